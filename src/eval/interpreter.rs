@@ -1,0 +1,45 @@
+//! Runs a tape on one point or one box, with no compiling.
+
+use crate::expr::Op;
+use crate::interval::lanes::{Two, Up};
+use crate::interval::{Interval, Scalar};
+use crate::tape::{Choice, Code, Instruction, switch_of};
+
+/// Leaves the status, if there is one, in its slot.
+pub(super) fn point(code: &Code, inputs: &[f64], outputs: &mut [f64], slots: &mut [f64]) {
+    let fixed = inputs.iter().copied().chain(code.constants.iter().map(|constant| constant.value));
+    slots.iter_mut().zip(fixed).for_each(|(slot, value)| *slot = value);
+    for &Instruction { op, result, operands: [a, b, c], exponent, .. } in &code.instructions {
+        slots[result as usize] = op.at_point([slots[a as usize], slots[b as usize], slots[c as usize]], exponent);
+    }
+    outputs.iter_mut().zip(&code.outputs).for_each(|(output, &slot)| *output = slots[slot as usize]);
+}
+
+/// Leaves the status, if there is one, in its slot, and records as many choices as `choices` holds.
+pub(super) fn interval(code: &Code, inputs: &[Interval], outputs: &mut [Interval], slots: &mut [Scalar], choices: &mut [Choice]) {
+    run(code, inputs, outputs, slots, choices, Op::on_pairs);
+}
+
+/// As [`interval`], with `apply` for the meaning of each operation.
+#[inline(always)]
+pub(super) fn run(
+    code: &Code,
+    inputs: &[Interval],
+    outputs: &mut [Interval],
+    slots: &mut [Scalar],
+    choices: &mut [Choice],
+    apply: impl Fn(Op, [Scalar; 3], u32) -> Scalar,
+) {
+    let fixed = inputs.iter().copied().chain(code.constants.iter().map(|constant| constant.enclosure));
+    slots.iter_mut().zip(fixed).for_each(|(slot, value)| *slot = value.into());
+    let mut choices = choices.iter_mut();
+    for &Instruction { op, recorded, result, operands: [a, b, c], exponent } in &code.instructions {
+        let operands = [slots[a as usize], slots[b as usize], slots[c as usize]];
+        if recorded && let Some(choice) = choices.next() {
+            let Up(Two(above, below)) = switch_of(op, operands[0], operands[1]);
+            *choice = Choice::new(above.is_nan(), below.is_nan());
+        }
+        slots[result as usize] = apply(op, operands, exponent);
+    }
+    outputs.iter_mut().zip(&code.outputs).for_each(|(output, &slot)| *output = slots[slot as usize].into());
+}

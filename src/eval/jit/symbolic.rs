@@ -1,0 +1,179 @@
+//! A [`Pair`] whose operations write Cranelift IR.
+
+use std::cell::RefCell;
+
+use cranelift_codegen::ir::condcodes::FloatCC;
+use cranelift_codegen::ir::types::{F64X2, I8X16, I32, I64X2};
+use cranelift_codegen::ir::{Endianness, InstBuilder, MemFlagsData, Type, Value};
+use cranelift_frontend::FunctionBuilder;
+
+use crate::interval::lanes::{Lane, Pair, Two};
+
+#[derive(Clone, Copy)]
+enum Term {
+    Computed(Value),
+    /// Loaded afresh at each use, so that it takes no register.
+    Known(Two<f64>),
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Symbolic<'a, 'f> {
+    builder: &'a RefCell<FunctionBuilder<'f>>,
+    term: Term,
+}
+
+fn cast(builder: &mut FunctionBuilder, to: Type, value: Value) -> Value {
+    builder.ins().bitcast(to, MemFlagsData::new().with_endianness(Endianness::Little), value)
+}
+
+impl<'a, 'f> Symbolic<'a, 'f> {
+    pub(super) fn computed(builder: &'a RefCell<FunctionBuilder<'f>>, value: Value) -> Self {
+        Self { builder, term: Term::Computed(value) }
+    }
+
+    pub(super) fn known(builder: &'a RefCell<FunctionBuilder<'f>>, first: f64, second: f64) -> Self {
+        Self { builder, term: Term::Known(Two(first, second)) }
+    }
+
+    pub(super) fn value(self) -> Value {
+        match self.term {
+            Term::Computed(value) => value,
+            Term::Known(Two(first, second)) => {
+                let mut builder = self.builder.borrow_mut();
+                let bytes = [first.to_le_bytes(), second.to_le_bytes()];
+                let constant = builder.func.dfg.constants.insert(bytes.as_flattened().into());
+                builder.ins().vconst(F64X2, constant)
+            }
+        }
+    }
+
+    /// The sign bits of the two lanes, as an integer.
+    pub(super) fn signs(self) -> Value {
+        let value = self.value();
+        let builder = &mut self.builder.borrow_mut();
+        let bits = cast(builder, I64X2, value);
+        builder.ins().vhigh_bits(I32, bits)
+    }
+
+    fn emit<const N: usize>(self, operands: [Self; N], write: impl FnOnce(&mut FunctionBuilder, [Value; N]) -> Value) -> Self {
+        let values = operands.map(Self::value);
+        Self::computed(self.builder, write(&mut self.builder.borrow_mut(), values))
+    }
+
+    /// Rearranges a constant now, and anything else at run time.
+    fn rearrange(self, now: fn(Two<f64>) -> Two<f64>, later: impl FnOnce(Self) -> Self) -> Self {
+        match self.term {
+            Term::Known(lanes) => Self { term: Term::Known(now(lanes)), ..self },
+            Term::Computed(_) => later(self),
+        }
+    }
+
+    fn permute(self, lanes: [u8; 2]) -> Self {
+        self.emit([self], |builder, [a]| {
+            let bytes = lanes.map(|lane| [0, 1, 2, 3, 4, 5, 6, 7].map(|byte| 8 * lane + byte));
+            let mask = builder.func.dfg.immediates.push(bytes.as_flattened().into());
+            let a = cast(builder, I8X16, a);
+            let shuffled = builder.ins().shuffle(a, a, mask);
+            cast(builder, F64X2, shuffled)
+        })
+    }
+
+    fn shift(self, write: fn(&mut FunctionBuilder, Value) -> Value) -> Self {
+        self.emit([self], |builder, [a]| {
+            let bits = cast(builder, I64X2, a);
+            let shifted = write(builder, bits);
+            cast(builder, F64X2, shifted)
+        })
+    }
+}
+
+fn compare(builder: &mut FunctionBuilder, condition: FloatCC, a: Value, b: Value) -> Value {
+    let mask = builder.ins().fcmp(condition, a, b);
+    cast(builder, F64X2, mask)
+}
+
+macro_rules! instructions {
+    ($($name:ident($($argument:ident),*) = $instruction:ident;)*) => {$(
+        fn $name(self $(, $argument: Self)*) -> Self {
+            self.emit([self $(, $argument)*], |builder, [a $(, $argument)*]| builder.ins().$instruction(a $(, $argument)*))
+        }
+    )*};
+}
+
+impl Lane for Symbolic<'_, '_> {
+    fn splat(self, value: f64) -> Self {
+        self.pair(value, value)
+    }
+
+    instructions! {
+        add_up(b) = fadd; sub_up(b) = fsub; mul_up(b) = fmul; div_up(b) = fdiv; sqrt_up() = sqrt;
+        exact_fma(b, c) = fma; round_down() = floor; and(b) = band; or(b) = bor; choose(b, c) = bitselect;
+    }
+
+    fn xor(self, other: Self) -> Self {
+        match (self.term, other.term) {
+            (Term::Known(a), Term::Known(b)) => Self { term: Term::Known(a.xor(b)), ..self },
+            _ => self.emit([self, other], |builder, [a, b]| builder.ins().bxor(a, b)),
+        }
+    }
+
+    // Cranelift turns these two patterns into a bare `maxpd` and `minpd`. Its `fmax` takes eight instructions.
+    fn larger(self, other: Self) -> Self {
+        self.emit([self, other], |builder, [a, b]| {
+            let mask = compare(builder, FloatCC::LessThan, b, a);
+            builder.ins().bitselect(mask, a, b)
+        })
+    }
+
+    fn smaller(self, other: Self) -> Self {
+        self.emit([self, other], |builder, [a, b]| {
+            let mask = compare(builder, FloatCC::LessThan, a, b);
+            builder.ins().bitselect(mask, a, b)
+        })
+    }
+
+    fn less(self, other: Self) -> Self {
+        self.emit([self, other], |builder, [a, b]| compare(builder, FloatCC::LessThan, a, b))
+    }
+
+    fn less_or_equal(self, other: Self) -> Self {
+        self.emit([self, other], |builder, [a, b]| compare(builder, FloatCC::LessThanOrEqual, a, b))
+    }
+
+    fn shift_left_52(self) -> Self {
+        self.shift(|builder, bits| builder.ins().ishl_imm_u(bits, 52))
+    }
+
+    fn shift_right_52(self) -> Self {
+        self.shift(|builder, bits| builder.ins().ushr_imm_u(bits, 52))
+    }
+}
+
+impl Pair for Symbolic<'_, '_> {
+    fn pair(self, first: f64, second: f64) -> Self {
+        Self::known(self.builder, first, second)
+    }
+
+    fn swap(self) -> Self {
+        self.rearrange(Two::swap, |a| a.permute([1, 0]))
+    }
+
+    fn join(self, other: Self) -> Self {
+        self.emit([self, other], |builder, [a, b]| {
+            let first = builder.ins().extractlane(a, 0);
+            builder.ins().insertlane(b, first, 0)
+        })
+    }
+
+    fn first(self) -> Self {
+        self.rearrange(Two::first, |a| a.permute([0, 0]))
+    }
+
+    fn second(self) -> Self {
+        self.rearrange(Two::second, |a| a.permute([1, 1]))
+    }
+
+    fn flip(self) -> Self {
+        self.xor(self.pair(-0.0, 0.0))
+    }
+}

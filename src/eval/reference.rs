@@ -1,0 +1,45 @@
+//! The reference back end, and conversions, on the `inari` crate's IEEE 1788 intervals.
+//!
+//! inari's elementary functions need GMP and MPFR, so those operations use our own kernels here. The tests
+//! check them against arbitrary precision instead.
+
+use crate::error::Error;
+use crate::expr::Op;
+use crate::interval::{Interval, Scalar};
+
+impl From<Interval> for inari::Interval {
+    fn from(x: Interval) -> Self {
+        Self::try_from((x.lo, x.hi)).unwrap_or(Self::ENTIRE)
+    }
+}
+
+impl TryFrom<inari::Interval> for Interval {
+    type Error = Error;
+
+    /// Fails for the empty interval.
+    fn try_from(x: inari::Interval) -> Result<Self, Error> {
+        Self::new(x.inf(), x.sup()).ok_or_else(|| Error::invalid("the interval is empty"))
+    }
+}
+
+pub(super) fn apply(op: Op, operands: [Scalar; 3], exponent: u32) -> Scalar {
+    use Op::*;
+    let [a, b] = [0, 1].map(|index| inari::Interval::from(Interval::from(operands[index])));
+    let result = match op {
+        Add => a + b,
+        Sub => a - b,
+        Mul | Chain | MulByLiteral | MulByNegativeLiteral | ChainByNonnegative | MulByNonnegative | MulNonnegatives => a * b,
+        Div | DivByLiteral | DivByNonnegative | DivConstant => a / b,
+        Neg => -a,
+        Square => a.sqr(),
+        Sqrt => a.sqrt(),
+        Abs => a.abs(),
+        Min => a.min(b),
+        Max => a.max(b),
+        Sign => a.sign(),
+        Floor => a.floor(),
+        _ => inari::Interval::EMPTY,
+    };
+    // Where inari gives nothing the value does not matter, and the status says so.
+    Interval::try_from(result).map_or_else(|_| op.on_pairs(operands, exponent), Scalar::from)
+}

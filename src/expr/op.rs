@@ -1,0 +1,210 @@
+//! The operations, each with its meaning at a point and on intervals.
+
+use crate::interval::lanes::{Pair, Up};
+use crate::interval::{Interval, Scalar, arithmetic, elementary, kernels, point};
+
+/// What one operation computes. Operands past its arity are ignored; `n` is the exponent of [`Op::Power`].
+pub(crate) trait Meaning {
+    const OP: Op;
+    fn at_point(operands: [f64; 3], n: u32) -> f64;
+    fn on_intervals<P: Pair>(operands: [Up<P>; 3], n: u32) -> Up<P>;
+}
+
+/// Work that is compiled once for each operation, so that its loops hold no dispatch.
+pub(crate) trait Visitor {
+    type Output;
+    fn visit<M: Meaning>(self) -> Self::Output;
+}
+
+macro_rules! operations {
+    ($n:ident; $($(#[$doc:meta])* $op:ident $name:literal ($($operand:ident),*) $point:expr, $interval:expr;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub(crate) enum Op {
+            $($(#[$doc])* $op,)*
+        }
+
+        impl Op {
+            #[cfg(feature = "jit")]
+            pub(crate) const ALL: &[Op] = &[$(Op::$op),*];
+
+            pub(crate) fn name(self) -> &'static str {
+                match self {
+                    $(Op::$op => $name,)*
+                }
+            }
+
+            pub(crate) fn arity(self) -> usize {
+                match self {
+                    $(Op::$op => [$(stringify!($operand)),*].len(),)*
+                }
+            }
+
+            #[inline(always)]
+            pub(crate) fn dispatch<V: Visitor>(self, visitor: V) -> V::Output {
+                match self {
+                    $(Op::$op => visitor.visit::<meanings::$op>(),)*
+                }
+            }
+        }
+
+        #[allow(unused_variables, reason = "the table gives every operation the same signature")]
+        mod meanings {
+            use super::*;
+            $(
+                pub(super) struct $op;
+
+                impl Meaning for $op {
+                    const OP: Op = Op::$op;
+
+                    #[inline(always)]
+                    fn at_point([$($operand,)* ..]: [f64; 3], $n: u32) -> f64 {
+                        $point
+                    }
+
+                    #[inline(always)]
+                    fn on_intervals<P: Pair>([$($operand,)* ..]: [Up<P>; 3], $n: u32) -> Up<P> {
+                        $interval
+                    }
+                }
+            )*
+        }
+    };
+}
+
+operations! {
+    n;
+    Add "add" (a, b) a + b, arithmetic::add(a, b);
+    Sub "sub" (a, b) a - b, arithmetic::sub(a, b);
+    Mul "mul" (a, b) a * b, arithmetic::mul(a, b);
+    Div "div" (a, b) a / b, arithmetic::div(a, b);
+    Neg "neg" (a) -a, arithmetic::neg(a);
+    Square "square" (a) a * a, arithmetic::square(a);
+    /// `b` is a literal whole number, at least 3.
+    Power "power" (a, b) point::power(a, n, |x, y| x * y), arithmetic::power(a, n);
+    Sqrt "sqrt" (a) a.sqrt(), arithmetic::sqrt(a);
+    Hypot "hypot" (a, b) point::hypot(a, b), arithmetic::hypot(a, b);
+    Abs "abs" (a) a.abs(), arithmetic::abs(a);
+    Min "min" (a, b) if a < b { a } else { b }, arithmetic::min(a, b);
+    Max "max" (a, b) if a > b { a } else { b }, arithmetic::max(a, b);
+    Sign "sign" (a) f64::from(a > 0.0) - f64::from(a < 0.0), arithmetic::sign(a);
+    Floor "floor" (a) a.floor(), arithmetic::floor(a);
+
+    // The long operations.
+    Mod "mod" (a, b) point::modulo(a, b), arithmetic::modulo(a, b);
+    Exp "exp" (a) point::exp(a), kernels::exp(a);
+    Ln "log" (a) point::ln(a), kernels::ln(a);
+    Log2 "log2" (a) libm::log2(a), elementary::log2(a);
+    Log10 "log10" (a) libm::log10(a), elementary::log10(a);
+    Pow "pow" (a, b) libm::pow(a, b), elementary::pow(a, b);
+    Cbrt "cbrt" (a) libm::cbrt(a), elementary::cbrt(a);
+    Sin "sin" (a) point::sin(a), kernels::sin(a);
+    Cos "cos" (a) point::cos(a), kernels::cos(a);
+    Tan "tan" (a) libm::tan(a), elementary::tan(a);
+    Asin "asin" (a) libm::asin(a), elementary::asin(a);
+    Acos "acos" (a) libm::acos(a), elementary::acos(a);
+    Atan "atan" (a) libm::atan(a), elementary::atan(a);
+    Atan2 "atan2" (a, b) point::atan2(a, b), elementary::atan2(a, b);
+    Sinh "sinh" (a) libm::sinh(a), elementary::sinh(a);
+    Cosh "cosh" (a) libm::cosh(a), elementary::cosh(a);
+    Tanh "tanh" (a) libm::tanh(a), elementary::tanh(a);
+    Asinh "asinh" (a) libm::asinh(a), elementary::asinh(a);
+    Acosh "acosh" (a) libm::acosh(a), elementary::acosh(a);
+    Atanh "atanh" (a) libm::atanh(a), elementary::atanh(a);
+
+    // A truth value is 1 or 0, and `[0, 1]` where a box leaves it open.
+    IsNegative "is_negative" (a) f64::from(a < 0.0), arithmetic::is_negative(a);
+    IsNonpositive "is_nonpositive" (a) f64::from(a <= 0.0), arithmetic::is_nonpositive(a);
+    Select "select" (c, a, b) if c > 0.0 { a } else { b }, arithmetic::select(c, a, b);
+
+    // Only derivatives and the compiler's own rewrites use these.
+    IsBelowKink "is_below_kink" (a) f64::from(a < 0.0), arithmetic::is_below_kink(a);
+    Impulse "impulse" (a) 0.0, arithmetic::impulse(a);
+    /// All the reals where the impulse `a` is not zero.
+    Unbounded "unbounded" (a) 0.0, a.second();
+    /// The chain rule's product: a zero `a` wins over an infinite or undefined `b`.
+    Chain "chain" (a, b) if a == 0.0 { 0.0 } else { a * b }, arithmetic::mul(a, b);
+    DirectionCosine "direction_cosine" (a, b) if b == 0.0 { 0.0 } else { a / b }, arithmetic::direction_cosine(a, b);
+    /// `a`, which is known not to be negative wherever the result matters.
+    AssumeNonnegative "assume_nonnegative" (a) a, arithmetic::positive_part(a);
+    Midpoint "midpoint" (a) a, arithmetic::midpoint(a);
+    /// One value, given two enclosures of it.
+    Intersect "intersect" (a, b) a, a.min(b);
+
+    // Cheaper forms of products and quotients, which a tape uses where signs are known.
+    /// `b` is a positive literal.
+    MulByLiteral "mul_by_literal" (a, b) a * b, a * b.second();
+    MulByNegativeLiteral "mul_by_negative_literal" (a, b) a * b, a.swap() * b.first();
+    ChainByNonnegative "chain_by_nonnegative" (a, b) Chain::at_point([a, b, a], n), arithmetic::mul_by_nonnegative(a, b);
+    MulByNonnegative "mul_by_nonnegative" (a, b) a * b, arithmetic::mul_by_nonnegative(a, b);
+    MulNonnegatives "mul_nonnegatives" (a, b) a * b, arithmetic::mul_nonnegatives(a, b);
+    /// `b` is a positive literal.
+    DivByLiteral "div_by_literal" (a, b) a / b, a / b.second();
+    DivByNonnegative "div_by_nonnegative" (a, b) a / b, arithmetic::div_by_nonnegative(a, b);
+    /// `a` is a positive constant.
+    DivConstant "div_constant" (a, b) a / b, arithmetic::div_positive_by_nonnegative(a, b);
+}
+
+struct AtPoint([f64; 3], u32);
+
+impl Visitor for AtPoint {
+    type Output = f64;
+    #[inline(always)]
+    fn visit<M: Meaning>(self) -> f64 {
+        M::at_point(self.0, self.1)
+    }
+}
+
+struct OnIntervals<P>([Up<P>; 3], u32);
+
+impl<P: Pair> Visitor for OnIntervals<P> {
+    type Output = Up<P>;
+    #[inline]
+    fn visit<M: Meaning>(self) -> Up<P> {
+        M::on_intervals(self.0, self.1)
+    }
+}
+
+impl Op {
+    #[inline(always)]
+    pub(crate) fn at_point(self, operands: [f64; 3], n: u32) -> f64 {
+        self.dispatch(AtPoint(operands, n))
+    }
+
+    #[inline(always)]
+    pub(crate) fn on_pairs<P: Pair>(self, operands: [Up<P>; 3], n: u32) -> Up<P> {
+        self.dispatch(OnIntervals(operands, n))
+    }
+
+    pub(crate) fn on_intervals(self, operands: [Interval; 3]) -> Interval {
+        self.on_pairs(operands.map(Scalar::from), operands[1].hi as u32).into()
+    }
+
+    /// Whether the operation is sure to be defined on these operands.
+    pub(crate) fn is_defined_on(self, [a, b, _]: [Interval; 3]) -> bool {
+        match self {
+            Op::Sqrt => a.lo >= 0.0,
+            Op::Ln | Op::Log2 | Op::Log10 => a.lo > 0.0,
+            Op::Div | Op::Mod => !b.contains(0.0),
+            Op::Pow => a.lo > 0.0 || (a.lo >= 0.0 && b.lo > 0.0),
+            Op::Tan => a.width().is_finite() && !Op::Cos.on_intervals([a; 3]).contains(0.0),
+            Op::Asin | Op::Acos => a.magnitude() <= 1.0,
+            Op::Atanh => a.magnitude() < 1.0,
+            Op::Acosh => a.lo >= 1.0,
+            Op::Atan2 => !a.contains(0.0) || !b.contains(0.0),
+            _ => true,
+        }
+    }
+
+    /// Whether its interval code is too long to repeat at every use.
+    #[cfg(feature = "jit")]
+    pub(crate) fn is_long(self) -> bool {
+        (Op::Mod as usize..=Op::Atanh as usize).contains(&(self as usize))
+    }
+
+    /// Whether a box can settle which of the operation's branches applies.
+    #[inline(always)]
+    pub(crate) fn is_switch(self) -> bool {
+        use Op::*;
+        matches!(self, Min | Max | Abs | Sign | IsNegative | IsNonpositive | IsBelowKink | AssumeNonnegative)
+    }
+}

@@ -1,0 +1,69 @@
+//! A finished expression graph: small, immutable, and equal to another exactly when their nodes are.
+
+use super::Op;
+
+/// The index of a node. Operands come before their users.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Id(pub u32);
+
+impl Id {
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Node {
+    /// The bits of a finite `f64`.
+    Literal(u64),
+    Pi,
+    E,
+    Input(u32),
+    /// Operands past the arity repeat the first.
+    Apply(Op, [Id; 3]),
+}
+
+impl Node {
+    pub(crate) fn operands(&self) -> &[Id] {
+        match self {
+            Node::Apply(op, operands) => &operands[..op.arity()],
+            _ => &[],
+        }
+    }
+
+    /// The node with each operand replaced by what it became.
+    pub(crate) fn translated(self, copies: &[Id]) -> Self {
+        match self {
+            Node::Apply(op, operands) => Node::Apply(op, operands.map(|operand| copies[operand.index()])),
+            leaf => leaf,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Program {
+    pub nodes: Vec<Node>,
+    pub outputs: Vec<Id>,
+    /// The nodes whose definedness and continuity an evaluation reports. Derivatives are not among them.
+    pub checked: Vec<Id>,
+}
+
+impl Program {
+    pub(crate) fn ops(&self) -> impl Iterator<Item = Op> {
+        self.nodes.iter().filter_map(|node| if let Node::Apply(op, _) = node { Some(*op) } else { None })
+    }
+}
+
+/// Which of `nodes` the `roots` depend on.
+pub(crate) fn reachable(nodes: &[Node], roots: impl IntoIterator<Item = Id>) -> Vec<bool> {
+    let mut live = vec![false; nodes.len()];
+    for root in roots {
+        live[root.index()] = true;
+    }
+    for (index, node) in nodes.iter().enumerate().rev() {
+        if live[index] {
+            node.operands().iter().for_each(|operand| live[operand.index()] = true);
+        }
+    }
+    live
+}

@@ -1,0 +1,151 @@
+//! Elementary functions built from the kernels.
+//!
+//! Each is an identity in interval arithmetic, so it is sound by construction. The identities are chosen
+//! to be tight, with every use of the argument pulling the same way, and free of cancellation near zero.
+
+use std::f64::consts::{LOG2_E, LOG10_E};
+
+use super::arithmetic::{
+    abs, div, div_by_nonnegative, div_positive_by_nonnegative, exactly, mul, mul_by_nonnegative,
+    mul_nonnegatives, positive_part, sqrt, square, sub,
+};
+use super::kernels::{angle_above, cos, exp, exp_minus_one, ln, ln_one_plus, sin};
+use super::lanes::{Pair, Up};
+
+/// Extends an increasing `f` on `[0, ∞)` with `f(0) = 0` to an odd function.
+macro_rules! odd {
+    ($f:ident, $a:expr) => {
+        sub($f(positive_part($a)), $f(positive_part($a.swap())))
+    };
+}
+
+/// An increasing `f` from its enclosures at the two ends, where its identity alone would be loose.
+macro_rules! at_ends {
+    ($f:ident, $a:expr) => {{
+        let ends = $a.flip().max(f64::MIN).min(f64::MAX);
+        $f(ends.first().flip()).join($f(ends.second().flip()))
+    }};
+}
+
+#[inline(always)]
+fn reciprocal<P: Pair>(a: Up<P>) -> Up<P> {
+    div_positive_by_nonnegative(exactly(a, 1.0), a)
+}
+
+/// `a` times a positive constant of which `nearest` is the nearest float.
+#[inline(always)]
+fn times<P: Pair>(a: Up<P>, nearest: f64) -> Up<P> {
+    mul_by_nonnegative(a, a.constant((-nearest.next_down(), nearest.next_up())))
+}
+
+#[inline(always)]
+pub(crate) fn log2<P: Pair>(a: Up<P>) -> Up<P> {
+    times(ln(a), LOG2_E)
+}
+
+#[inline(always)]
+pub(crate) fn log10<P: Pair>(a: Up<P>) -> Up<P> {
+    times(ln(a), LOG10_E)
+}
+
+#[inline(always)]
+pub(crate) fn pow<P: Pair>(base: Up<P>, exponent: Up<P>) -> Up<P> {
+    exp(mul(exponent, ln(base)))
+}
+
+#[inline(always)]
+fn cube_root<P: Pair>(a: Up<P>) -> Up<P> {
+    exp(ln(a) / 3.0) & a.abs().gt(0.0)
+}
+
+#[inline(always)]
+pub(crate) fn cbrt<P: Pair>(a: Up<P>) -> Up<P> {
+    odd!(cube_root, a)
+}
+
+#[inline(always)]
+fn tangent<P: Pair>(a: Up<P>) -> Up<P> {
+    div(sin(a), cos(a))
+}
+
+#[inline(always)]
+pub(crate) fn tan<P: Pair>(a: Up<P>) -> Up<P> {
+    let pole = abs(cos(a)).first().ge(0.0);
+    pole.select(f64::INFINITY, at_ends!(tangent, a))
+}
+
+/// The second lane bounds the angle from above, at the corner where it is largest. The first lane does
+/// the same for the box mirrored in the x axis, except that the axis itself belongs to the upper half.
+#[inline(always)]
+pub(crate) fn atan2<P: Pair>(y: Up<P>, x: Up<P>) -> Up<P> {
+    let (left, right, bottom) = (-x.first(), x.second(), -y.swap());
+    let below = y.le(0.0).join(y.lt(0.0));
+    let rise_above = left.ge(0.0).select(y, bottom.max(0.0));
+    let rise_below = right.gt(0.0).select(y, bottom);
+    angle_above(below.select(rise_below, rise_above).abs(), below.select(right, left), below)
+}
+
+#[inline(always)]
+pub(crate) fn atan<P: Pair>(a: Up<P>) -> Up<P> {
+    angle_above(a.abs(), a.constant(1.0), a.lt(0.0))
+}
+
+#[inline(always)]
+fn arcsine<P: Pair>(a: Up<P>) -> Up<P> {
+    let one = exactly(a, 1.0);
+    atan2(a, sqrt(mul(sub(one, a), one + a)))
+}
+
+#[inline(always)]
+pub(crate) fn asin<P: Pair>(a: Up<P>) -> Up<P> {
+    at_ends!(arcsine, a.min(1.0).max(-1.0))
+}
+
+#[inline(always)]
+pub(crate) fn acos<P: Pair>(a: Up<P>) -> Up<P> {
+    let (one, a) = (exactly(a, 1.0), a.min(1.0).max(-1.0));
+    atan2(sqrt(sub(one, a)), sqrt(one + a)) * 2.0
+}
+
+#[inline(always)]
+pub(crate) fn sinh<P: Pair>(a: Up<P>) -> Up<P> {
+    sub(exp_minus_one(a), exp_minus_one(a.swap())) * 0.5
+}
+
+#[inline(always)]
+pub(crate) fn cosh<P: Pair>(a: Up<P>) -> Up<P> {
+    square(sinh(a * 0.5)) * 2.0 + exactly(a, 1.0)
+}
+
+#[inline(always)]
+fn hyperbolic_tangent<P: Pair>(a: Up<P>) -> Up<P> {
+    let half_growth = exp_minus_one(a * 2.0) * 0.5;
+    reciprocal(reciprocal(half_growth) + exactly(a, 1.0)) & a.abs().gt(0.0)
+}
+
+#[inline(always)]
+pub(crate) fn tanh<P: Pair>(a: Up<P>) -> Up<P> {
+    odd!(hyperbolic_tangent, a)
+}
+
+#[inline(always)]
+fn area_sine<P: Pair>(a: Up<P>) -> Up<P> {
+    let inverse = reciprocal(a);
+    ln_one_plus(a + div_by_nonnegative(a, inverse + sqrt(square(inverse) + exactly(a, 1.0))))
+}
+
+#[inline(always)]
+pub(crate) fn asinh<P: Pair>(a: Up<P>) -> Up<P> {
+    odd!(area_sine, a)
+}
+
+#[inline(always)]
+pub(crate) fn acosh<P: Pair>(a: Up<P>) -> Up<P> {
+    let t = positive_part(a + exactly(a, -1.0));
+    ln_one_plus(t + mul_nonnegatives(sqrt(t), sqrt(t + exactly(a, 2.0))))
+}
+
+#[inline(always)]
+pub(crate) fn atanh<P: Pair>(a: Up<P>) -> Up<P> {
+    sub(ln_one_plus(a), ln_one_plus(a.swap())) * 0.5
+}

@@ -1,0 +1,26 @@
+//! Tour.
+
+mod error;
+mod eval;
+mod expr;
+mod interval;
+mod syntax;
+mod tape;
+
+#[cfg(feature = "solver")]
+mod files;
+#[cfg(feature = "solver")]
+pub mod query;
+#[cfg(feature = "solver")]
+pub mod scene;
+#[cfg(feature = "solver")]
+mod search;
+#[cfg(feature = "solver")]
+mod walk;
+
+pub use error::{Error, ErrorKind, Result};
+pub use eval::{Backend, Enclosure, Evaluator, Function, Pool, Scratch, Simd, Traces, compile};
+pub use expr::{Formula, Parser, Status};
+pub use interval::Interval;
+pub use syntax::Limits;
+pub use tape::{Tape, Trace};

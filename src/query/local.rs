@@ -1,0 +1,169 @@
+//! A surface's function as it is on some box, with the tapes that are derived from it on demand.
+
+use std::any::Any;
+use std::array::from_fn;
+use std::sync::{Arc, OnceLock};
+
+use super::pieces::Switches;
+use super::store::{Cache, Store};
+use super::untangle::Tangles;
+use crate::eval::{Evaluator, Scratch, hessian_index};
+use crate::expr::{Program, Status, differentiate};
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::interval::vector::Point;
+use crate::tape::{Tape, Trace, prune};
+
+/// Memory for evaluating [`Local`] functions.
+#[derive(Default)]
+pub(crate) struct Memory {
+    pub scratch: Scratch,
+    pub trace: Trace,
+    intervals: Vec<Interval>,
+    points: Vec<f64>,
+}
+
+impl Memory {
+    pub(crate) fn enclose(&mut self, evaluator: &Evaluator, inputs: &[Interval]) -> (Status, &[Interval]) {
+        self.intervals.resize(evaluator.tape().outputs(), Interval::ZERO);
+        (evaluator.run_interval(inputs, &mut self.intervals, &mut [], &mut self.scratch), &self.intervals)
+    }
+
+    #[inline]
+    pub(crate) fn evaluate(&mut self, evaluator: &Evaluator, inputs: &[f64]) -> &[f64] {
+        let count = evaluator.tape().outputs();
+        if self.points.len() < count {
+            self.points.resize(count, 0.0);
+        }
+        evaluator.run_point(inputs, &mut self.points, &mut self.scratch);
+        &self.points[..count]
+    }
+}
+
+/// Names something that a query has derived from a function.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Derived {
+    Closest,
+    Silhouette,
+    /// With this other piece.
+    Crease(Arc<Program>),
+    /// With this coefficient.
+    Robin(Arc<Program>),
+    Curvatures,
+}
+
+/// The first output is the function. Any others are its constraints: it stands for the surface's function
+/// only where none of them is positive.
+pub(crate) struct Local {
+    pub values: Evaluator,
+    dimension: usize,
+    gradients: OnceLock<Evaluator>,
+    point_jet: OnceLock<Evaluator>,
+    hessian: OnceLock<Evaluator>,
+    /// `None` where a trace changes nothing.
+    narrowed: Cache<Trace, Option<Arc<Local>>>,
+    pub(super) switches: Switches,
+    pub(super) tangles: Tangles,
+    derived: Cache<Derived, Arc<dyn Any + Send + Sync>>,
+}
+
+impl Local {
+    pub(super) fn new(program: Arc<Program>, dimension: usize) -> Self {
+        Self {
+            switches: Switches::new(&program, dimension),
+            tangles: Tangles::new(&program, dimension),
+            values: Evaluator::new(Tape::from_program(program, dimension)),
+            dimension,
+            gradients: OnceLock::new(),
+            point_jet: OnceLock::new(),
+            hessian: OnceLock::new(),
+            narrowed: Cache::default(),
+            derived: Cache::default(),
+        }
+    }
+
+    /// A rough count of the bytes that it will come to hold. Only a function with few switches has its
+    /// derivatives taken.
+    pub(super) fn bytes(&self) -> usize {
+        size_of::<Self>() + 1024 + self.program().nodes.len() * if self.switches.are_few() { 400 } else { 64 }
+    }
+
+    pub(crate) fn program(&self) -> &Arc<Program> {
+        &self.values.tape().program
+    }
+
+    fn evaluator(&self, program: Program) -> Evaluator {
+        Evaluator::new(Tape::from_program(program, self.dimension))
+    }
+
+    fn differentiated(&self, program: &Program, hessian: bool) -> Program {
+        differentiate(program, &[0, 1, 2][..self.dimension], hessian)
+    }
+
+    /// Each output, followed by its gradient.
+    pub(crate) fn gradients(&self) -> &Evaluator {
+        self.gradients.get_or_init(|| self.evaluator(self.differentiated(self.program(), false)))
+    }
+
+    /// The value, its gradient and the constraints, with no test of the domain.
+    pub(crate) fn point_jet(&self) -> &Evaluator {
+        self.point_jet.get_or_init(|| {
+            let (jets, stride) = (self.differentiated(self.program(), false), self.dimension + 1);
+            let kept = jets.outputs.iter().enumerate().filter(|(index, _)| *index < stride || index % stride == 0);
+            self.evaluator(Program { outputs: kept.map(|(_, &id)| id).collect(), checked: Vec::new(), ..jets })
+        })
+    }
+
+    /// The value, the gradient and the Hessian, with a status that does not rely on the box it was made for.
+    pub(crate) fn hessian(&self) -> &Evaluator {
+        self.hessian.get_or_init(|| {
+            let (nodes, value) = (self.program().nodes.clone(), self.program().outputs[..1].to_vec());
+            self.evaluator(self.differentiated(&Program { nodes, checked: value.clone(), outputs: value }, true))
+        })
+    }
+
+    /// The value and the gradient at a point.
+    #[inline]
+    pub(crate) fn jet<const D: usize>(&self, x: Point<D>, memory: &mut Memory) -> (f64, Point<D>) {
+        let outputs = memory.evaluate(self.point_jet(), &x);
+        (outputs[0], from_fn(|i| outputs[1 + i]))
+    }
+
+    /// The gradient and the Hessian at a point.
+    pub(crate) fn second_order<const D: usize>(&self, x: Point<D>, memory: &mut Memory) -> (Point<D>, [Point<D>; D]) {
+        let outputs = memory.evaluate(self.hessian(), &x);
+        (from_fn(|i| outputs[1 + i]), from_fn(|i| from_fn(|j| outputs[hessian_index(D, i, j)])))
+    }
+
+    /// Evaluates on a box, leaving the trace in `memory`, and says whether it may have a zero there.
+    pub(crate) fn may_vanish<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> bool {
+        let Memory { scratch, trace, intervals, .. } = memory;
+        intervals.resize(self.values.tape().outputs(), Interval::ZERO);
+        self.values.run_trace(&region.0, intervals, trace, scratch);
+        trace.status != Status::Empty && intervals[0].contains(0.0) && intervals[1..].iter().all(|side| side.lo <= 0.0)
+    }
+
+    /// The function without the branches that the trace in `memory` rules out.
+    pub(crate) fn narrowed(self: &Arc<Self>, store: &Store, memory: &Memory) -> Arc<Self> {
+        let trace = &memory.trace;
+        if !trace.is_decisive() && (!trace.status.is_continuous() || self.values.tape().code.status.is_none()) {
+            return self.clone();
+        }
+        let make = || (self.successor(store, prune(self.values.tape(), trace)), trace.choices.len());
+        self.narrowed.get_or_make(store, trace, make).unwrap_or_else(|| self.clone())
+    }
+
+    /// The function of `program`, unless that is this one.
+    pub(super) fn successor(&self, store: &Store, program: Program) -> Option<Arc<Self>> {
+        (program != **self.program()).then(|| store.function(program, self.dimension))
+    }
+
+    /// What a query derives from this function under `key`, made once. `make` also returns its bytes.
+    pub(super) fn derived<T: Any + Send + Sync>(&self, store: &Store, key: &Derived, make: impl FnOnce() -> (T, usize)) -> Option<Arc<T>> {
+        let make = || {
+            let (value, bytes) = make();
+            (Arc::new(value) as Arc<dyn Any + Send + Sync>, bytes)
+        };
+        self.derived.get_or_make(store, key, make).downcast().ok()
+    }
+}

@@ -1,0 +1,329 @@
+//! Safe radii in closed form, from bounds that hold around one cell of a grid.
+//!
+//! Let `F` be a smooth piece with `F(x) < 0`, and let `−M⁻` and `M⁺` bound its Hessian's eigenvalues nearby.
+//! Taylor's theorem at `x` bounds the distance to its zeros. At a zero `z` it gives
+//! `∇F(z)·(z − x) ≥ |F(x)| − M⁻r²/2`, and so a radius with no silhouette and a reflectance in `[0, 1]`. Within
+//! that radius a ray crosses the surface at most once.
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::local::Derived;
+use super::silhouette::tangential;
+use super::store::Cache;
+use super::tree::gradient_on_zeros;
+use super::{Local, Memory, Tree};
+use crate::eval::hessian_index;
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::interval::vector::{Point, along, dot, eigenvalue_range, norm, unit};
+use crate::search::Frontier;
+
+/// A neighbourhood reaches this many cells past its own.
+const REACH: i32 = 2;
+
+/// One cell of the uniform grid that divides a tree's root `2^level` times on each axis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct GridCell<const D: usize> {
+    pub level: u32,
+    pub index: [i32; D],
+}
+
+impl<const D: usize> GridCell<D> {
+    /// The cell, with `margin` more cells on every side.
+    pub(crate) fn region(&self, root: &Region<D>, margin: i32) -> Region<D> {
+        Region(from_fn(|i| {
+            let face = |index: i32| root.0[i].lo + root.0[i].width() * (f64::from(index) / f64::from(1 << self.level));
+            Interval { lo: face(self.index[i] - margin), hi: face(self.index[i] + 1 + margin) }
+        }))
+    }
+
+    pub(crate) fn neighbourhood(&self, root: &Region<D>) -> Region<D> {
+        self.region(root, REACH)
+    }
+
+    fn neighbours(self) -> impl Iterator<Item = Self> {
+        const SIDE: i32 = 2 * REACH + 1;
+        (0..SIDE.pow(D as u32)).map(move |n| Self { index: from_fn(|i| self.index[i] + n / SIDE.pow(i as u32) % SIDE - REACH), ..self })
+    }
+}
+
+/// Bounds on a piece's derivatives over a box.
+#[derive(Clone, Copy, Debug, Default)]
+struct Curvature {
+    /// `M⁻`.
+    concave: f32,
+    /// `M⁺`.
+    convex: f32,
+    /// The greatest `|∇F|`.
+    slope: f32,
+}
+
+impl Curvature {
+    const UNBOUNDED: Self = Self { concave: f32::INFINITY, convex: f32::INFINITY, slope: f32::INFINITY };
+
+    /// The bounds for the piece times `scale`, which brings them within the range of `f32`.
+    fn over<const D: usize>(piece: &Local, region: &Region<D>, scale: [f64; 2], memory: &mut Memory) -> Self {
+        let (status, jet) = memory.enclose(piece.hessian(), &region.0);
+        if !status.is_continuous() {
+            return Self::UNBOUNDED;
+        }
+        let entries = |part: fn(Interval) -> f64| from_fn::<_, D, _>(|i| from_fn::<_, D, _>(|j| part(jet[hessian_index(D, i, j)])));
+        let radii = entries(|entry| 0.5 * entry.width());
+        // The spectral radius of a matrix grows with the sizes of its entries.
+        let doubt = if norm(radii.map(norm)).is_finite() { eigenvalue_range(radii).1 } else { f64::INFINITY };
+        let (least, greatest) = if doubt.is_finite() { eigenvalue_range(entries(Interval::midpoint)) } else { (0.0, 0.0) };
+        let up = |x: f64| if x <= 0.0 { 0.0 } else { ((x * (1.0 + 1e-6)) as f32).max(f32::MIN_POSITIVE) };
+        let slope = norm::<D>(from_fn(|i| jet[1 + i].magnitude()));
+        Self { concave: up((doubt - least) * scale[1]), convex: up((greatest + doubt) * scale[1]), slope: up(slope * scale[0]) }
+    }
+
+    fn max(self, other: Self) -> Self {
+        Self { concave: self.concave.max(other.concave), convex: self.convex.max(other.convex), slope: self.slope.max(other.slope) }
+    }
+}
+
+/// One smooth piece that has surface in the neighbourhood.
+struct Sheet {
+    piece: Arc<Local>,
+    /// None of its surface is nearer than this to the cell's centre.
+    gap: f64,
+    concave: f64,
+    convex: f64,
+    /// One over the greatest `|∇F|`.
+    flatness: f64,
+    /// The square of the star's radius for each unit of `|F|`.
+    star: f64,
+    /// The surface's radius of curvature at one point nearby. It tunes the step on a wall, and is no bound.
+    bend: f64,
+    /// One over the Lipschitz constant of each constraint.
+    constraints: Box<[f64]>,
+}
+
+/// What is known of one surface around one cell.
+pub(crate) struct Neighbourhood {
+    /// The function, specialized to the neighbourhood.
+    pub function: Arc<Local>,
+    /// Nearest first. There are none if the pieces are too many to list.
+    sheets: Box<[Sheet]>,
+    /// One over the function's Lipschitz constant, used where there are no sheets.
+    flatness: f64,
+    /// No surface is nearer than this to the cell's centre.
+    pub clearance: f64,
+    /// About how much the bounds let the normal turn across one cell, in radians: toward the domain, and away.
+    pub turning: [f64; 2],
+}
+
+/// Safe radii at one point.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sighting {
+    /// Of a ball that holds no surface.
+    pub empty: f64,
+    /// Of a ball with no silhouette and a reflectance in `[0, 1]`. On a wall, of a step that meets no other.
+    pub star: f64,
+}
+
+impl<const D: usize> Tree<D> {
+    /// The boxes of the cells as wide as `width` that may hold surface in `region`.
+    fn cells_in(&self, region: &Region<D>, width: f64, memory: &mut Memory) -> Vec<Region<D>> {
+        let mut found = Vec::new();
+        if let Some(root) = &self.root {
+            self.gather(root, region, width, memory, &mut found);
+        }
+        found
+    }
+
+    fn gather(&self, cell: &super::Cell<D>, region: &Region<D>, width: f64, memory: &mut Memory, found: &mut Vec<Region<D>>) {
+        if cell.region.width() < 1.5 * width {
+            found.push(cell.region);
+            return;
+        }
+        // A cell that only touches the region is left out. The region's own reach stops short of it.
+        let overlaps = |child: &Region<D>| (0..D).all(|i| child.0[i].lo + 0.01 * width < region.0[i].hi && region.0[i].lo + 0.01 * width < child.0[i].hi);
+        for child in self.children(cell, memory).iter().filter(|child| overlaps(&child.region)) {
+            self.gather(child, region, width, memory, found);
+        }
+    }
+
+    /// A lower bound on the distance from `x` to the surface, up to `ceiling`, from cells no finer than `width`.
+    pub(crate) fn clearance(&self, x: Point<D>, width: f64, ceiling: f64, memory: &mut Memory) -> f64 {
+        let mut frontier = Frontier::<_, ()>::default();
+        frontier.reset(ceiling);
+        self.root.iter().for_each(|root| frontier.push(root.region.distance(x), root.clone()));
+        let search = frontier.minimize(0.0, usize::MAX, |frontier, cell, distance| {
+            if cell.region.width() < (1.5 * width).max(distance / 8.0) {
+                frontier.abandon(distance);
+            } else {
+                for child in self.children(&cell, memory).iter() {
+                    frontier.push(child.region.distance(x), child.clone());
+                }
+            }
+            true
+        });
+        search.lower
+    }
+
+    /// The bounds around a cell, or `None` if no surface is there. `outer` is valid around the cell, and
+    /// `absorption` bounds `μ` over a box.
+    pub(crate) fn neighbourhood(&self, cell: GridCell<D>, outer: &Arc<Local>, mut absorption: impl FnMut(&Region<D>, &mut Memory) -> f64, memory: &mut Memory) -> Option<Neighbourhood> {
+        let (own, region) = (cell.region(&self.region, 0), cell.neighbourhood(&self.region));
+        let function = outer.specialized(&region, &self.store, memory)?;
+        let cells = self.cells_in(&region, own.width(), memory);
+        let clearance = cells.iter().map(|cell| cell.distance(own.centre())).reduce(f64::min)?;
+        let mut found = Neighbourhood { function, sheets: Box::default(), flatness: 0.0, clearance, turning: [f64::INFINITY; 2] };
+        let Some(pieces) = found.function.pieces(&region, &self.store, memory).filter(|pieces| pieces.len() <= 32) else {
+            return Some(found);
+        };
+        let mut sheets = Vec::new();
+        found.turning = [0.0; 2];
+        for piece in pieces {
+            let Some((sheet, slope)) = self.sheet(piece, cell, &cells, &mut absorption, memory) else { continue };
+            let turning = [sheet.convex, sheet.concave].map(|bound| if sheet.star > 0.0 { bound * own.width() / slope } else { f64::INFINITY });
+            found.turning = from_fn(|i| found.turning[i].max(turning[i]));
+            sheets.push(sheet);
+        }
+        sheets.sort_by(|a, b| a.gap.total_cmp(&b.gap));
+        found.clearance = sheets.first()?.gap;
+        Some(Neighbourhood { sheets: sheets.into(), ..found })
+    }
+
+    /// Also returns `|∇F|` at a point of the sheet.
+    fn sheet(&self, piece: Arc<Local>, cell: GridCell<D>, cells: &[Region<D>], absorption: &mut impl FnMut(&Region<D>, &mut Memory) -> f64, memory: &mut Memory) -> Option<(Sheet, f64)> {
+        let own = cell.region(&self.region, 0);
+        let (mut steepest, mut held) = (0.0_f64, SmallVec::<[&Region<D>; 32]>::new());
+        for region in cells {
+            if let Some(gradient) = piece.may_vanish(region, memory).then(|| gradient_on_zeros(&piece, region, memory)).flatten() {
+                steepest = steepest.max(norm(gradient.map(Interval::magnitude)) * absorption(region, memory));
+                held.push(region);
+            }
+        }
+        let nearest = held.iter().min_by(|a, b| a.distance(own.centre()).total_cmp(&b.distance(own.centre())))?;
+        let (slope, bend) = shape_near(&piece, nearest, memory);
+        let [concave, convex, lipschitz] = self.curvature(&piece, cell, memory);
+        let jets = memory.enclose(piece.gradients(), &cell.neighbourhood(&self.region).0).1;
+        let constraints = jets.chunks(D + 1).skip(1).map(|jet| 1.0 / norm::<D>(from_fn(|i| jet[1 + i].magnitude()))).collect();
+        let star = (1.0 - 1e-9) / robin_constant::<D>(steepest, 0.5 * concave);
+        let gap = nearest.distance(own.centre());
+        Some((Sheet { piece, gap, concave, convex, flatness: 1.0 / lipschitz, star, bend, constraints }, slope))
+    }
+
+    /// `M⁻`, `M⁺` and the greatest `|∇F|` around a cell. Each neighbour's are found once, and shared.
+    fn curvature(&self, piece: &Local, cell: GridCell<D>, memory: &mut Memory) -> [f64; 3] {
+        let size = self.region.width();
+        let make = || {
+            let corners = self.region.orthants().map(|part| norm(piece.jet(part.centre(), memory).1));
+            let typical = corners.filter(|slope| slope.is_normal()).reduce(f64::min).unwrap_or(1.0);
+            (([1.0 / typical, size / typical], Cache::<GridCell<D>, Curvature>::default()), 0)
+        };
+        let Some((scale, known)) = piece.derived(&self.store, &Derived::Curvatures, make).as_deref().map(|(scale, known)| {
+            let of = |neighbour: GridCell<D>| {
+                known.get_or_make(&self.store, &neighbour, || {
+                    let region = neighbour.region(&self.region, 0);
+                    let parts: SmallVec<[_; 4]> = if D == 2 { region.orthants().collect() } else { [region].into_iter().collect() };
+                    (parts.iter().map(|part| Curvature::over(piece, part, *scale, memory)).fold(Curvature::default(), Curvature::max), 0)
+                })
+            };
+            (*scale, cell.neighbours().map(of).fold(Curvature::default(), Curvature::max))
+        }) else {
+            return [f64::INFINITY; 3];
+        };
+        [f64::from(known.concave) / scale[1], f64::from(known.convex) / scale[1], f64::from(known.slope) / scale[0]]
+    }
+}
+
+/// `|∇F|` and the radius of curvature, at a point of the piece's zero set near a box's centre.
+fn shape_near<const D: usize>(piece: &Local, region: &Region<D>, memory: &mut Memory) -> (f64, f64) {
+    let point = piece.project(region.centre(), region.width(), 3, memory).0;
+    let (gradient, hessian) = piece.second_order(point, memory);
+    let Some(normal) = unit(gradient).filter(|_| norm(hessian.map(norm)).is_finite()) else { return (f64::MIN_POSITIVE, 0.0) };
+    let (least, greatest) = eigenvalue_range(tangential(normal, hessian));
+    (norm(gradient), norm(gradient) / greatest.max(-least).abs())
+}
+
+/// The `k` for which `sqrt(|F|/k)` is within the Robin radius, given `a ≥ μ·|∇F|` and `b = M⁻/2`.
+fn robin_constant<const D: usize>(a: f64, b: f64) -> f64 {
+    if b >= 0.5 * a {
+        b
+    } else if D == 2 {
+        0.5 * a * (2.0 * b / a - 1.0).exp()
+    } else {
+        4.0 * a * (1.0 + b / a).powi(3) / 27.0
+    }
+}
+
+impl Local {
+    /// Newton's steps toward the zero set, none longer than `limit`. Returns the last point, and the
+    /// gradient before the last step.
+    pub(crate) fn project<const D: usize>(&self, mut x: Point<D>, limit: f64, steps: usize, memory: &mut Memory) -> (Point<D>, Point<D>) {
+        let mut gradient = [0.0; D];
+        for _ in 0..steps {
+            let value;
+            (value, gradient) = self.jet(x, memory);
+            let (slope, length) = (norm(gradient), value / norm(gradient));
+            if !length.is_finite() {
+                break;
+            }
+            x = along(x, gradient, -length.clamp(-limit, limit) / slope);
+            if length.abs() < 1e-5 * limit {
+                break;
+            }
+        }
+        (x, gradient)
+    }
+}
+
+impl Neighbourhood {
+    /// How many pieces a step may have to evaluate. Zero means that they are too many to list.
+    pub(crate) fn sheets(&self) -> usize {
+        self.sheets.len()
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.sheets.iter().map(|sheet| size_of::<Sheet>() + 8 * sheet.constraints.len()).sum::<usize>() + 32
+    }
+
+    /// Prepares a neighbourhood with no sheets to be used as it is.
+    pub(crate) fn settle<const D: usize>(&mut self, region: &Region<D>, memory: &mut Memory) {
+        if self.sheets.is_empty() {
+            let (status, jet) = memory.enclose(self.function.gradients(), &region.0);
+            self.flatness = if status.is_continuous() { 1.0 / norm::<D>(from_fn(|i| jet[1 + i].magnitude())) } else { 0.0 };
+        }
+    }
+
+    /// Safe radii at `x`, which is `offset` from the cell's centre, up to a `limit` that lies within the
+    /// neighbourhood. `wall` is the normal if `x` is on a wall.
+    #[inline]
+    pub(crate) fn sight<const D: usize>(&self, x: Point<D>, offset: f64, limit: f64, wall: Option<Point<D>>, memory: &mut Memory) -> Sighting {
+        if self.sheets.is_empty() {
+            let radius = (self.function.jet(x, memory).0.abs() * self.flatness).max(0.0).min(limit);
+            return Sighting { empty: radius, star: radius };
+        }
+        let mut seen = Sighting { empty: limit, star: limit };
+        for sheet in &self.sheets {
+            let gap = sheet.gap - offset;
+            if gap >= seen.star {
+                break;
+            }
+            let outputs = memory.evaluate(sheet.piece.point_jet(), &x);
+            let (value, gradient): (f64, Point<D>) = (outputs[0], from_fn(|i| outputs[1 + i]));
+            let (depth, square) = (value.abs(), dot(gradient, gradient));
+            let (slope, bound) = (square.sqrt(), if value < 0.0 { sheet.convex } else { sheet.concave });
+            let to_zero = (2.0 * depth / (slope + (square + 2.0 * bound * depth).sqrt())).max(depth * sheet.flatness);
+            let to_side = outputs[1 + D..].iter().zip(&sheet.constraints).fold(gap.max(0.0), |far, (side, scale)| far.max(side * scale));
+            let distance = to_zero.max(to_side);
+            let star = match wall {
+                // The wall underfoot, or a piece that continues it smoothly.
+                Some(normal) if dot(normal, gradient) > 0.99 * slope && to_zero < 0.1 * seen.star => distance.max(BEND * sheet.bend),
+                None if value < 0.0 => distance.max((depth * sheet.star).sqrt()),
+                _ => distance,
+            };
+            seen = Sighting { empty: seen.empty.min(distance), star: seen.star.min(star) };
+        }
+        seen
+    }
+}
+
+/// A step on a wall spans at most this many radians of its curve.
+const BEND: f64 = 0.25;

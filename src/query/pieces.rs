@@ -1,0 +1,153 @@
+//! Splits a function with kinks or jumps into smooth pieces, each with the constraints of its side.
+//!
+//! Operations with the same switch, such as `min(a, b)` and `|a − b|` in a smooth union, take one side
+//! together. So the pieces on the two sides of a smooth seam agree there, and show no crease.
+
+use std::sync::Arc;
+
+use smallvec::{SmallVec, smallvec};
+
+use super::store::{Cache, Store};
+use super::{Local, Memory};
+use crate::eval::Evaluator;
+use crate::expr::{Graph, Id, Node, Op, Program, translate};
+use crate::interval::region::Region;
+use crate::tape::{Choice, Tape, resolve};
+
+pub(crate) type Pieces = SmallVec<[Arc<Local>; 2]>;
+
+/// With more switches than this, a box should be split before its function is.
+const MOST_SWITCHES: usize = 10;
+const MOST_PIECES: usize = 64;
+
+/// Where a function can be split.
+pub(super) struct Switches {
+    count: usize,
+    /// The first true kink or jump.
+    hard: Option<Id>,
+    /// The first ramp that is squared under a root, and the roots' operands. Such a ramp is smooth unless an
+    /// operand vanishes, as on the faces of the usual box distance.
+    soft: Option<(Id, Evaluator)>,
+    /// Whether the function is a norm of its own constraints. It then vanishes only on the edge of its side,
+    /// where other pieces stand for it.
+    is_redundant: bool,
+    sides: Cache<Id, Pieces>,
+}
+
+fn splits(op: Op) -> bool {
+    op.is_switch() && op != Op::AssumeNonnegative
+}
+
+impl Switches {
+    pub(super) fn new(program: &Program, dimension: usize) -> Self {
+        let count = program.ops().filter(|&op| splits(op)).count();
+        let mut switches = Self { count, hard: None, soft: None, is_redundant: false, sides: Cache::default() };
+        if switches.are_few() && (count > 0 || program.outputs.len() > 1) {
+            switches.classify(program, dimension);
+        }
+        switches
+    }
+
+    pub(super) fn are_few(&self) -> bool {
+        self.count <= MOST_SWITCHES
+    }
+
+    fn classify(&mut self, program: &Program, dimension: usize) {
+        let mut graph = Graph::default();
+        let copies = graph.import(program);
+        let mut is_smooth: Vec<bool> = copies.iter().map(|&copy| graph.ramp_operand(copy).is_some()).collect();
+        for node in program.nodes.iter().filter(|node| !matches!(node, Node::Apply(Op::Square | Op::Power, _))) {
+            node.operands().iter().for_each(|operand| is_smooth[operand.index()] = false);
+        }
+        program.outputs.iter().for_each(|output| is_smooth[output.index()] = false);
+
+        // The first smooth ramp within each node.
+        let (mut ramps, mut rooted): (Vec<Option<Id>>, Vec<(Id, Id)>) = (Vec::new(), Vec::new());
+        for (id, node) in (0..).map(Id).zip(&program.nodes) {
+            let within = node.operands().iter().filter_map(|operand| ramps[operand.index()]).min();
+            match (*node, within) {
+                (Node::Apply(op, _), _) if splits(op) && !is_smooth[id.index()] => self.hard = self.hard.or(Some(id)),
+                (Node::Apply(Op::Sqrt, [radicand, ..]), Some(ramp)) => rooted.push((ramp, copies[radicand.index()])),
+                _ => {}
+            }
+            ramps.push(within.or(is_smooth[id.index()].then_some(id)));
+        }
+        let (ramps, radicands): (Vec<Id>, Vec<Id>) = rooted.into_iter().unzip();
+        let probe = || Evaluator::new(Tape::from_program(graph.extract(&radicands, &[]), dimension));
+        self.soft = ramps.into_iter().min().map(|ramp| (ramp, probe()));
+        self.is_redundant = is_norm_of_a_constraint(&mut graph, &translate(&program.outputs, &copies));
+    }
+}
+
+fn is_norm_of_a_constraint(graph: &mut Graph, outputs: &[Id]) -> bool {
+    let zero = graph.literal(0.0);
+    let (size, _) = graph.switch(outputs[0], zero);
+    let constraints: Vec<Id> = outputs[1..].iter().map(|&constraint| graph.switch(constraint, zero).0).collect();
+    let components = graph.operands_of(Op::Sqrt, size).and_then(|[sum, ..]| graph.norm_components(sum));
+    components.into_iter().flatten().any(|component| constraints.contains(&graph.switch(component, zero).0))
+}
+
+/// The switch of an operation, and whether that is the negative of the operation's own.
+fn switch(graph: &mut Graph, op: Op, [a, b, _]: [Id; 3]) -> (Id, bool) {
+    let other = if matches!(op, Op::Min | Op::Max) { b } else { graph.literal(0.0) };
+    graph.switch(a, other)
+}
+
+/// The program on each side of the switch at `node`. There is one side if a constraint has chosen already.
+fn sides(program: &Program, node: Id) -> SmallVec<[Program; 2]> {
+    let mut graph = Graph::default();
+    let whole = graph.import(program);
+    let Node::Apply(op, operands) = program.nodes[node.index()].translated(&whole) else { return SmallVec::new() };
+    let ((shared, _), zero) = (switch(&mut graph, op, operands), graph.literal(0.0));
+    let constraints = translate(&program.outputs[1..], &whole);
+    let known = constraints.iter().map(|&constraint| graph.switch(constraint, zero)).find(|&(other, _)| other == shared);
+    let choices: &[bool] = known.map_or(&[true, false], |(_, negated)| if negated { &[false] } else { &[true] });
+    let side = |&below: &bool| {
+        let mut copies = Vec::with_capacity(whole.len());
+        for node in &program.nodes {
+            copies.push(match node.translated(&copies) {
+                Node::Apply(op, operands) => match splits(op).then(|| switch(&mut graph, op, operands)) {
+                    Some((own, negated)) if own == shared => resolve(&mut graph, op, operands, Choice::new(below == negated, below != negated)),
+                    _ => graph.apply(op, operands),
+                },
+                leaf => graph.add_node(leaf),
+            });
+        }
+        let mut outputs = translate(&program.outputs, &copies);
+        outputs.extend(known.is_none().then(|| if below { shared } else { graph.neg(shared) }));
+        graph.extract(&outputs, &translate(&program.checked, &copies))
+    };
+    choices.iter().map(side).collect()
+}
+
+impl Local {
+    /// Smooth functions whose zeros, where their constraints allow, include all of this function's in the box.
+    /// `None` if there would be too many.
+    pub(super) fn pieces<const D: usize>(self: &Arc<Self>, region: &Region<D>, store: &Store, memory: &mut Memory) -> Option<Pieces> {
+        let (mut pieces, mut pending): (Pieces, SmallVec<[_; 8]>) = (Pieces::new(), smallvec![self.clone()]);
+        for _ in 0..4 * MOST_PIECES {
+            let Some(next) = pending.pop() else { return Some(pieces) };
+            if !next.switches.are_few() {
+                return None;
+            }
+            match next.switch_to_split(region, memory) {
+                None if next.switches.is_redundant => {}
+                None => pieces.push(next),
+                Some(node) => {
+                    let make = || (sides(next.program(), node).into_iter().map(|side| store.function(side, D)).collect(), 0);
+                    for side in next.switches.sides.get_or_make(store, &node, make) {
+                        pending.extend(side.may_vanish(region, memory).then(|| side.narrowed(store, memory)));
+                    }
+                }
+            }
+        }
+        None
+    }
+
+    fn switch_to_split<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> Option<Id> {
+        self.switches.hard.or_else(|| {
+            let (ramp, radicands) = self.switches.soft.as_ref()?;
+            memory.enclose(radicands, &region.0).1.iter().any(|radicand| radicand.lo <= 0.0).then_some(*ramp)
+        })
+    }
+}

@@ -1,0 +1,187 @@
+//! A tree over the whole domain, whose leaves hold what a step needs of every boundary. It is built on demand,
+//! and each node depends on its cell alone.
+
+use std::array::from_fn;
+use std::sync::{Arc, OnceLock};
+
+use super::Condition;
+use super::boundary::{Boundary, Candidates};
+use crate::interval::region::Region;
+use crate::interval::vector::Point;
+use crate::query::{GridCell, Local, Memory, Neighbourhood, Store, Tree};
+
+/// No leaf is coarser than this level.
+const FIRST_LEVEL: u32 = 2;
+
+/// Levels down to which a leaf is split for being crowded with pieces, and for any reason.
+const fn last_levels(dimension: usize) -> (u32, u32) {
+    if dimension == 2 { (9, 13) } else { (5, 9) }
+}
+
+/// A leaf is split if its bounds let a normal turn by more radians than this across it.
+const MOST_TURNING: f64 = 1.0;
+const MOST_SHEETS: usize = 4;
+
+/// A boundary that has surface around a leaf.
+pub(super) struct Near {
+    pub boundary: usize,
+    pub bounds: Neighbourhood,
+    pub patches: Candidates,
+    /// Whether some patch here is Dirichlet.
+    pub absorbs: bool,
+    /// Whether some patch here is not.
+    pub reflects: bool,
+}
+
+pub(super) struct Leaf<const D: usize> {
+    pub centre: Point<D>,
+    /// What is in `near` holds within this distance of the centre on each axis.
+    pub reach: f64,
+    /// No other boundary comes nearer than this to the centre.
+    pub clearance: f64,
+    pub near: Box<[Near]>,
+}
+
+/// Each boundary's function around a cell, if it has surface there.
+type Functions = Box<[Option<Arc<Local>>]>;
+
+enum Node<const D: usize> {
+    Leaf(Leaf<D>),
+    Split(Box<[OnceLock<Node<D>>]>, Functions),
+}
+
+/// A leaf in the atlas, or one made for the moment because the cache is full.
+pub(super) enum Found<'a, const D: usize> {
+    Cached(&'a Leaf<D>),
+    Transient(Arc<Leaf<D>>),
+}
+
+impl<const D: usize> std::ops::Deref for Found<'_, D> {
+    type Target = Leaf<D>;
+
+    #[inline]
+    fn deref(&self) -> &Leaf<D> {
+        match self {
+            Self::Cached(leaf) => leaf,
+            Self::Transient(leaf) => leaf,
+        }
+    }
+}
+
+pub(super) struct Atlas<const D: usize> {
+    pub region: Region<D>,
+    /// One for each boundary.
+    pub trees: Vec<Tree<D>>,
+    least_mu: f64,
+    store: Arc<Store>,
+    /// Cells of the last level in a unit of length.
+    density: f64,
+    functions: Functions,
+    root: OnceLock<Node<D>>,
+}
+
+impl<const D: usize> Atlas<D> {
+    const LAST_LEVEL: u32 = last_levels(D).1;
+
+    pub(super) fn new(boundaries: &[Boundary<D>], region: Region<D>, least_mu: f64, store: Arc<Store>) -> Self {
+        let tree = |boundary: &Boundary<D>| Tree::new((**boundary.function.program()).clone(), region, store.clone());
+        let trees: Vec<_> = boundaries.iter().map(tree).collect();
+        let functions = trees.iter().map(|tree| Some(tree.function.clone())).collect();
+        let density = f64::from(1 << Self::LAST_LEVEL) / region.width();
+        Self { region, trees, least_mu, store, density, functions, root: OnceLock::new() }
+    }
+
+    /// The leaf that holds `x`, unless that is beyond the atlas.
+    #[inline]
+    pub(super) fn leaf(&self, x: Point<D>, boundaries: &[Boundary<D>], memory: &mut Memory) -> Option<Found<'_, D>> {
+        let scaled: Point<D> = from_fn(|i| (x[i] - self.region.0[i].lo) * self.density);
+        if !scaled.iter().all(|t| (0.0..f64::from(1 << Self::LAST_LEVEL)).contains(t)) {
+            return None;
+        }
+        let (finest, mut slot, mut functions) = (scaled.map(|t| t as i32), &self.root, &self.functions);
+        for level in 0..=Self::LAST_LEVEL {
+            let node = match slot.get() {
+                Some(node) => node,
+                None => match self.build(finest, level, functions, boundaries, memory) {
+                    node if self.store.admit(node.bytes()) => slot.get_or_init(|| node),
+                    node => return self.descend_uncached(node, finest, level, boundaries, memory),
+                },
+            };
+            match node {
+                Node::Leaf(leaf) => return Some(Found::Cached(leaf)),
+                Node::Split(children, narrowed) => {
+                    let child = (0..D).fold(0, |child, i| child | ((finest[i] >> (Self::LAST_LEVEL - level - 1)) & 1) << i);
+                    (slot, functions) = (&children[child as usize], narrowed);
+                }
+            }
+        }
+        None
+    }
+
+    #[cold]
+    fn descend_uncached(&self, node: Node<D>, finest: [i32; D], level: u32, boundaries: &[Boundary<D>], memory: &mut Memory) -> Option<Found<'_, D>> {
+        match node {
+            Node::Leaf(leaf) => Some(Found::Transient(Arc::new(leaf))),
+            Node::Split(_, functions) => {
+                let child = self.build(finest, level + 1, &functions, boundaries, memory);
+                self.descend_uncached(child, finest, level + 1, boundaries, memory)
+            }
+        }
+    }
+
+    #[cold]
+    fn build(&self, finest: [i32; D], level: u32, outer: &Functions, boundaries: &[Boundary<D>], memory: &mut Memory) -> Node<D> {
+        let cell = GridCell { level, index: finest.map(|index| index >> (Self::LAST_LEVEL - level)) };
+        let (own, around) = (cell.region(&self.region, 0), cell.neighbourhood(&self.region));
+        let (mut near, mut must_split) = (Vec::new(), level < FIRST_LEVEL);
+        let mut functions = outer.clone();
+        for (index, function) in functions.iter_mut().enumerate() {
+            let Some(outer) = function.take() else { continue };
+            if must_split {
+                *function = outer.specialized(&around, &self.store, memory);
+            } else if let Some(found) = self.near(index, &boundaries[index], cell, &outer, memory) {
+                must_split = level < Self::LAST_LEVEL && found.is_too_coarse(level, last_levels(D).0);
+                *function = Some(found.bounds.function.clone());
+                near.push(found);
+            }
+        }
+        if must_split {
+            return Node::Split((0..1 << D).map(|_| OnceLock::new()).collect(), functions);
+        }
+        let (centre, reach) = (own.centre(), 0.5 * around.width() - 0.02 * own.width());
+        let far = self.trees.iter().zip(&functions).filter(|(_, function)| function.is_none());
+        let clearance = far.fold(self.region.width(), |least, (tree, _)| tree.clearance(centre, 0.5 * own.width(), least, memory));
+        near.iter_mut().for_each(|near| near.bounds.settle(&around, memory));
+        near.sort_by(|a, b| a.bounds.clearance.total_cmp(&b.bounds.clearance));
+        Node::Leaf(Leaf { centre, reach, clearance: clearance.max(reach), near: near.into() })
+    }
+
+    fn near(&self, index: usize, boundary: &Boundary<D>, cell: GridCell<D>, outer: &Arc<Local>, memory: &mut Memory) -> Option<Near> {
+        let patches = boundary.candidates(&cell.neighbourhood(&self.region), memory);
+        let each = || patches.iter().map(|&(patch, _)| &boundary.patches[patch as usize]);
+        let absorption = |region: &Region<D>, memory: &mut Memory| {
+            each().filter(|patch| patch.condition == Condition::Robin).fold(self.least_mu, |most, patch| most.max(patch.most_mu(region, memory)))
+        };
+        let bounds = self.trees[index].neighbourhood(cell, outer, absorption, memory)?;
+        let absorbs = each().any(|patch| patch.condition == Condition::Dirichlet);
+        // Surface that no patch covers must be hit, so that it is reported.
+        let reflects = each().any(|patch| patch.condition != Condition::Dirichlet) || patches.last().is_none_or(|last| last.1.is_finite());
+        Some(Near { boundary: index, bounds, patches, absorbs, reflects })
+    }
+}
+
+impl Near {
+    fn is_too_coarse(&self, level: u32, last_for_crowding: u32) -> bool {
+        let [inward, outward] = self.bounds.turning;
+        inward > MOST_TURNING || (self.reflects && outward > MOST_TURNING) || (self.bounds.sheets() > MOST_SHEETS && level < last_for_crowding)
+    }
+}
+
+impl<const D: usize> Node<D> {
+    fn bytes(&self) -> usize {
+        match self {
+            Self::Leaf(leaf) => leaf.near.iter().map(|near| size_of::<Near>() + near.bounds.bytes()).sum(),
+            Self::Split(children, functions) => size_of_val(&**children) + size_of_val(&**functions) + 32,
+        }
+    }
+}

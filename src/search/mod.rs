@@ -1,0 +1,16 @@
+//! Branch and bound: the paper's MINIMIZE and SOLVE, and the contractors that make them converge quickly.
+//!
+//! Nothing here knows of surfaces or distances.
+
+mod linear;
+mod minimize;
+mod roots;
+mod solve;
+mod system;
+
+pub(crate) use linear::Linear;
+pub use minimize::Stop;
+pub(crate) use minimize::{Frontier, Minimum, Witness};
+pub(crate) use roots::{Probe, Root, isolate};
+pub(crate) use solve::solve;
+pub(crate) use system::{Rows, System, Workspace};

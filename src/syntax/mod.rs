@@ -1,0 +1,32 @@
+//! From text to a syntax tree, through `grammar/formula.pest`.
+
+mod ast;
+mod diagnose;
+mod layout;
+mod parse;
+
+pub(crate) use ast::{Ast, Expr, ExprId, Infix, Kind, Prefix, Span, Statement};
+pub(crate) use parse::parse;
+
+/// How large a formula may be. Lower these to bound the time and memory spent on untrusted text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Bytes of text.
+    pub bytes: usize,
+    /// Brackets open at once.
+    pub nesting: usize,
+    /// Operations after every definition is inlined.
+    pub operations: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { bytes: 64 << 20, nesting: 4000, operations: 4_000_000 }
+    }
+}
+
+/// Runs `work` with enough stack for one more level of a recursion, on the heap if need be.
+pub(crate) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 4 << 20, work)
+}

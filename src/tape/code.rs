@@ -1,0 +1,172 @@
+//! Turns a program into instructions on a small file of slots.
+
+use std::fmt;
+
+use crate::expr::{Constant, Graph, Id, Node, Op, Program, reachable, translate};
+
+/// An index into the slots: first the inputs, then the constants, then the temporaries.
+pub(crate) type Slot = u32;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Instruction {
+    pub op: Op,
+    /// Whether a trace records which of its branches can matter.
+    pub recorded: bool,
+    pub result: Slot,
+    pub operands: [Slot; 3],
+    /// The exponent of [`Op::Power`].
+    pub exponent: u32,
+}
+
+#[derive(Debug)]
+pub(crate) struct Code {
+    pub inputs: usize,
+    pub constants: Vec<Constant>,
+    pub slots: usize,
+    pub instructions: Vec<Instruction>,
+    pub outputs: Vec<Slot>,
+    /// Left out when the formula is continuous everywhere.
+    pub status: Option<Slot>,
+    /// The program's node for each recorded instruction.
+    pub switches: Vec<Id>,
+}
+
+impl Code {
+    pub(super) fn new(program: &Program, inputs: usize) -> Self {
+        let mut graph = Graph::with_capacity(program.nodes.len());
+        let copies: Vec<Id> = program.nodes.iter().fold(Vec::new(), |mut copies, &node| {
+            copies.push(graph.add_node(node.translated(&copies)));
+            copies
+        });
+        let first_of_status = graph.nodes().len();
+        let status = Some(graph.status(&translate(&program.checked, &copies))).filter(|&id| !graph.is_zero(id));
+        let outputs = translate(&program.outputs, &copies);
+        let roots = || outputs.iter().copied().chain(status);
+        let order = schedule(&graph, roots(), first_of_status);
+        let originals = recorded_switches(program, &copies, graph.nodes().len());
+
+        let mut slot_of: Vec<Slot> = vec![0; graph.nodes().len()];
+        let mut last_use = vec![0; graph.nodes().len()];
+        let mut constants = Vec::new();
+        for (position, &id) in order.iter().enumerate() {
+            match (graph.constant(id), graph.node(id)) {
+                (Some(constant), _) => {
+                    slot_of[id.index()] = (inputs + constants.len()) as Slot;
+                    constants.push(constant);
+                }
+                (None, Node::Input(index)) => slot_of[id.index()] = index,
+                (None, node) => node.operands().iter().for_each(|operand| last_use[operand.index()] = position),
+            }
+        }
+        roots().for_each(|root| last_use[root.index()] = usize::MAX);
+
+        let fixed = (inputs + constants.len()) as Slot;
+        let (mut slots, mut free, mut instructions, mut switches) = (fixed, Vec::new(), Vec::new(), Vec::new());
+        for (position, &id) in order.iter().enumerate() {
+            let (Node::Apply(op, operands), false) = (graph.node(id), graph.facts(id).constant) else { continue };
+            for operand in operands {
+                if last_use[operand.index()] == position && slot_of[operand.index()] >= fixed {
+                    last_use[operand.index()] = usize::MAX;
+                    free.push(slot_of[operand.index()]);
+                }
+            }
+            let result = free.pop().unwrap_or(slots);
+            slots = slots.max(result + 1);
+            slot_of[id.index()] = result;
+            switches.extend(originals[id.index()]);
+            let exponent = if op == Op::Power { graph.range(operands[1]).hi as u32 } else { 0 };
+            let (op, operands) = cheapest_form(&graph, op, operands);
+            let (recorded, operands) = (originals[id.index()].is_some(), operands.map(|id| slot_of[id.index()]));
+            instructions.push(Instruction { op, recorded, result, operands, exponent });
+        }
+        let outputs = outputs.iter().map(|id| slot_of[id.index()]).collect();
+        let status = status.map(|id| slot_of[id.index()]);
+        Self { inputs, constants, slots: slots as usize, instructions, outputs, status, switches }
+    }
+
+    /// The constant in a slot, if it holds one.
+    #[inline]
+    pub(crate) fn constant(&self, slot: Slot) -> Option<&Constant> {
+        self.constants.get((slot as usize).wrapping_sub(self.inputs))
+    }
+
+    fn name(&self, slot: Slot) -> String {
+        match (self.constant(slot), slot as usize) {
+            (Some(constant), _) if constant.enclosure.width() == 0.0 => format!("{:?}", constant.value),
+            (Some(constant), _) => constant.enclosure.to_string(),
+            (None, input) if input < self.inputs => format!("in{input}"),
+            (None, temporary) => format!("t{}", temporary - self.inputs - self.constants.len()),
+        }
+    }
+}
+
+/// The live nodes in an order that keeps few values alive: the graph's own, except that each node of the
+/// status, which was added last, follows its operands at once.
+fn schedule(graph: &Graph, mut roots: impl Iterator<Item = Id> + Clone, first_of_status: usize) -> Vec<Id> {
+    let live = reachable(graph.nodes(), roots.clone());
+    let mut needed = vec![false; live.len()];
+    roots.by_ref().for_each(|root| needed[root.index()] = true);
+    for (index, node) in graph.nodes().iter().enumerate() {
+        if live[index] && !graph.facts(Id(index as u32)).constant {
+            node.operands().iter().for_each(|operand| needed[operand.index()] = true);
+        }
+    }
+    let mut order: Vec<Id> = (0..).map(Id).zip(needed).filter_map(|(id, needed)| needed.then_some(id)).collect();
+    let mut ready = vec![0; live.len()];
+    for &id in &order {
+        let is_leaf = graph.facts(id).constant || graph.node(id).operands().is_empty();
+        ready[id.index()] = match graph.node(id) {
+            _ if is_leaf => 0,
+            node if id.index() >= first_of_status => node.operands().iter().map(|a| ready[a.index()]).fold(1, u32::max),
+            _ => id.0 + 1,
+        };
+    }
+    order.sort_by_key(|id| ready[id.index()]);
+    order
+}
+
+/// For each node of the graph, the program's switch that it copies. A switch that depends on a box's
+/// midpoint is left out, since a smaller box has another midpoint.
+fn recorded_switches(program: &Program, copies: &[Id], nodes: usize) -> Vec<Option<Id>> {
+    let (mut originals, mut at_midpoint) = (vec![None; nodes], vec![false; program.nodes.len()]);
+    for (index, node) in program.nodes.iter().enumerate() {
+        let Node::Apply(op, operands) = node else { continue };
+        at_midpoint[index] = *op == Op::Midpoint || operands.iter().any(|operand| at_midpoint[operand.index()]);
+        if op.is_switch() && !at_midpoint[index] {
+            originals[copies[index].index()] = Some(Id(index as u32));
+        }
+    }
+    originals
+}
+
+fn cheapest_form(graph: &Graph, op: Op, operands @ [a, b, _]: [Id; 3]) -> (Op, [Id; 3]) {
+    let is_positive_literal = |id| graph.literal_value(id).is_some_and(|value| value > 0.0);
+    let (left, right) = (graph.facts(a), graph.facts(b));
+    match op {
+        Op::Mul if is_positive_literal(b) => (Op::MulByLiteral, operands),
+        Op::Mul if is_positive_literal(a) => (Op::MulByLiteral, [b, a, b]),
+        Op::Mul if left.nonnegative && right.nonnegative => (Op::MulNonnegatives, operands),
+        Op::Mul if right.nonnegative => (Op::MulByNonnegative, operands),
+        Op::Mul if left.nonnegative => (Op::MulByNonnegative, [b, a, b]),
+        Op::Mul if graph.literal_value(b).is_some() => (Op::MulByNegativeLiteral, operands),
+        Op::Mul if graph.literal_value(a).is_some() => (Op::MulByNegativeLiteral, [b, a, b]),
+        Op::Chain if right.nonnegative => (Op::ChainByNonnegative, operands),
+        Op::Div if is_positive_literal(b) => (Op::DivByLiteral, operands),
+        Op::Div if left.constant && left.positive && right.nonnegative => (Op::DivConstant, operands),
+        Op::Div if right.nonnegative => (Op::DivByNonnegative, operands),
+        _ => (op, operands),
+    }
+}
+
+impl fmt::Display for Code {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for &Instruction { op, result, operands, .. } in &self.instructions {
+            let operands: Vec<_> = operands[..op.arity()].iter().map(|&slot| self.name(slot)).collect();
+            writeln!(f, "{} = {} {}", self.name(result), op.name(), operands.join(", "))?;
+        }
+        for (index, &slot) in self.outputs.iter().enumerate() {
+            writeln!(f, "out{index} = {}", self.name(slot))?;
+        }
+        self.status.map_or(Ok(()), |slot| writeln!(f, "status = {}", self.name(slot)))
+    }
+}
