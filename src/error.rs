@@ -105,7 +105,8 @@ impl Error {
     /// Suggests the nearest of `known` to a mistyped `name`, if one is near.
     pub(crate) fn suggesting<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let name = clip(name, 64).to_lowercase();
-        let scored = known.into_iter().map(|known| (strsim::osa_distance(&name, &known.to_lowercase()), known));
+        let scored =
+            known.into_iter().map(|known| (strsim::osa_distance(&name, &known.to_lowercase()), known));
         match scored.min() {
             Some((distance, known)) if distance <= name.len().div_ceil(3) && distance < name.len() => {
                 self.with_help(format!("did you mean `{known}`?"))

@@ -30,6 +30,11 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
     read(path).map(|bytes| decode(&bytes))
 }
 
+/// Whether a path names a tape in Fidget's format.
+pub(crate) fn is_tape(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vm"))
+}
+
 /// UTF-8, UTF-16 or Windows-1252, with every kind of line end made `\n`.
 pub(crate) fn decode(bytes: &[u8]) -> String {
     let guess = match bytes {
@@ -50,17 +55,24 @@ fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
     let mut builder = tempfile::Builder::new();
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-    builder.prefix(".isowalk-").tempfile_in(path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")))
+    builder
+        .prefix(".isowalk-")
+        .tempfile_in(path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")))
 }
 
 /// Refuses a path that could not be written, so that no work is spent before finding out.
 #[cfg(feature = "cli")]
 pub(crate) fn check_writable(path: &Path) -> Result<()> {
-    temporary_beside(path).map(drop).map_err(|error| Error::invalid(format!("cannot write {}: {}", path.display(), error.kind())))
+    temporary_beside(path)
+        .map(drop)
+        .map_err(|error| Error::invalid(format!("cannot write {}: {}", path.display(), error.kind())))
 }
 
 /// Replaces a file in one step. If anything fails, an earlier file stays as it was.
-pub(crate) fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+pub(crate) fn write_atomically(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
     let attempt = || {
         // Through a link, the file itself is replaced and the link stays.
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());

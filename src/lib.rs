@@ -7,8 +7,13 @@ mod interval;
 mod syntax;
 mod tape;
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 #[cfg(feature = "solver")]
 mod files;
+#[cfg(feature = "cli")]
+mod output;
 #[cfg(feature = "solver")]
 pub mod query;
 #[cfg(feature = "solver")]

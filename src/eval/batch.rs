@@ -98,7 +98,8 @@ impl<'a> Rows<'a> {
     #[inline(always)]
     fn cursor<const BOXES: bool>(&mut self, slot: Slot, spare: usize) -> Cursor {
         let Some(constant) = self.code.constant(slot) else { return (self.row(slot), 1) };
-        let halves = if BOXES { [-constant.enclosure.lo, constant.enclosure.hi] } else { [constant.value; 2] };
+        let halves =
+            if BOXES { [-constant.enclosure.lo, constant.enclosure.hi] } else { [constant.value; 2] };
         self.memory[spare] = Block([[halves[0]; LANES], [halves[1]; LANES]]);
         (spare, 0)
     }
@@ -144,7 +145,11 @@ impl Sweep<'_> {
             let is_wave = matches!(M::OP, Op::Sin | Op::Cos);
             if is_wave && a.iter().fold(true, |all, x| all & (x.abs() <= point::MODERATE_ANGLE)) {
                 for lane in 0..2 * LANES {
-                    result[lane] = if M::OP == Op::Sin { point::moderate_sin(a[lane]) } else { point::moderate_cos(a[lane]) };
+                    result[lane] = if M::OP == Op::Sin {
+                        point::moderate_sin(a[lane])
+                    } else {
+                        point::moderate_cos(a[lane])
+                    };
                 }
             } else {
                 for lane in 0..2 * LANES {
@@ -297,21 +302,32 @@ pub(super) fn points(code: &Code, count: usize, inputs: &[f64], outputs: &mut [f
         for input in 0..takes {
             let row = rows.row(input as Slot);
             let lanes = rows.memory[row..].iter_mut().flat_map(|block| block.0.as_flattened_mut());
-            lanes.zip(inputs[start * takes..end * takes].chunks_exact(takes)).for_each(|(lane, point)| *lane = point[input]);
+            lanes
+                .zip(inputs[start * takes..end * takes].chunks_exact(takes))
+                .for_each(|(lane, point)| *lane = point[input]);
         }
         rows.run::<false>(&mut []);
         let status = code.status.map(|slot| rows.cursor::<false>(slot, 1));
         for (output, &slot) in code.outputs.iter().enumerate() {
             let cursor = rows.cursor::<false>(slot, 0);
             for (i, point) in outputs[start * gives..end * gives].chunks_exact_mut(gives).enumerate() {
-                let read = |(row, step): Cursor| rows.memory[row + step * (i / WIDTH)].0.as_flattened()[i % WIDTH];
-                point[output] = if status.is_some_and(|status| read(status) > 0.0) { f64::NAN } else { read(cursor) };
+                let read =
+                    |(row, step): Cursor| rows.memory[row + step * (i / WIDTH)].0.as_flattened()[i % WIDTH];
+                point[output] =
+                    if status.is_some_and(|status| read(status) > 0.0) { f64::NAN } else { read(cursor) };
             }
         }
     }
 }
 
-pub(super) fn intervals(code: &Code, count: usize, inputs: &[Interval], outputs: &mut [Interval], traces: &mut Traces, scratch: &mut Scratch) {
+pub(super) fn intervals(
+    code: &Code,
+    count: usize,
+    inputs: &[Interval],
+    outputs: &mut [Interval],
+    traces: &mut Traces,
+    scratch: &mut Scratch,
+) {
     let mut rows = Rows::new(code, count.div_ceil(LANES), scratch);
     let (takes, gives, per_pass) = (code.inputs, code.outputs.len(), rows.length * LANES);
     let masks_per_pass = code.switches.len() * rows.length;
@@ -322,19 +338,27 @@ pub(super) fn intervals(code: &Code, count: usize, inputs: &[Interval], outputs:
         let end = count.min(start + per_pass);
         for input in 0..takes {
             let row = rows.row(input as Slot);
-            for (block, boxes) in rows.memory[row..].iter_mut().zip(inputs[start * takes..end * takes].chunks(LANES * takes)) {
-                (0..LANES).zip(boxes.chunks_exact(takes)).for_each(|(lane, sides)| block.set_lane(lane, sides[input].into()));
+            for (block, boxes) in
+                rows.memory[row..].iter_mut().zip(inputs[start * takes..end * takes].chunks(LANES * takes))
+            {
+                (0..LANES)
+                    .zip(boxes.chunks_exact(takes))
+                    .for_each(|(lane, sides)| block.set_lane(lane, sides[input].into()));
             }
         }
         rows.run::<true>(&mut traces.masks[pass * masks_per_pass..][..masks_per_pass]);
-        let read = |rows: &Rows, (row, step): Cursor, i: usize| Interval::from(rows.memory[row + step * (i / LANES)].lane(i % LANES));
+        let read = |rows: &Rows, (row, step): Cursor, i: usize| {
+            Interval::from(rows.memory[row + step * (i / LANES)].lane(i % LANES))
+        };
         for (output, &slot) in code.outputs.iter().enumerate() {
             let cursor = rows.cursor::<true>(slot, 0);
             let boxes = outputs[start * gives..end * gives].chunks_exact_mut(gives);
             boxes.enumerate().for_each(|(i, results)| results[output] = read(&rows, cursor, i));
         }
         match code.status.map(|slot| rows.cursor::<true>(slot, 0)) {
-            Some(cursor) => traces.statuses.extend((0..end - start).map(|i| Status::from_enclosure(read(&rows, cursor, i)))),
+            Some(cursor) => traces
+                .statuses
+                .extend((0..end - start).map(|i| Status::from_enclosure(read(&rows, cursor, i)))),
             None => traces.statuses.resize(end, Status::Continuous),
         }
     }

@@ -64,14 +64,25 @@ impl Evaluator {
 
     /// Encloses each output over one box.
     #[inline]
-    pub fn interval(&self, inputs: &[Interval], outputs: &mut [Interval], scratch: &mut Scratch) -> Result<Status> {
+    pub fn interval(
+        &self,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        scratch: &mut Scratch,
+    ) -> Result<Status> {
         self.check_sizes(1, inputs.len(), outputs.len())?;
         Ok(self.run_interval(inputs, outputs, &mut [], scratch))
     }
 
     /// As [`interval`](Self::interval), and records in `trace` what [`Tape::specialize`] needs.
     #[inline]
-    pub fn trace(&self, inputs: &[Interval], outputs: &mut [Interval], trace: &mut Trace, scratch: &mut Scratch) -> Result<Status> {
+    pub fn trace(
+        &self,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        trace: &mut Trace,
+        scratch: &mut Scratch,
+    ) -> Result<Status> {
         self.check_sizes(1, inputs.len(), outputs.len())?;
         self.run_trace(inputs, outputs, trace, scratch);
         Ok(trace.status)
@@ -86,7 +97,13 @@ impl Evaluator {
 
     /// Evaluates on many boxes, on vector instructions, and records each one's status and trace.
     /// Inputs and outputs are stored box by box.
-    pub fn intervals(&self, inputs: &[Interval], outputs: &mut [Interval], traces: &mut Traces, scratch: &mut Scratch) -> Result<()> {
+    pub fn intervals(
+        &self,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        traces: &mut Traces,
+        scratch: &mut Scratch,
+    ) -> Result<()> {
         let count = self.batch_size(inputs.len(), outputs.len())?;
         batch::intervals(&self.0.tape.code, count, inputs, outputs, traces, scratch);
         Ok(())
@@ -100,14 +117,17 @@ impl Evaluator {
 
     #[inline]
     fn check_sizes(&self, count: usize, inputs: usize, outputs: usize) -> Result<()> {
-        let wanted = (count.saturating_mul(self.tape().inputs()), count.saturating_mul(self.tape().outputs()));
+        let wanted =
+            (count.saturating_mul(self.tape().inputs()), count.saturating_mul(self.tape().outputs()));
         if (inputs, outputs) == wanted { Ok(()) } else { Err(self.wrong_sizes(inputs, outputs)) }
     }
 
     #[cold]
     fn wrong_sizes(&self, inputs: usize, outputs: usize) -> Error {
         let (takes, gives) = (self.tape().inputs(), self.tape().outputs());
-        Error::invalid(format!("the tape has {takes} inputs and {gives} outputs, which {inputs} and {outputs} do not fit"))
+        Error::invalid(format!(
+            "the tape has {takes} inputs and {gives} outputs, which {inputs} and {outputs} do not fit"
+        ))
     }
 
     /// As [`point`](Self::point), for slices that are at least long enough.
@@ -129,7 +149,13 @@ impl Evaluator {
     }
 
     #[inline]
-    pub(crate) fn run_trace(&self, inputs: &[Interval], outputs: &mut [Interval], trace: &mut Trace, scratch: &mut Scratch) {
+    pub(crate) fn run_trace(
+        &self,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        trace: &mut Trace,
+        scratch: &mut Scratch,
+    ) {
         trace.choices.resize(self.0.tape.code.switches.len(), Choice::OPEN);
         trace.status = self.run_interval(inputs, outputs, &mut trace.choices, scratch);
     }
@@ -137,7 +163,13 @@ impl Evaluator {
     /// As [`interval`](Self::interval), for slices that are at least long enough. `choices` is empty, or
     /// has room for them all.
     #[inline]
-    pub(crate) fn run_interval(&self, inputs: &[Interval], outputs: &mut [Interval], choices: &mut [Choice], scratch: &mut Scratch) -> Status {
+    pub(crate) fn run_interval(
+        &self,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        choices: &mut [Choice],
+        scratch: &mut Scratch,
+    ) -> Status {
         let code = &*self.0.tape.code;
         let (inputs, outputs) = (&inputs[..code.inputs], &mut outputs[..code.outputs.len()]);
         let slots = reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO));
@@ -151,7 +183,13 @@ impl Evaluator {
         code.status.map_or(Status::Continuous, |slot| Status::from_enclosure(slots[slot as usize].into()))
     }
 
-    fn interpret(&self, inputs: &[Interval], outputs: &mut [Interval], slots: &mut [Scalar], choices: &mut [Choice]) {
+    fn interpret(
+        &self,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        slots: &mut [Scalar],
+        choices: &mut [Choice],
+    ) {
         let code = &self.0.tape.code;
         #[cfg(any(target_arch = "aarch64", all(target_feature = "avx", target_feature = "fma")))]
         if self.0.backend == Backend::Inari {

@@ -43,8 +43,17 @@ struct Shared {
     parameters: Vec<String>,
     backend: Backend,
     value: Evaluator,
-    /// The gradient's and the Hessian's.
-    derivatives: [OnceLock<Result<Evaluator>>; 2],
+    /// For each other [`Form`].
+    derived: [OnceLock<Result<Evaluator>>; 3],
+}
+
+/// Which of a function's tapes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Form {
+    Gradient,
+    Hessian,
+    MeanValue,
+    Value,
 }
 
 thread_local! {
@@ -54,12 +63,20 @@ thread_local! {
 impl Function {
     /// A function of the first `dimension` of `x`, `y` and `z`. Any other name is a parameter.
     pub fn new(formula: &Formula, dimension: usize, backend: Backend) -> Result<Self> {
-        let axes = AXES.get(..dimension).ok_or_else(|| Error::invalid("a point has at most 3 coordinates"))?;
+        let axes =
+            AXES.get(..dimension).ok_or_else(|| Error::invalid("a point has at most 3 coordinates"))?;
         let parameters: Vec<&str> = formula.variables().filter(|name| !AXES.contains(name)).collect();
         let value = Evaluator::with_backend(Tape::new([formula], &[axes, &parameters].concat())?, backend)?;
         let parameters: Vec<String> = parameters.into_iter().map(String::from).collect();
         let unset = vec![None; parameters.len()];
-        let shared = Shared { formula: formula.clone(), dimension, parameters, backend, value, derivatives: Default::default() };
+        let shared = Shared {
+            formula: formula.clone(),
+            dimension,
+            parameters,
+            backend,
+            value,
+            derived: Default::default(),
+        };
         Ok(Self { shared: Arc::new(shared), parameters: unset })
     }
 
@@ -81,61 +98,71 @@ impl Function {
 
     /// The value at a point, or NaN where it is undefined.
     pub fn value(&self, point: &[f64]) -> Result<f64> {
-        Ok(self.jet(point, 0)?[0])
+        Ok(self.jet(point, Form::Value)?[0])
     }
 
     /// The gradient at a point.
     pub fn gradient(&self, point: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.jet(point, 1)?.split_off(1))
+        Ok(self.jet(point, Form::Gradient)?.split_off(1))
     }
 
     /// The Hessian at a point, row by row.
     pub fn hessian(&self, point: &[f64]) -> Result<Vec<Vec<f64>>> {
-        Ok(self.rows(&self.jet(point, 2)?))
+        Ok(self.rows(&self.jet(point, Form::Hessian)?))
     }
 
     /// Encloses the value over a box.
     pub fn interval(&self, sides: &[Interval]) -> Result<Enclosure<Interval>> {
-        let Enclosure { value, status } = self.interval_jet(sides, 0)?;
+        let Enclosure { value, status } = self.interval_jet(sides, Form::Value)?;
+        Ok(Enclosure { value: value[0], status })
+    }
+
+    /// As [`interval`](Self::interval), intersected with the mean-value form, which is tighter on small boxes.
+    pub fn tight_interval(&self, sides: &[Interval]) -> Result<Enclosure<Interval>> {
+        let Enclosure { value, status } = self.interval_jet(sides, Form::MeanValue)?;
         Ok(Enclosure { value: value[0], status })
     }
 
     /// Encloses the gradient over a box.
     pub fn interval_gradient(&self, sides: &[Interval]) -> Result<Enclosure<Vec<Interval>>> {
-        let Enclosure { mut value, status } = self.interval_jet(sides, 1)?;
+        let Enclosure { mut value, status } = self.interval_jet(sides, Form::Gradient)?;
         Ok(Enclosure { value: value.split_off(1), status })
     }
 
     /// Encloses the Hessian over a box, row by row.
     pub fn interval_hessian(&self, sides: &[Interval]) -> Result<Enclosure<Vec<Vec<Interval>>>> {
-        let Enclosure { value, status } = self.interval_jet(sides, 2)?;
+        let Enclosure { value, status } = self.interval_jet(sides, Form::Hessian)?;
         Ok(Enclosure { value: self.rows(&value), status })
     }
 
-    /// The evaluator of the value and its derivatives up to `order`.
-    pub(crate) fn evaluator(&self, order: usize) -> Result<&Evaluator> {
-        let Shared { value, derivatives, dimension, backend, .. } = &*self.shared;
-        let Some(derivative) = order.checked_sub(1).and_then(|index| derivatives.get(index)) else { return Ok(value) };
-        let build = || {
-            let axes = &[0, 1, 2][..*dimension];
-            Evaluator::with_backend(if order == 1 { value.tape().gradient(axes) } else { value.tape().hessian(axes) }?, *backend)
+    pub(crate) fn evaluator(&self, form: Form) -> Result<&Evaluator> {
+        let Shared { value, derived, dimension, backend, .. } = &*self.shared;
+        let derive: fn(&Tape, &[usize]) -> Result<Tape> = match form {
+            Form::Value => return Ok(value),
+            Form::Gradient => Tape::gradient,
+            Form::Hessian => Tape::hessian,
+            Form::MeanValue => |tape, _| Ok(tape.with_mean_value_form()),
         };
-        derivative.get_or_init(build).as_ref().map_err(Error::clone)
+        let build = || Evaluator::with_backend(derive(value.tape(), &[0, 1, 2][..*dimension])?, *backend);
+        derived[form as usize].get_or_init(build).as_ref().map_err(Error::clone)
     }
 
     /// The coordinates followed by the parameters.
     pub(crate) fn inputs<T: Copy>(&self, coordinates: &[T], convert: fn(f64) -> T) -> Result<Vec<T>> {
         let Shared { formula, dimension, parameters, .. } = &*self.shared;
         if coordinates.len() != *dimension {
-            return Err(Error::invalid(format!("the function takes {dimension} coordinates, not {}", coordinates.len())));
+            return Err(Error::invalid(format!(
+                "the function takes {dimension} coordinates, not {}",
+                coordinates.len()
+            )));
         }
         let values = self.parameters.iter().zip(parameters);
         let values = values.map(|(value, name)| value.map(convert).ok_or_else(|| formula.unbound(name)));
         coordinates.iter().copied().map(Ok).chain(values).collect()
     }
 
-    fn jet(&self, point: &[f64], order: usize) -> Result<Vec<f64>> {
-        let (inputs, evaluator) = (self.inputs(point, f64::from)?, self.evaluator(order)?);
+    fn jet(&self, point: &[f64], form: Form) -> Result<Vec<f64>> {
+        let (inputs, evaluator) = (self.inputs(point, f64::from)?, self.evaluator(form)?);
         let mut outputs = vec![f64::NAN; evaluator.tape().outputs()];
         if !point.iter().any(|coordinate| coordinate.is_nan()) {
             SCRATCH.with_borrow_mut(|scratch| evaluator.point(&inputs, &mut outputs, scratch))?;
@@ -143,8 +170,8 @@ impl Function {
         Ok(outputs)
     }
 
-    fn interval_jet(&self, sides: &[Interval], order: usize) -> Result<Enclosure<Vec<Interval>>> {
-        let (inputs, evaluator) = (self.inputs(sides, Interval::thin)?, self.evaluator(order)?);
+    fn interval_jet(&self, sides: &[Interval], form: Form) -> Result<Enclosure<Vec<Interval>>> {
+        let (inputs, evaluator) = (self.inputs(sides, Interval::thin)?, self.evaluator(form)?);
         let mut value = vec![Interval::ENTIRE; evaluator.tape().outputs()];
         let status = SCRATCH.with_borrow_mut(|scratch| evaluator.interval(&inputs, &mut value, scratch))?;
         Ok(Enclosure { value, status })

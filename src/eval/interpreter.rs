@@ -10,13 +10,20 @@ pub(super) fn point(code: &Code, inputs: &[f64], outputs: &mut [f64], slots: &mu
     let fixed = inputs.iter().copied().chain(code.constants.iter().map(|constant| constant.value));
     slots.iter_mut().zip(fixed).for_each(|(slot, value)| *slot = value);
     for &Instruction { op, result, operands: [a, b, c], exponent, .. } in &code.instructions {
-        slots[result as usize] = op.at_point([slots[a as usize], slots[b as usize], slots[c as usize]], exponent);
+        slots[result as usize] =
+            op.at_point([slots[a as usize], slots[b as usize], slots[c as usize]], exponent);
     }
     outputs.iter_mut().zip(&code.outputs).for_each(|(output, &slot)| *output = slots[slot as usize]);
 }
 
 /// Leaves the status, if there is one, in its slot, and records as many choices as `choices` holds.
-pub(super) fn interval(code: &Code, inputs: &[Interval], outputs: &mut [Interval], slots: &mut [Scalar], choices: &mut [Choice]) {
+pub(super) fn interval(
+    code: &Code,
+    inputs: &[Interval],
+    outputs: &mut [Interval],
+    slots: &mut [Scalar],
+    choices: &mut [Choice],
+) {
     run(code, inputs, outputs, slots, choices, Op::on_pairs);
 }
 

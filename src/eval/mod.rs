@@ -12,11 +12,13 @@ mod reference;
 
 pub use batch::{Simd, Traces};
 pub use evaluator::Evaluator;
+#[cfg(feature = "cli")]
+pub(crate) use function::Form;
 #[cfg(feature = "solver")]
 pub(crate) use function::hessian_index;
 pub use function::{Enclosure, Function, compile};
 #[cfg(all(feature = "jit", feature = "cli"))]
-pub(crate) use jit::{Listing, listing, native_code_was_denied};
+pub(crate) use jit::{listing, native_code_was_denied};
 pub use pool::Pool;
 
 use crate::interval::Scalar;
@@ -44,7 +46,9 @@ impl Backend {
         match self {
             Self::Auto | Self::Interpreter => true,
             Self::Jit => cfg!(feature = "jit"),
-            Self::Inari => cfg!(any(target_arch = "aarch64", all(target_feature = "avx", target_feature = "fma"))),
+            Self::Inari => {
+                cfg!(any(target_arch = "aarch64", all(target_feature = "avx", target_feature = "fma")))
+            }
         }
     }
 }

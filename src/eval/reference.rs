@@ -28,7 +28,8 @@ pub(super) fn apply(op: Op, operands: [Scalar; 3], exponent: u32) -> Scalar {
     let result = match op {
         Add => a + b,
         Sub => a - b,
-        Mul | Chain | MulByLiteral | MulByNegativeLiteral | ChainByNonnegative | MulByNonnegative | MulNonnegatives => a * b,
+        Mul | Chain | MulByLiteral | MulByNegativeLiteral | ChainByNonnegative | MulByNonnegative
+        | MulNonnegatives => a * b,
         Div | DivByLiteral | DivByNonnegative | DivConstant => a / b,
         Neg => -a,
         Square => a.sqr(),

@@ -74,10 +74,12 @@ impl Builtin {
         let lists = || arguments.iter().map(Value::components).collect::<Result<Vec<_>>>();
         match self {
             Primitive(op) => {
-                check_count(name, op.arity(), arguments.len()).map_err(|error| match (op, arguments.len()) {
-                    (Op::Atan, 2) => error.with_help("for the angle of a point, write `atan2(y, x)`"),
-                    (Op::Ln, 2) => error.with_help("for another base, write `log(x)/log(b)`"),
-                    _ => error,
+                check_count(name, op.arity(), arguments.len()).map_err(|error| {
+                    match (op, arguments.len()) {
+                        (Op::Atan, 2) => error.with_help("for the angle of a point, write `atan2(y, x)`"),
+                        (Op::Ln, 2) => error.with_help("for another base, write `log(x)/log(b)`"),
+                        _ => error,
+                    }
                 })?;
                 graph.each_component(arguments, |graph, a| graph.binary(op, a[0], a[a.len() - 1]))
             }

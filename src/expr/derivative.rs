@@ -83,7 +83,10 @@ fn reverse_gradient(graph: &mut Graph, root: Id, variables: &[usize]) -> Vec<Id>
         let adjoint = sweep.adjoints[id.index()];
         sweep.propagate(graph, id, adjoint);
     }
-    variables.iter().map(|&input| sweep.adjoints.get(graph.input(input).index()).copied().unwrap_or(zero)).collect()
+    variables
+        .iter()
+        .map(|&input| sweep.adjoints.get(graph.input(input).index()).copied().unwrap_or(zero))
+        .collect()
 }
 
 struct Reverse {
@@ -98,8 +101,11 @@ impl Reverse {
         }
         let slope = graph.slope(id);
         let scaled = slope.scale.map_or(adjoint, |scale| graph.binary(Op::Chain, adjoint, scale));
-        let mut shares: Vec<_> =
-            slope.terms.iter().map(|&(operand, factor)| (operand, graph.binary(Op::Chain, scaled, factor))).collect();
+        let mut shares: Vec<_> = slope
+            .terms
+            .iter()
+            .map(|&(operand, factor)| (operand, graph.binary(Op::Chain, scaled, factor)))
+            .collect();
         if let Some([condition, taken, other]) = slope.branches {
             shares.push((taken, graph.select(condition, adjoint, self.zero)));
             shares.push((other, graph.select(condition, self.zero, adjoint)));

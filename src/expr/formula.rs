@@ -124,21 +124,31 @@ impl Formula {
     }
 
     /// Copies the formula with a node for each variable, and refuses a variable that has none.
-    pub(crate) fn bind(&self, graph: &mut Graph, mut node: impl FnMut(&mut Graph, &str) -> Option<Id>) -> Result<Id> {
-        let inputs = self.variables.iter().map(|variable| node(graph, &variable.name).ok_or_else(|| unbound(variable)));
+    pub(crate) fn bind(
+        &self,
+        graph: &mut Graph,
+        mut node: impl FnMut(&mut Graph, &str) -> Option<Id>,
+    ) -> Result<Id> {
+        let inputs = self
+            .variables
+            .iter()
+            .map(|variable| node(graph, &variable.name).ok_or_else(|| unbound(variable)));
         let inputs = inputs.collect::<Result<Vec<_>>>()?;
         Ok(self.copy_into(graph, &inputs))
     }
 
     /// The error for a variable that has no value, which points at its first use.
     pub(crate) fn unbound(&self, name: &str) -> Error {
-        unbound(self.variables.iter().find(|variable| variable.name == name).unwrap_or(&Variable::named(name)))
+        unbound(
+            self.variables.iter().find(|variable| variable.name == name).unwrap_or(&Variable::named(name)),
+        )
     }
 }
 
 /// The error for setting a name that is not among those `used`.
 pub(crate) fn unused<'a>(name: &str, used: impl IntoIterator<Item = &'a str>) -> Error {
-    Error::invalid(format!("`{}` is set, but no parameter has that name", clip(name, 40))).suggesting(name, used)
+    Error::invalid(format!("`{}` is set, but no parameter has that name", clip(name, 40)))
+        .suggesting(name, used)
 }
 
 fn unbound(Variable { name, used_at }: &Variable) -> Error {
@@ -146,12 +156,15 @@ fn unbound(Variable { name, used_at }: &Variable) -> Error {
     let error = if AXES.contains(&name.as_str()) {
         Error::invalid(format!("the formula uses `{name}`, but there are too few coordinates for that"))
     } else if NORMAL.contains(&name.as_str()) {
-        Error::invalid(format!("`{name}` has no value here")).with_help("the normal is known in a boundary's `value`")
+        Error::invalid(format!("`{name}` has no value here"))
+            .with_help("the normal is known in a boundary's `value`")
     } else if Builtin::named(name).is_some() {
-        Error::invalid(format!("`{name}` has no value")).with_help(format!("to call the function, write `{name}(x)`"))
+        Error::invalid(format!("`{name}` has no value"))
+            .with_help(format!("to call the function, write `{name}(x)`"))
     } else {
-        Error::invalid(format!("`{shown}` has no value"))
-            .with_help(format!("define it first with `{shown} = ...`, or set it as a parameter (`--set {shown}=1`)"))
+        Error::invalid(format!("`{shown}` has no value")).with_help(format!(
+            "define it first with `{shown} = ...`, or set it as a parameter (`--set {shown}=1`)"
+        ))
     };
     match used_at {
         Some((text, span)) => text.blame(error, span),

@@ -115,7 +115,13 @@ impl Graph {
                 } else if !matches!(node, Node::Literal(_)) {
                     return self.literal(lo);
                 }
-                Facts { nonnegative: lo >= 0.0, positive: lo > 0.0, total: true, piecewise: false, constant: true }
+                Facts {
+                    nonnegative: lo >= 0.0,
+                    positive: lo > 0.0,
+                    total: true,
+                    piecewise: false,
+                    constant: true,
+                }
             }
             None => self.infer(node),
         };
@@ -155,7 +161,9 @@ impl Graph {
             Square | Abs | Sqrt | AssumeNonnegative | Pow => (true, a.positive),
             Hypot => (true, a.positive || b.positive),
             IsNegative | IsNonpositive | IsBelowKink | Impulse => (true, false),
-            Power => (a.nonnegative || self.literal_value(operands[1]).is_some_and(|n| n % 2.0 == 0.0), a.positive),
+            Power => {
+                (a.nonnegative || self.literal_value(operands[1]).is_some_and(|n| n % 2.0 == 0.0), a.positive)
+            }
             Add => (both_nonnegative, both_nonnegative && (a.positive || b.positive)),
             Mul | Min => (both_nonnegative, a.positive && b.positive),
             Div => (both_nonnegative, a.positive && b.nonnegative),
@@ -166,8 +174,15 @@ impl Graph {
         Facts {
             nonnegative,
             positive,
-            total: a.total && b.total && c.total && op.is_defined_on(operands.map(|operand| self.range(operand))),
-            piecewise: a.piecewise || b.piecewise || c.piecewise || op.is_switch() || matches!(op, Floor | Mod),
+            total: a.total
+                && b.total
+                && c.total
+                && op.is_defined_on(operands.map(|operand| self.range(operand))),
+            piecewise: a.piecewise
+                || b.piecewise
+                || c.piecewise
+                || op.is_switch()
+                || matches!(op, Floor | Mod),
             constant: false,
         }
     }
@@ -181,7 +196,11 @@ impl Graph {
     }
 
     /// Copies a program with its inputs replaced, and returns what each node became.
-    pub(crate) fn import_with(&mut self, program: &Program, mut input: impl FnMut(&mut Self, usize) -> Id) -> Vec<Id> {
+    pub(crate) fn import_with(
+        &mut self,
+        program: &Program,
+        mut input: impl FnMut(&mut Self, usize) -> Id,
+    ) -> Vec<Id> {
         let mut copies = Vec::with_capacity(program.nodes.len());
         for &node in &program.nodes {
             copies.push(match node {

@@ -49,10 +49,14 @@ impl Scope {
         self.steps += 1;
         let most = self.limits.operations;
         if self.graph.nodes().len() > most || self.steps / STEPS_PER_OPERATION > most {
-            return Err(Error::limit(format!("once inlined, the formula is past the limit of {most} operations")));
+            return Err(Error::limit(format!(
+                "once inlined, the formula is past the limit of {most} operations"
+            )));
         }
         if depth > DEEPEST {
-            return Err(Error::limit(format!("expressions and calls nest deeper than the limit of {DEEPEST}")));
+            return Err(Error::limit(format!(
+                "expressions and calls nest deeper than the limit of {DEEPEST}"
+            )));
         }
         Ok(())
     }
@@ -77,7 +81,11 @@ impl Scope {
             }
             Kind::Infix(..) => self.chain(frame, expr),
             &Kind::Conditional([condition, taken, other]) => {
-                let truth = self.lower(frame, condition)?.condition().map_err(|e| frame.source.blame(e, condition))?.truth;
+                let truth = self
+                    .lower(frame, condition)?
+                    .condition()
+                    .map_err(|e| frame.source.blame(e, condition))?
+                    .truth;
                 let branches = [self.lower(frame, taken)?, self.lower(frame, other)?];
                 self.graph.each_component(&branches, |graph, sides| graph.select(truth, sides[0], sides[1]))
             }
@@ -97,7 +105,8 @@ impl Scope {
         for (expr, infix, right) in links.into_iter().rev() {
             let right = self.lower(frame, right)?;
             let next = infix.is_comparison().then(|| right.clone());
-            value = self.infix(infix, value, right, compared).map_err(|error| frame.source.blame(error, expr))?;
+            value =
+                self.infix(infix, value, right, compared).map_err(|error| frame.source.blame(error, expr))?;
             compared = next;
         }
         Ok(value)
@@ -119,7 +128,11 @@ impl Scope {
                 let (a, b) = if matches!(infix, Infix::Less | Infix::AtMost) { (a, b) } else { (b, a) };
                 let strict = matches!(infix, Infix::Less | Infix::Greater);
                 let link = graph.compare(if strict { Op::IsNegative } else { Op::IsNonpositive }, a, b);
-                return Ok(Value::Condition(if compared.is_some() { graph.both(left.condition()?, link) } else { link }));
+                return Ok(Value::Condition(if compared.is_some() {
+                    graph.both(left.condition()?, link)
+                } else {
+                    link
+                }));
             }
         };
         graph.each_component(&[left, right], |graph, sides| graph.binary(op, sides[0], sides[1]))
@@ -146,7 +159,9 @@ impl Scope {
         Ok(match bare_builtin(name) {
             Some("pi") => self.graph.add_node(Node::Pi).into(),
             Some("e") => self.graph.add_node(Node::E).into(),
-            Some("p") => Value::Numbers(AXES[..self.dimension].iter().map(|axis| self.free(frame, axis, expr)).collect()),
+            Some("p") => Value::Numbers(
+                AXES[..self.dimension].iter().map(|axis| self.free(frame, axis, expr)).collect(),
+            ),
             Some(variable) => self.free(frame, variable, expr).into(),
             None if name.chars().all(|c| "xyzXYZ".contains(c)) => {
                 let product = name.chars().take(8).map(String::from).collect::<Vec<_>>().join("*");
@@ -159,7 +174,8 @@ impl Scope {
 
     fn call(&mut self, frame: Frame, name: &str, arguments: Vec<Value>, expr: ExprId) -> Result<Value> {
         let not_a_function = || {
-            let error = Error::invalid(format!("`{}` is a value, and `name(...)` is always a call", clip(name, 40)));
+            let error =
+                Error::invalid(format!("`{}` is a value, and `name(...)` is always a call", clip(name, 40)));
             Err(error.with_help(format!("for a product, write `{name}*(...)`")))
         };
         match self.binding(name, frame.horizon).cloned() {
@@ -178,18 +194,28 @@ impl Scope {
             return builtin.call(&mut self.graph, name, &arguments);
         }
         if let Some((_, shape)) = prelude().iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
-            return self.inline(frame, name, shape, arguments).map_err(|error| frame.source.blame(error, expr));
+            return self
+                .inline(frame, name, shape, arguments)
+                .map_err(|error| frame.source.blame(error, expr));
         }
         let error = Error::invalid(format!("unknown function `{}`", clip(name, 40)));
         if self.binding(name, self.bound).is_some() {
-            return Err(error.with_help("a function sees only what is defined before it, so it cannot be recursive"));
+            return Err(
+                error.with_help("a function sees only what is defined before it, so it cannot be recursive")
+            );
         }
         let shapes = prelude().iter().map(|(known, _)| &**known);
         let error = error.with_help(format!("define it first, or for a product write `{name}*(...)`"));
         Err(error.suggesting(name, builtins::names().chain(shapes).chain(self.bound_names())))
     }
 
-    fn inline(&mut self, caller: Frame, name: &str, function: &Arc<Function>, arguments: Vec<Value>) -> Result<Value> {
+    fn inline(
+        &mut self,
+        caller: Frame,
+        name: &str,
+        function: &Arc<Function>,
+        arguments: Vec<Value>,
+    ) -> Result<Value> {
         let Function { source, parameters, body, horizon } = &**function;
         check_count(name, parameters.len(), arguments.len())
             .map_err(|error| error.with_help(format!("it is `{name}({})`", parameters.join(", "))))?;
@@ -207,9 +233,14 @@ impl Scope {
     #[cfg(feature = "solver")]
     fn inline_import(&mut self, formula: &super::Formula, point: &[Id]) -> Result<Value> {
         let inputs = formula.variables().map(|name| match AXES.iter().position(|&axis| axis == name) {
-            Some(axis) if !point.is_empty() => point.get(axis).copied().filter(|_| point.len() <= 3).ok_or_else(|| {
-                Error::invalid(format!("this import needs a point with a `{name}`, and is given {} numbers", point.len()))
-            }),
+            Some(axis) if !point.is_empty() => {
+                point.get(axis).copied().filter(|_| point.len() <= 3).ok_or_else(|| {
+                    Error::invalid(format!(
+                        "this import needs a point with a `{name}`, and is given {} numbers",
+                        point.len()
+                    ))
+                })
+            }
             _ => Ok(self.variable(name, || None)),
         });
         let inputs = inputs.collect::<Result<Vec<_>>>()?;

@@ -86,7 +86,10 @@ pub(super) fn write(f: &mut impl Write, program: &Program, variables: &[&str]) -
     let mut uses = vec![0_u32; program.nodes.len()];
     program.nodes.iter().flat_map(Node::operands).for_each(|operand| uses[operand.index()] += 1);
     let mut prefix = String::from("t");
-    while variables.iter().any(|name| name.strip_prefix(&prefix).is_some_and(|rest| rest.parse::<u64>().is_ok())) {
+    while variables
+        .iter()
+        .any(|name| name.strip_prefix(&prefix).is_some_and(|rest| rest.parse::<u64>().is_ok()))
+    {
         prefix.push('_');
     }
     let (mut phrases, mut named): (Vec<Phrase>, usize) = (Vec::with_capacity(uses.len()), 0);
@@ -97,7 +100,9 @@ pub(super) fn write(f: &mut impl Write, program: &Program, variables: &[&str]) -
             *slot = if uses[operand.index()] == 1 { std::mem::take(phrase) } else { phrase.clone() };
         }
         let mut next = match *node {
-            Node::Literal(bits) => Phrase::atom(format!("{:?}", f64::from_bits(bits)).trim_end_matches(".0").into()),
+            Node::Literal(bits) => {
+                Phrase::atom(format!("{:?}", f64::from_bits(bits)).trim_end_matches(".0").into())
+            }
             Node::Pi => Phrase::atom("pi".into()),
             Node::E => Phrase::atom("e".into()),
             Node::Input(input) => Phrase::atom(variables[input as usize].into()),
@@ -113,6 +118,17 @@ pub(super) fn write(f: &mut impl Write, program: &Program, variables: &[&str]) -
     }
     let result = program.outputs.first().map(|output| std::mem::take(&mut phrases[output.index()]));
     f.write_str(&result.unwrap_or_default().number(Level::Conditional).text)
+}
+
+#[cfg(feature = "cli")]
+impl Program {
+    /// The first output, as a formula of these inputs.
+    pub(crate) fn to_text(&self, inputs: &[&str]) -> String {
+        let ((graph, outputs), mut text) = (in_language(self), String::new());
+        // Writing to a string cannot fail.
+        let _ = write(&mut text, &graph.extract(&outputs[..1], &[]), inputs);
+        text
+    }
 }
 
 /// Restates a derivative in the operations that users can write. The result has its value at every point

@@ -51,10 +51,14 @@ impl Source {
 
     /// The name and the parameters, if `left` has the shape of a definition's left side.
     fn pattern(&self, left: ExprId) -> Option<(&str, Option<Vec<Box<str>>>)> {
-        let name_of = |&id: &ExprId| if let Kind::Name(name) = &self.ast.exprs[id].kind { Some(name.clone()) } else { None };
+        let name_of = |&id: &ExprId| {
+            if let Kind::Name(name) = &self.ast.exprs[id].kind { Some(name.clone()) } else { None }
+        };
         match &self.ast.exprs[left].kind {
             Kind::Name(name) => Some((name, None)),
-            Kind::Call(name, arguments) => Some((name, Some(arguments.iter().map(name_of).collect::<Option<_>>()?))),
+            Kind::Call(name, arguments) => {
+                Some((name, Some(arguments.iter().map(name_of).collect::<Option<_>>()?)))
+            }
             _ => None,
         }
     }
@@ -85,7 +89,12 @@ pub(super) fn prelude() -> &'static [(Box<str>, Arc<Function>)] {
         };
         let function = |statement: &Statement| {
             let (name, parameters) = source.pattern(statement.left?)?;
-            let function = Function { source: source.clone(), parameters: parameters?, body: statement.right, horizon: 0 };
+            let function = Function {
+                source: source.clone(),
+                parameters: parameters?,
+                body: statement.right,
+                horizon: 0,
+            };
             Some((name.into(), Arc::new(function)))
         };
         source.ast.statements.iter().filter_map(function).collect()
@@ -182,7 +191,12 @@ impl Scope {
                     let error = Error::invalid(format!("`{name}` has two parameters named `{}`", twice[0]));
                     return Err(source.blame(error, statement.left.unwrap_or(statement.right)));
                 }
-                let function = Function { source: source.clone(), parameters, body: statement.right, horizon: self.bound };
+                let function = Function {
+                    source: source.clone(),
+                    parameters,
+                    body: statement.right,
+                    horizon: self.bound,
+                };
                 Binding::Function(Arc::new(function))
             }
             None => Binding::Value(self.lower_outermost(source, statement.right)?),
@@ -224,16 +238,19 @@ impl Scope {
         if let Some(left) = left {
             return Err(source.blame(super::lower::equality_refused(), left));
         }
-        let condition = self.lower_outermost(&source, right)?.condition().map_err(|error| source.blame(error, right))?;
+        let condition =
+            self.lower_outermost(&source, right)?.condition().map_err(|error| source.blame(error, right))?;
         Ok(Formula::from_graph(&self.graph, condition.margin, &self.variables))
     }
 
     /// Whether a last statement `left = ...` names its formula, as opposed to being an equation.
     fn is_definition(&self, source: &Source, left: ExprId) -> bool {
-        source.pattern(left).is_some_and(|(name, parameters)| match (self.binding(name, self.bound), parameters) {
-            (Some(_), _) => true,
-            (None, Some(_)) => Builtin::named(name).is_none(),
-            (None, None) => bare_builtin(name).is_none(),
+        source.pattern(left).is_some_and(|(name, parameters)| {
+            match (self.binding(name, self.bound), parameters) {
+                (Some(_), _) => true,
+                (None, Some(_)) => Builtin::named(name).is_none(),
+                (None, None) => bare_builtin(name).is_none(),
+            }
         })
     }
 }
@@ -241,5 +258,7 @@ impl Scope {
 /// The built-in that a bare name stands for. `E` and `P` are left for parameters.
 pub(super) fn bare_builtin(name: &str) -> Option<&'static str> {
     let any_case = AXES.into_iter().chain(["pi"]).find(|known| known.eq_ignore_ascii_case(name));
-    any_case.or(NORMAL.into_iter().chain(["p", "e"]).find(|&known| known == name)).or((name == "π").then_some("pi"))
+    any_case
+        .or(NORMAL.into_iter().chain(["p", "e"]).find(|&known| known == name))
+        .or((name == "π").then_some("pi"))
 }

@@ -38,7 +38,9 @@ impl Graph {
                 Slope { scale: Some(self.div(one, b)), ..Slope::of(&[(a, one), (b, self.neg(id))]) }
             }
             // The square of a ramp has no kink, so its slope is taken past the ramp.
-            Square | Power if let Some(inner) = self.ramp_operand(a) => Slope::of(&[(inner, self.unary_slope(id, op, a, b))]),
+            Square | Power if let Some(inner) = self.ramp_operand(a) => {
+                Slope::of(&[(inner, self.unary_slope(id, op, a, b))])
+            }
             Sqrt => self.root_slope(id, a),
             Hypot => Slope::of(&[a, b].map(|side| (side, self.binary(DirectionCosine, side, id)))),
             Abs | Min | Max => self.kink_slope(op, a, b),
@@ -148,7 +150,8 @@ impl Graph {
     fn root_slope(&mut self, root: Id, radicand: Id) -> Slope {
         match self.norm_components(radicand) {
             Some(parts) => {
-                let terms = parts.into_iter().map(|part| (part, self.binary(Op::DirectionCosine, part, root)));
+                let terms =
+                    parts.into_iter().map(|part| (part, self.binary(Op::DirectionCosine, part, root)));
                 Slope { terms: terms.collect(), ..Slope::default() }
             }
             None => Slope::of(&[(radicand, self.literal_with(Op::Div, 0.5, root))]),

@@ -94,7 +94,8 @@ impl Graph {
             let rest = if op == Op::Select { self.select(operands[0], b, c) } else { b };
             let inherited = self.worse(a, rest);
             let own = self.hazards(id).into_iter();
-            statuses[id.index()] = own.fold(inherited, |status, (kind, value)| self.with_hazard(status, kind, value));
+            statuses[id.index()] =
+                own.fold(inherited, |status, (kind, value)| self.with_hazard(status, kind, value));
         }
         roots.iter().fold(zero, |status, root| self.worse(status, statuses[root.index()]))
     }
@@ -136,7 +137,10 @@ impl Graph {
             }
             Op::Asin | Op::Acos | Op::Atanh => {
                 let size = self.unary(Op::Abs, a);
-                smallvec![(if op == Op::Atanh { Nonpositive } else { Negative }, self.literal_with(Op::Sub, 1.0, size))]
+                smallvec![(
+                    if op == Op::Atanh { Nonpositive } else { Negative },
+                    self.literal_with(Op::Sub, 1.0, size)
+                )]
             }
             Op::Atan2 => {
                 let (rise, run) = (self.unary(Op::Abs, a), self.unary(Op::Abs, b));

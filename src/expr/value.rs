@@ -48,14 +48,17 @@ impl Value {
     pub(super) fn condition(&self) -> Result<Condition> {
         match self {
             Self::Condition(condition) => Ok(*condition),
-            Self::Numbers(_) => Err(Error::invalid("a condition is needed here").with_help("compare, as in `a > 0`")),
+            Self::Numbers(_) => {
+                Err(Error::invalid("a condition is needed here").with_help("compare, as in `a > 0`"))
+            }
         }
     }
 
     pub(super) fn swizzle(&self, axes: &str) -> Result<Self> {
         let components = self.components()?;
         let pick = |axis: char| {
-            let found = "xyz".find(axis.to_ascii_lowercase()).and_then(|index| components.get(index).copied());
+            let found =
+                "xyz".find(axis.to_ascii_lowercase()).and_then(|index| components.get(index).copied());
             found.filter(|_| components.len() > 1).ok_or_else(|| match components.len() {
                 1 => Error::invalid(format!("a number has no component `{axis}`")),
                 size => Error::invalid(format!("a vector of {size} has no component `{axis}`")),
@@ -78,9 +81,12 @@ impl Graph {
         let lists = values.iter().map(Value::components).collect::<Result<SmallVec<[_; 3]>>>()?;
         let size = lists.iter().map(|list| list.len()).max().unwrap_or(1);
         if lists.iter().any(|list| list.len() != size && list.len() != 1) {
-            return Err(Error::invalid("vectors of 2 and of 3 components are combined").with_help("`p.xy` takes two"));
+            return Err(
+                Error::invalid("vectors of 2 and of 3 components are combined").with_help("`p.xy` takes two")
+            );
         }
-        let component = |i: usize| build(self, &lists.iter().map(|list| list[i % list.len()]).collect::<Components>());
+        let component =
+            |i: usize| build(self, &lists.iter().map(|list| list[i % list.len()]).collect::<Components>());
         Ok(Value::Numbers((0..size).map(component).collect()))
     }
 
@@ -92,12 +98,18 @@ impl Graph {
 
     pub(super) fn both(&mut self, a: Condition, b: Condition) -> Condition {
         let no = self.literal(0.0);
-        Condition { truth: self.select(a.truth, b.truth, no), margin: self.binary(Op::Max, a.margin, b.margin) }
+        Condition {
+            truth: self.select(a.truth, b.truth, no),
+            margin: self.binary(Op::Max, a.margin, b.margin),
+        }
     }
 
     pub(super) fn either(&mut self, a: Condition, b: Condition) -> Condition {
         let yes = self.literal(1.0);
-        Condition { truth: self.select(a.truth, yes, b.truth), margin: self.binary(Op::Min, a.margin, b.margin) }
+        Condition {
+            truth: self.select(a.truth, yes, b.truth),
+            margin: self.binary(Op::Min, a.margin, b.margin),
+        }
     }
 
     pub(super) fn opposite(&mut self, a: Condition) -> Condition {

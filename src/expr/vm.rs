@@ -42,7 +42,10 @@ pub(super) fn read(text: &str, limits: &Limits) -> Result<Formula> {
         if let Some((name, words)) = code.split_whitespace().collect::<Vec<_>>().split_first() {
             let id = match graph.nodes().len() {
                 count if count < limits.operations => instruction(&mut graph, &slots, words),
-                _ => Err(Error::limit(format!("the tape is past the limit of {} operations", limits.operations))),
+                _ => Err(Error::limit(format!(
+                    "the tape is past the limit of {} operations",
+                    limits.operations
+                ))),
             };
             let id = id.map_err(|error| error.at(start..start + line.trim_end().len()).quoting(text))?;
             slots.insert(*name, id);
@@ -61,10 +64,15 @@ fn instruction(graph: &mut Graph, slots: &FxHashMap<&str, Id>, words: &[&str]) -
     let operation = operation.to_ascii_lowercase();
     if let ("const", [number]) = (&*operation, arguments) {
         let value = number.parse::<f64>().ok().filter(|value| value.is_finite());
-        return value.map(|value| graph.literal(value)).ok_or_else(|| Error::syntax("`const` takes a finite number"));
+        return value
+            .map(|value| graph.literal(value))
+            .ok_or_else(|| Error::syntax("`const` takes a finite number"));
     }
     let slot = |name: &&str| {
-        slots.get(name).copied().ok_or_else(|| Error::syntax(format!("`{}` is not set above", clip(name, 40))))
+        slots
+            .get(name)
+            .copied()
+            .ok_or_else(|| Error::syntax(format!("`{}` is not set above", clip(name, 40))))
     };
     let operands = arguments.iter().map(slot).collect::<Result<Vec<_>>>()?;
     let simple = OPERATIONS.iter().find(|(name, _)| *name == operation).map(|&(_, op)| op);
@@ -92,8 +100,11 @@ fn instruction(graph: &mut Graph, slots: &FxHashMap<&str, Id>, words: &[&str]) -
             if operation == "and" { graph.select(zero, a, b) } else { graph.select(zero, b, a) }
         }
         _ => {
-            let message = format!("no operation `{}` takes {} operands", clip(&operation, 40), operands.len());
-            return Err(Error::syntax(message).suggesting(&operation, OPERATIONS.iter().map(|&(name, _)| name)));
+            let message =
+                format!("no operation `{}` takes {} operands", clip(&operation, 40), operands.len());
+            return Err(
+                Error::syntax(message).suggesting(&operation, OPERATIONS.iter().map(|&(name, _)| name))
+            );
         }
     })
 }

@@ -58,7 +58,8 @@ impl<const D: usize> Region<D> {
     }
 
     pub(crate) fn intersection(&self, other: &Self) -> Option<Self> {
-        let side = |i: usize| Interval { lo: self.0[i].lo.max(other.0[i].lo), hi: self.0[i].hi.min(other.0[i].hi) };
+        let side =
+            |i: usize| Interval { lo: self.0[i].lo.max(other.0[i].lo), hi: self.0[i].hi.min(other.0[i].hi) };
         self.meets(other).then(|| Self(from_fn(side)))
     }
 
@@ -94,7 +95,8 @@ impl<const D: usize> Region<D> {
             if direction[i] == 0.0 {
                 return self.0[i].contains(origin[i]).then_some(span);
             }
-            let [a, b] = [self.0[i].lo, self.0[i].hi].map(|end| ((end - origin[i]) / direction[i]).clamp(-1e300, 1e300));
+            let [a, b] = [self.0[i].lo, self.0[i].hi]
+                .map(|end| ((end - origin[i]) / direction[i]).clamp(-1e300, 1e300));
             let (entry, exit) = (a.min(b), a.max(b));
             span.intersection(Interval { lo: entry - SLACK * entry.abs(), hi: exit + SLACK * exit.abs() })
         })

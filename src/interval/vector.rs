@@ -68,11 +68,16 @@ pub(crate) fn eigenvalue_range<const D: usize>(matrix: [Point<D>; D]) -> (f64, f
         (1.0, 1.0)
     } else {
         let at = |i: usize, j: usize| centred[i % D][j % D];
-        let determinant: f64 = (0..3).map(|j| at(0, j) * (at(1, j + 1) * at(2, j + 2) - at(1, j + 2) * at(2, j + 1))).sum();
+        let determinant: f64 =
+            (0..3).map(|j| at(0, j) * (at(1, j + 1) * at(2, j + 2) - at(1, j + 2) * at(2, j + 1))).sum();
         let cosine = (determinant / (2.0 * spread.powi(3))).clamp(-1.0, 1.0);
         // The largest root of λ³ − 3λ = 2c is at most 1 + sqrt(2(1 + c)/3), and Newton's steps from above
         // stay above it.
-        let largest = |c: f64| (0..2).fold(1.0 + (2.0 * (1.0 + c) / 3.0).sqrt() + 1e-3, |l, _| l - (l * l * l - 3.0 * l - 2.0 * c) / (3.0 * l * l - 3.0));
+        let largest = |c: f64| {
+            (0..2).fold(1.0 + (2.0 * (1.0 + c) / 3.0).sqrt() + 1e-3, |l, _| {
+                l - (l * l * l - 3.0 * l - 2.0 * c) / (3.0 * l * l - 3.0)
+            })
+        };
         (largest(-cosine), largest(cosine))
     };
     let (radius, rounding) = (size * spread, 1e-9 * (size + mean.abs()));

@@ -14,13 +14,21 @@ struct Closest;
 
 impl<const D: usize> Goal<D> for Closest {
     fn strata(&self, cell: &Cell<D>, store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
-        cell.pieces.iter().filter_map(|piece| piece.system(store, &Derived::Closest, |_, _| ())).for_each(found);
+        cell.pieces
+            .iter()
+            .filter_map(|piece| piece.system(store, &Derived::Closest, |_, _| ()))
+            .for_each(found);
     }
 }
 
 impl Local {
     /// The problem of the least squared distance to this piece, as `amend` changes it.
-    pub(super) fn system<const D: usize>(&self, store: &Store, key: &Derived, amend: impl FnOnce(&mut Graph, &mut Rows)) -> Option<Arc<System<D>>> {
+    pub(super) fn system<const D: usize>(
+        &self,
+        store: &Store,
+        key: &Derived,
+        amend: impl FnOnce(&mut Graph, &mut Rows),
+    ) -> Option<Arc<System<D>>> {
         self.derived(store, key, || {
             let mut graph = Graph::default();
             let mut rows = self.rows::<D>(&mut graph);
@@ -33,7 +41,8 @@ impl Local {
 
     pub(super) fn rows<const D: usize>(&self, graph: &mut Graph) -> Rows {
         let copies = graph.import(self.program());
-        let (mut inequalities, offset, zero) = (translate(&self.program().outputs, &copies), offset::<D>(graph), graph.literal(0.0));
+        let (mut inequalities, offset, zero) =
+            (translate(&self.program().outputs, &copies), offset::<D>(graph), graph.literal(0.0));
         let value = inequalities.remove(0);
         // A constraint that is the function itself holds on the surface, but never with room to spare.
         inequalities.retain(|&constraint| graph.switch(constraint, zero).0 != graph.switch(value, zero).0);

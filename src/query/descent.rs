@@ -66,7 +66,9 @@ impl<const D: usize> Searcher<'_, D> {
                     self.open(frontier, goal, cell, lower, search.tolerance);
                     counts
                 }
-                Node::Fresh(stratum, region) => self.examine(frontier, goal, stratum, region, lower, search.tolerance),
+                Node::Fresh(stratum, region) => {
+                    self.examine(frontier, goal, stratum, region, lower, search.tolerance)
+                }
                 Node::Examined(stratum, region, is_close) => {
                     boxes += 1_usize;
                     // An occasional try gives an upper bound even if the budget ends first.
@@ -76,7 +78,9 @@ impl<const D: usize> Searcher<'_, D> {
                     if region.is_indivisible() {
                         frontier.abandon(lower);
                     } else {
-                        region.bisect().into_iter().for_each(|half| frontier.push(lower.max(half.distance(x)), Node::Fresh(stratum, half)));
+                        region.bisect().into_iter().for_each(|half| {
+                            frontier.push(lower.max(half.distance(x)), Node::Fresh(stratum, half))
+                        });
                     }
                     false
                 }
@@ -87,19 +91,32 @@ impl<const D: usize> Searcher<'_, D> {
         Answer::new(minimum)
     }
 
-    fn open(&mut self, frontier: &mut Frontier<D>, goal: &impl Goal<D>, cell: Arc<Cell<D>>, lower: f64, tolerance: f64) {
+    fn open(
+        &mut self,
+        frontier: &mut Frontier<D>,
+        goal: &impl Goal<D>,
+        cell: Arc<Cell<D>>,
+        lower: f64,
+        tolerance: f64,
+    ) {
         let (x, width) = (self.work.constants, cell.region.width());
         if !goal.may_lie_in(&cell, x) {
             return;
         }
         if cell.is_leaf(lower, tolerance) {
-            let Some(region) = cell.region.intersection(&Region::around(x, frontier.ceiling())) else { return };
+            let Some(region) = cell.region.intersection(&Region::around(x, frontier.ceiling())) else {
+                return;
+            };
             goal.strata(&cell, &self.tree.store, &mut |system| {
                 frontier.push(lower, Node::Fresh(self.strata.len(), region));
                 self.strata.push(Stratum { system, cell: cell.clone() });
             });
         } else if width <= tolerance / 16.0 || cell.region.is_indivisible() {
-            frontier.offer(Witness { point: cell.region.centre(), value: distance(cell.region.centre(), x), proven: false });
+            frontier.offer(Witness {
+                point: cell.region.centre(),
+                value: distance(cell.region.centre(), x),
+                proven: false,
+            });
             frontier.abandon(lower);
         } else {
             for child in self.tree.children(&cell, &mut self.memory).iter() {
@@ -111,22 +128,47 @@ impl<const D: usize> Searcher<'_, D> {
         }
     }
 
-    fn examine(&mut self, frontier: &mut Frontier<D>, goal: &impl Goal<D>, stratum: usize, region: Region<D>, lower: f64, tolerance: f64) -> bool {
+    fn examine(
+        &mut self,
+        frontier: &mut Frontier<D>,
+        goal: &impl Goal<D>,
+        stratum: usize,
+        region: Region<D>,
+        lower: f64,
+        tolerance: f64,
+    ) -> bool {
         let ceiling = goal.objective(Interval::thin(frontier.ceiling())).hi;
-        let Some(found) = self.strata[stratum].system.examine(&region, ceiling, &mut self.work) else { return true };
-        let radius = goal.radius(Interval { lo: found.lower, hi: (found.lower + found.spread).max(f64::MIN) });
+        let Some(found) = self.strata[stratum].system.examine(&region, ceiling, &mut self.work) else {
+            return true;
+        };
+        let radius =
+            goal.radius(Interval { lo: found.lower, hi: (found.lower + found.spread).max(f64::MIN) });
         let lower = lower.max(radius.lo).max(found.region.distance(self.work.constants));
         let (before, after) = (region.width(), found.region.width());
         let is_close = radius.hi - lower <= 4.0 * tolerance;
         // A box that shrank well is worth another Newton step before it is split.
         let again = after < 0.4 * before && !is_close;
         let is_close = is_close || after <= tolerance / 16.0;
-        frontier.push(lower, if again { Node::Fresh(stratum, found.region) } else { Node::Examined(stratum, found.region, is_close) });
+        frontier.push(
+            lower,
+            if again {
+                Node::Fresh(stratum, found.region)
+            } else {
+                Node::Examined(stratum, found.region, is_close)
+            },
+        );
         true
     }
 
     /// Offers a proven point near the box, or failing that the centre of a box that is too small to matter.
-    fn witness(&mut self, frontier: &mut Frontier<D>, goal: &impl Goal<D>, stratum: usize, region: &Region<D>, tolerance: f64) {
+    fn witness(
+        &mut self,
+        frontier: &mut Frontier<D>,
+        goal: &impl Goal<D>,
+        stratum: usize,
+        region: &Region<D>,
+        tolerance: f64,
+    ) {
         let Stratum { system, cell } = &self.strata[stratum];
         let proof = system.prove(region.centre(), tolerance / 32.0, &mut self.work).filter(|(tiny, _)| {
             cell.region.contains(tiny) && self.memory.enclose(&cell.function.values, &tiny.0).0.is_defined()

@@ -109,8 +109,13 @@ impl Local {
     pub(crate) fn point_jet(&self) -> &Evaluator {
         self.point_jet.get_or_init(|| {
             let (jets, stride) = (self.differentiated(self.program(), false), self.dimension + 1);
-            let kept = jets.outputs.iter().enumerate().filter(|(index, _)| *index < stride || index % stride == 0);
-            self.evaluator(Program { outputs: kept.map(|(_, &id)| id).collect(), checked: Vec::new(), ..jets })
+            let kept =
+                jets.outputs.iter().enumerate().filter(|(index, _)| *index < stride || index % stride == 0);
+            self.evaluator(Program {
+                outputs: kept.map(|(_, &id)| id).collect(),
+                checked: Vec::new(),
+                ..jets
+            })
         })
     }
 
@@ -118,7 +123,9 @@ impl Local {
     pub(crate) fn hessian(&self) -> &Evaluator {
         self.hessian.get_or_init(|| {
             let (nodes, value) = (self.program().nodes.clone(), self.program().outputs[..1].to_vec());
-            self.evaluator(self.differentiated(&Program { nodes, checked: value.clone(), outputs: value }, true))
+            self.evaluator(
+                self.differentiated(&Program { nodes, checked: value.clone(), outputs: value }, true),
+            )
         })
     }
 
@@ -130,7 +137,11 @@ impl Local {
     }
 
     /// The gradient and the Hessian at a point.
-    pub(crate) fn second_order<const D: usize>(&self, x: Point<D>, memory: &mut Memory) -> (Point<D>, [Point<D>; D]) {
+    pub(crate) fn second_order<const D: usize>(
+        &self,
+        x: Point<D>,
+        memory: &mut Memory,
+    ) -> (Point<D>, [Point<D>; D]) {
         let outputs = memory.evaluate(self.hessian(), &x);
         (from_fn(|i| outputs[1 + i]), from_fn(|i| from_fn(|j| outputs[hessian_index(D, i, j)])))
     }
@@ -140,13 +151,16 @@ impl Local {
         let Memory { scratch, trace, intervals, .. } = memory;
         intervals.resize(self.values.tape().outputs(), Interval::ZERO);
         self.values.run_trace(&region.0, intervals, trace, scratch);
-        trace.status != Status::Empty && intervals[0].contains(0.0) && intervals[1..].iter().all(|side| side.lo <= 0.0)
+        trace.status != Status::Empty
+            && intervals[0].contains(0.0)
+            && intervals[1..].iter().all(|side| side.lo <= 0.0)
     }
 
     /// The function without the branches that the trace in `memory` rules out.
     pub(crate) fn narrowed(self: &Arc<Self>, store: &Store, memory: &Memory) -> Arc<Self> {
         let trace = &memory.trace;
-        if !trace.is_decisive() && (!trace.status.is_continuous() || self.values.tape().code.status.is_none()) {
+        if !trace.is_decisive() && (!trace.status.is_continuous() || self.values.tape().code.status.is_none())
+        {
             return self.clone();
         }
         let make = || (self.successor(store, prune(self.values.tape(), trace)), trace.choices.len());
@@ -159,7 +173,12 @@ impl Local {
     }
 
     /// What a query derives from this function under `key`, made once. `make` also returns its bytes.
-    pub(super) fn derived<T: Any + Send + Sync>(&self, store: &Store, key: &Derived, make: impl FnOnce() -> (T, usize)) -> Option<Arc<T>> {
+    pub(super) fn derived<T: Any + Send + Sync>(
+        &self,
+        store: &Store,
+        key: &Derived,
+        make: impl FnOnce() -> (T, usize),
+    ) -> Option<Arc<T>> {
         let make = || {
             let (value, bytes) = make();
             (Arc::new(value) as Arc<dyn Any + Send + Sync>, bytes)

@@ -28,8 +28,8 @@ pub(crate) use local::{Local, Memory};
 pub(crate) use neighbourhood::{GridCell, Neighbourhood};
 pub use ray::Hit;
 pub use robin::Coefficient;
-pub(crate) use sample::{random_direction, stream};
 pub use sample::Samples;
+pub(crate) use sample::{random_direction, stream};
 pub(crate) use store::Store;
 pub(crate) use tree::{Cell, Tree, everywhere, hull};
 
@@ -76,7 +76,9 @@ impl Search {
 
     fn checked<const D: usize>(self, x: Point<D>) -> Result<Self> {
         if x.iter().any(|coordinate| coordinate.is_nan()) || magnitude(x) > FARTHEST {
-            return Err(Error::invalid(format!("a query's coordinates must be numbers within ±{FARTHEST:e}")));
+            return Err(Error::invalid(format!(
+                "a query's coordinates must be numbers within ±{FARTHEST:e}"
+            )));
         }
         if self.within.is_nan() || self.within < 0.0 {
             return Err(Error::invalid("the radius to search within must be zero or more"));
@@ -145,7 +147,9 @@ impl<const D: usize> Surface<D> {
 
     /// As [`new`](Self::new), with a cap on the cache. Past it, queries are slower and give the same answers.
     pub fn with_cache(formula: &Formula, bytes: usize) -> Result<Self> {
-        Ok(Self { tree: Arc::new(Tree::new(of_point::<D>(formula)?, everywhere(), Arc::new(Store::new(bytes)))) })
+        Ok(Self {
+            tree: Arc::new(Tree::new(of_point::<D>(formula)?, everywhere(), Arc::new(Store::new(bytes)))),
+        })
     }
 
     /// Something to run queries with.
@@ -154,14 +158,20 @@ impl<const D: usize> Surface<D> {
     }
 
     /// Runs `query` at each point, in parallel on the current rayon pool, and returns the results in order.
-    pub fn batch<T: Send>(&self, points: &[[f64; D]], query: impl Fn(&mut Searcher<D>, [f64; D]) -> T + Sync) -> Vec<T> {
+    pub fn batch<T: Send>(
+        &self,
+        points: &[[f64; D]],
+        query: impl Fn(&mut Searcher<D>, [f64; D]) -> T + Sync,
+    ) -> Vec<T> {
         points.par_iter().map_init(|| self.searcher(), |searcher, &x| query(searcher, x)).collect()
     }
 
     /// A box that holds the whole surface and is a few percent too large, or `None` if the surface is empty or
     /// is not proven to be bounded.
     pub fn bounding_box(&self) -> Option<[Interval; D]> {
-        hull(&self.tree.fine_cover(|_| true)).filter(|found| Region::around([0.0; D], FARTHEST).contains(found)).map(|found| found.0)
+        hull(&self.tree.fine_cover(|_| true))
+            .filter(|found| Region::around([0.0; D], FARTHEST).contains(found))
+            .map(|found| found.0)
     }
 
     /// About how many bytes the cache holds.
@@ -172,7 +182,13 @@ impl<const D: usize> Surface<D> {
 
 impl<'a, const D: usize> Searcher<'a, D> {
     pub(crate) fn new(tree: &'a Tree<D>) -> Self {
-        Self { tree, memory: Memory::default(), work: Workspace::default(), frontier: Frontier::default(), strata: Vec::new() }
+        Self {
+            tree,
+            memory: Memory::default(),
+            work: Workspace::default(),
+            frontier: Frontier::default(),
+            strata: Vec::new(),
+        }
     }
 }
 
@@ -182,7 +198,9 @@ pub(crate) fn of_point<const D: usize>(formula: &Formula) -> Result<Program> {
         return Err(Error::invalid("a surface has 2 or 3 dimensions"));
     }
     let mut graph = Graph::default();
-    let root = formula.bind(&mut graph, |graph, name| AXES[..D].iter().position(|&axis| axis == name).map(|i| graph.input(i)))?;
+    let root = formula.bind(&mut graph, |graph, name| {
+        AXES[..D].iter().position(|&axis| axis == name).map(|i| graph.input(i))
+    })?;
     Ok(graph.extract(&[root], &[root]))
 }
 

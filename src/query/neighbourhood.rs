@@ -35,7 +35,9 @@ impl<const D: usize> GridCell<D> {
     /// The cell, with `margin` more cells on every side.
     pub(crate) fn region(&self, root: &Region<D>, margin: i32) -> Region<D> {
         Region(from_fn(|i| {
-            let face = |index: i32| root.0[i].lo + root.0[i].width() * (f64::from(index) / f64::from(1 << self.level));
+            let face = |index: i32| {
+                root.0[i].lo + root.0[i].width() * (f64::from(index) / f64::from(1 << self.level))
+            };
             Interval { lo: face(self.index[i] - margin), hi: face(self.index[i] + 1 + margin) }
         }))
     }
@@ -46,7 +48,10 @@ impl<const D: usize> GridCell<D> {
 
     fn neighbours(self) -> impl Iterator<Item = Self> {
         const SIDE: i32 = 2 * REACH + 1;
-        (0..SIDE.pow(D as u32)).map(move |n| Self { index: from_fn(|i| self.index[i] + n / SIDE.pow(i as u32) % SIDE - REACH), ..self })
+        (0..SIDE.pow(D as u32)).map(move |n| Self {
+            index: from_fn(|i| self.index[i] + n / SIDE.pow(i as u32) % SIDE - REACH),
+            ..self
+        })
     }
 }
 
@@ -70,18 +75,29 @@ impl Curvature {
         if !status.is_continuous() {
             return Self::UNBOUNDED;
         }
-        let entries = |part: fn(Interval) -> f64| from_fn::<_, D, _>(|i| from_fn::<_, D, _>(|j| part(jet[hessian_index(D, i, j)])));
+        let entries = |part: fn(Interval) -> f64| {
+            from_fn::<_, D, _>(|i| from_fn::<_, D, _>(|j| part(jet[hessian_index(D, i, j)])))
+        };
         let radii = entries(|entry| 0.5 * entry.width());
         // The spectral radius of a matrix grows with the sizes of its entries.
         let doubt = if norm(radii.map(norm)).is_finite() { eigenvalue_range(radii).1 } else { f64::INFINITY };
-        let (least, greatest) = if doubt.is_finite() { eigenvalue_range(entries(Interval::midpoint)) } else { (0.0, 0.0) };
+        let (least, greatest) =
+            if doubt.is_finite() { eigenvalue_range(entries(Interval::midpoint)) } else { (0.0, 0.0) };
         let up = |x: f64| if x <= 0.0 { 0.0 } else { ((x * (1.0 + 1e-6)) as f32).max(f32::MIN_POSITIVE) };
         let slope = norm::<D>(from_fn(|i| jet[1 + i].magnitude()));
-        Self { concave: up((doubt - least) * scale[1]), convex: up((greatest + doubt) * scale[1]), slope: up(slope * scale[0]) }
+        Self {
+            concave: up((doubt - least) * scale[1]),
+            convex: up((greatest + doubt) * scale[1]),
+            slope: up(slope * scale[0]),
+        }
     }
 
     fn max(self, other: Self) -> Self {
-        Self { concave: self.concave.max(other.concave), convex: self.convex.max(other.convex), slope: self.slope.max(other.slope) }
+        Self {
+            concave: self.concave.max(other.concave),
+            convex: self.convex.max(other.convex),
+            slope: self.slope.max(other.slope),
+        }
     }
 }
 
@@ -135,13 +151,24 @@ impl<const D: usize> Tree<D> {
         found
     }
 
-    fn gather(&self, cell: &super::Cell<D>, region: &Region<D>, width: f64, memory: &mut Memory, found: &mut Vec<Region<D>>) {
+    fn gather(
+        &self,
+        cell: &super::Cell<D>,
+        region: &Region<D>,
+        width: f64,
+        memory: &mut Memory,
+        found: &mut Vec<Region<D>>,
+    ) {
         if cell.region.width() < 1.5 * width {
             found.push(cell.region);
             return;
         }
         // A cell that only touches the region is left out. The region's own reach stops short of it.
-        let overlaps = |child: &Region<D>| (0..D).all(|i| child.0[i].lo + 0.01 * width < region.0[i].hi && region.0[i].lo + 0.01 * width < child.0[i].hi);
+        let overlaps = |child: &Region<D>| {
+            (0..D).all(|i| {
+                child.0[i].lo + 0.01 * width < region.0[i].hi && region.0[i].lo + 0.01 * width < child.0[i].hi
+            })
+        };
         for child in self.children(cell, memory).iter().filter(|child| overlaps(&child.region)) {
             self.gather(child, region, width, memory, found);
         }
@@ -167,20 +194,37 @@ impl<const D: usize> Tree<D> {
 
     /// The bounds around a cell, or `None` if no surface is there. `outer` is valid around the cell, and
     /// `absorption` bounds `μ` over a box.
-    pub(crate) fn neighbourhood(&self, cell: GridCell<D>, outer: &Arc<Local>, mut absorption: impl FnMut(&Region<D>, &mut Memory) -> f64, memory: &mut Memory) -> Option<Neighbourhood> {
+    pub(crate) fn neighbourhood(
+        &self,
+        cell: GridCell<D>,
+        outer: &Arc<Local>,
+        mut absorption: impl FnMut(&Region<D>, &mut Memory) -> f64,
+        memory: &mut Memory,
+    ) -> Option<Neighbourhood> {
         let (own, region) = (cell.region(&self.region, 0), cell.neighbourhood(&self.region));
         let function = outer.specialized(&region, &self.store, memory)?;
         let cells = self.cells_in(&region, own.width(), memory);
         let clearance = cells.iter().map(|cell| cell.distance(own.centre())).reduce(f64::min)?;
-        let mut found = Neighbourhood { function, sheets: Box::default(), flatness: 0.0, clearance, turning: [f64::INFINITY; 2] };
-        let Some(pieces) = found.function.pieces(&region, &self.store, memory).filter(|pieces| pieces.len() <= 32) else {
+        let mut found = Neighbourhood {
+            function,
+            sheets: Box::default(),
+            flatness: 0.0,
+            clearance,
+            turning: [f64::INFINITY; 2],
+        };
+        let Some(pieces) =
+            found.function.pieces(&region, &self.store, memory).filter(|pieces| pieces.len() <= 32)
+        else {
             return Some(found);
         };
         let mut sheets = Vec::new();
         found.turning = [0.0; 2];
         for piece in pieces {
-            let Some((sheet, slope)) = self.sheet(piece, cell, &cells, &mut absorption, memory) else { continue };
-            let turning = [sheet.convex, sheet.concave].map(|bound| if sheet.star > 0.0 { bound * own.width() / slope } else { f64::INFINITY });
+            let Some((sheet, slope)) = self.sheet(piece, cell, &cells, &mut absorption, memory) else {
+                continue;
+            };
+            let turning = [sheet.convex, sheet.concave]
+                .map(|bound| if sheet.star > 0.0 { bound * own.width() / slope } else { f64::INFINITY });
             found.turning = from_fn(|i| found.turning[i].max(turning[i]));
             sheets.push(sheet);
         }
@@ -190,23 +234,40 @@ impl<const D: usize> Tree<D> {
     }
 
     /// Also returns `|∇F|` at a point of the sheet.
-    fn sheet(&self, piece: Arc<Local>, cell: GridCell<D>, cells: &[Region<D>], absorption: &mut impl FnMut(&Region<D>, &mut Memory) -> f64, memory: &mut Memory) -> Option<(Sheet, f64)> {
+    fn sheet(
+        &self,
+        piece: Arc<Local>,
+        cell: GridCell<D>,
+        cells: &[Region<D>],
+        absorption: &mut impl FnMut(&Region<D>, &mut Memory) -> f64,
+        memory: &mut Memory,
+    ) -> Option<(Sheet, f64)> {
         let own = cell.region(&self.region, 0);
         let (mut steepest, mut held) = (0.0_f64, SmallVec::<[&Region<D>; 32]>::new());
         for region in cells {
-            if let Some(gradient) = piece.may_vanish(region, memory).then(|| gradient_on_zeros(&piece, region, memory)).flatten() {
+            if let Some(gradient) =
+                piece.may_vanish(region, memory).then(|| gradient_on_zeros(&piece, region, memory)).flatten()
+            {
                 steepest = steepest.max(norm(gradient.map(Interval::magnitude)) * absorption(region, memory));
                 held.push(region);
             }
         }
-        let nearest = held.iter().min_by(|a, b| a.distance(own.centre()).total_cmp(&b.distance(own.centre())))?;
+        let nearest =
+            held.iter().min_by(|a, b| a.distance(own.centre()).total_cmp(&b.distance(own.centre())))?;
         let (slope, bend) = shape_near(&piece, nearest, memory);
         let [concave, convex, lipschitz] = self.curvature(&piece, cell, memory);
         let jets = memory.enclose(piece.gradients(), &cell.neighbourhood(&self.region).0).1;
-        let constraints = jets.chunks(D + 1).skip(1).map(|jet| 1.0 / norm::<D>(from_fn(|i| jet[1 + i].magnitude()))).collect();
+        let constraints = jets
+            .chunks(D + 1)
+            .skip(1)
+            .map(|jet| 1.0 / norm::<D>(from_fn(|i| jet[1 + i].magnitude())))
+            .collect();
         let star = (1.0 - 1e-9) / robin_constant::<D>(steepest, 0.5 * concave);
         let gap = nearest.distance(own.centre());
-        Some((Sheet { piece, gap, concave, convex, flatness: 1.0 / lipschitz, star, bend, constraints }, slope))
+        Some((
+            Sheet { piece, gap, concave, convex, flatness: 1.0 / lipschitz, star, bend, constraints },
+            slope,
+        ))
     }
 
     /// `M⁻`, `M⁺` and the greatest `|∇F|` around a cell. Each neighbour's are found once, and shared.
@@ -217,19 +278,32 @@ impl<const D: usize> Tree<D> {
             let typical = corners.filter(|slope| slope.is_normal()).reduce(f64::min).unwrap_or(1.0);
             (([1.0 / typical, size / typical], Cache::<GridCell<D>, Curvature>::default()), 0)
         };
-        let Some((scale, known)) = piece.derived(&self.store, &Derived::Curvatures, make).as_deref().map(|(scale, known)| {
-            let of = |neighbour: GridCell<D>| {
-                known.get_or_make(&self.store, &neighbour, || {
-                    let region = neighbour.region(&self.region, 0);
-                    let parts: SmallVec<[_; 4]> = if D == 2 { region.orthants().collect() } else { [region].into_iter().collect() };
-                    (parts.iter().map(|part| Curvature::over(piece, part, *scale, memory)).fold(Curvature::default(), Curvature::max), 0)
-                })
-            };
-            (*scale, cell.neighbours().map(of).fold(Curvature::default(), Curvature::max))
-        }) else {
+        let Some((scale, known)) =
+            piece.derived(&self.store, &Derived::Curvatures, make).as_deref().map(|(scale, known)| {
+                let of = |neighbour: GridCell<D>| {
+                    known.get_or_make(&self.store, &neighbour, || {
+                        let region = neighbour.region(&self.region, 0);
+                        let parts: SmallVec<[_; 4]> =
+                            if D == 2 { region.orthants().collect() } else { [region].into_iter().collect() };
+                        (
+                            parts
+                                .iter()
+                                .map(|part| Curvature::over(piece, part, *scale, memory))
+                                .fold(Curvature::default(), Curvature::max),
+                            0,
+                        )
+                    })
+                };
+                (*scale, cell.neighbours().map(of).fold(Curvature::default(), Curvature::max))
+            })
+        else {
             return [f64::INFINITY; 3];
         };
-        [f64::from(known.concave) / scale[1], f64::from(known.convex) / scale[1], f64::from(known.slope) / scale[0]]
+        [
+            f64::from(known.concave) / scale[1],
+            f64::from(known.convex) / scale[1],
+            f64::from(known.slope) / scale[0],
+        ]
     }
 }
 
@@ -237,7 +311,9 @@ impl<const D: usize> Tree<D> {
 fn shape_near<const D: usize>(piece: &Local, region: &Region<D>, memory: &mut Memory) -> (f64, f64) {
     let point = piece.project(region.centre(), region.width(), 3, memory).0;
     let (gradient, hessian) = piece.second_order(point, memory);
-    let Some(normal) = unit(gradient).filter(|_| norm(hessian.map(norm)).is_finite()) else { return (f64::MIN_POSITIVE, 0.0) };
+    let Some(normal) = unit(gradient).filter(|_| norm(hessian.map(norm)).is_finite()) else {
+        return (f64::MIN_POSITIVE, 0.0);
+    };
     let (least, greatest) = eigenvalue_range(tangential(normal, hessian));
     (norm(gradient), norm(gradient) / greatest.max(-least).abs())
 }
@@ -256,7 +332,13 @@ fn robin_constant<const D: usize>(a: f64, b: f64) -> f64 {
 impl Local {
     /// Newton's steps toward the zero set, none longer than `limit`. Returns the last point, and the
     /// gradient before the last step.
-    pub(crate) fn project<const D: usize>(&self, mut x: Point<D>, limit: f64, steps: usize, memory: &mut Memory) -> (Point<D>, Point<D>) {
+    pub(crate) fn project<const D: usize>(
+        &self,
+        mut x: Point<D>,
+        limit: f64,
+        steps: usize,
+        memory: &mut Memory,
+    ) -> (Point<D>, Point<D>) {
         let mut gradient = [0.0; D];
         for _ in 0..steps {
             let value;
@@ -288,14 +370,25 @@ impl Neighbourhood {
     pub(crate) fn settle<const D: usize>(&mut self, region: &Region<D>, memory: &mut Memory) {
         if self.sheets.is_empty() {
             let (status, jet) = memory.enclose(self.function.gradients(), &region.0);
-            self.flatness = if status.is_continuous() { 1.0 / norm::<D>(from_fn(|i| jet[1 + i].magnitude())) } else { 0.0 };
+            self.flatness = if status.is_continuous() {
+                1.0 / norm::<D>(from_fn(|i| jet[1 + i].magnitude()))
+            } else {
+                0.0
+            };
         }
     }
 
     /// Safe radii at `x`, which is `offset` from the cell's centre, up to a `limit` that lies within the
     /// neighbourhood. `wall` is the normal if `x` is on a wall.
     #[inline]
-    pub(crate) fn sight<const D: usize>(&self, x: Point<D>, offset: f64, limit: f64, wall: Option<Point<D>>, memory: &mut Memory) -> Sighting {
+    pub(crate) fn sight<const D: usize>(
+        &self,
+        x: Point<D>,
+        offset: f64,
+        limit: f64,
+        wall: Option<Point<D>>,
+        memory: &mut Memory,
+    ) -> Sighting {
         if self.sheets.is_empty() {
             let radius = (self.function.jet(x, memory).0.abs() * self.flatness).max(0.0).min(limit);
             return Sighting { empty: radius, star: radius };
@@ -310,12 +403,18 @@ impl Neighbourhood {
             let (value, gradient): (f64, Point<D>) = (outputs[0], from_fn(|i| outputs[1 + i]));
             let (depth, square) = (value.abs(), dot(gradient, gradient));
             let (slope, bound) = (square.sqrt(), if value < 0.0 { sheet.convex } else { sheet.concave });
-            let to_zero = (2.0 * depth / (slope + (square + 2.0 * bound * depth).sqrt())).max(depth * sheet.flatness);
-            let to_side = outputs[1 + D..].iter().zip(&sheet.constraints).fold(gap.max(0.0), |far, (side, scale)| far.max(side * scale));
+            let to_zero =
+                (2.0 * depth / (slope + (square + 2.0 * bound * depth).sqrt())).max(depth * sheet.flatness);
+            let to_side = outputs[1 + D..]
+                .iter()
+                .zip(&sheet.constraints)
+                .fold(gap.max(0.0), |far, (side, scale)| far.max(side * scale));
             let distance = to_zero.max(to_side);
             let star = match wall {
                 // The wall underfoot, or a piece that continues it smoothly.
-                Some(normal) if dot(normal, gradient) > 0.99 * slope && to_zero < 0.1 * seen.star => distance.max(BEND * sheet.bend),
+                Some(normal) if dot(normal, gradient) > 0.99 * slope && to_zero < 0.1 * seen.star => {
+                    distance.max(BEND * sheet.bend)
+                }
                 None if value < 0.0 => distance.max((depth * sheet.star).sqrt()),
                 _ => distance,
             };

@@ -41,7 +41,8 @@ fn splits(op: Op) -> bool {
 impl Switches {
     pub(super) fn new(program: &Program, dimension: usize) -> Self {
         let count = program.ops().filter(|&op| splits(op)).count();
-        let mut switches = Self { count, hard: None, soft: None, is_redundant: false, sides: Cache::default() };
+        let mut switches =
+            Self { count, hard: None, soft: None, is_redundant: false, sides: Cache::default() };
         if switches.are_few() && (count > 0 || program.outputs.len() > 1) {
             switches.classify(program, dimension);
         }
@@ -55,8 +56,11 @@ impl Switches {
     fn classify(&mut self, program: &Program, dimension: usize) {
         let mut graph = Graph::default();
         let copies = graph.import(program);
-        let mut is_smooth: Vec<bool> = copies.iter().map(|&copy| graph.ramp_operand(copy).is_some()).collect();
-        for node in program.nodes.iter().filter(|node| !matches!(node, Node::Apply(Op::Square | Op::Power, _))) {
+        let mut is_smooth: Vec<bool> =
+            copies.iter().map(|&copy| graph.ramp_operand(copy).is_some()).collect();
+        for node in
+            program.nodes.iter().filter(|node| !matches!(node, Node::Apply(Op::Square | Op::Power, _)))
+        {
             node.operands().iter().for_each(|operand| is_smooth[operand.index()] = false);
         }
         program.outputs.iter().for_each(|output| is_smooth[output.index()] = false);
@@ -66,8 +70,12 @@ impl Switches {
         for (id, node) in (0..).map(Id).zip(&program.nodes) {
             let within = node.operands().iter().filter_map(|operand| ramps[operand.index()]).min();
             match (*node, within) {
-                (Node::Apply(op, _), _) if splits(op) && !is_smooth[id.index()] => self.hard = self.hard.or(Some(id)),
-                (Node::Apply(Op::Sqrt, [radicand, ..]), Some(ramp)) => rooted.push((ramp, copies[radicand.index()])),
+                (Node::Apply(op, _), _) if splits(op) && !is_smooth[id.index()] => {
+                    self.hard = self.hard.or(Some(id))
+                }
+                (Node::Apply(Op::Sqrt, [radicand, ..]), Some(ramp)) => {
+                    rooted.push((ramp, copies[radicand.index()]))
+                }
                 _ => {}
             }
             ramps.push(within.or(is_smooth[id.index()].then_some(id)));
@@ -82,7 +90,8 @@ impl Switches {
 fn is_norm_of_a_constraint(graph: &mut Graph, outputs: &[Id]) -> bool {
     let zero = graph.literal(0.0);
     let (size, _) = graph.switch(outputs[0], zero);
-    let constraints: Vec<Id> = outputs[1..].iter().map(|&constraint| graph.switch(constraint, zero).0).collect();
+    let constraints: Vec<Id> =
+        outputs[1..].iter().map(|&constraint| graph.switch(constraint, zero).0).collect();
     let components = graph.operands_of(Op::Sqrt, size).and_then(|[sum, ..]| graph.norm_components(sum));
     components.into_iter().flatten().any(|component| constraints.contains(&graph.switch(component, zero).0))
 }
@@ -97,17 +106,25 @@ fn switch(graph: &mut Graph, op: Op, [a, b, _]: [Id; 3]) -> (Id, bool) {
 fn sides(program: &Program, node: Id) -> SmallVec<[Program; 2]> {
     let mut graph = Graph::default();
     let whole = graph.import(program);
-    let Node::Apply(op, operands) = program.nodes[node.index()].translated(&whole) else { return SmallVec::new() };
+    let Node::Apply(op, operands) = program.nodes[node.index()].translated(&whole) else {
+        return SmallVec::new();
+    };
     let ((shared, _), zero) = (switch(&mut graph, op, operands), graph.literal(0.0));
     let constraints = translate(&program.outputs[1..], &whole);
-    let known = constraints.iter().map(|&constraint| graph.switch(constraint, zero)).find(|&(other, _)| other == shared);
-    let choices: &[bool] = known.map_or(&[true, false], |(_, negated)| if negated { &[false] } else { &[true] });
+    let known = constraints
+        .iter()
+        .map(|&constraint| graph.switch(constraint, zero))
+        .find(|&(other, _)| other == shared);
+    let choices: &[bool] =
+        known.map_or(&[true, false], |(_, negated)| if negated { &[false] } else { &[true] });
     let side = |&below: &bool| {
         let mut copies = Vec::with_capacity(whole.len());
         for node in &program.nodes {
             copies.push(match node.translated(&copies) {
                 Node::Apply(op, operands) => match splits(op).then(|| switch(&mut graph, op, operands)) {
-                    Some((own, negated)) if own == shared => resolve(&mut graph, op, operands, Choice::new(below == negated, below != negated)),
+                    Some((own, negated)) if own == shared => {
+                        resolve(&mut graph, op, operands, Choice::new(below == negated, below != negated))
+                    }
                     _ => graph.apply(op, operands),
                 },
                 leaf => graph.add_node(leaf),
@@ -123,7 +140,12 @@ fn sides(program: &Program, node: Id) -> SmallVec<[Program; 2]> {
 impl Local {
     /// Smooth functions whose zeros, where their constraints allow, include all of this function's in the box.
     /// `None` if there would be too many.
-    pub(super) fn pieces<const D: usize>(self: &Arc<Self>, region: &Region<D>, store: &Store, memory: &mut Memory) -> Option<Pieces> {
+    pub(super) fn pieces<const D: usize>(
+        self: &Arc<Self>,
+        region: &Region<D>,
+        store: &Store,
+        memory: &mut Memory,
+    ) -> Option<Pieces> {
         let (mut pieces, mut pending): (Pieces, SmallVec<[_; 8]>) = (Pieces::new(), smallvec![self.clone()]);
         for _ in 0..4 * MOST_PIECES {
             let Some(next) = pending.pop() else { return Some(pieces) };
@@ -134,7 +156,15 @@ impl Local {
                 None if next.switches.is_redundant => {}
                 None => pieces.push(next),
                 Some(node) => {
-                    let make = || (sides(next.program(), node).into_iter().map(|side| store.function(side, D)).collect(), 0);
+                    let make = || {
+                        (
+                            sides(next.program(), node)
+                                .into_iter()
+                                .map(|side| store.function(side, D))
+                                .collect(),
+                            0,
+                        )
+                    };
                     for side in next.switches.sides.get_or_make(store, &node, make) {
                         pending.extend(side.may_vanish(region, memory).then(|| side.narrowed(store, memory)));
                     }

@@ -41,7 +41,8 @@ impl<const D: usize> Line<D> {
     fn over(&self, span: Interval) -> Region<D> {
         Region(from_fn(|i| {
             let (a, b) = (self.direction[i] * span.lo, self.direction[i] * span.hi);
-            let rounding = SLACK / 8.0 * (a.abs().max(b.abs()) + if self.direction[i] == 0.0 { 0.0 } else { self.origin[i].abs() });
+            let rounding = SLACK / 8.0
+                * (a.abs().max(b.abs()) + if self.direction[i] == 0.0 { 0.0 } else { self.origin[i].abs() });
             Interval { lo: self.origin[i] + a.min(b) - rounding, hi: self.origin[i] + a.max(b) + rounding }
         }))
     }
@@ -59,7 +60,11 @@ impl<const D: usize> Probe for Restriction<'_, D> {
         let (status, jets) = self.memory.enclose(self.piece.gradients(), &self.line.over(span).0);
         let is_elsewhere = jets.iter().step_by(D + 1).skip(1).any(|constraint| constraint.lo > 0.0);
         let term = |i: usize| jets[1 + i] * Interval::thin(self.line.direction[i]);
-        (if is_elsewhere { Status::Empty } else { status }, jets[0], (1..D).fold(term(0), |sum, i| sum + term(i)))
+        (
+            if is_elsewhere { Status::Empty } else { status },
+            jets[0],
+            (1..D).fold(term(0), |sum, i| sum + term(i)),
+        )
     }
 
     fn at(&mut self, t: f64) -> Interval {
@@ -104,24 +109,40 @@ impl<const D: usize> Searcher<'_, D> {
         };
         match self.cast(x, direction, search, collect)?.0 {
             None => Ok(hits),
-            Some(reached) => Err(Error::limit(format!("the budget ended {reached} along the ray, after {} hits", hits.len()))
-                .with_help("search within a smaller radius, or raise the budget")),
+            Some(reached) => Err(Error::limit(format!(
+                "the budget ended {reached} along the ray, after {} hits",
+                hits.len()
+            ))
+            .with_help("search within a smaller radius, or raise the budget")),
         }
     }
 
     /// Reports hits by distance. Returns the distance reached if the budget ended, and the boxes spent.
-    fn cast(&mut self, x: Point<D>, direction: Point<D>, search: Search, mut found: impl FnMut(Hit<D>) -> ControlFlow<()>) -> Result<(Option<f64>, usize)> {
+    fn cast(
+        &mut self,
+        x: Point<D>,
+        direction: Point<D>,
+        search: Search,
+        mut found: impl FnMut(Hit<D>) -> ControlFlow<()>,
+    ) -> Result<(Option<f64>, usize)> {
         let search = search.checked(x)?;
-        let heading = unit(direction).ok_or_else(|| Error::invalid("a ray's direction must be finite and not zero"))?;
+        let heading =
+            unit(direction).ok_or_else(|| Error::invalid("a ray's direction must be finite and not zero"))?;
         // Scaling by a power of two keeps the ray exactly the one that was asked for.
-        let line = Line { origin: x, direction: direction.map(|c| libm::scalbn(c, -libm::ilogb(magnitude(direction)))) };
-        let speed = line.direction.iter().fold(Interval::ZERO, |sum, &c| sum + Interval::thin(c).square()).sqrt();
+        let line = Line {
+            origin: x,
+            direction: direction.map(|c| libm::scalbn(c, -libm::ilogb(magnitude(direction)))),
+        };
+        let speed =
+            line.direction.iter().fold(Interval::ZERO, |sum, &c| sum + Interval::thin(c).square()).sqrt();
         let mut own_root = self.tree.passes_through(x, &mut self.memory).map(|function| {
             let (value, gradient) = function.jet(x, &mut self.memory);
-            let uncertainty = 2.0 * (value.abs() + resolution(x) * norm(gradient)) / dot(gradient, heading).abs();
+            let uncertainty =
+                2.0 * (value.abs() + resolution(x) * norm(gradient)) / dot(gradient, heading).abs();
             uncertainty.min(1e-7 * norm(x))
         });
-        let (span, mut budget) = (Interval { lo: 0.0, hi: (Interval::thin(search.within) / speed).hi }, search.budget);
+        let (span, mut budget) =
+            (Interval { lo: 0.0, hi: (Interval::thin(search.within) / speed).hi }, search.budget);
         let Some(start) = self.tree.start(&line.over(span)).cloned() else { return Ok((None, 0)) };
         let halt = self.march(start, &line, span, 0.25 * search.tolerance / speed.hi, &mut budget, |hit| {
             let distance = hit.distance * speed;
@@ -130,7 +151,8 @@ impl<const D: usize> Searcher<'_, D> {
                 _ => found(Hit { distance, ..hit }),
             }
         });
-        let reached = if let Break(Halt::Budget(t)) = halt { Some((Interval::thin(t) * speed).lo) } else { None };
+        let reached =
+            if let Break(Halt::Budget(t)) = halt { Some((Interval::thin(t) * speed).lo) } else { None };
         Ok((reached, search.budget - budget))
     }
 
@@ -144,7 +166,8 @@ impl<const D: usize> Searcher<'_, D> {
         budget: &mut usize,
         mut found: impl FnMut(Hit<D>) -> ControlFlow<()>,
     ) -> ControlFlow<Halt> {
-        let clip = |cell: &Arc<Cell<D>>| Some((cell.region.clip(line.origin, line.direction, span)?, cell.clone()));
+        let clip =
+            |cell: &Arc<Cell<D>>| Some((cell.region.clip(line.origin, line.direction, span)?, cell.clone()));
         let Some(first) = clip(&start) else { return Continue(()) };
         // A hit on the face between two cells, or on a crease, is found twice; a graze is found many times.
         let mut reported_to = f64::NEG_INFINITY;
@@ -164,7 +187,10 @@ impl<const D: usize> Searcher<'_, D> {
                 Continue(())
             };
             hits.sort_by(|a, b| a.distance.lo.total_cmp(&b.distance.lo));
-            for hit in hits.into_iter().filter(|hit| outcome.break_value().is_none_or(|reached| hit.distance.lo <= reached)) {
+            for hit in hits
+                .into_iter()
+                .filter(|hit| outcome.break_value().is_none_or(|reached| hit.distance.lo <= reached))
+            {
                 let gap = if hit.proven { 4.0 * SLACK * hit.distance.hi } else { 4.0 * tolerance };
                 let is_new = hit.distance.lo > reported_to + gap;
                 reported_to = reported_to.max(hit.distance.hi);
@@ -176,16 +202,38 @@ impl<const D: usize> Searcher<'_, D> {
         })
     }
 
-    fn hits_of_pieces(&mut self, cell: &Cell<D>, line: &Line<D>, span: Interval, tolerance: f64, budget: &mut usize, hits: &mut Hits<D>) -> ControlFlow<f64> {
+    fn hits_of_pieces(
+        &mut self,
+        cell: &Cell<D>,
+        line: &Line<D>,
+        span: Interval,
+        tolerance: f64,
+        budget: &mut usize,
+        hits: &mut Hits<D>,
+    ) -> ControlFlow<f64> {
         let mut reached = None::<f64>;
         for piece in &cell.pieces {
             let mut roots = SmallVec::<[Root; 4]>::new();
-            let outcome = isolate(&mut Restriction { piece, line, memory: &mut self.memory }, span, tolerance, budget, &mut roots);
+            let outcome = isolate(
+                &mut Restriction { piece, line, memory: &mut self.memory },
+                span,
+                tolerance,
+                budget,
+                &mut roots,
+            );
             reached = reached.into_iter().chain(outcome.break_value()).reduce(f64::min);
             for root in roots {
                 let is_own = root.proven && self.lies_on(piece, &cell.function, &line.over(root.span));
-                let proven = if is_own { Some(root.span) } else { self.sign_change(&self.tree.function, line, root.span) };
-                hits.push(self.hit(piece, line, Root { span: proven.unwrap_or(root.span), proven: proven.is_some() }));
+                let proven = if is_own {
+                    Some(root.span)
+                } else {
+                    self.sign_change(&self.tree.function, line, root.span)
+                };
+                hits.push(self.hit(
+                    piece,
+                    line,
+                    Root { span: proven.unwrap_or(root.span), proven: proven.is_some() },
+                ));
             }
         }
         reached.map_or(Continue(()), Break)
@@ -208,7 +256,8 @@ impl<const D: usize> Searcher<'_, D> {
             (status, outputs[0])
         };
         let (lo, hi) = (span.lo - pad, span.hi + pad);
-        (over(lo, hi).0.is_continuous() && (over(lo, lo).1 * over(hi, hi).1).hi <= 0.0).then_some(Interval { lo: lo.max(0.0), hi })
+        (over(lo, hi).0.is_continuous() && (over(lo, lo).1 * over(hi, hi).1).hi <= 0.0)
+            .then_some(Interval { lo: lo.max(0.0), hi })
     }
 
     fn hit(&mut self, piece: &Local, line: &Line<D>, Root { span, proven }: Root) -> Hit<D> {

@@ -30,9 +30,12 @@ impl<const D: usize> Coefficient<D> {
         let mu = graph.import(&self.0)[self.0.outputs[0].index()];
         let (facing, gradient) = facing::<D>(graph, rows.equalities[0]);
         let (slope_squared, distance_squared) = (graph.dot(&gradient, &gradient), rows.objective);
-        let (slope, distance) = (graph.unary(Op::Sqrt, slope_squared), graph.unary(Op::Sqrt, distance_squared));
+        let (slope, distance) =
+            (graph.unary(Op::Sqrt, slope_squared), graph.unary(Op::Sqrt, distance_squared));
         let (height, absorption) = (graph.unary(Op::Abs, facing), graph.with_literal(Op::Max, mu, 0.0));
-        let t = [slope, distance_squared, absorption].into_iter().fold(height, |t, divisor| graph.div(t, divisor));
+        let t = [slope, distance_squared, absorption]
+            .into_iter()
+            .fold(height, |t, divisor| graph.div(t, divisor));
         let ratio = if D == 2 {
             let exponent = graph.neg(t);
             graph.unary(Op::Exp, exponent)
@@ -48,11 +51,15 @@ impl<const D: usize> Coefficient<D> {
 impl<const D: usize> Goal<D> for Coefficient<D> {
     fn strata(&self, cell: &Cell<D>, store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
         let key = Derived::Robin(self.0.clone());
-        cell.pieces.iter().filter_map(|piece| piece.system(store, &key, |graph, rows| self.impose(graph, rows))).for_each(found);
+        cell.pieces
+            .iter()
+            .filter_map(|piece| piece.system(store, &key, |graph, rows| self.impose(graph, rows)))
+            .for_each(found);
     }
 
     fn radius(&self, objective: Interval) -> Interval {
-        Interval::thin(1.0) / Interval { lo: (-objective.hi).max(0.0), hi: (-objective.lo).max(f64::MIN_POSITIVE) }
+        Interval::thin(1.0)
+            / Interval { lo: (-objective.hi).max(0.0), hi: (-objective.lo).max(f64::MIN_POSITIVE) }
     }
 
     fn objective(&self, radius: Interval) -> Interval {

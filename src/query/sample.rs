@@ -46,7 +46,8 @@ pub(crate) fn random_direction<const D: usize>(rng: &mut Xoshiro256PlusPlus) -> 
     // Marsaglia's method: a point of the unit disk maps to the circle or the sphere with no trigonometry.
     let (a, b, square) = loop {
         let bits: u64 = rng.random();
-        let [a, b] = [bits as i32, (bits >> 32) as i32].map(|half| (f64::from(half) + 0.5) / f64::from(1_u32 << 31));
+        let [a, b] =
+            [bits as i32, (bits >> 32) as i32].map(|half| (f64::from(half) + 0.5) / f64::from(1_u32 << 31));
         if a * a + b * b < 1.0 {
             break (a, b, a * a + b * b);
         }
@@ -62,14 +63,18 @@ pub(crate) fn random_direction<const D: usize>(rng: &mut Xoshiro256PlusPlus) -> 
 
 /// One random stream for each list of keys.
 pub(crate) fn stream(keys: [u64; 3]) -> Xoshiro256PlusPlus {
-    keys.into_iter().fold(Xoshiro256PlusPlus::seed_from_u64(0), |mut rng, key| Xoshiro256PlusPlus::seed_from_u64(rng.random::<u64>() ^ key))
+    keys.into_iter().fold(Xoshiro256PlusPlus::seed_from_u64(0), |mut rng, key| {
+        Xoshiro256PlusPlus::seed_from_u64(rng.random::<u64>() ^ key)
+    })
 }
 
 /// A uniformly random line that meets a ball, from one end of the ball's diameter along it.
 fn random_line<const D: usize>(centre: Point<D>, radius: f64, rng: &mut Xoshiro256PlusPlus) -> Line<D> {
     let direction = random_direction(rng);
     let across = loop {
-        if let Some(across) = unit(rejection(random_direction(rng), direction)).filter(|&a| dot(a, direction).abs() < 1e-9) {
+        if let Some(across) =
+            unit(rejection(random_direction(rng), direction)).filter(|&a| dot(a, direction).abs() < 1e-9)
+        {
             break across;
         }
     };
@@ -83,15 +88,28 @@ type Draw<const D: usize> = (SmallVec<[Hit<D>; 1]>, f64);
 
 impl<const D: usize> Searcher<'_, D> {
     /// The lines of one batch that hit. `radius` is that of a ball around a cell.
-    fn draw(&mut self, cover: &[Arc<Cell<D>>], radius: f64, ball: (Point<D>, f64), mut rng: Xoshiro256PlusPlus) -> Vec<Draw<D>> {
+    fn draw(
+        &mut self,
+        cover: &[Arc<Cell<D>>],
+        radius: f64,
+        ball: (Point<D>, f64),
+        mut rng: Xoshiro256PlusPlus,
+    ) -> Vec<Draw<D>> {
         let mut draws = Vec::new();
         for _ in 0..LINES_PER_BATCH {
             let cell = &cover[rng.random_range(0..cover.len())];
             let (line, mut hits) = (random_line(cell.region.centre(), radius, &mut rng), SmallVec::new());
-            let _ = self.march(cell.clone(), &line, Interval { lo: 0.0, hi: 2.0 * radius }, 1e-7 * radius, &mut 10_000, |hit| {
-                hits.extend(Some(hit).filter(|hit| distance(hit.point, ball.0) <= ball.1));
-                Continue(())
-            });
+            let _ = self.march(
+                cell.clone(),
+                &line,
+                Interval { lo: 0.0, hi: 2.0 * radius },
+                1e-7 * radius,
+                &mut 10_000,
+                |hit| {
+                    hits.extend(Some(hit).filter(|hit| distance(hit.point, ball.0) <= ball.1));
+                    Continue(())
+                },
+            );
             if !hits.is_empty() {
                 draws.push((hits, rng.random()));
             }
@@ -108,21 +126,27 @@ impl<const D: usize> Surface<D> {
         if count > MOST_SAMPLES {
             return Err(Error::limit(format!("the limit is {MOST_SAMPLES} samples")));
         }
-        let cover = self.tree.cover(|region| region.distance(x) <= within, |cells| cells.len() >= 1 << (4 * D));
+        let cover =
+            self.tree.cover(|region| region.distance(x) <= within, |cells| cells.len() >= 1 << (4 * D));
         let Some(first) = cover.first() else { return Ok(Samples::default()) };
         let radius = 0.5001 * (D as f64).sqrt() * first.region.width();
         let (mut samples, mut most_hits) = (Samples::default(), 0);
         let (mut lines, mut hits, mut squares) = (0.0, 0.0, 0.0);
         for round in 0.. {
-            let batch = |searcher: &mut Searcher<D>, index| searcher.draw(&cover, radius, (x, within), stream([seed, round, index]));
-            let batches: Vec<_> = (0..BATCHES_PER_ROUND).into_par_iter().map_init(|| self.searcher(), batch).collect();
+            let batch = |searcher: &mut Searcher<D>, index| {
+                searcher.draw(&cover, radius, (x, within), stream([seed, round, index]))
+            };
+            let batches: Vec<_> =
+                (0..BATCHES_PER_ROUND).into_par_iter().map_init(|| self.searcher(), batch).collect();
             lines += (LINES_PER_BATCH * batches.len()) as f64;
             most_hits = batches.iter().flatten().fold(most_hits, |most, (hits, _)| most.max(hits.len()));
             for (found, choice) in batches.iter().flatten() {
                 hits += found.len() as f64;
                 squares += (found.len() as f64).powi(2);
                 // Every hit has the same chance, and a line gives at most one, which keeps them independent.
-                if let Some(hit) = found.get((choice * most_hits as f64) as usize).filter(|_| samples.points.len() < count) {
+                if let Some(hit) =
+                    found.get((choice * most_hits as f64) as usize).filter(|_| samples.points.len() < count)
+                {
                     samples.points.push(hit.point);
                     samples.normals.push(hit.normal.unwrap_or([0.0; D]));
                 }
@@ -133,7 +157,8 @@ impl<const D: usize> Surface<D> {
         }
         let per_hit = cover.len() as f64 * if D == 2 { PI * radius } else { 2.0 * PI * radius * radius };
         let mean = hits / lines;
-        (samples.measure, samples.measure_error) = (per_hit * mean, per_hit * ((squares / lines - mean * mean) / lines).sqrt());
+        (samples.measure, samples.measure_error) =
+            (per_hit * mean, per_hit * ((squares / lines - mean * mean) / lines).sqrt());
         Ok(samples)
     }
 
@@ -141,14 +166,23 @@ impl<const D: usize> Surface<D> {
     /// and keeps `count` of them by reservoir sampling. Returns those, and how many boxes there were.
     ///
     /// Boxes hold unequal areas, so this is only roughly uniform; [`sample`](Self::sample) is exactly so.
-    pub fn paving(&self, x: [f64; D], search: Search, count: usize, seed: u64) -> Result<(Vec<[Interval; D]>, usize)> {
+    pub fn paving(
+        &self,
+        x: [f64; D],
+        search: Search,
+        count: usize,
+        seed: u64,
+    ) -> Result<(Vec<[Interval; D]>, usize)> {
         let search = search.checked(x)?;
-        let (mut kept, mut seen, mut rng, mut memory) = (Vec::new(), 0, stream([seed, 0, 0]), Memory::default());
+        let (mut kept, mut seen, mut rng, mut memory) =
+            (Vec::new(), 0, stream([seed, 0, 0]), Memory::default());
         let Some(root) = self.tree.root.clone() else { return Ok((kept, seen)) };
         let outcome = solve(root, |cell, pending| {
             if cell.region.width() > search.tolerance && !cell.region.is_indivisible() {
                 let children = self.tree.children(&cell, &mut memory);
-                pending.extend(children.iter().filter(|child| child.region.distance(x) <= search.within).cloned());
+                pending.extend(
+                    children.iter().filter(|child| child.region.distance(x) <= search.within).cloned(),
+                );
                 return Continue(());
             }
             seen += 1;
@@ -161,7 +195,8 @@ impl<const D: usize> Surface<D> {
         });
         match outcome.break_value() {
             None => Ok((kept, seen)),
-            Some(()) => Err(Error::limit(format!("the paving has more than {} boxes", search.budget)).with_help("raise the tolerance or the budget")),
+            Some(()) => Err(Error::limit(format!("the paving has more than {} boxes", search.budget))
+                .with_help("raise the tolerance or the budget")),
         }
     }
 }

@@ -11,7 +11,9 @@ use crate::error::Result;
 use crate::expr::{Forward, Graph, Id};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::{Point, along, dot, eigenvalue_range, magnitude, norm, rejection, scaled, unit};
+use crate::interval::vector::{
+    Point, along, dot, eigenvalue_range, magnitude, norm, rejection, scaled, unit,
+};
 use crate::search::{Rows, Stop, System};
 
 struct Silhouette;
@@ -30,7 +32,9 @@ impl<const D: usize> Goal<D> for Silhouette {
 
     fn strata(&self, cell: &Cell<D>, store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
         for (index, piece) in cell.pieces.iter().enumerate() {
-            let grazing = |graph: &mut Graph, rows: &mut Rows| rows.equalities.push(facing::<D>(graph, rows.equalities[0]).0);
+            let grazing = |graph: &mut Graph, rows: &mut Rows| {
+                rows.equalities.push(facing::<D>(graph, rows.equalities[0]).0)
+            };
             piece.system(store, &Derived::Silhouette, grazing).into_iter().for_each(&mut *found);
             for other in &cell.pieces[..index] {
                 let make = || {
@@ -50,10 +54,12 @@ impl<const D: usize> Goal<D> for Silhouette {
 fn crease<const D: usize>(a: &Local, b: &Local) -> Option<System<D>> {
     let mut graph = Graph::default();
     let (mut rows, other, zero) = (a.rows::<D>(&mut graph), b.rows::<D>(&mut graph), graph.literal(0.0));
-    let mut sides: Vec<(Id, bool)> = rows.inequalities.iter().chain(&other.inequalities).map(|&c| graph.switch(c, zero)).collect();
+    let mut sides: Vec<(Id, bool)> =
+        rows.inequalities.iter().chain(&other.inequalities).map(|&c| graph.switch(c, zero)).collect();
     sides.sort_unstable();
     sides.dedup();
-    let contested: Vec<Id> = sides.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| pair[0].0).collect();
+    let contested: Vec<Id> =
+        sides.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| pair[0].0).collect();
     let (own, theirs) = (rows.equalities[0], other.equalities[0]);
     // Where the switch is one of the functions, the two vanishing together says the same.
     let &[switch] = (if contested.is_empty() { &[theirs][..] } else { &contested }) else { return None };
@@ -79,13 +85,22 @@ impl<const D: usize> Searcher<'_, D> {
         let Some(function) = self.tree.passes_through(x, &mut self.memory) else {
             return Ok(self.minimize(&Silhouette, x, search));
         };
-        let pieces = function.pieces(&Region::around(x, resolution(x)), &self.tree.store, &mut self.memory).unwrap_or_default();
+        let pieces = function
+            .pieces(&Region::around(x, resolution(x)), &self.tree.store, &mut self.memory)
+            .unwrap_or_default();
         let mut outward = [0.0; D];
         for piece in &pieces {
             let (gradient, hessian) = piece.second_order(x, &mut self.memory);
             let Some(normal) = unit(gradient) else { continue };
             if curves_away(normal, hessian) {
-                return Ok(Answer { lower: 0.0, upper: Some(0.0), point: Some(x), proven: false, stop: Stop::Converged, boxes: 0 });
+                return Ok(Answer {
+                    lower: 0.0,
+                    upper: Some(0.0),
+                    point: Some(x),
+                    proven: false,
+                    stop: Stop::Converged,
+                    boxes: 0,
+                });
             }
             outward = along(outward, normal, 1.0);
         }

@@ -30,7 +30,9 @@ impl Store {
     /// can hold on to something that was refused.
     pub(crate) fn admit(&self, bytes: usize) -> bool {
         let book = |used: usize| (used < self.cap).then(|| used.saturating_add(bytes).min(self.cap));
-        self.used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, book).is_ok_and(|used| bytes < self.cap - used)
+        self.used
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, book)
+            .is_ok_and(|used| bytes < self.cap - used)
     }
 
     /// The one function for this program.

@@ -57,13 +57,18 @@ impl<const D: usize> Cell<D> {
 
     /// Whether a query at `distance` does better to search the cell's pieces than its children.
     pub(super) fn is_leaf(&self, distance: f64, tolerance: f64) -> bool {
-        let is_small = self.region.width() <= (distance / 32.0).max(tolerance) || self.region.is_indivisible();
+        let is_small =
+            self.region.width() <= (distance / 32.0).max(tolerance) || self.region.is_indivisible();
         self.is_regular || (is_small && !self.pieces.is_empty())
     }
 }
 
 /// The gradient of a piece over a box, unless the mean-value form shows that it has no zero there.
-pub(super) fn gradient_on_zeros<const D: usize>(piece: &Local, region: &Region<D>, memory: &mut Memory) -> Option<[Interval; D]> {
+pub(super) fn gradient_on_zeros<const D: usize>(
+    piece: &Local,
+    region: &Region<D>,
+    memory: &mut Memory,
+) -> Option<[Interval; D]> {
     let (status, jets) = memory.enclose(piece.gradients(), &region.0);
     let gradient: [Interval; D] = from_fn(|i| jets[1 + i]);
     if !status.is_continuous() {
@@ -99,7 +104,9 @@ impl<const D: usize> Tree<D> {
     /// cells as searching from the root.
     pub(super) fn start(&self, region: &Region<D>) -> Option<&Arc<Cell<D>>> {
         let mut cell = self.root.as_ref()?;
-        while let (Some(children), true) = (cell.children.get(), cell.region.width() > SKIPPED * region.width() && !cell.is_regular) {
+        while let (Some(children), true) =
+            (cell.children.get(), cell.region.width() > SKIPPED * region.width() && !cell.is_regular)
+        {
             let mut near = children.iter().filter(|child| child.region.meets(region));
             match (near.next(), near.next()) {
                 (Some(only), None) => cell = only,
@@ -110,9 +117,16 @@ impl<const D: usize> Tree<D> {
     }
 
     /// Cells of one size that hold all the surface that `wanted` boxes do, refined until `is_enough`.
-    pub(crate) fn cover(&self, wanted: impl Fn(&Region<D>) -> bool, is_enough: impl Fn(&[Arc<Cell<D>>]) -> bool) -> Vec<Arc<Cell<D>>> {
+    pub(crate) fn cover(
+        &self,
+        wanted: impl Fn(&Region<D>) -> bool,
+        is_enough: impl Fn(&[Arc<Cell<D>>]) -> bool,
+    ) -> Vec<Arc<Cell<D>>> {
         let (mut cells, mut memory): (Vec<_>, _) = (self.root.iter().cloned().collect(), Memory::default());
-        while !cells.is_empty() && !is_enough(&cells) && !cells.iter().any(|cell| cell.region.is_indivisible()) {
+        while !cells.is_empty()
+            && !is_enough(&cells)
+            && !cells.iter().any(|cell| cell.region.is_indivisible())
+        {
             let children = cells.iter().flat_map(|cell| self.children(cell, &mut memory).into_owned());
             cells = children.filter(|child| wanted(&child.region)).collect();
         }
@@ -123,15 +137,23 @@ impl<const D: usize> Tree<D> {
     pub(crate) fn fine_cover(&self, wanted: impl Fn(&Region<D>) -> bool) -> Vec<Arc<Cell<D>>> {
         const MOST_CELLS: usize = 50_000;
         let across = if D == 2 { 96.0 } else { 20.0 };
-        let is_fine = |cells: &[Arc<Cell<D>>]| hull(cells).is_none_or(|all| all.width() >= across * cells[0].region.width());
+        let is_fine = |cells: &[Arc<Cell<D>>]| {
+            hull(cells).is_none_or(|all| all.width() >= across * cells[0].region.width())
+        };
         self.cover(wanted, |cells| cells.len() > MOST_CELLS || is_fine(cells))
     }
 
     /// The function around `x`, if that lies on the surface as nearly as floats allow.
     pub(super) fn passes_through(&self, x: Point<D>, memory: &mut Memory) -> Option<Arc<Local>> {
         let region = Region::around(x, resolution(x));
-        let function = &self.start(&region).filter(|cell| cell.region.contains(&region)).map_or(&self.function, |cell| &cell.function);
-        function.may_vanish(&region, memory).then(|| function.narrowed(&self.store, memory)).filter(|_| memory.trace.status.is_continuous())
+        let function = &self
+            .start(&region)
+            .filter(|cell| cell.region.contains(&region))
+            .map_or(&self.function, |cell| &cell.function);
+        function
+            .may_vanish(&region, memory)
+            .then(|| function.narrowed(&self.store, memory))
+            .filter(|_| memory.trace.status.is_continuous())
     }
 }
 

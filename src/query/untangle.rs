@@ -39,14 +39,19 @@ pub(super) struct Tangles {
 impl Tangles {
     pub(super) fn new(program: &Program, dimension: usize) -> Self {
         let may_be_undefined = !program.checked.is_empty();
-        let is_suspect = |op| matches!(op, Op::Floor | Op::Mod) || (may_be_undefined && matches!(op, Op::Div | Op::Tan | Op::Atan2));
+        let is_suspect = |op| {
+            matches!(op, Op::Floor | Op::Mod)
+                || (may_be_undefined && matches!(op, Op::Div | Op::Tan | Op::Atan2))
+        };
         if !program.ops().any(is_suspect) {
             return Self::default();
         }
         let (mut graph, mut nodes, mut outputs) = (Graph::default(), Vec::new(), Vec::new());
         let copies = graph.import(program);
         for (id, node) in (0..).map(Id).zip(&program.nodes) {
-            let (Node::Apply(op, [a, b, _]), false) = (node.translated(&copies), graph.facts(copies[id.index()]).constant) else {
+            let (Node::Apply(op, [a, b, _]), false) =
+                (node.translated(&copies), graph.facts(copies[id.index()]).constant)
+            else {
                 continue;
             };
             outputs.extend(match op {
@@ -59,7 +64,8 @@ impl Tangles {
             });
             nodes.push((id, op));
         }
-        let probe = (!nodes.is_empty()).then(|| Evaluator::new(Tape::from_program(graph.extract(&outputs, &[]), dimension)));
+        let probe = (!nodes.is_empty())
+            .then(|| Evaluator::new(Tape::from_program(graph.extract(&outputs, &[]), dimension)));
         Self { nodes, probe, restated: Cache::default() }
     }
 }
@@ -129,17 +135,28 @@ fn restated(program: &Program, remedies: &Remedies) -> Program {
 
 impl Local {
     /// The function specialized to a box, or `None` if it has no zero there.
-    pub(crate) fn specialized<const D: usize>(self: &Arc<Self>, region: &Region<D>, store: &Store, memory: &mut Memory) -> Option<Arc<Self>> {
+    pub(crate) fn specialized<const D: usize>(
+        self: &Arc<Self>,
+        region: &Region<D>,
+        store: &Store,
+        memory: &mut Memory,
+    ) -> Option<Arc<Self>> {
         self.may_vanish(region, memory).then(|| self.narrowed(store, memory).untangled(region, store, memory))
     }
 
-    fn untangled<const D: usize>(self: Arc<Self>, region: &Region<D>, store: &Store, memory: &mut Memory) -> Arc<Self> {
+    fn untangled<const D: usize>(
+        self: Arc<Self>,
+        region: &Region<D>,
+        store: &Store,
+        memory: &mut Memory,
+    ) -> Arc<Self> {
         let Tangles { nodes, probe: Some(probe), restated: known } = &self.tangles else { return self };
         let (status, values) = (memory.trace.status, memory.enclose(probe, &region.0).1.chunks_exact(2));
         // A whole part that may be undefined cannot be replaced by a number.
         let is_safe = |op| status.is_defined() || !matches!(op, Op::Floor | Op::Mod);
         let found = nodes.iter().zip(values).filter(|((_, op), _)| is_safe(*op));
-        let remedies: Remedies = found.filter_map(|(&(id, op), pair)| Some((id, remedy(op, pair[0], pair[1])?))).collect();
+        let remedies: Remedies =
+            found.filter_map(|(&(id, op), pair)| Some((id, remedy(op, pair[0], pair[1])?))).collect();
         if remedies.is_empty() {
             return self;
         }

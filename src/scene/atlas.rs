@@ -83,8 +83,15 @@ pub(super) struct Atlas<const D: usize> {
 impl<const D: usize> Atlas<D> {
     const LAST_LEVEL: u32 = last_levels(D).1;
 
-    pub(super) fn new(boundaries: &[Boundary<D>], region: Region<D>, least_mu: f64, store: Arc<Store>) -> Self {
-        let tree = |boundary: &Boundary<D>| Tree::new((**boundary.function.program()).clone(), region, store.clone());
+    pub(super) fn new(
+        boundaries: &[Boundary<D>],
+        region: Region<D>,
+        least_mu: f64,
+        store: Arc<Store>,
+    ) -> Self {
+        let tree = |boundary: &Boundary<D>| {
+            Tree::new((**boundary.function.program()).clone(), region, store.clone())
+        };
         let trees: Vec<_> = boundaries.iter().map(tree).collect();
         let functions = trees.iter().map(|tree| Some(tree.function.clone())).collect();
         let density = f64::from(1 << Self::LAST_LEVEL) / region.width();
@@ -93,7 +100,12 @@ impl<const D: usize> Atlas<D> {
 
     /// The leaf that holds `x`, unless that is beyond the atlas.
     #[inline]
-    pub(super) fn leaf(&self, x: Point<D>, boundaries: &[Boundary<D>], memory: &mut Memory) -> Option<Found<'_, D>> {
+    pub(super) fn leaf(
+        &self,
+        x: Point<D>,
+        boundaries: &[Boundary<D>],
+        memory: &mut Memory,
+    ) -> Option<Found<'_, D>> {
         let scaled: Point<D> = from_fn(|i| (x[i] - self.region.0[i].lo) * self.density);
         if !scaled.iter().all(|t| (0.0..f64::from(1 << Self::LAST_LEVEL)).contains(t)) {
             return None;
@@ -110,7 +122,8 @@ impl<const D: usize> Atlas<D> {
             match node {
                 Node::Leaf(leaf) => return Some(Found::Cached(leaf)),
                 Node::Split(children, narrowed) => {
-                    let child = (0..D).fold(0, |child, i| child | ((finest[i] >> (Self::LAST_LEVEL - level - 1)) & 1) << i);
+                    let child = (0..D)
+                        .fold(0, |child, i| child | ((finest[i] >> (Self::LAST_LEVEL - level - 1)) & 1) << i);
                     (slot, functions) = (&children[child as usize], narrowed);
                 }
             }
@@ -119,7 +132,14 @@ impl<const D: usize> Atlas<D> {
     }
 
     #[cold]
-    fn descend_uncached(&self, node: Node<D>, finest: [i32; D], level: u32, boundaries: &[Boundary<D>], memory: &mut Memory) -> Option<Found<'_, D>> {
+    fn descend_uncached(
+        &self,
+        node: Node<D>,
+        finest: [i32; D],
+        level: u32,
+        boundaries: &[Boundary<D>],
+        memory: &mut Memory,
+    ) -> Option<Found<'_, D>> {
         match node {
             Node::Leaf(leaf) => Some(Found::Transient(Arc::new(leaf))),
             Node::Split(_, functions) => {
@@ -130,7 +150,14 @@ impl<const D: usize> Atlas<D> {
     }
 
     #[cold]
-    fn build(&self, finest: [i32; D], level: u32, outer: &Functions, boundaries: &[Boundary<D>], memory: &mut Memory) -> Node<D> {
+    fn build(
+        &self,
+        finest: [i32; D],
+        level: u32,
+        outer: &Functions,
+        boundaries: &[Boundary<D>],
+        memory: &mut Memory,
+    ) -> Node<D> {
         let cell = GridCell { level, index: finest.map(|index| index >> (Self::LAST_LEVEL - level)) };
         let (own, around) = (cell.region(&self.region, 0), cell.neighbourhood(&self.region));
         let (mut near, mut must_split) = (Vec::new(), level < FIRST_LEVEL);
@@ -150,22 +177,34 @@ impl<const D: usize> Atlas<D> {
         }
         let (centre, reach) = (own.centre(), 0.5 * around.width() - 0.02 * own.width());
         let far = self.trees.iter().zip(&functions).filter(|(_, function)| function.is_none());
-        let clearance = far.fold(self.region.width(), |least, (tree, _)| tree.clearance(centre, 0.5 * own.width(), least, memory));
+        let clearance = far.fold(self.region.width(), |least, (tree, _)| {
+            tree.clearance(centre, 0.5 * own.width(), least, memory)
+        });
         near.iter_mut().for_each(|near| near.bounds.settle(&around, memory));
         near.sort_by(|a, b| a.bounds.clearance.total_cmp(&b.bounds.clearance));
         Node::Leaf(Leaf { centre, reach, clearance: clearance.max(reach), near: near.into() })
     }
 
-    fn near(&self, index: usize, boundary: &Boundary<D>, cell: GridCell<D>, outer: &Arc<Local>, memory: &mut Memory) -> Option<Near> {
+    fn near(
+        &self,
+        index: usize,
+        boundary: &Boundary<D>,
+        cell: GridCell<D>,
+        outer: &Arc<Local>,
+        memory: &mut Memory,
+    ) -> Option<Near> {
         let patches = boundary.candidates(&cell.neighbourhood(&self.region), memory);
         let each = || patches.iter().map(|&(patch, _)| &boundary.patches[patch as usize]);
         let absorption = |region: &Region<D>, memory: &mut Memory| {
-            each().filter(|patch| patch.condition == Condition::Robin).fold(self.least_mu, |most, patch| most.max(patch.most_mu(region, memory)))
+            each()
+                .filter(|patch| patch.condition == Condition::Robin)
+                .fold(self.least_mu, |most, patch| most.max(patch.most_mu(region, memory)))
         };
         let bounds = self.trees[index].neighbourhood(cell, outer, absorption, memory)?;
         let absorbs = each().any(|patch| patch.condition == Condition::Dirichlet);
         // Surface that no patch covers must be hit, so that it is reported.
-        let reflects = each().any(|patch| patch.condition != Condition::Dirichlet) || patches.last().is_none_or(|last| last.1.is_finite());
+        let reflects = each().any(|patch| patch.condition != Condition::Dirichlet)
+            || patches.last().is_none_or(|last| last.1.is_finite());
         Some(Near { boundary: index, bounds, patches, absorbs, reflects })
     }
 }
@@ -173,7 +212,9 @@ impl<const D: usize> Atlas<D> {
 impl Near {
     fn is_too_coarse(&self, level: u32, last_for_crowding: u32) -> bool {
         let [inward, outward] = self.bounds.turning;
-        inward > MOST_TURNING || (self.reflects && outward > MOST_TURNING) || (self.bounds.sheets() > MOST_SHEETS && level < last_for_crowding)
+        inward > MOST_TURNING
+            || (self.reflects && outward > MOST_TURNING)
+            || (self.bounds.sheets() > MOST_SHEETS && level < last_for_crowding)
     }
 }
 

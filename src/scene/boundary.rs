@@ -60,7 +60,11 @@ impl Scene {
             let Some(index) = surfaces.iter().position(|&(known, _)| known == surface) else {
                 let signed = if entry.outside { graph.neg(surface) } else { surface };
                 domain = Some(domain.map_or(signed, |domain| graph.binary(Op::Max, domain, signed)));
-                boundaries.push(Boundary { function: store.function(graph.extract(&[signed], &[signed]), D), patches: vec![patch], place });
+                boundaries.push(Boundary {
+                    function: store.function(graph.extract(&[signed], &[signed]), D),
+                    patches: vec![patch],
+                    place,
+                });
                 surfaces.push((surface, entry.outside));
                 continue;
             };
@@ -68,7 +72,10 @@ impl Scene {
                 return Err(place.saying("the domain is empty: this surface is given with both sides"));
             }
             if let Some(earlier) = boundaries[index].patches.iter().find(|patch| patch.margin.is_none()) {
-                let message = format!("`{}` applies nowhere: `{}` has taken all of its surface", entry.name, earlier.name);
+                let message = format!(
+                    "`{}` applies nowhere: `{}` has taken all of its surface",
+                    entry.name, earlier.name
+                );
                 return Err(place.saying(message).with_help("put the entry with a `where` first"));
             }
             boundaries[index].patches.push(patch);
@@ -93,7 +100,8 @@ impl Scene {
             margin: margin.map(|margin| store.function(margin, D)),
             data: evaluator(&[value, mu]),
             mu: evaluator(&[mu]),
-            places: [&entry.value, entry.mu.as_ref().unwrap_or(&entry.value)].map(|field| self.blame(field, Error::invalid(""))),
+            places: [&entry.value, entry.mu.as_ref().unwrap_or(&entry.value)]
+                .map(|field| self.blame(field, Error::invalid(""))),
         })
     }
 }
@@ -101,7 +109,8 @@ impl Scene {
 /// A point, for messages.
 pub(super) fn shown(point: &[f64]) -> String {
     let size = point.iter().fold(0.0_f64, |size, x| size.max(x.abs()));
-    let coordinates: Vec<_> = point.iter().map(|&x| format!("{}", if x.abs() < 1e-9 * size { 0.0 } else { x as f32 })).collect();
+    let coordinates: Vec<_> =
+        point.iter().map(|&x| format!("{}", if x.abs() < 1e-9 * size { 0.0 } else { x as f32 })).collect();
     format!("({})", coordinates.join(", "))
 }
 
@@ -113,17 +122,35 @@ impl Patch {
 
     /// The condition at a point of the surface, if its data make sense there.
     #[inline]
-    pub(super) fn contact<const D: usize>(&self, point: Point<D>, normal: Point<D>, memory: &mut Memory) -> Result<Contact<D>> {
-        let &[value, mu] = memory.evaluate(&self.data, [point, normal].as_flattened()) else { return Err(self.places[0].clone()) };
+    pub(super) fn contact<const D: usize>(
+        &self,
+        point: Point<D>,
+        normal: Point<D>,
+        memory: &mut Memory,
+    ) -> Result<Contact<D>> {
+        let &[value, mu] = memory.evaluate(&self.data, [point, normal].as_flattened()) else {
+            return Err(self.places[0].clone());
+        };
         // A coefficient that vanishes on the surface may come out just below zero.
         if value.is_finite() && mu.is_finite() && mu >= -1e-9 {
-            return Ok(Contact { point, normal, mu: (self.condition != Condition::Dirichlet).then_some(mu.max(0.0)), value });
+            return Ok(Contact {
+                point,
+                normal,
+                mu: (self.condition != Condition::Dirichlet).then_some(mu.max(0.0)),
+                value,
+            });
         }
         let (name, at) = (&self.name, shown(&point));
         Err(match memory.evaluate(&self.mu, [point, normal].as_flattened())[0] {
-            mu if !mu.is_finite() => self.places[1].clone().saying(format!("the mu of `{name}` is undefined at {at}, on its boundary")),
-            mu if mu < 0.0 => self.places[1].clone().saying(format!("the mu of `{name}` is negative: {} at {at}", mu as f32)),
-            _ => self.places[0].clone().saying(format!("the value of `{name}` is undefined at {at}, on its boundary")),
+            mu if !mu.is_finite() => self.places[1]
+                .clone()
+                .saying(format!("the mu of `{name}` is undefined at {at}, on its boundary")),
+            mu if mu < 0.0 => self.places[1]
+                .clone()
+                .saying(format!("the mu of `{name}` is negative: {} at {at}", mu as f32)),
+            _ => self.places[0]
+                .clone()
+                .saying(format!("the value of `{name}` is undefined at {at}, on its boundary")),
         })
     }
 }
@@ -136,7 +163,10 @@ impl<const D: usize> Boundary<D> {
             match patch.margin.as_ref().map(|margin| memory.enclose(margin.gradients(), &region.0)) {
                 Some((_, jet)) if jet[0].lo > 0.0 => {}
                 Some((status, jet)) if jet[0].hi > 0.0 || !status.is_defined() => {
-                    candidates.push((index, 1.0 / norm::<D>(from_fn(|i| jet[1 + i].magnitude())).max(f64::MIN_POSITIVE)));
+                    candidates.push((
+                        index,
+                        1.0 / norm::<D>(from_fn(|i| jet[1 + i].magnitude())).max(f64::MIN_POSITIVE),
+                    ));
                 }
                 _ => {
                     candidates.push((index, f64::INFINITY));
@@ -152,18 +182,26 @@ impl<const D: usize> Boundary<D> {
     pub(super) fn patch_at(&self, point: Point<D>, slack: f64, memory: &mut Memory) -> Result<&Patch> {
         let mut within = |slack: f64| {
             self.patches.iter().find(|patch| {
-                patch.margin.as_ref().map(|margin| margin.jet(point, memory)).is_none_or(|(margin, slope)| margin <= slack * norm(slope))
+                patch
+                    .margin
+                    .as_ref()
+                    .map(|margin| margin.jet(point, memory))
+                    .is_none_or(|(margin, slope)| margin <= slack * norm(slope))
             })
         };
         within(0.0).or_else(|| within(slack)).ok_or_else(|| {
-            let error = self.place.clone().saying(format!("no entry covers the patch of this surface at {}", shown(&point)));
+            let error = self
+                .place
+                .clone()
+                .saying(format!("no entry covers the patch of this surface at {}", shown(&point)));
             error.with_help("add an entry on the same surface with no `where`, to take what is left")
         })
     }
 
     /// A Dirichlet patch that comes within about `slack` of a point of the surface.
     pub(super) fn held_patch_near(&self, point: Point<D>, slack: f64, memory: &mut Memory) -> Option<&Patch> {
-        let exact = self.patch_at(point, 0.0, memory).ok().filter(|patch| patch.condition == Condition::Dirichlet);
+        let exact =
+            self.patch_at(point, 0.0, memory).ok().filter(|patch| patch.condition == Condition::Dirichlet);
         exact.or_else(|| {
             for patch in &self.patches {
                 let jet = patch.margin.as_ref().map(|margin| margin.jet(point, memory));

@@ -21,7 +21,8 @@ fn digest(body: &[u8]) -> String {
 impl Job {
     /// The checkpoint format, which every later version reads.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let body = serde_json::to_vec(self).map_err(|error| Error::system(format!("cannot encode the job: {error}")))?;
+        let body = serde_json::to_vec(self)
+            .map_err(|error| Error::system(format!("cannot encode the job: {error}")))?;
         Ok([format!("{MAGIC} {VERSION} {}\n", digest(&body)).as_bytes(), &body, b"\n"].concat())
     }
 
@@ -29,24 +30,36 @@ impl Job {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let text = files::decode(bytes);
         let (header, body) = text.trim_start().split_once('\n').unwrap_or((&text, ""));
-        let words = header.strip_prefix(MAGIC).ok_or_else(|| Error::syntax("this is not an isowalk checkpoint"))?;
+        let words =
+            header.strip_prefix(MAGIC).ok_or_else(|| Error::syntax("this is not an isowalk checkpoint"))?;
         let damaged = || Error::syntax("the checkpoint is damaged");
         let (version, recorded) = words.trim().split_once(' ').ok_or_else(damaged)?;
         match version.parse().map_err(|_| damaged())? {
             VERSION => {}
-            later => return Err(Error::invalid(format!("the checkpoint has format {later}, which needs a later isowalk"))),
+            later => {
+                return Err(Error::invalid(format!(
+                    "the checkpoint has format {later}, which needs a later isowalk"
+                )));
+            }
         }
-        let job = (digest(body.as_bytes()) == recorded).then(|| serde_json::from_str::<Self>(body).ok()).flatten();
+        let job =
+            (digest(body.as_bytes()) == recorded).then(|| serde_json::from_str::<Self>(body).ok()).flatten();
         job.filter(Self::is_sound).ok_or_else(damaged)
     }
 
     fn is_sound(&self) -> bool {
-        let nodes = |shape: &Vec<usize>| shape.iter().try_fold(1_usize, |nodes, &side| nodes.checked_mul(side));
+        let nodes =
+            |shape: &Vec<usize>| shape.iter().try_fold(1_usize, |nodes, &side| nodes.checked_mul(side));
         (2..=3).contains(&self.dimension)
             && self.options.check().is_ok()
             && self.points.len() == self.dimension * self.sites.len()
-            && self.shape.as_ref().is_none_or(|shape| shape.len() == self.dimension && nodes(shape) == Some(self.sites.len()))
-            && self.sites.iter().all(|site| site.next_block < 1 << 48 && site.tally.is_sound(self.dimension, self.responses(site)))
+            && self
+                .shape
+                .as_ref()
+                .is_none_or(|shape| shape.len() == self.dimension && nodes(shape) == Some(self.sites.len()))
+            && self.sites.iter().all(|site| {
+                site.next_block < 1 << 48 && site.tally.is_sound(self.dimension, self.responses(site))
+            })
     }
 
     /// Writes a checkpoint atomically: the file is always either the old one or the new.

@@ -34,11 +34,22 @@ pub(super) struct Explorer<'a, const D: usize> {
 impl<'a, const D: usize> Explorer<'a, D> {
     pub(super) fn new(problem: &'a Problem<D>, options: &Options) -> Self {
         let least_mu = problem.physics(options).least_mu;
-        let walls = problem.atlas.trees.iter().zip(&problem.boundaries).filter(|_| options.radii == Radii::Exact);
-        let exact = walls.map(|(tree, boundary)| (Searcher::new(tree), boundary.coefficient(least_mu))).collect();
+        let walls =
+            problem.atlas.trees.iter().zip(&problem.boundaries).filter(|_| options.radii == Radii::Exact);
+        let exact =
+            walls.map(|(tree, boundary)| (Searcher::new(tree), boundary.coefficient(least_mu))).collect();
         let wall_step = options.wall_step.unwrap_or(WALL_STEP * problem.size);
         let shortest_step = wall_step.min(SHORTEST_STEP * problem.size);
-        Self { problem, memory: Memory::default(), wall_step, shortest_step, leaf: None, exposed: SmallVec::new(), exact, sees_far: false }
+        Self {
+            problem,
+            memory: Memory::default(),
+            wall_step,
+            shortest_step,
+            leaf: None,
+            exposed: SmallVec::new(),
+            exact,
+            sees_far: false,
+        }
     }
 
     /// The condition at a point of a boundary, where the function has this gradient.
@@ -61,7 +72,9 @@ impl<'a, const D: usize> Explorer<'a, D> {
             let mut beyond = f64::NEG_INFINITY;
             if let Some(margin) = patch.margin.as_ref().filter(|_| scale.is_finite()) {
                 let (margin, gradient) = margin.jet(x, &mut self.memory);
-                to_edge = to_edge.min(wall.map_or(f64::INFINITY, |normal| margin.abs() / norm(rejection(gradient, normal))));
+                to_edge = to_edge.min(
+                    wall.map_or(f64::INFINITY, |normal| margin.abs() / norm(rejection(gradient, normal))),
+                );
                 beyond = margin * scale;
             }
             if patch.condition == Condition::Dirichlet {
@@ -73,7 +86,13 @@ impl<'a, const D: usize> Explorer<'a, D> {
     }
 
     /// Checks with the function itself whether a boundary that may be within `shell` is, and if so touches it.
-    fn touch(&mut self, near: &Near, x: Point<D>, shell: f64, is_held: bool) -> Result<Option<Contact<D>>, Fault> {
+    fn touch(
+        &mut self,
+        near: &Near,
+        x: Point<D>,
+        shell: f64,
+        is_held: bool,
+    ) -> Result<Option<Contact<D>>, Fault> {
         let (value, gradient) = near.bounds.function.jet(x, &mut self.memory);
         if value.is_nan() {
             return Err(Fault::Escaped);
@@ -82,7 +101,12 @@ impl<'a, const D: usize> Explorer<'a, D> {
             return Ok(None);
         }
         let first = along(x, gradient, -value / dot(gradient, gradient));
-        let (point, gradient) = near.bounds.function.project(first, 20.0 * self.problem.size * SHORTEST_STEP, 8, &mut self.memory);
+        let (point, gradient) = near.bounds.function.project(
+            first,
+            20.0 * self.problem.size * SHORTEST_STEP,
+            8,
+            &mut self.memory,
+        );
         let boundary = &self.problem.boundaries[near.boundary];
         if !is_held || boundary.patches.len() == 1 {
             return self.contact(near.boundary, point, gradient).map(Some);
@@ -97,7 +121,8 @@ impl<'a, const D: usize> Explorer<'a, D> {
     pub(super) fn exact_radius(&mut self, x: Point<D>, safe: f64) -> Result<f64, Fault> {
         let mut search = Search::within(self.problem.size).tolerance(0.01 * safe);
         for ((searcher, mu), boundary) in self.exact.iter_mut().zip(&self.problem.boundaries) {
-            let held = boundary.patches.iter().filter(|patch| patch.condition == Condition::Dirichlet).count();
+            let held =
+                boundary.patches.iter().filter(|patch| patch.condition == Condition::Dirichlet).count();
             let answer = match mu {
                 _ if held == boundary.patches.len() => searcher.closest(x, search),
                 Some(mu) if held == 0 => searcher.robin(x, mu, search),
@@ -111,7 +136,13 @@ impl<'a, const D: usize> Explorer<'a, D> {
 
     /// Where a ray crosses a function's zero set, if it ends beyond it. There is at most one crossing.
     #[inline]
-    fn crossing(&mut self, function: &Local, x: Point<D>, direction: Point<D>, length: f64) -> Result<Option<(f64, Point<D>)>, Fault> {
+    fn crossing(
+        &mut self,
+        function: &Local,
+        x: Point<D>,
+        direction: Point<D>,
+        length: f64,
+    ) -> Result<Option<(f64, Point<D>)>, Fault> {
         let (mut value, mut gradient) = function.jet(along(x, direction, length), &mut self.memory);
         if value < 0.0 {
             return Ok(None);
@@ -134,7 +165,8 @@ impl<'a, const D: usize> Explorer<'a, D> {
 impl<const D: usize> Domain<D> for Explorer<'_, D> {
     #[inline]
     fn look(&mut self, x: Point<D>, wall: Option<Point<D>>, shell: f64) -> Result<Outlook<D>, Fault> {
-        let leaf = self.problem.atlas.leaf(x, &self.problem.boundaries, &mut self.memory).ok_or(Fault::Escaped)?;
+        let leaf =
+            self.problem.atlas.leaf(x, &self.problem.boundaries, &mut self.memory).ok_or(Fault::Escaped)?;
         let from_centre = difference(x, leaf.centre);
         let (offset, reach) = (norm(from_centre), leaf.reach - magnitude(from_centre));
         let mut star = (leaf.clearance - offset).max(reach);
@@ -156,11 +188,13 @@ impl<const D: usize> Domain<D> for Explorer<'_, D> {
             let to_held = to_held.max(seen.empty);
             let may_be_beyond = near.reflects && wall.is_none() && seen.empty < self.shortest_step;
             if (to_held < shell || may_be_beyond)
-                && let Some(contact) = self.touch(near, x, if to_held < shell { 2.0 * shell } else { 0.0 }, to_held < shell)?
+                && let Some(contact) =
+                    self.touch(near, x, if to_held < shell { 2.0 * shell } else { 0.0 }, to_held < shell)?
             {
                 return Ok(Outlook::Touching(contact));
             }
-            (empty, star) = (empty.min(seen.empty), star.min(seen.star).min(to_held).min(to_edge.max(seen.empty)));
+            (empty, star) =
+                (empty.min(seen.empty), star.min(seen.star).min(to_held).min(to_edge.max(seen.empty)));
             self.exposed.push((index, seen.empty));
         }
         (self.leaf, self.sees_far) = (Some(leaf), false);
@@ -171,7 +205,12 @@ impl<const D: usize> Domain<D> for Explorer<'_, D> {
     }
 
     #[inline]
-    fn cast(&mut self, x: Point<D>, direction: Point<D>, radius: f64) -> Result<Option<(f64, Contact<D>)>, Fault> {
+    fn cast(
+        &mut self,
+        x: Point<D>,
+        direction: Point<D>,
+        radius: f64,
+    ) -> Result<Option<(f64, Contact<D>)>, Fault> {
         if !self.sees_far && self.exposed.iter().all(|&(_, empty)| empty >= radius) {
             return Ok(None);
         }
@@ -180,20 +219,32 @@ impl<const D: usize> Domain<D> for Explorer<'_, D> {
         let end = along(x, direction, radius);
         let mut length = match (0..D).all(|i| problem.atlas.region.0[i].contains(end[i])) {
             true => radius,
-            false => problem.atlas.region.clip(x, direction, Interval { lo: 0.0, hi: radius }).ok_or(Fault::Escaped)?.hi,
+            false => {
+                problem
+                    .atlas
+                    .region
+                    .clip(x, direction, Interval { lo: 0.0, hi: radius })
+                    .ok_or(Fault::Escaped)?
+                    .hi
+            }
         };
         let mut hit = None;
         for index in 0..if self.sees_far { problem.boundaries.len() } else { self.exposed.len() } {
             let (boundary, function): (usize, &Arc<Local>) = match self.exposed.get(index) {
                 _ if self.sees_far => (index, &problem.boundaries[index].function),
-                Some(&(near, empty)) if empty < length => (leaf.near[near].boundary, &leaf.near[near].bounds.function),
+                Some(&(near, empty)) if empty < length => {
+                    (leaf.near[near].boundary, &leaf.near[near].bounds.function)
+                }
                 _ => continue,
             };
             if let Some((distance, gradient)) = self.crossing(function, x, direction, length)? {
                 (length, hit) = (distance, Some((boundary, gradient)));
             }
         }
-        hit.map(|(boundary, gradient)| Ok((length, self.contact(boundary, along(x, direction, length), gradient)?))).transpose()
+        hit.map(|(boundary, gradient)| {
+            Ok((length, self.contact(boundary, along(x, direction, length), gradient)?))
+        })
+        .transpose()
     }
 
     #[inline]

@@ -75,10 +75,16 @@ impl Options {
 
     pub(super) fn check(&self) -> Result<()> {
         if !(1..=Self::MOST_WALKS).contains(&self.walks) {
-            return Err(Error::limit(format!("the number of walks must be from 1 to the limit of {}", Self::MOST_WALKS)));
+            return Err(Error::limit(format!(
+                "the number of walks must be from 1 to the limit of {}",
+                Self::MOST_WALKS
+            )));
         }
-        let lengths = [("target error", self.target_error), ("shell", self.shell), ("wall step", self.wall_step)];
-        if let Some((name, _)) = lengths.iter().find(|(_, value)| value.is_some_and(|value| !(value > 0.0 && value.is_finite()))) {
+        let lengths =
+            [("target error", self.target_error), ("shell", self.shell), ("wall step", self.wall_step)];
+        if let Some((name, _)) =
+            lengths.iter().find(|(_, value)| value.is_some_and(|value| !(value > 0.0 && value.is_finite())))
+        {
             return Err(Error::invalid(format!("the {name} must be a positive number")));
         }
         if self.shard.is_some_and(|shard| !(1..=shard.count).contains(&shard.number)) {
@@ -182,10 +188,20 @@ impl Job {
     fn estimate(&self, site: &Site) -> Estimate {
         let (difference, error) = self.response(site, 0);
         let (value, error) = site.held.map_or((self.reference + difference, error), |value| (value, 0.0));
-        let components = (self.responses(site) > 1).then(|| (1..=self.dimension).map(|index| self.response(site, index)).unzip());
+        let components = (self.responses(site) > 1)
+            .then(|| (1..=self.dimension).map(|index| self.response(site, index)).unzip());
         let ((gradient, gradient_error), walks) = (components.unzip(), site.tally.started());
         let steps = site.tally.steps as f64 / walks.max(1) as f64;
-        Estimate { location: site.location, value, error, walks, steps, lost: site.tally.lost(), gradient, gradient_error }
+        Estimate {
+            location: site.location,
+            value,
+            error,
+            walks,
+            steps,
+            lost: site.tally.lost(),
+            gradient,
+            gradient_error,
+        }
     }
 
     /// The shards that it lacks, which are none if it was not split.
@@ -196,13 +212,17 @@ impl Job {
 
     /// What sets `other` apart from this job, other than its progress and its shard's number.
     pub(crate) fn difference(&self, other: &Self) -> Option<&'static str> {
-        let unnumbered = |job: &Self| Options { shard: job.options.shard.map(|shard| Shard { number: 1, ..shard }), ..job.options.clone() };
+        let unnumbered = |job: &Self| Options {
+            shard: job.options.shard.map(|shard| Shard { number: 1, ..shard }),
+            ..job.options.clone()
+        };
         if (&self.scene, self.dimension) != (&other.scene, other.dimension) {
             Some("another scene, or other values of its parameters")
         } else if self.points != other.points {
             Some("other points")
         } else {
-            (unnumbered(self) != unnumbered(other)).then_some("other options, such as the seed or the number of walks")
+            (unnumbered(self) != unnumbered(other))
+                .then_some("other options, such as the seed or the number of walks")
         }
     }
 
@@ -215,7 +235,9 @@ impl Job {
         if self.reference != other.reference || !self.sites.iter().zip(&other.sites).all(is_alike) {
             return Err(Error::invalid("cannot merge a shard that another version of isowalk started"));
         }
-        let numbers = |job: &Self| [job.options.shard.map_or(1, |shard| shard.number)].into_iter().chain(job.merged.clone());
+        let numbers = |job: &Self| {
+            [job.options.shard.map_or(1, |shard| shard.number)].into_iter().chain(job.merged.clone())
+        };
         if let Some(twice) = numbers(other).find(|number| numbers(self).any(|own| own == *number)) {
             return Err(Error::invalid(format!("shard {twice} would be counted twice")));
         }

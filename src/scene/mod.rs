@@ -88,9 +88,14 @@ impl Scene {
 
     /// Gives a parameter a value in place of its default. A name that is not used is refused.
     pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
-        let entries = self.entries.iter().flat_map(|entry| [&entry.surface, &entry.value].into_iter().chain(&entry.mu).chain(&entry.patch));
-        let fields = entries.chain(&self.source).chain(&self.screening).chain(self.bounds.iter().flatten().flatten());
-        let used = fields.flat_map(|field| field.formula.variables()).filter(|name| !AXES.contains(name) && !NORMAL.contains(name));
+        let entries = self.entries.iter().flat_map(|entry| {
+            [&entry.surface, &entry.value].into_iter().chain(&entry.mu).chain(&entry.patch)
+        });
+        let fields =
+            entries.chain(&self.source).chain(&self.screening).chain(self.bounds.iter().flatten().flatten());
+        let used = fields
+            .flat_map(|field| field.formula.variables())
+            .filter(|name| !AXES.contains(name) && !NORMAL.contains(name));
         let used: Vec<&str> = used.collect();
         if !used.contains(&name) {
             return Err(unused(name, used));
@@ -125,7 +130,10 @@ impl Scene {
         let varies = field.formula.variables().any(|name| AXES.contains(&name));
         let mut graph = Graph::default();
         let root = if varies { None } else { Some(self.bind(field, &mut graph, &[])?) };
-        let value = root.and_then(|root| graph.constant(root)).map(|constant| constant.value).filter(|value| value.is_finite());
+        let value = root
+            .and_then(|root| graph.constant(root))
+            .map(|constant| constant.value)
+            .filter(|value| value.is_finite());
         value.ok_or_else(|| self.blame(field, Error::invalid("this must be a finite constant")))
     }
 

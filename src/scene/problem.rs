@@ -53,7 +53,8 @@ impl<const D: usize> Problem<D> {
         });
         let (source, store) = (source.transpose()?, Arc::new(Store::new(CACHE)));
         let (boundaries, domain) = scene.boundaries::<D>(&store)?;
-        let Survey { bounds, extent, contacts } = scene.survey(domain, &boundaries, screening).map_err(|error| error.in_file(&scene.file))?;
+        let Survey { bounds, extent, contacts } =
+            scene.survey(domain, &boundaries, screening).map_err(|error| error.in_file(&scene.file))?;
         let size = extent.width();
         let atlas = Atlas::new(&boundaries, cube_around(&extent), LEAST_MU / size, store);
         let mut problem = Self { boundaries, atlas, bounds, size, reference: 0.0, screening, source };
@@ -64,7 +65,10 @@ impl<const D: usize> Problem<D> {
     /// A value that moves with the solution when a constant is added to it.
     fn typical_value(&self, contacts: &[Contact<D>]) -> f64 {
         let ratio = |term: &mut dyn FnMut(&Contact<D>) -> Option<(f64, f64)>| {
-            let (values, weights) = contacts.iter().filter_map(term).fold((0.0, 0.0), |sum, term| (sum.0 + term.0, sum.1 + term.1));
+            let (values, weights) = contacts
+                .iter()
+                .filter_map(term)
+                .fold((0.0, 0.0), |sum, term| (sum.0 + term.0, sum.1 + term.1));
             Some(values / weights).filter(|ratio| ratio.is_finite())
         };
         let (thickness, memory) = (self.size / (2 * D) as f64, &mut Memory::default());
@@ -81,7 +85,11 @@ impl<const D: usize> Problem<D> {
     pub(super) fn source(&self, x: Point<D>, memory: &mut Memory) -> Result<f64> {
         let Some((source, place)) = &self.source else { return Ok(0.0) };
         let value = memory.evaluate(source, &x)[0];
-        if value.is_finite() { Ok(value) } else { Err(place.clone().saying(format!("the source is undefined at {}", shown(&x)))) }
+        if value.is_finite() {
+            Ok(value)
+        } else {
+            Err(place.clone().saying(format!("the source is undefined at {}", shown(&x))))
+        }
     }
 
     pub(super) fn physics(&self, options: &Options) -> Physics {
@@ -103,9 +111,16 @@ impl<const D: usize> Problem<D> {
             return Ok(Place::Outside);
         }
         // A lone point where a formula is undefined, such as a pole, belongs with its surroundings.
-        let mut around = [0.0, 0.25].into_iter().map(|nudge| std::array::from_fn(|i| x[i] + nudge * tolerance / (1 + i) as f64));
-        let Some((boundary, distance, normal)) = around.find_map(|x| nearest(&self.boundaries, x, memory)) else { return Ok(Place::Outside) };
-        if distance.abs() > tolerance || !boundary.function.may_vanish(&Region::around(x, 4.0 * tolerance), memory) {
+        let mut around = [0.0, 0.25]
+            .into_iter()
+            .map(|nudge| std::array::from_fn(|i| x[i] + nudge * tolerance / (1 + i) as f64));
+        let Some((boundary, distance, normal)) = around.find_map(|x| nearest(&self.boundaries, x, memory))
+        else {
+            return Ok(Place::Outside);
+        };
+        if distance.abs() > tolerance
+            || !boundary.function.may_vanish(&Region::around(x, 4.0 * tolerance), memory)
+        {
             return Ok(if distance < 0.0 { Place::Inside } else { Place::Outside });
         }
         // Where boundaries meet, a prescribed value wins.

@@ -17,7 +17,8 @@ use crate::syntax::Limits;
 
 type Value<'a> = Spanned<DeValue<'a>>;
 
-const SCENE_KEYS: &[&str] = &["dimension", "bounds", "source", "screening", "definitions", "parameters", "import", "boundary"];
+const SCENE_KEYS: &[&str] =
+    &["dimension", "bounds", "source", "screening", "definitions", "parameters", "import", "boundary"];
 const BOUNDARY_KEYS: &[&str] = &["name", "surface", "side", "condition", "value", "mu", "where"];
 
 /// A table whose keys have been checked, in any letter case.
@@ -32,14 +33,17 @@ impl<'a> Keys<'a> {
         for (key, value) in table {
             let name = key.get_ref().as_ref();
             let Some(&found) = known.iter().find(|known| known.eq_ignore_ascii_case(name)) else {
-                let misplaced = SCENE_KEYS.contains(&name).then(|| "move it above the first [table]".to_owned());
+                let misplaced =
+                    SCENE_KEYS.contains(&name).then(|| "move it above the first [table]".to_owned());
                 let help = misplaced.unwrap_or_else(|| format!("the keys here are {}", known.join(", ")));
                 let error = Error::invalid(format!("unknown key `{}`", clip(name, 40))).with_help(help);
                 return Err(error.suggesting(name, known.iter().copied()).at(key.span()));
             };
             if values.insert(found, value).is_some() {
                 let help = "keys match in any letter case; write each one way";
-                return Err(Error::invalid(format!("`{found}` is given twice")).at(key.span()).with_help(help));
+                return Err(Error::invalid(format!("`{found}` is given twice"))
+                    .at(key.span())
+                    .with_help(help));
             }
         }
         Ok(Self { values, span })
@@ -50,7 +54,11 @@ impl<'a> Keys<'a> {
     }
 
     fn require(&self, key: &str, example: &str) -> Result<&'a Value<'a>> {
-        let missing = || Error::invalid(format!("`{key}` is missing")).at(self.span.clone()).with_help(format!("add {example}"));
+        let missing = || {
+            Error::invalid(format!("`{key}` is missing"))
+                .at(self.span.clone())
+                .with_help(format!("add {example}"))
+        };
         self.get(key).ok_or_else(missing)
     }
 }
@@ -61,7 +69,9 @@ fn expected(what: &str, value: &Value) -> Error {
 
 fn number(value: &Value) -> Result<f64> {
     let number = match value.get_ref() {
-        DeValue::Integer(whole) if whole.radix() != 10 => i64::from_str_radix(whole.as_str(), whole.radix()).ok().map(|n| n as f64),
+        DeValue::Integer(whole) if whole.radix() != 10 => {
+            i64::from_str_radix(whole.as_str(), whole.radix()).ok().map(|n| n as f64)
+        }
         DeValue::Integer(whole) => whole.as_str().parse().ok(),
         DeValue::Float(real) => real.as_str().parse().ok(),
         _ => None,
@@ -81,7 +91,9 @@ fn keyword<T: Copy>(value: &Value, choices: &[(&str, T)]) -> Result<T> {
     let (word, names) = (string(value)?.trim(), choices.iter().map(|&(name, _)| name));
     let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(word));
     let listed = names.clone().collect::<Vec<_>>().join(", ");
-    found.map(|&(_, choice)| choice).ok_or_else(|| expected(&format!("one of {listed}"), value).suggesting(word, names))
+    found
+        .map(|&(_, choice)| choice)
+        .ok_or_else(|| expected(&format!("one of {listed}"), value).suggesting(word, names))
 }
 
 struct Reader {
@@ -95,16 +107,26 @@ pub(super) fn scene(text: &str, file: String, folder: &Path) -> Result<Scene> {
 }
 
 fn read(text: &str, file: &str, folder: &Path) -> Result<Scene> {
-    let root = DeTable::parse(text).map_err(|error| Error::syntax(error.message()).at(error.span().unwrap_or_default()))?;
+    let root = DeTable::parse(text)
+        .map_err(|error| Error::syntax(error.message()).at(error.span().unwrap_or_default()))?;
     let keys = Keys::new(root.get_ref(), 0..0, SCENE_KEYS)?;
     let value = keys.require("dimension", "`dimension = 2` or `dimension = 3`")?;
-    let dimension = number(value).ok().filter(|d| [2.0, 3.0].contains(d)).ok_or_else(|| expected("2 or 3", value))? as usize;
-    let mut reader = Reader { document: text.into(), scope: Scope::new(dimension, Limits::default()), digest: Sha256::new() };
+    let dimension =
+        number(value).ok().filter(|d| [2.0, 3.0].contains(d)).ok_or_else(|| expected("2 or 3", value))?
+            as usize;
+    let mut reader = Reader {
+        document: text.into(),
+        scope: Scope::new(dimension, Limits::default()),
+        digest: Sha256::new(),
+    };
     reader.note("dimension", &dimension.to_string());
 
-    let parameters = keys.get("parameters").map(|value| reader.parameters(value)).transpose()?.unwrap_or_default();
+    let parameters =
+        keys.get("parameters").map(|value| reader.parameters(value)).transpose()?.unwrap_or_default();
     for (name, value) in keys.get("import").map(table).transpose()?.into_iter().flatten() {
-        reader.import(name.get_ref(), &folder.join(string(value)?), dimension).map_err(|e| if e.span().is_none() { e.at(value.span()) } else { e })?;
+        reader
+            .import(name.get_ref(), &folder.join(string(value)?), dimension)
+            .map_err(|e| if e.span().is_none() { e.at(value.span()) } else { e })?;
     }
     if let Some(value) = keys.get("definitions") {
         let text = reader.text("definitions", value)?;
@@ -114,11 +136,24 @@ fn read(text: &str, file: &str, folder: &Path) -> Result<Scene> {
     let (source, screening) = (reader.optional(&keys, "source")?, reader.optional(&keys, "screening")?);
     let list = keys.require("boundary", "a [[boundary]] table")?;
     let list = list.get_ref().as_array().map_or(std::slice::from_ref(list), |list| list);
-    let entries = list.iter().enumerate().map(|(index, value)| reader.entry(index, value)).collect::<Result<Vec<_>>>()?;
+    let entries = list
+        .iter()
+        .enumerate()
+        .map(|(index, value)| reader.entry(index, value))
+        .collect::<Result<Vec<_>>>()?;
     if entries.is_empty() {
         return Err(Error::invalid("the scene has no boundary").with_help("add a [[boundary]] table"));
     }
-    Ok(Scene { file: file.to_owned(), dimension, bounds, source, screening, entries, parameters, digest: reader.digest })
+    Ok(Scene {
+        file: file.to_owned(),
+        dimension,
+        bounds,
+        source,
+        screening,
+        entries,
+        parameters,
+        digest: reader.digest,
+    })
 }
 
 impl Reader {
@@ -130,11 +165,21 @@ impl Reader {
     fn text(&mut self, key: &str, value: &Value) -> Result<Text> {
         let content = match value.get_ref().as_str() {
             Some(content) => content.to_owned(),
-            None => format!("{:?}", number(value).map_err(|_| expected("a formula in quotes, or a number,", value))?),
+            None => format!(
+                "{:?}",
+                number(value).map_err(|_| expected("a formula in quotes, or a number,", value))?
+            ),
         };
         self.note(key, &content);
-        let start = self.document.get(value.span()).and_then(|written| written.find(&content)).map(|at| value.span().start + at);
-        Ok(start.map_or_else(|| Text::new(&content), |start| Text { document: self.document.clone(), range: start..start + content.len() }))
+        let start = self
+            .document
+            .get(value.span())
+            .and_then(|written| written.find(&content))
+            .map(|at| value.span().start + at);
+        Ok(start.map_or_else(
+            || Text::new(&content),
+            |start| Text { document: self.document.clone(), range: start..start + content.len() },
+        ))
     }
 
     fn field(&mut self, key: &str, value: &Value) -> Result<Field> {
@@ -162,7 +207,8 @@ impl Reader {
     fn import(&mut self, name: &str, path: &Path, dimension: usize) -> Result<()> {
         let text = files::read_text(path)?;
         self.note("import", &format!("{name} {text}"));
-        self.scope.import(name, Formula::from_file_text(&text, path, Parser::default().dimension(dimension))?);
+        self.scope
+            .import(name, Formula::from_file_text(&text, path, Parser::default().dimension(dimension))?);
         Ok(())
     }
 
@@ -179,19 +225,32 @@ impl Reader {
     fn entry(&mut self, index: usize, value: &Value) -> Result<Entry> {
         use Condition::{Dirichlet, Neumann, Robin};
         let keys = Keys::new(table(value)?, value.span(), BOUNDARY_KEYS)?;
-        let name = keys.get("name").map(string).transpose()?.map_or_else(|| format!("boundary {}", index + 1), String::from);
-        let surface = self.field("surface", keys.require("surface", "`surface = \"x^2 + y^2 - 1\"`, or another formula")?)?;
-        let side = keys.require("side", "`side = \"inside\"` if the domain is where the formula is negative, else \"outside\"")?;
+        let name = keys
+            .get("name")
+            .map(string)
+            .transpose()?
+            .map_or_else(|| format!("boundary {}", index + 1), String::from);
+        let surface = self.field(
+            "surface",
+            keys.require("surface", "`surface = \"x^2 + y^2 - 1\"`, or another formula")?,
+        )?;
+        let side = keys.require(
+            "side",
+            "`side = \"inside\"` if the domain is where the formula is negative, else \"outside\"",
+        )?;
         let outside = keyword(side, &[("inside", false), ("outside", true)])?;
         let kind = keys.require("condition", "`condition = \"dirichlet\"`, \"neumann\" or \"robin\"")?;
         let condition = keyword(kind, &[("dirichlet", Dirichlet), ("neumann", Neumann), ("robin", Robin)])?;
         self.note("boundary", &[string(side)?.trim(), string(kind)?.trim()].join(" ").to_ascii_lowercase());
         let mu = match (condition, keys.get("mu")) {
-            (Robin, _) => Some(self.field("mu", keys.require("mu", "`mu = ...`, the coefficient in du/dn + mu*u = value")?)?),
+            (Robin, _) => Some(
+                self.field("mu", keys.require("mu", "`mu = ...`, the coefficient in du/dn + mu*u = value")?)?,
+            ),
             (_, Some(mu)) => return Err(Error::invalid("only a robin condition has a `mu`").at(mu.span())),
             (_, None) => None,
         };
-        let value = self.field("value", keys.require("value", "`value = ...`, the condition's right side")?)?;
+        let value =
+            self.field("value", keys.require("value", "`value = ...`, the condition's right side")?)?;
         Ok(Entry { name, surface, outside, condition, value, mu, patch: self.optional(&keys, "where")? })
     }
 }
@@ -199,7 +258,7 @@ impl Reader {
 impl Formula {
     /// Reads a file's text: a tape if its name ends in `.vm`, else a formula.
     pub(crate) fn from_file_text(text: &str, path: &Path, parser: Parser) -> Result<Self> {
-        let is_tape = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vm"));
-        if is_tape { parser.parse_vm(text) } else { parser.parse(text) }.map_err(|error| error.in_file(path.display()))
+        if files::is_tape(path) { parser.parse_vm(text) } else { parser.parse(text) }
+            .map_err(|error| error.in_file(path.display()))
     }
 }

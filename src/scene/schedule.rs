@@ -36,7 +36,8 @@ pub struct Control<'a> {
 
 impl Control<'_> {
     fn is_cancelled(&self) -> bool {
-        self.cancel.is_some_and(|cancel| cancel.load(Ordering::Relaxed)) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+        self.cancel.is_some_and(|cancel| cancel.load(Ordering::Relaxed))
+            || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 }
 
@@ -84,7 +85,11 @@ impl Job {
         // A shard's own error is larger than the whole job's by the root of their number.
         let excess = (self.response(site, 0).1 / target).powi(2) / self.shards() as f64;
         let reached = first_walk(site.next_block);
-        self.options.walks.min(if excess > 1.0 { ((reached as f64 * excess) as u64).max(reached + BLOCK * self.shards()) } else { 0 })
+        self.options.walks.min(if excess > 1.0 {
+            ((reached as f64 * excess) as u64).max(reached + BLOCK * self.shards())
+        } else {
+            0
+        })
     }
 
     fn wants(&self, index: usize, horizon: u64) -> bool {
@@ -114,14 +119,18 @@ impl Job {
         let blocks = |&index: &usize| {
             let (site, horizon) = (&self.sites[index], self.horizon(&self.sites[index]));
             let own = (self.own_block(index, site.next_block)..).step_by(self.shards() as usize);
-            own.take_while(move |&block| first_walk(block) < horizon).take(each).map(move |block| (index, block))
+            own.take_while(move |&block| first_walk(block) < horizon)
+                .take(each)
+                .map(move |block| (index, block))
         };
         waiting.iter().flat_map(blocks).collect()
     }
 
     /// Adds a block, unless an earlier one is missing or the site was done without it.
     fn accept(&mut self, index: usize, block: u64, tally: &Tally) {
-        if block == self.own_block(index, self.sites[index].next_block) && self.wants(index, self.horizon(&self.sites[index])) {
+        if block == self.own_block(index, self.sites[index].next_block)
+            && self.wants(index, self.horizon(&self.sites[index]))
+        {
             self.sites[index].tally.merge(tally);
             self.sites[index].next_block = block + 1;
         }
@@ -129,14 +138,20 @@ impl Job {
 }
 
 impl<const D: usize> Problem<D> {
-    pub(super) fn run(&self, job: &mut Job, control: Control, report: &mut dyn FnMut(&Job) -> Result<()>) -> Result<()> {
+    pub(super) fn run(
+        &self,
+        job: &mut Job,
+        control: Control,
+        report: &mut dyn FnMut(&Job) -> Result<()>,
+    ) -> Result<()> {
         let mut waiting: std::collections::VecDeque<usize> = (0..job.sites.len()).collect();
         waiting.retain(|&index| job.wants(index, job.horizon(&job.sites[index])));
         waiting.make_contiguous().sort_by_key(|&index| job.sites[index].next_block);
         let (fewest, mut reported) = (2 * rayon::current_num_threads(), Instant::now());
         let mut limit = fewest;
         while !waiting.is_empty() && !control.is_cancelled() {
-            let (began, chosen) = (Instant::now(), waiting.drain(..limit.min(waiting.len())).collect::<Vec<_>>());
+            let (began, chosen) =
+                (Instant::now(), waiting.drain(..limit.min(waiting.len())).collect::<Vec<_>>());
             let blocks = job.plan(&chosen, limit);
             for (&(index, block), outcome) in blocks.iter().zip(self.run_blocks(job, &blocks, control)) {
                 match outcome {
@@ -145,9 +160,11 @@ impl<const D: usize> Problem<D> {
                     Err(_) => {}
                 }
             }
-            waiting.extend(chosen.into_iter().filter(|&index| job.wants(index, job.horizon(&job.sites[index]))));
+            waiting
+                .extend(chosen.into_iter().filter(|&index| job.wants(index, job.horizon(&job.sites[index]))));
             let pace = ROUND.as_secs_f64() / began.elapsed().as_secs_f64().max(1e-6);
-            limit = ((limit as f64 * pace.min(4.0)) as usize).clamp(fewest, MOST_BLOCKS_PER_ROUND.max(fewest));
+            limit =
+                ((limit as f64 * pace.min(4.0)) as usize).clamp(fewest, MOST_BLOCKS_PER_ROUND.max(fewest));
             if reported.elapsed() >= ROUND / 2 {
                 report(job)?;
                 reported = Instant::now();
@@ -156,9 +173,23 @@ impl<const D: usize> Problem<D> {
         Ok(())
     }
 
-    fn run_blocks(&self, job: &Job, blocks: &[(usize, u64)], control: Control) -> Vec<std::result::Result<Tally, Fault>> {
+    fn run_blocks(
+        &self,
+        job: &Job,
+        blocks: &[(usize, u64)],
+        control: Control,
+    ) -> Vec<std::result::Result<Tally, Fault>> {
         let (options, is_cancelled) = (&job.options, || control.is_cancelled());
-        let walker = || (Walker { domain: Explorer::new(self, options), physics: Physics { reference: job.reference, ..self.physics(options) }, is_cancelled: &is_cancelled }, Memory::default());
+        let walker = || {
+            (
+                Walker {
+                    domain: Explorer::new(self, options),
+                    physics: Physics { reference: job.reference, ..self.physics(options) },
+                    is_cancelled: &is_cancelled,
+                },
+                Memory::default(),
+            )
+        };
         let run = |(walker, memory): &mut (Walker<D, _>, Memory), &(index, block): &(usize, u64)| {
             if is_cancelled() {
                 return Err(Fault::Cancelled);

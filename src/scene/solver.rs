@@ -65,7 +65,8 @@ impl Solver {
     pub fn start(&self, points: &[f64], options: &Options) -> Result<Job> {
         let dimension = self.bounds().len();
         options.check()?;
-        if !points.len().is_multiple_of(dimension) || points.iter().any(|coordinate| !coordinate.is_finite()) {
+        if !points.len().is_multiple_of(dimension) || points.iter().any(|coordinate| !coordinate.is_finite())
+        {
             return Err(Error::invalid(format!("each point of this scene is {dimension} finite numbers")));
         }
         if points.len() / dimension > Self::MOST_POINTS {
@@ -78,12 +79,18 @@ impl Solver {
 
     /// Runs a job's remaining walks, until it is finished or `control` stops it. `report` is called several
     /// times a second, to show progress or to save the job; its error ends the run.
-    pub fn run(&self, job: &mut Job, control: Control, mut report: impl FnMut(&Job) -> Result<()>) -> Result<()> {
+    pub fn run(
+        &self,
+        job: &mut Job,
+        control: Control,
+        mut report: impl FnMut(&Job) -> Result<()>,
+    ) -> Result<()> {
         if job.scene != self.fingerprint || job.dimension != self.bounds().len() {
             return Err(Error::invalid("the job is of another scene, or of other values of its parameters"));
         }
         if !job.merged.is_empty() {
-            return Err(Error::invalid("merged shards cannot be resumed").with_help("finish each shard, and merge them again"));
+            return Err(Error::invalid("merged shards cannot be resumed")
+                .with_help("finish each shard, and merge them again"));
         }
         with_problem!(self, problem => problem.run(job, control, &mut report))
     }

@@ -32,7 +32,11 @@ impl<const D: usize> Linear<D> {
         let radii = radii(region);
         let spread: f64 = (0..D).map(|i| gradient[i].width() * radii[i]).sum();
         let slope = from_fn(|i| 0.5 * (gradient[i].lo + gradient[i].hi) * radii[i]);
-        let model = Self { value: 0.5 * (at_centre.lo + at_centre.hi), slope, error: 0.5 * (at_centre.width() + spread) };
+        let model = Self {
+            value: 0.5 * (at_centre.lo + at_centre.hi),
+            slope,
+            error: 0.5 * (at_centre.width() + spread),
+        };
         Some(model.with_rounding(model.size())).filter(|model| model.error.is_finite())
     }
 

@@ -77,7 +77,14 @@ pub(crate) struct Frontier<N, P> {
 
 impl<N, P> Default for Frontier<N, P> {
     fn default() -> Self {
-        Self { heap: BinaryHeap::new(), pushed: 0, ceiling: 0.0, stuck: f64::INFINITY, proven: None, unproven: None }
+        Self {
+            heap: BinaryHeap::new(),
+            pushed: 0,
+            ceiling: 0.0,
+            stuck: f64::INFINITY,
+            proven: None,
+            unproven: None,
+        }
     }
 }
 
@@ -85,7 +92,8 @@ impl<N, P: Copy> Frontier<N, P> {
     /// Begins a search for values up to `ceiling`.
     pub(crate) fn reset(&mut self, ceiling: f64) {
         self.heap.clear();
-        (self.pushed, self.ceiling, self.stuck, self.proven, self.unproven) = (0, ceiling, f64::INFINITY, None, None);
+        (self.pushed, self.ceiling, self.stuck, self.proven, self.unproven) =
+            (0, ceiling, f64::INFINITY, None, None);
     }
 
     /// No node with a greater bound matters.
@@ -116,18 +124,28 @@ impl<N, P: Copy> Frontier<N, P> {
 
     /// Expands the most promising node until the bracket is within `tolerance`, or `budget` nodes are spent.
     /// `expand` gets the node and its bound, pushes whatever parts of it remain, and says if that counts.
-    pub(crate) fn minimize(&mut self, tolerance: f64, budget: usize, mut expand: impl FnMut(&mut Self, N, f64) -> bool) -> Minimum<P> {
+    pub(crate) fn minimize(
+        &mut self,
+        tolerance: f64,
+        budget: usize,
+        mut expand: impl FnMut(&mut Self, N, f64) -> bool,
+    ) -> Minimum<P> {
         let mut expanded = 0;
         loop {
             let next = self.heap.peek().map(|entry| entry.lower).filter(|&lower| lower <= self.ceiling);
             let lower = next.unwrap_or(self.ceiling).min(self.stuck);
-            let close = [self.proven, self.unproven].into_iter().flatten().find(|best| best.value - lower <= tolerance);
+            let close = [self.proven, self.unproven]
+                .into_iter()
+                .flatten()
+                .find(|best| best.value - lower <= tolerance);
             let stop = match next {
                 _ if close.is_some() => Stop::Converged,
                 None if self.stuck > self.ceiling => Stop::NothingWithin,
                 Some(next) if next <= self.stuck + tolerance && expanded >= budget => Stop::Budget,
                 Some(next) if next <= self.stuck + tolerance => {
-                    expanded += usize::from(self.heap.pop().is_some_and(|entry| expand(self, entry.node, entry.lower)));
+                    expanded += usize::from(
+                        self.heap.pop().is_some_and(|entry| expand(self, entry.node, entry.lower)),
+                    );
                     continue;
                 }
                 _ => Stop::Precision,

@@ -58,7 +58,10 @@ pub(crate) fn isolate(
             roots.push(Root { span: narrowed, proven });
         } else {
             let cut = narrowed.lo + 0.484375 * narrowed.width();
-            pending.extend([Interval { lo: cut, ..narrowed }, Interval { hi: cut, ..narrowed }].map(|span| Root { span, proven: false }));
+            pending.extend(
+                [Interval { lo: cut, ..narrowed }, Interval { hi: cut, ..narrowed }]
+                    .map(|span| Root { span, proven: false }),
+            );
         }
     }
     Continue(())

@@ -7,7 +7,10 @@ use std::ops::ControlFlow;
 
 /// Judges nodes depth first, from `root`, until none is left or `judge` breaks. It drops a node that holds no
 /// solution, accepts one that is small enough, and splits any other by pushing its parts, the first last.
-pub(crate) fn solve<N, T>(root: N, mut judge: impl FnMut(N, &mut Vec<N>) -> ControlFlow<T>) -> ControlFlow<T> {
+pub(crate) fn solve<N, T>(
+    root: N,
+    mut judge: impl FnMut(N, &mut Vec<N>) -> ControlFlow<T>,
+) -> ControlFlow<T> {
     let mut pending = Vec::with_capacity(32);
     pending.push(root);
     while let Some(node) = pending.pop() {

@@ -34,7 +34,8 @@ impl Jets {
     fn new(program: Program, dimension: usize) -> Self {
         let gradients = differentiate(&program, &[0, 1, 2][..dimension], false);
         let values = Program { checked: Vec::new(), ..program };
-        let [values, gradients] = [values, gradients].map(|program| Evaluator::new(Tape::from_program(program, 2 * dimension)));
+        let [values, gradients] =
+            [values, gradients].map(|program| Evaluator::new(Tape::from_program(program, 2 * dimension)));
         Self { values, gradients }
     }
 }
@@ -67,7 +68,12 @@ impl<const D: usize> Workspace<D> {
         if outputs.len() < evaluator.tape().outputs() {
             outputs.resize(evaluator.tape().outputs(), Interval::ZERO);
         }
-        evaluator.run_interval([region.0, Region::point(self.constants).0].as_flattened(), outputs, &mut [], &mut self.scratch)
+        evaluator.run_interval(
+            [region.0, Region::point(self.constants).0].as_flattened(),
+            outputs,
+            &mut [],
+            &mut self.scratch,
+        )
     }
 
     fn load_ranges(&mut self, jets: &Jets, region: &Region<D>) -> Status {
@@ -127,12 +133,15 @@ impl<const D: usize> Elimination<D> {
     /// Pivots while it can, and says whether a feasible point is still possible.
     fn run(&mut self) -> bool {
         loop {
-            if self.equalities.iter().any(Linear::excludes_zero) || self.inequalities.iter().any(|row| row.lower() > 0.0) {
+            if self.equalities.iter().any(Linear::excludes_zero)
+                || self.inequalities.iter().any(|row| row.lower() > 0.0)
+            {
                 return false;
             }
             let done = self.pivots.len();
             let qualities = self.equalities.iter().map(Linear::quality).enumerate().skip(done);
-            let best = qualities.filter(|&(_, quality)| quality > WORST_QUALITY).max_by(|a, b| a.1.total_cmp(&b.1));
+            let best =
+                qualities.filter(|&(_, quality)| quality > WORST_QUALITY).max_by(|a, b| a.1.total_cmp(&b.1));
             let Some((index, _)) = best.filter(|_| done < D) else { return true };
             self.equalities.swap(done, index);
             let (row, axis) = (self.equalities[done], self.equalities[done].pivot());
@@ -148,7 +157,8 @@ impl<const D: usize> Elimination<D> {
     /// Adds an equality, in terms of the axes that have no pivot yet.
     fn add(&mut self, row: Linear<D>) {
         let pivoted = self.equalities.iter().zip(&self.pivots);
-        self.equalities.push(pivoted.fold(row, |row, (other, &axis)| row.plus(row.multiplier(other, axis), other)));
+        self.equalities
+            .push(pivoted.fold(row, |row, (other, &axis)| row.plus(row.multiplier(other, axis), other)));
     }
 
     /// A positive multiple of an inequality can only lower the objective, so it too may cancel a slope.
@@ -195,11 +205,13 @@ impl<const D: usize> System<D> {
 
     /// At a minimum the gradients of the objective and the equalities are dependent, so their minors vanish.
     fn build_optimality(&self) -> Jets {
-        let (program, mut graph, mut forward) = (&self.rows.values.tape().program, Graph::default(), Forward::new(0..D));
+        let (program, mut graph, mut forward) =
+            (&self.rows.values.tape().program, Graph::default(), Forward::new(0..D));
         let rows = translate(&program.outputs[..=self.equalities], &graph.import(program));
         let gradients: Vec<_> = rows.iter().map(|&row| forward.gradient(&mut graph, row)).collect();
         let planes = &[(0, 1), (1, 2), (2, 0)][..D * (D - 1) / 2];
-        let minors: Vec<_> = planes.iter().map(|&(i, j)| graph.minor(&gradients[0], &gradients[1], i, j)).collect();
+        let minors: Vec<_> =
+            planes.iter().map(|&(i, j)| graph.minor(&gradients[0], &gradients[1], i, j)).collect();
         let conditions = match gradients.get(2) {
             Some(third) => vec![graph.dot(&minors, &[third[D - 1], third[0], third[1]])],
             None => minors,
@@ -209,7 +221,12 @@ impl<const D: usize> System<D> {
 
     /// Bounds the objective over a box and contracts it, or rules out that a minimum of at most `ceiling`
     /// is inside.
-    pub(crate) fn examine(&self, region: &Region<D>, ceiling: f64, work: &mut Workspace<D>) -> Option<Examined<D>> {
+    pub(crate) fn examine(
+        &self,
+        region: &Region<D>,
+        ceiling: f64,
+        work: &mut Workspace<D>,
+    ) -> Option<Examined<D>> {
         let status = work.load_ranges(&self.rows, region);
         let natural = work.range(0);
         let is_infeasible = (1..=self.equalities).any(|row| !work.range(row).contains(0.0))
@@ -225,22 +242,33 @@ impl<const D: usize> System<D> {
         let is_interior = !self.inequality_rows().any(|row| is_active(&row));
         let mut rows = Elimination {
             equalities: (1..=self.equalities).filter_map(|row| work.model(row, region)).collect(),
-            inequalities: self.inequality_rows().filter(is_active).filter_map(|row| work.model(row, region)).collect(),
+            inequalities: self
+                .inequality_rows()
+                .filter(is_active)
+                .filter_map(|row| work.model(row, region))
+                .collect(),
             objective: work.model(0, region),
             best: work.model(0, region),
             pivots: SmallVec::new(),
         };
         rows.run().then(|| rows.use_inequalities())?;
         let lower = |rows: &Elimination<D>| rows.best.map_or(natural.lo, |best| best.lower().max(natural.lo));
-        let is_regular = rows.pivots.len() == self.equalities && rows.equalities.iter().all(|row| row.quality() > 2.0);
+        let is_regular =
+            rows.pivots.len() == self.equalities && rows.equalities.iter().all(|row| row.quality() > 2.0);
         if is_interior && is_regular && self.equalities < D && lower(&rows) <= ceiling {
             self.add_optimality(&mut rows, region, work)?;
         }
         let spread = rows.best.map_or(natural.width(), |best| natural.width().min(2.0 * best.reach()));
-        Some(Examined { region: rows.contract(region)?, lower: lower(&rows), spread }).filter(|found| found.lower <= ceiling)
+        Some(Examined { region: rows.contract(region)?, lower: lower(&rows), spread })
+            .filter(|found| found.lower <= ceiling)
     }
 
-    fn add_optimality(&self, rows: &mut Elimination<D>, region: &Region<D>, work: &mut Workspace<D>) -> Option<()> {
+    fn add_optimality(
+        &self,
+        rows: &mut Elimination<D>,
+        region: &Region<D>,
+        work: &mut Workspace<D>,
+    ) -> Option<()> {
         let conditions = self.optimality.get_or_init(|| self.build_optimality());
         let count = conditions.values.tape().outputs();
         work.load_ranges(conditions, region);
@@ -257,7 +285,12 @@ impl<const D: usize> System<D> {
 
     /// Looks for a feasible point near `start`, at least `margin` inside every inequality. Returns a tiny box
     /// that is proven to hold one, by the Poincaré–Miranda theorem, and the objective over that box.
-    pub(crate) fn prove(&self, start: Point<D>, margin: f64, work: &mut Workspace<D>) -> Option<(Region<D>, Interval)> {
+    pub(crate) fn prove(
+        &self,
+        start: Point<D>,
+        margin: f64,
+        work: &mut Workspace<D>,
+    ) -> Option<(Region<D>, Interval)> {
         let (mut point, mut step) = (start, f64::INFINITY);
         for _ in 0..12 {
             let next = self.project(point, margin, work)?;
@@ -269,7 +302,10 @@ impl<const D: usize> System<D> {
             }
         }
         let smallest = (SLACK * magnitude(point)).max(4.0 * step).max(1e-12 * margin);
-        let mut sizes = [1.0, 32.0, 1024.0].into_iter().map(|factor| factor * smallest).filter(|&size| size <= 4.0 * margin);
+        let mut sizes = [1.0, 32.0, 1024.0]
+            .into_iter()
+            .map(|factor| factor * smallest)
+            .filter(|&size| size <= 4.0 * margin);
         sizes.find_map(|size| {
             let region = Region::around(point, size);
             self.holds_feasible_point(&region, work).then(|| (region, work.range(0)))
@@ -291,11 +327,14 @@ impl<const D: usize> System<D> {
                 basis.push(unit);
             }
         }
-        Some(along(point, step, 1.0)).filter(|next| magnitude(*next) < 1e100 && next.iter().all(|x| x.is_finite()))
+        Some(along(point, step, 1.0))
+            .filter(|next| magnitude(*next) < 1e100 && next.iter().all(|x| x.is_finite()))
     }
 
     fn holds_feasible_point(&self, region: &Region<D>, work: &mut Workspace<D>) -> bool {
-        if !work.load_ranges(&self.rows, region).is_continuous() || self.inequality_rows().any(|row| work.range(row).hi > 0.0) {
+        if !work.load_ranges(&self.rows, region).is_continuous()
+            || self.inequality_rows().any(|row| work.range(row).hi > 0.0)
+        {
             return false;
         }
         work.load_centre(&self.rows, region);
@@ -303,6 +342,10 @@ impl<const D: usize> System<D> {
         let mut rows = Elimination { equalities, ..Elimination::default() };
         rows.run()
             && rows.pivots.len() == self.equalities
-            && rows.equalities.iter().zip(&rows.pivots).all(|(row, &axis)| row.changes_sign(axis, &rows.pivots))
+            && rows
+                .equalities
+                .iter()
+                .zip(&rows.pivots)
+                .all(|(row, &axis)| row.changes_sign(axis, &rows.pivots))
     }
 }

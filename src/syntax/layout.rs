@@ -40,15 +40,20 @@ fn scan_brackets(text: &str, limits: &Limits) -> Result<(usize, Vec<usize>)> {
     for (at, byte) in text.bytes().enumerate() {
         match byte {
             b'(' if open.len() == limits.nesting => {
-                let message = format!("brackets nest deeper than the limit of {} at this `(`", limits.nesting);
-                return Err(Error::limit(message).at(at..at + 1).with_help("name the inner parts: `a = ...`"));
+                let message =
+                    format!("brackets nest deeper than the limit of {} at this `(`", limits.nesting);
+                return Err(Error::limit(message)
+                    .at(at..at + 1)
+                    .with_help("name the inner parts: `a = ...`"));
             }
             b'(' => {
                 open.push(at);
                 depth = depth.max(open.len());
             }
             b')' if open.pop().is_none() => {
-                return Err(Error::syntax("this `)` closes nothing").at(at..at + 1).with_help("remove it, or add a `(`"));
+                return Err(Error::syntax("this `)` closes nothing")
+                    .at(at..at + 1)
+                    .with_help("remove it, or add a `(`"));
             }
             b'\n' | b'\r' | b';' if open.is_empty() => breaks.push(at),
             _ => {}
@@ -111,7 +116,8 @@ const OPERATORS: &str = "*/^×·⋅÷<>≤≥=?:&|";
 fn continues(first: Line, last: Line, next: Line) -> Result<bool> {
     let last_word = last.code.rsplit(|c| !is_word(c)).next();
     let next_word = next.code.split(|c| !is_word(c)).next();
-    let after_operator = last.code.ends_with(|c| SIGNS.contains(&c) || OPERATORS.contains(c) || "!√".contains(c));
+    let after_operator =
+        last.code.ends_with(|c| SIGNS.contains(&c) || OPERATORS.contains(c) || "!√".contains(c));
     let before_operator = next.code.trim_start_matches('.').starts_with(|c| OPERATORS.contains(c));
     if after_operator || matches!(last_word, Some("and" | "or" | "not")) {
         return Ok(true);

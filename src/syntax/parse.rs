@@ -110,7 +110,9 @@ impl Chain<'_> {
             Rule::then => Pending::Then,
             Rule::otherwise => Pending::Otherwise,
             Rule::equals if token.as_str() != "==" => {
-                return Err(Error::syntax("`!=` is not accepted").at(span).with_help("compare with `<` or `>`"));
+                return Err(Error::syntax("`!=` is not accepted")
+                    .at(span)
+                    .with_help("compare with `<` or `>`"));
             }
             _ => Pending::Infix(infix(rule)),
         };
@@ -124,7 +126,8 @@ impl Chain<'_> {
             Pending::Then => self.reduce_while(|pending| pending.precedence() > 0),
             Pending::Otherwise => {
                 self.reduce_while(|pending| pending != Pending::Then);
-                let lacking = || Error::syntax("this `:` has no `?`").at(span.clone()).with_help("write `c ? a : b`");
+                let lacking =
+                    || Error::syntax("this `:` has no `?`").at(span.clone()).with_help("write `c ? a : b`");
                 self.operators.pop().ok_or_else(lacking)?;
             }
             Pending::Infix(_) => self.reduce_while(|pending| pending.precedence() >= operator.precedence()),
@@ -143,7 +146,9 @@ impl Chain<'_> {
             _ => return self.push_operator(Pending::Infix(Infix::Multiply), next),
         };
         let start = before.map_or(next.start, |(_, span)| span.start);
-        Err(Error::syntax("ambiguous product: it can be read two ways").at(start..next.end).with_help(readings))
+        Err(Error::syntax("ambiguous product: it can be read two ways")
+            .at(start..next.end)
+            .with_help(readings))
     }
 
     fn operand(&mut self, token: Pair<Rule>, span: Span) -> Result<()> {
@@ -153,13 +158,18 @@ impl Chain<'_> {
                 self.number(&digits, span)?;
             }
             Rule::superscript => {
-                let lower = |c| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().zip('0'..='9').find(|pair| pair.0 == c).map_or('-', |pair| pair.1);
+                let lower = |c| {
+                    "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().zip('0'..='9').find(|pair| pair.0 == c).map_or('-', |pair| pair.1)
+                };
                 self.number(&token.as_str().chars().map(lower).collect::<String>(), span)?;
                 self.reduce(Pending::Infix(Infix::Power), 0);
             }
             Rule::swizzle => {
                 let vector = self.pop();
-                self.push(Kind::Swizzle(vector, token.as_str()[1..].into()), self.ast.exprs[vector].span.start..span.end);
+                self.push(
+                    Kind::Swizzle(vector, token.as_str()[1..].into()),
+                    self.ast.exprs[vector].span.start..span.end,
+                );
             }
             Rule::group => {
                 for inner in token.into_inner() {
@@ -172,9 +182,10 @@ impl Chain<'_> {
                 let mut parts = token.into_inner().filter(|part| part.as_rule() != Rule::library);
                 let name = parts.next().map_or("", |name| name.as_str()).into();
                 let kind = match parts.next() {
-                    Some(list) => {
-                        Kind::Call(name, list.into_inner().map(|a| expression(self.ast, a)).collect::<Result<_>>()?)
-                    }
+                    Some(list) => Kind::Call(
+                        name,
+                        list.into_inner().map(|a| expression(self.ast, a)).collect::<Result<_>>()?,
+                    ),
                     None => Kind::Name(name),
                 };
                 self.push(kind, span);
@@ -185,7 +196,8 @@ impl Chain<'_> {
 
     fn number(&mut self, digits: &str, span: Span) -> Result<()> {
         let value = digits.parse::<f64>().ok().filter(|value| value.is_finite());
-        let value = value.ok_or_else(|| Error::syntax("this number is too large for an f64").at(span.clone()))?;
+        let value =
+            value.ok_or_else(|| Error::syntax("this number is too large for an f64").at(span.clone()))?;
         self.push(Kind::Number(value), span);
         Ok(())
     }

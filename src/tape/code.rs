@@ -39,7 +39,8 @@ impl Code {
             copies
         });
         let first_of_status = graph.nodes().len();
-        let status = Some(graph.status(&translate(&program.checked, &copies))).filter(|&id| !graph.is_zero(id));
+        let status =
+            Some(graph.status(&translate(&program.checked, &copies))).filter(|&id| !graph.is_zero(id));
         let outputs = translate(&program.outputs, &copies);
         let roots = || outputs.iter().copied().chain(status);
         let order = schedule(&graph, roots(), first_of_status);
@@ -55,15 +56,20 @@ impl Code {
                     constants.push(constant);
                 }
                 (None, Node::Input(index)) => slot_of[id.index()] = index,
-                (None, node) => node.operands().iter().for_each(|operand| last_use[operand.index()] = position),
+                (None, node) => {
+                    node.operands().iter().for_each(|operand| last_use[operand.index()] = position)
+                }
             }
         }
         roots().for_each(|root| last_use[root.index()] = usize::MAX);
 
         let fixed = (inputs + constants.len()) as Slot;
-        let (mut slots, mut free, mut instructions, mut switches) = (fixed, Vec::new(), Vec::new(), Vec::new());
+        let (mut slots, mut free, mut instructions, mut switches) =
+            (fixed, Vec::new(), Vec::new(), Vec::new());
         for (position, &id) in order.iter().enumerate() {
-            let (Node::Apply(op, operands), false) = (graph.node(id), graph.facts(id).constant) else { continue };
+            let (Node::Apply(op, operands), false) = (graph.node(id), graph.facts(id).constant) else {
+                continue;
+            };
             for operand in operands {
                 if last_use[operand.index()] == position && slot_of[operand.index()] >= fixed {
                     last_use[operand.index()] = usize::MAX;
@@ -76,7 +82,8 @@ impl Code {
             switches.extend(originals[id.index()]);
             let exponent = if op == Op::Power { graph.range(operands[1]).hi as u32 } else { 0 };
             let (op, operands) = cheapest_form(&graph, op, operands);
-            let (recorded, operands) = (originals[id.index()].is_some(), operands.map(|id| slot_of[id.index()]));
+            let (recorded, operands) =
+                (originals[id.index()].is_some(), operands.map(|id| slot_of[id.index()]));
             instructions.push(Instruction { op, recorded, result, operands, exponent });
         }
         let outputs = outputs.iter().map(|id| slot_of[id.index()]).collect();
@@ -111,13 +118,16 @@ fn schedule(graph: &Graph, mut roots: impl Iterator<Item = Id> + Clone, first_of
             node.operands().iter().for_each(|operand| needed[operand.index()] = true);
         }
     }
-    let mut order: Vec<Id> = (0..).map(Id).zip(needed).filter_map(|(id, needed)| needed.then_some(id)).collect();
+    let mut order: Vec<Id> =
+        (0..).map(Id).zip(needed).filter_map(|(id, needed)| needed.then_some(id)).collect();
     let mut ready = vec![0; live.len()];
     for &id in &order {
         let is_leaf = graph.facts(id).constant || graph.node(id).operands().is_empty();
         ready[id.index()] = match graph.node(id) {
             _ if is_leaf => 0,
-            node if id.index() >= first_of_status => node.operands().iter().map(|a| ready[a.index()]).fold(1, u32::max),
+            node if id.index() >= first_of_status => {
+                node.operands().iter().map(|a| ready[a.index()]).fold(1, u32::max)
+            }
             _ => id.0 + 1,
         };
     }
@@ -131,7 +141,8 @@ fn recorded_switches(program: &Program, copies: &[Id], nodes: usize) -> Vec<Opti
     let (mut originals, mut at_midpoint) = (vec![None; nodes], vec![false; program.nodes.len()]);
     for (index, node) in program.nodes.iter().enumerate() {
         let Node::Apply(op, operands) = node else { continue };
-        at_midpoint[index] = *op == Op::Midpoint || operands.iter().any(|operand| at_midpoint[operand.index()]);
+        at_midpoint[index] =
+            *op == Op::Midpoint || operands.iter().any(|operand| at_midpoint[operand.index()]);
         if op.is_switch() && !at_midpoint[index] {
             originals[copies[index].index()] = Some(Id(index as u32));
         }

@@ -12,10 +12,10 @@ use rustc_hash::FxHashMap;
 use crate::error::{Error, Result};
 use crate::expr::{self, Formula, Graph, Program};
 pub(crate) use code::{Code, Instruction, Slot};
+pub use specialize::Trace;
 pub(crate) use specialize::{Choice, switch_of};
 #[cfg(feature = "solver")]
 pub(crate) use specialize::{prune, resolve};
-pub use specialize::Trace;
 
 /// Straight-line code from some inputs to some outputs. It is immutable and cheap to clone.
 ///
@@ -30,7 +30,10 @@ impl Tape {
     /// The tape with one output for each formula, and one input for each name in `inputs`.
     ///
     /// A formula's variable that is not among the inputs is refused.
-    pub fn new<'a>(formulas: impl IntoIterator<Item = &'a Formula>, inputs: &[impl AsRef<str>]) -> Result<Self> {
+    pub fn new<'a>(
+        formulas: impl IntoIterator<Item = &'a Formula>,
+        inputs: &[impl AsRef<str>],
+    ) -> Result<Self> {
         let mut positions = FxHashMap::default();
         for (index, name) in inputs.iter().map(AsRef::as_ref).enumerate() {
             if positions.insert(name, index).is_some() {
@@ -79,8 +82,12 @@ impl Tape {
 
     fn differentiate(&self, variables: &[usize], hessian: bool) -> Result<Self> {
         match variables.iter().find(|&&variable| variable >= self.inputs()) {
-            Some(variable) => Err(Error::invalid(format!("there is no input {variable} among {}", self.inputs()))),
-            None => Ok(Self::from_program(expr::differentiate(&self.program, variables, hessian), self.inputs())),
+            Some(variable) => {
+                Err(Error::invalid(format!("there is no input {variable} among {}", self.inputs())))
+            }
+            None => {
+                Ok(Self::from_program(expr::differentiate(&self.program, variables, hessian), self.inputs()))
+            }
         }
     }
 

@@ -98,7 +98,8 @@ fn keep_partial_operands(program: &Program, choices: &mut [Choice]) {
     for (node, choice) in program.nodes.iter().zip(choices) {
         let Node::Apply(op, operands) = *node else { continue };
         let kept = kept_operand(op, *choice);
-        let is_lost = |(index, id): (usize, &Id)| Some(index) != kept && !graph.facts(copies[id.index()]).total;
+        let is_lost =
+            |(index, id): (usize, &Id)| Some(index) != kept && !graph.facts(copies[id.index()]).total;
         if operands[..op.arity()].iter().enumerate().any(is_lost) {
             *choice = Choice::OPEN;
         }
@@ -121,7 +122,9 @@ fn still_needed(program: &Program, choices: &[Choice], checked: &[Id]) -> Vec<bo
         let (true, Node::Apply(op, operands)) = (live[index], node) else { continue };
         match choices[index] {
             Choice::OPEN => operands.iter().for_each(|operand| live[operand.index()] = true),
-            choice => kept_operand(*op, choice).into_iter().for_each(|kept| live[operands[kept].index()] = true),
+            choice => {
+                kept_operand(*op, choice).into_iter().for_each(|kept| live[operands[kept].index()] = true)
+            }
         }
     }
     live

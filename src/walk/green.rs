@@ -31,7 +31,12 @@ fn bessel(x: f64) -> [f64; 4] {
     for j in (1..20).map(f64::from) {
         term *= 0.25 * x * x / (j * j);
         harmonic += 1.0 / j;
-        sums = [sums[0] + term, sums[1] + harmonic * term, sums[2] + 2.0 * j * term, sums[3] + 2.0 * j * harmonic * term];
+        sums = [
+            sums[0] + term,
+            sums[1] + harmonic * term,
+            sums[2] + 2.0 * j * term,
+            sums[3] + 2.0 * j * harmonic * term,
+        ];
         if term < 1e-12 {
             break;
         }
@@ -71,7 +76,10 @@ impl<const D: usize> Ball<D> {
             }
             (false, _) => {
                 let (sinh, cosh) = sinh_cosh(self.k * (1.0 - t));
-                Kernels { green: sinh * self.normalizer, survival: (self.k * t * cosh + sinh) * self.normalizer }
+                Kernels {
+                    green: sinh * self.normalizer,
+                    survival: (self.k * t * cosh + sinh) * self.normalizer,
+                }
             }
         }
     }
@@ -79,13 +87,23 @@ impl<const D: usize> Ball<D> {
     /// The survival at the sphere itself.
     #[inline]
     pub(super) fn survival(&self) -> f64 {
-        if self.k == 0.0 { 1.0 } else if D == 2 { self.at(1.0).survival } else { self.k * self.normalizer }
+        if self.k == 0.0 {
+            1.0
+        } else if D == 2 {
+            self.at(1.0).survival
+        } else {
+            self.k * self.normalizer
+        }
     }
 
     /// The Green's function over that of Laplace's equation.
     #[inline]
     pub(super) fn attenuation(&self, t: f64) -> f64 {
-        if self.k == 0.0 || t > 1.0 - 1e-6 { self.survival() } else { self.at(t).green / Self::UNSCREENED.at(t).green }
+        if self.k == 0.0 || t > 1.0 - 1e-6 {
+            self.survival()
+        } else {
+            self.at(t).green / Self::UNSCREENED.at(t).green
+        }
     }
 
     /// The same ratio for the integral over a flat wall through the centre, to second order in `k`.

@@ -51,7 +51,12 @@ pub(crate) trait Domain<const D: usize> {
     fn look(&mut self, x: Point<D>, wall: Option<Point<D>>, shell: f64) -> Result<Outlook<D>, Fault>;
 
     /// The first hit of a ray from the point last looked from, with its distance, within the radius found there.
-    fn cast(&mut self, x: Point<D>, direction: Point<D>, radius: f64) -> Result<Option<(f64, Contact<D>)>, Fault>;
+    fn cast(
+        &mut self,
+        x: Point<D>,
+        direction: Point<D>,
+        radius: f64,
+    ) -> Result<Option<(f64, Contact<D>)>, Fault>;
 
     /// The `f` of the equation.
     fn source(&mut self, x: Point<D>) -> Result<f64, Fault>;

@@ -54,7 +54,8 @@ impl Fold<'_> {
             return weights;
         }
         let entry = |i: usize, j: usize| if i < terms && j < terms { self.scatter(i, j) } else { 0.0 };
-        let mut rows: [[f64; MOST_TERMS]; MOST_TERMS] = std::array::from_fn(|i| std::array::from_fn(|j| entry(i, j) + if i == j { ridge } else { 0.0 }));
+        let mut rows: [[f64; MOST_TERMS]; MOST_TERMS] =
+            std::array::from_fn(|i| std::array::from_fn(|j| entry(i, j) + if i == j { ridge } else { 0.0 }));
         for pivot in 1..terms {
             let row = rows[pivot].map(|entry| entry / rows[pivot][pivot]);
             rows = rows.map(|other| std::array::from_fn(|j| other[j] - other[pivot] * row[j]));
@@ -75,12 +76,20 @@ impl Tally {
         let counted = |pair: &[f64]| pair[0] + pair[triangle(dimension)] == self.walks as f64;
         let is_shaped = self.sums.len() == 2 * responses * triangle(dimension);
         (self.sums.is_empty() && self.walks == 0)
-            || (is_shaped && self.sums.iter().all(|sum| sum.is_finite()) && self.sums.chunks(2 * triangle(dimension)).all(counted))
+            || (is_shaped
+                && self.sums.iter().all(|sum| sum.is_finite())
+                && self.sums.chunks(2 * triangle(dimension)).all(counted))
     }
 
     /// Adds the current walk's terms to one response.
     #[inline]
-    pub(super) fn record<const D: usize>(&mut self, response: usize, value: f64, constant: f64, linear: [f64; D]) {
+    pub(super) fn record<const D: usize>(
+        &mut self,
+        response: usize,
+        value: f64,
+        constant: f64,
+        linear: [f64; D],
+    ) {
         let mut terms = [1.0, value, constant, 0.0, 0.0, 0.0];
         terms[3..3 + D].copy_from_slice(&linear);
         let sums = &mut self.sums[(2 * response + (self.walks % 2) as usize) * triangle(D)..][..triangle(D)];
@@ -112,19 +121,29 @@ impl Tally {
     /// The mean of one response and its standard error, which are NaN with too few walks to tell.
     pub(crate) fn estimate(&self, dimension: usize, response: usize, controlled: bool) -> (f64, f64) {
         let (size, terms) = (triangle(dimension), if controlled { dimension + 2 } else { 1 });
-        let Some(sums) = self.sums.get(2 * response * size..2 * (response + 1) * size) else { return (f64::NAN, f64::NAN) };
+        let Some(sums) = self.sums.get(2 * response * size..2 * (response + 1) * size) else {
+            return (f64::NAN, f64::NAN);
+        };
         let folds = [Fold(&sums[..size]), Fold(&sums[size..])];
         let (mut totals, mut scatter) = ([0.0; 2], 0.0);
         for (index, fold) in folds.into_iter().enumerate() {
             let weights = &folds[1 - index].fit(terms)[..terms];
             for (i, weight) in weights.iter().enumerate() {
                 totals[index] += weight * fold.sum(0, i + 1);
-                scatter += weights.iter().enumerate().map(|(j, other)| weight * other * fold.scatter(i, j)).sum::<f64>();
+                scatter += weights
+                    .iter()
+                    .enumerate()
+                    .map(|(j, other)| weight * other * fold.scatter(i, j))
+                    .sum::<f64>();
             }
         }
         let count = self.walks as f64;
         let mean = (totals[0] + totals[1]) / count;
-        let between: f64 = folds.iter().zip(totals).map(|(fold, total)| (total - fold.count() * mean).powi(2) / fold.count().max(1.0)).sum();
+        let between: f64 = folds
+            .iter()
+            .zip(totals)
+            .map(|(fold, total)| (total - fold.count() * mean).powi(2) / fold.count().max(1.0))
+            .sum();
         let variance = if self.walks < 2 { f64::NAN } else { (scatter.max(0.0) + between) / (count - 1.0) };
         (mean, (variance / count).sqrt())
     }

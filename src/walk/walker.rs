@@ -79,7 +79,12 @@ impl<const D: usize> Walk<'_, D> {
 
 impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
     /// Runs `count` walks. One that escapes or runs too long is counted as lost.
-    pub(crate) fn run(&mut self, start: Start<D>, count: u64, rng: &mut Xoshiro256PlusPlus) -> Result<Tally, Fault> {
+    pub(crate) fn run(
+        &mut self,
+        start: Start<D>,
+        count: u64,
+        rng: &mut Xoshiro256PlusPlus,
+    ) -> Result<Tally, Fault> {
         let mut tally = Tally::new(D, if matches!(start, Start::WithGradient(_)) { 1 + D } else { 1 });
         for _ in 0..count {
             let (origin, wall) = match start {
@@ -100,7 +105,11 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
             }
         }
         let responses = if matches!(start, Start::WithGradient(_)) { 1 + D } else { 1 };
-        if tally.is_sound(D, responses) { Ok(tally) } else { Err(Fault::IllPosed(Error::invalid("the data are too large to sum"))) }
+        if tally.is_sound(D, responses) {
+            Ok(tally)
+        } else {
+            Err(Fault::IllPosed(Error::invalid("the data are too large to sum")))
+        }
     }
 
     /// Records a score for the value, or for the derivative along an axis, less what is known of the controls.
@@ -109,7 +118,12 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
             None => score.constant -= 1.0,
             Some(axis) => score.linear[axis] -= 1.0,
         }
-        tally.record(axis.map_or(0, |axis| 1 + axis), score.value, score.constant, scaled(score.linear, 1.0 / self.physics.size));
+        tally.record(
+            axis.map_or(0, |axis| 1 + axis),
+            score.value,
+            score.constant,
+            scaled(score.linear, 1.0 / self.physics.size),
+        );
     }
 
     fn walk(&mut self, walk: &mut Walk<D>) -> Result<(), Fault> {
@@ -164,7 +178,14 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
 
     /// Collects the source over a star, by one sample on a ray that is clear for `length`.
     #[inline]
-    fn collect_source(&mut self, walk: &mut Walk<D>, ball: Ball<D>, direction: Point<D>, radius: f64, length: f64) -> Result<(), Fault> {
+    fn collect_source(
+        &mut self,
+        walk: &mut Walk<D>,
+        ball: Ball<D>,
+        direction: Point<D>,
+        radius: f64,
+        length: f64,
+    ) -> Result<(), Fault> {
         if self.physics.has_source {
             let t = walk.green_fraction();
             if t * radius < length {
@@ -202,7 +223,9 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
         if let Some(mu) = contact.mu {
             // The radius keeps the ratio within this bound, except on the shortest steps beside a crease.
             let bound = 1.0 / mu.max(self.physics.least_mu);
-            let ratio = (distance * kernels.green / (kernels.survival * dot(contact.normal, direction).abs())).min(bound);
+            let ratio = (distance * kernels.green
+                / (kernels.survival * dot(contact.normal, direction).abs()))
+            .min(bound);
             walk.score.add(walk.weight * ratio, self.data(walk, &contact));
             walk.weight *= 1.0 - mu * ratio;
         }
@@ -214,7 +237,8 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
     /// flat wall. Its error is of third order in the radius.
     #[inline]
     fn step_off_wall(&mut self, walk: &mut Walk<D>, wall: Contact<D>, radius: f64) -> Result<(), Fault> {
-        let ((radius, ball), direction) = (self.screened(radius, LONGEST_WALL_STEP), random_direction(walk.rng));
+        let ((radius, ball), direction) =
+            (self.screened(radius, LONGEST_WALL_STEP), random_direction(walk.rng));
         let direction = if dot(direction, wall.normal) > 0.0 { scaled(direction, -1.0) } else { direction };
         let q = radius * if D == 2 { FRAC_2_PI } else { 0.5 } * ball.wall_attenuation();
         walk.weight /= 1.0 + q * wall.mu.unwrap_or(0.0);
@@ -222,7 +246,8 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
         let hit = self.domain.cast(walk.x, direction, radius)?;
         let length = hit.map_or(radius, |(distance, _)| distance);
         self.collect_source(walk, ball, direction, radius, length)?;
-        walk.weight *= if hit.is_some() { ball.at((length / radius).max(1e-12)).survival } else { ball.survival() };
+        walk.weight *=
+            if hit.is_some() { ball.at((length / radius).max(1e-12)).survival } else { ball.survival() };
         walk.wall = hit.map(|(_, contact)| contact);
         walk.x = walk.wall.map_or(along(walk.x, direction, radius), |contact| contact.point);
         Ok(())
@@ -230,7 +255,9 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
 
     /// The first step is in an empty ball, where the gradient too is a mean over the sphere.
     fn walk_with_gradient(&mut self, walk: &mut Walk<D>, tally: &mut Tally) -> Result<(), Fault> {
-        let Outlook::Clear { empty, .. } = self.domain.look(walk.x, None, 0.0)? else { return Err(Fault::Escaped) };
+        let Outlook::Clear { empty, .. } = self.domain.look(walk.x, None, 0.0)? else {
+            return Err(Fault::Escaped);
+        };
         let ((radius, ball), direction) = (self.screened(empty, LONGEST_STEP), random_direction(walk.rng));
         self.collect_source(walk, ball, direction, radius, radius)?;
         let (mut value, mut slope) = (std::mem::replace(&mut walk.score, Score::ZERO), Score::ZERO);

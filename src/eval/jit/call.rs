@@ -29,7 +29,13 @@ pub(super) unsafe fn at_point(entry: usize, inputs: &[f64], outputs: &mut [f64],
 /// # Safety
 /// `entry` must be live code compiled for intervals, and the slices as long as it expects.
 #[inline]
-pub(super) unsafe fn rounding_up(entry: usize, inputs: &[Interval], outputs: &mut [Interval], slots: &mut [Scalar], choices: &mut [Choice]) {
+pub(super) unsafe fn rounding_up(
+    entry: usize,
+    inputs: &[Interval],
+    outputs: &mut [Interval],
+    slots: &mut [Scalar],
+    choices: &mut [Choice],
+) {
     #[cfg(not(target_arch = "x86_64"))]
     let _ = (entry, inputs, outputs, slots, choices);
     #[cfg(target_arch = "x86_64")]

@@ -59,7 +59,8 @@ pub(super) fn write_part(builder: &RefCell<FunctionBuilder>, parameters: &[Value
     let (is_point, convention) = (mode == Mode::Point, builder.borrow().func.signature.call_conv);
     let operand = if is_point { F64 } else { F64X2 };
     let helper = builder.borrow_mut().import_signature(signature(convention, &[operand; 2], &[operand]));
-    let mut emitter = Emitter { builder, code, is_point, inputs, slots, values: FxHashMap::default(), helper };
+    let mut emitter =
+        Emitter { builder, code, is_point, inputs, slots, values: FxHashMap::default(), helper };
     for index in range.clone() {
         let instruction @ Instruction { op, result, .. } = code.instructions[index];
         let operands = instruction.operands.map(|slot| emitter.read(slot));
@@ -68,7 +69,11 @@ pub(super) fn write_part(builder: &RefCell<FunctionBuilder>, parameters: &[Value
             builder.borrow_mut().ins().istore8(ACCESS, choice, choices, recorded as i32);
             recorded += 1;
         }
-        let value = if is_point { emitter.at_point(instruction, operands) } else { emitter.on_intervals(instruction, operands)? };
+        let value = if is_point {
+            emitter.at_point(instruction, operands)
+        } else {
+            emitter.on_intervals(instruction, operands)?
+        };
         emitter.values.insert(result, value);
         if escapes[index] {
             emitter.store(value, slots, result as usize);
@@ -99,14 +104,19 @@ pub(super) fn write_kernel(builder: &RefCell<FunctionBuilder>, parameters: &[Val
 impl<'a, 'f> Emitter<'a, 'f> {
     fn read(&mut self, slot: Slot) -> Term<'a, 'f> {
         if let Some(constant) = self.code.constant(slot) {
-            let lanes = if self.is_point { [constant.value; 2] } else { [-constant.enclosure.lo, constant.enclosure.hi] };
+            let lanes = if self.is_point {
+                [constant.value; 2]
+            } else {
+                [-constant.enclosure.lo, constant.enclosure.hi]
+            };
             return Up(Symbolic::known(self.builder, lanes[0], lanes[1]));
         }
         if let Some(&value) = self.values.get(&slot) {
             return value;
         }
         let is_input = (slot as usize) < self.code.inputs;
-        let (base, kind) = (if is_input { self.inputs } else { self.slots }, if self.is_point { F64 } else { F64X2 });
+        let (base, kind) =
+            (if is_input { self.inputs } else { self.slots }, if self.is_point { F64 } else { F64X2 });
         let loaded = self.builder.borrow_mut().ins().load(kind, ACCESS, base, (slot * kind.bytes()) as i32);
         let value = if is_input && !self.is_point { self.widen(loaded).flip() } else { self.widen(loaded) };
         self.values.insert(slot, value);
@@ -143,7 +153,11 @@ impl<'a, 'f> Emitter<'a, 'f> {
     }
 
     /// A long operation is compiled once and shared, which keeps compiling quick.
-    fn on_intervals(&self, instruction: Instruction, operands @ [a, b, _]: [Term<'a, 'f>; 3]) -> Option<Term<'a, 'f>> {
+    fn on_intervals(
+        &self,
+        instruction: Instruction,
+        operands @ [a, b, _]: [Term<'a, 'f>; 3],
+    ) -> Option<Term<'a, 'f>> {
         let Instruction { op, exponent, .. } = instruction;
         Some(if op.is_long() { self.call(shared_kernel(op)?, a, b) } else { op.on_pairs(operands, exponent) })
     }

@@ -13,7 +13,7 @@ use crate::interval::{Interval, Scalar};
 use crate::tape::{Choice, Code};
 use module::Native;
 #[cfg(feature = "cli")]
-pub(crate) use module::{Listing, listing, native_code_was_denied};
+pub(crate) use module::{listing, native_code_was_denied};
 
 /// Interpreting this many times costs about as much as compiling, whatever a tape's length.
 const CALLS_BEFORE_COMPILING: u32 = 1000;
@@ -71,7 +71,14 @@ impl Tiers {
 
     /// Runs `code`, for which these tiers were made, and says whether it did.
     #[inline]
-    pub(super) fn interval(&self, code: &Code, inputs: &[Interval], outputs: &mut [Interval], slots: &mut [Scalar], choices: &mut [Choice]) -> bool {
+    pub(super) fn interval(
+        &self,
+        code: &Code,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        slots: &mut [Scalar],
+        choices: &mut [Choice],
+    ) -> bool {
         let mode = if choices.is_empty() { Mode::Interval } else { Mode::Trace };
         let Some(native) = self.native(code, mode) else { return false };
         let fits = native.fits(inputs.len(), outputs.len(), slots.len(), choices.len());

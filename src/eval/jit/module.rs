@@ -113,10 +113,15 @@ impl<'a> Compiler<'a> {
         Some(Self { memory: Memory(Mutex::new(Some(module))), functions: Vec::new(), listing })
     }
 
-    fn define(&mut self, signature: Signature, body: impl FnOnce(&RefCell<FunctionBuilder>, &[Value]) -> Option<()>) -> Option<()> {
+    fn define(
+        &mut self,
+        signature: Signature,
+        body: impl FnOnce(&RefCell<FunctionBuilder>, &[Value]) -> Option<()>,
+    ) -> Option<()> {
         let module = self.memory.0.get_mut().ok()?.as_mut()?;
         let spare = WORKSPACES.try_with(|spares| spares.borrow_mut().pop()).ok().flatten();
-        let (mut context, mut scratch) = spare.unwrap_or_else(|| (Context::new(), FunctionBuilderContext::new()));
+        let (mut context, mut scratch) =
+            spare.unwrap_or_else(|| (Context::new(), FunctionBuilderContext::new()));
         let id = module.declare_anonymous_function(&signature).ok()?;
         context.func.signature = signature;
         let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
@@ -142,7 +147,8 @@ impl<'a> Compiler<'a> {
     fn finish(mut self, sizes: [usize; 4]) -> Option<Native> {
         let module = self.memory.0.get_mut().ok()?.as_mut()?;
         module.finalize_definitions().inspect_err(|_| DENIED.store(true, Ordering::Relaxed)).ok()?;
-        let parts = self.functions.iter().map(|&id| module.get_finalized_function(id).expose_provenance()).collect();
+        let parts =
+            self.functions.iter().map(|&id| module.get_finalized_function(id).expose_provenance()).collect();
         Some(Native { parts, sizes, _memory: self.memory })
     }
 }

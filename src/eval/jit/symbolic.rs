@@ -55,7 +55,11 @@ impl<'a, 'f> Symbolic<'a, 'f> {
         builder.ins().vhigh_bits(I32, bits)
     }
 
-    fn emit<const N: usize>(self, operands: [Self; N], write: impl FnOnce(&mut FunctionBuilder, [Value; N]) -> Value) -> Self {
+    fn emit<const N: usize>(
+        self,
+        operands: [Self; N],
+        write: impl FnOnce(&mut FunctionBuilder, [Value; N]) -> Value,
+    ) -> Self {
         let values = operands.map(Self::value);
         Self::computed(self.builder, write(&mut self.builder.borrow_mut(), values))
     }

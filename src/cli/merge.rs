@@ -1,0 +1,50 @@
+//! `isowalk merge`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::print::{Printer, note};
+use super::solve::Results;
+use crate::error::{Error, Result};
+use crate::files;
+use crate::scene::Job;
+
+/// Join the checkpoints of a job's shards, and give its results
+#[derive(Args)]
+#[command(after_help = "Example:\n  isowalk merge part-1.job part-2.job -o u.csv")]
+pub(super) struct Merge {
+    /// Checkpoints that `solve --shard I/N --checkpoint FILE` wrote
+    #[arg(required = true, value_name = "SHARD")]
+    shards: Vec<PathBuf>,
+    /// Save the joined job too, which can be merged again
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
+    #[command(flatten)]
+    results: Results,
+}
+
+impl Merge {
+    pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
+        self.checkpoint.iter().try_for_each(|path| files::check_writable(path))?;
+        let mut jobs =
+            self.shards.iter().map(|path| Ok((Job::load(path)?, path))).collect::<Result<Vec<_>>>()?;
+        // Sums are added in one order, however the files were listed.
+        jobs.sort_by_key(|(job, _)| job.options().shard.map(|shard| shard.number));
+        let unfinished: Vec<_> =
+            jobs.iter().filter(|(job, _)| !job.is_finished()).map(|&(_, path)| path).collect();
+        let mut jobs = jobs.into_iter();
+        let (mut whole, _) = jobs.next().ok_or_else(|| Error::invalid("there is nothing to merge"))?;
+        jobs.try_for_each(|(job, path)| whole.merge(&job).map_err(|error| error.in_file(path.display())))?;
+        self.results.check(&whole)?;
+        unfinished.iter().for_each(|path| {
+            note(format_args!("warning: {} is not finished, and adds the walks that it has", path.display()))
+        });
+        let missing: Vec<_> = whole.missing_shards().take(20).map(|number| number.to_string()).collect();
+        if !missing.is_empty() {
+            note(format_args!("warning: these shards are missing: {}", missing.join(", ")));
+        }
+        self.checkpoint.iter().try_for_each(|path| whole.save(path))?;
+        self.results.deliver(&whole, None, printer)
+    }
+}

@@ -1,0 +1,100 @@
+//! The command line. It is public only so that `main.rs` can call it.
+
+mod bench;
+mod eval;
+mod explain;
+mod input;
+mod merge;
+mod monitor;
+mod print;
+mod query;
+mod solve;
+mod table;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::error::{Error, ErrorKind, Result};
+use print::{Printer, note};
+
+/// Solve PDEs on shapes written as formulas, with no mesh; and evaluate and query the formulas with proven bounds.
+#[derive(Parser)]
+#[command(
+    name = "isowalk",
+    version,
+    after_help = "Example:\n  isowalk solve examples/rbf-2d.toml --grid 128 -o u.png"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object a line, for programs
+    #[arg(long, global = true)]
+    json: bool,
+    /// Threads to use [default: all]
+    #[arg(long, global = true, value_name = "T", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Eval(eval::Eval),
+    Diff(explain::Diff),
+    Explain(explain::Explain),
+    Bench(bench::Bench),
+    #[command(subcommand)]
+    Query(query::Query),
+    Solve(solve::Solve),
+    Merge(merge::Merge),
+    /// Print a shell's completion script
+    #[command(
+        after_help = "Example:\n  isowalk completions bash > ~/.local/share/bash-completion/completions/isowalk"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+impl Cli {
+    fn run(self, printer: &mut Printer) -> Result<()> {
+        // The main thread joins the pool, so that one thread means no other at all.
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.map_or(0, usize::from))
+            .use_current_thread();
+        pool.build_global().map_err(|error| Error::system(format!("cannot start threads: {error}")))?;
+        match self.command {
+            Command::Eval(command) => command.run(printer),
+            Command::Diff(command) => command.run(printer),
+            Command::Explain(command) => command.run(printer),
+            Command::Bench(command) => command.run(printer),
+            Command::Query(command) => command.run(printer),
+            Command::Solve(command) => command.run(printer),
+            Command::Merge(command) => command.run(printer),
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "isowalk", &mut script);
+                printer.line(String::from_utf8_lossy(&script).trim_end())
+            }
+        }
+    }
+}
+
+/// Runs the command. The status is 0 for success, 2 for bad input, and 1 for any other failure.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let mut printer = Printer::new(cli.json);
+    let outcome = cli.run(&mut printer);
+    let outcome = outcome.and(printer.flush());
+    #[cfg(feature = "jit")]
+    if crate::eval::native_code_was_denied() {
+        note("warning: executable memory is denied here, so the slower interpreter ran instead");
+    }
+    match outcome {
+        Err(error) if !printer.is_closed() => {
+            note(format_args!("error: {error}"));
+            ExitCode::from(if error.kind() == ErrorKind::System { 1 } else { 2 })
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}

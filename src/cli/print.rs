@@ -1,0 +1,87 @@
+//! Results on standard output, for people or as JSON, and notes on standard error.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, Stdout, Write};
+
+use serde_json::{Value, json};
+
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+
+/// Writes to standard error. If that fails there is nowhere to say so.
+pub(super) fn note(message: impl Display) {
+    let _ = writeln!(io::stderr(), "{message}");
+}
+
+pub(super) struct Printer {
+    pub json: bool,
+    out: BufWriter<Stdout>,
+    is_closed: bool,
+}
+
+impl Printer {
+    pub(super) fn new(json: bool) -> Self {
+        Self { json, out: BufWriter::new(io::stdout()), is_closed: false }
+    }
+
+    /// Whether the reader has gone, as `head` does. That ends the command, and is no failure.
+    pub(super) fn is_closed(&self) -> bool {
+        self.is_closed
+    }
+
+    fn check(&mut self, outcome: io::Result<()>) -> Result<()> {
+        outcome.map_err(|error| {
+            self.is_closed |= error.kind() == io::ErrorKind::BrokenPipe;
+            Error::system(format!("cannot write the output: {error}"))
+        })
+    }
+
+    pub(super) fn line(&mut self, line: impl Display) -> Result<()> {
+        let outcome = writeln!(self.out, "{line}");
+        self.check(outcome)
+    }
+
+    pub(super) fn flush(&mut self) -> Result<()> {
+        let outcome = self.out.flush();
+        self.check(outcome)
+    }
+
+    /// One result: a line of JSON, or its keys and values for people.
+    pub(super) fn record(&mut self, record: &Value) -> Result<()> {
+        match record.as_object().filter(|_| !self.json) {
+            Some(fields) => {
+                let fields: Vec<_> =
+                    fields.iter().map(|(key, value)| format!("{key} {}", plain(value))).collect();
+                self.line(fields.join("   "))
+            }
+            None => self.line(record),
+        }
+    }
+}
+
+fn plain(value: &Value) -> String {
+    match value {
+        Value::Null => "none".into(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => format!("[{}]", items.iter().map(plain).collect::<Vec<_>>().join(", ")),
+        _ => value.to_string(),
+    }
+}
+
+/// A number, or the name of one that JSON lacks.
+pub(super) fn number(x: f64) -> Value {
+    match x {
+        f64::INFINITY => json!("inf"),
+        f64::NEG_INFINITY => json!("-inf"),
+        _ if x.is_nan() => json!("nan"),
+        _ => json!(x + 0.0),
+    }
+}
+
+pub(super) fn numbers(all: &[f64]) -> Value {
+    all.iter().copied().map(number).collect()
+}
+
+pub(super) fn interval(x: Interval) -> Value {
+    numbers(&[x.lo, x.hi])
+}

@@ -1,0 +1,347 @@
+//! Files of points and boxes, as spreadsheets, NumPy and people save them.
+//!
+//! A row that could be read two ways, or that lacks a number, is refused with its line.
+
+use std::path::Path;
+
+use super::input;
+use crate::error::{Error, Result, clip};
+use crate::expr::AXES;
+use crate::files;
+use crate::interval::Interval;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Columns {
+    /// `x, y, z`
+    Points,
+    /// `xlo, xhi, ylo, yhi, zlo, zhi`
+    Boxes,
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) struct Table {
+    pub dimension: usize,
+    /// Row by row, in the order of [`Columns`].
+    pub numbers: Vec<f64>,
+}
+
+pub(super) fn read(path: &Path, columns: Columns, dimension: Option<usize>) -> Result<Table> {
+    parse(&input::read(path)?, columns, dimension).map_err(|error| error.in_file(path.display()))
+}
+
+fn parse(bytes: &[u8], columns: Columns, dimension: Option<usize>) -> Result<Table> {
+    if bytes.starts_with(b"\x93NUMPY") {
+        return parse_array(bytes, columns, dimension);
+    }
+    let text = files::decode(bytes);
+    parse_text(&text, columns, dimension).map_err(|error| error.quoting(&text))
+}
+
+impl Columns {
+    fn per_axis(self) -> usize {
+        if self == Self::Points { 1 } else { 2 }
+    }
+
+    /// The dimension of a table that has these columns and no others.
+    fn dimension(self, count: usize, known: Option<usize>) -> Result<usize> {
+        let dimension = count / self.per_axis();
+        if count.is_multiple_of(self.per_axis())
+            && known.map_or((1..=3).contains(&dimension), |known| known == dimension)
+        {
+            return Ok(dimension);
+        }
+        let wanted = known.map_or(format!("{} for each of 1 to 3 axes", self.per_axis()), |known| {
+            (known * self.per_axis()).to_string()
+        });
+        let header = if self == Self::Points { "x,y" } else { "xlo,xhi,ylo,yhi" };
+        Err(Error::invalid(format!("there are {count} columns, where {wanted} are needed"))
+            .with_help(format!("a header such as `{header}` picks columns from among others")))
+    }
+
+    /// Which column a header names, whatever its letter case or unit.
+    fn named(self, header: &str) -> Option<usize> {
+        let name = header.split(['(', '[', '/']).next()?.to_lowercase().replace([' ', '_', '-', '.'], "");
+        let axis = AXES.iter().position(|axis| name.starts_with(axis))?;
+        match (self, &name[1..]) {
+            (Self::Points, "") => Some(axis),
+            (Self::Boxes, "lo" | "low" | "lower" | "min" | "0") => Some(2 * axis),
+            (Self::Boxes, "hi" | "high" | "upper" | "max" | "1") => Some(2 * axis + 1),
+            _ => None,
+        }
+    }
+
+    fn check(self, row: &[f64]) -> Result<()> {
+        match self {
+            Self::Boxes if row.chunks_exact(2).any(|side| Interval::new(side[0], side[1]).is_none()) => {
+                Err(Error::invalid("a side of this box holds no number"))
+            }
+            Self::Points if row.iter().any(|x| x.is_nan()) => Err(Error::invalid("a coordinate is missing")),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn parse_array(bytes: &[u8], columns: Columns, dimension: Option<usize>) -> Result<Table> {
+    let unreadable = |error| Error::syntax(format!("cannot read the .npy array: {error}"));
+    let header_length = bytes
+        .get(8..12)
+        .filter(|_| bytes[6] > 1)
+        .map_or(0, |length| length.iter().rfold(0, |sum, &byte| sum << 8 | usize::from(byte)));
+    let header = bytes.split(|&byte| byte == b'}').next().unwrap_or_default();
+    // The reader trusts these sizes, so they are checked first.
+    if header_length > bytes.len()
+        || header.len() > 256
+        || header.split(|byte| !byte.is_ascii_digit()).map(<[u8]>::len).sum::<usize>() > 18
+    {
+        return Err(Error::syntax("the .npy header is not that of a table of numbers"));
+    }
+    let open = || npyz::NpyFile::new(bytes).map_err(unreadable);
+    let file = open()?;
+    let (rows, width) = match *file.shape() {
+        [width] => (1, width as usize),
+        [rows, width] => (rows as usize, width as usize),
+        [rows, axes, 2] if columns == Columns::Boxes && file.order() == npyz::Order::C => {
+            (rows as usize, 2 * axes as usize)
+        }
+        _ => return Err(Error::invalid("the array must have one row for each point or box")),
+    };
+    let dimension = columns.dimension(width, dimension)?;
+    if rows.saturating_mul(width) > bytes.len() {
+        return Err(Error::syntax("the .npy array is cut short"));
+    }
+    macro_rules! widened {
+        ($($kind:ty),*) => {
+            None$(.or_else(|| Some(open().ok()?.try_data::<$kind>().ok()?.map(|x| x.map(|x| x as f64)).collect::<std::io::Result<Vec<_>>>())))*
+        };
+    }
+    let stored = widened!(f64, f32, i64, i32, i16, i8, u64, u32, u16, u8)
+        .ok_or_else(|| Error::invalid("the array must hold real numbers"))?
+        .map_err(unreadable)?;
+    let at = |i: usize| if file.order() == npyz::Order::C { i } else { i % width * rows + i / width };
+    let numbers: Vec<f64> = (0..stored.len()).map(|i| stored[at(i)]).collect();
+    for (index, row) in numbers.chunks(width).enumerate() {
+        columns.check(row).map_err(|error| Error::invalid(format!("row {index}: {}", error.message())))?;
+    }
+    Ok(Table { dimension, numbers })
+}
+
+/// A line that is not blank.
+#[derive(Clone, Copy)]
+struct Line<'a> {
+    start: usize,
+    text: &'a str,
+    is_comment: bool,
+}
+
+impl Line<'_> {
+    fn blame(self, error: Error) -> Error {
+        error.at(self.start..self.start + self.text.len())
+    }
+}
+
+fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
+    let lines = text.split('\n').scan(0, |next, line| {
+        let (start, comment) =
+            (std::mem::replace(next, *next + line.len() + 1), line.trim_start_matches([' ', '\t', '"']));
+        // In `#,x,y` the sign heads a column of row numbers, and in `#N/A` it is a missing value.
+        let is_comment = comment.starts_with(['#', '%'])
+            && !comment[1..].starts_with([',', ';'])
+            && !comment.starts_with("#N/A")
+            || comment.starts_with("//");
+        Some(Line {
+            start,
+            text: if is_comment { comment.trim_start_matches(['#', '%', '/']) } else { line },
+            is_comment,
+        })
+    });
+    lines.filter(|line| line.text.contains(|c: char| !c.is_whitespace() && !",;\"".contains(c)))
+}
+
+/// Splits lines into cells. With no delimiter, runs of spaces separate them.
+struct Splitter {
+    delimiter: Option<u8>,
+    reader: csv_core::Reader,
+}
+
+impl Splitter {
+    /// The delimiter that a row of data has outside its quotes.
+    fn of(row: &str) -> Self {
+        let bare: String =
+            row.split(" #").next().unwrap_or_default().split('"').step_by(2).collect::<Vec<_>>().join("0");
+        let is_padding = |tab: usize| {
+            bare[..tab].trim_end().ends_with([',', ';'])
+                || bare[..tab].trim().is_empty() && bare.contains([' ', ';'])
+        };
+        let words = bare.split_whitespace();
+        let has_decimal_commas = words.clone().count() > 1
+            && words.into_iter().all(|word| {
+                word.replacen(',', ".", 1).parse::<f64>().is_ok()
+                    && !word.starts_with(',')
+                    && !word.ends_with(',')
+            });
+        let delimiter = match bare.trim_end().find('\t') {
+            Some(tab) if !is_padding(tab) && !bare.contains(';') => Some(b'\t'),
+            _ if bare.contains(';') => Some(b';'),
+            _ if bare.contains('|') => Some(b'|'),
+            _ => (bare.contains(',') && !has_decimal_commas).then_some(b','),
+        };
+        Self {
+            delimiter,
+            reader: csv_core::ReaderBuilder::new().delimiter(delimiter.unwrap_or(b' ')).build(),
+        }
+    }
+
+    fn cells(&mut self, line: &str) -> Vec<String> {
+        let spaced;
+        let mut rest = match self.delimiter {
+            Some(_) => line.as_bytes(),
+            None => {
+                spaced = line.replace(char::is_whitespace, " ");
+                spaced.as_bytes()
+            }
+        };
+        let (mut cells, mut buffer, mut filled) = (Vec::new(), vec![0; line.len() + 1], 0);
+        self.reader.reset();
+        loop {
+            let (outcome, read, written) = self.reader.read_field(rest, &mut buffer[filled..]);
+            (rest, filled) = (&rest[read..], filled + written);
+            match outcome {
+                csv_core::ReadFieldResult::InputEmpty => {}
+                csv_core::ReadFieldResult::Field { .. } => {
+                    let cell = String::from_utf8_lossy(&buffer[..std::mem::take(&mut filled)]);
+                    cells.push(
+                        cell.trim_matches(|c: char| c.is_whitespace() || "\"'\u{feff}".contains(c))
+                            .to_owned(),
+                    );
+                }
+                _ => break,
+            }
+        }
+        cells.retain(|cell| self.delimiter.is_some() || !cell.is_empty());
+        cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
+        cells
+    }
+}
+
+fn number(cell: &str) -> Option<f64> {
+    cell.parse().ok().or_else(|| input::parse_number(&cell.replacen(',', ".", 1)).ok())
+}
+
+/// The cell that each of the wanted columns is in, if the line is a header that names them.
+fn header(cells: &[String], columns: Columns, dimension: Option<usize>) -> Result<Option<Vec<usize>>> {
+    let mut found = [None; 6];
+    for (cell, column) in
+        cells.iter().enumerate().filter_map(|(cell, name)| Some((cell, columns.named(name)?)))
+    {
+        if found[column].replace(cell).is_some() {
+            return Err(Error::invalid(format!("two columns are named `{}`", clip(&cells[cell], 40))));
+        }
+    }
+    let named = found.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
+    if named == 0 {
+        return Ok(None);
+    }
+    let wanted = dimension.unwrap_or(named.div_ceil(columns.per_axis())) * columns.per_axis();
+    let picked: Option<Vec<usize>> = found[..wanted].iter().copied().collect();
+    picked.filter(|_| named <= wanted).map(Some).ok_or_else(|| {
+        Error::invalid(format!("the header must name the columns of {} axes", wanted / columns.per_axis()))
+    })
+}
+
+/// Which cells of a row to take, and how many it may have.
+struct Layout {
+    picked: Vec<usize>,
+    cells: usize,
+}
+
+/// Reads what stands before the first row: titles, comments, and perhaps a header.
+fn layout(
+    preamble: &[Line],
+    first: Line,
+    splitter: &mut Splitter,
+    columns: Columns,
+    dimension: Option<usize>,
+) -> Result<Layout> {
+    let row = splitter.cells(first.text);
+    for (distance, &line) in preamble.iter().rev().enumerate() {
+        // A header's delimiter may differ from the rows', as in what `numpy.savetxt` writes.
+        let cells = [splitter.cells(line.text), Splitter::of(line.text).cells(line.text)].into_iter().rfold(
+            Vec::new(),
+            |best, cells| {
+                if cells.len().abs_diff(row.len()) <= best.len().abs_diff(row.len()) || best.is_empty() {
+                    cells
+                } else {
+                    best
+                }
+            },
+        );
+        let is_prose =
+            cells.len() != row.len() && (line.is_comment || distance > 0 || splitter.delimiter.is_none());
+        match header(&cells, columns, dimension) {
+            _ if is_prose => {}
+            Ok(Some(picked)) => return Ok(Layout { picked, cells: cells.len() }),
+            Err(error) if !line.is_comment => return Err(line.blame(error)),
+            _ if !line.is_comment
+                && cells.len() == row.len()
+                && cells.iter().any(|cell| number(cell).is_some()) =>
+            {
+                return Err(line.blame(Error::syntax("this is neither a header nor a row of numbers")));
+            }
+            _ => {}
+        }
+    }
+    columns.dimension(row.len(), dimension).map_err(|error| first.blame(error))?;
+    Ok(Layout { picked: (0..row.len()).collect(), cells: row.len() })
+}
+
+fn parse_text(text: &str, columns: Columns, dimension: Option<usize>) -> Result<Table> {
+    let (mut lines, mut preamble, mut after_header) = (lines(text).peekable(), Vec::new(), false);
+    while let Some(&line) = lines.peek() {
+        let cells = Splitter::of(line.text).cells(line.text.split(" #").next().unwrap_or_default());
+        let numeric = cells.iter().filter(|cell| number(cell).is_some()).count();
+        let starts_numeric =
+            cells.first().is_some_and(|cell| number(cell).is_some()) && 2 * numeric >= cells.len();
+        if !line.is_comment && (starts_numeric || (after_header && numeric > 0)) {
+            break;
+        }
+        after_header |= !line.is_comment
+            && numeric == 0
+            && matches!(header(&cells, columns, dimension), Ok(Some(picked)) if picked.len() > 1);
+        preamble.extend(lines.next());
+    }
+    let mut rows = lines
+        .filter(|line| !line.is_comment)
+        .map(|line| Line { text: line.text.split(" #").next().unwrap_or_default(), ..line })
+        .peekable();
+    let first = *rows.peek().ok_or_else(|| Error::invalid("there is no row of numbers"))?;
+    let mut splitter = Splitter::of(first.text);
+    let Layout { picked, cells: most } = layout(&preamble, first, &mut splitter, columns, dimension)?;
+    let (mut numbers, mut marks) = (Vec::new(), [false; 2]);
+    for line in rows {
+        let cells = splitter.cells(line.text);
+        if cells.len() > most || (cells.len() < most && splitter.delimiter.is_none()) {
+            return Err(line.blame(Error::syntax(format!(
+                "this row has {} cells, where the table has {most}",
+                cells.len()
+            ))));
+        }
+        for cell in picked.iter().map(|&index| cells.get(index).map_or("", String::as_str)) {
+            let problem = || {
+                if cell.is_empty() {
+                    "this row lacks a number".into()
+                } else {
+                    format!("`{}` is not a number", clip(cell, 40))
+                }
+            };
+            numbers.push(number(cell).ok_or_else(|| line.blame(Error::syntax(problem())))?);
+            marks = [marks[0] || cell.contains('.'), marks[1] || cell.contains(',')];
+        }
+        if marks == [true; 2] {
+            return Err(
+                line.blame(Error::syntax("ambiguous numbers: both points and commas are used within them"))
+            );
+        }
+        columns.check(&numbers[numbers.len() - picked.len()..]).map_err(|error| line.blame(error))?;
+    }
+    Ok(Table { dimension: picked.len() / columns.per_axis(), numbers })
+}

@@ -1,0 +1,7 @@
+//! The `isowalk` command.
+
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    isowalk::cli::main()
+}
