@@ -102,35 +102,50 @@ impl Graph {
         self.add_node(Node::Input(index as u32))
     }
 
+    /// A graph with a program's nodes under the same ids. Later nodes are not shared with them, which makes
+    /// this much quicker than importing.
+    pub(crate) fn adopt(program: &Program) -> Self {
+        let mut graph = Self::default();
+        graph.nodes.reserve(program.nodes.len() + 8);
+        graph.facts.reserve(program.nodes.len() + 8);
+        program.nodes.iter().for_each(|&node| graph.push(node, graph.fold(node)));
+        graph
+    }
+
     /// Adds a node as it stands, or the literal that it equals exactly.
     pub(crate) fn add_node(&mut self, node: Node) -> Id {
-        if let Some(&id) = self.ids.get(&node) {
-            return id;
+        let constant = self.fold(node);
+        if let (Some(Constant { enclosure, .. }), Node::Apply(..)) = (constant, node)
+            && enclosure.width() == 0.0
+        {
+            return self.literal(enclosure.lo);
         }
-        let id = Id(self.nodes.len() as u32);
-        let facts = match self.fold(node) {
-            Some(constant @ Constant { enclosure: Interval { lo, hi }, .. }) => {
-                if lo < hi {
-                    self.inexact.insert(id, constant);
-                } else if !matches!(node, Node::Literal(_)) {
-                    return self.literal(lo);
-                }
-                Facts {
-                    nonnegative: lo >= 0.0,
-                    positive: lo > 0.0,
-                    total: true,
-                    piecewise: false,
-                    constant: true,
-                }
-            }
-            None => self.infer(node),
-        };
-        self.nodes.push(node);
-        self.facts.push(facts);
-        self.ids.insert(node, id);
+        let next = Id(self.nodes.len() as u32);
+        let id = *self.ids.entry(node).or_insert(next);
+        if id == next {
+            self.push(node, constant);
+        }
         id
     }
 
+    fn push(&mut self, node: Node, constant: Option<Constant>) {
+        if let Some(constant) = constant.filter(|_| !matches!(node, Node::Literal(_))) {
+            self.inexact.insert(Id(self.nodes.len() as u32), constant);
+        }
+        self.facts.push(match constant.map(|constant| constant.enclosure.lo) {
+            Some(lo) => Facts {
+                nonnegative: lo >= 0.0,
+                positive: lo > 0.0,
+                total: true,
+                piecewise: false,
+                constant: true,
+            },
+            None => self.infer(node),
+        });
+        self.nodes.push(node);
+    }
+
+    #[inline]
     fn fold(&self, node: Node) -> Option<Constant> {
         let lower_end = |enclosure: Interval| Some(Constant { value: enclosure.lo, enclosure });
         match node {
@@ -138,6 +153,7 @@ impl Graph {
             Node::Pi => lower_end(Interval::PI),
             Node::E => lower_end(Interval::E),
             Node::Input(_) => None,
+            Node::Apply(_, [a, b, _]) if !(self.facts(a).constant && self.facts(b).constant) => None,
             Node::Apply(op, [a, b, c]) => {
                 let operands = [self.constant(a)?, self.constant(b)?, self.constant(c)?];
                 let enclosures = operands.map(|operand| operand.enclosure);
@@ -154,7 +170,7 @@ impl Graph {
         let Node::Apply(op, operands) = node else {
             return Facts { total: true, ..Facts::default() };
         };
-        let [a, b, c] = operands.map(|operand| self.facts(operand));
+        let (a, b, c) = (self.facts(operands[0]), self.facts(operands[1]), self.facts(operands[2]));
         let both_nonnegative = a.nonnegative && b.nonnegative;
         let (nonnegative, positive) = match op {
             Exp | Cosh => (true, true),
@@ -174,10 +190,7 @@ impl Graph {
         Facts {
             nonnegative,
             positive,
-            total: a.total
-                && b.total
-                && c.total
-                && op.is_defined_on(operands.map(|operand| self.range(operand))),
+            total: a.total && b.total && c.total && self.is_always_defined(op, operands),
             piecewise: a.piecewise
                 || b.piecewise
                 || c.piecewise
@@ -185,6 +198,13 @@ impl Graph {
                 || matches!(op, Floor | Mod),
             constant: false,
         }
+    }
+
+    /// Whether an operation is defined wherever its operands are.
+    #[inline]
+    pub(super) fn is_always_defined(&self, op: Op, [a, b, _]: [Id; 3]) -> bool {
+        op.is_defined_on([Interval::ENTIRE; 3])
+            || op.is_defined_on([self.range(a), self.range(b), Interval::ENTIRE])
     }
 
     /// Copies one node of a program, whose earlier nodes became `copies`.

@@ -13,6 +13,8 @@ use crate::syntax::{ExprId, Infix, Kind, Prefix, with_stack};
 const DEEPEST: usize = 100_000;
 /// Inlining may take this many steps for each operation that the limit allows.
 const STEPS_PER_OPERATION: usize = 8;
+/// Repeated calls come close together, so a short memory of them is enough.
+const REMEMBERED_CALLS: usize = 1 << 14;
 
 /// Where an expression is being lowered.
 #[derive(Clone, Copy)]
@@ -225,6 +227,9 @@ impl Scope {
         }
         let frame = Frame { source, parameters, arguments: &call.1, horizon: *horizon, depth: caller.depth };
         let value = self.lower(frame, *body)?;
+        if self.calls.len() == REMEMBERED_CALLS {
+            self.calls.clear();
+        }
         self.calls.insert(call, value.clone());
         Ok(value)
     }

@@ -22,7 +22,7 @@ pub(crate) use formula::unused;
 pub use formula::{Formula, Parser};
 pub(crate) use graph::{Constant, Graph, translate};
 pub(crate) use op::{Meaning, Op, Visitor};
-pub(crate) use program::{Id, Node, Program, reachable};
+pub(crate) use program::{Id, Node, Program};
 #[cfg(feature = "solver")]
 pub(crate) use scope::{Scope, Text};
 pub use status::Status;

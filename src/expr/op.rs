@@ -180,6 +180,7 @@ impl Op {
     }
 
     /// Whether the operation is sure to be defined on these operands.
+    #[inline]
     pub(crate) fn is_defined_on(self, [a, b, _]: [Interval; 3]) -> bool {
         match self {
             Op::Sqrt => a.lo >= 0.0,

@@ -1,5 +1,7 @@
 //! A finished expression graph: small, immutable, and equal to another exactly when their nodes are.
 
+use std::hash::{Hash, Hasher};
+
 use super::Op;
 
 /// The index of a node. Operands come before their users.
@@ -12,7 +14,7 @@ impl Id {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Node {
     /// The bits of a finite `f64`.
     Literal(u64),
@@ -21,6 +23,22 @@ pub(crate) enum Node {
     Input(u32),
     /// Operands past the arity repeat the first.
     Apply(Op, [Id; 3]),
+}
+
+impl Hash for Node {
+    /// Two words in place of six, since building graphs is mostly hashing.
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let pack = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
+        let (first, second) = match *self {
+            Node::Apply(op, [a, b, c]) => (pack(a.0, b.0), pack(c.0, op as u32)),
+            Node::Literal(bits) => (bits.rotate_left(20), u64::MAX),
+            Node::Input(index) => (index.into(), u64::MAX - 1),
+            Node::Pi | Node::E => (0, u64::MAX - 2),
+        };
+        state.write_u64(first);
+        state.write_u64(second);
+    }
 }
 
 impl Node {
@@ -34,7 +52,9 @@ impl Node {
     /// The node with each operand replaced by what it became.
     pub(crate) fn translated(self, copies: &[Id]) -> Self {
         match self {
-            Node::Apply(op, operands) => Node::Apply(op, operands.map(|operand| copies[operand.index()])),
+            Node::Apply(op, [a, b, c]) => {
+                Node::Apply(op, [copies[a.index()], copies[b.index()], copies[c.index()]])
+            }
             leaf => leaf,
         }
     }

@@ -117,7 +117,7 @@ impl Graph {
         let (Node::Apply(op, operands), false) = (self.node(id), self.facts(id).constant) else {
             return SmallVec::new();
         };
-        let defined = op.is_defined_on(operands.map(|operand| self.range(operand)));
+        let defined = self.is_always_defined(op, operands);
         let mut hazards = if defined { SmallVec::new() } else { self.margins(op, operands) };
         hazards.extend(self.impulse_of(id, op, operands).map(|impulse| (Hazard::Jump, impulse)));
         hazards

@@ -50,7 +50,8 @@ pub(crate) fn log10<P: Pair>(a: Up<P>) -> Up<P> {
 
 #[inline(always)]
 pub(crate) fn pow<P: Pair>(base: Up<P>, exponent: Up<P>) -> Up<P> {
-    exp(mul(exponent, ln(base)))
+    // A base of zero is defined only for positive exponents, where the power is zero.
+    exp(mul(exponent, ln(base))) & base.second().gt(0.0)
 }
 
 #[inline(always)]
@@ -79,10 +80,13 @@ pub(crate) fn tan<P: Pair>(a: Up<P>) -> Up<P> {
 #[inline(always)]
 pub(crate) fn atan2<P: Pair>(y: Up<P>, x: Up<P>) -> Up<P> {
     let (left, right, bottom) = (-x.first(), x.second(), -y.swap());
-    let below = y.le(0.0).join(y.lt(0.0));
+    // The origin has no angle, so a box that ends there on an axis takes the angle of that axis.
+    let on_y_axis = left.ge(0.0) & right.le(0.0);
+    let below = y.le(0.0).join(y.lt(0.0)) | (y.le(0.0) & on_y_axis);
     let rise_above = left.ge(0.0).select(y, bottom.max(0.0));
-    let rise_below = right.gt(0.0).select(y, bottom);
-    angle_above(below.select(rise_below, rise_above).abs(), below.select(right, left), below)
+    let rise_below = right.gt(0.0).select(y, bottom).abs();
+    let run_below = (rise_below.le(0.0) & right.le(0.0)).select(-1.0, right);
+    angle_above(below.select(rise_below, rise_above.abs()), below.select(run_below, left), below)
 }
 
 #[inline(always)]

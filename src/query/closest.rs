@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::descent::Goal;
 use super::local::Derived;
-use super::tree::Cell;
 use super::{Answer, Local, Search, Searcher, Store, offset};
 use crate::error::Result;
 use crate::expr::{Graph, translate};
@@ -13,11 +12,8 @@ use crate::search::{Rows, System};
 struct Closest;
 
 impl<const D: usize> Goal<D> for Closest {
-    fn strata(&self, cell: &Cell<D>, store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
-        cell.pieces
-            .iter()
-            .filter_map(|piece| piece.system(store, &Derived::Closest, |_, _| ()))
-            .for_each(found);
+    fn strata(&self, pieces: &[Arc<Local>], store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
+        pieces.iter().filter_map(|piece| piece.system(store, &Derived::Closest, |_, _| ())).for_each(found);
     }
 }
 

@@ -3,8 +3,8 @@
 
 use std::sync::Arc;
 
-use super::tree::{Cell, SKIPPED};
-use super::{Answer, Search, Searcher, Store};
+use super::tree::Cell;
+use super::{Answer, Local, Search, Searcher, Store};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::interval::vector::{Point, distance};
@@ -17,8 +17,8 @@ pub(super) trait Goal<const D: usize> {
         true
     }
 
-    /// The problems whose feasible points are the cell's points of interest.
-    fn strata(&self, cell: &Cell<D>, store: &Store, found: &mut dyn FnMut(Arc<System<D>>));
+    /// The problems whose feasible points are a cell's points of interest.
+    fn strata(&self, pieces: &[Arc<Local>], store: &Store, found: &mut dyn FnMut(Arc<System<D>>));
 
     /// The radius, which increases with the strata's objective.
     fn radius(&self, objective: Interval) -> Interval {
@@ -54,17 +54,15 @@ impl<const D: usize> Searcher<'_, D> {
         self.strata.clear();
         self.work.constants = x;
         let ball = Region::around(x, search.within.max(search.tolerance));
-        if let Some(cell) = self.tree.start(&ball) {
+        if let Some(cell) = self.tree.start(&ball, &mut self.memory) {
             frontier.push(cell.region.distance(x), Node::Cell(cell.clone()));
         }
         let mut boxes = 0;
         let mut minimum = frontier.minimize(search.tolerance, search.budget, |frontier, node, lower| {
             match node {
                 Node::Cell(cell) => {
-                    // Cells far larger than the ball are skipped once they are cached, so they must not count.
-                    let counts = cell.region.width() <= SKIPPED * ball.width();
                     self.open(frontier, goal, cell, lower, search.tolerance);
-                    counts
+                    true
                 }
                 Node::Fresh(stratum, region) => {
                     self.examine(frontier, goal, stratum, region, lower, search.tolerance)
@@ -103,11 +101,11 @@ impl<const D: usize> Searcher<'_, D> {
         if !goal.may_lie_in(&cell, x) {
             return;
         }
-        if cell.is_leaf(lower, tolerance) {
+        if let Some(pieces) = cell.leaf_pieces(lower, tolerance, &self.tree.store, &mut self.memory) {
             let Some(region) = cell.region.intersection(&Region::around(x, frontier.ceiling())) else {
                 return;
             };
-            goal.strata(&cell, &self.tree.store, &mut |system| {
+            goal.strata(pieces, &self.tree.store, &mut |system| {
                 frontier.push(lower, Node::Fresh(self.strata.len(), region));
                 self.strata.push(Stratum { system, cell: cell.clone() });
             });

@@ -19,10 +19,9 @@ use crate::eval::hessian_index;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::interval::vector::{Point, along, dot, eigenvalue_range, norm, unit};
-use crate::search::Frontier;
 
 /// A neighbourhood reaches this many cells past its own.
-const REACH: i32 = 2;
+const REACH: i32 = 1;
 
 /// One cell of the uniform grid that divides a tree's root `2^level` times on each axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -176,34 +175,47 @@ impl<const D: usize> Tree<D> {
 
     /// A lower bound on the distance from `x` to the surface, up to `ceiling`, from cells no finer than `width`.
     pub(crate) fn clearance(&self, x: Point<D>, width: f64, ceiling: f64, memory: &mut Memory) -> f64 {
-        let mut frontier = Frontier::<_, ()>::default();
-        frontier.reset(ceiling);
-        self.root.iter().for_each(|root| frontier.push(root.region.distance(x), root.clone()));
-        let search = frontier.minimize(0.0, usize::MAX, |frontier, cell, distance| {
-            if cell.region.width() < (1.5 * width).max(distance / 8.0) {
-                frontier.abandon(distance);
-            } else {
-                for child in self.children(&cell, memory).iter() {
-                    frontier.push(child.region.distance(x), child.clone());
-                }
-            }
-            true
-        });
-        search.lower
+        self.root.as_ref().map_or(ceiling, |root| self.clearance_below(root, x, width, ceiling, memory))
     }
 
-    /// The bounds around a cell, or `None` if no surface is there. `outer` is valid around the cell, and
+    fn clearance_below(
+        &self,
+        cell: &super::Cell<D>,
+        x: Point<D>,
+        width: f64,
+        mut least: f64,
+        memory: &mut Memory,
+    ) -> f64 {
+        let children = self.children(cell, memory);
+        let mut order: SmallVec<[_; 8]> = children
+            .iter()
+            .map(|child| (child.region.distance(x), child))
+            .filter(|near| near.0 < least)
+            .collect();
+        order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        for (distance, child) in order {
+            // Looking into a cell that could gain only a little costs more than the little is worth.
+            let is_fine = child.region.width() < (1.5 * width).max(distance / 6.0) || distance > 0.9 * least;
+            least = if is_fine {
+                least.min(distance)
+            } else {
+                self.clearance_below(child, x, width, least, memory)
+            };
+        }
+        least
+    }
+
+    /// The bounds around a cell, or `None` if no surface is there. `function` is valid around the cell, and
     /// `absorption` bounds `μ` over a box.
     pub(crate) fn neighbourhood(
         &self,
         cell: GridCell<D>,
-        outer: &Arc<Local>,
+        function: Arc<Local>,
         mut absorption: impl FnMut(&Region<D>, &mut Memory) -> f64,
         memory: &mut Memory,
     ) -> Option<Neighbourhood> {
         let (own, region) = (cell.region(&self.region, 0), cell.neighbourhood(&self.region));
-        let function = outer.specialized(&region, &self.store, memory)?;
-        let cells = self.cells_in(&region, own.width(), memory);
+        let cells = self.cells_in(&region, 0.5 * own.width(), memory);
         let clearance = cells.iter().map(|cell| cell.distance(own.centre())).reduce(f64::min)?;
         let mut found = Neighbourhood {
             function,
@@ -283,8 +295,10 @@ impl<const D: usize> Tree<D> {
                 let of = |neighbour: GridCell<D>| {
                     known.get_or_make(&self.store, &neighbour, || {
                         let region = neighbour.region(&self.region, 0);
-                        let parts: SmallVec<[_; 4]> =
-                            if D == 2 { region.orthants().collect() } else { [region].into_iter().collect() };
+                        let finer = |part: Region<D>| {
+                            part.orthants().take(if D == 2 { 4 } else { 0 }).chain((D == 3).then_some(part))
+                        };
+                        let parts: SmallVec<[_; 16]> = region.orthants().flat_map(finer).collect();
                         (
                             parts
                                 .iter()
@@ -330,6 +344,11 @@ fn robin_constant<const D: usize>(a: f64, b: f64) -> f64 {
 }
 
 impl Local {
+    /// Whether it has so many kinks that a smaller box should be tried first.
+    pub(crate) fn is_crowded(&self) -> bool {
+        !self.switches.are_very_few()
+    }
+
     /// Newton's steps toward the zero set, none longer than `limit`. Returns the last point, and the
     /// gradient before the last step.
     pub(crate) fn project<const D: usize>(

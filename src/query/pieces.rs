@@ -3,6 +3,7 @@
 //! Operations with the same switch, such as `min(a, b)` and `|a − b|` in a smooth union, take one side
 //! together. So the pieces on the two sides of a smooth seam agree there, and show no crease.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
@@ -17,12 +18,14 @@ use crate::tape::{Choice, Tape, resolve};
 pub(crate) type Pieces = SmallVec<[Arc<Local>; 2]>;
 
 /// With more switches than this, a box should be split before its function is.
-const MOST_SWITCHES: usize = 10;
+const MOST_SWITCHES: usize = 24;
 const MOST_PIECES: usize = 64;
 
 /// Where a function can be split.
 pub(super) struct Switches {
     count: usize,
+    /// How many distinct switches are true kinks or jumps.
+    hard_count: usize,
     /// The first true kink or jump.
     hard: Option<Id>,
     /// The first ramp that is squared under a root, and the roots' operands. Such a ramp is smooth unless an
@@ -41,8 +44,14 @@ fn splits(op: Op) -> bool {
 impl Switches {
     pub(super) fn new(program: &Program, dimension: usize) -> Self {
         let count = program.ops().filter(|&op| splits(op)).count();
-        let mut switches =
-            Self { count, hard: None, soft: None, is_redundant: false, sides: Cache::default() };
+        let mut switches = Self {
+            count,
+            hard_count: 0,
+            hard: None,
+            soft: None,
+            is_redundant: false,
+            sides: Cache::default(),
+        };
         if switches.are_few() && (count > 0 || program.outputs.len() > 1) {
             switches.classify(program, dimension);
         }
@@ -51,6 +60,15 @@ impl Switches {
 
     pub(super) fn are_few(&self) -> bool {
         self.count <= MOST_SWITCHES
+    }
+
+    /// Whether splitting it is cheap enough to try before its box is small.
+    pub(super) fn are_very_few(&self) -> bool {
+        self.are_few() && self.hard_count <= 2
+    }
+
+    pub(super) fn are_none(&self) -> bool {
+        self.count == 0
     }
 
     fn classify(&mut self, program: &Program, dimension: usize) {
@@ -65,13 +83,15 @@ impl Switches {
         }
         program.outputs.iter().for_each(|output| is_smooth[output.index()] = false);
 
+        let mut hard = BTreeSet::new();
         // The first smooth ramp within each node.
         let (mut ramps, mut rooted): (Vec<Option<Id>>, Vec<(Id, Id)>) = (Vec::new(), Vec::new());
         for (id, node) in (0..).map(Id).zip(&program.nodes) {
             let within = node.operands().iter().filter_map(|operand| ramps[operand.index()]).min();
             match (*node, within) {
-                (Node::Apply(op, _), _) if splits(op) && !is_smooth[id.index()] => {
-                    self.hard = self.hard.or(Some(id))
+                (Node::Apply(op, operands), _) if splits(op) && !is_smooth[id.index()] => {
+                    self.hard = self.hard.or(Some(id));
+                    hard.insert(switch(&mut graph, op, operands.map(|operand| copies[operand.index()])).0);
                 }
                 (Node::Apply(Op::Sqrt, [radicand, ..]), Some(ramp)) => {
                     rooted.push((ramp, copies[radicand.index()]))
@@ -80,6 +100,7 @@ impl Switches {
             }
             ramps.push(within.or(is_smooth[id.index()].then_some(id)));
         }
+        self.hard_count = hard.len();
         let (ramps, radicands): (Vec<Id>, Vec<Id>) = rooted.into_iter().unzip();
         let probe = || Evaluator::new(Tape::from_program(graph.extract(&radicands, &[]), dimension));
         self.soft = ramps.into_iter().min().map(|ramp| (ramp, probe()));

@@ -143,7 +143,7 @@ impl<const D: usize> Searcher<'_, D> {
         });
         let (span, mut budget) =
             (Interval { lo: 0.0, hi: (Interval::thin(search.within) / speed).hi }, search.budget);
-        let Some(start) = self.tree.start(&line.over(span)).cloned() else { return Ok((None, 0)) };
+        let Some(start) = self.tree.start(&line.over(span), &mut self.memory) else { return Ok((None, 0)) };
         let halt = self.march(start, &line, span, 0.25 * search.tolerance / speed.hi, &mut budget, |hit| {
             let distance = hit.distance * speed;
             match own_root.take() {
@@ -174,8 +174,10 @@ impl<const D: usize> Searcher<'_, D> {
         solve(first, |(span, cell), pending| {
             let mut hits = Hits::new();
             let is_last = cell.region.width() <= tolerance || cell.region.is_indivisible();
-            let outcome = if cell.is_leaf(span.lo, tolerance) {
-                self.hits_of_pieces(&cell, line, span, tolerance, budget, &mut hits)
+            let outcome = if let Some(pieces) =
+                cell.leaf_pieces(span.lo, tolerance, &self.tree.store, &mut self.memory)
+            {
+                self.hits_of_pieces((&cell.function, pieces), line, span, tolerance, budget, &mut hits)
             } else if is_last {
                 hits.push(self.hit(&cell.function, line, Root { span, proven: false }));
                 *budget = budget.saturating_sub(1);
@@ -204,7 +206,7 @@ impl<const D: usize> Searcher<'_, D> {
 
     fn hits_of_pieces(
         &mut self,
-        cell: &Cell<D>,
+        (whole, pieces): (&Local, &[Arc<Local>]),
         line: &Line<D>,
         span: Interval,
         tolerance: f64,
@@ -212,7 +214,7 @@ impl<const D: usize> Searcher<'_, D> {
         hits: &mut Hits<D>,
     ) -> ControlFlow<f64> {
         let mut reached = None::<f64>;
-        for piece in &cell.pieces {
+        for piece in pieces {
             let mut roots = SmallVec::<[Root; 4]>::new();
             let outcome = isolate(
                 &mut Restriction { piece, line, memory: &mut self.memory },
@@ -223,7 +225,7 @@ impl<const D: usize> Searcher<'_, D> {
             );
             reached = reached.into_iter().chain(outcome.break_value()).reduce(f64::min);
             for root in roots {
-                let is_own = root.proven && self.lies_on(piece, &cell.function, &line.over(root.span));
+                let is_own = root.proven && self.lies_on(piece, whole, &line.over(root.span));
                 let proven = if is_own {
                     Some(root.span)
                 } else {

@@ -8,8 +8,7 @@ use std::sync::Arc;
 use super::descent::Goal;
 use super::local::Derived;
 use super::silhouette::facing;
-use super::tree::Cell;
-use super::{Answer, Search, Searcher, Store, of_point};
+use super::{Answer, Local, Search, Searcher, Store, of_point};
 use crate::error::Result;
 use crate::expr::{Formula, Graph, Op, Program};
 use crate::interval::Interval;
@@ -49,9 +48,9 @@ impl<const D: usize> Coefficient<D> {
 }
 
 impl<const D: usize> Goal<D> for Coefficient<D> {
-    fn strata(&self, cell: &Cell<D>, store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
+    fn strata(&self, pieces: &[Arc<Local>], store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
         let key = Derived::Robin(self.0.clone());
-        cell.pieces
+        pieces
             .iter()
             .filter_map(|piece| piece.system(store, &key, |graph, rows| self.impose(graph, rows)))
             .for_each(found);

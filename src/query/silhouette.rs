@@ -30,13 +30,13 @@ impl<const D: usize> Goal<D> for Silhouette {
         (1..D).fold(term(0), |sum, i| sum + term(i)).contains(0.0)
     }
 
-    fn strata(&self, cell: &Cell<D>, store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
-        for (index, piece) in cell.pieces.iter().enumerate() {
+    fn strata(&self, pieces: &[Arc<Local>], store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
+        for (index, piece) in pieces.iter().enumerate() {
             let grazing = |graph: &mut Graph, rows: &mut Rows| {
                 rows.equalities.push(facing::<D>(graph, rows.equalities[0]).0)
             };
             piece.system(store, &Derived::Silhouette, grazing).into_iter().for_each(&mut *found);
-            for other in &cell.pieces[..index] {
+            for other in &pieces[..index] {
                 let make = || {
                     let system = crease::<D>(piece, other).map(Arc::new);
                     let bytes = system.as_ref().map_or(0, |system| system.bytes());

@@ -12,9 +12,6 @@ use crate::interval::region::Region;
 use crate::interval::vector::{Point, norm};
 use crate::search::Linear;
 
-/// A search may start below cells that are this many times wider than its ball.
-pub(super) const SKIPPED: f64 = 2.0;
-
 pub(crate) struct Tree<const D: usize> {
     pub store: Arc<Store>,
     /// The whole function.
@@ -28,39 +25,79 @@ pub(crate) struct Cell<const D: usize> {
     pub region: Region<D>,
     /// The function, specialized to the cell.
     pub function: Arc<Local>,
-    /// The smooth pieces that may have surface here. None are listed where there are too many.
-    pub(super) pieces: Pieces,
     /// Holds the gradient at every surface point here.
     pub(super) gradient: [Interval; D],
-    /// Whether there are few pieces, each nearly flat across the cell, so that Newton steps will work.
-    is_regular: bool,
+    /// `None` inside if there are too many pieces.
+    shape: OnceLock<Option<Shape>>,
     children: OnceLock<Box<[Arc<Cell<D>>]>>,
+}
+
+struct Shape {
+    /// The smooth pieces that may have surface in the cell.
+    pieces: Pieces,
+    /// Whether each is nearly flat across the cell, so that Newton's steps will work.
+    is_flat: bool,
 }
 
 impl<const D: usize> Cell<D> {
     fn new(region: Region<D>, outer: &Arc<Local>, store: &Store, memory: &mut Memory) -> Option<Arc<Self>> {
         let function = outer.specialized(&region, store, memory)?;
-        let (mut pieces, mut gradient, mut is_flat) = (Pieces::new(), None::<[Interval; D]>, true);
-        if let Some(candidates) = function.pieces(&region, store, memory) {
-            for piece in candidates {
-                let Some(own) = gradient_on_zeros(&piece, &region, memory) else { continue };
-                is_flat &= norm(own.map(Interval::width)) < norm(own.map(Interval::midpoint)).min(f64::MAX);
-                gradient = Some(gradient.map_or(own, |others| from_fn(|i| others[i].hull(own[i]))));
-                pieces.push(piece);
-            }
-            gradient?;
+        let may_jump = !memory.trace.status.is_continuous();
+        let gradient = if function.switches.are_few() {
+            gradient_on_zeros(&function, &region, memory)?
+        } else {
+            [Interval::ENTIRE; D]
+        };
+        let cell = Self { region, function, gradient, shape: OnceLock::new(), children: OnceLock::new() };
+        if cell.function.switches.are_none() {
+            cell.shape.get_or_init(|| {
+                Some(Shape {
+                    pieces: [cell.function.clone()].into_iter().collect(),
+                    is_flat: is_flat(gradient),
+                })
+            });
         }
-        let is_regular = is_flat && (1..=4).contains(&pieces.len());
-        let gradient = gradient.unwrap_or([Interval::ENTIRE; D]);
-        Some(Arc::new(Self { region, function, pieces, gradient, is_regular, children: OnceLock::new() }))
+        // Across a jump the function may hold zero although no piece does.
+        let is_empty = may_jump && cell.shape(store, memory).is_some_and(|shape| shape.pieces.is_empty());
+        (!is_empty).then(|| Arc::new(cell))
     }
 
-    /// Whether a query at `distance` does better to search the cell's pieces than its children.
-    pub(super) fn is_leaf(&self, distance: f64, tolerance: f64) -> bool {
-        let is_small =
-            self.region.width() <= (distance / 32.0).max(tolerance) || self.region.is_indivisible();
-        self.is_regular || (is_small && !self.pieces.is_empty())
+    fn shape(&self, store: &Store, memory: &mut Memory) -> Option<&Shape> {
+        let find = || {
+            let mut shape =
+                Shape { pieces: self.function.pieces(&self.region, store, memory)?, is_flat: true };
+            shape.pieces.retain(|piece| {
+                gradient_on_zeros(piece, &self.region, memory)
+                    .map(|gradient| shape.is_flat &= is_flat(gradient))
+                    .is_some()
+            });
+            Some(shape)
+        };
+        self.shape.get_or_init(find).as_ref()
     }
+
+    /// The smooth pieces, if a query at `distance` does better to search those than the cell's children.
+    pub(super) fn leaf_pieces(
+        &self,
+        distance: f64,
+        tolerance: f64,
+        store: &Store,
+        memory: &mut Memory,
+    ) -> Option<&[Arc<Local>]> {
+        let is_small =
+            self.region.width() <= (distance / 256.0).max(tolerance) || self.region.is_indivisible();
+        let is_smallish = self.region.width() <= distance / 32.0;
+        if !is_small && !self.function.switches.are_very_few() {
+            return None;
+        }
+        self.shape(store, memory)
+            .filter(|shape| shape.is_flat || is_small || is_smallish)
+            .map(|shape| &shape.pieces[..])
+    }
+}
+
+fn is_flat<const D: usize>(gradient: [Interval; D]) -> bool {
+    norm(gradient.map(Interval::width)) < norm(gradient.map(Interval::midpoint)).min(f64::MAX)
 }
 
 /// The gradient of a piece over a box, unless the mean-value form shows that it has no zero there.
@@ -100,20 +137,29 @@ impl<const D: usize> Tree<D> {
         }
     }
 
-    /// The smallest cached cell that holds all the surface within `region`. Searching from it visits the same
-    /// cells as searching from the root.
-    pub(super) fn start(&self, region: &Region<D>) -> Option<&Arc<Cell<D>>> {
-        let mut cell = self.root.as_ref()?;
-        while let (Some(children), true) =
-            (cell.children.get(), cell.region.width() > SKIPPED * region.width() && !cell.is_regular)
+    /// A cell that holds all the surface within `region`, and is not needlessly large.
+    pub(super) fn start(&self, region: &Region<D>, memory: &mut Memory) -> Option<Arc<Cell<D>>> {
+        self.start_below(self.root.as_ref()?, region, memory)
+    }
+
+    fn start_below(
+        &self,
+        cell: &Arc<Cell<D>>,
+        region: &Region<D>,
+        memory: &mut Memory,
+    ) -> Option<Arc<Cell<D>>> {
+        if cell.region.width() <= 2.0 * region.width()
+            || cell.region.width() < 1e-15
+            || cell.region.is_indivisible()
         {
-            let mut near = children.iter().filter(|child| child.region.meets(region));
-            match (near.next(), near.next()) {
-                (Some(only), None) => cell = only,
-                _ => break,
-            }
+            return Some(cell.clone());
         }
-        Some(cell)
+        let children = self.children(cell, memory);
+        let mut near = children.iter().filter(|child| child.region.meets(region));
+        match (near.next()?, near.next()) {
+            (only, None) => self.start_below(only, region, memory),
+            _ => Some(cell.clone()),
+        }
     }
 
     /// Cells of one size that hold all the surface that `wanted` boxes do, refined until `is_enough`.
@@ -146,10 +192,7 @@ impl<const D: usize> Tree<D> {
     /// The function around `x`, if that lies on the surface as nearly as floats allow.
     pub(super) fn passes_through(&self, x: Point<D>, memory: &mut Memory) -> Option<Arc<Local>> {
         let region = Region::around(x, resolution(x));
-        let function = &self
-            .start(&region)
-            .filter(|cell| cell.region.contains(&region))
-            .map_or(&self.function, |cell| &cell.function);
+        let function = &self.function;
         function
             .may_vanish(&region, memory)
             .then(|| function.narrowed(&self.store, memory))

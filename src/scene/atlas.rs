@@ -15,12 +15,16 @@ const FIRST_LEVEL: u32 = 2;
 
 /// Levels down to which a leaf is split for being crowded with pieces, and for any reason.
 const fn last_levels(dimension: usize) -> (u32, u32) {
-    if dimension == 2 { (9, 13) } else { (5, 9) }
+    if dimension == 2 { (9, 12) } else { (5, 8) }
 }
 
 /// A leaf is split if its bounds let a normal turn by more radians than this across it.
-const MOST_TURNING: f64 = 1.0;
+const MOST_TURNING: f64 = 2.0;
 const MOST_SHEETS: usize = 4;
+/// A leaf with no boundary near is split if one is within this many widths of its centre.
+const LEAST_CLEARANCE: f64 = 2.0;
+/// The surface's cells from which that distance is found, in widths of the leaf.
+const FAR_RESOLUTION: f64 = 0.5;
 
 /// A boundary that has surface around a leaf.
 pub(super) struct Near {
@@ -160,26 +164,36 @@ impl<const D: usize> Atlas<D> {
     ) -> Node<D> {
         let cell = GridCell { level, index: finest.map(|index| index >> (Self::LAST_LEVEL - level)) };
         let (own, around) = (cell.region(&self.region, 0), cell.neighbourhood(&self.region));
-        let (mut near, mut must_split) = (Vec::new(), level < FIRST_LEVEL);
-        let mut functions = outer.clone();
-        for (index, function) in functions.iter_mut().enumerate() {
-            let Some(outer) = function.take() else { continue };
-            if must_split {
-                *function = outer.specialized(&around, &self.store, memory);
-            } else if let Some(found) = self.near(index, &boundaries[index], cell, &outer, memory) {
-                must_split = level < Self::LAST_LEVEL && found.is_too_coarse(level, last_levels(D).0);
-                *function = Some(found.bounds.function.clone());
-                near.push(found);
+        let specialize =
+            |outer: &Option<Arc<Local>>| outer.as_ref()?.specialized(&around, &self.store, memory);
+        let mut functions: Functions = outer.iter().map(specialize).collect();
+        let split = |functions| Node::Split((0..1 << D).map(|_| OnceLock::new()).collect(), functions);
+        let (may_split, may_thin_out) = (level < Self::LAST_LEVEL, level < last_levels(D).0);
+        if level < FIRST_LEVEL
+            || (may_thin_out && functions.iter().flatten().any(|function| function.is_crowded()))
+        {
+            return split(functions);
+        }
+        let mut near = Vec::new();
+        for index in 0..functions.len() {
+            let found = functions[index]
+                .clone()
+                .and_then(|function| self.near(index, &boundaries[index], cell, function, memory));
+            match found {
+                Some(found) if may_split && found.is_too_coarse(may_thin_out) => return split(functions),
+                Some(found) => near.push(found),
+                None => functions[index] = None,
             }
         }
-        if must_split {
-            return Node::Split((0..1 << D).map(|_| OnceLock::new()).collect(), functions);
-        }
         let (centre, reach) = (own.centre(), 0.5 * around.width() - 0.02 * own.width());
-        let far = self.trees.iter().zip(&functions).filter(|(_, function)| function.is_none());
-        let clearance = far.fold(self.region.width(), |least, (tree, _)| {
-            tree.clearance(centre, 0.5 * own.width(), least, memory)
+        // With a boundary near, no step goes past the reach, and the others' distance does not matter.
+        let far = self.trees.iter().filter(|_| near.is_empty());
+        let clearance = far.fold(self.region.width(), |least, tree| {
+            tree.clearance(centre, FAR_RESOLUTION * own.width(), least, memory)
         });
+        if may_split && near.is_empty() && clearance < LEAST_CLEARANCE * own.width() {
+            return split(functions);
+        }
         near.iter_mut().for_each(|near| near.bounds.settle(&around, memory));
         near.sort_by(|a, b| a.bounds.clearance.total_cmp(&b.bounds.clearance));
         Node::Leaf(Leaf { centre, reach, clearance: clearance.max(reach), near: near.into() })
@@ -190,7 +204,7 @@ impl<const D: usize> Atlas<D> {
         index: usize,
         boundary: &Boundary<D>,
         cell: GridCell<D>,
-        outer: &Arc<Local>,
+        function: Arc<Local>,
         memory: &mut Memory,
     ) -> Option<Near> {
         let patches = boundary.candidates(&cell.neighbourhood(&self.region), memory);
@@ -200,7 +214,7 @@ impl<const D: usize> Atlas<D> {
                 .filter(|patch| patch.condition == Condition::Robin)
                 .fold(self.least_mu, |most, patch| most.max(patch.most_mu(region, memory)))
         };
-        let bounds = self.trees[index].neighbourhood(cell, outer, absorption, memory)?;
+        let bounds = self.trees[index].neighbourhood(cell, function, absorption, memory)?;
         let absorbs = each().any(|patch| patch.condition == Condition::Dirichlet);
         // Surface that no patch covers must be hit, so that it is reported.
         let reflects = each().any(|patch| patch.condition != Condition::Dirichlet)
@@ -210,11 +224,11 @@ impl<const D: usize> Atlas<D> {
 }
 
 impl Near {
-    fn is_too_coarse(&self, level: u32, last_for_crowding: u32) -> bool {
+    fn is_too_coarse(&self, may_thin_out: bool) -> bool {
         let [inward, outward] = self.bounds.turning;
         inward > MOST_TURNING
             || (self.reflects && outward > MOST_TURNING)
-            || (self.bounds.sheets() > MOST_SHEETS && level < last_for_crowding)
+            || (self.bounds.sheets() > MOST_SHEETS && may_thin_out)
     }
 }
 

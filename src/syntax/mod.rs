@@ -22,7 +22,7 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { bytes: 64 << 20, nesting: 4000, operations: 4_000_000 }
+        Self { bytes: 64 << 20, nesting: 4000, operations: 2_000_000 }
     }
 }
 

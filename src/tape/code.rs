@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::expr::{Constant, Graph, Id, Node, Op, Program, reachable, translate};
+use crate::expr::{Constant, Graph, Id, Node, Op, Program};
 
 /// An index into the slots: first the inputs, then the constants, then the temporaries.
 pub(crate) type Slot = u32;
@@ -33,18 +33,12 @@ pub(crate) struct Code {
 
 impl Code {
     pub(super) fn new(program: &Program, inputs: usize) -> Self {
-        let mut graph = Graph::with_capacity(program.nodes.len());
-        let copies: Vec<Id> = program.nodes.iter().fold(Vec::new(), |mut copies, &node| {
-            copies.push(graph.add_node(node.translated(&copies)));
-            copies
-        });
-        let first_of_status = graph.nodes().len();
-        let status =
-            Some(graph.status(&translate(&program.checked, &copies))).filter(|&id| !graph.is_zero(id));
-        let outputs = translate(&program.outputs, &copies);
+        let mut graph = Graph::adopt(program);
+        let status = Some(graph.status(&program.checked)).filter(|&id| !graph.is_zero(id));
+        let outputs = &program.outputs;
         let roots = || outputs.iter().copied().chain(status);
-        let order = schedule(&graph, roots(), first_of_status);
-        let originals = recorded_switches(program, &copies, graph.nodes().len());
+        let order = schedule(&graph, roots(), program.nodes.len());
+        let is_recorded = recorded_switches(program);
 
         let mut slot_of: Vec<Slot> = vec![0; graph.nodes().len()];
         let mut last_use = vec![0; graph.nodes().len()];
@@ -79,11 +73,11 @@ impl Code {
             let result = free.pop().unwrap_or(slots);
             slots = slots.max(result + 1);
             slot_of[id.index()] = result;
-            switches.extend(originals[id.index()]);
+            let recorded = is_recorded.get(id.index()) == Some(&true);
+            switches.extend(recorded.then_some(id));
             let exponent = if op == Op::Power { graph.range(operands[1]).hi as u32 } else { 0 };
             let (op, operands) = cheapest_form(&graph, op, operands);
-            let (recorded, operands) =
-                (originals[id.index()].is_some(), operands.map(|id| slot_of[id.index()]));
+            let operands = operands.map(|id| slot_of[id.index()]);
             instructions.push(Instruction { op, recorded, result, operands, exponent });
         }
         let outputs = outputs.iter().map(|id| slot_of[id.index()]).collect();
@@ -109,18 +103,17 @@ impl Code {
 
 /// The live nodes in an order that keeps few values alive: the graph's own, except that each node of the
 /// status, which was added last, follows its operands at once.
-fn schedule(graph: &Graph, mut roots: impl Iterator<Item = Id> + Clone, first_of_status: usize) -> Vec<Id> {
-    let live = reachable(graph.nodes(), roots.clone());
-    let mut needed = vec![false; live.len()];
-    roots.by_ref().for_each(|root| needed[root.index()] = true);
-    for (index, node) in graph.nodes().iter().enumerate() {
-        if live[index] && !graph.facts(Id(index as u32)).constant {
+fn schedule(graph: &Graph, roots: impl Iterator<Item = Id>, first_of_status: usize) -> Vec<Id> {
+    let mut needed = vec![false; graph.nodes().len()];
+    roots.for_each(|root| needed[root.index()] = true);
+    for (index, node) in graph.nodes().iter().enumerate().rev() {
+        if needed[index] && !graph.facts(Id(index as u32)).constant {
             node.operands().iter().for_each(|operand| needed[operand.index()] = true);
         }
     }
     let mut order: Vec<Id> =
         (0..).map(Id).zip(needed).filter_map(|(id, needed)| needed.then_some(id)).collect();
-    let mut ready = vec![0; live.len()];
+    let mut ready = vec![0; graph.nodes().len()];
     for &id in &order {
         let is_leaf = graph.facts(id).constant || graph.node(id).operands().is_empty();
         ready[id.index()] = match graph.node(id) {
@@ -135,19 +128,17 @@ fn schedule(graph: &Graph, mut roots: impl Iterator<Item = Id> + Clone, first_of
     order
 }
 
-/// For each node of the graph, the program's switch that it copies. A switch that depends on a box's
-/// midpoint is left out, since a smaller box has another midpoint.
-fn recorded_switches(program: &Program, copies: &[Id], nodes: usize) -> Vec<Option<Id>> {
-    let (mut originals, mut at_midpoint) = (vec![None; nodes], vec![false; program.nodes.len()]);
-    for (index, node) in program.nodes.iter().enumerate() {
-        let Node::Apply(op, operands) = node else { continue };
+/// Which nodes a trace records. A switch that depends on a box's midpoint is left out, since a smaller box
+/// has another midpoint.
+fn recorded_switches(program: &Program) -> Vec<bool> {
+    let mut at_midpoint = vec![false; program.nodes.len()];
+    let mut is_recorded = |(index, node): (usize, &Node)| {
+        let Node::Apply(op, operands) = node else { return false };
         at_midpoint[index] =
             *op == Op::Midpoint || operands.iter().any(|operand| at_midpoint[operand.index()]);
-        if op.is_switch() && !at_midpoint[index] {
-            originals[copies[index].index()] = Some(Id(index as u32));
-        }
-    }
-    originals
+        op.is_switch() && !at_midpoint[index]
+    };
+    program.nodes.iter().enumerate().map(&mut is_recorded).collect()
 }
 
 fn cheapest_form(graph: &Graph, op: Op, operands @ [a, b, _]: [Id; 3]) -> (Op, [Id; 3]) {

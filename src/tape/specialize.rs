@@ -93,13 +93,11 @@ pub(crate) fn prune(tape: &Tape, trace: &Trace) -> Program {
 
 /// Where the formula may be undefined, an operand that may be the cause must stay.
 fn keep_partial_operands(program: &Program, choices: &mut [Choice]) {
-    let mut graph = Graph::with_capacity(program.nodes.len());
-    let copies = graph.import(program);
+    let graph = Graph::adopt(program);
     for (node, choice) in program.nodes.iter().zip(choices) {
         let Node::Apply(op, operands) = *node else { continue };
         let kept = kept_operand(op, *choice);
-        let is_lost =
-            |(index, id): (usize, &Id)| Some(index) != kept && !graph.facts(copies[id.index()]).total;
+        let is_lost = |(index, id): (usize, &Id)| Some(index) != kept && !graph.facts(*id).total;
         if operands[..op.arity()].iter().enumerate().any(is_lost) {
             *choice = Choice::OPEN;
         }
