@@ -77,10 +77,11 @@ impl Forward {
 /// The gradient of `root` by any number of inputs, in one backward sweep.
 fn reverse_gradient(graph: &mut Graph, root: Id, variables: &[usize]) -> Vec<Id> {
     let zero = graph.literal(0.0);
-    let mut sweep = Reverse { adjoints: vec![zero; root.index() + 1], zero };
+    let mut sweep = Reverse { adjoints: vec![zero; root.index() + 1], zero, position: root };
     sweep.adjoints[root.index()] = graph.literal(1.0);
     for id in (0..=root.0).rev().map(Id) {
         let adjoint = sweep.adjoints[id.index()];
+        sweep.position = id;
         sweep.propagate(graph, id, adjoint);
     }
     variables
@@ -92,6 +93,8 @@ fn reverse_gradient(graph: &mut Graph, root: Id, variables: &[usize]) -> Vec<Id>
 struct Reverse {
     adjoints: Vec<Id>,
     zero: Id,
+    /// The node that the sweep has reached.
+    position: Id,
 }
 
 impl Reverse {
@@ -111,7 +114,7 @@ impl Reverse {
             shares.push((other, graph.select(condition, self.zero, adjoint)));
         }
         for (operand, share) in shares {
-            if operand < id {
+            if operand < self.position {
                 self.adjoints[operand.index()] = graph.add(self.adjoints[operand.index()], share);
             } else {
                 // A rule's own helper node, which the sweep has passed or will never reach.

@@ -22,6 +22,8 @@ pub(crate) struct Facts {
     pub positive: bool,
     /// Defined everywhere.
     pub total: bool,
+    /// Defined everywhere but at the poles of quotients, which are too thin a set to hide any surface.
+    pub nearly_total: bool,
     /// Has a kink or a jump within it, so that it may be constant on a region and not elsewhere.
     pub piecewise: bool,
     pub constant: bool,
@@ -136,8 +138,7 @@ impl Graph {
             Some(lo) => Facts {
                 nonnegative: lo >= 0.0,
                 positive: lo > 0.0,
-                total: true,
-                piecewise: false,
+                total: true, nearly_total: true, piecewise: false,
                 constant: true,
             },
             None => self.infer(node),
@@ -168,12 +169,12 @@ impl Graph {
     fn infer(&self, node: Node) -> Facts {
         use Op::*;
         let Node::Apply(op, operands) = node else {
-            return Facts { total: true, ..Facts::default() };
+            return Facts { total: true, nearly_total: true, ..Facts::default() };
         };
         let (a, b, c) = (self.facts(operands[0]), self.facts(operands[1]), self.facts(operands[2]));
         let both_nonnegative = a.nonnegative && b.nonnegative;
         let (nonnegative, positive) = match op {
-            Exp | Cosh => (true, true),
+            Exp | Cosh | Logistic => (true, true),
             Square | Abs | Sqrt | AssumeNonnegative | Pow => (true, a.positive),
             Hypot => (true, a.positive || b.positive),
             IsNegative | IsNonpositive | IsBelowKink | Impulse => (true, false),
@@ -187,15 +188,17 @@ impl Graph {
             Select => (b.nonnegative && c.nonnegative, b.positive && c.positive),
             _ => (false, false),
         };
+        let is_defined = self.is_always_defined(op, operands);
+        let has_thin_poles = op == Div && !b.piecewise && !b.constant;
         Facts {
             nonnegative,
             positive,
-            total: a.total && b.total && c.total && self.is_always_defined(op, operands),
+            total: a.total && b.total && c.total && is_defined,
+nearly_total: a.nearly_total && b.nearly_total && c.nearly_total && (is_defined || has_thin_poles),
             piecewise: a.piecewise
                 || b.piecewise
                 || c.piecewise
-                || op.is_switch()
-                || matches!(op, Floor | Mod),
+                || (op.is_switch() && op != AssumeNonnegative) || matches!(op, Floor | Mod),
             constant: false,
         }
     }

@@ -20,7 +20,7 @@ pub(crate) use derivative::Forward;
 pub(crate) use derivative::{differentiate, with_mean_value_form};
 pub(crate) use formula::unused;
 pub use formula::{Formula, Parser};
-pub(crate) use graph::{Constant, Graph, translate};
+pub(crate) use graph::{Constant, Facts, Graph, translate};
 pub(crate) use op::{Meaning, Op, Visitor};
 pub(crate) use program::{Id, Node, Program};
 #[cfg(feature = "solver")]

@@ -109,6 +109,8 @@ operations! {
     Tanh "tanh" (a) libm::tanh(a), elementary::tanh(a);
     Asinh "asinh" (a) libm::asinh(a), elementary::asinh(a);
     Acosh "acosh" (a) libm::acosh(a), elementary::acosh(a);
+    /// `1/(1 + e⁻ᵃ)`, which only derivatives use.
+    Logistic "logistic" (a) 1.0 / (1.0 + point::exp(-a)), elementary::logistic(a);
     Atanh "atanh" (a) libm::atanh(a), elementary::atanh(a);
 
     // A truth value is 1 or 0, and `[0, 1]` where a box leaves it open.

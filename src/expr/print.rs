@@ -150,6 +150,12 @@ fn restate(graph: &mut Graph, op: Op, operands @ [a, b, _]: [Id; 3]) -> Id {
     let (value, guard) = match op {
         Op::Impulse | Op::Unbounded => return zero,
         Op::IsBelowKink => return graph.unary(Op::IsNegative, a),
+        Op::Logistic => {
+            let exponent = graph.neg(a);
+            let power = graph.unary(Op::Exp, exponent);
+            let sum = graph.literal_with(Op::Add, 1.0, power);
+            return graph.literal_with(Op::Div, 1.0, sum);
+        }
         Op::Chain | Op::Mul if a == zero || b == zero => return zero,
         Op::Mul => return product(graph, a, b),
         Op::Chain => (product(graph, a, b), a),

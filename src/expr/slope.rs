@@ -41,6 +41,7 @@ impl Graph {
             Square | Power if let Some(inner) = self.ramp_operand(a) => {
                 Slope::of(&[(inner, self.unary_slope(id, op, a, b))])
             }
+            Ln if let Some(terms) = self.exponential_terms(a) => self.blend_slope(terms),
             Sqrt => self.root_slope(id, a),
             Hypot => Slope::of(&[a, b].map(|side| (side, self.binary(DirectionCosine, side, id)))),
             Abs | Min | Max => self.kink_slope(op, a, b),
@@ -78,6 +79,10 @@ impl Graph {
                 return self.mul(b, power);
             }
             Exp => return id,
+            Logistic => {
+ let complement = self.chain_of(a, &[Neg, Logistic]);
+ return self.mul(id, complement);
+}
             Sin => return self.unary(Cos, a),
             Cos => return self.chain_of(a, &[Sin, Neg]),
             Sinh => return self.unary(Cosh, a),
@@ -143,6 +148,21 @@ impl Graph {
         let side = self.unary(Op::IsBelowKink, switch);
         let branches = if negated { [side, above, below] } else { [side, below, above] };
         Slope { branches: Some(branches), ..Slope::default() }
+    }
+
+    /// The two terms of a sum, if both are positive and one is an exponential.
+    fn exponential_terms(&self, sum: Id) -> Option<[Id; 2]> {
+        let terms = self.operands_of(Op::Add, sum).map(|[a, b, _]| [a, b])?;
+        let is_blend = terms.iter().any(|&term| self.operands_of(Op::Exp, term).is_some());
+        (is_blend && terms.iter().all(|&term| self.facts(term).positive)).then_some(terms)
+    }
+
+    /// The slope of `log(eᵃ + eᵇ)` is a mean of those of `a` and `b`. Logistic weights stay within `[0, 1]` on
+    /// a box, where the quotient `eᵃ/(eᵃ + eᵇ)` would grow exponentially with its width.
+    fn blend_slope(&mut self, terms: [Id; 2]) -> Slope {
+        let [a, b] = terms.map(|term| self.operands_of(Op::Exp, term).map_or_else(|| self.unary(Op::Ln, term), |[exponent, ..]| exponent));
+        let lead = self.sub(a, b);
+        Slope::of(&[(a, self.unary(Op::Logistic, lead)), (b, self.chain_of(lead, &[Op::Neg, Op::Logistic]))])
     }
 
     /// The slope of a norm is a direction cosine for each component. Unlike `1/(2·root)`, those stay

@@ -55,6 +55,11 @@ pub(crate) fn pow<P: Pair>(base: Up<P>, exponent: Up<P>) -> Up<P> {
 }
 
 #[inline(always)]
+pub(crate) fn logistic<P: Pair>(a: Up<P>) -> Up<P> {
+    reciprocal(exp(a.swap()) + exactly(a, 1.0))
+}
+
+#[inline(always)]
 fn cube_root<P: Pair>(a: Up<P>) -> Up<P> {
     exp(ln(a) / 3.0) & a.abs().gt(0.0)
 }

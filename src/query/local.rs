@@ -4,15 +4,16 @@ use std::any::Any;
 use std::array::from_fn;
 use std::sync::{Arc, OnceLock};
 
-use super::pieces::Switches;
-use super::store::{Cache, Store};
+use super::blends::{total_jump, without_impulses};
+use super::pieces::{Switches, splits};
+use super::store::{Cache, Ledger, Store};
 use super::untangle::Tangles;
 use crate::eval::{Evaluator, Scratch, hessian_index};
-use crate::expr::{Program, Status, differentiate};
+use crate::expr::{Graph, Id, Node, Op, Program, Status, differentiate};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::interval::vector::Point;
-use crate::tape::{Tape, Trace, prune};
+use crate::tape::{Choice, Tape, Trace, prune};
 
 /// Memory for evaluating [`Local`] functions.
 #[derive(Default)]
@@ -49,6 +50,7 @@ pub(super) enum Derived {
     Crease(Arc<Program>),
     /// With this coefficient.
     Robin(Arc<Program>),
+    Unconstrained,
     Curvatures,
 }
 
@@ -57,22 +59,43 @@ pub(super) enum Derived {
 pub(crate) struct Local {
     pub values: Evaluator,
     dimension: usize,
+    ledger: Arc<Ledger>,
     gradients: OnceLock<Evaluator>,
     point_jet: OnceLock<Evaluator>,
     hessian: OnceLock<Evaluator>,
     /// `None` where a trace changes nothing.
     narrowed: Cache<Trace, Option<Arc<Local>>>,
-    pub(super) switches: Switches,
+    /// Kinks that are neither split nor counted, in order.
+    blended: Vec<Id>,
+    /// Their indices in a trace, each with the choices that may be acted on: those that cut a pole away.
+    restrained: Vec<(usize, Choice)>,
+    jump: OnceLock<Evaluator>,
+    /// How many of its operations have a switch.
+ pub(super) switch_count: usize,
+ switches: OnceLock<Switches>,
     pub(super) tangles: Tangles,
     derived: Cache<Derived, Arc<dyn Any + Send + Sync>>,
 }
 
 impl Local {
-    pub(super) fn new(program: Arc<Program>, dimension: usize) -> Self {
+    pub(super) fn new(program: Arc<Program>, blended: Vec<Id>, dimension: usize, ledger: Arc<Ledger>) -> Self {
+        let tape = Tape::from_program(program.clone(), dimension);
+        let graph = if blended.is_empty() { Graph::default() } else { Graph::adopt(&program) };
+        let restraint = |kink: &Id| {
+            let Node::Apply(op, [a, b, _]) = graph.node(*kink) else { return None };
+            let [drops_a, drops_b] = [a, b].map(|operand| op != Op::Abs && !graph.facts(operand).total);
+            let allowed = if op == Op::Min { Choice::new(drops_a, drops_b) } else { Choice::new(drops_b, drops_a) };
+            Some((tape.code.switches.binary_search(kink).ok()?, allowed))
+        };
         Self {
-            switches: Switches::new(&program, dimension),
+            switch_count: program.ops().filter(|&op| splits(op)).count() - blended.len(),
+            restrained: blended.iter().filter_map(restraint).collect(),
+            blended,
+            jump: OnceLock::new(),
+switches: OnceLock::new(),
+ledger,
             tangles: Tangles::new(&program, dimension),
-            values: Evaluator::new(Tape::from_program(program, dimension)),
+            values: Evaluator::new(tape),
             dimension,
             gradients: OnceLock::new(),
             point_jet: OnceLock::new(),
@@ -82,18 +105,19 @@ impl Local {
         }
     }
 
-    /// A rough count of the bytes that it will come to hold. Only a function with few switches has its
-    /// derivatives taken.
-    pub(super) fn bytes(&self) -> usize {
-        size_of::<Self>() + 1024 + self.program().nodes.len() * if self.switches.are_few() { 400 } else { 64 }
-    }
-
     pub(crate) fn program(&self) -> &Arc<Program> {
         &self.values.tape().program
     }
 
     fn evaluator(&self, program: Program) -> Evaluator {
-        Evaluator::new(Tape::from_program(program, self.dimension))
+        let tape = Tape::from_program(program, self.dimension);
+        // A function that the store has refused exists only once the store is full, so it adds nothing.
+        self.ledger.admit(tape.bytes());
+        Evaluator::new(tape)
+    }
+
+    pub(super) fn switches(&self) -> &Switches {
+        self.switches.get_or_init(|| Switches::new(self.program(), &self.blended, self.dimension))
     }
 
     fn differentiated(&self, program: &Program, hessian: bool) -> Program {
@@ -123,10 +147,18 @@ impl Local {
     pub(crate) fn hessian(&self) -> &Evaluator {
         self.hessian.get_or_init(|| {
             let (nodes, value) = (self.program().nodes.clone(), self.program().outputs[..1].to_vec());
-            self.evaluator(
-                self.differentiated(&Program { nodes, checked: value.clone(), outputs: value }, true),
-            )
-        })
+            let jets = self.differentiated(&Program { nodes, checked: value.clone(), outputs: value }, true);
+self.evaluator(if self.blended.is_empty() { jets } else { without_impulses(&jets) })
+})
+}
+
+    /// Bounds the sum of the jumps in its slope along a segment in the box, which the Hessian leaves out.
+    pub(super) fn jump<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> f64 {
+        if self.blended.is_empty() {
+            return 0.0;
+        }
+        let build = || Evaluator::new(Tape::from_program(total_jump(self.program(), &self.blended, D), D + 1));
+        memory.enclose(self.jump.get_or_init(build), &[&region.0[..], &[Interval::thin(2.0 * region.width())]].concat()).1[0].hi
     }
 
     /// The value and the gradient at a point.
@@ -151,6 +183,7 @@ impl Local {
         let Memory { scratch, trace, intervals, .. } = memory;
         intervals.resize(self.values.tape().outputs(), Interval::ZERO);
         self.values.run_trace(&region.0, intervals, trace, scratch);
+        self.restrained.iter().for_each(|&(switch, allowed)| trace.choices[switch].0 &= allowed.0);
         trace.status != Status::Empty
             && intervals[0].contains(0.0)
             && intervals[1..].iter().all(|side| side.lo <= 0.0)
@@ -163,8 +196,17 @@ impl Local {
         {
             return self.clone();
         }
-        let make = || (self.successor(store, prune(self.values.tape(), trace)), trace.choices.len());
+        let make = || (self.successor(store, prune(self.values.tape(), trace, |facts| facts.nearly_total)), trace.choices.len());
         self.narrowed.get_or_make(store, trace, make).unwrap_or_else(|| self.clone())
+    }
+
+    /// The first output alone, which pieces that differ only in their constraints share.
+    pub(super) fn without_constraints(self: &Arc<Self>, store: &Store) -> Arc<Self> {
+        let make = || {
+            let value = &self.program().outputs[..1];
+            (self.successor(store, Graph::adopt(self.program()).extract(value, &[])), 0)
+        };
+        self.derived(store, &Derived::Unconstrained, make).and_then(|bare| Option::clone(&bare)).unwrap_or_else(|| self.clone())
     }
 
     /// The function of `program`, unless that is this one.

@@ -1,5 +1,6 @@
 //! Certified geometric queries on the zero set of a formula, and the cached tree that serves them.
 
+mod blends;
 mod closest;
 mod descent;
 mod local;

@@ -107,9 +107,11 @@ struct Sheet {
     gap: f64,
     concave: f64,
     convex: f64,
+    /// The most that kinks left within the piece change its slope along a segment.
+    jump: f64,
     /// One over the greatest `|∇F|`.
     flatness: f64,
-    /// The square of the star's radius for each unit of `|F|`.
+    /// The `k` of [`robin_constant`].
     star: f64,
     /// The surface's radius of curvature at one point nearby. It tunes the step on a wall, and is no bound.
     bend: f64,
@@ -123,13 +125,16 @@ pub(crate) struct Neighbourhood {
     pub function: Arc<Local>,
     /// Nearest first. There are none if the pieces are too many to list.
     sheets: Box<[Sheet]>,
-    /// One over the function's Lipschitz constant, used where there are no sheets.
-    flatness: f64,
     /// No surface is nearer than this to the cell's centre.
     pub clearance: f64,
     /// About how much the bounds let the normal turn across one cell, in radians: toward the domain, and away.
     pub turning: [f64; 2],
+    /// Whether a kink that was left within a piece may be a real crease here.
+    is_creased: bool,
 }
+
+/// A cell of the surface's tree, and the greatest `|∇F|` in it.
+type Patch<const D: usize> = (Region<D>, f64);
 
 /// Safe radii at one point.
 #[derive(Clone, Copy, Debug)]
@@ -141,8 +146,8 @@ pub(crate) struct Sighting {
 }
 
 impl<const D: usize> Tree<D> {
-    /// The boxes of the cells as wide as `width` that may hold surface in `region`.
-    fn cells_in(&self, region: &Region<D>, width: f64, memory: &mut Memory) -> Vec<Region<D>> {
+    /// The cells as wide as `width` that may hold surface in `region`.
+    fn cells_in(&self, region: &Region<D>, width: f64, memory: &mut Memory) -> Vec<Patch<D>> {
         let mut found = Vec::new();
         if let Some(root) = &self.root {
             self.gather(root, region, width, memory, &mut found);
@@ -156,10 +161,10 @@ impl<const D: usize> Tree<D> {
         region: &Region<D>,
         width: f64,
         memory: &mut Memory,
-        found: &mut Vec<Region<D>>,
+        found: &mut Vec<Patch<D>>,
     ) {
         if cell.region.width() < 1.5 * width {
-            found.push(cell.region);
+            found.push((cell.region, norm(cell.gradient.map(Interval::magnitude))));
             return;
         }
         // A cell that only touches the region is left out. The region's own reach stops short of it.
@@ -210,20 +215,15 @@ impl<const D: usize> Tree<D> {
     pub(crate) fn neighbourhood(
         &self,
         cell: GridCell<D>,
+finest: f64,
         function: Arc<Local>,
         mut absorption: impl FnMut(&Region<D>, &mut Memory) -> f64,
         memory: &mut Memory,
     ) -> Option<Neighbourhood> {
         let (own, region) = (cell.region(&self.region, 0), cell.neighbourhood(&self.region));
-        let cells = self.cells_in(&region, 0.5 * own.width(), memory);
-        let clearance = cells.iter().map(|cell| cell.distance(own.centre())).reduce(f64::min)?;
-        let mut found = Neighbourhood {
-            function,
-            sheets: Box::default(),
-            flatness: 0.0,
-            clearance,
-            turning: [f64::INFINITY; 2],
-        };
+        let cells = self.cells_in(&region, finest.max(0.5 * own.width()), memory);
+        let clearance = cells.iter().map(|(cell, _)| cell.distance(own.centre())).reduce(f64::min)?;
+        let mut found = Neighbourhood { clearance, turning: [f64::INFINITY; 2], ..Neighbourhood::bare(function) };
         let Some(pieces) =
             found.function.pieces(&region, &self.store, memory).filter(|pieces| pieces.len() <= 32)
         else {
@@ -236,8 +236,9 @@ impl<const D: usize> Tree<D> {
                 continue;
             };
             let turning = [sheet.convex, sheet.concave]
-                .map(|bound| if sheet.star > 0.0 { bound * own.width() / slope } else { f64::INFINITY });
+                .map(|bound| if sheet.star.is_finite() { bound * own.width() / slope } else { f64::INFINITY });
             found.turning = from_fn(|i| found.turning[i].max(turning[i]));
+            found.is_creased |= sheet.jump > 0.25 * slope;
             sheets.push(sheet);
         }
         sheets.sort_by(|a, b| a.gap.total_cmp(&b.gap));
@@ -250,34 +251,39 @@ impl<const D: usize> Tree<D> {
         &self,
         piece: Arc<Local>,
         cell: GridCell<D>,
-        cells: &[Region<D>],
+        cells: &[Patch<D>],
         absorption: &mut impl FnMut(&Region<D>, &mut Memory) -> f64,
         memory: &mut Memory,
     ) -> Option<(Sheet, f64)> {
         let own = cell.region(&self.region, 0);
         let (mut steepest, mut held) = (0.0_f64, SmallVec::<[&Region<D>; 32]>::new());
-        for region in cells {
-            if let Some(gradient) =
-                piece.may_vanish(region, memory).then(|| gradient_on_zeros(&piece, region, memory)).flatten()
-            {
-                steepest = steepest.max(norm(gradient.map(Interval::magnitude)) * absorption(region, memory));
+        let is_whole = piece.program().outputs.len() == 1;
+        for (region, known) in cells {
+            let slope = match known {
+                known if is_whole && known.is_finite() => Some(*known),
+                _ if piece.may_vanish(region, memory) => gradient_on_zeros(&piece, region, memory).map(|gradient| norm(gradient.map(Interval::magnitude))),
+                _ => None,
+            };
+            if let Some(slope) = slope {
+                steepest = steepest.max(slope * absorption(region, memory));
                 held.push(region);
             }
         }
         let nearest =
             held.iter().min_by(|a, b| a.distance(own.centre()).total_cmp(&b.distance(own.centre())))?;
-        let (slope, bend) = shape_near(&piece, nearest, memory);
-        let [concave, convex, lipschitz] = self.curvature(&piece, cell, memory);
+        let bare = piece.without_constraints(&self.store);
+let (slope, bend) = shape_near(&bare, nearest, memory);
+        let [concave, convex, lipschitz] = self.curvature(&bare, cell, memory);
         let jets = memory.enclose(piece.gradients(), &cell.neighbourhood(&self.region).0).1;
         let constraints = jets
             .chunks(D + 1)
             .skip(1)
             .map(|jet| 1.0 / norm::<D>(from_fn(|i| jet[1 + i].magnitude())))
             .collect();
-        let star = (1.0 - 1e-9) / robin_constant::<D>(steepest, 0.5 * concave);
+        let star = (1.0 + 1e-9) * robin_constant::<D>(steepest, 0.5 * concave);
         let gap = nearest.distance(own.centre());
-        Some((
-            Sheet { piece, gap, concave, convex, flatness: 1.0 / lipschitz, star, bend, constraints },
+        let jump = bare.jump(&cell.neighbourhood(&self.region), memory);
+Some((Sheet { piece, gap, jump, concave, convex, flatness: 1.0 / lipschitz, star, bend, constraints },
             slope,
         ))
     }
@@ -332,6 +338,12 @@ fn shape_near<const D: usize>(piece: &Local, region: &Region<D>, memory: &mut Me
     (norm(gradient), norm(gradient) / greatest.max(-least).abs())
 }
 
+/// The `r` at which `quadratic·r² + linear·r` reaches `height`.
+#[inline]
+fn positive_root(quadratic: f64, linear: f64, height: f64) -> f64 {
+    2.0 * height / (linear + (linear * linear + 4.0 * quadratic * height).sqrt())
+}
+
 /// The `k` for which `sqrt(|F|/k)` is within the Robin radius, given `a ≥ μ·|∇F|` and `b = M⁻/2`.
 fn robin_constant<const D: usize>(a: f64, b: f64) -> f64 {
     if b >= 0.5 * a {
@@ -344,11 +356,6 @@ fn robin_constant<const D: usize>(a: f64, b: f64) -> f64 {
 }
 
 impl Local {
-    /// Whether it has so many kinks that a smaller box should be tried first.
-    pub(crate) fn is_crowded(&self) -> bool {
-        !self.switches.are_very_few()
-    }
-
     /// Newton's steps toward the zero set, none longer than `limit`. Returns the last point, and the
     /// gradient before the last step.
     pub(crate) fn project<const D: usize>(
@@ -381,20 +388,27 @@ impl Neighbourhood {
         self.sheets.len()
     }
 
+    /// Whether its bounds are too loose to give a useful radius.
+    pub(crate) fn is_rough(&self) -> bool {
+        self.is_creased || self.turning.iter().any(|&turning| turning > USELESS_TURNING)
+    }
+
     pub(crate) fn bytes(&self) -> usize {
         self.sheets.iter().map(|sheet| size_of::<Sheet>() + 8 * sheet.constraints.len()).sum::<usize>() + 32
     }
 
-    /// Prepares a neighbourhood with no sheets to be used as it is.
-    pub(crate) fn settle<const D: usize>(&mut self, region: &Region<D>, memory: &mut Memory) {
-        if self.sheets.is_empty() {
-            let (status, jet) = memory.enclose(self.function.gradients(), &region.0);
-            self.flatness = if status.is_continuous() {
-                1.0 / norm::<D>(from_fn(|i| jet[1 + i].magnitude()))
-            } else {
-                0.0
-            };
-        }
+    /// A neighbourhood with no sheets, where every radius is found by evaluating on boxes.
+    pub(crate) fn bare(function: Arc<Local>) -> Self {
+        Self { function, sheets: Box::default(), clearance: 0.0, turning: [0.0; 2], is_creased: false }
+    }
+
+    /// The radius of an empty ball, from the largest of a few boxes on which the function keeps its sign.
+    fn search_ball<const D: usize>(&self, x: Point<D>, limit: f64, memory: &mut Memory) -> f64 {
+        let (value, gradient) = self.function.jet(x, memory);
+        // This box would just miss a plane.
+        let first = (0.98 * value.abs() / gradient.iter().map(|slope| slope.abs()).sum::<f64>()).min(limit);
+        let mut radii = [1.0, 0.75, 0.5, 0.25, 0.1, 0.02].into_iter().map(|part| part * first);
+        radii.find(|&radius| !memory.enclose(&self.function.values, &Region::around(x, radius).0).1[0].contains(0.0)).unwrap_or(0.0)
     }
 
     /// Safe radii at `x`, which is `offset` from the cell's centre, up to a `limit` that lies within the
@@ -409,7 +423,7 @@ impl Neighbourhood {
         memory: &mut Memory,
     ) -> Sighting {
         if self.sheets.is_empty() {
-            let radius = (self.function.jet(x, memory).0.abs() * self.flatness).max(0.0).min(limit);
+            let radius = self.search_ball(x, limit, memory);
             return Sighting { empty: radius, star: radius };
         }
         let mut seen = Sighting { empty: limit, star: limit };
@@ -420,10 +434,9 @@ impl Neighbourhood {
             }
             let outputs = memory.evaluate(sheet.piece.point_jet(), &x);
             let (value, gradient): (f64, Point<D>) = (outputs[0], from_fn(|i| outputs[1 + i]));
-            let (depth, square) = (value.abs(), dot(gradient, gradient));
-            let (slope, bound) = (square.sqrt(), if value < 0.0 { sheet.convex } else { sheet.concave });
-            let to_zero =
-                (2.0 * depth / (slope + (square + 2.0 * bound * depth).sqrt())).max(depth * sheet.flatness);
+            
+            let (depth, slope, bound) = (value.abs(), norm(gradient), if value < 0.0 { sheet.convex } else { sheet.concave });
+            let to_zero = positive_root(0.5 * bound, slope + sheet.jump, depth).max(depth * sheet.flatness);
             let to_side = outputs[1 + D..]
                 .iter()
                 .zip(&sheet.constraints)
@@ -434,14 +447,20 @@ impl Neighbourhood {
                 Some(normal) if dot(normal, gradient) > 0.99 * slope && to_zero < 0.1 * seen.star => {
                     distance.max(BEND * sheet.bend)
                 }
-                None if value < 0.0 => distance.max((depth * sheet.star).sqrt()),
+                None if value < 0.0 => distance.max(positive_root(sheet.star, sheet.jump, depth)),
                 _ => distance,
             };
             seen = Sighting { empty: seen.empty.min(distance), star: seen.star.min(star) };
+        }
+        // Beside a pole or a cusp the bounds are of little use, and a plain search does better.
+        if wall.is_none() && seen.star < 0.1 * limit && self.is_rough() {
+            let empty = seen.empty.max(self.search_ball(x, limit, memory));
+            return Sighting { empty, star: seen.star.max(empty) };
         }
         seen
     }
 }
 
+const USELESS_TURNING: f64 = 32.0;
 /// A step on a wall spans at most this many radians of its curve.
 const BEND: f64 = 0.25;

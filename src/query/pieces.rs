@@ -23,7 +23,6 @@ const MOST_PIECES: usize = 64;
 
 /// Where a function can be split.
 pub(super) struct Switches {
-    count: usize,
     /// How many distinct switches are true kinks or jumps.
     hard_count: usize,
     /// The first true kink or jump.
@@ -37,41 +36,20 @@ pub(super) struct Switches {
     sides: Cache<Id, Pieces>,
 }
 
-fn splits(op: Op) -> bool {
+pub(super) fn splits(op: Op) -> bool {
     op.is_switch() && op != Op::AssumeNonnegative
 }
 
 impl Switches {
-    pub(super) fn new(program: &Program, dimension: usize) -> Self {
-        let count = program.ops().filter(|&op| splits(op)).count();
-        let mut switches = Self {
-            count,
-            hard_count: 0,
-            hard: None,
-            soft: None,
-            is_redundant: false,
-            sides: Cache::default(),
-        };
-        if switches.are_few() && (count > 0 || program.outputs.len() > 1) {
-            switches.classify(program, dimension);
+    pub(super) fn new(program: &Program, blended: &[Id], dimension: usize) -> Self {
+        let mut switches = Self { hard_count: 0, hard: None, soft: None, is_redundant: false, sides: Cache::default() };
+        if program.outputs.len() > 1 || program.ops().any(splits) {
+            switches.classify(program, blended, dimension);
         }
         switches
     }
 
-    pub(super) fn are_few(&self) -> bool {
-        self.count <= MOST_SWITCHES
-    }
-
-    /// Whether splitting it is cheap enough to try before its box is small.
-    pub(super) fn are_very_few(&self) -> bool {
-        self.are_few() && self.hard_count <= 2
-    }
-
-    pub(super) fn are_none(&self) -> bool {
-        self.count == 0
-    }
-
-    fn classify(&mut self, program: &Program, dimension: usize) {
+    fn classify(&mut self, program: &Program, blended: &[Id], dimension: usize) {
         let mut graph = Graph::default();
         let copies = graph.import(program);
         let mut is_smooth: Vec<bool> =
@@ -89,6 +67,7 @@ impl Switches {
         for (id, node) in (0..).map(Id).zip(&program.nodes) {
             let within = node.operands().iter().filter_map(|operand| ramps[operand.index()]).min();
             match (*node, within) {
+_ if blended.binary_search(&id).is_ok() => is_smooth[id.index()] = false,
                 (Node::Apply(op, operands), _) if splits(op) && !is_smooth[id.index()] => {
                     self.hard = self.hard.or(Some(id));
                     hard.insert(switch(&mut graph, op, operands.map(|operand| copies[operand.index()])).0);
@@ -123,6 +102,24 @@ fn switch(graph: &mut Graph, op: Op, [a, b, _]: [Id; 3]) -> (Id, bool) {
     graph.switch(a, other)
 }
 
+/// Whether the constraints put a switch below zero or above it, by a chain such as `a ≤ 0 ≤ b`. The other side
+/// would have no interior, and its piece could invent a silhouette at a corner.
+fn implied_side(graph: &mut Graph, constraints: &[Id], switch: Id) -> Option<bool> {
+    let zero = graph.literal(0.0);
+    let signed: Vec<_> = constraints.iter().map(|&constraint| graph.switch(constraint, zero)).collect();
+    // `s ≤ 0` orders two pairs if `s` is a difference.
+    let pairs = |s: Id| [(s, zero)].into_iter().chain(graph.operands_of(Op::Sub, s).map(|[a, b, _]| (a, b)));
+    let order: Vec<_> = signed.into_iter().flat_map(|(s, negated)| pairs(s).map(move |(a, b)| if negated { (b, a) } else { (a, b) })).collect();
+    let is_at_most = |low: Id, high: Id| {
+        let mut above = vec![low];
+        while let Some(&(_, next)) = order.iter().find(|(a, b)| above.contains(a) && !above.contains(b)) {
+            above.push(next);
+        }
+        above.contains(&high)
+    };
+    pairs(switch).find_map(|(a, b)| if is_at_most(a, b) { Some(true) } else { is_at_most(b, a).then_some(false) })
+}
+
 /// The program on each side of the switch at `node`. There is one side if a constraint has chosen already.
 fn sides(program: &Program, node: Id) -> SmallVec<[Program; 2]> {
     let mut graph = Graph::default();
@@ -130,14 +127,10 @@ fn sides(program: &Program, node: Id) -> SmallVec<[Program; 2]> {
     let Node::Apply(op, operands) = program.nodes[node.index()].translated(&whole) else {
         return SmallVec::new();
     };
-    let ((shared, _), zero) = (switch(&mut graph, op, operands), graph.literal(0.0));
+    let (shared, _) = switch(&mut graph, op, operands);
     let constraints = translate(&program.outputs[1..], &whole);
-    let known = constraints
-        .iter()
-        .map(|&constraint| graph.switch(constraint, zero))
-        .find(|&(other, _)| other == shared);
-    let choices: &[bool] =
-        known.map_or(&[true, false], |(_, negated)| if negated { &[false] } else { &[true] });
+    let known = implied_side(&mut graph, &constraints, shared);
+    let choices: &[bool] = known.map_or(&[true, false], |below| if below { &[true] } else { &[false] });
     let side = |&below: &bool| {
         let mut copies = Vec::with_capacity(whole.len());
         for node in &program.nodes {
@@ -159,6 +152,11 @@ fn sides(program: &Program, node: Id) -> SmallVec<[Program; 2]> {
 }
 
 impl Local {
+    /// Whether it has so many kinks that a smaller box should be tried before splitting it.
+    pub(crate) fn is_crowded(&self) -> bool {
+        self.switch_count > 2 && (self.switch_count > MOST_SWITCHES / 2 || self.switches().hard_count > 2)
+    }
+
     /// Smooth functions whose zeros, where their constraints allow, include all of this function's in the box.
     /// `None` if there would be too many.
     pub(super) fn pieces<const D: usize>(
@@ -170,11 +168,11 @@ impl Local {
         let (mut pieces, mut pending): (Pieces, SmallVec<[_; 8]>) = (Pieces::new(), smallvec![self.clone()]);
         for _ in 0..4 * MOST_PIECES {
             let Some(next) = pending.pop() else { return Some(pieces) };
-            if !next.switches.are_few() {
+            if next.switch_count > MOST_SWITCHES {
                 return None;
             }
             match next.switch_to_split(region, memory) {
-                None if next.switches.is_redundant => {}
+                None if next.switches().is_redundant => {}
                 None => pieces.push(next),
                 Some(node) => {
                     let make = || {
@@ -186,7 +184,7 @@ impl Local {
                             0,
                         )
                     };
-                    for side in next.switches.sides.get_or_make(store, &node, make) {
+                    for side in next.switches().sides.get_or_make(store, &node, make) {
                         pending.extend(side.may_vanish(region, memory).then(|| side.narrowed(store, memory)));
                     }
                 }
@@ -196,8 +194,8 @@ impl Local {
     }
 
     fn switch_to_split<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> Option<Id> {
-        self.switches.hard.or_else(|| {
-            let (ramp, radicands) = self.switches.soft.as_ref()?;
+        self.switches().hard.or_else(|| {
+            let (ramp, radicands) = self.switches().soft.as_ref()?;
             memory.enclose(radicands, &region.0).1.iter().any(|radicand| radicand.lo <= 0.0).then_some(*ramp)
         })
     }

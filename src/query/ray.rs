@@ -13,7 +13,7 @@ use crate::expr::Status;
 use crate::interval::Interval;
 use crate::interval::region::{Region, SLACK};
 use crate::interval::vector::{Point, along, dot, magnitude, norm, unit};
-use crate::search::{Probe, Root, Stop, isolate, solve};
+use crate::search::{Probe, Root, Stop, Tolerance, isolate, solve};
 
 /// One place where a ray meets the surface.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -171,13 +171,14 @@ impl<const D: usize> Searcher<'_, D> {
         let Some(first) = clip(&start) else { return Continue(()) };
         // A hit on the face between two cells, or on a crease, is found twice; a graze is found many times.
         let mut reported_to = f64::NEG_INFINITY;
+let fineness = Tolerance { finest: resolution(line.origin).max(1e-12 * tolerance), coarsest: tolerance };
         solve(first, |(span, cell), pending| {
             let mut hits = Hits::new();
             let is_last = cell.region.width() <= tolerance || cell.region.is_indivisible();
             let outcome = if let Some(pieces) =
                 cell.leaf_pieces(span.lo, tolerance, &self.tree.store, &mut self.memory)
             {
-                self.hits_of_pieces((&cell.function, pieces), line, span, tolerance, budget, &mut hits)
+                self.hits_of_pieces((&cell.function, pieces), line, span, fineness, budget, &mut hits)
             } else if is_last {
                 hits.push(self.hit(&cell.function, line, Root { span, proven: false }));
                 *budget = budget.saturating_sub(1);
@@ -193,7 +194,7 @@ impl<const D: usize> Searcher<'_, D> {
                 .into_iter()
                 .filter(|hit| outcome.break_value().is_none_or(|reached| hit.distance.lo <= reached))
             {
-                let gap = if hit.proven { 4.0 * SLACK * hit.distance.hi } else { 4.0 * tolerance };
+                let gap = if hit.proven { 4.0 * SLACK * hit.distance.hi } else { 4.0 * fineness.at(hit.distance.lo) };
                 let is_new = hit.distance.lo > reported_to + gap;
                 reported_to = reported_to.max(hit.distance.hi);
                 if is_new {
@@ -209,7 +210,7 @@ impl<const D: usize> Searcher<'_, D> {
         (whole, pieces): (&Local, &[Arc<Local>]),
         line: &Line<D>,
         span: Interval,
-        tolerance: f64,
+        tolerance: Tolerance,
         budget: &mut usize,
         hits: &mut Hits<D>,
     ) -> ControlFlow<f64> {

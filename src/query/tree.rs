@@ -6,11 +6,14 @@ use std::sync::{Arc, OnceLock};
 
 use super::pieces::Pieces;
 use super::{Local, Memory, Store};
-use crate::expr::Program;
+use crate::expr::{Op, Program};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::interval::vector::{Point, norm};
 use crate::search::Linear;
+
+/// A function with more switches will soon be narrowed, so its gradient would not repay deriving.
+const MOST_SWITCHES_TO_DERIVE: usize = 6;
 
 pub(crate) struct Tree<const D: usize> {
     pub store: Arc<Store>,
@@ -42,14 +45,14 @@ struct Shape {
 impl<const D: usize> Cell<D> {
     fn new(region: Region<D>, outer: &Arc<Local>, store: &Store, memory: &mut Memory) -> Option<Arc<Self>> {
         let function = outer.specialized(&region, store, memory)?;
-        let may_jump = !memory.trace.status.is_continuous();
-        let gradient = if function.switches.are_few() {
+        let may_jump = !memory.trace.status.is_continuous() && function.program().ops().any(|op| matches!(op, Op::Select | Op::Sign));
+        let gradient = if function.switch_count <= MOST_SWITCHES_TO_DERIVE {
             gradient_on_zeros(&function, &region, memory)?
         } else {
             [Interval::ENTIRE; D]
         };
         let cell = Self { region, function, gradient, shape: OnceLock::new(), children: OnceLock::new() };
-        if cell.function.switches.are_none() {
+        if cell.function.switch_count == 0 {
             cell.shape.get_or_init(|| {
                 Some(Shape {
                     pieces: [cell.function.clone()].into_iter().collect(),
@@ -58,7 +61,7 @@ impl<const D: usize> Cell<D> {
             });
         }
         // Across a jump the function may hold zero although no piece does.
-        let is_empty = may_jump && cell.shape(store, memory).is_some_and(|shape| shape.pieces.is_empty());
+        let is_empty = may_jump && !cell.function.is_crowded() && cell.shape(store, memory).is_some_and(|shape| shape.pieces.is_empty());
         (!is_empty).then(|| Arc::new(cell))
     }
 
@@ -87,7 +90,7 @@ impl<const D: usize> Cell<D> {
         let is_small =
             self.region.width() <= (distance / 256.0).max(tolerance) || self.region.is_indivisible();
         let is_smallish = self.region.width() <= distance / 32.0;
-        if !is_small && !self.function.switches.are_very_few() {
+        if !is_small && self.function.is_crowded() {
             return None;
         }
         self.shape(store, memory)

@@ -15,16 +15,21 @@ const FIRST_LEVEL: u32 = 2;
 
 /// Levels down to which a leaf is split for being crowded with pieces, and for any reason.
 const fn last_levels(dimension: usize) -> (u32, u32) {
-    if dimension == 2 { (9, 12) } else { (5, 8) }
+    if dimension == 2 { (7, 12) } else { (5, 8) }
 }
 
 /// A leaf is split if its bounds let a normal turn by more radians than this across it.
-const MOST_TURNING: f64 = 2.0;
+const MOST_TURNING: f64 = 3.0;
 const MOST_SHEETS: usize = 4;
 /// A leaf with no boundary near is split if one is within this many widths of its centre.
 const LEAST_CLEARANCE: f64 = 2.0;
 /// The surface's cells from which that distance is found, in widths of the leaf.
 const FAR_RESOLUTION: f64 = 0.5;
+
+/// In 3D each level has four times the leaves, so a fine leaf must be much worse to be worth splitting.
+fn most_turning<const D: usize>(level: u32) -> f64 {
+    MOST_TURNING * if D == 3 { 2_f64.powi(level.saturating_sub(5) as i32) } else { 1.0 }
+}
 
 /// A boundary that has surface around a leaf.
 pub(super) struct Near {
@@ -80,6 +85,8 @@ pub(super) struct Atlas<const D: usize> {
     store: Arc<Store>,
     /// Cells of the last level in a unit of length.
     density: f64,
+    /// The width of the finest cells that are asked of the boundaries' trees.
+    finest: f64,
     functions: Functions,
     root: OnceLock<Node<D>>,
 }
@@ -99,7 +106,7 @@ impl<const D: usize> Atlas<D> {
         let trees: Vec<_> = boundaries.iter().map(tree).collect();
         let functions = trees.iter().map(|tree| Some(tree.function.clone())).collect();
         let density = f64::from(1 << Self::LAST_LEVEL) / region.width();
-        Self { region, trees, least_mu, store, density, functions, root: OnceLock::new() }
+        Self { region, trees, least_mu, store, density, finest: 1.0 / density, functions, root: OnceLock::new() }
     }
 
     /// The leaf that holds `x`, unless that is beyond the atlas.
@@ -180,7 +187,7 @@ impl<const D: usize> Atlas<D> {
                 .clone()
                 .and_then(|function| self.near(index, &boundaries[index], cell, function, memory));
             match found {
-                Some(found) if may_split && found.is_too_coarse(may_thin_out) => return split(functions),
+                Some(found) if may_split && found.is_too_coarse(most_turning::<D>(level), may_thin_out) => return split(functions),
                 Some(found) => near.push(found),
                 None => functions[index] = None,
             }
@@ -189,12 +196,11 @@ impl<const D: usize> Atlas<D> {
         // With a boundary near, no step goes past the reach, and the others' distance does not matter.
         let far = self.trees.iter().filter(|_| near.is_empty());
         let clearance = far.fold(self.region.width(), |least, tree| {
-            tree.clearance(centre, FAR_RESOLUTION * own.width(), least, memory)
+            tree.clearance(centre, self.finest.max(FAR_RESOLUTION * own.width()), least, memory)
         });
-        if may_split && near.is_empty() && clearance < LEAST_CLEARANCE * own.width() {
+        if level <= last_levels(D).0 && near.is_empty() && clearance < LEAST_CLEARANCE * own.width() {
             return split(functions);
         }
-        near.iter_mut().for_each(|near| near.bounds.settle(&around, memory));
         near.sort_by(|a, b| a.bounds.clearance.total_cmp(&b.bounds.clearance));
         Node::Leaf(Leaf { centre, reach, clearance: clearance.max(reach), near: near.into() })
     }
@@ -214,20 +220,22 @@ impl<const D: usize> Atlas<D> {
                 .filter(|patch| patch.condition == Condition::Robin)
                 .fold(self.least_mu, |most, patch| most.max(patch.most_mu(region, memory)))
         };
-        let bounds = self.trees[index].neighbourhood(cell, function, absorption, memory)?;
+        
         let absorbs = each().any(|patch| patch.condition == Condition::Dirichlet);
         // Surface that no patch covers must be hit, so that it is reported.
         let reflects = each().any(|patch| patch.condition != Condition::Dirichlet)
             || patches.last().is_none_or(|last| last.1.is_finite());
+        // An empty ball is all that a Dirichlet boundary needs, and that takes no pieces.
+        let bounds = if !reflects && function.is_crowded() { Neighbourhood::bare(function) } else { self.trees[index].neighbourhood(cell, self.finest, function, absorption, memory)? };
         Some(Near { boundary: index, bounds, patches, absorbs, reflects })
     }
 }
 
 impl Near {
-    fn is_too_coarse(&self, may_thin_out: bool) -> bool {
+    fn is_too_coarse(&self, most_turning: f64, may_thin_out: bool) -> bool {
         let [inward, outward] = self.bounds.turning;
-        inward > MOST_TURNING
-            || (self.reflects && outward > MOST_TURNING)
+        inward > most_turning
+            || (self.reflects && outward > most_turning)
             || (self.bounds.sheets() > MOST_SHEETS && may_thin_out)
     }
 }

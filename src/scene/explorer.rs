@@ -17,6 +17,9 @@ const WALL_STEP: f64 = 0.02;
 /// No step is shorter than this part of the domain's size, so that walks get past creases.
 const SHORTEST_STEP: f64 = 5e-5;
 
+/// Beside a wall with no useful bounds, none is shorter than this part, which is the paper's clamp.
+const ROUGH_STEP: f64 = 1e-3;
+
 pub(super) struct Explorer<'a, const D: usize> {
     problem: &'a Problem<D>,
     memory: Memory,
@@ -118,7 +121,7 @@ impl<'a, const D: usize> Explorer<'a, D> {
 
     /// The radius from the certified queries, to within a small part of the `safe` one. A surface with both
     /// kinds of patch, or a `μ` that uses the normal, keeps the safe radius.
-    pub(super) fn exact_radius(&mut self, x: Point<D>, safe: f64) -> Result<f64, Fault> {
+    fn exact_radius(&mut self, x: Point<D>, safe: f64) -> Result<f64, Fault> {
         let mut search = Search::within(self.problem.size).tolerance(0.01 * safe);
         for ((searcher, mu), boundary) in self.exact.iter_mut().zip(&self.problem.boundaries) {
             let held =
@@ -171,7 +174,7 @@ impl<const D: usize> Domain<D> for Explorer<'_, D> {
         let (offset, reach) = (norm(from_centre), leaf.reach - magnitude(from_centre));
         let mut star = (leaf.clearance - offset).max(reach);
         if !leaf.near.is_empty() {
-            star = if wall.is_some() { self.wall_step.min(0.5 * reach) } else { reach };
+            star = if wall.is_some() { self.wall_step.min(0.8 * reach) } else { reach };
         }
         let mut empty = star;
         self.exposed.clear();
@@ -193,8 +196,10 @@ impl<const D: usize> Domain<D> for Explorer<'_, D> {
             {
                 return Ok(Outlook::Touching(contact));
             }
+            // Where nothing useful can be proven of a wall, a walk would hardly ever reach it.
+            let floor = if near.reflects && near.bounds.is_rough() { reach.min(ROUGH_STEP * self.problem.size) } else { 0.0 };
             (empty, star) =
-                (empty.min(seen.empty), star.min(seen.star).min(to_held).min(to_edge.max(seen.empty)));
+                (empty.min(seen.empty), star.min(seen.star.max(floor)).min(to_held).min(to_edge.max(seen.empty)));
             self.exposed.push((index, seen.empty));
         }
         (self.leaf, self.sees_far) = (Some(leaf), false);
@@ -250,5 +255,63 @@ impl<const D: usize> Domain<D> for Explorer<'_, D> {
     #[inline]
     fn source(&mut self, x: Point<D>) -> Result<f64, Fault> {
         self.problem.source(x, &mut self.memory).map_err(Fault::IllPosed)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::query::stream;
+    use crate::scene::Scene;
+    use crate::scene::problem::Place;
+
+    /// A wall inside the unit ball.
+    fn check<const D: usize>(wall: &str, side: &str, mu: &str) {
+        let entry = |surface: &str, side: &str, rest: &str| format!("[[boundary]]\nsurface = '{surface}'\nside = '{side}'\nvalue = 0\n{rest}\n");
+        let text = format!("dimension = {D}\n")
+            + &entry("length(p) - 1", "inside", "condition = 'dirichlet'")
+            + &entry(wall, side, &format!("condition = 'robin'\nmu = '{mu}'"));
+        let problem = Problem::<D>::new(&Scene::parse(&text).unwrap()).unwrap();
+        let mut fast = Explorer::new(&problem, &Options::default());
+        let mut exact = Explorer::new(&problem, &Options { radii: Radii::Exact, ..Options::default() });
+        // Trees that split on every kink share no shortcut with the fast radii.
+        let tree = |boundary: &crate::scene::boundary::Boundary<D>| {
+            let store = Arc::new(crate::query::Store::new(1 << 28));
+            crate::query::Tree::new((**boundary.function.program()).clone(), problem.atlas.region, store)
+        };
+        let trees: Vec<_> = problem.boundaries.iter().map(tree).collect();
+        exact.exact.iter_mut().zip(&trees).for_each(|((searcher, _), tree)| *searcher = Searcher::new(tree));
+        let (mut rng, memory, mut stars) = (stream([1; 3]), &mut Memory::default(), 0);
+        for _ in 0..150 {
+            let start = [(); D].map(|()| rng.random_range(-1.0..1.0));
+            let (foot, gradient) = problem.boundaries[1].function.project(start, 0.2, 10, memory);
+            let x = along(foot, gradient, -10_f64.powf(rng.random_range(-2.5..-0.5)) / norm(gradient));
+            if let (Ok(Place::Inside), Ok(Outlook::Clear { empty, star })) = (problem.locate(x, memory), fast.look(x, None, 0.0))
+                && star > ROUGH_STEP * problem.size
+            {
+                let limit = exact.exact_radius(x, 0.1 * star).unwrap();
+                assert!(star <= limit + 0.002 * star, "{wall} at {x:?}: {star} exceeds {limit}");
+                stars += usize::from(star > 1.2 * empty);
+            }
+        }
+        assert!(stars > 10, "{wall}: only {stars} radii reach past the empty ball");
+    }
+
+    #[test]
+    fn fast_radii_never_exceed_the_exact_ones() {
+        let walls = [
+            ("length(p*(1 + p.x^2)) - 0.5", "outside", "3 + 2*x"),
+            ("1 - 0.3/length(p - 0.3) - 0.2/length(p + 0.3)", "inside", "8"),
+            ("min(box(p, 0.3), sphere(p - 0.3, 0.25))", "outside", "0"),
+            ("max(max(abs(p)) - 0.7, 0.4 - length(p - 0.5))", "inside", "2"),
+            ("smooth_union(sphere(p - 0.2, 0.3), sphere(p + 0.2, 0.2), 0.2)", "outside", "20"),
+            ("-log(exp(-9*(max(abs(p - 0.2)) - 0.2)) + exp(-9*sphere(p + 0.2, 0.2)))/9", "outside", "1"),
+        ];
+        for (wall, side, mu) in walls {
+            check::<2>(wall, side, mu);
+            check::<3>(wall, side, mu);
+        }
     }
 }

@@ -51,7 +51,7 @@ impl<const D: usize> Problem<D> {
             let tape = Tape::from_program(scene.program(field, &AXES[..D])?, D);
             Ok((Evaluator::new(tape), scene.blame(field, Error::invalid(""))))
         });
-        let (source, store) = (source.transpose()?, Arc::new(Store::new(CACHE)));
+        let (source, store) = (source.transpose()?, Arc::new(Store::for_walks(CACHE)));
         let (boundaries, domain) = scene.boundaries::<D>(&store)?;
         let Survey { bounds, extent, contacts } =
             scene.survey(domain, &boundaries, screening).map_err(|error| error.in_file(&scene.file))?;

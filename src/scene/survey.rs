@@ -62,7 +62,7 @@ impl Scene {
         let tree = Tree::new(
             domain,
             given.as_ref().map_or(everywhere(), cube_around),
-            Arc::new(Store::new(64 << 20)),
+            Arc::new(Store::for_walks(64 << 20)),
         );
         given.iter().try_for_each(|bounds| check_closed(&tree.function, bounds, "its bounds", memory))?;
         let cover = tree.fine_cover(|cell| given.is_none_or(|bounds| bounds.meets(cell)));

@@ -11,6 +11,6 @@ mod system;
 pub(crate) use linear::Linear;
 pub use minimize::Stop;
 pub(crate) use minimize::{Frontier, Minimum, Witness};
-pub(crate) use roots::{Probe, Root, isolate};
+pub(crate) use roots::{Probe, Root, Tolerance, isolate};
 pub(crate) use solve::solve;
 pub(crate) use system::{Rows, System, Workspace};

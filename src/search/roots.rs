@@ -23,11 +23,25 @@ pub(crate) struct Root {
     pub proven: bool,
 }
 
+/// How finely roots are told apart. Near zero that is relative to their size, so that a root just past one at
+/// zero is found.
+#[derive(Clone, Copy)]
+pub(crate) struct Tolerance {
+    pub finest: f64,
+    pub coarsest: f64,
+}
+
+impl Tolerance {
+    pub(crate) fn at(self, t: f64) -> f64 {
+        (t / 16.0).max(self.finest).min(self.coarsest)
+    }
+}
+
 /// Lists the roots in `span`. If the budget ends first, breaks with the point up to which the list is whole.
 pub(crate) fn isolate(
     function: &mut impl Probe,
     span: Interval,
-    tolerance: f64,
+    tolerance: Tolerance,
     budget: &mut usize,
     roots: &mut SmallVec<[Root; 4]>,
 ) -> ControlFlow<f64> {
@@ -51,7 +65,7 @@ pub(crate) fn isolate(
                 continue;
             }
         }
-        let is_resolved = span.width() <= tolerance.max(SLACK * span.magnitude());
+        let is_resolved = span.width() <= tolerance.at(span.lo).max(SLACK * span.magnitude());
         if narrowed.width() < 0.6 * span.width() && (narrowed.width() > 0.0 || !proven) {
             pending.push(Root { span: narrowed, proven });
         } else if is_resolved || narrowed.width() == 0.0 {

@@ -196,7 +196,7 @@ impl<const D: usize> System<D> {
 
     /// A rough count of the bytes that it will come to hold.
     pub(crate) fn bytes(&self) -> usize {
-        1024 + 600 * self.rows.gradients.tape().operations()
+        6 * self.rows.gradients.tape().bytes()
     }
 
     fn inequality_rows(&self) -> std::ops::Range<usize> {

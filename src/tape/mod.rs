@@ -67,6 +67,12 @@ impl Tape {
         self.code.instructions.len()
     }
 
+    /// About how much memory it takes, with an evaluator and some native code.
+    #[cfg(feature = "solver")]
+    pub(crate) fn bytes(&self) -> usize {
+        1024 + 24 * self.program.nodes.len() + 64 * self.operations()
+    }
+
     /// The tape that follows each output with its derivatives by the inputs at the positions `variables`.
     ///
     /// On a box they hold every one-sided slope across a kink, and are unbounded across a jump. They cost a

@@ -2,7 +2,7 @@
 
 use super::Tape;
 use crate::error::{Error, Result};
-use crate::expr::{Graph, Id, Node, Op, Program, Status, translate};
+use crate::expr::{Facts, Graph, Id, Node, Op, Program, Status, translate};
 use crate::interval::lanes::{Pair, Up};
 
 /// Which side of its switch an operation is on, over a whole box. The switch of `min(a, b)` and
@@ -64,19 +64,20 @@ impl Tape {
         if trace.choices.len() != self.code.switches.len() {
             return Err(Error::invalid("the trace comes from another tape"));
         }
-        Ok(Self::from_program(prune(self, trace), self.inputs()))
+        Ok(Self::from_program(prune(self, trace, |facts| facts.total), self.inputs()))
     }
 }
 
-/// The tape's program without the branches that `trace` rules out.
-pub(crate) fn prune(tape: &Tape, trace: &Trace) -> Program {
+/// The tape's program without the branches that `trace` rules out. Where the formula may be undefined, only
+/// branches that are `harmless` go, since another may be the cause.
+pub(crate) fn prune(tape: &Tape, trace: &Trace, harmless: fn(Facts) -> bool) -> Program {
     let program = &*tape.program;
     let mut choices = vec![Choice::OPEN; program.nodes.len()];
     for (switch, &choice) in tape.code.switches.iter().zip(&trace.choices) {
         choices[switch.index()] = choice;
     }
     if !trace.status.is_defined() {
-        keep_partial_operands(program, &mut choices);
+        keep_partial_operands(program, &mut choices, harmless);
     }
     let checked = if trace.status.is_continuous() { &[][..] } else { &program.checked };
     let live = still_needed(program, &choices, checked);
@@ -91,13 +92,12 @@ pub(crate) fn prune(tape: &Tape, trace: &Trace) -> Program {
     graph.extract(&translate(&program.outputs, &copies), &translate(checked, &copies))
 }
 
-/// Where the formula may be undefined, an operand that may be the cause must stay.
-fn keep_partial_operands(program: &Program, choices: &mut [Choice]) {
+fn keep_partial_operands(program: &Program, choices: &mut [Choice], harmless: fn(Facts) -> bool) {
     let graph = Graph::adopt(program);
     for (node, choice) in program.nodes.iter().zip(choices) {
         let Node::Apply(op, operands) = *node else { continue };
         let kept = kept_operand(op, *choice);
-        let is_lost = |(index, id): (usize, &Id)| Some(index) != kept && !graph.facts(*id).total;
+        let is_lost = |(index, id): (usize, &Id)| Some(index) != kept && !harmless(graph.facts(*id));
         if operands[..op.arity()].iter().enumerate().any(is_lost) {
             *choice = Choice::OPEN;
         }

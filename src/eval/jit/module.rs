@@ -80,6 +80,7 @@ fn host() -> Option<OwnedTargetIsa> {
         // The graph is simplified and shared already, and an optimizer would assume rounding to nearest.
         flags.set("opt_level", "none").ok()?;
         flags.set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }).ok()?;
+        if let Ok(v) = std::env::var("RA") { flags.set("regalloc_algorithm", &v).ok()?; } //DBG
         flags.set("unwind_info", "false").ok()?;
         flags.set("enable_probestack", "true").ok()?;
         flags.set("probestack_strategy", "inline").ok()?;

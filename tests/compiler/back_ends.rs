@@ -1,0 +1,143 @@
+//! Known answers, which every back end must give.
+
+use std::f64::consts::PI;
+
+use isowalk::Status::{Continuous, Defined, Empty, Unproven};
+use isowalk::{Backend, Evaluator, Interval, Pool, Scratch, Trace};
+
+use crate::common::{Engine, interval, tape};
+
+const INF: f64 = f64::INFINITY;
+
+fn sides(x: (f64, f64), y: (f64, f64)) -> [Interval; 3] {
+    [interval(x.0, x.1), interval(y.0, y.1), Interval::ZERO]
+}
+
+fn assert_tight(got: Interval, (lo, hi): (f64, f64), context: impl std::fmt::Debug) {
+    let near = |a: f64, b: f64| a == b || (a - b).abs() <= 1e-13 * (1.0 + b.abs());
+    assert!(got.lo() <= lo && hi <= got.hi() && near(got.lo(), lo) && near(got.hi(), hi), "{context:?}: {got}, not [{lo}, {hi}]");
+}
+
+#[test]
+fn enclosures_and_statuses() {
+    let any = (0.0, 0.0);
+    let cases = [
+        ("x*x", (-1.0, 2.0), any, (0.0, 4.0), Continuous),
+        ("x^3 - y", (-2.0, 1.0), (0.0, 1.0), (-9.0, 1.0), Continuous),
+        ("x*y", (0.0, 0.0), (-INF, INF), (0.0, 0.0), Continuous),
+        ("x*y", (1e-200, 1e-200), (1e-200, 1e-200), (0.0, 5e-324), Continuous),
+        ("x*y", (1e200, 1e200), (1e200, 1e200), (f64::MAX, INF), Continuous),
+        ("1/3", any, any, (1.0 / 3.0, (1.0_f64 / 3.0).next_up()), Continuous),
+        ("1/x", (0.0, 1.0), any, (1.0, INF), Unproven),
+        ("1/x", (-1.0, 1.0), any, (-INF, INF), Unproven),
+        ("1/length(p)", (-3.0, 1.0), (-4.0, 1.0), (0.2, INF), Unproven),
+        ("sqrt(1 - x^2)", (-1.0, 1.0), any, (0.0, 1.0), Continuous),
+        ("sqrt(x)", (-1.0, 1.0), any, (0.0, 1.0), Unproven),
+        ("x^y", (0.0, 0.0), (0.0, 1.0), (0.0, 0.0), Unproven),
+        ("sin(x)", (PI / 2.0, (PI / 2.0).next_up()), any, (1.0, 1.0), Continuous),
+        ("cos(x)", (3.0, 7.0), any, (-1.0, 1.0), Continuous),
+        ("tan(x)", (1.0, 2.0), any, (-INF, INF), Unproven),
+        ("atan2(y, x)", (-2.0, -1.0), (-1.0, 1.0), (-PI, PI), Defined),
+        ("atan2(y, x)", (-2.0, -1.0), (0.0, 1.0), (0.75 * PI, PI), Continuous),
+        ("atan2(y, x)", (-2.0, 0.0), (0.0, 0.0), (PI, PI), Unproven),
+        ("floor(x)", (0.5, 1.5), any, (0.0, 1.0), Defined),
+        ("mod(x, 2)", (-0.5, -0.25), any, (1.5, 1.75), Continuous),
+        ("x > 0 ? sqrt(x) : -x", (-2.0, -1.0), any, (1.0, 2.0), Continuous),
+        ("x > 0 and log(x) < 1 ? 1 : 2", (-2.0, -1.0), any, (2.0, 2.0), Continuous),
+        ("x > 0 ? 1 : 2", (-1.0, 1.0), any, (1.0, 2.0), Defined),
+    ];
+    for engine in Engine::all() {
+        for (text, x, y, wanted, status) in cases {
+            let (got, outputs) = engine.boxes(&tape(text), &[sides(x, y)]).remove(0);
+            assert_tight(outputs[0], wanted, (engine, text));
+            assert_eq!(got, status, "{engine:?} {text}");
+        }
+    }
+}
+
+#[test]
+fn simplifying_keeps_the_domain() {
+    for text in ["0*log(x)", "sqrt(x)^2", "sqrt(x) - sqrt(x)", "log(x)^0", "min(sqrt(x), -5)", "(x + 1)/(x + 1)", "1/0", "sign(log(x))"] {
+        for engine in Engine::all() {
+            assert!(engine.points(&tape(text), &[[-1.0; 3]])[0][0].is_nan(), "{engine:?} {text}");
+            assert_eq!(engine.boxes(&tape(text), &[sides((-1.0, -1.0), (0.0, 0.0))])[0].0, Empty, "{engine:?} {text}");
+        }
+    }
+}
+
+#[test]
+fn derivatives_across_kinks_and_jumps() {
+    // The formula, the box's x side, the output, and its enclosure.
+    let cases = [
+        ("abs(x)", (0.0, 0.0), 1, (-1.0, 1.0)),
+        ("abs(x)", (-1.0, 2.0), 2, (0.0, INF)),
+        ("min(x, 1)", (0.0, 2.0), 2, (-INF, 0.0)),
+        ("max(x, 0)^2", (-1.0, 1.0), 2, (0.0, 2.0)),
+        ("floor(x)", (0.5, 1.5), 1, (0.0, INF)),
+        ("x > 0 ? 1 : 2", (-1.0, 1.0), 1, (-INF, 0.0)),
+        ("length(p)", (-1.0, 1.0), 1, (-1.0, 1.0)),
+    ];
+    for engine in Engine::all() {
+        for (text, x, output, wanted) in cases {
+            let outputs = engine.boxes(&tape(text).hessian(&[0]).unwrap(), &[sides(x, (0.0, 0.0))]).remove(0).1;
+            assert_tight(outputs[output], wanted, (engine, text));
+        }
+        let inside_box = engine.points(&tape("box(p, vec3(1, 2, 3))").hessian(&[0, 1]).unwrap(), &[[0.5, 0.0, 0.0]]);
+        assert_eq!(inside_box[0], [-0.5, 1.0, 0.0, 0.0, 0.0, 0.0], "{engine:?}");
+    }
+}
+
+#[test]
+fn a_branch_that_may_be_undefined_is_not_pruned() {
+    let whole = tape("min(sqrt(x) + 5, y)");
+    for engine in Engine::all() {
+        let specialized = |x| whole.specialize(&engine.traces(&whole, &[sides(x, (0.0, 1.0))])[0].0).unwrap();
+        assert!(engine.points(&specialized((-1.0, 1.0)), &[[-0.5; 3]])[0][0].is_nan());
+        assert_eq!(specialized((0.0, 1.0)).operations(), 0);
+    }
+}
+
+#[test]
+fn long_tapes_keep_their_values_across_parts_and_calls() {
+    let terms: Vec<_> = (1..700).map(|i| format!("sin(x + {i})")).collect();
+    let long = tape(&format!("({}) - ({})", terms.join(" + "), terms.iter().rev().cloned().collect::<Vec<_>>().join(" + ")));
+    for engine in Engine::all() {
+        assert!(engine.points(&long, &[[0.3; 3]])[0][0].abs() < 1e-12);
+        let value = engine.boxes(&long, &[sides((0.3, 0.3), (0.0, 0.0))])[0].1[0];
+        assert!(value.contains(0.0) && value.width() < 1e-9, "{engine:?} {value}");
+    }
+}
+
+#[test]
+fn warming_up_changes_no_result_and_leaves_the_rounding_mode_alone() {
+    let (evaluator, mut scratch, mut value) = (Evaluator::new(tape("sin(x)/3 + y")), Scratch::default(), [Interval::ZERO]);
+    let mut run = || evaluator.interval(&sides((0.1, 0.2), (0.7, 0.9)), &mut value, &mut scratch).map(|_| value).unwrap();
+    let cold = run();
+    assert!((0..3000).all(|_| run() == cold));
+    assert_eq!(std::hint::black_box(1.0) + std::hint::black_box(1e-30), 1.0);
+}
+
+#[test]
+fn equal_tapes_share_an_evaluator() {
+    let (whole, pool) = (tape("min(x + z, y)"), Pool::new(1000));
+    let [a, b] = [0.0, 1.0].map(|x| {
+        let trace = crate::common::INTERPRETER.traces(&whole, &[sides((x, x + 1.0), (5.0, 6.0))]).remove(0).0;
+        pool.evaluator(whole.specialize(&trace).unwrap())
+    });
+    assert!(std::ptr::eq(a.tape(), b.tape()));
+}
+
+#[test]
+fn misuse_is_an_error() {
+    let (evaluator, scratch) = (Evaluator::new(tape("min(x, y)")), &mut Scratch::default());
+    assert!(evaluator.point(&[0.0], &mut [0.0], scratch).is_err());
+    assert!(evaluator.points(&[0.0; 6], &mut [0.0], scratch).is_err());
+    assert!(evaluator.tape().specialize(&Trace::default()).is_err());
+    assert!(evaluator.tape().gradient(&[3]).is_err());
+}
+
+#[test]
+fn the_checkout_has_its_reference_back_end() {
+    // Any RUSTFLAGS replaces the flags of .cargo/config.toml, and drops inari without a word.
+    assert!(Backend::Inari.is_available() || std::env::var_os("CI").is_none());
+}

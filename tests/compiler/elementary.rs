@@ -1,0 +1,111 @@
+//! The elementary functions against arbitrary precision.
+
+use astro_float::{BigFloat, Consts, RoundingMode};
+use isowalk::Interval;
+use rand::RngExt;
+
+use crate::common::*;
+
+const BITS: usize = 192;
+const NEAREST: RoundingMode = RoundingMode::ToEven;
+
+type Exact = fn(&BigFloat, usize, RoundingMode, &mut Consts) -> BigFloat;
+
+/// The name, the exact function, the largest argument, and the widest enclosure in units of 2⁻⁵² of the value.
+const FUNCTIONS: &[(&str, Exact, f64, f64)] = &[
+    ("exp", BigFloat::exp, 700.0, 8.0),
+    ("log", BigFloat::ln, 1e300, 28.0),
+    ("log2", BigFloat::log2, 1e300, 34.0),
+    ("log10", BigFloat::log10, 1e300, 34.0),
+    ("sin", BigFloat::sin, 1e3, 22.0),
+    ("cos", BigFloat::cos, 1e3, 22.0),
+    ("tan", BigFloat::tan, 1e3, 48.0),
+    ("atan", BigFloat::atan, 1e300, 30.0),
+    ("asin", BigFloat::asin, 1.0, 40.0),
+    ("acos", BigFloat::acos, 1.0, 40.0),
+    ("sinh", BigFloat::sinh, 700.0, 20.0),
+    ("cosh", BigFloat::cosh, 700.0, 40.0),
+    ("tanh", BigFloat::tanh, 700.0, 30.0),
+    ("asinh", BigFloat::asinh, 1e150, 40.0),
+    ("acosh", BigFloat::acosh, 1e300, 40.0),
+    ("atanh", BigFloat::atanh, 1.0, 40.0),
+];
+
+/// The library mishandles subnormal floats, so they are scaled on their way in.
+fn big(x: f64) -> BigFloat {
+    if x.is_subnormal() { big(x * 2_f64.powi(100)).mul(&big(2_f64.powi(-100)), BITS, NEAREST) } else { BigFloat::from_f64(x, BITS) }
+}
+
+fn holds(enclosure: Interval, exact: &BigFloat) -> bool {
+    (enclosure.lo() == f64::NEG_INFINITY || big(enclosure.lo()) <= *exact) && (enclosure.hi() == f64::INFINITY || *exact <= big(enclosure.hi()))
+}
+
+fn argument(rng: &mut Rng, name: &str, largest: f64) -> f64 {
+    let size = match rng.random_range(0..4) {
+        0 => rng.random_range(0.0..largest.min(4.0)),
+        1 => largest * 10_f64.powf(-rng.random_range(0.0..largest.log10() + 12.0)),
+        2 => 1.0 - 10_f64.powf(-rng.random_range(0.0..15.0)),
+        // Where a range reduction changes its multiple.
+        _ => f64::from(rng.random_range(1..40)) * pick(rng, &[std::f64::consts::FRAC_PI_4, std::f64::consts::LN_2 / 2.0]) * (1.0 + rng.random_range(-1e-6..1e-6)) % largest,
+    };
+    match name {
+        "acosh" => 1.0 + size,
+        "log" | "log2" | "log10" => size,
+        _ => size * pick(rng, &[-1.0, 1.0]),
+    }
+}
+
+#[test]
+fn enclosures_hold_the_exact_value_within_their_bounds() {
+    let (rng, constants) = (&mut rng(9), &mut Consts::new().unwrap());
+    for &(name, exact, largest, widest) in FUNCTIONS {
+        let tape = tape(&format!("{name}(x)"));
+        for _ in 0..400 {
+            let x = argument(rng, name, largest);
+            let (exact, enclosure) = (exact(&big(x), BITS, NEAREST, constants), INTERPRETER.boxes(&tape, &[[interval(x, x); 3]])[0].1[0]);
+            assert!(holds(enclosure, &exact), "{name}({x:e}): {enclosure}");
+            let unit = f64::EPSILON * enclosure.magnitude();
+            assert!(enclosure.width() <= widest * unit + if largest == 1e3 { 1e-20 * (1.0 + enclosure.magnitude().powi(2)) } else { 0.0 }, "{name}({x:e}): {}", enclosure.width() / unit);
+            let value = INTERPRETER.points(&tape, &[[x; 3]])[0][0];
+            assert!(holds(interval(value - 2.5 * unit, value + 2.5 * unit), &exact), "{name}({x:e}): {value:e}");
+        }
+    }
+}
+
+#[test]
+fn huge_and_tiny_arguments_are_sound() {
+    let constants = &mut Consts::new().unwrap();
+    let cases: [(&str, Exact, &[f64]); 6] = [
+        ("sin", BigFloat::sin, &[1e-17, 355.0, 1e9, 1e12, 1.1e12, 6381956970095103.0, 1e22, -1e100]),
+        ("cos", BigFloat::cos, &[1e-17, std::f64::consts::FRAC_PI_2, 52174.0, -1e9, 1e12, 1e22]),
+        ("tan", BigFloat::tan, &[std::f64::consts::FRAC_PI_2, 1e11, 1e22]),
+        ("exp", BigFloat::exp, &[-1e5, -746.0, -745.0, -720.0, 1e-18, 709.78, 710.0, 1e5]),
+        ("log", BigFloat::ln, &[5e-324, 1e-310, 1.0, f64::MAX]),
+        ("cbrt", |x, bits, mode, _| x.cbrt(bits, mode), &[5e-324, -8.0, 0.3, f64::MAX]),
+    ];
+    for (name, exact, arguments) in cases {
+        for &x in arguments {
+            for engine in Engine::all() {
+                let enclosure = engine.boxes(&tape(&format!("{name}(x)")), &[[interval(x, x); 3]])[0].1[0];
+                assert!(holds(enclosure, &exact(&big(x), BITS, NEAREST, constants)), "{engine:?} {name}({x:e}): {enclosure}");
+            }
+        }
+    }
+}
+
+#[test]
+fn an_interval_holds_the_values_within_it() {
+    let rng = &mut rng(10);
+    for text in UNARY.iter().map(|name| format!("{name}(x)")).chain(["atan2(y, x)", "x^y", "hypot(x, y)", "mod(x, y)"].map(String::from)) {
+        let boxes: Vec<_> = (0..400).map(|i| if i % 2 == 0 { awkward_box(rng) } else { ordinary_box(rng).map(|side| side + side + side) }).collect();
+        for (sides, (status, outputs)) in boxes.iter().zip(INTERPRETER.boxes(&tape(&text), &boxes)) {
+            let corners: [[f64; 3]; 4] = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(i, j)| [[sides[0].lo(), sides[0].hi()][i], [sides[1].lo(), sides[1].hi()][j], 0.0]);
+            let points: Vec<_> = corners.into_iter().chain([(); 6].map(|()| point_in(rng, sides))).filter(|x| x.iter().all(|x| x.is_finite())).collect();
+            for value in INTERPRETER.points(&tape(&text), &points).concat() {
+                let slack = 2.0 * f64::EPSILON * value.abs();
+                let is_held = Interval::new(value - slack, value + slack).is_none_or(|value| value.intersection(outputs[0]).is_some());
+                assert!(if value.is_nan() { !status.is_defined() } else { is_held }, "{text} on {sides:?}: {} misses {value:e}", outputs[0]);
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! What formulas mean, and how bad ones are refused.
+
+use std::f64::consts::{E, PI};
+
+use isowalk::{Backend, ErrorKind, Formula, Function, Limits, Parser, compile};
+
+/// The value at (1, 2, 3).
+fn value(text: &str) -> isowalk::Result<f64> {
+    Function::new(&Formula::parse(text)?, 3, Backend::Interpreter)?.value(&[1.0, 2.0, 3.0])
+}
+
+#[test]
+fn formulas_mean_what_the_manual_says() {
+    let cases = [
+        ("-y^2", -4.0),
+        ("2^-x*3", 1.5),
+        ("y^z^y", 512.0),
+        ("8/y/y - 1 - 1", 0.0),
+        ("(-y)**3", -8.0),
+        ("2x + 3(y + 1) + (x + 1)(z - 1) + 2z^2", 33.0),
+        ("x²y + y³ − 2×z ÷ 4 + y⁻¹ + 2√4", 13.0),
+        ("np.Sqrt(4) + math.pi + arctan(0) + 1.0f + .5e1 + X.*y.^2", 12.0 + PI),
+        ("2e + 2e1 + 2π", 2.0 * E + 20.0 + 2.0 * PI),
+        ("\u{feff}x\u{a0}+ y // z\r\n# z\r\n", 3.0),
+        ("a = x +\n y\nb = a\n * 2\nb", 6.0),
+        ("a = 1\n-y + a", -1.0),
+        ("a = z\n  - 1\na*2", 4.0),
+        ("x\n+ y", 3.0),
+        ("k = 1; f(a) = a + k; k = 10; f(k)", 11.0),
+        ("d = z; d = min(d, y); d = d*2", 4.0),
+        ("length = 2; e = 3; length*e", 6.0),
+        ("f(x, y) = x + y", 3.0),
+        ("z = y^2", -1.0),
+        ("abs(y) = 5", -3.0),
+        ("x == y", -1.0),
+        ("x > y", 1.0),
+        ("0 < x < y and not z < 0 ? 1 : 2", 1.0),
+        ("x < 1 || y >= 3 ? 1 : z <= 3 ? 2 : 3", 2.0),
+        ("mod(-x, z) + fract(-0.25) + ceil(0.5) + clamp(z, 0, 1) + mix(2, 4, 0.5) + smoothstep(0, 2, x)", 8.25),
+        ("max(x, y, z) + min(p) + log10(1000)", 7.0),
+        ("dot(cross(p, vec3(0, 0, 1)), normalize(vec3(0, 2, 0))) + length(p.xx*vec2(3, 4))", 4.0),
+        ("box(p, vec3(4, 4, 4)) + sphere(p - p.xyz, 1) + cylinder(p, 9, 1)", 0.0),
+        ("smooth_union(x, x, 4) + shell(-y, 1) + difference(x, y)", 2.0),
+        ("rotate_z(p, pi/2).x + 10*rotate_x(p, pi/2).y + 100*rotate_y(p, pi/2).z", 132.0),
+    ];
+    for (text, wanted) in cases {
+        let got = value(text).unwrap_or_else(|error| panic!("{text}: {error}"));
+        assert!((got - wanted).abs() < 1e-12, "{text}: {got}");
+    }
+}
+
+#[test]
+fn a_refusal_marks_the_place_and_names_the_cause() {
+    let cases = [
+        ("x + (y", "(", "never closed"),
+        ("x + y)", ")", "closes nothing"),
+        ("x + * y", "*", "value is missing"),
+        ("x +", "+", "stops short"),
+        ("sine(x)", "sine(x)", "did you mean `sin`"),
+        ("x + radius", "radius", "--set radius"),
+        ("sin x", "sin", "sin(x)"),
+        ("atan2(x)", "atan2(x)", "takes 2 arguments"),
+        ("torus(p.xy, 1, 2)", "torus(p.xy, 1, 2)", "no component `z`"),
+        ("f(a) = f(a) + 1; f(x)", "f(a)", "recursive"),
+        ("a = 2; a(x)", "a(x)", "always a call"),
+        ("xy - 1", "xy", "x*y"),
+        ("1/2x", "/2x", "ambiguous"),
+        ("e^2x", "^2x", "ambiguous"),
+        ("z = x\n- 1", "- 1", "ambiguous"),
+        ("0,5*x", ",", "decimal comma"),
+        ("\\frac{x}{2}", "\\", "LaTeX"),
+        ("p + 1", "p + 1", "vector"),
+        ("x\ny", "x", "no effect"),
+        ("(x < 1) + 1", "(x < 1) + 1", "condition is used as a number"),
+        ("x ? 1 : 2", "x", "condition is needed"),
+        ("1e999", "1e999", "too large"),
+        (" # nothing", "", "empty"),
+    ];
+    for (text, marked, cause) in cases {
+        let error = value(text).expect_err(text);
+        assert_eq!(&text[error.span().unwrap()], marked, "{error}");
+        assert!(error.to_string().contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn parameters_are_set_at_run_time_and_can_be_differentiated_for() {
+    let mut circle = compile("x^2 + y^2 - r^2").unwrap();
+    assert!(circle.value(&[3.0, 0.0]).is_err() && circle.set("s", 1.0).is_err());
+    for radius in [1.0, 2.0] {
+        circle.set("r", radius).unwrap();
+        assert_eq!(circle.value(&[3.0, 0.0]).unwrap(), 9.0 - radius * radius);
+    }
+    assert_eq!(Formula::parse("x^2 - r^2").unwrap().derivative("r").to_string(), "-2*r");
+}
+
+#[test]
+fn fidget_tapes_are_read() {
+    let formula = Parser::default().parse_vm("# a disk\n_0 var-x\n_1 square _0\nr const 0.25\n_2 sub _1 r\r\n").unwrap();
+    assert_eq!(formula.to_string(), "x^2 - 0.25");
+    let error = Parser::default().parse_vm("_0 var-x\n_1 add _0 _7").unwrap_err();
+    assert!(error.to_string().contains("line 2") && error.message().contains("_7"));
+}
+
+#[test]
+fn deep_and_long_formulas_fit_a_small_stack() {
+    let work = || {
+        let nested = format!("{}x{}", "abs(-(".repeat(1500), "))".repeat(1500));
+        let calls: String = (1..3000).map(|i| format!("f{i}(a) = f{}(a) + 1\n", i - 1)).collect();
+        for (text, wanted) in [(nested, 1.0), ("x + ".repeat(50_000) + "x", 50_001.0), ("-".repeat(20_000) + "x", 1.0), (format!("f0(a) = a\n{calls}f2999(x)"), 3000.0)] {
+            let formula = Formula::parse(&text).unwrap();
+            assert_eq!(value(&formula.to_string()).unwrap(), wanted);
+            assert_eq!(value(&formula.derivative("x").to_string()).unwrap(), if wanted == 3000.0 { 1.0 } else { wanted });
+        }
+    };
+    std::thread::Builder::new().stack_size(512 << 10).spawn(work).unwrap().join().unwrap();
+}
+
+#[test]
+fn limits_can_be_lowered() {
+    let mut limits = Limits::default();
+    (limits.bytes, limits.nesting, limits.operations) = (2000, 5, 1000);
+    let doubling: String = (1..40).map(|i| format!("f{i}(a) = f{0}(f{0}(a))\n", i - 1)).collect();
+    for text in ["x+".repeat(1000) + "x", "((((((x))))))".into(), format!("f0(a) = sin(a)\n{doubling}f39(x)")] {
+        assert_eq!(Parser::default().limits(limits).parse(&text).unwrap_err().kind(), ErrorKind::Limit);
+    }
+}

@@ -1,0 +1,85 @@
+//! Reading scenes, and refusing those that are ill posed.
+
+use isowalk::scene::{Scene, Solver};
+
+use crate::{boundary, options, solve, solver};
+
+const DISK: &str = "x^2 + y^2 - 1";
+
+#[test]
+fn a_bad_scene_is_refused_with_its_cause() {
+    let disk = |condition, value, rest| boundary(DISK, "inside", condition, value, rest);
+    let held = disk("dirichlet", "1", "");
+    let cases = [
+        (boundary("x^2 + y^2 + 1", "inside", "dirichlet", "1", ""), "empty"),
+        (held.clone() + &boundary("x - 2", "outside", "dirichlet", "1", ""), "empty"),
+        (boundary("x", "inside", "dirichlet", "1", ""), "open"),
+        (boundary(DISK, "outside", "dirichlet", "1", ""), "open"),
+        (format!("bounds = [[-1, 1], [-1, 0.99]]\n{held}"), "open past its bounds"),
+        (format!("bounds = [[1, -1], [-1, 1]]\n{held}"), "upper bound"),
+        (disk("neumann", "0", ""), "pure Neumann"),
+        (disk("robin", "0", "mu = 0") + &boundary("x - 5", "inside", "dirichlet", "1", ""), "pure Neumann"),
+        (disk("robin", "0", "mu = 'x + 0.9'"), "is negative"),
+        (disk("dirichlet", "log(x + 0.9)", ""), "undefined"),
+        (disk("dirichlet", "1", "where = 'x < 0.9'"), "no entry covers"),
+        (disk("dirichlet", "1", "where = 'x == 0'"), "`==`"),
+        (held.clone() + &held, "applies nowhere"),
+        (disk("robin", "0", ""), "`mu` is missing"),
+        (disk("dirichlet", "z", ""), "`z`"),
+        (disk("dirichelt", "1", ""), "did you mean `dirichlet`"),
+        (disk("dirichlet", "1", "vaule = 2"), "did you mean `value`"),
+        (format!("screening = -1\n{held}"), "negative"),
+        (format!("screening = 'x'\n{held}"), "constant"),
+        (format!("[import]\nshape = 'missing.vm'\n{held}"), "cannot read"),
+        (disk("dirichlet", "1 + sine(x)", ""), "the scene:6:14"),
+    ];
+    for (text, cause) in cases {
+        let outcome = Scene::parse(&format!("dimension = 2\n{text}")).and_then(|scene| Solver::new(&scene));
+        let error = outcome.err().unwrap_or_else(|| panic!("{text} was accepted"));
+        assert!(error.to_string().contains(cause), "{text}\n{error}");
+    }
+}
+
+#[test]
+fn data_that_fail_between_the_probes_stop_the_run() {
+    let text = "dimension = 2\nsource = 'sqrt(length(p) - 0.5)'\n".to_owned() + &boundary(DISK, "inside", "dirichlet", "0", "");
+    let error = solver(&text).solve(&[0.0, 0.0], &options(100, |_| ())).unwrap_err();
+    assert!(error.message().contains("source is undefined"));
+}
+
+#[test]
+fn parameters_imports_and_found_bounds() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("unit.iso"), "length(p) - 1").unwrap();
+    let text = "Dimension = 2\r\n[parameters]\r\ne = 2\r\n[import]\r\nunit = 'unit.iso'\r\n".to_owned() + &boundary("unit(p/e)", "INSIDE", "Dirichlet", "e", "");
+    let utf16: Vec<u8> = "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect();
+    std::fs::write(folder.path().join("scene.toml"), utf16).unwrap();
+    let mut scene = Scene::load(folder.path().join("scene.toml")).unwrap();
+    assert!(scene.set("f", 1.0).is_err());
+    let before = Solver::new(&scene).unwrap();
+    scene.set("e", 5.0).unwrap();
+    let after = Solver::new(&scene).unwrap();
+    assert!((4.0..4.3).contains(&before.bounds()[0].width()) && (10.0..10.7).contains(&after.bounds()[1].width()));
+    assert_eq!(after.solve(&[3.0, 0.0], &options(10, |_| ())).unwrap()[0].value, 5.0);
+    let mut job = before.start(&[0.0, 0.0], &options(10, |_| ())).unwrap();
+    assert!(after.run(&mut job, Default::default(), |_| Ok(())).is_err());
+}
+
+#[test]
+fn a_pole_in_the_domain_is_inside() {
+    let text = "dimension = 2\n".to_owned() + &boundary("1 - 1/length(p)", "inside", "dirichlet", "7", "");
+    assert_eq!(solve(&text, &[0.0, 0.0], 10)[0].value, 7.0);
+}
+
+#[test]
+fn every_example_solves() {
+    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap();
+    let scenes: Vec<_> = folder.map(|entry| entry.unwrap().path()).filter(|path| path.extension().is_some_and(|name| name == "toml")).collect();
+    assert!(scenes.len() >= 4);
+    for path in scenes {
+        let solver = Solver::new(&Scene::load(&path).unwrap()).unwrap();
+        let diagonal: Vec<f64> = (1..12).flat_map(|i| solver.bounds().iter().map(move |side| side.lo() + side.width() * f64::from(i) / 12.0)).collect();
+        let estimates = solver.solve(&diagonal, &options(2, |_| ())).unwrap();
+        assert!(estimates.iter().any(|estimate| estimate.value.is_finite()) && estimates.iter().all(|estimate| estimate.lost == 0), "{path:?}");
+    }
+}
