@@ -10,7 +10,7 @@ use common::{geometric_mean, megabytes, quickest, rng, seconds};
 use fidget::eval::{BulkEvaluator, Function, MathFunction, TracingEvaluator};
 use fidget::jit::JitFunction;
 use fidget::types::Grad;
-use isowalk::{Backend, Evaluator, Formula, Interval, Parser, Scratch, Simd, Tape, Trace, Traces};
+use isowalk::{Backend, Evaluator, Formula, Interval, Parser, Scratch, Tape, Trace, Traces};
 use rand::RngExt;
 
 const COUNT: usize = 1024;
@@ -35,29 +35,50 @@ fn one_box(tape: &Tape, backend: Backend, boxes: &[[Interval; 3]]) -> f64 {
     })
 }
 
-fn box_batch(tape: &Tape, simd: Simd, boxes: &[[Interval; 3]]) -> f64 {
-    let (evaluator, mut scratch, mut traces, mut values) = (Evaluator::new(tape.clone()), Scratch::with_simd(simd), Traces::default(), vec![Interval::ZERO; COUNT]);
-    nanoseconds(|| evaluator.intervals(black_box(boxes.as_flattened()), &mut values, &mut traces, &mut scratch).unwrap())
+fn box_batch(tape: &Tape, backend: Backend, boxes: &[[Interval; 3]]) -> f64 {
+    let (evaluator, mut scratch, mut traces, mut values) = (
+        Evaluator::with_backend(tape.clone(), backend).unwrap(),
+        Scratch::default(),
+        Traces::default(),
+        vec![Interval::ZERO; COUNT],
+    );
+    nanoseconds(|| {
+        evaluator.intervals(black_box(boxes.as_flattened()), &mut values, &mut traces, &mut scratch).unwrap()
+    })
 }
 
 /// One at a time, and in a batch.
 fn at_points(tape: &Tape, points: &[[f64; 3]]) -> [f64; 2] {
-    let (evaluator, mut scratch) = (Evaluator::with_backend(tape.clone(), Backend::Jit).unwrap(), Scratch::default());
+    let (evaluator, mut scratch) =
+        (Evaluator::with_backend(tape.clone(), Backend::Jit).unwrap(), Scratch::default());
     let mut values = vec![0.0; COUNT * tape.outputs()];
     let each = |values: &mut [f64], scratch: &mut Scratch| {
-        black_box(points).iter().zip(values.chunks_mut(tape.outputs())).for_each(|(x, y)| evaluator.point(x, y, scratch).unwrap());
+        black_box(points)
+            .iter()
+            .zip(values.chunks_mut(tape.outputs()))
+            .for_each(|(x, y)| evaluator.point(x, y, scratch).unwrap());
     };
-    [nanoseconds(|| each(&mut values, &mut scratch)), nanoseconds(|| evaluator.points(black_box(points.as_flattened()), &mut values, &mut scratch).unwrap())]
+    [
+        nanoseconds(|| each(&mut values, &mut scratch)),
+        nanoseconds(|| {
+            evaluator.points(black_box(points.as_flattened()), &mut values, &mut scratch).unwrap()
+        }),
+    ]
 }
 
 /// Fidget's box, point, batch of points and batch of gradients, through its lowest-level interface.
 fn fidget_times(text: &str, boxes: &[[Interval; 3]]) -> [f64; 4] {
     let (context, root) = fidget::Context::from_text(text.as_bytes()).unwrap();
     let function = JitFunction::new(&context, &[root]).unwrap();
-    let boxes: Vec<_> = boxes.iter().map(|sides| sides.map(|side| fidget::types::Interval::new(side.lo() as f32, side.hi() as f32))).collect();
+    let boxes: Vec<_> = boxes
+        .iter()
+        .map(|sides| sides.map(|side| fidget::types::Interval::new(side.lo() as f32, side.hi() as f32)))
+        .collect();
     let points: Vec<_> = boxes.iter().map(|sides| sides.map(|side| side.lower())).collect();
     let columns = [0, 1, 2].map(|axis| points.iter().map(|point| point[axis]).collect::<Vec<_>>());
-    let gradients = columns.clone().map(|column| column.into_iter().map(|x| Grad::new(x, 1.0, 0.5, 0.25)).collect::<Vec<_>>());
+    let gradients = columns
+        .clone()
+        .map(|column| column.into_iter().map(|x| Grad::new(x, 1.0, 0.5, 0.25)).collect::<Vec<_>>());
     macro_rules! timed {
         ($tape:ident, $evaluator:ident, $inputs:expr) => {{
             let (tape, mut evaluator) = (function.$tape(Default::default()), JitFunction::$evaluator());
@@ -87,36 +108,63 @@ fn compiling() {
         let text = workloads::csg(parts);
         let (tape, answer) = (tape(&text), seconds(|| first_box(tape(&text), Backend::Auto)).0);
         let compile = quickest(|| first_box(tape.clone(), Backend::Jit));
-        println!("{:>10} {:>14.1} {:>25.2}", tape.operations(), compile * 1e6 / tape.operations() as f64, answer * 1e3);
+        println!(
+            "{:>10} {:>14.1} {:>25.2}",
+            tape.operations(),
+            compile * 1e6 / tape.operations() as f64,
+            answer * 1e3
+        );
     }
     let compile_and_drop = |range: std::ops::Range<u32>| {
         for k in range {
-            first_box(Tape::new([&Formula::parse(&format!("x + {k}")).unwrap()], &["x", "y", "z"]).unwrap(), Backend::Jit);
+            first_box(
+                Tape::new([&Formula::parse(&format!("x + {k}")).unwrap()], &["x", "y", "z"]).unwrap(),
+                Backend::Jit,
+            );
         }
         megabytes("VmRSS")
     };
-    println!("resident MB after 1,000 formulas {:.1}, and after 100,000 more {:.1}\n", compile_and_drop(0..1000), compile_and_drop(1000..101_000));
+    println!(
+        "resident MB after 1,000 formulas {:.1}, and after 100,000 more {:.1}\n",
+        compile_and_drop(0..1000),
+        compile_and_drop(1000..101_000)
+    );
 }
 
 fn main() {
     let rng = &mut rng();
     let points: Vec<[f64; 3]> = (0..COUNT).map(|_| [(); 3].map(|()| rng.random_range(-1.0..1.0))).collect();
-    let boxes: Vec<_> = points.iter().map(|point| point.map(|x| Interval::new(x, x + WIDTH).unwrap())).collect();
+    let boxes: Vec<_> =
+        points.iter().map(|point| point.map(|x| Interval::new(x, x + WIDTH).unwrap())).collect();
     let (mut single_ratios, mut batch_ratios, mut at_point) = (Vec::new(), Vec::new(), Vec::new());
-    println!("ns a box    operations   Fidget      JIT    batch  AVX2 batch  interpreter     inari  JIT/Fidget  batch/Fidget  compile µs/op");
+    println!(
+        "ns a box    operations   Fidget      JIT    batch  cold batch  interpreter     inari  JIT/Fidget  batch/Fidget  compile µs/op"
+    );
     for (name, text) in workloads::workloads() {
         let (tape, [theirs, point, point_batch, gradient_batch]) = (tape(&text), fidget_times(&text, &boxes));
-        let [jit, interpreter, inari] = [Backend::Jit, Backend::Interpreter, Backend::Inari].map(|backend| one_box(&tape, backend, &boxes));
-        let [batch, avx2] = [Simd::default(), Simd::Avx2].map(|simd| box_batch(&tape, simd, &boxes));
+        let [jit, interpreter, inari] = [Backend::Jit, Backend::Interpreter, Backend::Inari]
+            .map(|backend| one_box(&tape, backend, &boxes));
+        let [batch, cold] =
+            [Backend::Jit, Backend::Interpreter].map(|backend| box_batch(&tape, backend, &boxes));
         let (operations, single, many) = (tape.operations(), theirs / jit, theirs / batch);
         let compile = quickest(|| first_box(tape.clone(), Backend::Jit)) * 1e6 / operations as f64;
-        println!("{name:<11} {operations:>10} {theirs:>8.1} {jit:>8.1} {batch:>8.1} {avx2:>11.1} {interpreter:>12.1} {inari:>9.1} {single:>11.2} {many:>13.2} {compile:>14.1}");
+        println!(
+            "{name:<11} {operations:>10} {theirs:>8.1} {jit:>8.1} {batch:>8.1} {cold:>11.1} {interpreter:>12.1} {inari:>9.1} {single:>11.2} {many:>13.2} {compile:>14.1}"
+        );
         single_ratios.push(single);
         batch_ratios.push(many);
-        let ([ours, ours_batch], [gradient, gradients]) = (at_points(&tape, &points), at_points(&tape.gradient(&[0, 1, 2]).unwrap(), &points));
+        let ([ours, ours_batch], [gradient, gradients]) =
+            (at_points(&tape, &points), at_points(&tape.gradient(&[0, 1, 2]).unwrap(), &points));
         at_point.push(format!("{name:<11} {ours:>8.1} {point:>8.1} {ours_batch:>8.1} {point_batch:>8.1} {gradient:>9.1} {gradients:>9.1} {gradient_batch:>8.1}"));
     }
-    println!("\nns a point     point   Fidget    batch   Fidget  gradient     batch   Fidget\n{}", at_point.join("\n"));
+    println!(
+        "\nns a point     point   Fidget    batch   Fidget  gradient     batch   Fidget\n{}",
+        at_point.join("\n")
+    );
     compiling();
-    println!("{{\"one_box\": {:.2}, \"batch\": {:.2}}}", geometric_mean(&single_ratios), geometric_mean(&batch_ratios));
+    println!(
+        "{{\"one_box\": {:.2}, \"batch\": {:.2}}}",
+        geometric_mean(&single_ratios),
+        geometric_mean(&batch_ratios)
+    );
 }

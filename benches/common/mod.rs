@@ -36,12 +36,14 @@ pub(crate) fn geometric_mean(all: &[f64]) -> f64 {
 pub(crate) fn megabytes(field: &str) -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let line = status.lines().find(|line| line.starts_with(field));
-    line.and_then(|line| line.split_whitespace().nth(1)?.parse::<f64>().ok()).map_or(f64::NAN, |kb| kb / 1024.0)
+    line.and_then(|line| line.split_whitespace().nth(1)?.parse::<f64>().ok())
+        .map_or(f64::NAN, |kb| kb / 1024.0)
 }
 
 /// A file of the reference cases, if those are beside the checkout.
 pub(crate) fn reference(name: &str) -> Option<PathBuf> {
-    Some(Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/acceptance").join(name)).filter(|path| path.exists())
+    Some(Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/acceptance").join(name))
+        .filter(|path| path.exists())
 }
 
 /// A union of balls that fill a few percent of `[−0.6, 0.6]ᴰ`, however many they are.

@@ -57,8 +57,10 @@ pub(crate) fn csg(parts: usize) -> String {
         let whole = w.length(&p);
         (0..parts).fold(whole, |whole, index| {
             let q = p.map(|axis| w.with("sub", axis, rng.random_range(-1.0..1.0)));
-            let sides = if index % 2 == 0 { vec![w.length(&q)] } else { q.map(|axis| w.one("abs", axis)).to_vec() };
-            let faces: Vec<_> = sides.into_iter().map(|side| w.with("sub", side, rng.random_range(0.03..0.15))).collect();
+            let sides =
+                if index % 2 == 0 { vec![w.length(&q)] } else { q.map(|axis| w.one("abs", axis)).to_vec() };
+            let faces: Vec<_> =
+                sides.into_iter().map(|side| w.with("sub", side, rng.random_range(0.03..0.15))).collect();
             let part = w.all("max", &faces);
             let (op, part) = if index % 5 == 3 { ("max", w.one("neg", part)) } else { ("min", part) };
             w.two(op, whole, part)
@@ -86,7 +88,8 @@ pub(crate) fn workloads() -> Vec<(&'static str, String)> {
         let (rng, one) = (&mut rng(), w.line("const 1"));
         (0..16).fold(one, |field, _| {
             let q = p.map(|axis| w.with("sub", axis, rng.random_range(-0.7..0.7)));
-            let (distance, weight) = (w.length(&q), w.line(&format!("const {:.5}", rng.random_range(0.02..0.06))));
+            let (distance, weight) =
+                (w.length(&q), w.line(&format!("const {:.5}", rng.random_range(0.02..0.06))));
             let pole = w.two("div", weight, distance);
             w.two("sub", field, pole)
         })
@@ -100,6 +103,7 @@ pub(crate) fn workloads() -> Vec<(&'static str, String)> {
         w.all("add", &terms)
     });
     let model = |name| Some((name, std::fs::read_to_string(reference(&format!("models/{name}.vm"))?).ok()?));
-    let generated = [("torus", torus), ("tangle", tangle), ("16 RBFs", rbfs), ("gyroid", gyroid), ("CSG", csg(300))];
+    let generated =
+        [("torus", torus), ("tangle", tangle), ("16 RBFs", rbfs), ("gyroid", gyroid), ("CSG", csg(300))];
     generated.into_iter().chain(["bear", "prospero"].into_iter().filter_map(model)).collect()
 }

@@ -121,18 +121,17 @@ impl Bench {
             .filter(|&name| Backend::from(name).is_available());
         if !printer.json {
             printer.line(format_args!(
-                "{:<12} {:<15} {:>10} {:>11} {:>11} {:>8} {:>11}",
+                "{:<17} {:<15} {:>10} {:>11} {:>11} {:>8} {:>11}",
                 "back end", "evaluator", "operations", "compile µs", "ns", "spread", "width"
             ))?;
         }
         for name in if self.backend.is_empty() { all.collect() } else { self.backend.clone() } {
             for is_batch in
-                [false, true].into_iter().filter(|&is_batch| !is_batch || name == BackendName::Interpreter)
+                [false, true].into_iter().filter(|&is_batch| !is_batch || name != BackendName::Inari)
             {
-                let label = name
-                    .to_possible_value()
-                    .filter(|_| !is_batch)
-                    .map_or("batch".into(), |value| value.get_name().to_owned());
+                let label =
+                    name.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+                        + if is_batch { " batch" } else { "" };
                 for kind in KINDS.into_iter().filter(|kind| kind.on_boxes || name != BackendName::Inari) {
                     let began = Instant::now();
                     let function = self.settings.function(&formula, region.len(), name.into())?;
@@ -197,7 +196,7 @@ fn table_row(row: &Value) -> String {
     let (backend, evaluator, spread) =
         (text("backend"), text("evaluator"), 100.0 * real("spread_ns") / real("ns"));
     format!(
-        "{backend:<12} {evaluator:<15} {:>10} {:>11.0} {:>11.1} {spread:>7.1}% {width:>11}",
+        "{backend:<17} {evaluator:<15} {:>10} {:>11.0} {:>11.1} {spread:>7.1}% {width:>11}",
         real("operations"),
         real("compile_us"),
         real("ns")

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::print::{Printer, note};
-use super::solve::Results;
+use super::results::Results;
 use crate::error::{Error, Result};
 use crate::files;
 use crate::scene::Job;
@@ -45,6 +45,6 @@ impl Merge {
             note(format_args!("warning: these shards are missing: {}", missing.join(", ")));
         }
         self.checkpoint.iter().try_for_each(|path| whole.save(path))?;
-        self.results.deliver(&whole, None, printer)
+        self.results.deliver(&whole, printer)
     }
 }

@@ -8,6 +8,7 @@ mod merge;
 mod monitor;
 mod print;
 mod query;
+mod results;
 mod solve;
 mod table;
 

@@ -5,16 +5,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use clap::{ArgGroup, Args, ValueEnum};
-use serde_json::json;
 
-use super::input::{self, Coordinates, Settings, parse_number, parse_point, parse_setting};
+use super::input::{self, Coordinates, Settings, parse_number, parse_point};
 use super::monitor::Monitor;
-use super::print::{Printer, note, number, numbers};
+use super::print::{Printer, note};
+use super::results::Results;
 use crate::error::{Error, Result};
-use crate::expr::AXES;
 use crate::files;
-use crate::output::{self, Format, Grid, Quantity, Slice, View};
-use crate::scene::{Control, Estimate, Job, Location, Options, Radii, Scene, Shard, Solver};
+use crate::output::{self, Format, Grid, Slice};
+use crate::scene::{Control, Job, Location, Options, Radii, Scene, Shard, Solver};
 
 /// Solve a scene's PDE at points, along a line, or on a grid
 #[derive(Args)]
@@ -93,23 +92,6 @@ enum RadiiName {
     Exact,
 }
 
-/// What to do with a job's results.
-#[derive(Args)]
-pub(super) struct Results {
-    /// Write a .csv, .npy, .vti or .png file; may be repeated
-    #[arg(short, long, value_name = "FILE")]
-    output: Vec<PathBuf>,
-    /// In 3D, the plane to solve on and to draw, such as y=0.2 [default: pictures take the middle z]
-    #[arg(long, value_name = "AXIS=VALUE", value_parser = parse_slice)]
-    slice: Option<Slice>,
-    /// What a picture shows
-    #[arg(long, value_enum, default_value = "value")]
-    show: Quantity,
-    /// In 3D, draw the slice inside a cut-away view of the surfaces
-    #[arg(long)]
-    cutaway: bool,
-}
-
 fn parse_count(text: &str) -> std::result::Result<u64, String> {
     let count = parse_number(&text.replace('_', ""))?;
     if count >= 1.0 && count.fract() == 0.0 {
@@ -133,12 +115,6 @@ fn parse_shard(text: &str) -> std::result::Result<Shard, String> {
         .split_once('/')
         .and_then(|(number, count)| Some(Shard { number: number.parse().ok()?, count: count.parse().ok()? }));
     parts.ok_or_else(|| "write I/N, as in 1/4".into())
-}
-
-pub(super) fn parse_slice(text: &str) -> std::result::Result<Slice, String> {
-    let (name, value) = parse_setting(text)?;
-    let axis = AXES.iter().position(|axis| axis.eq_ignore_ascii_case(&name)).filter(|_| value.is_finite());
-    axis.map(|axis| Slice { axis, value }).ok_or_else(|| "write x=, y= or z=, and a finite number".into())
 }
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
@@ -168,7 +144,7 @@ impl Solve {
         let outcome = outcome.and_then(|()| self.checkpoint.iter().try_for_each(|path| job.save(path)));
         if outcome.as_ref().err().is_none_or(|error| error.kind() == crate::ErrorKind::System) {
             self.warn_if_short(&job);
-            self.results.deliver(&job, Some(&solver), printer)?;
+            self.results.deliver(&job, printer)?;
         }
         if INTERRUPTED.load(Ordering::Relaxed) && !job.is_finished() {
             return outcome.and(Err(Error::system("interrupted; the results hold the walks that were done")));
@@ -205,7 +181,7 @@ impl Solve {
                 Options::default().walks
             }),
             seed: self.seed,
-            gradient: self.gradient || self.results.show == Quantity::Gradient,
+            gradient: self.gradient,
             target_error: self.target_error,
             shard: self.shard,
             radii: if matches!(radii, RadiiName::Exact) { Radii::Exact } else { Radii::Fast },
@@ -258,80 +234,5 @@ impl Solve {
                 .in_file(path.display())
                 .with_help("repeat the command that made it, or name another file")),
         }
-    }
-}
-
-impl Results {
-    fn view(&self) -> View {
-        View { quantity: self.show, slice: self.slice, cutaway: self.cutaway }
-    }
-
-    /// Refuses what could not be delivered.
-    pub(super) fn check(&self, job: &Job) -> Result<()> {
-        self.view().check(job)?;
-        self.output.iter().try_for_each(|path| Format::of(path)?.check(job).and(files::check_writable(path)))
-    }
-
-    /// Writes every file that can be written, then prints unless files stand in for that.
-    pub(super) fn deliver(&self, job: &Job, solver: Option<&Solver>, printer: &mut Printer) -> Result<()> {
-        let (lost, walks) = (
-            job.estimates().map(|estimate| estimate.lost).fold(0, u64::saturating_add),
-            job.progress().walks,
-        );
-        if lost > 0 {
-            note(format_args!(
-                "warning: {lost} of {walks} walks escaped or ran too long; they are counted in `lost`, and not in the values"
-            ));
-        }
-        let written: Vec<_> =
-            self.output.iter().map(|path| output::write(path, job, solver, self.view())).collect();
-        if printer.json || self.output.is_empty() || written.iter().any(Result::is_err) {
-            let points = job.points().chunks(job.dimension());
-            let printed = points
-                .zip(job.estimates())
-                .try_for_each(|(point, estimate)| print(point, &estimate, job.options().gradient, printer));
-            return written.into_iter().collect::<Result<()>>().and(printed);
-        }
-        Ok(())
-    }
-}
-
-fn print(point: &[f64], estimate: &Estimate, with_gradient: bool, printer: &mut Printer) -> Result<()> {
-    let Estimate { location, value, error, walks, steps, lost, gradient, gradient_error } = estimate;
-    if printer.json {
-        let known = |x: f64| (*location != Location::Outside).then(|| number(x));
-        let mut record = json!({ "point": numbers(point), "status": location, "value": known(*value), "error": known(*error), "walks": walks, "steps": steps, "lost": lost });
-        if with_gradient {
-            (record["gradient"], record["gradient_error"]) =
-                (gradient.as_deref().map(numbers).into(), gradient_error.as_deref().map(numbers).into());
-        }
-        return printer.record(&record);
-    }
-    let mut line = format!("({})  ", point.iter().map(f64::to_string).collect::<Vec<_>>().join(", "));
-    line += &match location {
-        Location::Outside => "outside".into(),
-        Location::Boundary => format!("{}  on the boundary", with_error(*value, *error)),
-        Location::Inside => with_error(*value, *error),
-    };
-    if let Some(components) =
-        gradient.as_ref().zip(gradient_error.as_ref()).map(|(values, errors)| values.iter().zip(errors))
-    {
-        line += &format!(
-            "  gradient ({})",
-            components.map(|(&value, &error)| with_error(value, error)).collect::<Vec<_>>().join(", ")
-        );
-    }
-    if *walks > 0 {
-        line += &format!("  {walks} walks of {steps:.0} steps");
-    }
-    printer.line(if *lost > 0 { format!("{line}, {lost} lost") } else { line })
-}
-
-/// A value to the second digit of its error.
-fn with_error(value: f64, error: f64) -> String {
-    match 1.0 - error.log10().floor() {
-        digits @ -6.0..=12.0 => format!("{value:.0$} ± {error:.0$}", digits.max(0.0) as usize),
-        _ if error == 0.0 => format!("{value:?}"),
-        _ => format!("{value:e} ± {error:.1e}"),
     }
 }

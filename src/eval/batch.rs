@@ -1,21 +1,21 @@
 //! Runs a tape on many points or boxes, one operation at a time, on vector instructions.
 
-use super::{Scratch, reserve};
+use super::{Scratch, Traces, reserve};
 use crate::expr::{Meaning, Op, Status, Visitor};
 #[cfg(target_arch = "x86_64")]
-use crate::interval::avx512::Wide;
+use crate::interval::avx2::Wide;
 use crate::interval::lanes::{Two, Up};
 use crate::interval::{Interval, point};
-use crate::tape::{Choice, Code, Instruction, Slot, Trace, switch_of};
+use crate::tape::{Code, Instruction, Slot, switch_of};
 
-const LANES: usize = 8;
+const LANES: usize = 4;
 
-/// Eight boxes as `−lo` and `hi`, or sixteen points.
+/// Four boxes as `−lo` and `hi`, or eight points.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(64))]
 pub(super) struct Block([[f64; LANES]; 2]);
 
-/// The vector instructions that batches use, from the narrowest. All give the same results.
+/// The vector instructions that interpreted batches use, from the narrowest. All give the same results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Simd {
@@ -23,47 +23,16 @@ pub enum Simd {
     Portable,
     /// AVX2 with FMA.
     Avx2,
-    /// AVX-512, which rounds upward in one instruction.
-    Avx512,
 }
 
 impl Default for Simd {
     /// The widest that this CPU has.
     fn default() -> Self {
         #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
-            return if Wide::is_available() { Self::Avx512 } else { Self::Avx2 };
+        if Wide::is_available() {
+            return Self::Avx2;
         }
         Self::Portable
-    }
-}
-
-/// The statuses and traces of a batch of boxes.
-#[derive(Clone, Debug, Default)]
-pub struct Traces {
-    statuses: Vec<Status>,
-    /// For each pass, switch and block in turn: the lanes that are above, and those that are below.
-    masks: Vec<[u8; 2]>,
-    switches: usize,
-    blocks_per_pass: usize,
-}
-
-impl Traces {
-    /// What is proven on each box.
-    pub fn statuses(&self) -> &[Status] {
-        &self.statuses
-    }
-
-    /// The trace of one box, if the batch had that many.
-    pub fn get(&self, index: usize) -> Option<Trace> {
-        let status = *self.statuses.get(index)?;
-        let (pass, block) = (index / LANES / self.blocks_per_pass, index / LANES % self.blocks_per_pass);
-        let choice = |switch: usize| {
-            let masks = self.masks[(pass * self.switches + switch) * self.blocks_per_pass + block];
-            let [above, below] = masks.map(|mask| (mask >> (index % LANES)) & 1 == 1);
-            Choice::new(above, below)
-        };
-        Some(Trace { choices: (0..self.switches).map(choice).collect(), status })
     }
 }
 
@@ -84,7 +53,7 @@ impl<'a> Rows<'a> {
     fn new(code: &'a Code, blocks: usize, scratch: &'a mut Scratch) -> Self {
         // Long rows spread the cost of dispatch, but should stay in the second-level cache.
         let rows = code.slots - code.constants.len();
-        let length = (2048 / rows.max(1)).clamp(2, 16).min(blocks.max(1));
+        let length = (4096 / rows.max(1)).clamp(4, 32).min(blocks.max(1));
         let memory = reserve(&mut scratch.blocks, Self::SPARE + rows * length, Block::default());
         Self { code, memory, length, simd: scratch.simd }
     }
@@ -108,9 +77,6 @@ impl<'a> Rows<'a> {
     fn run<const BOXES: bool>(&mut self, masks: &mut [[u8; 2]]) {
         match self.simd {
             // SAFETY: a `Scratch` holds no wider `Simd` than the CPU was found to have.
-            #[cfg(target_arch = "x86_64")]
-            Simd::Avx512 => unsafe { avx512::run::<BOXES>(self, masks) },
-            // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
             Simd::Avx2 => unsafe { avx2::run::<BOXES>(self, masks) },
             _ => portable::run::<BOXES>(self, masks),
@@ -171,7 +137,7 @@ trait Machine {
     unsafe fn choices(op: Op, a: Block, b: Block) -> [u8; 2];
 }
 
-/// The portable operations in a loop, which the compiler vectorizes.
+/// The portable operations in a loop.
 struct ByLane;
 
 impl Block {
@@ -289,9 +255,7 @@ macro_rules! instruction_set {
 
 instruction_set!(portable, ByLane);
 #[cfg(target_arch = "x86_64")]
-instruction_set!(avx2, ByLane, "avx2,fma");
-#[cfg(target_arch = "x86_64")]
-instruction_set!(avx512, Wide, "avx512f,avx512dq,avx2,fma");
+instruction_set!(avx2, Wide, "avx2,fma");
 
 pub(super) fn points(code: &Code, count: usize, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
     const WIDTH: usize = 2 * LANES;
@@ -331,9 +295,7 @@ pub(super) fn intervals(
     let mut rows = Rows::new(code, count.div_ceil(LANES), scratch);
     let (takes, gives, per_pass) = (code.inputs, code.outputs.len(), rows.length * LANES);
     let masks_per_pass = code.switches.len() * rows.length;
-    (traces.switches, traces.blocks_per_pass) = (code.switches.len(), rows.length);
-    traces.masks.resize(count.div_ceil(per_pass) * masks_per_pass, [0; 2]);
-    traces.statuses.clear();
+    traces.reset(count, code.switches.len(), rows.length, LANES);
     for (pass, start) in (0..count).step_by(per_pass).enumerate() {
         let end = count.min(start + per_pass);
         for input in 0..takes {

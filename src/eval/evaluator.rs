@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::jit::Tiers;
 use super::{Backend, Scratch, Traces, batch, interpreter, reserve};
 use crate::error::{Error, Result};
-use crate::expr::Status;
+use crate::expr::{Op, Status};
 use crate::interval::{Interval, Scalar};
 use crate::tape::{Choice, Tape, Trace};
 
@@ -105,6 +105,10 @@ impl Evaluator {
         scratch: &mut Scratch,
     ) -> Result<()> {
         let count = self.batch_size(inputs.len(), outputs.len())?;
+        #[cfg(feature = "jit")]
+        if self.0.tiers.batch(&self.0.tape.code, count, inputs, outputs, traces, scratch).is_some() {
+            return Ok(());
+        }
         batch::intervals(&self.0.tape.code, count, inputs, outputs, traces, scratch);
         Ok(())
     }
@@ -137,13 +141,10 @@ impl Evaluator {
         let (inputs, outputs) = (&inputs[..code.inputs], &mut outputs[..code.outputs.len()]);
         let slots = reserve(&mut scratch.points, code.slots, 0.0);
         #[cfg(feature = "jit")]
-        let done = self.0.tiers.point(code, inputs, outputs, slots);
+        let status = self.0.tiers.point(code, inputs, outputs, slots);
         #[cfg(not(feature = "jit"))]
-        let done = false;
-        if !done {
-            interpreter::point(code, inputs, outputs, slots);
-        }
-        if code.status.is_some_and(|slot| slots[slot as usize] > 0.0) {
+        let status = None;
+        if Option::unwrap_or_else(status, || interpreter::point(code, inputs, outputs, slots)) > 0.0 {
             outputs.fill(f64::NAN);
         }
     }
@@ -170,31 +171,30 @@ impl Evaluator {
         choices: &mut [Choice],
         scratch: &mut Scratch,
     ) -> Status {
-        let code = &*self.0.tape.code;
-        let (inputs, outputs) = (&inputs[..code.inputs], &mut outputs[..code.outputs.len()]);
-        let slots = reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO));
         #[cfg(feature = "jit")]
-        let done = self.0.tiers.interval(code, inputs, outputs, slots, choices);
-        #[cfg(not(feature = "jit"))]
-        let done = false;
-        if !done {
-            self.interpret(inputs, outputs, slots, choices);
+        if let Some(status) = self.0.tiers.interval(&self.0.tape.code, inputs, outputs, choices, scratch) {
+            return status;
         }
-        code.status.map_or(Status::Continuous, |slot| Status::from_enclosure(slots[slot as usize].into()))
+        self.interpret(inputs, outputs, choices, scratch)
     }
 
+    #[inline(never)]
     fn interpret(
         &self,
         inputs: &[Interval],
         outputs: &mut [Interval],
-        slots: &mut [Scalar],
         choices: &mut [Choice],
-    ) {
+        scratch: &mut Scratch,
+    ) -> Status {
         let code = &self.0.tape.code;
+        let (inputs, slots) = (
+            &inputs[..code.inputs],
+            reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO)),
+        );
         #[cfg(any(target_arch = "aarch64", all(target_feature = "avx", target_feature = "fma")))]
         if self.0.backend == Backend::Inari {
-            return interpreter::run(code, inputs, outputs, slots, choices, super::reference::apply);
+            return interpreter::interval(code, inputs, outputs, slots, choices, super::reference::apply);
         }
-        interpreter::interval(code, inputs, outputs, slots, choices);
+        interpreter::interval(code, inputs, outputs, slots, choices, Op::on_pairs)
     }
 }

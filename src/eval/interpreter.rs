@@ -1,12 +1,12 @@
 //! Runs a tape on one point or one box, with no compiling.
 
-use crate::expr::Op;
+use crate::expr::{Op, Status};
 use crate::interval::lanes::{Two, Up};
 use crate::interval::{Interval, Scalar};
 use crate::tape::{Choice, Code, Instruction, switch_of};
 
-/// Leaves the status, if there is one, in its slot.
-pub(super) fn point(code: &Code, inputs: &[f64], outputs: &mut [f64], slots: &mut [f64]) {
+/// Returns the status.
+pub(super) fn point(code: &Code, inputs: &[f64], outputs: &mut [f64], slots: &mut [f64]) -> f64 {
     let fixed = inputs.iter().copied().chain(code.constants.iter().map(|constant| constant.value));
     slots.iter_mut().zip(fixed).for_each(|(slot, value)| *slot = value);
     for &Instruction { op, result, operands: [a, b, c], exponent, .. } in &code.instructions {
@@ -14,29 +14,19 @@ pub(super) fn point(code: &Code, inputs: &[f64], outputs: &mut [f64], slots: &mu
             op.at_point([slots[a as usize], slots[b as usize], slots[c as usize]], exponent);
     }
     outputs.iter_mut().zip(&code.outputs).for_each(|(output, &slot)| *output = slots[slot as usize]);
+    code.status.map_or(0.0, |slot| slots[slot as usize])
 }
 
-/// Leaves the status, if there is one, in its slot, and records as many choices as `choices` holds.
+/// Records as many choices as `choices` holds. `apply` gives the meaning of each operation.
+#[inline(always)]
 pub(super) fn interval(
     code: &Code,
     inputs: &[Interval],
     outputs: &mut [Interval],
     slots: &mut [Scalar],
     choices: &mut [Choice],
-) {
-    run(code, inputs, outputs, slots, choices, Op::on_pairs);
-}
-
-/// As [`interval`], with `apply` for the meaning of each operation.
-#[inline(always)]
-pub(super) fn run(
-    code: &Code,
-    inputs: &[Interval],
-    outputs: &mut [Interval],
-    slots: &mut [Scalar],
-    choices: &mut [Choice],
     apply: impl Fn(Op, [Scalar; 3], u32) -> Scalar,
-) {
+) -> Status {
     let fixed = inputs.iter().copied().chain(code.constants.iter().map(|constant| constant.enclosure));
     slots.iter_mut().zip(fixed).for_each(|(slot, value)| *slot = value.into());
     let mut choices = choices.iter_mut();
@@ -49,4 +39,5 @@ pub(super) fn run(
         slots[result as usize] = apply(op, operands, exponent);
     }
     outputs.iter_mut().zip(&code.outputs).for_each(|(output, &slot)| *output = slots[slot as usize].into());
+    code.status.map_or(Status::Continuous, |slot| Status::from_enclosure(slots[slot as usize].into()))
 }

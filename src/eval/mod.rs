@@ -9,8 +9,9 @@ mod jit;
 mod pool;
 #[cfg(any(target_arch = "aarch64", all(target_feature = "avx", target_feature = "fma")))]
 mod reference;
+mod traces;
 
-pub use batch::{Simd, Traces};
+pub use batch::Simd;
 pub use evaluator::Evaluator;
 #[cfg(feature = "cli")]
 pub(crate) use function::Form;
@@ -20,6 +21,7 @@ pub use function::{Enclosure, Function, compile};
 #[cfg(all(feature = "jit", feature = "cli"))]
 pub(crate) use jit::{listing, native_code_was_denied};
 pub use pool::Pool;
+pub use traces::Traces;
 
 use crate::interval::Scalar;
 
@@ -61,6 +63,8 @@ pub(crate) enum Mode {
     Interval,
     /// Intervals, recording each switch's choice.
     Trace,
+    /// The same for any number of pairs of boxes.
+    Pairs,
 }
 
 /// Working memory for evaluators. Keep one for each thread and reuse it, and evaluation will not allocate.
@@ -70,10 +74,12 @@ pub struct Scratch {
     intervals: Vec<Scalar>,
     blocks: Vec<batch::Block>,
     simd: Simd,
+    #[cfg(feature = "jit")]
+    modes: jit::Modes,
 }
 
 impl Scratch {
-    /// Working memory whose batches use no wider instructions than `simd`.
+    /// Working memory whose interpreted batches use no wider instructions than `simd`.
     pub fn with_simd(simd: Simd) -> Self {
         Self { simd: simd.min(Simd::default()), ..Self::default() }
     }

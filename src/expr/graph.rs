@@ -138,7 +138,9 @@ impl Graph {
             Some(lo) => Facts {
                 nonnegative: lo >= 0.0,
                 positive: lo > 0.0,
-                total: true, nearly_total: true, piecewise: false,
+                total: true,
+                nearly_total: true,
+                piecewise: false,
                 constant: true,
             },
             None => self.infer(node),
@@ -194,11 +196,15 @@ impl Graph {
             nonnegative,
             positive,
             total: a.total && b.total && c.total && is_defined,
-nearly_total: a.nearly_total && b.nearly_total && c.nearly_total && (is_defined || has_thin_poles),
+            nearly_total: a.nearly_total
+                && b.nearly_total
+                && c.nearly_total
+                && (is_defined || has_thin_poles),
             piecewise: a.piecewise
                 || b.piecewise
                 || c.piecewise
-                || (op.is_switch() && op != AssumeNonnegative) || matches!(op, Floor | Mod),
+                || (op.is_switch() && op != AssumeNonnegative)
+                || matches!(op, Floor | Mod),
             constant: false,
         }
     }

@@ -80,9 +80,9 @@ impl Graph {
             }
             Exp => return id,
             Logistic => {
- let complement = self.chain_of(a, &[Neg, Logistic]);
- return self.mul(id, complement);
-}
+                let complement = self.chain_of(a, &[Neg, Logistic]);
+                return self.mul(id, complement);
+            }
             Sin => return self.unary(Cos, a),
             Cos => return self.chain_of(a, &[Sin, Neg]),
             Sinh => return self.unary(Cosh, a),
@@ -160,7 +160,10 @@ impl Graph {
     /// The slope of `log(eᵃ + eᵇ)` is a mean of those of `a` and `b`. Logistic weights stay within `[0, 1]` on
     /// a box, where the quotient `eᵃ/(eᵃ + eᵇ)` would grow exponentially with its width.
     fn blend_slope(&mut self, terms: [Id; 2]) -> Slope {
-        let [a, b] = terms.map(|term| self.operands_of(Op::Exp, term).map_or_else(|| self.unary(Op::Ln, term), |[exponent, ..]| exponent));
+        let [a, b] = terms.map(|term| {
+            self.operands_of(Op::Exp, term)
+                .map_or_else(|| self.unary(Op::Ln, term), |[exponent, ..]| exponent)
+        });
         let lead = self.sub(a, b);
         Slope::of(&[(a, self.unary(Op::Logistic, lead)), (b, self.chain_of(lead, &[Op::Neg, Op::Logistic]))])
     }

@@ -112,7 +112,12 @@ pub(crate) fn power<P: Pair>(a: Up<P>, n: u32) -> Up<P> {
 
 #[inline(always)]
 pub(crate) fn sqrt<P: Pair>(a: Up<P>) -> Up<P> {
-    let ends = a.flip().max(0.0);
+    sqrt_of_ends(a.flip().max(0.0))
+}
+
+/// The square root of `(lo, hi)`, for `lo ≥ 0`.
+#[inline(always)]
+pub(crate) fn sqrt_of_ends<P: Pair>(ends: Up<P>) -> Up<P> {
     let roots = ends.sqrt();
     // An inexact lower root was rounded the wrong way: step it back by one float.
     roots.flip() + ((roots * roots).gt(ends) & (f64::MIN_POSITIVE, 0.0))

@@ -6,7 +6,7 @@
 
 pub(crate) mod arithmetic;
 #[cfg(target_arch = "x86_64")]
-pub(crate) mod avx512;
+pub(crate) mod avx2;
 pub(crate) mod elementary;
 pub(crate) mod kernels;
 pub(crate) mod lanes;

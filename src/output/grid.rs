@@ -60,7 +60,7 @@ impl Grid {
     /// The grid that a job's points form.
     pub(crate) fn of(job: &Job) -> Result<Self> {
         let no_grid = || {
-            Error::invalid("a .png or .vti file needs a grid")
+            Error::invalid("a slice, a .png or a .vti file needs a grid")
                 .with_help("solve with `--grid N`, or write a .csv or .npy file")
         };
         let (shape, mut points) =

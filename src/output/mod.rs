@@ -8,9 +8,9 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::files;
-use crate::scene::{Job, Solver};
+use crate::scene::Job;
 pub(crate) use grid::{Grid, Slice, line};
-pub(crate) use picture::{Quantity, View};
+use picture::Plane;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Format {
@@ -37,13 +37,18 @@ impl Format {
         }
     }
 
-    pub(crate) fn check(self, job: &Job) -> Result<()> {
-        if matches!(self, Self::Vti | Self::Png) { Grid::of(job).map(drop) } else { Ok(()) }
+    /// Refuses a job that the format cannot hold.
+    pub(crate) fn check(self, job: &Job, slice: Option<Slice>) -> Result<()> {
+        match self {
+            Self::Csv | Self::Npy => Ok(()),
+            Self::Vti => Grid::of(job).map(drop),
+            Self::Png => Plane::of(&Grid::of(job)?, slice).map(drop),
+        }
     }
 }
 
-/// Writes a job's results. A picture shows the boundaries too if there is a `solver`.
-pub(crate) fn write(path: &Path, job: &Job, solver: Option<&Solver>, view: View) -> Result<()> {
+/// Writes a job's results. `slice` is the plane that a picture of a 3D grid shows.
+pub(crate) fn write(path: &Path, job: &Job, slice: Option<Slice>) -> Result<()> {
     match Format::of(path)? {
         Format::Csv => files::write_atomically(path, |file| arrays::csv(file, job)),
         Format::Npy => files::write_atomically(path, |file| arrays::npy(file, job)),
@@ -51,6 +56,10 @@ pub(crate) fn write(path: &Path, job: &Job, solver: Option<&Solver>, view: View)
             let grid = Grid::of(job)?;
             files::write_atomically(path, |file| arrays::vti(file, job, &grid))
         }
-        Format::Png => picture::solution(job, solver, view)?.save(path),
+        Format::Png => {
+            let grid = Grid::of(job)?;
+            let plane = Plane::of(&grid, slice)?;
+            files::write_atomically(path, |file| picture::png(file, job, &grid, plane))
+        }
     }
 }

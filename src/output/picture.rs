@@ -1,59 +1,68 @@
-//! Pictures of a solution.
+//! A picture of the solution on a grid, or on one slice of it.
 
-use std::path::Path;
+use std::io::{self, Write};
 
 use super::{Grid, Slice};
 use crate::error::{Error, Result};
-use crate::files;
-use crate::scene::{Job, Solver};
+use crate::scene::Job;
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-pub(crate) enum Quantity {
-    /// The solution
-    Value,
-    /// Its standard error
-    Error,
-    /// The size of its gradient
-    Gradient,
+/// A small grid is enlarged to about this many pixels across.
+const PIXELS: usize = 512;
+
+/// The plane of a grid that is drawn: its two axes, and the index of its first node.
+pub(super) struct Plane {
+    axes: [usize; 2],
+    start: usize,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct View {
-    pub quantity: Quantity,
-    pub slice: Option<Slice>,
-    pub cutaway: bool,
-}
-
-impl View {
-    pub(crate) fn check(&self, job: &Job) -> Result<()> {
-        if job.dimension() == 2 && (self.cutaway || self.slice.is_some()) {
-            return Err(Error::invalid("only a 3D scene has slices and cut-away views"));
-        }
-        Ok(())
-    }
-}
-
-pub(crate) struct Picture(usize, Vec<u8>);
-
-pub(super) fn solution(job: &Job, _: Option<&Solver>, _: View) -> Result<Picture> {
-    let grid = Grid::of(job)?;
-    let (n, values): (_, Vec<f64>) =
-        (grid.shape[0], job.estimates().map(|estimate| estimate.value).collect());
-    let (lo, hi) = values.iter().fold((f64::MAX, f64::MIN), |(lo, hi), &v| (lo.min(v), hi.max(v)));
-    let value =
-        |p: usize| values[p % n * grid.stride(0) + (n - 1 - p / n) * grid.stride(1) + grid.stride(1) / 2];
-    let colour = |v: f64| {
-        if v.is_nan() { [255; 3] } else { colorous::VIRIDIS.eval_continuous((v - lo) / (hi - lo)).as_array() }
-    };
-    Ok(Picture(n, (0..n * n).map(value).flat_map(colour).collect()))
-}
-
-impl Picture {
-    pub(crate) fn save(&self, path: &Path) -> Result<()> {
-        files::write_atomically(path, |file| {
-            let mut encoder = png::Encoder::new(file, self.0 as u32, self.0 as u32);
-            encoder.set_color(png::ColorType::Rgb);
-            Ok(encoder.write_header()?.write_image_data(&self.1)?)
+impl Plane {
+    /// In 3D it is the grid's own slice, the layer nearest to `slice`, or the middle one in z.
+    pub(super) fn of(grid: &Grid, slice: Option<Slice>) -> Result<Self> {
+        let flat = grid.shape.iter().position(|&nodes| nodes == 1);
+        let (across, layer) =
+            match (grid.bounds.get(slice.map_or(flat.unwrap_or(2), |slice| slice.axis)), slice) {
+                (_, None) if grid.shape.len() == 2 => return Ok(Self { axes: [0, 1], start: 0 }),
+                (_, None) => (flat.unwrap_or(2), grid.shape[flat.unwrap_or(2)] / 2),
+                (Some(side), Some(Slice { axis, value }))
+                    if grid.shape.len() == 3 && side.contains(value) =>
+                {
+                    (axis, ((value - side.lo) / grid.spacing(axis)).round() as usize)
+                }
+                _ => return Err(Error::invalid("the slice misses the grid")),
+            };
+        Ok(Self {
+            axes: [usize::from(across == 0), 2 - usize::from(across == 2)],
+            start: layer * grid.stride(across),
         })
     }
+}
+
+/// Colours run from the least value to the greatest, and what is outside the domain is white.
+pub(super) fn png(
+    file: &mut dyn Write,
+    job: &Job,
+    grid: &Grid,
+    Plane { axes, start }: Plane,
+) -> io::Result<()> {
+    let values: Vec<f64> = job.estimates().map(|estimate| estimate.value).collect();
+    let (nodes, sides) = (axes.map(|axis| grid.shape[axis]), axes.map(|axis| grid.bounds[axis].width()));
+    let longest = PIXELS.max(nodes[0]) as f64;
+    let [width, height] = sides.map(|side| ((longest * side / sides[0].max(sides[1])) as usize).max(1));
+    let value = |pixel: usize| {
+        let (column, row) =
+            (pixel % width * nodes[0] / width, (height - 1 - pixel / width) * nodes[1] / height);
+        values[start + column * grid.stride(axes[0]) + row * grid.stride(axes[1])]
+    };
+    let (least, greatest) = (0..width * height)
+        .map(value)
+        .fold((f64::MAX, f64::MIN), |(lo, hi), value| (lo.min(value), hi.max(value)));
+    let colour = |value: f64| match (value - least) / (greatest - least).max(f64::MIN_POSITIVE) {
+        level if level.is_nan() => [255; 3],
+        level => colorous::VIRIDIS.eval_continuous(level).as_array(),
+    };
+    let mut encoder = png::Encoder::new(file, width as u32, height as u32);
+    encoder.set_color(png::ColorType::Rgb);
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(&(0..width * height).map(value).flat_map(colour).collect::<Vec<_>>())?;
+    Ok(writer.finish()?)
 }

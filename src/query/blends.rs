@@ -16,7 +16,9 @@ pub(super) fn blended_kinks(program: &Program) -> Vec<Id> {
     for (index, node) in program.nodes.iter().enumerate().rev() {
         match node {
             Node::Apply(Op::Min | Op::Max | Op::Abs, _) if !is_exposed[index] => kinks.push(Id(index as u32)),
-            Node::Apply(op, _) if *op != Op::Exp && is_exposed[index] => node.operands().iter().for_each(|operand| is_exposed[operand.index()] = true),
+            Node::Apply(op, _) if *op != Op::Exp && is_exposed[index] => {
+                node.operands().iter().for_each(|operand| is_exposed[operand.index()] = true)
+            }
             _ => {}
         }
     }
@@ -29,7 +31,11 @@ pub(super) fn without_impulses(program: &Program) -> Program {
     let (mut graph, mut copies) = (Graph::default(), Vec::new());
     for &node in &program.nodes {
         copies.push(match node {
-            Node::Apply(Op::Impulse, [side, ..]) if matches!(program.nodes[side.index()], Node::Apply(Op::IsBelowKink, _)) => graph.literal(0.0),
+            Node::Apply(Op::Impulse, [side, ..])
+                if matches!(program.nodes[side.index()], Node::Apply(Op::IsBelowKink, _)) =>
+            {
+                graph.literal(0.0)
+            }
             _ => graph.copy(node, &copies),
         });
     }
@@ -50,30 +56,42 @@ pub(super) fn total_jump(program: &Program, kinks: &[Id], dimension: usize) -> P
         copies.push(nudge.map_or(copy, |nudge| graph.add(copy, nudge)));
     }
     let nudges: Vec<usize> = (dimension..dimension + kinks.len()).collect();
-    let weights = differentiate(&graph.extract(&translate(&program.outputs[..1], &copies), &[]), &nudges, false);
+    let weights =
+        differentiate(&graph.extract(&translate(&program.outputs[..1], &copies), &[]), &nudges, false);
 
     let (mut graph, mut forward) = (Graph::default(), Forward::new(0..dimension));
     let (zero, length) = (graph.literal(0.0), graph.input(dimension));
-    let copies = graph.import_with(&weights, |graph, input| if input < dimension { graph.input(input) } else { zero });
-    let (weights, copies, mut total) = (translate(&weights.outputs[1..], &copies), graph.import(program), zero);
+    let copies =
+        graph.import_with(&weights, |graph, input| if input < dimension { graph.input(input) } else { zero });
+    let (weights, copies, mut total) =
+        (translate(&weights.outputs[1..], &copies), graph.import(program), zero);
     // For each node, 2 to the power of the most open kinks above it.
     let mut doublings: Vec<Option<Id>> = vec![None; program.nodes.len()];
     doublings[program.outputs[0].index()] = Some(graph.literal(1.0));
     for (index, node) in program.nodes.iter().enumerate().rev() {
-        let (Some(mut doubling), Node::Apply(op, [a, b, _])) = (doublings[index], node.translated(&copies)) else { continue };
+        let (Some(mut doubling), Node::Apply(op, [a, b, _])) = (doublings[index], node.translated(&copies))
+        else {
+            continue;
+        };
         if let Ok(kink) = kinks.binary_search(&Id(index as u32)) {
             let (switch, _) = graph.switch(a, if op == Op::Abs { zero } else { b });
             let [distance, weight] = [switch, weights[kink]].map(|value| graph.unary(Op::Abs, value));
-            let (is_open, steepness) = (graph.unary(Op::IsNonpositive, distance), steepness(&mut graph, &mut forward, switch, length));
+            let (is_open, steepness) = (
+                graph.unary(Op::IsNonpositive, distance),
+                steepness(&mut graph, &mut forward, switch, length),
+            );
             // min(a, b) is (a + b − |a − b|)/2.
             let share = graph.literal(if op == Op::Abs { 2.0 } else { 1.0 });
-            let jump = [weight, steepness, doubling, share].into_iter().fold(is_open, |product, factor| graph.mul(product, factor));
+            let jump = [weight, steepness, doubling, share]
+                .into_iter()
+                .fold(is_open, |product, factor| graph.mul(product, factor));
             let growth = graph.with_literal(Op::Add, is_open, 1.0);
             (total, doubling) = (graph.add(total, jump), graph.mul(doubling, growth));
         }
         for operand in node.operands() {
             let known = doublings[operand.index()];
-            doublings[operand.index()] = Some(known.map_or(doubling, |known| graph.binary(Op::Max, known, doubling)));
+            doublings[operand.index()] =
+                Some(known.map_or(doubling, |known| graph.binary(Op::Max, known, doubling)));
         }
     }
     without_impulses(&graph.extract(&[total], &[]))

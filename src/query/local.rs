@@ -71,20 +71,26 @@ pub(crate) struct Local {
     restrained: Vec<(usize, Choice)>,
     jump: OnceLock<Evaluator>,
     /// How many of its operations have a switch.
- pub(super) switch_count: usize,
- switches: OnceLock<Switches>,
+    pub(super) switch_count: usize,
+    switches: OnceLock<Switches>,
     pub(super) tangles: Tangles,
     derived: Cache<Derived, Arc<dyn Any + Send + Sync>>,
 }
 
 impl Local {
-    pub(super) fn new(program: Arc<Program>, blended: Vec<Id>, dimension: usize, ledger: Arc<Ledger>) -> Self {
+    pub(super) fn new(
+        program: Arc<Program>,
+        blended: Vec<Id>,
+        dimension: usize,
+        ledger: Arc<Ledger>,
+    ) -> Self {
         let tape = Tape::from_program(program.clone(), dimension);
         let graph = if blended.is_empty() { Graph::default() } else { Graph::adopt(&program) };
         let restraint = |kink: &Id| {
             let Node::Apply(op, [a, b, _]) = graph.node(*kink) else { return None };
             let [drops_a, drops_b] = [a, b].map(|operand| op != Op::Abs && !graph.facts(operand).total);
-            let allowed = if op == Op::Min { Choice::new(drops_a, drops_b) } else { Choice::new(drops_b, drops_a) };
+            let allowed =
+                if op == Op::Min { Choice::new(drops_a, drops_b) } else { Choice::new(drops_b, drops_a) };
             Some((tape.code.switches.binary_search(kink).ok()?, allowed))
         };
         Self {
@@ -92,8 +98,8 @@ impl Local {
             restrained: blended.iter().filter_map(restraint).collect(),
             blended,
             jump: OnceLock::new(),
-switches: OnceLock::new(),
-ledger,
+            switches: OnceLock::new(),
+            ledger,
             tangles: Tangles::new(&program, dimension),
             values: Evaluator::new(tape),
             dimension,
@@ -148,17 +154,24 @@ ledger,
         self.hessian.get_or_init(|| {
             let (nodes, value) = (self.program().nodes.clone(), self.program().outputs[..1].to_vec());
             let jets = self.differentiated(&Program { nodes, checked: value.clone(), outputs: value }, true);
-self.evaluator(if self.blended.is_empty() { jets } else { without_impulses(&jets) })
-})
-}
+            self.evaluator(if self.blended.is_empty() { jets } else { without_impulses(&jets) })
+        })
+    }
 
     /// Bounds the sum of the jumps in its slope along a segment in the box, which the Hessian leaves out.
     pub(super) fn jump<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> f64 {
         if self.blended.is_empty() {
             return 0.0;
         }
-        let build = || Evaluator::new(Tape::from_program(total_jump(self.program(), &self.blended, D), D + 1));
-        memory.enclose(self.jump.get_or_init(build), &[&region.0[..], &[Interval::thin(2.0 * region.width())]].concat()).1[0].hi
+        let build =
+            || Evaluator::new(Tape::from_program(total_jump(self.program(), &self.blended, D), D + 1));
+        memory
+            .enclose(
+                self.jump.get_or_init(build),
+                &[&region.0[..], &[Interval::thin(2.0 * region.width())]].concat(),
+            )
+            .1[0]
+            .hi
     }
 
     /// The value and the gradient at a point.
@@ -196,7 +209,12 @@ self.evaluator(if self.blended.is_empty() { jets } else { without_impulses(&jets
         {
             return self.clone();
         }
-        let make = || (self.successor(store, prune(self.values.tape(), trace, |facts| facts.nearly_total)), trace.choices.len());
+        let make = || {
+            (
+                self.successor(store, prune(self.values.tape(), trace, |facts| facts.nearly_total)),
+                trace.choices.len(),
+            )
+        };
         self.narrowed.get_or_make(store, trace, make).unwrap_or_else(|| self.clone())
     }
 
@@ -206,7 +224,9 @@ self.evaluator(if self.blended.is_empty() { jets } else { without_impulses(&jets
             let value = &self.program().outputs[..1];
             (self.successor(store, Graph::adopt(self.program()).extract(value, &[])), 0)
         };
-        self.derived(store, &Derived::Unconstrained, make).and_then(|bare| Option::clone(&bare)).unwrap_or_else(|| self.clone())
+        self.derived(store, &Derived::Unconstrained, make)
+            .and_then(|bare| Option::clone(&bare))
+            .unwrap_or_else(|| self.clone())
     }
 
     /// The function of `program`, unless that is this one.

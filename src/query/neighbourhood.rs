@@ -215,7 +215,7 @@ impl<const D: usize> Tree<D> {
     pub(crate) fn neighbourhood(
         &self,
         cell: GridCell<D>,
-finest: f64,
+        finest: f64,
         function: Arc<Local>,
         mut absorption: impl FnMut(&Region<D>, &mut Memory) -> f64,
         memory: &mut Memory,
@@ -223,7 +223,8 @@ finest: f64,
         let (own, region) = (cell.region(&self.region, 0), cell.neighbourhood(&self.region));
         let cells = self.cells_in(&region, finest.max(0.5 * own.width()), memory);
         let clearance = cells.iter().map(|(cell, _)| cell.distance(own.centre())).reduce(f64::min)?;
-        let mut found = Neighbourhood { clearance, turning: [f64::INFINITY; 2], ..Neighbourhood::bare(function) };
+        let mut found =
+            Neighbourhood { clearance, turning: [f64::INFINITY; 2], ..Neighbourhood::bare(function) };
         let Some(pieces) =
             found.function.pieces(&region, &self.store, memory).filter(|pieces| pieces.len() <= 32)
         else {
@@ -235,8 +236,9 @@ finest: f64,
             let Some((sheet, slope)) = self.sheet(piece, cell, &cells, &mut absorption, memory) else {
                 continue;
             };
-            let turning = [sheet.convex, sheet.concave]
-                .map(|bound| if sheet.star.is_finite() { bound * own.width() / slope } else { f64::INFINITY });
+            let turning = [sheet.convex, sheet.concave].map(|bound| {
+                if sheet.star.is_finite() { bound * own.width() / slope } else { f64::INFINITY }
+            });
             found.turning = from_fn(|i| found.turning[i].max(turning[i]));
             found.is_creased |= sheet.jump > 0.25 * slope;
             sheets.push(sheet);
@@ -261,7 +263,8 @@ finest: f64,
         for (region, known) in cells {
             let slope = match known {
                 known if is_whole && known.is_finite() => Some(*known),
-                _ if piece.may_vanish(region, memory) => gradient_on_zeros(&piece, region, memory).map(|gradient| norm(gradient.map(Interval::magnitude))),
+                _ if piece.may_vanish(region, memory) => gradient_on_zeros(&piece, region, memory)
+                    .map(|gradient| norm(gradient.map(Interval::magnitude))),
                 _ => None,
             };
             if let Some(slope) = slope {
@@ -272,7 +275,7 @@ finest: f64,
         let nearest =
             held.iter().min_by(|a, b| a.distance(own.centre()).total_cmp(&b.distance(own.centre())))?;
         let bare = piece.without_constraints(&self.store);
-let (slope, bend) = shape_near(&bare, nearest, memory);
+        let (slope, bend) = shape_near(&bare, nearest, memory);
         let [concave, convex, lipschitz] = self.curvature(&bare, cell, memory);
         let jets = memory.enclose(piece.gradients(), &cell.neighbourhood(&self.region).0).1;
         let constraints = jets
@@ -283,7 +286,8 @@ let (slope, bend) = shape_near(&bare, nearest, memory);
         let star = (1.0 + 1e-9) * robin_constant::<D>(steepest, 0.5 * concave);
         let gap = nearest.distance(own.centre());
         let jump = bare.jump(&cell.neighbourhood(&self.region), memory);
-Some((Sheet { piece, gap, jump, concave, convex, flatness: 1.0 / lipschitz, star, bend, constraints },
+        Some((
+            Sheet { piece, gap, jump, concave, convex, flatness: 1.0 / lipschitz, star, bend, constraints },
             slope,
         ))
     }
@@ -408,7 +412,11 @@ impl Neighbourhood {
         // This box would just miss a plane.
         let first = (0.98 * value.abs() / gradient.iter().map(|slope| slope.abs()).sum::<f64>()).min(limit);
         let mut radii = [1.0, 0.75, 0.5, 0.25, 0.1, 0.02].into_iter().map(|part| part * first);
-        radii.find(|&radius| !memory.enclose(&self.function.values, &Region::around(x, radius).0).1[0].contains(0.0)).unwrap_or(0.0)
+        radii
+            .find(|&radius| {
+                !memory.enclose(&self.function.values, &Region::around(x, radius).0).1[0].contains(0.0)
+            })
+            .unwrap_or(0.0)
     }
 
     /// Safe radii at `x`, which is `offset` from the cell's centre, up to a `limit` that lies within the
@@ -434,8 +442,9 @@ impl Neighbourhood {
             }
             let outputs = memory.evaluate(sheet.piece.point_jet(), &x);
             let (value, gradient): (f64, Point<D>) = (outputs[0], from_fn(|i| outputs[1 + i]));
-            
-            let (depth, slope, bound) = (value.abs(), norm(gradient), if value < 0.0 { sheet.convex } else { sheet.concave });
+
+            let (depth, slope, bound) =
+                (value.abs(), norm(gradient), if value < 0.0 { sheet.convex } else { sheet.concave });
             let to_zero = positive_root(0.5 * bound, slope + sheet.jump, depth).max(depth * sheet.flatness);
             let to_side = outputs[1 + D..]
                 .iter()

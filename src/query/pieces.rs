@@ -42,7 +42,8 @@ pub(super) fn splits(op: Op) -> bool {
 
 impl Switches {
     pub(super) fn new(program: &Program, blended: &[Id], dimension: usize) -> Self {
-        let mut switches = Self { hard_count: 0, hard: None, soft: None, is_redundant: false, sides: Cache::default() };
+        let mut switches =
+            Self { hard_count: 0, hard: None, soft: None, is_redundant: false, sides: Cache::default() };
         if program.outputs.len() > 1 || program.ops().any(splits) {
             switches.classify(program, blended, dimension);
         }
@@ -67,7 +68,7 @@ impl Switches {
         for (id, node) in (0..).map(Id).zip(&program.nodes) {
             let within = node.operands().iter().filter_map(|operand| ramps[operand.index()]).min();
             match (*node, within) {
-_ if blended.binary_search(&id).is_ok() => is_smooth[id.index()] = false,
+                _ if blended.binary_search(&id).is_ok() => is_smooth[id.index()] = false,
                 (Node::Apply(op, operands), _) if splits(op) && !is_smooth[id.index()] => {
                     self.hard = self.hard.or(Some(id));
                     hard.insert(switch(&mut graph, op, operands.map(|operand| copies[operand.index()])).0);
@@ -109,7 +110,10 @@ fn implied_side(graph: &mut Graph, constraints: &[Id], switch: Id) -> Option<boo
     let signed: Vec<_> = constraints.iter().map(|&constraint| graph.switch(constraint, zero)).collect();
     // `s ≤ 0` orders two pairs if `s` is a difference.
     let pairs = |s: Id| [(s, zero)].into_iter().chain(graph.operands_of(Op::Sub, s).map(|[a, b, _]| (a, b)));
-    let order: Vec<_> = signed.into_iter().flat_map(|(s, negated)| pairs(s).map(move |(a, b)| if negated { (b, a) } else { (a, b) })).collect();
+    let order: Vec<_> = signed
+        .into_iter()
+        .flat_map(|(s, negated)| pairs(s).map(move |(a, b)| if negated { (b, a) } else { (a, b) }))
+        .collect();
     let is_at_most = |low: Id, high: Id| {
         let mut above = vec![low];
         while let Some(&(_, next)) = order.iter().find(|(a, b)| above.contains(a) && !above.contains(b)) {
@@ -117,7 +121,8 @@ fn implied_side(graph: &mut Graph, constraints: &[Id], switch: Id) -> Option<boo
         }
         above.contains(&high)
     };
-    pairs(switch).find_map(|(a, b)| if is_at_most(a, b) { Some(true) } else { is_at_most(b, a).then_some(false) })
+    pairs(switch)
+        .find_map(|(a, b)| if is_at_most(a, b) { Some(true) } else { is_at_most(b, a).then_some(false) })
 }
 
 /// The program on each side of the switch at `node`. There is one side if a constraint has chosen already.

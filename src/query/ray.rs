@@ -171,7 +171,8 @@ impl<const D: usize> Searcher<'_, D> {
         let Some(first) = clip(&start) else { return Continue(()) };
         // A hit on the face between two cells, or on a crease, is found twice; a graze is found many times.
         let mut reported_to = f64::NEG_INFINITY;
-let fineness = Tolerance { finest: resolution(line.origin).max(1e-12 * tolerance), coarsest: tolerance };
+        let fineness =
+            Tolerance { finest: resolution(line.origin).max(1e-12 * tolerance), coarsest: tolerance };
         solve(first, |(span, cell), pending| {
             let mut hits = Hits::new();
             let is_last = cell.region.width() <= tolerance || cell.region.is_indivisible();
@@ -194,7 +195,11 @@ let fineness = Tolerance { finest: resolution(line.origin).max(1e-12 * tolerance
                 .into_iter()
                 .filter(|hit| outcome.break_value().is_none_or(|reached| hit.distance.lo <= reached))
             {
-                let gap = if hit.proven { 4.0 * SLACK * hit.distance.hi } else { 4.0 * fineness.at(hit.distance.lo) };
+                let gap = if hit.proven {
+                    4.0 * SLACK * hit.distance.hi
+                } else {
+                    4.0 * fineness.at(hit.distance.lo)
+                };
                 let is_new = hit.distance.lo > reported_to + gap;
                 reported_to = reported_to.max(hit.distance.hi);
                 if is_new {

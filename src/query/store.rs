@@ -22,7 +22,9 @@ impl Ledger {
     /// can hold on to something that was refused.
     pub(super) fn admit(&self, bytes: usize) -> bool {
         let book = |used: usize| (used < self.cap).then(|| used.saturating_add(bytes).min(self.cap));
-        self.used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, book).is_ok_and(|used| bytes < self.cap - used)
+        self.used
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, book)
+            .is_ok_and(|used| bytes < self.cap - used)
     }
 }
 
@@ -36,12 +38,16 @@ pub(crate) struct Store {
 
 impl Store {
     pub(crate) fn new(cap: usize) -> Self {
-        Self { ledger: Arc::new(Ledger { cap, used: AtomicUsize::new(0) }), is_for_walks: false, functions: Cache::default() }
-}
+        Self {
+            ledger: Arc::new(Ledger { cap, used: AtomicUsize::new(0) }),
+            is_for_walks: false,
+            functions: Cache::default(),
+        }
+    }
 
-pub(crate) fn for_walks(cap: usize) -> Self {
-Self { is_for_walks: true, ..Self::new(cap) }
-}
+    pub(crate) fn for_walks(cap: usize) -> Self {
+        Self { is_for_walks: true, ..Self::new(cap) }
+    }
 
     pub(crate) fn bytes(&self) -> usize {
         self.ledger.used.load(Ordering::Relaxed)
@@ -57,7 +63,7 @@ Self { is_for_walks: true, ..Self::new(cap) }
         let program = Arc::new(program);
         self.functions.get_or_make(self, &program, || {
             let blended = if self.is_for_walks { blended_kinks(&program) } else { Vec::new() };
-let function = Local::new(program.clone(), blended, dimension, self.ledger.clone());
+            let function = Local::new(program.clone(), blended, dimension, self.ledger.clone());
             let bytes = size_of::<Local>() + function.values.tape().bytes();
             (Arc::new(function), bytes)
         })

@@ -45,7 +45,8 @@ struct Shape {
 impl<const D: usize> Cell<D> {
     fn new(region: Region<D>, outer: &Arc<Local>, store: &Store, memory: &mut Memory) -> Option<Arc<Self>> {
         let function = outer.specialized(&region, store, memory)?;
-        let may_jump = !memory.trace.status.is_continuous() && function.program().ops().any(|op| matches!(op, Op::Select | Op::Sign));
+        let may_jump = !memory.trace.status.is_continuous()
+            && function.program().ops().any(|op| matches!(op, Op::Select | Op::Sign));
         let gradient = if function.switch_count <= MOST_SWITCHES_TO_DERIVE {
             gradient_on_zeros(&function, &region, memory)?
         } else {
@@ -61,7 +62,9 @@ impl<const D: usize> Cell<D> {
             });
         }
         // Across a jump the function may hold zero although no piece does.
-        let is_empty = may_jump && !cell.function.is_crowded() && cell.shape(store, memory).is_some_and(|shape| shape.pieces.is_empty());
+        let is_empty = may_jump
+            && !cell.function.is_crowded()
+            && cell.shape(store, memory).is_some_and(|shape| shape.pieces.is_empty());
         (!is_empty).then(|| Arc::new(cell))
     }
 

@@ -106,7 +106,16 @@ impl<const D: usize> Atlas<D> {
         let trees: Vec<_> = boundaries.iter().map(tree).collect();
         let functions = trees.iter().map(|tree| Some(tree.function.clone())).collect();
         let density = f64::from(1 << Self::LAST_LEVEL) / region.width();
-        Self { region, trees, least_mu, store, density, finest: 1.0 / density, functions, root: OnceLock::new() }
+        Self {
+            region,
+            trees,
+            least_mu,
+            store,
+            density,
+            finest: 1.0 / density,
+            functions,
+            root: OnceLock::new(),
+        }
     }
 
     /// The leaf that holds `x`, unless that is beyond the atlas.
@@ -187,7 +196,9 @@ impl<const D: usize> Atlas<D> {
                 .clone()
                 .and_then(|function| self.near(index, &boundaries[index], cell, function, memory));
             match found {
-                Some(found) if may_split && found.is_too_coarse(most_turning::<D>(level), may_thin_out) => return split(functions),
+                Some(found) if may_split && found.is_too_coarse(most_turning::<D>(level), may_thin_out) => {
+                    return split(functions);
+                }
                 Some(found) => near.push(found),
                 None => functions[index] = None,
             }
@@ -220,13 +231,17 @@ impl<const D: usize> Atlas<D> {
                 .filter(|patch| patch.condition == Condition::Robin)
                 .fold(self.least_mu, |most, patch| most.max(patch.most_mu(region, memory)))
         };
-        
+
         let absorbs = each().any(|patch| patch.condition == Condition::Dirichlet);
         // Surface that no patch covers must be hit, so that it is reported.
         let reflects = each().any(|patch| patch.condition != Condition::Dirichlet)
             || patches.last().is_none_or(|last| last.1.is_finite());
         // An empty ball is all that a Dirichlet boundary needs, and that takes no pieces.
-        let bounds = if !reflects && function.is_crowded() { Neighbourhood::bare(function) } else { self.trees[index].neighbourhood(cell, self.finest, function, absorption, memory)? };
+        let bounds = if !reflects && function.is_crowded() {
+            Neighbourhood::bare(function)
+        } else {
+            self.trees[index].neighbourhood(cell, self.finest, function, absorption, memory)?
+        };
         Some(Near { boundary: index, bounds, patches, absorbs, reflects })
     }
 }

@@ -197,9 +197,15 @@ impl<const D: usize> Domain<D> for Explorer<'_, D> {
                 return Ok(Outlook::Touching(contact));
             }
             // Where nothing useful can be proven of a wall, a walk would hardly ever reach it.
-            let floor = if near.reflects && near.bounds.is_rough() { reach.min(ROUGH_STEP * self.problem.size) } else { 0.0 };
-            (empty, star) =
-                (empty.min(seen.empty), star.min(seen.star.max(floor)).min(to_held).min(to_edge.max(seen.empty)));
+            let floor = if near.reflects && near.bounds.is_rough() {
+                reach.min(ROUGH_STEP * self.problem.size)
+            } else {
+                0.0
+            };
+            (empty, star) = (
+                empty.min(seen.empty),
+                star.min(seen.star.max(floor)).min(to_held).min(to_edge.max(seen.empty)),
+            );
             self.exposed.push((index, seen.empty));
         }
         (self.leaf, self.sees_far) = (Some(leaf), false);
@@ -269,7 +275,9 @@ mod tests {
 
     /// A wall inside the unit ball.
     fn check<const D: usize>(wall: &str, side: &str, mu: &str) {
-        let entry = |surface: &str, side: &str, rest: &str| format!("[[boundary]]\nsurface = '{surface}'\nside = '{side}'\nvalue = 0\n{rest}\n");
+        let entry = |surface: &str, side: &str, rest: &str| {
+            format!("[[boundary]]\nsurface = '{surface}'\nside = '{side}'\nvalue = 0\n{rest}\n")
+        };
         let text = format!("dimension = {D}\n")
             + &entry("length(p) - 1", "inside", "condition = 'dirichlet'")
             + &entry(wall, side, &format!("condition = 'robin'\nmu = '{mu}'"));
@@ -288,7 +296,8 @@ mod tests {
             let start = [(); D].map(|()| rng.random_range(-1.0..1.0));
             let (foot, gradient) = problem.boundaries[1].function.project(start, 0.2, 10, memory);
             let x = along(foot, gradient, -10_f64.powf(rng.random_range(-2.5..-0.5)) / norm(gradient));
-            if let (Ok(Place::Inside), Ok(Outlook::Clear { empty, star })) = (problem.locate(x, memory), fast.look(x, None, 0.0))
+            if let (Ok(Place::Inside), Ok(Outlook::Clear { empty, star })) =
+                (problem.locate(x, memory), fast.look(x, None, 0.0))
                 && star > ROUGH_STEP * problem.size
             {
                 let limit = exact.exact_radius(x, 0.1 * star).unwrap();

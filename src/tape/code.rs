@@ -145,6 +145,8 @@ fn cheapest_form(graph: &Graph, op: Op, operands @ [a, b, _]: [Id; 3]) -> (Op, [
     let is_positive_literal = |id| graph.literal_value(id).is_some_and(|value| value > 0.0);
     let (left, right) = (graph.facts(a), graph.facts(b));
     match op {
+        Op::Square if left.nonnegative => (Op::SquareNonnegative, operands),
+        Op::Sqrt if left.nonnegative => (Op::SqrtNonnegative, operands),
         Op::Mul if is_positive_literal(b) => (Op::MulByLiteral, operands),
         Op::Mul if is_positive_literal(a) => (Op::MulByLiteral, [b, a, b]),
         Op::Mul if left.nonnegative && right.nonnegative => (Op::MulNonnegatives, operands),

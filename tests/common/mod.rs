@@ -25,26 +25,76 @@ pub(crate) fn tape(text: &str) -> Tape {
 }
 
 pub(crate) const UNARY: &[&str] = &[
-    "sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh",
-    "tanh", "asinh", "acosh", "atanh", "abs", "sign", "floor", "ceil", "fract",
+    "sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh",
+    "cosh", "tanh", "asinh", "acosh", "atanh", "abs", "sign", "floor", "ceil", "fract",
 ];
 
 /// Shapes of expression, with `A`, `B` and `C` for smaller ones.
 pub(crate) const SMOOTH: &[&str] = &[
-    "(A + B)", "(A - B)", "(A*B)", "(A/(1.5 + B^2))", "sin(A)", "cos(2*A)", "exp(-A^2)", "sqrt(0.5 + A^2 + 2*B^2)",
-    "log(2 + A^2)", "atan(A)", "tanh(A)", "(A^3)", "log(exp(A) + exp(B) + exp(C))", "atan2(A, 2 + B^2)", "asinh(A)",
-    "((2 + A^2)^sin(B))", "cbrt(1 + A^2)", "asin(0.9*sin(A))", "acos(0.9*cos(A))", "atanh(0.5*sin(A))", "acosh(2 + A^2)",
-    "tan(sin(A))", "sinh(sin(A))", "cosh(cos(A))", "log10(1 + A^2)", "hypot(A, 1 + B^2)", "(-3*A)",
+    "(A + B)",
+    "(A - B)",
+    "(A*B)",
+    "(A/(1.5 + B^2))",
+    "sin(A)",
+    "cos(2*A)",
+    "exp(-A^2)",
+    "sqrt(0.5 + A^2 + 2*B^2)",
+    "log(2 + A^2)",
+    "atan(A)",
+    "tanh(A)",
+    "(A^3)",
+    "log(exp(A) + exp(B) + exp(C))",
+    "atan2(A, 2 + B^2)",
+    "asinh(A)",
+    "((2 + A^2)^sin(B))",
+    "cbrt(1 + A^2)",
+    "asin(0.9*sin(A))",
+    "acos(0.9*cos(A))",
+    "atanh(0.5*sin(A))",
+    "acosh(2 + A^2)",
+    "tan(sin(A))",
+    "sinh(sin(A))",
+    "cosh(cos(A))",
+    "log10(1 + A^2)",
+    "hypot(A, 1 + B^2)",
+    "(-3*A)",
 ];
-pub(crate) const KINKED: &[&str] = &["min(A, B)", "max(A, B)", "abs(A)", "(A + B)", "(A*B)", "sin(A)", "(max(A, 0)^2)", "hypot(A, B)", "(-A)"];
+pub(crate) const KINKED: &[&str] = &[
+    "min(A, B)",
+    "max(A, B)",
+    "abs(A)",
+    "(A + B)",
+    "(A*B)",
+    "sin(A)",
+    "(max(A, 0)^2)",
+    "hypot(A, B)",
+    "(-A)",
+];
 pub(crate) const WILD: &[&str] = &[
-    "F(A)", "F(A)", "F(A)", "(A/B)", "(A^B)", "(A^-3)", "(A^4)", "(A^1.5)", "mod(A, B)", "atan2(A, B)", "(A < B ? C : A)",
-    "(A >= 0 and not B > C ? B : C)", "min(A, B)", "max(A, B)", "(A*B)", "(A + B)", "(A - B)", "hypot(A, B)",
+    "F(A)",
+    "F(A)",
+    "F(A)",
+    "(A/B)",
+    "(A^B)",
+    "(A^-3)",
+    "(A^4)",
+    "(A^1.5)",
+    "mod(A, B)",
+    "atan2(A, B)",
+    "(A < B ? C : A)",
+    "(A >= 0 and not B > C ? B : C)",
+    "min(A, B)",
+    "max(A, B)",
+    "(A*B)",
+    "(A + B)",
+    "(A - B)",
+    "hypot(A, B)",
 ];
 
 pub(crate) fn formula(rng: &mut Rng, shapes: &[&str], depth: u32) -> String {
     if depth == 0 {
-        return pick(rng, &["x", "y", "z", "x", "y", "(x - 0.3)", "(y + 0.7)", "(z - x)", "0.6", "2", "pi"]).into();
+        return pick(rng, &["x", "y", "z", "x", "y", "(x - 0.3)", "(y + 0.7)", "(z - x)", "0.6", "2", "pi"])
+            .into();
     }
     pick(rng, shapes)
         .chars()
@@ -69,7 +119,8 @@ pub(crate) fn ordinary_box(rng: &mut Rng) -> [Interval; 3] {
 
 /// A box whose ends may be zero, tiny, huge or infinite.
 pub(crate) fn awkward_box(rng: &mut Rng) -> [Interval; 3] {
-    const ENDS: &[f64] = &[0.0, 5e-324, 1e-310, 1e-160, 1e-9, 0.5, 1.0, 2.0, 709.9, 1e15, 1e160, f64::MAX, f64::INFINITY];
+    const ENDS: &[f64] =
+        &[0.0, 5e-324, 1e-310, 1e-160, 1e-9, 0.5, 1.0, 2.0, 709.9, 1e15, 1e160, f64::MAX, f64::INFINITY];
     [(); 3].map(|()| {
         let [a, b] = [(); 2].map(|()| pick(rng, ENDS) * pick(rng, &[-1.0, 1.0]));
         Interval::new(a.min(b), a.max(b)).unwrap_or(Interval::ENTIRE)
@@ -84,25 +135,35 @@ pub(crate) fn point_in(rng: &mut Rng, sides: &[Interval; 3]) -> [f64; 3] {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Engine {
     Single(Backend),
-    Batch(Simd),
+    Batch(Backend, Simd),
 }
 
 impl Engine {
     pub(crate) fn all() -> impl Iterator<Item = Self> {
-        let backends = [Backend::Interpreter, Backend::Jit, Backend::Inari].into_iter().filter(|backend| backend.is_available());
-        backends.map(Self::Single).chain([Simd::Portable, Simd::Avx2, Simd::Avx512].map(Self::Batch))
+        let backends = [Backend::Interpreter, Backend::Jit, Backend::Inari]
+            .into_iter()
+            .filter(|backend| backend.is_available());
+        backends
+            .map(Self::Single)
+            .chain([Simd::Portable, Simd::Avx2].map(|simd| Self::Batch(Backend::Interpreter, simd)))
+            .chain(Backend::Jit.is_available().then_some(Self::Batch(Backend::Jit, Simd::Portable)))
     }
 
     fn prepare(self, tape: &Tape) -> (Evaluator, Scratch) {
         match self {
-            Self::Single(backend) => (Evaluator::with_backend(tape.clone(), backend).unwrap(), Scratch::default()),
-            Self::Batch(simd) => (Evaluator::new(tape.clone()), Scratch::with_simd(simd)),
+            Self::Single(backend) => {
+                (Evaluator::with_backend(tape.clone(), backend).unwrap(), Scratch::default())
+            }
+            Self::Batch(backend, simd) => {
+                (Evaluator::with_backend(tape.clone(), backend).unwrap(), Scratch::with_simd(simd))
+            }
         }
     }
 
     pub(crate) fn points(self, tape: &Tape, points: &[[f64; 3]]) -> Vec<Vec<f64>> {
-        let ((evaluator, mut scratch), mut outputs) = (self.prepare(tape), vec![0.0; points.len() * tape.outputs()]);
-        if let Self::Batch(_) = self {
+        let ((evaluator, mut scratch), mut outputs) =
+            (self.prepare(tape), vec![0.0; points.len() * tape.outputs()]);
+        if let Self::Batch(..) = self {
             evaluator.points(points.as_flattened(), &mut outputs, &mut scratch).unwrap();
         } else {
             for (point, outputs) in points.iter().zip(outputs.chunks_mut(tape.outputs())) {
@@ -113,14 +174,17 @@ impl Engine {
     }
 
     pub(crate) fn traces(self, tape: &Tape, boxes: &[[Interval; 3]]) -> Vec<(isowalk::Trace, Vec<Interval>)> {
-        let ((evaluator, mut scratch), mut outputs) = (self.prepare(tape), vec![Interval::ZERO; boxes.len() * tape.outputs()]);
+        let ((evaluator, mut scratch), mut outputs) =
+            (self.prepare(tape), vec![Interval::ZERO; boxes.len() * tape.outputs()]);
         let mut traces = vec![isowalk::Trace::default(); boxes.len()];
-        if let Self::Batch(_) = self {
+        if let Self::Batch(..) = self {
             let mut batch = Traces::default();
             evaluator.intervals(boxes.as_flattened(), &mut outputs, &mut batch, &mut scratch).unwrap();
             traces = (0..boxes.len()).map(|index| batch.get(index).unwrap()).collect();
         } else {
-            for ((sides, outputs), trace) in boxes.iter().zip(outputs.chunks_mut(tape.outputs())).zip(&mut traces) {
+            for ((sides, outputs), trace) in
+                boxes.iter().zip(outputs.chunks_mut(tape.outputs())).zip(&mut traces)
+            {
                 evaluator.trace(sides, outputs, trace, &mut scratch).unwrap();
             }
         }

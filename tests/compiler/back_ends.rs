@@ -15,7 +15,10 @@ fn sides(x: (f64, f64), y: (f64, f64)) -> [Interval; 3] {
 
 fn assert_tight(got: Interval, (lo, hi): (f64, f64), context: impl std::fmt::Debug) {
     let near = |a: f64, b: f64| a == b || (a - b).abs() <= 1e-13 * (1.0 + b.abs());
-    assert!(got.lo() <= lo && hi <= got.hi() && near(got.lo(), lo) && near(got.hi(), hi), "{context:?}: {got}, not [{lo}, {hi}]");
+    assert!(
+        got.lo() <= lo && hi <= got.hi() && near(got.lo(), lo) && near(got.hi(), hi),
+        "{context:?}: {got}, not [{lo}, {hi}]"
+    );
 }
 
 #[test]
@@ -57,10 +60,23 @@ fn enclosures_and_statuses() {
 
 #[test]
 fn simplifying_keeps_the_domain() {
-    for text in ["0*log(x)", "sqrt(x)^2", "sqrt(x) - sqrt(x)", "log(x)^0", "min(sqrt(x), -5)", "(x + 1)/(x + 1)", "1/0", "sign(log(x))"] {
+    for text in [
+        "0*log(x)",
+        "sqrt(x)^2",
+        "sqrt(x) - sqrt(x)",
+        "log(x)^0",
+        "min(sqrt(x), -5)",
+        "(x + 1)/(x + 1)",
+        "1/0",
+        "sign(log(x))",
+    ] {
         for engine in Engine::all() {
             assert!(engine.points(&tape(text), &[[-1.0; 3]])[0][0].is_nan(), "{engine:?} {text}");
-            assert_eq!(engine.boxes(&tape(text), &[sides((-1.0, -1.0), (0.0, 0.0))])[0].0, Empty, "{engine:?} {text}");
+            assert_eq!(
+                engine.boxes(&tape(text), &[sides((-1.0, -1.0), (0.0, 0.0))])[0].0,
+                Empty,
+                "{engine:?} {text}"
+            );
         }
     }
 }
@@ -79,10 +95,12 @@ fn derivatives_across_kinks_and_jumps() {
     ];
     for engine in Engine::all() {
         for (text, x, output, wanted) in cases {
-            let outputs = engine.boxes(&tape(text).hessian(&[0]).unwrap(), &[sides(x, (0.0, 0.0))]).remove(0).1;
+            let outputs =
+                engine.boxes(&tape(text).hessian(&[0]).unwrap(), &[sides(x, (0.0, 0.0))]).remove(0).1;
             assert_tight(outputs[output], wanted, (engine, text));
         }
-        let inside_box = engine.points(&tape("box(p, vec3(1, 2, 3))").hessian(&[0, 1]).unwrap(), &[[0.5, 0.0, 0.0]]);
+        let inside_box =
+            engine.points(&tape("box(p, vec3(1, 2, 3))").hessian(&[0, 1]).unwrap(), &[[0.5, 0.0, 0.0]]);
         assert_eq!(inside_box[0], [-0.5, 1.0, 0.0, 0.0, 0.0, 0.0], "{engine:?}");
     }
 }
@@ -100,7 +118,11 @@ fn a_branch_that_may_be_undefined_is_not_pruned() {
 #[test]
 fn long_tapes_keep_their_values_across_parts_and_calls() {
     let terms: Vec<_> = (1..700).map(|i| format!("sin(x + {i})")).collect();
-    let long = tape(&format!("({}) - ({})", terms.join(" + "), terms.iter().rev().cloned().collect::<Vec<_>>().join(" + ")));
+    let long = tape(&format!(
+        "({}) - ({})",
+        terms.join(" + "),
+        terms.iter().rev().cloned().collect::<Vec<_>>().join(" + ")
+    ));
     for engine in Engine::all() {
         assert!(engine.points(&long, &[[0.3; 3]])[0][0].abs() < 1e-12);
         let value = engine.boxes(&long, &[sides((0.3, 0.3), (0.0, 0.0))])[0].1[0];
@@ -110,8 +132,11 @@ fn long_tapes_keep_their_values_across_parts_and_calls() {
 
 #[test]
 fn warming_up_changes_no_result_and_leaves_the_rounding_mode_alone() {
-    let (evaluator, mut scratch, mut value) = (Evaluator::new(tape("sin(x)/3 + y")), Scratch::default(), [Interval::ZERO]);
-    let mut run = || evaluator.interval(&sides((0.1, 0.2), (0.7, 0.9)), &mut value, &mut scratch).map(|_| value).unwrap();
+    let (evaluator, mut scratch, mut value) =
+        (Evaluator::new(tape("sin(x)/3 + y")), Scratch::default(), [Interval::ZERO]);
+    let mut run = || {
+        evaluator.interval(&sides((0.1, 0.2), (0.7, 0.9)), &mut value, &mut scratch).map(|_| value).unwrap()
+    };
     let cold = run();
     assert!((0..3000).all(|_| run() == cold));
     assert_eq!(std::hint::black_box(1.0) + std::hint::black_box(1e-30), 1.0);

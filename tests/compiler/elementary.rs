@@ -33,11 +33,16 @@ const FUNCTIONS: &[(&str, Exact, f64, f64)] = &[
 
 /// The library mishandles subnormal floats, so they are scaled on their way in.
 fn big(x: f64) -> BigFloat {
-    if x.is_subnormal() { big(x * 2_f64.powi(100)).mul(&big(2_f64.powi(-100)), BITS, NEAREST) } else { BigFloat::from_f64(x, BITS) }
+    if x.is_subnormal() {
+        big(x * 2_f64.powi(100)).mul(&big(2_f64.powi(-100)), BITS, NEAREST)
+    } else {
+        BigFloat::from_f64(x, BITS)
+    }
 }
 
 fn holds(enclosure: Interval, exact: &BigFloat) -> bool {
-    (enclosure.lo() == f64::NEG_INFINITY || big(enclosure.lo()) <= *exact) && (enclosure.hi() == f64::INFINITY || *exact <= big(enclosure.hi()))
+    (enclosure.lo() == f64::NEG_INFINITY || big(enclosure.lo()) <= *exact)
+        && (enclosure.hi() == f64::INFINITY || *exact <= big(enclosure.hi()))
 }
 
 fn argument(rng: &mut Rng, name: &str, largest: f64) -> f64 {
@@ -46,7 +51,12 @@ fn argument(rng: &mut Rng, name: &str, largest: f64) -> f64 {
         1 => largest * 10_f64.powf(-rng.random_range(0.0..largest.log10() + 12.0)),
         2 => 1.0 - 10_f64.powf(-rng.random_range(0.0..15.0)),
         // Where a range reduction changes its multiple.
-        _ => f64::from(rng.random_range(1..40)) * pick(rng, &[std::f64::consts::FRAC_PI_4, std::f64::consts::LN_2 / 2.0]) * (1.0 + rng.random_range(-1e-6..1e-6)) % largest,
+        _ => {
+            f64::from(rng.random_range(1..40))
+                * pick(rng, &[std::f64::consts::FRAC_PI_4, std::f64::consts::LN_2 / 2.0])
+                * (1.0 + rng.random_range(-1e-6..1e-6))
+                % largest
+        }
     };
     match name {
         "acosh" => 1.0 + size,
@@ -62,12 +72,24 @@ fn enclosures_hold_the_exact_value_within_their_bounds() {
         let tape = tape(&format!("{name}(x)"));
         for _ in 0..400 {
             let x = argument(rng, name, largest);
-            let (exact, enclosure) = (exact(&big(x), BITS, NEAREST, constants), INTERPRETER.boxes(&tape, &[[interval(x, x); 3]])[0].1[0]);
+            let (exact, enclosure) = (
+                exact(&big(x), BITS, NEAREST, constants),
+                INTERPRETER.boxes(&tape, &[[interval(x, x); 3]])[0].1[0],
+            );
             assert!(holds(enclosure, &exact), "{name}({x:e}): {enclosure}");
             let unit = f64::EPSILON * enclosure.magnitude();
-            assert!(enclosure.width() <= widest * unit + if largest == 1e3 { 1e-20 * (1.0 + enclosure.magnitude().powi(2)) } else { 0.0 }, "{name}({x:e}): {}", enclosure.width() / unit);
+            assert!(
+                enclosure.width()
+                    <= widest * unit
+                        + if largest == 1e3 { 1e-20 * (1.0 + enclosure.magnitude().powi(2)) } else { 0.0 },
+                "{name}({x:e}): {}",
+                enclosure.width() / unit
+            );
             let value = INTERPRETER.points(&tape, &[[x; 3]])[0][0];
-            assert!(holds(interval(value - 2.5 * unit, value + 2.5 * unit), &exact), "{name}({x:e}): {value:e}");
+            assert!(
+                holds(interval(value - 2.5 * unit, value + 2.5 * unit), &exact),
+                "{name}({x:e}): {value:e}"
+            );
         }
     }
 }
@@ -87,7 +109,10 @@ fn huge_and_tiny_arguments_are_sound() {
         for &x in arguments {
             for engine in Engine::all() {
                 let enclosure = engine.boxes(&tape(&format!("{name}(x)")), &[[interval(x, x); 3]])[0].1[0];
-                assert!(holds(enclosure, &exact(&big(x), BITS, NEAREST, constants)), "{engine:?} {name}({x:e}): {enclosure}");
+                assert!(
+                    holds(enclosure, &exact(&big(x), BITS, NEAREST, constants)),
+                    "{engine:?} {name}({x:e}): {enclosure}"
+                );
             }
         }
     }
@@ -96,15 +121,38 @@ fn huge_and_tiny_arguments_are_sound() {
 #[test]
 fn an_interval_holds_the_values_within_it() {
     let rng = &mut rng(10);
-    for text in UNARY.iter().map(|name| format!("{name}(x)")).chain(["atan2(y, x)", "x^y", "hypot(x, y)", "mod(x, y)"].map(String::from)) {
-        let boxes: Vec<_> = (0..400).map(|i| if i % 2 == 0 { awkward_box(rng) } else { ordinary_box(rng).map(|side| side + side + side) }).collect();
+    for text in UNARY
+        .iter()
+        .map(|name| format!("{name}(x)"))
+        .chain(["atan2(y, x)", "x^y", "hypot(x, y)", "mod(x, y)"].map(String::from))
+    {
+        let boxes: Vec<_> =
+            (0..400)
+                .map(|i| {
+                    if i % 2 == 0 {
+                        awkward_box(rng)
+                    } else {
+                        ordinary_box(rng).map(|side| side + side + side)
+                    }
+                })
+                .collect();
         for (sides, (status, outputs)) in boxes.iter().zip(INTERPRETER.boxes(&tape(&text), &boxes)) {
-            let corners: [[f64; 3]; 4] = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(i, j)| [[sides[0].lo(), sides[0].hi()][i], [sides[1].lo(), sides[1].hi()][j], 0.0]);
-            let points: Vec<_> = corners.into_iter().chain([(); 6].map(|()| point_in(rng, sides))).filter(|x| x.iter().all(|x| x.is_finite())).collect();
+            let corners: [[f64; 3]; 4] = [(0, 0), (0, 1), (1, 0), (1, 1)]
+                .map(|(i, j)| [[sides[0].lo(), sides[0].hi()][i], [sides[1].lo(), sides[1].hi()][j], 0.0]);
+            let points: Vec<_> = corners
+                .into_iter()
+                .chain([(); 6].map(|()| point_in(rng, sides)))
+                .filter(|x| x.iter().all(|x| x.is_finite()))
+                .collect();
             for value in INTERPRETER.points(&tape(&text), &points).concat() {
                 let slack = 2.0 * f64::EPSILON * value.abs();
-                let is_held = Interval::new(value - slack, value + slack).is_none_or(|value| value.intersection(outputs[0]).is_some());
-                assert!(if value.is_nan() { !status.is_defined() } else { is_held }, "{text} on {sides:?}: {} misses {value:e}", outputs[0]);
+                let is_held = Interval::new(value - slack, value + slack)
+                    .is_none_or(|value| value.intersection(outputs[0]).is_some());
+                assert!(
+                    if value.is_nan() { !status.is_defined() } else { is_held },
+                    "{text} on {sides:?}: {} misses {value:e}",
+                    outputs[0]
+                );
             }
         }
     }

@@ -36,7 +36,10 @@ fn formulas_mean_what_the_manual_says() {
         ("x > y", 1.0),
         ("0 < x < y and not z < 0 ? 1 : 2", 1.0),
         ("x < 1 || y >= 3 ? 1 : z <= 3 ? 2 : 3", 2.0),
-        ("mod(-x, z) + fract(-0.25) + ceil(0.5) + clamp(z, 0, 1) + mix(2, 4, 0.5) + smoothstep(0, 2, x)", 8.25),
+        (
+            "mod(-x, z) + fract(-0.25) + ceil(0.5) + clamp(z, 0, 1) + mix(2, 4, 0.5) + smoothstep(0, 2, x)",
+            8.25,
+        ),
         ("max(x, y, z) + min(p) + log10(1000)", 7.0),
         ("dot(cross(p, vec3(0, 0, 1)), normalize(vec3(0, 2, 0))) + length(p.xx*vec2(3, 4))", 4.0),
         ("box(p, vec3(4, 4, 4)) + sphere(p - p.xyz, 1) + cylinder(p, 9, 1)", 0.0),
@@ -96,7 +99,9 @@ fn parameters_are_set_at_run_time_and_can_be_differentiated_for() {
 
 #[test]
 fn fidget_tapes_are_read() {
-    let formula = Parser::default().parse_vm("# a disk\n_0 var-x\n_1 square _0\nr const 0.25\n_2 sub _1 r\r\n").unwrap();
+    let formula = Parser::default()
+        .parse_vm("# a disk\n_0 var-x\n_1 square _0\nr const 0.25\n_2 sub _1 r\r\n")
+        .unwrap();
     assert_eq!(formula.to_string(), "x^2 - 0.25");
     let error = Parser::default().parse_vm("_0 var-x\n_1 add _0 _7").unwrap_err();
     assert!(error.to_string().contains("line 2") && error.message().contains("_7"));
@@ -107,10 +112,18 @@ fn deep_and_long_formulas_fit_a_small_stack() {
     let work = || {
         let nested = format!("{}x{}", "abs(-(".repeat(1500), "))".repeat(1500));
         let calls: String = (1..3000).map(|i| format!("f{i}(a) = f{}(a) + 1\n", i - 1)).collect();
-        for (text, wanted) in [(nested, 1.0), ("x + ".repeat(50_000) + "x", 50_001.0), ("-".repeat(20_000) + "x", 1.0), (format!("f0(a) = a\n{calls}f2999(x)"), 3000.0)] {
+        for (text, wanted) in [
+            (nested, 1.0),
+            ("x + ".repeat(50_000) + "x", 50_001.0),
+            ("-".repeat(20_000) + "x", 1.0),
+            (format!("f0(a) = a\n{calls}f2999(x)"), 3000.0),
+        ] {
             let formula = Formula::parse(&text).unwrap();
             assert_eq!(value(&formula.to_string()).unwrap(), wanted);
-            assert_eq!(value(&formula.derivative("x").to_string()).unwrap(), if wanted == 3000.0 { 1.0 } else { wanted });
+            assert_eq!(
+                value(&formula.derivative("x").to_string()).unwrap(),
+                if wanted == 3000.0 { 1.0 } else { wanted }
+            );
         }
     };
     std::thread::Builder::new().stack_size(512 << 10).spawn(work).unwrap().join().unwrap();
@@ -121,7 +134,8 @@ fn limits_can_be_lowered() {
     let mut limits = Limits::default();
     (limits.bytes, limits.nesting, limits.operations) = (2000, 5, 1000);
     let doubling: String = (1..40).map(|i| format!("f{i}(a) = f{0}(f{0}(a))\n", i - 1)).collect();
-    for text in ["x+".repeat(1000) + "x", "((((((x))))))".into(), format!("f0(a) = sin(a)\n{doubling}f39(x)")] {
+    for text in ["x+".repeat(1000) + "x", "((((((x))))))".into(), format!("f0(a) = sin(a)\n{doubling}f39(x)")]
+    {
         assert_eq!(Parser::default().limits(limits).parse(&text).unwrap_err().kind(), ErrorKind::Limit);
     }
 }

@@ -18,11 +18,16 @@ fn every_back_end_gives_the_same_bits() {
     for round in 0..250 {
         let text = formula(rng, [WILD, KINKED, SMOOTH][round % 3], 3);
         let tape = if round % 2 == 0 { tape(&text) } else { tape(&text).gradient(&[0, 1]).unwrap() };
-        let boxes: Vec<_> = (0..45).map(|i| if i % 3 == 0 { awkward_box(rng) } else { ordinary_box(rng) }).collect();
+        let boxes: Vec<_> =
+            (0..45).map(|i| if i % 3 == 0 { awkward_box(rng) } else { ordinary_box(rng) }).collect();
         let points: Vec<_> = boxes.iter().map(|sides| sides.map(Interval::midpoint)).collect();
         let (on_boxes, at_points) = (INTERPRETER.traces(&tape, &boxes), INTERPRETER.points(&tape, &points));
         for (trace, outputs) in &on_boxes {
-            assert!(trace.status() == Status::Empty || outputs.iter().all(|x| Interval::new(x.lo(), x.hi()).is_some()), "{text}: {outputs:?}");
+            assert!(
+                trace.status() == Status::Empty
+                    || outputs.iter().all(|x| Interval::new(x.lo(), x.hi()).is_some()),
+                "{text}: {outputs:?}"
+            );
         }
         for engine in Engine::all().filter(|&engine| engine != Engine::Single(Backend::Inari)) {
             for ((got, wanted), sides) in engine.traces(&tape, &boxes).iter().zip(&on_boxes).zip(&boxes) {
@@ -36,14 +41,33 @@ fn every_back_end_gives_the_same_bits() {
 
 #[test]
 fn arithmetic_is_exactly_inaris() {
-    let shapes = ["(A + B)", "(A - B)", "(A*B)", "(A/B)", "sqrt(A)", "(A^2)", "abs(A)", "min(A, B)", "max(A, B)", "floor(A)", "sign(A)", "(-2*A)"];
+    let shapes = [
+        "(A + B)",
+        "(A - B)",
+        "(A*B)",
+        "(A/B)",
+        "sqrt(A)",
+        "(A^2)",
+        "abs(A)",
+        "min(A, B)",
+        "max(A, B)",
+        "floor(A)",
+        "sign(A)",
+        "(-2*A)",
+    ];
     let rng = &mut rng(2);
     for _ in 0..if Backend::Inari.is_available() { 600 } else { 0 } {
         let text = formula(rng, &shapes, 3);
-        let boxes: Vec<_> = (0..40).map(|i| if i % 2 == 0 { awkward_box(rng) } else { ordinary_box(rng) }).collect();
+        let boxes: Vec<_> =
+            (0..40).map(|i| if i % 2 == 0 { awkward_box(rng) } else { ordinary_box(rng) }).collect();
         let reference = Engine::Single(Backend::Inari).boxes(&tape(&text), &boxes);
-        for ((ours, theirs), sides) in Engine::Single(Backend::Auto).boxes(&tape(&text), &boxes).iter().zip(&reference).zip(&boxes) {
-            assert!(ours == theirs || (ours.0, theirs.0) == (Status::Empty, Status::Empty), "{text} on {sides:?}: {ours:?}, {theirs:?}");
+        for ((ours, theirs), sides) in
+            Engine::Single(Backend::Auto).boxes(&tape(&text), &boxes).iter().zip(&reference).zip(&boxes)
+        {
+            assert!(
+                ours == theirs || (ours.0, theirs.0) == (Status::Empty, Status::Empty),
+                "{text} on {sides:?}: {ours:?}, {theirs:?}"
+            );
         }
     }
 }
@@ -58,9 +82,17 @@ fn a_box_holds_its_points() {
         for tape in [natural.hessian(&[0, 1, 2]).unwrap(), natural.with_mean_value_form()] {
             let (status, outputs) = INTERPRETER.boxes(&tape, &[sides]).remove(0);
             for (inner_status, inner) in INTERPRETER.boxes(&tape, &thin) {
-                assert!(!(status.is_defined() && inner_status == Status::Empty || status == Status::Empty && inner_status.is_defined()), "{text}");
-                let meets = outputs.iter().zip(&inner).all(|(outer, inner)| outer.intersection(*inner).is_some());
-                assert!(!inner_status.is_continuous() || meets, "{text} on {sides:?}: {outputs:?} misses {inner:?}");
+                assert!(
+                    !(status.is_defined() && inner_status == Status::Empty
+                        || status == Status::Empty && inner_status.is_defined()),
+                    "{text}"
+                );
+                let meets =
+                    outputs.iter().zip(&inner).all(|(outer, inner)| outer.intersection(*inner).is_some());
+                assert!(
+                    !inner_status.is_continuous() || meets,
+                    "{text} on {sides:?}: {outputs:?} misses {inner:?}"
+                );
             }
         }
     }
@@ -72,7 +104,8 @@ fn a_gradient_holds_every_difference_quotient() {
     for round in 0..1500 {
         let text = formula(rng, [WILD, KINKED][round % 2], 2);
         let (tape, sides) = (tape(&text).gradient(&[0]).unwrap(), ordinary_box(rng));
-        let ends = [sides[0].lo(), sides[0].hi()].map(|x| [x, sides[1].lo(), sides[2].lo()].map(|x| interval(x, x)));
+        let ends =
+            [sides[0].lo(), sides[0].hi()].map(|x| [x, sides[1].lo(), sides[2].lo()].map(|x| interval(x, x)));
         let results = INTERPRETER.boxes(&tape, &[sides, ends[0], ends[1]]);
         if results.iter().all(|(status, _)| status.is_defined()) && sides[0].width() > 0.0 {
             let quotient = (results[2].1[0] - results[1].1[0]) / (ends[1][0] - ends[0][0]);
@@ -91,7 +124,10 @@ fn derivatives_match_finite_differences() {
         // The derivatives by x of the value, and of the gradient's two components.
         for (of, output) in [(0, 1), (1, 3), (2, 4)] {
             let (estimate, exact) = ((jets[1][of] - jets[2][of]) / 2e-6, jets[0][output]);
-            assert!((estimate - exact).abs() < 1e-5 * (1.0 + exact.abs() + jets[0][of].abs()), "{text}: {exact}, {estimate}");
+            assert!(
+                (estimate - exact).abs() < 1e-5 * (1.0 + exact.abs() + jets[0][of].abs()),
+                "{text}: {exact}, {estimate}"
+            );
         }
     }
 }
@@ -102,7 +138,8 @@ fn reverse_mode_agrees_with_forward_mode() {
     for round in 0..400 {
         let text = formula(rng, [SMOOTH, KINKED][round % 2], 3);
         let x = [ordinary_box(rng).map(Interval::lo)];
-        let [forward, reverse] = [&[0, 1, 2][..], &[0, 1, 2, 0]].map(|variables| INTERPRETER.points(&tape(&text).gradient(variables).unwrap(), &x).remove(0));
+        let [forward, reverse] = [&[0, 1, 2][..], &[0, 1, 2, 0]]
+            .map(|variables| INTERPRETER.points(&tape(&text).gradient(variables).unwrap(), &x).remove(0));
         assert!(forward.iter().zip(reverse).all(|(a, b)| (a - b).abs() <= 1e-9 * (1.0 + a.abs())), "{text}");
     }
 }
@@ -117,8 +154,10 @@ fn a_gradient_costs_a_small_multiple_however_many_parameters() {
 
 #[test]
 fn the_mean_value_form_is_never_looser_and_converges_faster() {
-    let (natural, sides) = (tape("x*(1 - x) + x*y - y/2"), [[interval(0.499, 0.501), interval(-0.001, 0.001), Interval::ZERO]]);
-    let [wide, tight] = [natural.clone(), natural.with_mean_value_form()].map(|tape| INTERPRETER.boxes(&tape, &sides)[0].1[0]);
+    let (natural, sides) =
+        (tape("x*(1 - x) + x*y - y/2"), [[interval(0.499, 0.501), interval(-0.001, 0.001), Interval::ZERO]]);
+    let [wide, tight] = [natural.clone(), natural.with_mean_value_form()]
+        .map(|tape| INTERPRETER.boxes(&tape, &sides)[0].1[0]);
     assert!(holds(wide, tight) && tight.width() < wide.width() / 100.0);
 }
 
@@ -132,8 +171,16 @@ fn specializing_twice_changes_no_value() {
         for _ in 0..2 {
             current = current.specialize(&INTERPRETER.traces(&current, &[sides])[0].0).unwrap();
             let points = [(); 4].map(|()| point_in(rng, &sides));
-            for (a, b) in INTERPRETER.points(&whole, &points).concat().into_iter().zip(INTERPRETER.points(&current, &points).concat()) {
-                assert!(same(a, b) || (a - b).abs() <= 1e-9 * (1.0 + a.abs()), "{text} on {sides:?}: {a}, {b}");
+            for (a, b) in INTERPRETER
+                .points(&whole, &points)
+                .concat()
+                .into_iter()
+                .zip(INTERPRETER.points(&current, &points).concat())
+            {
+                assert!(
+                    same(a, b) || (a - b).abs() <= 1e-9 * (1.0 + a.abs()),
+                    "{text} on {sides:?}: {a}, {b}"
+                );
             }
             sides = sides.map(|side| interval(side.lo(), side.midpoint()));
         }
@@ -148,7 +195,9 @@ fn printing_then_parsing_keeps_the_function() {
     for round in 0..900 {
         let original = Formula::parse(&formula(rng, [WILD, KINKED, SMOOTH][round % 3], 3)).unwrap();
         let points = [(); 4].map(|()| ordinary_box(rng).map(Interval::lo));
-        let values = |formula: &Formula| INTERPRETER.points(&Tape::new([formula], &["x", "y", "z"]).unwrap(), &points).concat();
+        let values = |formula: &Formula| {
+            INTERPRETER.points(&Tape::new([formula], &["x", "y", "z"]).unwrap(), &points).concat()
+        };
         for formula in [original.derivative("x"), original.clone()] {
             let reread = Formula::parse(&formula.to_string()).unwrap();
             assert!(values(&formula).into_iter().zip(values(&reread)).all(|(a, b)| same(a, b)), "{formula}");

@@ -25,7 +25,9 @@ fn targeted() -> Options {
 
 #[test]
 fn any_number_of_threads_gives_the_same_bits() {
-    let [one, five] = [1, 5].map(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| run(&targeted())));
+    let [one, five] = [1, 5].map(|threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| run(&targeted()))
+    });
     assert_eq!(one, five);
 }
 
@@ -39,7 +41,8 @@ fn a_target_error_spends_walks_where_they_are_needed() {
 #[test]
 fn a_run_stopped_again_and_again_gives_the_same_bits() {
     let solver = solver(&annulus(0.0));
-    let (mut job, mut control, mut stops) = (solver.start(&POINTS, &targeted()).unwrap(), Control::default(), 0);
+    let (mut job, mut control, mut stops) =
+        (solver.start(&POINTS, &targeted()).unwrap(), Control::default(), 0);
     while !job.is_finished() {
         control.deadline = Some(Instant::now() + Duration::from_micros(50 * stops));
         solver.run(&mut job, control, |_| Ok(())).unwrap();
@@ -61,7 +64,11 @@ fn a_cancelled_run_does_nothing_more() {
 
 #[test]
 fn shards_merge_to_the_whole_and_only_once() {
-    let shard = |number, seed| run(&options(1500, |options| (options.shard, options.seed) = (Some(Shard { number, count: 3 }), seed)));
+    let shard = |number, seed| {
+        run(&options(1500, |options| {
+            (options.shard, options.seed) = (Some(Shard { number, count: 3 }), seed)
+        }))
+    };
     let mut merged = shard(2, 0);
     merged.merge(&shard(3, 0)).unwrap();
     assert_eq!(merged.missing_shards().collect::<Vec<_>>(), [1]);
@@ -81,7 +88,12 @@ fn a_checkpoint_of_format_1_opens_and_resumes() {
     let bytes = include_bytes!("../data/format-1.job");
     let job = Job::from_bytes(bytes).unwrap();
     let stored = job.estimates().next().unwrap();
-    assert!(!job.is_finished() && stored.walks > 0 && (stored.value - 0.35).abs() < 4.0 * stored.error && stored.gradient.is_some());
+    assert!(
+        !job.is_finished()
+            && stored.walks > 0
+            && (stored.value - 0.35).abs() < 4.0 * stored.error
+            && stored.gradient.is_some()
+    );
     let resumed = finish(&solver(include_str!("../data/format-1.toml")), job).estimates().next().unwrap();
     assert!(resumed.walks == 40_000 && (resumed.value - 0.35).abs() < 4.0 * resumed.error);
     for cut in [0, 30, bytes.len() / 2, bytes.len() - 3] {

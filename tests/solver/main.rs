@@ -12,7 +12,9 @@ use isowalk::scene::{Estimate, Options, Scene, Solver};
 
 /// A `[[boundary]]` table. `rest` holds its other lines.
 fn boundary(surface: &str, side: &str, condition: &str, value: &str, rest: &str) -> String {
-    format!("[[boundary]]\nsurface = '{surface}'\nside = '{side}'\ncondition = '{condition}'\nvalue = '{value}'\n{rest}\n")
+    format!(
+        "[[boundary]]\nsurface = '{surface}'\nside = '{side}'\ncondition = '{condition}'\nvalue = '{value}'\n{rest}\n"
+    )
 }
 
 fn solver(text: &str) -> Solver {
@@ -33,5 +35,8 @@ fn solve(text: &str, points: &[f64], walks: u64) -> Vec<Estimate> {
 /// An annulus with a Robin rim, where the solution is `x² − y²` plus `offset`.
 fn annulus(offset: f64) -> String {
     let rim = boundary("length(p) - 1", "inside", "robin", "2*x*nx - 2*y*ny + 2*u", "mu = 2");
-    format!("dimension = 2\ndefinitions = 'u = x^2 - y^2 + {offset:?}'\n{rim}{}", boundary("length(p) - 0.3", "outside", "dirichlet", "u", ""))
+    format!(
+        "dimension = 2\ndefinitions = 'u = x^2 - y^2 + {offset:?}'\n{rim}{}",
+        boundary("length(p) - 0.3", "outside", "dirichlet", "u", "")
+    )
 }

@@ -22,8 +22,14 @@ const SEARCH: fn() -> Search = || Search::within(5.0);
 fn assert_brackets<const D: usize>(answer: isowalk::Result<Answer<D>>, exact: f64, proven: bool) {
     let answer = answer.unwrap();
     let upper = answer.upper.unwrap_or(f64::NAN);
-    assert!(answer.converged() && answer.lower <= exact + 1e-12 && upper - answer.lower <= 1e-6, "{answer:?}, not {exact}");
-    assert!(exact <= upper + if proven { 1e-12 } else { 1e-6 } && (answer.proven || !proven), "{answer:?}, not {exact}");
+    assert!(
+        answer.converged() && answer.lower <= exact + 1e-12 && upper - answer.lower <= 1e-6,
+        "{answer:?}, not {exact}"
+    );
+    assert!(
+        exact <= upper + if proven { 1e-12 } else { 1e-6 } && (answer.proven || !proven),
+        "{answer:?}, not {exact}"
+    );
 }
 
 #[track_caller]
@@ -65,22 +71,47 @@ fn edges_and_corners() {
 fn seams_cuts_poles_and_jumps_are_not_surface() {
     let seam = surface("smooth_union(length(p - vec2(0.1, 0)), length(p + vec2(0.1, 0)), 0.8) - 1");
     assert_nothing(seam.searcher().silhouette([0.05, 0.2], SEARCH()));
-    assert_nothing(surface("length(p) - 1 - 0.05*cos(3*atan2(y, x))").searcher().silhouette([-0.3, 0.1], SEARCH()));
-    for text in ["1/x", "sign(x) + 0.5", "floor(x) + 0.5", "x < 0 ? -1 : 1 + y^2", "1/tan(x/2 + 0.01)^2 + 1", "1/(x^2 + y^2 - 1)"] {
+    assert_nothing(
+        surface("length(p) - 1 - 0.05*cos(3*atan2(y, x))").searcher().silhouette([-0.3, 0.1], SEARCH()),
+    );
+    for text in [
+        "1/x",
+        "sign(x) + 0.5",
+        "floor(x) + 0.5",
+        "x < 0 ? -1 : 1 + y^2",
+        "1/tan(x/2 + 0.01)^2 + 1",
+        "1/(x^2 + y^2 - 1)",
+    ] {
         let nowhere = surface(text);
         assert_nothing(nowhere.searcher().ray([-2.1, 0.3], [1.0, 0.01], SEARCH()));
         assert_nothing(nowhere.searcher().closest([-0.7, 0.3], SEARCH()));
     }
-    assert_brackets(surface("tan(x) - 1").searcher().ray([1.0, 0.0], [1.0, 0.0], SEARCH()), 1.25 * PI - 1.0, true);
-    assert_brackets(surface("length(mod(p, 1) - 0.5) - 0.1").searcher().closest([3.8, 0.9], SEARCH()), 0.4, true);
+    assert_brackets(
+        surface("tan(x) - 1").searcher().ray([1.0, 0.0], [1.0, 0.0], SEARCH()),
+        1.25 * PI - 1.0,
+        true,
+    );
+    assert_brackets(
+        surface("length(mod(p, 1) - 0.5) - 0.1").searcher().closest([3.8, 0.9], SEARCH()),
+        0.4,
+        true,
+    );
 }
 
 #[test]
 fn from_a_point_on_the_surface() {
     let (x, inward) = ([0.6, 0.8], [-0.6, -0.8]);
     assert_brackets(surface("x^2 + y^2 - 1").searcher().ray(x, inward, SEARCH()), 2.0, true);
-    assert_brackets(surface("(x^2 + y^2 - 1)*(length(p) - 1 + 1e-9)").searcher().ray(x, inward, SEARCH()), 1e-9, false);
-    assert_brackets(surface("max(length(p) - 1, 1 - 1e-9 - length(p))").searcher().ray(x, inward, SEARCH()), 1e-9, true);
+    assert_brackets(
+        surface("(x^2 + y^2 - 1)*(length(p) - 1 + 1e-9)").searcher().ray(x, inward, SEARCH()),
+        1e-9,
+        false,
+    );
+    assert_brackets(
+        surface("max(length(p) - 1, 1 - 1e-9 - length(p))").searcher().ray(x, inward, SEARCH()),
+        1e-9,
+        true,
+    );
     assert_nothing(surface("x^2 + y^2 - 1").searcher().ray(x, x, SEARCH()));
     assert_nothing(surface("x^2 + y^2 - 1").searcher().silhouette(x, SEARCH()));
     assert_nothing(surface("3*x + 4*y - 5").searcher().silhouette(x, SEARCH()));
@@ -92,7 +123,13 @@ fn degenerate_searches_end_with_an_honest_bracket() {
     let (sphere, mut search) = (surface("x^2 + y^2 + z^2 - 1"), SEARCH());
     search.budget = 20_000;
     let centre = sphere.searcher().closest([0.0; 3], search).unwrap();
-    assert!(centre.stop == Stop::Budget && (0.95..=1.0).contains(&centre.lower) && centre.upper >= Some(1.0) && centre.proven, "{centre:?}");
+    assert!(
+        centre.stop == Stop::Budget
+            && (0.95..=1.0).contains(&centre.lower)
+            && centre.upper >= Some(1.0)
+            && centre.proven,
+        "{centre:?}"
+    );
     let graze = sphere.searcher().ray([-2.0, 1.0, 0.0], [1.0, 0.0, 0.0], search).unwrap();
     assert!((1.999..=2.0).contains(&graze.lower) && !graze.proven, "{graze:?}");
 }
@@ -100,7 +137,9 @@ fn degenerate_searches_end_with_an_honest_bracket() {
 #[test]
 fn a_finer_tolerance_adds_little_work() {
     let torus = surface("torus(p, 0.5, 0.2)");
-    let [coarse, fine] = [1e-3, 1e-9].map(|tolerance| torus.searcher().silhouette([0.8, 0.3, 0.35], SEARCH().tolerance(tolerance)).unwrap());
+    let [coarse, fine] = [1e-3, 1e-9].map(|tolerance| {
+        torus.searcher().silhouette([0.8, 0.3, 0.35], SEARCH().tolerance(tolerance)).unwrap()
+    });
     assert!(fine.proven && fine.converged() && 2 * fine.boxes <= 3 * coarse.boxes, "{coarse:?} {fine:?}");
 }
 
@@ -117,7 +156,10 @@ fn samples_are_uniform_by_area() {
     let samples = square.sample([0.0, 0.0], 3.0, 20_000, 1).unwrap();
     let length = 2.0 + 8_f64.sqrt();
     let on_base = samples.normals.iter().filter(|normal| normal[1] == -1.0).count() as f64 / 20_000.0;
-    assert!((samples.measure - length).abs() < 4.0 * samples.measure_error && (on_base - 2.0 / length).abs() < 0.014);
+    assert!(
+        (samples.measure - length).abs() < 4.0 * samples.measure_error
+            && (on_base - 2.0 / length).abs() < 0.014
+    );
     // By Archimedes, a sphere's area is uniform in height.
     let samples = surface("length(p) - 1").sample([0.0, 0.0, 1.0], 1.0, 5000, 1).unwrap();
     let height = samples.points.iter().map(|point| point[2]).sum::<f64>() / 5000.0;
@@ -130,12 +172,18 @@ fn samples_are_uniform_by_area() {
 #[test]
 fn the_tree_bounds_a_surface_and_obeys_its_cap() {
     let ellipse = surface::<2>("(x - 300)^2/4 + y^2 - 1").bounding_box().unwrap();
-    assert!(ellipse[0].contains(298.0) && ellipse[0].contains(302.0) && ellipse[0].width() < 4.3 && ellipse[1].width() < 2.3);
+    assert!(
+        ellipse[0].contains(298.0)
+            && ellipse[0].contains(302.0)
+            && ellipse[0].width() < 4.3
+            && ellipse[1].width() < 2.3
+    );
     assert_eq!(surface::<2>("x - y").bounding_box(), None);
     let text = formula::<3>("max(gyroid(4*p), length(p) - 1)");
     let [roomy, cramped] = [1 << 28, 50_000].map(|cap| Surface::<3>::with_cache(&text, cap).unwrap());
     let points: Vec<_> = (0..12).map(|i| [0.1 * f64::from(i), 0.3, -0.2]).collect();
-    let answers = |surface: &Surface<3>| surface.batch(&points, |searcher, x| searcher.closest(x, SEARCH()).unwrap());
+    let answers =
+        |surface: &Surface<3>| surface.batch(&points, |searcher, x| searcher.closest(x, SEARCH()).unwrap());
     assert_eq!(answers(&roomy), answers(&cramped));
     assert!(cramped.cached_bytes() <= 50_000 && roomy.cached_bytes() > 50_000);
 }
@@ -144,10 +192,23 @@ fn random_shape<const D: usize>(rng: &mut Rng, depth: u32) -> String {
     let centre = [(); D].map(|()| format!("{:.3}", rng.random_range(-0.5..0.5))).join(", ");
     let (q, size) = (format!("(p - vec{D}({centre}))"), rng.random_range(0.2..0.6));
     if depth == 0 {
-        let shape = pick(rng, &["sphere(Q, S)", "max(abs(Q)) - S", "box(Q, S)", "dot(Q^2, Q^2) - S^4", "S - 0.3*S/length(Q) - 0.1*S/length(p)", "sphere(Q, S) + 0.05*sin(9*x)"]);
+        let shape = pick(
+            rng,
+            &[
+                "sphere(Q, S)",
+                "max(abs(Q)) - S",
+                "box(Q, S)",
+                "dot(Q^2, Q^2) - S^4",
+                "S - 0.3*S/length(Q) - 0.1*S/length(p)",
+                "sphere(Q, S) + 0.05*sin(9*x)",
+            ],
+        );
         return shape.replace('Q', &q).replace('S', &format!("{size:.3}"));
     }
-    let join = pick(rng, &["union(A, B)", "difference(A, B)", "smooth_union(A, B, 0.2)", "-log(exp(-8*(A)) + exp(-8*(B)))/8"]);
+    let join = pick(
+        rng,
+        &["union(A, B)", "difference(A, B)", "smooth_union(A, B, 0.2)", "-log(exp(-8*(A)) + exp(-8*(B)))/8"],
+    );
     join.replace('A', &random_shape::<D>(rng, depth - 1)).replace('B', &random_shape::<D>(rng, 0))
 }
 
@@ -156,10 +217,15 @@ fn no_sample_beats_a_bound<const D: usize>(seed: u64) {
     let text = random_shape::<D>(rng, 1);
     let (surface, mut search) = (surface::<D>(&text), SEARCH().tolerance(1e-3));
     search.budget = 20_000;
-    let (samples, mu) = (surface.sample([0.0; D], 2.0, 1500, seed).unwrap(), Coefficient::new(&formula::<D>("4 + 2*x")).unwrap());
+    let (samples, mu) = (
+        surface.sample([0.0; D], 2.0, 1500, seed).unwrap(),
+        Coefficient::new(&formula::<D>("4 + 2*x")).unwrap(),
+    );
     for _ in 0..4 {
         let (x, searcher) = ([(); D].map(|()| rng.random_range(-0.9..0.9)), &mut surface.searcher());
-        let [closest, silhouette, robin] = [searcher.closest(x, search), searcher.silhouette(x, search), searcher.robin(x, &mu, search)].map(|answer| answer.unwrap().lower);
+        let [closest, silhouette, robin] =
+            [searcher.closest(x, search), searcher.silhouette(x, search), searcher.robin(x, &mu, search)]
+                .map(|answer| answer.unwrap().lower);
         let mut facings = Vec::new();
         for (point, normal) in samples.points.iter().zip(&samples.normals) {
             let offset: [f64; D] = std::array::from_fn(|i| point[i] - x[i]);
@@ -167,7 +233,9 @@ fn no_sample_beats_a_bound<const D: usize>(seed: u64) {
             let cosine = offset.iter().zip(normal).map(|(a, b)| a * b).sum::<f64>() / r;
             assert!(r >= closest - 1e-9, "{text} at {x:?}");
             if r < robin {
-                let reflectance = 1.0 - (4.0 + 2.0 * point[0]) * r * if D == 2 { (robin / r).ln() } else { 1.0 - r / robin } / cosine.abs();
+                let reflectance = 1.0
+                    - (4.0 + 2.0 * point[0]) * r * if D == 2 { (robin / r).ln() } else { 1.0 - r / robin }
+                        / cosine.abs();
                 assert!((-1e-9..=1.0).contains(&reflectance), "{text} at {x:?}: {reflectance}");
             }
             if r < silhouette && facings.len() < 20 {
@@ -200,7 +268,10 @@ fn no_silhouette_of_a_random_curve_is_missed() {
             let inner = |hits: &[f64]| hits.iter().filter(|&&distance| distance < 0.8 * radius).count();
             let now: Vec<f64> = hits.iter().map(|hit| hit.distance.lo()).collect();
             if let Some(before) = facing_before.replace(now.clone()) {
-                assert!(inner(&now) <= before.len() + 1 && inner(&before) <= now.len() + 1, "{text} at {x:?}");
+                assert!(
+                    inner(&now) <= before.len() + 1 && inner(&before) <= now.len() + 1,
+                    "{text} at {x:?}"
+                );
             }
         }
     }

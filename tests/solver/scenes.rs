@@ -42,7 +42,8 @@ fn a_bad_scene_is_refused_with_its_cause() {
 
 #[test]
 fn data_that_fail_between_the_probes_stop_the_run() {
-    let text = "dimension = 2\nsource = 'sqrt(length(p) - 0.5)'\n".to_owned() + &boundary(DISK, "inside", "dirichlet", "0", "");
+    let text = "dimension = 2\nsource = 'sqrt(length(p) - 0.5)'\n".to_owned()
+        + &boundary(DISK, "inside", "dirichlet", "0", "");
     let error = solver(&text).solve(&[0.0, 0.0], &options(100, |_| ())).unwrap_err();
     assert!(error.message().contains("source is undefined"));
 }
@@ -51,15 +52,19 @@ fn data_that_fail_between_the_probes_stop_the_run() {
 fn parameters_imports_and_found_bounds() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("unit.iso"), "length(p) - 1").unwrap();
-    let text = "Dimension = 2\r\n[parameters]\r\ne = 2\r\n[import]\r\nunit = 'unit.iso'\r\n".to_owned() + &boundary("unit(p/e)", "INSIDE", "Dirichlet", "e", "");
-    let utf16: Vec<u8> = "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect();
+    let text = "Dimension = 2\r\n[parameters]\r\ne = 2\r\n[import]\r\nunit = 'unit.iso'\r\n".to_owned()
+        + &boundary("unit(p/e)", "INSIDE", "Dirichlet", "e", "");
+    let utf16: Vec<u8> =
+        "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect();
     std::fs::write(folder.path().join("scene.toml"), utf16).unwrap();
     let mut scene = Scene::load(folder.path().join("scene.toml")).unwrap();
     assert!(scene.set("f", 1.0).is_err());
     let before = Solver::new(&scene).unwrap();
     scene.set("e", 5.0).unwrap();
     let after = Solver::new(&scene).unwrap();
-    assert!((4.0..4.3).contains(&before.bounds()[0].width()) && (10.0..10.7).contains(&after.bounds()[1].width()));
+    assert!(
+        (4.0..4.3).contains(&before.bounds()[0].width()) && (10.0..10.7).contains(&after.bounds()[1].width())
+    );
     assert_eq!(after.solve(&[3.0, 0.0], &options(10, |_| ())).unwrap()[0].value, 5.0);
     let mut job = before.start(&[0.0, 0.0], &options(10, |_| ())).unwrap();
     assert!(after.run(&mut job, Default::default(), |_| Ok(())).is_err());
@@ -74,12 +79,23 @@ fn a_pole_in_the_domain_is_inside() {
 #[test]
 fn every_example_solves() {
     let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap();
-    let scenes: Vec<_> = folder.map(|entry| entry.unwrap().path()).filter(|path| path.extension().is_some_and(|name| name == "toml")).collect();
+    let scenes: Vec<_> = folder
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|name| name == "toml"))
+        .collect();
     assert!(scenes.len() >= 4);
     for path in scenes {
         let solver = Solver::new(&Scene::load(&path).unwrap()).unwrap();
-        let diagonal: Vec<f64> = (1..12).flat_map(|i| solver.bounds().iter().map(move |side| side.lo() + side.width() * f64::from(i) / 12.0)).collect();
+        let diagonal: Vec<f64> = (1..12)
+            .flat_map(|i| {
+                solver.bounds().iter().map(move |side| side.lo() + side.width() * f64::from(i) / 12.0)
+            })
+            .collect();
         let estimates = solver.solve(&diagonal, &options(2, |_| ())).unwrap();
-        assert!(estimates.iter().any(|estimate| estimate.value.is_finite()) && estimates.iter().all(|estimate| estimate.lost == 0), "{path:?}");
+        assert!(
+            estimates.iter().any(|estimate| estimate.value.is_finite())
+                && estimates.iter().all(|estimate| estimate.lost == 0),
+            "{path:?}"
+        );
     }
 }

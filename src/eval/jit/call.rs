@@ -1,8 +1,5 @@
 //! Entering generated code.
 
-use crate::interval::{Interval, Scalar};
-use crate::tape::Choice;
-
 /// Whether interval code can run here. It needs a switch of the rounding mode, which is written for x86-64,
 /// and instructions without which Cranelift would call a library under that mode.
 pub(super) fn can_round_up() -> bool {
@@ -12,59 +9,73 @@ pub(super) fn can_round_up() -> bool {
     false
 }
 
+/// The addresses of the inputs, the outputs, the slots, the choices and the statuses.
+pub(super) type Arguments = [*mut u8; 5];
+
 /// # Safety
-/// `entry` must be live code compiled for points, and the slices as long as it expects.
+/// `entry` must be live code compiled for points, and the memory as large as it expects.
 #[inline]
-pub(super) unsafe fn at_point(entry: usize, inputs: &[f64], outputs: &mut [f64], slots: &mut [f64]) {
-    type Entry = unsafe extern "C" fn(*const f64, *mut f64, *mut f64, *mut Choice);
-    // SAFETY: the caller's promise; point code has this signature and records no choices.
+pub(super) unsafe fn at_point(entry: usize, [inputs, outputs, slots, choices, statuses]: Arguments) {
+    type Entry = unsafe extern "C" fn(*mut u8, *mut u8, *mut u8, *mut u8, *mut u8);
+    // SAFETY: the caller's promise; point code has this signature.
     unsafe {
         let entry = std::mem::transmute::<*const u8, Entry>(std::ptr::with_exposed_provenance(entry));
-        entry(inputs.as_ptr(), outputs.as_mut_ptr(), slots.as_mut_ptr(), std::ptr::null_mut());
+        entry(inputs, outputs, slots, choices, statuses);
+    }
+}
+
+/// The caller's floating-point mode as it was last seen, the mode for intervals, and room to read it again.
+///
+/// Reading the mode waits for all earlier arithmetic. Comparing it with the last one, and loading that, lets
+/// the CPU run ahead of the wait.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub(crate) struct Modes([u32; 3]);
+
+impl Default for Modes {
+    /// No real mode, so that the first call fills it in.
+    fn default() -> Self {
+        Self([u32::MAX; 3])
     }
 }
 
 /// Sets the rounding mode, calls, and restores the mode in one block, so that no Rust code runs under it.
 ///
 /// # Safety
-/// `entry` must be live code compiled for intervals, and the slices as long as it expects.
+/// `entry` must be live code compiled for intervals, and the memory as large as it expects. `count` is the
+/// number of pairs of boxes, for code that takes pairs.
 #[inline]
-pub(super) unsafe fn rounding_up(
-    entry: usize,
-    inputs: &[Interval],
-    outputs: &mut [Interval],
-    slots: &mut [Scalar],
-    choices: &mut [Choice],
-) {
+pub(super) unsafe fn rounding_up(entry: usize, arguments: Arguments, count: usize, modes: &mut Modes) {
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (entry, inputs, outputs, slots, choices);
+    let _ = (entry, arguments, count, modes.0);
     #[cfg(target_arch = "x86_64")]
     {
         // Round up, mask every exception, and keep subnormals, whatever the caller has set. The sticky
-        // flags are carried over, since changing them is slow.
-        const ROUND_UP: u32 = 0x5f80;
-        const STICKY_FLAGS: u32 = 0x3f;
-        let mut modes = [0_u32; 2];
+        // flags are all set, since raising one is slow; the caller's own come back with its mode.
+        const ROUND_UP: u32 = 0x5fbf;
         // SAFETY: the caller's promise. The code follows the System V convention, so it keeps r12, and it
         // calls only other generated code.
         unsafe {
             std::arch::asm!(
-                "stmxcsr [r12]",
-                "mov r8d, [r12]",
-                "and r8d, {sticky}",
-                "or r8d, {up}",
-                "mov [r12 + 4], r8d",
+                "stmxcsr [r12 + 8]",
+                "mov r10d, [r12 + 8]",
+                "cmp r10d, [r12]",
+                "je 2f",
+                "mov [r12], r10d",
+                "mov dword ptr [r12 + 4], {up}",
+                "2:",
                 "ldmxcsr [r12 + 4]",
                 "call rax",
                 "ldmxcsr [r12]",
-                sticky = const STICKY_FLAGS,
                 up = const ROUND_UP,
                 in("rax") entry,
-                in("r12") modes.as_mut_ptr(),
-                in("rdi") inputs.as_ptr(),
-                in("rsi") outputs.as_mut_ptr(),
-                in("rdx") slots.as_mut_ptr(),
-                in("rcx") choices.as_mut_ptr(),
+                in("r12") modes.0.as_mut_ptr(),
+                in("rdi") arguments[0],
+                in("rsi") arguments[1],
+                in("rdx") arguments[2],
+                in("rcx") arguments[3],
+                in("r8") arguments[4],
+                in("r9") count,
                 clobber_abi("sysv64"),
             );
         }

@@ -1,30 +1,18 @@
-//! Writes the IR of one part of a tape.
+//! Writes the IR of one part of a tape, in any [`Layout`].
 //!
-//! Every value is a vector of two `f64`: `(−lo, hi)` for a box, and the same number twice for a point,
-//! which has branch-free selects that scalars lack. The IR does not depend on the rounding mode; the caller
-//! sets that.
+//! The IR does not depend on the rounding mode; the caller sets that.
 
-use std::cell::RefCell;
 use std::ops::Range;
 
-use cranelift_codegen::ir::types::{F64, F64X2};
-use cranelift_codegen::ir::{AbiParam, InstBuilder, MemFlagsData, SigRef, Signature, Type, Value};
+use cranelift_codegen::ir::{AbiParam, BlockArg, InstBuilder, Signature, Type, Value};
 use cranelift_codegen::isa::CallConv;
-use cranelift_frontend::FunctionBuilder;
 use rustc_hash::FxHashMap;
 
-use super::module::shared_kernel;
-use super::symbolic::Symbolic;
+use super::layout::{Layout, OnBox, OnPair, OnPoint};
+use super::symbolic::Writer;
 use crate::eval::Mode;
-use crate::expr::{Meaning, Op, Visitor};
-use crate::interval::lanes::Up;
-use crate::interval::point;
-use crate::tape::{Code, Instruction, Slot, switch_of};
-
-type Term<'a, 'f> = Up<Symbolic<'a, 'f>>;
-
-/// Accesses stay within the caller's slices, which need not be aligned to 16 bytes.
-const ACCESS: MemFlagsData = MemFlagsData::new().with_notrap();
+use crate::expr::Op;
+use crate::tape::{Code, Instruction, Slot};
 
 pub(super) fn signature(convention: CallConv, parameters: &[Type], results: &[Type]) -> Signature {
     let list = |types: &[Type]| types.iter().copied().map(AbiParam::new).collect();
@@ -42,163 +30,89 @@ pub(super) struct Part<'a> {
     pub recorded: usize,
 }
 
-struct Emitter<'a, 'f> {
-    builder: &'a RefCell<FunctionBuilder<'f>>,
-    code: &'a Code,
-    is_point: bool,
-    inputs: Value,
-    slots: Value,
-    values: FxHashMap<Slot, Term<'a, 'f>>,
-    helper: SigRef,
+/// Writes the body of `fn(inputs, outputs, slots, choices, statuses)`, which for pairs also takes their number.
+/// Fails if a shared kernel cannot be compiled.
+pub(super) fn write_part(writer: &Writer, parameters: &[Value], part: Part) -> Option<()> {
+    let pointers = parameters.first_chunk().copied()?;
+    match part.mode {
+        Mode::Point => write_once(OnPoint(writer), pointers, part)?,
+        Mode::Interval | Mode::Trace => write_once(OnBox(writer), pointers, part)?,
+        Mode::Pairs => write_loop(writer, parameters, part)?,
+    }
+    writer.builder().ins().return_(&[]);
+    Some(())
 }
 
-/// Writes the body of `fn(inputs, outputs, slots, choices)`. Fails if a shared kernel cannot be compiled.
-pub(super) fn write_part(builder: &RefCell<FunctionBuilder>, parameters: &[Value], part: Part) -> Option<()> {
-    let &[inputs, outputs, slots, choices] = parameters else { return None };
+/// Runs the part on each pair of boxes in turn. There is at least one.
+fn write_loop(writer: &Writer, parameters: &[Value], part: Part) -> Option<()> {
+    let strides = [32 * part.code.inputs, 32 * part.code.outputs.len(), 0, 2 * part.code.switches.len(), 32];
+    let mut builder = writer.builder();
+    let (body, done, pointer) =
+        (builder.create_block(), builder.create_block(), builder.func.dfg.value_type(parameters[0]));
+    let current: Vec<Value> = parameters.iter().map(|_| builder.append_block_param(body, pointer)).collect();
+    builder.ins().jump(body, &parameters.iter().copied().map(BlockArg::from).collect::<Vec<_>>());
+    builder.switch_to_block(body);
+    drop(builder);
+    write_once(OnPair(writer), current.first_chunk().copied()?, part)?;
+    let mut builder = writer.builder();
+    let steps = strides.into_iter().map(|stride| stride as i64).chain([-1]);
+    let next: Vec<Value> =
+        current.into_iter().zip(steps).map(|(value, step)| builder.ins().iadd_imm_s(value, step)).collect();
+    builder.ins().brif(
+        *next.last()?,
+        body,
+        &next.iter().copied().map(BlockArg::from).collect::<Vec<_>>(),
+        done,
+        &[],
+    );
+    builder.switch_to_block(done);
+    builder.seal_all_blocks();
+    Some(())
+}
+
+fn write_once<L: Layout>(
+    layout: L,
+    [inputs, outputs, slots, choices, statuses]: [Value; 5],
+    part: Part,
+) -> Option<()> {
     let Part { code, mode, range, escapes, mut recorded } = part;
-    let (is_point, convention) = (mode == Mode::Point, builder.borrow().func.signature.call_conv);
-    let operand = if is_point { F64 } else { F64X2 };
-    let helper = builder.borrow_mut().import_signature(signature(convention, &[operand; 2], &[operand]));
-    let mut emitter =
-        Emitter { builder, code, is_point, inputs, slots, values: FxHashMap::default(), helper };
+    let mut values = FxHashMap::<Slot, L::Term>::default();
+    let read = |values: &mut FxHashMap<_, _>, slot: Slot| match (code.constant(slot), slot as usize) {
+        (Some(constant), _) => layout.constant(constant),
+        (None, input) if input < code.inputs => {
+            *values.entry(slot).or_insert_with(|| layout.input(inputs, input, code.inputs))
+        }
+        (None, temporary) => *values.entry(slot).or_insert_with(|| layout.reload(slots, temporary)),
+    };
     for index in range.clone() {
         let instruction @ Instruction { op, result, .. } = code.instructions[index];
-        let operands = instruction.operands.map(|slot| emitter.read(slot));
-        if instruction.recorded && mode == Mode::Trace {
-            let choice = switch_of(op, operands[0], operands[1]).0.signs();
-            builder.borrow_mut().ins().istore8(ACCESS, choice, choices, recorded as i32);
+        let operands = instruction.operands.map(|slot| read(&mut values, slot));
+        if instruction.recorded && matches!(mode, Mode::Trace | Mode::Pairs) {
+            layout.record(op, operands, choices, recorded);
             recorded += 1;
         }
-        let value = if is_point {
-            emitter.at_point(instruction, operands)
-        } else {
-            emitter.on_intervals(instruction, operands)?
-        };
-        emitter.values.insert(result, value);
+        let value = layout.apply(instruction, operands)?;
+        values.insert(result, value);
         if escapes[index] {
-            emitter.store(value, slots, result as usize);
+            layout.spill(value, slots, result as usize);
         }
     }
     if range.end == code.instructions.len() {
         for (index, &slot) in code.outputs.iter().enumerate() {
-            let value = emitter.read(slot);
-            emitter.store(if is_point { value } else { value.flip() }, outputs, index);
+            layout.output(read(&mut values, slot), outputs, index, code.outputs.len());
         }
-        if let Some(slot) = code.status {
-            let value = emitter.read(slot);
-            emitter.store(value, slots, slot as usize);
-        }
+        code.status.into_iter().for_each(|slot| layout.output(read(&mut values, slot), statuses, 0, 1));
     }
-    builder.borrow_mut().ins().return_(&[]);
     Some(())
 }
 
-/// Writes the body of `fn(a, b) -> result` for one operation on intervals.
-pub(super) fn write_kernel(builder: &RefCell<FunctionBuilder>, parameters: &[Value], op: Op) -> Option<()> {
-    let &[a, b] = parameters else { return None };
-    let result = op.on_pairs([a, b, a].map(|value| Up(Symbolic::computed(builder, value))), 0).0.value();
-    builder.borrow_mut().ins().return_(&[result]);
+/// Writes the body of a function that does one operation on the boxes of a mode.
+pub(super) fn write_kernel(writer: &Writer, parameters: &[Value], op: Op, mode: Mode) -> Option<()> {
+    let results = if mode == Mode::Pairs {
+        OnPair(writer).kernel(op, parameters)?
+    } else {
+        OnBox(writer).kernel(op, parameters)?
+    };
+    writer.builder().ins().return_(&results);
     Some(())
-}
-
-impl<'a, 'f> Emitter<'a, 'f> {
-    fn read(&mut self, slot: Slot) -> Term<'a, 'f> {
-        if let Some(constant) = self.code.constant(slot) {
-            let lanes = if self.is_point {
-                [constant.value; 2]
-            } else {
-                [-constant.enclosure.lo, constant.enclosure.hi]
-            };
-            return Up(Symbolic::known(self.builder, lanes[0], lanes[1]));
-        }
-        if let Some(&value) = self.values.get(&slot) {
-            return value;
-        }
-        let is_input = (slot as usize) < self.code.inputs;
-        let (base, kind) =
-            (if is_input { self.inputs } else { self.slots }, if self.is_point { F64 } else { F64X2 });
-        let loaded = self.builder.borrow_mut().ins().load(kind, ACCESS, base, (slot * kind.bytes()) as i32);
-        let value = if is_input && !self.is_point { self.widen(loaded).flip() } else { self.widen(loaded) };
-        self.values.insert(slot, value);
-        value
-    }
-
-    /// A term from a value as memory and helpers hold it.
-    fn widen(&self, value: Value) -> Term<'a, 'f> {
-        let value = if self.is_point { self.builder.borrow_mut().ins().splat(F64X2, value) } else { value };
-        Up(Symbolic::computed(self.builder, value))
-    }
-
-    /// A term as memory and helpers hold it.
-    fn narrow(&self, term: Term) -> Value {
-        let value = term.0.value();
-        if self.is_point { self.builder.borrow_mut().ins().extractlane(value, 0) } else { value }
-    }
-
-    fn store(&self, term: Term, base: Value, index: usize) {
-        let (value, size) = (self.narrow(term), if self.is_point { 8 } else { 16 });
-        self.builder.borrow_mut().ins().store(ACCESS, value, base, (index * size) as i32);
-    }
-
-    /// Calls through a pointer, since a relocation cannot reach beyond 2 GiB.
-    fn call(&self, address: usize, a: Term, b: Term) -> Term<'a, 'f> {
-        let arguments = [self.narrow(a), self.narrow(b)];
-        let mut builder = self.builder.borrow_mut();
-        let pointer = builder.func.dfg.value_type(self.inputs);
-        let callee = builder.ins().iconst(pointer, address as i64);
-        let call = builder.ins().call_indirect(self.helper, callee, &arguments);
-        let result = builder.inst_results(call)[0];
-        drop(builder);
-        self.widen(result)
-    }
-
-    /// A long operation is compiled once and shared, which keeps compiling quick.
-    fn on_intervals(
-        &self,
-        instruction: Instruction,
-        operands @ [a, b, _]: [Term<'a, 'f>; 3],
-    ) -> Option<Term<'a, 'f>> {
-        let Instruction { op, exponent, .. } = instruction;
-        Some(if op.is_long() { self.call(shared_kernel(op)?, a, b) } else { op.on_pairs(operands, exponent) })
-    }
-
-    fn at_point(&self, instruction: Instruction, [a, b, c]: [Term<'a, 'f>; 3]) -> Term<'a, 'f> {
-        use Op::*;
-        let unless_zero = |test: Term<'a, 'f>, value: Term<'a, 'f>| test.abs().le(0.0).select(0.0, value);
-        match instruction.op {
-            Add => a + b,
-            Sub => a - b,
-            Mul | MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => a * b,
-            Div | DivByLiteral | DivByNonnegative | DivConstant => a / b,
-            Neg => -a,
-            Square => a * a,
-            Power => point::power(a, instruction.exponent, |x, y| x * y),
-            Sqrt => a.sqrt(),
-            Abs => a.abs(),
-            Min => a.min(b),
-            Max => a.max(b),
-            IsNegative | IsBelowKink => a.lt(0.0) & 1.0,
-            IsNonpositive => a.le(0.0) & 1.0,
-            Select => a.gt(0.0).select(b, c),
-            Impulse | Unbounded => a.constant(0.0),
-            Chain | ChainByNonnegative => unless_zero(a, a * b),
-            DirectionCosine => unless_zero(b, a / b),
-            AssumeNonnegative | Midpoint | Intersect => a,
-            op => self.call(op.dispatch(Helper), a, b),
-        }
-    }
-}
-
-/// Finds the address of an operation's point function.
-struct Helper;
-
-impl Visitor for Helper {
-    type Output = usize;
-
-    fn visit<M: Meaning>(self) -> usize {
-        extern "C" fn helper<M: Meaning>(a: f64, b: f64) -> f64 {
-            M::at_point([a, b, a], 0)
-        }
-        (helper::<M> as *const u8).expose_provenance()
-    }
 }

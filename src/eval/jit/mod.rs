@@ -2,32 +2,40 @@
 
 mod call;
 mod emit;
+mod layout;
 mod module;
 mod symbolic;
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::{Backend, Mode};
+use super::{Backend, Mode, Scratch, Traces, reserve};
+use crate::expr::Status;
 use crate::interval::{Interval, Scalar};
 use crate::tape::{Choice, Code};
+pub(super) use call::Modes;
 use module::Native;
 #[cfg(feature = "cli")]
 pub(crate) use module::{listing, native_code_was_denied};
 
 /// Interpreting this many times costs about as much as compiling, whatever a tape's length.
-const CALLS_BEFORE_COMPILING: u32 = 1000;
+const CALLS_BEFORE_COMPILING: usize = 1000;
+
+/// The batch interpreter does this many boxes in the time of one such call.
+const BOXES_PER_CALL: usize = 8;
+/// Pairs of boxes for each switch of the rounding mode.
+const PAIRS_PER_CALL: usize = 64;
 
 /// The native code of one tape, in each [`Mode`].
 #[derive(Debug)]
 pub(super) struct Tiers {
-    threshold: Option<u32>,
-    tiers: [Tier; 3],
+    threshold: Option<usize>,
+    tiers: [Tier; 4],
 }
 
 #[derive(Debug, Default)]
 struct Tier {
-    calls: AtomicU32,
+    calls: AtomicUsize,
     /// `None` inside if the tape cannot be compiled here.
     native: OnceLock<Option<Native>>,
 }
@@ -43,49 +51,125 @@ impl Tiers {
     }
 
     #[inline]
-    fn native(&self, code: &Code, mode: Mode) -> Option<&Native> {
+    fn native(&self, code: &Code, mode: Mode, calls: usize) -> Option<&Native> {
         match self.tiers[mode as usize].native.get() {
             Some(native) => native.as_ref(),
-            None => self.warm(code, mode),
+            None => self.warm(code, mode, calls),
         }
     }
 
-    /// Counts a call. The thread that reaches the threshold compiles, while the others go on interpreting.
-    fn warm(&self, code: &Code, mode: Mode) -> Option<&Native> {
+    /// Counts calls. The thread that reaches the threshold compiles, while the others go on interpreting.
+    fn warm(&self, code: &Code, mode: Mode, calls: usize) -> Option<&Native> {
         let (tier, threshold) = (&self.tiers[mode as usize], self.threshold?);
-        let is_due = threshold == 0 || tier.calls.fetch_add(1, Ordering::Relaxed) == threshold;
+        let before = tier.calls.fetch_add(calls, Ordering::Relaxed);
+        let is_due = threshold == 0 || (before <= threshold && threshold < before + calls);
         is_due.then(|| tier.native.get_or_init(|| module::compile(code, mode)).as_ref())?
     }
 
-    /// Runs `code`, for which these tiers were made, and says whether it did.
+    /// Runs `code`, for which these tiers were made, if it is compiled. Returns the status.
     #[inline]
-    pub(super) fn point(&self, code: &Code, inputs: &[f64], outputs: &mut [f64], slots: &mut [f64]) -> bool {
-        let Some(native) = self.native(code, Mode::Point) else { return false };
-        let fits = native.fits(inputs.len(), outputs.len(), slots.len(), 0);
-        for &part in native.parts().iter().filter(|_| fits) {
+    pub(super) fn point(
+        &self,
+        code: &Code,
+        inputs: &[f64],
+        outputs: &mut [f64],
+        slots: &mut [f64],
+    ) -> Option<f64> {
+        let native = self
+            .native(code, Mode::Point, 1)
+            .filter(|native| native.fits(inputs.len(), outputs.len(), slots.len(), 0))?;
+        let mut status = [0.0];
+        let arguments =
+            [source(inputs), target(outputs), target(slots), std::ptr::null_mut(), target(&mut status)];
+        for &part in native.parts() {
             // SAFETY: `part` was compiled for points, is alive while `native` is, and the slices fit it.
-            unsafe { call::at_point(part, inputs, outputs, slots) };
+            unsafe { call::at_point(part, arguments) };
         }
-        fits
+        Some(status[0])
     }
 
-    /// Runs `code`, for which these tiers were made, and says whether it did.
+    /// Runs `code`, for which these tiers were made, if it is compiled.
     #[inline]
     pub(super) fn interval(
         &self,
         code: &Code,
         inputs: &[Interval],
         outputs: &mut [Interval],
-        slots: &mut [Scalar],
         choices: &mut [Choice],
-    ) -> bool {
-        let mode = if choices.is_empty() { Mode::Interval } else { Mode::Trace };
-        let Some(native) = self.native(code, mode) else { return false };
-        let fits = native.fits(inputs.len(), outputs.len(), slots.len(), choices.len());
-        for &part in native.parts().iter().filter(|_| fits) {
-            // SAFETY: `part` was compiled for intervals, is alive while `native` is, and the slices fit it.
-            unsafe { call::rounding_up(part, inputs, outputs, slots, choices) };
+        scratch: &mut Scratch,
+    ) -> Option<Status> {
+        let native = self.native(code, if choices.is_empty() { Mode::Interval } else { Mode::Trace }, 1)?;
+        let (slots, mut status) =
+            (reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO)), [Interval::ZERO]);
+        if !native.fits(inputs.len(), outputs.len(), slots.len(), choices.len()) {
+            return None;
         }
-        fits
+        let arguments =
+            [source(inputs), target(outputs), target(slots), target(choices), target(&mut status)];
+        for &part in native.parts() {
+            // SAFETY: `part` was compiled for one box, is alive while `native` is, and the slices fit it.
+            unsafe { call::rounding_up(part, arguments, 0, &mut scratch.modes) };
+        }
+        Some(Status::from_enclosure(status[0]))
     }
+
+    /// Runs `code`, for which these tiers were made, on `count` boxes, if it is compiled.
+    pub(super) fn batch(
+        &self,
+        code: &Code,
+        count: usize,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        traces: &mut Traces,
+        scratch: &mut Scratch,
+    ) -> Option<()> {
+        let (takes, gives, switches) = (code.inputs, code.outputs.len(), code.switches.len());
+        let native = self
+            .native(code, Mode::Pairs, count / BOXES_PER_CALL)
+            .filter(|native| native.fits(takes, gives, code.slots, switches))?;
+        let (slots, mut statuses) = (
+            reserve(&mut scratch.intervals, 2 * code.slots, Scalar::from(Interval::ZERO)),
+            [Interval::ZERO; 2 * PAIRS_PER_CALL],
+        );
+        traces.reset(count, switches, 1, 2);
+        let mut run = |first: usize, boxes: usize, inputs: &[Interval], outputs: &mut [Interval]| {
+            let pairs = boxes.div_ceil(2);
+            let masks = &mut traces.masks[first / 2 * switches..][..pairs * switches];
+            let (inputs, outputs) = (&inputs[..2 * pairs * takes], &mut outputs[..2 * pairs * gives]);
+            let arguments = [
+                source(inputs),
+                target(outputs),
+                target(slots),
+                target(masks),
+                target(&mut statuses[..2 * pairs]),
+            ];
+            for &part in native.parts() {
+                // SAFETY: `part` was compiled for pairs, and is alive while `native` is. Each slice was cut
+                // just above to `pairs` of what the code takes, and there is at least one.
+                unsafe { call::rounding_up(part, arguments, pairs, &mut scratch.modes) };
+            }
+            traces.statuses.extend(statuses[..boxes].iter().copied().map(Status::from_enclosure));
+        };
+        // Parts hand values on through the slots, which hold one pair.
+        let (step, even) =
+            (if native.parts().len() == 1 { 2 * PAIRS_PER_CALL } else { 2 }, count - count % 2);
+        for first in (0..even).step_by(step) {
+            run(first, step.min(even - first), &inputs[first * takes..], &mut outputs[first * gives..]);
+        }
+        if even < count {
+            let mut twice = vec![Interval::ZERO; 2 * gives];
+            run(even, 1, &inputs[even * takes..].repeat(2), &mut twice);
+            outputs[even * gives..].copy_from_slice(&twice[..gives]);
+        }
+        Some(())
+    }
+}
+
+/// Memory that generated code only reads.
+fn source<T>(slice: &[T]) -> *mut u8 {
+    slice.as_ptr().cast_mut().cast()
+}
+
+fn target<T>(slice: &mut [T]) -> *mut u8 {
+    slice.as_mut_ptr().cast()
 }

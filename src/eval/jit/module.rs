@@ -16,6 +16,7 @@ use cranelift_module::{FuncId, Module, default_libcall_names};
 
 use super::call::can_round_up;
 use super::emit::{self, Part, signature};
+use super::symbolic::Writer;
 use crate::eval::Mode;
 use crate::expr::Op;
 use crate::tape::Code;
@@ -24,7 +25,7 @@ use crate::tape::Code;
 /// that also bounds the stack frame.
 const PART: usize = 512;
 /// Slots and switches beyond this would overflow a 32-bit offset.
-const MOST_SLOTS: usize = 1 << 26;
+const MOST_SLOTS: usize = 1 << 25;
 
 static DENIED: AtomicBool = AtomicBool::new(false);
 
@@ -80,7 +81,6 @@ fn host() -> Option<OwnedTargetIsa> {
         // The graph is simplified and shared already, and an optimizer would assume rounding to nearest.
         flags.set("opt_level", "none").ok()?;
         flags.set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }).ok()?;
-        if let Ok(v) = std::env::var("RA") { flags.set("regalloc_algorithm", &v).ok()?; } //DBG
         flags.set("unwind_info", "false").ok()?;
         flags.set("enable_probestack", "true").ok()?;
         flags.set("probestack_strategy", "inline").ok()?;
@@ -117,7 +117,7 @@ impl<'a> Compiler<'a> {
     fn define(
         &mut self,
         signature: Signature,
-        body: impl FnOnce(&RefCell<FunctionBuilder>, &[Value]) -> Option<()>,
+        body: impl FnOnce(&Writer, &[Value]) -> Option<()>,
     ) -> Option<()> {
         let module = self.memory.0.get_mut().ok()?.as_mut()?;
         let spare = WORKSPACES.try_with(|spares| spares.borrow_mut().pop()).ok().flatten();
@@ -131,9 +131,9 @@ impl<'a> Compiler<'a> {
         builder.switch_to_block(entry);
         builder.seal_block(entry);
         let parameters = builder.block_params(entry).to_vec();
-        let builder = RefCell::new(builder);
-        body(&builder, &parameters)?;
-        builder.into_inner().finalize(module.target_config());
+        let writer = Writer::new(builder);
+        body(&writer, &parameters)?;
+        writer.finish().finalize(module.target_config());
         context.set_disasm(self.listing.is_some());
         module.define_function(id, &mut context).ok()?;
         if let Some(listing) = &mut self.listing {
@@ -165,7 +165,7 @@ pub(crate) fn listing(code: &Code, mode: Mode) -> Option<Listing> {
 }
 
 fn compile_listing(code: &Code, mode: Mode, listing: Option<&mut Listing>) -> Option<Native> {
-    let choices = if mode == Mode::Trace { code.switches.len() } else { 0 };
+    let choices = if matches!(mode, Mode::Trace | Mode::Pairs) { code.switches.len() } else { 0 };
     let sizes = [code.inputs, code.outputs.len(), code.slots, choices];
     if (mode != Mode::Point && !can_round_up()) || sizes.iter().any(|&size| size > MOST_SLOTS) {
         return None;
@@ -176,7 +176,8 @@ fn compile_listing(code: &Code, mode: Mode, listing: Option<&mut Listing>) -> Op
     for start in (0..code.instructions.len().max(1)).step_by(PART) {
         let range = start..code.instructions.len().min(start + PART);
         let part = Part { code, mode, range: range.clone(), escapes, recorded };
-        let signature = signature(convention, &[isa.pointer_type(); 4], &[]);
+        let signature =
+            signature(convention, &[isa.pointer_type(); 6][..if mode == Mode::Pairs { 6 } else { 5 }], &[]);
         compiler.define(signature, |builder, parameters| emit::write_part(builder, parameters, part))?;
         recorded += code.instructions[range].iter().filter(|instruction| instruction.recorded).count();
     }
@@ -200,13 +201,15 @@ fn escaping(code: &Code) -> Vec<bool> {
 }
 
 /// The address of a long interval operation, which is compiled once and kept for good.
-pub(super) fn shared_kernel(op: Op) -> Option<usize> {
-    static KERNELS: [OnceLock<Option<Native>>; Op::ALL.len()] = [const { OnceLock::new() }; Op::ALL.len()];
+pub(super) fn shared_kernel(op: Op, mode: Mode) -> Option<usize> {
+    static KERNELS: [OnceLock<Option<Native>>; 2 * Op::ALL.len()] =
+        [const { OnceLock::new() }; 2 * Op::ALL.len()];
+    let vectors = if mode == Mode::Pairs { 2 } else { 1 };
     let build = || {
         let mut compiler = Compiler::new(None)?;
-        let signature = signature(CallConv::SystemV, &[F64X2; 2], &[F64X2]);
-        compiler.define(signature, |builder, parameters| emit::write_kernel(builder, parameters, op))?;
+        let signature = signature(CallConv::SystemV, &[F64X2; 4][..2 * vectors], &[F64X2; 2][..vectors]);
+        compiler.define(signature, |writer, parameters| emit::write_kernel(writer, parameters, op, mode))?;
         compiler.finish([0; 4])
     };
-    KERNELS[op as usize].get_or_init(build).as_ref()?.parts.first().copied()
+    KERNELS[2 * op as usize + vectors - 1].get_or_init(build).as_ref()?.parts.first().copied()
 }

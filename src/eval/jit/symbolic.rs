@@ -1,13 +1,52 @@
 //! A [`Pair`] whose operations write Cranelift IR.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::{F64X2, I8X16, I32, I64X2};
 use cranelift_codegen::ir::{Endianness, InstBuilder, MemFlagsData, Type, Value};
 use cranelift_frontend::FunctionBuilder;
 
+use super::emit::signature;
 use crate::interval::lanes::{Lane, Pair, Two};
+
+/// A function that is being written.
+pub(super) struct Writer<'f>(RefCell<FunctionBuilder<'f>>);
+
+impl<'f> Writer<'f> {
+    pub(super) fn new(builder: FunctionBuilder<'f>) -> Self {
+        Self(RefCell::new(builder))
+    }
+
+    pub(super) fn builder(&self) -> RefMut<'_, FunctionBuilder<'f>> {
+        self.0.borrow_mut()
+    }
+
+    pub(super) fn finish(self) -> FunctionBuilder<'f> {
+        self.0.into_inner()
+    }
+
+    /// Calls a function whose arguments and results are of one type. It goes through a pointer, since a
+    /// relocation cannot reach beyond 2 GiB.
+    pub(super) fn call<const N: usize>(&self, address: usize, arguments: &[Value]) -> Option<[Value; N]> {
+        let mut builder = self.builder();
+        let (kind, own) = (builder.func.dfg.value_type(*arguments.first()?), &builder.func.signature);
+        let (pointer, wanted) = (
+            own.params.first()?.value_type,
+            signature(own.call_conv, &vec![kind; arguments.len()], &[kind; N]),
+        );
+        let known = builder
+            .func
+            .dfg
+            .signatures
+            .iter()
+            .find_map(|(reference, known)| (*known == wanted).then_some(reference));
+        let reference = known.unwrap_or_else(|| builder.import_signature(wanted));
+        let callee = builder.ins().iconst(pointer, address as i64);
+        let call = builder.ins().call_indirect(reference, callee, arguments);
+        builder.inst_results(call).try_into().ok()
+    }
+}
 
 #[derive(Clone, Copy)]
 enum Term {
@@ -18,7 +57,7 @@ enum Term {
 
 #[derive(Clone, Copy)]
 pub(super) struct Symbolic<'a, 'f> {
-    builder: &'a RefCell<FunctionBuilder<'f>>,
+    writer: &'a Writer<'f>,
     term: Term,
 }
 
@@ -27,19 +66,19 @@ fn cast(builder: &mut FunctionBuilder, to: Type, value: Value) -> Value {
 }
 
 impl<'a, 'f> Symbolic<'a, 'f> {
-    pub(super) fn computed(builder: &'a RefCell<FunctionBuilder<'f>>, value: Value) -> Self {
-        Self { builder, term: Term::Computed(value) }
+    pub(super) fn computed(writer: &'a Writer<'f>, value: Value) -> Self {
+        Self { writer, term: Term::Computed(value) }
     }
 
-    pub(super) fn known(builder: &'a RefCell<FunctionBuilder<'f>>, first: f64, second: f64) -> Self {
-        Self { builder, term: Term::Known(Two(first, second)) }
+    pub(super) fn known(writer: &'a Writer<'f>, first: f64, second: f64) -> Self {
+        Self { writer, term: Term::Known(Two(first, second)) }
     }
 
     pub(super) fn value(self) -> Value {
         match self.term {
             Term::Computed(value) => value,
             Term::Known(Two(first, second)) => {
-                let mut builder = self.builder.borrow_mut();
+                let mut builder = self.writer.builder();
                 let bytes = [first.to_le_bytes(), second.to_le_bytes()];
                 let constant = builder.func.dfg.constants.insert(bytes.as_flattened().into());
                 builder.ins().vconst(F64X2, constant)
@@ -50,7 +89,7 @@ impl<'a, 'f> Symbolic<'a, 'f> {
     /// The sign bits of the two lanes, as an integer.
     pub(super) fn signs(self) -> Value {
         let value = self.value();
-        let builder = &mut self.builder.borrow_mut();
+        let builder = &mut self.writer.builder();
         let bits = cast(builder, I64X2, value);
         builder.ins().vhigh_bits(I32, bits)
     }
@@ -61,7 +100,7 @@ impl<'a, 'f> Symbolic<'a, 'f> {
         write: impl FnOnce(&mut FunctionBuilder, [Value; N]) -> Value,
     ) -> Self {
         let values = operands.map(Self::value);
-        Self::computed(self.builder, write(&mut self.builder.borrow_mut(), values))
+        Self::computed(self.writer, write(&mut self.writer.builder(), values))
     }
 
     /// Rearranges a constant now, and anything else at run time.
@@ -155,7 +194,7 @@ impl Lane for Symbolic<'_, '_> {
 
 impl Pair for Symbolic<'_, '_> {
     fn pair(self, first: f64, second: f64) -> Self {
-        Self::known(self.builder, first, second)
+        Self::known(self.writer, first, second)
     }
 
     fn swap(self) -> Self {

@@ -1,0 +1,248 @@
+//! How a tape's values lie in vectors of two `f64`, and in memory: for a point, a box, or a pair of boxes.
+
+use cranelift_codegen::ir::types::{F64, F64X2};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+
+use super::module::shared_kernel;
+use super::symbolic::{Symbolic, Writer};
+use crate::eval::Mode;
+use crate::expr::{Constant, Meaning, Op, Visitor};
+use crate::interval::lanes::{Pair, Two, Up};
+use crate::interval::point;
+use crate::tape::{Instruction, switch_of};
+
+/// Accesses stay within the caller's slices, which need not be aligned to 16 bytes.
+const ACCESS: MemFlagsData = MemFlagsData::new().with_notrap();
+
+pub(super) trait Layout {
+    type Term: Copy;
+
+    fn constant(&self, constant: &Constant) -> Self::Term;
+    /// Reads input `index` of `count`.
+    fn input(&self, base: Value, index: usize, count: usize) -> Self::Term;
+    /// Writes output `index` of `count`.
+    fn output(&self, term: Self::Term, base: Value, index: usize, count: usize);
+    fn reload(&self, base: Value, slot: usize) -> Self::Term;
+    fn spill(&self, term: Self::Term, base: Value, slot: usize);
+    /// Writes the choice of switch `index`.
+    fn record(&self, _op: Op, _operands: [Self::Term; 3], _base: Value, _index: usize) {}
+    /// A long operation on intervals is compiled once and shared, which keeps compiling quick.
+    fn apply(&self, instruction: Instruction, operands: [Self::Term; 3]) -> Option<Self::Term>;
+}
+
+impl<'f> Writer<'f> {
+    fn load(&self, base: Value, index: usize) -> Symbolic<'_, 'f> {
+        let value = self.builder().ins().load(F64X2, ACCESS, base, 16 * index as i32);
+        Symbolic::computed(self, value)
+    }
+
+    fn store(&self, vector: Symbolic, base: Value, index: usize) {
+        let value = vector.value();
+        self.builder().ins().store(ACCESS, value, base, 16 * index as i32);
+    }
+
+    fn store_signs(&self, mask: Symbolic, base: Value, index: usize) {
+        let signs = mask.signs();
+        self.builder().ins().istore8(ACCESS, signs, base, index as i32);
+    }
+}
+
+/// The same number in both lanes, which have the branch-free selects that scalars lack.
+pub(super) struct OnPoint<'a, 'f>(pub &'a Writer<'f>);
+
+impl<'a, 'f> OnPoint<'a, 'f> {
+    fn widen(&self, scalar: Value) -> Up<Symbolic<'a, 'f>> {
+        let value = self.0.builder().ins().splat(F64X2, scalar);
+        Up(Symbolic::computed(self.0, value))
+    }
+
+    fn narrow(&self, term: Up<Symbolic>) -> Value {
+        let value = term.0.value();
+        self.0.builder().ins().extractlane(value, 0)
+    }
+}
+
+impl<'a, 'f> Layout for OnPoint<'a, 'f> {
+    type Term = Up<Symbolic<'a, 'f>>;
+
+    fn constant(&self, constant: &Constant) -> Self::Term {
+        Up(Symbolic::known(self.0, constant.value, constant.value))
+    }
+
+    fn input(&self, base: Value, index: usize, _: usize) -> Self::Term {
+        self.reload(base, index)
+    }
+
+    fn output(&self, term: Self::Term, base: Value, index: usize, _: usize) {
+        self.spill(term, base, index);
+    }
+
+    fn reload(&self, base: Value, slot: usize) -> Self::Term {
+        let scalar = self.0.builder().ins().load(F64, ACCESS, base, 8 * slot as i32);
+        self.widen(scalar)
+    }
+
+    fn spill(&self, term: Self::Term, base: Value, slot: usize) {
+        let scalar = self.narrow(term);
+        self.0.builder().ins().store(ACCESS, scalar, base, 8 * slot as i32);
+    }
+
+    fn apply(&self, instruction: Instruction, [a, b, c]: [Self::Term; 3]) -> Option<Self::Term> {
+        use Op::*;
+        let unless_zero = |test: Self::Term, value: Self::Term| test.abs().le(0.0).select(0.0, value);
+        Some(match instruction.op {
+            Add => a + b,
+            Sub => a - b,
+            Mul | MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => a * b,
+            Div | DivByLiteral | DivByNonnegative | DivConstant => a / b,
+            Neg => -a,
+            Square | SquareNonnegative => a * a,
+            Power => point::power(a, instruction.exponent, |x, y| x * y),
+            Sqrt | SqrtNonnegative => a.sqrt(),
+            Abs => a.abs(),
+            Min => a.min(b),
+            Max => a.max(b),
+            IsNegative | IsBelowKink => a.lt(0.0) & 1.0,
+            IsNonpositive => a.le(0.0) & 1.0,
+            Select => a.gt(0.0).select(b, c),
+            Impulse | Unbounded => a.constant(0.0),
+            Chain | ChainByNonnegative => unless_zero(a, a * b),
+            DirectionCosine => unless_zero(b, a / b),
+            AssumeNonnegative | Midpoint | Intersect => a,
+            op => self.widen(self.0.call::<1>(op.dispatch(Helper), &[self.narrow(a), self.narrow(b)])?[0]),
+        })
+    }
+}
+
+/// Finds the address of an operation's point function.
+struct Helper;
+
+impl Visitor for Helper {
+    type Output = usize;
+
+    fn visit<M: Meaning>(self) -> usize {
+        extern "C" fn helper<M: Meaning>(a: f64, b: f64) -> f64 {
+            M::at_point([a, b, a], 0)
+        }
+        (helper::<M> as *const u8).expose_provenance()
+    }
+}
+
+/// One box, as `(−lo, hi)`.
+pub(super) struct OnBox<'a, 'f>(pub &'a Writer<'f>);
+
+impl OnBox<'_, '_> {
+    pub(super) fn kernel(&self, op: Op, parameters: &[Value]) -> Option<Vec<Value>> {
+        let &[a, b] = parameters else { return None };
+        Some(vec![op.on_pairs([a, b, a].map(|value| Up(Symbolic::computed(self.0, value))), 0).0.value()])
+    }
+}
+
+impl<'a, 'f> Layout for OnBox<'a, 'f> {
+    type Term = Up<Symbolic<'a, 'f>>;
+
+    fn constant(&self, constant: &Constant) -> Self::Term {
+        Up(Symbolic::known(self.0, -constant.enclosure.lo, constant.enclosure.hi))
+    }
+
+    fn input(&self, base: Value, index: usize, _: usize) -> Self::Term {
+        self.reload(base, index).flip()
+    }
+
+    fn output(&self, term: Self::Term, base: Value, index: usize, _: usize) {
+        self.spill(term.flip(), base, index);
+    }
+
+    fn reload(&self, base: Value, slot: usize) -> Self::Term {
+        Up(self.0.load(base, slot))
+    }
+
+    fn spill(&self, term: Self::Term, base: Value, slot: usize) {
+        self.0.store(term.0, base, slot);
+    }
+
+    fn record(&self, op: Op, [a, b, _]: [Self::Term; 3], base: Value, index: usize) {
+        self.0.store_signs(switch_of(op, a, b).0, base, index);
+    }
+
+    fn apply(
+        &self,
+        Instruction { op, exponent, .. }: Instruction,
+        operands @ [a, b, _]: [Self::Term; 3],
+    ) -> Option<Self::Term> {
+        if !op.is_long() {
+            return Some(op.on_pairs(operands, exponent));
+        }
+        let [result] = self.0.call(shared_kernel(op, Mode::Interval)?, &[a.0.value(), b.0.value()])?;
+        Some(Up(Symbolic::computed(self.0, result)))
+    }
+}
+
+/// Two boxes, with both `−lo` in one vector and both `hi` in another, so that no lane has to move.
+pub(super) struct OnPair<'a, 'f>(pub &'a Writer<'f>);
+
+impl<'a, 'f> OnPair<'a, 'f> {
+    fn term(&self, [first, second]: [Value; 2]) -> Up<Two<Symbolic<'a, 'f>>> {
+        Up(Two(Symbolic::computed(self.0, first), Symbolic::computed(self.0, second)))
+    }
+
+    pub(super) fn kernel(&self, op: Op, parameters: &[Value]) -> Option<Vec<Value>> {
+        let &[a, b] = parameters.as_chunks().0 else { return None };
+        let Up(Two(first, second)) = op.on_pairs([a, b, a].map(|halves| self.term(halves)), 0);
+        Some(vec![first.value(), second.value()])
+    }
+}
+
+fn transpose<'a, 'f>(Two(a, b): Two<Symbolic<'a, 'f>>) -> Two<Symbolic<'a, 'f>> {
+    Two(a.join(b.first()), a.second().join(b))
+}
+
+impl<'a, 'f> Layout for OnPair<'a, 'f> {
+    type Term = Up<Two<Symbolic<'a, 'f>>>;
+
+    fn constant(&self, constant: &Constant) -> Self::Term {
+        let [first, second] =
+            [-constant.enclosure.lo, constant.enclosure.hi].map(|end| Symbolic::known(self.0, end, end));
+        Up(Two(first, second))
+    }
+
+    fn input(&self, base: Value, index: usize, count: usize) -> Self::Term {
+        Up(transpose(Two(self.0.load(base, index), self.0.load(base, count + index)))).flip()
+    }
+
+    fn output(&self, term: Self::Term, base: Value, index: usize, count: usize) {
+        let Two(first, second) = transpose(term.flip().0);
+        self.0.store(first, base, index);
+        self.0.store(second, base, count + index);
+    }
+
+    fn reload(&self, base: Value, slot: usize) -> Self::Term {
+        Up(Two(self.0.load(base, 2 * slot), self.0.load(base, 2 * slot + 1)))
+    }
+
+    fn spill(&self, Up(Two(first, second)): Self::Term, base: Value, slot: usize) {
+        self.0.store(first, base, 2 * slot);
+        self.0.store(second, base, 2 * slot + 1);
+    }
+
+    fn record(&self, op: Op, [a, b, _]: [Self::Term; 3], base: Value, index: usize) {
+        let Up(Two(above, below)) = switch_of(op, a, b);
+        self.0.store_signs(above, base, 2 * index);
+        self.0.store_signs(below, base, 2 * index + 1);
+    }
+
+    fn apply(
+        &self,
+        Instruction { op, exponent, .. }: Instruction,
+        operands @ [Up(a), Up(b), _]: [Self::Term; 3],
+    ) -> Option<Self::Term> {
+        if !op.is_long() {
+            return Some(op.on_pairs(operands, exponent));
+        }
+        Some(
+            self.term(
+                self.0.call(shared_kernel(op, Mode::Pairs)?, &[a.0, a.1, b.0, b.1].map(Symbolic::value))?,
+            ),
+        )
+    }
+}
