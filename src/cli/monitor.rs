@@ -61,7 +61,7 @@ impl<'a> Monitor<'a> {
             let cause = if steps > LONG_WALK { ", as where a part is weakly cooled" } else { "" };
             self.bar.suspend(|| {
                 note(format_args!(
-                    "note: walks take about {steps} steps each{cause}; this run will take about {}",
+                    "note: walks take about {steps} steps each{cause}; at the present pace this run will take about {}",
                     HumanDuration(left)
                 ))
             });

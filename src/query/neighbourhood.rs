@@ -23,6 +23,9 @@ use crate::interval::vector::{Point, along, dot, eigenvalue_range, norm, unit};
 /// A neighbourhood reaches this many cells past its own.
 const REACH: i32 = 1;
 
+/// A step crosses at most this many of the boxes on which bounds are taken.
+const MOST_BOXES_CROSSED: f64 = 13.0;
+
 /// One cell of the uniform grid that divides a tree's root `2^level` times on each axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct GridCell<const D: usize> {
@@ -63,10 +66,13 @@ struct Curvature {
     convex: f32,
     /// The greatest `|∇F|`.
     slope: f32,
+    /// The most that kinks left within the piece change its slope along a segment.
+    jump: f32,
 }
 
 impl Curvature {
-    const UNBOUNDED: Self = Self { concave: f32::INFINITY, convex: f32::INFINITY, slope: f32::INFINITY };
+    const UNBOUNDED: Self =
+        Self { concave: f32::INFINITY, convex: f32::INFINITY, slope: f32::INFINITY, jump: f32::INFINITY };
 
     /// The bounds for the piece times `scale`, which brings them within the range of `f32`.
     fn over<const D: usize>(piece: &Local, region: &Region<D>, scale: [f64; 2], memory: &mut Memory) -> Self {
@@ -88,6 +94,7 @@ impl Curvature {
             concave: up((doubt - least) * scale[1]),
             convex: up((greatest + doubt) * scale[1]),
             slope: up(slope * scale[0]),
+            jump: up(piece.jump(region, memory) * scale[0]),
         }
     }
 
@@ -96,6 +103,7 @@ impl Curvature {
             concave: self.concave.max(other.concave),
             convex: self.convex.max(other.convex),
             slope: self.slope.max(other.slope),
+            jump: self.jump.max(other.jump),
         }
     }
 }
@@ -276,7 +284,7 @@ impl<const D: usize> Tree<D> {
             held.iter().min_by(|a, b| a.distance(own.centre()).total_cmp(&b.distance(own.centre())))?;
         let bare = piece.without_constraints(&self.store);
         let (slope, bend) = shape_near(&bare, nearest, memory);
-        let [concave, convex, lipschitz] = self.curvature(&bare, cell, memory);
+        let [concave, convex, lipschitz, jump] = self.curvature(&bare, cell, memory);
         let jets = memory.enclose(piece.gradients(), &cell.neighbourhood(&self.region).0).1;
         let constraints = jets
             .chunks(D + 1)
@@ -285,15 +293,15 @@ impl<const D: usize> Tree<D> {
             .collect();
         let star = (1.0 + 1e-9) * robin_constant::<D>(steepest, 0.5 * concave);
         let gap = nearest.distance(own.centre());
-        let jump = bare.jump(&cell.neighbourhood(&self.region), memory);
+
         Some((
             Sheet { piece, gap, jump, concave, convex, flatness: 1.0 / lipschitz, star, bend, constraints },
             slope,
         ))
     }
 
-    /// `M⁻`, `M⁺` and the greatest `|∇F|` around a cell. Each neighbour's are found once, and shared.
-    fn curvature(&self, piece: &Local, cell: GridCell<D>, memory: &mut Memory) -> [f64; 3] {
+    /// `M⁻`, `M⁺`, the greatest `|∇F|` and the total jump around a cell. Each neighbour's are found once, and shared.
+    fn curvature(&self, piece: &Local, cell: GridCell<D>, memory: &mut Memory) -> [f64; 4] {
         let size = self.region.width();
         let make = || {
             let corners = self.region.orthants().map(|part| norm(piece.jet(part.centre(), memory).1));
@@ -321,12 +329,13 @@ impl<const D: usize> Tree<D> {
                 (*scale, cell.neighbours().map(of).fold(Curvature::default(), Curvature::max))
             })
         else {
-            return [f64::INFINITY; 3];
+            return [f64::INFINITY; 4];
         };
         [
             f64::from(known.concave) / scale[1],
             f64::from(known.convex) / scale[1],
             f64::from(known.slope) / scale[0],
+            MOST_BOXES_CROSSED * f64::from(known.jump) / scale[0],
         ]
     }
 }

@@ -17,8 +17,8 @@ const WALL_STEP: f64 = 0.02;
 /// No step is shorter than this part of the domain's size, so that walks get past creases.
 const SHORTEST_STEP: f64 = 5e-5;
 
-/// Beside a wall with no useful bounds, none is shorter than this part, which is the paper's clamp.
-const ROUGH_STEP: f64 = 1e-3;
+/// Beside a wall with no useful bounds, none is shorter than this part.
+const ROUGH_STEP: f64 = 2.5e-3;
 
 pub(super) struct Explorer<'a, const D: usize> {
     problem: &'a Problem<D>,

@@ -16,7 +16,7 @@ use crate::tape::Tape;
 use crate::walk::{Contact, Physics};
 
 /// The most that a solver's trees may hold, in bytes.
-const CACHE: usize = 256 << 20;
+const CACHE: usize = 1 << 30;
 /// A point is on the boundary within this part of the bounds' size.
 const ON_BOUNDARY: f64 = 1e-9;
 /// Neumann walls get radii as if `μ` were this over the domain's size.
