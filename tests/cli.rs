@@ -115,9 +115,15 @@ fn tables_as_people_save_them_give_the_clean_result() {
             String::from_utf8_lossy(table)
         );
     }
-    for table in
-        ["1,2\n3\n", "x,y\n1,\n", "x,y\n0,5,1,5\n", "1,2\n3,four\n", "1.5;2\n1,500;2\n", "1 2\n3 4 5\n"]
-    {
+    for table in [
+        "1,2\n3\n",
+        "x,y\n1,\n",
+        "x,y\n0,5,1,5\n",
+        "1,2\n3,four\n",
+        "1.5;2\n1,500;2\n",
+        "1 2\n3 4 5\n",
+        "1,2\n#DIV/0!,4\n",
+    ] {
         assert_refused(read(table.as_bytes()), "-:2:1");
     }
     assert_refused(read(b"one,2\n3,4\n"), "-:1:1");

@@ -139,15 +139,21 @@ impl Line<'_> {
     }
 }
 
+/// Whether the text begins like `#N/A`, `#DIV/0!` or `#VALUE!`, which stand for a missing number.
+fn is_spreadsheet_error(text: &str) -> bool {
+    let word = text.split([',', ';', '\t', ' ', '"']).next().unwrap_or_default();
+    word.starts_with('#') && (word.ends_with(['!', '?']) || word.eq_ignore_ascii_case("#N/A"))
+}
+
 fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
     let lines = text.split('\n').scan(0, |next, line| {
         let (start, comment) =
             (std::mem::replace(next, *next + line.len() + 1), line.trim_start_matches([' ', '\t', '"']));
-        // In `#,x,y` the sign heads a column of row numbers, and in `#N/A` it is a missing value.
-        let is_comment = comment.starts_with(['#', '%'])
-            && !comment[1..].starts_with([',', ';'])
-            && !comment.starts_with("#N/A")
-            || comment.starts_with("//");
+        // In `#,x,y` the sign heads a column of row numbers.
+        let is_comment = comment.starts_with("//")
+            || (comment.starts_with(['#', '%'])
+                && !comment[1..].starts_with([',', ';'])
+                && !is_spreadsheet_error(comment));
         Some(Line {
             start,
             text: if is_comment { comment.trim_start_matches(['#', '%', '/']) } else { line },

@@ -74,6 +74,7 @@ fn number(value: &Value) -> Result<f64> {
         }
         DeValue::Integer(whole) => whole.as_str().parse().ok(),
         DeValue::Float(real) => real.as_str().parse().ok(),
+        DeValue::String(text) => text.trim().parse().ok(),
         _ => None,
     };
     number.filter(|number: &f64| number.is_finite()).ok_or_else(|| expected("a finite number", value))

@@ -19,6 +19,9 @@ const LONGEST_WALL_STEP: f64 = 0.25;
 /// The shell is at most this part of the longest step so far, so that it is thin in a narrow place too.
 const SHELL_PER_STEP: f64 = 0.004;
 
+/// How often a run asks whether to stop. Steps are slow while the trees are being built.
+const STEPS_PER_CHECK: u64 = 64;
+
 /// The constants of the equation and of its discretization.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Physics {
@@ -59,6 +62,8 @@ struct Walk<'a, const D: usize> {
     weight: f64,
     score: Score<D>,
     steps: u64,
+    /// The steps of the earlier walks in this run.
+    steps_before: u64,
     rng: &'a mut Xoshiro256PlusPlus,
 }
 
@@ -91,7 +96,16 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
                 Start::Inside(x) | Start::WithGradient(x) => (x, None),
                 Start::OnWall(contact) => (contact.point, Some(contact)),
             };
-            let mut walk = Walk { origin, x: origin, wall, weight: 1.0, score: Score::ZERO, steps: 0, rng };
+            let mut walk = Walk {
+                origin,
+                x: origin,
+                wall,
+                weight: 1.0,
+                score: Score::ZERO,
+                steps: 0,
+                steps_before: tally.steps,
+                rng,
+            };
             let outcome = match start {
                 Start::WithGradient(_) => self.walk_with_gradient(&mut walk, &mut tally),
                 _ => self.walk(&mut walk).map(|()| self.record(&mut tally, None, walk.score)),
@@ -153,7 +167,7 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
                 walk.weight = 1.0;
             }
             walk.steps += 1;
-            if walk.steps.is_multiple_of(1024) && (self.is_cancelled)() {
+            if (walk.steps_before + walk.steps).is_multiple_of(STEPS_PER_CHECK) && (self.is_cancelled)() {
                 return Err(Fault::Cancelled);
             }
             if walk.steps >= self.physics.most_steps {

@@ -45,7 +45,13 @@ pub(super) fn write_part(writer: &Writer, parameters: &[Value], part: Part) -> O
 
 /// Runs the part on each pair of boxes in turn. There is at least one.
 fn write_loop(writer: &Writer, parameters: &[Value], part: Part) -> Option<()> {
-    let strides = [32 * part.code.inputs, 32 * part.code.outputs.len(), 0, 2 * part.code.switches.len(), 32];
+    let strides = [
+        32 * part.code.inputs,
+        32 * part.code.outputs.len(),
+        32 * part.code.slots,
+        2 * part.code.switches.len(),
+        32,
+    ];
     let mut builder = writer.builder();
     let (body, done, pointer) =
         (builder.create_block(), builder.create_block(), builder.func.dfg.value_type(parameters[0]));

@@ -25,6 +25,7 @@ const CALLS_BEFORE_COMPILING: usize = 1000;
 const BOXES_PER_CALL: usize = 8;
 /// Pairs of boxes for each switch of the rounding mode.
 const PAIRS_PER_CALL: usize = 64;
+const MOST_SLOTS_PER_CALL: usize = 1 << 15;
 
 /// The native code of one tape, in each [`Mode`].
 #[derive(Debug)]
@@ -127,8 +128,10 @@ impl Tiers {
         let native = self
             .native(code, Mode::Pairs, count / BOXES_PER_CALL)
             .filter(|native| native.fits(takes, gives, code.slots, switches))?;
+        // Each part runs on many pairs while its code is in the cache, so each pair has slots of its own.
+        let step = 2 * (MOST_SLOTS_PER_CALL / code.slots.max(1)).clamp(1, PAIRS_PER_CALL);
         let (slots, mut statuses) = (
-            reserve(&mut scratch.intervals, 2 * code.slots, Scalar::from(Interval::ZERO)),
+            reserve(&mut scratch.intervals, step * code.slots, Scalar::from(Interval::ZERO)),
             [Interval::ZERO; 2 * PAIRS_PER_CALL],
         );
         traces.reset(count, switches, 1, 2);
@@ -139,7 +142,7 @@ impl Tiers {
             let arguments = [
                 source(inputs),
                 target(outputs),
-                target(slots),
+                target(&mut slots[..2 * pairs * code.slots]),
                 target(masks),
                 target(&mut statuses[..2 * pairs]),
             ];
@@ -148,11 +151,14 @@ impl Tiers {
                 // just above to `pairs` of what the code takes, and there is at least one.
                 unsafe { call::rounding_up(part, arguments, pairs, &mut scratch.modes) };
             }
-            traces.statuses.extend(statuses[..boxes].iter().copied().map(Status::from_enclosure));
+            match code.status {
+                Some(_) => {
+                    traces.statuses.extend(statuses[..boxes].iter().copied().map(Status::from_enclosure))
+                }
+                None => traces.statuses.resize(first + boxes, Status::Continuous),
+            }
         };
-        // Parts hand values on through the slots, which hold one pair.
-        let (step, even) =
-            (if native.parts().len() == 1 { 2 * PAIRS_PER_CALL } else { 2 }, count - count % 2);
+        let even = count - count % 2;
         for first in (0..even).step_by(step) {
             run(first, step.min(even - first), &inputs[first * takes..], &mut outputs[first * gives..]);
         }
