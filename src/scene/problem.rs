@@ -11,7 +11,7 @@ use crate::eval::Evaluator;
 use crate::expr::AXES;
 use crate::interval::region::Region;
 use crate::interval::vector::Point;
-use crate::query::{Memory, Store};
+use crate::query::{Memory, Search, Searcher, Store};
 use crate::tape::Tape;
 use crate::walk::{Contact, Physics};
 
@@ -103,6 +103,17 @@ impl<const D: usize> Problem<D> {
             least_mu: LEAST_MU / self.size,
             most_steps: options.most_steps,
         }
+    }
+
+    /// A close lower bound on the distance to the boundary. A gradient's noise grows as one over its ball's radius,
+    /// so this is worth a search.
+    pub(super) fn distance(&self, x: Point<D>, memory: &mut Memory) -> f64 {
+        let guess = nearest(&self.boundaries, x, memory)
+            .map_or(0.0, |(_, distance, _)| distance.abs().min(self.size));
+        let search = |within| Search { within, tolerance: 0.02 * guess, budget: 2000 };
+        self.atlas.trees.iter().fold(self.size, |least, tree| {
+            Searcher::new(tree).closest(x, search(least)).map_or(0.0, |answer| answer.lower)
+        })
     }
 
     pub(super) fn locate(&self, x: Point<D>, memory: &mut Memory) -> Result<Place<D>> {

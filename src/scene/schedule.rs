@@ -200,7 +200,7 @@ impl<const D: usize> Problem<D> {
                     Place::On(contact) => Start::OnWall(contact),
                     _ => Start::Inside(x),
                 },
-                _ if options.gradient => Start::WithGradient(x),
+                _ if options.gradient => Start::WithGradient(x, self.distance(x, memory)),
                 _ => Start::Inside(x),
             };
             let count = first_walk(block + 1).min(options.walks) - first_walk(block);

@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_2_PI;
 
-use rand::RngExt;
+use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::green::{Ball, LONGEST_STEP};
@@ -42,8 +42,8 @@ pub(crate) struct Physics {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Start<const D: usize> {
     Inside(Point<D>),
-    /// Inside, estimating the gradient too.
-    WithGradient(Point<D>),
+    /// Inside, estimating the gradient too, with a lower bound on the distance to the boundary.
+    WithGradient(Point<D>, f64),
     OnWall(Contact<D>),
 }
 
@@ -90,10 +90,10 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
         count: u64,
         rng: &mut Xoshiro256PlusPlus,
     ) -> Result<Tally, Fault> {
-        let mut tally = Tally::new(D, if matches!(start, Start::WithGradient(_)) { 1 + D } else { 1 });
+        let mut tally = Tally::new(D, if matches!(start, Start::WithGradient(..)) { 1 + D } else { 1 });
         for _ in 0..count {
             let (origin, wall) = match start {
-                Start::Inside(x) | Start::WithGradient(x) => (x, None),
+                Start::Inside(x) | Start::WithGradient(x, _) => (x, None),
                 Start::OnWall(contact) => (contact.point, Some(contact)),
             };
             let mut walk = Walk {
@@ -107,7 +107,7 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
                 rng,
             };
             let outcome = match start {
-                Start::WithGradient(_) => self.walk_with_gradient(&mut walk, &mut tally),
+                Start::WithGradient(_, distance) => self.walk_with_gradient(&mut walk, distance, &mut tally),
                 _ => self.walk(&mut walk).map(|()| self.record(&mut tally, None, walk.score)),
             };
             tally.steps += walk.steps;
@@ -118,7 +118,7 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
                 Err(fault) => return Err(fault),
             }
         }
-        let responses = if matches!(start, Start::WithGradient(_)) { 1 + D } else { 1 };
+        let responses = if matches!(start, Start::WithGradient(..)) { 1 + D } else { 1 };
         if tally.is_sound(D, responses) {
             Ok(tally)
         } else {
@@ -267,22 +267,35 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
         Ok(())
     }
 
-    /// The first step is in an empty ball, where the gradient too is a mean over the sphere.
-    fn walk_with_gradient(&mut self, walk: &mut Walk<D>, tally: &mut Tally) -> Result<(), Fault> {
+    /// The first step is in an empty ball, where the gradient too is a mean over the sphere. The walk goes on
+    /// from both ends of a diameter with the same random numbers, so that much of their noise cancels.
+    fn walk_with_gradient(
+        &mut self,
+        walk: &mut Walk<D>,
+        distance: f64,
+        tally: &mut Tally,
+    ) -> Result<(), Fault> {
         let Outlook::Clear { empty, .. } = self.domain.look(walk.x, None, 0.0)? else {
             return Err(Fault::Escaped);
         };
-        let ((radius, ball), direction) = (self.screened(empty, LONGEST_STEP), random_direction(walk.rng));
+        let ((radius, ball), direction) =
+            (self.screened(empty.max(distance), LONGEST_STEP), random_direction(walk.rng));
         self.collect_source(walk, ball, direction, radius, radius)?;
         let (mut value, mut slope) = (std::mem::replace(&mut walk.score, Score::ZERO), Score::ZERO);
         if self.physics.has_source {
             let t = walk.uniform();
             slope.add(radius * ball.gradient(t), self.source(walk, along(walk.x, direction, t * radius))?);
         }
-        (walk.x, walk.steps) = (along(walk.x, direction, radius), 1);
-        self.walk(walk)?;
-        value.add(ball.survival(), walk.score);
-        slope.add(D as f64 / (radius * ball.dipole(1.0)), walk.score);
+        let shared = Xoshiro256PlusPlus::from_rng(walk.rng);
+        for sign in [1.0, -1.0] {
+            let (x, rng) = (along(walk.x, direction, sign * radius), &mut shared.clone());
+            let mut half = Walk { x, steps: walk.steps + 1, rng, ..*walk };
+            let outcome = self.walk(&mut half);
+            walk.steps = half.steps;
+            outcome?;
+            value.add(0.5 * ball.survival(), half.score);
+            slope.add(0.5 * sign * D as f64 / (radius * ball.dipole(1.0)), half.score);
+        }
         self.record(tally, None, value);
         for (axis, component) in direction.into_iter().enumerate() {
             let mut derivative = Score::ZERO;
