@@ -24,7 +24,7 @@ use print::{Printer, note};
 #[command(
     name = "isowalk",
     version,
-    after_help = "Example:\n  isowalk solve examples/rbf-2d.toml --grid 128 -o u.png"
+    after_help = "Example:\n  isowalk solve examples/sdf-2d.toml --grid 128 --walks 256 -o u.png"
 )]
 struct Cli {
     #[command(subcommand)]

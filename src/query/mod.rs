@@ -2,6 +2,7 @@
 
 mod blends;
 mod closest;
+mod curvature;
 mod descent;
 mod local;
 mod neighbourhood;
@@ -13,6 +14,7 @@ mod silhouette;
 mod store;
 mod tree;
 mod untangle;
+mod vicinity;
 
 use std::sync::Arc;
 
@@ -25,8 +27,9 @@ use crate::interval::region::Region;
 use crate::interval::vector::{Point, magnitude};
 pub use crate::search::Stop;
 use crate::search::{Frontier, Minimum, Workspace};
+pub(crate) use curvature::GridCell;
 pub(crate) use local::{Local, Memory};
-pub(crate) use neighbourhood::{GridCell, Neighbourhood};
+pub(crate) use neighbourhood::Neighbourhood;
 pub use ray::Hit;
 pub use robin::Coefficient;
 pub use sample::Samples;

@@ -10,103 +10,13 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::local::Derived;
 use super::silhouette::tangential;
-use super::store::Cache;
 use super::tree::gradient_on_zeros;
-use super::{Local, Memory, Tree};
-use crate::eval::hessian_index;
+use super::vicinity::Patch;
+use super::{GridCell, Local, Memory, Tree};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::interval::vector::{Point, along, dot, eigenvalue_range, norm, unit};
-
-/// A neighbourhood reaches this many cells past its own.
-const REACH: i32 = 1;
-
-/// A step crosses at most this many of the boxes on which bounds are taken.
-const MOST_BOXES_CROSSED: f64 = 13.0;
-
-/// One cell of the uniform grid that divides a tree's root `2^level` times on each axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct GridCell<const D: usize> {
-    pub level: u32,
-    pub index: [i32; D],
-}
-
-impl<const D: usize> GridCell<D> {
-    /// The cell, with `margin` more cells on every side.
-    pub(crate) fn region(&self, root: &Region<D>, margin: i32) -> Region<D> {
-        Region(from_fn(|i| {
-            let face = |index: i32| {
-                root.0[i].lo + root.0[i].width() * (f64::from(index) / f64::from(1 << self.level))
-            };
-            Interval { lo: face(self.index[i] - margin), hi: face(self.index[i] + 1 + margin) }
-        }))
-    }
-
-    pub(crate) fn neighbourhood(&self, root: &Region<D>) -> Region<D> {
-        self.region(root, REACH)
-    }
-
-    fn neighbours(self) -> impl Iterator<Item = Self> {
-        const SIDE: i32 = 2 * REACH + 1;
-        (0..SIDE.pow(D as u32)).map(move |n| Self {
-            index: from_fn(|i| self.index[i] + n / SIDE.pow(i as u32) % SIDE - REACH),
-            ..self
-        })
-    }
-}
-
-/// Bounds on a piece's derivatives over a box.
-#[derive(Clone, Copy, Debug, Default)]
-struct Curvature {
-    /// `M⁻`.
-    concave: f32,
-    /// `M⁺`.
-    convex: f32,
-    /// The greatest `|∇F|`.
-    slope: f32,
-    /// The most that kinks left within the piece change its slope along a segment.
-    jump: f32,
-}
-
-impl Curvature {
-    const UNBOUNDED: Self =
-        Self { concave: f32::INFINITY, convex: f32::INFINITY, slope: f32::INFINITY, jump: f32::INFINITY };
-
-    /// The bounds for the piece times `scale`, which brings them within the range of `f32`.
-    fn over<const D: usize>(piece: &Local, region: &Region<D>, scale: [f64; 2], memory: &mut Memory) -> Self {
-        let (status, jet) = memory.enclose(piece.hessian(), &region.0);
-        if !status.is_continuous() {
-            return Self::UNBOUNDED;
-        }
-        let entries = |part: fn(Interval) -> f64| {
-            from_fn::<_, D, _>(|i| from_fn::<_, D, _>(|j| part(jet[hessian_index(D, i, j)])))
-        };
-        let radii = entries(|entry| 0.5 * entry.width());
-        // The spectral radius of a matrix grows with the sizes of its entries.
-        let doubt = if norm(radii.map(norm)).is_finite() { eigenvalue_range(radii).1 } else { f64::INFINITY };
-        let (least, greatest) =
-            if doubt.is_finite() { eigenvalue_range(entries(Interval::midpoint)) } else { (0.0, 0.0) };
-        let up = |x: f64| if x <= 0.0 { 0.0 } else { ((x * (1.0 + 1e-6)) as f32).max(f32::MIN_POSITIVE) };
-        let slope = norm::<D>(from_fn(|i| jet[1 + i].magnitude()));
-        Self {
-            concave: up((doubt - least) * scale[1]),
-            convex: up((greatest + doubt) * scale[1]),
-            slope: up(slope * scale[0]),
-            jump: up(piece.jump(region, memory) * scale[0]),
-        }
-    }
-
-    fn max(self, other: Self) -> Self {
-        Self {
-            concave: self.concave.max(other.concave),
-            convex: self.convex.max(other.convex),
-            slope: self.slope.max(other.slope),
-            jump: self.jump.max(other.jump),
-        }
-    }
-}
 
 /// One smooth piece that has surface in the neighbourhood.
 struct Sheet {
@@ -141,9 +51,6 @@ pub(crate) struct Neighbourhood {
     is_creased: bool,
 }
 
-/// A cell of the surface's tree, and the greatest `|∇F|` in it.
-type Patch<const D: usize> = (Region<D>, f64);
-
 /// Safe radii at one point.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sighting {
@@ -154,70 +61,6 @@ pub(crate) struct Sighting {
 }
 
 impl<const D: usize> Tree<D> {
-    /// The cells as wide as `width` that may hold surface in `region`.
-    fn cells_in(&self, region: &Region<D>, width: f64, memory: &mut Memory) -> Vec<Patch<D>> {
-        let mut found = Vec::new();
-        if let Some(root) = &self.root {
-            self.gather(root, region, width, memory, &mut found);
-        }
-        found
-    }
-
-    fn gather(
-        &self,
-        cell: &super::Cell<D>,
-        region: &Region<D>,
-        width: f64,
-        memory: &mut Memory,
-        found: &mut Vec<Patch<D>>,
-    ) {
-        if cell.region.width() < 1.5 * width {
-            found.push((cell.region, norm(cell.gradient.map(Interval::magnitude))));
-            return;
-        }
-        // A cell that only touches the region is left out. The region's own reach stops short of it.
-        let overlaps = |child: &Region<D>| {
-            (0..D).all(|i| {
-                child.0[i].lo + 0.01 * width < region.0[i].hi && region.0[i].lo + 0.01 * width < child.0[i].hi
-            })
-        };
-        for child in self.children(cell, memory).iter().filter(|child| overlaps(&child.region)) {
-            self.gather(child, region, width, memory, found);
-        }
-    }
-
-    /// A lower bound on the distance from `x` to the surface, up to `ceiling`, from cells no finer than `width`.
-    pub(crate) fn clearance(&self, x: Point<D>, width: f64, ceiling: f64, memory: &mut Memory) -> f64 {
-        self.root.as_ref().map_or(ceiling, |root| self.clearance_below(root, x, width, ceiling, memory))
-    }
-
-    fn clearance_below(
-        &self,
-        cell: &super::Cell<D>,
-        x: Point<D>,
-        width: f64,
-        mut least: f64,
-        memory: &mut Memory,
-    ) -> f64 {
-        let children = self.children(cell, memory);
-        let mut order: SmallVec<[_; 8]> = children
-            .iter()
-            .map(|child| (child.region.distance(x), child))
-            .filter(|near| near.0 < least)
-            .collect();
-        order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        for (distance, child) in order {
-            // Looking into a cell that could gain only a little costs more than the little is worth.
-            let is_fine = child.region.width() < (1.5 * width).max(distance / 6.0) || distance > 0.9 * least;
-            least = if is_fine {
-                least.min(distance)
-            } else {
-                self.clearance_below(child, x, width, least, memory)
-            };
-        }
-        least
-    }
-
     /// The bounds around a cell, or `None` if no surface is there. `function` is valid around the cell, and
     /// `absorption` bounds `μ` over a box.
     pub(crate) fn neighbourhood(
@@ -298,45 +141,6 @@ impl<const D: usize> Tree<D> {
             Sheet { piece, gap, jump, concave, convex, flatness: 1.0 / lipschitz, star, bend, constraints },
             slope,
         ))
-    }
-
-    /// `M⁻`, `M⁺`, the greatest `|∇F|` and the total jump around a cell. Each neighbour's are found once, and shared.
-    fn curvature(&self, piece: &Local, cell: GridCell<D>, memory: &mut Memory) -> [f64; 4] {
-        let size = self.region.width();
-        let make = || {
-            let corners = self.region.orthants().map(|part| norm(piece.jet(part.centre(), memory).1));
-            let typical = corners.filter(|slope| slope.is_normal()).reduce(f64::min).unwrap_or(1.0);
-            (([1.0 / typical, size / typical], Cache::<GridCell<D>, Curvature>::default()), 0)
-        };
-        let Some((scale, known)) =
-            piece.derived(&self.store, &Derived::Curvatures, make).as_deref().map(|(scale, known)| {
-                let of = |neighbour: GridCell<D>| {
-                    known.get_or_make(&self.store, &neighbour, || {
-                        let region = neighbour.region(&self.region, 0);
-                        let finer = |part: Region<D>| {
-                            part.orthants().take(if D == 2 { 4 } else { 0 }).chain((D == 3).then_some(part))
-                        };
-                        let parts: SmallVec<[_; 16]> = region.orthants().flat_map(finer).collect();
-                        (
-                            parts
-                                .iter()
-                                .map(|part| Curvature::over(piece, part, *scale, memory))
-                                .fold(Curvature::default(), Curvature::max),
-                            0,
-                        )
-                    })
-                };
-                (*scale, cell.neighbours().map(of).fold(Curvature::default(), Curvature::max))
-            })
-        else {
-            return [f64::INFINITY; 4];
-        };
-        [
-            f64::from(known.concave) / scale[1],
-            f64::from(known.convex) / scale[1],
-            f64::from(known.slope) / scale[0],
-            MOST_BOXES_CROSSED * f64::from(known.jump) / scale[0],
-        ]
     }
 }
 

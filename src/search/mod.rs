@@ -2,6 +2,7 @@
 //!
 //! Nothing here knows of surfaces or distances.
 
+mod elimination;
 mod linear;
 mod minimize;
 mod roots;

@@ -1,129 +1,8 @@
-//! Files of points and boxes, as spreadsheets, NumPy and people save them.
-//!
-//! A row that could be read two ways, or that lacks a number, is refused with its line.
+//! A table as text, whatever separates its cells and stands above its rows.
 
-use std::path::Path;
-
-use super::input;
+use super::{Columns, Table};
+use crate::cli::input;
 use crate::error::{Error, Result, clip};
-use crate::expr::AXES;
-use crate::files;
-use crate::interval::Interval;
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Columns {
-    /// `x, y, z`
-    Points,
-    /// `xlo, xhi, ylo, yhi, zlo, zhi`
-    Boxes,
-}
-
-#[derive(Debug, PartialEq)]
-pub(super) struct Table {
-    pub dimension: usize,
-    /// Row by row, in the order of [`Columns`].
-    pub numbers: Vec<f64>,
-}
-
-pub(super) fn read(path: &Path, columns: Columns, dimension: Option<usize>) -> Result<Table> {
-    parse(&input::read(path)?, columns, dimension).map_err(|error| error.in_file(path.display()))
-}
-
-fn parse(bytes: &[u8], columns: Columns, dimension: Option<usize>) -> Result<Table> {
-    if bytes.starts_with(b"\x93NUMPY") {
-        return parse_array(bytes, columns, dimension);
-    }
-    let text = files::decode(bytes);
-    parse_text(&text, columns, dimension).map_err(|error| error.quoting(&text))
-}
-
-impl Columns {
-    fn per_axis(self) -> usize {
-        if self == Self::Points { 1 } else { 2 }
-    }
-
-    /// The dimension of a table that has these columns and no others.
-    fn dimension(self, count: usize, known: Option<usize>) -> Result<usize> {
-        let dimension = count / self.per_axis();
-        if count.is_multiple_of(self.per_axis())
-            && known.map_or((1..=3).contains(&dimension), |known| known == dimension)
-        {
-            return Ok(dimension);
-        }
-        let wanted = known.map_or(format!("{} for each of 1 to 3 axes", self.per_axis()), |known| {
-            (known * self.per_axis()).to_string()
-        });
-        let header = if self == Self::Points { "x,y" } else { "xlo,xhi,ylo,yhi" };
-        Err(Error::invalid(format!("there are {count} columns, where {wanted} are needed"))
-            .with_help(format!("a header such as `{header}` picks columns from among others")))
-    }
-
-    /// Which column a header names, whatever its letter case or unit.
-    fn named(self, header: &str) -> Option<usize> {
-        let name = header.split(['(', '[', '/']).next()?.to_lowercase().replace([' ', '_', '-', '.'], "");
-        let axis = AXES.iter().position(|axis| name.starts_with(axis))?;
-        match (self, &name[1..]) {
-            (Self::Points, "") => Some(axis),
-            (Self::Boxes, "lo" | "low" | "lower" | "min" | "0") => Some(2 * axis),
-            (Self::Boxes, "hi" | "high" | "upper" | "max" | "1") => Some(2 * axis + 1),
-            _ => None,
-        }
-    }
-
-    fn check(self, row: &[f64]) -> Result<()> {
-        match self {
-            Self::Boxes if row.chunks_exact(2).any(|side| Interval::new(side[0], side[1]).is_none()) => {
-                Err(Error::invalid("a side of this box holds no number"))
-            }
-            Self::Points if row.iter().any(|x| x.is_nan()) => Err(Error::invalid("a coordinate is missing")),
-            _ => Ok(()),
-        }
-    }
-}
-
-fn parse_array(bytes: &[u8], columns: Columns, dimension: Option<usize>) -> Result<Table> {
-    let unreadable = |error| Error::syntax(format!("cannot read the .npy array: {error}"));
-    let header_length = bytes
-        .get(8..12)
-        .filter(|_| bytes[6] > 1)
-        .map_or(0, |length| length.iter().rfold(0, |sum, &byte| sum << 8 | usize::from(byte)));
-    let header = bytes.split(|&byte| byte == b'}').next().unwrap_or_default();
-    // The reader trusts these sizes, so they are checked first.
-    if header_length > bytes.len()
-        || header.len() > 256
-        || header.split(|byte| !byte.is_ascii_digit()).map(<[u8]>::len).sum::<usize>() > 18
-    {
-        return Err(Error::syntax("the .npy header is not that of a table of numbers"));
-    }
-    let open = || npyz::NpyFile::new(bytes).map_err(unreadable);
-    let file = open()?;
-    let (rows, width) = match *file.shape() {
-        [width] => (1, width as usize),
-        [rows, width] => (rows as usize, width as usize),
-        [rows, axes, 2] if columns == Columns::Boxes && file.order() == npyz::Order::C => {
-            (rows as usize, 2 * axes as usize)
-        }
-        _ => return Err(Error::invalid("the array must have one row for each point or box")),
-    };
-    let dimension = columns.dimension(width, dimension)?;
-    if rows.saturating_mul(width) > bytes.len() {
-        return Err(Error::syntax("the .npy array is cut short"));
-    }
-    macro_rules! widened {
-        ($($kind:ty),*) => {
-            None$(.or_else(|| Some(open().ok()?.try_data::<$kind>().ok()?.map(|x| x.map(|x| x as f64)).collect::<std::io::Result<Vec<_>>>())))*
-        };
-    }
-    let stored = widened!(f64, f32, i64, i32, i16, i8, u64, u32, u16, u8)
-        .ok_or_else(|| Error::invalid("the array must hold real numbers"))?
-        .map_err(unreadable)?;
-    let at = |i: usize| if file.order() == npyz::Order::C { i } else { i % width * rows + i / width };
-    let numbers: Vec<f64> = (0..stored.len()).map(|i| stored[at(i)]).collect();
-    for (index, row) in numbers.chunks(width).enumerate() {
-        columns.check(row).map_err(|error| Error::invalid(format!("row {index}: {}", error.message())))?;
-    }
-    Ok(Table { dimension, numbers })
-}
 
 /// A line that is not blank.
 #[derive(Clone, Copy)]
@@ -300,7 +179,7 @@ fn layout(
     Ok(Layout { picked: (0..row.len()).collect(), cells: row.len() })
 }
 
-fn parse_text(text: &str, columns: Columns, dimension: Option<usize>) -> Result<Table> {
+pub(super) fn parse(text: &str, columns: Columns, dimension: Option<usize>) -> Result<Table> {
     let (mut lines, mut preamble, mut after_header) = (lines(text).peekable(), Vec::new(), false);
     while let Some(&line) = lines.peek() {
         let cells = Splitter::of(line.text).cells(line.text.split(" #").next().unwrap_or_default());
