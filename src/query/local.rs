@@ -48,8 +48,8 @@ pub(super) enum Derived {
     Silhouette,
     /// With this other piece.
     Crease(Arc<Program>),
-    /// With this coefficient.
-    Robin(Arc<Program>),
+    /// With this coefficient, on the part that faces one way.
+    Robin(Arc<Program>, bool),
     Unconstrained,
     Curvatures,
 }

@@ -25,13 +25,16 @@ impl<const D: usize> Coefficient<D> {
         Ok(Self(Arc::new(of_point::<D>(formula)?)))
     }
 
-    fn impose(&self, graph: &mut Graph, rows: &mut Rows) {
+    /// Takes the part of the piece that faces one way. `|cos θ|` would have a kink at the silhouette.
+    fn impose(&self, faces_away: bool, graph: &mut Graph, rows: &mut Rows) {
         let mu = graph.import(&self.0)[self.0.outputs[0].index()];
         let (facing, gradient) = facing::<D>(graph, rows.equalities[0]);
         let (slope_squared, distance_squared) = (graph.dot(&gradient, &gradient), rows.objective);
         let (slope, distance) =
             (graph.unary(Op::Sqrt, slope_squared), graph.unary(Op::Sqrt, distance_squared));
-        let (height, absorption) = (graph.unary(Op::Abs, facing), graph.with_literal(Op::Max, mu, 0.0));
+        let height = if faces_away { facing } else { graph.neg(facing) };
+        rows.inequalities.push(graph.neg(height));
+        let absorption = graph.with_literal(Op::Max, mu, 0.0);
         let t = [slope, distance_squared, absorption]
             .into_iter()
             .fold(height, |t, divisor| graph.div(t, divisor));
@@ -49,11 +52,11 @@ impl<const D: usize> Coefficient<D> {
 
 impl<const D: usize> Goal<D> for Coefficient<D> {
     fn strata(&self, pieces: &[Arc<Local>], store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
-        let key = Derived::Robin(self.0.clone());
-        pieces
-            .iter()
-            .filter_map(|piece| piece.system(store, &key, |graph, rows| self.impose(graph, rows)))
-            .for_each(found);
+        for faces_away in [true, false] {
+            let key = Derived::Robin(self.0.clone(), faces_away);
+            let impose = |graph: &mut Graph, rows: &mut Rows| self.impose(faces_away, graph, rows);
+            pieces.iter().filter_map(|piece| piece.system(store, &key, impose)).for_each(&mut *found);
+        }
     }
 
     fn radius(&self, objective: Interval) -> Interval {
@@ -71,7 +74,7 @@ impl<const D: usize> Searcher<'_, D> {
     /// Robin radius. `upper` is the radius that `point` imposes, which for a silhouette is its distance.
     pub fn robin(&mut self, x: [f64; D], mu: &Coefficient<D>, search: Search) -> Result<Answer<D>> {
         let silhouette = self.silhouette(x, search.tolerance(0.5 * search.tolerance))?;
-        // Stopping short of the silhouette keeps the search away from the kink of |cos θ|.
+        // The silhouette imposes its own distance, so stopping just short of it avoids a tie.
         let margin = if silhouette.stop == Stop::NothingWithin { 0.0 } else { 0.25 * search.tolerance };
         let within = (silhouette.lower - margin).max(0.0);
         let robin = self.minimize(mu, x, Search { within, ..search });

@@ -144,6 +144,18 @@ fn a_finer_tolerance_adds_little_work() {
 }
 
 #[test]
+fn a_robin_radius_at_the_silhouette_converges() {
+    let (torus, mu) = (surface("torus(p, 0.5, 0.2)"), Coefficient::new(&formula::<3>("0.5")).unwrap());
+    let (x, search) = ([0.8, 0.3, 0.35], SEARCH().tolerance(1e-9));
+    let (robin, silhouette) =
+        (torus.searcher().robin(x, &mu, search).unwrap(), torus.searcher().silhouette(x, search).unwrap());
+    assert!(
+        robin.converged() && robin.boxes < 20_000 && (robin.lower - silhouette.lower).abs() < 2e-9,
+        "{robin:?}"
+    );
+}
+
+#[test]
 fn all_hits_are_found_once() {
     let hits = surface("sin(pi*x)").searcher().hits([-2.5, 0.0], [2.0, 0.0], SEARCH()).unwrap();
     assert_eq!(hits.len(), 5);
