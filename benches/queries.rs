@@ -75,7 +75,7 @@ fn warm_closest(formula: &Formula) -> f64 {
 }
 
 fn main() {
-    let (points, mu) = (points::<3>(40), Coefficient::new(&"4 + x".parse().unwrap()).unwrap());
+    let (points, mu) = (points::<3>(20), Coefficient::new(&"4 + x".parse().unwrap()).unwrap());
     let per_query = |seconds: f64| seconds * 1e6 / points.len() as f64;
     println!("µs a query (boxes)     cold        warm 1e-3        warm 1e-6        warm 1e-9");
     for (name, text) in SHAPES {

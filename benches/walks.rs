@@ -30,7 +30,7 @@ fn scene_row(path: &Path) {
         path.file_stem().unwrap().display().to_string(),
         seconds(|| Solver::new(&Scene::load(path).unwrap()).unwrap()),
     );
-    let walks = if name.starts_with("bear") { 128 } else { 1024 };
+    let walks = 512;
     let [(cold, _), (warm, steps)] = [(); 2].map(|()| run(&solver, &points.concat(), walks, 1));
     let walks = (walks * points.len() as u64) as f64;
     println!(

@@ -144,7 +144,13 @@ impl Graph {
             Op::Min => (b, a, b),
             _ => (b, b, a),
         };
-        let (switch, negated) = self.switch(a, other);
+        // At its kink a ramp takes the side of a negative operand. On a face of the usual box distance, that is
+        // the inner term, whose slope is the normal; the outer one is at the tip of its cone.
+        let (switch, negated) = match op != Op::Abs && self.is_zero(b) {
+            true => (self.neg(a), true),
+            false if op != Op::Abs && self.is_zero(a) => (self.neg(b), false),
+            false => self.switch(a, other),
+        };
         let side = self.unary(Op::IsBelowKink, switch);
         let branches = if negated { [side, above, below] } else { [side, below, above] };
         Slope { branches: Some(branches), ..Slope::default() }

@@ -182,14 +182,15 @@ impl Local {
         steps: usize,
         memory: &mut Memory,
     ) -> (Point<D>, Point<D>) {
-        let mut gradient = [0.0; D];
+        let (mut before, mut gradient) = (x, [0.0; D]);
         for _ in 0..steps {
-            let value;
-            (value, gradient) = self.jet(x, memory);
-            let (slope, length) = (norm(gradient), value / norm(gradient));
-            if !length.is_finite() {
-                break;
+            let (value, next) = self.jet(x, memory);
+            let (slope, length) = (norm(next), value / norm(next));
+            // A step may leave the formula's domain, where a surface ends at its edge.
+            if !(length.is_finite() && slope.is_finite()) {
+                return (before, gradient);
             }
+            (before, gradient) = (x, next);
             x = along(x, gradient, -length.clamp(-limit, limit) / slope);
             if length.abs() < 1e-5 * limit {
                 break;

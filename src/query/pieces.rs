@@ -107,21 +107,25 @@ fn switch(graph: &mut Graph, op: Op, [a, b, _]: [Id; 3]) -> (Id, bool) {
 /// would have no interior, and its piece could invent a silhouette at a corner.
 fn implied_side(graph: &mut Graph, constraints: &[Id], switch: Id) -> Option<bool> {
     let zero = graph.literal(0.0);
-    let signed: Vec<_> = constraints.iter().map(|&constraint| graph.switch(constraint, zero)).collect();
-    // `s ≤ 0` orders two pairs if `s` is a difference.
-    let pairs = |s: Id| [(s, zero)].into_iter().chain(graph.operands_of(Op::Sub, s).map(|[a, b, _]| (a, b)));
-    let order: Vec<_> = signed
-        .into_iter()
-        .flat_map(|(s, negated)| pairs(s).map(move |(a, b)| if negated { (b, a) } else { (a, b) }))
-        .collect();
-    let is_at_most = |low: Id, high: Id| {
+    // What `s ≤ 0` puts in order. A term is a switch with a sign, which has one spelling however it was written.
+    let pairs = |graph: &mut Graph, s: Id| {
+        let sides =
+            graph.operands_of(Op::Sub, s).map(|[a, b, _]| (graph.switch(a, zero), graph.switch(b, zero)));
+        [((s, false), (zero, false)), ((zero, false), (s, true))].into_iter().chain(sides)
+    };
+    let mut order = Vec::new();
+    for &constraint in constraints {
+        let (s, negated) = graph.switch(constraint, zero);
+        order.extend(pairs(graph, s).map(|(a, b)| if negated { (b, a) } else { (a, b) }));
+    }
+    let is_at_most = |low: (Id, bool), high: (Id, bool)| {
         let mut above = vec![low];
         while let Some(&(_, next)) = order.iter().find(|(a, b)| above.contains(a) && !above.contains(b)) {
             above.push(next);
         }
         above.contains(&high)
     };
-    pairs(switch)
+    pairs(graph, switch)
         .find_map(|(a, b)| if is_at_most(a, b) { Some(true) } else { is_at_most(b, a).then_some(false) })
 }
 

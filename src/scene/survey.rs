@@ -82,6 +82,15 @@ impl Scene {
             check_closed(&tree.function, &extent, "any bounds", memory)?;
         }
         let contacts = probe(&cover, boundaries, extent.width(), memory)?;
+        if contacts.is_empty()
+            && cover.iter().any(|cell| cell.function.jet(cell.region.centre(), memory).0 < 0.0)
+        {
+            let error = Error::invalid(
+                "the domain has no boundary with a normal: its formula jumps there, or has no slope",
+            );
+            return Err(error
+                .with_help("write a formula that crosses zero with a slope, such as `f` in place of `f^3`"));
+        }
         if contacts.is_empty() {
             return Err(empty_domain());
         }

@@ -37,7 +37,10 @@ impl Tolerance {
     }
 }
 
-/// Lists the roots in `span`. If the budget ends first, breaks with the point up to which the list is whole.
+/// After this many unproven roots in a row, the function is taken to run along zero.
+const LONGEST_RUN: usize = 256;
+
+/// Lists the roots in `span`. If the budget ends first, or they are a continuum, breaks with the point up to which the list is whole.
 pub(crate) fn isolate(
     function: &mut impl Probe,
     span: Interval,
@@ -70,6 +73,9 @@ pub(crate) fn isolate(
             pending.push(Root { span: narrowed, proven });
         } else if is_resolved || narrowed.width() == 0.0 {
             roots.push(Root { span: narrowed, proven });
+            if roots.last_chunk::<LONGEST_RUN>().is_some_and(|run| run.iter().all(|root| !root.proven)) {
+                return Break(narrowed.hi);
+            }
         } else {
             let cut = narrowed.lo + 0.484375 * narrowed.width();
             pending.extend(

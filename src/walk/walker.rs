@@ -108,7 +108,7 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
             };
             let outcome = match start {
                 Start::WithGradient(_, distance) => self.walk_with_gradient(&mut walk, distance, &mut tally),
-                _ => self.walk(&mut walk).map(|()| self.record(&mut tally, None, walk.score)),
+                _ => self.walk(&mut walk, f64::INFINITY).map(|()| self.record(&mut tally, None, walk.score)),
             };
             tally.steps += walk.steps;
             match outcome {
@@ -140,8 +140,9 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
         );
     }
 
-    fn walk(&mut self, walk: &mut Walk<D>) -> Result<(), Fault> {
-        let [thickest, mut shell] = self.physics.shell;
+    /// Walks to the end, with a shell that is at first no thicker than `first_shell`.
+    fn walk(&mut self, walk: &mut Walk<D>, first_shell: f64) -> Result<(), Fault> {
+        let (thickest, mut shell) = (self.physics.shell[0], self.physics.shell[1].min(first_shell));
         loop {
             let radius = match self.domain.look(walk.x, walk.wall.map(|wall| wall.normal), shell)? {
                 Outlook::Clear { star, .. } => star,
@@ -290,7 +291,7 @@ impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
         for sign in [1.0, -1.0] {
             let (x, rng) = (along(walk.x, direction, sign * radius), &mut shared.clone());
             let mut half = Walk { x, steps: walk.steps + 1, rng, ..*walk };
-            let outcome = self.walk(&mut half);
+            let outcome = self.walk(&mut half, SHELL_PER_STEP * radius);
             walk.steps = half.steps;
             outcome?;
             value.add(0.5 * ball.survival(), half.score);

@@ -99,6 +99,9 @@ fn derivatives_across_kinks_and_jumps() {
                 engine.boxes(&tape(text).hessian(&[0]).unwrap(), &[sides(x, (0.0, 0.0))]).remove(0).1;
             assert_tight(outputs[output], wanted, (engine, text));
         }
+        let on_face = engine
+            .points(&tape("box(p, 1)").gradient(&[0, 1]).unwrap(), &[[1.0, 0.1, 0.0], [0.1, -1.0, 0.0]]);
+        assert_eq!(on_face, [[0.0, 1.0, 0.0], [0.0, 0.0, -1.0]], "{engine:?}");
         let inside_box =
             engine.points(&tape("box(p, vec3(1, 2, 3))").hessian(&[0, 1]).unwrap(), &[[0.5, 0.0, 0.0]]);
         assert_eq!(inside_box[0], [-0.5, 1.0, 0.0, 0.0, 0.0, 0.0], "{engine:?}");

@@ -66,6 +66,34 @@ fn patches_corners_and_points_on_the_boundary() {
 }
 
 #[test]
+fn solids_of_the_prelude_and_a_surface_that_ends_with_its_formula() {
+    for (solid, rest) in [
+        ("box(p, 1)", "0"),
+        ("cylinder(p, 1, 1)", "0"),
+        ("box(rotate_z(p, 0.3), 1)", "0"),
+        ("z - sqrt(1 - x^2 - y^2)", "x*y"),
+    ] {
+        let text = "dimension = 3\n".to_owned()
+            + &boundary(solid, "inside", "dirichlet", "x^2 - z^2", "")
+            + &boundary("z", "outside", "neumann", &format!("{rest}*z"), "");
+        assert_near(&solve(&text, &[0.4, 0.1, 0.2], 2000)[0], 0.12, 0.02);
+    }
+}
+
+#[test]
+fn a_gradient_within_the_shell_is_not_flattened() {
+    let text = "dimension = 2\n".to_owned() + &boundary("x^2 + y^2 - 1", "inside", "dirichlet", "x", "");
+    let estimate = solver(&text)
+        .solve(
+            &[0.99999, 0.0],
+            &options(500, |options| (options.gradient, options.control_variates) = (true, false)),
+        )
+        .unwrap()
+        .remove(0);
+    assert!(estimate.steps > 4.0 && estimate.gradient_error.unwrap()[0] > 1e-3);
+}
+
+#[test]
 fn exact_radii_give_the_same_solution_in_fewer_steps() {
     let solver = solver(&annulus(0.0));
     let [fast, exact] = [Radii::Fast, Radii::Exact].map(|radii| {

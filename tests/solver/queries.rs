@@ -63,6 +63,7 @@ fn edges_and_corners() {
         assert_brackets(searcher.closest([1.1, 1.2, 1.2], SEARCH()), 0.3, true);
         assert_brackets(searcher.silhouette([1.3, 0.6, 0.1], SEARCH()), 0.5, false);
         assert_brackets(searcher.ray([0.0; 3], [1.0; 3], SEARCH()), 3_f64.sqrt(), true);
+        assert_brackets(searcher.ray([-5.0, 1.0, 0.2], [1.0, 0.0, 0.0], SEARCH()), 4.0, false);
         assert_nothing(searcher.silhouette([0.3, -0.2, 0.5], SEARCH()));
     }
 }

@@ -17,6 +17,7 @@ fn a_bad_scene_is_refused_with_its_cause() {
         (boundary(DISK, "outside", "dirichlet", "1", ""), "open"),
         (format!("bounds = [[-1, 1], [-1, 0.99]]\n{held}"), "open past its bounds"),
         (format!("bounds = [[1, -1], [-1, 1]]\n{held}"), "upper bound"),
+        (boundary("(x^2 + y^2 - 1)^3", "inside", "dirichlet", "1", ""), "no slope"),
         (disk("neumann", "0", ""), "pure Neumann"),
         (disk("robin", "0", "mu = 0") + &boundary("x - 5", "inside", "dirichlet", "1", ""), "pure Neumann"),
         (disk("robin", "0", "mu = 'x + 0.9'"), "is negative"),
