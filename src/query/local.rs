@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::blends::{total_jump, without_impulses};
 use super::pieces::{Switches, splits};
+use super::signs::Booleans;
 use super::store::{Cache, Ledger, Store};
 use super::untangle::Tangles;
 use crate::eval::{Evaluator, Scratch, hessian_index};
@@ -73,6 +74,7 @@ pub(crate) struct Local {
     /// How many of its operations have a switch.
     pub(super) switch_count: usize,
     switches: OnceLock<Switches>,
+    booleans: OnceLock<Booleans>,
     pub(super) tangles: Tangles,
     derived: Cache<Derived, Arc<dyn Any + Send + Sync>>,
 }
@@ -99,6 +101,7 @@ impl Local {
             blended,
             jump: OnceLock::new(),
             switches: OnceLock::new(),
+            booleans: OnceLock::new(),
             ledger,
             tangles: Tangles::new(&program, dimension),
             values: Evaluator::new(tape),
@@ -120,6 +123,14 @@ impl Local {
         // A function that the store has refused exists only once the store is full, so it adds nothing.
         self.ledger.admit(tape.bytes());
         Evaluator::new(tape)
+    }
+
+    pub(super) fn booleans(&self) -> &Booleans {
+        self.booleans.get_or_init(|| {
+            let booleans = Booleans::of(self.values.tape());
+            self.ledger.admit(booleans.bytes());
+            booleans
+        })
     }
 
     pub(super) fn switches(&self) -> &Switches {

@@ -10,6 +10,7 @@ mod pieces;
 mod ray;
 mod robin;
 mod sample;
+mod signs;
 mod silhouette;
 mod store;
 mod tree;

@@ -18,7 +18,7 @@ use crate::tape::{Choice, Tape, resolve};
 pub(crate) type Pieces = SmallVec<[Arc<Local>; 2]>;
 
 /// With more switches than this, a box should be split before its function is.
-const MOST_SWITCHES: usize = 24;
+const MOST_SWITCHES: usize = 14;
 const MOST_PIECES: usize = 64;
 
 /// Where a function can be split.
@@ -163,7 +163,7 @@ fn sides(program: &Program, node: Id) -> SmallVec<[Program; 2]> {
 impl Local {
     /// Whether it has so many kinks that a smaller box should be tried before splitting it.
     pub(crate) fn is_crowded(&self) -> bool {
-        self.switch_count > 2 && (self.switch_count > MOST_SWITCHES / 2 || self.switches().hard_count > 2)
+        self.switch_count > 2 && (self.switch_count > MOST_SWITCHES || self.switches().hard_count > 2)
     }
 
     /// Smooth functions whose zeros, where their constraints allow, include all of this function's in the box.

@@ -134,14 +134,20 @@ fn restated(program: &Program, remedies: &Remedies) -> Program {
 }
 
 impl Local {
-    /// The function specialized to a box, or `None` if it has no zero there.
+    /// A function with the same sign and zeros in a box, or `None` if it has no zero there.
     pub(crate) fn specialized<const D: usize>(
         self: &Arc<Self>,
         region: &Region<D>,
         store: &Store,
         memory: &mut Memory,
     ) -> Option<Arc<Self>> {
-        self.may_vanish(region, memory).then(|| self.narrowed(store, memory).untangled(region, store, memory))
+        if !self.may_vanish(region, memory) {
+            return None;
+        }
+        if self.switch_count > 1 {
+            self.decide_by_signs(region, memory);
+        }
+        Some(self.narrowed(store, memory).untangled(region, store, memory))
     }
 
     fn untangled<const D: usize>(
