@@ -35,7 +35,7 @@ fn scene_row(path: &Path) {
     let walks = (walks * points.len() as u64) as f64;
     println!(
         "{name:<22} {:>9.2} {:>9.1} {:>9.0} {:>9.0} {:>8.0}",
-        setup + cold - warm,
+        setup + (cold - warm).max(0.0),
         warm * 1e6 / walks,
         steps / walks,
         warm * 1e9 / steps,

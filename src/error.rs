@@ -88,6 +88,7 @@ impl Error {
         Self::new(ErrorKind::Limit, message)
     }
 
+    #[cfg(feature = "solver")]
     pub(crate) fn system(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::System, message)
     }

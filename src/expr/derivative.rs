@@ -6,7 +6,6 @@
 use rustc_hash::FxHashMap;
 
 use super::graph::translate;
-use super::program::reachable;
 use super::{Graph, Id, Node, Op, Program};
 use crate::syntax::with_stack;
 
@@ -27,9 +26,10 @@ impl Forward {
         Self { variables: variables.into_iter().take(FORWARD).collect(), tangents: FxHashMap::default() }
     }
 
+    #[cfg(feature = "solver")]
     pub(crate) fn gradient(&mut self, graph: &mut Graph, root: Id) -> Vec<Id> {
         // In the graph's order, a node's operands are known before it, and recursion stays shallow.
-        let live = reachable(&graph.nodes()[..=root.index()], [root]);
+        let live = super::program::reachable(&graph.nodes()[..=root.index()], [root]);
         for (id, _) in (0..).map(Id).zip(live).filter(|&(_, live)| live) {
             self.tangent(graph, id);
         }
