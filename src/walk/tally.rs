@@ -11,6 +11,10 @@ const MOST_TERMS: usize = 5;
 /// With fewer walks than this in a fold, regression would add more noise than it removes.
 const FEWEST_TO_FIT: f64 = 16.0;
 
+/// The value's controls are in units of the domain's size. Beside a wall, a fold whose walks all ended close by
+/// must not fit a slope that the other fold's one long walk would extrapolate.
+const LEAST_RIDGE: f64 = 0.02;
+
 /// The sums of one point's walks. Its size does not grow with their number.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Tally {
@@ -47,9 +51,10 @@ impl Fold<'_> {
 
     /// Weights for the terms, with 1 for the response, that leave the least variance. A ridge worth one walk
     /// keeps a control that hardly varied here from getting a wild weight.
-    fn fit(self, terms: usize) -> [f64; MOST_TERMS] {
+    fn fit(self, terms: usize, least_ridge: f64) -> [f64; MOST_TERMS] {
         let mut weights = [1.0, 0.0, 0.0, 0.0, 0.0];
-        let ridge = (1..terms).map(|i| self.scatter(i, i)).sum::<f64>() / (terms as f64 * self.count());
+        let ridge =
+            (1..terms).map(|i| self.scatter(i, i)).sum::<f64>() / (terms as f64 * self.count()) + least_ridge;
         if self.count() < FEWEST_TO_FIT || !(ridge > 0.0 && ridge.is_finite()) {
             return weights;
         }
@@ -127,7 +132,8 @@ impl Tally {
         let folds = [Fold(&sums[..size]), Fold(&sums[size..])];
         let (mut totals, mut scatter) = ([0.0; 2], 0.0);
         for (index, fold) in folds.into_iter().enumerate() {
-            let weights = &folds[1 - index].fit(terms)[..terms];
+            let weights =
+                &folds[1 - index].fit(terms, if response == 0 { LEAST_RIDGE } else { 0.0 })[..terms];
             for (i, weight) in weights.iter().enumerate() {
                 totals[index] += weight * fold.sum(0, i + 1);
                 scatter += weights
