@@ -103,8 +103,8 @@ impl<'a, const D: usize> Explorer<'a, D> {
         if value < -shell * norm(gradient) {
             return Ok(None);
         }
-        let (point, gradient) =
-            near.bounds.function.project(x, 20.0 * self.problem.size * SHORTEST_STEP, 8, &mut self.memory);
+        let longest = shell.max(20.0 * self.problem.size * SHORTEST_STEP);
+        let (point, gradient) = near.bounds.function.project(x, longest, 8, &mut self.memory);
         let boundary = &self.problem.boundaries[near.boundary];
         if !is_held || boundary.patches.len() == 1 {
             return self.contact(near.boundary, point, gradient).map(Some);

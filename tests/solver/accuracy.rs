@@ -94,6 +94,15 @@ fn a_gradient_within_the_shell_is_not_flattened() {
 }
 
 #[test]
+fn a_thick_shell_still_reads_its_value_on_the_surface() {
+    let text =
+        "dimension = 2\n".to_owned() + &boundary("x^2 + y^2 - 1", "inside", "dirichlet", "x^2 + y^2", "");
+    let options = options(16, |options| options.shell = Some(0.1));
+    let estimate = solver(&text).solve(&[0.92, 0.0], &options).unwrap().remove(0);
+    assert!((estimate.value - 1.0).abs() < 1e-6, "{estimate:?}");
+}
+
+#[test]
 fn exact_radii_give_the_same_solution_in_fewer_steps() {
     let solver = solver(&annulus(0.0));
     let [fast, exact] = [Radii::Fast, Radii::Exact].map(|radii| {
