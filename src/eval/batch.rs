@@ -8,14 +8,14 @@ use crate::interval::lanes::{Two, Up};
 use crate::interval::{Interval, point};
 use crate::tape::{Code, Instruction, Slot, switch_of};
 
-const LANES: usize = 4;
+pub(super) const LANES: usize = 4;
 
 /// Four boxes as `−lo` and `hi`, or eight points.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(64))]
 pub(super) struct Block([[f64; LANES]; 2]);
 
-/// The vector instructions that interpreted batches use, from the narrowest. All give the same results.
+/// The vector instructions that batches use, from the narrowest. All give the same results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Simd {
@@ -103,28 +103,31 @@ impl Sweep<'_> {
     #[inline(always)]
     fn points<M: Meaning>(self) {
         for index in 0..self.length {
-            let [a, b, c] = self.operands(index);
-            let (a, b, c) = (a.0.as_flattened(), b.0.as_flattened(), c.0.as_flattened());
-            let mut block = Block::default();
-            let result = block.0.as_flattened_mut();
-            // Without the test for a huge angle in each lane, sine and cosine vectorize.
-            let is_wave = matches!(M::OP, Op::Sin | Op::Cos);
-            if is_wave && a.iter().fold(true, |all, x| all & (x.abs() <= point::MODERATE_ANGLE)) {
-                for lane in 0..2 * LANES {
-                    result[lane] = if M::OP == Op::Sin {
-                        point::moderate_sin(a[lane])
-                    } else {
-                        point::moderate_cos(a[lane])
-                    };
-                }
-            } else {
-                for lane in 0..2 * LANES {
-                    result[lane] = M::at_point([a[lane], b[lane], c[lane]], self.instruction.exponent);
-                }
-            }
-            self.memory[self.result + index] = block;
+            self.memory[self.result + index] =
+                at_points::<M>(self.operands(index), self.instruction.exponent);
         }
     }
+}
+
+/// One operation on a block of points.
+#[inline(always)]
+pub(super) fn at_points<M: Meaning>([a, b, c]: [Block; 3], exponent: u32) -> Block {
+    let (a, b, c) = (a.0.as_flattened(), b.0.as_flattened(), c.0.as_flattened());
+    let mut block = Block::default();
+    let result = block.0.as_flattened_mut();
+    // Without the test for a huge angle in each lane, sine and cosine vectorize.
+    let is_wave = matches!(M::OP, Op::Sin | Op::Cos);
+    if is_wave && a.iter().fold(true, |all, x| all & (x.abs() <= point::MODERATE_ANGLE)) {
+        for lane in 0..2 * LANES {
+            result[lane] =
+                if M::OP == Op::Sin { point::moderate_sin(a[lane]) } else { point::moderate_cos(a[lane]) };
+        }
+    } else {
+        for lane in 0..2 * LANES {
+            result[lane] = M::at_point([a[lane], b[lane], c[lane]], exponent);
+        }
+    }
+    block
 }
 
 /// How one block of boxes is computed.
@@ -240,11 +243,11 @@ macro_rules! instruction_set {
 
             $(#[target_feature(enable = $features)])?
             pub(super) fn run<const BOXES: bool>(rows: &mut Rows, masks: &mut [[u8; 2]]) {
-                let mut masks = masks.chunks_mut(rows.length);
                 for instruction @ &Instruction { operands: [a, b, c], .. } in &rows.code.instructions {
                     let operands = [rows.cursor::<BOXES>(a, 0), rows.cursor::<BOXES>(b, 1), rows.cursor::<BOXES>(c, 2)];
                     let (result, length) = (rows.row(instruction.result), rows.length);
-                    let masks = if instruction.recorded { masks.next().unwrap_or_default() } else { &mut [] };
+                    let row = instruction.choice.and_then(|choice| masks.chunks_mut(length).nth(choice as usize));
+                    let masks = row.unwrap_or_default();
                     let sweep = Sweep { memory: rows.memory, length, result, operands, instruction };
                     instruction.op.dispatch(Step::<BOXES>(sweep, masks));
                 }
@@ -295,7 +298,7 @@ pub(super) fn intervals(
     let mut rows = Rows::new(code, count.div_ceil(LANES), scratch);
     let (takes, gives, per_pass) = (code.inputs, code.outputs.len(), rows.length * LANES);
     let masks_per_pass = code.switches.len() * rows.length;
-    traces.reset(count, code.switches.len(), rows.length, LANES);
+    traces.reset(count, code.switches.len(), rows.length);
     for (pass, start) in (0..count).step_by(per_pass).enumerate() {
         let end = count.min(start + per_pass);
         for input in 0..takes {

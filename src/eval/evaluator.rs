@@ -91,6 +91,10 @@ impl Evaluator {
     /// Evaluates at many points, on vector instructions. Inputs and outputs are stored point by point.
     pub fn points(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Result<()> {
         let count = self.batch_size(inputs.len(), outputs.len())?;
+        #[cfg(all(feature = "jit", target_arch = "x86_64"))]
+        if self.0.tiers.points(&self.0.tape.code, count, inputs, outputs, scratch).is_some() {
+            return Ok(());
+        }
         batch::points(&self.0.tape.code, count, inputs, outputs, scratch);
         Ok(())
     }
@@ -105,8 +109,8 @@ impl Evaluator {
         scratch: &mut Scratch,
     ) -> Result<()> {
         let count = self.batch_size(inputs.len(), outputs.len())?;
-        #[cfg(feature = "jit")]
-        if self.0.tiers.batch(&self.0.tape.code, count, inputs, outputs, traces, scratch).is_some() {
+        #[cfg(all(feature = "jit", target_arch = "x86_64"))]
+        if self.0.tiers.boxes(&self.0.tape.code, count, inputs, outputs, traces, scratch).is_some() {
             return Ok(());
         }
         batch::intervals(&self.0.tape.code, count, inputs, outputs, traces, scratch);

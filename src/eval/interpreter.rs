@@ -29,10 +29,9 @@ pub(super) fn interval(
 ) -> Status {
     let fixed = inputs.iter().copied().chain(code.constants.iter().map(|constant| constant.enclosure));
     slots.iter_mut().zip(fixed).for_each(|(slot, value)| *slot = value.into());
-    let mut choices = choices.iter_mut();
-    for &Instruction { op, recorded, result, operands: [a, b, c], exponent } in &code.instructions {
+    for &Instruction { op, choice, result, operands: [a, b, c], exponent } in &code.instructions {
         let operands = [slots[a as usize], slots[b as usize], slots[c as usize]];
-        if recorded && let Some(choice) = choices.next() {
+        if let Some(choice) = choice.and_then(|index| choices.get_mut(index as usize)) {
             let Up(Two(above, below)) = switch_of(op, operands[0], operands[1]);
             *choice = Choice::new(above.is_nan(), below.is_nan());
         }

@@ -63,8 +63,9 @@ pub(crate) enum Mode {
     Interval,
     /// Intervals, recording each switch's choice.
     Trace,
-    /// The same for any number of pairs of boxes.
-    Pairs,
+    /// The same for a batch.
+    Boxes,
+    Points,
 }
 
 /// Working memory for evaluators. Keep one for each thread and reuse it, and evaluation will not allocate.
@@ -76,10 +77,12 @@ pub struct Scratch {
     simd: Simd,
     #[cfg(feature = "jit")]
     modes: jit::Modes,
+    #[cfg(feature = "jit")]
+    statuses: Vec<crate::interval::Interval>,
 }
 
 impl Scratch {
-    /// Working memory whose interpreted batches use no wider instructions than `simd`.
+    /// Working memory whose batches use no wider instructions than `simd`.
     pub fn with_simd(simd: Simd) -> Self {
         Self { simd: simd.min(Simd::default()), ..Self::default() }
     }

@@ -1,5 +1,6 @@
 //! What a batch of boxes has found out.
 
+use super::batch::LANES;
 use crate::expr::Status;
 use crate::tape::{Choice, Trace};
 
@@ -11,14 +12,13 @@ pub struct Traces {
     pub(super) masks: Vec<[u8; 2]>,
     switches: usize,
     blocks_per_pass: usize,
-    lanes: usize,
 }
 
 impl Traces {
-    /// Makes room for `count` boxes, which will be evaluated in blocks of `lanes`.
-    pub(super) fn reset(&mut self, count: usize, switches: usize, blocks_per_pass: usize, lanes: usize) {
-        (self.switches, self.blocks_per_pass, self.lanes) = (switches, blocks_per_pass, lanes);
-        self.masks.resize(count.div_ceil(blocks_per_pass * lanes) * switches * blocks_per_pass, [0; 2]);
+    /// Makes room for `count` boxes, which will be evaluated in blocks of [`LANES`].
+    pub(super) fn reset(&mut self, count: usize, switches: usize, blocks_per_pass: usize) {
+        (self.switches, self.blocks_per_pass) = (switches, blocks_per_pass);
+        self.masks.resize(count.div_ceil(blocks_per_pass * LANES) * switches * blocks_per_pass, [0; 2]);
         self.statuses.clear();
     }
 
@@ -30,7 +30,7 @@ impl Traces {
     /// The trace of one box, if the batch had that many.
     pub fn get(&self, index: usize) -> Option<Trace> {
         let status = *self.statuses.get(index)?;
-        let (block, lane) = (index / self.lanes, index % self.lanes);
+        let (block, lane) = (index / LANES, index % LANES);
         let (pass, block) = (block / self.blocks_per_pass, block % self.blocks_per_pass);
         let choice = |switch: usize| {
             let masks = self.masks[(pass * self.switches + switch) * self.blocks_per_pass + block];

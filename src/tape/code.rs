@@ -10,8 +10,8 @@ pub(crate) type Slot = u32;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Instruction {
     pub op: Op,
-    /// Whether a trace records which of its branches can matter.
-    pub recorded: bool,
+    /// Where a trace records which of its branches can matter.
+    pub choice: Option<u32>,
     pub result: Slot,
     pub operands: [Slot; 3],
     /// The exponent of [`Op::Power`].
@@ -27,7 +27,7 @@ pub(crate) struct Code {
     pub outputs: Vec<Slot>,
     /// Left out when the formula is continuous everywhere.
     pub status: Option<Slot>,
-    /// The program's node for each recorded instruction.
+    /// The program's node for each choice, in ascending order.
     pub switches: Vec<Id>,
 }
 
@@ -39,6 +39,9 @@ impl Code {
         let roots = || outputs.iter().copied().chain(status);
         let order = schedule(&graph, roots(), program.nodes.len());
         let is_recorded = recorded_switches(program);
+        let is_run = |id: &Id| !graph.facts(*id).constant && is_recorded.get(id.index()) == Some(&true);
+        let mut switches: Vec<Id> = order.iter().copied().filter(is_run).collect();
+        switches.sort_unstable();
 
         let mut slot_of: Vec<Slot> = vec![0; graph.nodes().len()];
         let mut last_use = vec![0; graph.nodes().len()];
@@ -58,8 +61,7 @@ impl Code {
         roots().for_each(|root| last_use[root.index()] = usize::MAX);
 
         let fixed = (inputs + constants.len()) as Slot;
-        let (mut slots, mut free, mut instructions, mut switches) =
-            (fixed, Vec::new(), Vec::new(), Vec::new());
+        let (mut slots, mut free, mut instructions) = (fixed, Vec::new(), Vec::new());
         for (position, &id) in order.iter().enumerate() {
             let (Node::Apply(op, operands), false) = (graph.node(id), graph.facts(id).constant) else {
                 continue;
@@ -73,12 +75,12 @@ impl Code {
             let result = free.pop().unwrap_or(slots);
             slots = slots.max(result + 1);
             slot_of[id.index()] = result;
-            let recorded = is_recorded.get(id.index()) == Some(&true);
-            switches.extend(recorded.then_some(id));
+            let choice =
+                op.is_switch().then(|| switches.binary_search(&id).ok()).flatten().map(|index| index as u32);
             let exponent = if op == Op::Power { graph.range(operands[1]).hi as u32 } else { 0 };
             let (op, operands) = cheapest_form(&graph, op, operands);
             let operands = operands.map(|id| slot_of[id.index()]);
-            instructions.push(Instruction { op, recorded, result, operands, exponent });
+            instructions.push(Instruction { op, choice, result, operands, exponent });
         }
         let outputs = outputs.iter().map(|id| slot_of[id.index()]).collect();
         let status = status.map(|id| slot_of[id.index()]);

@@ -146,7 +146,7 @@ impl Engine {
         backends
             .map(Self::Single)
             .chain([Simd::Portable, Simd::Avx2].map(|simd| Self::Batch(Backend::Interpreter, simd)))
-            .chain(Backend::Jit.is_available().then_some(Self::Batch(Backend::Jit, Simd::Portable)))
+            .chain(Backend::Jit.is_available().then_some(Self::Batch(Backend::Jit, Simd::Avx2)))
     }
 
     fn prepare(self, tape: &Tape) -> (Evaluator, Scratch) {

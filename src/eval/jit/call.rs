@@ -24,6 +24,22 @@ pub(super) unsafe fn at_point(entry: usize, [inputs, outputs, slots, choices, st
     }
 }
 
+/// # Safety
+/// `entry` must be live code compiled for blocks of points, and the memory as large as it expects.
+#[cfg(target_arch = "x86_64")]
+pub(super) unsafe fn on_blocks(
+    entry: usize,
+    [inputs, outputs, spills, choices, statuses]: Arguments,
+    blocks: usize,
+) {
+    type Entry = unsafe extern "sysv64" fn(*mut u8, *mut u8, *mut u8, *mut u8, *mut u8, usize);
+    // SAFETY: the caller's promise; code for blocks has this signature.
+    unsafe {
+        let entry = std::mem::transmute::<*const u8, Entry>(std::ptr::with_exposed_provenance(entry));
+        entry(inputs, outputs, spills, choices, statuses, blocks);
+    }
+}
+
 /// The caller's floating-point mode as it was last seen, the mode for intervals, and room to read it again.
 ///
 /// Reading the mode waits for all earlier arithmetic. Comparing it with the last one, and loading that, lets
@@ -43,7 +59,7 @@ impl Default for Modes {
 ///
 /// # Safety
 /// `entry` must be live code compiled for intervals, and the memory as large as it expects. `count` is the
-/// number of pairs of boxes, for code that takes pairs.
+/// number of blocks, for code that takes blocks.
 #[inline]
 pub(super) unsafe fn rounding_up(entry: usize, arguments: Arguments, count: usize, modes: &mut Modes) {
     #[cfg(not(target_arch = "x86_64"))]

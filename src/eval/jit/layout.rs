@@ -1,13 +1,12 @@
-//! How a tape's values lie in vectors of two `f64`, and in memory: for a point, a box, or a pair of boxes.
+//! How a tape's values lie in vectors of two `f64`, and in memory: for a point, or for a box.
 
 use cranelift_codegen::ir::types::{F64, F64X2};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 
 use super::module::shared_kernel;
 use super::symbolic::{Symbolic, Writer};
-use crate::eval::Mode;
 use crate::expr::{Constant, Meaning, Op, Visitor};
-use crate::interval::lanes::{Pair, Two, Up};
+use crate::interval::lanes::{Pair, Up};
 use crate::interval::point;
 use crate::tape::{Instruction, switch_of};
 
@@ -18,10 +17,8 @@ pub(super) trait Layout {
     type Term: Copy;
 
     fn constant(&self, constant: &Constant) -> Self::Term;
-    /// Reads input `index` of `count`.
-    fn input(&self, base: Value, index: usize, count: usize) -> Self::Term;
-    /// Writes output `index` of `count`.
-    fn output(&self, term: Self::Term, base: Value, index: usize, count: usize);
+    fn input(&self, base: Value, index: usize) -> Self::Term;
+    fn output(&self, term: Self::Term, base: Value, index: usize);
     fn reload(&self, base: Value, slot: usize) -> Self::Term;
     fn spill(&self, term: Self::Term, base: Value, slot: usize);
     /// Writes the choice of switch `index`.
@@ -69,11 +66,11 @@ impl<'a, 'f> Layout for OnPoint<'a, 'f> {
         Up(Symbolic::known(self.0, constant.value, constant.value))
     }
 
-    fn input(&self, base: Value, index: usize, _: usize) -> Self::Term {
+    fn input(&self, base: Value, index: usize) -> Self::Term {
         self.reload(base, index)
     }
 
-    fn output(&self, term: Self::Term, base: Value, index: usize, _: usize) {
+    fn output(&self, term: Self::Term, base: Value, index: usize) {
         self.spill(term, base, index);
     }
 
@@ -88,30 +85,38 @@ impl<'a, 'f> Layout for OnPoint<'a, 'f> {
     }
 
     fn apply(&self, instruction: Instruction, [a, b, c]: [Self::Term; 3]) -> Option<Self::Term> {
-        use Op::*;
-        let unless_zero = |test: Self::Term, value: Self::Term| test.abs().le(0.0).select(0.0, value);
-        Some(match instruction.op {
-            Add => a + b,
-            Sub => a - b,
-            Mul | MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => a * b,
-            Div | DivByLiteral | DivByNonnegative | DivConstant => a / b,
-            Neg => -a,
-            Square | SquareNonnegative => a * a,
-            Power => point::power(a, instruction.exponent, |x, y| x * y),
-            Sqrt | SqrtNonnegative => a.sqrt(),
-            Abs => a.abs(),
-            Min => a.min(b),
-            Max => a.max(b),
-            IsNegative | IsBelowKink => a.lt(0.0) & 1.0,
-            IsNonpositive => a.le(0.0) & 1.0,
-            Select => a.gt(0.0).select(b, c),
-            Impulse | Unbounded => a.constant(0.0),
-            Chain | ChainByNonnegative => unless_zero(a, a * b),
-            DirectionCosine => unless_zero(b, a / b),
-            AssumeNonnegative | Midpoint | Intersect => a,
-            op => self.widen(self.0.call::<1>(op.dispatch(Helper), &[self.narrow(a), self.narrow(b)])?[0]),
+        on_points(instruction, [a, b, c]).or_else(|| {
+            let [result] = self.0.call(instruction.op.dispatch(Helper), &[self.narrow(a), self.narrow(b)])?;
+            Some(self.widen(result))
         })
     }
+}
+
+/// An operation on points in each lane, unless it needs a call. The rounding mode will be the nearest.
+pub(super) fn on_points<P: Pair>(instruction: Instruction, [a, b, c]: [Up<P>; 3]) -> Option<Up<P>> {
+    use Op::*;
+    let unless_zero = |test: Up<P>, value: Up<P>| test.abs().le(0.0).select(0.0, value);
+    Some(match instruction.op {
+        Add => a + b,
+        Sub => a - b,
+        Mul | MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => a * b,
+        Div | DivByLiteral | DivByNonnegative | DivConstant => a / b,
+        Neg => -a,
+        Square | SquareNonnegative => a * a,
+        Power => point::power(a, instruction.exponent, |x, y| x * y),
+        Sqrt | SqrtNonnegative => a.sqrt(),
+        Abs => a.abs(),
+        Min => a.min(b),
+        Max => a.max(b),
+        IsNegative | IsBelowKink => a.lt(0.0) & 1.0,
+        IsNonpositive => a.le(0.0) & 1.0,
+        Select => a.gt(0.0).select(b, c),
+        Impulse | Unbounded => a.constant(0.0),
+        Chain | ChainByNonnegative => unless_zero(a, a * b),
+        DirectionCosine => unless_zero(b, a / b),
+        AssumeNonnegative | Midpoint | Intersect => a,
+        _ => return None,
+    })
 }
 
 /// Finds the address of an operation's point function.
@@ -131,13 +136,6 @@ impl Visitor for Helper {
 /// One box, as `(−lo, hi)`.
 pub(super) struct OnBox<'a, 'f>(pub &'a Writer<'f>);
 
-impl OnBox<'_, '_> {
-    pub(super) fn kernel(&self, op: Op, parameters: &[Value]) -> Option<Vec<Value>> {
-        let &[a, b] = parameters else { return None };
-        Some(vec![op.on_pairs([a, b, a].map(|value| Up(Symbolic::computed(self.0, value))), 0).0.value()])
-    }
-}
-
 impl<'a, 'f> Layout for OnBox<'a, 'f> {
     type Term = Up<Symbolic<'a, 'f>>;
 
@@ -145,11 +143,11 @@ impl<'a, 'f> Layout for OnBox<'a, 'f> {
         Up(Symbolic::known(self.0, -constant.enclosure.lo, constant.enclosure.hi))
     }
 
-    fn input(&self, base: Value, index: usize, _: usize) -> Self::Term {
+    fn input(&self, base: Value, index: usize) -> Self::Term {
         self.reload(base, index).flip()
     }
 
-    fn output(&self, term: Self::Term, base: Value, index: usize, _: usize) {
+    fn output(&self, term: Self::Term, base: Value, index: usize) {
         self.spill(term.flip(), base, index);
     }
 
@@ -173,76 +171,7 @@ impl<'a, 'f> Layout for OnBox<'a, 'f> {
         if !op.is_long() {
             return Some(op.on_pairs(operands, exponent));
         }
-        let [result] = self.0.call(shared_kernel(op, Mode::Interval)?, &[a.0.value(), b.0.value()])?;
+        let [result] = self.0.call(shared_kernel(op)?, &[a.0.value(), b.0.value()])?;
         Some(Up(Symbolic::computed(self.0, result)))
-    }
-}
-
-/// Two boxes, with both `−lo` in one vector and both `hi` in another, so that no lane has to move.
-pub(super) struct OnPair<'a, 'f>(pub &'a Writer<'f>);
-
-impl<'a, 'f> OnPair<'a, 'f> {
-    fn term(&self, [first, second]: [Value; 2]) -> Up<Two<Symbolic<'a, 'f>>> {
-        Up(Two(Symbolic::computed(self.0, first), Symbolic::computed(self.0, second)))
-    }
-
-    pub(super) fn kernel(&self, op: Op, parameters: &[Value]) -> Option<Vec<Value>> {
-        let &[a, b] = parameters.as_chunks().0 else { return None };
-        let Up(Two(first, second)) = op.on_pairs([a, b, a].map(|halves| self.term(halves)), 0);
-        Some(vec![first.value(), second.value()])
-    }
-}
-
-fn transpose<'a, 'f>(Two(a, b): Two<Symbolic<'a, 'f>>) -> Two<Symbolic<'a, 'f>> {
-    Two(a.join(b.first()), a.second().join(b))
-}
-
-impl<'a, 'f> Layout for OnPair<'a, 'f> {
-    type Term = Up<Two<Symbolic<'a, 'f>>>;
-
-    fn constant(&self, constant: &Constant) -> Self::Term {
-        let [first, second] =
-            [-constant.enclosure.lo, constant.enclosure.hi].map(|end| Symbolic::known(self.0, end, end));
-        Up(Two(first, second))
-    }
-
-    fn input(&self, base: Value, index: usize, count: usize) -> Self::Term {
-        Up(transpose(Two(self.0.load(base, index), self.0.load(base, count + index)))).flip()
-    }
-
-    fn output(&self, term: Self::Term, base: Value, index: usize, count: usize) {
-        let Two(first, second) = transpose(term.flip().0);
-        self.0.store(first, base, index);
-        self.0.store(second, base, count + index);
-    }
-
-    fn reload(&self, base: Value, slot: usize) -> Self::Term {
-        Up(Two(self.0.load(base, 2 * slot), self.0.load(base, 2 * slot + 1)))
-    }
-
-    fn spill(&self, Up(Two(first, second)): Self::Term, base: Value, slot: usize) {
-        self.0.store(first, base, 2 * slot);
-        self.0.store(second, base, 2 * slot + 1);
-    }
-
-    fn record(&self, op: Op, [a, b, _]: [Self::Term; 3], base: Value, index: usize) {
-        let Up(Two(above, below)) = switch_of(op, a, b);
-        self.0.store_signs(above, base, 2 * index);
-        self.0.store_signs(below, base, 2 * index + 1);
-    }
-
-    fn apply(
-        &self,
-        Instruction { op, exponent, .. }: Instruction,
-        operands @ [Up(a), Up(b), _]: [Self::Term; 3],
-    ) -> Option<Self::Term> {
-        if !op.is_long() {
-            return Some(op.on_pairs(operands, exponent));
-        }
-        Some(
-            self.term(
-                self.0.call(shared_kernel(op, Mode::Pairs)?, &[a.0, a.1, b.0, b.1].map(Symbolic::value))?,
-            ),
-        )
     }
 }

@@ -5,11 +5,13 @@ mod emit;
 mod layout;
 mod module;
 mod symbolic;
+#[cfg(target_arch = "x86_64")]
+mod wide;
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::{Backend, Mode, Scratch, Traces, reserve};
+use super::{Backend, Mode, Scratch, reserve};
 use crate::expr::Status;
 use crate::interval::{Interval, Scalar};
 use crate::tape::{Choice, Code};
@@ -21,17 +23,11 @@ pub(crate) use module::{listing, native_code_was_denied};
 /// Interpreting this many times costs about as much as compiling, whatever a tape's length.
 const CALLS_BEFORE_COMPILING: usize = 1000;
 
-/// The batch interpreter does this many boxes in the time of one such call.
-const BOXES_PER_CALL: usize = 8;
-/// Pairs of boxes for each switch of the rounding mode.
-const PAIRS_PER_CALL: usize = 64;
-const MOST_SLOTS_PER_CALL: usize = 1 << 15;
-
 /// The native code of one tape, in each [`Mode`].
 #[derive(Debug)]
 pub(super) struct Tiers {
     threshold: Option<usize>,
-    tiers: [Tier; 4],
+    tiers: [Tier; 5],
 }
 
 #[derive(Debug, Default)]
@@ -64,7 +60,12 @@ impl Tiers {
         let (tier, threshold) = (&self.tiers[mode as usize], self.threshold?);
         let before = tier.calls.fetch_add(calls, Ordering::Relaxed);
         let is_due = threshold == 0 || (before <= threshold && threshold < before + calls);
-        is_due.then(|| tier.native.get_or_init(|| module::compile(code, mode)).as_ref())?
+        let compile = || match mode {
+            #[cfg(target_arch = "x86_64")]
+            Mode::Points | Mode::Boxes => wide::compile(code, mode),
+            _ => module::compile(code, mode),
+        };
+        is_due.then(|| tier.native.get_or_init(compile).as_ref())?
     }
 
     /// Runs `code`, for which these tiers were made, if it is compiled. Returns the status.
@@ -112,62 +113,6 @@ impl Tiers {
             unsafe { call::rounding_up(part, arguments, 0, &mut scratch.modes) };
         }
         Some(Status::from_enclosure(status[0]))
-    }
-
-    /// Runs `code`, for which these tiers were made, on `count` boxes, if it is compiled.
-    pub(super) fn batch(
-        &self,
-        code: &Code,
-        count: usize,
-        inputs: &[Interval],
-        outputs: &mut [Interval],
-        traces: &mut Traces,
-        scratch: &mut Scratch,
-    ) -> Option<()> {
-        let (takes, gives, switches) = (code.inputs, code.outputs.len(), code.switches.len());
-        let native = self
-            .native(code, Mode::Pairs, count / BOXES_PER_CALL)
-            .filter(|native| native.fits(takes, gives, code.slots, switches))?;
-        // Each part runs on many pairs while its code is in the cache, so each pair has slots of its own.
-        let step = 2 * (MOST_SLOTS_PER_CALL / code.slots.max(1)).clamp(1, PAIRS_PER_CALL);
-        let (slots, mut statuses) = (
-            reserve(&mut scratch.intervals, step * code.slots, Scalar::from(Interval::ZERO)),
-            [Interval::ZERO; 2 * PAIRS_PER_CALL],
-        );
-        traces.reset(count, switches, 1, 2);
-        let mut run = |first: usize, boxes: usize, inputs: &[Interval], outputs: &mut [Interval]| {
-            let pairs = boxes.div_ceil(2);
-            let masks = &mut traces.masks[first / 2 * switches..][..pairs * switches];
-            let (inputs, outputs) = (&inputs[..2 * pairs * takes], &mut outputs[..2 * pairs * gives]);
-            let arguments = [
-                source(inputs),
-                target(outputs),
-                target(&mut slots[..2 * pairs * code.slots]),
-                target(masks),
-                target(&mut statuses[..2 * pairs]),
-            ];
-            for &part in native.parts() {
-                // SAFETY: `part` was compiled for pairs, and is alive while `native` is. Each slice was cut
-                // just above to `pairs` of what the code takes, and there is at least one.
-                unsafe { call::rounding_up(part, arguments, pairs, &mut scratch.modes) };
-            }
-            match code.status {
-                Some(_) => {
-                    traces.statuses.extend(statuses[..boxes].iter().copied().map(Status::from_enclosure))
-                }
-                None => traces.statuses.resize(first + boxes, Status::Continuous),
-            }
-        };
-        let even = count - count % 2;
-        for first in (0..even).step_by(step) {
-            run(first, step.min(even - first), &inputs[first * takes..], &mut outputs[first * gives..]);
-        }
-        if even < count {
-            let mut twice = vec![Interval::ZERO; 2 * gives];
-            run(even, 1, &inputs[even * takes..].repeat(2), &mut twice);
-            outputs[even * gives..].copy_from_slice(&twice[..gives]);
-        }
-        Some(())
     }
 }
 

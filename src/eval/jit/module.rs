@@ -61,6 +61,11 @@ impl Native {
         &self.parts
     }
 
+    #[cfg(target_arch = "x86_64")]
+    pub(super) fn slots(&self) -> usize {
+        self.sizes[2]
+    }
+
     #[inline]
     pub(super) fn fits(&self, inputs: usize, outputs: usize, slots: usize, choices: usize) -> bool {
         let [a, b, c, d] = self.sizes;
@@ -165,21 +170,19 @@ pub(crate) fn listing(code: &Code, mode: Mode) -> Option<Listing> {
 }
 
 fn compile_listing(code: &Code, mode: Mode, listing: Option<&mut Listing>) -> Option<Native> {
-    let choices = if matches!(mode, Mode::Trace | Mode::Pairs) { code.switches.len() } else { 0 };
+    let choices = if mode == Mode::Trace { code.switches.len() } else { 0 };
     let sizes = [code.inputs, code.outputs.len(), code.slots, choices];
     if (mode != Mode::Point && !can_round_up()) || sizes.iter().any(|&size| size > MOST_SLOTS) {
         return None;
     }
     let (isa, mut compiler) = (host()?, Compiler::new(listing)?);
     let convention = if mode == Mode::Point { isa.default_call_conv() } else { CallConv::SystemV };
-    let (escapes, mut recorded) = (&escaping(code), 0);
+    let escapes = &escaping(code);
     for start in (0..code.instructions.len().max(1)).step_by(PART) {
         let range = start..code.instructions.len().min(start + PART);
-        let part = Part { code, mode, range: range.clone(), escapes, recorded };
-        let signature =
-            signature(convention, &[isa.pointer_type(); 6][..if mode == Mode::Pairs { 6 } else { 5 }], &[]);
+        let part = Part { code, mode, range, escapes };
+        let signature = signature(convention, &[isa.pointer_type(); 5], &[]);
         compiler.define(signature, |builder, parameters| emit::write_part(builder, parameters, part))?;
-        recorded += code.instructions[range].iter().filter(|instruction| instruction.recorded).count();
     }
     compiler.finish(sizes)
 }
@@ -201,15 +204,26 @@ fn escaping(code: &Code) -> Vec<bool> {
 }
 
 /// The address of a long interval operation, which is compiled once and kept for good.
-pub(super) fn shared_kernel(op: Op, mode: Mode) -> Option<usize> {
-    static KERNELS: [OnceLock<Option<Native>>; 2 * Op::ALL.len()] =
-        [const { OnceLock::new() }; 2 * Op::ALL.len()];
-    let vectors = if mode == Mode::Pairs { 2 } else { 1 };
+pub(super) fn shared_kernel(op: Op) -> Option<usize> {
+    static KERNELS: [OnceLock<Option<Native>>; Op::ALL.len()] = [const { OnceLock::new() }; Op::ALL.len()];
     let build = || {
         let mut compiler = Compiler::new(None)?;
-        let signature = signature(CallConv::SystemV, &[F64X2; 4][..2 * vectors], &[F64X2; 2][..vectors]);
-        compiler.define(signature, |writer, parameters| emit::write_kernel(writer, parameters, op, mode))?;
+        let signature = signature(CallConv::SystemV, &[F64X2; 2], &[F64X2]);
+        compiler.define(signature, |writer, parameters| emit::write_kernel(writer, parameters, op))?;
         compiler.finish([0; 4])
     };
-    KERNELS[2 * op as usize + vectors - 1].get_or_init(build).as_ref()?.parts.first().copied()
+    KERNELS[op as usize].get_or_init(build).as_ref()?.parts.first().copied()
+}
+
+/// Makes machine code executable. Its one function begins at `entry`.
+#[cfg(target_arch = "x86_64")]
+pub(super) fn load(bytes: &[u8], entry: usize, sizes: [usize; 4]) -> Option<Native> {
+    let mut compiler = Compiler::new(None)?;
+    let module = compiler.memory.0.get_mut().ok()?.as_mut()?;
+    let id = module.declare_anonymous_function(&Signature::new(CallConv::SystemV)).ok()?;
+    module.define_function_bytes(id, 64, bytes, &[]).ok()?;
+    compiler.functions.push(id);
+    let mut native = compiler.finish(sizes)?;
+    *native.parts.first_mut()? += entry;
+    Some(native)
 }
