@@ -14,6 +14,7 @@ use isowalk::{Backend, Evaluator, Formula, Interval, Parser, Scratch, Tape, Trac
 use rand::RngExt;
 
 const COUNT: usize = 1024;
+const ROUNDS: usize = 5;
 const WIDTH: f64 = 0.05;
 
 fn tape(text: &str) -> Tape {
@@ -141,11 +142,18 @@ fn main() {
         "ns a box    operations   Fidget      JIT    batch  cold batch  interpreter     inari  JIT/Fidget  batch/Fidget  compile µs/op"
     );
     for (name, text) in workloads::workloads() {
-        let (tape, [theirs, point, point_batch, gradient_batch]) = (tape(&text), fidget_times(&text, &boxes));
-        let [jit, interpreter, inari] = [Backend::Jit, Backend::Interpreter, Backend::Inari]
-            .map(|backend| one_box(&tape, backend, &boxes));
-        let [batch, cold] =
-            [Backend::Jit, Backend::Interpreter].map(|backend| box_batch(&tape, backend, &boxes));
+        let tape = tape(&text);
+        // Taking turns keeps a slow spell of the machine out of the ratios.
+        let round = |_| {
+            let [a, b, c, d] = fidget_times(&text, &boxes);
+            [a, b, c, d, one_box(&tape, Backend::Jit, &boxes), box_batch(&tape, Backend::Jit, &boxes)]
+        };
+        let best = |a: [f64; 6], b: [f64; 6]| std::array::from_fn(|i| a[i].min(b[i]));
+        let [theirs, point, point_batch, gradient_batch, jit, batch] =
+            (0..ROUNDS).map(round).reduce(best).unwrap();
+        let [interpreter, inari] =
+            [Backend::Interpreter, Backend::Inari].map(|backend| one_box(&tape, backend, &boxes));
+        let cold = box_batch(&tape, Backend::Interpreter, &boxes);
         let (operations, single, many) = (tape.operations(), theirs / jit, theirs / batch);
         let compile = quickest(|| first_box(tape.clone(), Backend::Jit)) * 1e6 / operations as f64;
         println!(

@@ -50,6 +50,7 @@ impl Evaluator {
     }
 
     /// The tape that it runs.
+    #[inline]
     pub fn tape(&self) -> &Tape {
         &self.0.tape
     }
@@ -141,16 +142,25 @@ impl Evaluator {
     /// As [`point`](Self::point), for slices that are at least long enough.
     #[inline]
     pub(crate) fn run_point(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
-        let code = &*self.0.tape.code;
-        let (inputs, outputs) = (&inputs[..code.inputs], &mut outputs[..code.outputs.len()]);
-        let slots = reserve(&mut scratch.points, code.slots, 0.0);
         #[cfg(feature = "jit")]
-        let status = self.0.tiers.point(code, inputs, outputs, slots);
+        let status = self.0.tiers.whole_point(inputs, outputs);
         #[cfg(not(feature = "jit"))]
         let status = None;
-        if Option::unwrap_or_else(status, || interpreter::point(code, inputs, outputs, slots)) > 0.0 {
-            outputs.fill(f64::NAN);
+        if Option::unwrap_or_else(status, || self.point_in_slots(inputs, outputs, scratch)) > 0.0 {
+            outputs[..self.tape().outputs()].fill(f64::NAN);
         }
+    }
+
+    /// Returns the status.
+    #[inline(never)]
+    fn point_in_slots(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> f64 {
+        let code = &*self.0.tape.code;
+        let (inputs, slots) = (&inputs[..code.inputs], reserve(&mut scratch.points, code.slots, 0.0));
+        #[cfg(feature = "jit")]
+        if let Some(status) = self.0.tiers.point(code, inputs, outputs, slots) {
+            return status;
+        }
+        interpreter::point(code, inputs, outputs, slots)
     }
 
     #[inline]
@@ -161,7 +171,10 @@ impl Evaluator {
         trace: &mut Trace,
         scratch: &mut Scratch,
     ) {
-        trace.choices.resize(self.0.tape.code.switches.len(), Choice::OPEN);
+        let switches = self.0.tape.code.switches.len();
+        if trace.choices.len() != switches {
+            trace.resize(switches);
+        }
         trace.status = self.run_interval(inputs, outputs, &mut trace.choices, scratch);
     }
 
@@ -176,14 +189,14 @@ impl Evaluator {
         scratch: &mut Scratch,
     ) -> Status {
         #[cfg(feature = "jit")]
-        if let Some(status) = self.0.tiers.interval(&self.0.tape.code, inputs, outputs, choices, scratch) {
+        if let Some(status) = self.0.tiers.whole_interval(inputs, outputs, choices, &mut scratch.modes) {
             return status;
         }
-        self.interpret(inputs, outputs, choices, scratch)
+        self.interval_in_slots(inputs, outputs, choices, scratch)
     }
 
     #[inline(never)]
-    fn interpret(
+    fn interval_in_slots(
         &self,
         inputs: &[Interval],
         outputs: &mut [Interval],
@@ -195,6 +208,11 @@ impl Evaluator {
             &inputs[..code.inputs],
             reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO)),
         );
+        #[cfg(feature = "jit")]
+        if let Some(status) = self.0.tiers.interval(code, inputs, outputs, slots, choices, &mut scratch.modes)
+        {
+            return status;
+        }
         #[cfg(any(target_arch = "aarch64", all(target_feature = "avx", target_feature = "fma")))]
         if self.0.backend == Backend::Inari {
             return interpreter::interval(code, inputs, outputs, slots, choices, super::reference::apply);

@@ -201,7 +201,6 @@ impl Op {
     }
 
     /// Whether its interval code is too long to repeat at every use.
-    #[cfg(feature = "jit")]
     pub(crate) fn is_long(self) -> bool {
         (Op::Mod as usize..=Op::Atanh as usize).contains(&(self as usize))
     }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::schedule::schedule;
 use crate::expr::{Constant, Graph, Id, Node, Op, Program};
 
 /// An index into the slots: first the inputs, then the constants, then the temporaries.
@@ -87,6 +88,22 @@ impl Code {
         Self { inputs, constants, slots: slots as usize, instructions, outputs, status, switches }
     }
 
+    /// The code that applies `op` to its inputs, with no status.
+    #[cfg(all(feature = "jit", target_arch = "x86_64"))]
+    pub(crate) fn of_operation(op: Op) -> Self {
+        let result = op.arity() as Slot;
+        let operands = [0, 1, 2].map(|operand| operand % result);
+        Self {
+            inputs: op.arity(),
+            constants: Vec::new(),
+            slots: op.arity() + 1,
+            instructions: vec![Instruction { op, choice: None, result, operands, exponent: 0 }],
+            outputs: vec![result],
+            status: None,
+            switches: Vec::new(),
+        }
+    }
+
     /// The constant in a slot, if it holds one.
     #[inline]
     pub(crate) fn constant(&self, slot: Slot) -> Option<&Constant> {
@@ -101,33 +118,6 @@ impl Code {
             (None, temporary) => format!("t{}", temporary - self.inputs - self.constants.len()),
         }
     }
-}
-
-/// The live nodes in an order that keeps few values alive: the graph's own, except that each node of the
-/// status, which was added last, follows its operands at once.
-fn schedule(graph: &Graph, roots: impl Iterator<Item = Id>, first_of_status: usize) -> Vec<Id> {
-    let mut needed = vec![false; graph.nodes().len()];
-    roots.for_each(|root| needed[root.index()] = true);
-    for (index, node) in graph.nodes().iter().enumerate().rev() {
-        if needed[index] && !graph.facts(Id(index as u32)).constant {
-            node.operands().iter().for_each(|operand| needed[operand.index()] = true);
-        }
-    }
-    let mut order: Vec<Id> =
-        (0..).map(Id).zip(needed).filter_map(|(id, needed)| needed.then_some(id)).collect();
-    let mut ready = vec![0; graph.nodes().len()];
-    for &id in &order {
-        let is_leaf = graph.facts(id).constant || graph.node(id).operands().is_empty();
-        ready[id.index()] = match graph.node(id) {
-            _ if is_leaf => 0,
-            node if id.index() >= first_of_status => {
-                node.operands().iter().map(|a| ready[a.index()]).fold(1, u32::max)
-            }
-            _ => id.0 + 1,
-        };
-    }
-    order.sort_by_key(|id| ready[id.index()]);
-    order
 }
 
 /// Which nodes a trace records. A switch that depends on a box's midpoint is left out, since a smaller box

@@ -1,6 +1,7 @@
 //! Straight-line code with several outputs, and its specialization to a box.
 
 mod code;
+mod schedule;
 mod specialize;
 
 use std::fmt;
@@ -53,11 +54,13 @@ impl Tape {
     }
 
     /// How many inputs it takes.
+    #[inline]
     pub fn inputs(&self) -> usize {
         self.code.inputs
     }
 
     /// How many outputs it gives.
+    #[inline]
     pub fn outputs(&self) -> usize {
         self.code.outputs.len()
     }

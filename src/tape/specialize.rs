@@ -44,6 +44,11 @@ impl Default for Trace {
 }
 
 impl Trace {
+    #[inline(never)]
+    pub(crate) fn resize(&mut self, switches: usize) {
+        self.choices.resize(switches, Choice::OPEN);
+    }
+
     /// What was proven on the box.
     pub fn status(&self) -> Status {
         self.status

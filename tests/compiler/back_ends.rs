@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use isowalk::Status::{Continuous, Defined, Empty, Unproven};
 use isowalk::{Backend, Evaluator, Interval, Pool, Scratch, Trace};
 
-use crate::common::{Engine, interval, tape};
+use crate::common::{Engine, INTERPRETER, interval, ordinary_box, point_in, rng, tape};
 
 const INF: f64 = f64::INFINITY;
 
@@ -149,7 +149,7 @@ fn warming_up_changes_no_result_and_leaves_the_rounding_mode_alone() {
 fn equal_tapes_share_an_evaluator() {
     let (whole, pool) = (tape("min(x + z, y)"), Pool::new(1000));
     let [a, b] = [0.0, 1.0].map(|x| {
-        let trace = crate::common::INTERPRETER.traces(&whole, &[sides((x, x + 1.0), (5.0, 6.0))]).remove(0).0;
+        let trace = INTERPRETER.traces(&whole, &[sides((x, x + 1.0), (5.0, 6.0))]).remove(0).0;
         pool.evaluator(whole.specialize(&trace).unwrap())
     });
     assert!(std::ptr::eq(a.tape(), b.tape()));
@@ -168,4 +168,22 @@ fn misuse_is_an_error() {
 fn the_checkout_has_its_reference_back_end() {
     // Any RUSTFLAGS replaces the flags of .cargo/config.toml, and drops inari without a word.
     assert!(Backend::Inari.is_available() || std::env::var_os("CI").is_none());
+}
+
+#[test]
+fn batches_of_every_length_agree_with_single_calls() {
+    // The gradient keeps more values alive than there are registers, across calls.
+    let terms: Vec<_> = (1..24).map(|i| format!("min(sin({i}*x), log(y + {i} - 1))*cos(z/{i})")).collect();
+    let (wide, rng) = (tape(&terms.join(" * ")).gradient(&[0, 1, 2]).unwrap(), &mut rng(1));
+    for count in [0, 1, 3, 4, 7, 8, 9, 255, 256, 269] {
+        let boxes: Vec<_> = (0..count).map(|_| ordinary_box(rng)).collect();
+        let points: Vec<_> = boxes.iter().map(|sides| point_in(rng, sides)).collect();
+        let bits = |engine: Engine| -> Vec<_> {
+            engine.points(&wide, &points).concat().iter().map(|x| (!x.is_nan()).then_some(x + 0.0)).collect()
+        };
+        for engine in Engine::all().filter(|&engine| engine != Engine::Single(Backend::Inari)) {
+            assert!(engine.traces(&wide, &boxes) == INTERPRETER.traces(&wide, &boxes), "{engine:?} {count}");
+            assert!(bits(engine) == bits(INTERPRETER), "{engine:?} {count}");
+        }
+    }
 }

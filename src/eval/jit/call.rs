@@ -42,16 +42,18 @@ pub(super) unsafe fn on_blocks(
 
 /// The caller's floating-point mode as it was last seen, the mode for intervals, and room to read it again.
 ///
-/// Reading the mode waits for all earlier arithmetic. Comparing it with the last one, and loading that, lets
-/// the CPU run ahead of the wait.
+/// Reading the mode waits for all earlier arithmetic. Restoring the last one, after a branch that checks it,
+/// lets the CPU run ahead of the wait.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub(crate) struct Modes([u32; 3]);
 
 impl Default for Modes {
-    /// No real mode, so that the first call fills it in.
     fn default() -> Self {
-        Self([u32::MAX; 3])
+        // Round up, mask every exception, and keep subnormals, whatever the caller has set. The sticky
+        // flags are all set, since raising one is slow; the caller's own come back with its mode.
+        const ROUND_UP: u32 = 0x5fbf;
+        Self([0, ROUND_UP, 0])
     }
 }
 
@@ -66,24 +68,19 @@ pub(super) unsafe fn rounding_up(entry: usize, arguments: Arguments, count: usiz
     let _ = (entry, arguments, count, modes.0);
     #[cfg(target_arch = "x86_64")]
     {
-        // Round up, mask every exception, and keep subnormals, whatever the caller has set. The sticky
-        // flags are all set, since raising one is slow; the caller's own come back with its mode.
-        const ROUND_UP: u32 = 0x5fbf;
         // SAFETY: the caller's promise. The code follows the System V convention, so it keeps r12, and it
         // calls only other generated code.
         unsafe {
             std::arch::asm!(
                 "stmxcsr [r12 + 8]",
+                "ldmxcsr [r12 + 4]",
+                "call rax",
                 "mov r10d, [r12 + 8]",
                 "cmp r10d, [r12]",
                 "je 2f",
                 "mov [r12], r10d",
-                "mov dword ptr [r12 + 4], {up}",
                 "2:",
-                "ldmxcsr [r12 + 4]",
-                "call rax",
                 "ldmxcsr [r12]",
-                up = const ROUND_UP,
                 in("rax") entry,
                 in("r12") modes.0.as_mut_ptr(),
                 in("rdi") arguments[0],

@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 use super::layout::{Layout, OnBox, OnPoint};
 use super::symbolic::{Symbolic, Writer};
 use crate::eval::Mode;
+use crate::eval::batch::LANES;
 use crate::expr::Op;
 use crate::interval::lanes::Up;
 use crate::tape::{Code, Instruction, Slot};
@@ -42,39 +43,86 @@ pub(super) fn write_part(writer: &Writer, parameters: &[Value], part: Part) -> O
     Some(())
 }
 
+/// The values of a part so far.
+struct Emitter<'a, L: Layout> {
+    layout: L,
+    part: &'a Part<'a>,
+    inputs: Value,
+    slots: Value,
+    values: FxHashMap<Slot, L::Term>,
+    /// Long instructions, by their index, wait until a result is read, so that several can share a call.
+    waiting: Vec<(usize, [L::Term; 3])>,
+}
+
 fn write_once<L: Layout>(
     layout: L,
     [inputs, outputs, slots, choices, statuses]: [Value; 5],
     part: Part,
 ) -> Option<()> {
-    let Part { code, mode, range, escapes } = part;
-    let mut values = FxHashMap::<Slot, L::Term>::default();
-    let read = |values: &mut FxHashMap<_, _>, slot: Slot| match (code.constant(slot), slot as usize) {
-        (Some(constant), _) => layout.constant(constant),
-        (None, input) if input < code.inputs => {
-            *values.entry(slot).or_insert_with(|| layout.input(inputs, input))
+    let (code, values, waiting) = (part.code, FxHashMap::default(), Vec::new());
+    let mut emitter = Emitter { layout, part: &part, inputs, slots, values, waiting };
+    for index in part.range.clone() {
+        let instruction @ Instruction { op, operands: [a, b, c], .. } = code.instructions[index];
+        let operands = [emitter.read(a)?, emitter.read(b)?, emitter.read(c)?];
+        if let (Some(choice), Mode::Trace) = (instruction.choice, part.mode) {
+            emitter.layout.record(op, operands, choices, choice as usize);
         }
-        (None, temporary) => *values.entry(slot).or_insert_with(|| layout.reload(slots, temporary)),
-    };
-    for index in range.clone() {
-        let instruction @ Instruction { op, result, .. } = code.instructions[index];
-        let operands = instruction.operands.map(|slot| read(&mut values, slot));
-        if let (Some(choice), Mode::Trace) = (instruction.choice, mode) {
-            layout.record(op, operands, choices, choice as usize);
+        if !op.is_long() || part.mode == Mode::Point {
+            emitter.define(index, emitter.layout.apply(instruction, operands)?);
+            continue;
         }
-        let value = layout.apply(instruction, operands)?;
-        values.insert(result, value);
-        if escapes[index] {
-            layout.spill(value, slots, result as usize);
+        emitter.waiting.push((index, operands));
+        if emitter.waiting.iter().filter(|(index, _)| code.instructions[*index].op == op).count() == LANES {
+            emitter.stop_waiting(op)?;
         }
     }
-    if range.end == code.instructions.len() {
-        for (index, &slot) in code.outputs.iter().enumerate() {
-            layout.output(read(&mut values, slot), outputs, index);
+    while let Some(&(index, _)) = emitter.waiting.first() {
+        emitter.stop_waiting(code.instructions[index].op)?;
+    }
+    if part.range.end == code.instructions.len() {
+        let targets = code.outputs.iter().enumerate().map(|(index, &slot)| (slot, outputs, index));
+        for (slot, base, index) in targets.chain(code.status.map(|slot| (slot, statuses, 0))) {
+            let term = emitter.read(slot)?;
+            emitter.layout.output(term, base, index);
         }
-        code.status.into_iter().for_each(|slot| layout.output(read(&mut values, slot), statuses, 0));
     }
     Some(())
+}
+
+impl<L: Layout> Emitter<'_, L> {
+    fn read(&mut self, slot: Slot) -> Option<L::Term> {
+        let code = self.part.code;
+        let awaited =
+            self.waiting.iter().map(|(index, _)| code.instructions[*index]).find(|it| it.result == slot);
+        awaited.map_or(Some(()), |instruction| self.stop_waiting(instruction.op))?;
+        let Self { layout, values, inputs, slots, .. } = self;
+        Some(match (code.constant(slot), slot as usize) {
+            (Some(constant), _) => layout.constant(constant),
+            (None, input) if input < code.inputs => {
+                *values.entry(slot).or_insert_with(|| layout.input(*inputs, input))
+            }
+            (None, temporary) => *values.entry(slot).or_insert_with(|| layout.reload(*slots, temporary)),
+        })
+    }
+
+    fn define(&mut self, index: usize, value: L::Term) {
+        let result = self.part.code.instructions[index].result;
+        self.values.insert(result, value);
+        if self.part.escapes[index] {
+            self.layout.spill(value, self.slots, result as usize);
+        }
+    }
+
+    fn stop_waiting(&mut self, op: Op) -> Option<()> {
+        let instructions = &self.part.code.instructions;
+        let (indices, operands): (Vec<usize>, Vec<_>) =
+            self.waiting.extract_if(.., |(index, _)| instructions[*index].op == op).unzip();
+        let each = |(&index, &operands): (&usize, _)| self.layout.apply(instructions[index], operands);
+        let one_by_one = || indices.iter().zip(&operands).map(each).collect();
+        let results = self.layout.apply_together(op, &operands).or_else(one_by_one)?;
+        indices.into_iter().zip(results).for_each(|(index, value)| self.define(index, value));
+        Some(())
+    }
 }
 
 /// Writes the body of a function that does one operation on a box.

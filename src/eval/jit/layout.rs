@@ -1,10 +1,11 @@
 //! How a tape's values lie in vectors of two `f64`, and in memory: for a point, or for a box.
 
 use cranelift_codegen::ir::types::{F64, F64X2};
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, Value};
 
 use super::module::shared_kernel;
 use super::symbolic::{Symbolic, Writer};
+use crate::eval::batch::LANES;
 use crate::expr::{Constant, Meaning, Op, Visitor};
 use crate::interval::lanes::{Pair, Up};
 use crate::interval::point;
@@ -25,6 +26,10 @@ pub(super) trait Layout {
     fn record(&self, _op: Op, _operands: [Self::Term; 3], _base: Value, _index: usize) {}
     /// A long operation on intervals is compiled once and shared, which keeps compiling quick.
     fn apply(&self, instruction: Instruction, operands: [Self::Term; 3]) -> Option<Self::Term>;
+    /// Does one long operation on up to [`LANES`] sets of operands at once, if that is possible and pays.
+    fn apply_together(&self, _op: Op, _operands: &[[Self::Term; 3]]) -> Option<Vec<Self::Term>> {
+        None
+    }
 }
 
 impl<'f> Writer<'f> {
@@ -173,5 +178,27 @@ impl<'a, 'f> Layout for OnBox<'a, 'f> {
         }
         let [result] = self.0.call(shared_kernel(op)?, &[a.0.value(), b.0.value()])?;
         Some(Up(Symbolic::computed(self.0, result)))
+    }
+
+    /// Calls the operation's code for batches, on a block in the stack frame.
+    #[cfg(target_arch = "x86_64")]
+    fn apply_together(&self, op: Op, operands: &[[Self::Term; 3]]) -> Option<Vec<Self::Term>> {
+        let (entry, spill_bytes) = (operands.len() > LANES / 2).then(|| super::wide::shared_kernel(op))??;
+        let (writer, takes) = (self.0, op.arity());
+        let [inputs, outputs, spills] = [16 * LANES * takes, 16 * LANES, spill_bytes].map(|bytes| {
+            let mut builder = writer.builder();
+            let slot = builder.create_sized_stack_slot(StackSlotData::new(
+                StackSlotKind::ExplicitSlot,
+                bytes as u32,
+                4,
+            ));
+            builder.ins().stack_addr(writer.pointer, slot, 0)
+        });
+        let rows = operands.iter().cycle().take(LANES).flat_map(|row| &row[..takes]);
+        rows.enumerate().for_each(|(index, &term)| self.output(term, inputs, index));
+        let one = writer.builder().ins().iconst(writer.pointer, 1);
+        // It has no choices and no status to write.
+        let [] = writer.call(entry, &[inputs, outputs, spills, one, one, one])?;
+        Some((0..operands.len()).map(|index| self.input(outputs, index)).collect())
     }
 }

@@ -8,10 +8,11 @@ mod symbolic;
 #[cfg(target_arch = "x86_64")]
 mod wide;
 
+use std::ptr::null_mut;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::{Backend, Mode, Scratch, reserve};
+use super::{Backend, Mode};
 use crate::expr::Status;
 use crate::interval::{Interval, Scalar};
 use crate::tape::{Choice, Code};
@@ -35,6 +36,16 @@ struct Tier {
     calls: AtomicUsize,
     /// `None` inside if the tape cannot be compiled here.
     native: OnceLock<Option<Native>>,
+    /// The same code, if it is one function. That needs no slots, and is the quickest to enter.
+    whole: OnceLock<Whole>,
+}
+
+#[derive(Debug)]
+struct Whole {
+    entry: usize,
+    /// The inputs, outputs and choices that it touches.
+    sizes: [usize; 3],
+    has_status: bool,
 }
 
 impl Tiers {
@@ -65,7 +76,45 @@ impl Tiers {
             Mode::Points | Mode::Boxes => wide::compile(code, mode),
             _ => module::compile(code, mode),
         };
-        is_due.then(|| tier.native.get_or_init(compile).as_ref())?
+        let native = is_due.then(|| tier.native.get_or_init(compile).as_ref())??;
+        if let (&[entry], [inputs, outputs, _, choices]) = (native.parts(), native.sizes()) {
+            let has_status = code.status.is_some();
+            tier.whole.get_or_init(|| Whole { entry, sizes: [inputs, outputs, choices], has_status });
+        }
+        Some(native)
+    }
+
+    #[inline(always)]
+    fn whole(&self, mode: Mode, inputs: usize, outputs: usize, choices: usize) -> Option<&Whole> {
+        let fits = |&&Whole { sizes: [a, b, c], .. }: &&Whole| inputs >= a && outputs >= b && choices >= c;
+        self.tiers[mode as usize].whole.get().filter(fits)
+    }
+
+    /// Runs the tape if it is compiled to one function. Returns the status.
+    #[inline(always)]
+    pub(super) fn whole_point(&self, inputs: &[f64], outputs: &mut [f64]) -> Option<f64> {
+        let (whole, mut status) = (self.whole(Mode::Point, inputs.len(), outputs.len(), 0)?, [0.0]);
+        let arguments = [source(inputs), target(outputs), null_mut(), null_mut(), target(&mut status)];
+        // SAFETY: the code was compiled for points, lives as long as `self`, and the slices fit it.
+        unsafe { call::at_point(whole.entry, arguments) };
+        Some(status[0])
+    }
+
+    /// Runs the tape if it is compiled to one function.
+    #[inline(always)]
+    pub(super) fn whole_interval(
+        &self,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        choices: &mut [Choice],
+        modes: &mut Modes,
+    ) -> Option<Status> {
+        let whole = self.whole(Mode::recording(choices), inputs.len(), outputs.len(), choices.len())?;
+        let mut status = [Interval::ZERO];
+        let arguments = [source(inputs), target(outputs), null_mut(), target(choices), target(&mut status)];
+        // SAFETY: the code was compiled for one box, lives as long as `self`, and the slices fit it.
+        unsafe { call::rounding_up(whole.entry, arguments, 0, modes) };
+        Some(if whole.has_status { Status::from_enclosure(status[0]) } else { Status::Continuous })
     }
 
     /// Runs `code`, for which these tiers were made, if it is compiled. Returns the status.
@@ -81,8 +130,7 @@ impl Tiers {
             .native(code, Mode::Point, 1)
             .filter(|native| native.fits(inputs.len(), outputs.len(), slots.len(), 0))?;
         let mut status = [0.0];
-        let arguments =
-            [source(inputs), target(outputs), target(slots), std::ptr::null_mut(), target(&mut status)];
+        let arguments = [source(inputs), target(outputs), target(slots), null_mut(), target(&mut status)];
         for &part in native.parts() {
             // SAFETY: `part` was compiled for points, is alive while `native` is, and the slices fit it.
             unsafe { call::at_point(part, arguments) };
@@ -97,12 +145,11 @@ impl Tiers {
         code: &Code,
         inputs: &[Interval],
         outputs: &mut [Interval],
+        slots: &mut [Scalar],
         choices: &mut [Choice],
-        scratch: &mut Scratch,
+        modes: &mut Modes,
     ) -> Option<Status> {
-        let native = self.native(code, if choices.is_empty() { Mode::Interval } else { Mode::Trace }, 1)?;
-        let (slots, mut status) =
-            (reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO)), [Interval::ZERO]);
+        let (native, mut status) = (self.native(code, Mode::recording(choices), 1)?, [Interval::ZERO]);
         if !native.fits(inputs.len(), outputs.len(), slots.len(), choices.len()) {
             return None;
         }
@@ -110,9 +157,16 @@ impl Tiers {
             [source(inputs), target(outputs), target(slots), target(choices), target(&mut status)];
         for &part in native.parts() {
             // SAFETY: `part` was compiled for one box, is alive while `native` is, and the slices fit it.
-            unsafe { call::rounding_up(part, arguments, 0, &mut scratch.modes) };
+            unsafe { call::rounding_up(part, arguments, 0, modes) };
         }
         Some(Status::from_enclosure(status[0]))
+    }
+}
+
+impl Mode {
+    #[inline(always)]
+    fn recording(choices: &[Choice]) -> Self {
+        if choices.is_empty() { Self::Interval } else { Self::Trace }
     }
 }
 

@@ -61,9 +61,8 @@ impl Native {
         &self.parts
     }
 
-    #[cfg(target_arch = "x86_64")]
-    pub(super) fn slots(&self) -> usize {
-        self.sizes[2]
+    pub(super) fn sizes(&self) -> [usize; 4] {
+        self.sizes
     }
 
     #[inline]
@@ -136,7 +135,7 @@ impl<'a> Compiler<'a> {
         builder.switch_to_block(entry);
         builder.seal_block(entry);
         let parameters = builder.block_params(entry).to_vec();
-        let writer = Writer::new(builder);
+        let writer = Writer::new(builder, module.target_config().pointer_type());
         body(&writer, &parameters)?;
         writer.finish().finalize(module.target_config());
         context.set_disasm(self.listing.is_some());

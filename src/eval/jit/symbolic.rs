@@ -1,6 +1,6 @@
 //! A [`Pair`] whose operations write Cranelift IR.
 
-use std::cell::{RefCell, RefMut};
+use std::cell::{Cell, RefCell, RefMut};
 
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::{F64X2, I8X16, I32, I64X2};
@@ -11,30 +11,49 @@ use super::emit::signature;
 use crate::interval::lanes::{Lane, Pair, Two};
 
 /// A function that is being written.
-pub(super) struct Writer<'f>(RefCell<FunctionBuilder<'f>>);
+pub(super) struct Writer<'f> {
+    builder: RefCell<FunctionBuilder<'f>>,
+    /// Those of [`COMMON`] that were loaded since the last call.
+    loaded: [Cell<Option<Value>>; COMMON.len()],
+    pub pointer: Type,
+}
+
+/// Constants that are used often enough to earn a register, since Cranelift spends an instruction on each load.
+const COMMON: [[f64; 2]; 5] =
+    [[0.0; 2], [f64::from_bits(u64::MAX >> 1); 2], [-0.0, 0.0], [-0.0; 2], [f64::MIN_POSITIVE, 0.0]];
 
 impl<'f> Writer<'f> {
-    pub(super) fn new(builder: FunctionBuilder<'f>) -> Self {
-        Self(RefCell::new(builder))
+    pub(super) fn new(builder: FunctionBuilder<'f>, pointer: Type) -> Self {
+        Self { builder: RefCell::new(builder), loaded: Default::default(), pointer }
     }
 
     pub(super) fn builder(&self) -> RefMut<'_, FunctionBuilder<'f>> {
-        self.0.borrow_mut()
+        self.builder.borrow_mut()
     }
 
     pub(super) fn finish(self) -> FunctionBuilder<'f> {
-        self.0.into_inner()
+        self.builder.into_inner()
+    }
+
+    fn constant(&self, lanes: [f64; 2]) -> Value {
+        let bytes = lanes.map(f64::to_le_bytes);
+        let common = COMMON.iter().position(|common| common.map(f64::to_le_bytes) == bytes);
+        let value = common.and_then(|index| self.loaded[index].get()).unwrap_or_else(|| {
+            let mut builder = self.builder();
+            let constant = builder.func.dfg.constants.insert(bytes.as_flattened().into());
+            builder.ins().vconst(F64X2, constant)
+        });
+        common.into_iter().for_each(|index| self.loaded[index].set(Some(value)));
+        value
     }
 
     /// Calls a function whose arguments and results are of one type. It goes through a pointer, since a
     /// relocation cannot reach beyond 2 GiB.
     pub(super) fn call<const N: usize>(&self, address: usize, arguments: &[Value]) -> Option<[Value; N]> {
         let mut builder = self.builder();
-        let (kind, own) = (builder.func.dfg.value_type(*arguments.first()?), &builder.func.signature);
-        let (pointer, wanted) = (
-            own.params.first()?.value_type,
-            signature(own.call_conv, &vec![kind; arguments.len()], &[kind; N]),
-        );
+        self.loaded.iter().for_each(|value| value.set(None));
+        let kind = builder.func.dfg.value_type(*arguments.first()?);
+        let wanted = signature(builder.func.signature.call_conv, &vec![kind; arguments.len()], &[kind; N]);
         let known = builder
             .func
             .dfg
@@ -42,7 +61,7 @@ impl<'f> Writer<'f> {
             .iter()
             .find_map(|(reference, known)| (*known == wanted).then_some(reference));
         let reference = known.unwrap_or_else(|| builder.import_signature(wanted));
-        let callee = builder.ins().iconst(pointer, address as i64);
+        let callee = builder.ins().iconst(self.pointer, address as i64);
         let call = builder.ins().call_indirect(reference, callee, arguments);
         builder.inst_results(call).try_into().ok()
     }
@@ -51,7 +70,7 @@ impl<'f> Writer<'f> {
 #[derive(Clone, Copy)]
 enum Term {
     Computed(Value),
-    /// Loaded afresh at each use, so that it takes no register.
+    /// Unless it is common, it is loaded afresh at each use, so that it takes no register.
     Known(Two<f64>),
 }
 
@@ -77,12 +96,7 @@ impl<'a, 'f> Symbolic<'a, 'f> {
     pub(super) fn value(self) -> Value {
         match self.term {
             Term::Computed(value) => value,
-            Term::Known(Two(first, second)) => {
-                let mut builder = self.writer.builder();
-                let bytes = [first.to_le_bytes(), second.to_le_bytes()];
-                let constant = builder.func.dfg.constants.insert(bytes.as_flattened().into());
-                builder.ins().vconst(F64X2, constant)
-            }
+            Term::Known(Two(first, second)) => self.writer.constant([first, second]),
         }
     }
 

@@ -8,11 +8,13 @@ mod encode;
 mod record;
 mod translate;
 
+use std::sync::OnceLock;
+
 use super::module::{self, Native};
 use super::{Tiers, call, source, target};
 use crate::eval::batch::Block;
 use crate::eval::{Mode, Scratch, Simd, Traces, reserve};
-use crate::expr::Status;
+use crate::expr::{Op, Status};
 use crate::interval::Interval;
 use crate::tape::Code;
 use translate::{Boxes, Packing, Points, translate};
@@ -29,12 +31,22 @@ pub(super) fn compile(code: &Code, mode: Mode) -> Option<Native> {
     module::load(&built.bytes, built.entry, [code.inputs, code.outputs.len(), spills, code.switches.len()])
 }
 
+/// A long operation on one block of boxes, which is compiled once and kept for good: its address, and how
+/// many bytes it spills.
+pub(super) fn shared_kernel(op: Op) -> Option<(usize, usize)> {
+    static KERNELS: [OnceLock<Option<Native>>; Op::ALL.len()] = [const { OnceLock::new() }; Op::ALL.len()];
+    let build = || (Simd::default() >= Simd::Avx2).then(|| compile(&Code::of_operation(op), Mode::Boxes))?;
+    let native = KERNELS[op as usize].get_or_init(build).as_ref()?;
+    Some((*native.parts().first()?, native.sizes()[2] * size_of::<Block>()))
+}
+
 impl Tiers {
     /// The entry of a batch's code and its number of spill blocks, if it is compiled and may run.
     fn wide(&self, code: &Code, mode: Mode, count: usize, simd: Simd) -> Option<(usize, usize)> {
         let native = (simd >= Simd::Avx2).then(|| self.native(code, mode, count / ROWS_PER_CALL))??;
-        let fits = native.fits(code.inputs, code.outputs.len(), native.slots(), code.switches.len());
-        fits.then_some((*native.parts().first()?, native.slots()))
+        let [takes, gives, spills, switches] = native.sizes();
+        let fits = [takes, gives, switches] == [code.inputs, code.outputs.len(), code.switches.len()];
+        fits.then_some((*native.parts().first()?, spills))
     }
 
     /// Runs `code`, for which these tiers were made, at `count` points, if it is compiled.
