@@ -14,17 +14,17 @@ use crate::walk::{Contact, Domain, Fault, Outlook};
 
 /// A step on a wall is at most this part of the domain's size, unless it is set.
 const WALL_STEP: f64 = 0.02;
-/// No step is shorter than this part of the domain's size, so that walks get past creases.
-const SHORTEST_STEP: f64 = 5e-5;
-
+/// No step is shorter than this part of the longest one on a wall, so that walks get past creases.
+const SHORTEST_STEP: f64 = 1.0 / 400.0;
 /// Beside a wall with no useful bounds, none is shorter than this part.
-const ROUGH_STEP: f64 = 2.5e-3;
+const ROUGH_STEP: f64 = 1.0 / 8.0;
 
 pub(super) struct Explorer<'a, const D: usize> {
     problem: &'a Problem<D>,
     memory: Memory,
     wall_step: f64,
     shortest_step: f64,
+    rough_step: f64,
     /// The leaf last looked from, and those of its boundaries that a ray may hit, with their distances.
     leaf: Option<Found<'a, D>>,
     exposed: SmallVec<[(usize, f64); 4]>,
@@ -42,12 +42,15 @@ impl<'a, const D: usize> Explorer<'a, D> {
         let exact =
             walls.map(|(tree, boundary)| (Searcher::new(tree), boundary.coefficient(least_mu))).collect();
         let wall_step = options.wall_step.unwrap_or(WALL_STEP * problem.size);
-        let shortest_step = wall_step.min(SHORTEST_STEP * problem.size);
+        // Both floors vanish with the step on a wall, and do not grow with it.
+        let [shortest_step, rough_step] =
+            [SHORTEST_STEP, ROUGH_STEP].map(|part| part * wall_step.min(WALL_STEP * problem.size));
         Self {
             problem,
             memory: Memory::default(),
             wall_step,
             shortest_step,
+            rough_step,
             leaf: None,
             exposed: SmallVec::new(),
             exact,
@@ -103,7 +106,7 @@ impl<'a, const D: usize> Explorer<'a, D> {
         if value < -shell * norm(gradient) {
             return Ok(None);
         }
-        let longest = shell.max(20.0 * self.problem.size * SHORTEST_STEP);
+        let longest = shell.max(1e-3 * self.problem.size);
         let (point, gradient) = near.bounds.function.project(x, longest, 8, &mut self.memory);
         let boundary = &self.problem.boundaries[near.boundary];
         if !is_held || boundary.patches.len() == 1 {
@@ -192,11 +195,8 @@ impl<const D: usize> Domain<D> for Explorer<'_, D> {
                 return Ok(Outlook::Touching(contact));
             }
             // Where nothing useful can be proven of a wall, a walk would hardly ever reach it.
-            let floor = if near.reflects && near.bounds.is_rough() {
-                reach.min(ROUGH_STEP * self.problem.size)
-            } else {
-                0.0
-            };
+            let floor =
+                if near.reflects && near.bounds.is_rough() { reach.min(self.rough_step) } else { 0.0 };
             (empty, star) = (
                 empty.min(seen.empty),
                 star.min(seen.star.max(floor)).min(to_held).min(to_edge.max(seen.empty)),
@@ -293,7 +293,7 @@ mod tests {
             let x = along(foot, gradient, -10_f64.powf(rng.random_range(-2.5..-0.5)) / norm(gradient));
             if let (Ok(Place::Inside), Ok(Outlook::Clear { empty, star })) =
                 (problem.locate(x, memory), fast.look(x, None, 0.0))
-                && star > ROUGH_STEP * problem.size
+                && star > fast.rough_step
             {
                 let limit = exact.exact_radius(x, 0.1 * star).unwrap();
                 assert!(star <= limit + 0.002 * star, "{wall} at {x:?}: {star} exceeds {limit}");
