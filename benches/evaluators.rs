@@ -6,10 +6,12 @@ mod workloads;
 
 use std::hint::black_box;
 
-use common::{geometric_mean, megabytes, quickest, rng, seconds};
+use common::{geometric_mean, megabytes, quickest, reference, rng, seconds};
 use fidget::eval::{BulkEvaluator, Function, MathFunction, TracingEvaluator};
 use fidget::jit::JitFunction;
+use fidget::raster::pixel::{RenderConfig, RenderSize};
 use fidget::types::Grad;
+use isowalk::query::Surface;
 use isowalk::{Backend, Evaluator, Formula, Interval, Parser, Scratch, Tape, Trace, Traces};
 use rand::RngExt;
 
@@ -132,6 +134,36 @@ fn compiling() {
     );
 }
 
+/// The prospero tape at 1024², from parsed text to pixels, on every thread. Fidget finds only the sign of most
+/// pixels, unless it is asked to be "pixel perfect"; we find every value.
+fn rendering() {
+    let Some(text) = reference("models/prospero.vm").map(|path| std::fs::read_to_string(path).unwrap())
+    else {
+        return;
+    };
+    let (formula, side) = (Parser::default().parse_vm(&text).unwrap(), Interval::new(-1.0, 1.0).unwrap());
+    let (context, root) = fidget::Context::from_text(text.as_bytes()).unwrap();
+    let theirs = |pixel_perfect| {
+        let config = RenderConfig { pixel_perfect, ..RenderConfig::from_size(RenderSize::from(1024)) };
+        config.run(fidget::jit::JitShape::new(&context, root).unwrap().try_into().unwrap())
+    };
+    let ours = || Surface::<2>::new(&formula).unwrap().raster([side; 2], [1024; 2]).unwrap();
+    let round =
+        |_| [quickest(|| drop(ours())), quickest(|| drop(theirs(false))), quickest(|| drop(theirs(true)))];
+    let [ours, signs, values] = best_of(round).map(|seconds| seconds * 1e3);
+    println!(
+        "prospero at 1024²: {ours:.1} ms; Fidget {signs:.1} ms, or {values:.1} for every value: {:.2} times its time\n",
+        ours / signs
+    );
+}
+
+/// The least of each time, over some rounds. Taking turns keeps a slow spell of the machine out of the ratios.
+fn best_of<const N: usize>(round: impl Fn(usize) -> [f64; N]) -> [f64; N] {
+    (0..ROUNDS)
+        .map(round)
+        .fold([f64::INFINITY; N], |best, times| std::array::from_fn(|i| best[i].min(times[i])))
+}
+
 fn main() {
     let rng = &mut rng();
     let points: Vec<[f64; 3]> = (0..COUNT).map(|_| [(); 3].map(|()| rng.random_range(-1.0..1.0))).collect();
@@ -143,14 +175,11 @@ fn main() {
     );
     for (name, text) in workloads::workloads() {
         let tape = tape(&text);
-        // Taking turns keeps a slow spell of the machine out of the ratios.
         let round = |_| {
             let [a, b, c, d] = fidget_times(&text, &boxes);
             [a, b, c, d, one_box(&tape, Backend::Jit, &boxes), box_batch(&tape, Backend::Jit, &boxes)]
         };
-        let best = |a: [f64; 6], b: [f64; 6]| std::array::from_fn(|i| a[i].min(b[i]));
-        let [theirs, point, point_batch, gradient_batch, jit, batch] =
-            (0..ROUNDS).map(round).reduce(best).unwrap();
+        let [theirs, point, point_batch, gradient_batch, jit, batch] = best_of(round);
         let [interpreter, inari] =
             [Backend::Interpreter, Backend::Inari].map(|backend| one_box(&tape, backend, &boxes));
         let cold = box_batch(&tape, Backend::Interpreter, &boxes);
@@ -170,6 +199,7 @@ fn main() {
         at_point.join("\n")
     );
     compiling();
+    rendering();
     println!(
         "{{\"one_box\": {:.2}, \"batch\": {:.2}}}",
         geometric_mean(&single_ratios),

@@ -101,6 +101,8 @@ pub mod cli;
 mod files;
 #[cfg(feature = "cli")]
 mod output;
+#[cfg(feature = "cli")]
+mod plot;
 #[cfg(feature = "solver")]
 pub mod query;
 #[cfg(feature = "solver")]

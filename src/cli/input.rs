@@ -11,6 +11,7 @@ use crate::eval::{Backend, Function};
 use crate::expr::{AXES, Formula, Parser, unused};
 use crate::files;
 use crate::interval::Interval;
+use crate::scene::Scene;
 
 /// Reads a file, or standard input for `-`.
 pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
@@ -85,6 +86,15 @@ impl Source {
         }
     }
 
+    /// Its file's name, or else its last line.
+    pub(super) fn title(&self) -> String {
+        let file = self.path.as_deref().filter(|path| *path != Path::new("-"));
+        file.map_or_else(
+            || self.text.trim_end().lines().next_back().unwrap_or_default().into(),
+            super::plot::title_of,
+        )
+    }
+
     pub(super) fn is_tape(&self) -> bool {
         self.path.as_deref().is_some_and(files::is_tape)
     }
@@ -109,6 +119,11 @@ impl Source {
 }
 
 impl Settings {
+    pub(super) fn scene(&self, path: &Path) -> Result<Scene> {
+        let mut scene = Scene::load(path)?;
+        self.values.iter().try_for_each(|(name, value)| scene.set(name, *value)).map(|()| scene)
+    }
+
     /// The formula as a function whose parameters are set at run time.
     pub(super) fn function(&self, formula: &Formula, dimension: usize, backend: Backend) -> Result<Function> {
         let mut function = Function::new(formula, dimension, backend)?;

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::input::Settings;
 use super::print::{Printer, note};
 use super::results::Results;
 use crate::error::{Error, Result};
 use crate::files;
-use crate::scene::Job;
+use crate::scene::{Job, Solver};
 
 /// Join the checkpoints of a job's shards, and give its results
 #[derive(Args)]
@@ -20,6 +21,11 @@ pub(super) struct Merge {
     /// Save the joined job too, which can be merged again
     #[arg(long, value_name = "FILE")]
     checkpoint: Option<PathBuf>,
+    /// The job's scene, so that a picture can show its boundaries
+    #[arg(long, value_name = "FILE")]
+    scene: Option<PathBuf>,
+    #[command(flatten)]
+    settings: Settings,
     #[command(flatten)]
     results: Results,
 }
@@ -37,6 +43,14 @@ impl Merge {
         let (mut whole, _) = jobs.next().ok_or_else(|| Error::invalid("there is nothing to merge"))?;
         jobs.try_for_each(|(job, path)| whole.merge(&job).map_err(|error| error.in_file(path.display())))?;
         self.results.check(&whole)?;
+        let scene = self.scene.as_deref().map(|path| self.settings.scene(path)).transpose()?;
+        if scene.as_ref().map_or(!self.settings.values.is_empty(), |scene| !scene.is_that_of(&whole)) {
+            return Err(Error::invalid(
+                "`--scene` and `--set` must be those that the shards were solved with",
+            ));
+        }
+        let solver = scene.as_ref().map(Solver::new).transpose()?;
+        let origin = || Some((scene.as_ref()?, self.scene.as_deref()?, solver.as_ref()?.bounds()));
         unfinished.iter().for_each(|path| {
             note(format_args!("warning: {} is not finished, and adds the walks that it has", path.display()))
         });
@@ -45,6 +59,6 @@ impl Merge {
             note(format_args!("warning: these shards are missing: {}", missing.join(", ")));
         }
         self.checkpoint.iter().try_for_each(|path| whole.save(path))?;
-        self.results.deliver(&whole, printer)
+        self.results.deliver(&whole, origin(), printer)
     }
 }

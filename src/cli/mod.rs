@@ -1,4 +1,4 @@
-//! The command line. It is public only so that `main.rs` can call it.
+//! The command line. It is public only so that `main.rs` and the examples can call it.
 
 mod bench;
 mod eval;
@@ -6,6 +6,7 @@ mod explain;
 mod input;
 mod merge;
 mod monitor;
+mod plot;
 mod print;
 mod query;
 mod results;
@@ -47,6 +48,7 @@ enum Command {
     Query(query::Query),
     Solve(solve::Solve),
     Merge(merge::Merge),
+    Plot(plot::Plot),
     /// Print a shell's completion script
     #[command(
         after_help = "Example:\n  isowalk completions bash > ~/.local/share/bash-completion/completions/isowalk"
@@ -59,11 +61,6 @@ enum Command {
 
 impl Cli {
     fn run(self, printer: &mut Printer) -> Result<()> {
-        // The main thread joins the pool, so that one thread means no other at all.
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.map_or(0, usize::from))
-            .use_current_thread();
-        pool.build_global().map_err(|error| Error::system(format!("cannot start threads: {error}")))?;
         match self.command {
             Command::Eval(command) => command.run(printer),
             Command::Diff(command) => command.run(printer),
@@ -72,6 +69,7 @@ impl Cli {
             Command::Query(command) => command.run(printer),
             Command::Solve(command) => command.run(printer),
             Command::Merge(command) => command.run(printer),
+            Command::Plot(command) => command.run(),
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "isowalk", &mut script);
@@ -81,11 +79,24 @@ impl Cli {
     }
 }
 
+/// Runs a command within this process, on the current rayon pool. The first argument is the program's name.
+pub fn run<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<()> {
+    let cli = Cli::try_parse_from(arguments).map_err(|error| Error::invalid(error.to_string()))?;
+    let mut printer = Printer::new(cli.json);
+    cli.run(&mut printer).and(printer.flush())
+}
+
+/// The main thread joins the pool, so that one thread means no other at all.
+fn start_threads(count: Option<u16>) -> Result<()> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(count.map_or(0, usize::from)).use_current_thread();
+    pool.build_global().map_err(|error| Error::system(format!("cannot start threads: {error}")))
+}
+
 /// Runs the command. The status is 0 for success, 2 for bad input, and 1 for any other failure.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let mut printer = Printer::new(cli.json);
-    let outcome = cli.run(&mut printer);
+    let outcome = start_threads(cli.threads).and_then(|()| cli.run(&mut printer));
     let outcome = outcome.and(printer.flush());
     #[cfg(feature = "jit")]
     if crate::eval::native_code_was_denied() {

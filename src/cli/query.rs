@@ -6,9 +6,13 @@ use clap::{ArgGroup, Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::input::{self, Coordinates, Settings, Source, parse_number, parse_point};
+use super::plot::{USUAL_SIZE, check_picture};
 use super::print::{Printer, interval, number, numbers};
 use crate::error::{Error, Result};
-use crate::query::{Answer, Coefficient, Hit, Search, Searcher, Stop, Surface};
+use crate::interval::region::Region;
+use crate::interval::vector::unit;
+use crate::plot::{Sketch, Subject};
+use crate::query::{Answer, Coefficient, Hit, Log, Search, Searcher, Stop, Surface};
 
 /// Ask about the surface FORMULA = 0, and get a proven bracket
 #[derive(Subcommand)]
@@ -79,9 +83,15 @@ pub(super) struct Common {
     /// The most boxes to examine for one point
     #[arg(long, value_name = "N", default_value_t = Search::default().budget)]
     budget: usize,
+    /// Draw the search's boxes, the answer and its ball in this .png file
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
     #[command(flatten)]
     settings: Settings,
 }
+
+/// More searches than this would hide one another.
+const MOST_DRAWN: usize = 16;
 
 /// Points are answered in parallel this many at a time, so that output flows.
 const CHUNK: usize = 4096;
@@ -116,6 +126,12 @@ impl Query {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
         let source = Source::read(&self.common().formula)?;
         let table = input::points(&self.common().at, self.common().points.as_deref(), None)?;
+        if let Some(path) = &self.common().plot {
+            check_picture(path)?;
+            if table.numbers.len() > MOST_DRAWN * table.dimension {
+                return Err(Error::limit(format!("a picture shows at most {MOST_DRAWN} queries")));
+            }
+        }
         match table.dimension {
             2 => self.run_in::<2>(&source, table.numbers.as_chunks().0, printer),
             3 => self.run_in::<3>(&source, table.numbers.as_chunks().0, printer),
@@ -128,8 +144,11 @@ impl Query {
         source: &Source,
         points: &[[f64; D]],
         printer: &mut Printer,
-    ) -> Result<()> {
-        let Common { within, tolerance, budget, settings, .. } = self.common();
+    ) -> Result<()>
+    where
+        Surface<D>: Subject<D>,
+    {
+        let Common { within, tolerance, budget, settings, plot, .. } = self.common();
         let usual = Search::default();
         let search = Search {
             within: within.unwrap_or(usual.within),
@@ -142,39 +161,84 @@ impl Query {
         }
         settings.substitute(&mut formulas)?;
         let surface = Surface::<D>::new(&formulas[0])?;
-        let mut answer_all = |query: &(dyn Fn(&mut Searcher<D>, [f64; D]) -> Result<Value> + Sync)| {
-            points
-                .chunks(CHUNK)
-                .flat_map(|chunk| surface.batch(chunk, query))
-                .try_for_each(|record| printer.record(&record?))
-        };
-        match self {
-            Self::Closest(_) => answer_all(&|searcher, x| searcher.closest(x, search).map(answer)),
-            Self::Silhouette(_) => answer_all(&|searcher, x| searcher.silhouette(x, search).map(answer)),
-            Self::Robin { .. } => {
-                let mu = Coefficient::new(&formulas[1])?;
-                answer_all(&|searcher, x| searcher.robin(x, &mu, search).map(answer))
+        let mu = formulas.get(1).map(Coefficient::new).transpose()?;
+        let mut sketches = Vec::new();
+        if let &Self::Sample { count, seed, paving, .. } = self {
+            for (index, &x) in (0..).zip(points) {
+                let seed = seed.wrapping_add(0x9e37_79b9_7f4a_7c15_u64.wrapping_mul(index));
+                let (boxes, answers) = if paving {
+                    let paving = surface.paving(x, search, count, seed)?;
+                    print_paving(&paving, printer)?;
+                    (paving.0.into_iter().map(Region).collect(), Vec::new())
+                } else {
+                    let samples = surface.sample(x, search.within, count, seed)?;
+                    print_samples(&samples, printer)?;
+                    let cover = plot.iter().flat_map(|_| surface.cover_in(x, search.within));
+                    (cover.map(|cell| cell.region).collect(), samples.points)
+                };
+                let sketch = Sketch {
+                    origin: x,
+                    boxes: [Vec::new(), boxes],
+                    answers,
+                    radius: search.within,
+                    heading: None,
+                };
+                sketches.extend(plot.as_ref().map(|_| sketch));
             }
-            Self::Ray { direction, all, .. } => {
+        } else {
+            let ask = |searcher: &mut Searcher<D>, x| {
+                searcher.log = if plot.is_some() { Log::recording() } else { Log::default() };
+                self.ask(searcher, x, search, mu.as_ref())
+            };
+            for outcome in points.chunks(CHUNK).flat_map(|chunk| surface.batch(chunk, ask)) {
+                let (record, sketch) = outcome?;
+                printer.record(&record)?;
+                sketches.extend(plot.as_ref().map(|_| sketch));
+            }
+        }
+        let title = format!("{}: {}", self.name(), source.title());
+        plot.iter().try_for_each(|path| surface.draw(&sketches, title.clone(), USUAL_SIZE.into())?.save(path))
+    }
+
+    fn name(&self) -> &'static str {
+        match self {
+            Self::Closest(_) => "Closest point",
+            Self::Ray { .. } => "Ray",
+            Self::Silhouette(_) => "Silhouette",
+            Self::Robin { .. } => "Robin radius",
+            Self::Sample { .. } => "Samples",
+        }
+    }
+
+    /// Runs any query but `sample`.
+    fn ask<const D: usize>(
+        &self,
+        searcher: &mut Searcher<D>,
+        x: [f64; D],
+        search: Search,
+        mu: Option<&Coefficient<D>>,
+    ) -> Result<(Value, Sketch<D>)> {
+        let bracket = |found: Answer<D>| (answer(found), found.point.into_iter().collect(), found.lower);
+        let mut heading = None;
+        let (record, answers, radius) = match (self, mu) {
+            (Self::Ray { direction, all, .. }, _) => {
                 let direction = direction.0[..]
                     .try_into()
                     .map_err(|_| Error::invalid(format!("the direction must have {D} coordinates")))?;
-                answer_all(&|searcher, x| match all {
-                    true => Ok(
-                        json!({ "hits": searcher.hits(x, direction, search)?.iter().map(hit).collect::<Value>() }),
-                    ),
-                    false => searcher.ray(x, direction, search).map(answer),
-                })
-            }
-            &Self::Sample { count, seed, paving, .. } => (0..).zip(points).try_for_each(|(index, &x)| {
-                let seed = seed.wrapping_add(0x9e37_79b9_7f4a_7c15_u64.wrapping_mul(index));
-                if paving {
-                    print_paving(&surface.paving(x, search, count, seed)?, printer)
+                heading = unit(direction);
+                if *all {
+                    let hits = searcher.hits(x, direction, search)?;
+                    let record = json!({ "hits": hits.iter().map(hit).collect::<Value>() });
+                    (record, hits.iter().map(|hit| hit.point).collect(), search.within)
                 } else {
-                    print_samples(&surface.sample(x, search.within, count, seed)?, printer)
+                    bracket(searcher.ray(x, direction, search)?)
                 }
-            }),
-        }
+            }
+            (_, Some(mu)) => bracket(searcher.robin(x, mu, search)?),
+            (Self::Silhouette(_), _) => bracket(searcher.silhouette(x, search)?),
+            _ => bracket(searcher.closest(x, search)?),
+        };
+        Ok((record, Sketch { origin: x, boxes: searcher.log.boxes(), answers, radius, heading }))
     }
 }
 

@@ -1,17 +1,18 @@
 //! What `solve` and `merge` do with a job's results: files, and lines on standard output.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde_json::json;
 
-use super::input::parse_setting;
+use super::plot::{Canvas, parse_slice, title_of};
 use super::print::{Printer, note, number, numbers};
-use crate::error::Result;
-use crate::expr::AXES;
+use crate::error::{Error, Result};
 use crate::files;
-use crate::output::{self, Format, Slice};
-use crate::scene::{Estimate, Job, Location};
+use crate::interval::Interval;
+use crate::output::{self, Format, Grid, Slice};
+use crate::plot::{self, Look, Plane, Quantity, View};
+use crate::scene::{Estimate, Job, Location, Scene};
 
 /// What to do with a job's results.
 #[derive(Args)]
@@ -22,27 +23,56 @@ pub(super) struct Results {
     /// In 3D, the plane to solve on and to draw, such as y=0.2 [default: pictures take the middle z]
     #[arg(long, value_name = "AXIS=VALUE", value_parser = parse_slice)]
     pub slice: Option<Slice>,
+    /// What a picture's colours show
+    #[arg(long, value_enum, default_value = "value", help_heading = "Pictures")]
+    pub show: Quantity,
+    /// The panels of a picture in 3D
+    #[arg(long, value_enum, default_value = "both", help_heading = "Pictures")]
+    view: View,
+    #[command(flatten)]
+    canvas: Canvas,
 }
 
-fn parse_slice(text: &str) -> std::result::Result<Slice, String> {
-    let (name, value) = parse_setting(text)?;
-    let axis = AXES.iter().position(|axis| axis.eq_ignore_ascii_case(&name)).filter(|_| value.is_finite());
-    axis.map(|axis| Slice { axis, value }).ok_or_else(|| "write x=, y= or z=, and a finite number".into())
-}
+/// A job's scene, with its file and its bounds.
+pub(super) type Origin<'a> = (&'a Scene, &'a Path, &'a [Interval]);
 
 impl Results {
     /// Refuses what could not be delivered.
     pub(super) fn check(&self, job: &Job) -> Result<()> {
-        if self.slice.is_some() {
-            Format::Png.check(job, self.slice)?;
+        if self.show == Quantity::Gradient && !job.options().gradient {
+            return Err(
+                Error::invalid("the job has no gradient to show").with_help("solve with `--gradient`")
+            );
         }
-        self.output
-            .iter()
-            .try_for_each(|path| Format::of(path)?.check(job, self.slice).and(files::check_writable(path)))
+        let formats = self.output.iter().map(|path| Format::of(path)).collect::<Result<Vec<_>>>()?;
+        if self.slice.is_some() || formats.iter().any(|format| matches!(format, Format::Png | Format::Vti)) {
+            Plane::of(&Grid::of(job)?, self.slice)?;
+        }
+        self.output.iter().try_for_each(|path| files::check_writable(path))
+    }
+
+    fn write(&self, path: &Path, job: &Job, origin: Option<Origin>) -> Result<()> {
+        match Format::of(path)? {
+            Format::Csv => output::csv(path, job),
+            Format::Npy => output::npy(path, job),
+            Format::Vti => output::vti(path, job),
+            Format::Png => {
+                let Canvas { camera, size } = self.canvas;
+                let look = Look {
+                    quantity: self.show,
+                    view: self.view,
+                    slice: self.slice,
+                    angles: camera,
+                    size: size.into(),
+                };
+                let title = origin.map_or("merged shards".into(), |(_, path, _)| title_of(path));
+                plot::solution(job, origin.map(|(scene, _, bounds)| (scene, bounds)), look, title)?.save(path)
+            }
+        }
     }
 
     /// Writes every file that can be written, then prints unless files stand in for that.
-    pub(super) fn deliver(&self, job: &Job, printer: &mut Printer) -> Result<()> {
+    pub(super) fn deliver(&self, job: &Job, origin: Option<Origin>, printer: &mut Printer) -> Result<()> {
         let (lost, walks) = (
             job.estimates().map(|estimate| estimate.lost).fold(0, u64::saturating_add),
             job.progress().walks,
@@ -52,7 +82,7 @@ impl Results {
                 "warning: {lost} of {walks} walks escaped or ran too long; they are counted in `lost`, and not in the values"
             ));
         }
-        let written: Vec<_> = self.output.iter().map(|path| output::write(path, job, self.slice)).collect();
+        let written: Vec<_> = self.output.iter().map(|path| self.write(path, job, origin)).collect();
         if printer.json || self.output.is_empty() || written.iter().any(Result::is_err) {
             let points = job.points().chunks(job.dimension());
             let printed = points

@@ -13,7 +13,8 @@ use super::results::Results;
 use crate::error::{Error, Result};
 use crate::files;
 use crate::output::{self, Format, Grid, Slice};
-use crate::scene::{Control, Job, Location, Options, Radii, Scene, Shard, Solver};
+use crate::plot::Quantity;
+use crate::scene::{Control, Job, Location, Options, Radii, Shard, Solver};
 
 /// Solve a scene's PDE at points, along a line, or on a grid
 #[derive(Args)]
@@ -124,8 +125,7 @@ impl Solve {
         let deadline = self.time_limit.map(|limit| Instant::now() + limit);
         self.results.output.iter().try_for_each(|path| Format::of(path).and(files::check_writable(path)))?;
         self.checkpoint.iter().try_for_each(|path| files::check_writable(path))?;
-        let mut scene = Scene::load(&self.scene)?;
-        self.settings.values.iter().try_for_each(|(name, value)| scene.set(name, *value))?;
+        let scene = self.settings.scene(&self.scene)?;
         let solver = Solver::new(&scene)?;
         let mut job = self.resume(self.start(&solver, printer.json)?)?;
         self.results.check(&job)?;
@@ -144,7 +144,7 @@ impl Solve {
         let outcome = outcome.and_then(|()| self.checkpoint.iter().try_for_each(|path| job.save(path)));
         if outcome.as_ref().err().is_none_or(|error| error.kind() == crate::ErrorKind::System) {
             self.warn_if_short(&job);
-            self.results.deliver(&job, printer)?;
+            self.results.deliver(&job, Some((&scene, &self.scene, solver.bounds())), printer)?;
         }
         if INTERRUPTED.load(Ordering::Relaxed) && !job.is_finished() {
             return outcome.and(Err(Error::system("interrupted; the results hold the walks that were done")));
@@ -181,7 +181,7 @@ impl Solve {
                 Options::default().walks
             }),
             seed: self.seed,
-            gradient: self.gradient,
+            gradient: self.gradient || self.results.show == Quantity::Gradient,
             target_error: self.target_error,
             shard: self.shard,
             radii: if matches!(radii, RadiiName::Exact) { Radii::Exact } else { Radii::Fast },

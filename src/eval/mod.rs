@@ -7,6 +7,8 @@ mod interpreter;
 #[cfg(feature = "jit")]
 mod jit;
 mod pool;
+#[cfg(feature = "solver")]
+mod raster;
 #[cfg(any(target_arch = "aarch64", all(target_feature = "avx", target_feature = "fma")))]
 mod reference;
 mod traces;
@@ -21,6 +23,8 @@ pub use function::{Enclosure, Function, compile};
 #[cfg(all(feature = "jit", feature = "cli"))]
 pub(crate) use jit::{listing, native_code_was_denied};
 pub use pool::Pool;
+#[cfg(feature = "solver")]
+pub(crate) use raster::raster;
 pub use traces::Traces;
 
 use crate::interval::Scalar;

@@ -1,6 +1,9 @@
 //! Evenly spaced points: grids, slices and lines.
 
+use std::fmt;
+
 use crate::error::{Error, Result};
+use crate::expr::AXES;
 use crate::interval::Interval;
 use crate::scene::{Job, Solver};
 
@@ -9,6 +12,32 @@ use crate::scene::{Job, Solver};
 pub(crate) struct Slice {
     pub axis: usize,
     pub value: f64,
+}
+
+impl Slice {
+    /// The one that is `wanted` if it meets the box, or else that at the middle z. In 2D, it is the whole plane.
+    pub(crate) fn within(bounds: &[Interval], wanted: Option<Self>) -> Result<Self> {
+        match wanted {
+            None => Ok(Self { axis: 2, value: bounds.get(2).map_or(0.0, |side| side.midpoint()) }),
+            Some(_) if bounds.len() != 3 => Err(Error::invalid("only what is in 3D has slices")),
+            Some(slice) if bounds[slice.axis].contains(slice.value) => Ok(slice),
+            Some(slice) => {
+                Err(Error::invalid(format!("the slice at {slice} misses the bounds {}", bounds[slice.axis])))
+            }
+        }
+    }
+
+    /// The two axes that lie in it.
+    pub(crate) fn axes(self) -> [usize; 2] {
+        [usize::from(self.axis == 0), 2 - usize::from(self.axis == 2)]
+    }
+}
+
+impl fmt::Display for Slice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let short: f64 = format!("{:.3e}", self.value).parse().unwrap_or(self.value);
+        write!(f, "{} = {}", AXES[self.axis], short + 0.0)
+    }
 }
 
 /// Nodes from bound to bound, in the order of an array indexed `[x, y, z]`. A slice has one node on its axis.
@@ -45,14 +74,9 @@ pub(crate) fn line(ends: &[f64], nodes: usize) -> Result<Vec<f64>> {
 impl Grid {
     pub(crate) fn new(bounds: &[Interval], nodes: usize, slice: Option<Slice>) -> Result<Self> {
         let mut grid = Self { shape: vec![nodes; bounds.len()], bounds: bounds.to_vec() };
-        if let Some(Slice { axis, value }) = slice {
-            match bounds.get(axis).filter(|_| bounds.len() == 3) {
-                None => return Err(Error::invalid("only a 3D scene has slices")),
-                Some(side) if !side.contains(value) => {
-                    return Err(Error::invalid(format!("the slice at {value} misses the bounds {side}")));
-                }
-                Some(_) => (grid.shape[axis], grid.bounds[axis]) = (1, Interval::thin(value)),
-            }
+        if slice.is_some() {
+            let Slice { axis, value } = Slice::within(bounds, slice)?;
+            (grid.shape[axis], grid.bounds[axis]) = (1, Interval::thin(value));
         }
         check_size(&grid.shape, nodes).map(|()| grid)
     }

@@ -1,8 +1,7 @@
-//! Results as tables, arrays and pictures.
+//! Results as tables and arrays.
 
 mod arrays;
 mod grid;
-mod picture;
 
 use std::path::Path;
 
@@ -10,7 +9,6 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::scene::Job;
 pub(crate) use grid::{Grid, Slice, line};
-use picture::Plane;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Format {
@@ -36,30 +34,17 @@ impl Format {
             _ => Err(Error::invalid(format!("{} does not end in .csv, .npy, .vti or .png", path.display()))),
         }
     }
-
-    /// Refuses a job that the format cannot hold.
-    pub(crate) fn check(self, job: &Job, slice: Option<Slice>) -> Result<()> {
-        match self {
-            Self::Csv | Self::Npy => Ok(()),
-            Self::Vti => Grid::of(job).map(drop),
-            Self::Png => Plane::of(&Grid::of(job)?, slice).map(drop),
-        }
-    }
 }
 
-/// Writes a job's results. `slice` is the plane that a picture of a 3D grid shows.
-pub(crate) fn write(path: &Path, job: &Job, slice: Option<Slice>) -> Result<()> {
-    match Format::of(path)? {
-        Format::Csv => files::write_atomically(path, |file| arrays::csv(file, job)),
-        Format::Npy => files::write_atomically(path, |file| arrays::npy(file, job)),
-        Format::Vti => {
-            let grid = Grid::of(job)?;
-            files::write_atomically(path, |file| arrays::vti(file, job, &grid))
-        }
-        Format::Png => {
-            let grid = Grid::of(job)?;
-            let plane = Plane::of(&grid, slice)?;
-            files::write_atomically(path, |file| picture::png(file, job, &grid, plane))
-        }
-    }
+pub(crate) fn csv(path: &Path, job: &Job) -> Result<()> {
+    files::write_atomically(path, |file| arrays::csv(file, job))
+}
+
+pub(crate) fn npy(path: &Path, job: &Job) -> Result<()> {
+    files::write_atomically(path, |file| arrays::npy(file, job))
+}
+
+pub(crate) fn vti(path: &Path, job: &Job) -> Result<()> {
+    let grid = Grid::of(job)?;
+    files::write_atomically(path, |file| arrays::vti(file, job, &grid))
 }

@@ -69,6 +69,7 @@ impl<const D: usize> Searcher<'_, D> {
                 }
                 Node::Examined(stratum, region, is_close) => {
                     boxes += 1_usize;
+                    self.log.kept(&region);
                     // An occasional try gives an upper bound even if the budget ends first.
                     if is_close || (boxes >= 256 && boxes.is_power_of_two()) {
                         self.witness(frontier, goal, stratum, &region, search.tolerance);
@@ -77,6 +78,7 @@ impl<const D: usize> Searcher<'_, D> {
                         frontier.abandon(lower);
                     } else {
                         region.bisect().into_iter().for_each(|half| {
+                            self.log.met(&half);
                             frontier.push(lower.max(half.distance(x)), Node::Fresh(stratum, half))
                         });
                     }
@@ -117,7 +119,9 @@ impl<const D: usize> Searcher<'_, D> {
             });
             frontier.abandon(lower);
         } else {
+            self.log.kept(&cell.region);
             for child in self.tree.children(&cell, &mut self.memory).iter() {
+                self.log.met(&child.region);
                 let distance = child.region.distance(x);
                 if distance <= frontier.ceiling() {
                     frontier.push(distance, Node::Cell(child.clone()));
@@ -135,10 +139,13 @@ impl<const D: usize> Searcher<'_, D> {
         lower: f64,
         tolerance: f64,
     ) -> bool {
+        self.log.met(&region);
         let ceiling = goal.objective(Interval::thin(frontier.ceiling())).hi;
         let Some(found) = self.strata[stratum].system.examine(&region, ceiling, &mut self.work) else {
             return true;
         };
+        self.log.kept(&region);
+        self.log.met(&found.region);
         let radius =
             goal.radius(Interval { lo: found.lower, hi: (found.lower + found.spread).max(f64::MIN) });
         let lower = lower.max(radius.lo).max(found.region.distance(self.work.constants));

@@ -5,6 +5,7 @@ mod closest;
 mod curvature;
 mod descent;
 mod local;
+mod log;
 mod neighbourhood;
 mod pieces;
 mod ray;
@@ -30,6 +31,7 @@ pub use crate::search::Stop;
 use crate::search::{Frontier, Minimum, Workspace};
 pub(crate) use curvature::GridCell;
 pub(crate) use local::{Local, Memory};
+pub(crate) use log::Log;
 pub(crate) use neighbourhood::Neighbourhood;
 pub use ray::Hit;
 pub use robin::Coefficient;
@@ -138,6 +140,8 @@ pub struct Searcher<'a, const D: usize> {
     work: Workspace<D>,
     frontier: Frontier<descent::Node<D>, Point<D>>,
     strata: Vec<descent::Stratum<D>>,
+    /// Where the boxes of a search are kept, if they are to be drawn.
+    pub(crate) log: Log<D>,
 }
 
 impl<const D: usize> Surface<D> {
@@ -155,6 +159,11 @@ impl<const D: usize> Surface<D> {
         Ok(Self {
             tree: Arc::new(Tree::new(of_point::<D>(formula)?, everywhere(), Arc::new(Store::new(bytes)))),
         })
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn of_program(program: Program) -> Self {
+        Self { tree: Arc::new(Tree::new(program, everywhere(), Arc::new(Store::new(Self::DEFAULT_CACHE)))) }
     }
 
     /// Something to run queries with.
@@ -185,6 +194,25 @@ impl<const D: usize> Surface<D> {
     }
 }
 
+impl Surface<2> {
+    /// The formula at the centre of each pixel of an image that covers `sides`, row by row from the top.
+    /// It is NaN where the formula is undefined. The work is spread over the current rayon pool.
+    pub fn raster(&self, sides: [Interval; 2], [width, height]: [usize; 2]) -> Result<Vec<f64>> {
+        if !Region::around([0.0; 2], FARTHEST).contains(&Region(sides)) {
+            return Err(Error::invalid(format!("an image must lie within ±{FARTHEST:e}")));
+        }
+        if width.max(1).saturating_mul(height.max(1)) > 1 << 28 {
+            return Err(Error::limit("the limit is 2²⁸ pixels"));
+        }
+        let centres = |from: f64, to: f64, count: usize| -> Vec<f64> {
+            (0..count).map(|index| from + (to - from) * ((index as f64 + 0.5) / count as f64)).collect()
+        };
+        let (columns, rows) =
+            (centres(sides[0].lo, sides[0].hi, width), centres(sides[1].hi, sides[1].lo, height));
+        Ok(crate::eval::raster(self.tree.function.values.tape(), &columns, &rows))
+    }
+}
+
 impl<'a, const D: usize> Searcher<'a, D> {
     pub(crate) fn new(tree: &'a Tree<D>) -> Self {
         Self {
@@ -193,6 +221,7 @@ impl<'a, const D: usize> Searcher<'a, D> {
             work: Workspace::default(),
             frontier: Frontier::default(),
             strata: Vec::new(),
+            log: Log::default(),
         }
     }
 }

@@ -118,7 +118,7 @@ impl<const D: usize> Searcher<'_, D> {
     }
 
     /// Reports hits by distance. Returns the distance reached if the budget ended, and the boxes spent.
-    fn cast(
+    pub(crate) fn cast(
         &mut self,
         x: Point<D>,
         direction: Point<D>,
@@ -186,10 +186,16 @@ impl<const D: usize> Searcher<'_, D> {
                 if *budget == 0 { Break(span.lo) } else { Continue(()) }
             } else {
                 let known = pending.len();
-                pending.extend(self.tree.children(&cell, &mut self.memory).iter().filter_map(clip));
+                let children = self.tree.children(&cell, &mut self.memory);
+                self.log.kept(&cell.region);
+                children.iter().for_each(|child| self.log.met(&child.region));
+                pending.extend(children.iter().filter_map(clip));
                 pending[known..].sort_by(|a, b| b.0.lo.total_cmp(&a.0.lo));
                 Continue(())
             };
+            if !hits.is_empty() {
+                self.log.kept(&cell.region);
+            }
             hits.sort_by(|a, b| a.distance.lo.total_cmp(&b.distance.lo));
             for hit in hits
                 .into_iter()

@@ -119,6 +119,11 @@ impl<const D: usize> Searcher<'_, D> {
 }
 
 impl<const D: usize> Surface<D> {
+    /// The cells through which [`sample`](Self::sample) draws its lines.
+    pub(crate) fn cover_in(&self, x: Point<D>, within: f64) -> Vec<Arc<Cell<D>>> {
+        self.tree.cover(|region| region.distance(x) <= within, |cells| cells.len() >= 1 << (4 * D))
+    }
+
     /// `count` independent points, uniform by area over the surface within `within` of `x`, and that area.
     /// The work is spread over the current rayon pool; the result depends on the seed alone.
     pub fn sample(&self, x: [f64; D], within: f64, count: usize, seed: u64) -> Result<Samples<D>> {
@@ -126,8 +131,7 @@ impl<const D: usize> Surface<D> {
         if count > MOST_SAMPLES {
             return Err(Error::limit(format!("the limit is {MOST_SAMPLES} samples")));
         }
-        let cover =
-            self.tree.cover(|region| region.distance(x) <= within, |cells| cells.len() >= 1 << (4 * D));
+        let cover = self.cover_in(x, within);
         let Some(first) = cover.first() else { return Ok(Samples::default()) };
         let radius = 0.5001 * (D as f64).sqrt() * first.region.width();
         let (mut samples, mut most_hits) = (Samples::default(), 0);

@@ -8,6 +8,8 @@ mod job;
 mod problem;
 mod read;
 mod schedule;
+#[cfg(feature = "cli")]
+pub(crate) mod sketch;
 mod solver;
 mod survey;
 

@@ -37,7 +37,7 @@ fn empty_domain() -> Error {
 }
 
 impl Scene {
-    fn given_bounds<const D: usize>(&self) -> Result<Option<Region<D>>> {
+    pub(super) fn given_bounds<const D: usize>(&self) -> Result<Option<Region<D>>> {
         let Some(fields) = &self.bounds else { return Ok(None) };
         let mut bounds = Region([Interval::ZERO; D]);
         for (side, [low, high]) in bounds.0.iter_mut().zip(fields) {

@@ -28,7 +28,7 @@ pub(crate) struct Code {
     pub outputs: Vec<Slot>,
     /// Left out when the formula is continuous everywhere.
     pub status: Option<Slot>,
-    /// The program's node for each choice, in ascending order.
+    /// The program's node for each choice. In a tape they ascend.
     pub switches: Vec<Id>,
 }
 

@@ -2,6 +2,8 @@
 
 mod code;
 mod schedule;
+#[cfg(feature = "solver")]
+mod shorten;
 mod specialize;
 
 use std::fmt;

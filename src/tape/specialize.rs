@@ -21,6 +21,15 @@ impl Choice {
     pub(crate) fn new(above: bool, below: bool) -> Self {
         Self((u8::from(above) * Self::ABOVE.0) | (u8::from(below) * Self::BELOW.0))
     }
+
+    /// The one operand that a settled switch still reads.
+    pub(super) fn kept_operand(self, op: Op) -> Option<usize> {
+        match op {
+            Op::Min | Op::Max => Some(usize::from((op == Op::Min) != (self == Self::BELOW))),
+            Op::Abs | Op::AssumeNonnegative => Some(0),
+            _ => None,
+        }
+    }
 }
 
 /// A mask whose lanes are the bits of an operation's [`Choice`]. A box that touches the switch is left
@@ -101,20 +110,11 @@ fn keep_partial_operands(program: &Program, choices: &mut [Choice], harmless: fn
     let graph = Graph::adopt(program);
     for (node, choice) in program.nodes.iter().zip(choices) {
         let Node::Apply(op, operands) = *node else { continue };
-        let kept = kept_operand(op, *choice);
+        let kept = choice.kept_operand(op);
         let is_lost = |(index, id): (usize, &Id)| Some(index) != kept && !harmless(graph.facts(*id));
         if operands[..op.arity()].iter().enumerate().any(is_lost) {
             *choice = Choice::OPEN;
         }
-    }
-}
-
-/// The one operand that a settled switch still reads.
-fn kept_operand(op: Op, choice: Choice) -> Option<usize> {
-    match op {
-        Op::Min | Op::Max => Some(usize::from((op == Op::Min) != (choice == Choice::BELOW))),
-        Op::Abs | Op::AssumeNonnegative => Some(0),
-        _ => None,
     }
 }
 
@@ -126,7 +126,7 @@ fn still_needed(program: &Program, choices: &[Choice], checked: &[Id]) -> Vec<bo
         match choices[index] {
             Choice::OPEN => operands.iter().for_each(|operand| live[operand.index()] = true),
             choice => {
-                kept_operand(*op, choice).into_iter().for_each(|kept| live[operands[kept].index()] = true)
+                choice.kept_operand(*op).into_iter().for_each(|kept| live[operands[kept].index()] = true)
             }
         }
     }
@@ -141,7 +141,7 @@ pub(crate) fn resolve(graph: &mut Graph, op: Op, operands: [Id; 3], choice: Choi
         Op::Abs if below => graph.neg(operands[0]),
         Op::AssumeNonnegative if below => graph.literal(0.0),
         Op::Sign => graph.literal(if below { -1.0 } else { 1.0 }),
-        _ => match kept_operand(op, choice) {
+        _ => match choice.kept_operand(op) {
             Some(kept) => operands[kept],
             None => graph.literal(f64::from(below)),
         },
