@@ -20,7 +20,7 @@ pub(super) struct Results {
     /// Write a .csv, .npy, .vti or .png file; may be repeated
     #[arg(short, long, value_name = "FILE")]
     pub output: Vec<PathBuf>,
-    /// In 3D, the plane to solve on and to draw, such as y=0.2 [default: pictures take the middle z]
+    /// In 3D, the plane to solve on and to draw, such as y=0.2 [default: pictures take a z near the middle]
     #[arg(long, value_name = "AXIS=VALUE", value_parser = parse_slice)]
     pub slice: Option<Slice>,
     /// What a picture's colours show

@@ -211,8 +211,7 @@ impl Solve {
             && self.checkpoint.is_none()
             && !output.is_empty()
             && output.iter().all(|path| matches!(Format::of(path), Ok(Format::Png)));
-        let middle =
-            bounds.get(2).filter(|_| only_pictures).map(|side| Slice { axis: 2, value: side.midpoint() });
+        let middle = Slice::within(bounds, None).ok().filter(|_| only_pictures && bounds.len() == 3);
         let grid = Grid::new(bounds, nodes, slice.or(middle))?;
         let mut job = solver.start(&grid.points(), &self.options())?;
         job.shape = Some(grid.shape);

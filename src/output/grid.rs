@@ -15,10 +15,10 @@ pub(crate) struct Slice {
 }
 
 impl Slice {
-    /// The one that is `wanted` if it meets the box, or else that at the middle z. In 2D, it is the whole plane.
+    /// The one that is `wanted` if it meets the box, or else one at a round z near the middle. In 2D, it is the whole plane.
     pub(crate) fn within(bounds: &[Interval], wanted: Option<Self>) -> Result<Self> {
         match wanted {
-            None => Ok(Self { axis: 2, value: bounds.get(2).map_or(0.0, |side| side.midpoint()) }),
+            None => Ok(Self { axis: 2, value: bounds.get(2).map_or(0.0, round_middle) }),
             Some(_) if bounds.len() != 3 => Err(Error::invalid("only what is in 3D has slices")),
             Some(slice) if bounds[slice.axis].contains(slice.value) => Ok(slice),
             Some(slice) => {
@@ -31,6 +31,13 @@ impl Slice {
     pub(crate) fn axes(self) -> [usize; 2] {
         [usize::from(self.axis == 0), 2 - usize::from(self.axis == 2)]
     }
+}
+
+fn round_middle(side: &Interval) -> f64 {
+    let step = 10_f64.powf((side.width() / 8.0).log10().floor());
+    Some((side.midpoint() / step).round() * step)
+        .filter(|&middle| side.contains(middle))
+        .unwrap_or(side.midpoint())
 }
 
 impl fmt::Display for Slice {

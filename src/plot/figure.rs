@@ -15,11 +15,11 @@ use crate::files;
 /// The font is part of the program, so the system needs none.
 const FONT: &str = "sans-serif";
 // In pixels.
-const TOP: usize = 46;
-const AXIS: [usize; 2] = [84, 52];
+const TOP: usize = 52;
+const AXIS: [usize; 2] = [84, 46];
 const GAP: usize = 24;
 const BAR: usize = 20;
-const BAR_LABELS: usize = 92;
+const BAR_LABELS: usize = 76;
 const LEGEND_ROW: usize = 24;
 const MOST_LEGEND_ROWS: usize = 6;
 
@@ -94,7 +94,7 @@ impl Figure {
             let root = BitMapBackend::with_buffer(pixels.as_flattened_mut(), (width as u32, height as u32))
                 .into_drawing_area();
             root.draw_text(
-                &plain(&self.title, width / 11),
+                &plain(&self.title, width / 13),
                 &style(20, HPos::Center),
                 (width as i32 / 2, TOP as i32 / 2),
             )?;
@@ -159,9 +159,12 @@ fn annotate(root: &Area, panel: &Panel, axes: Option<[&str; 2]>, [left, top]: [u
         .x_label_formatter(&|&value| tick(value, x.width()))
         .y_label_formatter(&|&value| tick(value, y.width()))
         .x_desc(names[0])
-        .y_desc(names[1])
         .draw()?;
-    Ok(())
+    Ok(root.draw_text(
+        names[1],
+        &style(18, HPos::Left),
+        ((left - AXIS[0] + 12) as i32, (top + height / 2) as i32),
+    )?)
 }
 
 fn bar(root: &Area, scale: &Scale, label: &str, left: usize, height: usize) -> Drawn {
@@ -179,12 +182,10 @@ fn bar(root: &Area, scale: &Scale, label: &str, left: usize, height: usize) -> D
         .configure_mesh()
         .disable_mesh()
         .label_style((FONT, 15))
-        .axis_desc_style((FONT, 18))
         .y_labels((height / 48).max(3))
-        .y_label_formatter(&|&value| tick(value, hi - lo))
-        .y_desc(label)
+        .y_label_formatter(&|&value| format!(" {}", tick(value, hi - lo)))
         .draw()?;
-    Ok(())
+    Ok(root.draw_text(label, &style(18, HPos::Left), (left as i32 + 4, TOP as i32 - 14))?)
 }
 
 #[test]

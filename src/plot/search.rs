@@ -59,15 +59,15 @@ fn figure<const D: usize>(
     title: String,
 ) -> Figure {
     // Boxes that are nearly as large as the frame would only be stray lines.
-    let is_shown =
-        |it: &&Region<D>| it.width() < 0.4 * region.width() && region.contains(&Region::point(it.centre()));
+    let largest = region.width() * if D == 2 { 0.4 } else { 0.08 };
+    let is_shown = |it: &&Region<D>| it.width() < largest && region.contains(&Region::point(it.centre()));
     for (kind, colour) in [ORANGE, BLUE].into_iter().enumerate() {
         for shown in sketches.iter().flat_map(|sketch| &sketch.boxes[kind]).filter(is_shown) {
             let seen = |index| project(corner(shown, index));
             if D == 2 {
                 panel.polygon(&[0, 1, 3, 2].map(seen), colour, [0.25, 0.04][kind]);
             }
-            let opacity = if D == 2 { 0.9 } else { [0.25, 0.45][kind] };
+            let opacity = if D == 2 { 0.9 } else { [0.2, 0.15][kind] };
             edges::<D>().for_each(|(index, axis)| {
                 panel.line(&[seen(index), seen(index | 1 << axis)], colour, opacity, 1.0)
             });

@@ -149,7 +149,7 @@ fn draw<const D: usize>(
     let axes = slice.axes();
     let (label, quantity): (_, fn(Estimate) -> f64) = match look.quantity {
         Quantity::Value => ("u", |estimate| estimate.value),
-        Quantity::Error => ("standard error", |estimate| estimate.error),
+        Quantity::Error => ("error", |estimate| estimate.error),
         Quantity::Gradient => ("|∇u|", |estimate| {
             estimate.gradient.map_or(f64::NAN, |gradient| gradient.into_iter().fold(0.0, f64::hypot))
         }),
