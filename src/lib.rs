@@ -17,6 +17,13 @@
 //! # Ok::<(), isowalk::Error>(())
 //! ```
 //!
+//! A [`Formula`] can also be built with operators, as an [`Expr`]. An [`Error`] has a kind, a span and a fix.
+//!
+//! ```
+//! let error = isowalk::compile("1 + sine(x)").unwrap_err();
+//! assert_eq!((error.span(), error.help()), (Some(4..11), Some("did you mean `sin`?")));
+//! ```
+//!
 //! # Tapes
 //!
 //! Beneath that, a [`Tape`] is straight-line code over any named inputs, and an [`Evaluator`] runs it with no
@@ -74,6 +81,28 @@
 //! # Ok::<(), isowalk::Error>(())
 //! ```
 //!
+//! For progress, cancelling and checkpoints, `Solver::start` a `Job` and `Solver::run` it. Work goes to the
+//! current rayon pool.
+//!
+//! ```
+//! # #[cfg(feature = "solver")] {
+//! # use isowalk::scene::{Control, Options, Scene, Solver};
+//! # use std::sync::atomic::{AtomicBool, Ordering};
+//! # let solver = Solver::new(&Scene::load("examples/torsion.toml")?)?;
+//! let (mut options, mut control, cancel) = (Options::default(), Control::default(), AtomicBool::new(false));
+//! (options.walks, control.cancel) = (Options::MOST_WALKS, Some(&cancel));
+//! let mut job = solver.start(&[0.0, 0.0], &options)?;
+//!
+//! let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+//! pool.install(|| solver.run(&mut job, control, |job| {
+//!     cancel.store(job.progress().walks > 10_000, Ordering::Relaxed);
+//!     Ok(())
+//! }))?;
+//! assert!(!job.is_finished() && job.estimates().all(|estimate| estimate.error < 0.01));
+//! # }
+//! # Ok::<(), isowalk::Error>(())
+//! ```
+//!
 //! # Features
 //!
 //! All three are on by default. With none, the crate is the compiler and its interpreter.
@@ -113,8 +142,8 @@ mod search;
 mod walk;
 
 pub use error::{Error, ErrorKind, Result};
-pub use eval::{Backend, Enclosure, Evaluator, Function, Pool, Scratch, Simd, Traces, compile};
-pub use expr::{Formula, Parser, Status};
-pub use interval::Interval;
+pub use eval::{Backend, Enclosure, Evaluator, Form, Function, Pool, Scratch, Simd, Traces, compile};
+pub use expr::{Expr, Formula, Parser, Status};
+pub use interval::{Interval, in_default_float_mode};
 pub use syntax::Limits;
 pub use tape::{Tape, Trace};

@@ -35,7 +35,7 @@ impl Merge {
         self.checkpoint.iter().try_for_each(|path| files::check_writable(path))?;
         let mut jobs =
             self.shards.iter().map(|path| Ok((Job::load(path)?, path))).collect::<Result<Vec<_>>>()?;
-        // Sums are added in one order, however the files were listed.
+        // The merged job is the same, however the files were listed.
         jobs.sort_by_key(|(job, _)| job.options().shard.map(|shard| shard.number));
         let unfinished: Vec<_> =
             jobs.iter().filter(|(job, _)| !job.is_finished()).map(|&(_, path)| path).collect();

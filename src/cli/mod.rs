@@ -1,4 +1,4 @@
-//! The command line. It is public only so that `main.rs` and the examples can call it.
+//! The command line. It is public only so that `main.rs`, the examples and the fuzzer can call it.
 
 mod bench;
 mod eval;
@@ -109,4 +109,10 @@ pub fn main() -> ExitCode {
         }
         _ => ExitCode::SUCCESS,
     }
+}
+
+/// The numbers in a file of points or boxes, for the fuzzer and the benchmarks.
+pub fn read_table(bytes: &[u8], has_boxes: bool) -> Result<Vec<f64>> {
+    let columns = if has_boxes { table::Columns::Boxes } else { table::Columns::Points };
+    table::parse(bytes, columns, None).map(|table| table.numbers)
 }

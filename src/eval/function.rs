@@ -1,9 +1,9 @@
 //! The short way from text to numbers.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
 
-use super::{Backend, Evaluator, Scratch};
+use super::{Backend, Evaluator, Scratch, Traces};
 use crate::error::{Error, Result};
 use crate::expr::{AXES, Formula, Status, unused};
 use crate::interval::Interval;
@@ -47,17 +47,30 @@ struct Shared {
     derived: [OnceLock<Result<Evaluator>>; 3],
 }
 
-/// Which of a function's tapes.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Form {
+/// Which of a function's tapes, by its outputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// The value and the gradient.
     Gradient,
+    /// The value, the gradient, and the upper triangle of the Hessian, row by row.
     Hessian,
+    /// The value, whose enclosures are intersected with the mean-value form.
     MeanValue,
+    /// The value.
     Value,
 }
 
-thread_local! {
-    static SCRATCH: RefCell<Scratch> = RefCell::default();
+/// The most numbers that a batch copies at a time, to put the parameters beside each row.
+const CHUNK: usize = 4096;
+
+/// Runs `work` with the thread's own memory, or with new memory while the thread is ending.
+fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
+    thread_local!(static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) });
+    let mut scratch = SCRATCH.try_with(Cell::take).ok().flatten().unwrap_or_default();
+    let result = work(&mut scratch);
+    let _ = SCRATCH.try_with(|kept| kept.set(Some(scratch)));
+    result
 }
 
 impl Function {
@@ -85,10 +98,17 @@ impl Function {
         self.shared.dimension
     }
 
+    /// The names of its parameters, in the order of their first use.
+    pub fn parameters(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.shared.parameters.iter().map(String::as_str)
+    }
+
     /// Gives a parameter its value, with no new compilation. A name that is not used is refused.
     pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
-        let names = || self.shared.parameters.iter().map(String::as_str);
-        let index = names().position(|known| known == name).ok_or_else(|| unused(name, names()))?;
+        let index = self
+            .parameters()
+            .position(|known| known == name)
+            .ok_or_else(|| unused(name, self.parameters()))?;
         if !value.is_finite() {
             return Err(Error::invalid(format!("`{name}` must be a finite number")));
         }
@@ -135,7 +155,71 @@ impl Function {
         Ok(Enclosure { value: self.rows(&value), status })
     }
 
-    pub(crate) fn evaluator(&self, form: Form) -> Result<&Evaluator> {
+    /// The outputs of `form` at many points. Both are stored point by point.
+    pub fn at_points(&self, form: Form, points: &[f64], outputs: &mut [f64]) -> Result<()> {
+        self.in_chunks(form, points, outputs, f64::from, |evaluator, inputs, outputs, scratch| {
+            evaluator.points(inputs, outputs, scratch)?;
+            // `min` and conditions would drop a NaN.
+            if inputs.iter().fold(false, |any, input| any | input.is_nan()) {
+                let rows = inputs
+                    .chunks(evaluator.tape().inputs())
+                    .zip(outputs.chunks_mut(evaluator.tape().outputs()));
+                rows.filter(|(row, _)| row.iter().any(|x| x.is_nan()))
+                    .for_each(|(_, row)| row.fill(f64::NAN));
+            }
+            Ok(())
+        })
+    }
+
+    /// Encloses the outputs of `form` over many boxes, and returns what is proven on each. Sides and outputs are
+    /// stored box by box.
+    pub fn on_boxes(&self, form: Form, sides: &[Interval], outputs: &mut [Interval]) -> Result<Vec<Status>> {
+        let (mut statuses, mut traces) = (Vec::new(), Traces::default());
+        self.in_chunks(form, sides, outputs, Interval::thin, |evaluator, inputs, outputs, scratch| {
+            evaluator
+                .intervals(inputs, outputs, &mut traces, scratch)
+                .map(|()| statuses.extend(traces.statuses()))
+        })?;
+        Ok(statuses)
+    }
+
+    fn in_chunks<T: Copy>(
+        &self,
+        form: Form,
+        rows: &[T],
+        outputs: &mut [T],
+        convert: fn(f64) -> T,
+        mut run: impl FnMut(&Evaluator, &[T], &mut [T], &mut Scratch) -> Result<()>,
+    ) -> Result<()> {
+        let (evaluator, dimension) = (self.evaluator(form)?, self.dimension());
+        let (takes, gives) = (evaluator.tape().inputs(), evaluator.tape().outputs());
+        if !outputs.len().is_multiple_of(gives) || outputs.len() / gives * dimension != rows.len() {
+            return Err(Error::invalid(format!(
+                "each row takes {dimension} coordinates and gives {gives} outputs"
+            )));
+        }
+        // Whole blocks of eight waste no lane.
+        let count = (CHUNK / takes.max(gives) / 8 * 8).max(8);
+        let row = self.inputs(&vec![convert(0.0); dimension], convert)?;
+        let mut joined = row.repeat(if takes > dimension { count.min(outputs.len() / gives) } else { 0 });
+        for (index, outputs) in outputs.chunks_mut(count * gives).enumerate() {
+            let length = outputs.len() / gives;
+            let mut inputs = &rows[index * count * dimension..][..length * dimension];
+            if takes > dimension {
+                for (row, coordinates) in
+                    joined.chunks_exact_mut(takes).zip(inputs.chunks_exact(dimension.max(1)))
+                {
+                    row.iter_mut().zip(coordinates).for_each(|(slot, &coordinate)| *slot = coordinate);
+                }
+                inputs = &joined[..length * takes];
+            }
+            with_scratch(|scratch| run(evaluator, inputs, outputs, scratch))?;
+        }
+        Ok(())
+    }
+
+    /// The evaluator of `form`. Its inputs are the coordinates, and then the [`parameters`](Self::parameters).
+    pub fn evaluator(&self, form: Form) -> Result<&Evaluator> {
         let Shared { value, derived, dimension, backend, .. } = &*self.shared;
         let derive: fn(&Tape, &[usize]) -> Result<Tape> = match form {
             Form::Value => return Ok(value),
@@ -165,7 +249,7 @@ impl Function {
         let (inputs, evaluator) = (self.inputs(point, f64::from)?, self.evaluator(form)?);
         let mut outputs = vec![f64::NAN; evaluator.tape().outputs()];
         if !point.iter().any(|coordinate| coordinate.is_nan()) {
-            SCRATCH.with_borrow_mut(|scratch| evaluator.point(&inputs, &mut outputs, scratch))?;
+            with_scratch(|scratch| evaluator.point(&inputs, &mut outputs, scratch))?;
         }
         Ok(outputs)
     }
@@ -173,7 +257,7 @@ impl Function {
     fn interval_jet(&self, sides: &[Interval], form: Form) -> Result<Enclosure<Vec<Interval>>> {
         let (inputs, evaluator) = (self.inputs(sides, Interval::thin)?, self.evaluator(form)?);
         let mut value = vec![Interval::ENTIRE; evaluator.tape().outputs()];
-        let status = SCRATCH.with_borrow_mut(|scratch| evaluator.interval(&inputs, &mut value, scratch))?;
+        let status = with_scratch(|scratch| evaluator.interval(&inputs, &mut value, scratch))?;
         Ok(Enclosure { value, status })
     }
 

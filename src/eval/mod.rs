@@ -15,11 +15,9 @@ mod traces;
 
 pub use batch::Simd;
 pub use evaluator::Evaluator;
-#[cfg(feature = "cli")]
-pub(crate) use function::Form;
 #[cfg(feature = "solver")]
 pub(crate) use function::hessian_index;
-pub use function::{Enclosure, Function, compile};
+pub use function::{Enclosure, Form, Function, compile};
 #[cfg(all(feature = "jit", feature = "cli"))]
 pub(crate) use jit::{listing, native_code_was_denied};
 pub use pool::Pool;

@@ -1,5 +1,6 @@
 //! The hash-consed expression graph: lowering text to it, simplifying, differentiating and printing.
 
+mod build;
 mod builtins;
 mod derivative;
 mod formula;
@@ -15,6 +16,7 @@ mod status;
 mod value;
 mod vm;
 
+pub use build::Expr;
 #[cfg(feature = "solver")]
 pub(crate) use derivative::Forward;
 pub(crate) use derivative::{differentiate, with_mean_value_form};

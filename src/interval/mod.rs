@@ -10,6 +10,7 @@ pub(crate) mod avx2;
 pub(crate) mod elementary;
 pub(crate) mod kernels;
 pub(crate) mod lanes;
+mod mode;
 pub(crate) mod point;
 mod portable;
 #[cfg(feature = "solver")]
@@ -22,6 +23,7 @@ use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use lanes::{Two, Up};
+pub use mode::in_default_float_mode;
 
 /// An interval in the form that the portable machine computes with.
 pub(crate) type Scalar = Up<Two<f64>>;

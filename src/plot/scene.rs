@@ -126,8 +126,8 @@ pub(crate) fn with_walk(mut figure: Figure, stars: &[Star], end: Point<2>) -> Fi
     let path: Vec<_> = stars.iter().map(|star| star.centre).chain([end]).collect();
     for (panel, _) in &mut figure.panels {
         for Star { rim, .. } in stars {
-            panel.polygon(rim, BLUE, 0.08);
-            panel.line(&[&rim[..], &rim[..1]].concat(), BLUE, 0.6, 1.0);
+            panel.polygon(rim, BLUE, (2.5 / stars.len() as f64).clamp(0.005, 0.12));
+            panel.line(&[&rim[..], &rim[..1]].concat(), BLUE, 0.4, 1.0);
         }
         panel.line(&path, INK, 1.0, 1.4);
         path.iter().for_each(|&point| panel.dot(point, INK, 1.8));

@@ -15,12 +15,14 @@ mod survey;
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
 use crate::error::{Error, Result};
 use crate::expr::{AXES, Formula, Graph, Id, NORMAL, unused};
 use crate::files;
+use crate::syntax::Limits;
 pub use job::{Estimate, Job, Location, Options, Radii, Shard};
 pub use schedule::{Control, Progress};
 pub use solver::Solver;
@@ -60,6 +62,8 @@ struct Entry {
 #[derive(Clone, Debug)]
 pub struct Scene {
     file: String,
+    text: Arc<str>,
+    imports: BTreeMap<String, String>,
     dimension: usize,
     bounds: Option<Vec<[Field; 2]>>,
     source: Option<Field>,
@@ -75,12 +79,30 @@ impl Scene {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let folder = path.parent().unwrap_or(Path::new(""));
-        read::scene(&files::read_text(path)?, path.display().to_string(), folder)
+        let import = &|name: &str| files::read_text(&folder.join(name));
+        read::scene(&files::read_text(path)?, path.display().to_string(), import, Limits::default())
     }
 
     /// Reads a scene from its text. Its imports are relative to the current folder.
     pub fn parse(text: &str) -> Result<Self> {
-        read::scene(&files::decode(text.as_bytes()), "the scene".into(), Path::new(""))
+        let import = &|name: &str| files::read_text(Path::new(name));
+        read::scene(&files::decode(text.as_bytes()), "the scene".into(), import, Limits::default())
+    }
+
+    /// Reads a scene without opening any file. `imports` has the text for each path that the scene imports, and
+    /// `limits` apply to each formula.
+    pub fn from_parts(text: &str, imports: &BTreeMap<String, String>, limits: Limits) -> Result<Self> {
+        let missing = |name: &str| Error::invalid(format!("the import {name} was not supplied"));
+        let import = &|name: &str| {
+            imports.get(name).map(|text| files::decode(text.as_bytes())).ok_or_else(|| missing(name))
+        };
+        read::scene(&files::decode(text.as_bytes()), "the scene".into(), import, limits)
+    }
+
+    /// The text and the imports that it was read from, for [`from_parts`](Self::from_parts). They do not include
+    /// what was [`set`](Self::set).
+    pub fn parts(&self) -> (&str, &BTreeMap<String, String>) {
+        (&self.text, &self.imports)
     }
 
     /// 2 or 3.

@@ -103,11 +103,14 @@ struct Reader {
     digest: Sha256,
 }
 
-pub(super) fn scene(text: &str, file: String, folder: &Path) -> Result<Scene> {
-    read(text, &file, folder).map_err(|error| error.quoting(text).in_file(&file))
+/// Gives the text at a path that a scene imports.
+type Import<'a> = &'a dyn Fn(&str) -> Result<String>;
+
+pub(super) fn scene(text: &str, file: String, import: Import, limits: Limits) -> Result<Scene> {
+    read(text, &file, import, limits).map_err(|error| error.quoting(text).in_file(&file))
 }
 
-fn read(text: &str, file: &str, folder: &Path) -> Result<Scene> {
+fn read(text: &str, file: &str, import: Import, limits: Limits) -> Result<Scene> {
     let root = DeTable::parse(text)
         .map_err(|error| Error::syntax(error.message()).at(error.span().unwrap_or_default()))?;
     let keys = Keys::new(root.get_ref(), 0..0, SCENE_KEYS)?;
@@ -115,19 +118,19 @@ fn read(text: &str, file: &str, folder: &Path) -> Result<Scene> {
     let dimension =
         number(value).ok().filter(|d| [2.0, 3.0].contains(d)).ok_or_else(|| expected("2 or 3", value))?
             as usize;
-    let mut reader = Reader {
-        document: text.into(),
-        scope: Scope::new(dimension, Limits::default()),
-        digest: Sha256::new(),
-    };
+    let mut reader =
+        Reader { document: text.into(), scope: Scope::new(dimension, limits), digest: Sha256::new() };
     reader.note("dimension", &dimension.to_string());
 
     let parameters =
         keys.get("parameters").map(|value| reader.parameters(value)).transpose()?.unwrap_or_default();
+    let (mut imports, parser) = (BTreeMap::new(), Parser::default().dimension(dimension).limits(limits));
     for (name, value) in keys.get("import").map(table).transpose()?.into_iter().flatten() {
-        reader
-            .import(name.get_ref(), &folder.join(string(value)?), dimension)
-            .map_err(|e| if e.span().is_none() { e.at(value.span()) } else { e })?;
+        let path = string(value)?;
+        let text = import(path).map_err(|error| error.at(value.span()))?;
+        reader.note("import", &format!("{} {text}", name.get_ref()));
+        reader.scope.import(name.get_ref(), Formula::from_file_text(&text, Path::new(path), parser)?);
+        imports.insert(path.to_owned(), text);
     }
     if let Some(value) = keys.get("definitions") {
         let text = reader.text("definitions", value)?;
@@ -147,6 +150,8 @@ fn read(text: &str, file: &str, folder: &Path) -> Result<Scene> {
     }
     Ok(Scene {
         file: file.to_owned(),
+        text: reader.document,
+        imports,
         dimension,
         bounds,
         source,
@@ -203,14 +208,6 @@ impl Reader {
             Ok((name.to_owned(), number(value)?))
         };
         table(value)?.iter().map(parameter).collect()
-    }
-
-    fn import(&mut self, name: &str, path: &Path, dimension: usize) -> Result<()> {
-        let text = files::read_text(path)?;
-        self.note("import", &format!("{name} {text}"));
-        self.scope
-            .import(name, Formula::from_file_text(&text, path, Parser::default().dimension(dimension))?);
-        Ok(())
     }
 
     fn bounds(&mut self, value: &Value, dimension: usize) -> Result<Vec<[Field; 2]>> {

@@ -117,11 +117,10 @@ impl Job {
     fn plan(&self, waiting: &[usize], limit: usize) -> Vec<(usize, u64)> {
         let each = limit.div_ceil(waiting.len().max(1));
         let blocks = |&index: &usize| {
-            let (site, horizon) = (&self.sites[index], self.horizon(&self.sites[index]));
-            let own = (self.own_block(index, site.next_block)..).step_by(self.shards() as usize);
-            own.take_while(move |&block| first_walk(block) < horizon)
-                .take(each)
-                .map(move |block| (index, block))
+            let (first, horizon) =
+                (self.own_block(index, self.sites[index].next_block), self.horizon(&self.sites[index]));
+            let own = (0..each as u64).map(move |turn| first + turn * self.shards());
+            own.take_while(move |&block| first_walk(block) < horizon).map(move |block| (index, block))
         };
         waiting.iter().flat_map(blocks).collect()
     }

@@ -25,10 +25,21 @@ pub(crate) struct Tally {
     pub steps: u64,
     /// For each response and fold, the lower triangle of `Σ vvᵀ`, where `v = (1, response, controls...)`.
     sums: Vec<f64>,
+    /// What rounding has left out of each sum in merging, or nothing. With it, the order of merges changes no bit,
+    /// unless the parts of one sum differ in size by more than about 2⁵⁰.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    residues: Vec<f64>,
 }
 
 const fn triangle(dimension: usize) -> usize {
     (dimension + 3) * (dimension + 4) / 2
+}
+
+/// The rounded sum, and exactly what it lacks (Knuth).
+fn two_sum(a: f64, b: f64) -> (f64, f64) {
+    let sum = a + b;
+    let of_b = sum - a;
+    (sum, (a - (sum - of_b)) + (b - of_b))
 }
 
 /// One fold's sums.
@@ -82,7 +93,8 @@ impl Tally {
         let is_shaped = self.sums.len() == 2 * responses * triangle(dimension);
         (self.sums.is_empty() && self.walks == 0)
             || (is_shaped
-                && self.sums.iter().all(|sum| sum.is_finite())
+                && [0, self.sums.len()].contains(&self.residues.len())
+                && self.sums.iter().chain(&self.residues).all(|sum| sum.is_finite())
                 && self.sums.chunks(2 * triangle(dimension)).all(counted))
     }
 
@@ -119,8 +131,18 @@ impl Tally {
         self.escaped = self.escaped.saturating_add(other.escaped);
         self.too_long = self.too_long.saturating_add(other.too_long);
         self.steps = self.steps.saturating_add(other.steps);
-        self.sums.resize(self.sums.len().max(other.sums.len()), 0.0);
-        self.sums.iter_mut().zip(&other.sums).for_each(|(sum, more)| *sum += more);
+        if self.sums.is_empty() {
+            (self.sums, self.residues) = (other.sums.clone(), other.residues.clone());
+            return;
+        }
+        self.residues.resize(self.sums.len(), 0.0);
+        let theirs = other.sums.iter().zip(other.residues.iter().chain(std::iter::repeat(&0.0)));
+        for ((sum, residue), (&more, &more_residue)) in
+            self.sums.iter_mut().zip(&mut self.residues).zip(theirs)
+        {
+            let (rounded, error) = two_sum(*sum, more);
+            (*sum, *residue) = two_sum(rounded, error + (*residue + more_residue));
+        }
     }
 
     /// The mean of one response and its standard error, which are NaN with too few walks to tell.

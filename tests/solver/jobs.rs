@@ -78,8 +78,7 @@ fn shards_merge_to_the_whole_and_only_once() {
     assert!(merged.merge(&elsewhere).unwrap_err().message().contains("another scene"));
     merged.merge(&shard(1, 0)).unwrap();
     for (part, whole) in merged.estimates().zip(run(&options(1500, |_| ())).estimates()).take(3) {
-        assert_eq!((part.walks, part.steps), (whole.walks, whole.steps));
-        assert!((part.value - whole.value).abs() < 1e-12 && (part.error - whole.error).abs() < 1e-12);
+        assert_eq!(part, whole);
     }
 }
 

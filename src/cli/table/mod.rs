@@ -32,7 +32,7 @@ pub(super) fn read(path: &Path, columns: Columns, dimension: Option<usize>) -> R
     parse(&input::read(path)?, columns, dimension).map_err(|error| error.in_file(path.display()))
 }
 
-fn parse(bytes: &[u8], columns: Columns, dimension: Option<usize>) -> Result<Table> {
+pub(super) fn parse(bytes: &[u8], columns: Columns, dimension: Option<usize>) -> Result<Table> {
     if bytes.starts_with(b"\x93NUMPY") {
         return array::parse(bytes, columns, dimension);
     }

@@ -1,0 +1,127 @@
+// A tour of the C interface, which checks each result. `bindings/c/check` builds and runs it.
+
+#include <fenv.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "isowalk.h"
+
+#define CHECK(claim)                                                                          \
+  if (!(claim)) {                                                                             \
+    fprintf(stderr, "line %d: %s\n%s\n", __LINE__, #claim, isowalk_error_message());          \
+    exit(1);                                                                                  \
+  }
+#define OK(call) CHECK((call) == ISOWALK_STATUS_OK)
+
+// Valgrind does not model rounding exactly, so under it the last bits are not compared.
+static bool under_valgrind;
+
+static bool same(double a, double b) { return under_valgrind ? fabs(a - b) < 1e-12 : a == b; }
+
+static void formulas(void) {
+  IsowalkFunction *f;
+  OK(isowalk_function_new("sqrt(x) + y^2 - r", 2, &f));
+  printf("the parameter is %s\n", isowalk_function_parameter(f, 0));
+
+  double r = 1, points[] = {4, 3, -1, 0}, jets[6];
+  CHECK(isowalk_function_outputs(f, ISOWALK_FORM_GRADIENT) == 3);
+  OK(isowalk_at_points(f, ISOWALK_FORM_GRADIENT, &r, 2, points, jets));
+  CHECK(jets[0] == 10 && jets[1] == 0.25 && jets[2] == 6 && isnan(jets[3]));
+
+  double boxes[] = {1, 4, -1, 2, -1, 1, 0, 0}, ends[4];
+  IsowalkStatus statuses[2];
+  OK(isowalk_on_boxes(f, ISOWALK_FORM_VALUE, &r, 2, boxes, ends, statuses));
+  CHECK(same(ends[0], 0) && same(ends[1], 5) && statuses[1] == ISOWALK_STATUS_MAY_BE_UNDEFINED);
+
+  // The callback gives the same enclosure in any rounding mode, before and after it is compiled to native
+  // code, and leaves the mode and the flags alone.
+  IsowalkCallback enclose = isowalk_callback(ISOWALK_FORM_VALUE, true);
+  double box[] = {2, 3, 0.1, 0.7}, first[2];
+  OK(enclose(f, &r, box, first));
+  fesetround(FE_DOWNWARD);
+  feclearexcept(FE_ALL_EXCEPT);
+  for (int call = 0; call < 2000; call++) {
+    OK(enclose(f, &r, box, ends));
+    CHECK(same(ends[0], first[0]) && same(ends[1], first[1]));
+  }
+  CHECK(!fetestexcept(FE_ALL_EXCEPT));
+  volatile double one = 1, tiny = 1e-30;
+  CHECK(fegetround() == FE_DOWNWARD && (under_valgrind || one - tiny < 1));
+  fesetround(FE_TONEAREST);
+  CHECK(isowalk_callback(ISOWALK_FORM_VALUE, false)(f, &r, points + 2, jets) == ISOWALK_STATUS_UNDEFINED);
+
+  CHECK(isowalk_at_points(f, 99, &r, 2, points, jets) == ISOWALK_STATUS_INVALID);
+  CHECK(isowalk_at_points(f, ISOWALK_FORM_VALUE, NULL, 2, points, jets) == ISOWALK_STATUS_INVALID);
+  isowalk_function_free(f);
+
+  size_t start, end;
+  CHECK(isowalk_function_new("1 + sine(x)", 1, &f) == ISOWALK_STATUS_INVALID && f == NULL);
+  CHECK(isowalk_error_span(&start, &end) && start == 4 && end == 11);
+  printf("%s\n", isowalk_error_message());
+}
+
+static void queries(void) {
+  IsowalkSurface *circle;
+  IsowalkSetting radius = {"r", 2};
+  OK(isowalk_surface_new("length(p) - r", 2, &radius, 1, &circle));
+
+  double x[] = {3, 4}, inward[] = {-3, -4}, inside[] = {1, 0}, points[8], normals[8], measure[2];
+  IsowalkSearch search = isowalk_search_default();
+  search.within = 10;
+  IsowalkAnswer answer;
+  OK(isowalk_closest(circle, &search, 1, x, &answer));
+  CHECK(answer.converged && fabs(answer.lower - 3) < 1e-5);
+  OK(isowalk_ray(circle, &search, 1, x, inward, &answer));
+  CHECK(fabs(answer.point[0] - 1.2) < 1e-5);
+  OK(isowalk_silhouette(circle, &search, 1, x, &answer));
+  CHECK(fabs(answer.lower - sqrt(21)) < 1e-5);
+  OK(isowalk_robin(circle, &search, 1, inside, "10", &answer));
+  CHECK(fabs(answer.lower - exp(0.1)) < 1e-5);
+  OK(isowalk_sample(circle, x, 10, 1, 4, points, normals, measure));
+  CHECK(fabs(hypot(points[6], points[7]) - 2) < 1e-6 && fabs(measure[0] - 12.566) < 4 * measure[1]);
+  isowalk_surface_free(circle);
+}
+
+static bool stop_at_once(void *calls, uint64_t done, uint64_t left) {
+  *(int *)calls += done > 0 && left > 0;
+  return false;
+}
+
+static void solving(void) {
+  const char *scene =
+      "dimension = 2\n"
+      "source = 'heat'\n"
+      "[[boundary]]\n"
+      "surface = 'x^2 + y^2 - 1'\n"
+      "side = 'inside'\n"
+      "condition = 'dirichlet'\n"
+      "value = 0\n";
+  IsowalkSetting heat = {"heat", 4};
+  IsowalkSolver *solver;
+  OK(isowalk_solver_new(scene, &heat, 1, &solver));
+
+  double points[] = {0.5, 0, 2, 0};
+  IsowalkEstimate u[2];
+  IsowalkOptions options = isowalk_options_default();
+  options.gradient = true;
+  OK(isowalk_solve(solver, &options, 2, points, u));
+  printf("u = %.3f +- %.3f\n", u[0].value, u[0].error);
+  CHECK(fabs(u[0].value - 0.75) < 4 * u[0].error && fabs(u[0].gradient[0] + 1) < 4 * u[0].gradient_error[0]);
+  CHECK(u[1].location == ISOWALK_LOCATION_OUTSIDE && isnan(u[1].value));
+
+  int calls = 0;
+  options.walks = 1000000000000;
+  options.progress = stop_at_once;
+  options.user = &calls;
+  CHECK(isowalk_solve(solver, &options, 2, points, u) == ISOWALK_STATUS_CANCELLED && calls == 1);
+  isowalk_solver_free(solver);
+}
+
+int main(void) {
+  under_valgrind = getenv("UNDER_VALGRIND") != NULL;
+  formulas();
+  queries();
+  solving();
+  return 0;
+}

@@ -1,0 +1,199 @@
+//! What every call does on its way in and out: checking pointers, catching panics, and keeping errors.
+
+use std::cell::RefCell;
+use std::ffi::{CStr, CString, c_char};
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use isowalk::{ErrorKind, Status};
+
+/// Negative for an error, which `isowalk_error_message` explains. Positive for what is not proven on a box.
+#[repr(C)]
+#[derive(Clone, Copy, PartialEq)]
+pub enum IsowalkStatus {
+    /// Success. On a box, the formula is defined and continuous throughout.
+    Ok = 0,
+    /// The formula is defined throughout the box, but may jump.
+    MayJump = 1,
+    /// The formula may be undefined somewhere. The enclosures hold wherever it is defined.
+    MayBeUndefined = 2,
+    /// The formula is defined nowhere on the box, or not at the point. The outputs are NaN.
+    Undefined = 3,
+    /// Text that cannot be read.
+    Syntax = -1,
+    /// Input that makes no sense, a null pointer among it.
+    Invalid = -2,
+    /// Input that is past a limit.
+    Limit = -3,
+    /// A failure of the system.
+    System = -4,
+    /// The progress callback asked to stop. The results hold the walks that were done.
+    Cancelled = -5,
+    /// A fault in isowalk itself.
+    Internal = -6,
+}
+
+impl From<Status> for IsowalkStatus {
+    fn from(status: Status) -> Self {
+        match status {
+            Status::Continuous => Self::Ok,
+            Status::Defined => Self::MayJump,
+            Status::Unproven => Self::MayBeUndefined,
+            Status::Empty => Self::Undefined,
+        }
+    }
+}
+
+pub(crate) struct Failure(Box<(IsowalkStatus, CString, Option<Range<usize>>)>);
+pub(crate) type Outcome<T = ()> = Result<T, Failure>;
+
+impl Failure {
+    pub(crate) fn new(status: IsowalkStatus, message: &str) -> Self {
+        Self(Box::new((status, CString::new(message.replace('\0', " ")).unwrap_or_default(), None)))
+    }
+
+    pub(crate) fn invalid(message: &str) -> Self {
+        Self::new(IsowalkStatus::Invalid, message)
+    }
+}
+
+impl From<isowalk::Error> for Failure {
+    fn from(error: isowalk::Error) -> Self {
+        let status = match error.kind() {
+            ErrorKind::Syntax => IsowalkStatus::Syntax,
+            ErrorKind::Limit => IsowalkStatus::Limit,
+            ErrorKind::System => IsowalkStatus::System,
+            _ => IsowalkStatus::Invalid,
+        };
+        let mut failure = Self::new(status, &error.to_string());
+        failure.0.2 = error.span();
+        failure
+    }
+}
+
+thread_local! {
+    static LAST: RefCell<Option<Failure>> = const { RefCell::new(None) };
+}
+
+/// Runs the body of a call in Rust's floating-point mode, and lets nothing unwind out of it.
+#[inline]
+pub(crate) fn reporting(body: impl FnOnce() -> Outcome<IsowalkStatus>) -> IsowalkStatus {
+    let caught = catch_unwind(AssertUnwindSafe(|| isowalk::in_default_float_mode(body)));
+    let outcome = caught.unwrap_or_else(|_| Err(Failure::new(IsowalkStatus::Internal, "isowalk has a bug")));
+    outcome.unwrap_or_else(|failure| {
+        let status = failure.0.0;
+        let _ = LAST.try_with(|last| last.replace(Some(failure)));
+        status
+    })
+}
+
+pub(crate) fn guarded(body: impl FnOnce() -> Outcome) -> IsowalkStatus {
+    reporting(|| body().map(|()| IsowalkStatus::Ok))
+}
+
+fn last<T>(read: impl FnOnce(&Failure) -> T) -> Option<T> {
+    LAST.try_with(|last| last.borrow().as_ref().map(read)).ok()?
+}
+
+/// This thread's last error, with its place and a likely fix. It is valid until the thread's next error.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_error_message() -> *const c_char {
+    last(|failure| failure.0.1.as_ptr()).unwrap_or(c"".as_ptr())
+}
+
+/// Writes the bytes of the text that caused this thread's last error, if it has such a place.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_error_span(start: Option<&mut usize>, end: Option<&mut usize>) -> bool {
+    let place = start.zip(end).zip(last(|failure| failure.0.2.clone()).flatten());
+    place.map(|((start, end), span)| (*start, *end) = (span.start, span.end)).is_some()
+}
+
+pub(crate) fn given<T>(pointer: Option<T>) -> Outcome<T> {
+    pointer.ok_or_else(|| Failure::invalid("a pointer is null"))
+}
+
+/// How many elements `rows` of `width` have, if a slice can be that long.
+#[inline]
+fn length<T>(pointer: *const T, rows: usize, width: usize) -> Outcome<usize> {
+    let length = rows.checked_mul(width).filter(|&length| length <= isize::MAX as usize / size_of::<T>());
+    let is_usable = |&length: &usize| length == 0 || (!pointer.is_null() && pointer.is_aligned());
+    length
+        .filter(is_usable)
+        .ok_or_else(|| Failure::invalid("an array is null, misaligned or impossibly long"))
+}
+
+#[inline]
+pub(crate) unsafe fn array<'a, T>(pointer: *const T, rows: usize, width: usize) -> Outcome<&'a [T]> {
+    Ok(match length(pointer, rows, width)? {
+        0 => &[],
+        // SAFETY: the crate's contract, and the checks just made.
+        length => unsafe { std::slice::from_raw_parts(pointer, length) },
+    })
+}
+
+/// The memory is first filled with `blank`, since the caller need not have set it.
+#[inline]
+pub(crate) unsafe fn output<'a, T: Copy>(
+    pointer: *mut T,
+    rows: usize,
+    width: usize,
+    blank: T,
+) -> Outcome<&'a mut [T]> {
+    Ok(match length(pointer, rows, width)? {
+        0 => &mut [],
+        // SAFETY: the crate's contract, and the checks just made. Every element is written before it is lent.
+        length => unsafe {
+            (0..length).for_each(|index| pointer.add(index).write(blank));
+            std::slice::from_raw_parts_mut(pointer, length)
+        },
+    })
+}
+
+pub(crate) unsafe fn text<'a>(pointer: *const c_char) -> Outcome<&'a str> {
+    // SAFETY: the crate's contract.
+    let text = given((!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) }))?;
+    text.to_str().map_err(|_| Failure::new(IsowalkStatus::Syntax, "the text is not UTF-8"))
+}
+
+/// A value for a parameter.
+#[repr(C)]
+pub struct IsowalkSetting {
+    pub name: *const c_char,
+    pub value: f64,
+}
+
+pub(crate) unsafe fn settings<'a>(
+    pointer: *const IsowalkSetting,
+    count: usize,
+) -> Outcome<Vec<(&'a str, f64)>> {
+    // SAFETY: the crate's contract.
+    unsafe {
+        array(pointer, count, 1)?.iter().map(|setting| Ok((text(setting.name)?, setting.value))).collect()
+    }
+}
+
+/// Writes a new handle, or null if it cannot be made.
+pub(crate) unsafe fn create<T>(handle: *mut *mut T, make: impl FnOnce() -> Outcome<T>) -> IsowalkStatus {
+    guarded(|| {
+        // SAFETY: the crate's contract.
+        let slot = unsafe { output(handle, 1, 1, std::ptr::null_mut()) }?;
+        make().map(|made| slot[0] = Box::into_raw(Box::new(made)))
+    })
+}
+
+/// Runs `work` on threads that have ended when it returns. Zero threads means all.
+pub(crate) fn on_threads<T>(
+    threads: usize,
+    work: impl FnOnce(&rayon::ThreadPool) -> Outcome<T>,
+) -> Outcome<T> {
+    let (builder, mut workers) = (rayon::ThreadPoolBuilder::new().num_threads(threads.min(4096)), Vec::new());
+    let spawn = |thread: rayon::ThreadBuilder| {
+        std::thread::Builder::new().spawn(|| thread.run()).map(|worker| workers.push(worker))
+    };
+    let outcome = match builder.spawn_handler(spawn).build() {
+        Ok(pool) => work(&pool),
+        Err(error) => Err(Failure::new(IsowalkStatus::System, &format!("cannot start threads: {error}"))),
+    };
+    workers.into_iter().for_each(|worker| drop(worker.join()));
+    outcome
+}

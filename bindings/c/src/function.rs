@@ -1,0 +1,249 @@
+//! Compiled formulas.
+
+use std::cell::RefCell;
+use std::ffi::{CString, c_char, c_void};
+
+use isowalk::{Backend, Evaluator, Form, Function, Interval, Parser, Scratch, Status};
+
+use crate::boundary::*;
+
+/// A compiled formula. Threads may share it.
+pub struct IsowalkFunction {
+    function: Function,
+    names: Vec<CString>,
+}
+
+/// What to compute: one of the `ISOWALK_FORM_` constants.
+pub type IsowalkForm = u32;
+/// The value.
+pub const ISOWALK_FORM_VALUE: IsowalkForm = 0;
+/// The value, and then the gradient.
+pub const ISOWALK_FORM_GRADIENT: IsowalkForm = 1;
+/// The value, the gradient, and the upper triangle of the Hessian, row by row.
+pub const ISOWALK_FORM_HESSIAN: IsowalkForm = 2;
+/// The value, whose enclosures are tightened by the mean-value form.
+pub const ISOWALK_FORM_TIGHT: IsowalkForm = 3;
+
+/// Evaluates at one point or on one box, from any thread. `context` is the function's handle.
+pub type IsowalkCallback = Option<
+    unsafe extern "C" fn(
+        context: *const c_void,
+        parameters: *const f64,
+        input: *const f64,
+        output: *mut f64,
+    ) -> IsowalkStatus,
+>;
+
+const FORMS: [Form; 4] = [Form::Value, Form::Gradient, Form::Hessian, Form::MeanValue];
+
+fn form_of(form: IsowalkForm) -> Outcome<Form> {
+    FORMS.get(form as usize).copied().ok_or_else(|| Failure::invalid("there is no such form"))
+}
+
+/// Compiles a formula of 1 to 3 coordinates. Any other name in it is a parameter.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isowalk_function_new(
+    formula: *const c_char,
+    dimension: usize,
+    function: *mut *mut IsowalkFunction,
+) -> IsowalkStatus {
+    // SAFETY: the crate's contract.
+    unsafe {
+        create(function, || {
+            let formula = Parser::default().dimension(dimension).parse(text(formula)?)?;
+            let function = Function::new(&formula, dimension, Backend::Auto)?;
+            let names = function.parameters().map(|name| CString::new(name).unwrap_or_default()).collect();
+            Ok(IsowalkFunction { function, names })
+        })
+    }
+}
+
+/// Frees a function. Null is allowed.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_function_free(function: Option<Box<IsowalkFunction>>) {
+    drop(function);
+}
+
+/// The name of a parameter, or null past the last. Arrays of `parameters` are in this order.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_function_parameter(
+    function: Option<&IsowalkFunction>,
+    index: usize,
+) -> *const c_char {
+    function.and_then(|function| function.names.get(index)).map_or(std::ptr::null(), |name| name.as_ptr())
+}
+
+/// How many numbers a form gives at a point, or zero on an error.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_function_outputs(function: Option<&IsowalkFunction>, form: IsowalkForm) -> usize {
+    let mut count = 0;
+    guarded(|| {
+        Ok(given(function)?.function.evaluator(form_of(form)?).map(|it| count = it.tape().outputs())?)
+    });
+    count
+}
+
+impl IsowalkFunction {
+    /// A copy with its parameters set, and the form with its number of outputs.
+    unsafe fn prepared(&self, form: IsowalkForm, parameters: *const f64) -> Outcome<(Function, Form, usize)> {
+        // SAFETY: the crate's contract.
+        let (mut copy, values) = (self.function.clone(), unsafe { array(parameters, self.names.len(), 1) }?);
+        self.function.parameters().zip(values).try_for_each(|(name, &value)| copy.set(name, value))?;
+        Ok((copy, form_of(form)?, self.function.evaluator(form_of(form)?)?.tape().outputs()))
+    }
+}
+
+/// Evaluates at `count` points. Points and outputs are stored point by point, and are NaN where undefined.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isowalk_at_points(
+    function: Option<&IsowalkFunction>,
+    form: IsowalkForm,
+    parameters: *const f64,
+    count: usize,
+    points: *const f64,
+    outputs: *mut f64,
+) -> IsowalkStatus {
+    // SAFETY: the crate's contract.
+    guarded(|| unsafe {
+        let (function, form, gives) = given(function)?.prepared(form, parameters)?;
+        let points = array(points, count, function.dimension())?;
+        Ok(function.at_points(form, points, output(outputs, count, gives, f64::NAN)?)?)
+    })
+}
+
+#[inline]
+fn side(&[lo, hi]: &[f64; 2]) -> Outcome<Interval> {
+    Interval::new(lo, hi).ok_or_else(|| Failure::invalid("no number lies between the ends of a side"))
+}
+
+#[inline]
+fn write_ends(enclosures: &[Interval], status: Status, ends: &mut [[f64; 2]]) {
+    if status != Status::Empty {
+        ends.iter_mut()
+            .zip(enclosures)
+            .for_each(|(ends, enclosure)| *ends = [enclosure.lo(), enclosure.hi()]);
+    }
+}
+
+/// Encloses over `count` boxes. Each side and each output is two numbers, low and then high. `statuses` gets
+/// what is proven on each box, unless it is null.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isowalk_on_boxes(
+    function: Option<&IsowalkFunction>,
+    form: IsowalkForm,
+    parameters: *const f64,
+    count: usize,
+    boxes: *const f64,
+    outputs: *mut f64,
+    statuses: *mut IsowalkStatus,
+) -> IsowalkStatus {
+    // SAFETY: the crate's contract.
+    guarded(|| unsafe {
+        let (function, form, gives) = given(function)?.prepared(form, parameters)?;
+        let sides = array(boxes.cast(), count, function.dimension())?
+            .iter()
+            .map(side)
+            .collect::<Outcome<Vec<_>>>()?;
+        let outputs = output(outputs.cast(), count, gives, [f64::NAN; 2])?;
+        let mut enclosures = vec![Interval::ENTIRE; outputs.len()];
+        let found = function.on_boxes(form, &sides, &mut enclosures)?;
+        for ((enclosures, &status), ends) in
+            enclosures.chunks(gives).zip(&found).zip(outputs.chunks_mut(gives))
+        {
+            write_ends(enclosures, status, ends);
+        }
+        let statuses = output(statuses, count, usize::from(!statuses.is_null()), IsowalkStatus::Ok)?;
+        statuses.iter_mut().zip(found).for_each(|(slot, status)| *slot = status.into());
+        Ok(())
+    })
+}
+
+/// A callback's working memory, so that it does not allocate.
+#[derive(Default)]
+struct Room {
+    scratch: Scratch,
+    numbers: Vec<f64>,
+    intervals: Vec<Interval>,
+}
+
+impl Room {
+    #[inline]
+    fn at_point(
+        &mut self,
+        evaluator: &Evaluator,
+        point: &[f64],
+        parameters: &[f64],
+        outputs: &mut [f64],
+    ) -> Outcome<IsowalkStatus> {
+        self.numbers.clear();
+        self.numbers.extend(point.iter().chain(parameters));
+        if !point.iter().any(|coordinate| coordinate.is_nan()) {
+            evaluator.point(&self.numbers, outputs, &mut self.scratch)?;
+        }
+        Ok(if outputs[0].is_nan() { IsowalkStatus::Undefined } else { IsowalkStatus::Ok })
+    }
+
+    #[inline]
+    fn on_box(
+        &mut self,
+        evaluator: &Evaluator,
+        sides: &[[f64; 2]],
+        parameters: &[f64],
+        ends: &mut [[f64; 2]],
+    ) -> Outcome<IsowalkStatus> {
+        self.intervals.resize(sides.len() + parameters.len() + ends.len(), Interval::ENTIRE);
+        let (inputs, enclosures) = self.intervals.split_at_mut(sides.len() + parameters.len());
+        for (input, ends) in
+            inputs.iter_mut().zip(sides.iter().copied().chain(parameters.iter().map(|&value| [value; 2])))
+        {
+            *input = side(&ends)?;
+        }
+        let status = evaluator.interval(inputs, enclosures, &mut self.scratch)?;
+        write_ends(enclosures, status, ends);
+        Ok(status.into())
+    }
+}
+
+unsafe extern "C" fn callback<const FORM: usize, const ON_BOX: bool>(
+    context: *const c_void,
+    parameters: *const f64,
+    input: *const f64,
+    outputs: *mut f64,
+) -> IsowalkStatus {
+    thread_local!(static ROOM: RefCell<Room> = RefCell::default());
+    // SAFETY: the crate's contract.
+    reporting(|| unsafe {
+        let IsowalkFunction { function, names } = given(context.cast::<IsowalkFunction>().as_ref())?;
+        let (evaluator, parameters) = (function.evaluator(FORMS[FORM])?, array(parameters, names.len(), 1)?);
+        let (takes, gives) = (function.dimension(), evaluator.tape().outputs());
+        if !parameters.iter().all(|value| value.is_finite()) {
+            return Err(Failure::invalid("a parameter must be a finite number"));
+        }
+        let run = |room: &mut Room| match ON_BOX {
+            true => room.on_box(
+                evaluator,
+                array(input.cast(), takes, 1)?,
+                parameters,
+                output(outputs.cast(), gives, 1, [f64::NAN; 2])?,
+            ),
+            false => room.at_point(
+                evaluator,
+                array(input, takes, 1)?,
+                parameters,
+                output(outputs, gives, 1, f64::NAN)?,
+            ),
+        };
+        ROOM.try_with(|room| run(&mut room.borrow_mut())).unwrap_or_else(|_| run(&mut Room::default()))
+    })
+}
+
+/// The callback for a form at one point, or on one box, or null if there is no such form. It sets the rounding
+/// mode that it needs, and restores the caller's. Its arrays are laid out as one row of a batch.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_callback(form: IsowalkForm, on_box: bool) -> IsowalkCallback {
+    let table: [[unsafe extern "C" fn(_, _, _, _) -> _; 4]; 2] = [
+        [callback::<0, false>, callback::<1, false>, callback::<2, false>, callback::<3, false>],
+        [callback::<0, true>, callback::<1, true>, callback::<2, true>, callback::<3, true>],
+    ];
+    table[usize::from(on_box)].get(form as usize).copied()
+}

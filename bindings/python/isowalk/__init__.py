@@ -1,0 +1,25 @@
+"""Write a boundary as a formula, and solve a PDE on it with no mesh.
+
+>>> import isowalk
+>>> isowalk.compile("x^2 + y^2 - 1")([[1, 2], [0, 0]])
+array([ 4., -1.])
+"""
+
+from ._errors import IsowalkError
+from ._formula import Enclosure, Formula, compile, load
+from ._scene import Boundary, Scene, Solution
+from ._surface import Answer, Samples, Surface
+
+__all__ = [
+    "Answer",
+    "Boundary",
+    "Enclosure",
+    "Formula",
+    "IsowalkError",
+    "Samples",
+    "Scene",
+    "Solution",
+    "Surface",
+    "compile",
+    "load",
+]

@@ -1,0 +1,172 @@
+"""Formulas: values, derivatives and enclosures."""
+
+from __future__ import annotations
+
+import numbers
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import Flags, Floats, as_corner, as_points
+from ._errors import IsowalkError
+
+AXES = ("x", "y", "z")
+Parameters = Mapping[str, float] | None
+
+
+def as_text(formula: object) -> str:
+    """The text of a string, a number, a `Formula` or a SymPy expression."""
+    if isinstance(formula, str | Formula):
+        return str(formula)
+    sympy = sys.modules.get("sympy")
+    if sympy and isinstance(formula, sympy.Basic):
+        from ._sympy import to_text
+
+        return to_text(formula)
+    if isinstance(formula, numbers.Real):
+        return repr(float(formula))
+    raise TypeError(f"a formula is text, a number or a SymPy expression, not {type(formula).__name__}")
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """Proven bounds on each box, which unpack as `lo, hi`. They are NaN where nothing is defined."""
+
+    lo: Floats
+    hi: Floats
+    defined: Flags
+    """Proven to be defined throughout the box."""
+    continuous: Flags
+    """Proven to be defined and continuous throughout the box."""
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.lo, self.hi))
+
+
+class Formula:
+    """A compiled formula. `compile` makes one.
+
+    Points have their coordinates on the last axis, and results have the shape of the other axes. `params`
+    gives each parameter its value, with no new compilation.
+    """
+
+    def __init__(self, text: str, dimension: int | None = None) -> None:
+        if dimension not in (None, 1, 2, 3):
+            raise ValueError("the dimension is 1, 2 or 3")
+        self._text, self._dimension = text, dimension
+        self._functions: dict[int, _native.Function] = {}
+        try:
+            self._parsed = _native.Formula(text, dimension or 3, False)
+        except IsowalkError as error:
+            # Its vectors may suit the plane.
+            try:
+                self._parsed = _native.Formula(text, dimension or 2, False)
+            except IsowalkError:
+                raise error from None
+
+    def __str__(self) -> str:
+        return self._text
+
+    def __repr__(self) -> str:
+        return f"isowalk.compile({self._text!r}{f', {self._dimension}' if self._dimension else ''})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return compile, (self._text, self._dimension)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """Its names other than the coordinates."""
+        return tuple(name for name in self._parsed.variables() if name not in AXES)
+
+    def derivative(self, *variables: str) -> Formula:
+        """The derivative by each coordinate or parameter in turn. If it uses `p`, compile it with a dimension."""
+        parsed = self._parsed
+        for variable in map(str, variables):
+            if variable not in AXES + self.parameters:
+                raise IsowalkError(f"the formula has no variable `{variable}`")
+            parsed = parsed.derivative(variable)
+        return Formula(parsed.text(), self._dimension)
+
+    def __call__(self, points: ArrayLike, params: Parameters = None) -> Floats:
+        """The values, which are NaN where it is undefined."""
+        return self._at("value", points, params)
+
+    def gradient(self, points: ArrayLike, params: Parameters = None) -> Floats:
+        """The gradients, on a last axis."""
+        return self._at("gradient", points, params)
+
+    def hessian(self, points: ArrayLike, params: Parameters = None) -> Floats:
+        """The Hessians, on the last two axes."""
+        return self._at("hessian", points, params)
+
+    def interval(
+        self, lower: ArrayLike, upper: ArrayLike, params: Parameters = None, *, tight: bool = False
+    ) -> Enclosure:
+        """Encloses the value on the boxes with these corners. `tight` adds the mean-value form."""
+        return self._on("tight" if tight else "value", lower, upper, params)
+
+    def interval_gradient(self, lower: ArrayLike, upper: ArrayLike, params: Parameters = None) -> Enclosure:
+        """Encloses the gradient, with every one-sided slope across a kink."""
+        return self._on("gradient", lower, upper, params)
+
+    def interval_hessian(self, lower: ArrayLike, upper: ArrayLike, params: Parameters = None) -> Enclosure:
+        """Encloses the Hessian."""
+        return self._on("hessian", lower, upper, params)
+
+    def _function(self, dimension: int) -> _native.Function:
+        if self._dimension not in (None, dimension):
+            raise ValueError(f"the formula takes {self._dimension} coordinates, not {dimension}")
+        if dimension not in self._functions:
+            self._functions[dimension] = _native.Function(
+                _native.Formula(self._text, dimension, False), dimension
+            )
+        return self._functions[dimension]
+
+    def _at(self, form: str, points: ArrayLike, params: Parameters) -> Floats:
+        array = as_points(points)
+        return _shaped(
+            form, self._function(array.shape[-1]).at_points(form, array.ravel(), named(params)), array.shape
+        )
+
+    def _on(self, form: str, lower: ArrayLike, upper: ArrayLike, params: Parameters) -> Enclosure:
+        low, high = np.broadcast_arrays(as_corner(lower, -np.inf), as_corner(upper, np.inf))
+        ends, flags = self._function(low.shape[-1]).on_boxes(form, low.ravel(), high.ravel(), named(params))
+        lo, hi = (_shaped(form, end, low.shape) for end in ends)
+        return Enclosure(lo, hi, *(flag.reshape(low.shape[:-1]) for flag in flags))
+
+
+def named(params: Parameters) -> dict[str, float]:
+    """Parameters by name. A key may be a SymPy symbol."""
+    return {str(name): float(value) for name, value in (params or {}).items()}
+
+
+def _shaped(form: str, outputs: Floats, shape: tuple[int, ...]) -> Floats:
+    """Picks the wanted outputs from rows of a value, a gradient and an upper triangle."""
+    *others, d = shape
+    if form == "gradient":
+        return outputs.reshape(*others, 1 + d)[..., 1:]
+    if form == "hessian":
+        places, (rows, columns) = np.empty((d, d), int), np.triu_indices(d)
+        places[rows, columns] = places[columns, rows] = 1 + d + np.arange(len(rows))
+        return outputs.reshape(*others, 1 + d + len(rows))[..., places]
+    values: Floats = outputs.reshape(others)[()]
+    return values
+
+
+def compile(formula: object, dimension: int | None = None) -> Formula:
+    """Compiles text or a SymPy expression. With no `dimension`, `p` has as many components as the points."""
+    return Formula(as_text(formula), dimension)
+
+
+def load(path: str | PathLike[str], dimension: int | None = None) -> Formula:
+    """Compiles a UTF-8 file: a tape in Fidget's format if its name ends in `.vm`, and else a formula."""
+    text = Path(path).read_text("utf-8-sig")
+    is_tape = Path(path).suffix.lower() == ".vm"
+    return Formula(_native.Formula(text, 3, True).text() if is_tape else text, dimension)

@@ -1,0 +1,210 @@
+"""Scenes, and solving on them."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._arrays import Floats, as_points
+from ._formula import Parameters, as_text, named
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+USUAL_WALKS, MOST_WALKS = 1024, 1 << 40
+Progress = Callable[[int, int], object] | None
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """One `[[boundary]]` of a scene. Each formula may be text, a number, a `Formula` or a SymPy expression."""
+
+    surface: object
+    side: Literal["inside", "outside"]
+    condition: Literal["dirichlet", "neumann", "robin"]
+    value: object
+    mu: object = None
+    where: object = None
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The solution at each point. What is not known is NaN, and each error is one standard error."""
+
+    value: Floats
+    error: Floats
+    gradient: Floats | None
+    gradient_error: Floats | None
+    status: NDArray[np.str_]
+    """One of "inside", "boundary" and "outside"."""
+    walks: NDArray[np.int64]
+    steps: Floats
+    """The mean number in a walk."""
+    lost: NDArray[np.int64]
+    """Walks that escaped or ran too long. They are not in `value`."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The options of one run, as the native code reads them."""
+
+    walks: int
+    seed: int
+    gradient: bool
+    target_error: float | None
+    time_limit: float | None
+    exact_radii: bool
+    control_variates: bool
+    shell: float | None
+    wall_step: float | None
+    threads: int
+    shard: tuple[int, int] | None = None
+
+
+def _quoted(formula: object) -> str:
+    return json.dumps(as_text(formula), ensure_ascii=False)
+
+
+def _lines(table: Mapping[str, object]) -> list[str]:
+    return [f"{key} = {_quoted(value)}" for key, value in table.items() if value is not None]
+
+
+class Scene:
+    """The problem `Δu − screening·u = −source`, with the same parts as a scene file.
+
+    It keeps the trees of its last solve, so that another with the same parameters starts at once.
+    """
+
+    _scene: _native.Scene
+    _last: tuple[dict[str, float], _native.Solver] | None = None
+
+    def __init__(
+        self,
+        dimension: int,
+        boundaries: Iterable[Boundary],
+        *,
+        source: object = None,
+        screening: object = None,
+        bounds: Iterable[Iterable[object]] | None = None,
+        definitions: str | None = None,
+        parameters: Parameters = None,
+    ) -> None:
+        lines = _lines(
+            {"dimension": dimension, "source": source, "screening": screening, "definitions": definitions}
+        )
+        if bounds is not None:
+            sides = (", ".join(map(_quoted, side)) for side in bounds)
+            lines.append(f"bounds = [{', '.join(f'[{side}]' for side in sides)}]")
+        lines += [
+            "[parameters]",
+            *_lines({_quoted(name): value for name, value in named(parameters).items()}),
+        ]
+        for boundary in boundaries:
+            lines += [
+                "[[boundary]]",
+                *_lines({it.name: getattr(boundary, it.name) for it in fields(boundary)}),
+            ]
+        self._scene = _native.Scene("\n".join(lines) + "\n", {})
+
+    @classmethod
+    def _of(cls, native: _native.Scene) -> Scene:
+        scene = cls.__new__(cls)
+        scene._scene = native
+        return scene
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Scene:
+        """Reads a scene file. Its imports are relative to it."""
+        return cls._of(_native.Scene.load(path))
+
+    @classmethod
+    def parse(cls, text: str, imports: Mapping[str, str] | None = None) -> Scene:
+        """Reads a scene's TOML. `imports` has the text for each path that it imports, in place of files."""
+        return cls._of(_native.Scene(text, None if imports is None else dict(imports)))
+
+    def __str__(self) -> str:
+        return self._scene.parts()[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scene.parse, self._scene.parts()
+
+    @property
+    def dimension(self) -> int:
+        """2 or 3."""
+        return self._scene.dimension()
+
+    def bounds(self, params: Parameters = None) -> Floats:
+        """A row of `[low, high]` for each axis: the scene's own bounds, or those that were found for it."""
+        return np.array(self._solver(named(params)).bounds())
+
+    def _solver(self, params: dict[str, float]) -> _native.Solver:
+        last = self._last
+        if last is None or last[0] != params:
+            self._last = last = params, _native.Solver(self._scene, params)
+        return last[1]
+
+    def solve(
+        self,
+        points: ArrayLike,
+        walks: int | None = None,
+        seed: int = 0,
+        params: Parameters = None,
+        *,
+        gradient: bool = False,
+        target_error: float | None = None,
+        time_limit: float | None = None,
+        radii: Literal["fast", "exact"] = "fast",
+        control_variates: bool = True,
+        shell: float | None = None,
+        wall_step: float | None = None,
+        threads: int | None = None,
+        progress: Progress = None,
+        client: Client | None = None,
+        shards: int | None = None,
+    ) -> Solution:
+        """Solves at points whose coordinates are on the last axis. The options are those of `isowalk solve`.
+
+        `progress` is called now and then with the walks done and those left; what it raises ends the solve.
+        With a `dask.distributed` `client`, the work is split into `shards`, each on `threads` threads or one.
+        """
+        array, values = as_points(points, (self.dimension,)), named(params)
+        if walks is None:
+            walks = USUAL_WALKS if target_error is None and time_limit is None else MOST_WALKS
+        if walks != int(walks) or not 1 <= walks <= MOST_WALKS:
+            raise ValueError(f"the number of walks is a whole number from 1 to {MOST_WALKS}")
+        if radii not in ("fast", "exact"):
+            raise ValueError('the radii are "fast" or "exact"')
+        method = radii == "exact", control_variates, shell, wall_step
+        plan = Plan(
+            int(walks), seed, gradient, target_error, time_limit, *method, threads or (client is not None)
+        )
+        solver = self._solver(values)
+        if client is None:
+            job = solver.run(array.ravel(), plan, progress)
+        else:
+            from ._dask import run
+
+            job = run(client, self, values, array.ravel(), plan, shards, progress)
+        return _solution(job.estimates().reshape(*array.shape[:-1], 6 + 2 * self.dimension), gradient)
+
+
+def _solution(table: Floats, has_gradient: bool) -> Solution:
+    location, value, error, walks, steps, lost = (table[..., column].copy() for column in range(6))
+    if lost.any():
+        warnings.warn(
+            f"{lost.sum():.0f} walks escaped or ran too long, and are not in the values", stacklevel=3
+        )
+    gradient, gradient_error = np.split(table[..., 6:], 2, axis=-1) if has_gradient else (None, None)
+    status = np.array(["inside", "boundary", "outside"])[location.astype(int)]
+    return Solution(
+        value, error, gradient, gradient_error, status, walks.astype(np.int64), steps, lost.astype(np.int64)
+    )

@@ -1,0 +1,16 @@
+//! The native part of the Python module. The package beside it checks and shapes the arrays, which are flat here.
+
+mod function;
+mod solver;
+mod surface;
+mod work;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::function::{Formula, Function};
+    #[pymodule_export]
+    use crate::solver::{Job, Scene, Solver};
+    #[pymodule_export]
+    use crate::surface::Surface;
+}

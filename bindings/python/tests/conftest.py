@@ -1,0 +1,16 @@
+from pathlib import Path
+
+import isowalk
+import pytest
+
+
+@pytest.fixture(scope="session")
+def root():
+    return Path(__file__).parents[3]
+
+
+@pytest.fixture
+def disk():
+    """Its solution is `heat*(1 - r^2)/4`."""
+    rim = isowalk.Boundary("x^2 + y^2 - 1", "inside", "dirichlet", 0)
+    return isowalk.Scene(2, [rim], source="heat", parameters={"heat": 4})

@@ -1,0 +1,90 @@
+import os
+import pickle
+import signal
+import threading
+from dataclasses import astuple
+
+import isowalk
+import numpy as np
+import pytest
+import sympy
+from distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal, assert_equal
+
+POINTS = [[0.5, 0], [1, 0], [2, 0]]
+
+
+def test_a_scene_built_in_code(disk):
+    found = disk.solve(POINTS, walks=4000, seed=1, params={"heat": 8}, gradient=True)
+    assert found.status.tolist() == ["inside", "boundary", "outside"]
+    assert abs(found.value[0] - 1.5) < 4 * found.error[0] and found.walks[0] == 4000
+    assert (abs(found.gradient[0] - [-2, 0]) < 4 * found.gradient_error[0]).all()
+    assert_array_equal(found.value[1:], [0, np.nan])
+    assert disk.solve(POINTS, target_error=0.005).error[0] <= 0.005
+
+
+def test_sympy_in_a_scene():
+    x, y, nx, ny = sympy.symbols("x y nx ny")
+    u, rim = x**2 - y**2, x**2 + y**2 - 1
+    held = isowalk.Boundary(rim, "inside", "dirichlet", u, where=x < 0)
+    rest = isowalk.Boundary(rim, "inside", "robin", u.diff(x) * nx + u.diff(y) * ny + 2 * u, mu=2)
+    found = isowalk.Scene(2, [held, rest], bounds=np.array([[-1, 1], [-1, 1]])).solve([0.5, 0], 4000)
+    assert abs(found.value - 0.25) < 4 * found.error
+
+
+def test_a_pickled_scene_carries_its_imports(tmp_path):
+    (tmp_path / "rim.txt").write_text("length(p) - 1")
+    boundary = "{ surface = 'rim', side = 'inside', condition = 'dirichlet', value = 'x*y' }"
+    (tmp_path / "s.toml").write_text(f"dimension = 2\nboundary = [{boundary}]\nimport.rim = 'rim.txt'")
+    scene = isowalk.Scene.load(tmp_path / "s.toml")
+    (tmp_path / "rim.txt").unlink()
+    assert_array_equal(
+        pickle.loads(pickle.dumps(scene)).solve(POINTS, threads=1).value, scene.solve(POINTS).value
+    )
+
+
+def test_an_ill_posed_scene_is_refused():
+    with pytest.raises(isowalk.IsowalkError, match="pure Neumann"):
+        isowalk.Scene(2, [isowalk.Boundary("length(p) - 1", "inside", "neumann", 0)]).solve(POINTS)
+
+
+@pytest.mark.parametrize(
+    "endless",
+    [
+        lambda disk: disk.solve(POINTS, 10**12),
+        lambda _: isowalk.Surface("length(p) - 1").closest(np.zeros((10**5, 3))),
+        lambda _: isowalk.compile("+".join(f"tan({k}*x)" for k in range(9999)))(np.ones((10**7, 1))),
+    ],
+)
+def test_ctrl_c_stops_work_that_lets_other_threads_run(disk, endless):
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        endless(disk)
+
+
+def test_progress_can_end_a_solve(disk):
+    def enough(done, left):
+        raise TimeoutError(done + left)
+
+    with pytest.raises(TimeoutError, match=str(10**12)):
+        disk.solve(POINTS, 10**12, progress=enough)
+
+
+def test_a_cluster_gives_the_same_bits_even_if_a_worker_dies(disk):
+    points, options = np.random.default_rng(1).uniform(-0.8, 0.8, (20, 2)), {"seed": 3, "gradient": True}
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+        assert_equal(
+            astuple(disk.solve(points, 999, client=client, **options)),
+            astuple(disk.solve(points, 999, **options)),
+        )
+        before, left_at_death = list(client.run(os.getpid).values()), []
+
+        def kill_once(done, left):
+            if not left_at_death:
+                left_at_death.append(left)
+                os.kill(before[0], signal.SIGKILL)
+
+        found = disk.solve(points, 40_000, client=client, shards=16, progress=kill_once, **options)
+        assert left_at_death[0] > 0 and before[0] not in client.run(os.getpid, on_error="ignore").values()
+    assert_equal(astuple(found), astuple(disk.solve(points, 40_000, **options)))

@@ -1,0 +1,24 @@
+//! The scene reader, and for one in eight of the scenes that it accepts, the survey and a few walks.
+
+#![no_main]
+
+use std::time::{Duration, Instant};
+
+use isowalk::scene::{Control, Options, Scene, Solver};
+
+fn run(text: &str) -> isowalk::Result<()> {
+    let imports =
+        [("a.vm", "a var-x"), ("b.txt", "length(p) - 1")].map(|(path, text)| (path.into(), text.into()));
+    let scene = Scene::from_parts(text, &imports.into(), isowalk_fuzz::limits())?;
+    if !text.len().is_multiple_of(8) {
+        return Ok(());
+    }
+    let (solver, mut options, mut control) = (Solver::new(&scene)?, Options::default(), Control::default());
+    (options.walks, control.deadline) = (4, Some(Instant::now() + Duration::from_millis(20)));
+    let point: Vec<f64> = solver.bounds().iter().map(|side| side.lo() + 0.3 * side.width()).collect();
+    solver.run(&mut solver.start(&point, &options)?, control, |_| Ok(()))
+}
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    assert!(run(text).err().is_none_or(|error| !error.to_string().is_empty()));
+});
