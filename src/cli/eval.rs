@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::input::{self, BackendName, Coordinates, Settings, Sides, Source, parse_box, parse_point};
 use super::print::{Printer, interval, number, numbers};
 use super::table::{self, Columns};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::eval::Function;
 use crate::expr::Status;
 use crate::interval::Interval;
@@ -53,9 +53,6 @@ pub(super) struct Eval {
 
 impl Eval {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        if self.formula == "-" && self.points.iter().chain(&self.boxes).any(|path| path.as_os_str() == "-") {
-            return Err(Error::invalid("standard input can hold the formula or the table, not both"));
-        }
         let source = Source::read(&self.formula)?;
         let function =
             |dimension| self.settings.function(&source.parse(dimension)?, dimension, self.backend.into());

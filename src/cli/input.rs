@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use clap::{Args, ValueEnum};
 
@@ -15,10 +16,13 @@ use crate::scene::Scene;
 
 /// Reads a file, or standard input for `-`.
 pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
-    if path == Path::new("-") {
-        files::read_from(Ok(io::stdin()), "standard input")
-    } else {
+    static IS_INPUT_READ: AtomicBool = AtomicBool::new(false);
+    if path != Path::new("-") {
         files::read(path)
+    } else if IS_INPUT_READ.swap(true, Ordering::Relaxed) {
+        Err(Error::invalid("standard input can hold a formula or a table, not both"))
+    } else {
+        files::read_from(Ok(io::stdin()), "standard input")
     }
 }
 
@@ -133,20 +137,15 @@ impl Settings {
 
     /// The formulas with numbers in place of their parameters. Each name must be used by one of them.
     pub(super) fn substitute(&self, formulas: &mut [Formula]) -> Result<()> {
-        let parameters: Vec<String> = formulas
-            .iter()
-            .flat_map(Formula::variables)
-            .filter(|name| !AXES.contains(name))
-            .map(String::from)
-            .collect();
-        for (name, value) in self.values.iter().rev() {
-            if !parameters.contains(name) {
-                return Err(unused(name, parameters.iter().map(String::as_str)));
-            }
-            for formula in formulas.iter_mut().filter(|formula| formula.variables().any(|used| used == name))
-            {
-                *formula = formula.substitute(name, *value)?;
-            }
+        let parameters = || formulas.iter().flat_map(Formula::variables).filter(|name| !AXES.contains(name));
+        if let Some((name, _)) = self.values.iter().find(|(name, _)| !parameters().any(|used| used == name)) {
+            return Err(unused(name, parameters()));
+        }
+        for formula in formulas {
+            let values = self.values.iter().map(|(name, value)| (name.as_str(), *value));
+            let own: Vec<_> =
+                values.filter(|(name, _)| formula.variables().any(|used| used == *name)).collect();
+            *formula = formula.substitute_all(&own)?;
         }
         Ok(())
     }

@@ -21,7 +21,7 @@ use crate::error::{Error, Result};
 /// let (t, rate) = (Expr::variable("t"), Expr::variable("rate"));
 /// let wave = (-&rate * &t).exp() * (2.0 * &t).sin() + Formula::parse("t^2")?;
 /// let slope = wave.formula()?.derivative("t");
-/// assert_eq!(slope.substitute("t", 0.0)?.substitute("rate", 3.0)?.to_string(), "2");
+/// assert_eq!(slope.substitute("rate", 3.0)?.substitute("t", 0.0)?.to_string(), "2");
 /// # Ok::<(), isowalk::Error>(())
 /// ```
 #[derive(Clone)]

@@ -4,6 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::builtins::Builtin;
 use super::scope::{Scope, Text};
 use super::{AXES, Graph, Id, NORMAL, Node, Program, differentiate, print, vm};
@@ -105,14 +107,25 @@ impl Formula {
 
     /// The formula with a number in place of a variable. One that it does not use is refused.
     pub fn substitute(&self, variable: &str, value: f64) -> Result<Self> {
-        if !self.variables().any(|name| name == variable) {
-            return Err(unused(variable, self.variables()));
+        self.substitute_all(&[(variable, value)])
+    }
+
+    /// As [`substitute`](Self::substitute) for several at once, so that none is simplified away before its turn.
+    pub fn substitute_all(&self, values: &[(&str, f64)]) -> Result<Self> {
+        let used: FxHashSet<&str> = self.variables().collect();
+        for (variable, value) in values {
+            if !used.contains(variable) {
+                return Err(unused(variable, self.variables()));
+            }
+            if !value.is_finite() {
+                return Err(Error::invalid(format!("`{variable}` must be a finite number")));
+            }
         }
-        if !value.is_finite() {
-            return Err(Error::invalid(format!("`{variable}` must be a finite number")));
-        }
-        let mut graph = Graph::default();
-        let input = |(index, name)| if name == variable { graph.literal(value) } else { graph.input(index) };
+        let (mut graph, values) = (Graph::default(), FxHashMap::from_iter(values.iter().copied()));
+        let input = |(index, name)| match values.get(name) {
+            Some(&value) => graph.literal(value),
+            None => graph.input(index),
+        };
         let inputs: Vec<Id> = self.variables().enumerate().map(input).collect();
         let root = self.copy_into(&mut graph, &inputs);
         Ok(Self::from_graph(&graph, root, &self.variables))

@@ -3,32 +3,26 @@
 use super::camera::{Angles, Camera};
 use super::field::Field;
 use super::figure::Figure;
-use super::palette::{BLUE, INK, Scale, WHITE, mix};
+use super::palette::{BLUE, Colour, INK, Scale, WHITE, mix};
 use super::panel::Panel;
 use super::solid::Solid;
 use crate::error::Result;
 use crate::expr::AXES;
+use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::query::{Search, Surface};
+use crate::interval::vector::{dot, magnitude};
+use crate::query::{Hit, Search, Surface};
 
-/// A box around the surface. One that is unbounded is framed about the origin, out to past its nearest point.
+/// A box around the surface. One that is unbounded, or a mere point, is framed about the origin, out to past
+/// its nearest point.
 pub(crate) fn frame<const D: usize>(surface: &Surface<D>) -> Region<D> {
-    surface
-        .bounding_box()
-        .map(Region)
-        .map(|found| found.padded(if D == 2 { 0.08 } else { 0.0 } * found.width()))
-        .unwrap_or_else(|| {
-            let nearest = surface
-                .searcher()
-                .closest([0.0; D], Search { budget: 5000, ..Search::within(1e17).tolerance(0.1) });
-            Region::around(
-                [0.0; D],
-                nearest
-                    .ok()
-                    .and_then(|answer| answer.upper)
-                    .map_or(5.0, |distance| (2.0 * distance).max(5.0)),
-            )
-        })
+    let has_size = |found: &Region<D>| found.width() > 1e-9 * magnitude(found.centre()).max(1e-40);
+    if let Some(found) = surface.bounding_box().map(Region).filter(has_size) {
+        return found.padded(if D == 2 { 0.08 } else { 0.0 } * found.width());
+    }
+    let search = Search { budget: 5000, ..Search::within(1e17).tolerance(0.1) };
+    let distance = surface.searcher().closest([0.0; D], search).ok().and_then(|answer| answer.upper);
+    Region::around([0.0; D], distance.map_or(5.0, |distance| (2.0 * distance).max(5.0)))
 }
 
 /// Colours a panel by a formula's sign and size, as strongly as `opacity`, and draws its zero set.
@@ -56,9 +50,9 @@ pub(crate) fn curve(
 }
 
 /// The sides of a box, as a line of a legend.
-pub(super) fn extent(region: &Region<3>) -> impl Iterator<Item = (super::palette::Colour, String)> {
+pub(super) fn extent(region: &Region<3>) -> impl Iterator<Item = (Colour, String)> {
     let digits = (2.0 - region.width().log10().floor()).clamp(0.0, 20.0) as usize;
-    let side = move |(name, side): (&str, crate::Interval)| {
+    let side = move |(name, side): (&str, Interval)| {
         (WHITE, format!("{name}: {:.digits$} to {:.digits$}", side.lo, side.hi).replace('-', "−"))
     };
     AXES.into_iter().zip(region.0).map(side)
@@ -73,8 +67,8 @@ pub(crate) fn surface(
     size: usize,
 ) -> Result<Figure> {
     let camera = &Camera::new(region, angles);
-    let colour = &|hit: &crate::query::Hit<3>, _: &mut _| match hit.normal {
-        Some(normal) if crate::interval::vector::dot(normal, camera.eye) < 0.0 => mix(BLUE, WHITE, 0.25),
+    let colour = &|hit: &Hit<3>, _: &mut _| match hit.normal {
+        Some(normal) if dot(normal, camera.eye) < 0.0 => mix(BLUE, WHITE, 0.25),
         _ => [244, 214, 170],
     };
     let mut panel = camera.panel(size)?;

@@ -9,12 +9,13 @@ use super::formula::{extent, frame};
 use super::palette::{BLUE, Colour, INK, PALE, WHITE, mix, of_condition};
 use super::panel::Panel;
 use super::solid::{Cut, Solid};
-use crate::error::Result;
+use crate::error::{Result, clip};
 use crate::expr::{AXES, Graph, translate};
+use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::interval::vector::Point;
 use crate::output::Slice;
-use crate::query::{Memory, Surface};
+use crate::query::{Hit, Memory, Surface};
 use crate::scene::sketch::{Outline, Star};
 
 /// The whole of a 2D scene, or one plane of a 3D one.
@@ -26,7 +27,7 @@ pub(super) struct Section<'a, const D: usize> {
 }
 
 /// A panel for a plane of a box, with room for the boundaries' lines.
-pub(super) fn panel_for(sides: &[crate::Interval], slice: Slice, size: usize) -> Result<Panel> {
+pub(super) fn panel_for(sides: &[Interval], slice: Slice, size: usize) -> Result<Panel> {
     let region = Region(slice.axes().map(|axis| sides[axis]));
     Panel::new(region.padded(0.015 * region.width()).0, size)
 }
@@ -78,7 +79,7 @@ impl<'a, const D: usize> Section<'a, D> {
             let is_solid = self.domain.values[index] < 0.0 || self.domain.on_level(index, 0.0, 1.0).is_some();
             is_solid.then(|| picture.colour_at(point))
         };
-        let colour = &|hit: &crate::query::Hit<3>, memory: &mut Memory| {
+        let colour = &|hit: &Hit<3>, memory: &mut Memory| {
             mix(of_condition(self.outline.condition_near(from_fn(|i| hit.point[i]), memory)), WHITE, 0.35)
         };
         let (surface, mut panel) = (&Surface::of_program(self.outline.domain.clone()), camera.panel(size)?);
@@ -88,13 +89,12 @@ impl<'a, const D: usize> Section<'a, D> {
 }
 
 pub(super) fn legend<const D: usize>(outline: &Outline<D>) -> Vec<(Colour, String)> {
-    let entry = |(name, condition)| {
-        (of_condition(Some(condition)), format!("{}: {condition:?}", crate::error::clip(name, 28)))
-    };
+    let entry =
+        |(name, condition)| (of_condition(Some(condition)), format!("{}: {condition:?}", clip(name, 28)));
     outline.entries().map(entry).collect()
 }
 
-/// The domain before any solve. In 3D it is cut at `slice`, or else at the middle z.
+/// The domain before any solve. In 3D it is cut at `slice`, or else at a z near the middle.
 pub(crate) fn preview<const D: usize>(
     outline: &Outline<D>,
     region: Option<Region<D>>,

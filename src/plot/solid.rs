@@ -1,5 +1,7 @@
 //! Shaded surfaces, by certified ray casting.
 
+use std::ops::ControlFlow::{Break, Continue};
+
 use rayon::prelude::*;
 
 use super::camera::Camera;
@@ -81,12 +83,12 @@ impl Solid<'_> {
             let colour = (self.colour)(&hit, memory);
             if hit.distance.lo >= to_cut {
                 last = self.camera.shade(colour, hit.normal);
-                return std::ops::ControlFlow::Break(());
+                return Break(());
             }
             let grazing = 1.0 - hit.normal.map_or(1.0, |normal| dot(normal, forward).abs());
             glass
                 .push((self.camera.shade(mix(colour, WHITE, 0.2), hit.normal), 0.07 + 0.5 * grazing.powi(3)));
-            std::ops::ControlFlow::Continue(())
+            Continue(())
         });
         glass.iter().take(MOST_LAYERS).rfold(last, |behind, &(colour, opacity)| mix(behind, colour, opacity))
     }

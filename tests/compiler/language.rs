@@ -94,6 +94,10 @@ fn parameters_are_set_at_run_time_and_can_be_differentiated_for() {
         circle.set("r", radius).unwrap();
         assert_eq!(circle.value(&[3.0, 0.0]).unwrap(), 9.0 - radius * radius);
     }
+    assert_eq!(
+        Formula::parse("a*b + x").unwrap().substitute_all(&[("a", 0.0), ("b", 1.0)]).unwrap().to_string(),
+        "x"
+    );
     assert_eq!(Formula::parse("x^2 - r^2").unwrap().derivative("r").to_string(), "-2*r");
 }
 

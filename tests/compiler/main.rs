@@ -5,5 +5,6 @@ mod common;
 
 mod back_ends;
 mod elementary;
+mod embedding;
 mod language;
 mod properties;

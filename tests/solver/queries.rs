@@ -289,3 +289,19 @@ fn no_silhouette_of_a_random_curve_is_missed() {
         }
     }
 }
+
+#[test]
+fn a_raster_has_the_whole_formulas_value_at_every_pixel() {
+    let shapes: Vec<_> = (0..40).map(|k| format!("box(p - vec2(sin({k}), cos({k}^2)), 0.1)")).collect();
+    let text = format!("max(min({}, sqrt(x + 0.5) + 9), -abs(y))", shapes.join(", "));
+    let formula = isowalk::Parser::default().dimension(2).parse(&text).unwrap();
+    let function = isowalk::Function::new(&formula, 2, isowalk::Backend::Auto).unwrap();
+    let sides = [isowalk::Interval::new(-1.0, 1.0).unwrap(); 2];
+    let image = Surface::<2>::new(&formula).unwrap().raster(sides, [150, 70]).unwrap();
+    assert!(image.len() == 150 * 70 && image[0].is_nan());
+    for (index, got) in image.into_iter().enumerate() {
+        let point = [((index % 150) as f64 + 0.5) / 75.0 - 1.0, 1.0 - ((index / 150) as f64 + 0.5) / 35.0];
+        let wanted = function.value(&point).unwrap();
+        assert!((got - wanted).abs() < 1e-14 || (got.is_nan() && wanted.is_nan()), "{point:?}");
+    }
+}

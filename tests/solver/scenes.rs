@@ -100,3 +100,42 @@ fn every_example_solves() {
         );
     }
 }
+
+#[test]
+fn deep_input_fits_a_small_stack() {
+    let work = || {
+        let deep = |opening: &str| opening.repeat(100_000);
+        for text in [
+            format!("a = {}", deep("[")),
+            format!("a = {}", deep("{a=")),
+            format!("{}a = 1", deep("a.")),
+            format!("[{}a]", deep("a.")),
+        ] {
+            assert!(Scene::parse(&text).is_err());
+        }
+        let nested = format!("{}length(p) - 1{}", "min(9, 0 + (".repeat(1000), "))".repeat(1000));
+        let solver =
+            solver(&format!("dimension = 3\n{}", boundary(&nested, "inside", "robin", "2", "mu = 2")));
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(1).stack_size(512 << 10).build().unwrap();
+        let estimates =
+            pool.install(|| solver.solve(&[0.5, 0.0, 0.0], &options(64, |it| it.gradient = true)));
+        assert!((estimates.unwrap()[0].value - 1.0).abs() < 1e-9);
+    };
+    std::thread::Builder::new().stack_size(512 << 10).spawn(work).unwrap().join().unwrap();
+}
+
+#[test]
+fn a_scene_from_its_parts_opens_no_file_and_obeys_lower_limits() {
+    let text = format!(
+        "dimension = 2\nimport.rim = 'Cargo.toml'\n{}",
+        boundary("rim", "inside", "dirichlet", "0", "")
+    );
+    let (imports, mut limits) =
+        ([("Cargo.toml".into(), "((length(p))) - 1".into())].into(), isowalk::Limits::default());
+    assert!(
+        Scene::from_parts(&text, &Default::default(), limits).unwrap_err().message().contains("not supplied")
+    );
+    assert_eq!(Scene::from_parts(&text, &imports, limits).unwrap().parts(), (&text[..], &imports));
+    limits.nesting = 2;
+    assert_eq!(Scene::from_parts(&text, &imports, limits).unwrap_err().kind(), isowalk::ErrorKind::Limit);
+}

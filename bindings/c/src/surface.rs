@@ -92,10 +92,8 @@ pub unsafe extern "C" fn isowalk_surface_new(
     // SAFETY: the crate's contract.
     unsafe {
         create(surface, || {
-            let mut values = settings(parameters, parameter_count)?.into_iter();
-            let formula = values.try_fold(parse(formula, dimension)?, |formula, (name, value)| {
-                formula.substitute(name, value)
-            })?;
+            let formula =
+                parse(formula, dimension)?.substitute_all(&settings(parameters, parameter_count)?)?;
             match dimension {
                 2 => Ok(IsowalkSurface(Shape::Plane(Surface::new(&formula)?))),
                 3 => Ok(IsowalkSurface(Shape::Space(Surface::new(&formula)?))),

@@ -27,7 +27,9 @@ def _unpickled(pickled: bytes) -> Scene:
 
 def isowalk_shard(plan: Plan, scene: bytes, params: dict[str, float], points: Floats) -> bytes:
     """The checkpoint that `isowalk solve --shard` would write. Arrays may arrive misaligned."""
-    return _unpickled(scene)._solver(params).run(np.require(points, requirements="A"), plan, None).checkpoint()
+    return (
+        _unpickled(scene)._solver(params).run(np.require(points, requirements="A"), plan, None).checkpoint()
+    )
 
 
 def run(

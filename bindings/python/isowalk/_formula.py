@@ -57,10 +57,12 @@ class Formula:
     gives each parameter its value, with no new compilation.
     """
 
-    def __init__(self, text: str, dimension: int | None = None) -> None:
+    def __init__(self, text: str, dimension: int | None = None, _inherited: tuple[str, ...] = ()) -> None:
         if dimension not in (None, 1, 2, 3):
             raise ValueError("the dimension is 1, 2 or 3")
         self._text, self._dimension = text, dimension
+        # A derivative accepts the parameters of its origin, even those that it has lost.
+        self._inherited = _inherited
         self._functions: dict[int, _native.Function] = {}
         try:
             self._parsed = _native.Formula(text, dimension or 3, False)
@@ -78,7 +80,7 @@ class Formula:
         return f"isowalk.compile({self._text!r}{f', {self._dimension}' if self._dimension else ''})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return compile, (self._text, self._dimension)
+        return Formula, (self._text, self._dimension, self._inherited)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -89,10 +91,10 @@ class Formula:
         """The derivative by each coordinate or parameter in turn. If it uses `p`, compile it with a dimension."""
         parsed = self._parsed
         for variable in map(str, variables):
-            if variable not in AXES + self.parameters:
+            if variable not in AXES + self.parameters + self._inherited:
                 raise IsowalkError(f"the formula has no variable `{variable}`")
             parsed = parsed.derivative(variable)
-        return Formula(parsed.text(), self._dimension)
+        return Formula(parsed.text(), self._dimension, self.parameters + self._inherited)
 
     def __call__(self, points: ArrayLike, params: Parameters = None) -> Floats:
         """The values, which are NaN where it is undefined."""
@@ -120,6 +122,10 @@ class Formula:
         """Encloses the Hessian."""
         return self._on("hessian", lower, upper, params)
 
+    def _values(self, params: Parameters) -> dict[str, float]:
+        lost = set(self._inherited).difference(self.parameters)
+        return {name: value for name, value in named(params).items() if name not in lost}
+
     def _function(self, dimension: int) -> _native.Function:
         if self._dimension not in (None, dimension):
             raise ValueError(f"the formula takes {self._dimension} coordinates, not {dimension}")
@@ -132,12 +138,16 @@ class Formula:
     def _at(self, form: str, points: ArrayLike, params: Parameters) -> Floats:
         array = as_points(points)
         return _shaped(
-            form, self._function(array.shape[-1]).at_points(form, array.ravel(), named(params)), array.shape
+            form,
+            self._function(array.shape[-1]).at_points(form, array.ravel(), self._values(params)),
+            array.shape,
         )
 
     def _on(self, form: str, lower: ArrayLike, upper: ArrayLike, params: Parameters) -> Enclosure:
         low, high = np.broadcast_arrays(as_corner(lower, -np.inf), as_corner(upper, np.inf))
-        ends, flags = self._function(low.shape[-1]).on_boxes(form, low.ravel(), high.ravel(), named(params))
+        ends, flags = self._function(low.shape[-1]).on_boxes(
+            form, low.ravel(), high.ravel(), self._values(params)
+        )
         lo, hi = (_shaped(form, end, low.shape) for end in ends)
         return Enclosure(lo, hi, *(flag.reshape(low.shape[:-1]) for flag in flags))
 

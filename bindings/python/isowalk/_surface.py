@@ -113,17 +113,15 @@ class Surface:
         sides = self._surface(dimension).bounding_box()
         return None if sides is None else np.array(sides)
 
-    def _bound(self, text: str, dimension: int, is_strict: bool) -> _native.Formula:
-        formula = _native.Formula(text, dimension, False)
-        used = formula.variables()
-        for name, value in self._params.items():
-            if name in formula.variables() or (is_strict and name not in used):
-                formula = formula.substitute(name, value)
-        return formula
+    def _coefficient(self, text: str, dimension: int) -> _native.Formula:
+        """It may use the surface's parameters."""
+        mu = _native.Formula(text, dimension, False)
+        return mu.substitute({name: self._params[name] for name in mu.variables() if name in self._params})
 
     def _surface(self, dimension: int) -> _native.Surface:
         if dimension not in self._surfaces:
-            self._surfaces[dimension] = _native.Surface(self._bound(self._text, dimension, True), dimension)
+            formula = _native.Formula(self._text, dimension, False).substitute(self._params)
+            self._surfaces[dimension] = _native.Surface(formula, dimension)
         return self._surfaces[dimension]
 
     def _ask(
@@ -131,7 +129,7 @@ class Surface:
     ) -> Answer:
         rows = np.stack(np.broadcast_arrays(*(as_points(array, (2, 3)) for array in arrays)), axis=-2)
         *shape, _, d = rows.shape
-        coefficient = None if mu is None else self._bound(mu, d, False)
+        coefficient = None if mu is None else self._coefficient(mu, d)
         found = self._surface(d).query(name, rows.ravel(), coefficient, search, self._threads or 0)
         lower, upper, converged, proven, *point = np.moveaxis(found.reshape(*shape, 4 + d), -1, 0)
         return Answer(lower, upper, np.stack(point, axis=-1), converged > 0, proven > 0)

@@ -34,8 +34,9 @@ impl Formula {
         briefly(py, || Ok(Self(self.0.derivative(variable))))
     }
 
-    fn substitute(&self, py: Python, variable: &str, value: f64) -> PyResult<Self> {
-        briefly(py, || self.0.substitute(variable, value).map(Self))
+    fn substitute(&self, py: Python, parameters: Parameters) -> PyResult<Self> {
+        let values: Vec<_> = parameters.iter().map(|(name, &value)| (name.as_str(), value)).collect();
+        briefly(py, || self.0.substitute_all(&values).map(Self))
     }
 
     fn text(&self, py: Python) -> PyResult<String> {

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import isowalk
@@ -7,6 +8,12 @@ import pytest
 @pytest.fixture(scope="session")
 def root():
     return Path(__file__).parents[3]
+
+
+@pytest.fixture(scope="session")
+def command(root):
+    """The built `isowalk` command."""
+    return Path(os.environ.get("ISOWALK", root / "target/debug/isowalk")).resolve()
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """The command's files, in NumPy's and VTK's own readers."""
 
-import os
 import subprocess
 
 import isowalk
@@ -22,8 +21,8 @@ def read(reader, path):
     ("name", "more", "shape"),
     [("capacitor", [], (7, 7)), ("rbf-3d", [], (7, 7, 7)), ("rbf-3d", ["--slice", "y=0.1"], (7, 7))],
 )
-def test_the_formats_agree(root, tmp_path, name, more, shape):
-    command, scene = os.environ.get("ISOWALK", root / "target/debug/isowalk"), root / f"examples/{name}.toml"
+def test_the_formats_agree(root, command, tmp_path, name, more, shape):
+    scene = root / f"examples/{name}.toml"
     outputs = [f"--output=u.{extension}" for extension in ("csv", "npy", "vti", "png")]
     options = ["--grid=7", "--walks=32", "--gradient", "--size=64"]
     subprocess.run([command, "solve", scene, *options, *more, *outputs], cwd=tmp_path, check=True)

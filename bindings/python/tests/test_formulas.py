@@ -17,7 +17,7 @@ def test_values_and_derivatives():
     assert_array_equal(f(POINTS, {"r": 2}), 2 * x**2 * y)
     assert_array_equal(f.gradient(POINTS, {"r": 1}), np.c_[2 * x * y, x**2])
     assert_array_equal(f.hessian(POINTS, {"r": 1})[0], [[4, 2], [2, 0]])
-    assert_array_equal(f.derivative("r", "y")(POINTS), x**2)
+    assert_array_equal(f.derivative("r", "y")(POINTS, {"r": 5}), x**2)
     assert isowalk.compile("length(p)")([3, 4]) == 5
     assert np.isnan(isowalk.compile("min(x, y)")([np.nan, 1]))
 

@@ -1,0 +1,92 @@
+//! The compiler's commands, the queries, and their input.
+
+use std::path::Path;
+
+use serde_json::json;
+
+use crate::*;
+
+#[test]
+fn eval_prints_the_documented_keys() {
+    assert_eq!(
+        json_of("eval -x^2*r --at -3 --set r=2 --gradient --hessian"),
+        [json!({"value": -18.0, "gradient": [12.0], "hessian": [[-4.0]]})]
+    );
+    assert_eq!(
+        json_of("eval 1/x --box 0:inf"),
+        [json!({"value": [0.0, "inf"], "defined": false, "continuous": false})]
+    );
+    assert_eq!(json_of("eval sqrt(x) --box -2:-1")[0]["value"], Value::Null);
+    assert_eq!(json_of("eval sqrt(x) --at -1")[0]["value"], "nan");
+    assert_eq!(json_of("eval x*(1-x) --box 0.25:0.75 --tight")[0]["value"], json!([0.125, 0.375]));
+}
+
+#[test]
+fn the_compiler_can_be_looked_into() {
+    assert_eq!(json_of("diff x^3*y x y")[0]["formula"], "3*x^2");
+    for (stage, word) in [("ast", "Multiply"), ("tape", "mul"), ("ir", "fmul"), ("asm", "mul")] {
+        let listings = json_of(&format!("explain min(x*y,x+9) --point --box 0:1,0:1 --show {stage}"));
+        assert!(listings[1]["text"].as_str().unwrap().contains(word), "{listings:?}");
+        assert_eq!([&listings[0]["operations"], &listings[1]["operations"]], [3, 1]);
+    }
+    let rows = json_of("bench x*y --milliseconds 1 --backend jit");
+    assert!(rows.len() == 14 && rows[3]["width"].as_f64() > Some(0.0) && rows[0]["ns"].as_f64() > Some(0.0));
+}
+
+#[test]
+fn queries_print_the_documented_keys() {
+    let closest = &json_of("query closest x^2+y^2-r --set r=1 --at -0.3,0.4")[0];
+    assert!((closest["point"][0].as_f64().unwrap() + 0.6).abs() < 1e-3 && closest["converged"] == true);
+    let miss = &json_of("query ray x^2+y^2-1 --at 2,0 --direction 1,0 --within 3")[0];
+    assert_eq!([&miss["lower"], &miss["upper"], &miss["point"]], [&json!(3.0), &Value::Null, &Value::Null]);
+    assert_eq!(
+        json_of("query ray x^2+y^2-1 --at 2,0 --direction -1,0 --all")[0]["hits"].as_array().unwrap().len(),
+        2
+    );
+    assert_eq!(
+        json_of("query sample x^2+y^2-1 --at 0,0 --count 7")[0]["normals"].as_array().unwrap().len(),
+        7
+    );
+}
+
+#[test]
+fn tables_as_people_save_them_give_the_clean_result() {
+    let read = |table: &[u8]| run_in(Path::new("."), "eval x+10*y --points - --json", table);
+    let utf16: Vec<u8> =
+        "\u{feff}x\ty\r\n0.5\t2\r\n-1\t0.25\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let header = format!("{:<117}\n", "{'descr': '<f4', 'fortran_order': True, 'shape': (2, 2), }");
+    let numbers = [0.5_f32, -1.0, 2.0, 0.25].map(f32::to_le_bytes);
+    let npy = [b"\x93NUMPY\x01\x00\x76\x00", header.as_bytes(), numbers.as_flattened()].concat();
+    let tables: [&[u8]; 10] = [
+        b"0.5,2\n-1,0.25",
+        b"\xef\xbb\xbfProbes, run 3\r\n\r\nname,Y (m),X (m)\r\n\"a, b\",2,0.5\r\n,,\r\nc,0.25,-1\r\n",
+        b"x;y\n0,5;2\n-1;0,25\n",
+        b"# y x\n2.000e+00 5.000e-01\n2.5e-01   -1.0e+00 # last\n",
+        b"0,5 2\n-1 0,25\n",
+        b"\"0,5\",\"2\"\n\"-1\",\"0,25\"\n",
+        b",x,y,\xb0C\n0, 0.5, 2,\n1, -1, 0.25,7\n",
+        b"0.5\t2\r-1\t0.25\r",
+        &utf16,
+        &npy,
+    ];
+    for table in tables {
+        assert_eq!(
+            records(read(table)),
+            [json!({"value": 20.5}), json!({"value": 1.5})],
+            "{}",
+            String::from_utf8_lossy(table)
+        );
+    }
+    for table in [
+        "1,2\n3\n",
+        "x,y\n1,\n",
+        "x,y\n0,5,1,5\n",
+        "1,2\n3,four\n",
+        "1.5;2\n1,500;2\n",
+        "1 2\n3 4 5\n",
+        "1,2\n#DIV/0!,4\n",
+    ] {
+        assert_refused(read(table.as_bytes()), "-:2:1");
+    }
+    assert_refused(read(b"one,2\n3,4\n"), "-:1:1");
+}

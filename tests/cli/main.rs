@@ -1,0 +1,49 @@
+//! The command, as users run it.
+
+mod commands;
+mod faults;
+mod pictures;
+mod solving;
+
+use std::io::Write;
+use std::path::Path;
+use std::process::{Child, Command, Output, Stdio};
+
+use serde_json::Value;
+
+const SCENE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/format-1.toml");
+
+/// Starts the command in a folder. Words are split at spaces, and `SCENE` stands for that path.
+fn spawn(folder: &Path, words: &str) -> Child {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_isowalk"));
+    command.args(words.split(' ').map(|word| if word == "SCENE" { SCENE } else { word })).current_dir(folder);
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+fn run_in(folder: &Path, words: &str, input: &[u8]) -> Output {
+    let mut child = spawn(folder, words);
+    // A command that refuses its arguments may exit before it reads.
+    let _ = child.stdin.take().unwrap().write_all(input);
+    child.wait_with_output().unwrap()
+}
+
+#[track_caller]
+fn records(output: Output) -> Vec<Value> {
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout)
+        .unwrap()
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect()
+}
+
+#[track_caller]
+fn json_of(words: &str) -> Vec<Value> {
+    records(run_in(Path::new("."), &format!("{words} --json"), b""))
+}
+
+#[track_caller]
+fn assert_refused(output: Output, cause: &str) {
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(2) && message.contains(cause), "{:?}: {message}", output.status);
+}
