@@ -195,5 +195,8 @@ pub(crate) fn on_threads<T>(
         Err(error) => Err(Failure::new(IsowalkStatus::System, &format!("cannot start threads: {error}"))),
     };
     workers.into_iter().for_each(|worker| drop(worker.join()));
+    // Rayon's queues leave a record of each thread for a later collection, which leak checkers would report.
+    let collect = || (0..8).for_each(|_| crossbeam_epoch::pin().flush());
+    drop(std::thread::Builder::new().spawn(collect).map(|collector| collector.join()));
     outcome
 }
