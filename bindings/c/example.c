@@ -63,7 +63,8 @@ static void formulas(void) {
 
 static void queries(void) {
   IsowalkSurface *circle;
-  IsowalkSetting radius = {"r", 2};
+  IsowalkSetting radius = {"r", 2}, coordinate = {"x", 0};
+  CHECK(isowalk_surface_new("x + y", 2, &coordinate, 1, &circle) == ISOWALK_STATUS_INVALID);
   OK(isowalk_surface_new("length(p) - r", 2, &radius, 1, &circle));
 
   double x[] = {3, 4}, inward[] = {-3, -4}, inside[] = {1, 0}, points[8], normals[8], measure[2];

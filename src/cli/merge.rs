@@ -9,6 +9,7 @@ use super::print::{Printer, note};
 use super::results::Results;
 use crate::error::{Error, Result};
 use crate::files;
+use crate::plot::View;
 use crate::scene::{Job, Solver};
 
 /// Join the checkpoints of a job's shards, and give its results
@@ -48,6 +49,9 @@ impl Merge {
             return Err(Error::invalid(
                 "`--scene` and `--set` must be those that the shards were solved with",
             ));
+        }
+        if scene.is_none() && self.results.view == View::Cutaway {
+            return Err(Error::invalid("a cut-away view needs `--scene`"));
         }
         let solver = scene.as_ref().map(Solver::new).transpose()?;
         let origin = || Some((scene.as_ref()?, self.scene.as_deref()?, solver.as_ref()?.bounds()));

@@ -16,15 +16,13 @@ use crate::query::Surface;
 use crate::scene::sketch::Outline;
 use crate::scene::{Scene, Solver};
 
-pub(super) const USUAL_SIZE: u16 = 600;
-
 #[derive(Args, Clone, Copy)]
 pub(super) struct Canvas {
     /// Where a 3D picture is seen from, in degrees: around z from the x axis, and above the xy plane
     #[arg(long, value_name = "AZIMUTH,ELEVATION", allow_hyphen_values = true, value_parser = parse_angles, help_heading = "Pictures")]
     pub camera: Option<Angles>,
     /// Pixels on the longer side of each panel
-    #[arg(long, value_name = "PIXELS", default_value_t = USUAL_SIZE, value_parser = clap::value_parser!(u16).range(64..=4096), help_heading = "Pictures")]
+    #[arg(long, value_name = "PIXELS", default_value_t = 600, value_parser = clap::value_parser!(u16).range(64..=4096), help_heading = "Pictures")]
     pub size: u16,
 }
 

@@ -6,7 +6,7 @@ use clap::{ArgGroup, Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::input::{self, Coordinates, Settings, Source, parse_number, parse_point};
-use super::plot::{USUAL_SIZE, check_picture};
+use super::plot::{Canvas, check_picture};
 use super::print::{Printer, interval, number, numbers};
 use crate::error::{Error, Result};
 use crate::interval::region::Region;
@@ -87,6 +87,8 @@ pub(super) struct Common {
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     #[command(flatten)]
+    canvas: Canvas,
+    #[command(flatten)]
     settings: Settings,
 }
 
@@ -148,7 +150,7 @@ impl Query {
     where
         Surface<D>: Subject<D>,
     {
-        let Common { within, tolerance, budget, settings, plot, .. } = self.common();
+        let Common { within, tolerance, budget, settings, plot, canvas, .. } = self.common();
         let usual = Search::default();
         let search = Search {
             within: within.unwrap_or(usual.within),
@@ -197,7 +199,9 @@ impl Query {
             }
         }
         let title = format!("{}: {}", self.name(), source.title());
-        plot.iter().try_for_each(|path| surface.draw(&sketches, title.clone(), USUAL_SIZE.into())?.save(path))
+        plot.iter().try_for_each(|path| {
+            surface.draw(&sketches, title.clone(), canvas.camera, canvas.size.into())?.save(path)
+        })
     }
 
     fn name(&self) -> &'static str {

@@ -28,7 +28,7 @@ pub(super) struct Results {
     pub show: Quantity,
     /// The panels of a picture in 3D
     #[arg(long, value_enum, default_value = "both", help_heading = "Pictures")]
-    view: View,
+    pub view: View,
     #[command(flatten)]
     canvas: Canvas,
 }

@@ -176,7 +176,7 @@ fn unbound(Variable { name, used_at }: &Variable) -> Error {
             .with_help(format!("to call the function, write `{name}(x)`"))
     } else {
         Error::invalid(format!("`{shown}` has no value")).with_help(format!(
-            "define it first with `{shown} = ...`, or set it as a parameter (`--set {shown}=1`)"
+            "define it first with `{shown} = ...`, or set it as a parameter (in the command, `--set {shown}=1`)"
         ))
     };
     match used_at {

@@ -40,7 +40,16 @@ impl Field {
     /// How much of a pixel a line along a level covers, if any.
     pub(super) fn on_level(&self, index: usize, level: f64, width: f64) -> Option<f64> {
         let cover = 0.5 * width + 0.5 - (self.values[index] - level).abs() / self.slope(index);
-        (cover > 0.0).then_some(cover.min(1.0))
+        // A steep tail, such as an exponential's, comes within one slope of a level that it never crosses.
+        let columns = (index % self.width).saturating_sub(2)..(index % self.width + 3).min(self.width);
+        let rows = (index / self.width).saturating_sub(2)..index / self.width + 3;
+        let near = || {
+            rows.clone().flat_map(|row| {
+                columns.clone().filter_map(move |column| self.values.get(row * self.width + column))
+            })
+        };
+        (cover > 0.0 && near().any(|&value| value < level) && near().any(|&value| value > level))
+            .then_some(cover.min(1.0))
     }
 
     /// Draws the scale's isolines as strongly as `opacity` says. They fade where they would crowd.
@@ -55,7 +64,9 @@ impl Field {
         panel.paint(|(): &mut (), index, _| {
             let level = Some((self.values[index] / step).round() * step)
                 .filter(|&level| scale.lo < level && level < scale.hi)?;
-            let room = (step / self.slope(index) / 3.0 - 0.7).clamp(0.0, 1.0);
+            // Lines that would be a million pixels apart follow only rounding.
+            let apart = Some(step / self.slope(index)).filter(|&apart| apart < 1e6)?;
+            let room = (apart / 3.0 - 0.7).clamp(0.0, 1.0);
             Some((colour, self.on_level(index, level, 1.0)? * room * opacity(index)))
         });
     }

@@ -9,13 +9,14 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::palette::{Colour, INK, Scale};
 use super::panel::Panel;
+use super::ruler::Ruler;
 use crate::error::{Result, clip};
 use crate::files;
 
 /// The font is part of the program, so the system needs none.
 const FONT: &str = "sans-serif";
 // In pixels.
-const TOP: usize = 52;
+const TOP: usize = 56;
 const AXIS: [usize; 2] = [84, 46];
 const GAP: usize = 24;
 const BAR: usize = 20;
@@ -46,17 +47,6 @@ fn style(size: u32, anchor: HPos) -> TextStyle<'static> {
 /// A user's text, on one line.
 fn plain(text: &str, length: usize) -> String {
     clip(text, length).replace(|c: char| c.is_control(), " ")
-}
-
-/// A tick's number, without the noise of rounding, on an axis that spans `width`.
-fn tick(value: f64, width: f64) -> String {
-    let digits = (value.abs() / width).log10().ceil().clamp(-2.0, 12.0) + 2.0;
-    match format!("{value:.0$e}", digits as usize).parse::<f64>().unwrap_or(value) {
-        _ if value.abs() < 1e-6 * width => "0".into(),
-        short if (1e-4..1e6).contains(&short.abs()) => short.to_string(),
-        short => format!("{short:e}"),
-    }
-    .replace('-', "−")
 }
 
 impl Figure {
@@ -96,7 +86,7 @@ impl Figure {
             root.draw_text(
                 &plain(&self.title, width / 13),
                 &style(20, HPos::Center),
-                (width as i32 / 2, TOP as i32 / 2),
+                (width as i32 / 2, 18),
             )?;
             for ((panel, axes), &corner) in self.panels.iter().zip(&corners) {
                 annotate(&root, panel, *axes, corner)?;
@@ -142,33 +132,33 @@ fn annotate(root: &Area, panel: &Panel, axes: Option<[&str; 2]>, [left, top]: [u
         root.draw_text(text, &style(15, HPos::Center), (left as i32 + x as i32, top as i32 + y as i32))?;
     }
     let (Some(names), [x, y], [width, height]) = (axes, panel.sides, panel.size) else { return Ok(()) };
+    let [x, y] = [x, y].map(|side| Ruler::new(side.lo, side.hi));
     let area = root
         .clone()
         .shrink(((left - AXIS[0]) as u32, top as u32), ((width + AXIS[0]) as u32, (height + AXIS[1]) as u32));
     let mut chart = ChartBuilder::on(&area)
         .y_label_area_size(AXIS[0] as u32)
         .x_label_area_size(AXIS[1] as u32)
-        .build_cartesian_2d(x.lo..x.hi, y.lo..y.hi)?;
+        .build_cartesian_2d(x.range.clone(), y.range.clone())?;
     chart
         .configure_mesh()
         .disable_mesh()
         .label_style((FONT, 15))
         .axis_desc_style((FONT, 18))
         .x_labels((width / 64).max(3))
-        .y_labels((height / 56).max(3))
-        .x_label_formatter(&|&value| tick(value, x.width()))
-        .y_label_formatter(&|&value| tick(value, y.width()))
-        .x_desc(names[0])
+        .y_labels((height / 44).max(4))
+        .x_label_formatter(&|&value| x.tick(value))
+        .y_label_formatter(&|&value| y.tick(value))
+        .x_desc(x.title(names[0]))
         .draw()?;
-    Ok(root.draw_text(
-        names[1],
-        &style(18, HPos::Left),
-        ((left - AXIS[0] + 12) as i32, (top + height / 2) as i32),
-    )?)
+    // A long title has no room beside its axis.
+    let title = y.title(names[1]);
+    let row = if title == names[1] { top + height / 2 } else { top - 12 };
+    Ok(root.draw_text(&title, &style(18, HPos::Left), ((left - AXIS[0] + 12) as i32, row as i32))?)
 }
 
 fn bar(root: &Area, scale: &Scale, label: &str, left: usize, height: usize) -> Drawn {
-    let Scale { lo, hi, .. } = *scale;
+    let (Scale { lo, hi, .. }, ruler) = (*scale, Ruler::new(scale.lo, scale.hi));
     for row in 0..height {
         let (x, y, value) =
             (left as i32, (TOP + row) as i32, hi - (hi - lo) * row as f64 / (height - 1) as f64);
@@ -177,22 +167,16 @@ fn bar(root: &Area, scale: &Scale, label: &str, left: usize, height: usize) -> D
     let area = root.clone().shrink((left as u32, TOP as u32), ((BAR + BAR_LABELS - 8) as u32, height as u32));
     let mut chart = ChartBuilder::on(&area)
         .right_y_label_area_size(BAR_LABELS as u32 - 8)
-        .build_cartesian_2d(0.0..1.0, lo..hi)?;
+        .build_cartesian_2d(0.0..1.0, ruler.range.clone())?;
     chart
         .configure_mesh()
         .disable_mesh()
         .label_style((FONT, 15))
-        .y_labels((height / 48).max(3))
-        .y_label_formatter(&|&value| format!(" {}", tick(value, hi - lo)))
+        .y_labels((height / 36).max(5))
+        .y_label_formatter(&|&value| format!(" {}", ruler.tick(value)))
         .draw()?;
-    Ok(root.draw_text(label, &style(18, HPos::Left), (left as i32 + 4, TOP as i32 - 14))?)
-}
-
-#[test]
-fn ticks_are_short_and_distinct() {
-    let cases =
-        [(0.1 + 0.2, 1.0, "0.3"), (-1e-17, 2.0, "0"), (1000.25, 1.0, "1000.25"), (-2e-9, 1e-8, "−2e−9")];
-    for (value, width, wanted) in cases {
-        assert_eq!(tick(value, width), wanted);
-    }
+    let title = ruler.title(label);
+    let (anchor, x) =
+        if title == label { (HPos::Left, left + 4) } else { (HPos::Right, left + BAR + BAR_LABELS - 8) };
+    Ok(root.draw_text(&title, &style(18, anchor), (x as i32, TOP as i32 - 14))?)
 }

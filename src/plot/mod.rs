@@ -8,6 +8,7 @@ mod figure;
 mod formula;
 mod palette;
 mod panel;
+mod ruler;
 mod scene;
 mod search;
 mod solid;

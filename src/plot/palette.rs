@@ -61,7 +61,7 @@ impl Scale {
         } else {
             1e7 * least
         };
-        Self { lo: lo - room, hi: hi + room, is_signed: false }
+        Self { lo: if lo == 0.0 { lo } else { lo - room }, hi: hi + room, is_signed: false }
     }
 
     /// Blue below zero and red above. It follows the side with the smaller values, so that a pole or a steep

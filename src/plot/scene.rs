@@ -29,7 +29,9 @@ pub(super) struct Section<'a, const D: usize> {
 /// A panel for a plane of a box, with room for the boundaries' lines.
 pub(super) fn panel_for(sides: &[Interval], slice: Slice, size: usize) -> Result<Panel> {
     let region = Region(slice.axes().map(|axis| sides[axis]));
-    Panel::new(region.padded(0.015 * region.width()).0, size)
+    let padded =
+        |side: Interval| Region([side]).padded((0.015 * region.width()).min(0.12 * side.width())).0[0];
+    Panel::new(region.0.map(padded), size)
 }
 
 impl<'a, const D: usize> Section<'a, D> {

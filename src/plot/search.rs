@@ -27,7 +27,13 @@ pub(crate) struct Sketch<const D: usize> {
 
 /// A surface of either dimension that queries can be drawn on.
 pub(crate) trait Subject<const D: usize> {
-    fn draw(&self, sketches: &[Sketch<D>], title: String, size: usize) -> Result<Figure>;
+    fn draw(
+        &self,
+        sketches: &[Sketch<D>],
+        title: String,
+        angles: Option<Angles>,
+        size: usize,
+    ) -> Result<Figure>;
 }
 
 /// Holds each point with its ball, and the whole surface if that is not much larger.
@@ -91,7 +97,7 @@ fn figure<const D: usize>(
 }
 
 impl Subject<2> for Surface<2> {
-    fn draw(&self, sketches: &[Sketch<2>], title: String, size: usize) -> Result<Figure> {
+    fn draw(&self, sketches: &[Sketch<2>], title: String, _: Option<Angles>, size: usize) -> Result<Figure> {
         let region = frame_of(self, sketches);
         let mut panel = Panel::new(region.0, size)?;
         draw_field(self, &mut panel, 0.25)?;
@@ -101,9 +107,15 @@ impl Subject<2> for Surface<2> {
 
 impl Subject<3> for Surface<3> {
     /// The surface is glass down to the height of the first query.
-    fn draw(&self, sketches: &[Sketch<3>], title: String, size: usize) -> Result<Figure> {
+    fn draw(
+        &self,
+        sketches: &[Sketch<3>],
+        title: String,
+        angles: Option<Angles>,
+        size: usize,
+    ) -> Result<Figure> {
         let region = frame_of(self, sketches);
-        let camera = &Camera::new(region, Angles::USUAL);
+        let camera = &Camera::new(region, angles.unwrap_or(Angles::USUAL));
         let cut = sketches.first().map(|sketch| Cut { axis: 2, value: sketch.origin[2], face: &|_| None });
         let mut panel = camera.panel(size)?;
         Solid { surface: self, camera, colour: &|_, _| PALE, cut }.draw(&mut panel);

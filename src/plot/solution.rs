@@ -192,10 +192,15 @@ fn draw<const D: usize>(
         .isolines(&mut panel, &scale, WHITE, |index| 0.55 * inside[index]);
     section.iter().for_each(|section| section.draw_boundaries(&mut panel));
 
-    let title = if D == 3 { format!("{title}, at {slice}") } else { title };
+    let is_blank = inside.iter().all(|&part| part == 0.0);
+    let title = if D == 3 {
+        format!("{title}, at {slice}{}", if is_blank { ": no domain" } else { "" })
+    } else {
+        title
+    };
     let mut figure = Figure {
         title,
-        bar: Some((scale, label.into())),
+        bar: (!is_blank).then(|| (scale, label.into())),
         legend: outline.iter().flat_map(legend).collect(),
         panels: Vec::new(),
     };

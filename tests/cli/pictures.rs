@@ -134,3 +134,20 @@ fn a_search_and_a_walk_are_drawn() {
     let picture = Picture::of(folder.path(), "plot SCENE --walk 0.6,0.1 --size 200 -o");
     assert!(picture.places(250, |pixel| pixel == start).len() > 20);
 }
+
+#[test]
+fn a_curve_is_drawn_only_where_the_sign_changes() {
+    let folder = tempfile::tempdir().unwrap();
+    let ink = |formula: &str| {
+        let picture =
+            Picture::of(folder.path(), &format!("plot {formula} --box -30:30,-30:30 --size 100 -o"));
+        let is_within = |[column, row]: &[usize; 2]| (90..180).contains(column) && *row > 60;
+        picture
+            .places(150, |pixel| pixel.iter().all(|&channel| channel < 100))
+            .into_iter()
+            .filter(is_within)
+            .count()
+    };
+    assert_eq!(ink("exp(-x^2-y^2)"), 0);
+    assert!((100..700).contains(&ink("exp(x*y)-1")), "{}", ink("exp(x*y)-1"));
+}

@@ -92,8 +92,11 @@ pub unsafe extern "C" fn isowalk_surface_new(
     // SAFETY: the crate's contract.
     unsafe {
         create(surface, || {
-            let formula =
-                parse(formula, dimension)?.substitute_all(&settings(parameters, parameter_count)?)?;
+            let values = settings(parameters, parameter_count)?;
+            if values.iter().any(|(name, _)| ["x", "y", "z"].contains(name)) {
+                return Err(Failure::invalid("a coordinate cannot be set"));
+            }
+            let formula = parse(formula, dimension)?.substitute_all(&values)?;
             match dimension {
                 2 => Ok(IsowalkSurface(Shape::Plane(Surface::new(&formula)?))),
                 3 => Ok(IsowalkSurface(Shape::Space(Surface::new(&formula)?))),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 import numbers
 import sys
 from collections.abc import Iterator, Mapping
@@ -14,15 +16,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Flags, Floats, as_corner, as_points
+from ._arrays import Flags, Floats, as_corner, as_points, together
 from ._errors import IsowalkError
 
 AXES = ("x", "y", "z")
 Parameters = Mapping[str, float] | None
 
 
-def as_text(formula: object) -> str:
-    """The text of a string, a number, a `Formula` or a SymPy expression."""
+def as_text(formula: object, dimension: int | None = None) -> str:
+    """The text of a string, a number, a `Formula` or a SymPy expression, for use in some dimension."""
+    if isinstance(formula, Formula) and formula._derivatives and dimension:
+        return formula._parse(dimension).text()
     if isinstance(formula, str | Formula):
         return str(formula)
     sympy = sys.modules.get("sympy")
@@ -30,9 +34,11 @@ def as_text(formula: object) -> str:
         from ._sympy import to_text
 
         return to_text(formula)
-    if isinstance(formula, numbers.Real):
-        return repr(float(formula))
-    raise TypeError(f"a formula is text, a number or a SymPy expression, not {type(formula).__name__}")
+    if not isinstance(formula, numbers.Real):
+        raise TypeError(f"a formula is text, a number or a SymPy expression, not {type(formula).__name__}")
+    if not math.isfinite(formula):
+        raise IsowalkError(f"a finite number is needed, not {formula}")
+    return repr(float(formula))
 
 
 @dataclass(frozen=True)
@@ -57,44 +63,44 @@ class Formula:
     gives each parameter its value, with no new compilation.
     """
 
-    def __init__(self, text: str, dimension: int | None = None, _inherited: tuple[str, ...] = ()) -> None:
+    def __init__(self, text: str, dimension: int | None = None, _derivatives: tuple[str, ...] = ()) -> None:
         if dimension not in (None, 1, 2, 3):
             raise ValueError("the dimension is 1, 2 or 3")
-        self._text, self._dimension = text, dimension
-        # A derivative accepts the parameters of its origin, even those that it has lost.
-        self._inherited = _inherited
-        self._functions: dict[int, _native.Function] = {}
+        # Derivatives are taken once the dimension, and so the meaning of `p`, is known.
+        self._text, self._dimension, self._derivatives = text, dimension, _derivatives
+        self._functions: dict[int, tuple[_native.Function, set[str]]] = {}
+        self._usual = dimension or 3
         try:
-            self._parsed = _native.Formula(text, dimension or 3, False)
+            names = _native.Formula(text, self._usual, False).variables()
         except IsowalkError as error:
             # Its vectors may suit the plane.
+            self._usual = dimension or 2
             try:
-                self._parsed = _native.Formula(text, dimension or 2, False)
+                names = _native.Formula(text, self._usual, False).variables()
             except IsowalkError:
                 raise error from None
+        self._parameters = tuple(name for name in names if name not in AXES)
 
     def __str__(self) -> str:
-        return self._text
+        return self._parse(self._usual).text() if self._derivatives else self._text
 
     def __repr__(self) -> str:
-        return f"isowalk.compile({self._text!r}{f', {self._dimension}' if self._dimension else ''})"
+        return f"isowalk.compile({str(self)!r}{f', {self._dimension}' if self._dimension else ''})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self._text, self._dimension, self._inherited)
+        return Formula, (self._text, self._dimension, self._derivatives)
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """Its names other than the coordinates."""
-        return tuple(name for name in self._parsed.variables() if name not in AXES)
+        """Its names other than the coordinates. A derivative accepts all those of its origin."""
+        return self._parameters
 
-    def derivative(self, *variables: str) -> Formula:
-        """The derivative by each coordinate or parameter in turn. If it uses `p`, compile it with a dimension."""
-        parsed = self._parsed
-        for variable in map(str, variables):
-            if variable not in AXES + self.parameters + self._inherited:
-                raise IsowalkError(f"the formula has no variable `{variable}`")
-            parsed = parsed.derivative(variable)
-        return Formula(parsed.text(), self._dimension, self.parameters + self._inherited)
+    def derivative(self, *variables: object) -> Formula:
+        """The derivative by each coordinate or parameter in turn."""
+        names = tuple(map(str, variables))
+        for name in set(names).difference(AXES, self.parameters):
+            raise IsowalkError(f"the formula has no variable `{name}`")
+        return Formula(self._text, self._dimension, self._derivatives + names)
 
     def __call__(self, points: ArrayLike, params: Parameters = None) -> Floats:
         """The values, which are NaN where it is undefined."""
@@ -122,39 +128,47 @@ class Formula:
         """Encloses the Hessian."""
         return self._on("hessian", lower, upper, params)
 
-    def _values(self, params: Parameters) -> dict[str, float]:
-        lost = set(self._inherited).difference(self.parameters)
-        return {name: value for name, value in named(params).items() if name not in lost}
-
-    def _function(self, dimension: int) -> _native.Function:
+    def _parse(self, dimension: int) -> _native.Formula:
         if self._dimension not in (None, dimension):
             raise ValueError(f"the formula takes {self._dimension} coordinates, not {dimension}")
+        parsed = _native.Formula(self._text, dimension, False)
+        return functools.reduce(_native.Formula.derivative, self._derivatives, parsed)
+
+    def _bound(self, dimension: int, params: Parameters) -> _native.Formula:
+        """With numbers in place of its parameters."""
+        parsed = self._parse(dimension)
+        return parsed.substitute(self._values(params, set(parsed.variables())))
+
+    def _values(self, params: Parameters, used: set[str]) -> dict[str, float]:
+        """Drops those that it accepts but does not need."""
+        return {name: it for name, it in named(params).items() if name in used or name not in self.parameters}
+
+    def _function(self, dimension: int, params: Parameters) -> tuple[_native.Function, dict[str, float]]:
         if dimension not in self._functions:
-            self._functions[dimension] = _native.Function(
-                _native.Formula(self._text, dimension, False), dimension
-            )
-        return self._functions[dimension]
+            parsed = self._parse(dimension)
+            self._functions[dimension] = _native.Function(parsed, dimension), set(parsed.variables())
+        function, used = self._functions[dimension]
+        return function, self._values(params, used)
 
     def _at(self, form: str, points: ArrayLike, params: Parameters) -> Floats:
         array = as_points(points)
-        return _shaped(
-            form,
-            self._function(array.shape[-1]).at_points(form, array.ravel(), self._values(params)),
-            array.shape,
-        )
+        function, values = self._function(array.shape[-1], params)
+        return _shaped(form, function.at_points(form, array.ravel(), values), array.shape)
 
     def _on(self, form: str, lower: ArrayLike, upper: ArrayLike, params: Parameters) -> Enclosure:
-        low, high = np.broadcast_arrays(as_corner(lower, -np.inf), as_corner(upper, np.inf))
-        ends, flags = self._function(low.shape[-1]).on_boxes(
-            form, low.ravel(), high.ravel(), self._values(params)
-        )
+        low, high = together(as_corner(lower, -np.inf), as_corner(upper, np.inf))
+        function, values = self._function(low.shape[-1], params)
+        ends, flags = function.on_boxes(form, low.ravel(), high.ravel(), values)
         lo, hi = (_shaped(form, end, low.shape) for end in ends)
         return Enclosure(lo, hi, *(flag.reshape(low.shape[:-1]) for flag in flags))
 
 
 def named(params: Parameters) -> dict[str, float]:
     """Parameters by name. A key may be a SymPy symbol."""
-    return {str(name): float(value) for name, value in (params or {}).items()}
+    values = {str(name): float(value) for name, value in (params or {}).items()}
+    for name in values.keys() & AXES:
+        raise IsowalkError(f"`{name}` is a coordinate, and cannot be set")
+    return values
 
 
 def _shaped(form: str, outputs: Floats, shape: tuple[int, ...]) -> Floats:
@@ -172,6 +186,8 @@ def _shaped(form: str, outputs: Floats, shape: tuple[int, ...]) -> Floats:
 
 def compile(formula: object, dimension: int | None = None) -> Formula:
     """Compiles text or a SymPy expression. With no `dimension`, `p` has as many components as the points."""
+    if isinstance(formula, Formula):
+        return Formula(formula._text, dimension or formula._dimension, formula._derivatives)
     return Formula(as_text(formula), dimension)
 
 

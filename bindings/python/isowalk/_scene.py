@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import numbers
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
@@ -70,14 +71,6 @@ class Plan:
     shard: tuple[int, int] | None = None
 
 
-def _quoted(formula: object) -> str:
-    return json.dumps(as_text(formula), ensure_ascii=False)
-
-
-def _lines(table: Mapping[str, object]) -> list[str]:
-    return [f"{key} = {_quoted(value)}" for key, value in table.items() if value is not None]
-
-
 class Scene:
     """The problem `Δu − screening·u = −source`, with the same parts as a scene file.
 
@@ -98,20 +91,23 @@ class Scene:
         definitions: str | None = None,
         parameters: Parameters = None,
     ) -> None:
-        lines = _lines(
+        def quoted(formula: object) -> str:
+            return json.dumps(as_text(formula, dimension), ensure_ascii=False)
+
+        def entries(table: Mapping[str, object]) -> list[str]:
+            return [f"{quoted(key)} = {quoted(value)}" for key, value in table.items() if value is not None]
+
+        lines = entries(
             {"dimension": dimension, "source": source, "screening": screening, "definitions": definitions}
         )
         if bounds is not None:
-            sides = (", ".join(map(_quoted, side)) for side in bounds)
+            sides = (", ".join(map(quoted, side)) for side in bounds)
             lines.append(f"bounds = [{', '.join(f'[{side}]' for side in sides)}]")
-        lines += [
-            "[parameters]",
-            *_lines({_quoted(name): value for name, value in named(parameters).items()}),
-        ]
+        lines += ["[parameters]", *entries(named(parameters))]
         for boundary in boundaries:
             lines += [
                 "[[boundary]]",
-                *_lines({it.name: getattr(boundary, it.name) for it in fields(boundary)}),
+                *entries({it.name: getattr(boundary, it.name) for it in fields(boundary)}),
             ]
         self._scene = _native.Scene("\n".join(lines) + "\n", {})
 
@@ -179,13 +175,20 @@ class Scene:
         array, values = as_points(points, (self.dimension,)), named(params)
         if walks is None:
             walks = USUAL_WALKS if target_error is None and time_limit is None else MOST_WALKS
-        if walks != int(walks) or not 1 <= walks <= MOST_WALKS:
-            raise ValueError(f"the number of walks is a whole number from 1 to {MOST_WALKS}")
+        for name, number, least in [("walks", walks, 1), ("seed", seed, 0), ("threads", threads or 0, 0)]:
+            if not isinstance(number, numbers.Real) or not least <= number < 1 << 64 or number != int(number):
+                raise ValueError(f"`{name}` must be a whole number of at least {least}")
         if radii not in ("fast", "exact"):
             raise ValueError('the radii are "fast" or "exact"')
-        method = radii == "exact", control_variates, shell, wall_step
+        method = radii == "exact", bool(control_variates), shell, wall_step
         plan = Plan(
-            int(walks), seed, gradient, target_error, time_limit, *method, threads or (client is not None)
+            int(walks),
+            int(seed),
+            bool(gradient),
+            target_error,
+            time_limit,
+            *method,
+            threads or (client is not None),
         )
         solver = self._solver(values)
         if client is None:

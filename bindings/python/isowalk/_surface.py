@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Flags, Floats, as_points
-from ._formula import Parameters, compile, named
+from ._arrays import Flags, Floats, as_points, together
+from ._formula import Formula, Parameters, compile, named
 
 TOLERANCE, BUDGET = 1e-6, 400_000
 
@@ -46,11 +46,11 @@ class Surface:
     """
 
     def __init__(self, formula: object, params: Parameters = None, threads: int | None = None) -> None:
-        self._text, self._params, self._threads = str(compile(formula)), named(params), threads
+        self._formula, self._params, self._threads = compile(formula), named(params), threads
         self._surfaces: dict[int, _native.Surface] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Surface, (self._text, self._params, self._threads)
+        return Surface, (self._formula, self._params, self._threads)
 
     def closest(
         self,
@@ -96,7 +96,7 @@ class Surface:
         budget: int = BUDGET,
     ) -> Answer:
         """The largest star in which the reflectance stays within [0, 1], for the formula `mu`."""
-        return self._ask("robin", [points], str(compile(mu)), (within, tolerance, budget))
+        return self._ask("robin", [points], compile(mu), (within, tolerance, budget))
 
     def sample(self, centre: ArrayLike, count: int, *, within: float = math.inf, seed: int = 0) -> Samples:
         """Independent points of the surface within a ball. There are none if it holds no surface."""
@@ -113,21 +113,20 @@ class Surface:
         sides = self._surface(dimension).bounding_box()
         return None if sides is None else np.array(sides)
 
-    def _coefficient(self, text: str, dimension: int) -> _native.Formula:
+    def _coefficient(self, mu: Formula, dimension: int) -> _native.Formula:
         """It may use the surface's parameters."""
-        mu = _native.Formula(text, dimension, False)
-        return mu.substitute({name: self._params[name] for name in mu.variables() if name in self._params})
+        return mu._bound(dimension, {name: it for name, it in self._params.items() if name in mu.parameters})
 
     def _surface(self, dimension: int) -> _native.Surface:
         if dimension not in self._surfaces:
-            formula = _native.Formula(self._text, dimension, False).substitute(self._params)
+            formula = self._formula._bound(dimension, self._params)
             self._surfaces[dimension] = _native.Surface(formula, dimension)
         return self._surfaces[dimension]
 
     def _ask(
-        self, name: str, arrays: list[ArrayLike], mu: str | None, search: tuple[float, float, int]
+        self, name: str, arrays: list[ArrayLike], mu: Formula | None, search: tuple[float, float, int]
     ) -> Answer:
-        rows = np.stack(np.broadcast_arrays(*(as_points(array, (2, 3)) for array in arrays)), axis=-2)
+        rows = np.stack(together(*(as_points(array, (2, 3)) for array in arrays)), axis=-2)
         *shape, _, d = rows.shape
         coefficient = None if mu is None else self._coefficient(mu, d)
         found = self._surface(d).query(name, rows.ravel(), coefficient, search, self._threads or 0)

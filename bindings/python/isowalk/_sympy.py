@@ -27,6 +27,10 @@ _PATTERNS = {
     "BooleanTrue": "(0 < 1)",
     "BooleanFalse": "(1 < 0)",
     "Not": "(not {0})",
+    "Equality": "({0} <= {1} and {0} >= {1})",
+    "Unequality": "({0} < {1} or {0} > {1})",
+    "re": "{0}",
+    "im": "(0*{0})",
     "cot": "(cos({0})/sin({0}))",
     "sec": "(1/cos({0}))",
     "csc": "(1/sin({0}))",
@@ -40,6 +44,8 @@ _UNDEFINED = "sqrt(-1)"
 
 def to_text(expression: Any) -> str:
     """An equation means its left side less its right, as it does in the language."""
+    if len({symbol.name for symbol in expression.free_symbols}) < len(expression.free_symbols):
+        raise IsowalkError("two different symbols have the same name")
     if isinstance(expression, sympy.Equality):
         return f"{_text(expression.lhs)} - {_text(expression.rhs)}"
     return _text(expression)
@@ -55,6 +61,13 @@ def _name(name: str) -> str:
     raise IsowalkError(f"the symbol `{name}` would mean something else in a formula; rename it")
 
 
+def _whole(number: int) -> str:
+    """A literal is rounded to a double, so a longer integer is written as a sum, which is enclosed."""
+    if not 53 < number.bit_length() < 1024:
+        return f"({number})"
+    return f"({_whole(number >> 48)}*2^48 + {number % 2**48})"
+
+
 def _power(base: Any, exponent: Any) -> str:
     if exponent.is_Rational and exponent < 0:
         return f"(1/{_power(base, -exponent)})"
@@ -68,7 +81,7 @@ def _text(term: Any) -> str:
     if isinstance(term, sympy.Symbol):
         return _name(term.name)
     if isinstance(term, sympy.Rational):
-        return f"({term})"
+        return _whole(term.p) if term.q == 1 else f"({_whole(term.p)}/{_whole(term.q)})"
     if isinstance(term, sympy.Float) and math.isfinite(term):
         return f"({float(term)!r})"
     if isinstance(term, sympy.Pow):

@@ -19,6 +19,7 @@ def test_values_and_derivatives():
     assert_array_equal(f.hessian(POINTS, {"r": 1})[0], [[4, 2], [2, 0]])
     assert_array_equal(f.derivative("r", "y")(POINTS, {"r": 5}), x**2)
     assert isowalk.compile("length(p)")([3, 4]) == 5
+    assert np.isnan(isowalk.compile("x")(np.ma.masked_equal([[1], [2]], 1))).tolist() == [True, False]
     assert np.isnan(isowalk.compile("min(x, y)")([np.nan, 1]))
 
 
@@ -123,3 +124,35 @@ def test_queries():
     assert_allclose(samples.points, 2 * samples.normals, atol=1e-6)
     assert abs(samples.measure - 4 * np.pi) < 4 * samples.measure_error
     assert_allclose(circle.bounding_box(2), [[-2, 2], [-2, 2]], atol=0.1)
+
+
+def test_a_derivative_follows_the_dimension_of_its_use():
+    slope = pickle.loads(pickle.dumps(isowalk.compile("length(p) - a").derivative("x")))
+    assert slope([3, 4]) == 0.6 and slope([2, 3, 6], {"a": 1}) == 2 / 7
+    assert_allclose(isowalk.Surface(slope, {"a": 1}).closest([1, 1]).lower, 1, atol=1e-5)
+    with pytest.raises(ValueError, match="takes 2"):
+        isowalk.Surface(isowalk.compile("length(p) - 1", 2)).closest([0, 0, 3])
+
+
+def test_exact_numbers_stay_within_their_enclosures():
+    x, y = sympy.symbols("x y")
+    lo, hi = isowalk.compile(10**23 * x - (10**23 + 1) * y).interval([1, 1], [1, 1])
+    assert lo <= -1 <= hi
+    for corner in [[2**53 + 1, 0.5], np.array([np.int64(2**53 + 1), 0], object), np.array([2**53 + 1, 0])]:
+        assert isowalk.compile("x").interval(corner, corner).hi == 2**53 + 2
+    assert_allclose(isowalk.compile(sympy.real_root(x, 3))([[-8], [8]]), [-2, 2])
+
+
+@pytest.mark.parametrize(
+    ("cause", "call"),
+    [
+        ("coordinate", lambda _: isowalk.Surface("x^2 + y^2 - 1", {"x": 0.5})),
+        ("same name", lambda _: isowalk.compile(sympy.Dummy("a") - sympy.Dummy("a"))),
+        ("different numbers", lambda _: isowalk.compile("x").interval([[0]], [[1, 1]])),
+        ("finite", lambda _: isowalk.compile(np.inf)),
+        ("seed", lambda disk: disk.solve([0, 0], seed=None)),
+    ],
+)
+def test_what_could_be_misread_is_refused(disk, cause, call):
+    with pytest.raises(ValueError, match=cause):
+        call(disk)
