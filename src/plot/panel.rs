@@ -27,7 +27,7 @@ impl Panel {
         };
         let widest = sides[0].width().max(sides[1].width());
         let size =
-            sides.map(|side| ((longest as f64 * side.width() / widest).round() as usize).max(longest / 8));
+            sides.map(|side| ((longest as f64 * side.width() / widest).round() as usize).max(longest / 4));
         let mut pixels = Pixmap::new(size[0] as u32, size[1] as u32)
             .filter(|_| sides.iter().all(is_drawable))
             .ok_or_else(|| {

@@ -149,5 +149,5 @@ fn a_curve_is_drawn_only_where_the_sign_changes() {
             .count()
     };
     assert_eq!(ink("exp(-x^2-y^2)"), 0);
-    assert!((100..700).contains(&ink("exp(x*y)-1")), "{}", ink("exp(x*y)-1"));
+    assert!(ink("exp(x*y)-1") < 400 && (150..400).contains(&ink("x*y")), "{}", ink("x*y"));
 }

@@ -143,3 +143,11 @@ fn limits_can_be_lowered() {
         assert_eq!(Parser::default().limits(limits).parse(&text).unwrap_err().kind(), ErrorKind::Limit);
     }
 }
+
+#[test]
+fn an_error_deep_inside_brackets_is_found_at_once() {
+    for opening in ["f(", "f (", "2(", "(x)(", "f(1, ", "-√(", "np.f(", "x.y(", "x and (", "x²("] {
+        let text = format!("{}x ?{}", opening.repeat(200), ")".repeat(200));
+        assert_eq!(Formula::parse(&text).unwrap_err().kind(), ErrorKind::Syntax, "{opening}");
+    }
+}

@@ -1,8 +1,8 @@
-//! The committed header is the one that the source gives.
+//! The committed C header is the one that the source gives.
 
 #[test]
 fn the_header_is_current() {
-    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("bindings/c");
     let config = cbindgen::Config::from_file(folder.join("cbindgen.toml")).unwrap();
     let header =
         cbindgen::Builder::new().with_config(config).with_src(folder.join("src/lib.rs")).generate().unwrap();
