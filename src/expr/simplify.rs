@@ -111,7 +111,7 @@ impl Graph {
             Op::Select => self.literal_value(a).map(|truth| if truth > 0.0 { b } else { c }),
             Op::Chain if self.is_zero(a) || self.is_zero(b) => Some(self.literal(0.0)),
             Op::Chain if self.facts(a).constant || self.facts(b).total => Some(self.mul(a, b)),
-            _ => None,
+            _ => exact_value(op, self.literal_value(a)?).map(|value| self.literal(value)),
         }
     }
 
@@ -161,5 +161,16 @@ impl Graph {
             n => self.with_literal(Op::Power, base, n),
         };
         Some(if n < 0.0 { self.literal_with(Op::Div, 1.0, power) } else { power })
+    }
+}
+
+/// The whole values of elementary functions, which their rounded enclosures cannot show to be exact.
+fn exact_value(op: Op, argument: f64) -> Option<f64> {
+    use Op::*;
+    match (op, argument) {
+        (Sin | Tan | Asin | Atan | Sinh | Tanh | Asinh | Atanh | Cbrt, 0.0) => Some(0.0),
+        (Ln | Log2 | Log10 | Acos | Acosh, 1.0) => Some(0.0),
+        (Exp | Cos | Cosh, 0.0) => Some(1.0),
+        _ => None,
     }
 }

@@ -151,3 +151,14 @@ fn an_error_deep_inside_brackets_is_found_at_once() {
         assert_eq!(Formula::parse(&text).unwrap_err().kind(), ErrorKind::Syntax, "{opening}");
     }
 }
+
+#[test]
+fn whole_values_of_elementary_functions_are_exact() {
+    for (text, simplified) in [
+        ("x*cos(0) + sin(0) + tanh(0)", "x"),
+        ("x*cosh(0)*exp(0) + acos(1) + log10(1)", "x"),
+        ("cos(1e-300)", "cos(1e-300)"),
+    ] {
+        assert_eq!(Formula::parse(text).unwrap().to_string(), simplified);
+    }
+}
