@@ -84,6 +84,24 @@ impl Evaluator {
         trace: &mut Trace,
         scratch: &mut Scratch,
     ) -> Result<Status> {
+        #[cfg(feature = "jit")]
+        if let Some(status) =
+            self.0.tiers.whole_trace(inputs, outputs, &mut trace.choices, &mut scratch.modes)
+        {
+            trace.status = status;
+            return Ok(status);
+        }
+        self.checked_trace(inputs, outputs, trace, scratch)
+    }
+
+    #[cold]
+    fn checked_trace(
+        &self,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        trace: &mut Trace,
+        scratch: &mut Scratch,
+    ) -> Result<Status> {
         self.check_sizes(1, inputs.len(), outputs.len())?;
         self.run_trace(inputs, outputs, trace, scratch);
         Ok(trace.status)

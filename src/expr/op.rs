@@ -134,7 +134,7 @@ operations! {
 
     // Cheaper forms of products and quotients, which a tape uses where signs are known.
     SquareNonnegative "square_nonnegative" (a) a * a, a * a.abs();
-    SqrtNonnegative "sqrt_nonnegative" (a) a.sqrt(), arithmetic::sqrt_of_ends(a.abs());
+    SqrtNonnegative "sqrt_nonnegative" (a) a.sqrt(), a.flip().sqrt_of_ends();
     /// `b` is a positive literal.
     MulByLiteral "mul_by_literal" (a, b) a * b, a * b.second();
     MulByNegativeLiteral "mul_by_negative_literal" (a, b) a * b, a.swap() * b.first();

@@ -88,12 +88,13 @@ pub(crate) fn direction_cosine<P: Pair>(a: Up<P>, norm: Up<P>) -> Up<P> {
 #[inline(always)]
 pub(crate) fn abs<P: Pair>(a: Up<P>) -> Up<P> {
     let swapped = a.swap();
-    a.min(swapped).min(0.0).join(a.max(swapped))
+    a.min(0.0).min(swapped).join(a.max(swapped))
 }
 
 #[inline(always)]
 pub(crate) fn square<P: Pair>(a: Up<P>) -> Up<P> {
-    abs(a * a.abs())
+    let magnitude = abs(a);
+    magnitude * magnitude.flip()
 }
 
 /// `aⁿ` for `n ≥ 1`. A lane keeps its sign, so rounding it up is right at every step.
@@ -112,15 +113,7 @@ pub(crate) fn power<P: Pair>(a: Up<P>, n: u32) -> Up<P> {
 
 #[inline(always)]
 pub(crate) fn sqrt<P: Pair>(a: Up<P>) -> Up<P> {
-    sqrt_of_ends(a.flip().max(0.0))
-}
-
-/// The square root of `(lo, hi)`, for `lo ≥ 0`.
-#[inline(always)]
-pub(crate) fn sqrt_of_ends<P: Pair>(ends: Up<P>) -> Up<P> {
-    let roots = ends.sqrt();
-    // An inexact lower root was rounded the wrong way: step it back by one float.
-    roots.flip() + ((roots * roots).gt(ends) & (f64::MIN_POSITIVE, 0.0))
+    a.flip().max(0.0).sqrt_of_ends()
 }
 
 /// The bounds `max(|a|, |b|) ≤ hypot ≤ |a| + |b|` take over where the squares overflow or vanish.

@@ -16,18 +16,23 @@ use super::series::{self, FRACTION, two_to};
 const U: f64 = f64::EPSILON;
 const INFINITY: f64 = f64::INFINITY;
 
-/// `Σ cᵢwⁱ` as two Horner chains, for the even and the odd terms. Counting its coefficient's, term 0
-/// takes 2.5 roundings, term 1 takes 3.5, and each later pair takes 3 more.
+/// `Σ cᵢwⁱ` in groups of four terms, for a short chain of dependent steps, with the largest terms added last.
+/// Counting their coefficients', terms 0 to 3 take 2.5, 3.5, 5.5 and 6.5 roundings, and term `i` at most `2i + 2`.
 #[inline(always)]
 fn polynomial<P: Pair, const N: usize>(w: Up<P>, c: [f64; N]) -> Up<P> {
+    const { assert!(N > 4 && N.is_multiple_of(2)) };
     let square = w * w;
-    let (mut even, mut odd) = (w.constant(c[N - 2]), w.constant(c[N - 1]));
-    let mut i = N - 2;
-    while i > 0 {
-        i -= 2;
-        (even, odd) = (even * square + c[i], odd * square + c[i + 1]);
+    let fourth = square * square;
+    let mut i = (N - 1) / 4 * 4;
+    let mut tail = w * c[i + 1] + c[i];
+    if i + 2 < N {
+        tail = tail + square * (w * c[i + 3] + c[i + 2]);
     }
-    even + odd * w
+    while i > 4 {
+        i -= 4;
+        tail = (w * c[i + 1] + c[i]) + square * (w * c[i + 3] + c[i + 2]) + fourth * tail;
+    }
+    (w * c[1] + c[0]) + (square * (w * c[3] + c[2]) + fourth * tail)
 }
 
 /// The interval from approximations `(f(lo), f(hi))` with the given relative error.

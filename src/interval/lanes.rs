@@ -47,6 +47,14 @@ pub(crate) trait Pair: Lane {
     fn second(self) -> Self;
     /// Negates the first lane, to go between `(−lo, hi)` and `(lo, hi)`.
     fn flip(self) -> Self;
+
+    /// Encloses the square root of `(lo, hi)`, for `lo ≥ 0`.
+    #[inline(always)]
+    fn sqrt_of_ends(self) -> Self {
+        let roots = Up(self).sqrt();
+        // An inexact lower root was rounded the wrong way: step it back by one float.
+        (roots.flip() + ((roots * roots).gt(Up(self)) & (f64::MIN_POSITIVE, 0.0))).0
+    }
 }
 
 /// A pair made of two registers. With vector registers it holds many intervals at once.
@@ -144,7 +152,7 @@ macro_rules! methods {
 
 impl<P: Pair> Up<P> {
     methods! {
-        sqrt = sqrt_up() exact_fma = exact_fma(factor, addend) floor = round_down()
+        sqrt = sqrt_up() sqrt_of_ends = sqrt_of_ends() exact_fma = exact_fma(factor, addend) floor = round_down()
         max = larger(other) min = smaller(other) lt = less(other) le = less_or_equal(other)
         xor = xor(other) select = choose(set, clear)
         shift_left_52 = shift_left_52() shift_right_52 = shift_right_52()

@@ -72,6 +72,9 @@ pub(super) unsafe fn rounding_up(entry: usize, arguments: Arguments, count: usiz
         // calls only other generated code.
         unsafe {
             std::arch::asm!(
+                // At 1 address in 256, Zen 5 takes five times as long, as if the two `ldmxcsr` shared an
+                // entry of a predictor. That does not happen within one cache line.
+                ".p2align 6, , 34",
                 "stmxcsr [r12 + 8]",
                 "ldmxcsr [r12 + 4]",
                 "call rax",

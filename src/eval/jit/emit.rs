@@ -63,6 +63,13 @@ fn write_once<L: Layout>(
     let mut emitter = Emitter { layout, part: &part, inputs, slots, values, waiting };
     for index in part.range.clone() {
         let instruction @ Instruction { op, operands: [a, b, c], .. } = code.instructions[index];
+        let is_input_squared = op == Op::Square && (a as usize) < code.inputs;
+        if let Some(square) =
+            is_input_squared.then(|| emitter.layout.square_of_input(inputs, a as usize)).flatten()
+        {
+            emitter.define(index, square);
+            continue;
+        }
         let operands = [emitter.read(a)?, emitter.read(b)?, emitter.read(c)?];
         if let (Some(choice), Mode::Trace) = (instruction.choice, part.mode) {
             emitter.layout.record(op, operands, choices, choice as usize);

@@ -7,7 +7,7 @@ use super::module::shared_kernel;
 use super::symbolic::{Symbolic, Writer};
 use crate::eval::batch::LANES;
 use crate::expr::{Constant, Meaning, Op, Visitor};
-use crate::interval::lanes::{Pair, Up};
+use crate::interval::lanes::{Lane, Pair, Up};
 use crate::interval::point;
 use crate::tape::{Instruction, switch_of};
 
@@ -26,6 +26,10 @@ pub(super) trait Layout {
     fn record(&self, _op: Op, _operands: [Self::Term; 3], _base: Value, _index: usize) {}
     /// A long operation on intervals is compiled once and shared, which keeps compiling quick.
     fn apply(&self, instruction: Instruction, operands: [Self::Term; 3]) -> Option<Self::Term>;
+    /// The square of an input, if that is shorter from the form that it is stored in.
+    fn square_of_input(&self, _base: Value, _index: usize) -> Option<Self::Term> {
+        None
+    }
     /// Does one long operation on up to [`LANES`] sets of operands at once, if that is possible and pays.
     fn apply_together(&self, _op: Op, _operands: &[[Self::Term; 3]]) -> Option<Vec<Self::Term>> {
         None
@@ -139,6 +143,9 @@ impl Visitor for Helper {
 }
 
 /// One box, as `(−lo, hi)`.
+///
+/// A few operations have forms that are shorter within one register, and give the same bits. The flips between
+/// one `min` or `max` and the next cancel.
 pub(super) struct OnBox<'a, 'f>(pub &'a Writer<'f>);
 
 impl<'a, 'f> Layout for OnBox<'a, 'f> {
@@ -165,7 +172,14 @@ impl<'a, 'f> Layout for OnBox<'a, 'f> {
     }
 
     fn record(&self, op: Op, [a, b, _]: [Self::Term; 3], base: Value, index: usize) {
-        self.0.store_signs(switch_of(op, a, b).0, base, index);
+        let mask = if matches!(op, Op::Min | Op::Max) {
+            // The same mask from the ends: `(b.hi < a.lo, a.hi < b.lo)`.
+            let (a, b) = (a.0.flip(), b.0.flip());
+            b.shuffle(a, [1, 3]).less(a.shuffle(b, [0, 2]))
+        } else {
+            switch_of(op, a, b).0
+        };
+        self.0.store_signs(mask, base, index);
     }
 
     fn apply(
@@ -174,10 +188,20 @@ impl<'a, 'f> Layout for OnBox<'a, 'f> {
         operands @ [a, b, _]: [Self::Term; 3],
     ) -> Option<Self::Term> {
         if !op.is_long() {
-            return Some(op.on_pairs(operands, exponent));
+            return Some(match op {
+                Op::Min => a.flip().min(b.flip()).flip(),
+                Op::Max => a.flip().max(b.flip()).flip(),
+                Op::Square => squares(a.min((0.0, f64::INFINITY)).max(a.swap().flip())),
+                _ => op.on_pairs(operands, exponent),
+            });
         }
         let [result] = self.0.call(shared_kernel(op)?, &[a.0.value(), b.0.value()])?;
         Some(Up(Symbolic::computed(self.0, result)))
+    }
+
+    fn square_of_input(&self, base: Value, index: usize) -> Option<Self::Term> {
+        let ends = self.reload(base, index);
+        Some(squares(ends.max(0.0).max(-ends.swap())))
     }
 
     /// Calls the operation's code for batches, on a block in the stack frame.
@@ -201,4 +225,9 @@ impl<'a, 'f> Layout for OnBox<'a, 'f> {
         let [] = writer.call(entry, &[inputs, outputs, spills, one, one, one])?;
         Some((0..operands.len()).map(|index| self.input(outputs, index)).collect())
     }
+}
+
+/// An interval's square, from its nearest and farthest points to zero, with any signs.
+fn squares<P: Pair>(extremes: Up<P>) -> Up<P> {
+    extremes * extremes.flip()
 }

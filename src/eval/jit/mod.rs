@@ -8,6 +8,7 @@ mod symbolic;
 #[cfg(target_arch = "x86_64")]
 mod wide;
 
+use std::mem::MaybeUninit;
 use std::ptr::null_mut;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -48,6 +49,27 @@ struct Whole {
     has_status: bool,
 }
 
+impl Whole {
+    /// # Safety
+    /// The code must be alive and compiled for one box, and the slices at least of its sizes.
+    #[inline(always)]
+    unsafe fn on_box(
+        &self,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        choices: &mut [Choice],
+        modes: &mut Modes,
+    ) -> Status {
+        let mut status = [MaybeUninit::<Interval>::uninit()];
+        let arguments = [source(inputs), target(outputs), null_mut(), target(choices), target(&mut status)];
+        // SAFETY: the caller's promise. Code that has a status writes it.
+        unsafe {
+            call::rounding_up(self.entry, arguments, 0, modes);
+            if self.has_status { Status::from_enclosure(status[0].assume_init()) } else { Status::Continuous }
+        }
+    }
+}
+
 impl Tiers {
     pub(super) fn new(backend: Backend) -> Self {
         let threshold = match backend {
@@ -79,7 +101,11 @@ impl Tiers {
         let native = is_due.then(|| tier.native.get_or_init(compile).as_ref())??;
         if let (&[entry], [inputs, outputs, _, choices]) = (native.parts(), native.sizes()) {
             let has_status = code.status.is_some();
-            tier.whole.get_or_init(|| Whole { entry, sizes: [inputs, outputs, choices], has_status });
+            let whole = || Whole { entry, sizes: [inputs, outputs, choices], has_status };
+            tier.whole.get_or_init(whole);
+            if mode == Mode::Interval && code.switches.is_empty() {
+                self.tiers[Mode::Trace as usize].whole.get_or_init(whole);
+            }
         }
         Some(native)
     }
@@ -110,11 +136,24 @@ impl Tiers {
         modes: &mut Modes,
     ) -> Option<Status> {
         let whole = self.whole(Mode::recording(choices), inputs.len(), outputs.len(), choices.len())?;
-        let mut status = [Interval::ZERO];
-        let arguments = [source(inputs), target(outputs), null_mut(), target(choices), target(&mut status)];
         // SAFETY: the code was compiled for one box, lives as long as `self`, and the slices fit it.
-        unsafe { call::rounding_up(whole.entry, arguments, 0, modes) };
-        Some(if whole.has_status { Status::from_enclosure(status[0]) } else { Status::Continuous })
+        Some(unsafe { whole.on_box(inputs, outputs, choices, modes) })
+    }
+
+    /// Runs the tape if it is compiled to one function, and the slices have exactly its sizes. For a short
+    /// tape, each further check would be a measurable part of the time.
+    #[inline(always)]
+    pub(super) fn whole_trace(
+        &self,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        choices: &mut [Choice],
+        modes: &mut Modes,
+    ) -> Option<Status> {
+        let whole @ &Whole { sizes: [a, b, c], .. } = self.tiers[Mode::Trace as usize].whole.get()?;
+        let fits = inputs.len() == a && outputs.len() == b && choices.len() == c;
+        // SAFETY: the code was compiled for one box, lives as long as `self`, and the slices fit it.
+        fits.then(|| unsafe { whole.on_box(inputs, outputs, choices, modes) })
     }
 
     /// Runs `code`, for which these tiers were made, if it is compiled. Returns the status.

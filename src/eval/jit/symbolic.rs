@@ -6,6 +6,7 @@ use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::{F64X2, I8X16, I32, I64X2};
 use cranelift_codegen::ir::{Endianness, InstBuilder, MemFlagsData, Type, Value};
 use cranelift_frontend::FunctionBuilder;
+use rustc_hash::FxHashMap;
 
 use super::emit::signature;
 use crate::interval::lanes::{Lane, Pair, Two};
@@ -15,16 +16,30 @@ pub(super) struct Writer<'f> {
     builder: RefCell<FunctionBuilder<'f>>,
     /// Those of [`COMMON`] that were loaded since the last call.
     loaded: [Cell<Option<Value>>; COMMON.len()],
+    /// Values that are each other's [`Pair::flip`]. Cranelift drops one that is never used.
+    flips: RefCell<FxHashMap<Value, Value>>,
     pub pointer: Type,
 }
 
 /// Constants that are used often enough to earn a register, since Cranelift spends an instruction on each load.
-const COMMON: [[f64; 2]; 5] =
-    [[0.0; 2], [f64::from_bits(u64::MAX >> 1); 2], [-0.0, 0.0], [-0.0; 2], [f64::MIN_POSITIVE, 0.0]];
+const COMMON: [[f64; 2]; 7] = [
+    [0.0; 2],
+    [f64::from_bits(u64::MAX >> 1); 2],
+    [-0.0, 0.0],
+    [-0.0; 2],
+    [f64::MIN_POSITIVE, 0.0],
+    [-1.0, 1.0],
+    [0.0, f64::INFINITY],
+];
 
 impl<'f> Writer<'f> {
     pub(super) fn new(builder: FunctionBuilder<'f>, pointer: Type) -> Self {
-        Self { builder: RefCell::new(builder), loaded: Default::default(), pointer }
+        Self {
+            builder: RefCell::new(builder),
+            loaded: Default::default(),
+            flips: RefCell::default(),
+            pointer,
+        }
     }
 
     pub(super) fn builder(&self) -> RefMut<'_, FunctionBuilder<'f>> {
@@ -126,11 +141,17 @@ impl<'a, 'f> Symbolic<'a, 'f> {
     }
 
     fn permute(self, lanes: [u8; 2]) -> Self {
-        self.emit([self], |builder, [a]| {
+        self.shuffle(self, lanes)
+    }
+
+    /// Picks two lanes, where those of `other` are 2 and 3.
+    pub(super) fn shuffle(self, other: Self, lanes: [u8; 2]) -> Self {
+        self.emit([self, other], |builder, [a, b]| {
             let bytes = lanes.map(|lane| [0, 1, 2, 3, 4, 5, 6, 7].map(|byte| 8 * lane + byte));
             let mask = builder.func.dfg.immediates.push(bytes.as_flattened().into());
-            let a = cast(builder, I8X16, a);
-            let shuffled = builder.ins().shuffle(a, a, mask);
+            let first = cast(builder, I8X16, a);
+            let second = if a == b { first } else { cast(builder, I8X16, b) };
+            let shuffled = builder.ins().shuffle(first, second, mask);
             cast(builder, F64X2, shuffled)
         })
     }
@@ -231,6 +252,19 @@ impl Pair for Symbolic<'_, '_> {
     }
 
     fn flip(self) -> Self {
-        self.xor(self.pair(-0.0, 0.0))
+        let flipped = || self.xor(self.pair(-0.0, 0.0));
+        let Term::Computed(value) = self.term else { return flipped() };
+        let mut flips = self.writer.flips.borrow_mut();
+        let other = *flips.entry(value).or_insert_with(|| flipped().value());
+        flips.insert(other, value);
+        Self::computed(self.writer, other)
+    }
+
+    /// The same bits in fewer steps. Fused steps round upward here, so the residual of an inexact root stays
+    /// positive even where it underflows.
+    fn sqrt_of_ends(self) -> Self {
+        let (roots, negated) = (self.sqrt_up(), self.emit([self], |builder, [a]| builder.ins().fneg(a)));
+        let step = roots.exact_fma(roots, negated).smaller(self.pair(f64::MIN_POSITIVE, 0.0));
+        roots.exact_fma(self.pair(-1.0, 1.0), step)
     }
 }
