@@ -99,6 +99,7 @@ fn run(data: &mut Unstructured) -> Result<()> {
         [Backend::Interpreter, Backend::Jit].map(|it| Evaluator::with_backend(tape.clone(), it).unwrap());
     let (point, wanted) = (sides.map(Interval::midpoint), on_box(&plain, &sides));
     assert_eq!(on_box(&native, &sides), wanted, "{tape}{sides:?}");
+    assert!(wanted.1.iter().all(|x| Interval::new(x.lo(), x.hi()).is_some()), "{tape}{sides:?}");
 
     let comparable = |values: &[f64]| values.iter().map(|x| (!x.is_nan()).then_some(*x)).collect::<Vec<_>>();
     let (mut values, mut enclosures, mut traces) =

@@ -129,8 +129,7 @@ operations! {
     /// `a`, which is known not to be negative wherever the result matters.
     AssumeNonnegative "assume_nonnegative" (a) a, arithmetic::positive_part(a);
     Midpoint "midpoint" (a) a, arithmetic::midpoint(a);
-    /// One value, given two enclosures of it.
-    Intersect "intersect" (a, b) a, a.min(b);
+    Intersect "intersect" (a, b) a, arithmetic::intersect(a, b);
 
     // Cheaper forms of products and quotients, which a tape uses where signs are known.
     SquareNonnegative "square_nonnegative" (a) a * a, a * a.abs();

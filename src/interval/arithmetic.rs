@@ -2,6 +2,7 @@
 //!
 //! Every operation is total: it encloses the values at the points where it is defined, and leaves the
 //! question of *where* to the formula's status. No lane of a result is NaN or −∞, so sums need no care.
+//! The ends are in order even where nothing is defined; two forms of one operation could differ otherwise.
 
 use super::lanes::{Pair, Up};
 
@@ -152,7 +153,14 @@ pub(crate) fn floor<P: Pair>(a: Up<P>) -> Up<P> {
 /// The floored remainder, which lies between zero and `b`.
 #[inline(always)]
 pub(crate) fn modulo<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    sub(a, mul(b, floor(div(a, b)))).min(b.max(0.0))
+    intersect(sub(a, mul(b, floor(div(a, b)))), b.max(0.0))
+}
+
+/// One value, given two enclosures of it. They can miss each other only where it is undefined.
+#[inline(always)]
+pub(crate) fn intersect<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
+    let shared = a.min(b);
+    shared.max(-shared.swap())
 }
 
 /// A truth value: surely 1 if `hi < surely`, possibly 1 if `lo < possibly`.

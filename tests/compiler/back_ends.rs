@@ -59,6 +59,23 @@ fn enclosures_and_statuses() {
 }
 
 #[test]
+fn an_undefined_value_still_has_its_ends_in_order() {
+    let boxes = [sides((1.5, 1.5), (0.0, 0.0)), sides((-2.0, -1.0), (0.0, 0.0))];
+    for text in ["mod(x, y)", "mod(x, y)^2", "x + log(y)", "x/y - x"] {
+        for tape in [tape(text), tape(text).with_mean_value_form()] {
+            let wanted = INTERPRETER.boxes(&tape, &boxes);
+            assert!(
+                wanted.iter().all(|(_, outputs)| outputs[0].lo() <= outputs[0].hi()),
+                "{text}: {wanted:?}"
+            );
+            for engine in Engine::all().filter(|&engine| engine != Engine::Single(Backend::Inari)) {
+                assert_eq!(engine.boxes(&tape, &boxes), wanted, "{engine:?} {text}");
+            }
+        }
+    }
+}
+
+#[test]
 fn simplifying_keeps_the_domain() {
     for text in [
         "0*log(x)",

@@ -22,12 +22,8 @@ fn every_back_end_gives_the_same_bits() {
             (0..45).map(|i| if i % 3 == 0 { awkward_box(rng) } else { ordinary_box(rng) }).collect();
         let points: Vec<_> = boxes.iter().map(|sides| sides.map(Interval::midpoint)).collect();
         let (on_boxes, at_points) = (INTERPRETER.traces(&tape, &boxes), INTERPRETER.points(&tape, &points));
-        for (trace, outputs) in &on_boxes {
-            assert!(
-                trace.status() == Status::Empty
-                    || outputs.iter().all(|x| Interval::new(x.lo(), x.hi()).is_some()),
-                "{text}: {outputs:?}"
-            );
+        for (_, outputs) in &on_boxes {
+            assert!(outputs.iter().all(|x| Interval::new(x.lo(), x.hi()).is_some()), "{text}: {outputs:?}");
         }
         for engine in Engine::all().filter(|&engine| engine != Engine::Single(Backend::Inari)) {
             for ((got, wanted), sides) in engine.traces(&tape, &boxes).iter().zip(&on_boxes).zip(&boxes) {
