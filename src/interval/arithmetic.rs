@@ -159,8 +159,13 @@ pub(crate) fn modulo<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
 /// One value, given two enclosures of it. They can miss each other only where it is undefined.
 #[inline(always)]
 pub(crate) fn intersect<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    let shared = a.min(b);
-    shared.max(-shared.swap())
+    in_order(a.min(b))
+}
+
+/// Swaps ends that have crossed.
+#[inline(always)]
+pub(super) fn in_order<P: Pair>(a: Up<P>) -> Up<P> {
+    a.max(-a.swap())
 }
 
 /// A truth value: surely 1 if `hi < surely`, possibly 1 if `lo < possibly`.

@@ -6,7 +6,7 @@
 use std::f64::consts::{LOG2_E, LOG10_E};
 
 use super::arithmetic::{
-    abs, div, div_by_nonnegative, div_positive_by_nonnegative, exactly, mul, mul_by_nonnegative,
+    abs, div, div_by_nonnegative, div_positive_by_nonnegative, exactly, in_order, mul, mul_by_nonnegative,
     mul_nonnegatives, positive_part, sqrt, square, sub,
 };
 use super::kernels::{angle_above, cos, exp, exp_minus_one, ln, ln_one_plus, sin};
@@ -91,7 +91,8 @@ pub(crate) fn atan2<P: Pair>(y: Up<P>, x: Up<P>) -> Up<P> {
     let rise_above = left.ge(0.0).select(y, bottom.max(0.0));
     let rise_below = right.gt(0.0).select(y, bottom).abs();
     let run_below = (rise_below.le(0.0) & right.le(0.0)).select(-1.0, right);
-    angle_above(below.select(rise_below, rise_above.abs()), below.select(run_below, left), below)
+    // The ends cross if the box is the origin alone.
+    in_order(angle_above(below.select(rise_below, rise_above.abs()), below.select(run_below, left), below))
 }
 
 #[inline(always)]

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use isowalk::Status::{Continuous, Defined, Empty, Unproven};
 use isowalk::{Backend, Evaluator, Interval, Pool, Scratch, Trace};
 
-use crate::common::{Engine, INTERPRETER, interval, ordinary_box, point_in, rng, tape};
+use crate::common::{Engine, INTERPRETER, UNARY, interval, ordinary_box, point_in, rng, tape};
 
 const INF: f64 = f64::INFINITY;
 
@@ -60,16 +60,19 @@ fn enclosures_and_statuses() {
 
 #[test]
 fn an_undefined_value_still_has_its_ends_in_order() {
-    let boxes = [sides((1.5, 1.5), (0.0, 0.0)), sides((-2.0, -1.0), (0.0, 0.0))];
-    for text in ["mod(x, y)", "mod(x, y)^2", "x + log(y)", "x/y - x"] {
-        for tape in [tape(text), tape(text).with_mean_value_form()] {
+    let ends = [-INF, -1e300, -2.0, -1.0, -5e-324, -0.0, 0.0, 5e-324, 0.5, 1.0, 2.0, 1e300, INF];
+    let pairs = ends.iter().flat_map(|&lo| ends.map(|hi| Interval::new(lo, hi))).flatten();
+    let boxes: Vec<_> =
+        pairs.clone().flat_map(|x| pairs.clone().map(move |y| [x, y, Interval::ZERO])).collect();
+    let binary = ["mod(x, y)", "mod(x, y)^2", "atan2(x, y)", "x/y - x", "x^y", "hypot(x, y)", "x + log(y)"];
+    for text in UNARY.iter().map(|name| format!("{name}(x)")).chain(binary.map(String::from)) {
+        for tape in [tape(&text).gradient(&[0, 1]).unwrap(), tape(&text).with_mean_value_form()] {
             let wanted = INTERPRETER.boxes(&tape, &boxes);
-            assert!(
-                wanted.iter().all(|(_, outputs)| outputs[0].lo() <= outputs[0].hi()),
-                "{text}: {wanted:?}"
-            );
+            for ((_, outputs), sides) in wanted.iter().zip(&boxes) {
+                assert!(outputs.iter().all(|x| x.lo() <= x.hi()), "{text} on {sides:?}: {outputs:?}");
+            }
             for engine in Engine::all().filter(|&engine| engine != Engine::Single(Backend::Inari)) {
-                assert_eq!(engine.boxes(&tape, &boxes), wanted, "{engine:?} {text}");
+                assert!(engine.boxes(&tape, &boxes) == wanted, "{engine:?} {text}");
             }
         }
     }
