@@ -1,7 +1,10 @@
+#![cfg(test)]
+
 use isowalk::query::{Search, Surface};
 use isowalk::{Backend, Expr, Function, Interval};
 
-fn main() -> isowalk::Result<()> {
+#[test]
+fn a_dependent_crate_needs_no_cpu_flags() -> isowalk::Result<()> {
     let circle = (Expr::variable("x").hypot(Expr::variable("y")) - 1.0).formula()?;
     let sides = [Interval::new(0.1, 0.7).unwrap(); 2];
     let enclose = |backend| Function::new(&circle, 2, backend)?.interval(&sides);
