@@ -10,7 +10,7 @@ pub(crate) mod avx2;
 pub(crate) mod elementary;
 pub(crate) mod kernels;
 pub(crate) mod lanes;
-mod mode;
+pub(crate) mod mode;
 pub(crate) mod point;
 mod portable;
 #[cfg(feature = "solver")]

@@ -207,3 +207,27 @@ fn batches_of_every_length_agree_with_single_calls() {
         }
     }
 }
+
+#[test]
+#[cfg(all(target_arch = "x86_64", feature = "jit"))]
+fn native_code_leaves_the_sticky_flags_as_they_were_at_each_call() {
+    let exchange = |mode: u32| {
+        let mut before = 0_u32;
+        // SAFETY: both pointers are valid, and every mode here differs from the default only in its flags.
+        unsafe {
+            std::arch::asm!("stmxcsr [{}]", "ldmxcsr [{}]", in(reg) &raw mut before, in(reg) &raw const mode)
+        };
+        before
+    };
+    let evaluator = Evaluator::with_backend(tape("x/3 + 1e308*y"), Backend::Jit).unwrap();
+    let (inputs, mut scratch, mut value) =
+        (sides((0.1, 0.2), (0.7, 9.0)), Scratch::default(), [Interval::ZERO]);
+    evaluator.interval(&inputs, &mut value, &mut scratch).unwrap();
+    let first = value;
+    for mode in [0x00, 0x00, 0x20, 0x3f, 0x3f, 0x01, 0x00].map(|flags| 0x1f80 | flags) {
+        exchange(mode);
+        evaluator.interval(&inputs, &mut value, &mut scratch).unwrap();
+        isowalk::in_default_float_mode(|| std::hint::black_box(1.0) / std::hint::black_box(0.0));
+        assert_eq!((exchange(0x1f80), value), (mode, first));
+    }
+}

@@ -1,5 +1,7 @@
 //! Entering generated code.
 
+use crate::interval::mode::flags_to_preset;
+
 /// Whether interval code can run here. It needs a switch of the rounding mode, which is written for x86-64,
 /// and instructions without which Cranelift would call a library under that mode.
 pub(super) fn can_round_up() -> bool {
@@ -40,20 +42,28 @@ pub(super) unsafe fn on_blocks(
     }
 }
 
-/// The caller's floating-point mode as it was last seen, the mode for intervals, and room to read it again.
+/// What a switch of the floating-point mode remembers between calls.
 ///
 /// Reading the mode waits for all earlier arithmetic. Restoring the last one, after a branch that checks it,
 /// lets the CPU run ahead of the wait.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
-pub(crate) struct Modes([u32; 3]);
+pub(crate) struct Modes {
+    /// The caller's mode as it was last seen.
+    caller: u32,
+    /// `base`, with the sticky flags of `caller`.
+    upward: u32,
+    /// Room to read the caller's mode again.
+    read: u32,
+    base: u32,
+}
 
 impl Default for Modes {
     fn default() -> Self {
-        // Round up, mask every exception, and keep subnormals, whatever the caller has set. The sticky
-        // flags are all set, since raising one is slow; the caller's own come back with its mode.
-        const ROUND_UP: u32 = 0x5fbf;
-        Self([0, ROUND_UP, 0])
+        // Round up, mask every exception, and keep subnormals, whatever the caller has set.
+        const ROUND_UP: u32 = 0x5f80;
+        let base = ROUND_UP | flags_to_preset();
+        Self { caller: 0, upward: base, read: 0, base }
     }
 }
 
@@ -65,7 +75,7 @@ impl Default for Modes {
 #[inline]
 pub(super) unsafe fn rounding_up(entry: usize, arguments: Arguments, count: usize, modes: &mut Modes) {
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (entry, arguments, count, modes.0);
+    let _ = (entry, arguments, count, modes);
     #[cfg(target_arch = "x86_64")]
     {
         // SAFETY: the caller's promise. The code follows the System V convention, so it keeps r12, and it
@@ -74,7 +84,7 @@ pub(super) unsafe fn rounding_up(entry: usize, arguments: Arguments, count: usiz
             std::arch::asm!(
                 // At 1 address in 256, Zen 5 takes five times as long, as if the two `ldmxcsr` shared an
                 // entry of a predictor. That does not happen within one cache line.
-                ".p2align 6, , 34",
+                ".p2align 6, , 48",
                 "stmxcsr [r12 + 8]",
                 "ldmxcsr [r12 + 4]",
                 "call rax",
@@ -82,10 +92,13 @@ pub(super) unsafe fn rounding_up(entry: usize, arguments: Arguments, count: usiz
                 "cmp r10d, [r12]",
                 "je 2f",
                 "mov [r12], r10d",
+                "and r10d, 0x3f",
+                "or r10d, [r12 + 12]",
+                "mov [r12 + 4], r10d",
                 "2:",
                 "ldmxcsr [r12]",
                 in("rax") entry,
-                in("r12") modes.0.as_mut_ptr(),
+                in("r12") std::ptr::from_mut(modes),
                 in("rdi") arguments[0],
                 in("rsi") arguments[1],
                 in("rdx") arguments[2],
