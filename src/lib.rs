@@ -118,9 +118,11 @@
 
 mod error;
 mod eval;
-mod expr;
 mod interval;
-mod syntax;
+mod ir;
+mod lang;
+mod math;
+mod stack;
 mod tape;
 
 #[cfg(feature = "cli")]
@@ -143,7 +145,7 @@ mod walk;
 
 pub use error::{Error, ErrorKind, Result};
 pub use eval::{Backend, Enclosure, Evaluator, Form, Function, Pool, Scratch, Simd, Traces, compile};
-pub use expr::{Expr, Formula, Parser, Status};
 pub use interval::{Interval, in_default_float_mode};
-pub use syntax::Limits;
+pub use ir::Status;
+pub use lang::{Expr, Formula, Limits, Parser};
 pub use tape::{Tape, Trace};

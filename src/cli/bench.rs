@@ -12,7 +12,7 @@ use super::print::{Printer, number};
 use crate::error::{Error, Result};
 use crate::eval::{Backend, Evaluator, Form, Function, Scratch, Traces};
 use crate::interval::Interval;
-use crate::query::stream;
+use crate::math::random::stream;
 
 /// Time a formula's evaluators
 #[derive(Args)]

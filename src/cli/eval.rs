@@ -10,8 +10,8 @@ use super::print::{Printer, interval, number, numbers};
 use super::table::{self, Columns};
 use crate::error::Result;
 use crate::eval::Function;
-use crate::expr::Status;
 use crate::interval::Interval;
+use crate::ir::Status;
 
 /// Evaluate a formula at points, or enclose it on boxes
 #[derive(Args)]

@@ -7,9 +7,9 @@ use super::input::{Settings, Sides, Source, parse_box};
 use super::print::Printer;
 use crate::error::{Error, Result};
 use crate::eval::{Backend, Form, Function, Mode, Scratch};
-use crate::expr::{AXES, unused};
 use crate::interval::Interval;
-use crate::syntax::{self, Limits};
+use crate::lang::syntax::{self, Limits};
+use crate::lang::{AXES, unused};
 use crate::tape::{Tape, Trace};
 
 /// Print a formula's derivative, as a formula

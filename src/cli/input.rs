@@ -9,9 +9,9 @@ use clap::{Args, ValueEnum};
 use super::table::{self, Columns, Table};
 use crate::error::{Error, Result, clip};
 use crate::eval::{Backend, Function};
-use crate::expr::{AXES, Formula, Parser, unused};
 use crate::files;
 use crate::interval::Interval;
+use crate::lang::{AXES, Formula, Parser, unused};
 use crate::scene::Scene;
 
 /// Reads a file, or standard input for `-`.

@@ -10,7 +10,7 @@ use super::plot::{Canvas, check_picture};
 use super::print::{Printer, interval, number, numbers};
 use crate::error::{Error, Result};
 use crate::interval::region::Region;
-use crate::interval::vector::unit;
+use crate::math::vector::unit;
 use crate::plot::{Sketch, Subject};
 use crate::query::{Answer, Coefficient, Hit, Log, Search, Searcher, Stop, Surface};
 

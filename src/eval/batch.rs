@@ -1,11 +1,12 @@
 //! Runs a tape on many points or boxes, one operation at a time, on vector instructions.
 
 use super::{Scratch, Traces, reserve};
-use crate::expr::{Meaning, Op, Status, Visitor};
+use crate::interval::Interval;
 #[cfg(target_arch = "x86_64")]
 use crate::interval::avx2::Wide;
 use crate::interval::lanes::{Two, Up};
-use crate::interval::{Interval, point};
+use crate::ir::{Meaning, Op, Status, Visitor};
+use crate::math::scalar;
 use crate::tape::{Code, Instruction, Slot, switch_of};
 
 pub(super) const LANES: usize = 4;
@@ -117,10 +118,10 @@ pub(super) fn at_points<M: Meaning>([a, b, c]: [Block; 3], exponent: u32) -> Blo
     let result = block.0.as_flattened_mut();
     // Without the test for a huge angle in each lane, sine and cosine vectorize.
     let is_wave = matches!(M::OP, Op::Sin | Op::Cos);
-    if is_wave && a.iter().fold(true, |all, x| all & (x.abs() <= point::MODERATE_ANGLE)) {
+    if is_wave && a.iter().fold(true, |all, x| all & (x.abs() <= scalar::MODERATE_ANGLE)) {
         for lane in 0..2 * LANES {
             result[lane] =
-                if M::OP == Op::Sin { point::moderate_sin(a[lane]) } else { point::moderate_cos(a[lane]) };
+                if M::OP == Op::Sin { scalar::moderate_sin(a[lane]) } else { scalar::moderate_cos(a[lane]) };
         }
     } else {
         for lane in 0..2 * LANES {

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::jit::Tiers;
 use super::{Backend, Scratch, Traces, batch, interpreter, reserve};
 use crate::error::{Error, Result};
-use crate::expr::{Op, Status};
 use crate::interval::{Interval, Scalar};
+use crate::ir::{Op, Status};
 use crate::tape::{Choice, Tape, Trace};
 
 /// Runs a [`Tape`] at points and on boxes. It is `Send + Sync`, and clones share their native code.

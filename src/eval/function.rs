@@ -5,8 +5,9 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Backend, Evaluator, Scratch, Traces};
 use crate::error::{Error, Result};
-use crate::expr::{AXES, Formula, Status, unused};
 use crate::interval::Interval;
+use crate::ir::Status;
+use crate::lang::{AXES, Formula, unused};
 use crate::tape::Tape;
 
 /// Compiles a formula of as many coordinates as it uses. Its parameters are set with [`Function::set`].

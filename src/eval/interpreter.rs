@@ -1,8 +1,8 @@
 //! Runs a tape on one point or one box, with no compiling.
 
-use crate::expr::{Op, Status};
 use crate::interval::lanes::{Two, Up};
 use crate::interval::{Interval, Scalar};
+use crate::ir::{Op, Status};
 use crate::tape::{Choice, Code, Instruction, switch_of};
 
 /// Returns the status.

@@ -4,8 +4,8 @@
 //! check them against arbitrary precision instead.
 
 use crate::error::Error;
-use crate::expr::Op;
 use crate::interval::{Interval, Scalar};
+use crate::ir::Op;
 
 impl From<Interval> for inari::Interval {
     fn from(x: Interval) -> Self {

@@ -1,7 +1,7 @@
 //! What a batch of boxes has found out.
 
 use super::batch::LANES;
-use crate::expr::Status;
+use crate::ir::Status;
 use crate::tape::{Choice, Trace};
 
 /// The statuses and traces of a batch of boxes.

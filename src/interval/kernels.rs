@@ -11,7 +11,7 @@ use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI, SQRT_2
 
 use super::arithmetic::TINY;
 use super::lanes::{Pair, Up};
-use super::series::{self, FRACTION, two_to};
+use crate::math::series::{self, FRACTION, two_to};
 
 const U: f64 = f64::EPSILON;
 const INFINITY: f64 = f64::INFINITY;

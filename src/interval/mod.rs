@@ -11,13 +11,9 @@ pub(crate) mod elementary;
 pub(crate) mod kernels;
 pub(crate) mod lanes;
 pub(crate) mod mode;
-pub(crate) mod point;
 mod portable;
 #[cfg(feature = "solver")]
 pub(crate) mod region;
-mod series;
-#[cfg(feature = "solver")]
-pub(crate) mod vector;
 
 use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};

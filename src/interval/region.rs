@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::Interval;
-use super::vector::{Point, magnitude, norm};
+use crate::math::vector::{Point, magnitude, norm};
 
 /// Covers the rounding of a short sum of products, relative to its size.
 pub(crate) const SLACK: f64 = 16.0 * f64::EPSILON;

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use npyz::WriterBuilder;
 
 use super::Grid;
-use crate::expr::AXES;
+use crate::lang::AXES;
 use crate::scene::{Estimate, Job, Location};
 
 /// The components of a vector that may be unknown.

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use crate::error::{Error, Result};
-use crate::expr::AXES;
 use crate::interval::Interval;
+use crate::lang::AXES;
 use crate::scene::{Job, Solver};
 
 /// The plane on which one coordinate has one value.

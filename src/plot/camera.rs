@@ -5,10 +5,10 @@ use std::array::from_fn;
 use super::palette::{Colour, GREY, INK, WHITE, mix};
 use super::panel::Panel;
 use crate::error::Result;
-use crate::expr::AXES;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::{Point, along, difference, dot, norm, scaled, unit};
+use crate::lang::AXES;
+use crate::math::vector::{Point, along, difference, dot, norm, scaled, unit};
 
 /// Where the eye is, in degrees: around z from the x axis, and above the xy plane.
 #[derive(Clone, Copy, Debug)]

@@ -7,10 +7,10 @@ use super::palette::{BLUE, Colour, INK, Scale, WHITE, mix};
 use super::panel::Panel;
 use super::solid::Solid;
 use crate::error::Result;
-use crate::expr::AXES;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::{dot, magnitude};
+use crate::lang::AXES;
+use crate::math::vector::{dot, magnitude};
 use crate::query::{Hit, Search, Surface};
 
 /// A box around the surface. One that is unbounded, or a mere point, is framed about the origin, out to past

@@ -6,7 +6,7 @@ use tiny_skia::{FillRule, LineJoin, Paint, Path, PathBuilder, Pixmap, Stroke, Tr
 use super::palette::{Colour, WHITE, mix};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::interval::vector::Point;
+use crate::math::vector::Point;
 use crate::query::FARTHEST;
 
 #[derive(Clone)]

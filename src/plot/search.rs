@@ -10,7 +10,7 @@ use super::panel::Panel;
 use super::solid::{Cut, Solid};
 use crate::error::Result;
 use crate::interval::region::Region;
-use crate::interval::vector::{Point, along};
+use crate::math::vector::{Point, along};
 use crate::query::Surface;
 
 /// What a query did from one point.

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::camera::Camera;
 use super::palette::{Colour, WHITE, mix};
 use super::panel::Panel;
-use crate::interval::vector::{Point, along, dot, scaled};
+use crate::math::vector::{Point, along, dot, scaled};
 use crate::query::{Hit, Memory, Search, Searcher, Surface};
 
 /// The most sheets of glass that a ray is followed through.

@@ -4,7 +4,7 @@
 //! away from `a`'s own part of the surface. Splitting on them all would make thousands of pieces. So walks
 //! leave them whole, and bound the jumps that they put in the gradient.
 
-use crate::expr::{Forward, Graph, Id, Node, Op, Program, differentiate, translate};
+use crate::ir::{Forward, Graph, Id, Node, Op, Program, differentiate, translate};
 
 /// The kinks that reach the outputs only through an exponential.
 pub(super) fn blended_kinks(program: &Program) -> Vec<Id> {

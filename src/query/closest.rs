@@ -6,7 +6,7 @@ use super::descent::Goal;
 use super::local::Derived;
 use super::{Answer, Local, Search, Searcher, Store, offset};
 use crate::error::Result;
-use crate::expr::{Graph, translate};
+use crate::ir::{Graph, translate};
 use crate::search::{Rows, System};
 
 struct Closest;

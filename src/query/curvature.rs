@@ -10,7 +10,7 @@ use super::{Local, Memory, Tree};
 use crate::eval::hessian_index;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::{eigenvalue_range, norm};
+use crate::math::vector::{eigenvalue_range, norm};
 
 /// A neighbourhood reaches this many cells past its own.
 const REACH: i32 = 1;

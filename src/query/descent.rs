@@ -7,7 +7,7 @@ use super::tree::Cell;
 use super::{Answer, Local, Search, Searcher, Store};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::{Point, distance};
+use crate::math::vector::{Point, distance};
 use crate::search::{System, Witness};
 
 /// What a query minimizes over the surface. Its radius is never less than the distance.

@@ -10,10 +10,10 @@ use super::signs::Booleans;
 use super::store::{Cache, Ledger, Store};
 use super::untangle::Tangles;
 use crate::eval::{Evaluator, Scratch, hessian_index};
-use crate::expr::{Graph, Id, Node, Op, Program, Status, differentiate};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::Point;
+use crate::ir::{Graph, Id, Node, Op, Program, Status, differentiate};
+use crate::math::vector::Point;
 use crate::tape::{Choice, Tape, Trace, prune};
 
 /// Memory for evaluating [`Local`] functions.

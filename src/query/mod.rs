@@ -23,10 +23,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::expr::{AXES, Formula, Graph, Id, Program};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::{Point, magnitude};
+use crate::ir::{Graph, Id, Program};
+use crate::lang::{AXES, Formula};
+use crate::math::vector::{Point, magnitude};
 pub use crate::search::Stop;
 use crate::search::{Frontier, Minimum, Workspace};
 pub(crate) use curvature::GridCell;
@@ -36,7 +37,6 @@ pub(crate) use neighbourhood::Neighbourhood;
 pub use ray::Hit;
 pub use robin::Coefficient;
 pub use sample::Samples;
-pub(crate) use sample::{random_direction, stream};
 pub(crate) use store::Store;
 pub(crate) use tree::{Cell, Tree, everywhere, hull};
 

@@ -16,7 +16,7 @@ use super::vicinity::Patch;
 use super::{GridCell, Local, Memory, Tree};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::{Point, along, dot, eigenvalue_range, norm, unit};
+use crate::math::vector::{Point, along, dot, eigenvalue_range, norm, unit};
 
 /// One smooth piece that has surface in the neighbourhood.
 struct Sheet {

@@ -11,8 +11,8 @@ use smallvec::{SmallVec, smallvec};
 use super::store::{Cache, Store};
 use super::{Local, Memory};
 use crate::eval::Evaluator;
-use crate::expr::{Graph, Id, Node, Op, Program, translate};
 use crate::interval::region::Region;
+use crate::ir::{Graph, Id, Node, Op, Program, translate};
 use crate::tape::{Choice, Tape, resolve};
 
 pub(crate) type Pieces = SmallVec<[Arc<Local>; 2]>;

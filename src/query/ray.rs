@@ -9,10 +9,10 @@ use smallvec::SmallVec;
 use super::tree::{Cell, resolution};
 use super::{Answer, Local, Memory, Search, Searcher};
 use crate::error::{Error, Result};
-use crate::expr::Status;
 use crate::interval::Interval;
 use crate::interval::region::{Region, SLACK};
-use crate::interval::vector::{Point, along, dot, magnitude, norm, unit};
+use crate::ir::Status;
+use crate::math::vector::{Point, along, dot, magnitude, norm, unit};
 use crate::search::{Probe, Root, Stop, Tolerance, isolate, solve};
 
 /// One place where a ray meets the surface.

@@ -10,8 +10,9 @@ use super::local::Derived;
 use super::silhouette::facing;
 use super::{Answer, Local, Search, Searcher, Store, of_point};
 use crate::error::Result;
-use crate::expr::{Formula, Graph, Op, Program};
 use crate::interval::Interval;
+use crate::ir::{Graph, Op, Program};
+use crate::lang::Formula;
 use crate::search::{Rows, Stop, System};
 
 /// A Robin coefficient `μ`, as a formula of the point that matters only on the surface. Where it is zero or

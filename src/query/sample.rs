@@ -3,12 +3,11 @@
 //! The hits of uniformly random lines are uniform by area, and their mean number gives the area itself
 //! (Cauchy and Crofton). Each line is drawn through one cell of a cover, and only its hits in that cell count.
 
-use std::array::from_fn;
 use std::f64::consts::PI;
 use std::ops::ControlFlow::Continue;
 use std::sync::Arc;
 
-use rand::{RngExt, SeedableRng};
+use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use smallvec::SmallVec;
@@ -18,7 +17,8 @@ use super::tree::Cell;
 use super::{Hit, Memory, Search, Searcher, Surface};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::interval::vector::{Point, along, distance, dot, rejection, scaled, unit};
+use crate::math::random::{random_direction, stream};
+use crate::math::vector::{Point, along, distance, dot, rejection, unit};
 use crate::search::solve;
 
 /// Points on the surface within a ball.
@@ -39,34 +39,6 @@ const LINES_PER_BATCH: usize = 2048;
 /// The first round finds the most hits that a line has, and is enough for the measure.
 const BATCHES_PER_ROUND: u64 = 32;
 const MOST_SAMPLES: usize = 100_000_000;
-
-/// A uniformly random unit vector.
-#[inline]
-pub(crate) fn random_direction<const D: usize>(rng: &mut Xoshiro256PlusPlus) -> Point<D> {
-    // Marsaglia's method: a point of the unit disk maps to the circle or the sphere with no trigonometry.
-    let (a, b, square) = loop {
-        let bits: u64 = rng.random();
-        let [a, b] =
-            [bits as i32, (bits >> 32) as i32].map(|half| (f64::from(half) + 0.5) / f64::from(1_u32 << 31));
-        if a * a + b * b < 1.0 {
-            break (a, b, a * a + b * b);
-        }
-    };
-    let lifted = if D == 2 {
-        scaled([a * a - b * b, 2.0 * a * b, 0.0], 1.0 / square)
-    } else {
-        let scale = 2.0 * (1.0 - square).sqrt();
-        [a * scale, b * scale, 1.0 - 2.0 * square]
-    };
-    from_fn(|i| lifted[i])
-}
-
-/// One random stream for each list of keys.
-pub(crate) fn stream(keys: [u64; 3]) -> Xoshiro256PlusPlus {
-    keys.into_iter().fold(Xoshiro256PlusPlus::seed_from_u64(0), |mut rng, key| {
-        Xoshiro256PlusPlus::seed_from_u64(rng.random::<u64>() ^ key)
-    })
-}
 
 /// A uniformly random line that meets a ball, from one end of the ball's diameter along it.
 fn random_line<const D: usize>(centre: Point<D>, radius: f64, rng: &mut Xoshiro256PlusPlus) -> Line<D> {

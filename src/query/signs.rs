@@ -4,8 +4,8 @@
 
 use super::{Local, Memory};
 use crate::eval::Evaluator;
-use crate::expr::{Graph, Node, Op};
 use crate::interval::region::Region;
+use crate::ir::{Graph, Node, Op};
 use crate::tape::{Choice, Tape};
 
 /// The `min` and `max` operations of which only the sign reaches the output.

@@ -8,12 +8,10 @@ use super::local::Derived;
 use super::tree::{Cell, resolution};
 use super::{Answer, Local, Search, Searcher, Store, offset};
 use crate::error::Result;
-use crate::expr::{Forward, Graph, Id};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::{
-    Point, along, dot, eigenvalue_range, magnitude, norm, rejection, scaled, unit,
-};
+use crate::ir::{Forward, Graph, Id};
+use crate::math::vector::{Point, along, dot, eigenvalue_range, magnitude, norm, rejection, scaled, unit};
 use crate::search::{Rows, Stop, System};
 
 struct Silhouette;

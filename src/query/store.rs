@@ -9,7 +9,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::Local;
 use super::blends::blended_kinks;
-use crate::expr::Program;
+use crate::ir::Program;
 
 /// The bytes in use, under a cap.
 pub(super) struct Ledger {

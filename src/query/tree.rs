@@ -6,10 +6,10 @@ use std::sync::{Arc, OnceLock};
 
 use super::pieces::Pieces;
 use super::{Local, Memory, Store};
-use crate::expr::{Op, Program};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::{Point, norm};
+use crate::ir::{Op, Program};
+use crate::math::vector::{Point, norm};
 use crate::search::Linear;
 
 /// A function with more switches will soon be narrowed, so its gradient would not repay deriving.

@@ -9,9 +9,9 @@ use smallvec::SmallVec;
 use super::store::{Cache, Store};
 use super::{Local, Memory};
 use crate::eval::Evaluator;
-use crate::expr::{Graph, Id, Node, Op, Program, translate};
 use crate::interval::Interval;
 use crate::interval::region::Region;
+use crate::ir::{Graph, Id, Node, Op, Program, translate};
 use crate::tape::Tape;
 
 /// What one operation does on a box.

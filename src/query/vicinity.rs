@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::{Cell, Memory, Tree};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::vector::{Point, norm};
+use crate::math::vector::{Point, norm};
 
 /// A cell of the surface's tree, and the greatest `|∇F|` in it.
 pub(super) type Patch<const D: usize> = (Region<D>, f64);

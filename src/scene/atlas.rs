@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use super::Condition;
 use super::boundary::{Boundary, Candidates};
 use crate::interval::region::Region;
-use crate::interval::vector::Point;
+use crate::math::vector::Point;
 use crate::query::{GridCell, Local, Memory, Neighbourhood, Store, Tree};
 
 /// No leaf is coarser than this level.

@@ -8,7 +8,7 @@ use super::atlas::{Found, Near};
 use super::problem::Problem;
 use super::{Condition, Options, Radii};
 use crate::interval::Interval;
-use crate::interval::vector::{Point, along, difference, dot, magnitude, norm, rejection, scaled};
+use crate::math::vector::{Point, along, difference, dot, magnitude, norm, rejection, scaled};
 use crate::query::{Coefficient, Local, Memory, Search, Searcher};
 use crate::walk::{Contact, Domain, Fault, Outlook};
 
@@ -264,7 +264,7 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
-    use crate::query::stream;
+    use crate::math::random::stream;
     use crate::scene::Scene;
     use crate::scene::problem::Place;
 

@@ -20,9 +20,10 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 
 use crate::error::{Error, Result};
-use crate::expr::{AXES, Formula, Graph, Id, NORMAL, unused};
 use crate::files;
-use crate::syntax::Limits;
+use crate::ir::{Graph, Id};
+use crate::lang::Limits;
+use crate::lang::{AXES, Formula, NORMAL, unused};
 pub use job::{Estimate, Job, Location, Options, Radii, Shard};
 pub use schedule::{Control, Progress};
 pub use solver::Solver;
@@ -39,7 +40,7 @@ pub(crate) enum Condition {
 #[derive(Clone, Debug)]
 struct Field {
     formula: Formula,
-    text: crate::expr::Text,
+    text: crate::lang::Text,
 }
 
 /// One `[[boundary]]`.

@@ -11,9 +11,9 @@ use toml::de::{DeTable, DeValue};
 
 use super::{Condition, Entry, Field, Scene};
 use crate::error::{Error, Result, clip};
-use crate::expr::{AXES, Formula, NORMAL, Parser, Scope, Text};
 use crate::files;
-use crate::syntax::Limits;
+use crate::lang::Limits;
+use crate::lang::{AXES, Formula, NORMAL, Parser, Scope, Text};
 
 type Value<'a> = Spanned<DeValue<'a>>;
 

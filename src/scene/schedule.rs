@@ -13,7 +13,8 @@ use super::job::Site;
 use super::problem::{Place, Problem};
 use super::{Job, Location};
 use crate::error::Result;
-use crate::query::{Memory, stream};
+use crate::math::random::stream;
+use crate::query::Memory;
 use crate::walk::{Fault, Physics, Start, Tally, Walker};
 
 /// Walks in a block, once the first few have doubled up to it.

@@ -10,10 +10,11 @@ use super::solver::AnyProblem;
 use super::survey::nearest;
 use super::{Condition, Job, Options, Scene, Solver};
 use crate::error::{Error, Result};
-use crate::expr::Program;
 use crate::interval::Interval;
-use crate::interval::vector::{Point, along, dot};
-use crate::query::{Memory, Store, stream};
+use crate::ir::Program;
+use crate::math::random::stream;
+use crate::math::vector::{Point, along, dot};
+use crate::query::{Memory, Store};
 use crate::walk::{Contact, Domain, Fault, Outlook, Start, Walker};
 
 /// The most steps of a walk that are drawn.

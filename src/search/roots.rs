@@ -4,9 +4,9 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use smallvec::{SmallVec, smallvec};
 
-use crate::expr::Status;
 use crate::interval::Interval;
 use crate::interval::region::SLACK;
+use crate::ir::Status;
 
 /// A function of one variable.
 pub(crate) trait Probe {

@@ -8,10 +8,10 @@ use smallvec::SmallVec;
 use super::elimination::Elimination;
 use super::linear::Linear;
 use crate::eval::{Evaluator, Scratch};
-use crate::expr::{Forward, Graph, Id, Program, Status, differentiate, translate};
 use crate::interval::Interval;
 use crate::interval::region::{Region, SLACK};
-use crate::interval::vector::{Point, along, dot, magnitude, norm, rejection, scaled};
+use crate::ir::{Forward, Graph, Id, Program, Status, differentiate, translate};
+use crate::math::vector::{Point, along, dot, magnitude, norm, rejection, scaled};
 use crate::tape::Tape;
 
 /// A problem in a graph whose inputs are `D` unknowns and then `D` constants.

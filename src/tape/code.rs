@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::schedule::schedule;
-use crate::expr::{Constant, Graph, Id, Node, Op, Program};
+use crate::ir::{Constant, Graph, Id, Node, Op, Program};
 
 /// An index into the slots: first the inputs, then the constants, then the temporaries.
 pub(crate) type Slot = u32;

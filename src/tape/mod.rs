@@ -13,7 +13,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::error::{Error, Result};
-use crate::expr::{self, Formula, Graph, Program};
+use crate::ir::{self, Graph, Program};
+use crate::lang::Formula;
 pub(crate) use code::{Code, Instruction, Slot};
 pub use specialize::Trace;
 pub(crate) use specialize::{Choice, switch_of};
@@ -97,7 +98,7 @@ impl Tape {
                 Err(Error::invalid(format!("there is no input {variable} among {}", self.inputs())))
             }
             None => {
-                Ok(Self::from_program(expr::differentiate(&self.program, variables, hessian), self.inputs()))
+                Ok(Self::from_program(ir::differentiate(&self.program, variables, hessian), self.inputs()))
             }
         }
     }
@@ -105,7 +106,7 @@ impl Tape {
     /// The tape with the same values and tighter enclosures on small boxes: the mean-value form
     /// intersected with the natural one.
     pub fn with_mean_value_form(&self) -> Self {
-        Self::from_program(expr::with_mean_value_form(&self.program, self.inputs()), self.inputs())
+        Self::from_program(ir::with_mean_value_form(&self.program, self.inputs()), self.inputs())
     }
 }
 

@@ -1,6 +1,6 @@
 //! The order in which a tape's operations run.
 
-use crate::expr::{Graph, Id, Node, Op};
+use crate::ir::{Graph, Id, Node, Op};
 
 /// The longest that a node is put off, in units of one quick operation.
 const LONGEST_DELAY: u64 = 200;

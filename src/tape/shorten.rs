@@ -1,7 +1,7 @@
 //! A quick and partial specialization, for code that will run only briefly.
 
 use super::{Choice, Code, Instruction, Slot};
-use crate::expr::Op;
+use crate::ir::Op;
 
 impl Code {
     /// The code without the operands of `min` and `max` that `choices` rule out.

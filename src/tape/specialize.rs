@@ -2,8 +2,8 @@
 
 use super::Tape;
 use crate::error::{Error, Result};
-use crate::expr::{Facts, Graph, Id, Node, Op, Program, Status, translate};
 use crate::interval::lanes::{Pair, Up};
+use crate::ir::{Facts, Graph, Id, Node, Op, Program, Status, translate};
 
 /// Which side of its switch an operation is on, over a whole box. The switch of `min(a, b)` and
 /// `max(a, b)` is `a − b`; that of the others is their operand.

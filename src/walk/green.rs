@@ -4,7 +4,7 @@
 //! that without screening it is `ln(1/t)` in 2D and `1 − t` in 3D, and its ratio to the Poisson kernel is
 //! `r·G/cos θ`. Screening only lowers that ratio, so the Robin radius of Laplace's equation stays safe.
 
-use crate::interval::point::{exp, ln};
+use crate::math::scalar::{exp, ln};
 
 /// A step's radius is at most this many screening lengths, which keeps the series below short.
 pub(super) const LONGEST_STEP: f64 = 3.0;

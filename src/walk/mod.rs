@@ -8,7 +8,7 @@ mod tally;
 mod walker;
 
 use crate::error::Error;
-use crate::interval::vector::Point;
+use crate::math::vector::Point;
 pub(crate) use tally::Tally;
 pub(crate) use walker::{Physics, Start, Walker};
 

@@ -5,7 +5,7 @@
 
 use std::array::from_fn;
 
-use crate::interval::vector::Point;
+use crate::math::vector::Point;
 
 /// The estimate, and the estimates of 1 and of each coordinate.
 #[derive(Clone, Copy, Debug)]

@@ -9,8 +9,8 @@ use super::green::{Ball, LONGEST_STEP};
 use super::score::Score;
 use super::{Contact, Domain, Fault, Outlook, Tally};
 use crate::error::Error;
-use crate::interval::vector::{Point, along, difference, dot, scaled};
-use crate::query::random_direction;
+use crate::math::random::random_direction;
+use crate::math::vector::{Point, along, difference, dot, scaled};
 
 /// A walk whose weight falls below this survives with that chance, and goes on with a weight of 1.
 const ROULETTE: f64 = 0.7;

@@ -9,9 +9,9 @@ use std::path::Path;
 
 use super::input;
 use crate::error::{Error, Result};
-use crate::expr::AXES;
 use crate::files;
 use crate::interval::Interval;
+use crate::lang::AXES;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Columns {

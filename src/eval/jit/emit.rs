@@ -12,8 +12,8 @@ use super::layout::{Layout, OnBox, OnPoint};
 use super::symbolic::{Symbolic, Writer};
 use crate::eval::Mode;
 use crate::eval::batch::LANES;
-use crate::expr::Op;
 use crate::interval::lanes::Up;
+use crate::ir::Op;
 use crate::tape::{Code, Instruction, Slot};
 
 pub(super) fn signature(convention: CallConv, parameters: &[Type], results: &[Type]) -> Signature {

@@ -6,9 +6,9 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, StackSlotData, StackSlotK
 use super::module::shared_kernel;
 use super::symbolic::{Symbolic, Writer};
 use crate::eval::batch::LANES;
-use crate::expr::{Constant, Meaning, Op, Visitor};
 use crate::interval::lanes::{Lane, Pair, Up};
-use crate::interval::point;
+use crate::ir::{Constant, Meaning, Op, Visitor};
+use crate::math::scalar;
 use crate::tape::{Instruction, switch_of};
 
 /// Accesses stay within the caller's slices, which need not be aligned to 16 bytes.
@@ -112,7 +112,7 @@ pub(super) fn on_points<P: Pair>(instruction: Instruction, [a, b, c]: [Up<P>; 3]
         Div | DivByLiteral | DivByNonnegative | DivConstant => a / b,
         Neg => -a,
         Square | SquareNonnegative => a * a,
-        Power => point::power(a, instruction.exponent, |x, y| x * y),
+        Power => scalar::power(a, instruction.exponent, |x, y| x * y),
         Sqrt | SqrtNonnegative => a.sqrt(),
         Abs => a.abs(),
         Min => a.min(b),

@@ -14,8 +14,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::{Backend, Mode};
-use crate::expr::Status;
 use crate::interval::{Interval, Scalar};
+use crate::ir::Status;
 use crate::tape::{Choice, Code};
 pub(super) use call::Modes;
 use module::Native;

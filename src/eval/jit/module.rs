@@ -18,7 +18,7 @@ use super::call::can_round_up;
 use super::emit::{self, Part, signature};
 use super::symbolic::Writer;
 use crate::eval::Mode;
-use crate::expr::Op;
+use crate::ir::Op;
 use crate::tape::Code;
 
 /// Instructions in one function. The register allocator is superlinear, so a long tape is cut into parts;

@@ -14,8 +14,8 @@ use super::module::{self, Native};
 use super::{Tiers, call, source, target};
 use crate::eval::batch::Block;
 use crate::eval::{Mode, Scratch, Simd, Traces, reserve};
-use crate::expr::{Op, Status};
 use crate::interval::Interval;
+use crate::ir::{Op, Status};
 use crate::tape::Code;
 use translate::{Boxes, Packing, Points, translate};
 

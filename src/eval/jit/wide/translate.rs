@@ -5,8 +5,8 @@ use super::encode::*;
 use super::record::{Recorder, Vector};
 use crate::eval::batch::{Block, LANES, at_points};
 use crate::eval::jit::layout::on_points;
-use crate::expr::{Constant, Meaning, Visitor};
 use crate::interval::lanes::{Two, Up};
+use crate::ir::{Constant, Meaning, Visitor};
 use crate::tape::{Code, Instruction, Slot, switch_of};
 
 /// Long operations are written out at each use. Code with more steps than this would be no quicker than the

@@ -4,8 +4,9 @@ use pest::Parser;
 use pest::error::InputLocation;
 use pest::iterators::Pair;
 
-use super::{Ast, Expr, ExprId, Infix, Kind, Limits, Prefix, Span, Statement, diagnose, layout, with_stack};
+use super::{Ast, Expr, ExprId, Infix, Kind, Limits, Prefix, Span, Statement, diagnose, layout};
 use crate::error::{Error, Result};
+use crate::stack::with_stack;
 use grammar::{Grammar, Rule};
 
 mod grammar {

@@ -1,7 +1,8 @@
 //! The operations, each with its meaning at a point and on intervals.
 
 use crate::interval::lanes::{Pair, Up};
-use crate::interval::{Interval, Scalar, arithmetic, elementary, kernels, point};
+use crate::interval::{Interval, Scalar, arithmetic, elementary, kernels};
+use crate::math::scalar;
 
 /// What one operation computes. Operands past its arity are ignored; `n` is the exponent of [`Op::Power`].
 pub(crate) trait Meaning {
@@ -80,9 +81,9 @@ operations! {
     Neg "neg" (a) -a, arithmetic::neg(a);
     Square "square" (a) a * a, arithmetic::square(a);
     /// `b` is a literal whole number, at least 3.
-    Power "power" (a, b) point::power(a, n, |x, y| x * y), arithmetic::power(a, n);
+    Power "power" (a, b) scalar::power(a, n, |x, y| x * y), arithmetic::power(a, n);
     Sqrt "sqrt" (a) a.sqrt(), arithmetic::sqrt(a);
-    Hypot "hypot" (a, b) point::hypot(a, b), arithmetic::hypot(a, b);
+    Hypot "hypot" (a, b) scalar::hypot(a, b), arithmetic::hypot(a, b);
     Abs "abs" (a) a.abs(), arithmetic::abs(a);
     Min "min" (a, b) if a < b { a } else { b }, arithmetic::min(a, b);
     Max "max" (a, b) if a > b { a } else { b }, arithmetic::max(a, b);
@@ -90,27 +91,27 @@ operations! {
     Floor "floor" (a) a.floor(), arithmetic::floor(a);
 
     // The long operations.
-    Mod "mod" (a, b) point::modulo(a, b), arithmetic::modulo(a, b);
-    Exp "exp" (a) point::exp(a), kernels::exp(a);
-    Ln "log" (a) point::ln(a), kernels::ln(a);
+    Mod "mod" (a, b) scalar::modulo(a, b), arithmetic::modulo(a, b);
+    Exp "exp" (a) scalar::exp(a), kernels::exp(a);
+    Ln "log" (a) scalar::ln(a), kernels::ln(a);
     Log2 "log2" (a) libm::log2(a), elementary::log2(a);
     Log10 "log10" (a) libm::log10(a), elementary::log10(a);
     Pow "pow" (a, b) libm::pow(a, b), elementary::pow(a, b);
     Cbrt "cbrt" (a) libm::cbrt(a), elementary::cbrt(a);
-    Sin "sin" (a) point::sin(a), kernels::sin(a);
-    Cos "cos" (a) point::cos(a), kernels::cos(a);
+    Sin "sin" (a) scalar::sin(a), kernels::sin(a);
+    Cos "cos" (a) scalar::cos(a), kernels::cos(a);
     Tan "tan" (a) libm::tan(a), elementary::tan(a);
     Asin "asin" (a) libm::asin(a), elementary::asin(a);
     Acos "acos" (a) libm::acos(a), elementary::acos(a);
     Atan "atan" (a) libm::atan(a), elementary::atan(a);
-    Atan2 "atan2" (a, b) point::atan2(a, b), elementary::atan2(a, b);
+    Atan2 "atan2" (a, b) scalar::atan2(a, b), elementary::atan2(a, b);
     Sinh "sinh" (a) libm::sinh(a), elementary::sinh(a);
     Cosh "cosh" (a) libm::cosh(a), elementary::cosh(a);
     Tanh "tanh" (a) libm::tanh(a), elementary::tanh(a);
     Asinh "asinh" (a) libm::asinh(a), elementary::asinh(a);
     Acosh "acosh" (a) libm::acosh(a), elementary::acosh(a);
     /// `1/(1 + e⁻ᵃ)`, which only derivatives use.
-    Logistic "logistic" (a) 1.0 / (1.0 + point::exp(-a)), elementary::logistic(a);
+    Logistic "logistic" (a) 1.0 / (1.0 + scalar::exp(-a)), elementary::logistic(a);
     Atanh "atanh" (a) libm::atanh(a), elementary::atanh(a);
 
     // A truth value is 1 or 0, and `[0, 1]` where a box leaves it open.

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use super::{Graph, Id, Node, Op, Program, translate};
+use crate::ir::{Graph, Id, Node, Op, Program, translate};
 
 /// How tightly a piece of text binds.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]

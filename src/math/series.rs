@@ -29,33 +29,33 @@ const fn inverse_odds<const N: usize>(sign: f64) -> [f64; N] {
 }
 
 /// `eʳ − 1 = r + r²·P(r)`. The rest is below `2⁻⁵⁶·|r|` for `|r| ≤ 0.347`.
-pub(super) const EXP: [f64; 12] = inverse_factorials(2, 1, 1.0);
+pub(crate) const EXP: [f64; 12] = inverse_factorials(2, 1, 1.0);
 /// `sin r = r − r³·P(r²)`. The rest is below `2⁻⁵⁹·|r|` for `|r| ≤ 1.572`.
-pub(super) const SIN: [f64; 10] = inverse_factorials(3, 2, -1.0);
+pub(crate) const SIN: [f64; 10] = inverse_factorials(3, 2, -1.0);
 /// `cos r = 1 − r²·P(r²)`. The rest is below `2⁻⁵⁸` for `|r| ≤ 0.786`.
-pub(super) const COS: [f64; 8] = inverse_factorials(2, 2, -1.0);
+pub(crate) const COS: [f64; 8] = inverse_factorials(2, 2, -1.0);
 /// `atanh s = s + s³·P(s²)`. The rest is below `2⁻⁶⁰·|s|` for `|s| ≤ 0.172`.
-pub(super) const ATANH: [f64; 10] = inverse_odds(1.0);
+pub(crate) const ATANH: [f64; 10] = inverse_odds(1.0);
 /// `atan s = s − s³·P(s²)`. The rest is below `2⁻⁵⁸·|s|` for `|s| ≤ 0.415`.
-pub(super) const ATAN: [f64; 20] = inverse_odds(-1.0);
+pub(crate) const ATAN: [f64; 20] = inverse_odds(-1.0);
 
 /// ln 2 cut to 32 bits, so that its product with an exponent is exact.
-pub(super) const LN_2_HEAD: f64 = f64::from_bits(0x3FE6_2E42_FEE0_0000);
+pub(crate) const LN_2_HEAD: f64 = f64::from_bits(0x3FE6_2E42_FEE0_0000);
 /// `ln 2 − LN_2_HEAD`, to within `2⁻⁸⁶`.
-pub(super) const LN_2_TAIL: f64 = f64::from_bits(0x3DEA_39EF_3579_3C76);
+pub(crate) const LN_2_TAIL: f64 = f64::from_bits(0x3DEA_39EF_3579_3C76);
 /// `π − PI`, to within `2⁻¹⁰⁸`.
-pub(super) const PI_TAIL: f64 = 1.2246467991473532e-16;
+pub(crate) const PI_TAIL: f64 = 1.2246467991473532e-16;
 /// π/2 in three parts. The first two have 33 bits, so that products with 20-bit integers are exact.
-pub(super) const HALF_PI_PARTS: [f64; 3] = [
+pub(crate) const HALF_PI_PARTS: [f64; 3] = [
     f64::from_bits(0x3FF9_21FB_5440_0000),
     f64::from_bits(0x3DD0_B461_1A60_0000),
     f64::from_bits(0x3BA3_198A_2E03_7073),
 ];
 
 /// `2ⁿ` for a normal exponent.
-pub(super) const fn two_to(n: i32) -> f64 {
+pub(crate) const fn two_to(n: i32) -> f64 {
     f64::from_bits(((1023 + n) as u64) << 52)
 }
 
 /// The bits of a float's fraction.
-pub(super) const FRACTION: f64 = f64::from_bits((1 << 52) - 1);
+pub(crate) const FRACTION: f64 = f64::from_bits((1 << 52) - 1);

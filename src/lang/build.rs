@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::Formula;
 use super::formula::Variable;
-use super::{Formula, Graph, Id, Op};
 use crate::error::{Error, Result};
+use crate::ir::{Graph, Id, Op};
 
 /// An expression under construction. Each operator takes constant time, and clones share their parts.
 ///

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use super::AXES;
 use super::builtins::{self, Builtin, check_count};
 use super::scope::{Binding, Function, Scope, Source, bare_builtin, prelude};
+use super::syntax::{ExprId, Infix, Kind, Prefix};
 use super::value::Value;
-use super::{AXES, Id, Node, Op};
 use crate::error::{Error, Result, clip};
-use crate::syntax::{ExprId, Infix, Kind, Prefix, with_stack};
+use crate::ir::{Id, Node, Op};
+use crate::stack::with_stack;
 
 /// Levels of expression within expression, counted through calls.
 const DEEPEST: usize = 100_000;

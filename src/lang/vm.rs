@@ -4,9 +4,10 @@ use rustc_hash::FxHashMap;
 
 use super::builtins::ceil;
 use super::formula::Variable;
-use super::{AXES, Formula, Graph, Id, Op};
+use super::syntax::Limits;
+use super::{AXES, Formula};
 use crate::error::{Error, Result, clip};
-use crate::syntax::Limits;
+use crate::ir::{Graph, Id, Op};
 
 const OPERATIONS: &[(&str, Op)] = &[
     ("add", Op::Add),

@@ -1,8 +1,8 @@
 //! The built-in functions, and the other names that people know them by.
 
 use super::value::{Components, Value};
-use super::{Graph, Id, Op};
 use crate::error::{Error, Result};
+use crate::ir::{Graph, Id, Op};
 
 #[derive(Clone, Copy)]
 pub(super) enum Builtin {

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::graph::translate;
 use super::{Graph, Id, Node, Op, Program};
-use crate::syntax::with_stack;
+use crate::stack::with_stack;
 
 /// The most variables that forward mode takes.
 const FORWARD: usize = 3;

@@ -8,9 +8,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::builtins::Builtin;
 use super::scope::{Scope, Text};
-use super::{AXES, Graph, Id, NORMAL, Node, Program, differentiate, print, vm};
+use super::syntax::{Limits, Span};
+use super::{AXES, NORMAL, print, vm};
 use crate::error::{Error, Result, clip};
-use crate::syntax::{Limits, Span};
+use crate::ir::{Graph, Id, Node, Program, differentiate};
 
 #[derive(Clone, Debug)]
 pub(super) struct Variable {

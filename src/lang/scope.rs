@@ -6,10 +6,11 @@ use rustc_hash::FxHashMap;
 
 use super::builtins::Builtin;
 use super::formula::Variable;
+use super::syntax::{self, Ast, ExprId, Infix, Kind, Limits, Span, Statement};
 use super::value::Value;
-use super::{AXES, Formula, Graph, Id, NORMAL};
+use super::{AXES, Formula, NORMAL};
 use crate::error::{Error, Result};
-use crate::syntax::{self, Ast, ExprId, Infix, Kind, Limits, Span, Statement};
+use crate::ir::{Graph, Id};
 
 /// A formula's text, which may be one part of a larger document.
 #[derive(Clone, Debug)]

@@ -2,8 +2,8 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{Graph, Id, Op};
 use crate::error::{Error, Result};
+use crate::ir::{Graph, Id, Op};
 
 pub(super) type Components = SmallVec<[Id; 3]>;
 

@@ -25,8 +25,3 @@ impl Default for Limits {
         Self { bytes: 64 << 20, nesting: 4000, operations: 2_000_000 }
     }
 }
-
-/// Runs `work` with enough stack for one more level of a recursion, on the heap if need be.
-pub(crate) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(128 << 10, 4 << 20, work)
-}

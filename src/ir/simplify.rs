@@ -73,7 +73,7 @@ impl Graph {
     }
 
     pub(crate) fn apply(&mut self, op: Op, operands: [Id; 3]) -> Id {
-        if let Some(simpler) = self.rewrite(op, operands) {
+        if let Some(simpler) = self.simplified(op, operands) {
             return simpler;
         }
         let [a, b, _] = operands;
@@ -85,7 +85,7 @@ impl Graph {
         self.operands_of(op, id).map(|[operand, ..]| operand)
     }
 
-    fn rewrite(&mut self, op: Op, [a, b, c]: [Id; 3]) -> Option<Id> {
+    fn simplified(&mut self, op: Op, [a, b, c]: [Id; 3]) -> Option<Id> {
         match op {
             Op::Add => self.rewrite_sum(a, b).or_else(|| self.rewrite_sum(b, a)),
             Op::Mul if a == b => Some(self.unary(Op::Square, a)),

@@ -1,0 +1,10 @@
+//! Arithmetic that rounds to nearest: vectors, elementary functions and their series, and random streams.
+
+#[cfg(feature = "solver")]
+pub(crate) mod jet;
+#[cfg(feature = "solver")]
+pub(crate) mod random;
+pub(crate) mod scalar;
+pub(crate) mod series;
+#[cfg(feature = "solver")]
+pub(crate) mod vector;
