@@ -129,6 +129,8 @@ mod tape;
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "solver")]
+mod domain;
+#[cfg(feature = "solver")]
 mod files;
 #[cfg(feature = "cli")]
 mod output;
@@ -137,9 +139,31 @@ mod plot;
 #[cfg(feature = "solver")]
 pub mod query;
 #[cfg(feature = "solver")]
-pub mod scene;
+pub mod scene {
+    //! The problem as users write it, and the solver that runs on it.
+
+    mod model;
+    mod read;
+    mod table;
+
+    pub use model::Scene;
+    pub(crate) use model::{Citation, Condition, Entry, Side};
+
+    // Users find the solver beside its scene. Inside the crate it is a later layer, which `src/scene` never uses.
+    pub use crate::solve::{Control, Estimate, Job, Location, Options, Progress, Radii, Shard, Solver};
+
+    #[cfg(feature = "cli")]
+    pub(crate) mod sketch {
+        pub(crate) use crate::domain::Outline;
+        pub(crate) use crate::walk::StarOutline as Star;
+    }
+}
 #[cfg(feature = "solver")]
 mod search;
+#[cfg(feature = "solver")]
+mod solve;
+#[cfg(feature = "solver")]
+mod surface;
 #[cfg(feature = "solver")]
 mod walk;
 

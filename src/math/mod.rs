@@ -3,6 +3,8 @@
 #[cfg(feature = "solver")]
 pub(crate) mod jet;
 #[cfg(feature = "solver")]
+pub(crate) mod matrix;
+#[cfg(feature = "solver")]
 pub(crate) mod random;
 pub(crate) mod scalar;
 pub(crate) mod series;

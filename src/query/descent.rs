@@ -1,14 +1,26 @@
-//! The search that closest points, silhouettes and Robin radii share: down the tree while cells are large or
-//! ragged, then by contraction on each smooth stratum of a cell.
+//! The search that closest points, silhouettes and Robin radii share. It goes down the tree while cells are
+//! large or have many kinks, and then contracts boxes on each smooth stratum of a cell.
 
 use std::sync::Arc;
 
-use super::tree::Cell;
-use super::{Answer, Local, Search, Searcher, Store};
+use smallvec::SmallVec;
+
+use super::search::{Answer, Search};
+use super::strata::{Candidate, Stratum, Systems};
+use super::surface::Searcher;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::math::vector::{Point, distance};
-use crate::search::{System, Witness};
+use crate::search::{Frontier, System, Witness};
+use crate::surface::{Cell, Implicit, Store};
+
+/// From this many bisections on, every doubling of their count tries for a witness. That gives an upper bound
+/// even if the budget ends first.
+const FIRST_FORCED_WITNESS: usize = 256;
+/// A box that a Newton step shrinks below this share of its width gets another step before it is split.
+const GOOD_CONTRACTION: f64 = 0.4;
+
+pub(super) type SystemList<const D: usize> = SmallVec<[Arc<System<D>>; 4]>;
 
 /// What a query minimizes over the surface. Its radius is never less than the distance.
 pub(super) trait Goal<const D: usize> {
@@ -17,8 +29,8 @@ pub(super) trait Goal<const D: usize> {
         true
     }
 
-    /// The problems whose feasible points are a cell's points of interest.
-    fn strata(&self, pieces: &[Arc<Local>], store: &Store, found: &mut dyn FnMut(Arc<System<D>>));
+    /// The problems whose feasible points are the points of interest on a cell's pieces.
+    fn strata(&self, pieces: &[Arc<Implicit>], systems: &Systems<D>, store: &Store) -> SystemList<D>;
 
     /// The radius, which increases with the strata's objective.
     fn radius(&self, objective: Interval) -> Interval {
@@ -31,21 +43,16 @@ pub(super) trait Goal<const D: usize> {
     }
 }
 
-pub(super) struct Stratum<const D: usize> {
-    system: Arc<System<D>>,
-    /// The system stands for the surface only in this cell.
-    cell: Arc<Cell<D>>,
-}
+type Candidates<const D: usize> = Frontier<Candidate<D>, Point<D>>;
 
-pub(super) enum Node<const D: usize> {
-    Cell(Arc<Cell<D>>),
-    /// A box of a stratum that is yet to be examined.
-    Fresh(usize, Region<D>),
-    /// One that has been, and whether its bound is already near a feasible value.
-    Examined(usize, Region<D>, bool),
+/// One search in progress.
+struct Descent<'s, 'a, const D: usize, G> {
+    searcher: &'s mut Searcher<'a, D>,
+    goal: &'s G,
+    x: Point<D>,
+    tolerance: f64,
+    bisections: usize,
 }
-
-type Frontier<const D: usize> = crate::search::Frontier<Node<D>, Point<D>>;
 
 impl<const D: usize> Searcher<'_, D> {
     pub(super) fn minimize(&mut self, goal: &impl Goal<D>, x: Point<D>, search: Search) -> Answer<D> {
@@ -54,135 +61,116 @@ impl<const D: usize> Searcher<'_, D> {
         self.strata.clear();
         self.work.constants = x;
         let ball = Region::around(x, search.within.max(search.tolerance));
-        if let Some(cell) = self.tree.start(&ball, &mut self.memory) {
-            frontier.push(cell.region.distance(x), Node::Cell(cell.clone()));
+        if let Some(cell) = self.tree.enclosing_cell(&ball, &mut self.memory) {
+            frontier.push(cell.region.distance(x), Candidate::Cell(cell));
         }
-        let mut boxes = 0;
-        let mut minimum = frontier.minimize(search.tolerance, search.budget, |frontier, node, lower| {
-            match node {
-                Node::Cell(cell) => {
-                    self.open(frontier, goal, cell, lower, search.tolerance);
-                    true
-                }
-                Node::Fresh(stratum, region) => {
-                    self.examine(frontier, goal, stratum, region, lower, search.tolerance)
-                }
-                Node::Examined(stratum, region, is_close) => {
-                    boxes += 1_usize;
-                    self.log.kept(&region);
-                    // An occasional try gives an upper bound even if the budget ends first.
-                    if is_close || (boxes >= 256 && boxes.is_power_of_two()) {
-                        self.witness(frontier, goal, stratum, &region, search.tolerance);
-                    }
-                    if region.is_indivisible() {
-                        frontier.abandon(lower);
-                    } else {
-                        region.bisect().into_iter().for_each(|half| {
-                            self.log.met(&half);
-                            frontier.push(lower.max(half.distance(x)), Node::Fresh(stratum, half))
-                        });
-                    }
-                    false
-                }
-            }
+        let mut descent = Descent { searcher: self, goal, x, tolerance: search.tolerance, bisections: 0 };
+        let mut minimum = frontier.minimize(search.tolerance, search.budget, |frontier, candidate, lower| {
+            descent.expand(frontier, candidate, lower)
         });
         self.frontier = frontier;
         minimum.lower = minimum.lower.max(0.0);
         Answer::new(minimum)
     }
+}
 
-    fn open(
-        &mut self,
-        frontier: &mut Frontier<D>,
-        goal: &impl Goal<D>,
-        cell: Arc<Cell<D>>,
-        lower: f64,
-        tolerance: f64,
-    ) {
-        let (x, width) = (self.work.constants, cell.region.width());
-        if !goal.may_lie_in(&cell, x) {
+impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
+    /// Refines a candidate whose radius is at least `lower`, and says whether that counts against the budget.
+    fn expand(&mut self, frontier: &mut Candidates<D>, candidate: Candidate<D>, lower: f64) -> bool {
+        match candidate {
+            Candidate::Cell(cell) => self.open(frontier, &cell, lower),
+            Candidate::Fresh { stratum, region } => self.contract(frontier, stratum, region, lower),
+            Candidate::Contracted { stratum, region, is_nearly_solved } => {
+                self.bisections += 1;
+                self.searcher.log.kept(&region);
+                let is_due = self.bisections >= FIRST_FORCED_WITNESS && self.bisections.is_power_of_two();
+                if is_nearly_solved || is_due {
+                    self.offer_witness(frontier, stratum, &region);
+                }
+                self.bisect(frontier, stratum, region, lower);
+                // The box was counted when it was contracted.
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Replaces a cell by its strata, or by its children.
+    fn open(&mut self, frontier: &mut Candidates<D>, cell: &Arc<Cell<D>>, lower: f64) {
+        let Searcher { tree, systems, memory, strata, log, .. } = &mut *self.searcher;
+        if !self.goal.may_lie_in(cell, self.x) {
             return;
         }
-        if let Some(pieces) = cell.leaf_pieces(lower, tolerance, &self.tree.store, &mut self.memory) {
-            let Some(region) = cell.region.intersection(&Region::around(x, frontier.ceiling())) else {
-                return;
-            };
-            goal.strata(pieces, &self.tree.store, &mut |system| {
-                frontier.push(lower, Node::Fresh(self.strata.len(), region));
-                self.strata.push(Stratum { system, cell: cell.clone() });
-            });
-        } else if width <= tolerance / 16.0 || cell.region.is_indivisible() {
-            frontier.offer(Witness {
-                point: cell.region.centre(),
-                value: distance(cell.region.centre(), x),
-                proven: false,
-            });
+        if let Some(pieces) = cell.pieces_to_search(lower, self.tolerance, &tree.store, memory) {
+            let ball = Region::around(self.x, frontier.ceiling());
+            let Some(region) = cell.region.intersection(&ball) else { return };
+            for system in self.goal.strata(pieces, systems, &tree.store) {
+                frontier.push(lower, Candidate::Fresh { stratum: strata.len(), region });
+                strata.push(Stratum { system, cell: cell.clone() });
+            }
+        } else if cell.region.width() <= self.tolerance / 16.0 || cell.region.is_indivisible() {
+            let point = cell.region.centre();
+            frontier.offer(Witness { point, value: distance(point, self.x), proven: false });
             frontier.abandon(lower);
         } else {
-            self.log.kept(&cell.region);
-            for child in self.tree.children(&cell, &mut self.memory).iter() {
-                self.log.met(&child.region);
-                let distance = child.region.distance(x);
+            log.kept(&cell.region);
+            for child in tree.children(cell, memory).iter() {
+                log.met(&child.region);
+                let distance = child.region.distance(self.x);
                 if distance <= frontier.ceiling() {
-                    frontier.push(distance, Node::Cell(child.clone()));
+                    frontier.push(distance, Candidate::Cell(child.clone()));
                 }
             }
         }
     }
 
-    fn examine(
-        &mut self,
-        frontier: &mut Frontier<D>,
-        goal: &impl Goal<D>,
-        stratum: usize,
-        region: Region<D>,
-        lower: f64,
-        tolerance: f64,
-    ) -> bool {
-        self.log.met(&region);
-        let ceiling = goal.objective(Interval::thin(frontier.ceiling())).hi;
-        let Some(found) = self.strata[stratum].system.examine(&region, ceiling, &mut self.work) else {
-            return true;
+    /// Takes one interval Newton step on a box, and bounds the radius on what is left of it.
+    fn contract(&mut self, frontier: &mut Candidates<D>, stratum: usize, region: Region<D>, lower: f64) {
+        let Searcher { work, strata, log, .. } = &mut *self.searcher;
+        log.met(&region);
+        let ceiling = self.goal.objective(Interval::thin(frontier.ceiling())).hi;
+        let Some(found) = strata[stratum].system.examine(&region, ceiling, work) else { return };
+        log.kept(&region);
+        log.met(&found.region);
+
+        let objective = Interval { lo: found.lower, hi: (found.lower + found.spread).max(f64::MIN) };
+        let radius = self.goal.radius(objective);
+        let lower = lower.max(radius.lo).max(found.region.distance(self.x));
+        let has_tight_bound = radius.hi - lower <= 4.0 * self.tolerance;
+        let width = found.region.width();
+        let candidate = if width < GOOD_CONTRACTION * region.width() && !has_tight_bound {
+            Candidate::Fresh { stratum, region: found.region }
+        } else {
+            let is_nearly_solved = has_tight_bound || width <= self.tolerance / 16.0;
+            Candidate::Contracted { stratum, region: found.region, is_nearly_solved }
         };
-        self.log.kept(&region);
-        self.log.met(&found.region);
-        let radius =
-            goal.radius(Interval { lo: found.lower, hi: (found.lower + found.spread).max(f64::MIN) });
-        let lower = lower.max(radius.lo).max(found.region.distance(self.work.constants));
-        let (before, after) = (region.width(), found.region.width());
-        let is_close = radius.hi - lower <= 4.0 * tolerance;
-        // A box that shrank well is worth another Newton step before it is split.
-        let again = after < 0.4 * before && !is_close;
-        let is_close = is_close || after <= tolerance / 16.0;
-        frontier.push(
-            lower,
-            if again {
-                Node::Fresh(stratum, found.region)
-            } else {
-                Node::Examined(stratum, found.region, is_close)
-            },
-        );
-        true
+        frontier.push(lower, candidate);
     }
 
-    /// Offers a proven point near the box, or failing that the centre of a box that is too small to matter.
-    fn witness(
-        &mut self,
-        frontier: &mut Frontier<D>,
-        goal: &impl Goal<D>,
-        stratum: usize,
-        region: &Region<D>,
-        tolerance: f64,
-    ) {
-        let Stratum { system, cell } = &self.strata[stratum];
-        let proof = system.prove(region.centre(), tolerance / 32.0, &mut self.work).filter(|(tiny, _)| {
-            cell.region.contains(tiny) && self.memory.enclose(&cell.function.values, &tiny.0).0.is_defined()
-        });
-        if let Some((tiny, objective)) = proof {
-            frontier.offer(Witness { point: tiny.centre(), value: goal.radius(objective).hi, proven: true });
+    fn bisect(&mut self, frontier: &mut Candidates<D>, stratum: usize, region: Region<D>, lower: f64) {
+        if region.is_indivisible() {
+            frontier.abandon(lower);
+            return;
         }
-        if region.width() <= tolerance / 64.0 || region.is_indivisible() {
-            let value = goal.radius(system.objective(region.centre(), &mut self.work)).lo;
+        for half in region.bisect() {
+            self.searcher.log.met(&half);
+            frontier.push(lower.max(half.distance(self.x)), Candidate::Fresh { stratum, region: half });
+        }
+    }
+
+    /// Offers a proven point near the box, and the centre of a box that is too small to matter.
+    fn offer_witness(&mut self, frontier: &mut Candidates<D>, stratum: usize, region: &Region<D>) {
+        let Searcher { memory, work, strata, .. } = &mut *self.searcher;
+        let Stratum { system, cell } = &strata[stratum];
+        if let Some((proven_box, objective)) = system.prove(region.centre(), self.tolerance / 32.0, work)
+            && cell.region.contains(&proven_box)
+            && memory.enclose(cell.function.tapes.values(), &proven_box.0).status.is_defined()
+        {
+            let value = self.goal.radius(objective).hi;
+            frontier.offer(Witness { point: proven_box.centre(), value, proven: true });
+        }
+        if region.width() <= self.tolerance / 64.0 || region.is_indivisible() {
+            let value = self.goal.radius(system.objective(region.centre(), work)).lo;
             frontier.offer(Witness { point: region.centre(), value, proven: false });
         }
     }

@@ -5,15 +5,16 @@
 
 use std::sync::Arc;
 
-use super::descent::Goal;
-use super::local::Derived;
-use super::silhouette::facing;
-use super::{Answer, Local, Search, Searcher, Store, of_point};
+use super::descent::{Goal, SystemList};
+use super::search::{Answer, Search};
+use super::strata::{Facing, StratumKey, Systems, distance_rows};
+use super::surface::{Searcher, program_of_point};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::ir::{Graph, Op, Program};
 use crate::lang::Formula;
-use crate::search::{Rows, Stop, System};
+use crate::search::{Rows, Stop};
+use crate::surface::{Implicit, Store};
 
 /// A Robin coefficient `μ`, as a formula of the point that matters only on the surface. Where it is zero or
 /// negative, it limits no radius.
@@ -23,46 +24,56 @@ pub struct Coefficient<const D: usize>(pub(crate) Arc<Program>);
 impl<const D: usize> Coefficient<D> {
     /// The formula may use the first `D` of `x`, `y` and `z`, and nothing else.
     pub fn new(formula: &Formula) -> Result<Self> {
-        Ok(Self(Arc::new(of_point::<D>(formula)?)))
+        Ok(Self(Arc::new(program_of_point::<D>(formula)?)))
     }
 
-    /// Takes the part of the piece that faces one way. `|cos θ|` would have a kink at the silhouette.
-    fn impose(&self, faces_away: bool, graph: &mut Graph, rows: &mut Rows) {
+    /// The problem on the part of a piece that faces one way. On the whole piece, `|cos θ|` would have a kink at
+    /// the silhouette.
+    fn rows(&self, piece: &Implicit, faces_away: bool, graph: &mut Graph) -> Rows {
+        let mut rows = distance_rows::<D>(piece, graph);
         let mu = graph.import(&self.0)[self.0.outputs[0].index()];
-        let (facing, gradient) = facing::<D>(graph, rows.equalities[0]);
-        let (slope_squared, distance_squared) = (graph.dot(&gradient, &gradient), rows.objective);
-        let (slope, distance) =
-            (graph.unary(Op::Sqrt, slope_squared), graph.unary(Op::Sqrt, distance_squared));
-        let height = if faces_away { facing } else { graph.neg(facing) };
-        rows.inequalities.push(graph.neg(height));
+        let facing = Facing::of::<D>(graph, rows.equalities[0]);
+        let slope_squared = graph.dot(&facing.gradient, &facing.gradient);
+        let distance_squared = rows.objective;
+        let slope = graph.unary(Op::Sqrt, slope_squared);
+        let distance = graph.unary(Op::Sqrt, distance_squared);
+
+        // This is |∇f|·r·cos θ, which is not negative on the part that is wanted.
+        let projection = if faces_away { facing.projection } else { graph.neg(facing.projection) };
+        rows.inequalities.push(graph.neg(projection));
         let absorption = graph.with_literal(Op::Max, mu, 0.0);
-        let t = [slope, distance_squared, absorption]
-            .into_iter()
-            .fold(height, |t, divisor| graph.div(t, divisor));
-        let ratio = if D == 2 {
+        let mut t = projection;
+        for divisor in [slope, distance_squared, absorption] {
+            t = graph.div(t, divisor);
+        }
+        let distance_over_radius = if D == 2 {
             let exponent = graph.neg(t);
             graph.unary(Op::Exp, exponent)
         } else {
             graph.literal_with(Op::Sub, 1.0, t)
         };
-        let inverse = graph.div(ratio, distance);
-        rows.objective = graph.neg(inverse);
+        let inverse_radius = graph.div(distance_over_radius, distance);
+        rows.objective = graph.neg(inverse_radius);
         rows.checked.push(mu);
+        rows
     }
 }
 
 impl<const D: usize> Goal<D> for Coefficient<D> {
-    fn strata(&self, pieces: &[Arc<Local>], store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
+    fn strata(&self, pieces: &[Arc<Implicit>], systems: &Systems<D>, store: &Store) -> SystemList<D> {
+        let mut found = SystemList::new();
         for faces_away in [true, false] {
-            let key = Derived::Robin(self.0.clone(), faces_away);
-            let impose = |graph: &mut Graph, rows: &mut Rows| self.impose(faces_away, graph, rows);
-            pieces.iter().filter_map(|piece| piece.system(store, &key, impose)).for_each(&mut *found);
+            for piece in pieces {
+                let key = StratumKey::Robin { piece: piece.id, mu: self.0.clone(), faces_away };
+                found.extend(systems.get(store, &key, |graph| Some(self.rows(piece, faces_away, graph))));
+            }
         }
+        found
     }
 
     fn radius(&self, objective: Interval) -> Interval {
-        Interval::thin(1.0)
-            / Interval { lo: (-objective.hi).max(0.0), hi: (-objective.lo).max(f64::MIN_POSITIVE) }
+        let inverse = Interval { lo: (-objective.hi).max(0.0), hi: (-objective.lo).max(f64::MIN_POSITIVE) };
+        Interval::thin(1.0) / inverse
     }
 
     fn objective(&self, radius: Interval) -> Interval {

@@ -8,18 +8,24 @@ use std::ops::ControlFlow::Continue;
 use std::sync::Arc;
 
 use rand::RngExt;
-use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
-use super::ray::Line;
-use super::tree::Cell;
-use super::{Hit, Memory, Search, Searcher, Surface};
+use super::march::{Hit, Line, March};
+use super::search::Search;
+use super::surface::{Searcher, Surface};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::math::random::{random_direction, stream};
+use crate::math::random::{Rng, random_direction, stream};
 use crate::math::vector::{Point, along, distance, dot, rejection, unit};
-use crate::search::solve;
+use crate::surface::Cell;
+
+const LINES_PER_BATCH: usize = 2048;
+/// The first round finds the most hits that a line has, and is enough for the measure.
+const BATCHES_PER_ROUND: u64 = 32;
+/// The boxes that may be examined along one line.
+const BUDGET_PER_LINE: usize = 10_000;
+const MAX_SAMPLES: usize = 100_000_000;
 
 /// Points on the surface within a ball.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -35,59 +41,67 @@ pub struct Samples<const D: usize> {
     pub measure_error: f64,
 }
 
-const LINES_PER_BATCH: usize = 2048;
-/// The first round finds the most hits that a line has, and is enough for the measure.
-const BATCHES_PER_ROUND: u64 = 32;
-const MOST_SAMPLES: usize = 100_000_000;
+/// Draws lines through the cells that cover the surface within a ball.
+struct LineSampler<const D: usize> {
+    centre: Point<D>,
+    within: f64,
+    cover: Vec<Arc<Cell<D>>>,
+    /// The radius of a ball that just holds one cell.
+    cell_radius: f64,
+}
 
-/// A uniformly random line that meets a ball, from one end of the ball's diameter along it.
-fn random_line<const D: usize>(centre: Point<D>, radius: f64, rng: &mut Xoshiro256PlusPlus) -> Line<D> {
+/// A line that hit the surface.
+struct Draw<const D: usize> {
+    hits: SmallVec<[Hit<D>; 1]>,
+    /// A random number in `[0, 1)`, for choosing among the hits.
+    choice: f64,
+}
+
+impl<const D: usize> LineSampler<D> {
+    /// The lines of one batch that hit.
+    fn batch(&self, searcher: &mut Searcher<D>, mut rng: Rng) -> Vec<Draw<D>> {
+        let span = Interval { lo: 0.0, hi: 2.0 * self.cell_radius };
+        let mut draws = Vec::new();
+        for _ in 0..LINES_PER_BATCH {
+            let cell = &self.cover[rng.random_range(0..self.cover.len())];
+            let line = random_line(cell.region.centre(), self.cell_radius, &mut rng);
+            let mut hits = SmallVec::new();
+            let _ =
+                March::new(searcher, line, span, 1e-7 * self.cell_radius, BUDGET_PER_LINE).run(cell, |hit| {
+                    if distance(hit.point, self.centre) <= self.within {
+                        hits.push(hit);
+                    }
+                    Continue(())
+                });
+            if !hits.is_empty() {
+                draws.push(Draw { hits, choice: rng.random() });
+            }
+        }
+        draws
+    }
+
+    /// The length or area for which a line has one hit on average. By Crofton's formula, that is half the
+    /// perimeter or surface of the ball around each cell.
+    fn measure_per_hit(&self) -> f64 {
+        let radius = self.cell_radius;
+        self.cover.len() as f64 * if D == 2 { PI * radius } else { 2.0 * PI * radius * radius }
+    }
+}
+
+/// A uniformly random line that meets a ball. It starts one radius before its nearest point to the centre.
+fn random_line<const D: usize>(centre: Point<D>, radius: f64, rng: &mut Rng) -> Line<D> {
     let direction = random_direction(rng);
     let across = loop {
-        if let Some(across) =
-            unit(rejection(random_direction(rng), direction)).filter(|&a| dot(a, direction).abs() < 1e-9)
+        // A draw that is nearly along the line leaves only rounding errors.
+        if let Some(across) = unit(rejection(random_direction(rng), direction))
+            && dot(across, direction).abs() < 1e-9
         {
             break across;
         }
     };
     let fraction: f64 = rng.random();
-    let foot = along(centre, across, radius * if D == 2 { fraction } else { fraction.sqrt() });
-    Line { origin: along(foot, direction, -radius), direction }
-}
-
-/// The hits of one line, and a random number for choosing among them.
-type Draw<const D: usize> = (SmallVec<[Hit<D>; 1]>, f64);
-
-impl<const D: usize> Searcher<'_, D> {
-    /// The lines of one batch that hit. `radius` is that of a ball around a cell.
-    fn draw(
-        &mut self,
-        cover: &[Arc<Cell<D>>],
-        radius: f64,
-        ball: (Point<D>, f64),
-        mut rng: Xoshiro256PlusPlus,
-    ) -> Vec<Draw<D>> {
-        let mut draws = Vec::new();
-        for _ in 0..LINES_PER_BATCH {
-            let cell = &cover[rng.random_range(0..cover.len())];
-            let (line, mut hits) = (random_line(cell.region.centre(), radius, &mut rng), SmallVec::new());
-            let _ = self.march(
-                cell.clone(),
-                &line,
-                Interval { lo: 0.0, hi: 2.0 * radius },
-                1e-7 * radius,
-                &mut 10_000,
-                |hit| {
-                    hits.extend(Some(hit).filter(|hit| distance(hit.point, ball.0) <= ball.1));
-                    Continue(())
-                },
-            );
-            if !hits.is_empty() {
-                draws.push((hits, rng.random()));
-            }
-        }
-        draws
-    }
+    let nearest = along(centre, across, radius * if D == 2 { fraction } else { fraction.sqrt() });
+    Line { origin: along(nearest, direction, -radius), direction }
 }
 
 impl<const D: usize> Surface<D> {
@@ -100,79 +114,47 @@ impl<const D: usize> Surface<D> {
     /// The work is spread over the current rayon pool; the result depends on the seed alone.
     pub fn sample(&self, x: [f64; D], within: f64, count: usize, seed: u64) -> Result<Samples<D>> {
         let within = Search::within(within).checked(x)?.within;
-        if count > MOST_SAMPLES {
-            return Err(Error::limit(format!("the limit is {MOST_SAMPLES} samples")));
+        if count > MAX_SAMPLES {
+            return Err(Error::limit(format!("the limit is {MAX_SAMPLES} samples")));
         }
+        let mut samples = Samples::default();
         let cover = self.cover_in(x, within);
-        let Some(first) = cover.first() else { return Ok(Samples::default()) };
-        let radius = 0.5001 * (D as f64).sqrt() * first.region.width();
-        let (mut samples, mut most_hits) = (Samples::default(), 0);
-        let (mut lines, mut hits, mut squares) = (0.0, 0.0, 0.0);
+        let Some(first) = cover.first() else { return Ok(samples) };
+        let cell_radius = 0.5001 * (D as f64).sqrt() * first.region.width();
+        let sampler = LineSampler { centre: x, within, cover, cell_radius };
+
+        let mut max_hits = 0;
+        let mut lines = 0.0;
+        let mut sum_of_hits = 0.0;
+        let mut sum_of_squares = 0.0;
         for round in 0.. {
-            let batch = |searcher: &mut Searcher<D>, index| {
-                searcher.draw(&cover, radius, (x, within), stream([seed, round, index]))
-            };
+            let batch =
+                |searcher: &mut Searcher<D>, index| sampler.batch(searcher, stream([seed, round, index]));
             let batches: Vec<_> =
                 (0..BATCHES_PER_ROUND).into_par_iter().map_init(|| self.searcher(), batch).collect();
             lines += (LINES_PER_BATCH * batches.len()) as f64;
-            most_hits = batches.iter().flatten().fold(most_hits, |most, (hits, _)| most.max(hits.len()));
-            for (found, choice) in batches.iter().flatten() {
-                hits += found.len() as f64;
-                squares += (found.len() as f64).powi(2);
+            for draw in batches.iter().flatten() {
+                max_hits = max_hits.max(draw.hits.len());
+            }
+            for draw in batches.iter().flatten() {
+                sum_of_hits += draw.hits.len() as f64;
+                sum_of_squares += (draw.hits.len() as f64).powi(2);
                 // Every hit has the same chance, and a line gives at most one, which keeps them independent.
-                if let Some(hit) =
-                    found.get((choice * most_hits as f64) as usize).filter(|_| samples.points.len() < count)
+                if let Some(hit) = draw.hits.get((draw.choice * max_hits as f64) as usize)
+                    && samples.points.len() < count
                 {
                     samples.points.push(hit.point);
                     samples.normals.push(hit.normal.unwrap_or([0.0; D]));
                 }
             }
-            if hits == 0.0 || samples.points.len() == count {
+            if sum_of_hits == 0.0 || samples.points.len() == count {
                 break;
             }
         }
-        let per_hit = cover.len() as f64 * if D == 2 { PI * radius } else { 2.0 * PI * radius * radius };
-        let mean = hits / lines;
-        (samples.measure, samples.measure_error) =
-            (per_hit * mean, per_hit * ((squares / lines - mean * mean) / lines).sqrt());
+        let mean = sum_of_hits / lines;
+        let variance = sum_of_squares / lines - mean * mean;
+        samples.measure = sampler.measure_per_hit() * mean;
+        samples.measure_error = sampler.measure_per_hit() * (variance / lines).sqrt();
         Ok(samples)
-    }
-
-    /// The paper's sampling: paves the surface within the search's ball with boxes no wider than its tolerance,
-    /// and keeps `count` of them by reservoir sampling. Returns those, and how many boxes there were.
-    ///
-    /// Boxes hold unequal areas, so this is only roughly uniform; [`sample`](Self::sample) is exactly so.
-    pub fn paving(
-        &self,
-        x: [f64; D],
-        search: Search,
-        count: usize,
-        seed: u64,
-    ) -> Result<(Vec<[Interval; D]>, usize)> {
-        let search = search.checked(x)?;
-        let (mut kept, mut seen, mut rng, mut memory) =
-            (Vec::new(), 0, stream([seed, 0, 0]), Memory::default());
-        let Some(root) = self.tree.root.clone() else { return Ok((kept, seen)) };
-        let outcome = solve(root, |cell, pending| {
-            if cell.region.width() > search.tolerance && !cell.region.is_indivisible() {
-                let children = self.tree.children(&cell, &mut memory);
-                pending.extend(
-                    children.iter().filter(|child| child.region.distance(x) <= search.within).cloned(),
-                );
-                return Continue(());
-            }
-            seen += 1;
-            if kept.len() < count {
-                kept.push(cell.region.0);
-            } else if let Some(slot) = kept.get_mut(rng.random_range(0..seen)) {
-                *slot = cell.region.0;
-            }
-            if seen > search.budget { std::ops::ControlFlow::Break(()) } else { Continue(()) }
-        });
-        match outcome.break_value() {
-            None => Ok((kept, seen)),
-            Some(()) => Err(Error::limit(format!("the paving has more than {} boxes", search.budget))
-                .with_help("raise the tolerance or the budget")),
-        }
     }
 }

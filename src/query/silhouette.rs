@@ -1,76 +1,90 @@
 //! The closest silhouette point: where `∇f(z)·(z − x)` is zero, or changes sign across a crease.
 
-use std::array::from_fn;
 use std::sync::Arc;
 
-use super::descent::Goal;
-use super::local::Derived;
-use super::tree::{Cell, resolution};
-use super::{Answer, Local, Search, Searcher, Store, offset};
+use super::descent::{Goal, SystemList};
+use super::search::{Answer, Search};
+use super::strata::{Facing, StratumKey, Systems, distance_rows};
+use super::surface::Searcher;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::ir::{Forward, Graph, Id};
-use crate::math::vector::{Point, along, dot, eigenvalue_range, magnitude, norm, rejection, scaled, unit};
-use crate::search::{Rows, Stop, System};
+use crate::ir::{Graph, Id};
+use crate::math::matrix::{eigenvalue_range, tangential};
+use crate::math::vector::{Point, along, magnitude, norm, scaled, unit};
+use crate::search::{Rows, Stop};
+use crate::surface::{Cell, Implicit, Store, resolution, smooth_pieces};
 
 struct Silhouette;
 
-/// `∇f(z)·(z − x)`, and `∇f(z)`.
-pub(super) fn facing<const D: usize>(graph: &mut Graph, f: Id) -> (Id, Vec<Id>) {
-    let (gradient, offset) = (Forward::new(0..D).gradient(graph, f), offset::<D>(graph));
-    (graph.dot(&gradient, &offset), gradient)
-}
-
 impl<const D: usize> Goal<D> for Silhouette {
     fn may_lie_in(&self, cell: &Cell<D>, x: Point<D>) -> bool {
-        let term = |i: usize| cell.gradient[i] * (cell.region.0[i] - Interval::thin(x[i]));
-        (1..D).fold(term(0), |sum, i| sum + term(i)).contains(0.0)
+        let term = |axis: usize| cell.gradient[axis] * (cell.region.0[axis] - Interval::thin(x[axis]));
+        let facing = (1..D).fold(term(0), |sum, axis| sum + term(axis));
+        facing.contains(0.0)
     }
 
-    fn strata(&self, pieces: &[Arc<Local>], store: &Store, found: &mut dyn FnMut(Arc<System<D>>)) {
+    fn strata(&self, pieces: &[Arc<Implicit>], systems: &Systems<D>, store: &Store) -> SystemList<D> {
+        let mut found = SystemList::new();
         for (index, piece) in pieces.iter().enumerate() {
-            let grazing = |graph: &mut Graph, rows: &mut Rows| {
-                rows.equalities.push(facing::<D>(graph, rows.equalities[0]).0)
-            };
-            piece.system(store, &Derived::Silhouette, grazing).into_iter().for_each(&mut *found);
+            let key = StratumKey::Silhouette(piece.id);
+            found.extend(systems.get(store, &key, |graph| Some(grazing_rows::<D>(piece, graph))));
             for other in &pieces[..index] {
-                let make = || {
-                    let system = crease::<D>(piece, other).map(Arc::new);
-                    let bytes = system.as_ref().map_or(0, |system| system.bytes());
-                    (system, bytes)
-                };
-                let system = piece.derived(store, &Derived::Crease(other.program().clone()), make);
-                system.and_then(|system| Option::clone(&system)).into_iter().for_each(&mut *found);
+                let key = StratumKey::Crease(piece.id, other.id);
+                found.extend(systems.get(store, &key, |graph| crease_rows::<D>(piece, other, graph)));
             }
         }
+        found
     }
 }
 
-/// The points of the crease between two pieces where they face opposite ways, if they lie on the two sides
-/// of exactly one switch.
-fn crease<const D: usize>(a: &Local, b: &Local) -> Option<System<D>> {
-    let mut graph = Graph::default();
-    let (mut rows, other, zero) = (a.rows::<D>(&mut graph), b.rows::<D>(&mut graph), graph.literal(0.0));
-    let mut sides: Vec<(Id, bool)> =
-        rows.inequalities.iter().chain(&other.inequalities).map(|&c| graph.switch(c, zero)).collect();
+/// The points of a piece at which the line of sight grazes it.
+fn grazing_rows<const D: usize>(piece: &Implicit, graph: &mut Graph) -> Rows {
+    let mut rows = distance_rows::<D>(piece, graph);
+    rows.equalities.push(Facing::of::<D>(graph, rows.equalities[0]).projection);
+    rows
+}
+
+/// The points of the crease between two pieces at which they face opposite ways. There is a crease only if the
+/// pieces lie on the two sides of exactly one switch.
+fn crease_rows<const D: usize>(a: &Implicit, b: &Implicit, graph: &mut Graph) -> Option<Rows> {
+    let mut rows = distance_rows::<D>(a, graph);
+    let other = distance_rows::<D>(b, graph);
+    let zero = graph.literal(0.0);
+
+    // Each constraint of either piece, as a switch and whether it is negated.
+    let constraints = rows.inequalities.iter().chain(&other.inequalities);
+    let mut sides: Vec<(Id, bool)> = constraints.map(|&constraint| graph.switch(constraint, zero)).collect();
     sides.sort_unstable();
     sides.dedup();
-    let contested: Vec<Id> =
-        sides.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| pair[0].0).collect();
-    let (own, theirs) = (rows.equalities[0], other.equalities[0]);
-    // Where the switch is one of the functions, the two vanishing together says the same.
-    let &[switch] = (if contested.is_empty() { &[theirs][..] } else { &contested }) else { return None };
-    let (own_facing, their_facing) = (facing::<D>(&mut graph, own).0, facing::<D>(&mut graph, theirs).0);
-    if own_facing == their_facing {
+    let mut contested = Vec::new();
+    for &[(switch, _), (next, _)] in sides.array_windows() {
+        if switch == next {
+            contested.push(switch);
+        }
+    }
+    let crease = match contested[..] {
+        // The switch is one of the two functions, so that the crease is where both vanish.
+        [] => other.equalities[0],
+        [switch] => switch,
+        _ => return None,
+    };
+
+    let facing_a = Facing::of::<D>(graph, rows.equalities[0]).projection;
+    let facing_b = Facing::of::<D>(graph, other.equalities[0]).projection;
+    if facing_a == facing_b {
         return None;
     }
-    let others = sides.into_iter().filter(|&(side, _)| side != switch);
-    rows.inequalities = others.map(|(side, negated)| if negated { graph.neg(side) } else { side }).collect();
-    rows.inequalities.push(graph.mul(own_facing, their_facing));
-    rows.equalities.push(switch);
+    rows.inequalities.clear();
+    for (switch, negated) in sides {
+        if switch != crease {
+            rows.inequalities.push(if negated { graph.neg(switch) } else { switch });
+        }
+    }
+    rows.inequalities.push(graph.mul(facing_a, facing_b));
+    rows.equalities.push(crease);
     rows.checked.extend(other.checked);
-    Some(System::new(&graph, rows))
+    Some(rows)
 }
 
 impl<const D: usize> Searcher<'_, D> {
@@ -80,25 +94,34 @@ impl<const D: usize> Searcher<'_, D> {
     /// zero on a wall that curves away, and on any other wall it is the nearest silhouette elsewhere.
     pub fn silhouette(&mut self, x: [f64; D], search: Search) -> Result<Answer<D>> {
         let search = search.checked(x)?;
-        let Some(function) = self.tree.passes_through(x, &mut self.memory) else {
-            return Ok(self.minimize(&Silhouette, x, search));
-        };
-        let pieces = function
-            .pieces(&Region::around(x, resolution(x)), &self.tree.store, &mut self.memory)
-            .unwrap_or_default();
+        Ok(match self.tree.passes_through(x, &mut self.memory) {
+            Some(function) => self.silhouette_from_surface(&function, x, search),
+            None => self.minimize(&Silhouette, x, search),
+        })
+    }
+
+    fn silhouette_from_surface(
+        &mut self,
+        function: &Arc<Implicit>,
+        x: Point<D>,
+        search: Search,
+    ) -> Answer<D> {
+        let around = Region::around(x, resolution(x));
+        let pieces = smooth_pieces(function, &around, &self.tree.store, &mut self.memory).unwrap_or_default();
         let mut outward = [0.0; D];
         for piece in &pieces {
-            let (gradient, hessian) = piece.second_order(x, &mut self.memory);
-            let Some(normal) = unit(gradient) else { continue };
-            if curves_away(normal, hessian) {
-                return Ok(Answer {
+            let derivatives = piece.second_order(x, &mut self.memory);
+            let Some(normal) = unit(derivatives.gradient) else { continue };
+            if curves_away(normal, derivatives.hessian) {
+                let stop = Stop::Converged;
+                return Answer {
                     lower: 0.0,
                     upper: Some(0.0),
                     point: Some(x),
                     proven: false,
-                    stop: Stop::Converged,
+                    stop,
                     boxes: 0,
-                });
+                };
             }
             outward = along(outward, normal, 1.0);
         }
@@ -107,20 +130,16 @@ impl<const D: usize> Searcher<'_, D> {
         let inside = unit(outward).map_or(x, |outward| along(x, outward, -step));
         let mut answer = self.minimize(&Silhouette, inside, search);
         if answer.stop != Stop::NothingWithin {
-            (answer.lower, answer.proven) = ((answer.lower - step).max(0.0), false);
+            answer.lower = (answer.lower - step).max(0.0);
+            answer.proven = false;
         }
-        Ok(answer)
+        answer
     }
-}
-
-/// The Hessian within the tangent plane.
-pub(super) fn tangential<const D: usize>(normal: Point<D>, hessian: [Point<D>; D]) -> [Point<D>; D] {
-    let axes: [Point<D>; D] = from_fn(|i| rejection(from_fn(|j| f64::from(i == j)), normal));
-    axes.map(|a| axes.map(|b| dot(a, hessian.map(|row| dot(row, b)))))
 }
 
 /// Whether the wall bends away from its negative side in some direction.
 fn curves_away<const D: usize>(normal: Point<D>, hessian: [Point<D>; D]) -> bool {
     let size = magnitude(hessian.map(norm));
-    size > 0.0 && eigenvalue_range(tangential(normal, hessian.map(|row| scaled(row, 1.0 / size)))).0 < -1e-5
+    let normalized = hessian.map(|row| scaled(row, 1.0 / size));
+    size > 0.0 && eigenvalue_range(tangential(normal, normalized)).least < -1e-5
 }

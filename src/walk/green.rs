@@ -4,14 +4,16 @@
 //! that without screening it is `ln(1/t)` in 2D and `1 − t` in 3D, and its ratio to the Poisson kernel is
 //! `r·G/cos θ`. Screening only lowers that ratio, so the Robin radius of Laplace's equation stays safe.
 
+use crate::math::random::{Rng, uniform};
 use crate::math::scalar::{exp, ln};
 
 /// A step's radius is at most this many screening lengths, which keeps the series below short.
-pub(super) const LONGEST_STEP: f64 = 3.0;
+pub(super) const MAX_STEP: f64 = 3.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Ball<const D: usize> {
-    /// `R·sqrt(σ)`.
+    pub radius: f64,
+    /// `R·sqrt(σ)`: the radius in screening lengths.
     k: f64,
     /// In 2D, `S(k)/I₀(k)`. In 3D, `1/sinh k`.
     normalizer: f64,
@@ -25,62 +27,96 @@ pub(super) struct Kernels {
     pub survival: f64,
 }
 
-/// `I₀(x)` and `S(x) = K₀(x) + (ln(x/2) + γ)·I₀(x)`, then `x` times their derivatives.
-fn bessel(x: f64) -> [f64; 4] {
-    let (mut sums, mut term, mut harmonic) = ([1.0, 0.0, 0.0, 0.0], 1.0, 0.0);
-    for j in (1..20).map(f64::from) {
-        term *= 0.25 * x * x / (j * j);
-        harmonic += 1.0 / j;
-        sums = [
-            sums[0] + term,
-            sums[1] + harmonic * term,
-            sums[2] + 2.0 * j * term,
-            sums[3] + 2.0 * j * harmonic * term,
-        ];
-        if term < 1e-12 {
-            break;
-        }
-    }
-    sums
+/// The modified Bessel function `I₀(x)`, and the regular part of the other: `S(x) = K₀(x) + (ln(x/2) + γ)·I₀(x)`.
+struct Bessel {
+    i0: f64,
+    s: f64,
+    /// `x·I₀′(x)`.
+    i0_slope: f64,
+    /// `x·S′(x)`.
+    s_slope: f64,
 }
 
+impl Bessel {
+    /// Term `j` of `I₀` is `(x/2)²ʲ/j!²`, and that of `S` is the same times `1 + 1/2 + … + 1/j`.
+    fn at(x: f64) -> Self {
+        let mut sums = Self { i0: 1.0, s: 0.0, i0_slope: 0.0, s_slope: 0.0 };
+        let mut term = 1.0;
+        let mut harmonic = 0.0;
+        for j in (1..20).map(f64::from) {
+            term *= 0.25 * x * x / (j * j);
+            harmonic += 1.0 / j;
+            sums.i0 += term;
+            sums.s += harmonic * term;
+            sums.i0_slope += 2.0 * j * term;
+            sums.s_slope += 2.0 * j * harmonic * term;
+            if term < 1e-12 {
+                break;
+            }
+        }
+        sums
+    }
+}
+
+/// Both from one exponential.
 fn sinh_cosh(x: f64) -> (f64, f64) {
     let growth = exp(x);
     let sinh = if x < 1e-3 { x + x * x * x / 6.0 } else { 0.5 * (growth - 1.0 / growth) };
     (sinh, growth - sinh)
 }
 
-impl<const D: usize> Ball<D> {
-    pub(super) const UNSCREENED: Self = Self { k: 0.0, normalizer: 0.0 };
+/// The Green's function without screening.
+#[inline]
+fn laplace_green<const D: usize>(t: f64) -> f64 {
+    if D == 2 { -ln(t) } else { 1.0 - t }
+}
 
+impl<const D: usize> Ball<D> {
     #[inline]
-    pub(super) fn new(k: f64) -> Self {
+    pub(super) fn unscreened(radius: f64) -> Self {
+        Self { radius, k: 0.0, normalizer: 0.0 }
+    }
+
+    /// `rate` is `sqrt(σ)`.
+    #[inline]
+    pub(super) fn new(radius: f64, rate: f64) -> Self {
+        let k = radius * rate;
         if k < 1e-9 {
-            Self::UNSCREENED
+            Self::unscreened(radius)
         } else if D == 2 {
-            let [i0, s, ..] = bessel(k);
-            Self { k, normalizer: s / i0 }
+            let bessel = Bessel::at(k);
+            Self { radius, k, normalizer: bessel.s / bessel.i0 }
         } else {
-            Self { k, normalizer: 1.0 / sinh_cosh(k).0 }
+            let (sinh, _) = sinh_cosh(k);
+            Self { radius, k, normalizer: 1.0 / sinh }
         }
     }
 
+    /// A fraction of the radius, with the density of Laplace's Green's function.
     #[inline]
-    pub(super) fn at(&self, t: f64) -> Kernels {
-        match (self.k == 0.0, D) {
-            (true, 2) => Kernels { green: -ln(t), survival: 1.0 },
-            (true, _) => Kernels { green: 1.0 - t, survival: 1.0 },
-            (false, 2) => {
-                let ([i0, s, i0_slope, s_slope], rest) = (bessel(self.k * t), -ln(t) - self.normalizer);
-                Kernels { green: i0 * rest + s, survival: i0 - i0_slope * rest - s_slope }
-            }
-            (false, _) => {
-                let (sinh, cosh) = sinh_cosh(self.k * (1.0 - t));
-                Kernels {
-                    green: sinh * self.normalizer,
-                    survival: (self.k * t * cosh + sinh) * self.normalizer,
-                }
-            }
+    pub(super) fn random_fraction(rng: &mut Rng) -> f64 {
+        let a = uniform(rng);
+        let b = uniform(rng);
+        // The density is 4t·ln(1/t) in 2D. In 3D it is 6t(1 − t), which is that of the median of three.
+        if D == 2 { (a * b).sqrt() } else { uniform(rng).clamp(a.min(b), a.max(b)) }
+    }
+
+    #[inline]
+    pub(super) fn at_distance(&self, distance: f64) -> Kernels {
+        self.at((distance / self.radius).max(1e-12))
+    }
+
+    #[inline]
+    fn at(&self, t: f64) -> Kernels {
+        if self.k == 0.0 {
+            Kernels { green: laplace_green::<D>(t), survival: 1.0 }
+        } else if D == 2 {
+            let Bessel { i0, s, i0_slope, s_slope } = Bessel::at(self.k * t);
+            let logarithm = -ln(t) - self.normalizer;
+            Kernels { green: i0 * logarithm + s, survival: i0 - i0_slope * logarithm - s_slope }
+        } else {
+            let (sinh, cosh) = sinh_cosh(self.k * (1.0 - t));
+            Kernels { green: sinh * self.normalizer, survival: (self.k * t * cosh + sinh) * self.normalizer }
         }
     }
 
@@ -96,13 +132,13 @@ impl<const D: usize> Ball<D> {
         }
     }
 
-    /// The Green's function over that of Laplace's equation.
+    /// The Green's function over that of Laplace's equation. At the sphere both vanish, and this is their limit.
     #[inline]
     pub(super) fn attenuation(&self, t: f64) -> f64 {
         if self.k == 0.0 || t > 1.0 - 1e-6 {
             self.survival()
         } else {
-            self.at(t).green / Self::UNSCREENED.at(t).green
+            self.at(t).green / laplace_green::<D>(t)
         }
     }
 
@@ -114,8 +150,13 @@ impl<const D: usize> Ball<D> {
 
     /// The solution that is `x₁` near the centre is `x₁` times this.
     pub(super) fn dipole(&self, t: f64) -> f64 {
+        // Horner's rule on its power series, in which term j is term j − 1 times (kt)²/(2j·(2j + D)).
         let square = (self.k * t).powi(2);
-        (1..14).rev().map(f64::from).fold(1.0, |sum, j| 1.0 + sum * square / (2.0 * j * (2.0 * j + D as f64)))
+        let mut sum = 1.0;
+        for j in (1..14).rev().map(f64::from) {
+            sum = 1.0 + sum * square / (2.0 * j * (2.0 * j + D as f64));
+        }
+        sum
     }
 
     /// The size of the Green's function's gradient by the centre, times the sphere's area at `t`.
@@ -133,15 +174,15 @@ mod tests {
     }
 
     fn reproduces_affine_functions<const D: usize>() {
-        for k in [0.0, 1e-4, 0.5, LONGEST_STEP] {
-            let ball = Ball::<D>::new(k);
+        for k in [0.0, 1e-4, 0.5, MAX_STEP] {
+            let ball = Ball::<D>::new(1.0, k);
             // u = 1 has the source k², and u = x the source k²x.
             let constant = ball.survival() + k * k * integral(|t| t * ball.at(t).green);
             let slope = 1.0 / ball.dipole(1.0) + k * k / D as f64 * integral(|t| t * ball.gradient(t));
             assert!((constant - 1.0).abs() < 1e-7 && (slope - 1.0).abs() < 1e-7, "{k}: {constant} {slope}");
             for t in [0.01, 0.3, 0.9] {
                 let Kernels { green, survival } = ball.at(t);
-                assert!(green / survival <= Ball::<D>::UNSCREENED.at(t).green + 1e-12);
+                assert!(green / survival <= laplace_green::<D>(t) + 1e-12);
                 let absorbed = k * k * t * integral(|s| s * t * ball.at(s * t).green);
                 assert!((survival + absorbed - 1.0).abs() < 1e-7);
             }

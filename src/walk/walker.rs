@@ -2,307 +2,257 @@
 
 use std::f64::consts::FRAC_2_PI;
 
-use rand::{RngExt, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
-
-use super::green::{Ball, LONGEST_STEP};
+use super::green::{Ball, MAX_STEP};
 use super::score::Score;
-use super::{Contact, Domain, Fault, Outlook, Tally};
-use crate::error::Error;
-use crate::math::random::random_direction;
+use crate::domain::{
+    BoundaryData, Contact, Fault, Problem, RayHit, Star, StarFinder, StarSettings, Surroundings,
+};
+use crate::math::random::{Rng, random_direction, uniform};
 use crate::math::vector::{Point, along, difference, dot, scaled};
 
 /// A walk whose weight falls below this survives with that chance, and goes on with a weight of 1.
 const ROULETTE: f64 = 0.7;
 /// A step on a wall is at most this many screening lengths.
-const LONGEST_WALL_STEP: f64 = 0.25;
-/// The shell is at most this part of the longest step so far, so that it is thin in a narrow place too.
-const SHELL_PER_STEP: f64 = 0.004;
-
-/// How often a run asks whether to stop. Steps are slow while the trees are being built.
+const MAX_WALL_STEP: f64 = 0.25;
+/// The shell is at most this share of the domain's size, unless it is set.
+const THICKEST_SHELL: f64 = 2.5e-4;
+/// The shell is at most this share of the longest step so far, so that it is thin in a narrow place too.
+pub(super) const SHELL_PER_STEP: f64 = 0.004;
+/// How often a walker asks whether to stop. Steps are slow while the trees are being built.
 const STEPS_PER_CHECK: u64 = 64;
 
-/// The constants of the equation and of its discretization.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Physics {
-    pub screening: f64,
-    pub has_source: bool,
-    /// A typical value of the solution. Walks estimate the difference from it.
+#[derive(Clone, Copy)]
+pub(crate) struct WalkSettings {
+    pub stars: StarSettings,
+    /// Walks estimate the solution's difference from this.
     pub reference: f64,
-    /// The domain's width.
-    pub size: f64,
-    /// The thickest and the thinnest that the Dirichlet shell may be.
-    pub shell: [f64; 2],
-    /// Radii are safe for at least this `μ`, which bounds the flux that one hit collects.
-    pub least_mu: f64,
-    pub most_steps: u64,
+    /// The thickness of the Dirichlet shell, in place of one that follows the domain.
+    pub shell: Option<f64>,
+    /// A walk with this many steps is lost.
+    pub max_steps: u64,
 }
 
-/// Where a point's walks begin.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Start<const D: usize> {
-    Inside(Point<D>),
-    /// Inside, estimating the gradient too, with a lower bound on the distance to the boundary.
-    WithGradient(Point<D>, f64),
-    OnWall(Contact<D>),
-}
-
-pub(crate) struct Walker<'a, const D: usize, G> {
-    pub domain: G,
-    pub physics: Physics,
-    pub is_cancelled: &'a (dyn Fn() -> bool + Sync),
+/// Runs walks on one thread.
+pub(crate) struct Walker<'a, const D: usize> {
+    pub(super) problem: &'a Problem<D>,
+    pub(super) finder: StarFinder<'a, D>,
+    /// The stars of its steps with the normal of the wall that each began on, if they are to be drawn.
+    pub(super) trail: Option<Vec<(Star<'a, D>, Option<Point<D>>)>>,
+    settings: WalkSettings,
+    is_cancelled: &'a (dyn Fn() -> bool + Sync),
+    /// The steps of all its walks.
+    total_steps: u64,
 }
 
 /// A walk in progress.
-struct Walk<'a, const D: usize> {
-    origin: Point<D>,
-    x: Point<D>,
-    /// The reflecting wall that it is on.
-    wall: Option<Contact<D>>,
-    weight: f64,
-    score: Score<D>,
-    steps: u64,
-    /// The steps of the earlier walks in this run.
-    steps_before: u64,
-    rng: &'a mut Xoshiro256PlusPlus,
+pub(super) struct Walk<'a, const D: usize> {
+    pub origin: Point<D>,
+    pub position: Point<D>,
+    /// The point of the boundary that it is on.
+    pub contact: Option<Contact<D>>,
+    pub weight: f64,
+    pub score: Score<D>,
+    pub steps: u64,
+    pub rng: &'a mut Rng,
 }
 
-impl<const D: usize> Walk<'_, D> {
-    /// A number in `(0, 1)`.
-    #[inline]
-    fn uniform(&mut self) -> f64 {
-        (f64::from(self.rng.random::<u32>()) + 0.5) / 4_294_967_296.0
+impl<'a, const D: usize> Walk<'a, D> {
+    pub(super) fn new(origin: Point<D>, rng: &'a mut Rng) -> Self {
+        Self { origin, position: origin, contact: None, weight: 1.0, score: Score::ZERO, steps: 0, rng }
     }
 
-    /// A fraction of the radius, with the density of Laplace's Green's function.
+    /// Moves to the end of a ray.
     #[inline]
-    fn green_fraction(&mut self) -> f64 {
-        let (a, b) = (self.uniform(), self.uniform());
-        if D == 2 { (a * b).sqrt() } else { self.uniform().clamp(a.min(b), a.max(b)) }
+    fn advance(&mut self, direction: Point<D>, radius: f64, hit: Option<RayHit<D>>) {
+        self.contact = hit.map(|hit| hit.contact);
+        self.position = match self.contact {
+            Some(contact) => contact.point,
+            None => along(self.position, direction, radius),
+        };
     }
-}
 
-impl<const D: usize, G: Domain<D>> Walker<'_, D, G> {
-    /// Runs `count` walks. One that escapes or runs too long is counted as lost.
-    pub(crate) fn run(
-        &mut self,
-        start: Start<D>,
-        count: u64,
-        rng: &mut Xoshiro256PlusPlus,
-    ) -> Result<Tally, Fault> {
-        let mut tally = Tally::new(D, if matches!(start, Start::WithGradient(..)) { 1 + D } else { 1 });
-        for _ in 0..count {
-            let (origin, wall) = match start {
-                Start::Inside(x) | Start::WithGradient(x, _) => (x, None),
-                Start::OnWall(contact) => (contact.point, Some(contact)),
-            };
-            let mut walk = Walk {
-                origin,
-                x: origin,
-                wall,
-                weight: 1.0,
-                score: Score::ZERO,
-                steps: 0,
-                steps_before: tally.steps,
-                rng,
-            };
-            let outcome = match start {
-                Start::WithGradient(_, distance) => self.walk_with_gradient(&mut walk, distance, &mut tally),
-                _ => self.walk(&mut walk, f64::INFINITY).map(|()| self.record(&mut tally, None, walk.score)),
-            };
-            tally.steps += walk.steps;
-            match outcome {
-                Ok(()) => tally.walks += 1,
-                Err(Fault::Escaped) => tally.escaped += 1,
-                Err(Fault::TooLong) => tally.too_long += 1,
-                Err(fault) => return Err(fault),
+    /// Plays Russian roulette if its weight is low.
+    #[inline]
+    fn survives(&mut self) -> bool {
+        if self.weight < ROULETTE {
+            if uniform(self.rng) >= self.weight {
+                return false;
             }
+            self.weight = 1.0;
         }
-        let responses = if matches!(start, Start::WithGradient(..)) { 1 + D } else { 1 };
-        if tally.is_sound(D, responses) {
-            Ok(tally)
-        } else {
-            Err(Fault::IllPosed(Error::invalid("the data are too large to sum")))
-        }
+        true
     }
+}
 
-    /// Records a score for the value, or for the derivative along an axis, less what is known of the controls.
-    fn record(&self, tally: &mut Tally, axis: Option<usize>, mut score: Score<D>) {
-        match axis {
-            None => score.constant -= 1.0,
-            Some(axis) => score.linear[axis] -= 1.0,
-        }
-        tally.record(
-            axis.map_or(0, |axis| 1 + axis),
-            score.value,
-            score.constant,
-            scaled(score.linear, 1.0 / self.physics.size),
-        );
+impl<'a, const D: usize> Walker<'a, D> {
+    pub(crate) fn new(
+        problem: &'a Problem<D>,
+        settings: WalkSettings,
+        is_cancelled: &'a (dyn Fn() -> bool + Sync),
+    ) -> Self {
+        let finder = StarFinder::new(problem, settings.stars);
+        Self { problem, finder, trail: None, settings, is_cancelled, total_steps: 0 }
     }
 
     /// Walks to the end, with a shell that is at first no thicker than `first_shell`.
-    fn walk(&mut self, walk: &mut Walk<D>, first_shell: f64) -> Result<(), Fault> {
-        let (thickest, mut shell) = (self.physics.shell[0], self.physics.shell[1].min(first_shell));
+    pub(super) fn finish(&mut self, walk: &mut Walk<D>, first_shell: f64) -> Result<(), Fault> {
+        let thickest = self.settings.shell.unwrap_or(THICKEST_SHELL * self.problem.size);
+        let mut shell = self.settings.shell.unwrap_or(thickest / 16.0).min(first_shell);
         loop {
-            let radius = match self.domain.look(walk.x, walk.wall.map(|wall| wall.normal), shell)? {
-                Outlook::Clear { star, .. } => star,
-                Outlook::Touching(contact) => {
-                    (walk.x, walk.wall) = (contact.point, Some(contact));
-                    0.0
+            let wall_normal = walk.contact.map(|wall| wall.normal);
+            match self.finder.surroundings(walk.position, wall_normal, shell)? {
+                Surroundings::Touching(contact) => {
+                    walk.position = contact.point;
+                    walk.contact = Some(contact);
                 }
-            };
-            shell = shell.max(SHELL_PER_STEP * radius).min(thickest);
-            match walk.wall {
-                _ if radius == 0.0 => {}
-                Some(wall) => self.step_off_wall(walk, wall, radius)?,
-                None => self.step_in_star(walk, radius)?,
+                Surroundings::Star(star) => {
+                    shell = shell.max(SHELL_PER_STEP * star.radius).min(thickest);
+                    match walk.contact {
+                        Some(wall) => self.step_off_wall(walk, &star, &wall)?,
+                        None => self.step_in_star(walk, &star)?,
+                    }
+                    if let Some(trail) = &mut self.trail {
+                        trail.push((star, wall_normal));
+                    }
+                }
             }
-            if let Some(end @ Contact { mu: None, .. }) = walk.wall {
-                walk.score.add(walk.weight, self.data(walk, &end));
+            if let Some(end @ Contact { data: BoundaryData::Dirichlet { .. }, .. }) = walk.contact {
+                walk.score.add(walk.weight, self.boundary_score(walk, &end));
                 return Ok(());
             }
-            if walk.weight < ROULETTE {
-                if walk.uniform() >= walk.weight {
-                    return Ok(());
-                }
-                walk.weight = 1.0;
+            if !walk.survives() {
+                return Ok(());
             }
-            walk.steps += 1;
-            if (walk.steps_before + walk.steps).is_multiple_of(STEPS_PER_CHECK) && (self.is_cancelled)() {
-                return Err(Fault::Cancelled);
-            }
-            if walk.steps >= self.physics.most_steps {
-                return Err(Fault::TooLong);
-            }
+            self.count_step(walk)?;
         }
     }
 
     #[inline]
-    fn data(&self, walk: &Walk<D>, contact: &Contact<D>) -> Score<D> {
-        let (coefficient, normal) = contact.mu.map_or((1.0, [0.0; D]), |mu| (mu, contact.normal));
-        let value = contact.value - coefficient * self.physics.reference;
-        Score::of_condition(value, coefficient, difference(contact.point, walk.origin), normal)
+    fn count_step(&mut self, walk: &mut Walk<D>) -> Result<(), Fault> {
+        walk.steps += 1;
+        self.total_steps += 1;
+        if self.total_steps.is_multiple_of(STEPS_PER_CHECK) && (self.is_cancelled)() {
+            return Err(Fault::Cancelled);
+        }
+        if walk.steps >= self.settings.max_steps {
+            return Err(Fault::TooLong);
+        }
+        Ok(())
     }
 
+    /// Goes in a uniform direction to the first wall, or else to the sphere. A hit on a wall collects its flux
+    /// times `G/P`, and reflects with the weight `1 − μ·G/P`.
     #[inline]
-    fn source(&mut self, walk: &Walk<D>, at: Point<D>) -> Result<Score<D>, Fault> {
-        let Physics { screening, reference, .. } = self.physics;
-        let value = self.domain.source(at)? - screening * reference;
-        Ok(Score::of_condition(value, screening, difference(at, walk.origin), [0.0; D]))
+    fn step_in_star(&mut self, walk: &mut Walk<D>, star: &Star<D>) -> Result<(), Fault> {
+        let ball = self.step_ball(star, false);
+        let direction = random_direction(walk.rng);
+        let hit = self.finder.cast(star, direction, ball.radius)?;
+        self.collect_source(walk, &ball, direction, hit.as_ref().map_or(ball.radius, |hit| hit.distance))?;
+        match &hit {
+            None => walk.weight *= ball.survival(),
+            Some(RayHit { distance, contact }) => {
+                let kernels = ball.at_distance(*distance);
+                walk.weight *= kernels.survival;
+                if let BoundaryData::Robin { mu, .. } = contact.data {
+                    let cosine = dot(contact.normal, direction).abs();
+                    let green_over_poisson = distance * kernels.green / (kernels.survival * cosine);
+                    // The radius keeps the ratio within this bound, except on the shortest steps beside a crease.
+                    let ratio = green_over_poisson.min(1.0 / mu.max(self.problem.min_mu));
+                    walk.score.add(walk.weight * ratio, self.boundary_score(walk, contact));
+                    walk.weight *= 1.0 - mu * ratio;
+                }
+            }
+        }
+        walk.advance(direction, ball.radius, hit);
+        Ok(())
+    }
+
+    /// `u = (mean over the half-sphere + q·h + source)/(1 + q·μ)`, where `h` is the wall's value, and `q` is twice
+    /// the integral of `G` over a flat wall. Its error is of third order in the radius.
+    #[inline]
+    fn step_off_wall(&mut self, walk: &mut Walk<D>, star: &Star<D>, wall: &Contact<D>) -> Result<(), Fault> {
+        let ball = self.step_ball(star, true);
+        let mut direction = random_direction(walk.rng);
+        if dot(direction, wall.normal) > 0.0 {
+            direction = scaled(direction, -1.0);
+        }
+        let q = ball.radius * if D == 2 { FRAC_2_PI } else { 0.5 } * ball.wall_attenuation();
+        if let BoundaryData::Robin { mu, .. } = wall.data {
+            walk.weight /= 1.0 + q * mu;
+        }
+        walk.score.add(walk.weight * q, self.boundary_score(walk, wall));
+        let hit = self.finder.cast(star, direction, ball.radius)?;
+        self.collect_source(walk, &ball, direction, hit.as_ref().map_or(ball.radius, |hit| hit.distance))?;
+        walk.weight *= match &hit {
+            Some(hit) => ball.at_distance(hit.distance).survival,
+            None => ball.survival(),
+        };
+        walk.advance(direction, ball.radius, hit);
+        Ok(())
+    }
+
+    /// The ball of the step that is taken in a star.
+    #[inline]
+    pub(super) fn step_ball(&self, star: &Star<D>, is_on_wall: bool) -> Ball<D> {
+        self.ball(star.radius, if is_on_wall { MAX_WALL_STEP } else { MAX_STEP })
+    }
+
+    /// The ball of this radius, cut to `longest` screening lengths.
+    #[inline]
+    pub(super) fn ball(&self, radius: f64, longest: f64) -> Ball<D> {
+        if self.problem.screening == 0.0 {
+            return Ball::unscreened(radius);
+        }
+        let rate = self.problem.screening.sqrt();
+        Ball::new(radius.min(longest / rate), rate)
+    }
+
+    /// Screening acts on the reference value and on the control variates as a source.
+    #[inline]
+    pub(super) fn has_source(&self) -> bool {
+        self.problem.has_source() || self.problem.screening > 0.0
     }
 
     /// Collects the source over a star, by one sample on a ray that is clear for `length`.
     #[inline]
-    fn collect_source(
+    pub(super) fn collect_source(
         &mut self,
         walk: &mut Walk<D>,
-        ball: Ball<D>,
+        ball: &Ball<D>,
         direction: Point<D>,
-        radius: f64,
         length: f64,
     ) -> Result<(), Fault> {
-        if self.physics.has_source {
-            let t = walk.green_fraction();
-            if t * radius < length {
-                let source = self.source(walk, along(walk.x, direction, t * radius))?;
-                walk.score.add(walk.weight * ball.attenuation(t) * radius * radius / (2 * D) as f64, source);
+        if !self.has_source() {
+            return Ok(());
+        }
+        let radius = ball.radius;
+        let t = Ball::<D>::random_fraction(walk.rng);
+        if t * radius < length {
+            let source = self.source_score(walk, along(walk.position, direction, t * radius))?;
+            // Laplace's Green's function integrates to R²/(2D) over the ball.
+            walk.score.add(walk.weight * ball.attenuation(t) * radius * radius / (2 * D) as f64, source);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn boundary_score(&self, walk: &Walk<D>, contact: &Contact<D>) -> Score<D> {
+        let offset = difference(contact.point, walk.origin);
+        let reference = self.settings.reference;
+        match contact.data {
+            BoundaryData::Dirichlet { value } => {
+                Score::of_condition(value - reference, 1.0, offset, [0.0; D])
+            }
+            BoundaryData::Robin { mu, value } => {
+                Score::of_condition(value - mu * reference, mu, offset, contact.normal)
             }
         }
-        Ok(())
     }
 
-    /// The radius cut to `longest` screening lengths, and its ball.
     #[inline]
-    fn screened(&self, radius: f64, longest: f64) -> (f64, Ball<D>) {
-        if self.physics.screening == 0.0 {
-            return (radius, Ball::UNSCREENED);
-        }
-        let rate = self.physics.screening.sqrt();
-        let radius = radius.min(longest / rate);
-        (radius, Ball::new(radius * rate))
-    }
-
-    /// A hit collects its flux times `G/P`, and reflects with the weight `1 − μ·G/P`.
-    #[inline]
-    fn step_in_star(&mut self, walk: &mut Walk<D>, radius: f64) -> Result<(), Fault> {
-        let ((radius, ball), direction) = (self.screened(radius, LONGEST_STEP), random_direction(walk.rng));
-        let hit = self.domain.cast(walk.x, direction, radius)?;
-        self.collect_source(walk, ball, direction, radius, hit.map_or(radius, |(distance, _)| distance))?;
-        let Some((distance, contact)) = hit else {
-            walk.weight *= ball.survival();
-            walk.x = along(walk.x, direction, radius);
-            return Ok(());
-        };
-        let kernels = ball.at((distance / radius).max(1e-12));
-        walk.weight *= kernels.survival;
-        if let Some(mu) = contact.mu {
-            // The radius keeps the ratio within this bound, except on the shortest steps beside a crease.
-            let bound = 1.0 / mu.max(self.physics.least_mu);
-            let ratio = (distance * kernels.green
-                / (kernels.survival * dot(contact.normal, direction).abs()))
-            .min(bound);
-            walk.score.add(walk.weight * ratio, self.data(walk, &contact));
-            walk.weight *= 1.0 - mu * ratio;
-        }
-        (walk.x, walk.wall) = (contact.point, Some(contact));
-        Ok(())
-    }
-
-    /// `u = (mean over the half-sphere + q·h + source)/(1 + q·μ)`, where `q` is twice the integral of `G` over a
-    /// flat wall. Its error is of third order in the radius.
-    #[inline]
-    fn step_off_wall(&mut self, walk: &mut Walk<D>, wall: Contact<D>, radius: f64) -> Result<(), Fault> {
-        let ((radius, ball), direction) =
-            (self.screened(radius, LONGEST_WALL_STEP), random_direction(walk.rng));
-        let direction = if dot(direction, wall.normal) > 0.0 { scaled(direction, -1.0) } else { direction };
-        let q = radius * if D == 2 { FRAC_2_PI } else { 0.5 } * ball.wall_attenuation();
-        walk.weight /= 1.0 + q * wall.mu.unwrap_or(0.0);
-        walk.score.add(walk.weight * q, self.data(walk, &wall));
-        let hit = self.domain.cast(walk.x, direction, radius)?;
-        let length = hit.map_or(radius, |(distance, _)| distance);
-        self.collect_source(walk, ball, direction, radius, length)?;
-        walk.weight *=
-            if hit.is_some() { ball.at((length / radius).max(1e-12)).survival } else { ball.survival() };
-        walk.wall = hit.map(|(_, contact)| contact);
-        walk.x = walk.wall.map_or(along(walk.x, direction, radius), |contact| contact.point);
-        Ok(())
-    }
-
-    /// The first step is in an empty ball, where the gradient too is a mean over the sphere. The walk goes on
-    /// from both ends of a diameter with the same random numbers, so that much of their noise cancels.
-    fn walk_with_gradient(
-        &mut self,
-        walk: &mut Walk<D>,
-        distance: f64,
-        tally: &mut Tally,
-    ) -> Result<(), Fault> {
-        let Outlook::Clear { empty, .. } = self.domain.look(walk.x, None, 0.0)? else {
-            return Err(Fault::Escaped);
-        };
-        let ((radius, ball), direction) =
-            (self.screened(empty.max(distance), LONGEST_STEP), random_direction(walk.rng));
-        self.collect_source(walk, ball, direction, radius, radius)?;
-        let (mut value, mut slope) = (std::mem::replace(&mut walk.score, Score::ZERO), Score::ZERO);
-        if self.physics.has_source {
-            let t = walk.uniform();
-            slope.add(radius * ball.gradient(t), self.source(walk, along(walk.x, direction, t * radius))?);
-        }
-        let shared = Xoshiro256PlusPlus::from_rng(walk.rng);
-        for sign in [1.0, -1.0] {
-            let (x, rng) = (along(walk.x, direction, sign * radius), &mut shared.clone());
-            let mut half = Walk { x, steps: walk.steps + 1, rng, ..*walk };
-            let outcome = self.walk(&mut half, SHELL_PER_STEP * radius);
-            walk.steps = half.steps;
-            outcome?;
-            value.add(0.5 * ball.survival(), half.score);
-            slope.add(0.5 * sign * D as f64 / (radius * ball.dipole(1.0)), half.score);
-        }
-        self.record(tally, None, value);
-        for (axis, component) in direction.into_iter().enumerate() {
-            let mut derivative = Score::ZERO;
-            derivative.add(component, slope);
-            self.record(tally, Some(axis), derivative);
-        }
-        Ok(())
+    pub(super) fn source_score(&mut self, walk: &Walk<D>, point: Point<D>) -> Result<Score<D>, Fault> {
+        let screening = self.problem.screening;
+        let value = self.finder.source(point)? - screening * self.settings.reference;
+        Ok(Score::of_condition(value, screening, difference(point, walk.origin), [0.0; D]))
     }
 }

@@ -1,0 +1,37 @@
+//! A point of the boundary, with the condition that holds there.
+
+use crate::math::vector::Point;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum BoundaryData {
+    /// `u = value`. A walk that gets here is absorbed.
+    Dirichlet { value: f64 },
+    /// `∂u/∂n + mu·u = value`, which is Neumann's condition if `mu` is zero. A walk that gets here is reflected.
+    Robin { mu: f64, value: f64 },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Contact<const D: usize> {
+    pub point: Point<D>,
+    /// The unit normal, out of the domain.
+    pub normal: Point<D>,
+    pub data: BoundaryData,
+}
+
+impl<const D: usize> Contact<D> {
+    /// The solution here, if the condition prescribes it.
+    pub(crate) fn dirichlet_value(&self) -> Option<f64> {
+        match self.data {
+            BoundaryData::Dirichlet { value } => Some(value),
+            BoundaryData::Robin { .. } => None,
+        }
+    }
+}
+
+/// A point, for messages.
+pub(crate) fn shown(point: &[f64]) -> String {
+    let size = point.iter().fold(0.0_f64, |size, x| size.max(x.abs()));
+    let rounded = |x: f64| if x.abs() < 1e-9 * size { 0.0 } else { x as f32 };
+    let coordinates: Vec<_> = point.iter().map(|&x| rounded(x).to_string()).collect();
+    format!("({})", coordinates.join(", "))
+}

@@ -1,0 +1,200 @@
+//! The parts of a scene, and their formulas with the parameters put in.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use sha2::{Digest, Sha256};
+
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::ir::{Graph, Id, Program};
+use crate::lang::{AXES, Formula, NORMAL, Text, unused};
+
+/// The kind of a boundary condition.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Condition {
+    Dirichlet,
+    Neumann,
+    Robin,
+}
+
+/// The side of a surface that the domain is on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Side {
+    /// Where the formula is negative.
+    Inside,
+    Outside,
+}
+
+/// A formula of the scene, and where it was written.
+#[derive(Clone, Debug)]
+pub(crate) struct Field {
+    pub(super) formula: Formula,
+    pub(super) text: Text,
+}
+
+/// One `[[boundary]]` table.
+#[derive(Clone, Debug)]
+pub(crate) struct Entry {
+    pub name: String,
+    pub surface: Field,
+    pub side: Side,
+    pub condition: Condition,
+    pub value: Field,
+    pub mu: Option<Field>,
+    /// The `where`, as a formula that is negative where the entry applies.
+    pub margin: Option<Field>,
+}
+
+/// The `bounds` on one axis.
+#[derive(Clone, Debug)]
+pub(super) struct AxisBounds {
+    pub low: Field,
+    pub high: Field,
+}
+
+/// A place in a scene's file, for errors that are found after the scene has been compiled.
+#[derive(Clone)]
+pub(crate) struct Citation(Error);
+
+impl Citation {
+    pub(crate) fn error(&self, message: impl Into<String>) -> Error {
+        self.0.clone().saying(message)
+    }
+}
+
+/// The problem `Δu − screening·u = −source` in a domain, with a condition on each boundary.
+///
+/// `docs/scenes.md` describes the file. A [`Solver`](super::Solver) solves it.
+#[derive(Clone, Debug)]
+pub struct Scene {
+    /// The name that messages give it.
+    pub(crate) file: String,
+    pub(super) text: Arc<str>,
+    pub(super) imports: BTreeMap<String, String>,
+    pub(super) dimension: usize,
+    pub(super) bounds: Option<Vec<AxisBounds>>,
+    pub(crate) source: Option<Field>,
+    pub(super) screening: Option<Field>,
+    pub(crate) entries: Vec<Entry>,
+    pub(super) parameters: BTreeMap<String, f64>,
+    /// Of everything that was read, but for comments and layout.
+    pub(super) digest: Sha256,
+}
+
+impl Scene {
+    /// The text and the imports that it was read from, for [`from_parts`](Self::from_parts). They do not include
+    /// what was [`set`](Self::set).
+    pub fn parts(&self) -> (&str, &BTreeMap<String, String>) {
+        (&self.text, &self.imports)
+    }
+
+    /// 2 or 3.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// Gives a parameter a value in place of its default. A name that is not used is refused.
+    pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
+        let mut used = Vec::new();
+        for field in self.fields() {
+            used.extend(
+                field.formula.variables().filter(|name| !AXES.contains(name) && !NORMAL.contains(name)),
+            );
+        }
+        if !used.contains(&name) {
+            return Err(unused(name, used));
+        }
+        if !value.is_finite() {
+            return Err(Error::invalid(format!("`{name}` must be a finite number")));
+        }
+        self.parameters.insert(name.to_owned(), value);
+        Ok(())
+    }
+
+    fn fields(&self) -> Vec<&Field> {
+        let mut fields = Vec::new();
+        for entry in &self.entries {
+            fields.extend([&entry.surface, &entry.value]);
+            fields.extend(&entry.mu);
+            fields.extend(&entry.margin);
+        }
+        fields.extend(&self.source);
+        fields.extend(&self.screening);
+        for axis in self.bounds.iter().flatten() {
+            fields.extend([&axis.low, &axis.high]);
+        }
+        fields
+    }
+
+    /// Names the problem with its parameters' values. Checkpoints store it, so it must never change.
+    pub(crate) fn fingerprint(&self) -> String {
+        let mut digest = self.digest.clone();
+        for (name, value) in &self.parameters {
+            // Adding zero makes −0 the same as 0.
+            digest.update(format!("{name}={:x};", (value + 0.0).to_bits()));
+        }
+        format!("{:x}", digest.finalize())
+    }
+
+    /// Copies a field into a graph. The names in `inputs` stay variable, and parameters take their values.
+    pub(crate) fn bind(&self, field: &Field, graph: &mut Graph, inputs: &[&str]) -> Result<Id> {
+        let node = |graph: &mut Graph, name: &str| match inputs.iter().position(|&input| input == name) {
+            Some(index) => Some(graph.input(index)),
+            None => self.parameters.get(name).map(|&value| graph.literal(value)),
+        };
+        field.formula.bind(graph, node).map_err(|error| error.in_file(&self.file))
+    }
+
+    /// A field as a program of `inputs`.
+    pub(crate) fn program(&self, field: &Field, inputs: &[&str]) -> Result<Program> {
+        let mut graph = Graph::default();
+        let root = self.bind(field, &mut graph, inputs)?;
+        Ok(graph.extract(&[root], &[root]))
+    }
+
+    /// The value of a field that may use only parameters.
+    fn number(&self, field: &Field) -> Result<f64> {
+        if !field.formula.variables().any(|name| AXES.contains(&name)) {
+            let mut graph = Graph::default();
+            let root = self.bind(field, &mut graph, &[])?;
+            if let Some(constant) = graph.constant(root)
+                && constant.value.is_finite()
+            {
+                return Ok(constant.value);
+            }
+        }
+        Err(self.cite(field).error("this must be a finite constant"))
+    }
+
+    pub(crate) fn screening(&self) -> Result<f64> {
+        let Some(field) = &self.screening else { return Ok(0.0) };
+        let screening = self.number(field)?;
+        if screening < 0.0 {
+            return Err(self.cite(field).error("the screening is negative"));
+        }
+        Ok(screening)
+    }
+
+    /// The `bounds`, if the scene gives them.
+    pub(crate) fn bounds<const D: usize>(&self) -> Result<Option<Region<D>>> {
+        let Some(axes) = &self.bounds else { return Ok(None) };
+        let mut bounds = Region([Interval::ZERO; D]);
+        for (side, axis) in bounds.0.iter_mut().zip(axes) {
+            *side = Interval { lo: self.number(&axis.low)?, hi: self.number(&axis.high)? };
+            let is_clearly_wide = side.width() > 1e-9 * side.magnitude().max(1e-40);
+            if !(is_clearly_wide && side.magnitude() < 1e50) {
+                let message = "an upper bound must be clearly above its lower one, and below 1e50";
+                return Err(self.cite(&axis.high).error(message));
+            }
+        }
+        Ok(Some(bounds))
+    }
+
+    /// Where a field was written.
+    pub(crate) fn cite(&self, field: &Field) -> Citation {
+        let Text { document, range } = &field.text;
+        Citation(Error::invalid("").at(range.clone()).quoting(document).in_file(&self.file))
+    }
+}

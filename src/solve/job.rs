@@ -1,0 +1,184 @@
+//! A solve in progress: its points, its options, and the sums so far.
+
+use serde::{Deserialize, Serialize};
+
+use super::options::{Options, Shard};
+use super::tally::{Mean, Tally};
+use crate::error::{Error, Result};
+use crate::scene::Scene;
+
+/// Where a point is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Location {
+    /// In the domain.
+    Inside,
+    /// On its boundary, to within 1e-9 of the bounds' size.
+    Boundary,
+    /// Anywhere else.
+    Outside,
+}
+
+/// The solution at one point. What is not known is NaN.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// Where the point is.
+    pub location: Location,
+    /// The solution.
+    pub value: f64,
+    /// One standard error of `value`.
+    pub error: f64,
+    /// How many walks were run, the lost among them.
+    pub walks: u64,
+    /// The mean number of steps in a walk.
+    pub steps: f64,
+    /// How many walks escaped or ran too long. They are not in `value`.
+    pub lost: u64,
+    /// The gradient, if it was asked for and the point is inside.
+    pub gradient: Option<Vec<f64>>,
+    /// One standard error of each of its components.
+    pub gradient_error: Option<Vec<f64>>,
+}
+
+/// The state of one point.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Site {
+    pub location: Location,
+    /// The value of a Dirichlet boundary that the point is on.
+    pub dirichlet_value: Option<f64>,
+    /// The blocks of walks before this one are done, or belong to other shards.
+    pub next_block: u64,
+    pub tally: Tally,
+}
+
+/// A solve at some points, which can be stopped, saved, resumed and merged. [`Solver::start`] makes one.
+///
+/// [`Solver::start`]: crate::scene::Solver::start
+#[derive(Clone, Debug, PartialEq)]
+pub struct Job {
+    /// That of the scene, with its parameters' values.
+    pub(super) fingerprint: String,
+    pub(super) dimension: usize,
+    pub(super) options: Options,
+    /// The numbers of the other shards that have been merged in.
+    pub(super) merged: Vec<u32>,
+    /// What the tallies' values are relative to.
+    pub(super) reference: f64,
+    pub(super) points: Vec<f64>,
+    /// The nodes on each axis, if the points are a grid.
+    pub(crate) shape: Option<Vec<usize>>,
+    pub(super) sites: Vec<Site>,
+}
+
+impl Job {
+    /// How many coordinates each point has.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// The points' coordinates, point by point.
+    pub fn points(&self) -> &[f64] {
+        &self.points
+    }
+
+    /// The options that it was started with.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// The solution at each point, from the walks so far.
+    pub fn estimates(&self) -> impl ExactSizeIterator<Item = Estimate> {
+        self.sites.iter().map(|site| self.estimate(site))
+    }
+
+    /// How many quantities a site's walks estimate: the value, and perhaps each slope.
+    pub(super) fn responses(&self, site: &Site) -> usize {
+        if self.options.gradient && site.location == Location::Inside { 1 + self.dimension } else { 1 }
+    }
+
+    pub(super) fn mean(&self, site: &Site, response: usize) -> Mean {
+        site.tally.mean(self.dimension, response, self.options.control_variates)
+    }
+
+    fn estimate(&self, site: &Site) -> Estimate {
+        let mean = self.mean(site, 0);
+        let walks = site.tally.started();
+        let mut estimate = Estimate {
+            location: site.location,
+            value: self.reference + mean.value,
+            error: mean.error,
+            walks,
+            steps: site.tally.steps as f64 / walks.max(1) as f64,
+            lost: site.tally.lost(),
+            gradient: None,
+            gradient_error: None,
+        };
+        if let Some(value) = site.dirichlet_value {
+            estimate.value = value;
+            estimate.error = 0.0;
+        }
+        if self.responses(site) > 1 {
+            let slopes: Vec<Mean> = (1..=self.dimension).map(|response| self.mean(site, response)).collect();
+            estimate.gradient = Some(slopes.iter().map(|slope| slope.value).collect());
+            estimate.gradient_error = Some(slopes.iter().map(|slope| slope.error).collect());
+        }
+        estimate
+    }
+
+    /// The numbers of the shards whose walks it holds.
+    fn shard_numbers(&self) -> Vec<u32> {
+        [&[self.options.shard_or_whole().number], &self.merged[..]].concat()
+    }
+
+    /// The shards that it lacks, which are none if it was not split.
+    pub fn missing_shards(&self) -> impl Iterator<Item = u32> {
+        let present = self.shard_numbers();
+        (1..=self.options.shard_or_whole().count).filter(move |number| !present.contains(number))
+    }
+
+    /// What sets `other` apart from this job, other than its progress and its shard's number.
+    pub(crate) fn difference(&self, other: &Self) -> Option<&'static str> {
+        let unnumbered = |options: &Options| Options {
+            shard: options.shard.map(|shard| Shard { number: 1, ..shard }),
+            ..options.clone()
+        };
+        if self.fingerprint != other.fingerprint || self.dimension != other.dimension {
+            Some("another scene, or other values of its parameters")
+        } else if self.points != other.points {
+            Some("other points")
+        } else if unnumbered(&self.options) != unnumbered(&other.options) {
+            Some("other options, such as the seed or the number of walks")
+        } else {
+            None
+        }
+    }
+
+    /// Adds the walks of another shard of the same job. On an error, nothing changes.
+    pub fn merge(&mut self, other: &Self) -> Result<()> {
+        if let Some(difference) = self.difference(other) {
+            return Err(Error::invalid(format!("cannot merge a shard that has {difference}")));
+        }
+        let is_alike = |(own, theirs): (&Site, &Site)| own.location == theirs.location;
+        if self.reference != other.reference || !self.sites.iter().zip(&other.sites).all(is_alike) {
+            return Err(Error::invalid("cannot merge a shard that another version of isowalk started"));
+        }
+        let present = self.shard_numbers();
+        if let Some(twice) = other.shard_numbers().into_iter().find(|number| present.contains(number)) {
+            return Err(Error::invalid(format!("shard {twice} would be counted twice")));
+        }
+        self.merged.extend(other.shard_numbers());
+        for (own, theirs) in self.sites.iter_mut().zip(&other.sites) {
+            own.tally.merge(&theirs.tally);
+            own.next_block = own.next_block.min(theirs.next_block);
+        }
+        Ok(())
+    }
+}
+
+impl Scene {
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command merges with a scene"))]
+    pub(crate) fn is_that_of(&self, job: &Job) -> bool {
+        self.fingerprint() == job.fingerprint && self.dimension() == job.dimension
+    }
+}

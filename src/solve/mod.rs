@@ -1,0 +1,16 @@
+//! Runs a solve: its options, jobs, statistics and checkpoints.
+
+mod blocks;
+mod checkpoint;
+mod format_1;
+mod job;
+mod options;
+mod schedule;
+mod solver;
+mod tally;
+
+pub use blocks::Progress;
+pub use job::{Estimate, Job, Location};
+pub use options::{Options, Radii, Shard};
+pub use schedule::Control;
+pub use solver::Solver;

@@ -1,0 +1,145 @@
+//! The solver, for a scene of either dimension.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::job::{Estimate, Job, Location, Site};
+use super::options::Options;
+use super::schedule::{self, Control};
+use super::tally::Tally;
+use crate::domain::{Place, Problem};
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+use crate::scene::Scene;
+use crate::surface::Memory;
+#[cfg(feature = "cli")]
+use crate::walk::{StarOutline, sketch_walk};
+
+/// A scene that is compiled and checked, with the trees that its walks build. Threads and clones share those.
+///
+/// Its work runs on the current rayon pool, so call it inside `ThreadPool::install` to use your own.
+#[derive(Clone)]
+pub struct Solver {
+    problem: AnyProblem,
+    fingerprint: String,
+}
+
+#[derive(Clone)]
+enum AnyProblem {
+    Plane(Arc<Problem<2>>),
+    Space(Arc<Problem<3>>),
+}
+
+/// Evaluates `$body` with the problem of whichever dimension the solver has.
+macro_rules! with_problem {
+    ($solver:expr, $problem:ident => $body:expr) => {
+        match &$solver.problem {
+            AnyProblem::Plane($problem) => $body,
+            AnyProblem::Space($problem) => $body,
+        }
+    };
+}
+
+impl Solver {
+    /// The limit on the points of one job.
+    pub const MOST_POINTS: usize = 1 << 25;
+
+    /// Compiles a scene with its parameters' present values, and refuses it if it is ill posed.
+    pub fn new(scene: &Scene) -> Result<Self> {
+        let problem = match scene.dimension() {
+            2 => AnyProblem::Plane(Arc::new(Problem::new(scene)?)),
+            _ => AnyProblem::Space(Arc::new(Problem::new(scene)?)),
+        };
+        Ok(Self { problem, fingerprint: scene.fingerprint() })
+    }
+
+    /// The scene's bounds, or those that were found for it. There is one for each axis.
+    pub fn bounds(&self) -> &[Interval] {
+        with_problem!(self, problem => &problem.bounds.0)
+    }
+
+    /// Solves at some points, whose coordinates are stored point by point.
+    pub fn solve(&self, points: &[f64], options: &Options) -> Result<Vec<Estimate>> {
+        let mut job = self.start(points, options)?;
+        self.run(&mut job, Control::default(), |_| Ok(()))?;
+        Ok(job.estimates().collect())
+    }
+
+    /// A job with no walks yet.
+    pub fn start(&self, points: &[f64], options: &Options) -> Result<Job> {
+        let dimension = self.bounds().len();
+        options.check()?;
+        if !points.len().is_multiple_of(dimension) || points.iter().any(|coordinate| !coordinate.is_finite())
+        {
+            return Err(Error::invalid(format!("each point of this scene is {dimension} finite numbers")));
+        }
+        if points.len() / dimension > Self::MOST_POINTS {
+            return Err(Error::limit(format!("the limit is {} points", Self::MOST_POINTS)));
+        }
+        Ok(Job {
+            fingerprint: self.fingerprint.clone(),
+            dimension,
+            options: options.clone(),
+            merged: Vec::new(),
+            reference: with_problem!(self, problem => problem.reference),
+            points: points.to_vec(),
+            shape: None,
+            sites: with_problem!(self, problem => sites(problem, points)?),
+        })
+    }
+
+    /// Runs a job's remaining walks, until it is finished or `control` stops it. `report` is called several
+    /// times a second, to show progress or to save the job; its error ends the run.
+    pub fn run(
+        &self,
+        job: &mut Job,
+        control: Control,
+        mut report: impl FnMut(&Job) -> Result<()>,
+    ) -> Result<()> {
+        if job.fingerprint != self.fingerprint || job.dimension != self.bounds().len() {
+            return Err(Error::invalid("the job is of another scene, or of other values of its parameters"));
+        }
+        if !job.merged.is_empty() {
+            return Err(Error::invalid("merged shards cannot be resumed")
+                .with_help("finish each shard, and merge them again"));
+        }
+        with_problem!(self, problem => schedule::run(problem, job, control, &mut report))
+    }
+
+    /// The stars of one walk, and where it ended.
+    #[cfg(feature = "cli")]
+    pub(crate) fn sketch_walk(&self, start: &[f64], seed: u64) -> Result<(Vec<StarOutline>, [f64; 2])> {
+        let (AnyProblem::Plane(problem), &[x, y]) = (&self.problem, start) else {
+            return Err(Error::invalid("a walk is drawn in a 2D scene, from a point with 2 coordinates"));
+        };
+        let is_finite = x.is_finite() && y.is_finite();
+        if !(is_finite && matches!(problem.locate([x, y], &mut Memory::default())?, Place::Inside)) {
+            return Err(Error::invalid("a walk must start inside the domain"));
+        }
+        sketch_walk(problem, [x, y], seed)
+    }
+}
+
+/// Finds where each point is.
+fn sites<const D: usize>(problem: &Problem<D>, coordinates: &[f64]) -> Result<Vec<Site>> {
+    let site = |memory: &mut Memory, &point: &[f64; D]| {
+        let mut site = Site {
+            location: Location::Outside,
+            dirichlet_value: None,
+            next_block: 0,
+            tally: Tally::default(),
+        };
+        match problem.locate(point, memory)? {
+            Place::Outside => {}
+            Place::Inside => site.location = Location::Inside,
+            Place::On(contact) => {
+                site.location = Location::Boundary;
+                site.dirichlet_value = contact.dirichlet_value();
+            }
+        }
+        Ok(site)
+    };
+    let (points, _) = coordinates.as_chunks::<D>();
+    points.par_iter().map_init(Memory::default, site).collect()
+}

@@ -1,0 +1,166 @@
+//! An implicit function, as it is on some box.
+
+use std::array::from_fn;
+use std::sync::{Arc, OnceLock};
+
+use smallvec::SmallVec;
+
+use super::blends::Blends;
+use super::cache::{Budget, Cache};
+use super::discontinuities::{Behaviours, Discontinuities};
+use super::kinks::{Kinks, splits};
+use super::memory::Memory;
+use super::signs::Booleans;
+use super::tapes::Tapes;
+use crate::eval::hessian_index;
+use crate::interval::region::Region;
+use crate::ir::{Id, Program, Status};
+use crate::math::jet::Jet;
+use crate::math::vector::{Point, along, norm};
+use crate::tape::{Tape, Trace};
+
+/// With more switches than this, a box should be split before its function is.
+pub(super) const MAX_SWITCHES: usize = 14;
+
+/// A few functions, such as the smooth pieces of one.
+pub(crate) type Pieces = SmallVec<[Arc<Implicit>; 2]>;
+
+/// Tells apart the functions of one store. Other modules key their caches by it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct FunctionId(pub(super) u64);
+
+/// A function of a point, whose zeros are a surface.
+///
+/// Its program's first output is the function. Any others are its *constraints*: it stands for the surface only
+/// where none of them is positive.
+pub(crate) struct Implicit {
+    pub id: FunctionId,
+    pub tapes: Tapes,
+    /// How many of its operations have a switch, apart from the blended kinks.
+    pub(super) switch_count: usize,
+    pub(super) discontinuities: Option<Discontinuities>,
+    pub(super) successors: Successors,
+    blends: Blends,
+    kinks: OnceLock<Kinks>,
+    booleans: OnceLock<Booleans>,
+}
+
+/// The functions that the store has derived from one. `None` stands for that function itself, which must not
+/// hold a reference to itself.
+#[derive(Default)]
+pub(super) struct Successors {
+    pub pruned: Cache<Trace, Option<Arc<Implicit>>>,
+    pub restated: Cache<Behaviours, Option<Arc<Implicit>>>,
+    pub unconstrained: Cache<(), Option<Arc<Implicit>>>,
+    /// For each operation at which it has been split.
+    pub sides: Cache<Id, Pieces>,
+}
+
+/// A gradient and a Hessian at one point.
+pub(crate) struct SecondOrder<const D: usize> {
+    pub gradient: Point<D>,
+    pub hessian: [Point<D>; D],
+}
+
+/// The end of Newton's steps toward a surface.
+#[derive(Clone, Copy)]
+pub(crate) struct Projection<const D: usize> {
+    pub point: Point<D>,
+    /// The gradient before the last step.
+    pub gradient: Point<D>,
+}
+
+impl Implicit {
+    pub(super) fn new(id: FunctionId, tape: Tape, blends: Blends, budget: Arc<Budget>) -> Self {
+        Self {
+            id,
+            switch_count: tape.program.ops().filter(|&op| splits(op)).count() - blends.kinks.len(),
+            discontinuities: Discontinuities::of(&tape.program, tape.inputs()),
+            tapes: Tapes::new(tape, !blends.kinks.is_empty(), budget),
+            successors: Successors::default(),
+            blends,
+            kinks: OnceLock::new(),
+            booleans: OnceLock::new(),
+        }
+    }
+
+    pub(crate) fn program(&self) -> &Arc<Program> {
+        self.tapes.program()
+    }
+
+    pub(crate) fn has_constraints(&self) -> bool {
+        self.program().outputs.len() > 1
+    }
+
+    pub(super) fn kinks(&self) -> &Kinks {
+        self.kinks.get_or_init(|| Kinks::of(self.program(), &self.blends.kinks, self.tapes.dimension()))
+    }
+
+    pub(super) fn booleans(&self, budget: &Budget) -> &Booleans {
+        self.booleans.get_or_init(|| {
+            let booleans = Booleans::of(self.tapes.values().tape());
+            budget.admit(booleans.bytes());
+            booleans
+        })
+    }
+
+    /// Whether it has so many kinks that a smaller box should be tried before it is split into pieces.
+    pub(crate) fn is_crowded(&self) -> bool {
+        self.switch_count > 2 && (self.switch_count > MAX_SWITCHES || self.kinks().count > 2)
+    }
+
+    /// The value and the gradient at a point.
+    #[inline]
+    pub(crate) fn jet<const D: usize>(&self, x: Point<D>, memory: &mut Memory) -> Jet<D> {
+        Jet::first(memory.evaluate(self.tapes.point_jet(), &x))
+    }
+
+    pub(crate) fn second_order<const D: usize>(&self, x: Point<D>, memory: &mut Memory) -> SecondOrder<D> {
+        let outputs = memory.evaluate(self.tapes.hessian(), &x);
+        SecondOrder {
+            gradient: Jet::first(outputs).gradient,
+            hessian: from_fn(|i| from_fn(|j| outputs[hessian_index(D, i, j)])),
+        }
+    }
+
+    /// Bounds the sum of the jumps in its slope along a segment in the box. The Hessian leaves those out.
+    pub(crate) fn slope_jump<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> f64 {
+        self.blends.slope_jump(self.program(), region, memory)
+    }
+
+    /// Whether it may have a zero in a box. This leaves the box's trace in `memory`.
+    pub(crate) fn may_vanish<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> bool {
+        let found = memory.enclose_and_trace(self.tapes.values(), &region.0);
+        let may_vanish = found.status != Status::Empty
+            && found.outputs[0].contains(0.0)
+            && found.outputs[1..].iter().all(|constraint| constraint.lo <= 0.0);
+        self.blends.restrain(&mut memory.trace);
+        may_vanish
+    }
+
+    /// Takes up to `steps` of Newton's steps from `x` toward the zero set, none longer than `longest`.
+    pub(crate) fn project<const D: usize>(
+        &self,
+        mut x: Point<D>,
+        longest: f64,
+        steps: usize,
+        memory: &mut Memory,
+    ) -> Projection<D> {
+        let mut last_good = Projection { point: x, gradient: [0.0; D] };
+        for _ in 0..steps {
+            let jet = self.jet(x, memory);
+            let slope = norm(jet.gradient);
+            let length = jet.value / slope;
+            // A step may leave the formula's domain, where a surface ends at its edge.
+            if !(length.is_finite() && slope.is_finite()) {
+                return last_good;
+            }
+            last_good = Projection { point: x, gradient: jet.gradient };
+            x = along(x, jet.gradient, -length.clamp(-longest, longest) / slope);
+            if length.abs() < 1e-5 * longest {
+                break;
+            }
+        }
+        Projection { point: x, gradient: last_good.gradient }
+    }
+}

@@ -1,0 +1,54 @@
+//! Buffers for evaluating, so that hot loops allocate nothing.
+
+use crate::eval::{Evaluator, Scratch};
+use crate::interval::Interval;
+use crate::ir::Status;
+use crate::tape::Trace;
+
+/// One thread's buffers.
+#[derive(Default)]
+pub(crate) struct Memory {
+    /// The trace of the last call of [`Memory::enclose_and_trace`].
+    pub(super) trace: Trace,
+    scratch: Scratch,
+    intervals: Vec<Interval>,
+    values: Vec<f64>,
+}
+
+/// A tape's outputs on a box.
+pub(crate) struct Enclosures<'a> {
+    pub status: Status,
+    pub outputs: &'a [Interval],
+}
+
+impl Memory {
+    /// Evaluates on a box.
+    pub(crate) fn enclose(&mut self, evaluator: &Evaluator, inputs: &[Interval]) -> Enclosures<'_> {
+        self.intervals.resize(evaluator.tape().outputs(), Interval::ZERO);
+        let status = evaluator.run_interval(inputs, &mut self.intervals, &mut [], &mut self.scratch);
+        Enclosures { status, outputs: &self.intervals }
+    }
+
+    /// The first output on a box.
+    pub(crate) fn range(&mut self, evaluator: &Evaluator, inputs: &[Interval]) -> Interval {
+        self.enclose(evaluator, inputs).outputs[0]
+    }
+
+    /// Evaluates on a box, and keeps the trace.
+    pub(super) fn enclose_and_trace(&mut self, evaluator: &Evaluator, inputs: &[Interval]) -> Enclosures<'_> {
+        self.intervals.resize(evaluator.tape().outputs(), Interval::ZERO);
+        evaluator.run_trace(inputs, &mut self.intervals, &mut self.trace, &mut self.scratch);
+        Enclosures { status: self.trace.status(), outputs: &self.intervals }
+    }
+
+    /// Evaluates at a point.
+    #[inline]
+    pub(crate) fn evaluate(&mut self, evaluator: &Evaluator, inputs: &[f64]) -> &[f64] {
+        let count = evaluator.tape().outputs();
+        if self.values.len() < count {
+            self.values.resize(count, 0.0);
+        }
+        evaluator.run_point(inputs, &mut self.values, &mut self.scratch);
+        &self.values[..count]
+    }
+}

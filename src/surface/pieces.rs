@@ -1,0 +1,45 @@
+//! Splits a function with kinks or jumps into smooth pieces, each with the constraints of its side.
+
+use std::sync::Arc;
+
+use smallvec::{SmallVec, smallvec};
+
+use super::implicit::{Implicit, MAX_SWITCHES, Pieces};
+use super::kinks::sides;
+use super::memory::Memory;
+use super::store::Store;
+use crate::interval::region::Region;
+
+/// Splitting gives up after it has looked at this many functions.
+const MAX_VISITS: usize = 256;
+
+/// Smooth functions whose zeros, where their constraints allow, include all of `function`'s in the box.
+/// `None` if there would be too many.
+pub(crate) fn smooth_pieces<const D: usize>(
+    function: &Arc<Implicit>,
+    region: &Region<D>,
+    store: &Store,
+    memory: &mut Memory,
+) -> Option<Pieces> {
+    let mut pieces = Pieces::new();
+    let mut pending: SmallVec<[_; 8]> = smallvec![function.clone()];
+    for _ in 0..MAX_VISITS {
+        let Some(next) = pending.pop() else { return Some(pieces) };
+        if next.switch_count > MAX_SWITCHES {
+            return None;
+        }
+        let Some(node) = next.kinks().next_split(region, memory) else {
+            if !next.kinks().is_redundant {
+                pieces.push(next);
+            }
+            continue;
+        };
+        let split = || sides(next.program(), node).into_iter().map(|side| store.function(side, D)).collect();
+        for side in next.successors.sides.get_or_make(store.budget(), &node, split) {
+            if side.may_vanish(region, memory) {
+                pending.push(store.prune(&side, memory));
+            }
+        }
+    }
+    None
+}

@@ -1,0 +1,120 @@
+//! Makes functions, and keeps one copy of each, so that cells with equal functions share their compiled code.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::blends::Blends;
+use super::cache::{Budget, Cache};
+use super::discontinuities::restated;
+use super::implicit::{FunctionId, Implicit};
+use super::memory::Memory;
+use crate::interval::region::Region;
+use crate::ir::{Graph, Program};
+use crate::tape::{Tape, prune};
+
+/// Owns the functions of some trees, and the budget of every cache that hangs from them.
+pub(crate) struct Store {
+    budget: Arc<Budget>,
+    /// Whether kinks inside exponential blends are left whole.
+    is_for_walks: bool,
+    functions: Cache<Arc<Program>, Arc<Implicit>>,
+    next_id: AtomicU64,
+}
+
+impl Store {
+    /// A store for certified queries, which may cache `cap` bytes.
+    pub(crate) fn new(cap: usize) -> Self {
+        Self {
+            budget: Arc::new(Budget::new(cap)),
+            is_for_walks: false,
+            functions: Cache::default(),
+            next_id: AtomicU64::new(0),
+        }
+    }
+
+    /// A store for the boundary of a domain.
+    pub(crate) fn for_walks(cap: usize) -> Self {
+        Self { is_for_walks: true, ..Self::new(cap) }
+    }
+
+    pub(crate) fn budget(&self) -> &Budget {
+        &self.budget
+    }
+
+    /// The one function for this program.
+    pub(crate) fn function(&self, program: Program, dimension: usize) -> Arc<Implicit> {
+        let program = Arc::new(program);
+        let make = || {
+            let tape = Tape::from_program(program.clone(), dimension);
+            let blends = if self.is_for_walks { Blends::of(&tape) } else { Blends::default() };
+            let id = FunctionId(self.next_id.fetch_add(1, Ordering::Relaxed));
+            Arc::new(Implicit::new(id, tape, blends, self.budget.clone()))
+        };
+        let bytes = |function: &Arc<Implicit>| size_of::<Implicit>() + function.tapes.values().tape().bytes();
+        self.functions.get_or_make_sized(&self.budget, &program, make, bytes)
+    }
+
+    /// A shorter function with the same sign and zeros in a box, or `None` if there is no zero there.
+    pub(crate) fn specialize<const D: usize>(
+        &self,
+        function: &Arc<Implicit>,
+        region: &Region<D>,
+        memory: &mut Memory,
+    ) -> Option<Arc<Implicit>> {
+        if !function.may_vanish(region, memory) {
+            return None;
+        }
+        if function.switch_count > 1 {
+            function.booleans(&self.budget).decide(region, memory);
+        }
+        let pruned = self.prune(function, memory);
+        Some(self.restate(pruned, region, memory))
+    }
+
+    /// The function without the branches that the trace in `memory` rules out.
+    pub(super) fn prune(&self, function: &Arc<Implicit>, memory: &Memory) -> Arc<Implicit> {
+        let trace = &memory.trace;
+        let tape = function.tapes.values().tape();
+        let can_drop_status = trace.status().is_continuous() && tape.code.status.is_some();
+        if !trace.is_decisive() && !can_drop_status {
+            return function.clone();
+        }
+        let make = || self.successor(function, prune(tape, trace, |facts| facts.nearly_total));
+        let known = &function.successors.pruned;
+        known
+            .get_or_make_sized(&self.budget, trace, make, |_| trace.choices.len())
+            .unwrap_or_else(|| function.clone())
+    }
+
+    /// The function with its steps, poles and branch cuts in a box written as conditionals.
+    fn restate<const D: usize>(
+        &self,
+        function: Arc<Implicit>,
+        region: &Region<D>,
+        memory: &mut Memory,
+    ) -> Arc<Implicit> {
+        let Some(discontinuities) = &function.discontinuities else { return function };
+        let behaviours = discontinuities.behaviours(region, memory);
+        if behaviours.is_empty() {
+            return function;
+        }
+        let make = || self.successor(&function, restated(function.program(), &behaviours));
+        function.successors.restated.get_or_make(&self.budget, &behaviours, make).unwrap_or(function)
+    }
+
+    /// The first output alone, which is shared by pieces that differ only in their constraints.
+    pub(crate) fn without_constraints(&self, function: &Arc<Implicit>) -> Arc<Implicit> {
+        let program = function.program();
+        let make = || self.successor(function, Graph::adopt(program).extract(&program.outputs[..1], &[]));
+        function
+            .successors
+            .unconstrained
+            .get_or_make(&self.budget, &(), make)
+            .unwrap_or_else(|| function.clone())
+    }
+
+    /// The function of `program`, unless that is `function` itself.
+    fn successor(&self, function: &Implicit, program: Program) -> Option<Arc<Implicit>> {
+        (program != **function.program()).then(|| self.function(program, function.tapes.dimension()))
+    }
+}

@@ -1,0 +1,245 @@
+//! The surface tree: the cells of a quadtree or octree that may hold surface, built on demand.
+
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
+
+use smallvec::smallvec;
+
+use super::implicit::{Implicit, Pieces};
+use super::memory::Memory;
+use super::pieces::smooth_pieces;
+use super::store::Store;
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::ir::{Op, Program};
+use crate::math::jet::Jet;
+use crate::math::vector::{Point, norm};
+use crate::search::Linear;
+
+/// A function with more switches will soon be specialized further, so its gradient would not repay deriving.
+const MAX_SWITCHES_TO_DERIVE: usize = 6;
+/// A fine cover stops being refined once it has more cells than this.
+const MAX_COVER_CELLS: usize = 50_000;
+
+pub(crate) struct Tree<const D: usize> {
+    pub store: Arc<Store>,
+    /// The whole function.
+    pub function: Arc<Implicit>,
+    pub region: Region<D>,
+    /// `None` if there is no surface.
+    pub root: Option<Arc<Cell<D>>>,
+}
+
+/// A cube that may hold surface.
+pub(crate) struct Cell<const D: usize> {
+    pub region: Region<D>,
+    /// The function, specialized to the cell.
+    pub function: Arc<Implicit>,
+    /// Holds the gradient at every surface point here.
+    pub gradient: [Interval; D],
+    /// `None` inside if there are too many pieces.
+    pieces: OnceLock<Option<CellPieces>>,
+    children: OnceLock<Box<[Arc<Cell<D>>]>>,
+}
+
+/// The smooth pieces that may have surface in a cell.
+struct CellPieces {
+    pieces: Pieces,
+    /// Whether each is nearly flat across the cell, so that Newton's steps will work.
+    are_flat: bool,
+}
+
+impl<const D: usize> Cell<D> {
+    /// The cell of a box on which `outer` is valid, unless it is shown to hold no surface.
+    fn new(
+        region: Region<D>,
+        outer: &Arc<Implicit>,
+        store: &Store,
+        memory: &mut Memory,
+    ) -> Option<Arc<Self>> {
+        let function = store.specialize(outer, &region, memory)?;
+        let may_jump = !memory.trace.status().is_continuous()
+            && function.program().ops().any(|op| matches!(op, Op::Select | Op::Sign));
+        let gradient = if function.switch_count <= MAX_SWITCHES_TO_DERIVE {
+            gradient_on_zeros(&function, &region, memory)?
+        } else {
+            [Interval::ENTIRE; D]
+        };
+        let pieces = if function.switch_count == 0 {
+            OnceLock::from(Some(CellPieces {
+                pieces: smallvec![function.clone()],
+                are_flat: is_flat(gradient),
+            }))
+        } else {
+            OnceLock::new()
+        };
+        let cell = Self { region, function, gradient, pieces, children: OnceLock::new() };
+        // Across a jump the function's enclosure may hold zero although no piece has a zero.
+        let is_empty = may_jump
+            && !cell.function.is_crowded()
+            && cell.pieces(store, memory).is_some_and(|found| found.pieces.is_empty());
+        (!is_empty).then(|| Arc::new(cell))
+    }
+
+    fn pieces(&self, store: &Store, memory: &mut Memory) -> Option<&CellPieces> {
+        self.pieces.get_or_init(|| self.find_pieces(store, memory)).as_ref()
+    }
+
+    fn find_pieces(&self, store: &Store, memory: &mut Memory) -> Option<CellPieces> {
+        let mut found = CellPieces { pieces: Pieces::new(), are_flat: true };
+        for piece in smooth_pieces(&self.function, &self.region, store, memory)? {
+            if let Some(gradient) = gradient_on_zeros(&piece, &self.region, memory) {
+                found.are_flat &= is_flat(gradient);
+                found.pieces.push(piece);
+            }
+        }
+        Some(found)
+    }
+
+    /// The smooth pieces, if a query from `distance` away does better to search those than the cell's children.
+    pub(crate) fn pieces_to_search(
+        &self,
+        distance: f64,
+        tolerance: f64,
+        store: &Store,
+        memory: &mut Memory,
+    ) -> Option<&[Arc<Implicit>]> {
+        let width = self.region.width();
+        let is_tiny = width <= (distance / 256.0).max(tolerance) || self.region.is_indivisible();
+        let is_small = width <= distance / 32.0;
+        if !is_tiny && self.function.is_crowded() {
+            return None;
+        }
+        let found = self.pieces(store, memory)?;
+        (found.are_flat || is_tiny || is_small).then_some(&found.pieces[..])
+    }
+}
+
+/// Whether a gradient varies by less than its own size.
+fn is_flat<const D: usize>(gradient: [Interval; D]) -> bool {
+    norm(gradient.map(Interval::width)) < norm(gradient.map(Interval::midpoint)).min(f64::MAX)
+}
+
+/// The gradient of a piece over a box, unless the mean-value form shows that it has no zero there.
+pub(crate) fn gradient_on_zeros<const D: usize>(
+    piece: &Implicit,
+    region: &Region<D>,
+    memory: &mut Memory,
+) -> Option<[Interval; D]> {
+    let jets = memory.enclose(piece.tapes.gradients(), &region.0);
+    let gradient = Jet::first(jets.outputs).gradient;
+    if !jets.status.is_continuous() {
+        return Some(gradient);
+    }
+    let at_centre = memory.range(piece.tapes.values(), &Region::point(region.centre()).0);
+    match Linear::new(region, at_centre, &gradient) {
+        Some(model) if model.excludes_zero() => None,
+        _ => Some(gradient),
+    }
+}
+
+impl<const D: usize> Tree<D> {
+    /// The tree of the surface within `region`, which should be a cube.
+    pub(crate) fn new(program: Program, region: Region<D>, store: Arc<Store>) -> Self {
+        let function = store.function(program, D);
+        let root = Cell::new(region, &function, &store, &mut Memory::default());
+        Self { store, function, region, root }
+    }
+
+    /// The parts of a cell that may hold surface. They are kept in the cell while the budget has room.
+    pub(crate) fn children<'a>(&self, cell: &'a Cell<D>, memory: &mut Memory) -> Cow<'a, [Arc<Cell<D>>]> {
+        /// About what the allocator and an `Arc` add to each allocation.
+        const OVERHEAD: usize = 48;
+        if let Some(children) = cell.children.get() {
+            return Cow::Borrowed(children);
+        }
+        let build = |part| Cell::new(part, &cell.function, &self.store, memory);
+        let children: Vec<_> = cell.region.orthants().filter_map(build).collect();
+        if self.store.budget().admit(OVERHEAD + children.len() * (size_of::<Cell<D>>() + OVERHEAD)) {
+            Cow::Borrowed(cell.children.get_or_init(|| children.into()))
+        } else {
+            Cow::Owned(children)
+        }
+    }
+
+    /// A cell that holds all the surface within `region`, and is not needlessly large.
+    pub(crate) fn enclosing_cell(&self, region: &Region<D>, memory: &mut Memory) -> Option<Arc<Cell<D>>> {
+        self.enclosing_cell_below(self.root.as_ref()?, region, memory)
+    }
+
+    fn enclosing_cell_below(
+        &self,
+        cell: &Arc<Cell<D>>,
+        region: &Region<D>,
+        memory: &mut Memory,
+    ) -> Option<Arc<Cell<D>>> {
+        let width = cell.region.width();
+        // A region of no size at the origin would otherwise be followed down through a thousand levels.
+        if width <= 2.0 * region.width() || width < 1e-15 || cell.region.is_indivisible() {
+            return Some(cell.clone());
+        }
+        let children = self.children(cell, memory);
+        let mut meeting = children.iter().filter(|child| child.region.meets(region));
+        let first = meeting.next()?;
+        match meeting.next() {
+            None => self.enclosing_cell_below(first, region, memory),
+            Some(_) => Some(cell.clone()),
+        }
+    }
+
+    /// Cells of one size that hold all the surface in the `wanted` boxes, refined until `is_enough`.
+    pub(crate) fn cover(
+        &self,
+        wanted: impl Fn(&Region<D>) -> bool,
+        is_enough: impl Fn(&[Arc<Cell<D>>]) -> bool,
+    ) -> Vec<Arc<Cell<D>>> {
+        let mut memory = Memory::default();
+        let mut cells: Vec<_> = self.root.iter().cloned().collect();
+        while !cells.is_empty()
+            && !is_enough(&cells)
+            && !cells.iter().any(|cell| cell.region.is_indivisible())
+        {
+            let mut finer = Vec::new();
+            for cell in &cells {
+                let children = self.children(cell, &mut memory);
+                finer.extend(children.iter().filter(|child| wanted(&child.region)).cloned());
+            }
+            cells = finer;
+        }
+        cells
+    }
+
+    /// A cover whose cells are a small part of its extent.
+    pub(crate) fn fine_cover(&self, wanted: impl Fn(&Region<D>) -> bool) -> Vec<Arc<Cell<D>>> {
+        let cells_across = if D == 2 { 96.0 } else { 20.0 };
+        let is_fine = |cells: &[Arc<Cell<D>>]| {
+            hull(cells).is_none_or(|extent| extent.width() >= cells_across * cells[0].region.width())
+        };
+        self.cover(wanted, |cells| cells.len() > MAX_COVER_CELLS || is_fine(cells))
+    }
+
+    /// The function around `x`, if that lies on the surface as nearly as floats allow.
+    pub(crate) fn passes_through(&self, x: Point<D>, memory: &mut Memory) -> Option<Arc<Implicit>> {
+        let region = Region::around(x, resolution(x));
+        let is_on_surface =
+            self.function.may_vanish(&region, memory) && memory.trace.status().is_continuous();
+        is_on_surface.then(|| self.store.prune(&self.function, memory))
+    }
+}
+
+/// How far from the surface a computed surface point may be.
+pub(crate) fn resolution<const D: usize>(x: Point<D>) -> f64 {
+    32.0 * f64::EPSILON * norm(x)
+}
+
+/// The least box that holds some cells.
+pub(crate) fn hull<const D: usize>(cells: &[Arc<Cell<D>>]) -> Option<Region<D>> {
+    cells.iter().map(|cell| cell.region).reduce(|a, b| a.hull(&b))
+}
+
+/// A root for a surface of any size and place. The origin stays a third of the way across its cell at every
+/// level, so a query near it seldom straddles large cells. The odd factor keeps round numbers off their faces.
+pub(crate) fn everywhere<const D: usize>() -> Region<D> {
+    const THIRD: f64 = 0.739_085_133_215_160_7 * (1_u64 << 62) as f64;
+    Region([Interval { lo: -THIRD, hi: 2.0 * THIRD }; D])
+}
