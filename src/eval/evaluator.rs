@@ -2,22 +2,29 @@
 
 use std::sync::Arc;
 
+use super::backend::{Backend, Mode};
 #[cfg(feature = "jit")]
 use super::jit::Tiers;
-use super::{Backend, Scratch, Traces, batch, interpreter, reserve};
+use super::scratch::{Scratch, reserve};
+use super::traces::Traces;
+use super::{arch, batch, interpreter};
 use crate::error::{Error, Result};
 use crate::interval::{Interval, Scalar};
 use crate::ir::{Op, Status};
 use crate::tape::{Choice, Tape, Trace};
 
 /// Runs a [`Tape`] at points and on boxes. It is `Send + Sync`, and clones share their native code.
+///
+/// If compiling fails through a bug, each evaluation that would have run that code returns an error of the kind
+/// [`System`](crate::ErrorKind::System). The interpreter takes over only where native code is not to be had: on
+/// an unsupported CPU, without executable memory, or for a tape of millions of operations.
 #[derive(Clone, Debug)]
-pub struct Evaluator(Arc<Shared>);
+pub struct Evaluator(Arc<EvaluatorState>);
 
+/// What the clones of an evaluator share.
 #[derive(Debug)]
-struct Shared {
+struct EvaluatorState {
     tape: Tape,
-    #[allow(dead_code, reason = "unread in a build with one back end")]
     backend: Backend,
     #[cfg(feature = "jit")]
     tiers: Tiers,
@@ -40,8 +47,8 @@ impl Evaluator {
         }))
     }
 
-    pub(super) fn build(tape: Tape, backend: Backend) -> Self {
-        Self(Arc::new(Shared {
+    fn build(tape: Tape, backend: Backend) -> Self {
+        Self(Arc::new(EvaluatorState {
             tape,
             backend,
             #[cfg(feature = "jit")]
@@ -59,8 +66,13 @@ impl Evaluator {
     #[inline]
     pub fn point(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Result<()> {
         self.check_sizes(1, inputs.len(), outputs.len())?;
-        self.run_point(inputs, outputs, scratch);
-        Ok(())
+        if let Some(status) = self.whole_point(inputs, outputs) {
+            self.mark_undefined(status, outputs);
+            return Ok(());
+        }
+        let status = self.point_in_slots(inputs, outputs, scratch);
+        self.mark_undefined(status, outputs);
+        self.check_compiler(Mode::Point)
     }
 
     /// Encloses each output over one box.
@@ -72,7 +84,13 @@ impl Evaluator {
         scratch: &mut Scratch,
     ) -> Result<Status> {
         self.check_sizes(1, inputs.len(), outputs.len())?;
-        Ok(self.run_interval(inputs, outputs, &mut [], scratch))
+        #[cfg(feature = "jit")]
+        if let Some(status) = self.0.tiers.whole_interval(inputs, outputs, &mut [], &mut scratch.rounding) {
+            return Ok(status);
+        }
+        let status = self.interval_in_slots(inputs, outputs, &mut [], scratch);
+        self.check_compiler(Mode::Interval)?;
+        Ok(status)
     }
 
     /// As [`interval`](Self::interval), and records in `trace` what [`Tape::specialize`] needs.
@@ -86,7 +104,7 @@ impl Evaluator {
     ) -> Result<Status> {
         #[cfg(feature = "jit")]
         if let Some(status) =
-            self.0.tiers.whole_trace(inputs, outputs, &mut trace.choices, &mut scratch.modes)
+            self.0.tiers.whole_trace(inputs, outputs, &mut trace.choices, &mut scratch.rounding)
         {
             trace.status = status;
             return Ok(status);
@@ -94,6 +112,7 @@ impl Evaluator {
         self.checked_trace(inputs, outputs, trace, scratch)
     }
 
+    /// The rest of [`trace`](Self::trace), kept out of line so that the usual call stays short.
     #[cold]
     fn checked_trace(
         &self,
@@ -104,16 +123,18 @@ impl Evaluator {
     ) -> Result<Status> {
         self.check_sizes(1, inputs.len(), outputs.len())?;
         self.run_trace(inputs, outputs, trace, scratch);
+        self.check_compiler(Mode::for_box(&trace.choices))?;
         Ok(trace.status)
     }
 
     /// Evaluates at many points, on vector instructions. Inputs and outputs are stored point by point.
     pub fn points(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Result<()> {
         let count = self.batch_size(inputs.len(), outputs.len())?;
-        #[cfg(all(feature = "jit", target_arch = "x86_64"))]
+        #[cfg(feature = "jit")]
         if self.0.tiers.points(&self.0.tape.code, count, inputs, outputs, scratch).is_some() {
             return Ok(());
         }
+        self.check_compiler(Mode::Points)?;
         batch::points(&self.0.tape.code, count, inputs, outputs, scratch);
         Ok(())
     }
@@ -128,52 +149,93 @@ impl Evaluator {
         scratch: &mut Scratch,
     ) -> Result<()> {
         let count = self.batch_size(inputs.len(), outputs.len())?;
-        #[cfg(all(feature = "jit", target_arch = "x86_64"))]
+        #[cfg(feature = "jit")]
         if self.0.tiers.boxes(&self.0.tape.code, count, inputs, outputs, traces, scratch).is_some() {
             return Ok(());
         }
+        self.check_compiler(Mode::Boxes)?;
         batch::intervals(&self.0.tape.code, count, inputs, outputs, traces, scratch);
         Ok(())
     }
 
-    fn batch_size(&self, inputs: usize, outputs: usize) -> Result<usize> {
-        let tape = self.tape();
-        let count = inputs.checked_div(tape.inputs()).or(outputs.checked_div(tape.outputs())).unwrap_or(0);
-        self.check_sizes(count, inputs, outputs).map(|()| count)
+    /// Fails if compiling the tape for `mode` has met a bug.
+    #[inline]
+    fn check_compiler(&self, mode: Mode) -> Result<()> {
+        #[cfg(feature = "jit")]
+        self.0.tiers.check(mode)?;
+        let _ = mode;
+        Ok(())
     }
 
+    /// How many rows a batch has, given the lengths of its slices.
+    fn batch_size(&self, inputs: usize, outputs: usize) -> Result<usize> {
+        let tape = self.tape();
+        // A tape may have no inputs, or no outputs.
+        let count = inputs.checked_div(tape.inputs()).or(outputs.checked_div(tape.outputs())).unwrap_or(0);
+        self.check_sizes(count, inputs, outputs)?;
+        Ok(count)
+    }
+
+    /// Fails unless slices of these lengths hold exactly `count` rows.
     #[inline]
     fn check_sizes(&self, count: usize, inputs: usize, outputs: usize) -> Result<()> {
-        let wanted =
-            (count.saturating_mul(self.tape().inputs()), count.saturating_mul(self.tape().outputs()));
-        if (inputs, outputs) == wanted { Ok(()) } else { Err(self.wrong_sizes(inputs, outputs)) }
+        let wanted_inputs = count.saturating_mul(self.tape().inputs());
+        let wanted_outputs = count.saturating_mul(self.tape().outputs());
+        if inputs == wanted_inputs && outputs == wanted_outputs {
+            Ok(())
+        } else {
+            Err(self.wrong_sizes(inputs, outputs))
+        }
     }
 
     #[cold]
     fn wrong_sizes(&self, inputs: usize, outputs: usize) -> Error {
-        let (takes, gives) = (self.tape().inputs(), self.tape().outputs());
+        let takes = self.tape().inputs();
+        let gives = self.tape().outputs();
         Error::invalid(format!(
             "the tape has {takes} inputs and {gives} outputs, which {inputs} and {outputs} do not fit"
         ))
     }
 
     /// As [`point`](Self::point), for slices that are at least long enough.
+    ///
+    /// The `run_` methods cannot fail. After a bug in the compiler they interpret, and whoever uses their results
+    /// reports it through [`check_native_code`].
+    #[cfg(feature = "solver")]
     #[inline]
     pub(crate) fn run_point(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
+        let status = match self.whole_point(inputs, outputs) {
+            Some(status) => status,
+            None => self.point_in_slots(inputs, outputs, scratch),
+        };
+        self.mark_undefined(status, outputs);
+    }
+
+    /// Runs the tape at a point if it is compiled to one function. Returns the status.
+    #[inline(always)]
+    #[cfg_attr(not(feature = "jit"), allow(unused_variables, reason = "nothing is compiled"))]
+    fn whole_point(&self, inputs: &[f64], outputs: &mut [f64]) -> Option<f64> {
         #[cfg(feature = "jit")]
-        let status = self.0.tiers.whole_point(inputs, outputs);
+        return self.0.tiers.whole_point(inputs, outputs);
         #[cfg(not(feature = "jit"))]
-        let status = None;
-        if Option::unwrap_or_else(status, || self.point_in_slots(inputs, outputs, scratch)) > 0.0 {
+        None
+    }
+
+    /// Sets every output to NaN if a point's `status` is positive, which means that it is undefined.
+    #[inline(always)]
+    fn mark_undefined(&self, status: f64, outputs: &mut [f64]) {
+        if status > 0.0 {
             outputs[..self.tape().outputs()].fill(f64::NAN);
         }
     }
 
-    /// Returns the status.
+    /// Runs the tape at a point in one of the ways that need slots: in several functions, or interpreted. Returns
+    /// the status.
     #[inline(never)]
     fn point_in_slots(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> f64 {
         let code = &*self.0.tape.code;
-        let (inputs, slots) = (&inputs[..code.inputs], reserve(&mut scratch.points, code.slots, 0.0));
+        let inputs = &inputs[..code.inputs];
+        let slots = reserve(&mut scratch.points, code.slots, 0.0);
         #[cfg(feature = "jit")]
         if let Some(status) = self.0.tiers.point(code, inputs, outputs, slots) {
             return status;
@@ -181,6 +243,7 @@ impl Evaluator {
         interpreter::point(code, inputs, outputs, slots)
     }
 
+    /// As [`trace`](Self::trace), for slices that are at least long enough.
     #[inline]
     pub(crate) fn run_trace(
         &self,
@@ -207,12 +270,13 @@ impl Evaluator {
         scratch: &mut Scratch,
     ) -> Status {
         #[cfg(feature = "jit")]
-        if let Some(status) = self.0.tiers.whole_interval(inputs, outputs, choices, &mut scratch.modes) {
+        if let Some(status) = self.0.tiers.whole_interval(inputs, outputs, choices, &mut scratch.rounding) {
             return status;
         }
         self.interval_in_slots(inputs, outputs, choices, scratch)
     }
 
+    /// Runs the tape on a box in one of the ways that need slots: in several functions, or interpreted.
     #[inline(never)]
     fn interval_in_slots(
         &self,
@@ -222,19 +286,72 @@ impl Evaluator {
         scratch: &mut Scratch,
     ) -> Status {
         let code = &self.0.tape.code;
-        let (inputs, slots) = (
-            &inputs[..code.inputs],
-            reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO)),
-        );
+        let inputs = &inputs[..code.inputs];
+        let slots = reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO));
         #[cfg(feature = "jit")]
-        if let Some(status) = self.0.tiers.interval(code, inputs, outputs, slots, choices, &mut scratch.modes)
+        if let Some(status) =
+            self.0.tiers.interval(code, inputs, outputs, slots, choices, &mut scratch.rounding)
         {
             return status;
         }
-        #[cfg(any(target_arch = "aarch64", all(target_feature = "avx", target_feature = "fma")))]
-        if self.0.backend == Backend::Inari {
-            return interpreter::interval(code, inputs, outputs, slots, choices, super::reference::apply);
+        if self.0.backend == Backend::Inari
+            && let Some(arithmetic) = arch::INARI
+        {
+            return interpreter::interval(code, inputs, outputs, slots, choices, arithmetic);
         }
         interpreter::interval(code, inputs, outputs, slots, choices, Op::on_pairs)
+    }
+}
+
+/// Fails with the first bug that compiling any tape has met in this process, if there was one.
+///
+/// Code that evaluates through the `run_` methods of an [`Evaluator`] calls this before it returns a result.
+#[cfg(feature = "solver")]
+#[allow(dead_code)]
+pub(crate) fn check_native_code() -> Result<()> {
+    #[cfg(feature = "jit")]
+    if let Some(bug) = super::native::failure::FIRST_BUG.get() {
+        return Err(bug.clone());
+    }
+    Ok(())
+}
+
+#[cfg(all(test, feature = "jit"))]
+mod tests {
+    use super::*;
+    use crate::eval::native::failure::CompileError;
+    use crate::{ErrorKind, Formula};
+
+    /// The outcome of each public evaluation, after compiling has ended in `error`.
+    fn outcomes_after(error: &CompileError) -> [Result<()>; 5] {
+        let formula = Formula::parse("min(x, 1)").unwrap();
+        let evaluator = Evaluator::new(Tape::new([&formula], &["x"]).unwrap());
+        evaluator.0.tiers.fail_with(error);
+        let scratch = &mut Scratch::default();
+        let sides = [Interval::ZERO];
+        let enclosures = &mut [Interval::ENTIRE];
+        [
+            evaluator.point(&[0.0], &mut [0.0], scratch),
+            evaluator.points(&[0.0], &mut [0.0], scratch),
+            evaluator.interval(&sides, enclosures, scratch).map(drop),
+            evaluator.trace(&sides, enclosures, &mut Trace::default(), scratch).map(drop),
+            evaluator.intervals(&sides, enclosures, &mut Traces::default(), scratch),
+        ]
+    }
+
+    #[test]
+    fn every_evaluation_reports_a_bug_in_the_compiler() {
+        for outcome in outcomes_after(&CompileError::bug("the cause")) {
+            let error = outcome.unwrap_err();
+            assert_eq!(error.kind(), ErrorKind::System);
+            assert!(error.message().contains("the cause"), "{error}");
+        }
+    }
+
+    #[test]
+    fn the_interpreter_takes_over_where_there_is_no_bug() {
+        for error in [CompileError::UnsupportedCpu, CompileError::MemoryDenied, CompileError::TooLarge] {
+            assert!(outcomes_after(&error).iter().all(Result::is_ok), "{error:?}");
+        }
     }
 }

@@ -3,7 +3,11 @@
 use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
 
-use super::{Backend, Evaluator, Scratch, Traces};
+use super::backend::Backend;
+use super::block::POINTS_PER_BLOCK;
+use super::evaluator::Evaluator;
+use super::scratch::Scratch;
+use super::traces::Traces;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::ir::Status;
@@ -13,8 +17,8 @@ use crate::tape::Tape;
 /// Compiles a formula of as many coordinates as it uses. Its parameters are set with [`Function::set`].
 pub fn compile(text: &str) -> Result<Function> {
     let formula = Formula::parse(text)?;
-    let dimension = AXES.iter().rposition(|axis| formula.variables().any(|name| name == *axis));
-    Function::new(&formula, dimension.map_or(1, |last| last + 1), Backend::Auto)
+    let last_axis = AXES.iter().rposition(|axis| formula.variables().any(|name| name == *axis));
+    Function::new(&formula, last_axis.map_or(1, |last| last + 1), Backend::Auto)
 }
 
 /// A result on a box, with what is proven there.
@@ -33,18 +37,20 @@ pub struct Enclosure<T> {
 /// use an [`Evaluator`].
 #[derive(Clone, Debug)]
 pub struct Function {
-    shared: Arc<Shared>,
+    shared: Arc<FunctionState>,
+    /// The value of each parameter, once it is set.
     parameters: Vec<Option<f64>>,
 }
 
+/// What the clones of a function share.
 #[derive(Debug)]
-struct Shared {
+struct FunctionState {
     formula: Formula,
     dimension: usize,
     parameters: Vec<String>,
     backend: Backend,
     value: Evaluator,
-    /// For each other [`Form`].
+    /// The evaluator of each other [`Form`], by its position there. Each is made at its first use.
     derived: [OnceLock<Result<Evaluator>>; 3],
 }
 
@@ -63,7 +69,7 @@ pub enum Form {
 }
 
 /// The most numbers that a batch copies at a time, to put the parameters beside each row.
-const CHUNK: usize = 4096;
+const MAX_CHUNK_NUMBERS: usize = 4096;
 
 /// Runs `work` with the thread's own memory, or with new memory while the thread is ending.
 fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
@@ -83,7 +89,7 @@ impl Function {
         let value = Evaluator::with_backend(Tape::new([formula], &[axes, &parameters].concat())?, backend)?;
         let parameters: Vec<String> = parameters.into_iter().map(String::from).collect();
         let unset = vec![None; parameters.len()];
-        let shared = Shared {
+        let shared = FunctionState {
             formula: formula.clone(),
             dimension,
             parameters,
@@ -129,7 +135,7 @@ impl Function {
 
     /// The Hessian at a point, row by row.
     pub fn hessian(&self, point: &[f64]) -> Result<Vec<Vec<f64>>> {
-        Ok(self.rows(&self.jet(point, Form::Hessian)?))
+        Ok(self.hessian_rows(&self.jet(point, Form::Hessian)?))
     }
 
     /// Encloses the value over a box.
@@ -153,21 +159,14 @@ impl Function {
     /// Encloses the Hessian over a box, row by row.
     pub fn interval_hessian(&self, sides: &[Interval]) -> Result<Enclosure<Vec<Vec<Interval>>>> {
         let Enclosure { value, status } = self.interval_jet(sides, Form::Hessian)?;
-        Ok(Enclosure { value: self.rows(&value), status })
+        Ok(Enclosure { value: self.hessian_rows(&value), status })
     }
 
     /// The outputs of `form` at many points. Both are stored point by point.
     pub fn at_points(&self, form: Form, points: &[f64], outputs: &mut [f64]) -> Result<()> {
         self.in_chunks(form, points, outputs, f64::from, |evaluator, inputs, outputs, scratch| {
             evaluator.points(inputs, outputs, scratch)?;
-            // `min` and conditions would drop a NaN.
-            if inputs.iter().fold(false, |any, input| any | input.is_nan()) {
-                let rows = inputs
-                    .chunks(evaluator.tape().inputs())
-                    .zip(outputs.chunks_mut(evaluator.tape().outputs()));
-                rows.filter(|(row, _)| row.iter().any(|x| x.is_nan()))
-                    .for_each(|(_, row)| row.fill(f64::NAN));
-            }
+            propagate_nans(evaluator.tape(), inputs, outputs);
             Ok(())
         })
     }
@@ -175,15 +174,18 @@ impl Function {
     /// Encloses the outputs of `form` over many boxes, and returns what is proven on each. Sides and outputs are
     /// stored box by box.
     pub fn on_boxes(&self, form: Form, sides: &[Interval], outputs: &mut [Interval]) -> Result<Vec<Status>> {
-        let (mut statuses, mut traces) = (Vec::new(), Traces::default());
+        let mut statuses = Vec::new();
+        let mut traces = Traces::default();
         self.in_chunks(form, sides, outputs, Interval::thin, |evaluator, inputs, outputs, scratch| {
-            evaluator
-                .intervals(inputs, outputs, &mut traces, scratch)
-                .map(|()| statuses.extend(traces.statuses()))
+            evaluator.intervals(inputs, outputs, &mut traces, scratch)?;
+            statuses.extend(traces.statuses());
+            Ok(())
         })?;
         Ok(statuses)
     }
 
+    /// Gives `run` the rows a chunk at a time, with the parameters after the coordinates of each. `convert` makes
+    /// a parameter into an input.
     fn in_chunks<T: Copy>(
         &self,
         form: Form,
@@ -192,25 +194,33 @@ impl Function {
         convert: fn(f64) -> T,
         mut run: impl FnMut(&Evaluator, &[T], &mut [T], &mut Scratch) -> Result<()>,
     ) -> Result<()> {
-        let (evaluator, dimension) = (self.evaluator(form)?, self.dimension());
-        let (takes, gives) = (evaluator.tape().inputs(), evaluator.tape().outputs());
+        let evaluator = self.evaluator(form)?;
+        let dimension = self.dimension();
+        let takes = evaluator.tape().inputs();
+        let gives = evaluator.tape().outputs();
         if !outputs.len().is_multiple_of(gives) || outputs.len() / gives * dimension != rows.len() {
             return Err(Error::invalid(format!(
                 "each row takes {dimension} coordinates and gives {gives} outputs"
             )));
         }
-        // Whole blocks of eight waste no lane.
-        let count = (CHUNK / takes.max(gives) / 8 * 8).max(8);
-        let row = self.inputs(&vec![convert(0.0); dimension], convert)?;
-        let mut joined = row.repeat(if takes > dimension { count.min(outputs.len() / gives) } else { 0 });
-        for (index, outputs) in outputs.chunks_mut(count * gives).enumerate() {
+        // Whole blocks waste no lane.
+        let blocks_per_chunk = (MAX_CHUNK_NUMBERS / takes.max(gives) / POINTS_PER_BLOCK).max(1);
+        let rows_per_chunk = blocks_per_chunk * POINTS_PER_BLOCK;
+        // The parameters are written once, and each chunk overwrites only the coordinates between them.
+        let has_parameters = takes > dimension;
+        let template = self.inputs(&vec![convert(0.0); dimension], convert)?;
+        let mut joined =
+            template.repeat(if has_parameters { rows_per_chunk.min(outputs.len() / gives) } else { 0 });
+        for (chunk, outputs) in outputs.chunks_mut(rows_per_chunk * gives).enumerate() {
             let length = outputs.len() / gives;
-            let mut inputs = &rows[index * count * dimension..][..length * dimension];
-            if takes > dimension {
-                for (row, coordinates) in
-                    joined.chunks_exact_mut(takes).zip(inputs.chunks_exact(dimension.max(1)))
-                {
-                    row.iter_mut().zip(coordinates).for_each(|(slot, &coordinate)| *slot = coordinate);
+            let mut inputs = &rows[chunk * rows_per_chunk * dimension..][..length * dimension];
+            if has_parameters {
+                let points = inputs.chunks_exact(dimension.max(1));
+                for (row, point) in joined.chunks_exact_mut(takes).zip(points) {
+                    // For so few numbers, a loop is quicker than the call that `copy_from_slice` makes.
+                    for (input, &coordinate) in row.iter_mut().zip(point) {
+                        *input = coordinate;
+                    }
                 }
                 inputs = &joined[..length * takes];
             }
@@ -221,7 +231,7 @@ impl Function {
 
     /// The evaluator of `form`. Its inputs are the coordinates, and then the [`parameters`](Self::parameters).
     pub fn evaluator(&self, form: Form) -> Result<&Evaluator> {
-        let Shared { value, derived, dimension, backend, .. } = &*self.shared;
+        let FunctionState { value, derived, dimension, backend, .. } = &*self.shared;
         let derive: fn(&Tape, &[usize]) -> Result<Tape> = match form {
             Form::Value => return Ok(value),
             Form::Gradient => Tape::gradient,
@@ -234,20 +244,26 @@ impl Function {
 
     /// The coordinates followed by the parameters.
     pub(crate) fn inputs<T: Copy>(&self, coordinates: &[T], convert: fn(f64) -> T) -> Result<Vec<T>> {
-        let Shared { formula, dimension, parameters, .. } = &*self.shared;
+        let FunctionState { formula, dimension, parameters, .. } = &*self.shared;
         if coordinates.len() != *dimension {
             return Err(Error::invalid(format!(
                 "the function takes {dimension} coordinates, not {}",
                 coordinates.len()
             )));
         }
-        let values = self.parameters.iter().zip(parameters);
-        let values = values.map(|(value, name)| value.map(convert).ok_or_else(|| formula.unbound(name)));
-        coordinates.iter().copied().map(Ok).chain(values).collect()
+        let mut inputs = Vec::with_capacity(coordinates.len() + parameters.len());
+        inputs.extend_from_slice(coordinates);
+        for (value, name) in self.parameters.iter().zip(parameters) {
+            let value = value.ok_or_else(|| formula.unbound(name))?;
+            inputs.push(convert(value));
+        }
+        Ok(inputs)
     }
 
+    /// The outputs of `form` at a point.
     fn jet(&self, point: &[f64], form: Form) -> Result<Vec<f64>> {
-        let (inputs, evaluator) = (self.inputs(point, f64::from)?, self.evaluator(form)?);
+        let inputs = self.inputs(point, f64::from)?;
+        let evaluator = self.evaluator(form)?;
         let mut outputs = vec![f64::NAN; evaluator.tape().outputs()];
         if !point.iter().any(|coordinate| coordinate.is_nan()) {
             with_scratch(|scratch| evaluator.point(&inputs, &mut outputs, scratch))?;
@@ -255,21 +271,40 @@ impl Function {
         Ok(outputs)
     }
 
+    /// The outputs of `form` on a box.
     fn interval_jet(&self, sides: &[Interval], form: Form) -> Result<Enclosure<Vec<Interval>>> {
-        let (inputs, evaluator) = (self.inputs(sides, Interval::thin)?, self.evaluator(form)?);
+        let inputs = self.inputs(sides, Interval::thin)?;
+        let evaluator = self.evaluator(form)?;
         let mut value = vec![Interval::ENTIRE; evaluator.tape().outputs()];
         let status = with_scratch(|scratch| evaluator.interval(&inputs, &mut value, scratch))?;
         Ok(Enclosure { value, status })
     }
 
-    fn rows<T: Copy>(&self, jet: &[T]) -> Vec<Vec<T>> {
+    /// The whole Hessian, from the outputs of [`Form::Hessian`].
+    fn hessian_rows<T: Copy>(&self, jet: &[T]) -> Vec<Vec<T>> {
         let d = self.dimension();
         (0..d).map(|i| (0..d).map(|j| jet[hessian_index(d, i, j)]).collect()).collect()
     }
 }
 
+/// Sets every output of a point to NaN if one of its inputs is. The tape's `min` and conditions would drop it.
+fn propagate_nans(tape: &Tape, inputs: &[f64], outputs: &mut [f64]) {
+    // A fold vectorizes, unlike `any`.
+    let has_nan = inputs.iter().fold(false, |any, input| any | input.is_nan());
+    if !has_nan {
+        return;
+    }
+    for (point, results) in inputs.chunks(tape.inputs()).zip(outputs.chunks_mut(tape.outputs())) {
+        if point.iter().any(|input| input.is_nan()) {
+            results.fill(f64::NAN);
+        }
+    }
+}
+
 /// Where entry `(i, j)` of the Hessian lies among a value, a gradient and an upper triangle.
 pub(crate) const fn hessian_index(dimension: usize, i: usize, j: usize) -> usize {
-    let (row, column) = if i < j { (i, j) } else { (j, i) };
+    let row = if i < j { i } else { j };
+    let column = if i < j { j } else { i };
+    // The rows before it hold `row·dimension − row·(row − 1)/2` entries, and its own begins at column `row`.
     1 + dimension + row * (2 * dimension - row - 1) / 2 + column
 }

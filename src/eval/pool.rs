@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::Evaluator;
+use super::evaluator::Evaluator;
 use crate::tape::Tape;
 
 /// Gives equal tapes one evaluator, so that they warm up together and are compiled once.
@@ -14,27 +14,34 @@ use crate::tape::Tape;
 #[derive(Debug)]
 pub struct Pool {
     capacity: usize,
-    /// The evaluators, and their total of operations.
-    held: Mutex<(FxHashMap<Tape, Evaluator>, usize)>,
+    contents: Mutex<PoolContents>,
+}
+
+#[derive(Debug, Default)]
+struct PoolContents {
+    evaluators: FxHashMap<Tape, Evaluator>,
+    /// Their operations in all, with one more for each tape so that empty ones count too.
+    operations: usize,
 }
 
 impl Pool {
     /// A pool that holds about `operations` in all, and starts afresh when it is full.
     pub fn new(operations: usize) -> Self {
-        Self { capacity: operations, held: Mutex::default() }
+        Self { capacity: operations, contents: Mutex::default() }
     }
 
     /// The evaluator of `tape`, which is made if the pool has none.
     pub fn evaluator(&self, tape: Tape) -> Evaluator {
-        let (evaluators, total) = &mut *self.held.lock().unwrap_or_else(PoisonError::into_inner);
+        let PoolContents { evaluators, operations } =
+            &mut *self.contents.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = evaluators.get(&tape) {
             return known.clone();
         }
-        if *total > self.capacity {
+        if *operations > self.capacity {
             evaluators.clear();
-            *total = 0;
+            *operations = 0;
         }
-        *total += tape.operations() + 1;
+        *operations += tape.operations() + 1;
         evaluators.entry(tape.clone()).or_insert(Evaluator::new(tape)).clone()
     }
 }

@@ -1,15 +1,15 @@
 //! What a batch of boxes has found out.
 
-use super::batch::LANES;
+use super::block::{ChoiceMasks, LANES};
 use crate::ir::Status;
-use crate::tape::{Choice, Trace};
+use crate::tape::Trace;
 
 /// The statuses and traces of a batch of boxes.
 #[derive(Clone, Debug, Default)]
 pub struct Traces {
     pub(super) statuses: Vec<Status>,
-    /// For each pass, switch and block in turn: the lanes that are above, and those that are below.
-    pub(super) masks: Vec<[u8; 2]>,
+    /// The choices, ordered by pass, then by switch, then by block within the pass.
+    pub(super) masks: Vec<ChoiceMasks>,
     switches: usize,
     blocks_per_pass: usize,
 }
@@ -17,8 +17,10 @@ pub struct Traces {
 impl Traces {
     /// Makes room for `count` boxes, which will be evaluated in blocks of [`LANES`].
     pub(super) fn reset(&mut self, count: usize, switches: usize, blocks_per_pass: usize) {
-        (self.switches, self.blocks_per_pass) = (switches, blocks_per_pass);
-        self.masks.resize(count.div_ceil(blocks_per_pass * LANES) * switches * blocks_per_pass, [0; 2]);
+        self.switches = switches;
+        self.blocks_per_pass = blocks_per_pass;
+        let passes = count.div_ceil(blocks_per_pass * LANES);
+        self.masks.resize(passes * switches * blocks_per_pass, ChoiceMasks::default());
         self.statuses.clear();
     }
 
@@ -30,12 +32,11 @@ impl Traces {
     /// The trace of one box, if the batch had that many.
     pub fn get(&self, index: usize) -> Option<Trace> {
         let status = *self.statuses.get(index)?;
-        let (block, lane) = (index / LANES, index % LANES);
-        let (pass, block) = (block / self.blocks_per_pass, block % self.blocks_per_pass);
+        let block = index / LANES;
+        let pass = block / self.blocks_per_pass;
         let choice = |switch: usize| {
-            let masks = self.masks[(pass * self.switches + switch) * self.blocks_per_pass + block];
-            let [above, below] = masks.map(|mask| (mask >> lane) & 1 == 1);
-            Choice::new(above, below)
+            let row = (pass * self.switches + switch) * self.blocks_per_pass;
+            self.masks[row + block % self.blocks_per_pass].choice(index % LANES)
         };
         Some(Trace { choices: (0..self.switches).map(choice).collect(), status })
     }

@@ -3,6 +3,8 @@
 //! Every operation is total: it encloses the values at the points where it is defined, and leaves the
 //! question of *where* to the formula's status. No lane of a result is NaN or −∞, so sums need no care.
 //! The ends are in order even where nothing is defined; two forms of one operation could differ otherwise.
+//!
+//! The comment beside a line says what its two lanes hold. Operators act on each lane, and round upward.
 
 use super::lanes::{Pair, Up};
 
@@ -10,6 +12,7 @@ const INFINITY: f64 = f64::INFINITY;
 /// The smallest positive float.
 pub(super) const TINY: f64 = f64::from_bits(1);
 
+/// The interval of one number, on the same machine as `context`.
 #[inline(always)]
 pub(crate) fn exactly<P: Pair>(context: Up<P>, value: f64) -> Up<P> {
     context.constant((-value, value))
@@ -17,47 +20,57 @@ pub(crate) fn exactly<P: Pair>(context: Up<P>, value: f64) -> Up<P> {
 
 #[inline(always)]
 pub(crate) fn neg<P: Pair>(a: Up<P>) -> Up<P> {
-    a.swap()
+    a.swap() // (hi, −lo)
 }
 
 #[inline(always)]
 pub(crate) fn add<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    a + b
+    a + b // (−a.lo − b.lo, a.hi + b.hi)
 }
 
 #[inline(always)]
 pub(crate) fn sub<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    a + b.swap()
+    a + b.swap() // (−a.lo + b.hi, a.hi − b.lo)
 }
 
 /// Each lane is the largest of its four products. One that is `0·∞` is dropped: it stands for 0, which
 /// another product also gives unless all four are dropped.
 #[inline(always)]
 pub(crate) fn mul<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    let (a_swapped, b_negated) = (a.swap(), -b);
-    let by_same_lane = (a * b.second()).max(-INFINITY);
-    let by_other_lane = (a_swapped * b.first()).max(by_same_lane);
-    let mixed = (a * b_negated.first()).max(by_other_lane);
-    let largest = (a_swapped * b_negated.second()).max(mixed);
+    let a_swapped = a.swap(); // (a.hi, −a.lo)
+    let b_negated = -b; // (b.lo, −b.hi)
+    let largest = (a * b.second()).max(-INFINITY); // (−a.lo·b.hi, a.hi·b.hi)
+    let largest = (a_swapped * b.first()).max(largest); // (−a.hi·b.lo, a.lo·b.lo)
+    let largest = (a * b_negated.first()).max(largest); // (−a.lo·b.lo, a.hi·b.lo)
+    let largest = (a_swapped * b_negated.second()).max(largest); // (−a.hi·b.hi, a.lo·b.hi)
+    // A lane that is still −∞ has met a dropped product and nothing larger, so it becomes 0.
     largest & largest.gt(-INFINITY)
 }
 
 /// `a·b` for `b ≥ 0`. A negative lane is largest times `b.lo`, and a positive one times `b.hi`.
 #[inline(always)]
 pub(crate) fn mul_by_nonnegative<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    (a * a.lt(0.0).select(-b.first(), b.second())).nan_to_zero()
+    let is_negative = a.lt(0.0);
+    let b_lo = -b.first(); // (b.lo, b.lo)
+    let b_hi = b.second(); // (b.hi, b.hi)
+    (a * is_negative.select(b_lo, b_hi)).nan_to_zero()
 }
 
 /// `a·b` for `a, b ≥ 0`.
 #[inline(always)]
 pub(crate) fn mul_nonnegatives<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    (a * b.flip()).nan_to_zero()
+    (a * b.flip()).nan_to_zero() // (−a.lo·b.lo, a.hi·b.hi)
 }
 
-/// `a/b` lane by lane for `b ≥ 0`, with NaN for `0/0`.
+/// `a/b` lane by lane for `b ≥ 0`, with NaN for `0/0`. A negative lane is largest over `b.hi`, and a positive one
+/// over `b.lo`.
 #[inline(always)]
 fn quotients<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    a / a.lt(0.0).select(b.second(), b.first()).abs()
+    let is_negative = a.lt(0.0);
+    let b_hi = b.second(); // (b.hi, b.hi)
+    let b_lo_negated = b.first(); // (−b.lo, −b.lo)
+    // The absolute value also makes a zero divisor +0, so that the quotient has the sign of `a`.
+    a / is_negative.select(b_hi, b_lo_negated).abs()
 }
 
 /// `a/b` for `b ≥ 0`. A divisor that touches zero gives a one-sided result.
@@ -69,15 +82,20 @@ pub(crate) fn div_by_nonnegative<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
 /// `a/b` for `a > 0` and `b ≥ 0`.
 #[inline(always)]
 pub(crate) fn div_positive_by_nonnegative<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    (a / b.swap().abs()).max(f64::MIN)
+    let divisors = b.swap().abs(); // (b.hi, b.lo)
+    (a / divisors).max(f64::MIN) // (−a.lo/b.hi, a.hi/b.lo)
 }
 
+/// `a/b`. It is all the reals if `b` has zero strictly inside, unless `a` is zero alone.
 #[inline(always)]
 pub(crate) fn div<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    let negative = b.second().le(0.0);
-    let (a, b) = (negative.select(a.swap(), a), negative.select(b.swap(), b));
-    let across_zero = b.first().gt(0.0) & a.max(a.swap()).gt(0.0);
-    across_zero.select(INFINITY, div_by_nonnegative(a, b))
+    // Negating both sides turns a divisor that is at most zero into one that is at least zero.
+    let is_negative = b.second().le(0.0); // b.hi ≤ 0, twice
+    let a = is_negative.select(a.swap(), a);
+    let b = is_negative.select(b.swap(), b);
+    let crosses_zero = b.first().gt(0.0); // b.lo < 0, twice
+    let magnitude = a.max(a.swap()); // max(−a.lo, a.hi), twice
+    (crosses_zero & magnitude.gt(0.0)).select(INFINITY, div_by_nonnegative(a, b))
 }
 
 /// `a/norm`, where `a` is one component of the vector with that norm. It is `[−1, 1]` at the tip.
@@ -88,14 +106,16 @@ pub(crate) fn direction_cosine<P: Pair>(a: Up<P>, norm: Up<P>) -> Up<P> {
 
 #[inline(always)]
 pub(crate) fn abs<P: Pair>(a: Up<P>) -> Up<P> {
-    let swapped = a.swap();
-    a.min(0.0).min(swapped).join(a.max(swapped))
+    let swapped = a.swap(); // (hi, −lo)
+    let nearest = a.min(0.0).min(swapped); // min(−lo, hi, 0), twice
+    let farthest = a.max(swapped); // max(−lo, hi), twice
+    nearest.join(farthest)
 }
 
 #[inline(always)]
 pub(crate) fn square<P: Pair>(a: Up<P>) -> Up<P> {
-    let magnitude = abs(a);
-    magnitude * magnitude.flip()
+    let magnitude = abs(a); // (−nearest, farthest)
+    magnitude * magnitude.flip() // (−nearest², farthest²)
 }
 
 /// `aⁿ` for `n ≥ 1`. A lane keeps its sign, so rounding it up is right at every step.
@@ -103,6 +123,7 @@ pub(crate) fn square<P: Pair>(a: Up<P>) -> Up<P> {
 pub(crate) fn power<P: Pair>(a: Up<P>, n: u32) -> Up<P> {
     let base = if n.is_multiple_of(2) { abs(a) } else { a };
     let mut result = base;
+    // Square and multiply, from the bit after the leading one.
     for bit in (0..n.max(1).ilog2()).rev() {
         result = result * result.abs();
         if (n >> bit) & 1 == 1 {
@@ -112,73 +133,84 @@ pub(crate) fn power<P: Pair>(a: Up<P>, n: u32) -> Up<P> {
     result
 }
 
+/// The square root of the part of `a` that is not negative.
 #[inline(always)]
 pub(crate) fn sqrt<P: Pair>(a: Up<P>) -> Up<P> {
-    a.flip().max(0.0).sqrt_of_ends()
+    let ends = a.flip().max(0.0); // (max(lo, 0), max(hi, 0))
+    ends.sqrt_of_ends()
 }
 
 /// The bounds `max(|a|, |b|) ≤ hypot ≤ |a| + |b|` take over where the squares overflow or vanish.
 #[inline(always)]
 pub(crate) fn hypot<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    let (a, b) = (abs(a), abs(b));
-    sqrt(a * a.abs() + b * b.abs()).min(a.min(b).join(a + b))
+    let a = abs(a);
+    let b = abs(b);
+    let by_squares = sqrt(a * a.abs() + b * b.abs());
+    let by_bounds = a.min(b).join(a + b); // (−max(a.lo, b.lo), a.hi + b.hi)
+    // The smaller of each lane is the intersection.
+    by_squares.min(by_bounds)
 }
 
 #[inline(always)]
 pub(crate) fn min<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    a.max(b).join(a.min(b))
+    a.max(b).join(a.min(b)) // (−min(a.lo, b.lo), min(a.hi, b.hi))
 }
 
 #[inline(always)]
 pub(crate) fn max<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    a.min(b).join(a.max(b))
+    a.min(b).join(a.max(b)) // (−max(a.lo, b.lo), max(a.hi, b.hi))
 }
 
 /// `max(a, 0)`.
 #[inline(always)]
 pub(crate) fn positive_part<P: Pair>(a: Up<P>) -> Up<P> {
-    a.flip().max(0.0).flip()
+    a.flip().max(0.0).flip() // (−max(lo, 0), max(hi, 0))
 }
 
 #[inline(always)]
 pub(crate) fn sign<P: Pair>(a: Up<P>) -> Up<P> {
-    (a.gt(0.0) & 1.0) | (a.lt(0.0) & -1.0)
+    (a.gt(0.0) & 1.0) | (a.lt(0.0) & -1.0) // (−sign(lo), sign(hi))
 }
 
 #[inline(always)]
 pub(crate) fn floor<P: Pair>(a: Up<P>) -> Up<P> {
-    a.flip().floor().flip()
+    a.flip().floor().flip() // (−⌊lo⌋, ⌊hi⌋)
 }
 
 /// The floored remainder, which lies between zero and `b`.
 #[inline(always)]
 pub(crate) fn modulo<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    intersect(sub(a, mul(b, floor(div(a, b)))), b.max(0.0))
+    let remainder = sub(a, mul(b, floor(div(a, b))));
+    let zero_to_b = b.max(0.0); // (−min(b.lo, 0), max(b.hi, 0))
+    intersect(remainder, zero_to_b)
 }
 
 /// One value, given two enclosures of it. They can miss each other only where it is undefined.
 #[inline(always)]
 pub(crate) fn intersect<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
-    in_order(a.min(b))
+    in_order(a.min(b)) // (−max(a.lo, b.lo), min(a.hi, b.hi))
 }
 
 /// Swaps ends that have crossed.
 #[inline(always)]
 pub(super) fn in_order<P: Pair>(a: Up<P>) -> Up<P> {
-    a.max(-a.swap())
+    a.max(-a.swap()) // (max(−lo, −hi), max(hi, lo))
 }
 
 /// A truth value: surely 1 if `hi < surely`, possibly 1 if `lo < possibly`.
 #[inline(always)]
 fn truth<P: Pair>(a: Up<P>, surely: f64, possibly: f64) -> Up<P> {
-    a.flip().swap().lt((surely, possibly)) & (-1.0, 1.0)
+    let ends = a.flip().swap(); // (hi, lo)
+    ends.lt((surely, possibly)) & (-1.0, 1.0) // (−1 if surely, 1 if possibly), and else 0
 }
 
+/// The truth of `a < 0`.
 #[inline(always)]
 pub(crate) fn is_negative<P: Pair>(a: Up<P>) -> Up<P> {
     truth(a, 0.0, 0.0)
 }
 
+/// The truth of `a ≤ 0`, which for floats is `a < TINY`.
 #[inline(always)]
 pub(crate) fn is_nonpositive<P: Pair>(a: Up<P>) -> Up<P> {
     truth(a, TINY, TINY)
@@ -193,19 +225,25 @@ pub(crate) fn is_below_kink<P: Pair>(a: Up<P>) -> Up<P> {
 /// The slope of a step function with the values `a`: zero if it has only one, else `[0, ∞]`.
 #[inline(always)]
 pub(crate) fn impulse<P: Pair>(a: Up<P>) -> Up<P> {
-    (a + a.swap()).gt(0.0) & (0.0, INFINITY)
+    let width = a + a.swap(); // hi − lo, twice
+    width.gt(0.0) & (0.0, INFINITY)
 }
 
+/// `a` where the truth value `condition` is 1, `b` where it is 0, and their hull where it is open.
 #[inline(always)]
 pub(crate) fn select<P: Pair>(condition: Up<P>, a: Up<P>, b: Up<P>) -> Up<P> {
-    let (surely, possibly) = (condition.first().lt(0.0), condition.second().gt(0.0));
-    surely.select(a, possibly.select(a.max(b), b))
+    let surely = condition.first().lt(0.0); // lo > 0, twice
+    let possibly = condition.second().gt(0.0); // hi > 0, twice
+    let hull = a.max(b);
+    surely.select(a, possibly.select(hull, b))
 }
 
 /// One finite number inside `a`, as an interval.
 #[inline(always)]
 pub(crate) fn midpoint<P: Pair>(a: Up<P>) -> Up<P> {
-    let ends = a.min(f64::MAX).flip();
-    let (lo, hi) = (ends.first(), ends.second());
-    (lo * 0.5 + hi * 0.5).max(lo).min(hi).flip()
+    let ends = a.min(f64::MAX).flip(); // (lo, hi), both finite
+    let lo = ends.first(); // (lo, lo)
+    let hi = ends.second(); // (hi, hi)
+    let middle = (lo * 0.5 + hi * 0.5).max(lo).min(hi); // (middle, middle)
+    middle.flip()
 }

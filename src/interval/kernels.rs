@@ -6,15 +6,36 @@
 //! Bounds are in units of `u = 2⁻⁵²`, the relative error of one upward rounding. Truncating a series
 //! adds less than `0.1u` (see `series`). The constants below are the derived bounds plus a margin of
 //! at least a tenth, which covers the terms of second order in `u`.
+//!
+//! Between taking an interval apart and widening, the lanes hold a value at `lo` and the same value at `hi`.
+//! Comments say where they hold anything else.
 
 use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI, SQRT_2};
 
 use super::arithmetic::TINY;
 use super::lanes::{Pair, Up};
-use crate::math::series::{self, FRACTION, two_to};
+use crate::math::series::{
+    self, EXPONENT_BASE, FRACTION, INTEGER_BASE, MAX_EXP_ARGUMENT, MIN_EXP_ARGUMENT, SUBNORMAL_SHIFT, two_to,
+};
 
-const U: f64 = f64::EPSILON;
 const INFINITY: f64 = f64::INFINITY;
+/// The relative error of one upward rounding.
+const U: f64 = f64::EPSILON;
+
+/// The relative error of `p` in [`reduce_exponential`], where `3.2u` is derived.
+const EXP_ERROR: f64 = 4.0 * U;
+/// The absolute error of `p` for each multiple of ln 2 that is taken out, where `2⁻⁸⁴` is derived.
+const EXP_REDUCTION_ERROR: f64 = two_to(-82);
+/// The relative error of [`logarithm`], where `10.1u` is derived.
+const LOGARITHM_ERROR: f64 = 12.0 * U;
+/// The relative error of [`wave`], where `7.3u` is derived.
+const WAVE_ERROR: f64 = 9.0 * U;
+/// The absolute error of [`wave`] over `x²`. A hidden peak takes `2u² = 2⁻¹⁰³` of it.
+const WAVE_REDUCTION_ERROR: f64 = two_to(-100);
+/// The relative error of [`angle_above`], where `11u` is derived.
+const ANGLE_ERROR: f64 = 13.0 * U;
+/// A rounding that underflows errs by up to [`TINY`], which no relative bound covers. This allows for four.
+const UNDERFLOW_ERROR: f64 = TINY * 4.0;
 
 /// `Σ cᵢwⁱ` in groups of four terms, for a short chain of dependent steps, with the largest terms added last.
 /// Counting their coefficients', terms 0 to 3 take 2.5, 3.5, 5.5 and 6.5 roundings, and term `i` at most `2i + 2`.
@@ -23,6 +44,7 @@ fn polynomial<P: Pair, const N: usize>(w: Up<P>, c: [f64; N]) -> Up<P> {
     const { assert!(N > 4 && N.is_multiple_of(2)) };
     let square = w * w;
     let fourth = square * square;
+    // The last group begins here, and has two terms or four.
     let mut i = (N - 1) / 4 * 4;
     let mut tail = w * c[i + 1] + c[i];
     if i + 2 < N {
@@ -38,42 +60,59 @@ fn polynomial<P: Pair, const N: usize>(w: Up<P>, c: [f64; N]) -> Up<P> {
 /// The interval from approximations `(f(lo), f(hi))` with the given relative error.
 #[inline(always)]
 fn widen<P: Pair>(ends: Up<P>, relative: f64) -> Up<P> {
-    ends.flip() + ends.abs() * relative
+    ends.flip() + ends.abs() * relative // (−f(lo) + error, f(hi) + error)
 }
 
-/// Writes `eˣ = 2ᵏ·(1 + p)` for each end. Returns `k`, and `p` widened to an enclosure.
+/// `eˣ = 2ᵏ·(1 + p)` at each end of an interval.
+struct ReducedExponential<P> {
+    /// `(k(lo), k(hi))`.
+    k: Up<P>,
+    /// Upper bounds on `(−p(lo), p(hi))`.
+    p: Up<P>,
+}
+
+/// Takes the power of two out of the exponential of each end.
 ///
 /// With `|r| ≤ 0.347`, the head of `r = x − k·ln 2` is exact, and its tail adds `u·|r| + 2⁻⁸⁴·|k|`, which
 /// is `1.2u` of `p`. In `p = r + r²·P(r)` the second term is at most `0.19·|p|` and has 5 roundings, and
 /// the sum has one: `3.2u` in all.
 #[inline(always)]
-fn reduce_exponential<P: Pair>(a: Up<P>) -> (Up<P>, Up<P>) {
-    let x = a.flip().max(-746.0).min(710.0);
+fn reduce_exponential<P: Pair>(a: Up<P>) -> ReducedExponential<P> {
+    let x = a.flip().max(MIN_EXP_ARGUMENT).min(MAX_EXP_ARGUMENT); // (lo, hi)
     let k = (x * LOG2_E + 0.5).floor();
     let r = (x - k * series::LN_2_HEAD) - k * series::LN_2_TAIL;
     let p = r + r * r * polynomial(r, series::EXP);
-    (k, p.flip() + (p.abs() * (4.0 * U) + k.abs() * two_to(-82)))
+    let unwidened = p.flip(); // (−p(lo), p(hi))
+    let error = p.abs() * EXP_ERROR + k.abs() * EXP_REDUCTION_ERROR;
+    ReducedExponential { k, p: unwidened + error }
+}
+
+/// `2ⁿ` in each lane, for a whole `n` that gives a normal float.
+#[inline(always)]
+fn power_of_two<P: Pair>(n: Up<P>) -> Up<P> {
+    (n + EXPONENT_BASE).shift_left_52()
 }
 
 /// `a·2ᵏ`, in two steps so that overflow and underflow round outward by themselves.
 #[inline(always)]
 fn scale<P: Pair>(a: Up<P>, k: Up<P>) -> Up<P> {
-    const BIAS: f64 = two_to(52) + 1023.0;
     let half = (k * 0.5).floor();
-    a * (half + BIAS).shift_left_52() * (k - half + BIAS).shift_left_52()
+    a * power_of_two(half) * power_of_two(k - half)
 }
 
 #[inline(always)]
 pub(crate) fn exp<P: Pair>(a: Up<P>) -> Up<P> {
-    let (k, p) = reduce_exponential(a);
-    scale(p + (-1.0, 1.0), k)
+    let ReducedExponential { k, p } = reduce_exponential(a);
+    scale(p + (-1.0, 1.0), k) // (−2ᵏ·(1 + p(lo)), 2ᵏ·(1 + p(hi)))
 }
 
 /// `eᵃ − 1`, accurate near zero.
 #[inline(always)]
 pub(super) fn exp_minus_one<P: Pair>(a: Up<P>) -> Up<P> {
-    let (k, p) = reduce_exponential(a);
-    k.abs().lt(0.5).select(p, scale(p + (-1.0, 1.0), k) + (1.0, -1.0))
+    let ReducedExponential { k, p } = reduce_exponential(a);
+    let is_unscaled = k.abs().lt(0.5);
+    let exponential = scale(p + (-1.0, 1.0), k); // (−e^lo, e^hi)
+    is_unscaled.select(p, exponential + (1.0, -1.0))
 }
 
 /// The logarithm of ends `x ≥ 0`, given also `x − 1`, which is used in its place near 1.
@@ -83,35 +122,44 @@ pub(super) fn exp_minus_one<P: Pair>(a: Up<P>) -> Up<P> {
 /// whose product adds `3u` and whose sum `u`; an `x` that was itself rounded adds `u/0.346`. That is `10.1u`.
 #[inline(always)]
 fn logarithm<P: Pair>(x: Up<P>, x_minus_one: Up<P>) -> Up<P> {
-    let subnormal = x.lt(f64::MIN_POSITIVE);
-    let normal = x * subnormal.select(two_to(54), 1.0);
-    let fraction = (normal & FRACTION) | 1.0;
-    let high = fraction.gt(SQRT_2);
-    let biased = (normal.shift_right_52() | two_to(52)) - (two_to(52) + 1023.0);
-    let e = biased + (high & 1.0) - (subnormal & 54.0);
-    let f = e.abs().lt(0.5).select(x_minus_one, fraction * high.select(0.5, 1.0) - 1.0);
-    let twice_s = f / (f * 0.5 + 1.0);
+    let is_subnormal = x.lt(f64::MIN_POSITIVE);
+    let normal = x * is_subnormal.select(two_to(SUBNORMAL_SHIFT), 1.0);
+    let significand = (normal & FRACTION) | 1.0;
+    // Halving a significand above √2 puts `m` between √½ and √2.
+    let is_halved = significand.gt(SQRT_2);
+    let exponent = (normal.shift_right_52() | INTEGER_BASE) - EXPONENT_BASE;
+    let e = exponent + (is_halved & 1.0) - (is_subnormal & f64::from(SUBNORMAL_SHIFT));
+    let is_near_one = e.abs().lt(0.5);
+    let m_minus_one = is_near_one.select(x_minus_one, significand * is_halved.select(0.5, 1.0) - 1.0);
+
+    let twice_s = m_minus_one / (m_minus_one * 0.5 + 1.0);
     let w = twice_s * twice_s * 0.25;
     let y = e * LN_2 + (twice_s + twice_s * w * polynomial(w, series::ATANH));
-    let beyond = x.le(0.0).select((INFINITY, f64::MIN), INFINITY);
-    (x.le(0.0) | x.gt(f64::MAX)).select(beyond, widen(y, 12.0 * U) + (y.abs().min(TINY * 4.0)))
+
+    // The logarithm of 0 is −∞, and that of ∞ is ∞. No lane may be −∞, so the least float stands in for it.
+    let at_extremes = x.le(0.0).select((INFINITY, f64::MIN), INFINITY);
+    let is_extreme = x.le(0.0) | x.gt(f64::MAX);
+    // The logarithm of 1 stays exactly 0.
+    let enclosure = widen(y, LOGARITHM_ERROR) + y.abs().min(UNDERFLOW_ERROR); // (−ln lo, ln hi)
+    is_extreme.select(at_extremes, enclosure)
 }
 
 #[inline(always)]
 pub(crate) fn ln<P: Pair>(a: Up<P>) -> Up<P> {
-    let x = a.flip().max(0.0);
+    let x = a.flip().max(0.0); // (lo, hi)
     logarithm(x, x - 1.0)
 }
 
 /// `ln(1 + a)`, accurate near zero.
 #[inline(always)]
 pub(super) fn ln_one_plus<P: Pair>(a: Up<P>) -> Up<P> {
-    let t = a.flip().max(-1.0);
-    logarithm((a + (-1.0, 1.0)).flip().max(0.0), t)
+    let x_minus_one = a.flip().max(-1.0); // (lo, hi)
+    let x = (a + (-1.0, 1.0)).flip().max(0.0); // (1 + lo, 1 + hi), rounded outward
+    logarithm(x, x_minus_one)
 }
 
 /// Beyond this, sine and cosine are enclosed by `[−1, 1]`.
-const LARGEST_ANGLE: f64 = two_to(40);
+const MAX_ANGLE: f64 = two_to(40);
 
 /// The range of a wave with the values `(−1)ᵏ·sin r` at the ends `x`, where `k` numbers the stretches
 /// between its extrema and `r` is within `2u·|r| + 2⁻¹⁰⁴·|x|` of the offset from the stretch's zero.
@@ -124,21 +172,27 @@ const LARGEST_ANGLE: f64 = two_to(40);
 fn wave<P: Pair>(x: Up<P>, k: Up<P>, r: Up<P>) -> Up<P> {
     let w = r * r;
     let half = k * 0.5;
-    let odd = half.floor().lt(half);
-    let y = (r - r * w * polynomial(w, series::SIN)).xor(odd & -0.0);
-    let error = y.abs() * (9.0 * U) + x * x * two_to(-100);
-    let (up, down) = (y + error, error - y);
-    let between_ends = down.max(down.swap()).join(up.max(up.swap()));
+    let is_odd = half.floor().lt(half);
+    let y = (r - r * w * polynomial(w, series::SIN)).xor(is_odd & -0.0);
+    let error = y.abs() * WAVE_ERROR + x * x * WAVE_REDUCTION_ERROR;
+    let above = y + error; // bounds on (y(lo), y(hi))
+    let below = error - y; // bounds on (−y(lo), −y(hi))
+    let lowest = below.max(below.swap()); // −min(y(lo), y(hi)), twice
+    let highest = above.max(above.swap()); // max(y(lo), y(hi)), twice
+    let between_ends = lowest.join(highest);
+
+    let extrema_passed = k.second() - k.first(); // k(hi) − k(lo), twice
     // An even stretch rises, so the first extremum after it is a maximum.
-    let passed = k.second() - k.first();
-    let needed = odd.first().select((1.0, 2.0), (2.0, 1.0));
-    let huge = x.abs().ge(LARGEST_ANGLE);
-    (passed.ge(needed) | huge | huge.swap()).select(1.0, between_ends.min(1.0))
+    let extrema_needed = is_odd.first().select((1.0, 2.0), (2.0, 1.0)); // to reach (a minimum, a maximum)
+    let is_huge = x.abs().ge(MAX_ANGLE);
+    let reaches_one = extrema_passed.ge(extrema_needed) | is_huge | is_huge.swap(); // (−1, +1) may be reached
+    reaches_one.select(1.0, between_ends.min(1.0))
 }
 
+/// The ends `(lo, hi)`, brought within [`MAX_ANGLE`].
 #[inline(always)]
 fn angles<P: Pair>(a: Up<P>) -> Up<P> {
-    a.flip().max(-LARGEST_ANGLE).min(LARGEST_ANGLE)
+    a.flip().max(-MAX_ANGLE).min(MAX_ANGLE)
 }
 
 #[inline(always)]
@@ -146,7 +200,8 @@ pub(crate) fn sin<P: Pair>(a: Up<P>) -> Up<P> {
     let x = angles(a);
     let k = (x * FRAC_1_PI + 0.5).floor();
     // Exact: either k = 0, or both terms are multiples of 2⁻⁵² and their sum is below 2.
-    wave(x, k, k.exact_fma(-PI, x) - k * series::PI_TAIL)
+    let head = k.exact_fma(-PI, x);
+    wave(x, k, head - k * series::PI_TAIL)
 }
 
 #[inline(always)]
@@ -157,6 +212,7 @@ pub(crate) fn cos<P: Pair>(a: Up<P>) -> Up<P> {
     // The fused step is exact only for multiples of 2⁻⁵², so a small x joins after it.
     let small = x & x.abs().lt(1.0);
     let r = zero_at.exact_fma(-PI, x - small) + small - zero_at * series::PI_TAIL;
+    // The cosine falls through its zero at (k + ½)·π when k is even, so that is an odd stretch.
     wave(x, k + 1.0, r)
 }
 
@@ -169,11 +225,13 @@ pub(crate) fn cos<P: Pair>(a: Up<P>) -> Up<P> {
 pub(super) fn angle_above<P: Pair>(y: Up<P>, x: Up<P>, below: Up<P>) -> Up<P> {
     let run = x.abs();
     let t = (y.min(run) / y.max(run)).nan_to_zero();
-    let shifted = t.gt(SQRT_2 - 1.0);
-    let s = shifted.select((t - 1.0) / (t + 1.0), t);
+    let is_shifted = t.gt(SQRT_2 - 1.0); // tan(π/8)
+    let s = is_shifted.select((t - 1.0) / (t + 1.0), t);
     let w = s * s;
-    let octant = (s - s * w * polynomial(w, series::ATAN)) + (shifted & FRAC_PI_4);
-    let quadrant = y.gt(run).select(-octant + FRAC_PI_2, octant);
-    let angle = x.lt(0.0).select(-quadrant + PI, quadrant);
-    angle.xor(below & -0.0) + (angle.abs() * (13.0 * U) + (y.gt(0.0) & (TINY * 4.0)))
+    let in_octant = (s - s * w * polynomial(w, series::ATAN)) + (is_shifted & FRAC_PI_4); // 0 to π/4
+    let in_quadrant = y.gt(run).select(-in_octant + FRAC_PI_2, in_octant); // 0 to π/2
+    let in_half = x.lt(0.0).select(-in_quadrant + PI, in_quadrant); // 0 to π
+    let signed = in_half.xor(below & -0.0);
+    let error = in_half.abs() * ANGLE_ERROR + (y.gt(0.0) & UNDERFLOW_ERROR);
+    signed + error
 }

@@ -1,6 +1,11 @@
 //! The machine that interval operations are written for: two lanes of `f64`, rounding upward.
+//!
+//! Comments write a register as `(first lane, second lane)`.
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Sub};
+
+/// Every bit of a float but its sign.
+pub(crate) const ALL_BUT_SIGN: f64 = f64::from_bits(u64::MAX >> 1);
 
 /// Primitive operations on each lane of a register. Arithmetic rounds toward +∞.
 ///
@@ -15,17 +20,19 @@ pub(crate) trait Lane: Copy {
     fn sqrt_up(self) -> Self;
     /// `self·factor + addend`, for callers who have proved that the result is representable.
     fn exact_fma(self, factor: Self, addend: Self) -> Self;
+    /// The floor.
     fn round_down(self) -> Self;
     /// `self > other ? self : other`, so that a NaN in `self` is dropped.
     fn larger(self, other: Self) -> Self;
     /// `self < other ? self : other`, so that a NaN in `self` is dropped.
     fn smaller(self, other: Self) -> Self;
+    /// This and the next are false if either side is NaN.
     fn less(self, other: Self) -> Self;
     fn less_or_equal(self, other: Self) -> Self;
     fn and(self, other: Self) -> Self;
     fn or(self, other: Self) -> Self;
     fn xor(self, other: Self) -> Self;
-    /// `self` is a mask.
+    /// `set` where the mask `self` is set, and `clear` elsewhere.
     fn choose(self, set: Self, clear: Self) -> Self;
     /// Shifts the low bits into the exponent field.
     fn shift_left_52(self) -> Self;
@@ -37,23 +44,27 @@ pub(crate) trait Lane: Copy {
 ///
 /// Negating the lower end makes one rounding direction serve both.
 pub(crate) trait Pair: Lane {
+    /// The constant `(first, second)`. `self` only supplies the context.
     fn pair(self, first: f64, second: f64) -> Self;
+    /// `(self.1, self.0)`, which negates an interval.
     fn swap(self) -> Self;
-    /// The first lane of `self`, and the second of `other`.
+    /// `(self.0, other.1)`: the lower end of one interval, and the upper end of another.
     fn join(self, other: Self) -> Self;
-    /// The first lane, twice.
+    /// `(self.0, self.0)`.
     fn first(self) -> Self;
-    /// The second lane, twice.
+    /// `(self.1, self.1)`.
     fn second(self) -> Self;
-    /// Negates the first lane, to go between `(−lo, hi)` and `(lo, hi)`.
+    /// `(−self.0, self.1)`, which goes between `(−lo, hi)` and `(lo, hi)`.
     fn flip(self) -> Self;
 
     /// Encloses the square root of `(lo, hi)`, for `lo ≥ 0`.
     #[inline(always)]
     fn sqrt_of_ends(self) -> Self {
-        let roots = Up(self).sqrt();
-        // An inexact lower root was rounded the wrong way: step it back by one float.
-        (roots.flip() + ((roots * roots).gt(Up(self)) & (f64::MIN_POSITIVE, 0.0))).0
+        let roots = Up(self).sqrt(); // (√lo, √hi), both rounded up
+        let enclosure = roots.flip(); // (−√lo, √hi)
+        // An inexact lower root was rounded the wrong way. Adding a tiny number steps it back by one float.
+        let is_inexact = (roots * roots).gt(Up(self));
+        (enclosure + (is_inexact & (f64::MIN_POSITIVE, 0.0))).0
     }
 }
 
@@ -62,6 +73,7 @@ pub(crate) trait Pair: Lane {
 #[repr(C)]
 pub(crate) struct Two<L>(pub L, pub L);
 
+/// Implements primitives by doing them on each of the two registers.
 macro_rules! each_lane {
     ($($name:ident($($argument:ident),*))*) => {$(
         #[inline(always)]
@@ -117,6 +129,7 @@ pub(crate) struct Up<P>(pub P);
 
 /// A second operand: a register, or a constant for one or both lanes.
 pub(crate) trait Operand<P> {
+    /// The operand as a register of the same machine as `context`.
     fn beside(self, context: P) -> P;
 }
 
@@ -141,6 +154,7 @@ impl<P: Pair> Operand<P> for (f64, f64) {
     }
 }
 
+/// Gives primitives their usual names, and lets them take constants as operands.
 macro_rules! methods {
     ($($name:ident = $primitive:ident($($argument:ident),*))*) => {$(
         #[inline(always)]
@@ -159,26 +173,31 @@ impl<P: Pair> Up<P> {
         swap = swap() join = join(other) first = first() second = second() flip = flip()
     }
 
+    /// `value` as a register of the same machine as `self`.
     #[inline(always)]
     pub(crate) fn constant(self, value: impl Operand<P>) -> Self {
         Up(value.beside(self.0))
     }
 
+    /// The mask of `self > other`.
     #[inline(always)]
     pub(crate) fn gt(self, other: impl Operand<P>) -> Self {
         self.constant(other).lt(self)
     }
 
+    /// The mask of `self ≥ other`.
     #[inline(always)]
     pub(crate) fn ge(self, other: impl Operand<P>) -> Self {
         self.constant(other).le(self)
     }
 
+    /// The absolute value of each lane, which is not that of an interval.
     #[inline(always)]
     pub(crate) fn abs(self) -> Self {
-        self & f64::from_bits(u64::MAX >> 1)
+        self & ALL_BUT_SIGN
     }
 
+    /// Clears each lane that is NaN, which is the one value that is not at most itself.
     #[inline(always)]
     pub(crate) fn nan_to_zero(self) -> Self {
         self & self.le(self)

@@ -1,157 +1,20 @@
 //! Intervals, and the one definition of each operation on them.
 //!
 //! The operations are written once over [`lanes::Pair`], a machine that holds `(−lo, hi)` and rounds
-//! upward. The interpreter, the vector batches and the code generator are all such machines, so they
+//! upward. The interpreter, the vector batches and the code generators are all such machines, so they
 //! agree to the last bit.
 
+pub(crate) mod arch;
 pub(crate) mod arithmetic;
-#[cfg(target_arch = "x86_64")]
-pub(crate) mod avx2;
 pub(crate) mod elementary;
+mod inf_sup;
 pub(crate) mod kernels;
 pub(crate) mod lanes;
-pub(crate) mod mode;
+mod mode;
 mod portable;
 #[cfg(feature = "solver")]
 pub(crate) mod region;
 
-use std::fmt;
-use std::ops::{Add, Div, Mul, Neg, Sub};
-
-use lanes::{Two, Up};
+pub use inf_sup::Interval;
 pub use mode::in_default_float_mode;
-
-/// An interval in the form that the portable machine computes with.
-pub(crate) type Scalar = Up<Two<f64>>;
-
-/// A non-empty set of reals `[lo, hi]`. An infinite end means that it is unbounded on that side.
-///
-/// The arithmetic operators round outward, to the nearest floats that hold the exact result.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[repr(C)]
-pub struct Interval {
-    pub(crate) lo: f64,
-    pub(crate) hi: f64,
-}
-
-impl Interval {
-    /// All the reals.
-    pub const ENTIRE: Self = Self { lo: f64::NEG_INFINITY, hi: f64::INFINITY };
-    /// Zero alone.
-    pub const ZERO: Self = Self::thin(0.0);
-    pub(crate) const PI: Self = Self { lo: std::f64::consts::PI, hi: std::f64::consts::PI.next_up() };
-    pub(crate) const E: Self = Self { lo: std::f64::consts::E, hi: std::f64::consts::E.next_up() };
-
-    /// The interval from `lo` to `hi`, or `None` if no real number lies between them.
-    pub fn new(lo: f64, hi: f64) -> Option<Self> {
-        (lo <= hi && lo < f64::INFINITY && hi > f64::NEG_INFINITY).then_some(Self { lo, hi })
-    }
-
-    /// The interval of one number, or `None` if that is not finite.
-    pub fn point(x: f64) -> Option<Self> {
-        Self::new(x, x)
-    }
-
-    /// The interval of one number that the caller knows to be finite.
-    pub(crate) const fn thin(x: f64) -> Self {
-        Self { lo: x, hi: x }
-    }
-
-    /// The lower end.
-    pub fn lo(self) -> f64 {
-        self.lo
-    }
-
-    /// The upper end.
-    pub fn hi(self) -> f64 {
-        self.hi
-    }
-
-    /// `hi − lo`, rounded to nearest.
-    pub fn width(self) -> f64 {
-        self.hi - self.lo
-    }
-
-    /// A finite number inside: the middle, where there is one.
-    pub fn midpoint(self) -> f64 {
-        (0.5 * self.lo.max(f64::MIN) + 0.5 * self.hi.min(f64::MAX)).max(self.lo).min(self.hi)
-    }
-
-    /// The largest absolute value inside.
-    pub fn magnitude(self) -> f64 {
-        (-self.lo).max(self.hi)
-    }
-
-    /// The smallest absolute value inside.
-    pub fn mignitude(self) -> f64 {
-        self.lo.max(-self.hi).max(0.0)
-    }
-
-    /// Whether `x` lies inside.
-    pub fn contains(self, x: f64) -> bool {
-        self.lo <= x && x <= self.hi
-    }
-
-    /// The smallest interval that holds both.
-    pub fn hull(self, other: Self) -> Self {
-        Self { lo: self.lo.min(other.lo), hi: self.hi.max(other.hi) }
-    }
-
-    /// The numbers in both, if there are any.
-    pub fn intersection(self, other: Self) -> Option<Self> {
-        Self::new(self.lo.max(other.lo), self.hi.min(other.hi))
-    }
-
-    /// The squares of the numbers inside.
-    #[inline]
-    pub fn square(self) -> Self {
-        arithmetic::square(Scalar::from(self)).into()
-    }
-
-    /// The square roots of the numbers inside, with negative ones counted as zero.
-    #[inline]
-    pub fn sqrt(self) -> Self {
-        arithmetic::sqrt(Scalar::from(self)).into()
-    }
-}
-
-impl From<Interval> for Scalar {
-    #[inline(always)]
-    fn from(x: Interval) -> Self {
-        Up(Two(-x.lo, x.hi))
-    }
-}
-
-impl From<Scalar> for Interval {
-    #[inline(always)]
-    fn from(Up(Two(negated_lo, hi)): Scalar) -> Self {
-        Self { lo: -negated_lo, hi }
-    }
-}
-
-macro_rules! operators {
-    ($($operator:ident $name:ident),*) => {$(
-        impl $operator for Interval {
-            type Output = Self;
-            #[inline]
-            fn $name(self, other: Self) -> Self {
-                arithmetic::$name(Scalar::from(self), other.into()).into()
-            }
-        }
-    )*};
-}
-operators!(Add add, Sub sub, Mul mul, Div div);
-
-impl Neg for Interval {
-    type Output = Self;
-    #[inline]
-    fn neg(self) -> Self {
-        Self { lo: -self.hi, hi: -self.lo }
-    }
-}
-
-impl fmt::Display for Interval {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "[{:?}, {:?}]", self.lo + 0.0, self.hi + 0.0)
-    }
-}
+pub(crate) use portable::Scalar;

@@ -3,13 +3,19 @@
 //! Each operation rounds to nearest, finds the sign of its error exactly, and steps up one float if it
 //! fell short. There are no branches, so that loops of these vectorize.
 
-use super::lanes::Lane;
+use super::lanes::{Lane, Two, Up};
+use crate::math::series::FRACTION_BITS;
+
+/// An interval in the form that the portable machine computes with.
+pub(crate) type Scalar = Up<Two<f64>>;
 
 /// The next float above `x` if `short`, which is never set for −0, +∞ or NaN.
 #[inline(always)]
 fn step_up_if(short: bool, x: f64) -> f64 {
     let bits = x.to_bits() as i64;
-    f64::from_bits(bits.wrapping_add(if short { (bits >> 63) | 1 } else { 0 }) as u64)
+    // The bits count away from zero, so a step up is +1 for a positive float and −1 for a negative one.
+    let step = (bits >> 63) | 1;
+    f64::from_bits(bits.wrapping_add(if short { step } else { 0 }) as u64)
 }
 
 /// Whether a fused residual is below zero. One that underflows keeps its sign, and an exact one is +0.
@@ -18,6 +24,7 @@ fn is_negative(residual: f64) -> bool {
     1.0_f64.copysign(residual).lt(&0.0) & !residual.is_nan()
 }
 
+/// A lane of all ones or all zeros.
 #[inline(always)]
 fn mask(set: bool) -> f64 {
     f64::from_bits(if set { u64::MAX } else { 0 })
@@ -49,7 +56,9 @@ impl Lane for f64 {
 
     #[inline(always)]
     fn div_up(self, other: Self) -> Self {
-        let (numerator, divisor) = (self.xor(other.and(-0.0)), other.abs());
+        // With the divisor's sign moved to the numerator, the residual has the sign of the quotient's error.
+        let numerator = self.xor(other.and(-0.0));
+        let divisor = other.abs();
         let quotient = numerator / divisor;
         step_up_if(is_negative(quotient.mul_add(divisor, -numerator)), quotient)
     }
@@ -112,11 +121,11 @@ impl Lane for f64 {
 
     #[inline(always)]
     fn shift_left_52(self) -> Self {
-        f64::from_bits(self.to_bits() << 52)
+        f64::from_bits(self.to_bits() << FRACTION_BITS)
     }
 
     #[inline(always)]
     fn shift_right_52(self) -> Self {
-        f64::from_bits(self.to_bits() >> 52)
+        f64::from_bits(self.to_bits() >> FRACTION_BITS)
     }
 }

@@ -2,17 +2,24 @@
 
 use std::array::from_fn;
 
-use super::Interval;
+use super::inf_sup::Interval;
 use crate::math::vector::{Point, magnitude, norm};
 
-/// Covers the rounding of a short sum of products, relative to its size.
+/// Covers the rounding of a short sum of products, relative to its size. Each rounding to nearest errs by at most
+/// half an epsilon, so this allows for 32 of them.
 pub(crate) const SLACK: f64 = 16.0 * f64::EPSILON;
+
+/// A box this narrow is not divided even around zero, since the square of its width is close to underflowing.
+const MIN_WIDTH: f64 = 1e-150;
+/// A ray's parameter is cut off here, so that adding slack to it stays finite.
+const MAX_RAY_PARAMETER: f64 = 1e300;
 
 /// A bounded box.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Region<const D: usize>(pub [Interval; D]);
 
 impl<const D: usize> Region<D> {
+    /// The box of one point.
     pub(crate) fn point(x: Point<D>) -> Self {
         Self(x.map(Interval::thin))
     }
@@ -22,6 +29,7 @@ impl<const D: usize> Region<D> {
         Self::point(centre).padded(radius)
     }
 
+    /// The box with `margin` more on every side, rounded outward.
     pub(crate) fn padded(&self, margin: f64) -> Self {
         Self(self.0.map(|side| side + Interval { lo: -margin, hi: margin }))
     }
@@ -39,40 +47,53 @@ impl<const D: usize> Region<D> {
 
     /// Whether floats can no longer tell its halves apart.
     pub(crate) fn is_indivisible(&self) -> bool {
-        self.width() <= SLACK * magnitude(self.centre()) + 1e-150
+        self.width() <= SLACK * magnitude(self.centre()) + MIN_WIDTH
     }
 
     /// A lower bound on the distance from `x`.
     #[inline]
     pub(crate) fn distance(&self, x: Point<D>) -> f64 {
-        norm::<D>(from_fn(|i| (self.0[i].lo - x[i]).max(x[i] - self.0[i].hi).max(0.0))) * (1.0 - SLACK)
+        let gaps = from_fn(|i| (self.0[i].lo - x[i]).max(x[i] - self.0[i].hi).max(0.0));
+        norm::<D>(gaps) * (1.0 - SLACK)
     }
 
+    /// Whether all of `other` lies inside.
     pub(crate) fn contains(&self, other: &Self) -> bool {
         (0..D).all(|i| self.0[i].lo <= other.0[i].lo && other.0[i].hi <= self.0[i].hi)
     }
 
+    /// Whether the two have a point in common, even if only on their faces.
     #[inline]
     pub(crate) fn meets(&self, other: &Self) -> bool {
         (0..D).all(|i| self.0[i].lo <= other.0[i].hi && other.0[i].lo <= self.0[i].hi)
     }
 
+    /// The points in both, if there are any.
     pub(crate) fn intersection(&self, other: &Self) -> Option<Self> {
         let side =
             |i: usize| Interval { lo: self.0[i].lo.max(other.0[i].lo), hi: self.0[i].hi.min(other.0[i].hi) };
         self.meets(other).then(|| Self(from_fn(side)))
     }
 
+    /// The smallest box that holds both.
     pub(crate) fn hull(&self, other: &Self) -> Self {
         Self(from_fn(|i| self.0[i].hull(other.0[i])))
     }
 
     /// The two halves across the longest side.
     pub(crate) fn bisect(&self) -> [Self; 2] {
-        let axis = (1..D).fold(0, |best, i| if self.0[i].width() > self.0[best].width() { i } else { best });
-        let (mut halves, middle) = ([*self; 2], self.centre()[axis]);
-        (halves[0].0[axis].hi, halves[1].0[axis].lo) = (middle, middle);
-        halves
+        let mut axis = 0;
+        for i in 1..D {
+            if self.0[i].width() > self.0[axis].width() {
+                axis = i;
+            }
+        }
+        let middle = self.centre()[axis];
+        let mut lower = *self;
+        let mut upper = *self;
+        lower.0[axis].hi = middle;
+        upper.0[axis].lo = middle;
+        [lower, upper]
     }
 
     /// One of the `2ᴰ` parts around the centre. Bit `i` of `index` picks the upper half of axis `i`.
@@ -85,20 +106,30 @@ impl<const D: usize> Region<D> {
         }))
     }
 
+    /// Every [`orthant`](Self::orthant), in order.
     pub(crate) fn orthants(self) -> impl Iterator<Item = Self> {
         (0..1 << D).map(move |index| self.orthant(index))
     }
 
     /// Holds every `t` in `span` for which `origin + t·direction` is inside.
     pub(crate) fn clip(&self, origin: Point<D>, direction: Point<D>, span: Interval) -> Option<Interval> {
-        (0..D).try_fold(span, |span, i| {
+        let mut span = span;
+        for (i, side) in self.0.iter().enumerate() {
             if direction[i] == 0.0 {
-                return self.0[i].contains(origin[i]).then_some(span);
+                if !side.contains(origin[i]) {
+                    return None;
+                }
+                continue;
             }
-            let [a, b] = [self.0[i].lo, self.0[i].hi]
-                .map(|end| ((end - origin[i]) / direction[i]).clamp(-1e300, 1e300));
-            let (entry, exit) = (a.min(b), a.max(b));
-            span.intersection(Interval { lo: entry - SLACK * entry.abs(), hi: exit + SLACK * exit.abs() })
-        })
+            let crossing =
+                |end: f64| ((end - origin[i]) / direction[i]).clamp(-MAX_RAY_PARAMETER, MAX_RAY_PARAMETER);
+            let at_lo = crossing(side.lo);
+            let at_hi = crossing(side.hi);
+            let entry = at_lo.min(at_hi);
+            let exit = at_lo.max(at_hi);
+            let in_slab = Interval { lo: entry - SLACK * entry.abs(), hi: exit + SLACK * exit.abs() };
+            span = span.intersection(in_slab)?;
+        }
+        Some(span)
     }
 }

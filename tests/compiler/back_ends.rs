@@ -9,10 +9,12 @@ use crate::common::{Engine, INTERPRETER, UNARY, interval, ordinary_box, point_in
 
 const INF: f64 = f64::INFINITY;
 
+/// The box with these ends in x and y, on the plane z = 0.
 fn sides(x: (f64, f64), y: (f64, f64)) -> [Interval; 3] {
     [interval(x.0, x.1), interval(y.0, y.1), Interval::ZERO]
 }
 
+/// Asserts that `got` holds `[lo, hi]`, and little more.
 fn assert_tight(got: Interval, (lo, hi): (f64, f64), context: impl std::fmt::Debug) {
     let near = |a: f64, b: f64| a == b || (a - b).abs() <= 1e-13 * (1.0 + b.abs());
     assert!(
@@ -24,6 +26,7 @@ fn assert_tight(got: Interval, (lo, hi): (f64, f64), context: impl std::fmt::Deb
 #[test]
 fn enclosures_and_statuses() {
     let any = (0.0, 0.0);
+    // The formula, the box's x and y sides, the enclosure, and the status.
     let cases = [
         ("x*x", (-1.0, 2.0), any, (0.0, 4.0), Continuous),
         ("x^3 - y", (-2.0, 1.0), (0.0, 1.0), (-9.0, 1.0), Continuous),
@@ -141,43 +144,52 @@ fn a_branch_that_may_be_undefined_is_not_pruned() {
 #[test]
 fn long_tapes_keep_their_values_across_parts_and_calls() {
     let terms: Vec<_> = (1..700).map(|i| format!("sin(x + {i})")).collect();
-    let long = tape(&format!(
-        "({}) - ({})",
-        terms.join(" + "),
-        terms.iter().rev().cloned().collect::<Vec<_>>().join(" + ")
-    ));
+    let backward: Vec<_> = terms.iter().rev().cloned().collect();
+    // Each sine lives from the first sum to the second. The weights differ, so that lost values cannot cancel.
+    let long = tape(&format!("3*({}) - ({})", terms.join(" + "), backward.join(" + ")));
+    let wanted = 2.0 * (1..700).map(|i| (0.3 + f64::from(i)).sin()).sum::<f64>();
+    assert!(wanted.abs() > 1.0 && long.operations() > 2000);
     for engine in Engine::all() {
-        assert!(engine.points(&long, &[[0.3; 3]])[0][0].abs() < 1e-12);
-        let value = engine.boxes(&long, &[sides((0.3, 0.3), (0.0, 0.0))])[0].1[0];
-        assert!(value.contains(0.0) && value.width() < 1e-9, "{engine:?} {value}");
+        let value = engine.points(&long, &[[0.3; 3]])[0][0];
+        assert!((value - wanted).abs() < 1e-11, "{engine:?} {value}");
+        let enclosure = engine.boxes(&long, &[sides((0.3, 0.3), (0.0, 0.0))])[0].1[0];
+        assert!(enclosure.contains(wanted) && enclosure.width() < 1e-9, "{engine:?} {enclosure}");
     }
 }
 
 #[test]
 fn warming_up_changes_no_result_and_leaves_the_rounding_mode_alone() {
-    let (evaluator, mut scratch, mut value) =
-        (Evaluator::new(tape("sin(x)/3 + y")), Scratch::default(), [Interval::ZERO]);
+    let evaluator = Evaluator::new(tape("sin(x)/3 + y"));
+    let mut scratch = Scratch::default();
     let mut run = || {
-        evaluator.interval(&sides((0.1, 0.2), (0.7, 0.9)), &mut value, &mut scratch).map(|_| value).unwrap()
+        let mut value = [Interval::ZERO];
+        evaluator.interval(&sides((0.1, 0.2), (0.7, 0.9)), &mut value, &mut scratch).unwrap();
+        value[0]
     };
     let cold = run();
+    assert!(cold.contains(0.8) && cold.width() < 0.24, "{cold}");
     assert!((0..3000).all(|_| run() == cold));
+    // Rounding upward would give the next float.
     assert_eq!(std::hint::black_box(1.0) + std::hint::black_box(1e-30), 1.0);
 }
 
 #[test]
 fn equal_tapes_share_an_evaluator() {
-    let (whole, pool) = (tape("min(x + z, y)"), Pool::new(1000));
-    let [a, b] = [0.0, 1.0].map(|x| {
+    let whole = tape("min(x + z, y)");
+    let pool = Pool::new(1000);
+    // The last box keeps the other branch.
+    let [a, b, other] = [0.0, 1.0, 9.0].map(|x| {
         let trace = INTERPRETER.traces(&whole, &[sides((x, x + 1.0), (5.0, 6.0))]).remove(0).0;
         pool.evaluator(whole.specialize(&trace).unwrap())
     });
     assert!(std::ptr::eq(a.tape(), b.tape()));
+    assert!(a.tape() != other.tape());
 }
 
 #[test]
 fn misuse_is_an_error() {
-    let (evaluator, scratch) = (Evaluator::new(tape("min(x, y)")), &mut Scratch::default());
+    let evaluator = Evaluator::new(tape("min(x, y)"));
+    let scratch = &mut Scratch::default();
     assert!(evaluator.point(&[0.0], &mut [0.0], scratch).is_err());
     assert!(evaluator.points(&[0.0; 6], &mut [0.0], scratch).is_err());
     assert!(evaluator.tape().specialize(&Trace::default()).is_err());
@@ -194,13 +206,16 @@ fn the_checkout_has_its_reference_back_end() {
 fn batches_of_every_length_agree_with_single_calls() {
     // The gradient keeps more values alive than there are registers, across calls.
     let terms: Vec<_> = (1..24).map(|i| format!("min(sin({i}*x), log(y + {i} - 1))*cos(z/{i})")).collect();
-    let (wide, rng) = (tape(&terms.join(" * ")).gradient(&[0, 1, 2]).unwrap(), &mut rng(1));
+    let wide = tape(&terms.join(" * ")).gradient(&[0, 1, 2]).unwrap();
+    let rng = &mut rng(1);
     for count in [0, 1, 3, 4, 7, 8, 9, 255, 256, 269] {
         let boxes: Vec<_> = (0..count).map(|_| ordinary_box(rng)).collect();
         let points: Vec<_> = boxes.iter().map(|sides| point_in(rng, sides)).collect();
         let bits = |engine: Engine| -> Vec<_> {
             engine.points(&wide, &points).concat().iter().map(|x| (!x.is_nan()).then_some(x + 0.0)).collect()
         };
+        // Back ends would agree for nothing if every point were undefined.
+        assert!(count < 100 || bits(INTERPRETER).iter().flatten().any(|x| x.is_normal()));
         for engine in Engine::all().filter(|&engine| engine != Engine::Single(Backend::Inari)) {
             assert!(engine.traces(&wide, &boxes) == INTERPRETER.traces(&wide, &boxes), "{engine:?} {count}");
             assert!(bits(engine) == bits(INTERPRETER), "{engine:?} {count}");
@@ -220,11 +235,13 @@ fn native_code_leaves_the_sticky_flags_as_they_were_at_each_call() {
         before
     };
     let evaluator = Evaluator::with_backend(tape("x/3 + 1e308*y"), Backend::Jit).unwrap();
-    let (inputs, mut scratch, mut value) =
-        (sides((0.1, 0.2), (0.7, 9.0)), Scratch::default(), [Interval::ZERO]);
+    let inputs = sides((0.1, 0.2), (0.7, 9.0));
+    let mut scratch = Scratch::default();
+    let mut value = [Interval::ZERO];
     evaluator.interval(&inputs, &mut value, &mut scratch).unwrap();
     let first = value;
     for mode in [0x00, 0x00, 0x20, 0x3f, 0x3f, 0x01, 0x00].map(|flags| 0x1f80 | flags) {
+        value = [Interval::ZERO];
         exchange(mode);
         evaluator.interval(&inputs, &mut value, &mut scratch).unwrap();
         isowalk::in_default_float_mode(|| std::hint::black_box(1.0) / std::hint::black_box(0.0));

@@ -40,11 +40,13 @@ fn big(x: f64) -> BigFloat {
     }
 }
 
+/// Whether `exact` lies in the enclosure.
 fn holds(enclosure: Interval, exact: &BigFloat) -> bool {
     (enclosure.lo() == f64::NEG_INFINITY || big(enclosure.lo()) <= *exact)
         && (enclosure.hi() == f64::INFINITY || *exact <= big(enclosure.hi()))
 }
 
+/// A random argument in the domain of the function `name`, often where that is hard to compute.
 fn argument(rng: &mut Rng, name: &str, largest: f64) -> f64 {
     let size = match rng.random_range(0..4) {
         0 => rng.random_range(0.0..largest.min(4.0)),
@@ -67,21 +69,23 @@ fn argument(rng: &mut Rng, name: &str, largest: f64) -> f64 {
 
 #[test]
 fn enclosures_hold_the_exact_value_within_their_bounds() {
-    let (rng, constants) = (&mut rng(9), &mut Consts::new().unwrap());
+    let rng = &mut rng(9);
+    let constants = &mut Consts::new().unwrap();
     for &(name, exact, largest, widest) in FUNCTIONS {
         let tape = tape(&format!("{name}(x)"));
         for _ in 0..400 {
             let x = argument(rng, name, largest);
-            let (exact, enclosure) = (
-                exact(&big(x), BITS, NEAREST, constants),
-                INTERPRETER.boxes(&tape, &[[interval(x, x); 3]])[0].1[0],
-            );
+            let exact = exact(&big(x), BITS, NEAREST, constants);
+            let enclosure = INTERPRETER.boxes(&tape, &[[interval(x, x); 3]])[0].1[0];
             assert!(holds(enclosure, &exact), "{name}({x:e}): {enclosure}");
+            // An unbounded enclosure would make the unit infinite, and pass every check below.
             let unit = f64::EPSILON * enclosure.magnitude();
+            assert!(unit.is_finite(), "{name}({x:e}): {enclosure}");
+            // Reducing an angle adds an absolute error, which the slope of the tangent magnifies.
+            let is_periodic = matches!(name, "sin" | "cos" | "tan");
+            let reduction = if is_periodic { 1e-20 * (1.0 + enclosure.magnitude().powi(2)) } else { 0.0 };
             assert!(
-                enclosure.width()
-                    <= widest * unit
-                        + if largest == 1e3 { 1e-20 * (1.0 + enclosure.magnitude().powi(2)) } else { 0.0 },
+                enclosure.width() <= widest * unit + reduction,
                 "{name}({x:e}): {}",
                 enclosure.width() / unit
             );
@@ -113,46 +117,57 @@ fn huge_and_tiny_arguments_are_sound() {
                     holds(enclosure, &exact(&big(x), BITS, NEAREST, constants)),
                     "{engine:?} {name}({x:e}): {enclosure}"
                 );
+                // All the reals hold any value, so each function must also say something.
+                let is_informative = match name {
+                    "sin" | "cos" => enclosure.magnitude() <= 1.0,
+                    "tan" => x > 1e12 || enclosure.lo() > 0.0 || enclosure.hi() < 0.0,
+                    _ => {
+                        enclosure.lo() > 1e308 || enclosure.width() <= 1e-12 * enclosure.mignitude() + 1e-320
+                    }
+                };
+                assert!(is_informative, "{engine:?} {name}({x:e}): {enclosure}");
             }
         }
     }
 }
 
+/// Whether `value`, which is a few roundings from an exact value, agrees with an enclosure of that.
+fn agrees(value: f64, enclosure: Interval) -> bool {
+    // An infinity stands for a value that is beyond the largest float.
+    let value = value.clamp(f64::MIN, f64::MAX);
+    let slack = 2.0 * f64::EPSILON * value.abs();
+    enclosure.lo() <= value + slack && value - slack <= enclosure.hi()
+}
+
+/// The finite ones among the corners of a box's first two sides, and a few random points inside.
+fn samples(rng: &mut Rng, sides: &[Interval; 3]) -> Vec<[f64; 3]> {
+    let mut points = Vec::new();
+    for x in [sides[0].lo(), sides[0].hi()] {
+        for y in [sides[1].lo(), sides[1].hi()] {
+            points.push([x, y, 0.0]);
+        }
+    }
+    points.extend((0..6).map(|_| point_in(rng, sides)));
+    points.retain(|point| point.iter().all(|x| x.is_finite()));
+    points
+}
+
 #[test]
 fn an_interval_holds_the_values_within_it() {
     let rng = &mut rng(10);
-    for text in UNARY
-        .iter()
-        .map(|name| format!("{name}(x)"))
-        .chain(["atan2(y, x)", "x^y", "hypot(x, y)", "mod(x, y)"].map(String::from))
-    {
-        let boxes: Vec<_> =
-            (0..400)
-                .map(|i| {
-                    if i % 2 == 0 {
-                        awkward_box(rng)
-                    } else {
-                        ordinary_box(rng).map(|side| side + side + side)
-                    }
-                })
-                .collect();
-        for (sides, (status, outputs)) in boxes.iter().zip(INTERPRETER.boxes(&tape(&text), &boxes)) {
-            let corners: [[f64; 3]; 4] = [(0, 0), (0, 1), (1, 0), (1, 1)]
-                .map(|(i, j)| [[sides[0].lo(), sides[0].hi()][i], [sides[1].lo(), sides[1].hi()][j], 0.0]);
-            let points: Vec<_> = corners
-                .into_iter()
-                .chain([(); 6].map(|()| point_in(rng, sides)))
-                .filter(|x| x.iter().all(|x| x.is_finite()))
-                .collect();
-            for value in INTERPRETER.points(&tape(&text), &points).concat() {
-                let slack = 2.0 * f64::EPSILON * value.abs();
-                let is_held = Interval::new(value - slack, value + slack)
-                    .is_none_or(|value| value.intersection(outputs[0]).is_some());
-                assert!(
-                    if value.is_nan() { !status.is_defined() } else { is_held },
-                    "{text} on {sides:?}: {} misses {value:e}",
-                    outputs[0]
-                );
+    let unary = UNARY.iter().map(|name| format!("{name}(x)"));
+    let binary = ["atan2(y, x)", "x^y", "hypot(x, y)", "mod(x, y)"].map(String::from);
+    for text in unary.chain(binary) {
+        let tape = tape(&text);
+        let mut boxes = Vec::new();
+        for _ in 0..200 {
+            boxes.push(awkward_box(rng));
+            boxes.push(ordinary_box(rng).map(|side| side + side + side));
+        }
+        for (sides, (status, outputs)) in boxes.iter().zip(INTERPRETER.boxes(&tape, &boxes)) {
+            for value in INTERPRETER.points(&tape, &samples(rng, sides)).concat() {
+                let is_held = if value.is_nan() { !status.is_defined() } else { agrees(value, outputs[0]) };
+                assert!(is_held, "{text} on {sides:?}: {} misses {value:e}", outputs[0]);
             }
         }
     }

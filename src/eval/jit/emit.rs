@@ -1,141 +1,170 @@
-//! Writes the IR of one part of a tape, in any [`Layout`].
+//! Writes the IR of one part of a tape, with any [`Lowering`].
 //!
 //! The IR does not depend on the rounding mode; the caller sets that.
 
 use std::ops::Range;
 
-use cranelift_codegen::ir::{AbiParam, InstBuilder, Signature, Type, Value};
-use cranelift_codegen::isa::CallConv;
+use cranelift_codegen::ir::{InstBuilder, Value};
 use rustc_hash::FxHashMap;
 
-use super::layout::{Layout, OnBox, OnPoint};
-use super::symbolic::{Symbolic, Writer};
-use crate::eval::Mode;
-use crate::eval::batch::LANES;
-use crate::interval::lanes::Up;
+use super::lowering::{Lowering, OnBox, OnPoint};
+use super::writer::Writer;
+use crate::eval::backend::Mode;
+use crate::eval::block::LANES;
+use crate::eval::native::abi::Arguments;
+use crate::eval::native::failure::{CompileError, CompileResult};
 use crate::ir::Op;
 use crate::tape::{Code, Instruction, Slot};
 
-pub(super) fn signature(convention: CallConv, parameters: &[Type], results: &[Type]) -> Signature {
-    let list = |types: &[Type]| types.iter().copied().map(AbiParam::new).collect();
-    Signature { params: list(parameters), returns: list(results), call_conv: convention }
-}
-
 /// A run of instructions that becomes one function.
-pub(super) struct Part<'a> {
+pub(super) struct TapePart<'a> {
     pub code: &'a Code,
     pub mode: Mode,
+    /// The positions of its instructions in the code.
     pub range: Range<usize>,
     /// Whether each instruction's result is read by a later part, and so must go to its slot.
     pub escapes: &'a [bool],
 }
 
-/// Writes the body of `fn(inputs, outputs, slots, choices, statuses)`.
-/// Fails if a shared kernel cannot be compiled.
-pub(super) fn write_part(writer: &Writer, parameters: &[Value], part: Part) -> Option<()> {
-    let pointers = parameters.first_chunk().copied()?;
+/// Writes the body of a function whose parameters are the [`Arguments`].
+pub(super) fn write_part(writer: &Writer, parameters: &[Value], part: &TapePart) -> CompileResult<()> {
+    let &[inputs, outputs, slots, choices, statuses] = parameters else {
+        return Err(CompileError::bug("a part takes five pointers"));
+    };
+    let arguments = Arguments { inputs, outputs, slots, choices, statuses };
     if part.mode == Mode::Point {
-        write_once(OnPoint(writer), pointers, part)?;
+        Emitter::new(OnPoint(writer), part, arguments).write_all()?;
     } else {
-        write_once(OnBox(writer), pointers, part)?;
+        Emitter::new(OnBox(writer), part, arguments).write_all()?;
     }
     writer.builder().ins().return_(&[]);
-    Some(())
+    Ok(())
 }
 
-/// The values of a part so far.
-struct Emitter<'a, L: Layout> {
-    layout: L,
-    part: &'a Part<'a>,
-    inputs: Value,
-    slots: Value,
+/// A long instruction that is put off until its result is read, so that several can share one call.
+struct Deferred<T> {
+    /// Its position in the code.
+    index: usize,
+    instruction: Instruction,
+    operands: [T; 3],
+}
+
+/// The state of a part that is being written.
+struct Emitter<'a, L: Lowering> {
+    lowering: L,
+    part: &'a TapePart<'a>,
+    arguments: Arguments<Value>,
+    /// What each slot holds, if this part has computed or loaded it.
     values: FxHashMap<Slot, L::Term>,
-    /// Long instructions, by their index, wait until a result is read, so that several can share a call.
-    waiting: Vec<(usize, [L::Term; 3])>,
+    deferred: Vec<Deferred<L::Term>>,
 }
 
-fn write_once<L: Layout>(
-    layout: L,
-    [inputs, outputs, slots, choices, statuses]: [Value; 5],
-    part: Part,
-) -> Option<()> {
-    let (code, values, waiting) = (part.code, FxHashMap::default(), Vec::new());
-    let mut emitter = Emitter { layout, part: &part, inputs, slots, values, waiting };
-    for index in part.range.clone() {
-        let instruction @ Instruction { op, operands: [a, b, c], .. } = code.instructions[index];
-        let is_input_squared = op == Op::Square && (a as usize) < code.inputs;
-        if let Some(square) =
-            is_input_squared.then(|| emitter.layout.square_of_input(inputs, a as usize)).flatten()
+impl<'a, L: Lowering> Emitter<'a, L> {
+    fn new(lowering: L, part: &'a TapePart<'a>, arguments: Arguments<Value>) -> Self {
+        Self { lowering, part, arguments, values: FxHashMap::default(), deferred: Vec::new() }
+    }
+
+    fn write_all(mut self) -> CompileResult<()> {
+        for index in self.part.range.clone() {
+            self.write_instruction(index)?;
+        }
+        while let Some(oldest) = self.deferred.first() {
+            self.flush(oldest.instruction.op)?;
+        }
+        let is_last_part = self.part.range.end == self.part.code.instructions.len();
+        if is_last_part {
+            self.write_results()?;
+        }
+        Ok(())
+    }
+
+    fn write_instruction(&mut self, index: usize) -> CompileResult<()> {
+        let TapePart { code, mode, .. } = *self.part;
+        let instruction = code.instructions[index];
+        let Instruction { op, operands: [a, b, c], .. } = instruction;
+        if op == Op::Square
+            && (a as usize) < code.inputs
+            && let Some(square) = self.lowering.square_of_input(self.arguments.inputs, a as usize)
         {
-            emitter.define(index, square);
-            continue;
+            self.define(index, square);
+            return Ok(());
         }
-        let operands = [emitter.read(a)?, emitter.read(b)?, emitter.read(c)?];
-        if let (Some(choice), Mode::Trace) = (instruction.choice, part.mode) {
-            emitter.layout.record(op, operands, choices, choice as usize);
-        }
-        if !op.is_long() || part.mode == Mode::Point {
-            emitter.define(index, emitter.layout.apply(instruction, operands)?);
-            continue;
-        }
-        emitter.waiting.push((index, operands));
-        if emitter.waiting.iter().filter(|(index, _)| code.instructions[*index].op == op).count() == LANES {
-            emitter.stop_waiting(op)?;
-        }
-    }
-    while let Some(&(index, _)) = emitter.waiting.first() {
-        emitter.stop_waiting(code.instructions[index].op)?;
-    }
-    if part.range.end == code.instructions.len() {
-        let targets = code.outputs.iter().enumerate().map(|(index, &slot)| (slot, outputs, index));
-        for (slot, base, index) in targets.chain(code.status.map(|slot| (slot, statuses, 0))) {
-            let term = emitter.read(slot)?;
-            emitter.layout.output(term, base, index);
-        }
-    }
-    Some(())
-}
 
-impl<L: Layout> Emitter<'_, L> {
-    fn read(&mut self, slot: Slot) -> Option<L::Term> {
-        let code = self.part.code;
-        let awaited =
-            self.waiting.iter().map(|(index, _)| code.instructions[*index]).find(|it| it.result == slot);
-        awaited.map_or(Some(()), |instruction| self.stop_waiting(instruction.op))?;
-        let Self { layout, values, inputs, slots, .. } = self;
-        Some(match (code.constant(slot), slot as usize) {
-            (Some(constant), _) => layout.constant(constant),
-            (None, input) if input < code.inputs => {
-                *values.entry(slot).or_insert_with(|| layout.input(*inputs, input))
+        let operands = [self.read(a)?, self.read(b)?, self.read(c)?];
+        if mode == Mode::Trace
+            && let Some(choice) = instruction.choice
+        {
+            self.lowering.record(op, operands, self.arguments.choices, choice as usize);
+        }
+        if op.is_long() && mode != Mode::Point {
+            self.deferred.push(Deferred { index, instruction, operands });
+            let alike = self.deferred.iter().filter(|other| other.instruction.op == op).count();
+            if alike == LANES {
+                self.flush(op)?;
             }
-            (None, temporary) => *values.entry(slot).or_insert_with(|| layout.reload(*slots, temporary)),
-        })
+        } else {
+            let result = self.lowering.apply(instruction, operands)?;
+            self.define(index, result);
+        }
+        Ok(())
     }
 
+    /// Stores the outputs and the status.
+    fn write_results(&mut self) -> CompileResult<()> {
+        let code = self.part.code;
+        for (index, &slot) in code.outputs.iter().enumerate() {
+            let output = self.read(slot)?;
+            self.lowering.output(output, self.arguments.outputs, index);
+        }
+        if let Some(slot) = code.status {
+            let status = self.read(slot)?;
+            self.lowering.output(status, self.arguments.statuses, 0);
+        }
+        Ok(())
+    }
+
+    /// The value in `slot`, which is computed or loaded now if it must be.
+    fn read(&mut self, slot: Slot) -> CompileResult<L::Term> {
+        if let Some(awaited) = self.deferred.iter().find(|deferred| deferred.instruction.result == slot) {
+            self.flush(awaited.instruction.op)?;
+        }
+        if let Some(constant) = self.part.code.constant(slot) {
+            return Ok(self.lowering.constant(constant));
+        }
+        let index = slot as usize;
+        let load = || {
+            if index < self.part.code.inputs {
+                self.lowering.input(self.arguments.inputs, index)
+            } else {
+                self.lowering.reload(self.arguments.slots, index)
+            }
+        };
+        Ok(*self.values.entry(slot).or_insert_with(load))
+    }
+
+    /// Notes the result of instruction `index`, and stores it if a later part reads it.
     fn define(&mut self, index: usize, value: L::Term) {
         let result = self.part.code.instructions[index].result;
         self.values.insert(result, value);
         if self.part.escapes[index] {
-            self.layout.spill(value, self.slots, result as usize);
+            self.lowering.spill(value, self.arguments.slots, result as usize);
         }
     }
 
-    fn stop_waiting(&mut self, op: Op) -> Option<()> {
-        let instructions = &self.part.code.instructions;
-        let (indices, operands): (Vec<usize>, Vec<_>) =
-            self.waiting.extract_if(.., |(index, _)| instructions[*index].op == op).unzip();
-        let each = |(&index, &operands): (&usize, _)| self.layout.apply(instructions[index], operands);
-        let one_by_one = || indices.iter().zip(&operands).map(each).collect();
-        let results = self.layout.apply_together(op, &operands).or_else(one_by_one)?;
-        indices.into_iter().zip(results).for_each(|(index, value)| self.define(index, value));
-        Some(())
+    /// Writes every deferred instruction that does `op`.
+    fn flush(&mut self, op: Op) -> CompileResult<()> {
+        let due: Vec<_> = self.deferred.extract_if(.., |deferred| deferred.instruction.op == op).collect();
+        let sets: Vec<_> = due.iter().map(|deferred| deferred.operands).collect();
+        let results = match self.lowering.apply_together(op, &sets)? {
+            Some(results) => results,
+            None => due
+                .iter()
+                .map(|deferred| self.lowering.apply(deferred.instruction, deferred.operands))
+                .collect::<CompileResult<_>>()?,
+        };
+        for (deferred, result) in due.iter().zip(results) {
+            self.define(deferred.index, result);
+        }
+        Ok(())
     }
-}
-
-/// Writes the body of a function that does one operation on a box.
-pub(super) fn write_kernel(writer: &Writer, parameters: &[Value], op: Op) -> Option<()> {
-    let &[a, b] = parameters else { return None };
-    let result = op.on_pairs([a, b, a].map(|value| Up(Symbolic::computed(writer, value))), 0).0.value();
-    writer.builder().ins().return_(&[result]);
-    Some(())
 }

@@ -4,6 +4,7 @@
 //! check them against arbitrary precision instead.
 
 use crate::error::Error;
+use crate::eval::interpreter::Arithmetic;
 use crate::interval::{Interval, Scalar};
 use crate::ir::Op;
 
@@ -22,9 +23,13 @@ impl TryFrom<inari::Interval> for Interval {
     }
 }
 
-pub(super) fn apply(op: Op, operands: [Scalar; 3], exponent: u32) -> Scalar {
+/// The arithmetic of the reference back end, in a build that has it.
+pub(crate) const INARI: Option<Arithmetic> = Some(apply);
+
+fn apply(op: Op, operands: [Scalar; 3], exponent: u32) -> Scalar {
     use Op::*;
-    let [a, b] = [0, 1].map(|index| inari::Interval::from(Interval::from(operands[index])));
+    let a = inari::Interval::from(Interval::from(operands[0]));
+    let b = inari::Interval::from(Interval::from(operands[1]));
     let result = match op {
         Add => a + b,
         Sub => a - b,
@@ -41,6 +46,9 @@ pub(super) fn apply(op: Op, operands: [Scalar; 3], exponent: u32) -> Scalar {
         Floor => a.floor(),
         _ => inari::Interval::EMPTY,
     };
-    // Where inari gives nothing the value does not matter, and the status says so.
-    Interval::try_from(result).map_or_else(|_| op.on_pairs(operands, exponent), Scalar::from)
+    match Interval::try_from(result) {
+        Ok(enclosure) => enclosure.into(),
+        // Either inari lacks the operation, or it is undefined here and its value does not matter.
+        Err(_) => op.on_pairs(operands, exponent),
+    }
 }

@@ -1,0 +1,76 @@
+//! The choices of what runs a tape, with which instructions, and on what.
+
+use super::arch;
+use crate::tape::Choice;
+
+/// What runs a tape. [`Auto`](Self::Auto), [`Jit`](Self::Jit) and [`Interpreter`](Self::Interpreter)
+/// give the same results, bit for bit but for the sign of a zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Backend {
+    /// Interprets a tape until it has run often enough to repay compiling it.
+    #[default]
+    Auto,
+    /// Compiles at the first call. Where native code is unavailable, the interpreter takes over.
+    Jit,
+    /// Never compiles.
+    Interpreter,
+    /// Does interval arithmetic with the `inari` crate, as a reference for the others.
+    Inari,
+}
+
+impl Backend {
+    /// Whether this build has the back end. `Jit` needs the feature `jit`; `Inari` needs AArch64, or x86-64
+    /// built with AVX and FMA.
+    pub fn is_available(self) -> bool {
+        match self {
+            Self::Auto | Self::Interpreter => true,
+            Self::Jit => cfg!(feature = "jit"),
+            Self::Inari => arch::INARI.is_some(),
+        }
+    }
+}
+
+/// The vector instructions that batches use, from the narrowest. All give the same results.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Simd {
+    /// What the crate was compiled for.
+    Portable,
+    /// AVX2 with FMA.
+    Avx2,
+}
+
+impl Default for Simd {
+    /// The widest that this CPU has.
+    fn default() -> Self {
+        if arch::has_avx2() { Self::Avx2 } else { Self::Portable }
+    }
+}
+
+/// What a tape is run on. Each mode has native code of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    /// One point.
+    Point,
+    /// One box.
+    Interval,
+    /// One box, recording each switch's choice.
+    Trace,
+    /// A batch of boxes, recording each switch's choices.
+    Boxes,
+    /// A batch of points.
+    Points,
+}
+
+impl Mode {
+    /// How many modes there are.
+    #[cfg(feature = "jit")]
+    pub(super) const COUNT: usize = 5;
+
+    /// The mode for one box, which is traced if there are `choices` to record.
+    #[inline(always)]
+    pub(super) fn for_box(choices: &[Choice]) -> Self {
+        if choices.is_empty() { Self::Interval } else { Self::Trace }
+    }
+}

@@ -1,0 +1,63 @@
+//! Why a tape has no native code, and which of those reasons are reported.
+
+use std::sync::OnceLock;
+
+use cranelift_codegen::CodegenError;
+use cranelift_module::ModuleError;
+
+use crate::error::{Error, ErrorKind, Result};
+
+/// The result of any stage of compiling.
+pub(crate) type CompileResult<T> = std::result::Result<T, CompileError>;
+
+/// Why there is no native code. The interpreter takes over, unless the reason is a [`Bug`](Self::Bug).
+#[derive(Clone, Debug)]
+pub(crate) enum CompileError {
+    /// This CPU lacks instructions that the code needs.
+    UnsupportedCpu,
+    /// The system refuses executable memory.
+    MemoryDenied,
+    /// The tape is past a stated limit on the size of native code, so it is meant to be interpreted.
+    TooLarge,
+    /// A code generator failed on a tape that it should have compiled.
+    Bug(Error),
+}
+
+impl CompileError {
+    /// A bug with the given cause.
+    pub(crate) fn bug(cause: impl std::fmt::Display) -> Self {
+        let error = Error::new(ErrorKind::System, format!("compiling to native code failed: {cause}"));
+        Self::Bug(error.with_help("this is a bug in isowalk, not in the formula; please report it"))
+    }
+
+    /// The error to report, if this is a bug.
+    pub(crate) fn report(&self) -> Result<()> {
+        match self {
+            Self::Bug(error) => Err(error.clone()),
+            Self::UnsupportedCpu | Self::MemoryDenied | Self::TooLarge => Ok(()),
+        }
+    }
+
+    /// Keeps the first bug of the process in [`FIRST_BUG`].
+    pub(crate) fn remember(&self) {
+        if let Self::Bug(error) = self {
+            FIRST_BUG.get_or_init(|| error.clone());
+        }
+    }
+}
+
+/// The first bug that compiling has met in this process, for callers that cannot return an error at the time.
+pub(crate) static FIRST_BUG: OnceLock<Error> = OnceLock::new();
+
+impl From<ModuleError> for CompileError {
+    fn from(error: ModuleError) -> Self {
+        match error {
+            ModuleError::Allocation { .. } => Self::MemoryDenied,
+            ModuleError::Compilation(CodegenError::ImplLimitExceeded | CodegenError::CodeTooLarge) => {
+                Self::TooLarge
+            }
+            // The verifier's findings are in the debug form only.
+            _ => Self::bug(format_args!("{error:?}")),
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! Any other CPU, whose floating-point mode is left alone.
+
+/// A mode of which nothing is known.
+#[derive(Clone, Copy)]
+pub(crate) struct FloatMode;
+
+impl FloatMode {
+    #[inline]
+    pub(crate) fn read() -> Self {
+        Self
+    }
+
+    #[inline]
+    pub(crate) fn write(self) {}
+
+    #[inline]
+    pub(crate) fn to_default(self) -> Self {
+        self
+    }
+}
