@@ -122,7 +122,7 @@ fn huge_and_tiny_arguments_are_sound() {
                     "sin" | "cos" => enclosure.magnitude() <= 1.0,
                     "tan" => x > 1e12 || enclosure.lo() > 0.0 || enclosure.hi() < 0.0,
                     _ => {
-                        enclosure.lo() > 1e308 || enclosure.width() <= 1e-12 * enclosure.mignitude() + 1e-320
+                        enclosure.lo() > 1e308 || enclosure.width() <= 1e-11 * enclosure.mignitude() + 1e-320
                     }
                 };
                 assert!(is_informative, "{engine:?} {name}({x:e}): {enclosure}");

@@ -86,11 +86,11 @@ impl Extents {
 /// `entry` must be live code compiled for one point, and the memory as large as it expects.
 #[inline]
 pub(crate) unsafe fn call_at_point(entry: usize, arguments: Arguments) {
-    type Entry = unsafe extern "C" fn(*mut u8, *mut u8, *mut u8, *mut u8, *mut u8);
+    type EntryPoint = unsafe extern "C" fn(*mut u8, *mut u8, *mut u8, *mut u8, *mut u8);
     let Arguments { inputs, outputs, slots, choices, statuses } = arguments;
     // SAFETY: the caller's promise; code for one point has this signature.
     unsafe {
-        let entry = std::mem::transmute::<*const u8, Entry>(std::ptr::with_exposed_provenance(entry));
+        let entry = std::mem::transmute::<*const u8, EntryPoint>(std::ptr::with_exposed_provenance(entry));
         entry(inputs, outputs, slots, choices, statuses);
     }
 }

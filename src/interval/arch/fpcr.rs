@@ -13,8 +13,8 @@ impl FloatMode {
     /// The thread's mode.
     #[inline]
     pub(crate) fn read() -> Self {
-        let control;
-        let status;
+        let control: u64;
+        let status: u64;
         // SAFETY: this only reads two registers.
         unsafe { asm!("mrs {}, fpcr", "mrs {}, fpsr", out(reg) control, out(reg) status, options(nostack)) };
         Self { control, status }

@@ -16,11 +16,11 @@ pub(crate) fn can_round_up() -> bool {
 /// # Safety
 /// `entry` must be live code compiled for blocks of points, and the memory as large as it expects.
 pub(crate) unsafe fn call_on_blocks(entry: usize, arguments: Arguments, blocks: usize) {
-    type Entry = unsafe extern "sysv64" fn(*mut u8, *mut u8, *mut u8, *mut u8, *mut u8, usize);
+    type EntryPoint = unsafe extern "sysv64" fn(*mut u8, *mut u8, *mut u8, *mut u8, *mut u8, usize);
     let Arguments { inputs, outputs, slots, choices, statuses } = arguments;
     // SAFETY: the caller's promise; code for blocks has this signature.
     unsafe {
-        let entry = std::mem::transmute::<*const u8, Entry>(std::ptr::with_exposed_provenance(entry));
+        let entry = std::mem::transmute::<*const u8, EntryPoint>(std::ptr::with_exposed_provenance(entry));
         entry(inputs, outputs, slots, choices, statuses, blocks);
     }
 }
