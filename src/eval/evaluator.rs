@@ -199,8 +199,8 @@ impl Evaluator {
 
     /// As [`point`](Self::point), for slices that are at least long enough.
     ///
-    /// The `run_` methods cannot fail. After a bug in the compiler they interpret, and whoever uses their results
-    /// reports it through [`check_native_code`].
+    /// The `run_` methods cannot fail. After a bug in the compiler they interpret, and whoever uses their
+    /// results reports it through [`check_native_code`].
     #[cfg(feature = "solver")]
     #[inline]
     pub(crate) fn run_point(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
@@ -229,8 +229,8 @@ impl Evaluator {
         }
     }
 
-    /// Runs the tape at a point in one of the ways that need slots: in several functions, or interpreted. Returns
-    /// the status.
+    /// Runs the tape at a point in one of the ways that need slots: in several functions, or interpreted.
+    /// Returns the status.
     #[inline(never)]
     fn point_in_slots(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> f64 {
         let code = &*self.0.tape.code;

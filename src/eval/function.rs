@@ -171,8 +171,8 @@ impl Function {
         })
     }
 
-    /// Encloses the outputs of `form` over many boxes, and returns what is proven on each. Sides and outputs are
-    /// stored box by box.
+    /// Encloses the outputs of `form` over many boxes, and returns what is proven on each. Sides and outputs
+    /// are stored box by box.
     pub fn on_boxes(&self, form: Form, sides: &[Interval], outputs: &mut [Interval]) -> Result<Vec<Status>> {
         let mut statuses = Vec::new();
         let mut traces = Traces::default();
@@ -184,8 +184,8 @@ impl Function {
         Ok(statuses)
     }
 
-    /// Gives `run` the rows a chunk at a time, with the parameters after the coordinates of each. `convert` makes
-    /// a parameter into an input.
+    /// Gives `run` the rows a chunk at a time, with the parameters after the coordinates of each. `convert`
+    /// makes a parameter into an input.
     fn in_chunks<T: Copy>(
         &self,
         form: Form,

@@ -62,8 +62,8 @@ pub(crate) fn mul_nonnegatives<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
     (a * b.flip()).nan_to_zero() // (−a.lo·b.lo, a.hi·b.hi)
 }
 
-/// `a/b` lane by lane for `b ≥ 0`, with NaN for `0/0`. A negative lane is largest over `b.hi`, and a positive one
-/// over `b.lo`.
+/// `a/b` lane by lane for `b ≥ 0`, with NaN for `0/0`. A negative lane is largest over `b.hi`, and a positive
+/// one over `b.lo`.
 #[inline(always)]
 fn quotients<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
     let is_negative = a.lt(0.0);

@@ -38,7 +38,8 @@ const ANGLE_ERROR: f64 = 13.0 * U;
 const UNDERFLOW_ERROR: f64 = TINY * 4.0;
 
 /// `Σ cᵢwⁱ` in groups of four terms, for a short chain of dependent steps, with the largest terms added last.
-/// Counting their coefficients', terms 0 to 3 take 2.5, 3.5, 5.5 and 6.5 roundings, and term `i` at most `2i + 2`.
+/// Counting their coefficients', terms 0 to 3 take 2.5, 3.5, 5.5 and 6.5 roundings, and term `i` at most
+/// `2i + 2`.
 #[inline(always)]
 fn polynomial<P: Pair, const N: usize>(w: Up<P>, c: [f64; N]) -> Up<P> {
     const { assert!(N > 4 && N.is_multiple_of(2)) };

@@ -5,8 +5,8 @@ use std::array::from_fn;
 use super::inf_sup::Interval;
 use crate::math::vector::{Point, magnitude, norm};
 
-/// Covers the rounding of a short sum of products, relative to its size. Each rounding to nearest errs by at most
-/// half an epsilon, so this allows for 32 of them.
+/// Covers the rounding of a short sum of products, relative to its size. Each rounding to nearest errs by at
+/// most half an epsilon, so this allows for 32 of them.
 pub(crate) const SLACK: f64 = 16.0 * f64::EPSILON;
 
 /// A box this narrow is not divided even around zero, since the square of its width is close to underflowing.

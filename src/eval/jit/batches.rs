@@ -13,7 +13,8 @@ use crate::interval::Interval;
 use crate::ir::Status;
 use crate::tape::Code;
 
-/// Interpreting this many rows of a batch counts as one call, since the compiler for batches is the quicker one.
+/// Interpreting this many rows of a batch counts as one call, since the compiler for batches is the quicker
+/// one.
 const ROWS_PER_CALL: usize = 2;
 /// The most rows for each entry into native code. It bounds the memory that their statuses need.
 const MAX_ROWS_PER_ENTRY: usize = 256;

@@ -171,8 +171,8 @@ impl Tiers {
         Some(unsafe { whole.on_box(inputs, outputs, choices, rounding) })
     }
 
-    /// Traces the tape if it is compiled to one function, and the slices have exactly its sizes. The caller then
-    /// needs no checks of its own, each of which would be a measurable part of a short tape's time.
+    /// Traces the tape if it is compiled to one function, and the slices have exactly its sizes. The caller
+    /// then needs no checks of its own, each of which would be a measurable part of a short tape's time.
     #[inline(always)]
     pub(crate) fn whole_trace(
         &self,

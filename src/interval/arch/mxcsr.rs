@@ -28,8 +28,8 @@ pub(crate) fn flags_to_preset() -> u32 {
     if *IS_INTEL { 0 } else { STICKY_FLAGS }
 }
 
-/// The value to load in order to go from the `caller`'s mode to `control`. It keeps the caller's sticky flags and
-/// adds [`flags_to_preset`], so that flags change as seldom as they can.
+/// The value to load in order to go from the `caller`'s mode to `control`. It keeps the caller's sticky flags
+/// and adds [`flags_to_preset`], so that flags change as seldom as they can.
 ///
 /// The assembly in `eval::arch::call_rounding_up` follows the same rule. Change the two together.
 #[inline]

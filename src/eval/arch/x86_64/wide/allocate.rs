@@ -84,7 +84,8 @@ impl Allocator<'_> {
         }
         let first = self.hold(step.first)?;
         let second = self.hold(step.second)?;
-        // A fused step overwrites its result before it has read every operand, so it cannot reuse their registers.
+        // A fused step overwrites its result before it has read every operand, so it cannot reuse their
+        // registers.
         let is_fused = step.action == Action::Fuse;
         let mut result = if is_fused { self.claim(live.id) } else { UNUSED };
         let last = match step.last {

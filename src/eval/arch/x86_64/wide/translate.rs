@@ -20,7 +20,8 @@ use crate::ir::Op;
 use crate::tape::{Code, Slot};
 
 /// Long operations are written out at each use. Code with more steps than this would be no quicker than the
-/// batch interpreter. A step adds at most a few 32-byte vectors, so the bound also keeps offsets within 31 bits.
+/// batch interpreter. A step adds at most a few 32-byte vectors, so the bound also keeps offsets within 31
+/// bits.
 const MAX_STEPS: usize = 1 << 21;
 /// A block's inputs or outputs take fewer bytes than this, so that each offset into them fits an `i32`.
 const MAX_STRIDE: usize = 1 << 30;
