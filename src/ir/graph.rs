@@ -2,8 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::program::reachable;
-use super::{Id, Node, Op, Program};
+use super::facts::Facts;
+use super::op::{Op, tape_only};
+use super::program::{Id, Node, Program, flagged, reachable, translate};
 use crate::interval::Interval;
 
 /// A value that depends on no input.
@@ -11,30 +12,27 @@ use crate::interval::Interval;
 pub(crate) struct Constant {
     /// What evaluating at a point gives.
     pub value: f64,
+    /// An interval that holds the exact value.
     pub enclosure: Interval,
 }
 
-/// What holds for a node at every input. Signs hold wherever it is defined, and for its enclosures too,
-/// except that a positive value's enclosure may reach zero.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Facts {
-    pub nonnegative: bool,
-    pub positive: bool,
-    /// Defined everywhere.
-    pub total: bool,
-    /// Defined everywhere but at the poles of quotients, which are too thin a set to hide any surface.
-    pub nearly_total: bool,
-    /// Has a kink or a jump within it, so that it may be constant on a region and not elsewhere.
-    pub piecewise: bool,
-    pub constant: bool,
+impl Constant {
+    /// The constant of a leaf. The nearest floats to π and e both lie below them.
+    fn from_lower_end(enclosure: Interval) -> Self {
+        Self { value: enclosure.lo, enclosure }
+    }
 }
 
+/// Room for the few nodes that a status adds to an adopted program.
+const SPARE_NODES: usize = 8;
+
+/// Nodes that are added one at a time. A node that is added twice gets the same id both times.
 #[derive(Clone, Default)]
 pub(crate) struct Graph {
     nodes: Vec<Node>,
     facts: Vec<Facts>,
     ids: FxHashMap<Node, Id>,
-    /// Constants other than literals.
+    /// The constants other than literals, such as π and 1/3.
     inexact: FxHashMap<Id, Constant>,
 }
 
@@ -68,6 +66,7 @@ impl Graph {
         }
     }
 
+    /// The value of `id`, if it is a literal.
     pub(crate) fn literal_value(&self, id: Id) -> Option<f64> {
         if let Node::Literal(bits) = self.node(id) { Some(f64::from_bits(bits)) } else { None }
     }
@@ -76,6 +75,7 @@ impl Graph {
         self.node(id) == Node::Literal(0)
     }
 
+    /// The value of `id`, if it is defined and depends on no input.
     pub(crate) fn constant(&self, id: Id) -> Option<Constant> {
         match self.literal_value(id) {
             Some(value) => Some(Constant { value, enclosure: Interval::thin(value) }),
@@ -95,7 +95,7 @@ impl Graph {
         }
     }
 
-    /// `value` must be finite.
+    /// The node of a finite number. Adding zero turns `−0` into `0`, so that zero has one node.
     pub(crate) fn literal(&mut self, value: f64) -> Id {
         self.add_node(Node::Literal((value + 0.0).to_bits()))
     }
@@ -108,21 +108,25 @@ impl Graph {
     /// this much quicker than importing.
     pub(crate) fn adopt(program: &Program) -> Self {
         let mut graph = Self::default();
-        graph.nodes.reserve(program.nodes.len() + 8);
-        graph.facts.reserve(program.nodes.len() + 8);
-        program.nodes.iter().for_each(|&node| graph.push(node, graph.fold(node)));
+        graph.nodes.reserve(program.nodes.len() + SPARE_NODES);
+        graph.facts.reserve(program.nodes.len() + SPARE_NODES);
+        for &node in &program.nodes {
+            let constant = graph.fold(node);
+            graph.push(node, constant);
+        }
         graph
     }
 
     /// Adds a node as it stands, or the literal that it equals exactly.
     pub(crate) fn add_node(&mut self, node: Node) -> Id {
         let constant = self.fold(node);
-        if let (Some(Constant { enclosure, .. }), Node::Apply(..)) = (constant, node)
+        if let Some(Constant { enclosure, .. }) = constant
+            && matches!(node, Node::Apply(..))
             && enclosure.width() == 0.0
         {
             return self.literal(enclosure.lo);
         }
-        let next = Id(self.nodes.len() as u32);
+        let next = self.next_id();
         let id = *self.ids.entry(node).or_insert(next);
         if id == next {
             self.push(node, constant);
@@ -130,135 +134,89 @@ impl Graph {
         id
     }
 
+    fn next_id(&self) -> Id {
+        Id(self.nodes.len() as u32)
+    }
+
+    /// Appends a node with its facts. `constant` is what [`Self::fold`] made of it.
     fn push(&mut self, node: Node, constant: Option<Constant>) {
-        if let Some(constant) = constant.filter(|_| !matches!(node, Node::Literal(_))) {
-            self.inexact.insert(Id(self.nodes.len() as u32), constant);
-        }
-        self.facts.push(match constant.map(|constant| constant.enclosure.lo) {
-            Some(lo) => Facts {
-                nonnegative: lo >= 0.0,
-                positive: lo > 0.0,
-                total: true,
-                nearly_total: true,
-                piecewise: false,
-                constant: true,
-            },
+        let id = self.next_id();
+        debug_assert!(node.operands().iter().all(|&operand| operand < id), "operands come before users");
+        debug_assert!(!matches!(node, Node::Apply(tape_only!(), _)), "only a tape may hold {node:?}");
+        let facts = match constant {
+            Some(constant) => {
+                if !matches!(node, Node::Literal(_)) {
+                    self.inexact.insert(id, constant);
+                }
+                Facts::of_constant(constant.enclosure)
+            }
             None => self.infer(node),
-        });
+        };
+        self.facts.push(facts);
         self.nodes.push(node);
     }
 
+    /// The node's value, if it depends on no input and is sure to be defined.
     #[inline]
     fn fold(&self, node: Node) -> Option<Constant> {
-        let lower_end = |enclosure: Interval| Some(Constant { value: enclosure.lo, enclosure });
         match node {
-            Node::Literal(bits) => lower_end(Interval::thin(f64::from_bits(bits))),
-            Node::Pi => lower_end(Interval::PI),
-            Node::E => lower_end(Interval::E),
+            Node::Literal(bits) => Some(Constant::from_lower_end(Interval::thin(f64::from_bits(bits)))),
+            Node::Pi => Some(Constant::from_lower_end(Interval::PI)),
+            Node::E => Some(Constant::from_lower_end(Interval::E)),
             Node::Input(_) => None,
+            // Most nodes leave here, before any constant is looked up.
             Node::Apply(_, [a, b, _]) if !(self.facts(a).constant && self.facts(b).constant) => None,
             Node::Apply(op, [a, b, c]) => {
                 let operands = [self.constant(a)?, self.constant(b)?, self.constant(c)?];
                 let enclosures = operands.map(|operand| operand.enclosure);
-                op.is_defined_on(enclosures).then(|| Constant {
-                    value: op.at_point(operands.map(|operand| operand.value), operands[1].value as u32),
+                if !op.is_defined_on(enclosures) {
+                    return None;
+                }
+                let values = operands.map(|operand| operand.value);
+                let exponent = values[1] as u32;
+                Some(Constant {
+                    value: op.at_point(values, exponent),
                     enclosure: op.on_intervals(enclosures),
                 })
             }
         }
     }
 
+    /// The facts of a node that is not a constant.
     fn infer(&self, node: Node) -> Facts {
-        use Op::*;
-        let Node::Apply(op, operands) = node else {
-            return Facts { total: true, nearly_total: true, ..Facts::default() };
-        };
-        let (a, b, c) = (self.facts(operands[0]), self.facts(operands[1]), self.facts(operands[2]));
-        let both_nonnegative = a.nonnegative && b.nonnegative;
-        let (nonnegative, positive) = match op {
-            Exp | Cosh | Logistic => (true, true),
-            Square | Abs | Sqrt | AssumeNonnegative | Pow => (true, a.positive),
-            Hypot => (true, a.positive || b.positive),
-            IsNegative | IsNonpositive | IsBelowKink | Impulse => (true, false),
-            Power => {
-                (a.nonnegative || self.literal_value(operands[1]).is_some_and(|n| n % 2.0 == 0.0), a.positive)
-            }
-            Add => (both_nonnegative, both_nonnegative && (a.positive || b.positive)),
-            Mul | Min => (both_nonnegative, a.positive && b.positive),
-            Div => (both_nonnegative, a.positive && b.nonnegative),
-            Max => (a.nonnegative || b.nonnegative, a.positive || b.positive),
-            Select => (b.nonnegative && c.nonnegative, b.positive && c.positive),
-            _ => (false, false),
-        };
-        let is_defined = self.is_always_defined(op, operands);
-        let has_thin_poles = op == Div && !b.piecewise && !b.constant;
-        Facts {
-            nonnegative,
-            positive,
-            total: a.total && b.total && c.total && is_defined,
-            nearly_total: a.nearly_total
-                && b.nearly_total
-                && c.nearly_total
-                && (is_defined || has_thin_poles),
-            piecewise: a.piecewise
-                || b.piecewise
-                || c.piecewise
-                || (op.is_switch() && op != AssumeNonnegative)
-                || matches!(op, Floor | Mod),
-            constant: false,
-        }
+        let Node::Apply(op, [a, b, c]) = node else { return Facts::of_input() };
+        let operand_facts = [self.facts(a), self.facts(b), self.facts(c)];
+        let is_even_power = op == Op::Power && self.literal_value(b).is_some_and(|n| n % 2.0 == 0.0);
+        Facts::of_operation(op, operand_facts, self.is_always_defined(op, [a, b, c]), is_even_power)
     }
 
     /// Whether an operation is defined wherever its operands are.
     #[inline]
     pub(super) fn is_always_defined(&self, op: Op, [a, b, _]: [Id; 3]) -> bool {
+        // The first test settles most operations, and looks nothing up.
         op.is_defined_on([Interval::ENTIRE; 3])
             || op.is_defined_on([self.range(a), self.range(b), Interval::ENTIRE])
     }
 
-    /// Copies one node of a program, whose earlier nodes became `copies`.
-    pub(crate) fn copy(&mut self, node: Node, copies: &[Id]) -> Id {
-        match node.translated(copies) {
-            Node::Apply(op, operands) => self.apply(op, operands),
-            leaf => self.add_node(leaf),
+    /// The operation and the operands of `id`, unless it is a leaf or a constant.
+    #[inline]
+    pub(crate) fn varying_operation(&self, id: Id) -> Option<(Op, [Id; 3])> {
+        match self.node(id) {
+            Node::Apply(op, operands) if !self.facts(id).constant => Some((op, operands)),
+            _ => None,
         }
-    }
-
-    /// Copies a program with its inputs replaced, and returns what each node became.
-    pub(crate) fn import_with(
-        &mut self,
-        program: &Program,
-        mut input: impl FnMut(&mut Self, usize) -> Id,
-    ) -> Vec<Id> {
-        let mut copies = Vec::with_capacity(program.nodes.len());
-        for &node in &program.nodes {
-            copies.push(match node {
-                Node::Input(index) => input(self, index as usize),
-                _ => self.copy(node, &copies),
-            });
-        }
-        copies
-    }
-
-    /// Copies a program, and returns what each node became.
-    pub(crate) fn import(&mut self, program: &Program) -> Vec<Id> {
-        self.import_with(program, Self::input)
     }
 
     /// The program of these roots alone.
     pub(crate) fn extract(&self, outputs: &[Id], checked: &[Id]) -> Program {
         let live = reachable(&self.nodes, outputs.iter().chain(checked).copied());
-        let (mut nodes, mut moved) = (Vec::new(), vec![Id::default(); self.nodes.len()]);
-        for (index, &node) in self.nodes.iter().enumerate().filter(|&(index, _)| live[index]) {
-            moved[index] = Id(nodes.len() as u32);
-            nodes.push(node.translated(&moved));
+        let mut nodes = Vec::new();
+        let mut new_ids = vec![Id::default(); self.nodes.len()];
+        for id in flagged(&live) {
+            new_ids[id.index()] = Id(nodes.len() as u32);
+            nodes.push(self.node(id).translated(&new_ids));
         }
         nodes.shrink_to_fit();
-        Program { nodes, outputs: translate(outputs, &moved), checked: translate(checked, &moved) }
+        Program { nodes, outputs: translate(outputs, &new_ids), checked: translate(checked, &new_ids) }
     }
-}
-
-/// What `ids` became, given what every node became.
-pub(crate) fn translate(ids: &[Id], copies: &[Id]) -> Vec<Id> {
-    ids.iter().map(|id| copies[id.index()]).collect()
 }

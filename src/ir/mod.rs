@@ -1,18 +1,31 @@
 //! The hash-consed expression graph: its operations, simplifying, differentiating, and flags.
+//!
+//! A [`Graph`] is built node by node, and simplifies each node as it is added. [`Graph::extract`] gives an
+//! immutable [`Program`] of the nodes that some roots need. Every pass copies a program into a new graph.
+//!
+//! The order in which a pass adds nodes matters. Ids order the operands of sums and products, and a tape runs
+//! in about the order of its ids.
 
+mod arithmetic;
 mod derivative;
+mod facts;
+mod forward;
 mod graph;
+mod hazard;
 mod op;
 mod program;
+mod properties;
+mod reverse;
 mod rewrite;
 mod simplify;
 mod slope;
 mod status;
 
-#[cfg(feature = "solver")]
-pub(crate) use derivative::Forward;
 pub(crate) use derivative::{differentiate, with_mean_value_form};
-pub(crate) use graph::{Constant, Facts, Graph, translate};
+pub(crate) use facts::Facts;
+#[cfg(feature = "solver")]
+pub(crate) use forward::Forward;
+pub(crate) use graph::{Constant, Graph};
 pub(crate) use op::{Meaning, Op, Visitor};
-pub(crate) use program::{Id, Node, Program};
+pub(crate) use program::{Id, Node, Program, flagged, translate};
 pub use status::Status;

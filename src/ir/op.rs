@@ -1,4 +1,7 @@
 //! The operations, each with its meaning at a point and on intervals.
+//!
+//! To add one, add a row to the table below. The compiler then points at every match that must state its
+//! domain, its derivative and its other properties.
 
 use crate::interval::lanes::{Pair, Up};
 use crate::interval::{Interval, Scalar, arithmetic, elementary, kernels};
@@ -7,7 +10,9 @@ use crate::math::scalar;
 /// What one operation computes. Operands past its arity are ignored; `n` is the exponent of [`Op::Power`].
 pub(crate) trait Meaning {
     const OP: Op;
+    /// Its value, rounded to nearest.
     fn at_point(operands: [f64; 3], n: u32) -> f64;
+    /// An enclosure of its values wherever it is defined on the operands.
     fn on_intervals<P: Pair>(operands: [Up<P>; 3], n: u32) -> Up<P>;
 }
 
@@ -17,8 +22,11 @@ pub(crate) trait Visitor {
     fn visit<M: Meaning>(self) -> Self::Output;
 }
 
+/// Defines [`Op`], and a type with a [`Meaning`] for each of its variants. A row gives the variant, its name in
+/// listings, its operands, its value at a point, and its enclosure.
 macro_rules! operations {
     ($n:ident; $($(#[$doc:meta])* $op:ident $name:literal ($($operand:ident),*) $point:expr, $interval:expr;)*) => {
+        /// An operation on up to three real numbers.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub(crate) enum Op {
             $($(#[$doc])* $op,)*
@@ -34,12 +42,14 @@ macro_rules! operations {
                 }
             }
 
+            /// How many operands it takes.
             pub(crate) fn arity(self) -> usize {
                 match self {
                     $(Op::$op => [$(stringify!($operand)),*].len(),)*
                 }
             }
 
+            /// Runs the visitor's code for this operation.
             #[inline(always)]
             pub(crate) fn dispatch<V: Visitor>(self, visitor: V) -> V::Output {
                 match self {
@@ -90,7 +100,6 @@ operations! {
     Sign "sign" (a) f64::from(a > 0.0) - f64::from(a < 0.0), arithmetic::sign(a);
     Floor "floor" (a) a.floor(), arithmetic::floor(a);
 
-    // The long operations.
     Mod "mod" (a, b) scalar::modulo(a, b), arithmetic::modulo(a, b);
     Exp "exp" (a) scalar::exp(a), kernels::exp(a);
     Ln "log" (a) scalar::ln(a), kernels::ln(a);
@@ -120,19 +129,25 @@ operations! {
     Select "select" (c, a, b) if c > 0.0 { a } else { b }, arithmetic::select(c, a, b);
 
     // Only derivatives and the compiler's own rewrites use these.
+    /// `a < 0`, left open on a box that touches zero, so that a gradient holds both one-sided slopes.
     IsBelowKink "is_below_kink" (a) f64::from(a < 0.0), arithmetic::is_below_kink(a);
+    /// The slope of a step function `a`: `[0, ∞]` on a box where `a` varies, and zero elsewhere.
     Impulse "impulse" (a) 0.0, arithmetic::impulse(a);
     /// All the reals where the impulse `a` is not zero.
     Unbounded "unbounded" (a) 0.0, a.second();
     /// The chain rule's product: a zero `a` wins over an infinite or undefined `b`.
     Chain "chain" (a, b) if a == 0.0 { 0.0 } else { a * b }, arithmetic::mul(a, b);
+    /// `a/b`, where `b` is the length of a vector that has the component `a`. It lies within `[−1, 1]`.
     DirectionCosine "direction_cosine" (a, b) if b == 0.0 { 0.0 } else { a / b }, arithmetic::direction_cosine(a, b);
     /// `a`, which is known not to be negative wherever the result matters.
     AssumeNonnegative "assume_nonnegative" (a) a, arithmetic::positive_part(a);
+    /// The centre of the interval `a`, about which a mean-value form is taken.
     Midpoint "midpoint" (a) a, arithmetic::midpoint(a);
+    /// The common part of two enclosures of one value.
     Intersect "intersect" (a, b) a, arithmetic::intersect(a, b);
 
     // Cheaper forms of products and quotients, which a tape uses where signs are known.
+    // In each name, "by" describes the operand `b`.
     SquareNonnegative "square_nonnegative" (a) a * a, a * a.abs();
     SqrtNonnegative "sqrt_nonnegative" (a) a.sqrt(), a.flip().sqrt_of_ends();
     /// `b` is a positive literal.
@@ -148,67 +163,68 @@ operations! {
     DivConstant "div_constant" (a, b) a / b, arithmetic::div_positive_by_nonnegative(a, b);
 }
 
-struct AtPoint([f64; 3], u32);
+/// A pattern for the cheaper forms that only a tape uses. No graph holds one, so passes over graphs need no rule
+/// for them.
+macro_rules! tape_only {
+    () => {
+        Op::SquareNonnegative
+            | Op::SqrtNonnegative
+            | Op::MulByLiteral
+            | Op::MulByNegativeLiteral
+            | Op::ChainByNonnegative
+            | Op::MulByNonnegative
+            | Op::MulNonnegatives
+            | Op::DivByLiteral
+            | Op::DivByNonnegative
+            | Op::DivConstant
+    };
+}
+pub(super) use tape_only;
+
+/// Evaluates an operation at a point.
+struct AtPoint {
+    operands: [f64; 3],
+    exponent: u32,
+}
 
 impl Visitor for AtPoint {
     type Output = f64;
     #[inline(always)]
     fn visit<M: Meaning>(self) -> f64 {
-        M::at_point(self.0, self.1)
+        M::at_point(self.operands, self.exponent)
     }
 }
 
-struct OnIntervals<P>([Up<P>; 3], u32);
+/// Evaluates an operation on intervals.
+struct OnIntervals<P> {
+    operands: [Up<P>; 3],
+    exponent: u32,
+}
 
 impl<P: Pair> Visitor for OnIntervals<P> {
     type Output = Up<P>;
     #[inline]
     fn visit<M: Meaning>(self) -> Up<P> {
-        M::on_intervals(self.0, self.1)
+        M::on_intervals(self.operands, self.exponent)
     }
 }
 
 impl Op {
+    /// The value at a point. Only [`Op::Power`] reads `exponent`.
     #[inline(always)]
-    pub(crate) fn at_point(self, operands: [f64; 3], n: u32) -> f64 {
-        self.dispatch(AtPoint(operands, n))
+    pub(crate) fn at_point(self, operands: [f64; 3], exponent: u32) -> f64 {
+        self.dispatch(AtPoint { operands, exponent })
     }
 
+    /// The enclosure, on intervals that are held in a back end's lanes.
     #[inline(always)]
-    pub(crate) fn on_pairs<P: Pair>(self, operands: [Up<P>; 3], n: u32) -> Up<P> {
-        self.dispatch(OnIntervals(operands, n))
+    pub(crate) fn on_pairs<P: Pair>(self, operands: [Up<P>; 3], exponent: u32) -> Up<P> {
+        self.dispatch(OnIntervals { operands, exponent })
     }
 
+    /// The enclosure, in portable arithmetic that needs no rounding mode.
     pub(crate) fn on_intervals(self, operands: [Interval; 3]) -> Interval {
-        self.on_pairs(operands.map(Scalar::from), operands[1].hi as u32).into()
-    }
-
-    /// Whether the operation is sure to be defined on these operands.
-    #[inline]
-    pub(crate) fn is_defined_on(self, [a, b, _]: [Interval; 3]) -> bool {
-        match self {
-            Op::Sqrt => a.lo >= 0.0,
-            Op::Ln | Op::Log2 | Op::Log10 => a.lo > 0.0,
-            Op::Div | Op::Mod => !b.contains(0.0),
-            Op::Pow => a.lo > 0.0 || (a.lo >= 0.0 && b.lo > 0.0),
-            Op::Tan => a.width().is_finite() && !Op::Cos.on_intervals([a; 3]).contains(0.0),
-            Op::Asin | Op::Acos => a.magnitude() <= 1.0,
-            Op::Atanh => a.magnitude() < 1.0,
-            Op::Acosh => a.lo >= 1.0,
-            Op::Atan2 => !a.contains(0.0) || !b.contains(0.0),
-            _ => true,
-        }
-    }
-
-    /// Whether its interval code is too long to repeat at every use.
-    pub(crate) fn is_long(self) -> bool {
-        (Op::Mod as usize..=Op::Atanh as usize).contains(&(self as usize))
-    }
-
-    /// Whether a box can settle which of the operation's branches applies.
-    #[inline(always)]
-    pub(crate) fn is_switch(self) -> bool {
-        use Op::*;
-        matches!(self, Min | Max | Abs | Sign | IsNegative | IsNonpositive | IsBelowKink | AssumeNonnegative)
+        let exponent = operands[1].hi as u32;
+        self.on_pairs(operands.map(Scalar::from), exponent).into()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
-use super::Op;
+use super::op::Op;
 
 /// The index of a node. Operands come before their users.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -14,19 +14,22 @@ impl Id {
     }
 }
 
+/// One value of a graph: a leaf, or an operation on earlier nodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Node {
     /// The bits of a finite `f64`.
     Literal(u64),
     Pi,
     E,
+    /// The input at this position.
     Input(u32),
     /// Operands past the arity repeat the first.
     Apply(Op, [Id; 3]),
 }
 
 impl Hash for Node {
-    /// Two words in place of six, since building graphs is mostly hashing.
+    /// Hashes two words in place of six, since building graphs is mostly hashing. The second word tells the
+    /// kinds of leaf apart. A round literal's low bits are zero, so its exponent is rotated into them.
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
         let pack = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
@@ -42,6 +45,7 @@ impl Hash for Node {
 }
 
 impl Node {
+    /// The operands that the node reads. A leaf has none.
     pub(crate) fn operands(&self) -> &[Id] {
         match self {
             Node::Apply(op, operands) => &operands[..op.arity()],
@@ -60,6 +64,7 @@ impl Node {
     }
 }
 
+/// A list of nodes, and which of them are its results.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Program {
     pub nodes: Vec<Node>,
@@ -69,21 +74,46 @@ pub(crate) struct Program {
 }
 
 impl Program {
+    /// Each node with its id, operands first.
+    pub(crate) fn numbered(&self) -> impl DoubleEndedIterator<Item = (Id, Node)> {
+        self.nodes.iter().enumerate().map(|(index, &node)| (Id(index as u32), node))
+    }
+
+    /// The operation of each node that is not a leaf.
     pub(crate) fn ops(&self) -> impl Iterator<Item = Op> {
         self.nodes.iter().filter_map(|node| if let Node::Apply(op, _) = node { Some(*op) } else { None })
     }
+
+    /// Whether operands come before their users, and every root is a node. Each pass relies on both.
+    pub(crate) fn is_well_formed(&self) -> bool {
+        let is_ordered =
+            self.numbered().all(|(id, node)| node.operands().iter().all(|&operand| operand < id));
+        is_ordered && self.outputs.iter().chain(&self.checked).all(|root| root.index() < self.nodes.len())
+    }
 }
 
-/// Which of `nodes` the `roots` depend on.
-pub(crate) fn reachable(nodes: &[Node], roots: impl IntoIterator<Item = Id>) -> Vec<bool> {
+/// For each of `nodes`, whether the `roots` depend on it.
+pub(super) fn reachable(nodes: &[Node], roots: impl IntoIterator<Item = Id>) -> Vec<bool> {
     let mut live = vec![false; nodes.len()];
     for root in roots {
         live[root.index()] = true;
     }
     for (index, node) in nodes.iter().enumerate().rev() {
         if live[index] {
-            node.operands().iter().for_each(|operand| live[operand.index()] = true);
+            for operand in node.operands() {
+                live[operand.index()] = true;
+            }
         }
     }
     live
+}
+
+/// The ids whose flags are set, in ascending order.
+pub(crate) fn flagged(flags: &[bool]) -> impl Iterator<Item = Id> {
+    (0..flags.len()).filter(|&index| flags[index]).map(|index| Id(index as u32))
+}
+
+/// What `ids` became, given what every node became.
+pub(crate) fn translate(ids: &[Id], copies: &[Id]) -> Vec<Id> {
+    ids.iter().map(|id| copies[id.index()]).collect()
 }

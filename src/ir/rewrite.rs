@@ -1,7 +1,7 @@
 //! The one way to copy a program while changing some of its nodes.
 
-use super::graph::{Graph, translate};
-use super::program::{Id, Node, Program};
+use super::graph::Graph;
+use super::program::{Id, Node, Program, translate};
 
 impl Graph {
     /// Copies a program into this graph, and returns what each of its nodes became.
@@ -11,16 +11,30 @@ impl Graph {
     pub(crate) fn rewrite(
         &mut self,
         program: &Program,
+        rule: impl FnMut(&mut Self, Id, Node) -> Option<Id>,
+    ) -> Vec<Id> {
+        self.rewrite_live(program, |_| true, rule)
+    }
+
+    /// As [`rewrite`](Self::rewrite), for the nodes that `is_live` accepts. The ids that stand for the others mean
+    /// nothing, so `rule` must drop any such operand.
+    pub(crate) fn rewrite_live(
+        &mut self,
+        program: &Program,
+        is_live: impl Fn(Id) -> bool,
         mut rule: impl FnMut(&mut Self, Id, Node) -> Option<Id>,
     ) -> Vec<Id> {
-        let mut copies = Vec::with_capacity(program.nodes.len());
+        let mut copies = vec![Id::default(); program.nodes.len()];
         for (id, node) in program.numbered() {
+            if !is_live(id) {
+                continue;
+            }
+            debug_assert!(node.operands().iter().all(|&operand| operand < id), "operands come before users");
             let node = node.translated(&copies);
-            let copy = match rule(self, id, node) {
+            copies[id.index()] = match rule(self, id, node) {
                 Some(replacement) => replacement,
                 None => self.insert(node),
             };
-            copies.push(copy);
         }
         copies
     }
@@ -32,14 +46,32 @@ impl Graph {
             leaf => self.add_node(leaf),
         }
     }
+
+    /// Copies one node of a program, whose earlier nodes became `copies`.
+    #[cfg(feature = "solver")]
+    pub(crate) fn copy(&mut self, node: Node, copies: &[Id]) -> Id {
+        self.insert(node.translated(copies))
+    }
+
+    /// Copies a program, and returns what each node became.
+    pub(crate) fn import(&mut self, program: &Program) -> Vec<Id> {
+        self.rewrite(program, |_, _, _| None)
+    }
+
+    /// Copies a program with its inputs replaced, and returns what each node became.
+    pub(crate) fn import_with(
+        &mut self,
+        program: &Program,
+        mut input: impl FnMut(&mut Self, usize) -> Id,
+    ) -> Vec<Id> {
+        self.rewrite(program, |graph, _, node| match node {
+            Node::Input(index) => Some(input(graph, index as usize)),
+            _ => None,
+        })
+    }
 }
 
 impl Program {
-    /// Each node with its id, operands first.
-    pub(crate) fn numbered(&self) -> impl DoubleEndedIterator<Item = (Id, Node)> {
-        self.nodes.iter().enumerate().map(|(index, &node)| (Id(index as u32), node))
-    }
-
     /// This program as `rule` changes it. [`Graph::rewrite`] describes the rule.
     pub(crate) fn rewritten(&self, rule: impl FnMut(&mut Graph, Id, Node) -> Option<Id>) -> Self {
         let mut graph = Graph::default();

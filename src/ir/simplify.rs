@@ -1,154 +1,138 @@
-//! Building nodes, with rewrites that keep both the real value and the domain.
+//! Simplifies each node as it is added, by identities that keep both the real value and the domain.
 //!
-//! A rewrite that drops an operand requires it to be total. So `x/x`, `0·log(x)` and `sqrt(x)²` stay.
+//! An identity that drops an operand requires it to be total. So `x/x`, `0·log(x)` and `sqrt(x)²` stay.
 
-use super::{Graph, Id, Node, Op};
+use super::graph::Graph;
+use super::op::Op;
+use super::program::{Id, Node};
 
-macro_rules! binary_builders {
-    ($($name:ident $op:ident),*) => {$(
-        pub(crate) fn $name(&mut self, a: Id, b: Id) -> Id {
-            self.binary(Op::$op, a, b)
-        }
-    )*};
-}
+/// An exponent that is half an odd number, and smaller than this, becomes a power of a square root. A higher power
+/// would magnify the root's rounding error too much.
+const MAX_HALF_EXPONENT: f64 = 8.0;
 
 impl Graph {
-    binary_builders!(add Add, sub Sub, mul Mul, div Div);
-
-    pub(crate) fn neg(&mut self, a: Id) -> Id {
-        self.unary(Op::Neg, a)
-    }
-
-    pub(crate) fn unary(&mut self, op: Op, a: Id) -> Id {
-        self.apply(op, [a; 3])
-    }
-
-    pub(crate) fn binary(&mut self, op: Op, a: Id, b: Id) -> Id {
-        self.apply(op, [a, b, a])
-    }
-
-    /// `op(a, k)` for a literal `k`.
-    pub(crate) fn with_literal(&mut self, op: Op, a: Id, k: f64) -> Id {
-        let k = self.literal(k);
-        self.binary(op, a, k)
-    }
-
-    /// `op(k, a)` for a literal `k`.
-    pub(crate) fn literal_with(&mut self, op: Op, k: f64, a: Id) -> Id {
-        let k = self.literal(k);
-        self.binary(op, k, a)
-    }
-
-    pub(crate) fn select(&mut self, condition: Id, a: Id, b: Id) -> Id {
-        self.apply(Op::Select, [condition, a, b])
-    }
-
-    pub(crate) fn dot(&mut self, a: &[Id], b: &[Id]) -> Id {
-        let zero = self.literal(0.0);
-        a.iter().zip(b).fold(zero, |sum, (&a, &b)| {
-            let product = self.mul(a, b);
-            self.add(sum, product)
-        })
-    }
-
-    /// `a[i]·b[j] − a[j]·b[i]`.
-    pub(crate) fn minor(&mut self, a: &[Id], b: &[Id], i: usize, j: usize) -> Id {
-        let (forward, backward) = (self.mul(a[i], b[j]), self.mul(a[j], b[i]));
-        self.sub(forward, backward)
-    }
-
-    /// `a − b` or its negative, chosen so that every kink at `a = b` names the same node, and whether it is
-    /// the negative.
-    pub(crate) fn switch(&mut self, a: Id, b: Id) -> (Id, bool) {
-        let difference = self.sub(a, b);
-        match self.node(difference) {
-            Node::Apply(Op::Neg, [inner, ..]) => {
-                let zero = self.literal(0.0);
-                let (switch, negated) = self.switch(inner, zero);
-                (switch, !negated)
-            }
-            Node::Apply(Op::Sub, [a, b, _]) if a > b => (self.sub(b, a), true),
-            _ => (difference, false),
-        }
-    }
-
+    /// The node of an operation, or a simpler one that equals it.
     pub(crate) fn apply(&mut self, op: Op, operands: [Id; 3]) -> Id {
         if let Some(simpler) = self.simplified(op, operands) {
             return simpler;
         }
+        // Sorting the operands gives `a + b` and `b + a` one node.
         let [a, b, _] = operands;
-        let commuted = matches!(op, Op::Add | Op::Mul) && a > b;
-        self.add_node(Node::Apply(op, if commuted { [b, a, b] } else { operands }))
+        let is_swapped = matches!(op, Op::Add | Op::Mul) && a > b;
+        self.add_node(Node::Apply(op, if is_swapped { [b, a, b] } else { operands }))
     }
 
-    fn inside(&self, op: Op, id: Id) -> Option<Id> {
+    /// The operand of `id`, if it applies the unary `op`.
+    fn operand_of(&self, op: Op, id: Id) -> Option<Id> {
         self.operands_of(op, id).map(|[operand, ..]| operand)
     }
 
     fn simplified(&mut self, op: Op, [a, b, c]: [Id; 3]) -> Option<Id> {
         match op {
-            Op::Add => self.rewrite_sum(a, b).or_else(|| self.rewrite_sum(b, a)),
+            Op::Add => self.simplified_sum(a, b).or_else(|| self.simplified_sum(b, a)),
+            Op::Sub => self.simplified_difference(a, b),
             Op::Mul if a == b => Some(self.unary(Op::Square, a)),
-            Op::Mul => self.rewrite_product(a, b).or_else(|| self.rewrite_product(b, a)),
-            Op::Sub if self.is_zero(b) => Some(a),
-            Op::Sub if self.is_zero(a) => Some(self.neg(b)),
-            Op::Sub if a == b && self.facts(a).total => Some(self.literal(0.0)),
-            Op::Sub => self.inside(Op::Neg, b).map(|b| self.add(a, b)),
-            Op::Div if self.literal_value(b) == Some(1.0) => Some(a),
-            Op::Div => self.inside(Op::Neg, a).map(|a| self.div(a, b)).map(|quotient| self.neg(quotient)),
-            Op::Neg => self.inside(Op::Neg, a),
+            Op::Mul => self.simplified_product(a, b).or_else(|| self.simplified_product(b, a)),
+            Op::Div => self.simplified_quotient(a, b),
+            Op::Neg => self.operand_of(Op::Neg, a),
             Op::Abs | Op::AssumeNonnegative if self.facts(a).nonnegative => Some(a),
-            Op::Abs | Op::Square => self.rewrite_even(op, a),
-            // sqrt(a²) = |a|
-            Op::Sqrt => self.inside(Op::Square, a).map(|a| self.unary(Op::Abs, a)),
+            Op::Abs | Op::Square => self.simplified_even(op, a),
+            Op::Sqrt => {
+                let base = self.operand_of(Op::Square, a)?;
+                Some(self.unary(Op::Abs, base))
+            }
             Op::Hypot if self.is_zero(a) => Some(self.unary(Op::Abs, b)),
             Op::Hypot if self.is_zero(b) => Some(self.unary(Op::Abs, a)),
             Op::Min | Op::Max if a == b => Some(a),
             Op::Max if self.is_zero(b) && self.facts(a).nonnegative => Some(a),
-            Op::Pow => self.rewrite_power(a, b),
-            // A branch that is not taken has no say in the domain.
+            Op::Pow => self.simplified_power(a, b),
             Op::Select if b == c && self.facts(a).total => Some(b),
-            Op::Select => self.literal_value(a).map(|truth| if truth > 0.0 { b } else { c }),
+            Op::Select => {
+                // A branch that is not taken has no say in the domain.
+                let truth = self.literal_value(a)?;
+                Some(if truth > 0.0 { b } else { c })
+            }
             Op::Chain if self.is_zero(a) || self.is_zero(b) => Some(self.literal(0.0)),
             Op::Chain if self.facts(a).constant || self.facts(b).total => Some(self.mul(a, b)),
-            _ => exact_value(op, self.literal_value(a)?).map(|value| self.literal(value)),
+            // An operation with no identity is only left as it is, so a wildcard is safe here.
+            _ => {
+                let value = exact_value(op, self.literal_value(a)?)?;
+                Some(self.literal(value))
+            }
         }
     }
 
     /// `a + 0 = a`, and `a + (−b) = a − b`.
-    fn rewrite_sum(&mut self, a: Id, b: Id) -> Option<Id> {
-        if self.is_zero(b) { Some(a) } else { self.inside(Op::Neg, b).map(|b| self.sub(a, b)) }
+    fn simplified_sum(&mut self, a: Id, b: Id) -> Option<Id> {
+        if self.is_zero(b) {
+            return Some(a);
+        }
+        let subtrahend = self.operand_of(Op::Neg, b)?;
+        Some(self.sub(a, subtrahend))
+    }
+
+    /// `a − 0 = a`, `0 − b = −b`, `a − a = 0` for a total `a`, and `a − (−b) = a + b`.
+    fn simplified_difference(&mut self, a: Id, b: Id) -> Option<Id> {
+        if self.is_zero(b) {
+            return Some(a);
+        }
+        if self.is_zero(a) {
+            return Some(self.neg(b));
+        }
+        if a == b && self.facts(a).total {
+            return Some(self.literal(0.0));
+        }
+        let addend = self.operand_of(Op::Neg, b)?;
+        Some(self.add(a, addend))
     }
 
     /// `a·0 = 0` for a total `a`, `a·1 = a`, and a sign moves outward.
-    fn rewrite_product(&mut self, a: Id, b: Id) -> Option<Id> {
-        let negated = match self.literal_value(b) {
-            Some(0.0) => return self.facts(a).total.then_some(b),
-            Some(1.0) => return Some(a),
-            Some(-1.0) => a,
-            _ => self.inside(Op::Neg, b).map(|b| self.mul(a, b))?,
-        };
-        Some(self.neg(negated))
+    fn simplified_product(&mut self, a: Id, b: Id) -> Option<Id> {
+        match self.literal_value(b) {
+            Some(0.0) => self.facts(a).total.then_some(b),
+            Some(1.0) => Some(a),
+            Some(-1.0) => Some(self.neg(a)),
+            _ => {
+                let factor = self.operand_of(Op::Neg, b)?;
+                let product = self.mul(a, factor);
+                Some(self.neg(product))
+            }
+        }
+    }
+
+    /// `a/1 = a`, and the dividend's sign moves outward.
+    fn simplified_quotient(&mut self, a: Id, b: Id) -> Option<Id> {
+        if self.literal_value(b) == Some(1.0) {
+            return Some(a);
+        }
+        let dividend = self.operand_of(Op::Neg, a)?;
+        let quotient = self.div(dividend, b);
+        Some(self.neg(quotient))
     }
 
     /// An even function ignores the sign of its operand, and `sqrt(a)² = a` where `a` is never negative.
-    fn rewrite_even(&mut self, op: Op, a: Id) -> Option<Id> {
+    fn simplified_even(&mut self, op: Op, a: Id) -> Option<Id> {
         match self.node(a) {
             Node::Apply(Op::Neg | Op::Abs, [inner, ..]) => Some(self.unary(op, inner)),
+            // `op` is a square here, since the absolute value of a root has been dropped already.
             Node::Apply(Op::Sqrt, [inner, ..]) if self.facts(inner).nonnegative => Some(inner),
             _ => None,
         }
     }
 
-    /// A whole exponent becomes products, which allow a negative base, and a small half a root's power.
-    fn rewrite_power(&mut self, base: Id, exponent: Id) -> Option<Id> {
+    /// A whole exponent becomes products, which allow a negative base. A small exponent such as 1.5 becomes a
+    /// whole power of a square root.
+    fn simplified_power(&mut self, base: Id, exponent: Id) -> Option<Id> {
         if self.node(base) == Node::E {
             return Some(self.unary(Op::Exp, exponent));
         }
-        let n = self.literal_value(exponent).filter(|n| n.abs() <= f64::from(u32::MAX))?;
-        if n.fract() != 0.0 {
-            let root = (n.fract().abs() == 0.5 && n.abs() < 8.0).then(|| self.unary(Op::Sqrt, base))?;
+        let n = self.literal_value(exponent)?;
+        if n.fract().abs() == 0.5 && n.abs() < MAX_HALF_EXPONENT {
+            let root = self.unary(Op::Sqrt, base);
             return Some(self.with_literal(Op::Pow, root, 2.0 * n));
+        }
+        if n.fract() != 0.0 || n.abs() > f64::from(u32::MAX) {
+            return None;
         }
         let power = match n.abs() {
             // 0·base + 1 is 1 just where the base is defined.

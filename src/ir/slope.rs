@@ -2,123 +2,148 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{Graph, Id, Node, Op};
+use super::graph::Graph;
+use super::op::{Op, tape_only};
+use super::program::{Id, Node};
+
+/// The most squares under a root that is treated as a norm.
+const MAX_NORM_TERMS: usize = 8;
 
 /// A node's differential: `scale·Σ factor·d(operand)`, plus that of one of two branches.
 #[derive(Default)]
 pub(super) struct Slope {
-    /// Operands with their factors.
-    pub terms: SmallVec<[(Id, Id); 3]>,
+    pub partials: SmallVec<[Partial; 3]>,
+    /// A factor that all the partials share. Applying it once, to their sum, gives a tighter enclosure.
     pub scale: Option<Id>,
-    /// A truth value, and the node that is followed when it holds and when it does not.
-    pub branches: Option<[Id; 3]>,
+    pub branches: Option<Branches>,
+}
+
+/// One term of a differential, `factor·d(operand)`.
+#[derive(Clone, Copy)]
+pub(super) struct Partial {
+    pub operand: Id,
+    pub factor: Id,
+}
+
+/// The two nodes that a kink or a selection may follow.
+#[derive(Clone, Copy)]
+pub(super) struct Branches {
+    /// A truth value.
+    pub condition: Id,
+    pub if_true: Id,
+    pub if_false: Id,
 }
 
 impl Slope {
-    fn of(terms: &[(Id, Id)]) -> Self {
-        Self { terms: terms.into(), ..Self::default() }
+    /// The differential `factor·d(operand)`.
+    fn of(operand: Id, factor: Id) -> Self {
+        Self::default().plus(operand, factor)
+    }
+
+    /// This differential plus `factor·d(operand)`.
+    fn plus(mut self, operand: Id, factor: Id) -> Self {
+        self.partials.push(Partial { operand, factor });
+        self
+    }
+
+    fn scaled(self, scale: Id) -> Self {
+        Self { scale: Some(scale), ..self }
+    }
+
+    fn following(self, branches: Branches) -> Self {
+        Self { branches: Some(branches), ..self }
     }
 }
 
-/// The most squares under a root that is treated as a norm.
-const NORM_TERMS: usize = 8;
-
 impl Graph {
+    /// The differential of a node. That of a leaf or a constant is empty.
     pub(super) fn slope(&mut self, id: Id) -> Slope {
         use Op::*;
-        let (Node::Apply(op, operands @ [a, b, c]), false) = (self.node(id), self.facts(id).constant) else {
-            return Slope::default();
-        };
+        let Some((op, [a, b, c])) = self.varying_operation(id) else { return Slope::default() };
         let one = self.literal(1.0);
-        let mut slope = match op {
-            Add => Slope::of(&[(a, one), (b, one)]),
-            Sub => Slope::of(&[(a, one), (b, self.neg(one))]),
-            Mul | Chain => Slope::of(&[(a, b), (b, a)]),
+        match op {
+            Add => Slope::of(a, one).plus(b, one),
+            Sub => Slope::of(a, one).plus(b, self.neg(one)),
+            Neg => Slope::of(a, self.literal(-1.0)),
+            Mul | Chain => Slope::of(a, b).plus(b, a),
+            // d(a/b) = (da − (a/b)·db)/b
             Div | DirectionCosine => {
-                Slope { scale: Some(self.div(one, b)), ..Slope::of(&[(a, one), (b, self.neg(id))]) }
+                let reciprocal = self.div(one, b);
+                Slope::of(a, one).plus(b, self.neg(id)).scaled(reciprocal)
             }
-            // The square of a ramp has no kink, so its slope is taken past the ramp.
-            Square | Power if let Some(inner) = self.ramp_operand(a) => {
-                Slope::of(&[(inner, self.unary_slope(id, op, a, b))])
-            }
-            Ln if let Some(terms) = self.exponential_terms(a) => self.blend_slope(terms),
-            Sqrt => self.root_slope(id, a),
-            Hypot => Slope::of(&[a, b].map(|side| (side, self.binary(DirectionCosine, side, id)))),
-            Abs | Min | Max => self.kink_slope(op, a, b),
-            Select => Slope { branches: Some([a, b, c]), ..Slope::of(&[(a, self.sub(b, c))]) },
-            Pow => {
-                let (lowered, logarithm) = (self.sub(b, one), self.unary(Ln, a));
-                let power = self.binary(Pow, a, lowered);
-                Slope::of(&[(a, self.mul(b, power)), (b, self.mul(id, logarithm))])
-            }
-            Atan2 => {
-                let square = self.dot(&[a, b], &[a, b]);
-                Slope { scale: Some(self.div(one, square)), ..Slope::of(&[(a, b), (b, self.neg(a))]) }
-            }
+            // mod(a, b) = a − b·floor(a/b)
             Mod => {
                 let whole = self.whole_quotient(a, b);
-                Slope::of(&[(a, one), (whole, self.neg(b)), (b, self.neg(whole))])
+                Slope::of(a, one).plus(whole, self.neg(b)).plus(b, self.neg(whole))
             }
-            _ => Slope::of(&[(a, self.unary_slope(id, op, a, b))]),
-        };
-        if op == Atan2 {
-            // The angle falls by 2π as y falls through the cut.
-            slope.terms.extend(self.impulse_of(id, op, operands).map(|impulse| (a, self.neg(impulse))));
-        }
-        slope
-    }
 
-    fn unary_slope(&mut self, id: Id, op: Op, a: Id, b: Id) -> Id {
-        use Op::*;
-        let inverse_of = match op {
-            Neg => return self.literal(-1.0),
-            Square => return self.with_literal(Mul, a, 2.0),
+            // A power of a ramp has no kink, so its slope is taken past the ramp.
+            Square => Slope::of(self.ramp_operand(a).unwrap_or(a), self.with_literal(Mul, a, 2.0)),
             Power => {
-                let lowered = self.with_literal(Sub, b, 1.0);
+                let lowered = self.sub(b, one);
                 let power = self.binary(Pow, a, lowered);
-                return self.mul(b, power);
+                Slope::of(self.ramp_operand(a).unwrap_or(a), self.mul(b, power))
             }
-            Exp => return id,
-            Logistic => {
-                let complement = self.chain_of(a, &[Neg, Logistic]);
-                return self.mul(id, complement);
+            Pow => {
+                let lowered = self.sub(b, one);
+                let logarithm = self.unary(Ln, a);
+                let power = self.binary(Pow, a, lowered);
+                Slope::of(a, self.mul(b, power)).plus(b, self.mul(id, logarithm))
             }
-            Sin => return self.unary(Cos, a),
-            Cos => return self.chain_of(a, &[Sin, Neg]),
-            Sinh => return self.unary(Cosh, a),
-            Cosh => return self.unary(Sinh, a),
-            Tan => return self.square_plus(id, 1.0),
-            Sign | Floor => return self.unary(Impulse, id),
-            IsNegative | IsNonpositive | IsBelowKink => return self.chain_of(id, &[Impulse, Neg]),
-            // The slope of an impulse has either sign.
-            Impulse => return self.unary(Unbounded, id),
-            Unbounded => return id,
-            Ln => a,
-            Log2 | Log10 => {
-                let base = self.literal(if op == Log2 { 2.0 } else { 10.0 });
-                let logarithm = self.unary(Ln, base);
-                self.mul(a, logarithm)
+            Sqrt => self.root_slope(id, a),
+            Hypot => {
+                Slope::of(a, self.binary(DirectionCosine, a, id)).plus(b, self.binary(DirectionCosine, b, id))
             }
             Cbrt => {
                 let square = self.unary(Square, id);
-                self.with_literal(Mul, square, 3.0)
+                let divisor = self.with_literal(Mul, square, 3.0);
+                self.slope_over(a, divisor)
             }
-            Atan => self.square_plus(a, 1.0),
-            Tanh => self.chain_of(a, &[Cosh, Square]),
-            Asin | Acos | Atanh | Asinh | Acosh => {
-                let quadratic = self.square_plus(a, if op == Asinh { 1.0 } else { -1.0 });
-                let then: &[Op] = match op {
-                    Asin => &[Neg, Sqrt],
-                    Acos => &[Neg, Sqrt, Neg],
-                    Atanh => &[Neg],
-                    _ => &[Sqrt],
-                };
-                self.chain_of(quadratic, then)
+
+            Exp => Slope::of(a, id),
+            Ln if let Some(terms) = self.exponential_terms(a) => self.blend_slope(terms),
+            Ln => self.slope_over(a, a),
+            Log2 => self.logarithm_slope(a, 2.0),
+            Log10 => self.logarithm_slope(a, 10.0),
+            Logistic => {
+                let complement = self.compose(a, &[Neg, Logistic]);
+                Slope::of(a, self.mul(id, complement))
             }
-            // What is left passes its first operand on.
-            _ => return self.literal(1.0),
-        };
-        self.literal_with(Div, 1.0, inverse_of)
+
+            Sin => Slope::of(a, self.unary(Cos, a)),
+            Cos => Slope::of(a, self.compose(a, &[Sin, Neg])),
+            Tan => Slope::of(a, self.square_plus(id, 1.0)),
+            Sinh => Slope::of(a, self.unary(Cosh, a)),
+            Cosh => Slope::of(a, self.unary(Sinh, a)),
+            Tanh => {
+                let divisor = self.compose(a, &[Cosh, Square]);
+                self.slope_over(a, divisor)
+            }
+            Asin => self.inverse_slope(a, -1.0, &[Neg, Sqrt]), // da/√(1 − a²)
+            Acos => self.inverse_slope(a, -1.0, &[Neg, Sqrt, Neg]), // −da/√(1 − a²)
+            Atan => self.inverse_slope(a, 1.0, &[]),           // da/(a² + 1)
+            Asinh => self.inverse_slope(a, 1.0, &[Sqrt]),      // da/√(a² + 1)
+            Acosh => self.inverse_slope(a, -1.0, &[Sqrt]),     // da/√(a² − 1)
+            Atanh => self.inverse_slope(a, -1.0, &[Neg]),      // da/(1 − a²)
+            Atan2 => self.angle_slope(id, [a, b, c]),
+
+            Abs => self.abs_slope(a),
+            Min => self.extremum_slope(a, b, [a, b]),
+            Max => self.extremum_slope(a, b, [b, a]),
+            // The value jumps by `b − c` as the condition rises from 0 to 1.
+            Select => {
+                Slope::of(a, self.sub(b, c)).following(Branches { condition: a, if_true: b, if_false: c })
+            }
+            Sign | Floor => Slope::of(a, self.unary(Impulse, id)),
+            IsNegative | IsNonpositive | IsBelowKink => Slope::of(a, self.compose(id, &[Impulse, Neg])),
+            // The slope of an impulse has either sign.
+            Impulse => Slope::of(a, self.unary(Unbounded, id)),
+            Unbounded => Slope::of(a, id),
+
+            // At a point, each of these is its first operand.
+            AssumeNonnegative | Midpoint | Intersect => Slope::of(a, one),
+            tape_only!() => Slope::default(),
+        }
     }
 
     /// `t`, if the node is `max(t, 0)` or `min(t, 0)`.
@@ -129,84 +154,143 @@ impl Graph {
         }
     }
 
-    fn chain_of(&mut self, a: Id, ops: &[Op]) -> Id {
-        ops.iter().fold(a, |value, &op| self.unary(op, value))
-    }
-
+    /// `a² + k`.
     fn square_plus(&mut self, a: Id, k: f64) -> Id {
         let square = self.unary(Op::Square, a);
         self.with_literal(Op::Add, square, k)
     }
 
-    fn kink_slope(&mut self, op: Op, a: Id, b: Id) -> Slope {
-        let (other, below, above) = match op {
-            Op::Abs => (self.literal(0.0), self.neg(a), a),
-            Op::Min => (b, a, b),
-            _ => (b, b, a),
-        };
+    /// The differential `da/divisor`.
+    fn slope_over(&mut self, a: Id, divisor: Id) -> Slope {
+        Slope::of(a, self.literal_with(Op::Div, 1.0, divisor))
+    }
+
+    /// The differential `da/(a·ln(base))`.
+    fn logarithm_slope(&mut self, a: Id, base: f64) -> Slope {
+        let base = self.literal(base);
+        let logarithm = self.unary(Op::Ln, base);
+        let divisor = self.mul(a, logarithm);
+        self.slope_over(a, divisor)
+    }
+
+    /// The differential `da/g(a² + k)` of an inverse function, where `g` applies `ops` from the first to the last.
+    fn inverse_slope(&mut self, a: Id, k: f64, ops: &[Op]) -> Slope {
+        let quadratic = self.square_plus(a, k);
+        let divisor = self.compose(quadratic, ops);
+        self.slope_over(a, divisor)
+    }
+
+    /// The differential of `atan2(y, x)`, which is `(x·dy − y·dx)/(x² + y²)` away from its branch cut.
+    fn angle_slope(&mut self, angle: Id, operands: [Id; 3]) -> Slope {
+        let [y, x, _] = operands;
+        let square = self.dot(&[y, x], &[y, x]);
+        let reciprocal = self.literal_with(Op::Div, 1.0, square);
+        let smooth = Slope::of(y, x).plus(x, self.neg(y)).scaled(reciprocal);
+        match self.impulse_of(angle, Op::Atan2, operands) {
+            // The angle falls by 2π as y falls through the cut.
+            Some(impulse) => smooth.plus(y, self.neg(impulse)),
+            None => smooth,
+        }
+    }
+
+    fn abs_slope(&mut self, a: Id) -> Slope {
+        let zero = self.literal(0.0);
+        let negative = self.neg(a);
+        let (switch, is_negated) = self.switch(a, zero);
+        self.kink_slope(switch, is_negated, [negative, a])
+    }
+
+    /// The differential of a node that follows `below` where `a < b`, and `above` where `a > b`.
+    fn extremum_slope(&mut self, a: Id, b: Id, [below, above]: [Id; 2]) -> Slope {
         // At its kink a ramp takes the side of a negative operand. On a face of the usual box distance, that is
         // the inner term, whose slope is the normal; the outer one is at the tip of its cone.
-        let (switch, negated) = match op != Op::Abs && self.is_zero(b) {
-            true => (self.neg(a), true),
-            false if op != Op::Abs && self.is_zero(a) => (self.neg(b), false),
-            false => self.switch(a, other),
+        let (switch, is_negated) = if self.is_zero(b) {
+            (self.neg(a), true)
+        } else if self.is_zero(a) {
+            (self.neg(b), false)
+        } else {
+            self.switch(a, b)
         };
-        let side = self.unary(Op::IsBelowKink, switch);
-        let branches = if negated { [side, above, below] } else { [side, below, above] };
-        Slope { branches: Some(branches), ..Slope::default() }
+        self.kink_slope(switch, is_negated, [below, above])
+    }
+
+    /// The differential of a node that follows `below` where `switch` is negative and `above` elsewhere, or the
+    /// other way round if the switch `is_negated`.
+    fn kink_slope(&mut self, switch: Id, is_negated: bool, [below, above]: [Id; 2]) -> Slope {
+        let condition = self.unary(Op::IsBelowKink, switch);
+        Slope::default().following(if is_negated {
+            Branches { condition, if_true: above, if_false: below }
+        } else {
+            Branches { condition, if_true: below, if_false: above }
+        })
     }
 
     /// The two terms of a sum, if both are positive and one is an exponential.
     fn exponential_terms(&self, sum: Id) -> Option<[Id; 2]> {
-        let terms = self.operands_of(Op::Add, sum).map(|[a, b, _]| [a, b])?;
-        let is_blend = terms.iter().any(|&term| self.operands_of(Op::Exp, term).is_some());
-        (is_blend && terms.iter().all(|&term| self.facts(term).positive)).then_some(terms)
+        let [a, b, _] = self.operands_of(Op::Add, sum)?;
+        let has_exponential =
+            self.operands_of(Op::Exp, a).is_some() || self.operands_of(Op::Exp, b).is_some();
+        (has_exponential && self.facts(a).positive && self.facts(b).positive).then_some([a, b])
     }
 
     /// The slope of `log(eᵃ + eᵇ)` is a mean of those of `a` and `b`. Logistic weights stay within `[0, 1]` on
     /// a box, where the quotient `eᵃ/(eᵃ + eᵇ)` would grow exponentially with its width.
     fn blend_slope(&mut self, terms: [Id; 2]) -> Slope {
-        let [a, b] = terms.map(|term| {
-            self.operands_of(Op::Exp, term)
-                .map_or_else(|| self.unary(Op::Ln, term), |[exponent, ..]| exponent)
+        let [a, b] = terms.map(|term| match self.operands_of(Op::Exp, term) {
+            Some([exponent, ..]) => exponent,
+            None => self.unary(Op::Ln, term),
         });
         let lead = self.sub(a, b);
-        Slope::of(&[(a, self.unary(Op::Logistic, lead)), (b, self.chain_of(lead, &[Op::Neg, Op::Logistic]))])
+        let weight_of_a = self.unary(Op::Logistic, lead);
+        let weight_of_b = self.compose(lead, &[Op::Neg, Op::Logistic]);
+        Slope::of(a, weight_of_a).plus(b, weight_of_b)
     }
 
     /// The slope of a norm is a direction cosine for each component. Unlike `1/(2·root)`, those stay
     /// bounded at the tip of the cone.
     fn root_slope(&mut self, root: Id, radicand: Id) -> Slope {
-        match self.norm_components(radicand) {
-            Some(parts) => {
-                let terms =
-                    parts.into_iter().map(|part| (part, self.binary(Op::DirectionCosine, part, root)));
-                Slope { terms: terms.collect(), ..Slope::default() }
-            }
-            None => Slope::of(&[(radicand, self.literal_with(Op::Div, 0.5, root))]),
+        let Some(components) = self.norm_components(radicand) else {
+            return Slope::of(radicand, self.literal_with(Op::Div, 0.5, root));
+        };
+        let mut slope = Slope::default();
+        for component in components {
+            slope = slope.plus(component, self.binary(Op::DirectionCosine, component, root));
         }
+        slope
     }
 
     /// The varying components, if `sum` adds up a few squares and constants with positive weights.
     pub(crate) fn norm_components(&mut self, sum: Id) -> Option<SmallVec<[Id; 3]>> {
-        let (mut parts, mut pending): (_, SmallVec<[Id; 4]>) = (SmallVec::new(), smallvec![sum]);
-        for _ in 0..2 * NORM_TERMS {
-            let Some(term) = pending.pop() else { return Some(parts) };
-            let is_weight = |id| self.facts(id).constant && self.facts(id).positive;
-            let (op, square, weight) = match self.node(term) {
-                _ if is_weight(term) => continue,
-                Node::Apply(Op::Add, [a, b, _]) => {
-                    pending.extend([b, a]);
-                    continue;
-                }
-                Node::Apply(op @ (Op::Mul | Op::Div), [a, b, _]) if is_weight(b) => (op, a, b),
-                Node::Apply(Op::Mul, [a, b, _]) if is_weight(a) => (Op::Mul, b, a),
-                _ => (Op::Mul, term, self.literal(1.0)),
-            };
-            let [part, ..] = self.operands_of(Op::Square, square)?;
-            let root = self.unary(Op::Sqrt, weight);
-            parts.push(self.binary(op, part, root));
+        let mut components = SmallVec::new();
+        let mut pending: SmallVec<[Id; 4]> = smallvec![sum];
+        // A sum of n terms has 2n − 1 nodes, and one more turn finds that none is left.
+        for _ in 0..2 * MAX_NORM_TERMS {
+            let Some(term) = pending.pop() else { return Some(components) };
+            if self.is_positive_constant(term) {
+                continue;
+            }
+            match self.operands_of(Op::Add, term) {
+                Some([a, b, _]) => pending.extend([b, a]),
+                None => components.push(self.root_of_weighted_square(term)?),
+            }
         }
         None
+    }
+
+    /// `t·√w` if the node is `t²·w`, and `t/√w` if it is `t²/w`, for a positive constant `w`. A bare square has
+    /// the weight 1.
+    fn root_of_weighted_square(&mut self, term: Id) -> Option<Id> {
+        let (op, [square, weight]) = match self.node(term) {
+            Node::Apply(op @ (Op::Mul | Op::Div), [a, b, _]) if self.is_positive_constant(b) => (op, [a, b]),
+            Node::Apply(Op::Mul, [a, b, _]) if self.is_positive_constant(a) => (Op::Mul, [b, a]),
+            _ => (Op::Mul, [term, self.literal(1.0)]),
+        };
+        let [base, ..] = self.operands_of(Op::Square, square)?;
+        let root = self.unary(Op::Sqrt, weight);
+        Some(self.binary(op, base, root))
+    }
+
+    fn is_positive_constant(&self, id: Id) -> bool {
+        self.facts(id).constant && self.facts(id).positive
     }
 }

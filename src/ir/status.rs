@@ -3,10 +3,10 @@
 //! The status is 1 at a point where the formula is undefined and 0 elsewhere, and its enclosure reaches ½
 //! on a box that may hold a jump. Back ends evaluate it like any other output, and know nothing of flags.
 
-use smallvec::{SmallVec, smallvec};
-
-use super::program::reachable;
-use super::{Graph, Id, Node, Op};
+use super::graph::Graph;
+use super::hazard::{Failure, Hazard};
+use super::op::Op;
+use super::program::{Id, Node, flagged, reachable};
 use crate::interval::Interval;
 
 /// What is proven of a formula on a box, from the worst to the best.
@@ -33,6 +33,7 @@ impl Status {
         self == Self::Continuous
     }
 
+    /// Reads the enclosure of a status node.
     #[inline]
     pub(crate) fn from_enclosure(status: Interval) -> Self {
         match status {
@@ -44,22 +45,13 @@ impl Status {
     }
 }
 
-/// One way in which an operation can fail.
-#[derive(Clone, Copy, PartialEq)]
-enum Hazard {
-    /// Undefined where a margin is below zero.
-    Negative,
-    /// Undefined where a margin is at or below zero.
-    Nonpositive,
-    /// A jump where an impulse is above zero.
-    Jump,
-}
+/// The most that a jump adds to a status. It lies strictly between 0 (continuous) and 1 (undefined).
+const JUMP: f64 = 0.5;
 
 impl Graph {
     /// The status of all the `roots` together.
     pub(crate) fn status(&mut self, roots: &[Id]) -> Id {
-        let live = reachable(self.nodes(), roots.iter().copied());
-        let live: Vec<Id> = (0..).map(Id).zip(live).filter_map(|(id, live)| live.then_some(id)).collect();
+        let live: Vec<Id> = flagged(&reachable(self.nodes(), roots.iter().copied())).collect();
         if live.iter().any(|&id| self.operands_of(Op::Select, id).is_some()) {
             self.status_by_branch(&live, roots)
         } else {
@@ -67,21 +59,31 @@ impl Graph {
         }
     }
 
-    /// Where every node counts, only the worst margin of each kind needs testing.
+    /// The status of a formula with no branches. Every node counts, so only the worst hazard of each kind needs
+    /// testing.
     fn status_of_all(&mut self, live: &[Id]) -> Id {
-        let mut worst = [Hazard::Negative, Hazard::Nonpositive, Hazard::Jump].map(|hazard| (hazard, None));
+        let mut worst: [Option<Id>; Failure::ALL.len()] = Default::default();
         for &id in live {
-            for (hazard, value) in self.hazards(id) {
-                let op = if hazard == Hazard::Jump { Op::Max } else { Op::Min };
-                // The new value goes first, where a NaN that follows from an earlier failure is dropped.
-                let so_far = &mut worst[hazard as usize].1;
-                *so_far = Some(so_far.map_or(value, |so_far| self.binary(op, value, so_far)));
+            for Hazard { failure, indicator } in self.hazards(id) {
+                let worse_of = match failure {
+                    Failure::Negative | Failure::Nonpositive => Op::Min,
+                    Failure::Jump => Op::Max,
+                };
+                let combined = match worst[failure as usize] {
+                    // The new value goes first, where a NaN that follows from an earlier failure is dropped.
+                    Some(so_far) => self.binary(worse_of, indicator, so_far),
+                    None => indicator,
+                };
+                worst[failure as usize] = Some(combined);
             }
         }
-        let zero = self.literal(0.0);
-        worst.into_iter().fold(zero, |status, (hazard, value)| {
-            value.map_or(status, |value| self.with_hazard(status, hazard, value))
-        })
+        let mut status = self.literal(0.0);
+        for failure in Failure::ALL {
+            if let Some(indicator) = worst[failure as usize] {
+                status = self.with_hazard(status, Hazard { failure, indicator });
+            }
+        }
+        status
     }
 
     /// Gives each node a status of its own, so that a branch which is not taken spoils nothing.
@@ -90,90 +92,34 @@ impl Graph {
         let mut statuses = vec![zero; self.nodes().len()];
         for &id in live {
             let Node::Apply(op, operands) = self.node(id) else { continue };
-            let [a, b, c] = operands.map(|operand| statuses[operand.index()]);
-            let rest = if op == Op::Select { self.select(operands[0], b, c) } else { b };
-            let inherited = self.worse(a, rest);
-            let own = self.hazards(id).into_iter();
-            statuses[id.index()] =
-                own.fold(inherited, |status, (kind, value)| self.with_hazard(status, kind, value));
+            let [first, second, third] = operands.map(|operand| statuses[operand.index()]);
+            // Only a selection has a third operand.
+            let rest = if op == Op::Select { self.select(operands[0], second, third) } else { second };
+            let mut status = self.worse(first, rest);
+            for hazard in self.hazards(id) {
+                status = self.with_hazard(status, hazard);
+            }
+            statuses[id.index()] = status;
         }
-        roots.iter().fold(zero, |status, root| self.worse(status, statuses[root.index()]))
+        let mut status = zero;
+        for root in roots {
+            status = self.worse(status, statuses[root.index()]);
+        }
+        status
     }
 
+    /// The worse of two statuses.
     fn worse(&mut self, a: Id, b: Id) -> Id {
         if self.is_zero(a) { b } else { self.binary(Op::Max, a, b) }
     }
 
-    fn with_hazard(&mut self, status: Id, hazard: Hazard, value: Id) -> Id {
-        let own = match hazard {
-            Hazard::Negative => self.unary(Op::IsNegative, value),
-            Hazard::Nonpositive => self.unary(Op::IsNonpositive, value),
-            Hazard::Jump => self.with_literal(Op::Min, value, 0.5),
+    /// `status`, made worse wherever the hazard strikes.
+    fn with_hazard(&mut self, status: Id, Hazard { failure, indicator }: Hazard) -> Id {
+        let own = match failure {
+            Failure::Negative => self.unary(Op::IsNegative, indicator),
+            Failure::Nonpositive => self.unary(Op::IsNonpositive, indicator),
+            Failure::Jump => self.with_literal(Op::Min, indicator, JUMP),
         };
         self.worse(status, own)
-    }
-
-    fn hazards(&mut self, id: Id) -> SmallVec<[(Hazard, Id); 2]> {
-        let (Node::Apply(op, operands), false) = (self.node(id), self.facts(id).constant) else {
-            return SmallVec::new();
-        };
-        let defined = self.is_always_defined(op, operands);
-        let mut hazards = if defined { SmallVec::new() } else { self.margins(op, operands) };
-        hazards.extend(self.impulse_of(id, op, operands).map(|impulse| (Hazard::Jump, impulse)));
-        hazards
-    }
-
-    fn margins(&mut self, op: Op, [a, b, _]: [Id; 3]) -> SmallVec<[(Hazard, Id); 2]> {
-        use Hazard::{Negative, Nonpositive};
-        match op {
-            Op::Sqrt => smallvec![(Negative, a)],
-            Op::Ln | Op::Log2 | Op::Log10 => smallvec![(Nonpositive, a)],
-            Op::Div | Op::Mod => smallvec![(Nonpositive, self.unary(Op::Abs, b))],
-            Op::Pow => smallvec![(Negative, a), (Nonpositive, self.binary(Op::Max, a, b))],
-            Op::Acosh => smallvec![(Negative, self.with_literal(Op::Sub, a, 1.0))],
-            Op::Tan => {
-                let cosine = self.unary(Op::Cos, a);
-                smallvec![(Nonpositive, self.unary(Op::Abs, cosine))]
-            }
-            Op::Asin | Op::Acos | Op::Atanh => {
-                let size = self.unary(Op::Abs, a);
-                smallvec![(
-                    if op == Op::Atanh { Nonpositive } else { Negative },
-                    self.literal_with(Op::Sub, 1.0, size)
-                )]
-            }
-            Op::Atan2 => {
-                let (rise, run) = (self.unary(Op::Abs, a), self.unary(Op::Abs, b));
-                smallvec![(Nonpositive, self.binary(Op::Max, rise, run))]
-            }
-            _ => SmallVec::new(),
-        }
-    }
-
-    /// A node that is `[0, ∞]` on a box where this one may jump, and zero on any other.
-    pub(super) fn impulse_of(&mut self, id: Id, op: Op, [a, b, _]: [Id; 3]) -> Option<Id> {
-        Some(match op {
-            Op::Sign | Op::Floor => self.unary(Op::Impulse, id),
-            Op::Mod => {
-                let whole = self.whole_quotient(a, b);
-                self.unary(Op::Impulse, whole)
-            }
-            Op::Select => {
-                let (open, varies) = (self.unary(Op::Impulse, a), self.unary(Op::Impulse, id));
-                self.binary(Op::Min, open, varies)
-            }
-            Op::Atan2 if !self.facts(a).nonnegative && !self.facts(b).nonnegative => {
-                let (left, below) = (self.unary(Op::IsNegative, b), self.unary(Op::IsNegative, a));
-                let crossing = self.unary(Op::Impulse, below);
-                self.mul(left, crossing)
-            }
-            _ => return None,
-        })
-    }
-
-    /// `floor(a/b)`.
-    pub(crate) fn whole_quotient(&mut self, a: Id, b: Id) -> Id {
-        let quotient = self.div(a, b);
-        self.unary(Op::Floor, quotient)
     }
 }

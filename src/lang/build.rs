@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::Formula;
-use super::formula::Variable;
+use super::formula::Formula;
+use super::variable::Variable;
 use crate::error::{Error, Result};
 use crate::ir::{Graph, Id, Op};
 
@@ -19,21 +19,23 @@ use crate::ir::{Graph, Id, Op};
 /// ```
 /// use isowalk::{Expr, Formula};
 ///
-/// let (t, rate) = (Expr::variable("t"), Expr::variable("rate"));
+/// let t = Expr::variable("t");
+/// let rate = Expr::variable("rate");
 /// let wave = (-&rate * &t).exp() * (2.0 * &t).sin() + Formula::parse("t^2")?;
 /// let slope = wave.formula()?.derivative("t");
 /// assert_eq!(slope.substitute("rate", 3.0)?.substitute("t", 0.0)?.to_string(), "2");
 /// # Ok::<(), isowalk::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Expr(Arc<Term>);
+pub struct Expr(Arc<ExprTerm>);
 
-struct Term {
-    kind: Kind,
+/// One node of an [`Expr`]. Nothing is simplified or shared by value until it becomes a formula.
+struct ExprTerm {
+    kind: TermKind,
     operands: Vec<Expr>,
 }
 
-enum Kind {
+enum TermKind {
     Number(f64),
     Variable(String),
     Formula(Formula),
@@ -41,7 +43,7 @@ enum Kind {
 }
 
 /// A long chain would overflow the stack if it were dropped by recursion.
-impl Drop for Term {
+impl Drop for ExprTerm {
     fn drop(&mut self) {
         while let Some(Expr(operand)) = self.operands.pop() {
             if let Some(mut term) = Arc::into_inner(operand) {
@@ -51,24 +53,25 @@ impl Drop for Term {
     }
 }
 
+/// Defines a method for each function of one or two operands.
 macro_rules! functions {
     ($($name:ident($($other:ident)?) = $op:ident),*) => {$(
         #[doc = concat!("The language's `", stringify!($name), "`.")]
         pub fn $name(&self $(, $other: impl Into<Self>)?) -> Self {
-            Self::new(Kind::Apply(Op::$op), vec![self.clone() $(, $other.into())?])
+            Self::new(TermKind::Apply(Op::$op), vec![self.clone() $(, $other.into())?])
         }
     )*};
 }
 
 impl Expr {
-    fn new(kind: Kind, operands: Vec<Self>) -> Self {
-        Self(Arc::new(Term { kind, operands }))
+    fn new(kind: TermKind, operands: Vec<Self>) -> Self {
+        Self(Arc::new(ExprTerm { kind, operands }))
     }
 
     /// A variable. Any name will do, but a formula prints as text that parses back only if the language
     /// allows its names.
     pub fn variable(name: &str) -> Self {
-        Self::new(Kind::Variable(name.to_owned()), Vec::new())
+        Self::new(TermKind::Variable(name.to_owned()), Vec::new())
     }
 
     functions! {
@@ -81,45 +84,85 @@ impl Expr {
 
     /// The language's `mod`, which is floored.
     pub fn modulo(&self, divisor: impl Into<Self>) -> Self {
-        Self::new(Kind::Apply(Op::Mod), vec![self.clone(), divisor.into()])
+        Self::new(TermKind::Apply(Op::Mod), vec![self.clone(), divisor.into()])
     }
 
     /// The language's `self < 0 ? then : otherwise`.
     pub fn if_negative(&self, then: impl Into<Self>, otherwise: impl Into<Self>) -> Self {
-        let condition = Self::new(Kind::Apply(Op::IsNegative), vec![self.clone()]);
-        Self::new(Kind::Apply(Op::Select), vec![condition, then.into(), otherwise.into()])
+        let condition = Self::new(TermKind::Apply(Op::IsNegative), vec![self.clone()]);
+        Self::new(TermKind::Apply(Op::Select), vec![condition, then.into(), otherwise.into()])
     }
 
     /// Simplifies it to a formula. A number that is not finite is refused.
     pub fn formula(&self) -> Result<Formula> {
-        let (mut graph, mut variables, mut inputs) = (Graph::default(), Vec::new(), FxHashMap::default());
-        let mut input = |graph: &mut Graph, name: &str| {
-            *inputs.entry(name.to_owned()).or_insert_with(|| {
-                variables.push(Variable::named(name));
-                graph.input(variables.len() - 1)
-            })
-        };
-        let (mut done, mut pending, mut last) =
-            (FxHashMap::<*const Term, Id>::default(), vec![self], Id::default());
+        let mut builder = FormulaBuilder::default();
+        let root = builder.lower(self)?;
+        Ok(Formula::from_graph(&builder.graph, root, &builder.inputs.variables))
+    }
+}
+
+/// A graph's inputs, with one for each name.
+#[derive(Default)]
+struct NamedInputs {
+    variables: Vec<Variable>,
+    ids: FxHashMap<String, Id>,
+}
+
+impl NamedInputs {
+    fn get_or_add(&mut self, graph: &mut Graph, name: &str) -> Id {
+        if let Some(&id) = self.ids.get(name) {
+            return id;
+        }
+        let id = graph.input(self.variables.len());
+        self.variables.push(Variable::named(name));
+        self.ids.insert(name.to_owned(), id);
+        id
+    }
+}
+
+/// Turns an expression into nodes of a graph.
+#[derive(Default)]
+struct FormulaBuilder {
+    graph: Graph,
+    inputs: NamedInputs,
+    /// The node of each term by its address, so that a shared term is lowered once.
+    lowered: FxHashMap<*const ExprTerm, Id>,
+}
+
+impl FormulaBuilder {
+    /// Lowers operands before their users. It keeps its own stack, since a chain may be very long.
+    fn lower(&mut self, root: &Expr) -> Result<Id> {
+        let mut pending = vec![root];
+        let mut latest = Id::default();
         while let Some(&Expr(term)) = pending.last() {
-            let id = |operand: &Self| done.get(&Arc::as_ptr(&operand.0)).copied();
-            if let Some(operand) = term.operands.iter().find(|operand| id(operand).is_none()) {
+            if let Some(operand) = term.operands.iter().find(|operand| self.id_of(operand).is_none()) {
                 pending.push(operand);
                 continue;
             }
-            let operands: Vec<Id> = term.operands.iter().filter_map(id).collect();
-            last = match &term.kind {
-                Kind::Number(value) if value.is_finite() => graph.literal(*value),
-                Kind::Number(value) => return Err(Error::invalid(format!("{value} is not a finite number"))),
-                Kind::Variable(name) => input(&mut graph, name),
-                Kind::Formula(formula) => formula.bind(&mut graph, |graph, name| Some(input(graph, name)))?,
-                Kind::Apply(Op::Select) => graph.select(operands[0], operands[1], operands[2]),
-                Kind::Apply(op) => graph.binary(*op, operands[0], operands[operands.len() - 1]),
-            };
-            done.insert(Arc::as_ptr(term), last);
+            latest = self.lower_term(term)?;
+            self.lowered.insert(Arc::as_ptr(term), latest);
             pending.pop();
         }
-        Ok(Formula::from_graph(&graph, last, &variables))
+        Ok(latest)
+    }
+
+    fn id_of(&self, expr: &Expr) -> Option<Id> {
+        self.lowered.get(&Arc::as_ptr(&expr.0)).copied()
+    }
+
+    /// Lowers a term whose operands have all been lowered.
+    fn lower_term(&mut self, term: &ExprTerm) -> Result<Id> {
+        let operands: Vec<Id> = term.operands.iter().filter_map(|operand| self.id_of(operand)).collect();
+        let graph = &mut self.graph;
+        match &term.kind {
+            TermKind::Number(value) if value.is_finite() => Ok(graph.literal(*value)),
+            TermKind::Number(value) => Err(Error::invalid(format!("{value} is not a finite number"))),
+            TermKind::Variable(name) => Ok(self.inputs.get_or_add(graph, name)),
+            TermKind::Formula(formula) => {
+                formula.bind(graph, |graph, name| Some(self.inputs.get_or_add(graph, name)))
+            }
+            TermKind::Apply(op) => Ok(graph.apply_to(*op, &operands)),
+        }
     }
 }
 
@@ -131,13 +174,13 @@ impl fmt::Debug for Expr {
 
 impl From<f64> for Expr {
     fn from(value: f64) -> Self {
-        Self::new(Kind::Number(value), Vec::new())
+        Self::new(TermKind::Number(value), Vec::new())
     }
 }
 
 impl From<Formula> for Expr {
     fn from(formula: Formula) -> Self {
-        Self::new(Kind::Formula(formula), Vec::new())
+        Self::new(TermKind::Formula(formula), Vec::new())
     }
 }
 
@@ -147,12 +190,13 @@ impl From<&Expr> for Expr {
     }
 }
 
+/// Defines Rust's operators with `$left` on the left, and with a number on the left of it.
 macro_rules! operators {
     ($left:ty; $($operator:ident $name:ident),*) => {$(
         impl<T: Into<Expr>> $operator<T> for $left {
             type Output = Expr;
             fn $name(self, other: T) -> Expr {
-                Expr::new(Kind::Apply(Op::$operator), vec![self.into(), other.into()])
+                Expr::new(TermKind::Apply(Op::$operator), vec![self.into(), other.into()])
             }
         }
 
@@ -166,7 +210,7 @@ macro_rules! operators {
         impl Neg for $left {
             type Output = Expr;
             fn neg(self) -> Expr {
-                Expr::new(Kind::Apply(Op::Neg), vec![self.into()])
+                Expr::new(TermKind::Apply(Op::Neg), vec![self.into()])
             }
         }
     };

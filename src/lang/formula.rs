@@ -1,83 +1,30 @@
 //! A function of named variables, as users hold it.
 
 use std::fmt;
-use std::str::FromStr;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::builtins::Builtin;
-use super::scope::{Scope, Text};
-use super::syntax::{Limits, Span};
-use super::{AXES, NORMAL, print, vm};
-use crate::error::{Error, Result, clip};
+use super::variable::{Variable, unused};
+use super::{print, restate};
+use crate::error::{Error, Result};
 use crate::ir::{Graph, Id, Node, Program, differentiate};
-
-#[derive(Clone, Debug)]
-pub(super) struct Variable {
-    pub name: String,
-    pub used_at: Option<(Text, Span)>,
-}
-
-impl Variable {
-    pub(super) fn named(name: &str) -> Self {
-        Self { name: name.to_owned(), used_at: None }
-    }
-}
-
-/// How to read formulas, where the defaults of [`Formula::parse`] do not suit.
-#[derive(Clone, Copy, Debug)]
-pub struct Parser {
-    dimension: usize,
-    limits: Limits,
-}
-
-impl Default for Parser {
-    fn default() -> Self {
-        Self { dimension: 3, limits: Limits::default() }
-    }
-}
-
-impl Parser {
-    /// Sets the number of components of `p`, from 1 to 3. It is 3 by default.
-    pub fn dimension(self, dimension: usize) -> Self {
-        Self { dimension: dimension.clamp(1, 3), ..self }
-    }
-
-    /// Sets how large a formula may be.
-    pub fn limits(self, limits: Limits) -> Self {
-        Self { limits, ..self }
-    }
-
-    /// Reads a formula.
-    pub fn parse(&self, text: &str) -> Result<Formula> {
-        Scope::new(self.dimension, self.limits).formula(Text::new(text))
-    }
-
-    /// Reads a tape in Fidget's `.vm` text format.
-    pub fn parse_vm(&self, text: &str) -> Result<Formula> {
-        vm::read(text, &self.limits)
-    }
-}
 
 /// A real function of named variables. It is immutable and cheap to clone, and prints as text that
 /// parses back.
 #[derive(Clone, Debug)]
 pub struct Formula {
+    /// It has one output.
     program: Arc<Program>,
     /// The program's inputs.
     variables: Arc<[Variable]>,
 }
 
 impl Formula {
-    /// Reads a formula in which `p` has three components.
-    pub fn parse(text: &str) -> Result<Self> {
-        Parser::default().parse(text)
-    }
-
-    /// The formula of `root`, in a graph whose inputs are `variables`.
+    /// The formula of `root`, in a graph whose inputs are `variables`. It keeps only those that it uses.
     pub(super) fn from_graph(graph: &Graph, root: Id, variables: &[Variable]) -> Self {
-        let (mut program, mut used) = (graph.extract(&[root], &[root]), Vec::new());
+        let mut program = graph.extract(&[root], &[root]);
+        let mut used = Vec::new();
         for node in &mut program.nodes {
             if let Node::Input(index) = node {
                 used.push(variables[*index as usize].clone());
@@ -101,8 +48,11 @@ impl Formula {
     ///
     /// For enclosures that also hold across kinks and jumps, use [`Tape::gradient`](crate::Tape::gradient).
     pub fn derivative(&self, variable: &str) -> Self {
+        // A name that the formula does not use is an input past the last, so its derivative is zero.
         let input = self.variables().position(|name| name == variable).unwrap_or(self.variables.len());
-        let (graph, outputs) = print::in_language(&differentiate(&self.program, &[input], false));
+        let value_and_derivative = differentiate(&self.program, &[input], false);
+        let mut graph = Graph::default();
+        let outputs = restate::in_language(&mut graph, &value_and_derivative);
         Self::from_graph(&graph, outputs[1], &self.variables)
     }
 
@@ -122,19 +72,23 @@ impl Formula {
                 return Err(Error::invalid(format!("`{variable}` must be a finite number")));
             }
         }
-        let (mut graph, values) = (Graph::default(), FxHashMap::from_iter(values.iter().copied()));
-        let input = |(index, name)| match values.get(name) {
-            Some(&value) => graph.literal(value),
-            None => graph.input(index),
-        };
-        let inputs: Vec<Id> = self.variables().enumerate().map(input).collect();
+        let values: FxHashMap<&str, f64> = values.iter().copied().collect();
+        let mut graph = Graph::default();
+        let mut inputs = Vec::with_capacity(self.variables.len());
+        for (index, name) in self.variables().enumerate() {
+            inputs.push(match values.get(name) {
+                Some(&value) => graph.literal(value),
+                None => graph.input(index),
+            });
+        }
         let root = self.copy_into(&mut graph, &inputs);
         Ok(Self::from_graph(&graph, root, &self.variables))
     }
 
     /// Copies the formula with `inputs` for its variables, and returns its root.
     pub(super) fn copy_into(&self, graph: &mut Graph, inputs: &[Id]) -> Id {
-        graph.import_with(&self.program, |_, index| inputs[index])[self.program.outputs[0].index()]
+        let copies = graph.import_with(&self.program, |_, index| inputs[index]);
+        copies[self.program.outputs[0].index()]
     }
 
     /// Copies the formula with a node for each variable, and refuses a variable that has none.
@@ -143,59 +97,25 @@ impl Formula {
         graph: &mut Graph,
         mut node: impl FnMut(&mut Graph, &str) -> Option<Id>,
     ) -> Result<Id> {
-        let inputs = self
-            .variables
-            .iter()
-            .map(|variable| node(graph, &variable.name).ok_or_else(|| unbound(variable)));
-        let inputs = inputs.collect::<Result<Vec<_>>>()?;
+        let mut inputs = Vec::with_capacity(self.variables.len());
+        for variable in self.variables.iter() {
+            inputs.push(node(graph, &variable.name).ok_or_else(|| variable.unbound())?);
+        }
         Ok(self.copy_into(graph, &inputs))
     }
 
     /// The error for a variable that has no value, which points at its first use.
     pub(crate) fn unbound(&self, name: &str) -> Error {
-        unbound(
-            self.variables.iter().find(|variable| variable.name == name).unwrap_or(&Variable::named(name)),
-        )
-    }
-}
-
-/// The error for setting a name that is not among those `used`.
-pub(crate) fn unused<'a>(name: &str, used: impl IntoIterator<Item = &'a str>) -> Error {
-    Error::invalid(format!("`{}` is set, but no parameter has that name", clip(name, 40)))
-        .suggesting(name, used)
-}
-
-fn unbound(Variable { name, used_at }: &Variable) -> Error {
-    let shown = clip(name, 40);
-    let error = if AXES.contains(&name.as_str()) {
-        Error::invalid(format!("the formula uses `{name}`, but there are too few coordinates for that"))
-    } else if NORMAL.contains(&name.as_str()) {
-        Error::invalid(format!("`{name}` has no value here"))
-            .with_help("the normal is known in a boundary's `value`")
-    } else if Builtin::named(name).is_some() {
-        Error::invalid(format!("`{name}` has no value"))
-            .with_help(format!("to call the function, write `{name}(x)`"))
-    } else {
-        Error::invalid(format!("`{shown}` has no value")).with_help(format!(
-            "define it first with `{shown} = ...`, or set it as a parameter (in the command, `--set {shown}=1`)"
-        ))
-    };
-    match used_at {
-        Some((text, span)) => text.blame(error, span),
-        None => error,
-    }
-}
-
-impl FromStr for Formula {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        Self::parse(text)
+        match self.variables.iter().find(|variable| variable.name == name) {
+            Some(variable) => variable.unbound(),
+            None => Variable::named(name).unbound(),
+        }
     }
 }
 
 impl fmt::Display for Formula {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        print::write(f, &self.program, &self.variables().collect::<Vec<_>>())
+        let names: Vec<&str> = self.variables().collect();
+        print::write(f, &self.program, &names)
     }
 }

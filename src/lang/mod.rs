@@ -1,23 +1,36 @@
 //! From text to a graph and back: the grammar, scopes, built-in functions, readers and printing.
+//!
+//! [`syntax`] makes a tree of the text. [`statements`] binds its definitions in a [`scope`], and [`lower`] turns its
+//! expressions into nodes of a graph. The result is a [`Formula`], which [`print`](mod@print) turns back into text.
 
 mod build;
 mod builtins;
+mod calls;
+mod definition;
 mod formula;
+mod frame;
 mod lower;
+mod names;
+mod parser;
 mod print;
+mod restate;
 mod scope;
+mod statements;
 pub(crate) mod syntax;
+mod text;
 mod value;
+mod variable;
 mod vm;
 
 pub use build::Expr;
-pub(crate) use formula::unused;
-pub use formula::{Formula, Parser};
+pub use formula::Formula;
+pub(crate) use names::AXES;
 #[cfg(feature = "solver")]
-pub(crate) use scope::{Scope, Text};
+pub(crate) use names::NORMAL;
+pub use parser::Parser;
+#[cfg(feature = "solver")]
+pub(crate) use scope::Scope;
 pub use syntax::Limits;
-
-/// The names of the coordinates.
-pub(crate) const AXES: [&str; 3] = ["x", "y", "z"];
-/// The names of a boundary's unit normal.
-pub(crate) const NORMAL: [&str; 3] = ["nx", "ny", "nz"];
+#[cfg(feature = "solver")]
+pub(crate) use text::Text;
+pub(crate) use variable::unused;

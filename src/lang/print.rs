@@ -1,14 +1,20 @@
 //! From a graph back to text that parses to the same function.
 
 use std::fmt::{self, Write};
+use std::mem::take;
 
-use crate::ir::{Graph, Id, Node, Op, Program, translate};
+use crate::ir::{Node, Op, Program};
 
-/// How tightly a piece of text binds.
+/// Deeper phrases get a name, which bounds both their nesting and the copying.
+const MAX_DEPTH: usize = 24;
+/// Shared phrases up to this many bytes are repeated, not named.
+const MAX_REPEATED_LENGTH: usize = 12;
+
+/// How tightly a piece of text binds, from the loosest to the tightest.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-enum Level {
+enum Precedence {
     Conditional,
-    Condition,
+    Comparison,
     Sum,
     Product,
     Sign,
@@ -17,168 +23,139 @@ enum Level {
     Atom,
 }
 
+/// The text of one node.
 #[derive(Clone, Default)]
 struct Phrase {
     text: String,
-    level: Level,
+    precedence: Precedence,
+    /// Whether the text reads as a condition, as opposed to a number.
     is_condition: bool,
     /// How many times its parts have been copied into a longer text.
     depth: usize,
 }
 
-/// Deeper phrases get a name, which bounds both their nesting and the copying.
-const DEEPEST: usize = 24;
-/// Shared phrases up to this long are repeated, not named.
-const SHORT: usize = 12;
-
 impl Phrase {
-    fn atom(text: String) -> Self {
-        Self { level: if text.starts_with('-') { Level::Sign } else { Level::Atom }, text, ..Self::default() }
+    /// A name or a number.
+    fn atom(text: &str) -> Self {
+        let precedence = if text.starts_with('-') { Precedence::Sign } else { Precedence::Atom };
+        Self { text: text.to_owned(), precedence, ..Self::default() }
     }
 
-    /// The phrase as a number that binds at least as tightly as `level`.
-    fn number(self, level: Level) -> Self {
-        let text = match self.text {
-            text if self.is_condition => format!("({text} ? 1 : 0)"),
-            text if self.level < level => format!("({text})"),
-            _ => return self,
+    /// The phrase as a number that binds at least as tightly as `precedence`.
+    fn operand(self, precedence: Precedence) -> Self {
+        let text = if self.is_condition {
+            format!("({} ? 1 : 0)", self.text)
+        } else if self.precedence < precedence {
+            format!("({})", self.text)
+        } else {
+            return self;
         };
         Self { text, depth: self.depth + 1, ..Self::default() }
     }
 
-    fn then(mut self, joint: &str, next: Self, level: Level) -> Self {
+    /// This phrase, `joint` and `next` in a row, which bind as `precedence` says. Only `next` is copied.
+    fn join(mut self, joint: &str, next: Self, precedence: Precedence) -> Self {
         self.text.push_str(joint);
         self.text.push_str(&next.text);
-        Self { text: self.text, level, is_condition: false, depth: self.depth.max(next.depth + 1) }
+        Self { text: self.text, precedence, is_condition: false, depth: self.depth.max(next.depth + 1) }
     }
-}
 
-fn phrase(op: Op, [a, b, c]: [Phrase; 3]) -> Phrase {
-    use Level::*;
-    let text = |text: &str| Phrase::atom(text.to_owned());
-    match op {
-        Op::Add => a.number(Sum).then(" + ", b.number(Product), Sum),
-        Op::Sub => a.number(Sum).then(" - ", b.number(Product), Sum),
-        Op::Mul => a.number(Product).then("*", b.number(Power), Product),
-        Op::Div => a.number(Product).then("/", b.number(Power), Product),
-        // −a·b may be read as (−a)·b, which has the same value.
-        Op::Neg => text("").then("-", a.number(Product), Product),
-        Op::Square => a.number(Atom).then("^", text("2"), Power),
-        Op::Power | Op::Pow => a.number(Atom).then("^", b.number(Atom), Power),
-        Op::IsNegative | Op::IsNonpositive => {
-            let test = if op == Op::IsNegative { " < " } else { " <= " };
-            Phrase { is_condition: true, ..a.number(Sum).then(test, text("0"), Condition) }
+    /// The condition that compares this phrase with zero.
+    fn compared_with_zero(self, comparison: &str) -> Self {
+        let joined = self.operand(Precedence::Sum).join(comparison, Self::atom("0"), Precedence::Comparison);
+        Self { is_condition: true, ..joined }
+    }
+
+    fn of_operation(op: Op, [a, b, c]: [Self; 3]) -> Self {
+        use Precedence::{Atom, Conditional, Power, Product, Sum};
+        match op {
+            Op::Add => a.operand(Sum).join(" + ", b.operand(Product), Sum),
+            Op::Sub => a.operand(Sum).join(" - ", b.operand(Product), Sum),
+            Op::Mul => a.operand(Product).join("*", b.operand(Power), Product),
+            Op::Div => a.operand(Product).join("/", b.operand(Power), Product),
+            // −a·b may be read as (−a)·b, which has the same value.
+            Op::Neg => Self::default().join("-", a.operand(Product), Product),
+            Op::Square => a.operand(Atom).join("^", Self::atom("2"), Power),
+            Op::Power | Op::Pow => a.operand(Atom).join("^", b.operand(Atom), Power),
+            Op::IsNegative => a.compared_with_zero(" < "),
+            Op::IsNonpositive => a.compared_with_zero(" <= "),
+            Op::Select => {
+                let test = if a.is_condition { a } else { a.compared_with_zero(" > ") };
+                test.join(" ? ", b.operand(Sum), Conditional).join(" : ", c.operand(Conditional), Conditional)
+            }
+            // Every other operation is written as a call.
+            _ => {
+                let mut call = Self::atom(op.name()).join("(", a.operand(Conditional), Atom);
+                if op.arity() == 2 {
+                    call = call.join(", ", b.operand(Conditional), Atom);
+                }
+                call.join(")", Self::default(), Atom)
+            }
         }
-        Op::Select => {
-            let test = if a.is_condition { a } else { a.number(Sum).then(" > ", text("0"), Condition) };
-            test.then(" ? ", b.number(Sum), Conditional).then(" : ", c.number(Conditional), Conditional)
-        }
-        _ => {
-            let call = text(op.name()).then("(", a.number(Conditional), Atom);
-            let call = if op.arity() == 2 { call.then(", ", b.number(Conditional), Atom) } else { call };
-            call.then(")", text(""), Atom)
-        }
+    }
+
+    /// Whether a phrase with this many users is better defined once, under a name.
+    fn deserves_name(&self, users: u32) -> bool {
+        let is_long_and_shared = users > 1 && self.depth > 0 && self.text.len() > MAX_REPEATED_LENGTH;
+        is_long_and_shared || (users > 0 && self.depth > MAX_DEPTH)
     }
 }
 
 /// Writes the program's first output, after a definition for each shared or deep part.
 pub(super) fn write(f: &mut impl Write, program: &Program, variables: &[&str]) -> fmt::Result {
-    let mut uses = vec![0_u32; program.nodes.len()];
-    program.nodes.iter().flat_map(Node::operands).for_each(|operand| uses[operand.index()] += 1);
-    let mut prefix = String::from("t");
-    while variables
-        .iter()
-        .any(|name| name.strip_prefix(&prefix).is_some_and(|rest| rest.parse::<u64>().is_ok()))
-    {
-        prefix.push('_');
+    let mut users = vec![0_u32; program.nodes.len()];
+    for operand in program.nodes.iter().flat_map(Node::operands) {
+        users[operand.index()] += 1;
     }
-    let (mut phrases, mut named): (Vec<Phrase>, usize) = (Vec::with_capacity(uses.len()), 0);
-    for (index, node) in program.nodes.iter().enumerate() {
+    let prefix = unused_prefix(variables);
+    let mut definitions = 0_usize;
+    let mut phrases: Vec<Phrase> = Vec::with_capacity(program.nodes.len());
+    for (id, node) in program.numbered() {
         let mut operands = <[Phrase; 3]>::default();
         for (slot, operand) in operands.iter_mut().zip(node.operands()) {
+            // An only user takes the text, so that a long sum grows in place.
             let phrase = &mut phrases[operand.index()];
-            *slot = if uses[operand.index()] == 1 { std::mem::take(phrase) } else { phrase.clone() };
+            *slot = if users[operand.index()] == 1 { take(phrase) } else { phrase.clone() };
         }
-        let mut next = match *node {
-            Node::Literal(bits) => {
-                Phrase::atom(format!("{:?}", f64::from_bits(bits)).trim_end_matches(".0").into())
-            }
-            Node::Pi => Phrase::atom("pi".into()),
-            Node::E => Phrase::atom("e".into()),
-            Node::Input(input) => Phrase::atom(variables[input as usize].into()),
-            Node::Apply(op, _) => phrase(op, operands),
+        let mut phrase = match node {
+            Node::Literal(bits) => Phrase::atom(format!("{:?}", f64::from_bits(bits)).trim_end_matches(".0")),
+            Node::Pi => Phrase::atom("pi"),
+            Node::E => Phrase::atom("e"),
+            Node::Input(input) => Phrase::atom(variables[input as usize]),
+            Node::Apply(op, _) => Phrase::of_operation(op, operands),
         };
-        let is_shared = uses[index] > 1 && next.depth > 0 && next.text.len() > SHORT;
-        if is_shared || (uses[index] > 0 && next.depth > DEEPEST) {
-            named += 1;
-            writeln!(f, "{prefix}{named} = {};", next.text)?;
-            next = Phrase { is_condition: next.is_condition, ..Phrase::atom(format!("{prefix}{named}")) };
+        if phrase.deserves_name(users[id.index()]) {
+            definitions += 1;
+            let name = format!("{prefix}{definitions}");
+            writeln!(f, "{name} = {};", phrase.text)?;
+            phrase = Phrase { is_condition: phrase.is_condition, ..Phrase::atom(&name) };
         }
-        phrases.push(next);
+        phrases.push(phrase);
     }
-    let result = program.outputs.first().map(|output| std::mem::take(&mut phrases[output.index()]));
-    f.write_str(&result.unwrap_or_default().number(Level::Conditional).text)
+    let Some(output) = program.outputs.first() else { return Ok(()) };
+    f.write_str(&take(&mut phrases[output.index()]).operand(Precedence::Conditional).text)
+}
+
+/// A prefix such as `t`, which gives no variable's name when a number follows it.
+fn unused_prefix(variables: &[&str]) -> String {
+    let is_numbered =
+        |name: &str, prefix: &str| name.strip_prefix(prefix).is_some_and(|rest| rest.parse::<u64>().is_ok());
+    let mut prefix = String::from("t");
+    while variables.iter().any(|name| is_numbered(name, &prefix)) {
+        prefix.push('_');
+    }
+    prefix
 }
 
 #[cfg(feature = "cli")]
 impl Program {
     /// The first output, as a formula of these inputs.
     pub(crate) fn to_text(&self, inputs: &[&str]) -> String {
-        let ((graph, outputs), mut text) = (in_language(self), String::new());
+        let mut graph = crate::ir::Graph::default();
+        let outputs = super::restate::in_language(&mut graph, self);
+        let mut text = String::new();
         // Writing to a string cannot fail.
         let _ = write(&mut text, &graph.extract(&outputs[..1], &[]), inputs);
         text
     }
-}
-
-/// Restates a derivative in the operations that users can write. The result has its value at every point
-/// where the formula is differentiable, and no impulse at a jump.
-pub(super) fn in_language(program: &Program) -> (Graph, Vec<Id>) {
-    let (mut graph, mut copies) = (Graph::default(), Vec::new());
-    for &node in &program.nodes {
-        copies.push(match node {
-            Node::Apply(op, operands) => restate(&mut graph, op, operands.map(|id| copies[id.index()])),
-            leaf => graph.add_node(leaf),
-        });
-    }
-    let outputs = translate(&program.outputs, &copies);
-    (graph, outputs)
-}
-
-fn restate(graph: &mut Graph, op: Op, operands @ [a, b, _]: [Id; 3]) -> Id {
-    let zero = graph.literal(0.0);
-    let (value, guard) = match op {
-        Op::Impulse | Op::Unbounded => return zero,
-        Op::IsBelowKink => return graph.unary(Op::IsNegative, a),
-        Op::Logistic => {
-            let exponent = graph.neg(a);
-            let power = graph.unary(Op::Exp, exponent);
-            let sum = graph.literal_with(Op::Add, 1.0, power);
-            return graph.literal_with(Op::Div, 1.0, sum);
-        }
-        Op::Chain | Op::Mul if a == zero || b == zero => return zero,
-        Op::Mul => return product(graph, a, b),
-        Op::Chain => (product(graph, a, b), a),
-        Op::DirectionCosine => (graph.div(a, b), b),
-        _ => return graph.apply(op, operands),
-    };
-    if !graph.facts(guard).piecewise {
-        return value;
-    }
-    // A piecewise operand can vanish on a whole region, where the plain form would be undefined.
-    let size = graph.unary(Op::Abs, guard);
-    let vanishes = graph.unary(Op::IsNonpositive, size);
-    graph.select(vanishes, zero, value)
-}
-
-/// `a·b`, written as a quotient if either is a reciprocal.
-fn product(graph: &mut Graph, a: Id, b: Id) -> Id {
-    for (factor, other) in [(b, a), (a, b)] {
-        if let Some([one, divisor, _]) = graph.operands_of(Op::Div, factor)
-            && graph.literal_value(one) == Some(1.0)
-        {
-            return graph.div(other, divisor);
-        }
-    }
-    graph.mul(a, b)
 }

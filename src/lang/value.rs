@@ -5,20 +5,22 @@ use smallvec::{SmallVec, smallvec};
 use crate::error::{Error, Result};
 use crate::ir::{Graph, Id, Op};
 
+/// The nodes of a number or a vector.
 pub(super) type Components = SmallVec<[Id; 3]>;
 
 /// A condition in two forms: a truth value, and a margin that is negative where it holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Condition {
+pub(super) struct Predicate {
     pub truth: Id,
     pub margin: Id,
 }
 
+/// The value of an expression.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Value {
     /// A number has one component, and a vector two or three.
     Numbers(Components),
-    Condition(Condition),
+    Condition(Predicate),
 }
 
 impl From<Id> for Value {
@@ -27,7 +29,23 @@ impl From<Id> for Value {
     }
 }
 
+impl From<Predicate> for Value {
+    fn from(condition: Predicate) -> Self {
+        Self::Condition(condition)
+    }
+}
+
 impl Value {
+    /// The components of all the `values`, in one list.
+    pub(super) fn flatten(values: &[Self]) -> Result<Components> {
+        let mut all = Components::new();
+        for value in values {
+            all.extend_from_slice(value.components()?);
+        }
+        Ok(all)
+    }
+
+    /// The components of a number or a vector. A condition is refused.
     pub(super) fn components(&self) -> Result<&[Id]> {
         match self {
             Self::Numbers(components) => Ok(components),
@@ -37,6 +55,7 @@ impl Value {
         }
     }
 
+    /// The node of a number. Any other value is refused.
     pub(super) fn number(&self) -> Result<Id> {
         match self.components()? {
             &[number] => Ok(number),
@@ -45,7 +64,8 @@ impl Value {
         }
     }
 
-    pub(super) fn condition(&self) -> Result<Condition> {
+    /// The nodes of a condition. Any other value is refused.
+    pub(super) fn condition(&self) -> Result<Predicate> {
         match self {
             Self::Condition(condition) => Ok(*condition),
             Self::Numbers(_) => {
@@ -54,66 +74,79 @@ impl Value {
         }
     }
 
+    /// The components that `axes` name, as in `p.zy`.
     pub(super) fn swizzle(&self, axes: &str) -> Result<Self> {
         let components = self.components()?;
-        let pick = |axis: char| {
-            let found =
-                "xyz".find(axis.to_ascii_lowercase()).and_then(|index| components.get(index).copied());
-            found.filter(|_| components.len() > 1).ok_or_else(|| match components.len() {
-                1 => Error::invalid(format!("a number has no component `{axis}`")),
-                size => Error::invalid(format!("a vector of {size} has no component `{axis}`")),
-            })
-        };
-        match axes.len() {
-            ..=3 => axes.chars().map(pick).collect::<Result<_>>().map(Self::Numbers),
-            _ => Err(Error::invalid("a vector has at most three components")),
+        if axes.len() > 3 {
+            return Err(Error::invalid("a vector has at most three components"));
         }
+        let size = components.len();
+        let mut picked = Components::new();
+        for axis in axes.chars() {
+            if size == 1 {
+                return Err(Error::invalid(format!("a number has no component `{axis}`")));
+            }
+            match "xyz".find(axis.to_ascii_lowercase()) {
+                Some(index) if index < size => picked.push(components[index]),
+                _ => return Err(Error::invalid(format!("a vector of {size} has no component `{axis}`"))),
+            }
+        }
+        Ok(Self::Numbers(picked))
     }
 }
 
 impl Graph {
-    /// Applies `build` to each component in turn. A number stands for every component.
+    /// Calls `build` with the first component of every value, then with the second, and so on. A number stands
+    /// for every component.
     pub(super) fn each_component(
         &mut self,
         values: &[Value],
         mut build: impl FnMut(&mut Self, &[Id]) -> Id,
     ) -> Result<Value> {
-        let lists = values.iter().map(Value::components).collect::<Result<SmallVec<[_; 3]>>>()?;
-        let size = lists.iter().map(|list| list.len()).max().unwrap_or(1);
-        if lists.iter().any(|list| list.len() != size && list.len() != 1) {
+        let vectors = values.iter().map(Value::components).collect::<Result<SmallVec<[_; 3]>>>()?;
+        let size = vectors.iter().map(|vector| vector.len()).max().unwrap_or(1);
+        if vectors.iter().any(|vector| vector.len() != size && vector.len() != 1) {
             return Err(
                 Error::invalid("vectors of 2 and of 3 components are combined").with_help("`p.xy` takes two")
             );
         }
-        let component =
-            |i: usize| build(self, &lists.iter().map(|list| list[i % list.len()]).collect::<Components>());
-        Ok(Value::Numbers((0..size).map(component).collect()))
+        let mut result = Components::new();
+        for axis in 0..size {
+            let component = |vector: &&[Id]| if vector.len() == 1 { vector[0] } else { vector[axis] };
+            let operands: Components = vectors.iter().map(component).collect();
+            result.push(build(self, &operands));
+        }
+        Ok(Value::Numbers(result))
     }
 
-    /// `a < b`, or `a ≤ b`, as `test` says.
-    pub(super) fn compare(&mut self, test: Op, a: Id, b: Id) -> Condition {
+    /// `a < b` if `test` is [`Op::IsNegative`], and `a ≤ b` if it is [`Op::IsNonpositive`].
+    pub(super) fn compare(&mut self, test: Op, a: Id, b: Id) -> Predicate {
         let margin = self.sub(a, b);
-        Condition { truth: self.unary(test, margin), margin }
+        Predicate { truth: self.unary(test, margin), margin }
     }
 
-    pub(super) fn both(&mut self, a: Condition, b: Condition) -> Condition {
+    /// `a and b`. Its truth is a selection, so that `b` may be undefined where `a` fails.
+    pub(super) fn both(&mut self, a: Predicate, b: Predicate) -> Predicate {
         let no = self.literal(0.0);
-        Condition {
+        Predicate {
             truth: self.select(a.truth, b.truth, no),
             margin: self.binary(Op::Max, a.margin, b.margin),
         }
     }
 
-    pub(super) fn either(&mut self, a: Condition, b: Condition) -> Condition {
+    /// `a or b`. Its truth is a selection, so that `b` may be undefined where `a` holds.
+    pub(super) fn either(&mut self, a: Predicate, b: Predicate) -> Predicate {
         let yes = self.literal(1.0);
-        Condition {
+        Predicate {
             truth: self.select(a.truth, yes, b.truth),
             margin: self.binary(Op::Min, a.margin, b.margin),
         }
     }
 
-    pub(super) fn opposite(&mut self, a: Condition) -> Condition {
-        let (no, yes) = (self.literal(0.0), self.literal(1.0));
-        Condition { truth: self.select(a.truth, no, yes), margin: self.neg(a.margin) }
+    /// `not a`.
+    pub(super) fn opposite(&mut self, a: Predicate) -> Predicate {
+        let no = self.literal(0.0);
+        let yes = self.literal(1.0);
+        Predicate { truth: self.select(a.truth, no, yes), margin: self.neg(a.margin) }
     }
 }

@@ -3,12 +3,14 @@
 use rustc_hash::FxHashMap;
 
 use super::builtins::ceil;
-use super::formula::Variable;
+use super::formula::Formula;
+use super::names::{AXES, MAX_SHOWN};
 use super::syntax::Limits;
-use super::{AXES, Formula};
+use super::variable::Variable;
 use crate::error::{Error, Result, clip};
 use crate::ir::{Graph, Id, Op};
 
+/// Fidget's operations that are also ours, under its names.
 const OPERATIONS: &[(&str, Op)] = &[
     ("add", Op::Add),
     ("sub", Op::Sub),
@@ -33,84 +35,114 @@ const OPERATIONS: &[(&str, Op)] = &[
     ("atan", Op::Atan),
 ];
 
+/// The formula of a tape's last line.
 pub(super) fn read(text: &str, limits: &Limits) -> Result<Formula> {
     if text.len() > limits.bytes {
         return Err(Error::limit(format!("the tape is longer than the limit of {} bytes", limits.bytes)));
     }
-    let (mut graph, mut slots, mut result, mut start) = (Graph::default(), FxHashMap::default(), None, 0);
+    let mut reader = VmReader { graph: Graph::default(), slots: FxHashMap::default(), limits };
+    let mut result = None;
+    let mut line_start = 0;
     for line in text.split_inclusive(['\n', '\r']) {
         let code = line.split('#').next().unwrap_or_default().trim_start_matches('\u{feff}');
-        if let Some((name, words)) = code.split_whitespace().collect::<Vec<_>>().split_first() {
-            let id = match graph.nodes().len() {
-                count if count < limits.operations => instruction(&mut graph, &slots, words),
-                _ => Err(Error::limit(format!(
-                    "the tape is past the limit of {} operations",
-                    limits.operations
-                ))),
-            };
-            let id = id.map_err(|error| error.at(start..start + line.trim_end().len()).quoting(text))?;
-            slots.insert(*name, id);
+        let words: Vec<&str> = code.split_whitespace().collect();
+        if let Some((&name, instruction)) = words.split_first() {
+            let blame = |error: Error| error.at(line_start..line_start + line.trim_end().len()).quoting(text);
+            let id = reader.instruction(instruction).map_err(blame)?;
+            reader.slots.insert(name, id);
             result = Some(id);
         }
-        start += line.len();
+        line_start += line.len();
     }
     let result = result.ok_or_else(|| Error::syntax("the tape is empty"))?;
-    Ok(Formula::from_graph(&graph, result, &AXES.map(Variable::named)))
+    Ok(Formula::from_graph(&reader.graph, result, &AXES.map(Variable::named)))
 }
 
-fn instruction(graph: &mut Graph, slots: &FxHashMap<&str, Id>, words: &[&str]) -> Result<Id> {
-    let Some((operation, arguments)) = words.split_first() else {
-        return Err(Error::syntax("a line of a tape is `name operation operands...`"));
-    };
-    let operation = operation.to_ascii_lowercase();
-    if let ("const", [number]) = (&*operation, arguments) {
-        let value = number.parse::<f64>().ok().filter(|value| value.is_finite());
-        return value
-            .map(|value| graph.literal(value))
-            .ok_or_else(|| Error::syntax("`const` takes a finite number"));
-    }
-    let slot = |name: &&str| {
-        slots
-            .get(name)
-            .copied()
-            .ok_or_else(|| Error::syntax(format!("`{}` is not set above", clip(name, 40))))
-    };
-    let operands = arguments.iter().map(slot).collect::<Result<Vec<_>>>()?;
-    let simple = OPERATIONS.iter().find(|(name, _)| *name == operation).map(|&(_, op)| op);
-    Ok(match (&*operation, &operands[..], simple) {
-        ("var-x", [], _) => graph.input(0),
-        ("var-y", [], _) => graph.input(1),
-        ("var-z", [], _) => graph.input(2),
-        (_, &[a], Some(op)) if op.arity() == 1 => graph.unary(op, a),
-        (_, &[a, b], Some(op)) if op.arity() == 2 => graph.binary(op, a, b),
-        ("recip", &[a], _) => graph.literal_with(Op::Div, 1.0, a),
-        ("ceil", &[a], _) => ceil(graph, a),
-        ("round", &[a], _) => {
-            let (sign, size) = (graph.unary(Op::Sign, a), graph.unary(Op::Abs, a));
-            let raised = graph.with_literal(Op::Add, size, 0.5);
-            let whole = graph.unary(Op::Floor, raised);
-            graph.mul(sign, whole)
+/// The lines of a tape that have been read.
+struct VmReader<'a> {
+    graph: Graph,
+    /// The node that each name was last set to.
+    slots: FxHashMap<&'a str, Id>,
+    limits: &'a Limits,
+}
+
+impl VmReader<'_> {
+    /// The node of a line, from the words after its name.
+    fn instruction(&mut self, words: &[&str]) -> Result<Id> {
+        let limit = self.limits.operations;
+        if self.graph.nodes().len() >= limit {
+            return Err(Error::limit(format!("the tape is past the limit of {limit} operations")));
         }
-        ("compare", &[a, b], _) => {
+        let Some((operation, arguments)) = words.split_first() else {
+            return Err(Error::syntax("a line of a tape is `name operation operands...`"));
+        };
+        let operation = operation.to_ascii_lowercase();
+        if operation == "const"
+            && let [number] = arguments
+        {
+            return match number.parse::<f64>() {
+                Ok(value) if value.is_finite() => Ok(self.graph.literal(value)),
+                _ => Err(Error::syntax("`const` takes a finite number")),
+            };
+        }
+        let mut operands = Vec::with_capacity(arguments.len());
+        for name in arguments {
+            let Some(&operand) = self.slots.get(name) else {
+                return Err(Error::syntax(format!("`{}` is not set above", clip(name, MAX_SHOWN))));
+            };
+            operands.push(operand);
+        }
+        apply(&mut self.graph, &operation, &operands)
+            .ok_or_else(|| unknown_operation(&operation, operands.len()))
+    }
+}
+
+/// The node of an operation, if Fidget has one with this name and this many operands.
+fn apply(graph: &mut Graph, operation: &str, operands: &[Id]) -> Option<Id> {
+    if let Some(&(_, op)) = OPERATIONS.iter().find(|(name, _)| *name == operation)
+        && op.arity() == operands.len()
+    {
+        return Some(graph.apply_to(op, operands));
+    }
+    Some(match (operation, operands) {
+        ("var-x", []) => graph.input(0),
+        ("var-y", []) => graph.input(1),
+        ("var-z", []) => graph.input(2),
+        ("recip", &[a]) => graph.literal_with(Op::Div, 1.0, a),
+        ("ceil", &[a]) => ceil(graph, a),
+        ("round", &[a]) => round(graph, a),
+        ("compare", &[a, b]) => {
             let difference = graph.sub(a, b);
             graph.unary(Op::Sign, difference)
         }
-        ("not", &[a], _) => is_zero(graph, a),
-        ("and" | "or", &[a, b], _) => {
-            let zero = is_zero(graph, a);
-            if operation == "and" { graph.select(zero, a, b) } else { graph.select(zero, b, a) }
+        ("not", &[a]) => is_zero(graph, a),
+        ("and", &[a, b]) => {
+            let is_false = is_zero(graph, a);
+            graph.select(is_false, a, b)
         }
-        _ => {
-            let message =
-                format!("no operation `{}` takes {} operands", clip(&operation, 40), operands.len());
-            return Err(
-                Error::syntax(message).suggesting(&operation, OPERATIONS.iter().map(|&(name, _)| name))
-            );
+        ("or", &[a, b]) => {
+            let is_false = is_zero(graph, a);
+            graph.select(is_false, b, a)
         }
+        _ => return None,
     })
 }
 
-fn is_zero(graph: &mut Graph, a: Id) -> Id {
+fn unknown_operation(operation: &str, operands: usize) -> Error {
+    Error::syntax(format!("no operation `{}` takes {operands} operands", clip(operation, MAX_SHOWN)))
+        .suggesting(operation, OPERATIONS.iter().map(|&(name, _)| name))
+}
+
+/// The nearest whole number, with halves going away from zero.
+fn round(graph: &mut Graph, a: Id) -> Id {
+    let sign = graph.unary(Op::Sign, a);
     let size = graph.unary(Op::Abs, a);
-    graph.unary(Op::IsNonpositive, size)
+    let raised = graph.with_literal(Op::Add, size, 0.5);
+    let whole = graph.unary(Op::Floor, raised);
+    graph.mul(sign, whole)
+}
+
+/// The truth value of `a == 0`.
+fn is_zero(graph: &mut Graph, a: Id) -> Id {
+    graph.compose(a, &[Op::Abs, Op::IsNonpositive])
 }

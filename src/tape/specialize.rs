@@ -1,73 +1,9 @@
 //! Shortens a tape to what can matter on one box.
 
-use super::Tape;
+use super::handle::Tape;
+use super::trace::{Choice, Trace};
 use crate::error::{Error, Result};
-use crate::interval::lanes::{Pair, Up};
-use crate::ir::{Facts, Graph, Id, Node, Op, Program, Status, translate};
-
-/// Which side of its switch an operation is on, over a whole box. The switch of `min(a, b)` and
-/// `max(a, b)` is `a − b`; that of the others is their operand.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[repr(transparent)]
-pub(crate) struct Choice(pub u8);
-
-impl Choice {
-    pub(crate) const OPEN: Self = Self(0);
-    /// Set when the first lane of the switch, `−lo`, is negative.
-    pub(crate) const ABOVE: Self = Self(1);
-    /// Set when the second lane of the switch, `hi`, is negative.
-    pub(crate) const BELOW: Self = Self(2);
-
-    pub(crate) fn new(above: bool, below: bool) -> Self {
-        Self((u8::from(above) * Self::ABOVE.0) | (u8::from(below) * Self::BELOW.0))
-    }
-
-    /// The one operand that a settled switch still reads.
-    pub(super) fn kept_operand(self, op: Op) -> Option<usize> {
-        match op {
-            Op::Min | Op::Max => Some(usize::from((op == Op::Min) != (self == Self::BELOW))),
-            Op::Abs | Op::AssumeNonnegative => Some(0),
-            _ => None,
-        }
-    }
-}
-
-/// A mask whose lanes are the bits of an operation's [`Choice`]. A box that touches the switch is left
-/// open, so that a specialized gradient still holds both one-sided slopes.
-#[inline(always)]
-pub(crate) fn switch_of<P: Pair>(op: Op, a: Up<P>, b: Up<P>) -> Up<P> {
-    if matches!(op, Op::Min | Op::Max) { a.lt(-b.swap()) } else { a.lt(0.0) }
-}
-
-/// What one evaluation on a box found out about a tape's branches.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Trace {
-    pub(crate) choices: Vec<Choice>,
-    pub(crate) status: Status,
-}
-
-impl Default for Trace {
-    fn default() -> Self {
-        Self { choices: Vec::new(), status: Status::Unproven }
-    }
-}
-
-impl Trace {
-    #[inline(never)]
-    pub(crate) fn resize(&mut self, switches: usize) {
-        self.choices.resize(switches, Choice::OPEN);
-    }
-
-    /// What was proven on the box.
-    pub fn status(&self) -> Status {
-        self.status
-    }
-
-    /// Whether some branch cannot matter on the box, so that specializing may shorten the tape.
-    pub fn is_decisive(&self) -> bool {
-        self.choices.iter().any(|&choice| choice != Choice::OPEN)
-    }
-}
+use crate::ir::{Facts, Graph, Id, Node, Op, Program, translate};
 
 impl Tape {
     /// A tape with the same values inside the traced box, without the branches that cannot matter there.
@@ -91,43 +27,51 @@ pub(crate) fn prune(tape: &Tape, trace: &Trace, harmless: fn(Facts) -> bool) -> 
         choices[switch.index()] = choice;
     }
     if !trace.status.is_defined() {
-        keep_partial_operands(program, &mut choices, harmless);
+        reopen_harmful_choices(program, &mut choices, harmless);
     }
+    // What is continuous on the box is continuous on every part of it, and needs no more checking.
     let checked = if trace.status.is_continuous() { &[][..] } else { &program.checked };
     let live = still_needed(program, &choices, checked);
     let mut graph = Graph::with_capacity(live.iter().filter(|&&live| live).count());
-    let mut copies = vec![Id::default(); program.nodes.len()];
-    for (index, &node) in program.nodes.iter().enumerate().filter(|&(index, _)| live[index]) {
-        copies[index] = match node.translated(&copies) {
-            Node::Apply(op, operands) => resolve(&mut graph, op, operands, choices[index]),
-            leaf => graph.add_node(leaf),
-        };
-    }
+    let is_live = |id: Id| live[id.index()];
+    let copies = graph.rewrite_live(program, is_live, |graph, id, node| match node {
+        Node::Apply(op, operands) => Some(resolve(graph, op, operands, choices[id.index()])),
+        _ => None,
+    });
     graph.extract(&translate(&program.outputs, &copies), &translate(checked, &copies))
 }
 
-fn keep_partial_operands(program: &Program, choices: &mut [Choice], harmless: fn(Facts) -> bool) {
+/// Opens each choice that would drop an operand which is not `harmless`.
+fn reopen_harmful_choices(program: &Program, choices: &mut [Choice], harmless: fn(Facts) -> bool) {
     let graph = Graph::adopt(program);
     for (node, choice) in program.nodes.iter().zip(choices) {
-        let Node::Apply(op, operands) = *node else { continue };
+        let Node::Apply(op, _) = *node else { continue };
         let kept = choice.kept_operand(op);
-        let is_lost = |(index, id): (usize, &Id)| Some(index) != kept && !harmless(graph.facts(*id));
-        if operands[..op.arity()].iter().enumerate().any(is_lost) {
-            *choice = Choice::OPEN;
+        for (index, &operand) in node.operands().iter().enumerate() {
+            if Some(index) != kept && !harmless(graph.facts(operand)) {
+                *choice = Choice::OPEN;
+            }
         }
     }
 }
 
+/// For each node, whether the outputs or the `checked` nodes still depend on it once the `choices` are made.
 fn still_needed(program: &Program, choices: &[Choice], checked: &[Id]) -> Vec<bool> {
     let mut live = vec![false; program.nodes.len()];
-    program.outputs.iter().chain(checked).for_each(|root| live[root.index()] = true);
+    for root in program.outputs.iter().chain(checked) {
+        live[root.index()] = true;
+    }
     for (index, node) in program.nodes.iter().enumerate().rev() {
-        let (true, Node::Apply(op, operands)) = (live[index], node) else { continue };
-        match choices[index] {
-            Choice::OPEN => operands.iter().for_each(|operand| live[operand.index()] = true),
-            choice => {
-                choice.kept_operand(*op).into_iter().for_each(|kept| live[operands[kept].index()] = true)
+        if !live[index] {
+            continue;
+        }
+        let Node::Apply(op, operands) = node else { continue };
+        if choices[index] == Choice::OPEN {
+            for operand in operands {
+                live[operand.index()] = true;
             }
+        } else if let Some(kept) = choices[index].kept_operand(*op) {
+            live[operands[kept].index()] = true;
         }
     }
     live
@@ -135,15 +79,21 @@ fn still_needed(program: &Program, choices: &[Choice], checked: &[Id]) -> Vec<bo
 
 /// What an operation becomes on one side of its switch.
 pub(crate) fn resolve(graph: &mut Graph, op: Op, operands: [Id; 3], choice: Choice) -> Id {
-    let below = choice == Choice::BELOW;
+    if choice == Choice::OPEN {
+        return graph.apply(op, operands);
+    }
+    let is_below = choice == Choice::BELOW;
     match op {
-        _ if choice == Choice::OPEN => graph.apply(op, operands),
-        Op::Abs if below => graph.neg(operands[0]),
-        Op::AssumeNonnegative if below => graph.literal(0.0),
-        Op::Sign => graph.literal(if below { -1.0 } else { 1.0 }),
+        Op::Abs if is_below => graph.neg(operands[0]),
+        Op::AssumeNonnegative if is_below => graph.literal(0.0),
+        Op::Sign => graph.literal(if is_below { -1.0 } else { 1.0 }),
+        Op::IsNegative | Op::IsNonpositive | Op::IsBelowKink => graph.literal(f64::from(is_below)),
         _ => match choice.kept_operand(op) {
             Some(kept) => operands[kept],
-            None => graph.literal(f64::from(below)),
+            None => {
+                debug_assert!(false, "{op:?} has a choice, but no rule for it");
+                graph.apply(op, operands)
+            }
         },
     }
 }

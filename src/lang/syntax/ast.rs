@@ -3,9 +3,12 @@
 use std::fmt;
 use std::ops::Range;
 
+/// A range of bytes in a text.
 pub(crate) type Span = Range<usize>;
+/// The index of an expression in [`Ast::nodes`].
 pub(crate) type ExprId = usize;
 
+/// An operator that comes before its operand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Prefix {
     Negate,
@@ -13,6 +16,7 @@ pub(crate) enum Prefix {
     Not,
 }
 
+/// An operator that comes between its operands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Infix {
     Add,
@@ -30,25 +34,54 @@ pub(crate) enum Infix {
 }
 
 impl Infix {
+    /// Whether it is one of the inequalities, which chain.
     pub(crate) fn is_comparison(self) -> bool {
         matches!(self, Self::Less | Self::AtMost | Self::Greater | Self::AtLeast)
     }
 }
 
+/// The form of an expression, with its parts.
 #[derive(Clone, Debug)]
-pub(crate) enum Kind {
+pub(crate) enum ExprKind {
     Number(f64),
     Name(Box<str>),
-    Call(Box<str>, Box<[ExprId]>),
-    Swizzle(ExprId, Box<str>),
-    Prefix(Prefix, ExprId),
-    Infix(Infix, ExprId, ExprId),
-    Conditional([ExprId; 3]),
+    Call { name: Box<str>, arguments: Box<[ExprId]> },
+    Swizzle { vector: ExprId, axes: Box<str> },
+    Prefix { operator: Prefix, operand: ExprId },
+    Infix { operator: Infix, left: ExprId, right: ExprId },
+    Conditional { condition: ExprId, if_true: ExprId, if_false: ExprId },
 }
 
+impl ExprKind {
+    /// What an outline calls it.
+    fn label(&self) -> String {
+        match self {
+            Self::Number(value) => format!("Number {value:?}"),
+            Self::Name(name) => format!("Name {name}"),
+            Self::Call { name, .. } => format!("Call {name}"),
+            Self::Swizzle { axes, .. } => format!("Swizzle {axes}"),
+            Self::Prefix { operator, .. } => format!("{operator:?}"),
+            Self::Infix { operator, .. } => format!("{operator:?}"),
+            Self::Conditional { .. } => "Conditional".to_owned(),
+        }
+    }
+
+    fn children(&self) -> Vec<ExprId> {
+        match *self {
+            Self::Number(_) | Self::Name(_) => Vec::new(),
+            Self::Call { ref arguments, .. } => arguments.to_vec(),
+            Self::Swizzle { vector, .. } => vec![vector],
+            Self::Prefix { operand, .. } => vec![operand],
+            Self::Infix { left, right, .. } => vec![left, right],
+            Self::Conditional { condition, if_true, if_false } => vec![condition, if_true, if_false],
+        }
+    }
+}
+
+/// An expression, and where it is in the text.
 #[derive(Clone, Debug)]
-pub(crate) struct Expr {
-    pub kind: Kind,
+pub(crate) struct AstNode {
+    pub kind: ExprKind,
     pub span: Span,
 }
 
@@ -59,33 +92,42 @@ pub(crate) struct Statement {
     pub right: ExprId,
 }
 
+/// The statements of a text, and all the expressions in them.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Ast {
-    pub exprs: Vec<Expr>,
+    pub nodes: Vec<AstNode>,
     pub statements: Vec<Statement>,
+}
+
+/// An outline indents no further than this many levels, so that its size is linear in the tree's.
+const MAX_INDENTED_DEPTH: usize = 60;
+
+impl Ast {
+    fn write_outline(&self, f: &mut fmt::Formatter<'_>, root: ExprId) -> fmt::Result {
+        let mut pending = vec![(root, 1)];
+        while let Some((id, depth)) = pending.pop() {
+            let AstNode { kind, span } = &self.nodes[id];
+            let indent = 2 * depth.min(MAX_INDENTED_DEPTH);
+            writeln!(f, "{:indent$}{}  @{span:?}", "", kind.label())?;
+            for child in kind.children().into_iter().rev() {
+                pending.push((child, depth + 1));
+            }
+        }
+        Ok(())
+    }
 }
 
 impl fmt::Display for Ast {
     /// An outline, with one line for each node and its span.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for statement in &self.statements {
-            writeln!(f, "{}", if statement.left.is_some() { "Assign" } else { "Formula" })?;
-            let mut pending = vec![(statement.right, 1)];
-            pending.extend(statement.left.map(|left| (left, 1)));
-            while let Some((id, depth)) = pending.pop() {
-                let Expr { kind, span } = &self.exprs[id];
-                let (label, children) = match kind {
-                    Kind::Number(value) => (format!("Number {value:?}"), vec![]),
-                    Kind::Name(name) => (format!("Name {name}"), vec![]),
-                    Kind::Call(name, arguments) => (format!("Call {name}"), arguments.to_vec()),
-                    Kind::Swizzle(vector, axes) => (format!("Swizzle {axes}"), vec![*vector]),
-                    Kind::Prefix(operator, a) => (format!("{operator:?}"), vec![*a]),
-                    Kind::Infix(operator, a, b) => (format!("{operator:?}"), vec![*a, *b]),
-                    Kind::Conditional(parts) => ("Conditional".to_owned(), parts.to_vec()),
-                };
-                writeln!(f, "{:indent$}{label}  @{span:?}", "", indent = 2 * depth.min(60))?;
-                pending.extend(children.into_iter().rev().map(|child| (child, depth + 1)));
+            if let Some(left) = statement.left {
+                writeln!(f, "Assign")?;
+                self.write_outline(f, left)?;
+            } else {
+                writeln!(f, "Formula")?;
             }
+            self.write_outline(f, statement.right)?;
         }
         Ok(())
     }

@@ -2,46 +2,58 @@
 
 use crate::error::Error;
 
+/// The characters that an operand must follow.
+const BEFORE_OPERAND: &str = "+-−–*/^×·÷<>=?:(,&|!√;";
+/// The characters that must follow an operand.
+const AFTER_OPERAND: &str = "*/^×·÷<>?:)&";
+
 /// The error for `text`, which does not parse at byte `at`.
 pub(super) fn unexpected(text: &str, at: usize) -> Error {
     let before = text[..at].trim_end();
     let after = text[at..].trim_start();
-    let at = text.len() - after.len();
-    let previous = before.chars().next_back();
-    let wants_operand = previous.is_none_or(|c| "+-−–*/^×·÷<>=?:(,&|!√;".contains(c));
-    let Some(found) = after.chars().next().filter(|&c| c != ';') else {
-        let last = previous.map_or(0, char::len_utf8);
-        let message = format!("the formula stops short after `{}`", &before[before.len() - last..]);
-        return Error::syntax(message)
-            .at(before.len() - last..before.len())
-            .with_help("add what should follow");
-    };
-    let between_digits = previous.is_some_and(|c| c.is_ascii_digit())
-        && after[found.len_utf8()..].starts_with(|c: char| c.is_ascii_digit());
-    let (message, help) = match found {
+    let mut rest = after.chars();
+    match rest.next() {
+        None | Some(';') => stops_short(before),
+        Some(found) => {
+            let start = text.len() - after.len();
+            misplaced(before.chars().next_back(), found, rest.next()).at(start..start + found.len_utf8())
+        }
+    }
+}
+
+/// The error for a statement that ends too soon, after the text `before`.
+fn stops_short(before: &str) -> Error {
+    let last_character = before.char_indices().next_back().map_or(0, |(at, _)| at);
+    Error::syntax(format!("the formula stops short after `{}`", &before[last_character..]))
+        .at(last_character..before.len())
+        .with_help("add what should follow")
+}
+
+/// The error for the character `found`, given its neighbours.
+fn misplaced(previous: Option<char>, found: char, next: Option<char>) -> Error {
+    let is_digit = |c: Option<char>| c.is_some_and(|c| c.is_ascii_digit());
+    let follows_operand = previous.is_some_and(|c| !BEFORE_OPERAND.contains(c));
+    match found {
         '\\' | '{' | '}' | '$' => {
-            ("LaTeX is not accepted".into(), "write plain text: `x/2`, `sqrt(x)`, `x^(2*n)`")
+            Error::syntax("LaTeX is not accepted").with_help("write plain text: `x/2`, `sqrt(x)`, `x^(2*n)`")
         }
-        ',' if between_digits => ("a decimal comma is ambiguous".into(), "use a point: `0.5`"),
-        ',' => {
-            ("a comma belongs only between a function's arguments".into(), "for a vector, write `vec2(a, b)`")
+        ',' if is_digit(previous) && is_digit(next) => {
+            Error::syntax("a decimal comma is ambiguous").with_help("use a point: `0.5`")
         }
-        '[' | ']' => {
-            ("square brackets are not accepted".into(), "group with `( )`; components are `q.x` and `q.y`")
+        ',' => Error::syntax("a comma belongs only between a function's arguments")
+            .with_help("for a vector, write `vec2(a, b)`"),
+        '[' | ']' => Error::syntax("square brackets are not accepted")
+            .with_help("group with `( )`; components are `q.x` and `q.y`"),
+        '|' => Error::syntax("bars are not accepted").with_help("write `abs(x)`, or `or` between conditions"),
+        '%' => Error::syntax("`%` is not an operator").with_help("write `mod(a, b)`"),
+        '=' => Error::syntax("a statement has at most one `=`, outside all brackets")
+            .with_help("compare with `<` or `<=`"),
+        '0'..='9' | '.' if follows_operand => {
+            Error::syntax("an operator is missing before this number").with_help("add a `*`")
         }
-        '|' => ("bars are not accepted".into(), "write `abs(x)`, or `or` between conditions"),
-        '%' => ("`%` is not an operator".into(), "write `mod(a, b)`"),
-        '=' => ("a statement has at most one `=`, outside all brackets".into(), "compare with `<` or `<=`"),
-        '0'..='9' | '.' if !wants_operand => {
-            ("an operator is missing before this number".into(), "add a `*`")
-        }
-        _ if "*/^×·÷<>?:)&".contains(found) => {
-            (format!("a value is missing before `{found}`"), "add a number or a name, or remove the operator")
-        }
-        _ => (
-            format!("unexpected `{}`", found.escape_debug()),
-            "docs/language.md lists what a formula may hold",
-        ),
-    };
-    Error::syntax(message).at(at..at + found.len_utf8()).with_help(help)
+        _ if AFTER_OPERAND.contains(found) => Error::syntax(format!("a value is missing before `{found}`"))
+            .with_help("add a number or a name, or remove the operator"),
+        _ => Error::syntax(format!("unexpected `{}`", found.escape_debug()))
+            .with_help("docs/language.md lists what a formula may hold"),
+    }
 }

@@ -1,10 +1,13 @@
-//! Runs the grammar, and groups its flat chains of terms by precedence.
+//! Runs the grammar, and turns its tokens into a syntax tree.
 
 use pest::Parser;
 use pest::error::InputLocation;
 use pest::iterators::Pair;
 
-use super::{Ast, Expr, ExprId, Infix, Kind, Limits, Prefix, Span, Statement, diagnose, layout};
+use super::ast::{Ast, ExprId, ExprKind, Infix, Prefix, Span, Statement};
+use super::limits::Limits;
+use super::precedence::{Operator, ShuntingYard};
+use super::{diagnose, layout};
 use crate::error::{Error, Result};
 use crate::stack::with_stack;
 use grammar::{Grammar, Rule};
@@ -19,237 +22,145 @@ mod grammar {
 
 /// Stack that pest may use for each open bracket, with room for an unoptimized build.
 const STACK_PER_BRACKET: usize = 32 << 10;
+/// Stack that pest may use outside all brackets.
+const BASE_STACK: usize = 4 * STACK_PER_BRACKET;
 
+/// The syntax tree of a text. The span of an error counts from the start of `source`.
 pub(crate) fn parse(source: &str, limits: &Limits) -> Result<Ast> {
     if source.len() > limits.bytes {
         return Err(Error::limit(format!("the formula is longer than the limit of {} bytes", limits.bytes)));
     }
-    let layout = layout::lay_out(source, limits)?;
-    let stack = (layout.depth + 4) * STACK_PER_BRACKET;
-    let parsed = stacker::maybe_grow(stack, stack, || Grammar::parse(Rule::program, &layout.text));
+    let prepared = layout::prepare(source, limits)?;
+    // pest recurses through brackets and never checks the stack, so all of it is reserved first.
+    let stack = BASE_STACK + prepared.depth * STACK_PER_BRACKET;
+    let parsed = stacker::maybe_grow(stack, stack, || Grammar::parse(Rule::program, &prepared.text));
     let statements = parsed.map_err(|error| {
         let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
-        diagnose::unexpected(&layout.text, at)
+        diagnose::unexpected(&prepared.text, at)
     })?;
     let mut ast = Ast::default();
     for statement in statements.filter(|pair| pair.as_rule() == Rule::statement) {
-        let sides = statement.into_inner().filter(|pair| pair.as_rule() == Rule::expression);
-        match sides.map(|side| expression(&mut ast, side)).collect::<Result<Vec<_>>>()?[..] {
-            [left, right] => ast.statements.push(Statement { left: Some(left), right }),
-            [right] => ast.statements.push(Statement { left: None, right }),
-            _ => {}
+        let mut sides = Vec::new();
+        for side in statement.into_inner().filter(|pair| pair.as_rule() == Rule::expression) {
+            sides.push(expression(&mut ast, side)?);
+        }
+        if let Some(right) = sides.pop() {
+            ast.statements.push(Statement { left: sides.pop(), right });
         }
     }
     Ok(ast)
 }
 
-/// An operator that waits for its right operand.
-#[derive(Clone, Copy, PartialEq)]
-enum Pending {
-    Prefix(Prefix),
-    Infix(Infix),
-    Then,
-    Otherwise,
-}
-
-impl Pending {
-    fn precedence(self) -> u8 {
-        match self {
-            Self::Then | Self::Otherwise => 0,
-            Self::Infix(Infix::Or) => 1,
-            Self::Infix(Infix::And) => 2,
-            Self::Prefix(Prefix::Not) => 3,
-            Self::Infix(Infix::Less | Infix::AtMost | Infix::Greater | Infix::AtLeast | Infix::Equals) => 4,
-            Self::Infix(Infix::Add | Infix::Subtract) => 5,
-            Self::Infix(Infix::Multiply | Infix::Divide) => 6,
-            Self::Prefix(Prefix::Negate | Prefix::Root) => 7,
-            Self::Infix(Infix::Power) => 8,
-        }
-    }
-}
-
-/// The shunting-yard algorithm, which needs no recursion however long a chain is.
-struct Chain<'a> {
-    ast: &'a mut Ast,
-    operands: Vec<ExprId>,
-    operators: Vec<(Pending, Span)>,
-}
-
+/// Adds an expression to the tree, and returns its root.
 fn expression(ast: &mut Ast, pair: Pair<Rule>) -> Result<ExprId> {
-    let mut chain = Chain { ast, operands: Vec::new(), operators: Vec::new() };
+    let mut yard = ShuntingYard::new(ast);
     let mut after_operand = false;
     for token in pair.into_inner() {
-        after_operand = chain.take(token, after_operand)?;
-    }
-    chain.reduce_while(|pending| pending != Pending::Then);
-    match chain.operators.pop() {
-        Some((_, span)) => Err(Error::syntax("this `?` has no `:`").at(span).with_help("write `c ? a : b`")),
-        None => Ok(chain.pop()),
-    }
-}
-
-fn span_of(pair: &Pair<Rule>) -> Span {
-    pair.as_span().start()..pair.as_span().start() + pair.as_str().trim_end().len()
-}
-
-impl Chain<'_> {
-    /// Takes one token, and says whether it ends an operand.
-    fn take(&mut self, token: Pair<Rule>, after_operand: bool) -> Result<bool> {
-        let (rule, span) = (token.as_rule(), span_of(&token));
-        if after_operand && matches!(rule, Rule::number | Rule::reference | Rule::group | Rule::root) {
-            self.juxtapose(span.clone())?;
+        let rule = token.as_rule();
+        let span = span_of(&token);
+        let starts_factor = matches!(rule, Rule::number | Rule::reference | Rule::group | Rule::root);
+        if after_operand && starts_factor {
+            yard.push_implied_product(span.clone())?;
         }
-        let operator = match rule {
-            Rule::number | Rule::reference | Rule::group | Rule::superscript | Rule::swizzle => {
-                with_stack(|| self.operand(token, span))?;
-                return Ok(true);
-            }
-            Rule::plus if !after_operand => return Ok(false),
-            Rule::minus if !after_operand => Pending::Prefix(Prefix::Negate),
-            Rule::root => Pending::Prefix(Prefix::Root),
-            Rule::not => Pending::Prefix(Prefix::Not),
-            Rule::then => Pending::Then,
-            Rule::otherwise => Pending::Otherwise,
-            Rule::equals if token.as_str() != "==" => {
-                return Err(Error::syntax("`!=` is not accepted")
-                    .at(span)
-                    .with_help("compare with `<` or `>`"));
-            }
-            _ => Pending::Infix(infix(rule)),
-        };
-        self.push_operator(operator, span)?;
-        Ok(false)
-    }
-
-    fn push_operator(&mut self, operator: Pending, span: Span) -> Result<()> {
+        if rule == Rule::equals && token.as_str() != "==" {
+            return Err(Error::syntax("`!=` is not accepted").at(span).with_help("compare with `<` or `>`"));
+        }
+        if rule == Rule::plus && !after_operand {
+            // A leading plus changes nothing.
+            continue;
+        }
+        let operator = operator_of(rule, after_operand);
         match operator {
-            Pending::Prefix(_) | Pending::Infix(Infix::Power) => {}
-            Pending::Then => self.reduce_while(|pending| pending.precedence() > 0),
-            Pending::Otherwise => {
-                self.reduce_while(|pending| pending != Pending::Then);
-                let lacking =
-                    || Error::syntax("this `:` has no `?`").at(span.clone()).with_help("write `c ? a : b`");
-                self.operators.pop().ok_or_else(lacking)?;
-            }
-            Pending::Infix(_) => self.reduce_while(|pending| pending.precedence() >= operator.precedence()),
+            Some(operator) => yard.push_operator(operator, span)?,
+            None => with_stack(|| take_operand(&mut yard, token, span))?,
         }
-        self.operators.push((operator, span));
-        Ok(())
+        after_operand = operator.is_none();
     }
+    yard.finish()
+}
 
-    /// A product with no sign, unless readers would disagree on where it belongs.
-    fn juxtapose(&mut self, next: Span) -> Result<()> {
-        let before = self.operators.iter().rfind(|(pending, _)| *pending != Pending::Prefix(Prefix::Negate));
-        let readings = match before {
-            Some((Pending::Infix(Infix::Divide), _)) => "write `1/(2*x)` or `(1/2)*x`",
-            Some((Pending::Infix(Infix::Power), _)) => "write `a^(2*x)` or `(a^2)*x`",
-            Some((Pending::Prefix(Prefix::Root), _)) => "write `sqrt(2*x)` or `sqrt(2)*x`",
-            _ => return self.push_operator(Pending::Infix(Infix::Multiply), next),
-        };
-        let start = before.map_or(next.start, |(_, span)| span.start);
-        Err(Error::syntax("ambiguous product: it can be read two ways")
-            .at(start..next.end)
-            .with_help(readings))
-    }
+/// A token's span, without the blanks that the grammar skipped while it looked for more.
+fn span_of(pair: &Pair<Rule>) -> Span {
+    let start = pair.as_span().start();
+    start..start + pair.as_str().trim_end().len()
+}
 
-    fn operand(&mut self, token: Pair<Rule>, span: Span) -> Result<()> {
-        match token.as_rule() {
-            Rule::number => {
-                let digits = token.as_str().trim_end_matches(['f', 'F']).replace('−', "-");
-                self.number(&digits, span)?;
-            }
-            Rule::superscript => {
-                let lower = |c| {
-                    "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().zip('0'..='9').find(|pair| pair.0 == c).map_or('-', |pair| pair.1)
-                };
-                self.number(&token.as_str().chars().map(lower).collect::<String>(), span)?;
-                self.reduce(Pending::Infix(Infix::Power), 0);
-            }
-            Rule::swizzle => {
-                let vector = self.pop();
-                self.push(
-                    Kind::Swizzle(vector, token.as_str()[1..].into()),
-                    self.ast.exprs[vector].span.start..span.end,
-                );
-            }
-            Rule::group => {
-                for inner in token.into_inner() {
-                    let id = expression(self.ast, inner)?;
-                    self.ast.exprs[id].span = span.clone();
-                    self.operands.push(id);
-                }
-            }
-            _ => {
-                let mut parts = token.into_inner().filter(|part| part.as_rule() != Rule::library);
-                let name = parts.next().map_or("", |name| name.as_str()).into();
-                let kind = match parts.next() {
-                    Some(list) => Kind::Call(
-                        name,
-                        list.into_inner().map(|a| expression(self.ast, a)).collect::<Result<_>>()?,
-                    ),
-                    None => Kind::Name(name),
-                };
-                self.push(kind, span);
+/// The operator that a token stands for, unless it is an operand or a suffix of one.
+fn operator_of(rule: Rule, after_operand: bool) -> Option<Operator> {
+    Some(match rule {
+        Rule::minus if !after_operand => Operator::Prefix(Prefix::Negate),
+        Rule::root => Operator::Prefix(Prefix::Root),
+        Rule::not => Operator::Prefix(Prefix::Not),
+        Rule::then => Operator::Then,
+        Rule::otherwise => Operator::Otherwise,
+        Rule::plus => Operator::Infix(Infix::Add),
+        Rule::minus => Operator::Infix(Infix::Subtract),
+        Rule::times => Operator::Infix(Infix::Multiply),
+        Rule::over => Operator::Infix(Infix::Divide),
+        Rule::power => Operator::Infix(Infix::Power),
+        Rule::less => Operator::Infix(Infix::Less),
+        Rule::at_most => Operator::Infix(Infix::AtMost),
+        Rule::greater => Operator::Infix(Infix::Greater),
+        Rule::at_least => Operator::Infix(Infix::AtLeast),
+        Rule::equals => Operator::Infix(Infix::Equals),
+        Rule::and => Operator::Infix(Infix::And),
+        Rule::or => Operator::Infix(Infix::Or),
+        _ => return None,
+    })
+}
+
+/// Takes an operand, or a suffix of the latest one.
+fn take_operand(yard: &mut ShuntingYard, token: Pair<Rule>, span: Span) -> Result<()> {
+    match token.as_rule() {
+        Rule::number => {
+            let digits = token.as_str().trim_end_matches(['f', 'F']).replace('−', "-");
+            yard.push_operand(ExprKind::Number(number(&digits, &span)?), span);
+        }
+        Rule::superscript => {
+            let digits: String = token.as_str().chars().map(from_superscript).collect();
+            yard.raise(number(&digits, &span)?, span);
+        }
+        Rule::swizzle => yard.swizzle(token.as_str().trim_start_matches('.'), span.end),
+        Rule::group => {
+            if let Some(inner) = token.into_inner().next() {
+                let inner = expression(yard.ast, inner)?;
+                yard.push_group(inner, span);
             }
         }
-        Ok(())
-    }
-
-    fn number(&mut self, digits: &str, span: Span) -> Result<()> {
-        let value = digits.parse::<f64>().ok().filter(|value| value.is_finite());
-        let value =
-            value.ok_or_else(|| Error::syntax("this number is too large for an f64").at(span.clone()))?;
-        self.push(Kind::Number(value), span);
-        Ok(())
-    }
-
-    fn reduce_while(&mut self, binds: impl Fn(Pending) -> bool) {
-        while let Some((pending, span)) = self.operators.pop_if(|(pending, _)| binds(*pending)) {
-            self.reduce(pending, span.start);
+        rule => {
+            debug_assert_eq!(rule, Rule::reference);
+            let kind = reference(yard.ast, token)?;
+            yard.push_operand(kind, span);
         }
     }
+    Ok(())
+}
 
-    fn reduce(&mut self, operator: Pending, operator_start: usize) {
-        let last = self.pop();
-        let (kind, first) = match operator {
-            Pending::Prefix(prefix) => (Kind::Prefix(prefix, last), None),
-            Pending::Infix(infix) => {
-                let first = self.pop();
-                (Kind::Infix(infix, first, last), Some(first))
-            }
-            Pending::Then | Pending::Otherwise => {
-                let (taken, condition) = (self.pop(), self.pop());
-                (Kind::Conditional([condition, taken, last]), Some(condition))
-            }
-        };
-        let start = first.map_or(operator_start, |first| self.ast.exprs[first].span.start);
-        self.push(kind, start..self.ast.exprs[last].span.end);
+/// A name or a call, without any prefix such as `np.`.
+fn reference(ast: &mut Ast, token: Pair<Rule>) -> Result<ExprKind> {
+    let mut parts = token.into_inner().filter(|part| part.as_rule() != Rule::library);
+    let name = parts.next().map_or("", |name| name.as_str()).into();
+    let Some(list) = parts.next() else { return Ok(ExprKind::Name(name)) };
+    let mut arguments = Vec::new();
+    for argument in list.into_inner() {
+        arguments.push(expression(ast, argument)?);
     }
+    Ok(ExprKind::Call { name, arguments: arguments.into() })
+}
 
-    fn push(&mut self, kind: Kind, span: Span) {
-        self.operands.push(self.ast.exprs.len());
-        self.ast.exprs.push(Expr { kind, span });
-    }
-
-    /// The grammar puts an operand on each side of every operator, so there always is one.
-    fn pop(&mut self) -> ExprId {
-        self.operands.pop().unwrap_or_default()
+fn number(digits: &str, span: &Span) -> Result<f64> {
+    match digits.parse::<f64>() {
+        Ok(value) if value.is_finite() => Ok(value),
+        _ => Err(Error::syntax("this number is too large for an f64").at(span.clone())),
     }
 }
 
-fn infix(rule: Rule) -> Infix {
-    match rule {
-        Rule::plus => Infix::Add,
-        Rule::minus => Infix::Subtract,
-        Rule::over => Infix::Divide,
-        Rule::power => Infix::Power,
-        Rule::less => Infix::Less,
-        Rule::at_most => Infix::AtMost,
-        Rule::greater => Infix::Greater,
-        Rule::at_least => Infix::AtLeast,
-        Rule::equals => Infix::Equals,
-        Rule::and => Infix::And,
-        Rule::or => Infix::Or,
-        _ => Infix::Multiply,
+/// The plain form of a raised digit or a raised minus.
+fn from_superscript(raised: char) -> char {
+    for (superscript, digit) in "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().zip('0'..='9') {
+        if superscript == raised {
+            return digit;
+        }
     }
+    '-'
 }

@@ -1,0 +1,60 @@
+//! The public ways to read a formula from text.
+
+use std::str::FromStr;
+
+use super::formula::Formula;
+use super::scope::Scope;
+use super::syntax::Limits;
+use super::text::Text;
+use super::vm;
+use crate::error::{Error, Result};
+
+/// How to read formulas, where the defaults of [`Formula::parse`] do not suit.
+#[derive(Clone, Copy, Debug)]
+pub struct Parser {
+    dimension: usize,
+    limits: Limits,
+}
+
+impl Default for Parser {
+    fn default() -> Self {
+        Self { dimension: 3, limits: Limits::default() }
+    }
+}
+
+impl Parser {
+    /// Sets the number of components of `p`, from 1 to 3. It is 3 by default.
+    pub fn dimension(self, dimension: usize) -> Self {
+        Self { dimension: dimension.clamp(1, 3), ..self }
+    }
+
+    /// Sets how large a formula may be.
+    pub fn limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+
+    /// Reads a formula.
+    pub fn parse(&self, text: &str) -> Result<Formula> {
+        Scope::new(self.dimension, self.limits).formula(Text::new(text))
+    }
+
+    /// Reads a tape in Fidget's `.vm` text format.
+    pub fn parse_vm(&self, text: &str) -> Result<Formula> {
+        vm::read(text, &self.limits)
+    }
+}
+
+impl Formula {
+    /// Reads a formula in which `p` has three components.
+    pub fn parse(text: &str) -> Result<Self> {
+        Parser::default().parse(text)
+    }
+}
+
+impl FromStr for Formula {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::parse(text)
+    }
+}

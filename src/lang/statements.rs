@@ -1,0 +1,126 @@
+//! What statements mean: the last is the formula, and each before it is a definition.
+
+use std::sync::Arc;
+
+use super::builtins::Builtin;
+use super::definition::{DefinedFunction, Head};
+use super::formula::Formula;
+use super::names::BuiltinValue;
+use super::scope::{Binding, Scope};
+use super::syntax::{ExprId, ExprKind, Infix, Statement};
+use super::text::{ParsedText, Text};
+use super::value::Value;
+use crate::error::{Error, Result};
+use crate::ir::Id;
+
+impl Scope {
+    /// The formula of a text. An equation `a = b` gives `a − b`, and a condition gives a formula that is negative
+    /// where it holds.
+    pub(crate) fn formula(mut self, text: Text) -> Result<Formula> {
+        let source = ParsedText::new(text, &self.limits)?;
+        let Statement { left, right } = self.define_all_but_last(&source)?;
+        let root = match (left, source.kind(right)) {
+            (Some(left), _) if !self.names_the_formula(&source, left) => {
+                self.equation(&source, left, right)?
+            }
+            (None, &ExprKind::Infix { operator: Infix::Equals, left, right }) => {
+                self.equation(&source, left, right)?
+            }
+            _ => match self.lower_outermost(&source, right)? {
+                Value::Condition(condition) => condition.margin,
+                value => value.number().map_err(|error| source.blame(error, right))?,
+            },
+        };
+        Ok(self.extract(root))
+    }
+
+    /// A formula that is negative where the text's condition holds.
+    #[cfg(feature = "solver")]
+    pub(crate) fn condition(mut self, text: Text) -> Result<Formula> {
+        let source = ParsedText::new(text, &self.limits)?;
+        let Statement { left, right } = self.define_all_but_last(&source)?;
+        if let Some(left) = left {
+            return Err(source.blame(super::lower::equality_refused(), left));
+        }
+        let value = self.lower_outermost(&source, right)?;
+        let condition = value.condition().map_err(|error| source.blame(error, right))?;
+        Ok(self.extract(condition.margin))
+    }
+
+    /// Takes a text of definitions alone.
+    #[cfg(feature = "solver")]
+    pub(crate) fn define(&mut self, text: Text) -> Result<()> {
+        let source = ParsedText::new(text, &self.limits)?;
+        for statement in &source.ast.statements {
+            self.define_one(&source, statement)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the definitions of a text, and returns its last statement.
+    fn define_all_but_last(&mut self, source: &Arc<ParsedText>) -> Result<Statement> {
+        let Some((&last, definitions)) = source.ast.statements.split_last() else {
+            let error = Error::syntax("the formula is empty").with_help("write one such as `x^2 + y^2 - 1`");
+            return Err(source.text.blame(error, &(0..0)));
+        };
+        for statement in definitions {
+            self.define_one(source, statement)?;
+        }
+        Ok(last)
+    }
+
+    fn define_one(&mut self, source: &Arc<ParsedText>, statement: &Statement) -> Result<()> {
+        let blame = |error| source.blame(error, statement.left.unwrap_or(statement.right));
+        let Some(Head { name, parameters }) = statement.left.and_then(|left| Head::of(source, left)) else {
+            let error = Error::syntax("this has no effect: only the last statement is the formula")
+                .with_help("name it with `a = ...`, or join it to the next line with an operator");
+            return Err(blame(error));
+        };
+        let binding = match parameters {
+            None => Binding::Value(self.lower_outermost(source, statement.right)?),
+            Some(parameters) => {
+                if let Some(twice) = repeated(&parameters) {
+                    return Err(blame(Error::invalid(format!(
+                        "`{name}` has two parameters named `{twice}`"
+                    ))));
+                }
+                Binding::Function(Arc::new(DefinedFunction {
+                    source: source.clone(),
+                    parameters,
+                    body: statement.right,
+                    visible_bindings: self.binding_count(),
+                }))
+            }
+        };
+        self.bind(name, binding);
+        Ok(())
+    }
+
+    /// Whether a last statement `left = ...` names its formula. With a built-in on the left, it is an equation.
+    fn names_the_formula(&self, source: &ParsedText, left: ExprId) -> bool {
+        let Some(Head { name, parameters }) = Head::of(source, left) else { return false };
+        let is_builtin = match parameters {
+            Some(_) => Builtin::named(name).is_some(),
+            None => BuiltinValue::named(name).is_some(),
+        };
+        self.is_bound(name) || !is_builtin
+    }
+
+    /// `left − right`.
+    fn equation(&mut self, source: &ParsedText, left: ExprId, right: ExprId) -> Result<Id> {
+        let left = self.side_of_equation(source, left)?;
+        let right = self.side_of_equation(source, right)?;
+        Ok(self.graph.sub(left, right))
+    }
+
+    fn side_of_equation(&mut self, source: &ParsedText, side: ExprId) -> Result<Id> {
+        self.lower_outermost(source, side)?.number().map_err(|error| source.blame(error, side))
+    }
+}
+
+/// A name that is in the list twice.
+fn repeated(names: &[Box<str>]) -> Option<&str> {
+    let mut sorted: Vec<&str> = names.iter().map(|name| &**name).collect();
+    sorted.sort_unstable();
+    sorted.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| pair[0])
+}

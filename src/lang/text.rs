@@ -1,0 +1,57 @@
+//! A formula's text, and pointing errors at it.
+
+use std::sync::Arc;
+
+use super::syntax::{self, Ast, ExprId, ExprKind, Limits, Span};
+use crate::error::{Error, Result};
+
+/// A formula's text, which may be one part of a larger document.
+#[derive(Clone, Debug)]
+pub(crate) struct Text {
+    pub document: Arc<str>,
+    /// Where the formula is in the document.
+    pub range: Span,
+}
+
+impl Text {
+    /// A text that is its whole document.
+    pub(crate) fn new(text: &str) -> Self {
+        Self { document: text.into(), range: 0..text.len() }
+    }
+
+    /// Points `error` at a span of this text.
+    pub(super) fn blame(&self, error: Error, span: &Span) -> Error {
+        error.at(self.range.start + span.start..self.range.start + span.end).quoting(&self.document)
+    }
+}
+
+/// A text with its syntax tree. The functions that it defines share it.
+pub(super) struct ParsedText {
+    pub text: Text,
+    pub ast: Ast,
+}
+
+impl ParsedText {
+    pub(super) fn new(text: Text, limits: &Limits) -> Result<Arc<Self>> {
+        match syntax::parse(&text.document[text.range.clone()], limits) {
+            Ok(ast) => Ok(Arc::new(Self { text, ast })),
+            Err(error) => match error.span() {
+                Some(span) => Err(text.blame(error, &span)),
+                None => Err(error),
+            },
+        }
+    }
+
+    pub(super) fn kind(&self, expr: ExprId) -> &ExprKind {
+        &self.ast.nodes[expr].kind
+    }
+
+    pub(super) fn span(&self, expr: ExprId) -> &Span {
+        &self.ast.nodes[expr].span
+    }
+
+    /// Points `error` at an expression.
+    pub(super) fn blame(&self, error: Error, expr: ExprId) -> Error {
+        self.text.blame(error, self.span(expr))
+    }
+}
