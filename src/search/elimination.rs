@@ -10,81 +10,140 @@ use crate::interval::region::{Region, SLACK};
 
 type Models<const D: usize> = SmallVec<[Linear<D>; 6]>;
 
-/// Gauss–Jordan elimination on equalities, which carries other rows along.
+/// A row is worth a pivot only if its slope is more than this fraction of its error.
+const MIN_PIVOT_QUALITY: f64 = 0.25;
+
+/// Gauss–Jordan elimination on equalities, which carries the inequalities and the objective along.
+///
+/// An equality is zero at a feasible point, so adding a multiple of it changes no other row there.
 #[derive(Default)]
 pub(super) struct Elimination<const D: usize> {
     /// Those that have a pivot come first.
     pub equalities: Models<D>,
+    /// The axis that each of the first equalities has been solved for.
     pub pivots: SmallVec<[usize; 3]>,
     pub inequalities: Models<D>,
-    pub objective: Option<Linear<D>>,
+    objective: Option<Linear<D>>,
     /// The objective's model with the greatest lower bound so far.
-    pub best: Option<Linear<D>>,
+    best_objective: Option<Linear<D>>,
 }
 
-/// A row whose error is more than this many times its slope is not worth a pivot.
-const WORST_QUALITY: f64 = 0.25;
-
 impl<const D: usize> Elimination<D> {
-    fn consider(&mut self, objective: Linear<D>) {
-        if objective.lower() > self.best.map_or(f64::NEG_INFINITY, |best| best.lower()) {
-            self.best = Some(objective);
+    /// Sets the objective's model, before anything is eliminated.
+    pub(super) fn set_objective(&mut self, objective: Option<Linear<D>>) {
+        self.objective = objective;
+        self.best_objective = objective;
+    }
+
+    /// A lower bound on the objective at feasible points, given its `natural` enclosure over the box.
+    pub(super) fn lower_bound(&self, natural: Interval) -> f64 {
+        match self.best_objective {
+            Some(best) => best.lower().max(natural.lo),
+            None => natural.lo,
+        }
+    }
+
+    /// About how much the objective varies among feasible points, given its `natural` enclosure over the box.
+    pub(super) fn spread(&self, natural: Interval) -> f64 {
+        match self.best_objective {
+            Some(best) => natural.width().min(2.0 * best.reach()),
+            None => natural.width(),
+        }
+    }
+
+    fn keep_if_best(&mut self, objective: Linear<D>) {
+        if objective.lower() > self.best_objective.map_or(f64::NEG_INFINITY, |best| best.lower()) {
+            self.best_objective = Some(objective);
         }
     }
 
     /// Pivots while it can, and says whether a feasible point is still possible.
     pub(super) fn run(&mut self) -> bool {
-        loop {
-            if self.equalities.iter().any(Linear::excludes_zero)
-                || self.inequalities.iter().any(|row| row.lower() > 0.0)
-            {
-                return false;
+        while !self.is_infeasible() {
+            match self.next_pivot_row() {
+                Some(index) => self.pivot_on(index),
+                None => return true,
             }
-            let done = self.pivots.len();
-            let qualities = self.equalities.iter().map(Linear::quality).enumerate().skip(done);
-            let best =
-                qualities.filter(|&(_, quality)| quality > WORST_QUALITY).max_by(|a, b| a.1.total_cmp(&b.1));
-            let Some((index, _)) = best.filter(|_| done < D) else { return true };
-            self.equalities.swap(done, index);
-            let (row, axis) = (self.equalities[done], self.equalities[done].pivot());
-            for other in self.equalities.iter_mut().chain(&mut self.inequalities).chain(&mut self.objective) {
-                *other = other.plus(other.multiplier(&row, axis), &row);
+        }
+        false
+    }
+
+    fn is_infeasible(&self) -> bool {
+        self.equalities.iter().any(Linear::excludes_zero)
+            || self.inequalities.iter().any(|row| row.lower() > 0.0)
+    }
+
+    /// The best of the equalities that have no pivot yet, if it is worth one. The last wins a tie.
+    fn next_pivot_row(&self) -> Option<usize> {
+        if self.pivots.len() >= D {
+            return None;
+        }
+        let mut best_row = None;
+        let mut best_quality = MIN_PIVOT_QUALITY;
+        for (index, row) in self.equalities.iter().enumerate().skip(self.pivots.len()) {
+            let quality = row.quality();
+            if quality > MIN_PIVOT_QUALITY && quality >= best_quality {
+                best_row = Some(index);
+                best_quality = quality;
             }
-            self.equalities[done] = row;
-            self.pivots.push(axis);
-            self.objective.into_iter().for_each(|objective| self.consider(objective));
+        }
+        best_row
+    }
+
+    /// Cancels the steepest axis of one equality from every other row.
+    fn pivot_on(&mut self, index: usize) {
+        let position = self.pivots.len();
+        self.equalities.swap(position, index);
+        let pivot_row = self.equalities[position];
+        let axis = pivot_row.steepest_axis();
+        for row in self.equalities.iter_mut().chain(&mut self.inequalities).chain(&mut self.objective) {
+            *row = row.eliminated(&pivot_row, axis);
+        }
+        // The loop has cancelled the pivot row against itself.
+        self.equalities[position] = pivot_row;
+        self.pivots.push(axis);
+        if let Some(objective) = self.objective {
+            self.keep_if_best(objective);
         }
     }
 
     /// Adds an equality, in terms of the axes that have no pivot yet.
-    pub(super) fn add(&mut self, row: Linear<D>) {
-        let pivoted = self.equalities.iter().zip(&self.pivots);
-        self.equalities
-            .push(pivoted.fold(row, |row, (other, &axis)| row.plus(row.multiplier(other, axis), other)));
+    pub(super) fn add_equality(&mut self, mut row: Linear<D>) {
+        for (pivot_row, &axis) in self.equalities.iter().zip(&self.pivots) {
+            row = row.eliminated(pivot_row, axis);
+        }
+        self.equalities.push(row);
     }
 
-    /// A positive multiple of an inequality can only lower the objective, so it too may cancel a slope.
+    /// Tightens the objective's bound. A positive multiple of an inequality can only lower the objective at a
+    /// feasible point, so it too may cancel a slope.
     pub(super) fn use_inequalities(&mut self) {
         let Some(mut objective) = self.objective else { return };
         for index in 0..self.inequalities.len() {
             let row = self.inequalities[index];
-            let factor = objective.multiplier(&row, row.pivot());
-            if factor > 0.0 && objective.plus(factor, &row).lower() > objective.lower() {
-                objective = objective.plus(factor, &row);
-                self.consider(objective);
+            let factor = objective.multiplier(&row, row.steepest_axis());
+            if factor > 0.0 {
+                let lagrangian = objective.plus(factor, &row);
+                if lagrangian.lower() > objective.lower() {
+                    objective = lagrangian;
+                    self.keep_if_best(objective);
+                }
             }
         }
     }
 
+    /// The part of the box where every pivoted equality can be zero, by back substitution.
     pub(super) fn contract(&self, region: &Region<D>) -> Option<Region<D>> {
-        let mut ranges = [(-1.0, 1.0); D];
-        if !self.equalities.iter().zip(&self.pivots).rev().all(|(row, &axis)| row.narrow(axis, &mut ranges)) {
-            return None;
+        let mut offsets = [Interval { lo: -1.0, hi: 1.0 }; D];
+        for (row, &axis) in self.equalities.iter().zip(&self.pivots).rev() {
+            offsets[axis] = row.solve_for(axis, &offsets)?;
         }
-        let (centre, radii) = (region.centre(), radii(region));
+        let centre = region.centre();
+        let radii = radii(region);
+        // `SLACK` covers the rounding of the offset and of the product, and the next float that of the sum.
         let side = |i: usize| Interval {
-            lo: (centre[i] + radii[i] * (ranges[i].0 - SLACK)).next_down(),
-            hi: (centre[i] + radii[i] * (ranges[i].1 + SLACK)).next_up(),
+            lo: (centre[i] + radii[i] * (offsets[i].lo - SLACK)).next_down(),
+            hi: (centre[i] + radii[i] * (offsets[i].hi + SLACK)).next_up(),
         };
         region.intersection(&Region(from_fn(side)))
     }

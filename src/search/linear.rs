@@ -17,7 +17,7 @@ pub(crate) struct Linear<const D: usize> {
     error: f64,
 }
 
-/// Half of each side, rounded up.
+/// The distance from the centre to the farther end of each side, rounded up.
 #[inline]
 pub(super) fn radii<const D: usize>(region: &Region<D>) -> Point<D> {
     let centre = region.centre();
@@ -30,6 +30,7 @@ impl<const D: usize> Linear<D> {
     #[inline]
     pub(crate) fn new(region: &Region<D>, at_centre: Interval, gradient: &[Interval]) -> Option<Self> {
         let radii = radii(region);
+        // The midpoint of each enclosure goes into the model, and half its width into the error.
         let spread: f64 = (0..D).map(|i| gradient[i].width() * radii[i]).sum();
         let slope = from_fn(|i| 0.5 * (gradient[i].lo + gradient[i].hi) * radii[i]);
         let model = Self {
@@ -37,15 +38,18 @@ impl<const D: usize> Linear<D> {
             slope,
             error: 0.5 * (at_centre.width() + spread),
         };
-        Some(model.with_rounding(model.size())).filter(|model| model.error.is_finite())
+        let model = model.with_rounding(model.size());
+        model.error.is_finite().then_some(model)
     }
 
     /// Covers the rounding of operations on terms of the given total size, and of one later sum of its own.
+    /// The least normal float covers products that underflow.
     #[inline]
     fn with_rounding(self, size: f64) -> Self {
         Self { error: self.error + SLACK * size + f64::MIN_POSITIVE, ..self }
     }
 
+    /// The sum of the magnitudes of its terms.
     #[inline]
     fn size(&self) -> f64 {
         self.value.abs() + self.reach()
@@ -57,26 +61,34 @@ impl<const D: usize> Linear<D> {
         self.slope.iter().fold(self.error, |sum, slope| sum + slope.abs())
     }
 
+    /// A lower bound on the function over the box.
     #[inline]
     pub(super) fn lower(&self) -> f64 {
         self.value - self.reach()
     }
 
+    /// Whether the function is proven to have no zero in the box.
     #[inline]
     pub(crate) fn excludes_zero(&self) -> bool {
         self.value.abs() > self.reach()
     }
 
-    /// The steepest axis.
+    /// The axis along which the function changes most across the box. The first wins a tie.
     #[inline]
-    pub(super) fn pivot(&self) -> usize {
-        (1..D).fold(0, |best, i| if self.slope[i].abs() > self.slope[best].abs() { i } else { best })
+    pub(super) fn steepest_axis(&self) -> usize {
+        let mut steepest = 0;
+        for axis in 1..D {
+            if self.slope[axis].abs() > self.slope[steepest].abs() {
+                steepest = axis;
+            }
+        }
+        steepest
     }
 
-    /// How well the row fixes its pivot. Above 1, the slope outweighs the error.
+    /// How well the row fixes its steepest axis. Above 1, the slope outweighs the error.
     #[inline]
     pub(super) fn quality(&self) -> f64 {
-        self.slope[self.pivot()].abs() / self.error
+        self.slope[self.steepest_axis()].abs() / self.error
     }
 
     /// The multiple of `other` whose addition cancels the slope along `axis`.
@@ -96,17 +108,28 @@ impl<const D: usize> Linear<D> {
         sum.with_rounding(self.size() + factor.abs() * other.size())
     }
 
-    /// Narrows `ranges` of `δ` along `axis` to where the function can be zero, and says if it can at all.
+    /// This row plus the multiple of `pivot_row` that cancels its slope along `axis`.
     #[inline]
-    pub(super) fn narrow(&self, axis: usize, ranges: &mut [(f64, f64); D]) -> bool {
-        let (mut middle, mut reach) = (self.value, self.error);
+    pub(super) fn eliminated(&self, pivot_row: &Self, axis: usize) -> Self {
+        self.plus(self.multiplier(pivot_row, axis), pivot_row)
+    }
+
+    /// The part of `offsets[axis]` where the function can be zero, if `δ` lies in `offsets`. This is one step of
+    /// the interval Gauss–Seidel method.
+    #[inline]
+    pub(super) fn solve_for(&self, axis: usize, offsets: &[Interval; D]) -> Option<Interval> {
+        // The terms other than that of `axis` sum to `middle ± reach`.
+        let mut middle = self.value;
+        let mut reach = self.error;
         for i in (0..D).filter(|&i| i != axis) {
-            middle += self.slope[i] * 0.5 * (ranges[i].0 + ranges[i].1);
-            reach += self.slope[i].abs() * 0.5 * (ranges[i].1 - ranges[i].0);
+            middle += self.slope[i] * 0.5 * (offsets[i].lo + offsets[i].hi);
+            reach += self.slope[i].abs() * 0.5 * (offsets[i].hi - offsets[i].lo);
         }
-        let (centre, radius) = (-middle / self.slope[axis], reach / self.slope[axis].abs());
-        ranges[axis] = (ranges[axis].0.max(centre - radius), ranges[axis].1.min(centre + radius));
-        ranges[axis].0 <= ranges[axis].1
+        let centre = -middle / self.slope[axis];
+        let radius = reach / self.slope[axis].abs();
+        let lo = offsets[axis].lo.max(centre - radius);
+        let hi = offsets[axis].hi.min(centre + radius);
+        (lo <= hi).then_some(Interval { lo, hi })
     }
 
     /// Whether the function has opposite signs on the two faces across `axis`, with `δ = 0` on every axis

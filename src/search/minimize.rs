@@ -30,49 +30,56 @@ pub(crate) struct Witness<P> {
     pub proven: bool,
 }
 
+/// The result of a search.
 pub(crate) struct Minimum<P> {
+    /// The objective is at least this at every feasible point.
     pub lower: f64,
+    /// The best point that was found.
     pub witness: Option<Witness<P>>,
     pub stop: Stop,
+    /// How much of the budget was spent.
     pub expanded: usize,
 }
 
-struct Entry<N> {
+/// A node in the queue, with a lower bound on the objective in it.
+struct QueuedNode<N> {
     lower: f64,
+    /// How many nodes had been pushed when this one was.
     serial: u32,
     node: N,
 }
 
-impl<N> Ord for Entry<N> {
+impl<N> Ord for QueuedNode<N> {
     /// The least bound comes first, and among equals the newest, so that ties go deep.
     fn cmp(&self, other: &Self) -> Ordering {
         other.lower.total_cmp(&self.lower).then(self.serial.cmp(&other.serial))
     }
 }
 
-impl<N> PartialOrd for Entry<N> {
+impl<N> PartialOrd for QueuedNode<N> {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl<N> PartialEq for Entry<N> {
+impl<N> PartialEq for QueuedNode<N> {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl<N> Eq for Entry<N> {}
+impl<N> Eq for QueuedNode<N> {}
 
 /// The nodes that may hold the minimum. It keeps its memory from one search to the next.
 pub(crate) struct Frontier<N, P> {
-    heap: BinaryHeap<Entry<N>>,
+    heap: BinaryHeap<QueuedNode<N>>,
     pushed: u32,
+    /// The value of the best proven witness, or else the greatest value that is searched for.
     ceiling: f64,
     /// The least bound among nodes that could not be refined.
-    stuck: f64,
-    proven: Option<Witness<P>>,
-    unproven: Option<Witness<P>>,
+    abandoned: f64,
+    best_proven: Option<Witness<P>>,
+    best_unproven: Option<Witness<P>>,
 }
 
 impl<N, P> Default for Frontier<N, P> {
@@ -81,9 +88,9 @@ impl<N, P> Default for Frontier<N, P> {
             heap: BinaryHeap::new(),
             pushed: 0,
             ceiling: 0.0,
-            stuck: f64::INFINITY,
-            proven: None,
-            unproven: None,
+            abandoned: f64::INFINITY,
+            best_proven: None,
+            best_unproven: None,
         }
     }
 }
@@ -92,8 +99,11 @@ impl<N, P: Copy> Frontier<N, P> {
     /// Begins a search for values up to `ceiling`.
     pub(crate) fn reset(&mut self, ceiling: f64) {
         self.heap.clear();
-        (self.pushed, self.ceiling, self.stuck, self.proven, self.unproven) =
-            (0, ceiling, f64::INFINITY, None, None);
+        self.pushed = 0;
+        self.ceiling = ceiling;
+        self.abandoned = f64::INFINITY;
+        self.best_proven = None;
+        self.best_unproven = None;
     }
 
     /// No node with a greater bound matters.
@@ -105,25 +115,30 @@ impl<N, P: Copy> Frontier<N, P> {
     pub(crate) fn push(&mut self, lower: f64, node: N) {
         if lower <= self.ceiling {
             self.pushed = self.pushed.wrapping_add(1);
-            self.heap.push(Entry { lower, serial: self.pushed, node });
+            self.heap.push(QueuedNode { lower, serial: self.pushed, node });
         }
     }
 
     /// Gives up on a node that can be neither ruled out nor refined.
     pub(crate) fn abandon(&mut self, lower: f64) {
-        self.stuck = self.stuck.min(lower);
+        self.abandoned = self.abandoned.min(lower);
     }
 
+    /// Keeps a witness if it is the best of its kind. Only a proven one lowers the ceiling.
     pub(crate) fn offer(&mut self, witness: Witness<P>) {
-        let best = if witness.proven { &mut self.proven } else { &mut self.unproven };
+        let best = if witness.proven { &mut self.best_proven } else { &mut self.best_unproven };
         if witness.value <= self.ceiling && best.is_none_or(|best| witness.value < best.value) {
             *best = Some(witness);
-            self.ceiling = if witness.proven { witness.value } else { self.ceiling };
+            if witness.proven {
+                self.ceiling = witness.value;
+            }
         }
     }
 
     /// Expands the most promising node until the bracket is within `tolerance`, or `budget` nodes are spent.
-    /// `expand` gets the node and its bound, pushes whatever parts of it remain, and says if that counts.
+    ///
+    /// `expand` gets the node and its bound. It pushes whatever parts of the node remain, and says whether the
+    /// work counts against the budget.
     pub(crate) fn minimize(
         &mut self,
         tolerance: f64,
@@ -132,26 +147,38 @@ impl<N, P: Copy> Frontier<N, P> {
     ) -> Minimum<P> {
         let mut expanded = 0;
         loop {
-            let next = self.heap.peek().map(|entry| entry.lower).filter(|&lower| lower <= self.ceiling);
-            let lower = next.unwrap_or(self.ceiling).min(self.stuck);
-            let close = [self.proven, self.unproven]
-                .into_iter()
-                .flatten()
-                .find(|best| best.value - lower <= tolerance);
-            let stop = match next {
-                _ if close.is_some() => Stop::Converged,
-                None if self.stuck > self.ceiling => Stop::NothingWithin,
-                Some(next) if next <= self.stuck + tolerance && expanded >= budget => Stop::Budget,
-                Some(next) if next <= self.stuck + tolerance => {
-                    expanded += usize::from(
-                        self.heap.pop().is_some_and(|entry| expand(self, entry.node, entry.lower)),
-                    );
-                    continue;
-                }
-                _ => Stop::Precision,
-            };
-            let witness = close.or(self.proven).or(self.unproven).filter(|_| stop != Stop::NothingWithin);
-            return Minimum { lower, witness, stop, expanded };
+            let next = self.next_bound();
+            let lower = next.unwrap_or(self.ceiling).min(self.abandoned);
+            if let Some(witness) = self.witness_within(tolerance, lower) {
+                return Minimum { lower, witness: Some(witness), stop: Stop::Converged, expanded };
+            }
+            if next.is_none() && self.abandoned > self.ceiling {
+                return Minimum { lower, witness: None, stop: Stop::NothingWithin, expanded };
+            }
+            // An abandoned node holds the lower bound down, so a node far above it cannot close the bracket.
+            let can_progress = next.is_some_and(|next| next <= self.abandoned + tolerance);
+            if !can_progress || expanded >= budget {
+                let stop = if can_progress { Stop::Budget } else { Stop::Precision };
+                return Minimum { lower, witness: self.best_proven.or(self.best_unproven), stop, expanded };
+            }
+            if let Some(queued) = self.heap.pop() {
+                let counts = expand(self, queued.node, queued.lower);
+                expanded += usize::from(counts);
+            }
         }
+    }
+
+    /// The least bound among the queued nodes that still matter.
+    fn next_bound(&self) -> Option<f64> {
+        let lower = self.heap.peek()?.lower;
+        (lower <= self.ceiling).then_some(lower)
+    }
+
+    /// A witness whose value is within `tolerance` of `lower`. A proven one is preferred.
+    fn witness_within(&self, tolerance: f64, lower: f64) -> Option<Witness<P>> {
+        [self.best_proven, self.best_unproven]
+            .into_iter()
+            .flatten()
+            .find(|best| best.value - lower <= tolerance)
     }
 }

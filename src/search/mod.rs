@@ -3,15 +3,18 @@
 //! Nothing here knows of surfaces or distances.
 
 mod elimination;
+mod feasibility;
 mod linear;
 mod minimize;
 mod roots;
 mod solve;
 mod system;
+mod workspace;
 
 pub(crate) use linear::Linear;
 pub use minimize::Stop;
 pub(crate) use minimize::{Frontier, Minimum, Witness};
 pub(crate) use roots::{Probe, Root, Tolerance, isolate};
 pub(crate) use solve::solve;
-pub(crate) use system::{Rows, System, Workspace};
+pub(crate) use system::{Rows, System};
+pub(crate) use workspace::Workspace;
