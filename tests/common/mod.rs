@@ -2,7 +2,7 @@
 
 #![allow(dead_code, reason = "each test binary uses its own part")]
 
-use isowalk::{Backend, Evaluator, Formula, Interval, Scratch, Simd, Status, Tape, Traces};
+use isowalk::{Backend, Evaluator, Formula, Interval, Scratch, Simd, Status, Tape, Trace, Traces};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -20,16 +20,18 @@ pub(crate) fn interval(lo: f64, hi: f64) -> Interval {
     Interval::new(lo, hi).unwrap()
 }
 
+/// The tape of a formula, with the inputs x, y and z.
 pub(crate) fn tape(text: &str) -> Tape {
     Tape::new([&Formula::parse(text).unwrap()], &["x", "y", "z"]).unwrap()
 }
 
+/// The functions of one argument.
 pub(crate) const UNARY: &[&str] = &[
     "sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh",
     "cosh", "tanh", "asinh", "acosh", "atanh", "abs", "sign", "floor", "ceil", "fract",
 ];
 
-/// Shapes of expression, with `A`, `B` and `C` for smaller ones.
+/// Templates for [`formula`] that are smooth everywhere.
 pub(crate) const SMOOTH: &[&str] = &[
     "(A + B)",
     "(A - B)",
@@ -59,6 +61,7 @@ pub(crate) const SMOOTH: &[&str] = &[
     "hypot(A, 1 + B^2)",
     "(-3*A)",
 ];
+/// Templates that are continuous everywhere, but have kinks.
 pub(crate) const KINKED: &[&str] = &[
     "min(A, B)",
     "max(A, B)",
@@ -70,6 +73,7 @@ pub(crate) const KINKED: &[&str] = &[
     "hypot(A, B)",
     "(-A)",
 ];
+/// Templates that may jump or be undefined.
 pub(crate) const WILD: &[&str] = &[
     "F(A)",
     "F(A)",
@@ -91,24 +95,29 @@ pub(crate) const WILD: &[&str] = &[
     "hypot(A, B)",
 ];
 
-pub(crate) fn formula(rng: &mut Rng, shapes: &[&str], depth: u32) -> String {
+const LEAVES: &[&str] = &["x", "y", "z", "x", "y", "(x - 0.3)", "(y + 0.7)", "(z - x)", "0.6", "2", "pi"];
+
+/// A random formula, at most `depth` templates deep. In a template, `A`, `B` and `C` stand for smaller formulas, and
+/// `F` for a function of one argument.
+pub(crate) fn formula(rng: &mut Rng, templates: &[&str], depth: u32) -> String {
     if depth == 0 {
-        return pick(rng, &["x", "y", "z", "x", "y", "(x - 0.3)", "(y + 0.7)", "(z - x)", "0.6", "2", "pi"])
-            .into();
+        return pick(rng, LEAVES).into();
     }
-    pick(rng, shapes)
-        .chars()
-        .map(|c| match c {
+    let mut text = String::new();
+    for c in pick(rng, templates).chars() {
+        match c {
             'A' | 'B' | 'C' => {
                 let depth = rng.random_range(depth / 2..depth);
-                formula(rng, shapes, depth)
+                text.push_str(&formula(rng, templates, depth));
             }
-            'F' => pick(rng, UNARY).into(),
-            _ => c.to_string(),
-        })
-        .collect()
+            'F' => text.push_str(pick(rng, UNARY)),
+            _ => text.push(c),
+        }
+    }
+    text
 }
 
+/// A box near the origin, which may be a point.
 pub(crate) fn ordinary_box(rng: &mut Rng) -> [Interval; 3] {
     let width = pick(rng, &[0.0, 1e-6, 0.01, 0.3, 2.0]);
     [(); 3].map(|()| {
@@ -140,29 +149,37 @@ pub(crate) enum Engine {
 
 impl Engine {
     pub(crate) fn all() -> impl Iterator<Item = Self> {
-        let backends = [Backend::Interpreter, Backend::Jit, Backend::Inari]
-            .into_iter()
-            .filter(|backend| backend.is_available());
-        backends
-            .map(Self::Single)
-            .chain([Simd::Portable, Simd::Avx2].map(|simd| Self::Batch(Backend::Interpreter, simd)))
-            .chain(Backend::Jit.is_available().then_some(Self::Batch(Backend::Jit, Simd::Avx2)))
+        let mut engines = Vec::new();
+        for backend in [Backend::Interpreter, Backend::Jit, Backend::Inari] {
+            if backend.is_available() {
+                engines.push(Self::Single(backend));
+            }
+        }
+        engines.push(Self::Batch(Backend::Interpreter, Simd::Portable));
+        engines.push(Self::Batch(Backend::Interpreter, Simd::Avx2));
+        if Backend::Jit.is_available() {
+            engines.push(Self::Batch(Backend::Jit, Simd::Avx2));
+        }
+        engines.into_iter()
     }
 
-    fn prepare(self, tape: &Tape) -> (Evaluator, Scratch) {
+    fn evaluator(self, tape: &Tape) -> Evaluator {
+        let (Self::Single(backend) | Self::Batch(backend, _)) = self;
+        Evaluator::with_backend(tape.clone(), backend).unwrap()
+    }
+
+    fn scratch(self) -> Scratch {
         match self {
-            Self::Single(backend) => {
-                (Evaluator::with_backend(tape.clone(), backend).unwrap(), Scratch::default())
-            }
-            Self::Batch(backend, simd) => {
-                (Evaluator::with_backend(tape.clone(), backend).unwrap(), Scratch::with_simd(simd))
-            }
+            Self::Single(_) => Scratch::default(),
+            Self::Batch(_, simd) => Scratch::with_simd(simd),
         }
     }
 
+    /// The outputs at each point.
     pub(crate) fn points(self, tape: &Tape, points: &[[f64; 3]]) -> Vec<Vec<f64>> {
-        let ((evaluator, mut scratch), mut outputs) =
-            (self.prepare(tape), vec![0.0; points.len() * tape.outputs()]);
+        let evaluator = self.evaluator(tape);
+        let mut scratch = self.scratch();
+        let mut outputs = vec![0.0; points.len() * tape.outputs()];
         if let Self::Batch(..) = self {
             evaluator.points(points.as_flattened(), &mut outputs, &mut scratch).unwrap();
         } else {
@@ -173,27 +190,31 @@ impl Engine {
         outputs.chunks(tape.outputs()).map(Vec::from).collect()
     }
 
-    pub(crate) fn traces(self, tape: &Tape, boxes: &[[Interval; 3]]) -> Vec<(isowalk::Trace, Vec<Interval>)> {
-        let ((evaluator, mut scratch), mut outputs) =
-            (self.prepare(tape), vec![Interval::ZERO; boxes.len() * tape.outputs()]);
-        let mut traces = vec![isowalk::Trace::default(); boxes.len()];
+    /// The trace and the outputs on each box.
+    pub(crate) fn traces(self, tape: &Tape, boxes: &[[Interval; 3]]) -> Vec<(Trace, Vec<Interval>)> {
+        let evaluator = self.evaluator(tape);
+        let mut scratch = self.scratch();
+        let mut outputs = vec![Interval::ZERO; boxes.len() * tape.outputs()];
+        let mut traces = Vec::new();
         if let Self::Batch(..) = self {
             let mut batch = Traces::default();
             evaluator.intervals(boxes.as_flattened(), &mut outputs, &mut batch, &mut scratch).unwrap();
-            traces = (0..boxes.len()).map(|index| batch.get(index).unwrap()).collect();
+            traces.extend((0..boxes.len()).map(|index| batch.get(index).unwrap()));
         } else {
-            for ((sides, outputs), trace) in
-                boxes.iter().zip(outputs.chunks_mut(tape.outputs())).zip(&mut traces)
-            {
-                evaluator.trace(sides, outputs, trace, &mut scratch).unwrap();
+            for (sides, outputs) in boxes.iter().zip(outputs.chunks_mut(tape.outputs())) {
+                let mut trace = Trace::default();
+                evaluator.trace(sides, outputs, &mut trace, &mut scratch).unwrap();
+                traces.push(trace);
             }
         }
         traces.into_iter().zip(outputs.chunks(tape.outputs()).map(Vec::from)).collect()
     }
 
+    /// The status and the outputs on each box.
     pub(crate) fn boxes(self, tape: &Tape, boxes: &[[Interval; 3]]) -> Vec<(Status, Vec<Interval>)> {
         self.traces(tape, boxes).into_iter().map(|(trace, outputs)| (trace.status(), outputs)).collect()
     }
 }
 
+/// The engine that the others are compared with.
 pub(crate) const INTERPRETER: Engine = Engine::Single(Backend::Interpreter);

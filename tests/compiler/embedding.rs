@@ -2,7 +2,7 @@
 
 use isowalk::{Backend, Expr, Form, Formula, Function, Interval, Tape, compile};
 
-use crate::common::{ordinary_box, point_in, rng, tape};
+use crate::common::{INTERPRETER, ordinary_box, point_in, rng, tape};
 
 #[test]
 fn operators_build_what_text_does() {
@@ -11,16 +11,11 @@ fn operators_build_what_text_does() {
         .pow(3.0)
         .max(-z.ln())
         .if_negative(x.modulo(2.0), &y + Formula::parse("x*z").unwrap());
-    let [built, parsed] = [
-        Tape::new([&built.formula().unwrap()], &["x", "y", "z"]).unwrap(),
-        tape("max((x*x - 2/y)^3, -log(z)) < 0 ? mod(x, 2) : y + x*z"),
-    ];
+    let built = Tape::new([&built.formula().unwrap()], &["x", "y", "z"]).unwrap();
+    let parsed = tape("max((x*x - 2/y)^3, -log(z)) < 0 ? mod(x, 2) : y + x*z");
     let rng = &mut rng(2);
     let boxes: Vec<_> = (0..200).map(|_| ordinary_box(rng)).collect();
-    assert_eq!(
-        crate::common::INTERPRETER.boxes(&built, &boxes),
-        crate::common::INTERPRETER.boxes(&parsed, &boxes)
-    );
+    assert_eq!(INTERPRETER.boxes(&built, &boxes), INTERPRETER.boxes(&parsed, &boxes));
     assert!((x + f64::NAN).formula().is_err());
     assert!(Expr::variable("p").hypot(Expr::variable("a b")).formula().unwrap().variables().eq(["p", "a b"]));
 }
@@ -30,33 +25,40 @@ fn a_long_chain_of_operators_fits_a_small_stack() {
     let work = || {
         (0..200_000).fold(Expr::variable("t"), |sum, _| (&sum + &sum).sin()).formula().unwrap().operations()
     };
-    assert_eq!(
-        std::thread::Builder::new().stack_size(512 << 10).spawn(work).unwrap().join().unwrap(),
-        400_000
-    );
+    let operations = std::thread::Builder::new().stack_size(512 << 10).spawn(work).unwrap().join().unwrap();
+    assert_eq!(operations, 400_000);
 }
 
 #[test]
 fn a_functions_batches_are_its_single_calls() {
     let mut function = Function::new(&"min(r*x*y, z) + s".parse().unwrap(), 3, Backend::Auto).unwrap();
-    assert!(
-        function.parameters().eq(["r", "s"])
-            && function.at_points(Form::Value, &[0.0; 3], &mut [0.0]).is_err()
-    );
-    function.set("r", 3.0).and(function.set("s", 0.1)).unwrap();
+    assert!(function.parameters().eq(["r", "s"]));
+    assert!(function.at_points(Form::Value, &[0.0; 3], &mut [0.0]).is_err(), "the parameters have no values");
+    function.set("r", 3.0).unwrap();
+    function.set("s", 0.1).unwrap();
+    assert!(function.at_points(Form::Value, &[0.0; 4], &mut [0.0]).is_err(), "four numbers are not a point");
+
+    const COUNT: usize = 2500;
+    const UNDEFINED: usize = 7;
     let rng = &mut rng(3);
-    let boxes: Vec<_> = (0..2500).map(|_| ordinary_box(rng)).collect();
+    let boxes: Vec<_> = (0..COUNT).map(|_| ordinary_box(rng)).collect();
     let mut points: Vec<_> = boxes.iter().map(|sides| point_in(rng, sides)).collect();
-    points[7][0] = f64::NAN;
-    let (mut jets, mut enclosures) = (vec![[0.0; 4]; 2500], vec![Interval::ZERO; 2500]);
+    points[UNDEFINED][0] = f64::NAN;
+    let mut jets = vec![[0.0; 4]; COUNT];
     function.at_points(Form::Gradient, points.as_flattened(), jets.as_flattened_mut()).unwrap();
+    let mut enclosures = vec![Interval::ZERO; COUNT];
     let statuses = function.on_boxes(Form::MeanValue, boxes.as_flattened(), &mut enclosures).unwrap();
-    for index in (0..2500).filter(|&index| index != 7) {
+    for index in 0..COUNT {
         let wanted = function.tight_interval(&boxes[index]).unwrap();
-        assert_eq!((enclosures[index], statuses[index]), (wanted.value, wanted.status));
-        assert_eq!(jets[index][1..], function.gradient(&points[index]).unwrap());
+        assert_eq!(enclosures[index], wanted.value);
+        assert_eq!(statuses[index], wanted.status);
+        if index == UNDEFINED {
+            assert!(jets[index][0].is_nan());
+        } else {
+            assert_eq!(jets[index][0], function.value(&points[index]).unwrap());
+            assert_eq!(jets[index][1..], function.gradient(&points[index]).unwrap());
+        }
     }
-    assert!(jets[7][0].is_nan() && function.at_points(Form::Value, &[0.0; 4], &mut [0.0]).is_err());
 }
 
 #[test]

@@ -89,7 +89,8 @@ fn a_refusal_marks_the_place_and_names_the_cause() {
 #[test]
 fn parameters_are_set_at_run_time_and_can_be_differentiated_for() {
     let mut circle = compile("x^2 + y^2 - r^2").unwrap();
-    assert!(circle.value(&[3.0, 0.0]).is_err() && circle.set("s", 1.0).is_err());
+    assert!(circle.value(&[3.0, 0.0]).unwrap_err().message().contains("`r` has no value"));
+    assert!(circle.set("s", 1.0).unwrap_err().message().contains("no parameter"));
     for radius in [1.0, 2.0] {
         circle.set("r", radius).unwrap();
         assert_eq!(circle.value(&[3.0, 0.0]).unwrap(), 9.0 - radius * radius);
@@ -116,18 +117,15 @@ fn deep_and_long_formulas_fit_a_small_stack() {
     let work = || {
         let nested = format!("{}x{}", "abs(-(".repeat(1500), "))".repeat(1500));
         let calls: String = (1..3000).map(|i| format!("f{i}(a) = f{}(a) + 1\n", i - 1)).collect();
-        for (text, wanted) in [
-            (nested, 1.0),
-            ("x + ".repeat(50_000) + "x", 50_001.0),
-            ("-".repeat(20_000) + "x", 1.0),
-            (format!("f0(a) = a\n{calls}f2999(x)"), 3000.0),
+        for (text, wanted, slope) in [
+            (nested, 1.0, 1.0),
+            ("x + ".repeat(50_000) + "x", 50_001.0, 50_001.0),
+            ("-".repeat(20_000) + "x", 1.0, 1.0),
+            (format!("f0(a) = a\n{calls}f2999(x)"), 3000.0, 1.0),
         ] {
             let formula = Formula::parse(&text).unwrap();
             assert_eq!(value(&formula.to_string()).unwrap(), wanted);
-            assert_eq!(
-                value(&formula.derivative("x").to_string()).unwrap(),
-                if wanted == 3000.0 { 1.0 } else { wanted }
-            );
+            assert_eq!(value(&formula.derivative("x").to_string()).unwrap(), slope);
         }
     };
     std::thread::Builder::new().stack_size(512 << 10).spawn(work).unwrap().join().unwrap();
@@ -136,12 +134,21 @@ fn deep_and_long_formulas_fit_a_small_stack() {
 #[test]
 fn limits_can_be_lowered() {
     let mut limits = Limits::default();
-    (limits.bytes, limits.nesting, limits.operations) = (2000, 5, 1000);
+    limits.bytes = 2000;
+    limits.nesting = 5;
+    limits.operations = 1000;
+    let parser = Parser::default().limits(limits);
     let doubling: String = (1..40).map(|i| format!("f{i}(a) = f{0}(f{0}(a))\n", i - 1)).collect();
-    for text in ["x+".repeat(1000) + "x", "((((((x))))))".into(), format!("f0(a) = sin(a)\n{doubling}f39(x)")]
-    {
-        assert_eq!(Parser::default().limits(limits).parse(&text).unwrap_err().kind(), ErrorKind::Limit);
+    for (text, limit) in [
+        ("x+".repeat(1000) + "x", "2000 bytes"),
+        ("((((((x))))))".into(), "limit of 5"),
+        (format!("f0(a) = sin(a)\n{doubling}f39(x)"), "1000 operations"),
+    ] {
+        let error = parser.parse(&text).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Limit);
+        assert!(error.message().contains(limit), "{error}");
     }
+    assert!(parser.parse("(((((x)))))").is_ok());
 }
 
 #[test]
@@ -161,4 +168,46 @@ fn whole_values_of_elementary_functions_are_exact() {
     ] {
         assert_eq!(Formula::parse(text).unwrap().to_string(), simplified);
     }
+}
+
+#[test]
+fn every_operation_of_a_fidget_tape_has_fidgets_value() {
+    // The slots hold a = 1, b = 2, tie = −2.5 and zero = 0.
+    let slots = "a var-x\nb var-y\nz var-z\nk const 0.5\ntie sub k z\nc const 1\nzero sub a c";
+    for (operation, wanted) in [
+        ("recip b", 0.5),
+        ("ceil tie", -2.0),
+        ("round tie", -3.0),
+        ("compare a b", -1.0),
+        ("not zero", 1.0),
+        ("not b", 0.0),
+        ("and zero b", 0.0),
+        ("and a b", 2.0),
+        ("or zero b", 2.0),
+        ("or a b", 1.0),
+    ] {
+        let formula = Parser::default().parse_vm(&format!("{slots}\nresult {operation}")).unwrap();
+        assert_eq!(value(&formula.to_string()).unwrap(), wanted, "{operation}");
+    }
+}
+
+#[test]
+fn a_comparison_of_equals_holds_only_if_it_is_not_strict() {
+    for (comparison, wanted) in [("<", 0.0), ("<=", 1.0), (">", 0.0), (">=", 1.0)] {
+        assert_eq!(value(&format!("x {comparison} 1 ? 1 : 0")).unwrap(), wanted, "{comparison}");
+    }
+}
+
+#[test]
+fn a_parameter_cannot_be_named_twice() {
+    let error = value("f(a, b, a) = a + b; f(x, y, z)").unwrap_err();
+    assert_eq!(error.message(), "`f` has two parameters named `a`");
+}
+
+#[test]
+fn printed_definitions_do_not_hide_parameters() {
+    let formula = Formula::parse("shared = sin(x + y + z); shared*cos(shared) + t1").unwrap();
+    let printed = formula.to_string();
+    assert!(printed.contains(" = "), "{printed}");
+    assert!(Formula::parse(&printed).unwrap().variables().any(|name| name == "t1"), "{printed}");
 }

@@ -7,4 +7,5 @@ mod back_ends;
 mod elementary;
 mod embedding;
 mod language;
+mod operations;
 mod properties;

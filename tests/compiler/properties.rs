@@ -4,8 +4,14 @@ use isowalk::{Backend, Formula, Interval, Status, Tape};
 
 use crate::common::*;
 
+/// Whether two results are equal, or both undefined.
 fn same(a: f64, b: f64) -> bool {
     a == b || (a.is_nan() && b.is_nan())
+}
+
+/// The box that holds just one point.
+fn point_box(point: [f64; 3]) -> [Interval; 3] {
+    point.map(|x| interval(x, x))
 }
 
 fn holds(outer: Interval, inner: Interval) -> bool {
@@ -21,7 +27,8 @@ fn every_back_end_gives_the_same_bits() {
         let boxes: Vec<_> =
             (0..45).map(|i| if i % 3 == 0 { awkward_box(rng) } else { ordinary_box(rng) }).collect();
         let points: Vec<_> = boxes.iter().map(|sides| sides.map(Interval::midpoint)).collect();
-        let (on_boxes, at_points) = (INTERPRETER.traces(&tape, &boxes), INTERPRETER.points(&tape, &points));
+        let on_boxes = INTERPRETER.traces(&tape, &boxes);
+        let at_points = INTERPRETER.points(&tape, &points);
         for (_, outputs) in &on_boxes {
             assert!(outputs.iter().all(|x| Interval::new(x.lo(), x.hi()).is_some()), "{text}: {outputs:?}");
         }
@@ -37,7 +44,10 @@ fn every_back_end_gives_the_same_bits() {
 
 #[test]
 fn arithmetic_is_exactly_inaris() {
-    let shapes = [
+    if !Backend::Inari.is_available() {
+        return;
+    }
+    let templates = [
         "(A + B)",
         "(A - B)",
         "(A*B)",
@@ -52,18 +62,15 @@ fn arithmetic_is_exactly_inaris() {
         "(-2*A)",
     ];
     let rng = &mut rng(2);
-    for _ in 0..if Backend::Inari.is_available() { 600 } else { 0 } {
-        let text = formula(rng, &shapes, 3);
+    for _ in 0..600 {
+        let text = formula(rng, &templates, 3);
         let boxes: Vec<_> =
             (0..40).map(|i| if i % 2 == 0 { awkward_box(rng) } else { ordinary_box(rng) }).collect();
+        let ours = Engine::Single(Backend::Auto).boxes(&tape(&text), &boxes);
         let reference = Engine::Single(Backend::Inari).boxes(&tape(&text), &boxes);
-        for ((ours, theirs), sides) in
-            Engine::Single(Backend::Auto).boxes(&tape(&text), &boxes).iter().zip(&reference).zip(&boxes)
-        {
-            assert!(
-                ours == theirs || (ours.0, theirs.0) == (Status::Empty, Status::Empty),
-                "{text} on {sides:?}: {ours:?}, {theirs:?}"
-            );
+        for ((ours, theirs), sides) in ours.iter().zip(&reference).zip(&boxes) {
+            let both_empty = ours.0 == Status::Empty && theirs.0 == Status::Empty;
+            assert!(ours == theirs || both_empty, "{text} on {sides:?}: {ours:?}, {theirs:?}");
         }
     }
 }
@@ -71,43 +78,48 @@ fn arithmetic_is_exactly_inaris() {
 #[test]
 fn a_box_holds_its_points() {
     let rng = &mut rng(3);
+    let mut compared = 0;
     for round in 0..900 {
         let text = formula(rng, [WILD, KINKED, SMOOTH][round % 3], 3);
-        let (natural, sides) = (tape(&text), ordinary_box(rng));
-        let thin: Vec<_> = (0..8).map(|_| point_in(rng, &sides).map(|x| interval(x, x))).collect();
+        let natural = tape(&text);
+        let sides = ordinary_box(rng);
+        let points: Vec<_> = (0..8).map(|_| point_box(point_in(rng, &sides))).collect();
         for tape in [natural.hessian(&[0, 1, 2]).unwrap(), natural.with_mean_value_form()] {
             let (status, outputs) = INTERPRETER.boxes(&tape, &[sides]).remove(0);
-            for (inner_status, inner) in INTERPRETER.boxes(&tape, &thin) {
-                assert!(
-                    !(status.is_defined() && inner_status == Status::Empty
-                        || status == Status::Empty && inner_status.is_defined()),
-                    "{text}"
-                );
-                let meets =
-                    outputs.iter().zip(&inner).all(|(outer, inner)| outer.intersection(*inner).is_some());
-                assert!(
-                    !inner_status.is_continuous() || meets,
-                    "{text} on {sides:?}: {outputs:?} misses {inner:?}"
-                );
+            for (inner_status, inner) in INTERPRETER.boxes(&tape, &points) {
+                assert!(!(status.is_defined() && inner_status == Status::Empty), "{text}");
+                assert!(!(status == Status::Empty && inner_status.is_defined()), "{text}");
+                if inner_status.is_continuous() {
+                    let meets =
+                        outputs.iter().zip(&inner).all(|(outer, inner)| outer.intersection(*inner).is_some());
+                    assert!(meets, "{text} on {sides:?}: {outputs:?} misses {inner:?}");
+                    compared += 1;
+                }
             }
         }
     }
+    assert!(compared > 10_000, "{compared}");
 }
 
 #[test]
 fn a_gradient_holds_every_difference_quotient() {
     let rng = &mut rng(4);
+    let mut compared = 0;
     for round in 0..1500 {
         let text = formula(rng, [WILD, KINKED][round % 2], 2);
-        let (tape, sides) = (tape(&text).gradient(&[0]).unwrap(), ordinary_box(rng));
-        let ends =
-            [sides[0].lo(), sides[0].hi()].map(|x| [x, sides[1].lo(), sides[2].lo()].map(|x| interval(x, x)));
-        let results = INTERPRETER.boxes(&tape, &[sides, ends[0], ends[1]]);
+        let tape = tape(&text).gradient(&[0]).unwrap();
+        let sides = ordinary_box(rng);
+        let [left, right] =
+            [sides[0].lo(), sides[0].hi()].map(|x| point_box([x, sides[1].lo(), sides[2].lo()]));
+        let results = INTERPRETER.boxes(&tape, &[sides, left, right]);
         if results.iter().all(|(status, _)| status.is_defined()) && sides[0].width() > 0.0 {
-            let quotient = (results[2].1[0] - results[1].1[0]) / (ends[1][0] - ends[0][0]);
-            assert!(results[0].1[1].intersection(quotient).is_some(), "{text} on {sides:?}");
+            let [over_box, at_left, at_right] = [0, 1, 2].map(|index| &results[index].1);
+            let quotient = (at_right[0] - at_left[0]) / (right[0] - left[0]);
+            assert!(over_box[1].intersection(quotient).is_some(), "{text} on {sides:?}");
+            compared += 1;
         }
     }
+    assert!(compared > 750, "{compared}");
 }
 
 #[test]
@@ -115,11 +127,13 @@ fn derivatives_match_finite_differences() {
     let rng = &mut rng(5);
     for _ in 0..400 {
         let text = formula(rng, SMOOTH, 2);
-        let (tape, x) = (tape(&text).hessian(&[0, 1]).unwrap(), ordinary_box(rng).map(Interval::lo));
+        let tape = tape(&text).hessian(&[0, 1]).unwrap();
+        let x = ordinary_box(rng).map(Interval::lo);
         let jets = INTERPRETER.points(&tape, &[x, [x[0] + 1e-6, x[1], x[2]], [x[0] - 1e-6, x[1], x[2]]]);
         // The derivatives by x of the value, and of the gradient's two components.
         for (of, output) in [(0, 1), (1, 3), (2, 4)] {
-            let (estimate, exact) = ((jets[1][of] - jets[2][of]) / 2e-6, jets[0][output]);
+            let estimate = (jets[1][of] - jets[2][of]) / 2e-6;
+            let exact = jets[0][output];
             assert!(
                 (estimate - exact).abs() < 1e-5 * (1.0 + exact.abs() + jets[0][of].abs()),
                 "{text}: {exact}, {estimate}"
@@ -134,6 +148,7 @@ fn reverse_mode_agrees_with_forward_mode() {
     for round in 0..400 {
         let text = formula(rng, [SMOOTH, KINKED][round % 2], 3);
         let x = [ordinary_box(rng).map(Interval::lo)];
+        // A fourth variable makes the compiler use reverse mode.
         let [forward, reverse] = [&[0, 1, 2][..], &[0, 1, 2, 0]]
             .map(|variables| INTERPRETER.points(&tape(&text).gradient(variables).unwrap(), &x).remove(0));
         assert!(forward.iter().zip(reverse).all(|(a, b)| (a - b).abs() <= 1e-9 * (1.0 + a.abs())), "{text}");
@@ -150,29 +165,31 @@ fn a_gradient_costs_a_small_multiple_however_many_parameters() {
 
 #[test]
 fn the_mean_value_form_is_never_looser_and_converges_faster() {
-    let (natural, sides) =
-        (tape("x*(1 - x) + x*y - y/2"), [[interval(0.499, 0.501), interval(-0.001, 0.001), Interval::ZERO]]);
-    let [wide, tight] = [natural.clone(), natural.with_mean_value_form()]
-        .map(|tape| INTERPRETER.boxes(&tape, &sides)[0].1[0]);
-    assert!(holds(wide, tight) && tight.width() < wide.width() / 100.0);
+    let natural = tape("x*(1 - x) + x*y - y/2");
+    let sides = [interval(0.499, 0.501), interval(-0.001, 0.001), Interval::ZERO];
+    let enclosure = |tape: &Tape| INTERPRETER.boxes(tape, &[sides])[0].1[0];
+    let wide = enclosure(&natural);
+    let tight = enclosure(&natural.with_mean_value_form());
+    assert!(holds(wide, tight));
+    assert!(tight.width() < wide.width() / 100.0);
 }
 
 #[test]
 fn specializing_twice_changes_no_value() {
-    let (rng, mut shortened) = (&mut rng(7), 0);
+    let rng = &mut rng(7);
+    let mut shortened = 0;
     for round in 0..600 {
         let text = formula(rng, [KINKED, WILD][round % 2], 4);
         let whole = tape(&text).gradient(&[0, 1]).unwrap();
-        let (mut current, mut sides) = (whole.clone(), ordinary_box(rng));
+        let mut current = whole.clone();
+        let mut sides = ordinary_box(rng);
         for _ in 0..2 {
-            current = current.specialize(&INTERPRETER.traces(&current, &[sides])[0].0).unwrap();
+            let (trace, _) = INTERPRETER.traces(&current, &[sides]).remove(0);
+            current = current.specialize(&trace).unwrap();
             let points = [(); 4].map(|()| point_in(rng, &sides));
-            for (a, b) in INTERPRETER
-                .points(&whole, &points)
-                .concat()
-                .into_iter()
-                .zip(INTERPRETER.points(&current, &points).concat())
-            {
+            let wanted = INTERPRETER.points(&whole, &points).concat();
+            let got = INTERPRETER.points(&current, &points).concat();
+            for (a, b) in wanted.into_iter().zip(got) {
                 assert!(
                     same(a, b) || (a - b).abs() <= 1e-9 * (1.0 + a.abs()),
                     "{text} on {sides:?}: {a}, {b}"
@@ -189,7 +206,8 @@ fn specializing_twice_changes_no_value() {
 fn printing_then_parsing_keeps_the_function() {
     let rng = &mut rng(8);
     for round in 0..900 {
-        let original = Formula::parse(&formula(rng, [WILD, KINKED, SMOOTH][round % 3], 3)).unwrap();
+        let templates = [WILD, KINKED, SMOOTH][round % 3];
+        let original = Formula::parse(&formula(rng, templates, 3)).unwrap();
         let points = [(); 4].map(|()| ordinary_box(rng).map(Interval::lo));
         let values = |formula: &Formula| {
             INTERPRETER.points(&Tape::new([formula], &["x", "y", "z"]).unwrap(), &points).concat()
@@ -198,9 +216,12 @@ fn printing_then_parsing_keeps_the_function() {
             let reread = Formula::parse(&formula.to_string()).unwrap();
             assert!(values(&formula).into_iter().zip(values(&reread)).all(|(a, b)| same(a, b)), "{formula}");
         }
-        let jets = INTERPRETER.points(&tape(&original.to_string()).gradient(&[0]).unwrap(), &points);
-        for (jet, printed) in jets.iter().zip(values(&original.derivative("x"))).filter(|_| round % 3 == 2) {
-            assert!((jet[1] - printed).abs() <= 1e-9 * (1.0 + printed.abs()), "{original}");
+        // Only a smooth formula is sure to have a derivative at every point.
+        if templates == SMOOTH {
+            let jets = INTERPRETER.points(&tape(&original.to_string()).gradient(&[0]).unwrap(), &points);
+            for (jet, printed) in jets.iter().zip(values(&original.derivative("x"))) {
+                assert!((jet[1] - printed).abs() <= 1e-9 * (1.0 + printed.abs()), "{original}");
+            }
         }
     }
 }
