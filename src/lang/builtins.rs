@@ -2,7 +2,7 @@
 
 use smallvec::smallvec;
 
-use super::value::{Components, Value};
+use super::value::{Components, ExprValue};
 use crate::error::{Error, Result};
 use crate::ir::{Graph, Id, Op};
 
@@ -83,7 +83,7 @@ impl Builtin {
     }
 
     /// Lowers a call. `name` is the user's spelling, for messages.
-    pub(super) fn call(self, graph: &mut Graph, name: &str, arguments: &[Value]) -> Result<Value> {
+    pub(super) fn call(self, graph: &mut Graph, name: &str, arguments: &[ExprValue]) -> Result<ExprValue> {
         match self {
             Primitive(op) => {
                 check_count(name, op.arity(), arguments.len())
@@ -96,8 +96,8 @@ impl Builtin {
             }
             Geometric(count, build) => {
                 check_count(name, count, arguments.len())?;
-                let vectors = arguments.iter().map(Value::components).collect::<Result<Vec<_>>>()?;
-                Ok(Value::Numbers(build(graph, &vectors)?))
+                let vectors = arguments.iter().map(ExprValue::components).collect::<Result<Vec<_>>>()?;
+                Ok(ExprValue::Numbers(build(graph, &vectors)?))
             }
             Extreme(op) => match arguments {
                 [] => Err(Error::invalid(format!("`{name}` needs at least 1 argument"))),
@@ -105,10 +105,10 @@ impl Builtin {
                 _ => graph.each_component(arguments, |graph, all| extreme(graph, op, all)),
             },
             Vector(size) => {
-                let components = Value::flatten(arguments)?;
+                let components = ExprValue::flatten(arguments)?;
                 match components.len() {
-                    given if given == size => Ok(Value::Numbers(components)),
-                    1 => Ok(Value::Numbers(smallvec![components[0]; size])),
+                    given if given == size => Ok(ExprValue::Numbers(components)),
+                    1 => Ok(ExprValue::Numbers(smallvec![components[0]; size])),
                     given => Err(Error::invalid(format!("`{name}` takes {size} components, not {given}"))),
                 }
             }

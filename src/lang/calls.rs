@@ -12,7 +12,7 @@ use super::names::AXES;
 use super::names::{BuiltinValue, MAX_SHOWN};
 use super::scope::{Binding, CallKey, Scope};
 use super::syntax::ExprId;
-use super::value::Value;
+use super::value::ExprValue;
 use crate::error::{Error, Result, clip};
 #[cfg(feature = "solver")]
 use crate::ir::Id;
@@ -26,9 +26,9 @@ impl Scope {
         &mut self,
         frame: CallFrame,
         name: &str,
-        arguments: Vec<Value>,
+        arguments: Vec<ExprValue>,
         expr: ExprId,
-    ) -> Result<Value> {
+    ) -> Result<ExprValue> {
         if frame.argument(name).is_some() {
             return Err(not_a_function(name));
         }
@@ -37,7 +37,7 @@ impl Scope {
             Some(Binding::Function(function)) => return self.inline(frame, name, &function, arguments),
             #[cfg(feature = "solver")]
             Some(Binding::Import(formula)) => {
-                return self.inline_import(&formula, &Value::flatten(&arguments)?);
+                return self.inline_import(&formula, &ExprValue::flatten(&arguments)?);
             }
             None => {}
         }
@@ -73,8 +73,8 @@ impl Scope {
         caller: CallFrame,
         name: &str,
         function: &Arc<DefinedFunction>,
-        arguments: Vec<Value>,
-    ) -> Result<Value> {
+        arguments: Vec<ExprValue>,
+    ) -> Result<ExprValue> {
         let parameters = &function.parameters;
         check_count(name, parameters.len(), arguments.len())
             .map_err(|error| error.with_help(format!("it is `{name}({})`", parameters.join(", "))))?;
@@ -99,7 +99,7 @@ impl Scope {
 
     /// An imported formula at `point`, or at `p` itself if that is empty.
     #[cfg(feature = "solver")]
-    pub(super) fn inline_import(&mut self, formula: &Formula, point: &[Id]) -> Result<Value> {
+    pub(super) fn inline_import(&mut self, formula: &Formula, point: &[Id]) -> Result<ExprValue> {
         let mut inputs = Vec::new();
         for name in formula.variables() {
             let input = match AXES.iter().position(|&axis| axis == name) {

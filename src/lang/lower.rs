@@ -5,7 +5,7 @@ use super::names::{AXES, BuiltinValue, MAX_SHOWN};
 use super::scope::{Binding, Scope};
 use super::syntax::{ExprId, ExprKind, Infix, Prefix};
 use super::text::ParsedText;
-use super::value::{Predicate, Value};
+use super::value::{ExprValue, Predicate};
 use super::variable::Mention;
 use crate::error::{Error, Result, clip};
 use crate::ir::{Id, Node, Op};
@@ -33,13 +33,13 @@ struct InfixLink {
 
 impl Scope {
     /// Lowers an expression that is in no function's body.
-    pub(super) fn lower_outermost(&mut self, source: &ParsedText, expr: ExprId) -> Result<Value> {
+    pub(super) fn lower_outermost(&mut self, source: &ParsedText, expr: ExprId) -> Result<ExprValue> {
         let visible_bindings = self.binding_count();
         self.lower(CallFrame { source, parameters: &[], arguments: &[], visible_bindings, depth: 0 }, expr)
     }
 
     /// Lowers an expression. An error points at the innermost expression that fails.
-    pub(super) fn lower(&mut self, frame: CallFrame, expr: ExprId) -> Result<Value> {
+    pub(super) fn lower(&mut self, frame: CallFrame, expr: ExprId) -> Result<ExprValue> {
         let frame = CallFrame { depth: frame.depth + 1, ..frame };
         let blame =
             |error: Error| if error.span().is_none() { frame.source.blame(error, expr) } else { error };
@@ -64,7 +64,7 @@ impl Scope {
         Ok(())
     }
 
-    fn lower_by_kind(&mut self, frame: CallFrame, expr: ExprId) -> Result<Value> {
+    fn lower_by_kind(&mut self, frame: CallFrame, expr: ExprId) -> Result<ExprValue> {
         match frame.source.kind(expr) {
             &ExprKind::Number(value) => Ok(self.graph.literal(value).into()),
             ExprKind::Name(name) => self.lower_name(frame, name, expr),
@@ -90,7 +90,7 @@ impl Scope {
         }
     }
 
-    fn apply_prefix(&mut self, operator: Prefix, operand: Value) -> Result<Value> {
+    fn apply_prefix(&mut self, operator: Prefix, operand: ExprValue) -> Result<ExprValue> {
         let op = match operator {
             Prefix::Not => return Ok(self.graph.opposite(operand.condition()?).into()),
             Prefix::Negate => Op::Neg,
@@ -100,7 +100,7 @@ impl Scope {
     }
 
     /// A run of infix operators, taken by a loop along its left side so that its length costs no stack.
-    fn lower_infix_run(&mut self, frame: CallFrame, expr: ExprId) -> Result<Value> {
+    fn lower_infix_run(&mut self, frame: CallFrame, expr: ExprId) -> Result<ExprValue> {
         let mut links = Vec::new();
         let mut leftmost = expr;
         while let ExprKind::Infix { operator, left, right } = *frame.source.kind(leftmost) {
@@ -124,10 +124,10 @@ impl Scope {
     fn apply_infix(
         &mut self,
         operator: Infix,
-        left: Value,
-        right: Value,
-        last_compared: Option<Value>,
-    ) -> Result<Value> {
+        left: ExprValue,
+        right: ExprValue,
+        last_compared: Option<ExprValue>,
+    ) -> Result<ExprValue> {
         let op = match operator {
             Infix::Add => Op::Add,
             Infix::Subtract => Op::Sub,
@@ -148,7 +148,7 @@ impl Scope {
         self.graph.each_component(&[left, right], |graph, sides| graph.binary(op, sides[0], sides[1]))
     }
 
-    fn comparison(&mut self, operator: Infix, left: &Value, right: &Value) -> Result<Predicate> {
+    fn comparison(&mut self, operator: Infix, left: &ExprValue, right: &ExprValue) -> Result<Predicate> {
         let left = left.number()?;
         let right = right.number()?;
         let is_strict = matches!(operator, Infix::Less | Infix::Greater);
@@ -161,7 +161,7 @@ impl Scope {
     }
 
     /// A name is an argument, a definition, a built-in value or else a parameter, in that order.
-    fn lower_name(&mut self, frame: CallFrame, name: &str, expr: ExprId) -> Result<Value> {
+    fn lower_name(&mut self, frame: CallFrame, name: &str, expr: ExprId) -> Result<ExprValue> {
         if let Some(value) = frame.argument(name) {
             return Ok(value.clone());
         }
@@ -180,7 +180,7 @@ impl Scope {
             Some(BuiltinValue::E) => self.graph.add_node(Node::E).into(),
             Some(BuiltinValue::Point) => {
                 let axes = &AXES[..self.dimension];
-                Value::Numbers(axes.iter().map(|axis| self.free_variable(frame, axis, expr)).collect())
+                ExprValue::Numbers(axes.iter().map(|axis| self.free_variable(frame, axis, expr)).collect())
             }
             Some(BuiltinValue::Variable(variable)) => self.free_variable(frame, variable, expr).into(),
             None if name.chars().all(|c| "xyzXYZ".contains(c)) => return Err(ambiguous_product(name)),

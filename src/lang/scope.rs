@@ -7,14 +7,14 @@ use rustc_hash::FxHashMap;
 use super::definition::DefinedFunction;
 use super::formula::Formula;
 use super::syntax::Limits;
-use super::value::Value;
+use super::value::ExprValue;
 use super::variable::{Mention, Variable};
 use crate::ir::{Graph, Id};
 
 /// What a definition makes a name stand for.
 #[derive(Clone)]
 pub(super) enum Binding {
-    Value(Value),
+    Value(ExprValue),
     Function(Arc<DefinedFunction>),
     /// A formula from another file, which serves both as a value and as a function of a point.
     #[cfg(feature = "solver")]
@@ -33,7 +33,7 @@ struct NumberedBinding {
 pub(super) struct CallKey {
     /// The function's address. A scope drops no binding, so no other function can come to have it.
     pub function: usize,
-    pub arguments: Vec<Value>,
+    pub arguments: Vec<ExprValue>,
 }
 
 /// Definitions, and the graph that they are lowered into.
@@ -51,7 +51,7 @@ pub(crate) struct Scope {
     /// The position of each name in `variables`.
     positions: FxHashMap<String, usize>,
     /// The values of recent calls.
-    pub(super) calls: FxHashMap<CallKey, Value>,
+    pub(super) calls: FxHashMap<CallKey, ExprValue>,
     /// How many expressions have been lowered. Calls can take exponential time and yet add no node.
     pub(super) steps: usize,
 }

@@ -9,7 +9,7 @@ use super::names::BuiltinValue;
 use super::scope::{Binding, Scope};
 use super::syntax::{ExprId, ExprKind, Infix, Statement};
 use super::text::{ParsedText, Text};
-use super::value::Value;
+use super::value::ExprValue;
 use crate::error::{Error, Result};
 use crate::ir::Id;
 
@@ -27,7 +27,7 @@ impl Scope {
                 self.equation(&source, left, right)?
             }
             _ => match self.lower_outermost(&source, right)? {
-                Value::Condition(condition) => condition.margin,
+                ExprValue::Condition(condition) => condition.margin,
                 value => value.number().map_err(|error| source.blame(error, right))?,
             },
         };

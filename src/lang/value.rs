@@ -17,25 +17,25 @@ pub(super) struct Predicate {
 
 /// The value of an expression.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Value {
+pub(super) enum ExprValue {
     /// A number has one component, and a vector two or three.
     Numbers(Components),
     Condition(Predicate),
 }
 
-impl From<Id> for Value {
+impl From<Id> for ExprValue {
     fn from(id: Id) -> Self {
         Self::Numbers(smallvec![id])
     }
 }
 
-impl From<Predicate> for Value {
+impl From<Predicate> for ExprValue {
     fn from(condition: Predicate) -> Self {
         Self::Condition(condition)
     }
 }
 
-impl Value {
+impl ExprValue {
     /// The components of all the `values`, in one list.
     pub(super) fn flatten(values: &[Self]) -> Result<Components> {
         let mut all = Components::new();
@@ -100,10 +100,10 @@ impl Graph {
     /// for every component.
     pub(super) fn each_component(
         &mut self,
-        values: &[Value],
+        values: &[ExprValue],
         mut build: impl FnMut(&mut Self, &[Id]) -> Id,
-    ) -> Result<Value> {
-        let vectors = values.iter().map(Value::components).collect::<Result<SmallVec<[_; 3]>>>()?;
+    ) -> Result<ExprValue> {
+        let vectors = values.iter().map(ExprValue::components).collect::<Result<SmallVec<[_; 3]>>>()?;
         let size = vectors.iter().map(|vector| vector.len()).max().unwrap_or(1);
         if vectors.iter().any(|vector| vector.len() != size && vector.len() != 1) {
             return Err(
@@ -116,7 +116,7 @@ impl Graph {
             let operands: Components = vectors.iter().map(component).collect();
             result.push(build(self, &operands));
         }
-        Ok(Value::Numbers(result))
+        Ok(ExprValue::Numbers(result))
     }
 
     /// `a < b` if `test` is [`Op::IsNegative`], and `a ≤ b` if it is [`Op::IsNonpositive`].

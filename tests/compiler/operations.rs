@@ -66,14 +66,12 @@ fn the_slope_across_a_branch_cut_is_unbounded() {
 
 #[test]
 fn the_mean_value_form_is_not_used_where_the_formula_may_be_undefined() {
-    // The box's centre is outside the domain, and the formula is 1 wherever it is defined.
-    let tight = tape("x^2 > 1 ? 1 : 5 + 0*log(-1 - x^2)").with_mean_value_form();
-    let (_, outputs) = INTERPRETER.boxes(&tight, &[along_x(-2.0, 2.0)]).remove(0);
-    assert!(outputs[0].contains(1.0), "{}", outputs[0]);
-
-    let tight = tape("log(x)").with_mean_value_form();
-    let (_, outputs) = INTERPRETER.boxes(&tight, &[along_x(-3.0, 1.0)]).remove(0);
-    assert!(outputs[0].contains(0.0) && outputs[0].contains(-100.0), "{}", outputs[0]);
+    // The gradient is bounded, so the form would be tighter, but the box reaches outside the domain.
+    let natural = tape("x*(1 - x) + (x - 0.495)^2.7");
+    let sides = [along_x(0.49, 0.51)];
+    let wanted = INTERPRETER.boxes(&natural, &sides);
+    assert_eq!(wanted[0].0, Status::Unproven);
+    assert_eq!(INTERPRETER.boxes(&natural.with_mean_value_form(), &sides), wanted);
 }
 
 #[test]
