@@ -6,6 +6,12 @@ use std::ops::Range;
 /// A result whose error is the crate's [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
+// A message may quote a user's text of any length, so each part of it is cut to so many characters.
+const MAX_MESSAGE: usize = 600;
+const MAX_HELP: usize = 400;
+/// Only this many characters of a mistyped name are compared, since the cost grows with both lengths.
+const MAX_COMPARED: usize = 64;
+
 /// What kind of thing went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -25,6 +31,7 @@ pub enum ErrorKind {
 #[error("{0}")]
 pub struct Error(Box<Details>);
 
+/// What an [`Error`] holds. It is boxed, so that a `Result` stays small.
 #[derive(Clone, Debug)]
 struct Details {
     kind: ErrorKind,
@@ -38,41 +45,47 @@ struct Details {
 /// The part of one line around a span.
 #[derive(Clone, Debug)]
 struct Excerpt {
+    /// The line on which the span starts, counted from 1.
     line: usize,
+    /// The character of that line at which it starts, counted from 1.
     column: usize,
     text: String,
+    /// The characters of `text` to underline.
     marked: Range<usize>,
 }
 
 impl Excerpt {
-    /// Characters shown before the span, of it, and after it.
+    /// The most characters that are shown before the span, of it, and after it.
     const CONTEXT: usize = 40;
 
     fn new(source: &str, span: &Range<usize>) -> Self {
         let start = source.floor_char_boundary(span.start);
         let end = source.floor_char_boundary(span.end).max(start);
-        let before = source[..start].rsplit('\n').next().unwrap_or_default().trim_start_matches('\u{feff}');
-        let rest = source[start..].lines().next().unwrap_or_default();
-        let column = before.chars().count();
-        let length = source[start..end].chars().take_while(|&c| c != '\n').take(Self::CONTEXT).count();
-        let skipped = column.saturating_sub(Self::CONTEXT);
-        let lead = if skipped > 0 { "..." } else { "" };
-        let more = if rest.chars().nth(length + Self::CONTEXT).is_some() { "..." } else { "" };
-        let shown = before.chars().skip(skipped).chain(rest.chars().take(length + Self::CONTEXT));
-        let shown: String = shown.map(|c| if c.is_control() { ' ' } else { c }).collect();
-        let offset = lead.len() + column - skipped;
+
+        // The span's line, in two parts that meet where the span starts.
+        let head = source[..start].rsplit('\n').next().unwrap_or_default().trim_start_matches('\u{feff}');
+        let tail = source[start..].lines().next().unwrap_or_default();
+        let head_length = head.chars().count();
+        let span_length = source[start..end].chars().take_while(|&c| c != '\n').take(Self::CONTEXT).count();
+
+        let skipped = head_length.saturating_sub(Self::CONTEXT);
+        let mut text = String::from(if skipped > 0 { "..." } else { "" });
+        text.extend(head.chars().skip(skipped));
+        let mark = text.chars().count();
+        text += &clip(tail, span_length + Self::CONTEXT);
         Self {
             line: source[..start].matches('\n').count() + 1,
-            column: column + 1,
-            text: format!("{lead}{shown}{more}"),
-            marked: offset..offset + length.max(1),
+            column: head_length + 1,
+            // A tab or another control character would shift the marks under the text.
+            text: text.replace(char::is_control, " "),
+            marked: mark..mark + span_length.max(1),
         }
     }
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let message = clip(&message.into(), 600);
+        let message = clip(&message.into(), MAX_MESSAGE);
         Self(Box::new(Details { kind, message, span: None, excerpt: None, file: None, help: None }))
     }
 
@@ -93,23 +106,25 @@ impl Error {
         Self::new(ErrorKind::System, message)
     }
 
+    /// Points at some bytes of a text, which [`quoting`](Self::quoting) can then show.
     pub(crate) fn at(mut self, span: Range<usize>) -> Self {
-        (self.0.span, self.0.excerpt) = (Some(span), None);
+        self.0.span = Some(span);
+        self.0.excerpt = None;
         self
     }
 
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
-        self.0.help = Some(clip(&help.into(), 400));
+        self.0.help = Some(clip(&help.into(), MAX_HELP));
         self
     }
 
     /// Suggests the nearest of `known` to a mistyped `name`, if one is near.
     pub(crate) fn suggesting<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
-        let name = clip(name, 64).to_lowercase();
-        let scored =
-            known.into_iter().map(|known| (strsim::osa_distance(&name, &known.to_lowercase()), known));
-        match scored.min() {
-            Some((distance, known)) if distance <= name.len().div_ceil(3) && distance < name.len() => {
+        let name = clip(name, MAX_COMPARED).to_lowercase();
+        let edits_to = |known: &str| strsim::osa_distance(&name, &known.to_lowercase());
+        match known.into_iter().map(|known| (edits_to(known), known)).min() {
+            // A name is near if a third of its letters are changed at most, and never all of them.
+            Some((edits, known)) if edits <= name.len().div_ceil(3) && edits < name.len() => {
                 self.with_help(format!("did you mean `{known}`?"))
             }
             _ => self,
@@ -127,7 +142,7 @@ impl Error {
     /// The same place with another message.
     #[cfg(feature = "solver")]
     pub(crate) fn saying(mut self, message: impl Into<String>) -> Self {
-        self.0.message = clip(&message.into(), 600);
+        self.0.message = clip(&message.into(), MAX_MESSAGE);
         self
     }
 
@@ -159,7 +174,7 @@ impl Error {
     }
 }
 
-/// At most `length` characters of `text`.
+/// The first `length` characters of `text`, and then `...` if there are more.
 pub(crate) fn clip(text: &str, length: usize) -> String {
     match text.char_indices().nth(length) {
         Some((end, _)) => format!("{}...", &text[..end]),
@@ -179,9 +194,18 @@ impl fmt::Display for Details {
         } else if let Some(file) = &self.file {
             write!(f, "\n  in {file}")?;
         }
-        match &self.help {
-            Some(help) => write!(f, "\n  help: {help}"),
-            None => Ok(()),
+        if let Some(help) = &self.help {
+            write!(f, "\n  help: {help}")?;
         }
+        Ok(())
     }
+}
+
+#[test]
+fn an_excerpt_marks_the_span_in_a_long_line() {
+    let source = format!("first\n{}\tbad{}", "é".repeat(50), "z".repeat(50));
+    let start = source.find("bad").unwrap();
+    let shown = Error::syntax("no").at(start..start + 3).quoting(&source).to_string();
+    let text = format!("...{} bad{}...", "é".repeat(39), "z".repeat(40));
+    assert_eq!(shown, format!("no\n  at line 2, column 52\n  | {text}\n  | {}^^^", " ".repeat(43)));
 }

@@ -9,17 +9,18 @@ use tempfile::NamedTempFile;
 
 use crate::error::{Error, Result};
 
-/// The largest file that is read.
-const MOST_BYTES: u64 = 1 << 30;
+/// The largest file that is read. The limit also ends a file that has no end, such as a device.
+const MAX_BYTES: u64 = 1 << 30;
 
-/// Reads to the end. `name` is for messages.
-pub(crate) fn read_from(reader: io::Result<impl Read>, name: &str) -> Result<Vec<u8>> {
+/// Reads to the end of what has been opened, or reports why it could not be opened. `name` is for messages.
+pub(crate) fn read_from(opened: io::Result<impl Read>, name: &str) -> Result<Vec<u8>> {
+    let unreadable = |error: io::Error| Error::invalid(format!("cannot read {name}: {error}"));
     let mut bytes = Vec::new();
-    let read = reader.and_then(|reader| reader.take(MOST_BYTES + 1).read_to_end(&mut bytes));
-    match read.map_err(|error| Error::invalid(format!("cannot read {name}: {error}")))? as u64 {
-        ..=MOST_BYTES => Ok(bytes),
-        _ => Err(Error::limit(format!("{name} is larger than the limit of {MOST_BYTES} bytes"))),
+    opened.map_err(unreadable)?.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.len() as u64 > MAX_BYTES {
+        return Err(Error::limit(format!("{name} is larger than the limit of {MAX_BYTES} bytes")));
     }
+    Ok(bytes)
 }
 
 pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
@@ -35,8 +36,9 @@ pub(crate) fn is_tape(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vm"))
 }
 
-/// UTF-8, UTF-16 or Windows-1252, with every kind of line end made `\n`.
+/// Decodes UTF-8, UTF-16 or Windows-1252, and turns every kind of line end into `\n`.
 pub(crate) fn decode(bytes: &[u8]) -> String {
+    // In UTF-16, one of the two bytes of an ASCII character is zero.
     let guess = match bytes {
         [first, 0, ..] if *first != 0 => UTF_16LE,
         [0, second, ..] if *second != 0 => UTF_16BE,
@@ -48,24 +50,29 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
     if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into_owned() }
 }
 
+/// A new file in the same folder as `path`. Only within one file system is renaming a single step.
 fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
     if path.is_dir() {
         return Err(io::ErrorKind::IsADirectory.into());
     }
+    let folder = match path.parent() {
+        Some(parent) if parent != Path::new("") => parent,
+        _ => Path::new("."),
+    };
     let mut builder = tempfile::Builder::new();
+    // A temporary file is private by default, but this one is to become an ordinary file.
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-    builder
-        .prefix(".isowalk-")
-        .tempfile_in(path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")))
+    builder.prefix(".isowalk-").tempfile_in(folder)
 }
 
 /// Refuses a path that could not be written, so that no work is spent before finding out.
 #[cfg(feature = "cli")]
 pub(crate) fn check_writable(path: &Path) -> Result<()> {
-    temporary_beside(path)
-        .map(drop)
-        .map_err(|error| Error::invalid(format!("cannot write {}: {}", path.display(), error.kind())))
+    match temporary_beside(path) {
+        Ok(_) => Ok(()),
+        Err(error) => Err(Error::invalid(format!("cannot write {}: {}", path.display(), error.kind()))),
+    }
 }
 
 /// Replaces a file in one step. If anything fails, an earlier file stays as it was.
@@ -73,14 +80,16 @@ pub(crate) fn write_atomically(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
-    let attempt = || {
-        // Through a link, the file itself is replaced and the link stays.
-        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        let mut writer = BufWriter::new(temporary_beside(&target)?);
-        write(&mut writer)?;
-        let file = writer.into_inner()?;
-        file.as_file().sync_all()?;
-        file.persist(target).map(drop).map_err(io::Error::from)
-    };
-    attempt().map_err(|error: io::Error| Error::system(format!("cannot write {}: {error}", path.display())))
+    replace(path, write).map_err(|error| Error::system(format!("cannot write {}: {error}", path.display())))
+}
+
+fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    // Through a link, the file itself is replaced and the link stays.
+    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let mut writer = BufWriter::new(temporary_beside(&target)?);
+    write(&mut writer)?;
+    let file = writer.into_inner()?;
+    file.as_file().sync_all()?;
+    file.persist(target)?;
+    Ok(())
 }

@@ -5,7 +5,11 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args};
 use serde_json::{Value, json};
 
-use super::input::{self, BackendName, Coordinates, Settings, Sides, Source, parse_box, parse_point};
+use super::backend::BackendName;
+use super::formula::{FormulaArgument, FormulaText};
+use super::parameters::ParameterValues;
+use super::parse::{Sides, parse_box};
+use super::points::PointArguments;
 use super::print::{Printer, interval, number, numbers};
 use super::table::{self, Columns};
 use crate::error::Result;
@@ -20,15 +24,10 @@ use crate::ir::Status;
     after_help = "Examples:\n  isowalk eval 'x^2 + y^2 - 1' --at 1,2 --gradient\n  isowalk eval 'sqrt(x) - r' --box -1:1 --set r=0.5"
 )]
 pub(super) struct Eval {
-    /// The text itself, @PATH, or - for standard input
-    #[arg(allow_hyphen_values = true)]
-    formula: String,
-    /// A point, such as 1,2; may be repeated
-    #[arg(long, value_name = "POINT", allow_hyphen_values = true, value_parser = parse_point)]
-    at: Vec<Coordinates>,
-    /// A file with a point in each row, or - for standard input
-    #[arg(long, value_name = "FILE")]
-    points: Option<PathBuf>,
+    #[command(flatten)]
+    formula: FormulaArgument,
+    #[command(flatten)]
+    points: PointArguments,
     /// A box, such as -1:1,0:2
     #[arg(long = "box", value_name = "BOX", allow_hyphen_values = true, value_parser = parse_box)]
     region: Option<Sides>,
@@ -48,34 +47,33 @@ pub(super) struct Eval {
     #[arg(long, value_enum, default_value = "auto")]
     backend: BackendName,
     #[command(flatten)]
-    settings: Settings,
+    parameters: ParameterValues,
 }
 
 impl Eval {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        let source = Source::read(&self.formula)?;
-        let function =
-            |dimension| self.settings.function(&source.parse(dimension)?, dimension, self.backend.into());
-        let (dimension, sides) = match (&self.region, &self.boxes) {
-            (Some(Sides(sides)), _) => (sides.len(), sides.clone()),
-            (None, Some(path)) => {
-                let table = table::read(path, Columns::Boxes, None)?;
-                (
-                    table.dimension,
-                    table.numbers.chunks_exact(2).map(|side| Interval { lo: side[0], hi: side[1] }).collect(),
-                )
+        let source = self.formula.read()?;
+        if let Some(Sides(sides)) = &self.region {
+            let function = self.function(&source, sides.len())?;
+            printer.record(&self.on_box(&function, sides)?)?;
+        } else if let Some(path) = &self.boxes {
+            let table = table::read(path, Columns::Boxes, None)?;
+            let function = self.function(&source, table.dimension)?;
+            for sides in table.sides().chunks(table.dimension) {
+                printer.record(&self.on_box(&function, sides)?)?;
             }
-            (None, None) => {
-                let table = input::points(&self.at, self.points.as_deref(), None)?;
-                let function = function(table.dimension)?;
-                return table
-                    .numbers
-                    .chunks(table.dimension)
-                    .try_for_each(|point| printer.record(&self.at_point(&function, point)?));
+        } else {
+            let table = self.points.read()?;
+            let function = self.function(&source, table.dimension)?;
+            for point in table.numbers.chunks(table.dimension) {
+                printer.record(&self.at_point(&function, point)?)?;
             }
-        };
-        let function = function(dimension)?;
-        sides.chunks(dimension).try_for_each(|sides| printer.record(&self.on_box(&function, sides)?))
+        }
+        Ok(())
+    }
+
+    fn function(&self, source: &FormulaText, dimension: usize) -> Result<Function> {
+        self.parameters.function(&source.parse(dimension)?, dimension, self.backend.into())
     }
 
     fn at_point(&self, function: &Function, point: &[f64]) -> Result<Value> {
@@ -91,18 +89,16 @@ impl Eval {
 
     fn on_box(&self, function: &Function, sides: &[Interval]) -> Result<Value> {
         let enclosure = if self.tight { function.tight_interval(sides) } else { function.interval(sides) }?;
-        let shown = |x: &Interval| if enclosure.status == Status::Empty { Value::Null } else { interval(*x) };
-        let mut record = json!({ "value": shown(&enclosure.value) });
+        // Where the formula is nowhere defined, there is nothing to enclose.
+        let show = |x: &Interval| if enclosure.status == Status::Empty { Value::Null } else { interval(*x) };
+        let show_row = |row: &[Interval]| row.iter().map(show).collect::<Value>();
+        let mut record = json!({ "value": show(&enclosure.value) });
         if self.gradient {
-            record["gradient"] = function.interval_gradient(sides)?.value.iter().map(shown).collect();
+            record["gradient"] = show_row(&function.interval_gradient(sides)?.value);
         }
         if self.hessian {
-            record["hessian"] = function
-                .interval_hessian(sides)?
-                .value
-                .iter()
-                .map(|row| row.iter().map(shown).collect::<Value>())
-                .collect();
+            let hessian = function.interval_hessian(sides)?.value;
+            record["hessian"] = hessian.iter().map(|row| show_row(row)).collect();
         }
         record["defined"] = enclosure.status.is_defined().into();
         record["continuous"] = enclosure.status.is_continuous().into();

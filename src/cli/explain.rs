@@ -1,49 +1,20 @@
-//! `isowalk diff` and `isowalk explain`.
+//! `isowalk explain`.
 
 use clap::{Args, ValueEnum};
 use serde_json::json;
 
-use super::input::{Settings, Sides, Source, parse_box};
+use super::formula::{FormulaArgument, parameters_of};
+use super::parameters::ParameterValues;
+use super::parse::{Sides, parse_box};
 use super::print::Printer;
 use crate::error::{Error, Result};
-use crate::eval::{Backend, Form, Function, Mode, Scratch};
+use crate::eval::{Backend, Evaluator, Form, Function, Mode, Scratch};
 use crate::interval::Interval;
+use crate::lang::AXES;
 use crate::lang::syntax::{self, Limits};
-use crate::lang::{AXES, unused};
 use crate::tape::{Tape, Trace};
 
-/// Print a formula's derivative, as a formula
-#[derive(Args)]
-#[command(after_help = "Examples:\n  isowalk diff 'sin(x*y)' x\n  isowalk diff 'sqrt(x^2 + y^2) - r' x y")]
-pub(super) struct Diff {
-    /// The text itself, @PATH, or - for standard input
-    #[arg(allow_hyphen_values = true)]
-    formula: String,
-    /// The coordinates or parameters to differentiate by, one after another
-    #[arg(default_value = "x")]
-    variables: Vec<String>,
-    /// The number of components of p
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=3))]
-    dimension: u8,
-}
-
-impl Diff {
-    pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        let formula = Source::read(&self.formula)?.parse(self.dimension.into())?;
-        let known = || formula.variables().chain(AXES);
-        if let Some(name) = self.variables.iter().find(|name| !known().any(|known| known == *name)) {
-            return Err(unused(name, known()).saying(format!("the formula has no variable `{name}`")));
-        }
-        let derivative =
-            self.variables.iter().fold(formula.clone(), |formula, name| formula.derivative(name));
-        if printer.json {
-            printer.record(&json!({ "formula": derivative.to_string() }))
-        } else {
-            printer.line(derivative)
-        }
-    }
-}
-
+/// A stage of the compiler, whose output can be shown.
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Stage {
     /// The syntax tree
@@ -62,9 +33,8 @@ enum Stage {
     after_help = "Examples:\n  isowalk explain 'min(x^2, y + 1)' --box 0:0.5,0:1\n  isowalk explain 'x*y' --show asm"
 )]
 pub(super) struct Explain {
-    /// The text itself, @PATH, or - for standard input
-    #[arg(allow_hyphen_values = true)]
-    formula: String,
+    #[command(flatten)]
+    formula: FormulaArgument,
     /// What to show
     #[arg(long, value_enum, default_value = "tape")]
     show: Stage,
@@ -81,67 +51,72 @@ pub(super) struct Explain {
     #[arg(long)]
     hessian: bool,
     #[command(flatten)]
-    settings: Settings,
+    parameters: ParameterValues,
+}
+
+/// A tape to be shown.
+struct Exhibit<'a> {
+    name: &'static str,
+    tape: Tape,
+    /// The formula as the user wrote it, if this tape is the whole of one.
+    text: Option<&'a str>,
 }
 
 impl Explain {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        let source = Source::read(&self.formula)?;
-        let dimension =
-            self.region.as_ref().map_or_else(|| source.dimension(1), |sides| Ok(sides.0.len()))?;
+        let source = self.formula.read()?;
+        let dimension = match &self.region {
+            Some(Sides(sides)) => sides.len(),
+            None => source.dimension(1)?,
+        };
         let formula = source.parse(dimension)?;
         let mut function = Function::new(&formula, dimension, Backend::Interpreter)?;
-        self.settings.values.iter().try_for_each(|(name, value)| function.set(name, *value))?;
-        let form = if self.hessian {
+        self.parameters.set_in(&mut function)?;
+        let evaluator = function.evaluator(self.form())?;
+
+        let text = if source.is_tape() { None } else { Some(source.text.as_str()) };
+        let mut exhibits = vec![Exhibit { name: "whole", tape: evaluator.tape().clone(), text }];
+        if let Some(Sides(sides)) = &self.region {
+            let tape = specialized(evaluator, &function.inputs(sides, Interval::thin)?)?;
+            exhibits.push(Exhibit { name: "specialized", tape, text: None });
+        }
+
+        let mut inputs = AXES[..dimension].to_vec();
+        inputs.extend(parameters_of(&formula));
+        for exhibit in &exhibits {
+            self.print(exhibit, &inputs, printer)?;
+        }
+        Ok(())
+    }
+
+    fn form(&self) -> Form {
+        if self.hessian {
             Form::Hessian
         } else if self.gradient {
             Form::Gradient
         } else {
             Form::Value
-        };
-        let evaluator = function.evaluator(form)?;
-        let mut stages = vec![("whole", evaluator.tape().clone())];
-        if let Some(Sides(sides)) = &self.region {
-            let (mut trace, mut outputs) =
-                (Trace::default(), vec![Interval::ZERO; evaluator.tape().outputs()]);
-            evaluator.trace(
-                &function.inputs(sides, Interval::thin)?,
-                &mut outputs,
-                &mut trace,
-                &mut Scratch::default(),
-            )?;
-            stages.push(("specialized", evaluator.tape().specialize(&trace)?));
         }
-        let inputs: Vec<&str> = AXES[..dimension]
-            .iter()
-            .copied()
-            .chain(formula.variables().filter(|name| !AXES.contains(name)))
-            .collect();
-        for (name, tape) in stages {
-            let text = match self.show {
-                // A tape has no text of its own, so its tree is that of the formula that it prints as.
-                Stage::Ast if name == "whole" && !source.is_tape() => {
-                    syntax::parse(&source.text, &Limits::default())?.to_string()
-                }
-                Stage::Ast => syntax::parse(&tape.program.to_text(&inputs), &Limits::default())?.to_string(),
-                Stage::Tape => tape.to_string(),
-                Stage::Ir | Stage::Asm => self.native(&tape)?,
-            };
-            if printer.json {
-                printer.record(
-                    &json!({ "tape": name, "inputs": inputs, "operations": tape.operations(), "text": text }),
-                )?;
-            } else {
-                printer.line(format_args!(
-                    "# {name}: {} operations on {}\n{text}",
-                    tape.operations(),
-                    inputs.join(", ")
-                ))?;
-            }
-        }
-        Ok(())
     }
 
+    fn print(&self, exhibit: &Exhibit, inputs: &[&str], printer: &mut Printer) -> Result<()> {
+        let Exhibit { name, tape, text } = exhibit;
+        let text = match (self.show, text) {
+            (Stage::Ast, Some(text)) => syntax_tree(text)?,
+            // A tape has no text of its own, so its tree is that of the formula that it prints as.
+            (Stage::Ast, None) => syntax_tree(&tape.program.to_text(inputs))?,
+            (Stage::Tape, _) => tape.to_string(),
+            (Stage::Ir | Stage::Asm, _) => self.native(tape)?,
+        };
+        let operations = tape.operations();
+        if printer.json {
+            printer.record(&json!({ "tape": name, "inputs": inputs, "operations": operations, "text": text }))
+        } else {
+            printer.line(format_args!("# {name}: {operations} operations on {}\n{text}", inputs.join(", ")))
+        }
+    }
+
+    /// Cranelift's listing of a tape, at the stage that is asked for.
     fn native(&self, tape: &Tape) -> Result<String> {
         let mode = if self.point { Mode::Point } else { Mode::Interval };
         #[cfg(feature = "jit")]
@@ -153,4 +128,16 @@ impl Explain {
             tape.operations()
         )))
     }
+}
+
+/// The evaluator's tape, without the branches that are not taken on one box.
+fn specialized(evaluator: &Evaluator, inputs: &[Interval]) -> Result<Tape> {
+    let mut trace = Trace::default();
+    let mut outputs = vec![Interval::ZERO; evaluator.tape().outputs()];
+    evaluator.trace(inputs, &mut outputs, &mut trace, &mut Scratch::default())?;
+    evaluator.tape().specialize(&trace)
+}
+
+fn syntax_tree(text: &str) -> Result<String> {
+    Ok(syntax::parse(text, &Limits::default())?.to_string())
 }

@@ -1,16 +1,19 @@
 //! `isowalk merge`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::input::Settings;
+use super::parameters::ParameterValues;
 use super::print::{Printer, note};
-use super::results::Results;
+use super::results::{Results, SolvedScene};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::plot::View;
-use crate::scene::{Job, Solver};
+use crate::scene::{Job, Scene, Solver};
+
+/// The most missing shards that a warning names.
+const MAX_LISTED_SHARDS: usize = 20;
 
 /// Join the checkpoints of a job's shards, and give its results
 #[derive(Args)]
@@ -26,43 +29,87 @@ pub(super) struct Merge {
     #[arg(long, value_name = "FILE")]
     scene: Option<PathBuf>,
     #[command(flatten)]
-    settings: Settings,
+    parameters: ParameterValues,
     #[command(flatten)]
     results: Results,
 }
 
+/// A shard's job, with the file that it came from.
+struct ShardFile<'a> {
+    job: Job,
+    path: &'a Path,
+}
+
 impl Merge {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        self.checkpoint.iter().try_for_each(|path| files::check_writable(path))?;
-        let mut jobs =
-            self.shards.iter().map(|path| Ok((Job::load(path)?, path))).collect::<Result<Vec<_>>>()?;
-        // The merged job is the same, however the files were listed.
-        jobs.sort_by_key(|(job, _)| job.options().shard.map(|shard| shard.number));
-        let unfinished: Vec<_> =
-            jobs.iter().filter(|(job, _)| !job.is_finished()).map(|&(_, path)| path).collect();
-        let mut jobs = jobs.into_iter();
-        let (mut whole, _) = jobs.next().ok_or_else(|| Error::invalid("there is nothing to merge"))?;
-        jobs.try_for_each(|(job, path)| whole.merge(&job).map_err(|error| error.in_file(path.display())))?;
+        if let Some(path) = &self.checkpoint {
+            files::check_writable(path)?;
+        }
+        let shards = self.load_shards()?;
+        let unfinished: Vec<&Path> =
+            shards.iter().filter(|shard| !shard.job.is_finished()).map(|shard| shard.path).collect();
+        let whole = join(shards)?;
         self.results.check(&whole)?;
-        let scene = self.scene.as_deref().map(|path| self.settings.scene(path)).transpose()?;
-        if scene.as_ref().map_or(!self.settings.values.is_empty(), |scene| !scene.is_that_of(&whole)) {
-            return Err(Error::invalid(
-                "`--scene` and `--set` must be those that the shards were solved with",
-            ));
-        }
-        if scene.is_none() && self.results.view == View::Cutaway {
-            return Err(Error::invalid("a cut-away view needs `--scene`"));
-        }
+        let scene = self.load_scene(&whole)?;
         let solver = scene.as_ref().map(Solver::new).transpose()?;
-        let origin = || Some((scene.as_ref()?, self.scene.as_deref()?, solver.as_ref()?.bounds()));
-        unfinished.iter().for_each(|path| {
-            note(format_args!("warning: {} is not finished, and adds the walks that it has", path.display()))
-        });
-        let missing: Vec<_> = whole.missing_shards().take(20).map(|number| number.to_string()).collect();
-        if !missing.is_empty() {
-            note(format_args!("warning: these shards are missing: {}", missing.join(", ")));
+
+        warn_if_incomplete(&whole, &unfinished);
+        if let Some(path) = &self.checkpoint {
+            whole.save(path)?;
         }
-        self.checkpoint.iter().try_for_each(|path| whole.save(path))?;
-        self.results.deliver(&whole, origin(), printer)
+        let solved = match (&scene, &self.scene, &solver) {
+            (Some(scene), Some(path), Some(solver)) => {
+                Some(SolvedScene { scene, path, bounds: solver.bounds() })
+            }
+            _ => None,
+        };
+        self.results.deliver(&whole, solved, printer)
+    }
+
+    /// The shards by number, so that the merged job is the same however the files were listed.
+    fn load_shards(&self) -> Result<Vec<ShardFile<'_>>> {
+        let mut shards = Vec::new();
+        for path in &self.shards {
+            shards.push(ShardFile { job: Job::load(path)?, path });
+        }
+        shards.sort_by_key(|file| file.job.options().shard.map(|shard| shard.number));
+        Ok(shards)
+    }
+
+    /// The scene of `--scene`, which must be the job's own.
+    fn load_scene(&self, job: &Job) -> Result<Option<Scene>> {
+        let mismatch =
+            || Error::invalid("`--scene` and `--set` must be those that the shards were solved with");
+        let Some(path) = &self.scene else {
+            if !self.parameters.is_empty() {
+                return Err(mismatch());
+            }
+            if self.results.view == View::Cutaway {
+                return Err(Error::invalid("a cut-away view needs `--scene`"));
+            }
+            return Ok(None);
+        };
+        let scene = self.parameters.load_scene(path)?;
+        if scene.is_that_of(job) { Ok(Some(scene)) } else { Err(mismatch()) }
+    }
+}
+
+fn join(shards: Vec<ShardFile>) -> Result<Job> {
+    let mut shards = shards.into_iter();
+    let mut whole = shards.next().ok_or_else(|| Error::invalid("there is nothing to merge"))?.job;
+    for ShardFile { job, path } in shards {
+        whole.merge(&job).map_err(|error| error.in_file(path.display()))?;
+    }
+    Ok(whole)
+}
+
+fn warn_if_incomplete(whole: &Job, unfinished: &[&Path]) {
+    for path in unfinished {
+        note(format_args!("warning: {} is not finished, and adds the walks that it has", path.display()));
+    }
+    let missing: Vec<_> =
+        whole.missing_shards().take(MAX_LISTED_SHARDS).map(|number| number.to_string()).collect();
+    if !missing.is_empty() {
+        note(format_args!("warning: these shards are missing: {}", missing.join(", ")));
     }
 }

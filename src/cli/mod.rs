@@ -1,17 +1,31 @@
 //! The command line. It is public only so that `main.rs`, the examples and the fuzzer can call it.
+//!
+//! Each command is a struct of its arguments with a `run` method, in a file of its own. The doc comments of
+//! those structs and of their fields are the text of `--help`.
 
+// What the commands share.
+mod backend;
+mod formula;
+mod input;
+mod monitor;
+mod parameters;
+mod parse;
+mod picture;
+mod points;
+mod print;
+mod records;
+mod results;
+mod table;
+
+// The commands.
 mod bench;
+mod diff;
 mod eval;
 mod explain;
-mod input;
 mod merge;
-mod monitor;
 mod plot;
-mod print;
 mod query;
-mod results;
 mod solve;
-mod table;
 
 use std::process::ExitCode;
 
@@ -19,6 +33,9 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::{Error, ErrorKind, Result};
 use print::{Printer, note};
+
+/// The exit status for input that is refused. clap gives the same for bad arguments.
+const BAD_INPUT: u8 = 2;
 
 /// Solve PDEs on shapes written as formulas, with no mesh; and evaluate and query the formulas with proven bounds.
 #[derive(Parser)]
@@ -41,7 +58,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Eval(eval::Eval),
-    Diff(explain::Diff),
+    Diff(diff::Diff),
     Explain(explain::Explain),
     Bench(bench::Bench),
     #[command(subcommand)]
@@ -83,12 +100,16 @@ impl Cli {
 pub fn run<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<()> {
     let cli = Cli::try_parse_from(arguments).map_err(|error| Error::invalid(error.to_string()))?;
     let mut printer = Printer::new(cli.json);
-    cli.run(&mut printer).and(printer.flush())
+    let outcome = cli.run(&mut printer);
+    let flushed = printer.flush();
+    outcome.and(flushed)
 }
 
 /// The main thread joins the pool, so that one thread means no other at all.
 fn start_threads(count: Option<u16>) -> Result<()> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(count.map_or(0, usize::from)).use_current_thread();
+    // To rayon, zero means one thread for each core.
+    let count = count.map_or(0, usize::from);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(count).use_current_thread();
     pool.build_global().map_err(|error| Error::system(format!("cannot start threads: {error}")))
 }
 
@@ -97,15 +118,15 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let mut printer = Printer::new(cli.json);
     let outcome = start_threads(cli.threads).and_then(|()| cli.run(&mut printer));
-    let outcome = outcome.and(printer.flush());
+    let flushed = printer.flush();
     #[cfg(feature = "jit")]
     if crate::eval::native_code_was_denied() {
         note("warning: executable memory is denied here, so the slower interpreter ran instead");
     }
-    match outcome {
+    match outcome.and(flushed) {
         Err(error) if !printer.is_closed() => {
             note(format_args!("error: {error}"));
-            ExitCode::from(if error.kind() == ErrorKind::System { 1 } else { 2 })
+            if error.kind() == ErrorKind::System { ExitCode::FAILURE } else { ExitCode::from(BAD_INPUT) }
         }
         _ => ExitCode::SUCCESS,
     }

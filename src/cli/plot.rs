@@ -1,58 +1,23 @@
-//! `isowalk plot`, and the arguments that all pictures share.
+//! `isowalk plot`.
 
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::input::{Coordinates, Settings, Sides, Source, parse_box, parse_point, parse_setting};
+use super::formula::FormulaText;
+use super::parameters::ParameterValues;
+use super::parse::{Coordinates, Sides, parse_box, parse_point, parse_slice};
+use super::picture::{Canvas, check_picture, title_of};
 use super::print::note;
 use crate::error::{Error, Result};
-use crate::files;
 use crate::interval::region::Region;
 use crate::ir::Graph;
-use crate::lang::AXES;
-use crate::output::{Format, Slice};
+use crate::lang::{AXES, Formula};
+use crate::output::Slice;
 use crate::plot::{self, Angles, Figure};
 use crate::query::Surface;
 use crate::scene::sketch::Outline;
 use crate::scene::{Scene, Solver};
-
-#[derive(Args, Clone, Copy)]
-pub(super) struct Canvas {
-    /// Where a 3D picture is seen from, in degrees: around z from the x axis, and above the xy plane
-    #[arg(long, value_name = "AZIMUTH,ELEVATION", allow_hyphen_values = true, value_parser = parse_angles, help_heading = "Pictures")]
-    pub camera: Option<Angles>,
-    /// Pixels on the longer side of each panel
-    #[arg(long, value_name = "PIXELS", default_value_t = 600, value_parser = clap::value_parser!(u16).range(64..=4096), help_heading = "Pictures")]
-    pub size: u16,
-}
-
-fn parse_angles(text: &str) -> std::result::Result<Angles, String> {
-    match parse_point(text)?.0[..] {
-        [azimuth, elevation] if azimuth.is_finite() && elevation.abs() <= 90.0 => {
-            Ok(Angles { azimuth, elevation })
-        }
-        _ => Err("write two angles such as -60,30, the second from -90 to 90".into()),
-    }
-}
-
-pub(super) fn parse_slice(text: &str) -> std::result::Result<Slice, String> {
-    let (name, value) = parse_setting(text)?;
-    let axis = AXES.iter().position(|axis| axis.eq_ignore_ascii_case(&name)).filter(|_| value.is_finite());
-    axis.map(|axis| Slice { axis, value }).ok_or_else(|| "write x=, y= or z=, and a finite number".into())
-}
-
-pub(super) fn title_of(path: &Path) -> String {
-    path.file_stem().unwrap_or_default().display().to_string()
-}
-
-/// Refuses a path that a picture could not be written to.
-pub(super) fn check_picture(path: &Path) -> Result<()> {
-    match Format::of(path) {
-        Ok(Format::Png) => files::check_writable(path),
-        _ => Err(Error::invalid(format!("{} does not end in .png", path.display()))),
-    }
-}
 
 /// Draw a formula's curve or surface, or a scene's domain and conditions
 #[derive(Args)]
@@ -82,7 +47,7 @@ pub(super) struct Plot {
     #[arg(long, default_value_t = 0, requires = "walk")]
     seed: u64,
     #[command(flatten)]
-    settings: Settings,
+    parameters: ParameterValues,
     #[command(flatten)]
     canvas: Canvas,
 }
@@ -91,62 +56,108 @@ impl Plot {
     pub(super) fn run(self) -> Result<()> {
         check_picture(&self.output)?;
         let path = Path::new(self.subject.trim_start_matches('@'));
-        let figure = if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) {
-            let scene = self.settings.scene(path)?;
-            if scene.dimension() == 2 { self.scene::<2>(&scene, path) } else { self.scene::<3>(&scene, path) }
+        let is_scene = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+        let figure = if is_scene {
+            let scene = self.parameters.load_scene(path)?;
+            match scene.dimension() {
+                2 => self.draw_scene::<2>(&scene, title_of(path))?,
+                _ => self.draw_scene::<3>(&scene, title_of(path))?,
+            }
         } else if self.walk.is_some() {
-            Err(Error::invalid("a walk needs a scene, not a formula"))
+            return Err(Error::invalid("a walk needs a scene, not a formula"));
         } else {
-            self.formula(&Source::read(&self.subject)?)
+            self.draw_formula(&FormulaText::read(&self.subject)?)?
         };
-        figure?.save(&self.output)
+        figure.save(&self.output)
     }
 
-    fn region<const D: usize>(&self) -> Result<Option<Region<D>>> {
-        let sides = self.region.as_ref().map(|sides| sides.0[..].try_into().map(Region));
-        sides.transpose().map_err(|_| Error::invalid(format!("the box must have {D} sides")))
-    }
-
-    /// A scene that is ill posed is drawn all the same, since that helps to mend it.
-    fn scene<const D: usize>(&self, scene: &Scene, path: &Path) -> Result<Figure> {
-        let (outline, solver) = (Outline::<D>::new(scene)?, Solver::new(scene));
-        let walk =
-            self.walk.as_ref().map(|start| solver.clone()?.sketch_walk(&start.0, self.seed)).transpose()?;
-        solver.as_ref().err().into_iter().for_each(|error| note(format_args!("warning: {error}")));
-        let region = self.region()?.or_else(|| solver.ok()?.bounds().try_into().ok().map(Region));
-        let Canvas { camera, size } = self.canvas;
-        let figure = plot::preview(&outline, region, self.slice, camera, title_of(path), size.into())?;
-        Ok(walk.into_iter().fold(figure, |figure, (stars, end)| plot::with_walk(figure, &stars, end)))
-    }
-
-    fn formula(&self, source: &Source) -> Result<Figure> {
-        let given =
-            self.dimension.map(usize::from).or(self.region.as_ref().map(|sides| sides.0.len().max(2)));
-        let dimension = self.slice.map(|_| 3).or(given).map_or_else(|| source.dimension(2), Ok)?;
-        let mut formulas = [source.parse(dimension)?];
-        self.settings.substitute(&mut formulas)?;
-        let ([formula], Canvas { camera, size }, title) = (formulas, self.canvas, source.title());
-        if dimension == 3 && self.slice.is_none() {
-            let surface = Surface::new(&formula)?;
-            let region = self.region()?.unwrap_or_else(|| plot::frame(&surface));
-            return plot::surface(&surface, region, camera.unwrap_or(Angles::USUAL), title, size.into());
+    /// The box of `--box`, if one is given.
+    fn given_region<const D: usize>(&self) -> Result<Option<Region<D>>> {
+        let Some(Sides(sides)) = &self.region else { return Ok(None) };
+        match sides[..].try_into() {
+            Ok(sides) => Ok(Some(Region(sides))),
+            Err(_) => Err(Error::invalid(format!("the box must have {D} sides"))),
         }
-        let (axes, mut graph) = (self.slice.map_or([0, 1], Slice::axes), Graph::default());
+    }
+
+    /// A scene that is ill posed is drawn all the same, since that helps to mend it. Only a walk needs more.
+    fn draw_scene<const D: usize>(&self, scene: &Scene, title: String) -> Result<Figure> {
+        let outline = Outline::<D>::new(scene)?;
+        let solver = Solver::new(scene);
+        let walk = match (&self.walk, &solver) {
+            (Some(Coordinates(start)), Ok(solver)) => Some(solver.sketch_walk(start, self.seed)?),
+            (Some(_), Err(error)) => return Err(error.clone()),
+            (None, _) => None,
+        };
+        let bounds = match &solver {
+            Ok(solver) => solver.bounds().try_into().ok().map(Region),
+            Err(error) => {
+                note(format_args!("warning: {error}"));
+                None
+            }
+        };
+        let region = self.given_region()?.or(bounds);
+        let Canvas { camera, size } = self.canvas;
+        let mut figure = plot::preview(&outline, region, self.slice, camera, title, size.into())?;
+        if let Some((stars, end)) = walk {
+            plot::add_walk(&mut figure, &stars, end);
+        }
+        Ok(figure)
+    }
+
+    fn draw_formula(&self, source: &FormulaText) -> Result<Figure> {
+        let dimension = self.dimension_of(source)?;
+        let mut formulas = [source.parse(dimension)?];
+        self.parameters.substitute(&mut formulas)?;
+        let [formula] = formulas;
+        if dimension == 3 && self.slice.is_none() {
+            self.draw_surface(&formula, source.title())
+        } else {
+            self.draw_curve(&formula, source.title())
+        }
+    }
+
+    fn dimension_of(&self, source: &FormulaText) -> Result<usize> {
+        if self.slice.is_some() {
+            Ok(3)
+        } else if let Some(dimension) = self.dimension {
+            Ok(dimension.into())
+        } else if let Some(Sides(sides)) = &self.region {
+            Ok(sides.len().max(2))
+        } else {
+            source.dimension(2)
+        }
+    }
+
+    fn draw_surface(&self, formula: &Formula, title: String) -> Result<Figure> {
+        let surface = Surface::new(formula)?;
+        let region = self.given_region()?.unwrap_or_else(|| plot::frame(&surface));
+        let angles = self.canvas.camera.unwrap_or(Angles::DEFAULT);
+        plot::surface(&surface, region, angles, title, self.canvas.size.into())
+    }
+
+    /// Draws a formula in the plane, or the slice of one in space.
+    fn draw_curve(&self, formula: &Formula, mut title: String) -> Result<Figure> {
+        let axes = self.slice.map_or([0, 1], Slice::axes);
+        // The picture's two axes become the inputs, and the slice's own axis a constant.
+        let mut graph = Graph::default();
         let root = formula.bind(&mut graph, |graph, name| {
-            match axes.iter().position(|&axis| AXES[axis] == name) {
-                Some(input) => Some(graph.input(input)),
-                None => self
-                    .slice
-                    .filter(|slice| AXES[slice.axis] == name)
-                    .map(|slice| graph.literal(slice.value)),
+            if let Some(input) = axes.iter().position(|&axis| AXES[axis] == name) {
+                return Some(graph.input(input));
+            }
+            match self.slice {
+                Some(slice) if AXES[slice.axis] == name => Some(graph.literal(slice.value)),
+                _ => None,
             }
         })?;
-        let surface = Surface::of_program(graph.extract(&[root], &[root]));
+        let curve = Surface::of_program(graph.extract(&[root], &[root]));
         let region = match &self.region {
             Some(Sides(sides)) if sides.len() == 3 => Region(axes.map(|axis| sides[axis])),
-            _ => self.region()?.unwrap_or_else(|| plot::frame(&surface)),
+            _ => self.given_region()?.unwrap_or_else(|| plot::frame(&curve)),
         };
-        let title = self.slice.into_iter().fold(title, |title, slice| format!("{title}, at {slice}"));
-        plot::curve(&surface, region, axes, title, size.into())
+        if let Some(slice) = self.slice {
+            title += &format!(", at {slice}");
+        }
+        plot::curve(&curve, region, axes, title, self.canvas.size.into())
     }
 }

@@ -13,7 +13,9 @@ pub(super) fn note(message: impl Display) {
     let _ = writeln!(io::stderr(), "{message}");
 }
 
+/// Buffered standard output. Unlike `println!`, it does not panic when a write fails.
 pub(super) struct Printer {
+    /// Whether results are for programs, not people.
     pub json: bool,
     out: BufWriter<Stdout>,
     is_closed: bool,
@@ -48,17 +50,18 @@ impl Printer {
 
     /// One result: a line of JSON, or its keys and values for people.
     pub(super) fn record(&mut self, record: &Value) -> Result<()> {
-        match record.as_object().filter(|_| !self.json) {
-            Some(fields) => {
+        match record {
+            Value::Object(fields) if !self.json => {
                 let fields: Vec<_> =
                     fields.iter().map(|(key, value)| format!("{key} {}", plain(value))).collect();
                 self.line(fields.join("   "))
             }
-            None => self.line(record),
+            _ => self.line(record),
         }
     }
 }
 
+/// A JSON value for people, with no quotes around its words.
 fn plain(value: &Value) -> String {
     match value {
         Value::Null => "none".into(),
@@ -74,6 +77,7 @@ pub(super) fn number(x: f64) -> Value {
         f64::INFINITY => json!("inf"),
         f64::NEG_INFINITY => json!("-inf"),
         _ if x.is_nan() => json!("nan"),
+        // Adding zero turns −0 into 0.
         _ => json!(x + 0.0),
     }
 }

@@ -5,14 +5,28 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, Subcommand};
 use serde_json::{Value, json};
 
-use super::input::{self, Coordinates, Settings, Source, parse_number, parse_point};
-use super::plot::{Canvas, check_picture};
-use super::print::{Printer, interval, number, numbers};
+use super::formula::{FormulaArgument, FormulaText};
+use super::parameters::ParameterValues;
+use super::parse::{Coordinates, parse_number, parse_point};
+use super::picture::{Canvas, check_picture};
+use super::points::PointArguments;
+use super::print::Printer;
+use super::records::{answer_record, hit_record, paving_record, print_samples};
 use crate::error::{Error, Result};
 use crate::interval::region::Region;
-use crate::math::vector::unit;
-use crate::plot::{Sketch, Subject};
-use crate::query::{Answer, Coefficient, Hit, Log, Search, Searcher, Stop, Surface};
+use crate::math::vector::{Point, unit};
+use crate::plot::{DrawSearches, SearchSketch};
+use crate::query::{Answer, Coefficient, Hit, Log, Search, Searcher, Surface};
+
+/// More searches than this in one picture would hide one another.
+const MAX_DRAWN: usize = 16;
+
+/// Points are answered in parallel this many at a time, so that output flows.
+const CHUNK: usize = 4096;
+
+/// The distance between the seeds of successive points: 2⁶⁴ over the golden ratio, as in SplitMix64. With a
+/// distance of one, the second point under one seed would repeat the first point under the next.
+const SEED_STRIDE: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Ask about the surface FORMULA = 0, and get a proven bracket
 #[derive(Subcommand)]
@@ -20,12 +34,12 @@ use crate::query::{Answer, Coefficient, Hit, Log, Search, Searcher, Stop, Surfac
 pub(super) enum Query {
     /// The closest point of the surface
     #[command(after_help = "Example:\n  isowalk query closest 'torus(p, 1, 0.3)' --at 0.2,0.1,0.5")]
-    Closest(Common),
+    Closest(QueryArguments),
     /// The first hit of a ray, or all of them
     #[command(after_help = "Example:\n  isowalk query ray 'x^2 + y^2 - 1' --at -2,0.5 --direction 1,0 --all")]
     Ray {
         #[command(flatten)]
-        common: Common,
+        common: QueryArguments,
         /// The ray's direction, of any length
         #[arg(long, value_name = "VECTOR", allow_hyphen_values = true, value_parser = parse_point)]
         direction: Coordinates,
@@ -35,12 +49,12 @@ pub(super) enum Query {
     },
     /// The closest point where the line of sight grazes the surface
     #[command(after_help = "Example:\n  isowalk query silhouette 'x^2 + y^2 - 1' --at 1.5,0.8")]
-    Silhouette(Common),
+    Silhouette(QueryArguments),
     /// The largest star in which a Robin wall's reflectance stays within [0, 1]
     #[command(after_help = "Example:\n  isowalk query robin 'x^2 + y^2 - 1' --at 0.5,0.2 --mu '2 + x'")]
     Robin {
         #[command(flatten)]
-        common: Common,
+        common: QueryArguments,
         /// The Robin coefficient, as a formula
         #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
         mu: String,
@@ -49,31 +63,21 @@ pub(super) enum Query {
     #[command(after_help = "Example:\n  isowalk query sample 'x^2 + y^2 - 1' --at 0,0 --within 2 --count 5")]
     Sample {
         #[command(flatten)]
-        common: Common,
-        /// How many points
-        #[arg(long, value_name = "N")]
-        count: usize,
-        /// The same seed gives the same points
-        #[arg(long, default_value_t = 0)]
-        seed: u64,
-        /// Sample the boxes of a paving at the tolerance instead, as the paper does
-        #[arg(long, requires = "tolerance")]
-        paving: bool,
+        common: QueryArguments,
+        #[command(flatten)]
+        sampling: Sampling,
     },
 }
 
+/// The arguments that all five queries take.
 #[derive(Args)]
+#[command(mut_arg("at", |at| at.help("The query's point, such as 1,2; may be repeated")))]
 #[command(group(ArgGroup::new("place").required(true).args(["at", "points"])))]
-pub(super) struct Common {
-    /// The text itself, @PATH, or - for standard input
-    #[arg(allow_hyphen_values = true)]
-    formula: String,
-    /// The query's point, such as 1,2; may be repeated
-    #[arg(long, value_name = "POINT", allow_hyphen_values = true, value_parser = parse_point)]
-    at: Vec<Coordinates>,
-    /// A file with a point in each row, or - for standard input
-    #[arg(long, value_name = "FILE")]
-    points: Option<PathBuf>,
+pub(super) struct QueryArguments {
+    #[command(flatten)]
+    formula: FormulaArgument,
+    #[command(flatten)]
+    points: PointArguments,
     /// Search only this far from the point [default: 1e18]
     #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = parse_number)]
     within: Option<f64>,
@@ -89,33 +93,42 @@ pub(super) struct Common {
     #[command(flatten)]
     canvas: Canvas,
     #[command(flatten)]
-    settings: Settings,
+    parameters: ParameterValues,
 }
 
-/// More searches than this would hide one another.
-const MOST_DRAWN: usize = 16;
-
-/// Points are answered in parallel this many at a time, so that output flows.
-const CHUNK: usize = 4096;
-
-fn answer<const D: usize>(answer: Answer<D>) -> Value {
-    let stop = match answer.stop {
-        Stop::Converged => "converged",
-        Stop::NothingWithin => "nothing within",
-        Stop::Budget => "budget",
-        Stop::Precision => "precision",
-    };
-    let (upper, point) = (answer.upper.map(number), answer.point.map(|point| numbers(&point)));
-    json!({ "lower": number(answer.lower), "upper": upper, "point": point, "converged": answer.converged(), "proven": answer.proven, "stop": stop, "boxes": answer.boxes })
+impl QueryArguments {
+    fn search(&self) -> Search {
+        let default = Search::default();
+        Search {
+            within: self.within.unwrap_or(default.within),
+            tolerance: self.tolerance.unwrap_or(default.tolerance),
+            budget: self.budget,
+        }
+    }
 }
 
-fn hit<const D: usize>(hit: &Hit<D>) -> Value {
-    let normal = hit.normal.map(|normal| numbers(&normal));
-    json!({ "lower": number(hit.distance.lo), "upper": number(hit.distance.hi), "point": numbers(&hit.point), "normal": normal, "proven": hit.proven })
+/// What a query found from one point, to be printed and to be drawn.
+struct Reply<const D: usize> {
+    record: Value,
+    sketch: SearchSketch<D>,
+}
+
+impl<const D: usize> Reply<D> {
+    fn of_answer(origin: Point<D>, answer: Answer<D>) -> Self {
+        let mut sketch = SearchSketch::new(origin, answer.lower);
+        sketch.answers.extend(answer.point);
+        Self { record: answer_record(&answer), sketch }
+    }
+
+    fn of_hits(origin: Point<D>, hits: &[Hit<D>], within: f64) -> Self {
+        let mut sketch = SearchSketch::new(origin, within);
+        sketch.answers.extend(hits.iter().map(|hit| hit.point));
+        Self { record: json!({ "hits": hits.iter().map(hit_record).collect::<Value>() }), sketch }
+    }
 }
 
 impl Query {
-    fn common(&self) -> &Common {
+    fn common(&self) -> &QueryArguments {
         match self {
             Self::Closest(common)
             | Self::Silhouette(common)
@@ -126,12 +139,13 @@ impl Query {
     }
 
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        let source = Source::read(&self.common().formula)?;
-        let table = input::points(&self.common().at, self.common().points.as_deref(), None)?;
-        if let Some(path) = &self.common().plot {
+        let common = self.common();
+        let source = common.formula.read()?;
+        let table = common.points.read()?;
+        if let Some(path) = &common.plot {
             check_picture(path)?;
-            if table.numbers.len() > MOST_DRAWN * table.dimension {
-                return Err(Error::limit(format!("a picture shows at most {MOST_DRAWN} queries")));
+            if table.numbers.len() > MAX_DRAWN * table.dimension {
+                return Err(Error::limit(format!("a picture shows at most {MAX_DRAWN} queries")));
             }
         }
         match table.dimension {
@@ -143,67 +157,35 @@ impl Query {
 
     fn run_in<const D: usize>(
         &self,
-        source: &Source,
-        points: &[[f64; D]],
+        source: &FormulaText,
+        points: &[Point<D>],
         printer: &mut Printer,
     ) -> Result<()>
     where
-        Surface<D>: Subject<D>,
+        Surface<D>: DrawSearches<D>,
     {
-        let Common { within, tolerance, budget, settings, plot, canvas, .. } = self.common();
-        let usual = Search::default();
-        let search = Search {
-            within: within.unwrap_or(usual.within),
-            tolerance: tolerance.unwrap_or(usual.tolerance),
-            budget: *budget,
-        };
+        let common = self.common();
         let mut formulas = vec![source.parse(D)?];
         if let Self::Robin { mu, .. } = self {
-            formulas.push(Source::read(mu)?.parse(D)?);
+            formulas.push(FormulaText::read(mu)?.parse(D)?);
         }
-        settings.substitute(&mut formulas)?;
+        common.parameters.substitute(&mut formulas)?;
         let surface = Surface::<D>::new(&formulas[0])?;
         let mu = formulas.get(1).map(Coefficient::new).transpose()?;
-        let mut sketches = Vec::new();
-        if let &Self::Sample { count, seed, paving, .. } = self {
-            for (index, &x) in (0..).zip(points) {
-                let seed = seed.wrapping_add(0x9e37_79b9_7f4a_7c15_u64.wrapping_mul(index));
-                let (boxes, answers) = if paving {
-                    let paving = surface.paving(x, search, count, seed)?;
-                    print_paving(&paving, printer)?;
-                    (paving.0.into_iter().map(Region).collect(), Vec::new())
-                } else {
-                    let samples = surface.sample(x, search.within, count, seed)?;
-                    print_samples(&samples, printer)?;
-                    let cover = plot.iter().flat_map(|_| surface.cover_in(x, search.within));
-                    (cover.map(|cell| cell.region).collect(), samples.points)
-                };
-                let sketch = Sketch {
-                    origin: x,
-                    boxes: [Vec::new(), boxes],
-                    answers,
-                    radius: search.within,
-                    heading: None,
-                };
-                sketches.extend(plot.as_ref().map(|_| sketch));
-            }
-        } else {
-            let ask = |searcher: &mut Searcher<D>, x| {
-                searcher.log = if plot.is_some() { Log::recording() } else { Log::default() };
-                self.ask(searcher, x, search, mu.as_ref())
-            };
-            for outcome in points.chunks(CHUNK).flat_map(|chunk| surface.batch(chunk, ask)) {
-                let (record, sketch) = outcome?;
-                printer.record(&record)?;
-                sketches.extend(plot.as_ref().map(|_| sketch));
-            }
+
+        let sketches = match self {
+            Self::Sample { sampling, .. } => sampling.run(common, &surface, points, printer)?,
+            _ => self.answer_all(&surface, mu.as_ref(), points, printer)?,
+        };
+        if let Some(path) = &common.plot {
+            let title = format!("{}: {}", self.name(), source.title());
+            let Canvas { camera, size } = common.canvas;
+            surface.draw_searches(&sketches, title, camera, size.into())?.save(path)?;
         }
-        let title = format!("{}: {}", self.name(), source.title());
-        plot.iter().try_for_each(|path| {
-            surface.draw(&sketches, title.clone(), canvas.camera, canvas.size.into())?.save(path)
-        })
+        Ok(())
     }
 
+    /// The query's name in a picture's title.
     fn name(&self) -> &'static str {
         match self {
             Self::Closest(_) => "Closest point",
@@ -214,58 +196,107 @@ impl Query {
         }
     }
 
-    /// Runs any query but `sample`.
-    fn ask<const D: usize>(
+    /// Prints the answer to any query but `sample` at each point. Returns their sketches, if a picture is wanted.
+    fn answer_all<const D: usize>(
         &self,
-        searcher: &mut Searcher<D>,
-        x: [f64; D],
-        search: Search,
+        surface: &Surface<D>,
         mu: Option<&Coefficient<D>>,
-    ) -> Result<(Value, Sketch<D>)> {
-        let bracket = |found: Answer<D>| (answer(found), found.point.into_iter().collect(), found.lower);
-        let mut heading = None;
-        let (record, answers, radius) = match (self, mu) {
-            (Self::Ray { direction, all, .. }, _) => {
-                let direction = direction.0[..]
-                    .try_into()
-                    .map_err(|_| Error::invalid(format!("the direction must have {D} coordinates")))?;
-                heading = unit(direction);
-                if *all {
-                    let hits = searcher.hits(x, direction, search)?;
-                    let record = json!({ "hits": hits.iter().map(hit).collect::<Value>() });
-                    (record, hits.iter().map(|hit| hit.point).collect(), search.within)
-                } else {
-                    bracket(searcher.ray(x, direction, search)?)
+        points: &[Point<D>],
+        printer: &mut Printer,
+    ) -> Result<Vec<SearchSketch<D>>> {
+        let mut sketches = Vec::new();
+        for chunk in points.chunks(CHUNK) {
+            for reply in surface.batch(chunk, |searcher, x| self.answer(searcher, x, mu)) {
+                let Reply { record, sketch } = reply?;
+                printer.record(&record)?;
+                if self.common().plot.is_some() {
+                    sketches.push(sketch);
                 }
             }
-            (_, Some(mu)) => bracket(searcher.robin(x, mu, search)?),
-            (Self::Silhouette(_), _) => bracket(searcher.silhouette(x, search)?),
-            _ => bracket(searcher.closest(x, search)?),
+        }
+        Ok(sketches)
+    }
+
+    /// Only a Robin query has a coefficient `mu`.
+    fn answer<const D: usize>(
+        &self,
+        searcher: &mut Searcher<D>,
+        x: Point<D>,
+        mu: Option<&Coefficient<D>>,
+    ) -> Result<Reply<D>> {
+        let search = self.common().search();
+        searcher.log = if self.common().plot.is_some() { Log::recording() } else { Log::default() };
+        let mut reply = match (self, mu) {
+            (Self::Ray { direction, all, .. }, _) => {
+                let Ok(direction) = direction.0[..].try_into() else {
+                    return Err(Error::invalid(format!("the direction must have {D} coordinates")));
+                };
+                let mut reply = if *all {
+                    Reply::of_hits(x, &searcher.hits(x, direction, search)?, search.within)
+                } else {
+                    Reply::of_answer(x, searcher.ray(x, direction, search)?)
+                };
+                reply.sketch.direction = unit(direction);
+                reply
+            }
+            (Self::Silhouette(_), _) => Reply::of_answer(x, searcher.silhouette(x, search)?),
+            (_, Some(mu)) => Reply::of_answer(x, searcher.robin(x, mu, search)?),
+            (_, None) => Reply::of_answer(x, searcher.closest(x, search)?),
         };
-        Ok((record, Sketch { origin: x, boxes: searcher.log.boxes(), answers, radius, heading }))
+        let [pruned, kept] = searcher.log.boxes();
+        reply.sketch.pruned = pruned;
+        reply.sketch.kept = kept;
+        Ok(reply)
     }
 }
 
-fn print_paving<const D: usize>(
-    (kept, total): &(Vec<[crate::Interval; D]>, usize),
-    printer: &mut Printer,
-) -> Result<()> {
-    let boxes: Value =
-        kept.iter().map(|sides| sides.iter().copied().map(interval).collect::<Value>()).collect();
-    printer.record(&json!({ "paved": total, "boxes": boxes }))
+/// The arguments that only `sample` takes.
+#[derive(Args)]
+#[group(skip)]
+pub(super) struct Sampling {
+    /// How many points
+    #[arg(long, value_name = "N")]
+    count: usize,
+    /// The same seed gives the same points
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Sample the boxes of a paving at the tolerance instead, as the paper does
+    #[arg(long, requires = "tolerance")]
+    paving: bool,
 }
 
-fn print_samples<const D: usize>(samples: &crate::query::Samples<D>, printer: &mut Printer) -> Result<()> {
-    let mut record =
-        json!({ "measure": number(samples.measure), "measure_error": number(samples.measure_error) });
-    if printer.json {
-        record["points"] = samples.points.iter().map(|point| numbers(point)).collect();
-        record["normals"] = samples.normals.iter().map(|normal| numbers(normal)).collect();
-        return printer.record(&record);
+impl Sampling {
+    /// Prints the samples around each point. Returns their sketches, if a picture is wanted.
+    fn run<const D: usize>(
+        &self,
+        common: &QueryArguments,
+        surface: &Surface<D>,
+        points: &[Point<D>],
+        printer: &mut Printer,
+    ) -> Result<Vec<SearchSketch<D>>> {
+        let search = common.search();
+        let is_drawn = common.plot.is_some();
+        let mut sketches = Vec::new();
+        let mut seed = self.seed;
+        for &x in points {
+            let mut sketch = SearchSketch::new(x, search.within);
+            if self.paving {
+                let (boxes, paved) = surface.paving(x, search, self.count, seed)?;
+                printer.record(&paving_record(&boxes, paved))?;
+                sketch.kept = boxes.into_iter().map(Region).collect();
+            } else {
+                let samples = surface.sample(x, search.within, self.count, seed)?;
+                print_samples(&samples, printer)?;
+                sketch.answers = samples.points;
+                if is_drawn {
+                    sketch.kept = surface.cover_in(x, search.within).iter().map(|cell| cell.region).collect();
+                }
+            }
+            if is_drawn {
+                sketches.push(sketch);
+            }
+            seed = seed.wrapping_add(SEED_STRIDE);
+        }
+        Ok(sketches)
     }
-    printer.record(&record)?;
-    let mut each = samples.points.iter().zip(&samples.normals);
-    each.try_for_each(|(point, normal)| {
-        printer.record(&json!({ "point": numbers(point), "normal": numbers(normal) }))
-    })
 }

@@ -3,16 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use serde_json::json;
 
-use super::plot::{Canvas, parse_slice, title_of};
-use super::print::{Printer, note, number, numbers};
+use super::parse::parse_slice;
+use super::picture::{Canvas, title_of};
+use super::print::{Printer, note};
+use super::records::{estimate_line, estimate_record};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::interval::Interval;
 use crate::output::{self, Format, Grid, Slice};
-use crate::plot::{self, Look, Plane, Quantity, View};
-use crate::scene::{Estimate, Job, Location, Scene};
+use crate::plot::{self, Backdrop, GridLayer, Quantity, SolutionStyle, View};
+use crate::scene::{Job, Scene};
 
 /// What to do with a job's results.
 #[derive(Args)]
@@ -33,8 +34,14 @@ pub(super) struct Results {
     canvas: Canvas,
 }
 
-/// A job's scene, with its file and its bounds.
-pub(super) type Origin<'a> = (&'a Scene, &'a Path, &'a [Interval]);
+/// The scene that a job was solved in.
+#[derive(Clone, Copy)]
+pub(super) struct SolvedScene<'a> {
+    pub scene: &'a Scene,
+    pub path: &'a Path,
+    /// A box that holds the domain.
+    pub bounds: &'a [Interval],
+}
 
 impl Results {
     /// Refuses what could not be delivered.
@@ -45,91 +52,79 @@ impl Results {
             );
         }
         let formats = self.output.iter().map(|path| Format::of(path)).collect::<Result<Vec<_>>>()?;
-        if self.slice.is_some() || formats.iter().any(|format| matches!(format, Format::Png | Format::Vti)) {
-            Plane::of(&Grid::of(job)?, self.slice)?;
+        let needs_grid = formats.iter().any(|format| matches!(format, Format::Png | Format::Vti));
+        if needs_grid || self.slice.is_some() {
+            GridLayer::of(&Grid::of(job)?, self.slice)?;
         }
-        self.output.iter().try_for_each(|path| files::check_writable(path))
+        for path in &self.output {
+            files::check_writable(path)?;
+        }
+        Ok(())
     }
 
-    fn write(&self, path: &Path, job: &Job, origin: Option<Origin>) -> Result<()> {
+    /// Writes every file that can be written, then prints unless files stand in for that.
+    pub(super) fn deliver(
+        &self,
+        job: &Job,
+        solved: Option<SolvedScene>,
+        printer: &mut Printer,
+    ) -> Result<()> {
+        warn_if_lost(job);
+        let mut written = Ok(());
+        for path in &self.output {
+            let outcome = self.write(path, job, solved);
+            written = written.and(outcome);
+        }
+        // If a file could not be written, printing keeps the work from being lost.
+        let must_print = printer.json || self.output.is_empty() || written.is_err();
+        let printed = if must_print { print_estimates(job, printer) } else { Ok(()) };
+        written.and(printed)
+    }
+
+    fn write(&self, path: &Path, job: &Job, solved: Option<SolvedScene>) -> Result<()> {
         match Format::of(path)? {
             Format::Csv => output::csv(path, job),
             Format::Npy => output::npy(path, job),
             Format::Vti => output::vti(path, job),
-            Format::Png => {
-                let Canvas { camera, size } = self.canvas;
-                let look = Look {
-                    quantity: self.show,
-                    view: self.view,
-                    slice: self.slice,
-                    angles: camera,
-                    size: size.into(),
-                };
-                let title = origin.map_or("merged shards".into(), |(_, path, _)| title_of(path));
-                plot::solution(job, origin.map(|(scene, _, bounds)| (scene, bounds)), look, title)?.save(path)
-            }
+            Format::Png => self.draw(path, job, solved),
         }
     }
 
-    /// Writes every file that can be written, then prints unless files stand in for that.
-    pub(super) fn deliver(&self, job: &Job, origin: Option<Origin>, printer: &mut Printer) -> Result<()> {
-        let (lost, walks) = (
-            job.estimates().map(|estimate| estimate.lost).fold(0, u64::saturating_add),
-            job.progress().walks,
-        );
-        if lost > 0 {
-            note(format_args!(
-                "warning: {lost} of {walks} walks escaped or ran too long; they are counted in `lost`, and not in the values"
-            ));
-        }
-        let written: Vec<_> = self.output.iter().map(|path| self.write(path, job, origin)).collect();
-        if printer.json || self.output.is_empty() || written.iter().any(Result::is_err) {
-            let points = job.points().chunks(job.dimension());
-            let printed = points
-                .zip(job.estimates())
-                .try_for_each(|(point, estimate)| print(point, &estimate, job.options().gradient, printer));
-            return written.into_iter().collect::<Result<()>>().and(printed);
-        }
-        Ok(())
+    fn draw(&self, path: &Path, job: &Job, solved: Option<SolvedScene>) -> Result<()> {
+        let style = SolutionStyle {
+            quantity: self.show,
+            view: self.view,
+            slice: self.slice,
+            angles: self.canvas.camera,
+            size: self.canvas.size.into(),
+        };
+        let title = match solved {
+            Some(solved) => title_of(solved.path),
+            None => "merged shards".into(),
+        };
+        let backdrop = solved.map(|solved| Backdrop { scene: solved.scene, bounds: solved.bounds });
+        plot::solution(job, backdrop, style, title)?.save(path)
     }
 }
 
-fn print(point: &[f64], estimate: &Estimate, with_gradient: bool, printer: &mut Printer) -> Result<()> {
-    let Estimate { location, value, error, walks, steps, lost, gradient, gradient_error } = estimate;
-    if printer.json {
-        let known = |x: f64| (*location != Location::Outside).then(|| number(x));
-        let mut record = json!({ "point": numbers(point), "status": location, "value": known(*value), "error": known(*error), "walks": walks, "steps": steps, "lost": lost });
-        if with_gradient {
-            (record["gradient"], record["gradient_error"]) =
-                (gradient.as_deref().map(numbers).into(), gradient_error.as_deref().map(numbers).into());
-        }
-        return printer.record(&record);
+fn warn_if_lost(job: &Job) {
+    let lost = job.estimates().map(|estimate| estimate.lost).fold(0, u64::saturating_add);
+    if lost > 0 {
+        let walks = job.progress().walks;
+        note(format_args!(
+            "warning: {lost} of {walks} walks escaped or ran too long; \
+             they are counted in `lost`, and not in the values"
+        ));
     }
-    let mut line = format!("({})  ", point.iter().map(f64::to_string).collect::<Vec<_>>().join(", "));
-    line += &match location {
-        Location::Outside => "outside".into(),
-        Location::Boundary => format!("{}  on the boundary", with_error(*value, *error)),
-        Location::Inside => with_error(*value, *error),
-    };
-    if let Some(components) =
-        gradient.as_ref().zip(gradient_error.as_ref()).map(|(values, errors)| values.iter().zip(errors))
-    {
-        line += &format!(
-            "  gradient ({})",
-            components.map(|(&value, &error)| with_error(value, error)).collect::<Vec<_>>().join(", ")
-        );
-    }
-    if *walks > 0 {
-        line += &format!("  {walks} walks of {steps:.0} steps");
-    }
-    printer.line(if *lost > 0 { format!("{line}, {lost} lost") } else { line })
 }
 
-/// A value to the second digit of its error.
-fn with_error(value: f64, error: f64) -> String {
-    match 1.0 - error.log10().floor() {
-        digits @ -6.0..=12.0 => format!("{value:.0$} ± {error:.0$}", digits.max(0.0) as usize),
-        _ if error == 0.0 => format!("{value:?}"),
-        _ => format!("{value:e} ± {error:.1e}"),
+fn print_estimates(job: &Job, printer: &mut Printer) -> Result<()> {
+    for (point, estimate) in job.points().chunks(job.dimension()).zip(job.estimates()) {
+        if printer.json {
+            printer.record(&estimate_record(point, &estimate, job.options().gradient))?;
+        } else {
+            printer.line(estimate_line(point, &estimate))?;
+        }
     }
+    Ok(())
 }

@@ -6,15 +6,27 @@ use std::time::{Duration, Instant};
 
 use clap::{ArgGroup, Args, ValueEnum};
 
-use super::input::{self, Coordinates, Settings, parse_number, parse_point};
 use super::monitor::Monitor;
+use super::parameters::ParameterValues;
+use super::parse::{Coordinates, Parsed, parse_number, parse_point};
+use super::picture::is_picture;
+use super::points::read_points;
 use super::print::{Printer, note};
-use super::results::Results;
-use crate::error::{Error, Result};
+use super::results::{Results, SolvedScene};
+use crate::error::{Error, ErrorKind, Result};
 use crate::files;
 use crate::output::{self, Format, Grid, Slice};
 use crate::plot::Quantity;
 use crate::scene::{Control, Job, Location, Options, Radii, Shard, Solver};
+
+/// A longer time limit than these 32 years is cut to them, so that its deadline fits in an `Instant`.
+const MAX_SECONDS: f64 = 1e9;
+
+/// The exit status that shells give to a process that Ctrl-C ended: 128 plus the number of SIGINT.
+const ENDED_BY_INTERRUPT: i32 = 130;
+
+/// Whether Ctrl-C has been pressed.
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Solve a scene's PDE at points, along a line, or on a grid
 #[derive(Args)]
@@ -26,7 +38,8 @@ pub(super) struct Solve {
     /// The scene's TOML file
     scene: PathBuf,
     /// A point, such as 1,2; may be repeated
-    #[arg(long, value_name = "POINT", allow_hyphen_values = true, value_parser = parse_point, conflicts_with_all = ["points", "grid"])]
+    #[arg(long, value_name = "POINT", allow_hyphen_values = true, value_parser = parse_point)]
+    #[arg(conflicts_with_all = ["points", "grid"])]
     at: Vec<Coordinates>,
     /// A file with a point in each row, or - for standard input
     #[arg(long, value_name = "FILE", conflicts_with = "grid")]
@@ -35,7 +48,8 @@ pub(super) struct Solve {
     #[arg(long, value_name = "N")]
     grid: Option<usize>,
     /// Put the grid's N nodes on a line instead, such as 0,0:1,1
-    #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true, value_parser = parse_line, requires = "grid", conflicts_with = "slice")]
+    #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true, value_parser = parse_line)]
+    #[arg(requires = "grid", conflicts_with = "slice")]
     line: Option<[Coordinates; 2]>,
     /// Walks for each point; with a target error or a time limit, the most [default: 1024, or no limit with those]
     #[arg(long, value_name = "N", value_parser = parse_count)]
@@ -61,11 +75,12 @@ pub(super) struct Solve {
     #[command(flatten)]
     results: Results,
     #[command(flatten)]
-    settings: Settings,
+    parameters: ParameterValues,
     #[command(flatten, next_help_heading = "Method")]
     method: Method,
 }
 
+/// The settings of the walks themselves.
 #[derive(Args)]
 struct Method {
     /// How each step's radius is found
@@ -85,6 +100,7 @@ struct Method {
     most_steps: u64,
 }
 
+/// [`Radii`] as users name them.
 #[derive(Clone, Copy, ValueEnum)]
 enum RadiiName {
     /// In closed form, from cached bounds
@@ -93,7 +109,8 @@ enum RadiiName {
     Exact,
 }
 
-fn parse_count(text: &str) -> std::result::Result<u64, String> {
+/// A whole number, which may be written as `1e6` or `1_000_000`.
+fn parse_count(text: &str) -> Parsed<u64> {
     let count = parse_number(&text.replace('_', ""))?;
     if count >= 1.0 && count.fract() == 0.0 {
         Ok(count as u64)
@@ -102,89 +119,128 @@ fn parse_count(text: &str) -> std::result::Result<u64, String> {
     }
 }
 
-fn parse_seconds(text: &str) -> std::result::Result<Duration, String> {
-    Duration::try_from_secs_f64(parse_number(text)?.min(1e9)).map_err(|_| "a time cannot be negative".into())
+fn parse_seconds(text: &str) -> Parsed<Duration> {
+    let seconds = parse_number(text)?.min(MAX_SECONDS);
+    Duration::try_from_secs_f64(seconds).map_err(|_| "a time cannot be negative".into())
 }
 
-fn parse_line(text: &str) -> std::result::Result<[Coordinates; 2], String> {
+fn parse_line(text: &str) -> Parsed<[Coordinates; 2]> {
     let (from, to) = text.split_once(':').ok_or("write FROM:TO, as in 0,0:1,1")?;
     Ok([parse_point(from)?, parse_point(to)?])
 }
 
-fn parse_shard(text: &str) -> std::result::Result<Shard, String> {
-    let parts = text
-        .split_once('/')
-        .and_then(|(number, count)| Some(Shard { number: number.parse().ok()?, count: count.parse().ok()? }));
-    parts.ok_or_else(|| "write I/N, as in 1/4".into())
+fn parse_shard(text: &str) -> Parsed<Shard> {
+    if let Some((number, count)) = text.split_once('/')
+        && let Ok(number) = number.parse()
+        && let Ok(count) = count.parse()
+    {
+        return Ok(Shard { number, count });
+    }
+    Err("write I/N, as in 1/4".into())
 }
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+/// Makes the first Ctrl-C stop the walks and keep their results, and the second end the process.
+fn catch_interrupts() {
+    // If no handler can be set, Ctrl-C ends the process, and the last checkpoint stands.
+    let _ = ctrlc::set_handler(|| {
+        let is_second = INTERRUPTED.swap(true, Ordering::Relaxed);
+        if is_second {
+            std::process::exit(ENDED_BY_INTERRUPT);
+        }
+    });
+}
 
 impl Solve {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
         let deadline = self.time_limit.map(|limit| Instant::now() + limit);
-        self.results.output.iter().try_for_each(|path| Format::of(path).and(files::check_writable(path)))?;
-        self.checkpoint.iter().try_for_each(|path| files::check_writable(path))?;
-        let scene = self.settings.scene(&self.scene)?;
+        self.check_paths()?;
+        let scene = self.parameters.load_scene(&self.scene)?;
         let solver = Solver::new(&scene)?;
-        let mut job = self.resume(self.start(&solver, printer.json)?)?;
+        let fresh = self.start(&solver, printer.json)?;
+        let mut job = self.resume(fresh)?;
         self.results.check(&job)?;
 
-        // If no handler can be set, Ctrl-C ends the process, and the last checkpoint stands.
-        let _ = ctrlc::set_handler(|| {
-            if INTERRUPTED.swap(true, Ordering::Relaxed) {
-                std::process::exit(130);
-            }
-        });
-        let mut monitor = Monitor::new(&job, self.checkpoint.as_deref());
-        let outcome =
-            solver.run(&mut job, Control { deadline, cancel: Some(&INTERRUPTED) }, |job| monitor.report(job));
-        drop(monitor);
-        // A checkpoint that cannot be saved must not cost the results too.
-        let outcome = outcome.and_then(|()| self.checkpoint.iter().try_for_each(|path| job.save(path)));
-        if outcome.as_ref().err().is_none_or(|error| error.kind() == crate::ErrorKind::System) {
+        catch_interrupts();
+        let outcome = self.walk(&solver, &mut job, deadline);
+        // A failure of the system, such as a checkpoint that cannot be saved, must not cost the results too.
+        let has_results = match &outcome {
+            Ok(()) => true,
+            Err(error) => error.kind() == ErrorKind::System,
+        };
+        if has_results {
             self.warn_if_short(&job);
-            self.results.deliver(&job, Some((&scene, &self.scene, solver.bounds())), printer)?;
+            let solved = SolvedScene { scene: &scene, path: &self.scene, bounds: solver.bounds() };
+            self.results.deliver(&job, Some(solved), printer)?;
         }
+        outcome?;
         if INTERRUPTED.load(Ordering::Relaxed) && !job.is_finished() {
-            return outcome.and(Err(Error::system("interrupted; the results hold the walks that were done")));
+            return Err(Error::system("interrupted; the results hold the walks that were done"));
         }
-        outcome
+        Ok(())
     }
 
-    fn warn_if_short(&self, job: &Job) {
-        let is_short =
-            |target| job.estimates().filter(|estimate| estimate.walks > 0 && estimate.error > target).count();
-        let unstarted = job
-            .estimates()
-            .filter(|estimate| estimate.location != Location::Outside && estimate.value.is_nan())
-            .count();
-        match self.target_error.filter(|_| self.shard.is_none()).map_or(0, is_short) {
-            0 if self.walks.is_some() && !job.is_finished() => {
-                note(format_args!("warning: stopped after {} walks in all", job.progress().walks))
-            }
-            0 => {}
-            short => note(format_args!("warning: {short} points stopped short of the target error")),
+    /// Refuses files that could not be written, before any time goes into the scene.
+    fn check_paths(&self) -> Result<()> {
+        for path in &self.results.output {
+            Format::of(path)?;
+            files::check_writable(path)?;
         }
-        if unstarted > 0 && self.shard.is_none() {
-            note(format_args!("warning: {unstarted} points have no finished walk, and so no value"));
+        if let Some(path) = &self.checkpoint {
+            files::check_writable(path)?;
+        }
+        Ok(())
+    }
+
+    /// Runs the job until it is finished or stopped, and saves it.
+    fn walk(&self, solver: &Solver, job: &mut Job, deadline: Option<Instant>) -> Result<()> {
+        let mut monitor = Monitor::new(job, self.checkpoint.as_deref());
+        let control = Control { deadline, cancel: Some(&INTERRUPTED) };
+        solver.run(job, control, |job| monitor.report(job))?;
+        drop(monitor);
+        if let Some(path) = &self.checkpoint {
+            job.save(path)?;
+        }
+        Ok(())
+    }
+
+    /// Says where the results fall short of what was asked for. One shard alone is expected to.
+    fn warn_if_short(&self, job: &Job) {
+        let mut above_target = 0;
+        let mut without_value = 0;
+        if self.shard.is_none() {
+            for estimate in job.estimates() {
+                if estimate.walks > 0 && self.target_error.is_some_and(|target| estimate.error > target) {
+                    above_target += 1;
+                }
+                if estimate.location != Location::Outside && estimate.value.is_nan() {
+                    without_value += 1;
+                }
+            }
+        }
+        if above_target > 0 {
+            note(format_args!("warning: {above_target} points stopped short of the target error"));
+        } else if self.walks.is_some() && !job.is_finished() {
+            note(format_args!("warning: stopped after {} walks in all", job.progress().walks));
+        }
+        if without_value > 0 {
+            note(format_args!("warning: {without_value} points have no finished walk, and so no value"));
         }
     }
 
     fn options(&self) -> Options {
         let Method { radii, shell, wall_step, no_control_variates, most_steps } = self.method;
         let is_open_ended = self.target_error.is_some() || self.time_limit.is_some();
+        let default_walks = if is_open_ended { Options::MOST_WALKS } else { Options::default().walks };
         Options {
-            walks: self.walks.unwrap_or(if is_open_ended {
-                Options::MOST_WALKS
-            } else {
-                Options::default().walks
-            }),
+            walks: self.walks.unwrap_or(default_walks),
             seed: self.seed,
             gradient: self.gradient || self.results.show == Quantity::Gradient,
             target_error: self.target_error,
             shard: self.shard,
-            radii: if matches!(radii, RadiiName::Exact) { Radii::Exact } else { Radii::Fast },
+            radii: match radii {
+                RadiiName::Fast => Radii::Fast,
+                RadiiName::Exact => Radii::Exact,
+            },
             control_variates: !no_control_variates,
             shell,
             wall_step,
@@ -192,46 +248,48 @@ impl Solve {
         }
     }
 
+    /// A job with no walks yet, at the points that the arguments describe.
     fn start(&self, solver: &Solver, json: bool) -> Result<Job> {
-        let (bounds, Results { output, slice, .. }) = (solver.bounds(), &self.results);
+        let bounds = solver.bounds();
+        let dimension = Some(bounds.len());
         let Some(nodes) = self.grid else {
-            return solver.start(
-                &input::points(&self.at, self.points.as_deref(), Some(bounds.len()))?.numbers,
-                &self.options(),
-            );
+            let points = read_points(&self.at, self.points.as_deref(), dimension)?;
+            return solver.start(&points.numbers, &self.options());
         };
         if let Some(ends) = &self.line {
-            return solver.start(
-                &output::line(&input::points(ends, None, Some(bounds.len()))?.numbers, nodes)?,
-                &self.options(),
-            );
+            let ends = read_points(ends, None, dimension)?;
+            return solver.start(&output::line(&ends.numbers, nodes)?, &self.options());
         }
-        // Pictures alone need only their own plane.
-        let only_pictures = !json
-            && self.checkpoint.is_none()
-            && !output.is_empty()
-            && output.iter().all(|path| matches!(Format::of(path), Ok(Format::Png)));
-        let middle = Slice::within(bounds, None).ok().filter(|_| only_pictures && bounds.len() == 3);
-        let grid = Grid::new(bounds, nodes, slice.or(middle))?;
+        let mut slice = self.results.slice;
+        // Pictures alone need only the plane that they show.
+        if slice.is_none() && bounds.len() == 3 && !json && self.writes_only_pictures() {
+            slice = Some(Slice::middle(bounds));
+        }
+        let grid = Grid::new(bounds, nodes, slice)?;
         let mut job = solver.start(&grid.points(), &self.options())?;
         job.shape = Some(grid.shape);
         Ok(job)
     }
 
-    /// The checkpoint's job, if there is one and it is the same as `fresh`.
+    fn writes_only_pictures(&self) -> bool {
+        let paths = &self.results.output;
+        self.checkpoint.is_none() && !paths.is_empty() && paths.iter().all(|path| is_picture(path))
+    }
+
+    /// The checkpoint's job if there is one, which must be the same job as `fresh`. An empty file is none.
     fn resume(&self, fresh: Job) -> Result<Job> {
-        let Some(path) =
-            self.checkpoint.as_ref().filter(|path| path.metadata().is_ok_and(|file| file.len() > 0))
-        else {
-            return Ok(fresh);
+        let path = match &self.checkpoint {
+            Some(path) if path.metadata().is_ok_and(|file| file.len() > 0) => path,
+            _ => return Ok(fresh),
         };
         let saved = Job::load(path)?;
-        let other_shard = (saved.options().shard != fresh.options().shard).then_some("another shard");
-        match fresh.difference(&saved).or(other_shard) {
-            None => Ok(saved),
-            Some(difference) => Err(Error::invalid(format!("the checkpoint has {difference}"))
-                .in_file(path.display())
-                .with_help("repeat the command that made it, or name another file")),
-        }
+        let difference = match fresh.difference(&saved) {
+            Some(difference) => difference,
+            None if saved.options().shard != fresh.options().shard => "another shard",
+            None => return Ok(saved),
+        };
+        Err(Error::invalid(format!("the checkpoint has {difference}"))
+            .in_file(path.display())
+            .with_help("repeat the command that made it, or name another file"))
     }
 }

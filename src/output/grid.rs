@@ -15,33 +15,44 @@ pub(crate) struct Slice {
 }
 
 impl Slice {
-    /// The one that is `wanted` if it meets the box, or else one at a round z near the middle. In 2D, it is the whole plane.
+    /// The slice at a round z near the middle of a box. In 2D, it is the whole plane.
+    pub(crate) fn middle(bounds: &[Interval]) -> Self {
+        Self { axis: 2, value: bounds.get(2).map_or(0.0, round_middle) }
+    }
+
+    /// The slice that is `wanted`, which must meet the box, or else the one in the [middle](Self::middle).
     pub(crate) fn within(bounds: &[Interval], wanted: Option<Self>) -> Result<Self> {
-        match wanted {
-            None => Ok(Self { axis: 2, value: bounds.get(2).map_or(0.0, round_middle) }),
-            Some(_) if bounds.len() != 3 => Err(Error::invalid("only what is in 3D has slices")),
-            Some(slice) if bounds[slice.axis].contains(slice.value) => Ok(slice),
-            Some(slice) => {
-                Err(Error::invalid(format!("the slice at {slice} misses the bounds {}", bounds[slice.axis])))
-            }
+        let Some(slice) = wanted else { return Ok(Self::middle(bounds)) };
+        if bounds.len() != 3 {
+            return Err(Error::invalid("only what is in 3D has slices"));
         }
+        let side = bounds[slice.axis];
+        if !side.contains(slice.value) {
+            return Err(Error::invalid(format!("the slice at {slice} misses the bounds {side}")));
+        }
+        Ok(slice)
     }
 
     /// The two axes that lie in it.
     pub(crate) fn axes(self) -> [usize; 2] {
-        [usize::from(self.axis == 0), 2 - usize::from(self.axis == 2)]
+        match self.axis {
+            0 => [1, 2],
+            1 => [0, 2],
+            _ => [0, 1],
+        }
     }
 }
 
+/// The midpoint, rounded to a power of ten that is at most an eighth of the width.
 fn round_middle(side: &Interval) -> f64 {
     let step = 10_f64.powf((side.width() / 8.0).log10().floor());
-    Some((side.midpoint() / step).round() * step)
-        .filter(|&middle| side.contains(middle))
-        .unwrap_or(side.midpoint())
+    let rounded = (side.midpoint() / step).round() * step;
+    if side.contains(rounded) { rounded } else { side.midpoint() }
 }
 
 impl fmt::Display for Slice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Four digits are shown, and adding zero turns −0 into 0.
         let short: f64 = format!("{:.3e}", self.value).parse().unwrap_or(self.value);
         write!(f, "{} = {}", AXES[self.axis], short + 0.0)
     }
@@ -49,6 +60,7 @@ impl fmt::Display for Slice {
 
 /// Nodes from bound to bound, in the order of an array indexed `[x, y, z]`. A slice has one node on its axis.
 pub(crate) struct Grid {
+    /// The number of nodes on each axis.
     pub shape: Vec<usize>,
     pub bounds: Vec<Interval>,
 }
@@ -59,6 +71,7 @@ fn node(from: f64, to: f64, index: usize, count: usize) -> f64 {
     if from == to { from } else { from * (1.0 - t) + to * t }
 }
 
+/// Refuses a grid that is too small or too large. `nodes` is the number that the user asked for.
 fn check_size(shape: &[usize], nodes: usize) -> Result<()> {
     if nodes < 2 {
         return Err(Error::invalid("a grid has at least 2 nodes on each axis"));
@@ -69,38 +82,50 @@ fn check_size(shape: &[usize], nodes: usize) -> Result<()> {
     }
 }
 
-/// Points from the first of `ends` to the second.
+/// The coordinates of evenly spaced points from one end of a line to the other. `ends` holds those two points.
 pub(crate) fn line(ends: &[f64], nodes: usize) -> Result<Vec<f64>> {
     check_size(&[nodes], nodes)?;
-    let (from, to) = ends.split_at(ends.len() / 2);
-    Ok((0..nodes)
-        .flat_map(|index| from.iter().zip(to).map(move |(&from, &to)| node(from, to, index, nodes)))
-        .collect())
+    let (start, end) = ends.split_at(ends.len() / 2);
+    let mut coordinates = Vec::with_capacity(nodes * start.len());
+    for index in 0..nodes {
+        for (&from, &to) in start.iter().zip(end) {
+            coordinates.push(node(from, to, index, nodes));
+        }
+    }
+    Ok(coordinates)
 }
 
 impl Grid {
+    /// A grid with `nodes` nodes on each axis, over a whole box or on one slice of it.
     pub(crate) fn new(bounds: &[Interval], nodes: usize, slice: Option<Slice>) -> Result<Self> {
         let mut grid = Self { shape: vec![nodes; bounds.len()], bounds: bounds.to_vec() };
         if slice.is_some() {
             let Slice { axis, value } = Slice::within(bounds, slice)?;
-            (grid.shape[axis], grid.bounds[axis]) = (1, Interval::thin(value));
+            grid.shape[axis] = 1;
+            grid.bounds[axis] = Interval::thin(value);
         }
-        check_size(&grid.shape, nodes).map(|()| grid)
+        check_size(&grid.shape, nodes)?;
+        Ok(grid)
     }
 
-    /// The grid that a job's points form.
+    /// The grid that a job's points form. Its first and last points are opposite corners.
     pub(crate) fn of(job: &Job) -> Result<Self> {
         let no_grid = || {
             Error::invalid("a slice, a .png or a .vti file needs a grid")
                 .with_help("solve with `--grid N`, or write a .csv or .npy file")
         };
-        let (shape, mut points) =
-            (job.shape.clone().ok_or_else(no_grid)?, job.points().chunks(job.dimension()));
-        let (first, last) = points.next().zip(points.next_back()).ok_or_else(no_grid)?;
-        let bounds = first.iter().zip(last).map(|(&lo, &hi)| Interval::new(lo, hi).ok_or_else(no_grid));
-        Ok(Self { shape, bounds: bounds.collect::<Result<_>>()? })
+        let shape = job.shape.clone().ok_or_else(no_grid)?;
+        let mut points = job.points().chunks(job.dimension());
+        let first = points.next().ok_or_else(no_grid)?;
+        let last = points.next_back().ok_or_else(no_grid)?;
+        let mut bounds = Vec::new();
+        for (&lo, &hi) in first.iter().zip(last) {
+            bounds.push(Interval::new(lo, hi).ok_or_else(no_grid)?);
+        }
+        Ok(Self { shape, bounds })
     }
 
+    /// The distance between neighbours along an axis.
     pub(crate) fn spacing(&self, axis: usize) -> f64 {
         self.bounds[axis].width() / (self.shape[axis] - 1).max(1) as f64
     }
@@ -110,13 +135,16 @@ impl Grid {
         self.shape[axis + 1..].iter().product()
     }
 
+    /// The coordinates of every node, one node after another.
     pub(crate) fn points(&self) -> Vec<f64> {
-        let coordinate = |index: usize, axis: usize| {
-            let (Interval { lo, hi }, count) = (self.bounds[axis], self.shape[axis]);
-            node(lo, hi, index / self.stride(axis) % count, count)
-        };
-        (0..self.shape.iter().product())
-            .flat_map(|index| (0..self.shape.len()).map(move |axis| coordinate(index, axis)))
-            .collect()
+        let total: usize = self.shape.iter().product();
+        let mut coordinates = Vec::with_capacity(total * self.shape.len());
+        for index in 0..total {
+            for (axis, side) in self.bounds.iter().enumerate() {
+                let count = self.shape[axis];
+                coordinates.push(node(side.lo, side.hi, index / self.stride(axis) % count, count));
+            }
+        }
+        coordinates
     }
 }

@@ -1,14 +1,26 @@
 //! An orthographic view of a box in space, with z upward.
 
-use std::array::from_fn;
-
+use super::corners::{BoxEdge, corner, edges, is_upper};
 use super::palette::{Colour, GREY, INK, WHITE, mix};
-use super::panel::Panel;
+use super::panel::{Label, Panel, Pen};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::lang::AXES;
 use crate::math::vector::{Point, along, difference, dot, norm, scaled, unit};
+
+/// The space around the box, as a part of its width in the picture.
+const MARGIN: f64 = 0.05;
+/// How far the name of an axis stands from its edge, in the same measure.
+const LABEL_OFFSET: f64 = 0.03;
+const EDGE_PEN: Pen = Pen { colour: GREY, opacity: 0.7, width: 1.0 };
+
+// The weights of the Blinn–Phong model of light. A second, weaker lamp is at the eye.
+const AMBIENT: f64 = 0.3;
+const DIFFUSE: f64 = 0.55;
+const HEADLAMP: f64 = 0.2;
+const SPECULAR: f64 = 0.3;
+const SHININESS: i32 = 40;
 
 /// Where the eye is, in degrees: around z from the x axis, and above the xy plane.
 #[derive(Clone, Copy, Debug)]
@@ -18,80 +30,102 @@ pub(crate) struct Angles {
 }
 
 impl Angles {
-    pub(crate) const USUAL: Self = Self { azimuth: -58.0, elevation: 30.0 };
+    pub(crate) const DEFAULT: Self = Self { azimuth: -58.0, elevation: 30.0 };
 }
 
+/// The part of a line of sight that lies in the camera's box.
+pub(super) struct SightLine {
+    pub entry: Point<3>,
+    pub direction: Point<3>,
+    pub length: f64,
+}
+
+/// A view of a box, whose centre is at the picture's origin.
 pub(super) struct Camera {
     pub region: Region<3>,
-    /// Toward the eye.
+    /// The unit vector toward the eye.
     pub eye: Point<3>,
     right: Point<3>,
     up: Point<3>,
 }
 
-pub(super) fn corner<const D: usize>(region: &Region<D>, index: usize) -> Point<D> {
-    from_fn(|i| if (index >> i) & 1 == 0 { region.0[i].lo } else { region.0[i].hi })
-}
-
-/// Each edge of a box: the corner that it starts from, and its axis.
-pub(super) fn edges<const D: usize>() -> impl Iterator<Item = (usize, usize)> {
-    (0..1 << D).flat_map(|index: usize| {
-        (0..D).filter(move |axis| (index >> axis) & 1 == 0).map(move |axis| (index, axis))
-    })
-}
-
 impl Camera {
-    pub(super) fn new(region: Region<3>, Angles { azimuth, elevation }: Angles) -> Self {
-        let ((sine, cosine), (rise, run)) =
-            (azimuth.to_radians().sin_cos(), elevation.to_radians().sin_cos());
-        let (eye, up) = ([run * cosine, run * sine, rise], [-rise * cosine, -rise * sine, run]);
-        Self { region, eye, right: [-sine, cosine, 0.0], up }
+    pub(super) fn new(region: Region<3>, angles: Angles) -> Self {
+        let (sin_azimuth, cos_azimuth) = angles.azimuth.to_radians().sin_cos();
+        let (sin_elevation, cos_elevation) = angles.elevation.to_radians().sin_cos();
+        Self {
+            region,
+            eye: [cos_elevation * cos_azimuth, cos_elevation * sin_azimuth, sin_elevation],
+            right: [-sin_azimuth, cos_azimuth, 0.0],
+            up: [-sin_elevation * cos_azimuth, -sin_elevation * sin_azimuth, cos_elevation],
+        }
     }
 
+    /// Where a point in space appears in the picture.
     pub(super) fn project(&self, point: Point<3>) -> Point<2> {
-        [self.right, self.up].map(|axis| dot(axis, difference(point, self.region.centre())))
+        let offset = difference(point, self.region.centre());
+        [dot(self.right, offset), dot(self.up, offset)]
     }
 
-    /// Where the ray through a point of the picture enters the box, and how long it stays inside.
-    pub(super) fn ray(&self, [x, y]: Point<2>) -> Option<(Point<3>, f64)> {
-        let (middle, forward) =
-            (along(along(self.region.centre(), self.right, x), self.up, y), scaled(self.eye, -1.0));
-        let span = self.region.clip(middle, forward, Interval::ENTIRE)?;
-        Some((along(middle, forward, span.lo), span.width()))
+    /// The line of sight through a point of the picture, unless it misses the box.
+    pub(super) fn sight_line(&self, [x, y]: Point<2>) -> Option<SightLine> {
+        let middle = along(along(self.region.centre(), self.right, x), self.up, y);
+        let direction = scaled(self.eye, -1.0);
+        let span = self.region.clip(middle, direction, Interval::ENTIRE)?;
+        Some(SightLine { entry: along(middle, direction, span.lo), direction, length: span.width() })
     }
 
     /// A panel that holds the box, with the edges of its far walls and the names of its axes.
     pub(super) fn panel(&self, size: usize) -> Result<Panel> {
-        let seen = |index| self.project(corner(&self.region, index));
-        let all = (1..8).fold(Region::point(seen(0)), |all, index| all.hull(&Region::point(seen(index))));
-        let mut panel = Panel::new(all.padded(0.05 * all.width()).0, size)?;
-        let is_far = |index: usize, axis: usize| ((index >> axis) & 1 == 1) != (self.eye[axis] > 0.0);
-        let mut lowest = [None::<Point<2>>; 3];
-        for (index, axis) in edges::<3>() {
-            let walls = (0..3).filter(|&other| other != axis && is_far(index, other)).count();
-            let ends = [seen(index), seen(index | 1 << axis)];
-            let middle = scaled(along(ends[0], ends[1], 1.0), 0.5);
-            if walls > 0 {
-                panel.line(&ends, GREY, 0.7, 1.0);
+        let corners: [Point<2>; 8] = std::array::from_fn(|index| self.project(corner(&self.region, index)));
+        let mut outline = Region::point(corners[0]);
+        for &point in &corners[1..] {
+            outline = outline.hull(&Region::point(point));
+        }
+        let mut panel = Panel::new(outline.padded(MARGIN * outline.width()).0, size)?;
+
+        // Two edges along each axis lie on the box's outline. The name goes by the lower one, or for z the left.
+        let mut anchors = [None::<Point<2>>; 3];
+        for edge in edges::<3>() {
+            let from = corners[edge.from];
+            let to = corners[edge.to];
+            let far_walls = self.far_walls_at(edge);
+            if far_walls > 0 {
+                panel.line(&[from, to], EDGE_PEN);
             }
-            let height = |point: Point<2>| point[usize::from(axis < 2)];
-            if walls == 1 && lowest[axis].is_none_or(|lowest| height(middle) < height(lowest)) {
-                lowest[axis] = Some(middle);
+            let middle = scaled(along(from, to, 1.0), 0.5);
+            let across = if edge.axis == 2 { 0 } else { 1 };
+            if far_walls == 1 && anchors[edge.axis].is_none_or(|best| middle[across] < best[across]) {
+                anchors[edge.axis] = Some(middle);
             }
         }
-        for (middle, name) in lowest.into_iter().zip(AXES).filter_map(|(middle, name)| middle.zip(Some(name)))
-        {
-            panel.labels.push((along(middle, middle, 0.03 * all.width() / norm(middle)), name.into()));
+        for (anchor, name) in anchors.into_iter().zip(AXES) {
+            if let Some(anchor) = anchor {
+                let point = along(anchor, anchor, LABEL_OFFSET * outline.width() / norm(anchor));
+                panel.labels.push(Label { point, text: name });
+            }
         }
         Ok(panel)
     }
 
+    /// How many of the two walls that meet at an edge are on the far side from the eye.
+    fn far_walls_at(&self, edge: BoxEdge) -> usize {
+        let is_far = |axis: usize| is_upper(edge.from, axis) != (self.eye[axis] > 0.0);
+        (0..3).filter(|&axis| axis != edge.axis && is_far(axis)).count()
+    }
+
     /// A colour on a surface that is lit from the upper left, on whichever side the eye sees.
     pub(super) fn shade(&self, colour: Colour, normal: Option<Point<3>>) -> Colour {
-        let normal = normal.map_or(self.eye, |normal| scaled(normal, dot(normal, self.eye).signum()));
+        let normal = match normal {
+            Some(normal) => scaled(normal, dot(normal, self.eye).signum()),
+            None => self.eye,
+        };
         let light = unit(along(along(self.eye, self.up, 0.7), self.right, -0.5)).unwrap_or(self.eye);
-        let gleam = unit(along(light, self.eye, 1.0)).map_or(0.0, |half| dot(normal, half).max(0.0).powi(40));
-        let lit = 0.3 + 0.55 * dot(normal, light).max(0.0) + 0.2 * dot(normal, self.eye);
-        mix(mix(INK, colour, lit.min(1.0)), WHITE, 0.3 * gleam)
+        let highlight = match unit(along(light, self.eye, 1.0)) {
+            Some(halfway) => dot(normal, halfway).max(0.0).powi(SHININESS),
+            None => 0.0,
+        };
+        let brightness = AMBIENT + DIFFUSE * dot(normal, light).max(0.0) + HEADLAMP * dot(normal, self.eye);
+        mix(mix(INK, colour, brightness.min(1.0)), WHITE, SPECULAR * highlight)
     }
 }

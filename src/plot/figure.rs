@@ -7,46 +7,129 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::palette::{Colour, INK, Scale};
-use super::panel::Panel;
+use super::palette::{Colour, INK, Scale, WHITE};
+use super::panel::{Label, Panel};
 use super::ruler::Ruler;
 use crate::error::{Result, clip};
 use crate::files;
+use crate::lang::AXES;
 
 /// The font is part of the program, so the system needs none.
 const FONT: &str = "sans-serif";
-// In pixels.
-const TOP: usize = 56;
-const AXIS: [usize; 2] = [84, 46];
-const GAP: usize = 24;
-const BAR: usize = 20;
-const BAR_LABELS: usize = 76;
-const LEGEND_ROW: usize = 24;
-const MOST_LEGEND_ROWS: usize = 6;
+const TITLE_FONT_SIZE: u32 = 20;
+const NAME_FONT_SIZE: u32 = 18;
+const LEGEND_FONT_SIZE: u32 = 16;
+const TICK_FONT_SIZE: u32 = 15;
 
+// These lengths are in pixels.
+const MIN_WIDTH: usize = 480;
+/// The room for the title, above the panels.
+const TOP_MARGIN: usize = 56;
+const BOTTOM_MARGIN: usize = 10;
+/// The height of the title's middle, from the top.
+const TITLE_ROW: i32 = 18;
+/// About the width of one letter of the title.
+const TITLE_LETTER: usize = 13;
+/// The room for the ticks and the name of the axis at a panel's left.
+const Y_AXIS_WIDTH: usize = 84;
+/// The room for the ticks and the name of the axis below a panel.
+const X_AXIS_HEIGHT: usize = 46;
+/// The space at the right of each panel, and at the left of the legend.
+const GAP: usize = 24;
+const BAR_WIDTH: usize = 20;
+/// The room for the colour bar's ticks.
+const BAR_TICKS_WIDTH: usize = 68;
+const BAR_MARGIN: usize = 8;
+const LEGEND_ROW_HEIGHT: usize = 24;
+const SWATCH_WIDTH: i32 = 22;
+/// How far an entry's text starts from the left of its swatch.
+const LEGEND_INDENT: usize = 28;
+
+const MAX_LEGEND_ROWS: usize = 6;
+/// The most characters of one entry in the legend.
+const MAX_LEGEND_TEXT: usize = 44;
+
+/// A whole picture.
 #[derive(Default)]
 pub(crate) struct Figure {
     pub(super) title: String,
-    /// From left to right, each with the names of its axes unless it is a view of a solid.
-    pub(super) panels: Vec<(Panel, Option<[&'static str; 2]>)>,
-    pub(super) bar: Option<(Scale, String)>,
-    pub(super) legend: Vec<(Colour, String)>,
+    /// From left to right.
+    pub(super) subplots: Vec<Subplot>,
+    pub(super) bar: Option<ColourBar>,
+    pub(super) legend: Vec<LegendEntry>,
 }
 
-type Area<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
+/// A panel in a figure.
+pub(super) struct Subplot {
+    pub panel: Panel,
+    /// The axes that run across it and up it. A view of a solid has none.
+    pub axes: Option<[usize; 2]>,
+}
+
+/// The key to a figure's colours.
+pub(super) struct ColourBar {
+    pub scale: Scale,
+    /// The quantity that the colours show.
+    pub name: &'static str,
+}
+
+/// A swatch of colour with its meaning.
+pub(super) struct LegendEntry {
+    pub colour: Colour,
+    pub text: String,
+}
+
+impl LegendEntry {
+    pub(super) fn new(colour: Colour, text: impl Into<String>) -> Self {
+        Self { colour, text: text.into() }
+    }
+
+    fn shown_text(&self) -> String {
+        one_line(&self.text, MAX_LEGEND_TEXT)
+    }
+
+    /// The pixels from its left to the left of the next entry.
+    fn width(&self) -> usize {
+        let size = (FONT, LEGEND_FONT_SIZE).into_font().box_size(&self.shown_text());
+        let (text_width, _) = size.unwrap_or_default();
+        LEGEND_INDENT + text_width as usize + GAP
+    }
+}
+
+/// A top left corner, in pixels from that of the figure.
+#[derive(Clone, Copy)]
+struct TopLeft {
+    left: usize,
+    top: usize,
+}
+
+/// Where the parts of a figure go, in pixels.
+struct Arrangement {
+    width: usize,
+    height: usize,
+    subplots: Vec<TopLeft>,
+    bar_left: usize,
+    /// The height of the tallest panel, and of the colour bar.
+    tallest: usize,
+    /// Only as many entries as fit have a place.
+    legend: Vec<TopLeft>,
+}
+
+type Page<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
+/// The outcome of drawing. The type of plotters' own error depends on its back end.
 type Drawn = std::result::Result<(), Box<dyn std::error::Error>>;
 
-fn colour([red, green, blue]: Colour) -> RGBColor {
+fn rgb([red, green, blue]: Colour) -> RGBColor {
     RGBColor(red, green, blue)
 }
 
-fn style(size: u32, anchor: HPos) -> TextStyle<'static> {
-    (FONT, size).into_font().color(&colour(INK)).pos(Pos::new(anchor, VPos::Center))
+fn text_style(size: u32, anchor: HPos) -> TextStyle<'static> {
+    (FONT, size).into_font().color(&rgb(INK)).pos(Pos::new(anchor, VPos::Center))
 }
 
-/// A user's text, on one line.
-fn plain(text: &str, length: usize) -> String {
-    clip(text, length).replace(|c: char| c.is_control(), " ")
+/// The start of a user's text, on one line.
+fn one_line(text: &str, length: usize) -> String {
+    clip(text, length).replace(char::is_control, " ")
 }
 
 impl Figure {
@@ -57,49 +140,17 @@ impl Figure {
     fn write(&self, file: &mut dyn Write) -> io::Result<()> {
         plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
             .map_err(|_| io::Error::other("the built-in font is damaged"))?;
-        let (mut lefts, mut right) = (Vec::new(), 0);
-        for (panel, axes) in &self.panels {
-            lefts.push(right + if axes.is_some() { AXIS[0] } else { 0 });
-            right = lefts[lefts.len() - 1] + panel.size[0] + GAP;
-        }
-        let tallest = self.panels.iter().map(|(panel, _)| panel.size[1]).max().unwrap_or(0);
-        let width = (right + self.bar.as_ref().map_or(0, |_| BAR + BAR_LABELS)).max(480);
-        let bottom =
-            TOP + tallest + if self.panels.iter().any(|(_, axes)| axes.is_some()) { AXIS[1] } else { 0 };
-        let legend = self.legend_places(width);
-        let height = bottom + 10 + legend.last().map_or(0, |place| (place[1] + 1) * LEGEND_ROW);
-        let corners: Vec<_> = lefts
-            .iter()
-            .zip(&self.panels)
-            .map(|(&left, (panel, _))| [left, TOP + (tallest - panel.size[1]) / 2])
-            .collect();
-
-        let mut pixels = vec![[255; 3]; width * height];
-        for ((panel, _), [left, top]) in self.panels.iter().zip(&corners) {
-            for (index, colour) in panel.colours().enumerate() {
-                pixels[(top + index / panel.size[0]) * width + left + index % panel.size[0]] = colour;
+        let arrangement = self.arrange();
+        let Arrangement { width, height, .. } = arrangement;
+        let mut pixels = vec![WHITE; width * height];
+        for (Subplot { panel, .. }, corner) in self.subplots.iter().zip(&arrangement.subplots) {
+            for index in 0..panel.pixel_count() {
+                let row = corner.top + index / panel.width;
+                let column = corner.left + index % panel.width;
+                pixels[row * width + column] = panel.colour(index);
             }
         }
-        let mut decorate = || -> Drawn {
-            let root = BitMapBackend::with_buffer(pixels.as_flattened_mut(), (width as u32, height as u32))
-                .into_drawing_area();
-            root.draw_text(
-                &plain(&self.title, width / 13),
-                &style(20, HPos::Center),
-                (width as i32 / 2, 18),
-            )?;
-            for ((panel, axes), &corner) in self.panels.iter().zip(&corners) {
-                annotate(&root, panel, *axes, corner)?;
-            }
-            self.bar.iter().try_for_each(|(scale, label)| bar(&root, scale, label, right, tallest))?;
-            for ((swatch, text), [x, row]) in self.legend.iter().zip(&legend) {
-                let (x, y) = (*x as i32, (bottom + row * LEGEND_ROW + LEGEND_ROW / 2) as i32);
-                root.draw(&Rectangle::new([(x, y - 4), (x + 22, y + 4)], colour(*swatch).filled()))?;
-                root.draw_text(&plain(text, 44), &style(16, HPos::Left), (x + 28, y))?;
-            }
-            Ok(root.present()?)
-        };
-        decorate().map_err(|error| io::Error::other(error.to_string()))?;
+        self.decorate(&mut pixels, &arrangement).map_err(|error| io::Error::other(error.to_string()))?;
 
         let mut encoder = png::Encoder::new(file, width as u32, height as u32);
         encoder.set_color(png::ColorType::Rgb);
@@ -109,74 +160,142 @@ impl Figure {
         Ok(writer.finish()?)
     }
 
-    /// The left edge and the row of each entry that fits.
-    fn legend_places(&self, width: usize) -> Vec<[usize; 2]> {
-        let (mut x, mut row) = (GAP, 0);
-        let place = |(_, text): &(Colour, String)| {
-            let length =
-                52 + (FONT, 16).into_font().box_size(&plain(text, 44)).map_or(0, |size| size.0 as usize);
-            if x > GAP && x + length > width + GAP {
-                (x, row) = (GAP, row + 1);
+    /// Puts the panels side by side, the colour bar at their right, and the legend below.
+    fn arrange(&self) -> Arrangement {
+        let tallest = self.subplots.iter().map(|subplot| subplot.panel.height).max().unwrap_or(0);
+        let mut subplots = Vec::new();
+        let mut left = 0;
+        let mut legend_top = TOP_MARGIN + tallest;
+        for Subplot { panel, axes } in &self.subplots {
+            if axes.is_some() {
+                left += Y_AXIS_WIDTH;
+                legend_top = TOP_MARGIN + tallest + X_AXIS_HEIGHT;
             }
-            x += length;
-            [x - length, row]
-        };
-        self.legend.iter().map(place).take_while(|place| place[1] < MOST_LEGEND_ROWS).collect()
+            subplots.push(TopLeft { left, top: TOP_MARGIN + (tallest - panel.height) / 2 });
+            left += panel.width + GAP;
+        }
+        let bar_width = if self.bar.is_some() { BAR_WIDTH + BAR_TICKS_WIDTH + BAR_MARGIN } else { 0 };
+        let width = (left + bar_width).max(MIN_WIDTH);
+        let legend = self.arrange_legend(legend_top, width);
+        let bottom = legend.last().map_or(legend_top, |corner| corner.top + LEGEND_ROW_HEIGHT);
+        Arrangement { width, height: bottom + BOTTOM_MARGIN, subplots, bar_left: left, tallest, legend }
+    }
+
+    /// Fills rows with the legend's entries, as words fill lines.
+    fn arrange_legend(&self, top: usize, width: usize) -> Vec<TopLeft> {
+        let mut corners = Vec::new();
+        let mut left = GAP;
+        let mut row = 0;
+        for entry in &self.legend {
+            let entry_width = entry.width();
+            if left > GAP && left + entry_width > width + GAP {
+                left = GAP;
+                row += 1;
+            }
+            if row == MAX_LEGEND_ROWS {
+                break;
+            }
+            corners.push(TopLeft { left, top: top + row * LEGEND_ROW_HEIGHT });
+            left += entry_width;
+        }
+        corners
+    }
+
+    /// Draws all but the panels themselves.
+    fn decorate(&self, pixels: &mut [Colour], arrangement: &Arrangement) -> Drawn {
+        let Arrangement { width, height, .. } = *arrangement;
+        let bitmap = BitMapBackend::with_buffer(pixels.as_flattened_mut(), (width as u32, height as u32));
+        let page = bitmap.into_drawing_area();
+        let title = one_line(&self.title, width / TITLE_LETTER);
+        page.draw_text(&title, &text_style(TITLE_FONT_SIZE, HPos::Center), (width as i32 / 2, TITLE_ROW))?;
+        for (Subplot { panel, axes }, &corner) in self.subplots.iter().zip(&arrangement.subplots) {
+            draw_labels(&page, panel, corner)?;
+            if let Some(axes) = axes {
+                draw_axes(&page, panel, *axes, corner)?;
+            }
+        }
+        if let Some(bar) = &self.bar {
+            draw_bar(&page, bar, arrangement.bar_left, arrangement.tallest)?;
+        }
+        for (entry, &corner) in self.legend.iter().zip(&arrangement.legend) {
+            draw_legend_entry(&page, entry, corner)?;
+        }
+        Ok(page.present()?)
     }
 }
 
-/// Writes a panel's labels, and its axes.
-fn annotate(root: &Area, panel: &Panel, axes: Option<[&str; 2]>, [left, top]: [usize; 2]) -> Drawn {
-    for (point, text) in &panel.labels {
-        let [x, y] = panel.position(*point);
-        root.draw_text(text, &style(15, HPos::Center), (left as i32 + x as i32, top as i32 + y as i32))?;
+fn draw_labels(page: &Page, panel: &Panel, corner: TopLeft) -> Drawn {
+    for Label { point, text } in &panel.labels {
+        let [right, down] = panel.position(*point);
+        let place = (corner.left as i32 + right as i32, corner.top as i32 + down as i32);
+        page.draw_text(text, &text_style(TICK_FONT_SIZE, HPos::Center), place)?;
     }
-    let (Some(names), [x, y], [width, height]) = (axes, panel.sides, panel.size) else { return Ok(()) };
-    let [x, y] = [x, y].map(|side| Ruler::new(side.lo, side.hi));
-    let area = root
-        .clone()
-        .shrink(((left - AXIS[0]) as u32, top as u32), ((width + AXIS[0]) as u32, (height + AXIS[1]) as u32));
+    Ok(())
+}
+
+fn draw_axes(page: &Page, panel: &Panel, axes: [usize; 2], corner: TopLeft) -> Drawn {
+    let [x_name, y_name] = axes.map(|axis| AXES[axis]);
+    let [x, y] = panel.sides.map(|side| Ruler::new(side.lo, side.hi));
+    let left = corner.left - Y_AXIS_WIDTH;
+    let size = ((panel.width + Y_AXIS_WIDTH) as u32, (panel.height + X_AXIS_HEIGHT) as u32);
+    let area = page.clone().shrink((left as u32, corner.top as u32), size);
     let mut chart = ChartBuilder::on(&area)
-        .y_label_area_size(AXIS[0] as u32)
-        .x_label_area_size(AXIS[1] as u32)
+        .y_label_area_size(Y_AXIS_WIDTH as u32)
+        .x_label_area_size(X_AXIS_HEIGHT as u32)
         .build_cartesian_2d(x.range.clone(), y.range.clone())?;
+    // A tick's text needs about 64 pixels across, and 44 up.
     chart
         .configure_mesh()
         .disable_mesh()
-        .label_style((FONT, 15))
-        .axis_desc_style((FONT, 18))
-        .x_labels((width / 64).max(3))
-        .y_labels((height / 44).max(4))
+        .label_style((FONT, TICK_FONT_SIZE))
+        .axis_desc_style((FONT, NAME_FONT_SIZE))
+        .x_labels((panel.width / 64).max(3))
+        .y_labels((panel.height / 44).max(4))
         .x_label_formatter(&|&value| x.tick(value))
         .y_label_formatter(&|&value| y.tick(value))
-        .x_desc(x.title(names[0]))
+        .x_desc(x.title(x_name))
         .draw()?;
-    // A long title has no room beside its axis.
-    let title = y.title(names[1]);
-    let row = if title == names[1] { top + height / 2 } else { top - 12 };
-    Ok(root.draw_text(&title, &style(18, HPos::Left), ((left - AXIS[0] + 12) as i32, row as i32))?)
+    // A long title has no room beside its axis, and goes above it.
+    let title = y.title(y_name);
+    let row = if title == y_name { corner.top + panel.height / 2 } else { corner.top - 12 };
+    Ok(page.draw_text(&title, &text_style(NAME_FONT_SIZE, HPos::Left), (left as i32 + 12, row as i32))?)
 }
 
-fn bar(root: &Area, scale: &Scale, label: &str, left: usize, height: usize) -> Drawn {
-    let (Scale { lo, hi, .. }, ruler) = (*scale, Ruler::new(scale.lo, scale.hi));
+fn draw_bar(page: &Page, ColourBar { scale, name }: &ColourBar, left: usize, height: usize) -> Drawn {
     for row in 0..height {
-        let (x, y, value) =
-            (left as i32, (TOP + row) as i32, hi - (hi - lo) * row as f64 / (height - 1) as f64);
-        root.draw(&Rectangle::new([(x, y), (x + BAR as i32, y + 1)], colour(scale.colour(value)).filled()))?;
+        let value = scale.hi - (scale.hi - scale.lo) * row as f64 / (height - 1) as f64;
+        let x = left as i32;
+        let y = (TOP_MARGIN + row) as i32;
+        page.draw(&Rectangle::new(
+            [(x, y), (x + BAR_WIDTH as i32, y + 1)],
+            rgb(scale.colour(value)).filled(),
+        ))?;
     }
-    let area = root.clone().shrink((left as u32, TOP as u32), ((BAR + BAR_LABELS - 8) as u32, height as u32));
+    let ruler = Ruler::new(scale.lo, scale.hi);
+    let width = BAR_WIDTH + BAR_TICKS_WIDTH;
+    let area = page.clone().shrink((left as u32, TOP_MARGIN as u32), (width as u32, height as u32));
     let mut chart = ChartBuilder::on(&area)
-        .right_y_label_area_size(BAR_LABELS as u32 - 8)
+        .right_y_label_area_size(BAR_TICKS_WIDTH as u32)
         .build_cartesian_2d(0.0..1.0, ruler.range.clone())?;
     chart
         .configure_mesh()
         .disable_mesh()
-        .label_style((FONT, 15))
+        .label_style((FONT, TICK_FONT_SIZE))
         .y_labels((height / 36).max(5))
         .y_label_formatter(&|&value| format!(" {}", ruler.tick(value)))
         .draw()?;
-    let title = ruler.title(label);
-    let (anchor, x) =
-        if title == label { (HPos::Left, left + 4) } else { (HPos::Right, left + BAR + BAR_LABELS - 8) };
-    Ok(root.draw_text(&title, &style(18, anchor), (x as i32, TOP as i32 - 14))?)
+    // A long title ends at the figure's edge, and reaches back over the panel.
+    let title = ruler.title(name);
+    let is_short = title == *name;
+    let anchor = if is_short { HPos::Left } else { HPos::Right };
+    let x = if is_short { left + 4 } else { left + width };
+    Ok(page.draw_text(&title, &text_style(NAME_FONT_SIZE, anchor), (x as i32, TOP_MARGIN as i32 - 14))?)
+}
+
+fn draw_legend_entry(page: &Page, entry: &LegendEntry, corner: TopLeft) -> Drawn {
+    let x = corner.left as i32;
+    let y = (corner.top + LEGEND_ROW_HEIGHT / 2) as i32;
+    page.draw(&Rectangle::new([(x, y - 4), (x + SWATCH_WIDTH, y + 4)], rgb(entry.colour).filled()))?;
+    let style = text_style(LEGEND_FONT_SIZE, HPos::Left);
+    Ok(page.draw_text(&entry.shown_text(), &style, (x + LEGEND_INDENT as i32, y))?)
 }

@@ -1,42 +1,64 @@
 //! A formula's curve over its field, or its shaded surface.
 
 use super::camera::{Angles, Camera};
-use super::field::Field;
-use super::figure::Figure;
-use super::palette::{BLUE, Colour, INK, Scale, WHITE, mix};
-use super::panel::Panel;
+use super::figure::{ColourBar, Figure, LegendEntry, Subplot};
+use super::palette::{BLUE, INK, Scale, TAN, WHITE, mix};
+use super::panel::{Panel, Tint};
+use super::raster::Raster;
 use super::solid::Solid;
 use crate::error::Result;
-use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::lang::AXES;
 use crate::math::vector::{dot, magnitude};
 use crate::query::{Hit, Search, Surface};
 
-/// A box around the surface. One that is unbounded, or a mere point, is framed about the origin, out to past
-/// its nearest point.
+/// The space around a curve, as a part of its width. A camera leaves its own around a surface.
+const CURVE_MARGIN: f64 = 0.08;
+/// A frame about the origin reaches at least this far.
+const MIN_REACH: f64 = 5.0;
+/// The width in pixels of the line along a zero set.
+const CURVE_WIDTH: f64 = 1.8;
+const ISOLINE_OPACITY: f64 = 0.2;
+
+/// A box around the surface. One that is unbounded, or a mere point, is framed about the origin, out to twice
+/// the distance of its nearest point.
 pub(crate) fn frame<const D: usize>(surface: &Surface<D>) -> Region<D> {
-    let has_size = |found: &Region<D>| found.width() > 1e-9 * magnitude(found.centre()).max(1e-40);
-    if let Some(found) = surface.bounding_box().map(Region).filter(has_size) {
-        return found.padded(if D == 2 { 0.08 } else { 0.0 } * found.width());
+    if let Some(bounds) = surface.bounding_box().map(Region)
+        && !is_mere_point(&bounds)
+    {
+        let margin = if D == 2 { CURVE_MARGIN } else { 0.0 };
+        return bounds.padded(margin * bounds.width());
     }
+    // A rough distance is enough, and twice the farthest is still within what a panel can show.
     let search = Search { budget: 5000, ..Search::within(1e17).tolerance(0.1) };
-    let distance = surface.searcher().closest([0.0; D], search).ok().and_then(|answer| answer.upper);
-    Region::around([0.0; D], distance.map_or(5.0, |distance| (2.0 * distance).max(5.0)))
+    let mut reach = MIN_REACH;
+    if let Ok(nearest) = surface.searcher().closest([0.0; D], search)
+        && let Some(distance) = nearest.upper
+    {
+        reach = reach.max(2.0 * distance);
+    }
+    Region::around([0.0; D], reach)
+}
+
+/// Whether a box is too small to draw, for its distance from the origin.
+fn is_mere_point<const D: usize>(bounds: &Region<D>) -> bool {
+    bounds.width() <= 1e-9 * magnitude(bounds.centre()).max(1e-40)
 }
 
 /// Colours a panel by a formula's sign and size, as strongly as `opacity`, and draws its zero set.
 pub(super) fn draw_field(surface: &Surface<2>, panel: &mut Panel, opacity: f64) -> Result<Scale> {
-    let field = Field::of(surface, panel)?;
-    let scale = Scale::signed(&field.values);
-    panel.paint(|(): &mut (), index, _| {
-        Some(field.values[index]).filter(|value| !value.is_nan()).map(|value| (scale.colour(value), opacity))
+    let raster = Raster::of(surface, panel)?;
+    let scale = Scale::signed(&raster.values);
+    panel.paint(|index| {
+        let value = raster.values[index];
+        if value.is_nan() { None } else { Some(Tint { colour: scale.colour(value), opacity }) }
     });
-    field.isolines(panel, &scale, INK, |_| 0.2 * opacity);
-    panel.paint(|(): &mut (), index, _| Some((INK, field.on_level(index, 0.0, 1.8)?)));
+    raster.isolines(panel, &scale, INK, |_| ISOLINE_OPACITY * opacity);
+    panel.paint(|index| Some(Tint { colour: INK, opacity: raster.on_level(index, 0.0, CURVE_WIDTH)? }));
     Ok(scale)
 }
 
+/// A formula's zero set in a plane, over the colours of its values. `axes` are those of the plane.
 pub(crate) fn curve(
     surface: &Surface<2>,
     region: Region<2>,
@@ -45,20 +67,28 @@ pub(crate) fn curve(
     size: usize,
 ) -> Result<Figure> {
     let mut panel = Panel::new(region.0, size)?;
-    let bar = Some((draw_field(surface, &mut panel, 1.0)?, "value".into()));
-    Ok(Figure { title, panels: vec![(panel, Some(axes.map(|axis| AXES[axis])))], bar, legend: Vec::new() })
+    let scale = draw_field(surface, &mut panel, 1.0)?;
+    Ok(Figure {
+        title,
+        subplots: vec![Subplot { panel, axes: Some(axes) }],
+        bar: Some(ColourBar { scale, name: "value" }),
+        legend: Vec::new(),
+    })
 }
 
-/// The sides of a box, as a line of a legend.
-pub(super) fn extent(region: &Region<3>) -> impl Iterator<Item = (Colour, String)> {
-    let digits = (2.0 - region.width().log10().floor()).clamp(0.0, 20.0) as usize;
-    let side = move |(name, side): (&str, Interval)| {
-        (WHITE, format!("{name}: {:.digits$} to {:.digits$}", side.lo, side.hi).replace('-', "−"))
-    };
-    AXES.into_iter().zip(region.0).map(side)
+/// The sides of a box as entries of a legend, since a view of a solid has no ticks.
+pub(super) fn extent_legend(region: &Region<3>) -> Vec<LegendEntry> {
+    // The longest side is shown to three digits.
+    let decimals = (2.0 - region.width().log10().floor()).clamp(0.0, 20.0) as usize;
+    let mut entries = Vec::new();
+    for (name, side) in AXES.into_iter().zip(region.0) {
+        let text = format!("{name}: {:.decimals$} to {:.decimals$}", side.lo, side.hi);
+        entries.push(LegendEntry::new(WHITE, text.replace('-', "−")));
+    }
+    entries
 }
 
-/// The side on which the formula is positive is light, and the other dark.
+/// A formula's zero set in space. It is tan on the side where the formula is positive, and blue on the other.
 pub(crate) fn surface(
     surface: &Surface<3>,
     region: Region<3>,
@@ -69,9 +99,14 @@ pub(crate) fn surface(
     let camera = &Camera::new(region, angles);
     let colour = &|hit: &Hit<3>, _: &mut _| match hit.normal {
         Some(normal) if dot(normal, camera.eye) < 0.0 => mix(BLUE, WHITE, 0.25),
-        _ => [244, 214, 170],
+        _ => TAN,
     };
     let mut panel = camera.panel(size)?;
     Solid { surface, camera, colour, cut: None }.draw(&mut panel);
-    Ok(Figure { title, panels: vec![(panel, None)], bar: None, legend: extent(&region).collect() })
+    Ok(Figure {
+        title,
+        subplots: vec![Subplot { panel, axes: None }],
+        bar: None,
+        legend: extent_legend(&region),
+    })
 }

@@ -1,22 +1,28 @@
 //! Pictures of formulas, scenes, solutions and searches.
 //!
-//! Each is a [`Panel`] of pixels, which a [`Figure`] surrounds with axes, a colour bar and a legend.
+//! Each is made of [panels](panel::Panel) of pixels, which a [`Figure`] surrounds with axes, a colour bar and a
+//! legend.
 
+// The means of drawing.
 mod camera;
-mod field;
+mod corners;
 mod figure;
-mod formula;
+mod nodes;
 mod palette;
 mod panel;
+mod raster;
 mod ruler;
+mod solid;
+
+// The pictures.
+mod formula;
 mod scene;
 mod search;
-mod solid;
 mod solution;
 
 pub(crate) use camera::Angles;
 pub(crate) use figure::Figure;
 pub(crate) use formula::{curve, frame, surface};
-pub(crate) use scene::{preview, with_walk};
-pub(crate) use search::{Sketch, Subject};
-pub(crate) use solution::{Look, Plane, Quantity, View, solution};
+pub(crate) use scene::{add_walk, preview};
+pub(crate) use search::{DrawSearches, SearchSketch};
+pub(crate) use solution::{Backdrop, GridLayer, Quantity, SolutionStyle, View, solution};

@@ -2,45 +2,64 @@
 
 use std::ops::Range;
 
+/// An axis that is more than this many of its widths from zero has its ticks counted from near its middle.
+const MAX_OFFSET: f64 = 100.0;
+/// An axis whose width is outside this range has its ticks in units of a power of ten.
+const PLAIN_WIDTHS: Range<f64> = 0.01..1e4;
+/// A number whose size is outside this range is written with an exponent.
+const PLAIN_NUMBERS: Range<f64> = 1e-4..1e6;
+/// A tick that is within this part of the axis from zero is zero, but for rounding.
+const ROUNDING: f64 = 1e-6;
+
 /// An axis whose ticks show `(value − origin)/unit`.
 pub(super) struct Ruler {
     origin: f64,
     unit: f64,
+    /// The ends of the axis, as its ticks show them.
     pub range: Range<f64>,
 }
 
 /// A number without the noise of rounding, to this many digits after its first.
 fn short(value: f64, digits: usize) -> String {
-    match format!("{value:.digits$e}").parse::<f64>().unwrap_or(value) {
-        0.0 => "0".into(),
-        short if (1e-4..1e6).contains(&short.abs()) => short.to_string(),
-        short => format!("{short:e}"),
-    }
-    .replace('-', "−")
+    let rounded: f64 = format!("{value:.digits$e}").parse().unwrap_or(value);
+    let text = if rounded == 0.0 {
+        "0".into()
+    } else if PLAIN_NUMBERS.contains(&rounded.abs()) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
+    };
+    text.replace('-', "−")
 }
 
 impl Ruler {
     pub(super) fn new(lo: f64, hi: f64) -> Self {
-        let (width, middle) = (hi - lo, 0.5 * (lo + hi));
+        let width = hi - lo;
+        let middle = 0.5 * (lo + hi);
         let power = 10_f64.powi(width.log10().floor() as i32);
-        let origin = if middle.abs() > 100.0 * width { (middle / power).round() * power } else { 0.0 };
-        let unit = if (0.01..1e4).contains(&width) { 1.0 } else { power };
+        let origin = if middle.abs() > MAX_OFFSET * width { (middle / power).round() * power } else { 0.0 };
+        let unit = if PLAIN_WIDTHS.contains(&width) { 1.0 } else { power };
         Self { origin, unit, range: (lo - origin) / unit..(hi - origin) / unit }
     }
 
+    /// The text of the tick at a place in [`range`](Self::range).
     pub(super) fn tick(&self, value: f64) -> String {
-        short(if value.abs() < 1e-6 * (self.range.end - self.range.start) { 0.0 } else { value }, 5)
+        let is_zero = value.abs() < ROUNDING * (self.range.end - self.range.start);
+        short(if is_zero { 0.0 } else { value }, 5)
     }
 
-    /// What the ticks show of a quantity.
+    /// What the ticks show of a quantity, such as `(x − 500)/0.001`.
     pub(super) fn title(&self, name: &str) -> String {
-        let shifted =
-            format!("{name} {} {}", if self.origin < 0.0 { '+' } else { '−' }, short(self.origin.abs(), 13));
-        match (self.origin == 0.0, self.unit == 1.0) {
-            (true, true) => name.into(),
-            (true, false) => format!("{name}/{}", short(self.unit, 0)),
-            (false, true) => shifted,
-            (false, false) => format!("({shifted})/{}", short(self.unit, 0)),
+        let sign = if self.origin < 0.0 { '+' } else { '−' };
+        let origin = short(self.origin.abs(), 13);
+        let unit = short(self.unit, 0);
+        let is_shifted = self.origin != 0.0;
+        let is_scaled = self.unit != 1.0;
+        match (is_shifted, is_scaled) {
+            (false, false) => name.into(),
+            (false, true) => format!("{name}/{unit}"),
+            (true, false) => format!("{name} {sign} {origin}"),
+            (true, true) => format!("({name} {sign} {origin})/{unit}"),
         }
     }
 }

@@ -3,62 +3,88 @@
 use std::array::from_fn;
 
 use super::camera::{Angles, Camera};
-use super::field::Field;
-use super::figure::Figure;
-use super::formula::{extent, frame};
+use super::figure::{Figure, LegendEntry, Subplot};
+use super::formula::{extent_legend, frame};
 use super::palette::{BLUE, Colour, INK, PALE, WHITE, mix, of_condition};
-use super::panel::Panel;
+use super::panel::{Panel, Pen, Tint};
+use super::raster::Raster;
 use super::solid::{Cut, Solid};
 use crate::error::{Result, clip};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, translate};
-use crate::lang::AXES;
 use crate::math::vector::Point;
 use crate::output::Slice;
 use crate::query::{Hit, Memory, Surface};
 use crate::scene::sketch::{Outline, Star};
+
+/// The width in pixels of the line along a boundary.
+const BOUNDARY_WIDTH: f64 = 3.0;
+/// The space around a domain, as a part of its longest side.
+const MARGIN: f64 = 0.015;
+/// The most space beyond any one side, as a part of that side.
+const MAX_MARGIN: f64 = 0.12;
+/// The space around a solid, which keeps its flat faces off the walls of the camera's box.
+const SOLID_MARGIN: f64 = 0.005;
+/// The most characters of a boundary's name in the legend.
+const MAX_NAME: usize = 28;
+
+/// For a cut across each axis, a view that faces it.
+const FACING: [Angles; 3] = [
+    Angles { azimuth: -28.0, elevation: 22.0 },
+    Angles { azimuth: -62.0, elevation: 22.0 },
+    Angles { azimuth: -62.0, elevation: 42.0 },
+];
 
 /// The whole of a 2D scene, or one plane of a 3D one.
 pub(super) struct Section<'a, const D: usize> {
     outline: &'a Outline<D>,
     slice: Slice,
     /// Negative in the domain.
-    pub domain: Field,
+    pub domain: Raster,
 }
 
 /// A panel for a plane of a box, with room for the boundaries' lines.
 pub(super) fn panel_for(sides: &[Interval], slice: Slice, size: usize) -> Result<Panel> {
     let region = Region(slice.axes().map(|axis| sides[axis]));
-    let padded =
-        |side: Interval| Region([side]).padded((0.015 * region.width()).min(0.12 * side.width())).0[0];
+    let padded = |side: Interval| {
+        let margin = (MARGIN * region.width()).min(MAX_MARGIN * side.width());
+        side + Interval { lo: -margin, hi: margin }
+    };
     Panel::new(region.0.map(padded), size)
 }
 
+/// Which of a slice's two axes is this axis of space, if either is.
+fn axis_in(slice: Slice, axis: usize) -> Option<usize> {
+    slice.axes().iter().position(|&own| own == axis)
+}
+
 impl<'a, const D: usize> Section<'a, D> {
+    /// Evaluates the domain's formula on the panel's pixels.
     pub(super) fn new(outline: &'a Outline<D>, slice: Slice, panel: &Panel) -> Result<Self> {
         let mut graph = Graph::default();
-        let copies = graph.import_with(&outline.domain, |graph, axis| {
-            match slice.axes().iter().position(|&own| own == axis) {
-                Some(input) => graph.input(input),
-                None => graph.literal(slice.value),
-            }
+        let copies = graph.import_with(&outline.domain, |graph, axis| match axis_in(slice, axis) {
+            Some(input) => graph.input(input),
+            None => graph.literal(slice.value),
         });
         let roots = translate(&outline.domain.outputs, &copies);
-        Ok(Self {
-            outline,
-            slice,
-            domain: Field::of(&Surface::of_program(graph.extract(&roots, &roots)), panel)?,
+        let curve = Surface::of_program(graph.extract(&roots, &roots));
+        Ok(Self { outline, slice, domain: Raster::of(&curve, panel)? })
+    }
+
+    /// The point of the scene that a point of the picture shows.
+    fn lift(&self, point: Point<2>) -> Point<D> {
+        from_fn(|axis| match axis_in(self.slice, axis) {
+            Some(own) => point[own],
+            None => self.slice.value,
         })
     }
 
     pub(super) fn draw_boundaries(&self, panel: &mut Panel) {
-        panel.paint(|memory: &mut Memory, index, point| {
-            let (cover, axes) = (self.domain.on_level(index, 0.0, 3.0)?, self.slice.axes());
-            let x = from_fn(|axis| {
-                axes.iter().position(|&own| own == axis).map_or(self.slice.value, |own| point[own])
-            });
-            Some((of_condition(self.outline.condition_near(x, memory)), cover))
+        panel.paint_with(|memory: &mut Memory, index, centre| {
+            let opacity = self.domain.on_level(index, 0.0, BOUNDARY_WIDTH)?;
+            let condition = self.outline.condition_near(self.lift(centre), memory);
+            Some(Tint { colour: of_condition(condition), opacity })
         });
     }
 
@@ -69,32 +95,37 @@ impl<'a, const D: usize> Section<'a, D> {
         region: Region<3>,
         angles: Option<Angles>,
         size: usize,
-    ) -> Result<Panel> {
+    ) -> Result<Subplot> {
         let Slice { axis, value } = self.slice;
-        let facing = [(-28.0, 22.0), (-62.0, 22.0), (-62.0, 42.0)]
-            .map(|(azimuth, elevation)| Angles { azimuth, elevation });
-        let camera = &Camera::new(region.padded(0.005 * region.width()), angles.unwrap_or(facing[axis]));
-        let face = &|x: Point<3>| {
-            let point = self.slice.axes().map(|axis| x[axis]);
-            let position = picture.position(point);
-            let [column, row] = [0, 1].map(|i| (position[i] as usize).min(picture.size[i] - 1));
-            let index = row * picture.size[0] + column;
-            let is_solid = self.domain.values[index] < 0.0 || self.domain.on_level(index, 0.0, 1.0).is_some();
-            is_solid.then(|| picture.colour_at(point))
-        };
+        let camera =
+            &Camera::new(region.padded(SOLID_MARGIN * region.width()), angles.unwrap_or(FACING[axis]));
+        let surface = &Surface::of_program(self.outline.domain.clone());
         let colour = &|hit: &Hit<3>, memory: &mut Memory| {
-            mix(of_condition(self.outline.condition_near(from_fn(|i| hit.point[i]), memory)), WHITE, 0.35)
+            let condition = self.outline.condition_near(from_fn(|axis| hit.point[axis]), memory);
+            mix(of_condition(condition), WHITE, 0.35)
         };
-        let (surface, mut panel) = (&Surface::of_program(self.outline.domain.clone()), camera.panel(size)?);
-        Solid { surface, camera, colour, cut: Some(Cut { axis, value, face }) }.draw(&mut panel);
-        Ok(panel)
+        let cut = Cut { axis, value, face: &|x| self.colour_of_face(picture, x) };
+        let mut panel = camera.panel(size)?;
+        Solid { surface, camera, colour, cut: Some(cut) }.draw(&mut panel);
+        Ok(Subplot { panel, axes: None })
+    }
+
+    /// The picture's colour at a point of this plane, if that is in the domain or on its edge.
+    fn colour_of_face(&self, picture: &Panel, x: Point<3>) -> Option<Colour> {
+        let index = picture.index_at(self.slice.axes().map(|axis| x[axis]));
+        let is_solid = self.domain.values[index] < 0.0 || self.domain.on_level(index, 0.0, 1.0).is_some();
+        is_solid.then(|| picture.colour(index))
     }
 }
 
-pub(super) fn legend<const D: usize>(outline: &Outline<D>) -> Vec<(Colour, String)> {
-    let entry =
-        |(name, condition)| (of_condition(Some(condition)), format!("{}: {condition:?}", clip(name, 28)));
-    outline.entries().map(entry).collect()
+/// The name and the condition of each of the scene's boundaries.
+pub(super) fn boundary_legend<const D: usize>(outline: &Outline<D>) -> Vec<LegendEntry> {
+    let mut entries = Vec::new();
+    for (name, condition) in outline.entries() {
+        let text = format!("{}: {condition:?}", clip(name, MAX_NAME));
+        entries.push(LegendEntry::new(of_condition(Some(condition)), text));
+    }
+    entries
 }
 
 /// The domain before any solve. In 3D it is cut at `slice`, or else at a z near the middle.
@@ -106,40 +137,50 @@ pub(crate) fn preview<const D: usize>(
     title: String,
     size: usize,
 ) -> Result<Figure> {
-    let region = region
-        .or(outline.bounds.map(Region))
-        .unwrap_or_else(|| frame(&Surface::of_program(outline.domain.clone())));
+    let region = match region.or(outline.bounds.map(Region)) {
+        Some(region) => region,
+        None => frame(&Surface::of_program(outline.domain.clone())),
+    };
     let slice = Slice::within(&region.0, slice)?;
     let mut panel = panel_for(&region.0, slice, size)?;
     let section = Section::new(outline, slice, &panel)?;
-    panel.paint(|(): &mut (), index, _| Some((PALE, section.domain.inside(index))));
+    panel.paint(|index| Some(Tint { colour: PALE, opacity: section.domain.inside(index) }));
     section.draw_boundaries(&mut panel);
-    let mut figure = Figure { title, legend: legend(outline), ..Figure::default() };
-    if let Ok(space) = region.0[..].try_into().map(Region) {
-        figure.panels.push((section.cut_away(&panel, space, angles, size)?, None));
-        figure.legend.extend(extent(&space));
+
+    let mut figure = Figure { title, legend: boundary_legend(outline), ..Figure::default() };
+    if let Some(space) = in_space(&region.0) {
+        figure.subplots.push(section.cut_away(&panel, space, angles, size)?);
+        figure.legend.extend(extent_legend(&space));
         figure.title += &format!(", cut at {slice}");
     }
-    figure.panels.insert(0, (panel, Some(slice.axes().map(|axis| AXES[axis]))));
+    figure.subplots.insert(0, Subplot { panel, axes: Some(slice.axes()) });
     Ok(figure)
 }
 
+/// The box with these sides, if there are three.
+pub(super) fn in_space(sides: &[Interval]) -> Option<Region<3>> {
+    sides.try_into().ok().map(Region)
+}
+
 /// Draws a walk on a 2D preview.
-pub(crate) fn with_walk(mut figure: Figure, stars: &[Star], end: Point<2>) -> Figure {
-    let path: Vec<_> = stars.iter().map(|star| star.centre).chain([end]).collect();
-    for (panel, _) in &mut figure.panels {
+pub(crate) fn add_walk(figure: &mut Figure, stars: &[Star], end: Point<2>) {
+    let mut path: Vec<_> = stars.iter().map(|star| star.centre).collect();
+    path.push(end);
+    // The more stars overlap, the fainter each one is.
+    let fill = Tint { colour: BLUE, opacity: (2.5 / stars.len() as f64).clamp(0.005, 0.12) };
+    for Subplot { panel, .. } in &mut figure.subplots {
         for Star { rim, .. } in stars {
-            panel.polygon(rim, BLUE, (2.5 / stars.len() as f64).clamp(0.005, 0.12));
-            panel.line(&[&rim[..], &rim[..1]].concat(), BLUE, 0.4, 1.0);
+            let closed_rim = [&rim[..], &rim[..1]].concat();
+            panel.polygon(rim, fill);
+            panel.line(&closed_rim, Pen { colour: BLUE, opacity: 0.4, width: 1.0 });
         }
-        panel.line(&path, INK, 1.0, 1.4);
-        path.iter().for_each(|&point| panel.dot(point, INK, 1.8));
+        panel.line(&path, Pen { colour: INK, opacity: 1.0, width: 1.4 });
+        for &point in &path {
+            panel.dot(point, INK, 1.8);
+        }
         panel.dot(path[0], BLUE, 5.0);
         panel.dot(end, INK, 5.0);
     }
-    figure.legend.extend([
-        (BLUE, "the start, and the stars".into()),
-        (INK, format!("a walk of {} steps", stars.len())),
-    ]);
-    figure
+    figure.legend.push(LegendEntry::new(BLUE, "the start, and the stars"));
+    figure.legend.push(LegendEntry::new(INK, format!("a walk of {} steps", stars.len())));
 }

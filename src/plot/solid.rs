@@ -4,16 +4,22 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use rayon::prelude::*;
 
-use super::camera::Camera;
+use super::camera::{Camera, SightLine};
 use super::palette::{Colour, WHITE, mix};
-use super::panel::Panel;
-use crate::math::vector::{Point, along, dot, scaled};
+use super::panel::{Panel, Tint};
+use crate::math::vector::{Point, along, dot};
 use crate::query::{Hit, Memory, Search, Searcher, Surface};
 
-/// The most sheets of glass that a ray is followed through.
-const MOST_LAYERS: usize = 8;
+/// The most sheets of glass that show along one ray.
+const MAX_LAYERS: usize = 8;
 /// A pixel that differs from a neighbour by more than this, in some channel, is on an edge and gets more rays.
-const EDGE: u8 = 24;
+const EDGE_CONTRAST: u8 = 24;
+/// Where those rays go within the pixel. The grid is turned, so that no two share a row or a column.
+const EDGE_SAMPLES: [[f64; 2]; 4] = [[0.125, 0.375], [0.625, 0.125], [0.875, 0.625], [0.375, 0.875]];
+/// How closely a hit is found, as a part of the box's width.
+const TOLERANCE: f64 = 1e-4;
+/// The most boxes that one ray examines.
+const BUDGET: usize = 20_000;
 
 /// A plane across the box. What lies before it is drawn as glass.
 pub(super) struct Cut<'a> {
@@ -23,6 +29,7 @@ pub(super) struct Cut<'a> {
     pub face: &'a (dyn Fn(Point<3>) -> Option<Colour> + Sync),
 }
 
+/// A surface in space, with all that is needed to draw it.
 pub(super) struct Solid<'a> {
     pub surface: &'a Surface<3>,
     pub camera: &'a Camera,
@@ -31,65 +38,99 @@ pub(super) struct Solid<'a> {
     pub cut: Option<Cut<'a>>,
 }
 
+/// What each thread needs to cast rays.
+struct RayCaster<'a> {
+    searcher: Searcher<'a, 3>,
+    memory: Memory,
+}
+
+/// Where a line of sight meets the cut.
+struct CutCrossing {
+    /// From where the line enters the box. What is nearer than this is glass.
+    distance: f64,
+    /// The cut's colour there, if it is opaque.
+    face: Option<Colour>,
+}
+
 impl Solid<'_> {
+    /// Casts one ray through each pixel, and then more where that shows an edge.
     pub(super) fn draw(&self, panel: &mut Panel) {
-        let ([width, height], tools) = (panel.size, || (self.surface.searcher(), Memory::default()));
-        let behind: Vec<Colour> = panel.colours().collect();
-        let see = |(searcher, memory): &mut (Searcher<3>, Memory), index: usize, [right, down]: [f64; 2]| {
-            let point = panel.point([(index % width) as f64 + right, (index / width) as f64 + down]);
-            self.see(point, behind[index], searcher, memory)
-        };
-        let pixels = || (0..width * height).into_par_iter();
-        let first: Vec<Colour> =
-            pixels().map_init(tools, |tools, index| see(tools, index, [0.5; 2])).collect();
-        let refine = |tools: &mut _, index: usize| {
-            let near = [index.wrapping_sub(1), index + 1, index.wrapping_sub(width), index + width];
-            let differs = |other: &Colour| (0..3).any(|i| other[i].abs_diff(first[index][i]) > EDGE);
-            let is_edge = near.into_iter().filter_map(|other| first.get(other)).any(differs);
-            let offsets = [[0.125, 0.375], [0.625, 0.125], [0.875, 0.625], [0.375, 0.875]];
-            let more = (2..).zip(offsets).filter(|_| is_edge);
-            more.fold(first[index], |mean, (count, offset)| {
-                mix(mean, see(tools, index, offset), 1.0 / f64::from(count))
+        let new_caster = || RayCaster { searcher: self.surface.searcher(), memory: Memory::default() };
+        let indices = || (0..panel.pixel_count()).into_par_iter();
+        let rough: Vec<Colour> = indices()
+            .map_init(new_caster, |caster, index| {
+                self.trace(panel.centre(index), panel.colour(index), caster)
             })
-        };
-        let smooth: Vec<Colour> = pixels().map_init(tools, refine).collect();
-        panel.paint(|(): &mut (), index, _| Some((smooth[index], 1.0)));
+            .collect();
+        let smooth: Vec<Colour> = indices()
+            .map_init(new_caster, |caster, index| self.antialias(panel, &rough, index, caster))
+            .collect();
+        panel.paint(|index| Some(Tint::opaque(smooth[index])));
     }
 
-    /// The colour along one ray.
-    fn see(
-        &self,
-        point: Point<2>,
-        behind: Colour,
-        searcher: &mut Searcher<3>,
-        memory: &mut Memory,
-    ) -> Colour {
-        let Some((entry, length)) = self.camera.ray(point) else { return behind };
-        let (forward, size) = (scaled(self.camera.eye, -1.0), self.camera.region.width());
-        let to_cut = self
-            .cut
-            .as_ref()
-            .map_or(f64::NEG_INFINITY, |cut| (cut.value - entry[cut.axis]) / forward[cut.axis]);
-        let on_cut = self.cut.as_ref().filter(|_| (0.0..=length).contains(&to_cut));
-        let face = on_cut.and_then(|cut| (cut.face)(along(entry, forward, to_cut)));
+    /// A pixel's colour, which on an edge is the mean of several rays.
+    fn antialias(&self, panel: &Panel, rough: &[Colour], index: usize, caster: &mut RayCaster) -> Colour {
+        let mut mean = rough[index];
+        if is_on_edge(rough, index, panel.width) {
+            let mut rays = 1.0;
+            for offset in EDGE_SAMPLES {
+                let colour = self.trace(panel.point_in(index, offset), panel.colour(index), caster);
+                rays += 1.0;
+                mean = mix(mean, colour, 1.0 / rays);
+            }
+        }
+        mean
+    }
+
+    /// The colour that is seen through one point of the picture.
+    fn trace(&self, point: Point<2>, background: Colour, caster: &mut RayCaster) -> Colour {
+        let Some(line) = self.camera.sight_line(point) else { return background };
+        let cut = self.cross_cut(&line);
         let search = Search {
-            within: if face.is_some() { to_cut } else { length },
-            tolerance: 1e-4 * size,
-            budget: 20_000,
+            within: if cut.face.is_some() { cut.distance } else { line.length },
+            tolerance: TOLERANCE * self.camera.region.width(),
+            budget: BUDGET,
         };
-        let (mut glass, mut last) = (Vec::new(), face.unwrap_or(behind));
+        let mut glass = Vec::new();
+        let mut seen = cut.face.unwrap_or(background);
         // A ray that cannot be followed to its end shows what it met until then.
-        let _ = searcher.cast(entry, forward, search, |hit| {
-            let colour = (self.colour)(&hit, memory);
-            if hit.distance.lo >= to_cut {
-                last = self.camera.shade(colour, hit.normal);
+        let _ = caster.searcher.cast(line.entry, line.direction, search, |hit| {
+            let colour = (self.colour)(&hit, &mut caster.memory);
+            if hit.distance.lo >= cut.distance {
+                seen = self.camera.shade(colour, hit.normal);
                 return Break(());
             }
-            let grazing = 1.0 - hit.normal.map_or(1.0, |normal| dot(normal, forward).abs());
-            glass
-                .push((self.camera.shade(mix(colour, WHITE, 0.2), hit.normal), 0.07 + 0.5 * grazing.powi(3)));
+            glass.push(self.glass(colour, &hit));
             Continue(())
         });
-        glass.iter().take(MOST_LAYERS).rfold(last, |behind, &(colour, opacity)| mix(behind, colour, opacity))
+        for layer in glass.iter().take(MAX_LAYERS).rev() {
+            seen = layer.over(seen);
+        }
+        seen
     }
+
+    fn cross_cut(&self, line: &SightLine) -> CutCrossing {
+        let Some(cut) = &self.cut else { return CutCrossing { distance: f64::NEG_INFINITY, face: None } };
+        let distance = (cut.value - line.entry[cut.axis]) / line.direction[cut.axis];
+        let is_in_box = (0.0..=line.length).contains(&distance);
+        let face = if is_in_box { (cut.face)(along(line.entry, line.direction, distance)) } else { None };
+        CutCrossing { distance, face }
+    }
+
+    /// A sheet of glass. Like real glass, it shows most where the line of sight grazes it.
+    fn glass(&self, colour: Colour, hit: &Hit<3>) -> Tint {
+        let facing = hit.normal.map_or(1.0, |normal| dot(normal, self.camera.eye).abs());
+        Tint {
+            colour: self.camera.shade(mix(colour, WHITE, 0.2), hit.normal),
+            opacity: 0.07 + 0.5 * (1.0 - facing).powi(3),
+        }
+    }
+}
+
+fn is_on_edge(pixels: &[Colour], index: usize, width: usize) -> bool {
+    let here = pixels[index];
+    let differs =
+        |other: &Colour| (0..3).any(|channel| other[channel].abs_diff(here[channel]) > EDGE_CONTRAST);
+    let neighbours = [index.wrapping_sub(1), index + 1, index.wrapping_sub(width), index + width];
+    neighbours.into_iter().any(|other| pixels.get(other).is_some_and(differs))
 }

@@ -1,20 +1,19 @@
 //! A solution on a grid, or on one slice of it.
 
 use super::camera::Angles;
-use super::field::Field;
-use super::figure::Figure;
-use super::formula::extent;
+use super::figure::{ColourBar, Figure, Subplot};
+use super::formula::extent_legend;
+use super::nodes::NodeValues;
 use super::palette::{PALE, Scale, WHITE};
-use super::panel::Panel;
-use super::scene::{Section, legend, panel_for};
+use super::panel::{Panel, Tint};
+use super::scene::{Section, boundary_legend, in_space, panel_for};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::interval::region::Region;
-use crate::lang::AXES;
-use crate::math::vector::Point;
 use crate::output::{Grid, Slice};
 use crate::scene::sketch::Outline;
 use crate::scene::{Estimate, Job, Scene};
+
+const ISOLINE_OPACITY: f64 = 0.55;
 
 /// What a picture's colours show.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -25,6 +24,27 @@ pub(crate) enum Quantity {
     Error,
     /// The length of its gradient
     Gradient,
+}
+
+impl Quantity {
+    /// Its name on the colour bar.
+    fn name(self) -> &'static str {
+        match self {
+            Self::Value => "u",
+            Self::Error => "error",
+            Self::Gradient => "|∇u|",
+        }
+    }
+
+    /// Its value at one point, or NaN if it has none.
+    fn of(self, estimate: Estimate) -> f64 {
+        match (self, estimate.gradient) {
+            (Self::Value, _) => estimate.value,
+            (Self::Error, _) => estimate.error,
+            (Self::Gradient, Some(gradient)) => gradient.into_iter().fold(0.0, f64::hypot),
+            (Self::Gradient, None) => f64::NAN,
+        }
+    }
 }
 
 /// The panels of a picture in 3D.
@@ -38,202 +58,144 @@ pub(crate) enum View {
     Both,
 }
 
+/// The user's choices for a picture of a solution.
 #[derive(Clone, Copy)]
-pub(crate) struct Look {
+pub(crate) struct SolutionStyle {
     pub quantity: Quantity,
     pub view: View,
     pub slice: Option<Slice>,
     pub angles: Option<Angles>,
+    /// The pixels on the longer side of each panel.
     pub size: usize,
 }
 
-/// The plane of a grid that is drawn, and the index of its first node.
-pub(crate) struct Plane {
+/// The scene that a solution is drawn in.
+#[derive(Clone, Copy)]
+pub(crate) struct Backdrop<'a> {
+    pub scene: &'a Scene,
+    /// A box that holds the domain.
+    pub bounds: &'a [Interval],
+}
+
+/// The plane of a grid's nodes that is drawn.
+pub(crate) struct GridLayer {
     slice: Slice,
+    /// The index of its first node.
     start: usize,
 }
 
-impl Plane {
-    /// In 3D it is the grid's own slice, the layer nearest to `slice`, or the middle one in z.
-    pub(crate) fn of(grid: &Grid, slice: Option<Slice>) -> Result<Self> {
-        let flat = grid
-            .shape
-            .iter()
-            .position(|&nodes| nodes == 1)
-            .map(|axis| Slice { axis, value: grid.bounds[axis].lo });
-        let Slice { axis, value } = Slice::within(&grid.bounds, slice.or(flat))?;
-        let Some(side) = grid.bounds.get(axis) else {
-            return Ok(Self { slice: Slice { axis, value }, start: 0 });
-        };
-        let layer = (((value - side.lo) / grid.spacing(axis)).round() as usize).min(grid.shape[axis] - 1);
-        Ok(Self {
-            slice: Slice { axis, value: side.lo + layer as f64 * grid.spacing(axis) },
-            start: layer * grid.stride(axis),
-        })
+impl GridLayer {
+    /// In 3D it is the layer nearest to `wanted`, or else the grid's own slice, or else the middle one in z.
+    pub(crate) fn of(grid: &Grid, wanted: Option<Slice>) -> Result<Self> {
+        let flat_axis = grid.shape.iter().position(|&nodes| nodes == 1);
+        let own_slice = flat_axis.map(|axis| Slice { axis, value: grid.bounds[axis].lo });
+        let slice = Slice::within(&grid.bounds, wanted.or(own_slice))?;
+        let axis = slice.axis;
+        // A grid in 2D has no third axis, and is its own only layer.
+        let Some(side) = grid.bounds.get(axis) else { return Ok(Self { slice, start: 0 }) };
+        let nearest = ((slice.value - side.lo) / grid.spacing(axis)).round() as usize;
+        let layer = nearest.min(grid.shape[axis] - 1);
+        let value = side.lo + layer as f64 * grid.spacing(axis);
+        Ok(Self { slice: Slice { axis, value }, start: layer * grid.stride(axis) })
+    }
+
+    /// This layer's part of `all`, which has a number for each node of the grid.
+    fn pick(&self, grid: &Grid, all: &[f64]) -> Result<NodeValues> {
+        let axes = self.slice.axes();
+        let shape = axes.map(|axis| grid.shape[axis]);
+        if shape.contains(&1) {
+            return Err(Error::invalid("the slice crosses the one that was solved"));
+        }
+        let strides = axes.map(|axis| grid.stride(axis));
+        let mut values = Vec::new();
+        for i in 0..shape[0] {
+            for j in 0..shape[1] {
+                values.push(all[self.start + i * strides[0] + j * strides[1]]);
+            }
+        }
+        Ok(NodeValues { values, shape, sides: axes.map(|axis| grid.bounds[axis]) })
     }
 }
 
-/// Numbers at the nodes of a plane, indexed `[x, y]`, and NaN where there are none.
-#[derive(Clone)]
-struct Nodes {
-    values: Vec<f64>,
-    shape: [usize; 2],
-    sides: [Interval; 2],
-}
-
-/// The weighted mean of those that are finite.
-fn mean(terms: impl Iterator<Item = (f64, f64)>) -> f64 {
-    let finite = terms.filter(|(value, _)| value.is_finite());
-    let (sum, weights) =
-        finite.fold((0.0, 0.0), |sum, (value, weight)| (sum.0 + value * weight, sum.1 + weight));
-    sum / weights
-}
-
-impl Nodes {
-    fn get(&self, i: usize, j: usize) -> f64 {
-        if i < self.shape[0] && j < self.shape[1] { self.values[i * self.shape[1] + j] } else { f64::NAN }
-    }
-
-    /// Gives the mean of its neighbourhood to each node that `replaces` picks.
-    fn blurred(&self, replaces: fn(f64) -> bool) -> Self {
-        let taps = || [(-1, 1.0), (0, 2.0), (1, 1.0)].into_iter();
-        let node = |(index, &value): (usize, &f64)| {
-            let (i, j) = (index / self.shape[1], index % self.shape[1]);
-            let around = taps().flat_map(|(a, u)| {
-                taps()
-                    .map(move |(b, v)| (self.get(i.wrapping_add_signed(a), j.wrapping_add_signed(b)), u * v))
-            });
-            if replaces(value) { mean(around) } else { value }
-        };
-        Self { values: self.values.iter().enumerate().map(node).collect(), ..*self }
-    }
-
-    fn place(&self, point: Point<2>) -> [f64; 2] {
-        [0, 1].map(|i| {
-            ((point[i] - self.sides[i].lo) / self.sides[i].width()).clamp(0.0, 1.0)
-                * (self.shape[i] - 1) as f64
-        })
-    }
-
-    /// Bilinear interpolation at each pixel. Values are first carried two nodes past the boundary.
-    fn on(&self, panel: &Panel) -> Field {
-        let wider = self.blurred(f64::is_nan).blurred(f64::is_nan);
-        let value = |index| {
-            let [x, y] = self
-                .place(panel.centre(index))
-                .map(|at| [(at as usize, 1.0 - at.fract()), (at as usize + 1, at.fract())]);
-            mean(x.into_iter().flat_map(|(i, u)| y.map(|(j, v)| (wider.get(i, j), u * v))))
-        };
-        Field { values: (0..panel.size[0] * panel.size[1]).map(value).collect(), width: panel.size[0] }
-    }
-}
-
-/// Without its scene, a picture has no boundaries, and the nearest node says what is outside.
+/// A picture of a job on a grid. Without a backdrop it has no boundaries.
 pub(crate) fn solution(
     job: &Job,
-    scene: Option<(&Scene, &[Interval])>,
-    look: Look,
+    backdrop: Option<Backdrop>,
+    style: SolutionStyle,
     title: String,
 ) -> Result<Figure> {
-    if job.dimension() == 2 { draw::<2>(job, scene, look, title) } else { draw::<3>(job, scene, look, title) }
+    match job.dimension() {
+        2 => draw::<2>(job, backdrop, style, title),
+        _ => draw::<3>(job, backdrop, style, title),
+    }
 }
 
 fn draw<const D: usize>(
     job: &Job,
-    scene: Option<(&Scene, &[Interval])>,
-    look: Look,
+    backdrop: Option<Backdrop>,
+    style: SolutionStyle,
     title: String,
 ) -> Result<Figure> {
     let grid = Grid::of(job)?;
-    let Plane { slice, start } = Plane::of(&grid, look.slice)?;
-    let axes = slice.axes();
-    let (label, quantity): (_, fn(Estimate) -> f64) = match look.quantity {
-        Quantity::Value => ("u", |estimate| estimate.value),
-        Quantity::Error => ("error", |estimate| estimate.error),
-        Quantity::Gradient => ("|∇u|", |estimate| {
-            estimate.gradient.map_or(f64::NAN, |gradient| gradient.into_iter().fold(0.0, f64::hypot))
-        }),
-    };
-    let (all, shape): (Vec<f64>, _) =
-        (job.estimates().map(quantity).collect(), axes.map(|axis| grid.shape[axis]));
-    if shape.contains(&1) {
-        return Err(Error::invalid("the slice crosses the one that was solved"));
-    }
-    let node = |index: usize| {
-        all[start + index / shape[1] * grid.stride(axes[0]) + index % shape[1] * grid.stride(axes[1])]
-    };
-    let nodes = Nodes {
-        values: (0..shape[0] * shape[1]).map(node).collect(),
-        shape,
-        sides: axes.map(|axis| grid.bounds[axis]),
-    };
+    let layer = GridLayer::of(&grid, style.slice)?;
+    let slice = layer.slice;
+    let all: Vec<f64> = job.estimates().map(|estimate| style.quantity.of(estimate)).collect();
+    let nodes = layer.pick(&grid, &all)?;
+    let scale = Scale::sequential(&nodes.values);
 
-    let (mut panel, scale) = (panel_for(&grid.bounds, slice, look.size)?, Scale::sequential(&nodes.values));
-    let outline = scene.map(|(scene, _)| Outline::<D>::new(scene)).transpose()?;
+    let mut panel = panel_for(&grid.bounds, slice, style.size)?;
+    let outline = backdrop.map(|backdrop| Outline::<D>::new(backdrop.scene)).transpose()?;
     let section = outline.as_ref().map(|outline| Section::new(outline, slice, &panel)).transpose()?;
-    let inside: Vec<f64> = (0..panel.size[0] * panel.size[1])
-        .map(|index| match &section {
-            Some(section) => section.domain.inside(index),
-            None => {
-                let [i, j] = nodes.place(panel.centre(index)).map(|at| at.round() as usize);
-                f64::from(nodes.get(i, j).is_finite())
-            }
-        })
-        .collect();
-    let field = nodes.on(&panel);
-    panel.paint(|(): &mut (), index, _| {
-        Some((
-            if field.values[index].is_nan() { PALE } else { scale.colour(field.values[index]) },
-            inside[index],
-        ))
-    });
-    smoothed(&nodes, scale.step())
-        .on(&panel)
-        .isolines(&mut panel, &scale, WHITE, |index| 0.55 * inside[index]);
-    section.iter().for_each(|section| section.draw_boundaries(&mut panel));
-
-    let is_blank = inside.iter().all(|&part| part == 0.0);
-    let title = if D == 3 {
-        format!("{title}, at {slice}{}", if is_blank { ": no domain" } else { "" })
-    } else {
-        title
-    };
-    let mut figure = Figure {
-        title,
-        bar: (!is_blank).then(|| (scale, label.into())),
-        legend: outline.iter().flat_map(legend).collect(),
-        panels: Vec::new(),
-    };
-    let space =
-        scene.and_then(|(_, bounds)| bounds.try_into().ok().map(Region)).filter(|_| look.view != View::Slice);
-    if let Some((section, space)) = section.zip(space) {
-        figure.panels.push((section.cut_away(&panel, space, look.angles, look.size)?, None));
-        figure.legend.extend(extent(&space).filter(|_| look.view == View::Cutaway));
+    let coverage = coverage(&panel, section.as_ref(), &nodes);
+    paint_values(&mut panel, &nodes, &scale, &coverage);
+    if let Some(section) = &section {
+        section.draw_boundaries(&mut panel);
     }
-    if figure.panels.is_empty() || look.view == View::Both {
-        figure.panels.insert(0, (panel, Some(axes.map(|axis| AXES[axis]))));
+
+    let mut figure = Figure { title, ..Figure::default() };
+    if D == 3 {
+        figure.title += &format!(", at {slice}");
+    }
+    if coverage.iter().any(|&part| part > 0.0) {
+        figure.bar = Some(ColourBar { scale, name: style.quantity.name() });
+    } else if D == 3 {
+        figure.title += ": no domain";
+    }
+    if let Some(outline) = &outline {
+        figure.legend = boundary_legend(outline);
+    }
+    if style.view != View::Slice
+        && let Some(section) = &section
+        && let Some(space) = backdrop.and_then(|backdrop| in_space(backdrop.bounds))
+    {
+        figure.subplots.push(section.cut_away(&panel, space, style.angles, style.size)?);
+        if style.view == View::Cutaway {
+            figure.legend.extend(extent_legend(&space));
+        }
+    }
+    if figure.subplots.is_empty() || style.view == View::Both {
+        figure.subplots.insert(0, Subplot { panel, axes: Some(slice.axes()) });
     }
     Ok(figure)
 }
 
-/// Isolines of noisy values would be specks, so they follow a copy that is blurred until its noise is a small
-/// part of the `step` between them, or until the blur spans a few percent of the picture.
-fn smoothed(nodes: &Nodes, step: f64) -> Nodes {
-    let mut smooth = nodes.clone();
-    for _ in 0..(nodes.values.len() / 1500).min(40) {
-        let next = smooth.blurred(f64::is_finite);
-        let mut changes: Vec<f64> = smooth
-            .values
-            .iter()
-            .zip(&next.values)
-            .map(|(a, b)| (a - b).abs())
-            .filter(|x| x.is_finite())
-            .collect();
-        let middle = changes.len() / 2;
-        if changes.is_empty() || *changes.select_nth_unstable_by(middle, f64::total_cmp).1 < 0.003 * step {
-            break;
-        }
-        smooth = next;
+/// How much of each pixel is in the domain. With no section of the scene, the nearest node decides.
+fn coverage<const D: usize>(panel: &Panel, section: Option<&Section<D>>, nodes: &NodeValues) -> Vec<f64> {
+    let indices = 0..panel.pixel_count();
+    match section {
+        Some(section) => indices.map(|index| section.domain.inside(index)).collect(),
+        None => indices.map(|index| f64::from(nodes.nearest(panel.centre(index)).is_finite())).collect(),
     }
-    smooth
+}
+
+/// Colours the domain by its values, and draws their isolines.
+fn paint_values(panel: &mut Panel, nodes: &NodeValues, scale: &Scale, coverage: &[f64]) {
+    let raster = nodes.raster(panel);
+    panel.paint(|index| {
+        let value = raster.values[index];
+        let colour = if value.is_nan() { PALE } else { scale.colour(value) };
+        Some(Tint { colour, opacity: coverage[index] })
+    });
+    let smooth = nodes.smoothed(scale.step()).raster(panel);
+    smooth.isolines(panel, scale, WHITE, |index| ISOLINE_OPACITY * coverage[index]);
 }

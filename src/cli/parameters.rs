@@ -1,0 +1,72 @@
+//! `--set`, and the ways in which its values reach scenes and formulas.
+
+use std::path::Path;
+
+use clap::Args;
+
+use super::formula::{parameters_of, uses};
+use super::parse::{Assignment, parse_assignment};
+use crate::error::Result;
+use crate::eval::{Backend, Function};
+use crate::lang::{Formula, unused};
+use crate::scene::Scene;
+
+/// The values that the command line gives to parameters.
+#[derive(Args)]
+pub(super) struct ParameterValues {
+    /// Give a parameter a value; may be repeated
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = parse_assignment)]
+    values: Vec<Assignment>,
+}
+
+impl ParameterValues {
+    pub(super) fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    /// Loads a scene, with these values in place of its own.
+    pub(super) fn load_scene(&self, path: &Path) -> Result<Scene> {
+        let mut scene = Scene::load(path)?;
+        for Assignment { name, value } in &self.values {
+            scene.set(name, *value)?;
+        }
+        Ok(scene)
+    }
+
+    /// Sets the parameters of a function. Others may be left with no value.
+    pub(super) fn set_in(&self, function: &mut Function) -> Result<()> {
+        for Assignment { name, value } in &self.values {
+            function.set(name, *value)?;
+        }
+        Ok(())
+    }
+
+    /// The formula as a function whose parameters are inputs, and all have values.
+    pub(super) fn function(&self, formula: &Formula, dimension: usize, backend: Backend) -> Result<Function> {
+        let mut function = Function::new(formula, dimension, backend)?;
+        self.set_in(&mut function)?;
+        // Gathering the inputs for one point finds a missing value before anything is printed.
+        function.inputs(&vec![0.0; dimension], f64::from)?;
+        Ok(function)
+    }
+
+    /// Puts numbers in place of the formulas' parameters. Each name must be used by one of the formulas.
+    pub(super) fn substitute(&self, formulas: &mut [Formula]) -> Result<()> {
+        let known: Vec<&str> = formulas.iter().flat_map(parameters_of).collect();
+        for Assignment { name, .. } in &self.values {
+            if !known.contains(&name.as_str()) {
+                return Err(unused(name, known.iter().copied()));
+            }
+        }
+        for formula in formulas {
+            let mut own = Vec::new();
+            for Assignment { name, value } in &self.values {
+                if uses(formula, name) {
+                    own.push((name.as_str(), *value));
+                }
+            }
+            *formula = formula.substitute_all(&own)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,82 @@
+//! Parsers for the values of arguments that several commands take.
+
+use crate::error::clip;
+use crate::interval::Interval;
+use crate::lang::AXES;
+use crate::output::Slice;
+use crate::plot::Angles;
+
+/// A parsed value, or the complaint that clap shows beside the argument's name.
+pub(super) type Parsed<T> = Result<T, String>;
+
+/// The most characters of a user's word that a message repeats.
+pub(super) const MAX_QUOTED: usize = 40;
+
+/// A point, such as `1,2`.
+#[derive(Clone, Debug)]
+pub(super) struct Coordinates(pub Vec<f64>);
+
+/// A box, such as `-1:1,0:2`.
+#[derive(Clone, Debug)]
+pub(super) struct Sides(pub Vec<Interval>);
+
+/// A name with its value, such as `r=0.5`.
+#[derive(Clone, Debug)]
+pub(super) struct Assignment {
+    pub name: String,
+    pub value: f64,
+}
+
+/// Any number but NaN. Text pasted from a document may have a typeset minus sign, or a dash.
+pub(super) fn parse_number(text: &str) -> Parsed<f64> {
+    let text = text.trim();
+    match text.replace(['−', '–'], "-").parse::<f64>() {
+        Ok(number) if !number.is_nan() => Ok(number),
+        _ => Err(format!("`{}` is not a number", clip(text, MAX_QUOTED))),
+    }
+}
+
+pub(super) fn parse_point(text: &str) -> Parsed<Coordinates> {
+    let bare = text.trim_matches(['(', ')', '[', ']', ' ']);
+    let coordinates = bare.split(',').map(parse_number).collect::<Parsed<Vec<_>>>()?;
+    if coordinates.len() > AXES.len() {
+        return Err("a point has at most 3 coordinates".into());
+    }
+    Ok(Coordinates(coordinates))
+}
+
+fn parse_side(text: &str) -> Parsed<Interval> {
+    let (lo, hi) = text.split_once(':').ok_or("each side of a box is LOW:HIGH, as in -1:1,0:2")?;
+    let side = Interval::new(parse_number(lo)?, parse_number(hi)?);
+    side.ok_or_else(|| format!("no number lies from {lo} to {hi}"))
+}
+
+pub(super) fn parse_box(text: &str) -> Parsed<Sides> {
+    let sides = text.split(',').map(parse_side).collect::<Parsed<Vec<_>>>()?;
+    if sides.len() > AXES.len() {
+        return Err("a box has at most 3 sides".into());
+    }
+    Ok(Sides(sides))
+}
+
+pub(super) fn parse_assignment(text: &str) -> Parsed<Assignment> {
+    let (name, value) = text.split_once('=').ok_or("write NAME=VALUE")?;
+    Ok(Assignment { name: name.trim().to_owned(), value: parse_number(value)? })
+}
+
+pub(super) fn parse_slice(text: &str) -> Parsed<Slice> {
+    let Assignment { name, value } = parse_assignment(text)?;
+    match AXES.iter().position(|axis| axis.eq_ignore_ascii_case(&name)) {
+        Some(axis) if value.is_finite() => Ok(Slice { axis, value }),
+        _ => Err("write x=, y= or z=, and a finite number".into()),
+    }
+}
+
+pub(super) fn parse_angles(text: &str) -> Parsed<Angles> {
+    match parse_point(text)?.0[..] {
+        [azimuth, elevation] if azimuth.is_finite() && elevation.abs() <= 90.0 => {
+            Ok(Angles { azimuth, elevation })
+        }
+        _ => Err("write two angles such as -60,30, the second from -90 to 90".into()),
+    }
+}

@@ -1,0 +1,124 @@
+//! How the answers of queries and the estimates of solves are printed.
+
+use serde_json::{Value, json};
+
+use super::print::{Printer, interval, number, numbers};
+use crate::error::Result;
+use crate::interval::Interval;
+use crate::query::{Answer, Hit, Samples, Stop};
+use crate::scene::{Estimate, Location};
+
+pub(super) fn answer_record<const D: usize>(answer: &Answer<D>) -> Value {
+    let stop = match answer.stop {
+        Stop::Converged => "converged",
+        Stop::NothingWithin => "nothing within",
+        Stop::Budget => "budget",
+        Stop::Precision => "precision",
+    };
+    json!({
+        "lower": number(answer.lower),
+        "upper": answer.upper.map(number),
+        "point": answer.point.map(|point| numbers(&point)),
+        "converged": answer.converged(),
+        "proven": answer.proven,
+        "stop": stop,
+        "boxes": answer.boxes,
+    })
+}
+
+pub(super) fn hit_record<const D: usize>(hit: &Hit<D>) -> Value {
+    json!({
+        "lower": number(hit.distance.lo),
+        "upper": number(hit.distance.hi),
+        "point": numbers(&hit.point),
+        "normal": hit.normal.map(|normal| numbers(&normal)),
+        "proven": hit.proven,
+    })
+}
+
+/// The boxes that were kept from a paving of `paved` boxes.
+pub(super) fn paving_record<const D: usize>(kept: &[[Interval; D]], paved: usize) -> Value {
+    let boxes: Vec<Vec<Value>> = kept.iter().map(|sides| sides.map(interval).to_vec()).collect();
+    json!({ "paved": paved, "boxes": boxes })
+}
+
+/// Programs get one record. People get the area, and then a line for each point.
+pub(super) fn print_samples<const D: usize>(samples: &Samples<D>, printer: &mut Printer) -> Result<()> {
+    let mut record =
+        json!({ "measure": number(samples.measure), "measure_error": number(samples.measure_error) });
+    if printer.json {
+        record["points"] = samples.points.iter().map(|point| numbers(point)).collect();
+        record["normals"] = samples.normals.iter().map(|normal| numbers(normal)).collect();
+        return printer.record(&record);
+    }
+    printer.record(&record)?;
+    for (point, normal) in samples.points.iter().zip(&samples.normals) {
+        printer.record(&json!({ "point": numbers(point), "normal": numbers(normal) }))?;
+    }
+    Ok(())
+}
+
+/// An estimate for programs.
+pub(super) fn estimate_record(point: &[f64], estimate: &Estimate, with_gradient: bool) -> Value {
+    let is_outside = estimate.location == Location::Outside;
+    let unless_outside = |x: f64| if is_outside { Value::Null } else { number(x) };
+    let mut record = json!({
+        "point": numbers(point),
+        "status": estimate.location,
+        "value": unless_outside(estimate.value),
+        "error": unless_outside(estimate.error),
+        "walks": estimate.walks,
+        "steps": estimate.steps,
+        "lost": estimate.lost,
+    });
+    if with_gradient {
+        record["gradient"] = estimate.gradient.as_deref().map(numbers).into();
+        record["gradient_error"] = estimate.gradient_error.as_deref().map(numbers).into();
+    }
+    record
+}
+
+/// An estimate for people.
+pub(super) fn estimate_line(point: &[f64], estimate: &Estimate) -> String {
+    let Estimate { location, value, error, walks, steps, lost, gradient, gradient_error } = estimate;
+    let coordinates: Vec<_> = point.iter().map(f64::to_string).collect();
+    let mut line = format!("({})  ", coordinates.join(", "));
+    line += &match location {
+        Location::Outside => "outside".into(),
+        Location::Boundary => format!("{}  on the boundary", with_error(*value, *error)),
+        Location::Inside => with_error(*value, *error),
+    };
+    if let (Some(values), Some(errors)) = (gradient, gradient_error) {
+        let components: Vec<_> =
+            values.iter().zip(errors).map(|(&value, &error)| with_error(value, error)).collect();
+        line += &format!("  gradient ({})", components.join(", "));
+    }
+    if *walks > 0 {
+        line += &format!("  {walks} walks of {steps:.0} steps");
+    }
+    if *lost > 0 {
+        line += &format!(", {lost} lost");
+    }
+    line
+}
+
+/// A value to the second digit of its error. Where that would be a long row of digits, it has an exponent.
+fn with_error(value: f64, error: f64) -> String {
+    let decimals = 1.0 - error.log10().floor();
+    if (-6.0..=12.0).contains(&decimals) {
+        let decimals = decimals.max(0.0) as usize;
+        format!("{value:.decimals$} ± {error:.decimals$}")
+    } else if error == 0.0 {
+        format!("{value:?}")
+    } else {
+        format!("{value:e} ± {error:.1e}")
+    }
+}
+
+#[test]
+fn a_value_is_shown_to_the_second_digit_of_its_error() {
+    assert_eq!(with_error(1.23456, 0.0123), "1.235 ± 0.012");
+    assert_eq!(with_error(12345.6, 321.0), "12346 ± 321");
+    assert_eq!(with_error(2.5e-20, 1.23e-22), "2.5e-20 ± 1.2e-22");
+    assert_eq!(with_error(2.0, 0.0), "2.0");
+}
