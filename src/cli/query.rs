@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args, Subcommand};
+use clap::{Arg, ArgGroup, Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::formula::{FormulaArgument, FormulaText};
@@ -71,7 +71,7 @@ pub(super) enum Query {
 
 /// The arguments that all five queries take.
 #[derive(Args)]
-#[command(mut_arg("at", |at| at.help("The query's point, such as 1,2; may be repeated")))]
+#[command(mut_args(reword_at))]
 #[command(group(ArgGroup::new("place").required(true).args(["at", "points"])))]
 pub(super) struct QueryArguments {
     #[command(flatten)]
@@ -94,6 +94,11 @@ pub(super) struct QueryArguments {
     canvas: Canvas,
     #[command(flatten)]
     parameters: ParameterValues,
+}
+
+/// Gives `--at` the help of a query. clap's `mut_arg` would also move it to the end of the completions.
+fn reword_at(arg: Arg) -> Arg {
+    if arg.get_id() == "at" { arg.help("The query's point, such as 1,2; may be repeated") } else { arg }
 }
 
 impl QueryArguments {

@@ -29,24 +29,61 @@ fn the_compiler_can_be_looked_into() {
         assert!(listings[1]["text"].as_str().unwrap().contains(word), "{listings:?}");
         assert_eq!([&listings[0]["operations"], &listings[1]["operations"]], [3, 1]);
     }
-    let rows = json_of("bench x*y --milliseconds 1 --backend jit");
-    assert!(rows.len() == 14 && rows[3]["width"].as_f64() > Some(0.0) && rows[0]["ns"].as_f64() > Some(0.0));
+}
+
+#[test]
+fn bench_times_each_evaluator_singly_and_in_batches() {
+    let rows = json_of("bench x+y --milliseconds 1 --backend jit --width 0.25");
+    assert_eq!(rows.len(), 14);
+    assert_eq!([&rows[0]["backend"], &rows[7]["backend"]], ["jit", "jit batch"]);
+    assert!(rows.iter().all(|row| row["ns"].as_f64().unwrap() > 0.0));
+    assert_eq!(rows[0]["width"], Value::Null);
+    // The enclosure of a sum is as wide as its two terms together.
+    for row in [&rows[3], &rows[10]] {
+        assert!((row["width"].as_f64().unwrap() - 0.5).abs() < 1e-12, "{row}");
+    }
 }
 
 #[test]
 fn queries_print_the_documented_keys() {
     let closest = &json_of("query closest x^2+y^2-r --set r=1 --at -0.3,0.4")[0];
-    assert!((closest["point"][0].as_f64().unwrap() + 0.6).abs() < 1e-3 && closest["converged"] == true);
+    assert!((numbers(&closest["point"])[0] + 0.6).abs() < 1e-3, "{closest}");
+    assert_eq!(closest["converged"], true);
+
     let miss = &json_of("query ray x^2+y^2-1 --at 2,0 --direction 1,0 --within 3")[0];
     assert_eq!([&miss["lower"], &miss["upper"], &miss["point"]], [&json!(3.0), &Value::Null, &Value::Null]);
-    assert_eq!(
-        json_of("query ray x^2+y^2-1 --at 2,0 --direction -1,0 --all")[0]["hits"].as_array().unwrap().len(),
-        2
-    );
-    assert_eq!(
-        json_of("query sample x^2+y^2-1 --at 0,0 --count 7")[0]["normals"].as_array().unwrap().len(),
-        7
-    );
+    assert_eq!(miss["stop"], "nothing within");
+
+    let hits = &json_of("query ray x^2+y^2-1 --at 2,0 --direction -1,0 --all")[0]["hits"];
+    let normals: Vec<_> = hits.as_array().unwrap().iter().map(|hit| numbers(&hit["normal"])).collect();
+    assert_eq!(normals, [[1.0, 0.0], [-1.0, 0.0]]);
+}
+
+#[test]
+fn each_query_asks_its_own_question() {
+    let lower =
+        |query: &str| json_of(&format!("query {query} x^2+y^2-1 --at 2,0"))[0]["lower"].as_f64().unwrap();
+    assert!((lower("closest") - 1.0).abs() < 1e-5);
+    assert!((lower("silhouette") - 3_f64.sqrt()).abs() < 1e-5);
+    // The Robin radius lies between those two.
+    assert!((1.01..1.7).contains(&lower("robin --mu 5")));
+}
+
+#[test]
+fn samples_follow_the_seed_and_differ_from_point_to_point() {
+    let words = "query sample x^2+y^2-1 --at 0,0 --at 0,0 --count 7";
+    let samples = json_of(words);
+    assert_eq!(samples[0]["normals"].as_array().unwrap().len(), 7);
+    assert_ne!(samples[0]["points"], samples[1]["points"]);
+    assert_eq!(json_of(words), samples);
+    assert_ne!(json_of(&format!("{words} --seed 1"))[0]["points"], samples[0]["points"]);
+}
+
+#[test]
+fn a_header_picks_the_sides_of_boxes() {
+    let read = |table: &[u8]| run_in(Path::new("."), "eval x+10*y --boxes - --json", table);
+    assert_eq!(records(read(b"y max,xlo,ymin,xhi\n4,1,3,2\n"))[0]["value"], json!([31.0, 42.0]));
+    assert_refused(read(b"1,2,4,3\n"), "holds no number");
 }
 
 #[test]

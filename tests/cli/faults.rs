@@ -72,13 +72,15 @@ fn input_past_a_limit_is_refused_within_a_gigabyte() {
 #[cfg(unix)]
 #[test]
 fn a_full_disk_leaves_the_earlier_files_whole_and_prints_the_results() {
-    let (folder, names) = (tempfile::tempdir().unwrap(), ["u.csv", "u.npy", "u.png", "u.vti"]);
-    names.iter().for_each(|name| std::fs::write(folder.path().join(name), "earlier").unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let names = ["u.csv", "u.npy", "u.png", "u.vti"];
+    for name in names {
+        std::fs::write(folder.path().join(name), "earlier").unwrap();
+    }
     let words = format!("solve \"$1\" --grid 20 --walks 2 --checkpoint u.job -o {}", names.join(" -o "));
     let output = run_after(folder.path(), "trap '' XFSZ; ulimit -f 1", &words);
-    assert!(
-        output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("cannot write")
-    );
+    assert_eq!(output.status.code(), Some(1));
+    assert!(notes(&output).contains("cannot write"));
     assert_eq!(String::from_utf8(output.stdout).unwrap().lines().count(), 400);
     assert!(names.iter().all(|name| std::fs::read(folder.path().join(name)).unwrap() == b"earlier"));
     assert_eq!(folder.path().read_dir().unwrap().count(), names.len());
@@ -89,6 +91,7 @@ fn a_full_disk_leaves_the_earlier_files_whole_and_prints_the_results() {
 fn deny_executable_memory() -> std::io::Result<()> {
     use libc::*;
     let step = |code: u32, k: u32, jf: u8| sock_filter { code: code as u16, jt: 0, jf, k };
+    // In `seccomp_data`, the number of the call is at byte 0, and its third argument at byte 32.
     let mut filter = [
         step(BPF_LD | BPF_W | BPF_ABS, 0, 0),
         step(BPF_JMP | BPF_JEQ, SYS_mprotect as u32, 3),
@@ -113,7 +116,7 @@ fn without_executable_memory_the_interpreter_gives_the_same_bits() {
     command.args(["solve", SCENE, "--at", "0.6,0.1", "--json"]);
     // SAFETY: the hook allocates nothing and takes no lock.
     let output = unsafe { command.pre_exec(deny_executable_memory) }.output().unwrap();
-    let warnings = String::from_utf8_lossy(&output.stderr).into_owned();
+    let warnings = notes(&output);
     assert!(warnings.lines().count() == 1 && warnings.contains("interpreter"), "{warnings}");
     assert_eq!(records(output), json_of("solve SCENE --at 0.6,0.1"));
 }

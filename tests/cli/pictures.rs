@@ -2,14 +2,19 @@
 
 use crate::*;
 
-const WHITE: [u8; 3] = [255; 3];
-const DIRICHLET: [u8; 3] = [213, 94, 0];
-const NEUMANN: [u8; 3] = [86, 180, 233];
-const ROBIN: [u8; 3] = [204, 121, 167];
+type Colour = [u8; 3];
+
+const INK: Colour = [30; 3];
+const ANSWER: Colour = [213, 94, 0];
+const WALK_START: Colour = [0, 114, 178];
+const WHITE: Colour = [255; 3];
+const DIRICHLET: Colour = [213, 94, 0];
+const NEUMANN: Colour = [86, 180, 233];
+const ROBIN: Colour = [204, 121, 167];
 
 struct Picture {
     width: usize,
-    pixels: Vec<[u8; 3]>,
+    pixels: Vec<Colour>,
 }
 
 impl Picture {
@@ -25,19 +30,45 @@ impl Picture {
         Self { width, pixels: bytes.as_chunks().0.to_vec() }
     }
 
-    /// The column and the row of each pixel that `is_wanted`, above the legend.
-    fn places(&self, rows: usize, is_wanted: impl Fn([u8; 3]) -> bool) -> Vec<[usize; 2]> {
-        let found =
-            self.pixels.iter().take(rows * self.width).enumerate().filter(|(_, pixel)| is_wanted(**pixel));
-        found.map(|(index, _)| [index % self.width, index / self.width]).collect()
+    /// The column and the row of each pixel that `is_wanted`, in so many rows from the top. Below is the legend.
+    fn places(&self, rows: usize, is_wanted: impl Fn(Colour) -> bool) -> Vec<[usize; 2]> {
+        let mut places = Vec::new();
+        for (index, &pixel) in self.pixels.iter().take(rows * self.width).enumerate() {
+            if is_wanted(pixel) {
+                places.push([index % self.width, index / self.width]);
+            }
+        }
+        places
     }
 
-    /// The first and last column and row of a colour.
-    fn extent(&self, rows: usize, colour: [u8; 3]) -> [[usize; 2]; 2] {
-        let places = self.places(rows, |pixel| pixel == colour);
-        [0, 1].map(|axis| {
-            places.iter().fold([usize::MAX, 0], |[lo, hi], place| [lo.min(place[axis]), hi.max(place[axis])])
-        })
+    /// The extent of a colour, in so many rows from the top.
+    #[track_caller]
+    fn extent(&self, rows: usize, colour: Colour) -> Extent {
+        Extent::of(&self.places(rows, |pixel| pixel == colour))
+    }
+}
+
+/// The first and last column and row of some pixels.
+#[derive(Debug)]
+struct Extent {
+    left: usize,
+    right: usize,
+    top: usize,
+    bottom: usize,
+}
+
+impl Extent {
+    #[track_caller]
+    fn of(places: &[[usize; 2]]) -> Self {
+        assert!(!places.is_empty(), "the picture lacks this colour");
+        let columns = || places.iter().map(|place| place[0]);
+        let rows = || places.iter().map(|place| place[1]);
+        Self {
+            left: columns().min().unwrap(),
+            right: columns().max().unwrap(),
+            top: rows().min().unwrap(),
+            bottom: rows().max().unwrap(),
+        }
     }
 }
 
@@ -53,7 +84,7 @@ fn a_solution_is_upright_with_its_boundaries_and_a_blank_outside() {
     records(run_in(folder.path(), "solve s.toml --grid 24 --walks 64 --checkpoint u.job --json", b""));
     for words in ["solve s.toml --grid 24 --walks 64", "merge u.job --scene s.toml"] {
         let picture = Picture::of(folder.path(), &format!("{words} --size 200 -o"));
-        let [[left, right], [top, bottom]] = picture.extent(260, DIRICHLET);
+        let Extent { left, right, top, bottom } = picture.extent(260, DIRICHLET);
         let at = |x: f64, y: f64| {
             let part =
                 |from: usize, to: usize, t: f64| from + ((to - from) as f64 * 0.5 * (1.0 + t)) as usize;
@@ -99,15 +130,13 @@ fn a_shaded_ball_is_round_wherever_it_is() {
     for formula in ["length(p)-1", "length(p-500)-1e-3"] {
         let picture = Picture::of(folder.path(), &format!("plot {formula} --size 120 -o"));
         let places = picture.places(200, |[red, _, blue]| red > blue.saturating_add(12));
-        let side = |axis: usize| {
-            places.iter().map(|it| it[axis]).max().unwrap() - places.iter().map(|it| it[axis]).min().unwrap()
-                + 1
-        };
-        let filled = places.len() as f64 / (side(0) * side(1)) as f64;
-        assert!(
-            side(0) > 45 && side(0).abs_diff(side(1)) <= 2 && (filled - 0.785).abs() < 0.04,
-            "{formula}: {filled}"
-        );
+        let Extent { left, right, top, bottom } = Extent::of(&places);
+        let width = right - left + 1;
+        let height = bottom - top + 1;
+        assert!(width > 45 && width.abs_diff(height) <= 2, "{formula}: {width} by {height}");
+        // A disk fills π/4 of its square.
+        let filled = places.len() as f64 / (width * height) as f64;
+        assert!((filled - std::f64::consts::FRAC_PI_4).abs() < 0.04, "{formula}: {filled}");
     }
 }
 
@@ -123,16 +152,24 @@ fn formulas_with_nothing_to_show_still_give_a_picture() {
 
 #[test]
 fn a_search_and_a_walk_are_drawn() {
-    let (folder, answer, start) = (tempfile::tempdir().unwrap(), DIRICHLET, [0, 114, 178]);
+    let folder = tempfile::tempdir().unwrap();
     let picture = Picture::of(folder.path(), "query closest x^2+y^2-1 --at 1.5,0 --plot");
-    let ([[dot, _], _], [[_, origin], _]) = (picture.extent(400, answer), picture.extent(400, [30; 3]));
-    assert!(dot < origin && picture.places(400, |[red, _, blue]| red > 220 && blue < 60).len() > 100);
+    // The answer is at (1, 0), where the query's ball touches the circle from the right. Both are drawn in ink.
+    let answer = picture.extent(400, ANSWER);
+    let level = (answer.top + answer.bottom) / 2;
+    let ink = picture.places(level + 1, |pixel| pixel == INK);
+    let columns: Vec<_> = ink.iter().filter(|place| place[1] == level).map(|place| place[0]).collect();
+    let has_query_dot = columns.windows(6).any(|run| run[0] > answer.right && run[5] == run[0] + 5);
+    assert!(has_query_dot, "{answer:?} {columns:?}");
+    let pruned = picture.places(400, |[red, green, blue]| red > 220 && green > 140 && blue < 60);
+    assert!(pruned.len() > 100, "{}", pruned.len());
+
     for query in ["ray --direction 1,0", "silhouette", "robin --mu 5", "sample --count 9"] {
         let picture = Picture::of(folder.path(), &format!("query {query} x^2+y^2-1 --at -1.5,0 --plot"));
-        assert!(!picture.places(450, |pixel| pixel == answer).is_empty(), "{query}");
+        assert!(!picture.places(450, |pixel| pixel == ANSWER).is_empty(), "{query}");
     }
     let picture = Picture::of(folder.path(), "plot SCENE --walk 0.6,0.1 --size 200 -o");
-    assert!(picture.places(250, |pixel| pixel == start).len() > 20);
+    assert!(picture.places(250, |pixel| pixel == WALK_START).len() > 20);
 }
 
 #[test]

@@ -1,35 +1,92 @@
 //! Solves, their files and their checkpoints.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::json;
 
 use crate::*;
 
+/// The numbers that some little-endian bytes hold.
+fn floats(bytes: &[u8]) -> Vec<f64> {
+    bytes.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect()
+}
+
 #[test]
 fn solve_writes_every_format() {
     let folder = tempfile::tempdir().unwrap();
-    let rows = records(run_in(
-        folder.path(),
-        "solve SCENE --grid 5 --walks 16 --gradient -o u.csv -o u.npy -o u.vti -o u.png --json",
-        b"",
-    ));
+    let words = "solve SCENE --grid 5 --walks 16 --gradient -o u.csv -o u.npy -o u.vti -o u.png --json";
+    let rows = records(run_in(folder.path(), words, b""));
     let file = |name| std::fs::read(folder.path().join(name)).unwrap();
-    assert_eq!(
-        [&rows[0]["status"], &rows[0]["value"], &rows[7]["status"]],
-        [&json!("outside"), &Value::Null, &json!("inside")]
-    );
-    let (value, csv) = (rows[7]["value"].as_f64().unwrap(), String::from_utf8(file("u.csv")).unwrap());
-    assert!(
-        csv.starts_with("x,y,value,error,gradient_x,")
-            && csv.lines().nth(8).unwrap().contains(&format!(",{value:?},"))
-    );
-    assert_eq!(file("u.npy").rchunks(8).nth(24 - 7).unwrap(), value.to_le_bytes());
-    assert!(
-        file("u.vti").windows(8).any(|bytes| bytes == value.to_le_bytes())
-            && file("u.png").starts_with(b"\x89PNG")
-    );
-    assert_eq!(json_of("solve SCENE --grid 3 --line 0.4,0:0.8,0 --walks 2")[2]["point"], json!([0.8, 0.0]));
+    assert_eq!([&rows[0]["status"], &rows[0]["value"]], [&json!("outside"), &Value::Null]);
+
+    // This node is off the diagonal, so that a transposed array would not pass.
+    let [i, j] = [1, 2];
+    let row = &rows[5 * i + j];
+    assert_eq!(row["status"], "inside");
+    let value = row["value"].as_f64().unwrap();
+    let error = row["error"].as_f64().unwrap();
+    let gradient = numbers(&row["gradient"]);
+
+    let csv = String::from_utf8(file("u.csv")).unwrap();
+    let lines: Vec<_> = csv.lines().collect();
+    let header =
+        "x,y,value,error,gradient_x,gradient_y,gradient_error_x,gradient_error_y,walks,steps,lost,status";
+    assert_eq!(lines[0], header);
+    let cells: Vec<f64> = lines[1 + 5 * i + j].split(',').take(8).map(|cell| cell.parse().unwrap()).collect();
+    let wanted =
+        [numbers(&row["point"]), vec![value, error], gradient.clone(), numbers(&row["gradient_error"])];
+    assert_eq!(cells, wanted.concat());
+
+    let npy = file("u.npy");
+    assert!(String::from_utf8_lossy(&npy).contains("(5, 5"));
+    assert_eq!(floats(&npy[npy.len() - 8 * 25..])[5 * i + j], value);
+
+    // VTK runs through x fastest. Each array comes after one word that holds its length.
+    let vti = file("u.vti");
+    let start = vti.windows(2).position(|bytes| bytes == b">_").unwrap() + 2;
+    let appended = floats(&vti[start..]);
+    let node = i + 5 * j;
+    assert_eq!(appended[1 + node], value);
+    assert_eq!(appended[2 + 25 + node], error);
+    assert_eq!(appended[3 + 50 + 3 * node..][..3], [gradient[0], gradient[1], 0.0]);
+
+    assert!(file("u.png").starts_with(b"\x89PNG"));
+}
+
+#[test]
+fn a_line_has_evenly_spaced_points() {
+    let rows = json_of("solve SCENE --grid 3 --line 0.5,0:0.75,0.5 --walks 2");
+    let points: Vec<_> = rows.iter().map(|row| numbers(&row["point"])).collect();
+    assert_eq!(points, [[0.5, 0.0], [0.625, 0.25], [0.75, 0.5]]);
+}
+
+#[test]
+fn each_option_of_the_method_reaches_the_walks() {
+    let value =
+        |option: &str| json_of(&format!("solve SCENE --at 0.6,0.1 {option}"))[0]["value"].as_f64().unwrap();
+    let plain = value("--walks 4");
+    for option in ["--seed 1", "--shell 0.02", "--wall-step 0.001", "--radii exact"] {
+        assert_ne!(value(&format!("--walks 4 {option}")), plain, "{option}");
+    }
+    assert_ne!(value("--no-control-variates"), value("--seed 0"));
+}
+
+#[test]
+fn results_that_fall_short_get_a_warning() {
+    let warnings = |options: &str| notes(&run(&format!("solve SCENE --at 0.6,0.1 --walks 64 {options}")));
+    assert_eq!(warnings("--target-error 10"), "");
+    assert!(warnings("--target-error 1e-9").contains("1 points stopped short of the target error"));
+    assert!(warnings("--most-steps 3").contains("of 64 walks escaped or ran too long"));
+}
+
+#[test]
+fn people_get_a_line_for_each_point() {
+    let text = printed(run("solve SCENE --at 0,0 --at 0.6,0.1 --walks 64 --gradient"));
+    let lines: Vec<_> = text.lines().collect();
+    assert_eq!(lines[0], "(0, 0)  outside");
+    assert!(lines[1].starts_with("(0.6, 0.1)  0."), "{text}");
+    assert!(lines[1].contains("  gradient (") && lines[1].contains("  64 walks of "), "{text}");
+    assert_eq!(lines[1].matches('±').count(), 3);
 }
 
 #[test]
@@ -51,7 +108,7 @@ fn a_killed_run_resumes_to_the_same_bits() {
 
 #[cfg(unix)]
 #[test]
-fn an_interrupt_or_a_time_limit_gives_what_there_is() {
+fn an_interrupt_gives_what_there_is() {
     let folder = tempfile::tempdir().unwrap();
     let child = spawn(folder.path(), "solve SCENE --at 0.6,0.1 --walks 1e12 --checkpoint u.job -o u.csv");
     while !folder.path().join("u.job").exists() {
@@ -60,19 +117,26 @@ fn an_interrupt_or_a_time_limit_gives_what_there_is() {
     Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
     assert_eq!(child.wait_with_output().unwrap().status.code(), Some(1));
     assert!(std::fs::read_to_string(folder.path().join("u.csv")).unwrap().contains("\n0.6,0.1,0.3"));
-    assert!(json_of("solve SCENE --at 0.6,0.1 --time-limit 0.2")[0]["walks"].as_u64() < Some(1 << 30));
+}
+
+#[test]
+fn a_time_limit_ends_a_run_that_has_no_other_end() {
+    let began = Instant::now();
+    let walks = json_of("solve SCENE --at 0.6,0.1 --time-limit 1")[0]["walks"].as_u64().unwrap();
+    assert!(walks > 0);
+    assert!((1.0..30.0).contains(&began.elapsed().as_secs_f64()), "{:?}", began.elapsed());
 }
 
 #[test]
 fn shards_are_merged_and_never_counted_twice() {
     let folder = tempfile::tempdir().unwrap();
+    let run = |words: &str| run_in(folder.path(), words, b"");
+    let solve = "solve SCENE --at 0.6,0.1 --json";
     for number in [1, 2] {
-        records(run_in(
-            folder.path(),
-            &format!("solve SCENE --at 0.6,0.1 --shard {number}/2 --checkpoint {number}.job --json"),
-            b"",
-        ));
+        records(run(&format!("{solve} --shard {number}/2 --checkpoint {number}.job")));
     }
-    assert_eq!(records(run_in(folder.path(), "merge 2.job 1.job --json", b""))[0]["walks"], 1024);
-    assert_refused(run_in(folder.path(), "merge 1.job 2.job 1.job", b""), "counted twice");
+    assert_eq!(records(run("merge 2.job 1.job --json")), records(run(solve)));
+    assert!(notes(&run("merge 1.job")).contains("these shards are missing: 2"));
+    assert_refused(run("merge 1.job 2.job 1.job"), "counted twice");
+    assert_refused(run(&format!("{solve} --shard 2/2 --checkpoint 1.job")), "another shard");
 }
