@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_char};
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr::NonNull;
 
 use isowalk::{ErrorKind, Status};
 
@@ -44,12 +45,25 @@ impl From<Status> for IsowalkStatus {
     }
 }
 
-pub(crate) struct Failure(Box<(IsowalkStatus, CString, Option<Range<usize>>)>);
+/// An error on its way out to C. It is boxed, so that an [`Outcome`] stays small.
+pub(crate) struct Failure(Box<Diagnosis>);
+
+struct Diagnosis {
+    status: IsowalkStatus,
+    message: CString,
+    /// The bytes of the text that caused it.
+    span: Option<Range<usize>>,
+}
+
 pub(crate) type Outcome<T = ()> = Result<T, Failure>;
+
+/// The most threads that one call starts.
+const MAX_THREADS: usize = 4096;
 
 impl Failure {
     pub(crate) fn new(status: IsowalkStatus, message: &str) -> Self {
-        Self(Box::new((status, CString::new(message.replace('\0', " ")).unwrap_or_default(), None)))
+        let message = CString::new(message.replace('\0', " ")).unwrap_or_default();
+        Self(Box::new(Diagnosis { status, message, span: None }))
     }
 
     pub(crate) fn invalid(message: &str) -> Self {
@@ -66,13 +80,13 @@ impl From<isowalk::Error> for Failure {
             _ => IsowalkStatus::Invalid,
         };
         let mut failure = Self::new(status, &error.to_string());
-        failure.0.2 = error.span();
+        failure.0.span = error.span();
         failure
     }
 }
 
 thread_local! {
-    static LAST: RefCell<Option<Failure>> = const { RefCell::new(None) };
+    static LAST_FAILURE: RefCell<Option<Failure>> = const { RefCell::new(None) };
 }
 
 /// Runs the body of a call in Rust's floating-point mode, and lets nothing unwind out of it.
@@ -80,48 +94,59 @@ thread_local! {
 pub(crate) fn reporting(body: impl FnOnce() -> Outcome<IsowalkStatus>) -> IsowalkStatus {
     let caught = catch_unwind(AssertUnwindSafe(|| isowalk::in_default_float_mode(body)));
     let outcome = caught.unwrap_or_else(|_| Err(Failure::new(IsowalkStatus::Internal, "isowalk has a bug")));
-    outcome.unwrap_or_else(|failure| {
-        let status = failure.0.0;
-        let _ = LAST.try_with(|last| last.replace(Some(failure)));
-        status
-    })
+    match outcome {
+        Ok(status) => status,
+        Err(failure) => {
+            let status = failure.0.status;
+            // A thread that is ending has nowhere to keep the message.
+            let _ = LAST_FAILURE.try_with(|last| last.replace(Some(failure)));
+            status
+        }
+    }
 }
 
+/// Like [`reporting`], for a call that has only one way to succeed.
 pub(crate) fn guarded(body: impl FnOnce() -> Outcome) -> IsowalkStatus {
     reporting(|| body().map(|()| IsowalkStatus::Ok))
 }
 
-fn last<T>(read: impl FnOnce(&Failure) -> T) -> Option<T> {
-    LAST.try_with(|last| last.borrow().as_ref().map(read)).ok()?
+fn read_last_failure<T>(read: impl FnOnce(&Diagnosis) -> T) -> Option<T> {
+    LAST_FAILURE.try_with(|last| last.borrow().as_ref().map(|failure| read(&failure.0))).ok()?
 }
 
 /// This thread's last error, with its place and a likely fix. It is valid until the thread's next error.
 #[unsafe(no_mangle)]
 pub extern "C" fn isowalk_error_message() -> *const c_char {
-    last(|failure| failure.0.1.as_ptr()).unwrap_or(c"".as_ptr())
+    read_last_failure(|failure| failure.message.as_ptr()).unwrap_or(c"".as_ptr())
 }
 
 /// Writes the bytes of the text that caused this thread's last error, if it has such a place.
 #[unsafe(no_mangle)]
 pub extern "C" fn isowalk_error_span(start: Option<&mut usize>, end: Option<&mut usize>) -> bool {
-    let place = start.zip(end).zip(last(|failure| failure.0.2.clone()).flatten());
-    place.map(|((start, end), span)| (*start, *end) = (span.start, span.end)).is_some()
+    let span = read_last_failure(|failure| failure.span.clone()).flatten();
+    let (Some(start), Some(end), Some(span)) = (start, end, span) else { return false };
+    *start = span.start;
+    *end = span.end;
+    true
 }
 
+/// Refuses a null pointer.
 pub(crate) fn given<T>(pointer: Option<T>) -> Outcome<T> {
     pointer.ok_or_else(|| Failure::invalid("a pointer is null"))
 }
 
-/// How many elements `rows` of `width` have, if a slice can be that long.
+/// How many elements `rows` of `width` have, if a slice at this pointer can be that long.
 #[inline]
 fn length<T>(pointer: *const T, rows: usize, width: usize) -> Outcome<usize> {
-    let length = rows.checked_mul(width).filter(|&length| length <= isize::MAX as usize / size_of::<T>());
-    let is_usable = |&length: &usize| length == 0 || (!pointer.is_null() && pointer.is_aligned());
-    length
-        .filter(is_usable)
-        .ok_or_else(|| Failure::invalid("an array is null, misaligned or impossibly long"))
+    let longest = isize::MAX as usize / size_of::<T>();
+    match rows.checked_mul(width) {
+        Some(0) => Ok(0),
+        Some(length) if length <= longest && !pointer.is_null() && pointer.is_aligned() => Ok(length),
+        _ => Err(Failure::invalid("an array is null, misaligned or impossibly long")),
+    }
 }
 
+/// The caller's input, as a slice.
 #[inline]
 pub(crate) unsafe fn array<'a, T>(pointer: *const T, rows: usize, width: usize) -> Outcome<&'a [T]> {
     Ok(match length(pointer, rows, width)? {
@@ -131,7 +156,7 @@ pub(crate) unsafe fn array<'a, T>(pointer: *const T, rows: usize, width: usize) 
     })
 }
 
-/// The memory is first filled with `blank`, since the caller need not have set it.
+/// The caller's output, as a slice. It is first filled with `blank`, since the caller need not have set it.
 #[inline]
 pub(crate) unsafe fn output<'a, T: Copy>(
     pointer: *mut T,
@@ -143,15 +168,19 @@ pub(crate) unsafe fn output<'a, T: Copy>(
         0 => &mut [],
         // SAFETY: the crate's contract, and the checks just made. Every element is written before it is lent.
         length => unsafe {
-            (0..length).for_each(|index| pointer.add(index).write(blank));
+            for index in 0..length {
+                pointer.add(index).write(blank);
+            }
             std::slice::from_raw_parts_mut(pointer, length)
         },
     })
 }
 
+/// The caller's text, which must be UTF-8.
 pub(crate) unsafe fn text<'a>(pointer: *const c_char) -> Outcome<&'a str> {
-    // SAFETY: the crate's contract.
-    let text = given((!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) }))?;
+    given(NonNull::new(pointer.cast_mut()))?;
+    // SAFETY: the crate's contract, and the check just made.
+    let text = unsafe { CStr::from_ptr(pointer) };
     text.to_str().map_err(|_| Failure::new(IsowalkStatus::Syntax, "the text is not UTF-8"))
 }
 
@@ -162,6 +191,7 @@ pub struct IsowalkSetting {
     pub value: f64,
 }
 
+/// The name and the value of each of the caller's settings.
 pub(crate) unsafe fn settings<'a>(
     pointer: *const IsowalkSetting,
     count: usize,
@@ -177,7 +207,8 @@ pub(crate) unsafe fn create<T>(handle: *mut *mut T, make: impl FnOnce() -> Outco
     guarded(|| {
         // SAFETY: the crate's contract.
         let slot = unsafe { output(handle, 1, 1, std::ptr::null_mut()) }?;
-        make().map(|made| slot[0] = Box::into_raw(Box::new(made)))
+        slot[0] = Box::into_raw(Box::new(make()?));
+        Ok(())
     })
 }
 
@@ -186,17 +217,34 @@ pub(crate) fn on_threads<T>(
     threads: usize,
     work: impl FnOnce(&rayon::ThreadPool) -> Outcome<T>,
 ) -> Outcome<T> {
-    let (builder, mut workers) = (rayon::ThreadPoolBuilder::new().num_threads(threads.min(4096)), Vec::new());
+    let builder = rayon::ThreadPoolBuilder::new().num_threads(threads.min(MAX_THREADS));
+    let mut workers = Vec::new();
     let spawn = |thread: rayon::ThreadBuilder| {
-        std::thread::Builder::new().spawn(|| thread.run()).map(|worker| workers.push(worker))
+        workers.push(std::thread::Builder::new().spawn(|| thread.run())?);
+        Ok(())
     };
     let outcome = match builder.spawn_handler(spawn).build() {
         Ok(pool) => work(&pool),
         Err(error) => Err(Failure::new(IsowalkStatus::System, &format!("cannot start threads: {error}"))),
     };
-    workers.into_iter().for_each(|worker| drop(worker.join()));
-    // Rayon's queues leave a record of each thread for a later collection, which leak checkers would report.
-    let collect = || (0..8).for_each(|_| crossbeam_epoch::pin().flush());
-    drop(std::thread::Builder::new().spawn(collect).map(|collector| collector.join()));
+    for worker in workers {
+        let _ = worker.join();
+    }
+    collect_thread_records();
     outcome
+}
+
+/// Rayon's queues leave a record of each thread for a later collection, which leak checkers would report.
+/// Collecting leaves such a record too, so it is done on a thread that ends.
+fn collect_thread_records() {
+    // Each flush advances the epoch by one at most, and garbage is freed only some epochs later.
+    const FLUSHES: usize = 8;
+    let collector = std::thread::Builder::new().spawn(|| {
+        for _ in 0..FLUSHES {
+            crossbeam_epoch::pin().flush();
+        }
+    });
+    if let Ok(collector) = collector {
+        let _ = collector.join();
+    }
 }

@@ -34,6 +34,7 @@ pub type IsowalkCallback = Option<
     ) -> IsowalkStatus,
 >;
 
+/// In the order of the `ISOWALK_FORM_` constants.
 const FORMS: [Form; 4] = [Form::Value, Form::Gradient, Form::Hessian, Form::MeanValue];
 
 fn form_of(form: IsowalkForm) -> Outcome<Form> {
@@ -78,18 +79,33 @@ pub extern "C" fn isowalk_function_parameter(
 pub extern "C" fn isowalk_function_outputs(function: Option<&IsowalkFunction>, form: IsowalkForm) -> usize {
     let mut count = 0;
     guarded(|| {
-        Ok(given(function)?.function.evaluator(form_of(form)?).map(|it| count = it.tape().outputs())?)
+        let evaluator = given(function)?.function.evaluator(form_of(form)?)?;
+        count = evaluator.tape().outputs();
+        Ok(())
     });
     count
 }
 
+/// A function with its parameters set, for one form.
+struct Prepared {
+    function: Function,
+    form: Form,
+    /// The number of outputs at one point.
+    width: usize,
+}
+
 impl IsowalkFunction {
-    /// A copy with its parameters set, and the form with its number of outputs.
-    unsafe fn prepared(&self, form: IsowalkForm, parameters: *const f64) -> Outcome<(Function, Form, usize)> {
+    /// Sets the parameters in a copy, since threads share the handle.
+    unsafe fn prepared(&self, form: IsowalkForm, parameters: *const f64) -> Outcome<Prepared> {
         // SAFETY: the crate's contract.
-        let (mut copy, values) = (self.function.clone(), unsafe { array(parameters, self.names.len(), 1) }?);
-        self.function.parameters().zip(values).try_for_each(|(name, &value)| copy.set(name, value))?;
-        Ok((copy, form_of(form)?, self.function.evaluator(form_of(form)?)?.tape().outputs()))
+        let values = unsafe { array(parameters, self.names.len(), 1) }?;
+        let mut function = self.function.clone();
+        for (name, &value) in self.function.parameters().zip(values) {
+            function.set(name, value)?;
+        }
+        let form = form_of(form)?;
+        let width = self.function.evaluator(form)?.tape().outputs();
+        Ok(Prepared { function, form, width })
     }
 }
 
@@ -105,9 +121,9 @@ pub unsafe extern "C" fn isowalk_at_points(
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
     guarded(|| unsafe {
-        let (function, form, gives) = given(function)?.prepared(form, parameters)?;
+        let Prepared { function, form, width } = given(function)?.prepared(form, parameters)?;
         let points = array(points, count, function.dimension())?;
-        Ok(function.at_points(form, points, output(outputs, count, gives, f64::NAN)?)?)
+        Ok(function.at_points(form, points, output(outputs, count, width, f64::NAN)?)?)
     })
 }
 
@@ -116,12 +132,13 @@ fn side(&[lo, hi]: &[f64; 2]) -> Outcome<Interval> {
     Interval::new(lo, hi).ok_or_else(|| Failure::invalid("no number lies between the ends of a side"))
 }
 
+/// Where the formula is nowhere defined, the ends are left as they are, which is NaN.
 #[inline]
 fn write_ends(enclosures: &[Interval], status: Status, ends: &mut [[f64; 2]]) {
     if status != Status::Empty {
-        ends.iter_mut()
-            .zip(enclosures)
-            .for_each(|(ends, enclosure)| *ends = [enclosure.lo(), enclosure.hi()]);
+        for (ends, enclosure) in ends.iter_mut().zip(enclosures) {
+            *ends = [enclosure.lo(), enclosure.hi()];
+        }
     }
 }
 
@@ -139,34 +156,37 @@ pub unsafe extern "C" fn isowalk_on_boxes(
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
     guarded(|| unsafe {
-        let (function, form, gives) = given(function)?.prepared(form, parameters)?;
+        let Prepared { function, form, width } = given(function)?.prepared(form, parameters)?;
         let sides = array(boxes.cast(), count, function.dimension())?
             .iter()
             .map(side)
             .collect::<Outcome<Vec<_>>>()?;
-        let outputs = output(outputs.cast(), count, gives, [f64::NAN; 2])?;
+        let outputs = output(outputs.cast(), count, width, [f64::NAN; 2])?;
         let mut enclosures = vec![Interval::ENTIRE; outputs.len()];
         let found = function.on_boxes(form, &sides, &mut enclosures)?;
         for ((enclosures, &status), ends) in
-            enclosures.chunks(gives).zip(&found).zip(outputs.chunks_mut(gives))
+            enclosures.chunks(width).zip(&found).zip(outputs.chunks_mut(width))
         {
             write_ends(enclosures, status, ends);
         }
-        let statuses = output(statuses, count, usize::from(!statuses.is_null()), IsowalkStatus::Ok)?;
-        statuses.iter_mut().zip(found).for_each(|(slot, status)| *slot = status.into());
+        if !statuses.is_null() {
+            for (slot, status) in output(statuses, count, 1, IsowalkStatus::Ok)?.iter_mut().zip(found) {
+                *slot = status.into();
+            }
+        }
         Ok(())
     })
 }
 
 /// A callback's working memory, so that it does not allocate.
 #[derive(Default)]
-struct Room {
+struct CallbackMemory {
     scratch: Scratch,
     numbers: Vec<f64>,
     intervals: Vec<Interval>,
 }
 
-impl Room {
+impl CallbackMemory {
     #[inline]
     fn at_point(
         &mut self,
@@ -193,9 +213,8 @@ impl Room {
     ) -> Outcome<IsowalkStatus> {
         self.intervals.resize(sides.len() + parameters.len() + ends.len(), Interval::ENTIRE);
         let (inputs, enclosures) = self.intervals.split_at_mut(sides.len() + parameters.len());
-        for (input, ends) in
-            inputs.iter_mut().zip(sides.iter().copied().chain(parameters.iter().map(|&value| [value; 2])))
-        {
+        let thin_parameters = parameters.iter().map(|&value| [value; 2]);
+        for (input, ends) in inputs.iter_mut().zip(sides.iter().copied().chain(thin_parameters)) {
             *input = side(&ends)?;
         }
         let status = evaluator.interval(inputs, enclosures, &mut self.scratch)?;
@@ -204,36 +223,37 @@ impl Room {
     }
 }
 
+/// One copy is compiled for each form and kind of input, since the context holds only the function.
 unsafe extern "C" fn callback<const FORM: usize, const ON_BOX: bool>(
     context: *const c_void,
     parameters: *const f64,
     input: *const f64,
     outputs: *mut f64,
 ) -> IsowalkStatus {
-    thread_local!(static ROOM: RefCell<Room> = RefCell::default());
+    thread_local!(static MEMORY: RefCell<CallbackMemory> = RefCell::default());
     // SAFETY: the crate's contract.
     reporting(|| unsafe {
         let IsowalkFunction { function, names } = given(context.cast::<IsowalkFunction>().as_ref())?;
-        let (evaluator, parameters) = (function.evaluator(FORMS[FORM])?, array(parameters, names.len(), 1)?);
-        let (takes, gives) = (function.dimension(), evaluator.tape().outputs());
+        let evaluator = function.evaluator(FORMS[FORM])?;
+        let parameters = array(parameters, names.len(), 1)?;
+        let dimension = function.dimension();
+        let width = evaluator.tape().outputs();
         if !parameters.iter().all(|value| value.is_finite()) {
             return Err(Failure::invalid("a parameter must be a finite number"));
         }
-        let run = |room: &mut Room| match ON_BOX {
-            true => room.on_box(
-                evaluator,
-                array(input.cast(), takes, 1)?,
-                parameters,
-                output(outputs.cast(), gives, 1, [f64::NAN; 2])?,
-            ),
-            false => room.at_point(
-                evaluator,
-                array(input, takes, 1)?,
-                parameters,
-                output(outputs, gives, 1, f64::NAN)?,
-            ),
+        let run = |memory: &mut CallbackMemory| {
+            if ON_BOX {
+                let sides = array(input.cast(), dimension, 1)?;
+                memory.on_box(evaluator, sides, parameters, output(outputs.cast(), width, 1, [f64::NAN; 2])?)
+            } else {
+                let point = array(input, dimension, 1)?;
+                memory.at_point(evaluator, point, parameters, output(outputs, width, 1, f64::NAN)?)
+            }
         };
-        ROOM.try_with(|room| run(&mut room.borrow_mut())).unwrap_or_else(|_| run(&mut Room::default()))
+        // A thread that is ending has lost its own memory.
+        MEMORY
+            .try_with(|memory| run(&mut memory.borrow_mut()))
+            .unwrap_or_else(|_| run(&mut CallbackMemory::default()))
     })
 }
 

@@ -61,11 +61,11 @@ pub struct IsowalkEstimate {
 }
 
 impl From<Estimate> for IsowalkEstimate {
-    fn from(
-        Estimate { location, value, error, walks, steps, lost, gradient, gradient_error, .. }: Estimate,
-    ) -> Self {
+    fn from(estimate: Estimate) -> Self {
+        let Estimate { location, value, error, walks, steps, lost, gradient, gradient_error, .. } = estimate;
         let padded = |vector: Option<Vec<f64>>| {
-            from_fn(|i| vector.iter().flatten().nth(i).copied().unwrap_or(f64::NAN))
+            let known = vector.unwrap_or_default();
+            from_fn(|axis| known.get(axis).copied().unwrap_or(f64::NAN))
         };
         let location = match location {
             Location::Inside => IsowalkLocation::Inside,
@@ -102,7 +102,9 @@ pub extern "C" fn isowalk_options_default() -> IsowalkOptions {
 }
 
 fn compiled(mut scene: Scene, values: Vec<(&str, f64)>) -> Outcome<IsowalkSolver> {
-    values.into_iter().try_for_each(|(name, value)| scene.set(name, value))?;
+    for (name, value) in values {
+        scene.set(name, value)?;
+    }
     Ok(IsowalkSolver(Solver::new(&scene)?))
 }
 
@@ -155,19 +157,46 @@ pub unsafe extern "C" fn isowalk_solve(
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract. `estimates` is checked before any work, and is written in full after it.
     guarded(|| unsafe {
-        let (solver, options) = (&given(solver)?.0, options.copied().unwrap_or(isowalk_options_default()));
+        let solver = &given(solver)?.0;
+        let options = options.copied().unwrap_or(isowalk_options_default());
         let points = array(points, count, solver.bounds().len())?;
         let estimates = output(estimates, count, 1, std::mem::zeroed())?;
-        let (job, is_cancelled) = on_threads(options.threads, |pool| run(solver, points, options, pool))?;
-        estimates.iter_mut().zip(job.estimates()).for_each(|(slot, estimate)| *slot = estimate.into());
-        if is_cancelled {
-            Err(Failure::new(IsowalkStatus::Cancelled, "the solve was cancelled"))
-        } else {
-            Ok(())
+        let cancel = AtomicBool::new(false);
+        let job = on_threads(options.threads, |pool| run(solver, points, options, &cancel, pool))?;
+        for (slot, estimate) in estimates.iter_mut().zip(job.estimates()) {
+            *slot = estimate.into();
         }
+        if cancel.into_inner() && !job.is_finished() {
+            return Err(Failure::new(IsowalkStatus::Cancelled, "the solve was cancelled"));
+        }
+        Ok(())
     })
 }
 
+/// A longer time limit than these 32 years is cut to them, so that its deadline fits in an `Instant`.
+const MAX_SECONDS: f64 = 1e9;
+
+impl IsowalkOptions {
+    fn for_job(&self) -> Options {
+        let mut options = Options::default();
+        options.walks = self.walks;
+        options.seed = self.seed;
+        options.gradient = self.gradient;
+        options.target_error = (self.target_error != 0.0).then_some(self.target_error);
+        options
+    }
+
+    /// When a run that starts now must end, if it has a time limit.
+    fn deadline(&self) -> Outcome<Option<Instant>> {
+        match Duration::try_from_secs_f64(self.time_limit.clamp(-1.0, MAX_SECONDS)) {
+            Ok(Duration::ZERO) => Ok(None),
+            Ok(limit) => Ok(Some(Instant::now() + limit)),
+            Err(_) => Err(Failure::invalid("the time limit must be zero or more")),
+        }
+    }
+}
+
+/// What the walking threads tell the caller's thread.
 enum News {
     Progress(Progress),
     Done,
@@ -175,67 +204,71 @@ enum News {
 
 /// The latest news of a run. Waiting on one of Rust's channels would leave memory behind on a C thread.
 #[derive(Default)]
-struct Mailbox(Mutex<Option<News>>, Condvar);
+struct Mailbox {
+    latest: Mutex<Option<News>>,
+    arrived: Condvar,
+}
 
 impl Mailbox {
+    fn post(&self, news: News) {
+        if let Ok(mut latest) = self.latest.lock() {
+            *latest = Some(news);
+        }
+        self.arrived.notify_one();
+    }
+
+    /// Waits for news. A lock that a panic has poisoned means that the run is over.
     fn take(&self) -> News {
-        let news = self.0.lock().and_then(|news| self.1.wait_while(news, |news| news.is_none()));
-        news.ok().and_then(|mut news| news.take()).unwrap_or(News::Done)
+        let Ok(latest) = self.latest.lock() else { return News::Done };
+        let Ok(mut latest) = self.arrived.wait_while(latest, |latest| latest.is_none()) else {
+            return News::Done;
+        };
+        latest.take().unwrap_or(News::Done)
     }
 }
 
 /// Posts `Done` when it is dropped, however the run ends.
-struct Sender<'a>(&'a Mailbox);
+struct PostDone<'a>(&'a Mailbox);
 
-impl Sender<'_> {
-    fn post(&self, news: News) {
-        if let Ok(mut slot) = self.0.0.lock() {
-            *slot = Some(news);
-        }
-        self.0.1.notify_one();
-    }
-}
-
-impl Drop for Sender<'_> {
+impl Drop for PostDone<'_> {
     fn drop(&mut self) {
-        self.post(News::Done);
+        self.0.post(News::Done);
     }
 }
 
-/// The pool walks, while this thread passes on its progress. Also returns whether it was cancelled.
+/// The pool walks, while this thread passes on its progress, and sets `cancel` if the callback asks to stop.
 unsafe fn run(
     solver: &Solver,
     points: &[f64],
-    given: IsowalkOptions,
+    options: IsowalkOptions,
+    cancel: &AtomicBool,
     pool: &rayon::ThreadPool,
-) -> Outcome<(Job, bool)> {
-    let (mut options, mut control, cancel) = (Options::default(), Control::default(), AtomicBool::new(false));
-    (options.walks, options.seed, options.gradient) = (given.walks, given.seed, given.gradient);
-    options.target_error = Some(given.target_error).filter(|&target| target != 0.0);
-    let limit = Duration::try_from_secs_f64(given.time_limit.clamp(-1.0, 1e9));
-    let limit = limit.map_err(|_| Failure::invalid("the time limit must be zero or more"))?;
-    (control.deadline, control.cancel) = ((!limit.is_zero()).then(|| Instant::now() + limit), Some(&cancel));
-    let mut job = pool.install(|| solver.start(points, &options))?;
-    let (mailbox, mut outcome) = (Mailbox::default(), Ok(()));
+) -> Outcome<Job> {
+    let mut control = Control::default();
+    control.deadline = options.deadline()?;
+    control.cancel = Some(cancel);
+    let job_options = options.for_job();
+    let mut job = pool.install(|| solver.start(points, &job_options))?;
+    let mailbox = Mailbox::default();
+    let mut outcome = Ok(());
     pool.in_place_scope(|scope| {
         scope.spawn(|_| {
-            let sender = Sender(&mailbox);
+            let _post_done = PostDone(&mailbox);
             outcome = solver.run(&mut job, control, |job| {
-                sender.post(News::Progress(job.progress()));
+                mailbox.post(News::Progress(job.progress()));
                 Ok(())
             });
         });
         while let News::Progress(progress) = mailbox.take() {
-            // SAFETY: the caller vouches for its own callback.
-            let goes_on = |call: unsafe extern "C" fn(_, _, _) -> bool| unsafe {
-                call(given.user, progress.walks, progress.remaining)
-            };
-            if !cancel.load(Ordering::Relaxed) && !given.progress.is_none_or(goes_on) {
-                cancel.store(true, Ordering::Relaxed);
+            if let Some(report) = options.progress
+                && !cancel.load(Ordering::Relaxed)
+            {
+                // SAFETY: the caller vouches for its own callback.
+                let goes_on = unsafe { report(options.user, progress.walks, progress.remaining) };
+                cancel.store(!goes_on, Ordering::Relaxed);
             }
         }
     });
     outcome?;
-    let is_cancelled = cancel.into_inner() && !job.is_finished();
-    Ok((job, is_cancelled))
+    Ok(job)
 }

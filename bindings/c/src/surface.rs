@@ -16,6 +16,7 @@ enum Shape {
     Space(Surface<3>),
 }
 
+/// Runs the same generic code on a surface of either dimension.
 macro_rules! with_surface {
     ($handle:expr, $surface:ident => $body:expr) => {
         match &given($handle)?.0 {
@@ -52,6 +53,7 @@ pub struct IsowalkAnswer {
     pub proven: bool,
 }
 
+/// What is true of a point before its query has run.
 const BLANK: IsowalkAnswer =
     IsowalkAnswer { lower: 0.0, upper: f64::NAN, point: [f64::NAN; 3], converged: false, proven: false };
 
@@ -112,6 +114,7 @@ pub extern "C" fn isowalk_surface_free(surface: Option<Box<IsowalkSurface>>) {
     drop(surface);
 }
 
+/// A query that gives a bracket, with the directions of its rays or the text of its coefficient.
 #[derive(Clone, Copy)]
 enum Query {
     Closest,
@@ -130,9 +133,11 @@ impl Query {
         answers: *mut IsowalkAnswer,
     ) -> IsowalkStatus {
         let mut chosen = Search::default();
-        search.into_iter().for_each(|it| {
-            (chosen.within, chosen.tolerance, chosen.budget) = (it.within, it.tolerance, it.budget)
-        });
+        if let Some(search) = search {
+            chosen.within = search.within;
+            chosen.tolerance = search.tolerance;
+            chosen.budget = search.budget;
+        }
         // SAFETY: the crate's contract.
         guarded(|| unsafe {
             let answers = output(answers, count, 1, BLANK)?;
@@ -147,13 +152,15 @@ impl Query {
         points: &[[f64; D]],
         answers: &mut [IsowalkAnswer],
     ) -> Outcome {
-        // SAFETY: the crate's contract.
-        let (directions, mu) = unsafe {
-            match self {
-                Self::Ray(directions) => (array(directions.cast(), points.len(), 1)?, None),
-                Self::Robin(mu) => (&[][..], Some(Coefficient::new(&parse(mu, D)?)?)),
-                _ => (&[][..], None),
-            }
+        let directions = match self {
+            // SAFETY: the crate's contract.
+            Self::Ray(directions) => unsafe { array(directions.cast(), points.len(), 1) }?,
+            _ => &[],
+        };
+        let mu = match self {
+            // SAFETY: the crate's contract.
+            Self::Robin(mu) => Some(Coefficient::new(&unsafe { parse(mu, D) }?)?),
+            _ => None,
         };
         let mut searcher = surface.searcher();
         for (index, (&x, answer)) in points.iter().zip(answers).enumerate() {

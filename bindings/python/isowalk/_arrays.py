@@ -28,10 +28,10 @@ def as_corner(corner: ArrayLike, outward: float) -> Floats:
         return doubles
     # Python compares its integers with floats exactly, and NumPy does not.
     plain = np.frompyfunc(lambda number: int(number) if isinstance(number, np.integer) else number, 1, 1)
-    exact, rounded = plain(np.asarray(corner, object)), doubles.astype(object)
-    return np.where(
-        rounded < exact if outward > 0 else rounded > exact, np.nextafter(doubles, outward), doubles
-    )
+    exact = plain(np.asarray(corner, object))
+    rounded = doubles.astype(object)
+    went_inward = rounded < exact if outward > 0 else rounded > exact
+    return np.where(went_inward, np.nextafter(doubles, outward), doubles)
 
 
 def together(*arrays: Floats) -> tuple[Floats, ...]:

@@ -27,9 +27,8 @@ def _unpickled(pickled: bytes) -> Scene:
 
 def isowalk_shard(plan: Plan, scene: bytes, params: dict[str, float], points: Floats) -> bytes:
     """The checkpoint that `isowalk solve --shard` would write. Arrays may arrive misaligned."""
-    return (
-        _unpickled(scene)._solver(params).run(np.require(points, requirements="A"), plan, None).checkpoint()
-    )
+    solver = _unpickled(scene)._solver(params)
+    return solver.run(np.require(points, requirements="A"), plan, None).checkpoint()
 
 
 def run(
@@ -41,13 +40,15 @@ def run(
     shards: int | None,
     progress: Progress,
 ) -> _native.Job:
+    """Runs the shards, and merges each one as it ends."""
     threads = max(sum(client.nthreads().values()), 1)
-    # Under a time limit, all shards must run at once to end together.
-    count = (
-        (threads if plan.time_limit is not None else SHARDS_PER_THREAD * threads)
-        if shards is None
-        else shards
-    )
+    if shards is not None:
+        count = shards
+    elif plan.time_limit is not None:
+        # Under a time limit, all shards must run at once to end together.
+        count = threads
+    else:
+        count = SHARDS_PER_THREAD * threads
     if count < 1:
         raise ValueError("there is at least one shard")
     plans = [replace(plan, shard=(number, count)) for number in range(1, count + 1)]

@@ -66,23 +66,26 @@ class Formula:
     def __init__(self, text: str, dimension: int | None = None, _derivatives: tuple[str, ...] = ()) -> None:
         if dimension not in (None, 1, 2, 3):
             raise ValueError("the dimension is 1, 2 or 3")
+        self._text = text
+        self._dimension = dimension
         # Derivatives are taken once the dimension, and so the meaning of `p`, is known.
-        self._text, self._dimension, self._derivatives = text, dimension, _derivatives
+        self._derivatives = _derivatives
+        # For each dimension, the compiled function and the variables that it uses.
         self._functions: dict[int, tuple[_native.Function, set[str]]] = {}
-        self._usual = dimension or 3
+        self._shown_dimension = dimension or 3
         try:
-            names = _native.Formula(text, self._usual, False).variables()
+            names = _native.Formula(text, self._shown_dimension, False).variables()
         except IsowalkError as error:
             # Its vectors may suit the plane.
-            self._usual = dimension or 2
+            self._shown_dimension = dimension or 2
             try:
-                names = _native.Formula(text, self._usual, False).variables()
+                names = _native.Formula(text, self._shown_dimension, False).variables()
             except IsowalkError:
                 raise error from None
         self._parameters = tuple(name for name in names if name not in AXES)
 
     def __str__(self) -> str:
-        return self._parse(self._usual).text() if self._derivatives else self._text
+        return self._parse(self._shown_dimension).text() if self._derivatives else self._text
 
     def __repr__(self) -> str:
         return f"isowalk.compile({str(self)!r}{f', {self._dimension}' if self._dimension else ''})"
@@ -98,8 +101,9 @@ class Formula:
     def derivative(self, *variables: object) -> Formula:
         """The derivative by each coordinate or parameter in turn."""
         names = tuple(map(str, variables))
-        for name in set(names).difference(AXES, self.parameters):
-            raise IsowalkError(f"the formula has no variable `{name}`")
+        for name in names:
+            if name not in AXES and name not in self.parameters:
+                raise IsowalkError(f"the formula has no variable `{name}`")
         return Formula(self._text, self._dimension, self._derivatives + names)
 
     def __call__(self, points: ArrayLike, params: Parameters = None) -> Floats:
@@ -135,12 +139,12 @@ class Formula:
         return functools.reduce(_native.Formula.derivative, self._derivatives, parsed)
 
     def _bound(self, dimension: int, params: Parameters) -> _native.Formula:
-        """With numbers in place of its parameters."""
+        """The formula with numbers in place of its parameters."""
         parsed = self._parse(dimension)
         return parsed.substitute(self._values(params, set(parsed.variables())))
 
     def _values(self, params: Parameters, used: set[str]) -> dict[str, float]:
-        """Drops those that it accepts but does not need."""
+        """The values of `params`, without those that a derivative accepts but no longer uses."""
         return {name: it for name, it in named(params).items() if name in used or name not in self.parameters}
 
     def _function(self, dimension: int, params: Parameters) -> tuple[_native.Function, dict[str, float]]:
@@ -166,8 +170,9 @@ class Formula:
 def named(params: Parameters) -> dict[str, float]:
     """Parameters by name. A key may be a SymPy symbol."""
     values = {str(name): float(value) for name, value in (params or {}).items()}
-    for name in values.keys() & AXES:
-        raise IsowalkError(f"`{name}` is a coordinate, and cannot be set")
+    for name in values:
+        if name in AXES:
+            raise IsowalkError(f"`{name}` is a coordinate, and cannot be set")
     return values
 
 
@@ -177,7 +182,8 @@ def _shaped(form: str, outputs: Floats, shape: tuple[int, ...]) -> Floats:
     if form == "gradient":
         return outputs.reshape(*others, 1 + d)[..., 1:]
     if form == "hessian":
-        places, (rows, columns) = np.empty((d, d), int), np.triu_indices(d)
+        rows, columns = np.triu_indices(d)
+        places = np.empty((d, d), int)
         places[rows, columns] = places[columns, rows] = 1 + d + np.arange(len(rows))
         return outputs.reshape(*others, 1 + d + len(rows))[..., places]
     values: Floats = outputs.reshape(others)[()]

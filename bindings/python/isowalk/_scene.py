@@ -20,7 +20,11 @@ from ._formula import Parameters, as_text, named
 if TYPE_CHECKING:
     from distributed import Client
 
-USUAL_WALKS, MOST_WALKS = 1024, 1 << 40
+DEFAULT_WALKS = 1024
+MAX_WALKS = 1 << 40
+STATUSES = ("inside", "boundary", "outside")
+# In the native table of estimates, this many columns come before the gradient and its error.
+SCALAR_COLUMNS = 6
 Progress = Callable[[int, int], object] | None
 
 
@@ -172,23 +176,27 @@ class Scene:
         `progress` is called now and then with the walks done and those left; what it raises ends the solve.
         With a `dask.distributed` `client`, the work is split into `shards`, each on `threads` threads or one.
         """
-        array, values = as_points(points, (self.dimension,)), named(params)
+        array = as_points(points, (self.dimension,))
+        values = named(params)
         if walks is None:
-            walks = USUAL_WALKS if target_error is None and time_limit is None else MOST_WALKS
+            walks = DEFAULT_WALKS if target_error is None and time_limit is None else MAX_WALKS
         for name, number, least in [("walks", walks, 1), ("seed", seed, 0), ("threads", threads or 0, 0)]:
             if not isinstance(number, numbers.Real) or not least <= number < 1 << 64 or number != int(number):
                 raise ValueError(f"`{name}` must be a whole number of at least {least}")
         if radii not in ("fast", "exact"):
             raise ValueError('the radii are "fast" or "exact"')
-        method = radii == "exact", bool(control_variates), shell, wall_step
         plan = Plan(
-            int(walks),
-            int(seed),
-            bool(gradient),
-            target_error,
-            time_limit,
-            *method,
-            threads or (client is not None),
+            walks=int(walks),
+            seed=int(seed),
+            gradient=bool(gradient),
+            target_error=target_error,
+            time_limit=time_limit,
+            exact_radii=radii == "exact",
+            control_variates=bool(control_variates),
+            shell=shell,
+            wall_step=wall_step,
+            # Zero means every core. A cluster's scheduler gives each shard one thread.
+            threads=threads or (0 if client is None else 1),
         )
         solver = self._solver(values)
         if client is None:
@@ -197,17 +205,18 @@ class Scene:
             from ._dask import run
 
             job = run(client, self, values, array.ravel(), plan, shards, progress)
-        return _solution(job.estimates().reshape(*array.shape[:-1], 6 + 2 * self.dimension), gradient)
+        table = job.estimates().reshape(*array.shape[:-1], SCALAR_COLUMNS + 2 * self.dimension)
+        return _solution(table, gradient)
 
 
 def _solution(table: Floats, has_gradient: bool) -> Solution:
-    location, value, error, walks, steps, lost = (table[..., column].copy() for column in range(6))
+    location, value, error, walks, steps, lost = (table[..., column].copy() for column in range(SCALAR_COLUMNS))
     if lost.any():
         warnings.warn(
             f"{lost.sum():.0f} walks escaped or ran too long, and are not in the values", stacklevel=3
         )
-    gradient, gradient_error = np.split(table[..., 6:], 2, axis=-1) if has_gradient else (None, None)
-    status = np.array(["inside", "boundary", "outside"])[location.astype(int)]
+    gradient, gradient_error = np.split(table[..., SCALAR_COLUMNS:], 2, axis=-1) if has_gradient else (None, None)
+    status = np.array(STATUSES)[location.astype(int)]
     return Solution(
         value, error, gradient, gradient_error, status, walks.astype(np.int64), steps, lost.astype(np.int64)
     )

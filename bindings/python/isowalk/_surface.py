@@ -11,7 +11,8 @@ from . import _native
 from ._arrays import Flags, Floats, as_points, together
 from ._formula import Formula, Parameters, compile, named
 
-TOLERANCE, BUDGET = 1e-6, 400_000
+TOLERANCE = 1e-6
+BUDGET = 400_000
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,9 @@ class Surface:
     """
 
     def __init__(self, formula: object, params: Parameters = None, threads: int | None = None) -> None:
-        self._formula, self._params, self._threads = compile(formula), named(params), threads
+        self._formula = compile(formula)
+        self._params = named(params)
+        self._threads = threads
         self._surfaces: dict[int, _native.Surface] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -114,7 +117,7 @@ class Surface:
         return None if sides is None else np.array(sides)
 
     def _coefficient(self, mu: Formula, dimension: int) -> _native.Formula:
-        """It may use the surface's parameters."""
+        """The Robin coefficient, which may use the surface's parameters."""
         return mu._bound(dimension, {name: it for name, it in self._params.items() if name in mu.parameters})
 
     def _surface(self, dimension: int) -> _native.Surface:

@@ -14,6 +14,12 @@ pub(crate) type Parameters = BTreeMap<String, f64>;
 
 /// About how many operations run between two looks for Ctrl-C.
 const OPERATIONS_PER_CHECK: usize = 1 << 25;
+/// What a row costs beside its own operations, counted as operations.
+const ROW_OVERHEAD: usize = 64;
+/// A chunk has enough rows to fill the vector lanes, however long the tape is.
+const MIN_ROWS: usize = 8;
+/// Boxes are copied into intervals and back, so their chunks are kept small.
+const MAX_BOX_ROWS: usize = 1 << 14;
 
 #[pyclass(frozen)]
 pub(crate) struct Formula(pub isowalk::Formula);
@@ -51,9 +57,35 @@ pub(crate) struct Function(isowalk::Function);
 struct Task {
     function: isowalk::Function,
     form: Form,
-    gives: usize,
+    /// The number of outputs in one row.
+    width: usize,
     /// Rows between two looks for Ctrl-C.
     rows: usize,
+}
+
+/// Enclosures as Python takes them: the ends of each output, and the flags of each box.
+#[derive(Default)]
+struct Enclosures {
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    defined: Vec<bool>,
+    continuous: Vec<bool>,
+}
+
+impl Enclosures {
+    fn push(&mut self, status: Status, outputs: &[Interval]) {
+        // Adding zero turns −0 into 0.
+        let shown = |end: f64| if status == Status::Empty { f64::NAN } else { end + 0.0 };
+        self.lower.extend(outputs.iter().map(|output| shown(output.lo())));
+        self.upper.extend(outputs.iter().map(|output| shown(output.hi())));
+        self.defined.push(status.is_defined());
+        self.continuous.push(status.is_continuous());
+    }
+}
+
+fn sides_between(lower: &[f64], upper: &[f64]) -> PyResult<Vec<Interval>> {
+    let sides: Option<Vec<_>> = lower.iter().zip(upper).map(|(&lo, &hi)| Interval::new(lo, hi)).collect();
+    sides.ok_or_else(|| PyValueError::new_err("no number lies between the ends of a box's side"))
 }
 
 impl Function {
@@ -66,13 +98,15 @@ impl Function {
             _ => return Err(PyValueError::new_err("there is no such form")),
         };
         let mut function = self.0.clone();
-        parameters.iter().try_for_each(|(name, &value)| function.set(name, value)).map_err(raised)?;
+        for (name, &value) in &parameters {
+            function.set(name, value).map_err(raised)?;
+        }
         let tape = briefly(py, || function.evaluator(form).map(|evaluator| evaluator.tape().clone()))?;
         Ok(Task {
             function,
             form,
-            gives: tape.outputs(),
-            rows: (OPERATIONS_PER_CHECK / (tape.operations() + 64)).max(8),
+            width: tape.outputs(),
+            rows: (OPERATIONS_PER_CHECK / (tape.operations() + ROW_OVERHEAD)).max(MIN_ROWS),
         })
     }
 }
@@ -91,12 +125,13 @@ impl Function {
         points: PyReadonlyArray1<f64>,
         parameters: Parameters,
     ) -> PyResult<Array<'py>> {
-        let (Task { function, form, gives, rows }, points) =
-            (self.task(py, form, parameters)?, points.as_slice()?);
-        let takes = function.dimension();
-        let array = PyArray1::zeros(py, points.len() / takes * gives, false);
+        let Task { function, form, width, rows } = self.task(py, form, parameters)?;
+        let points = points.as_slice()?;
+        let dimension = function.dimension();
+        let array = PyArray1::zeros(py, points.len() / dimension * width, false);
+        let mut outputs = array.readwrite();
         for (points, outputs) in
-            points.chunks(rows * takes).zip(array.readwrite().as_slice_mut()?.chunks_mut(rows * gives))
+            points.chunks(rows * dimension).zip(outputs.as_slice_mut()?.chunks_mut(rows * width))
         {
             briefly(py, || function.at_points(form, points, outputs))?;
             py.check_signals()?;
@@ -113,35 +148,24 @@ impl Function {
         upper: PyReadonlyArray1<f64>,
         parameters: Parameters,
     ) -> PyResult<([Array<'py>; 2], [Array<'py, bool>; 2])> {
-        let Task { function, form, gives, rows } = self.task(py, form, parameters)?;
-        let (takes, mut ends, mut flags) =
-            (function.dimension(), [Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
-        let rows = rows.min(1 << 14);
-        for (lower, upper) in
-            lower.as_slice()?.chunks(rows * takes).zip(upper.as_slice()?.chunks(rows * takes))
-        {
-            let sides: Option<Vec<_>> =
-                lower.iter().zip(upper).map(|(&lo, &hi)| Interval::new(lo, hi)).collect();
-            let sides = sides
-                .ok_or_else(|| PyValueError::new_err("no number lies between the ends of a box's side"))?;
+        let Task { function, form, width, rows } = self.task(py, form, parameters)?;
+        let dimension = function.dimension();
+        let chunk = rows.min(MAX_BOX_ROWS) * dimension;
+        let mut found = Enclosures::default();
+        for (lower, upper) in lower.as_slice()?.chunks(chunk).zip(upper.as_slice()?.chunks(chunk)) {
+            let sides = sides_between(lower, upper)?;
             briefly(py, || {
-                let mut outputs = vec![Interval::ENTIRE; sides.len() / takes * gives];
-                for (status, row) in
-                    function.on_boxes(form, &sides, &mut outputs)?.into_iter().zip(outputs.chunks(gives))
-                {
-                    for (ends, end) in ends.iter_mut().zip([Interval::lo, Interval::hi]) {
-                        ends.extend(
-                            row.iter()
-                                .map(|&it| if status == Status::Empty { f64::NAN } else { end(it) + 0.0 }),
-                        );
-                    }
-                    flags[0].push(status.is_defined());
-                    flags[1].push(status.is_continuous());
+                let mut outputs = vec![Interval::ENTIRE; sides.len() / dimension * width];
+                let statuses = function.on_boxes(form, &sides, &mut outputs)?;
+                for (status, row) in statuses.into_iter().zip(outputs.chunks(width)) {
+                    found.push(status, row);
                 }
                 Ok(())
             })?;
             py.check_signals()?;
         }
-        Ok((ends.map(|ends| PyArray1::from_vec(py, ends)), flags.map(|flags| PyArray1::from_vec(py, flags))))
+        let ends = [found.lower, found.upper].map(|ends| PyArray1::from_vec(py, ends));
+        let flags = [found.defined, found.continuous].map(|flags| PyArray1::from_vec(py, flags));
+        Ok((ends, flags))
     }
 }

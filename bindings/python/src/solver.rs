@@ -14,6 +14,9 @@ use pyo3::prelude::*;
 use crate::function::{Array, Parameters};
 use crate::work::{at_length, briefly};
 
+/// A longer time limit than these 32 years is cut to them, so that its deadline fits in an `Instant`.
+const MAX_SECONDS: f64 = 1e9;
+
 #[pyclass(frozen)]
 pub(crate) struct Scene(scene::Scene);
 
@@ -22,8 +25,11 @@ impl Scene {
     /// With no `imports`, they are read from the current folder.
     #[new]
     fn new(py: Python, text: &str, imports: Option<BTreeMap<String, String>>) -> PyResult<Self> {
-        let read = |imports| scene::Scene::from_parts(text, &imports, Limits::default());
-        briefly(py, || imports.map_or_else(|| scene::Scene::parse(text), read)).map(Self)
+        let read = || match imports {
+            Some(imports) => scene::Scene::from_parts(text, &imports, Limits::default()),
+            None => scene::Scene::parse(text),
+        };
+        briefly(py, read).map(Self)
     }
 
     #[staticmethod]
@@ -32,7 +38,8 @@ impl Scene {
     }
 
     fn parts(&self) -> (&str, BTreeMap<String, String>) {
-        (self.0.parts().0, self.0.parts().1.clone())
+        let (text, imports) = self.0.parts();
+        (text, imports.clone())
     }
 
     fn dimension(&self) -> usize {
@@ -57,11 +64,22 @@ struct Plan {
 }
 
 impl Plan {
+    fn time_limit(&self) -> PyResult<Option<Duration>> {
+        let Some(seconds) = self.time_limit else { return Ok(None) };
+        match Duration::try_from_secs_f64(seconds.clamp(-1.0, MAX_SECONDS)) {
+            Ok(limit) => Ok(Some(limit)),
+            Err(_) => Err(PyValueError::new_err("the time limit must be zero or more")),
+        }
+    }
+
     fn options(&self) -> Options {
         let mut options = Options::default();
-        (options.walks, options.seed, options.gradient) = (self.walks, self.seed, self.gradient);
-        (options.target_error, options.shell, options.wall_step) =
-            (self.target_error, self.shell, self.wall_step);
+        options.walks = self.walks;
+        options.seed = self.seed;
+        options.gradient = self.gradient;
+        options.target_error = self.target_error;
+        options.shell = self.shell;
+        options.wall_step = self.wall_step;
         options.radii = if self.exact_radii { Radii::Exact } else { Radii::Fast };
         options.control_variates = self.control_variates;
         options.shard = self.shard.map(|(number, count)| Shard { number, count });
@@ -78,7 +96,9 @@ impl Solver {
     fn new(py: Python, scene: &Scene, parameters: Parameters) -> PyResult<Self> {
         let mut scene = scene.0.clone();
         let work = move |_: &_| {
-            parameters.iter().try_for_each(|(name, &value)| scene.set(name, value))?;
+            for (name, &value) in &parameters {
+                scene.set(name, value)?;
+            }
             scene::Solver::new(&scene)
         };
         at_length(py, 1, work, || Ok(())).map(Self)
@@ -95,14 +115,16 @@ impl Solver {
         plan: Plan,
         progress: Option<Bound<PyAny>>,
     ) -> PyResult<Job> {
-        let limit =
-            plan.time_limit.map(|seconds| Duration::try_from_secs_f64(seconds.clamp(-1.0, 1e9))).transpose();
-        let limit = limit.map_err(|_| PyValueError::new_err("the time limit must be zero or more"))?;
-        let (solver, points, options, (sender, reports)) =
-            (self.0.clone(), points.to_vec()?, plan.options(), mpsc::channel());
+        let limit = plan.time_limit()?;
+        let solver = self.0.clone();
+        let points = points.to_vec()?;
+        let options = plan.options();
+        let (sender, reports) = mpsc::channel();
         let work = move |cancel: &_| {
-            let (mut job, mut control) = (solver.start(&points, &options)?, Control::default());
-            (control.deadline, control.cancel) = (limit.map(|limit| Instant::now() + limit), Some(cancel));
+            let mut job = solver.start(&points, &options)?;
+            let mut control = Control::default();
+            control.deadline = limit.map(|limit| Instant::now() + limit);
+            control.cancel = Some(cancel);
             let report = |job: &scene::Job| {
                 let _ = sender.send(job.progress());
                 Ok(())
@@ -141,20 +163,27 @@ impl Job {
 
     /// For each point: its location, `value`, `error`, `walks`, `steps`, `lost`, the gradient and its error.
     fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
-        let numbers =
-            |Estimate { location, value, error, walks, steps, lost, gradient, gradient_error, .. }| {
-                let location = match location {
-                    Location::Inside => 0.0,
-                    Location::Boundary => 1.0,
-                    Location::Outside => 2.0,
-                };
-                let known =
-                    |vector: Option<Vec<f64>>| vector.unwrap_or_else(|| vec![f64::NAN; self.0.dimension()]);
-                [location, value, error, walks as f64, steps, lost as f64]
-                    .into_iter()
-                    .chain(known(gradient))
-                    .chain(known(gradient_error))
-            };
-        Ok(PyArray1::from_vec(py, briefly(py, || Ok(self.0.estimates().flat_map(numbers).collect()))?))
+        let table = briefly(py, || {
+            let mut table = Vec::new();
+            for estimate in self.0.estimates() {
+                push_row(&mut table, estimate, self.0.dimension());
+            }
+            Ok(table)
+        })?;
+        Ok(PyArray1::from_vec(py, table))
+    }
+}
+
+fn push_row(table: &mut Vec<f64>, estimate: Estimate, dimension: usize) {
+    let Estimate { location, value, error, walks, steps, lost, gradient, gradient_error, .. } = estimate;
+    // An index into `_scene.STATUSES`.
+    let location = match location {
+        Location::Inside => 0.0,
+        Location::Boundary => 1.0,
+        Location::Outside => 2.0,
+    };
+    table.extend([location, value, error, walks as f64, steps, lost as f64]);
+    for vector in [gradient, gradient_error] {
+        table.extend(vector.unwrap_or_else(|| vec![f64::NAN; dimension]));
     }
 }

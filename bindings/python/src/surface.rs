@@ -17,6 +17,7 @@ enum Shape {
     Space(query::Surface<3>),
 }
 
+/// Runs the same generic code on a surface of either dimension.
 macro_rules! with_surface {
     ($shape:expr, $surface:ident => $body:expr) => {
         match $shape {
@@ -44,9 +45,13 @@ impl Query {
         cancel: &AtomicBool,
     ) -> isowalk::Result<Vec<f64>> {
         let mu = if let Self::Robin(mu) = self { Some(Coefficient::new(mu)?) } else { None };
-        let rows = rows.as_chunks::<D>().0.par_chunks_exact(if matches!(self, Self::Ray) { 2 } else { 1 });
+        let vectors_per_row = if matches!(self, Self::Ray) { 2 } else { 1 };
+        let rows = rows.as_chunks::<D>().0.par_chunks_exact(vectors_per_row);
         let ask = |searcher: &mut query::Searcher<D>, row: &[[f64; D]]| {
-            (!cancel.load(Ordering::Relaxed)).then(|| match (self, &mu) {
+            if cancel.load(Ordering::Relaxed) {
+                return None;
+            }
+            Some(match (self, &mu) {
                 (_, Some(mu)) => searcher.robin(row[0], mu, search),
                 (Self::Ray, _) => searcher.ray(row[0], row[1], search),
                 (Self::Silhouette, _) => searcher.silhouette(row[0], search),
@@ -55,16 +60,15 @@ impl Query {
         };
         let answers =
             rows.map_init(|| surface.searcher(), ask).flatten().collect::<isowalk::Result<Vec<_>>>()?;
-        let numbers = |answer: &query::Answer<D>| {
-            let head = [
-                answer.lower,
-                answer.upper.unwrap_or(f64::NAN),
-                answer.converged().into(),
-                answer.proven.into(),
-            ];
-            head.into_iter().chain(answer.point.unwrap_or([f64::NAN; D]))
-        };
-        Ok(answers.iter().flat_map(numbers).collect())
+        let mut table = Vec::new();
+        for answer in answers {
+            table.push(answer.lower);
+            table.push(answer.upper.unwrap_or(f64::NAN));
+            table.push(answer.converged().into());
+            table.push(answer.proven.into());
+            table.extend(answer.point.unwrap_or([f64::NAN; D]));
+        }
+        Ok(table)
     }
 }
 
@@ -99,8 +103,9 @@ impl Surface {
             ("robin", Some(mu)) => Query::Robin(mu.0.clone()),
             _ => return Err(PyValueError::new_err("there is no such query")),
         };
-        let (shape, rows, mut search) =
-            (self.0.clone(), rows.to_vec()?, Search::within(within).tolerance(tolerance));
+        let shape = self.0.clone();
+        let rows = rows.to_vec()?;
+        let mut search = Search::within(within).tolerance(tolerance);
         search.budget = budget;
         let work =
             move |cancel: &_| with_surface!(&shape, surface => query.run(surface, &rows, search, cancel));
@@ -121,7 +126,8 @@ impl Surface {
         let work = move |_: &_| {
             with_surface!(&shape, surface => {
                 let samples = surface.sample(std::array::from_fn(|i| centre[i]), within, count, seed)?;
-                Ok(([samples.points, samples.normals].map(Vec::into_flattened), [samples.measure, samples.measure_error]))
+                let arrays = [samples.points, samples.normals].map(Vec::into_flattened);
+                Ok((arrays, [samples.measure, samples.measure_error]))
             })
         };
         let (arrays, measure) = at_length(py, threads, work, || Ok(()))?;

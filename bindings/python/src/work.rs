@@ -11,6 +11,12 @@ use pyo3::prelude::*;
 
 pyo3::import_exception!(isowalk._errors, IsowalkError);
 
+/// The most threads that one call starts.
+const MAX_THREADS: usize = 4096;
+/// The time between two looks for Ctrl-C, while long work runs.
+const TICK: Duration = Duration::from_millis(50);
+
+/// The Python exception for an error.
 pub(crate) fn raised(error: Error) -> PyErr {
     let kind = match error.kind() {
         ErrorKind::System => return PyOSError::new_err(error.to_string()),
@@ -18,11 +24,12 @@ pub(crate) fn raised(error: Error) -> PyErr {
         ErrorKind::Limit => "limit",
         _ => "invalid",
     };
-    let (span, help) = (error.span().map(|span| (span.start, span.end)), error.help().map(String::from));
+    let span = error.span().map(|span| (span.start, span.end));
+    let help = error.help().map(String::from);
     IsowalkError::new_err((error.to_string(), kind, span, help))
 }
 
-/// For work that ends soon.
+/// Runs work that ends soon, on this thread and without the GIL.
 pub(crate) fn briefly<T: Send>(py: Python, work: impl FnOnce() -> isowalk::Result<T> + Send) -> PyResult<T> {
     py.detach(|| isowalk::in_default_float_mode(work)).map_err(raised)
 }
@@ -38,24 +45,29 @@ pub(crate) fn at_length<T: Send + 'static>(
     mut tick: impl FnMut() -> PyResult<()>,
 ) -> PyResult<T> {
     // A new thread inherits the floating-point mode.
-    let builder = || rayon::ThreadPoolBuilder::new().num_threads(threads.min(4096)).panic_handler(drop);
+    let builder =
+        || rayon::ThreadPoolBuilder::new().num_threads(threads.min(MAX_THREADS)).panic_handler(drop);
     let pool = isowalk::in_default_float_mode(|| builder().build())
         .map_err(|error| PyOSError::new_err(error.to_string()))?;
-    let ((sender, receiver), cancel) = (mpsc::channel(), Arc::new(AtomicBool::new(false)));
-    let (receiver, flag) = (Mutex::new(receiver), cancel.clone());
-    pool.spawn(move || drop(sender.send(work(&flag))));
+    let (sender, receiver) = mpsc::channel();
+    // Only what is `Sync` can be borrowed while the GIL is released, and a receiver is not.
+    let receiver = Mutex::new(receiver);
+    let cancel = Arc::new(AtomicBool::new(false));
+    let workers_cancel = cancel.clone();
+    pool.spawn(move || {
+        // After an interrupt, nobody is listening.
+        let _ = sender.send(work(&workers_cancel));
+    });
     loop {
-        let wait = || {
-            receiver.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(Duration::from_millis(50))
-        };
+        let wait = || receiver.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(TICK);
         match py.detach(wait) {
             Ok(outcome) => return outcome.map_err(raised),
             Err(RecvTimeoutError::Disconnected) => return Err(PyRuntimeError::new_err("isowalk has a bug")),
-            Err(RecvTimeoutError::Timeout) => {
-                py.check_signals()
-                    .and_then(|()| tick())
-                    .inspect_err(|_| cancel.store(true, Ordering::Relaxed))?;
-            }
+            Err(RecvTimeoutError::Timeout) => {}
+        }
+        if let Err(error) = py.check_signals().and_then(|()| tick()) {
+            cancel.store(true, Ordering::Relaxed);
+            return Err(error);
         }
     }
 }
