@@ -25,6 +25,7 @@ fn points<const D: usize>(count: usize) -> Vec<[f64; D]> {
     (0..count).map(|_| [(); D].map(|()| rng.random_range(-0.9..0.9))).collect()
 }
 
+/// Runs one query, and returns the number of boxes that it examined.
 fn ask(kind: &str, searcher: &mut Searcher<3>, mu: &Coefficient<3>, x: [f64; 3], tolerance: f64) -> usize {
     let search = Search::within(2.0).tolerance(tolerance);
     let answer = match kind {
@@ -39,6 +40,7 @@ fn ask(kind: &str, searcher: &mut Searcher<3>, mu: &Coefficient<3>, x: [f64; 3],
 /// The closest point as the paper finds it: natural enclosures and bisection alone, here in best-first order.
 fn bisect(evaluator: &Evaluator, x: [f64; 3], tolerance: f64, scratch: &mut Scratch) -> usize {
     let mut boxes = vec![x.map(|c| Interval::new(c - 2.0, c + 2.0).unwrap())];
+    // The keys are the bits of squared distances, which are ordered as the distances are.
     let mut heap = BinaryHeap::from([(Reverse(0), 0)]);
     while let Some((_, index)) = heap.pop() {
         let sides: [Interval; 3] = boxes[index];
@@ -49,7 +51,8 @@ fn bisect(evaluator: &Evaluator, x: [f64; 3], tolerance: f64, scratch: &mut Scra
         for (lo, hi) in
             [(sides[axis].lo(), sides[axis].midpoint()), (sides[axis].midpoint(), sides[axis].hi())]
         {
-            let (mut half, mut value) = (sides, [Interval::ZERO]);
+            let mut half = sides;
+            let mut value = [Interval::ZERO];
             half[axis] = Interval::new(lo, hi).unwrap();
             evaluator.interval(&half, &mut value, scratch).unwrap();
             if value[0].contains(0.0) {
@@ -65,54 +68,72 @@ fn bisect(evaluator: &Evaluator, x: [f64; 3], tolerance: f64, scratch: &mut Scra
 
 /// Microseconds a query, once the tree is built and the hot tapes are compiled.
 fn warm_closest(formula: &Formula) -> f64 {
-    let (surface, points) = (Surface::<2>::new(formula).unwrap(), points::<2>(200));
+    let surface = Surface::<2>::new(formula).unwrap();
+    let points = points::<2>(200);
     let searcher = &mut surface.searcher();
     let mut pass = || {
-        points.iter().for_each(|&x| assert!(searcher.closest(x, Search::within(2.0)).unwrap().converged()))
+        for &x in &points {
+            assert!(searcher.closest(x, Search::within(2.0)).unwrap().converged());
+        }
     };
-    (0..3).for_each(|_| pass());
+    for _ in 0..3 {
+        pass();
+    }
     quickest(pass) * 1e6 / points.len() as f64
 }
 
-fn main() {
-    let (points, mu) = (points::<3>(20), Coefficient::new(&"4 + x".parse().unwrap()).unwrap());
+/// One kind of query on one shape: with a new tree for each point, and then with one tree at each tolerance.
+fn query_row(name: &str, kind: &str, formula: &Formula, points: &[[f64; 3]]) {
+    let mu = Coefficient::new(&"4 + x".parse().unwrap()).unwrap();
     let per_query = |seconds: f64| seconds * 1e6 / points.len() as f64;
+    let cold = seconds(|| {
+        for &x in points {
+            ask(kind, &mut Surface::new(formula).unwrap().searcher(), &mu, x, 1e-6);
+        }
+    });
+    print!("{name:<7} {kind:<10} {:>8.0}", per_query(cold));
+    let surface = Surface::new(formula).unwrap();
+    for tolerance in [1e-3, 1e-6, 1e-9] {
+        let searcher = &mut surface.searcher();
+        let mut boxes: usize = 0;
+        let time = quickest(|| boxes = points.iter().map(|&x| ask(kind, searcher, &mu, x, tolerance)).sum());
+        print!(" {:>9.1} ({:>4})", per_query(time), boxes / points.len());
+    }
+    println!();
+}
+
+fn bisection_row(name: &str, formula: &Formula, points: &[[f64; 3]]) {
+    let evaluator = Evaluator::new(Tape::new([formula], &["x", "y", "z"]).unwrap());
+    let scratch = &mut Scratch::default();
+    let [coarse, fine] = [1e-3, 1e-5].map(|tolerance| {
+        let time =
+            seconds(|| points.iter().map(|&x| bisect(&evaluator, x, tolerance, scratch)).sum::<usize>());
+        time * 1e6 / points.len() as f64
+    });
+    println!("{name:<7} closest by plain bisection: {coarse:.0} at 1e-3, {fine:.0} at 1e-5");
+}
+
+fn sampling_row(name: &str, formula: &Formula) {
+    const SAMPLES: usize = 20_000;
+    let surface = Surface::<3>::new(formula).unwrap();
+    let per_sample =
+        |seed| seconds(|| surface.sample([0.0; 3], 1.0, SAMPLES, seed).unwrap()) * 1e6 / SAMPLES as f64;
+    let cold = per_sample(1);
+    let warm = per_sample(2);
+    println!("{name:<7} one sample, on all threads: {cold:.1} cold, {warm:.1} warm");
+}
+
+fn main() {
+    let points = points::<3>(20);
     println!("µs a query (boxes)     cold        warm 1e-3        warm 1e-6        warm 1e-9");
     for (name, text) in SHAPES {
         let formula = Formula::parse(text).unwrap();
         for kind in KINDS {
-            let cold = seconds(|| {
-                points
-                    .iter()
-                    .map(|&x| ask(kind, &mut Surface::new(&formula).unwrap().searcher(), &mu, x, 1e-6))
-                    .sum::<usize>()
-            })
-            .0;
-            print!("{name:<7} {kind:<10} {:>8.0}", per_query(cold));
-            let surface = Surface::new(&formula).unwrap();
-            for tolerance in [1e-3, 1e-6, 1e-9] {
-                let (searcher, mut boxes) = (&mut surface.searcher(), 0);
-                let time = quickest(|| {
-                    boxes = points.iter().map(|&x| ask(kind, searcher, &mu, x, tolerance)).sum::<usize>()
-                        / points.len()
-                });
-                print!(" {:>9.1} ({boxes:>4})", per_query(time));
-            }
-            println!();
+            query_row(name, kind, &formula, &points);
         }
-        let (evaluator, scratch) =
-            (Evaluator::new(Tape::new([&formula], &["x", "y", "z"]).unwrap()), &mut Scratch::default());
-        let plain = [1e-3, 1e-5].map(|tolerance| {
-            seconds(|| points[..4].iter().map(|&x| bisect(&evaluator, x, tolerance, scratch)).sum::<usize>())
-                .0
-                * 1e6
-                / 4.0
-        });
-        println!("{name:<7} closest by plain bisection: {:.0} at 1e-3, {:.0} at 1e-5", plain[0], plain[1]);
-        let surface = Surface::<3>::new(&formula).unwrap();
-        let [cold, warm] = [1, 2]
-            .map(|seed| seconds(|| surface.sample([0.0; 3], 1.0, 20_000, seed).unwrap()).0 * 1e6 / 20_000.0);
-        println!("{name:<7} one sample, on all threads: {cold:.1} cold, {warm:.1} warm");
+        // Plain bisection is too slow for all the points.
+        bisection_row(name, &formula, &points[..4]);
+        sampling_row(name, &formula);
     }
     if let Some(path) = reference("models/prospero.vm") {
         let small = Parser::default().dimension(2).parse(&balls(2, 6)).unwrap();

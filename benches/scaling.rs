@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use common::seconds;
 use isowalk::{Backend, Evaluator, Formula, Interval, Scratch, Tape};
 
+/// The system's allocator, with a count of the bytes that are held, and of their peak.
 struct Counting;
 
 static HELD: AtomicUsize = AtomicUsize::new(0);
@@ -31,15 +32,24 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-/// The least seconds of three runs, and the MB of heap that one adds at its peak.
-fn cost<T>(work: impl Fn() -> T) -> [f64; 2] {
-    let before = HELD.load(Relaxed);
-    PEAK.store(before, Relaxed);
-    let time = (0..3).map(|_| seconds(&work).0).fold(f64::INFINITY, f64::min);
-    [time, (PEAK.load(Relaxed) - before) as f64 / 1e6]
+struct Cost {
+    /// The least of three runs.
+    seconds: f64,
+    /// The heap that a run adds at its peak.
+    megabytes: f64,
 }
 
-fn costs(size: usize) -> [[f64; 2]; 4] {
+fn cost<T>(work: impl Fn() -> T) -> Cost {
+    let before = HELD.load(Relaxed);
+    PEAK.store(before, Relaxed);
+    let time = (0..3).map(|_| seconds(&work)).fold(f64::INFINITY, f64::min);
+    Cost { seconds: time, megabytes: (PEAK.load(Relaxed) - before) as f64 / 1e6 }
+}
+
+const STAGES: [&str; 4] = ["parsing", "differentiating", "compiling", "reading points"];
+
+/// The cost of each of the [`STAGES`], for this many operations or rows.
+fn costs(size: usize) -> [Cost; 4] {
     // Five operations and 80 bytes for each ball.
     let ball = |k: usize| format!("{:<78}", format!("hypot(x - {k}.25, y - {k}.5) - 0.3"));
     let text = format!("min({})", (0..size / 5).map(ball).collect::<Vec<_>>().join(",\n"));
@@ -60,12 +70,10 @@ fn costs(size: usize) -> [[f64; 2]; 4] {
 fn main() {
     let [small, large] = [100_000, 1_000_000].map(costs);
     println!("a million operations or rows  seconds       MB   times that of 100,000: time  memory");
-    let names = ["parsing", "differentiating", "compiling", "reading points"];
-    for ((name, [time, memory]), [less_time, less_memory]) in names.into_iter().zip(large).zip(small) {
-        println!(
-            "{name:<28} {time:>8.2} {memory:>8.0} {:>29.1} {:>7.1}",
-            time / less_time,
-            memory / less_memory
-        );
+    for ((stage, large), small) in STAGES.into_iter().zip(large).zip(small) {
+        let Cost { seconds, megabytes } = large;
+        let time_ratio = seconds / small.seconds;
+        let memory_ratio = megabytes / small.megabytes;
+        println!("{stage:<28} {seconds:>8.2} {megabytes:>8.0} {time_ratio:>29.1} {memory_ratio:>7.1}");
     }
 }

@@ -12,18 +12,29 @@ pub(crate) fn rng() -> Xoshiro256PlusPlus {
     Xoshiro256PlusPlus::seed_from_u64(1)
 }
 
-pub(crate) fn seconds<T>(work: impl FnOnce() -> T) -> (f64, T) {
+/// What some work gave, and how long it took.
+pub(crate) struct Timed<T> {
+    pub seconds: f64,
+    pub result: T,
+}
+
+pub(crate) fn timed<T>(work: impl FnOnce() -> T) -> Timed<T> {
     let began = Instant::now();
     let result = std::hint::black_box(work());
-    (began.elapsed().as_secs_f64(), result)
+    Timed { seconds: began.elapsed().as_secs_f64(), result }
+}
+
+pub(crate) fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
+    timed(work).seconds
 }
 
 /// The seconds of the quickest pass, among as many as fit in a tenth of a second, after one to warm up.
 pub(crate) fn quickest(mut pass: impl FnMut()) -> f64 {
     pass();
-    let (began, mut best) = (Instant::now(), f64::INFINITY);
+    let began = Instant::now();
+    let mut best = f64::INFINITY;
     while began.elapsed() < Duration::from_millis(100) {
-        best = best.min(seconds(&mut pass).0);
+        best = best.min(seconds(&mut pass));
     }
     best
 }
@@ -42,13 +53,14 @@ pub(crate) fn megabytes(field: &str) -> f64 {
 
 /// A file of the reference cases, if those are beside the checkout.
 pub(crate) fn reference(name: &str) -> Option<PathBuf> {
-    Some(Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/acceptance").join(name))
-        .filter(|path| path.exists())
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/acceptance").join(name);
+    path.exists().then_some(path)
 }
 
 /// A union of balls that fill a few percent of `[−0.6, 0.6]ᴰ`, however many they are.
 pub(crate) fn balls(dimension: usize, count: usize) -> String {
-    let (rng, radius) = (&mut rng(), 0.17 / (count as f64).powf(1.0 / dimension as f64));
+    let mut rng = rng();
+    let radius = 0.17 / (count as f64).powf(1.0 / dimension as f64);
     let mut ball = |_| {
         let centre: Vec<_> = (0..dimension).map(|_| format!("{:.4}", rng.random_range(-0.5..0.5))).collect();
         format!("sphere(p - vec{dimension}({}), {radius:.4})", centre.join(", "))

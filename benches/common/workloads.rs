@@ -6,45 +6,47 @@ use rand::RngExt;
 
 use crate::common::{reference, rng};
 
+/// A tape being written. Each method adds lines, and returns the number of the line that holds its result.
 #[derive(Default)]
-struct Writer {
+struct TapeWriter {
     text: String,
     lines: usize,
 }
 
-impl Writer {
+impl TapeWriter {
     fn line(&mut self, rest: &str) -> usize {
         self.lines += 1;
         writeln!(self.text, "_{} {rest}", self.lines).unwrap();
         self.lines
     }
 
-    fn one(&mut self, op: &str, a: usize) -> usize {
+    fn unary(&mut self, op: &str, a: usize) -> usize {
         self.line(&format!("{op} _{a}"))
     }
 
-    fn two(&mut self, op: &str, a: usize, b: usize) -> usize {
+    fn binary(&mut self, op: &str, a: usize, b: usize) -> usize {
         self.line(&format!("{op} _{a} _{b}"))
     }
 
-    fn with(&mut self, op: &str, a: usize, constant: f64) -> usize {
+    fn with_constant(&mut self, op: &str, a: usize, constant: f64) -> usize {
         let constant = self.line(&format!("const {constant:.5}"));
-        self.two(op, a, constant)
+        self.binary(op, a, constant)
     }
 
-    fn all(&mut self, op: &str, terms: &[usize]) -> usize {
-        terms[1..].iter().fold(terms[0], |total, &term| self.two(op, total, term))
+    fn reduce(&mut self, op: &str, terms: &[usize]) -> usize {
+        terms[1..].iter().fold(terms[0], |total, &term| self.binary(op, total, term))
     }
 
     fn length(&mut self, vector: &[usize]) -> usize {
-        let squares: Vec<_> = vector.iter().map(|&component| self.one("square", component)).collect();
-        let sum = self.all("add", &squares);
-        self.one("sqrt", sum)
+        let squares: Vec<_> = vector.iter().map(|&component| self.unary("square", component)).collect();
+        let sum = self.reduce("add", &squares);
+        self.unary("sqrt", sum)
     }
 }
 
-fn written(body: impl FnOnce(&mut Writer, [usize; 3]) -> usize) -> String {
-    let mut writer = Writer::default();
+/// The text of the tape that `body` writes, given the lines of x, y and z.
+fn written(body: impl FnOnce(&mut TapeWriter, [usize; 3]) -> usize) -> String {
+    let mut writer = TapeWriter::default();
     let point = ["var-x", "var-y", "var-z"].map(|name| writer.line(name));
     body(&mut writer, point);
     writer.text
@@ -54,56 +56,83 @@ fn written(body: impl FnOnce(&mut Writer, [usize; 3]) -> usize) -> String {
 pub(crate) fn csg(parts: usize) -> String {
     written(|w, p| {
         let rng = &mut rng();
-        let whole = w.length(&p);
-        (0..parts).fold(whole, |whole, index| {
-            let q = p.map(|axis| w.with("sub", axis, rng.random_range(-1.0..1.0)));
+        let mut whole = w.length(&p);
+        for index in 0..parts {
+            let q = p.map(|axis| w.with_constant("sub", axis, rng.random_range(-1.0..1.0)));
+            let is_ball = index % 2 == 0;
             let sides =
-                if index % 2 == 0 { vec![w.length(&q)] } else { q.map(|axis| w.one("abs", axis)).to_vec() };
-            let faces: Vec<_> =
-                sides.into_iter().map(|side| w.with("sub", side, rng.random_range(0.03..0.15))).collect();
-            let part = w.all("max", &faces);
-            let (op, part) = if index % 5 == 3 { ("max", w.one("neg", part)) } else { ("min", part) };
-            w.two(op, whole, part)
-        })
+                if is_ball { vec![w.length(&q)] } else { q.map(|axis| w.unary("abs", axis)).to_vec() };
+            let faces: Vec<_> = sides
+                .into_iter()
+                .map(|side| w.with_constant("sub", side, rng.random_range(0.03..0.15)))
+                .collect();
+            let part = w.reduce("max", &faces);
+            let is_cut_out = index % 5 == 3;
+            whole = if is_cut_out {
+                let outside = w.unary("neg", part);
+                w.binary("max", whole, outside)
+            } else {
+                w.binary("min", whole, part)
+            };
+        }
+        whole
     })
 }
 
+fn torus(w: &mut TapeWriter, [x, y, z]: [usize; 3]) -> usize {
+    let radius = w.length(&[x, y]);
+    let offset = w.with_constant("sub", radius, 0.5);
+    let distance = w.length(&[offset, z]);
+    w.with_constant("sub", distance, 0.2)
+}
+
+fn tangle(w: &mut TapeWriter, p: [usize; 3]) -> usize {
+    let terms = p.map(|axis| {
+        let square = w.unary("square", axis);
+        let fourth = w.unary("square", square);
+        let scaled = w.with_constant("mul", square, 5.0);
+        w.binary("sub", fourth, scaled)
+    });
+    let sum = w.reduce("add", &terms);
+    w.with_constant("add", sum, 11.8)
+}
+
+fn rbfs(w: &mut TapeWriter, p: [usize; 3]) -> usize {
+    let mut rng = rng();
+    let mut field = w.line("const 1");
+    for _ in 0..16 {
+        let q = p.map(|axis| w.with_constant("sub", axis, rng.random_range(-0.7..0.7)));
+        let distance = w.length(&q);
+        let weight = w.line(&format!("const {:.5}", rng.random_range(0.02..0.06)));
+        let pole = w.binary("div", weight, distance);
+        field = w.binary("sub", field, pole);
+    }
+    field
+}
+
+fn gyroid(w: &mut TapeWriter, p: [usize; 3]) -> usize {
+    let q = p.map(|axis| w.with_constant("mul", axis, 6.0));
+    let terms = [0, 1, 2].map(|i| {
+        let sine = w.unary("sin", q[i]);
+        let cosine = w.unary("cos", q[(i + 1) % 3]);
+        w.binary("mul", sine, cosine)
+    });
+    w.reduce("add", &terms)
+}
+
+/// The name and the text of each workload. The two large models are there only if the reference cases are.
 pub(crate) fn workloads() -> Vec<(&'static str, String)> {
-    let torus = written(|w, [x, y, z]| {
-        let radius = w.length(&[x, y]);
-        let offset = w.with("sub", radius, 0.5);
-        let distance = w.length(&[offset, z]);
-        w.with("sub", distance, 0.2)
-    });
-    let tangle = written(|w, p| {
-        let terms = p.map(|axis| {
-            let square = w.one("square", axis);
-            let (fourth, scaled) = (w.one("square", square), w.with("mul", square, 5.0));
-            w.two("sub", fourth, scaled)
-        });
-        let sum = w.all("add", &terms);
-        w.with("add", sum, 11.8)
-    });
-    let rbfs = written(|w, p| {
-        let (rng, one) = (&mut rng(), w.line("const 1"));
-        (0..16).fold(one, |field, _| {
-            let q = p.map(|axis| w.with("sub", axis, rng.random_range(-0.7..0.7)));
-            let (distance, weight) =
-                (w.length(&q), w.line(&format!("const {:.5}", rng.random_range(0.02..0.06))));
-            let pole = w.two("div", weight, distance);
-            w.two("sub", field, pole)
-        })
-    });
-    let gyroid = written(|w, p| {
-        let q = p.map(|axis| w.with("mul", axis, 6.0));
-        let terms = [0, 1, 2].map(|i| {
-            let (sine, cosine) = (w.one("sin", q[i]), w.one("cos", q[(i + 1) % 3]));
-            w.two("mul", sine, cosine)
-        });
-        w.all("add", &terms)
-    });
-    let model = |name| Some((name, std::fs::read_to_string(reference(&format!("models/{name}.vm"))?).ok()?));
-    let generated =
-        [("torus", torus), ("tangle", tangle), ("16 RBFs", rbfs), ("gyroid", gyroid), ("CSG", csg(300))];
-    generated.into_iter().chain(["bear", "prospero"].into_iter().filter_map(model)).collect()
+    let mut all = vec![
+        ("torus", written(torus)),
+        ("tangle", written(tangle)),
+        ("16 RBFs", written(rbfs)),
+        ("gyroid", written(gyroid)),
+        ("CSG", csg(300)),
+    ];
+    for name in ["bear", "prospero"] {
+        if let Some(path) = reference(&format!("models/{name}.vm")) {
+            all.push((name, std::fs::read_to_string(path).unwrap()));
+        }
+    }
+    all
 }

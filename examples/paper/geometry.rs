@@ -20,12 +20,20 @@ fn surface<const D: usize>(text: &str) -> Outcome<Surface<D>> {
     Ok(Surface::new(&Parser::default().dimension(D).parse(text)?)?)
 }
 
-/// The distance from `x` to `z`, and the cosine between that line and the unit `normal` at `z`.
-fn sight<const D: usize>(x: [f64; D], z: [f64; D], normal: &[f64]) -> (f64, f64) {
-    let distance = (0..D).map(|i| z[i] - x[i]).fold(0.0, f64::hypot);
-    (distance, (0..D).map(|i| (z[i] - x[i]) * normal[i]).sum::<f64>() / distance)
+/// The line from a query's point to a point of the surface.
+struct Sight {
+    distance: f64,
+    /// The cosine between the line and the normal there.
+    cosine: f64,
 }
 
+/// The line from `x` to `z`, where the surface has this unit `normal`.
+fn sight<const D: usize>(x: [f64; D], z: [f64; D], normal: &[f64]) -> Sight {
+    let distance = (0..D).map(|i| z[i] - x[i]).fold(0.0, f64::hypot);
+    Sight { distance, cosine: (0..D).map(|i| (z[i] - x[i]) * normal[i]).sum::<f64>() / distance }
+}
+
+/// The closest silhouette of the 2D blob, and the cosines that show it to be the closest.
 pub(crate) struct Silhouette {
     pub radius: f64,
     /// At the answer.
@@ -41,37 +49,43 @@ pub(crate) fn silhouette() -> Outcome<Silhouette> {
     let gradient =
         Function::new(&Parser::default().dimension(2).parse(BLOB_2D)?, 2, Backend::Auto)?.gradient(&point)?;
     let samples = blob.sample(FROM_2D, answer.lower, SAMPLES, 1)?;
-    let cosines = samples.points.iter().zip(&samples.normals).map(|(&z, normal)| sight(FROM_2D, z, normal).1);
+    let cosines =
+        samples.points.iter().zip(&samples.normals).map(|(&z, normal)| sight(FROM_2D, z, normal).cosine);
     Ok(Silhouette {
         radius: answer.lower,
-        cosine: sight(FROM_2D, point, &gradient).1 / gradient[0].hypot(gradient[1]),
+        cosine: sight(FROM_2D, point, &gradient).cosine / gradient[0].hypot(gradient[1]),
         least_inside: cosines.reduce(f64::min).ok_or("the ball holds no surface")?,
     })
 }
 
-/// The Robin radius times `stretch`, and `1 − μG/P` at samples within it, in ascending order.
-pub(crate) fn reflectances<const D: usize>(
-    blob: &str,
-    x: [f64; D],
-    stretch: f64,
-) -> Outcome<(f64, Vec<f64>)> {
-    let (blob, mu) = (surface(blob)?, MU.parse()?);
+/// A ball, and the reflectance `1 − μG/P` at samples of the surface within it.
+pub(crate) struct Reflectances {
+    pub radius: f64,
+    /// In ascending order.
+    pub values: Vec<f64>,
+}
+
+/// The reflectances within `stretch` times the Robin radius.
+pub(crate) fn reflectances<const D: usize>(blob: &str, x: [f64; D], stretch: f64) -> Outcome<Reflectances> {
+    let blob = surface(blob)?;
+    let mu = MU.parse()?;
     let radius = stretch * blob.searcher().robin(x, &Coefficient::new(&mu)?, Search::default())?.lower;
-    let (samples, mu) = (blob.sample(x, radius, SAMPLES, 1)?, Function::new(&mu, D, Backend::Auto)?);
-    let reflectance = |(&z, normal): (&[f64; D], &[f64; D])| {
-        let (r, cosine) = sight(x, z, normal);
+    let samples = blob.sample(x, radius, SAMPLES, 1)?;
+    let mu = Function::new(&mu, D, Backend::Auto)?;
+    let mut values = Vec::new();
+    for (&z, normal) in samples.points.iter().zip(&samples.normals) {
+        let Sight { distance: r, cosine } = sight(x, z, normal);
         let green_over_poisson = r / cosine * if D == 2 { (radius / r).ln() } else { 1.0 - r / radius };
-        Ok(1.0 - mu.value(&z)? * green_over_poisson)
-    };
-    let mut values =
-        samples.points.iter().zip(&samples.normals).map(reflectance).collect::<Outcome<Vec<_>>>()?;
+        values.push(1.0 - mu.value(&z)? * green_over_poisson);
+    }
     values.sort_by(f64::total_cmp);
-    Ok((radius, values))
+    Ok(Reflectances { radius, values })
 }
 
 /// For each of some `μ`, how far the Robin radius reaches past the closest point.
 pub(crate) fn excess_over_closest() -> Outcome<Vec<[f64; 2]>> {
-    let (blob, search) = (surface(BLOB_2D)?, Search::default().tolerance(1e-9));
+    let blob = surface(BLOB_2D)?;
+    let search = Search::default().tolerance(1e-9);
     let closest = blob.searcher().closest(FROM_2D, search)?.lower;
     let excess = |mu: f64| {
         let coefficient = Coefficient::new(&mu.to_string().parse()?)?;
@@ -80,6 +94,7 @@ pub(crate) fn excess_over_closest() -> Outcome<Vec<[f64; 2]>> {
     [1e1, 1e2, 1e3, 1e4, 1e5].into_iter().map(excess).collect()
 }
 
+/// How evenly samples fall on a torus.
 pub(crate) struct Uniformity {
     pub chi_square: f64,
     pub bins: usize,
@@ -90,7 +105,8 @@ pub(crate) struct Uniformity {
 /// Counts samples of a torus in bins of equal area.
 pub(crate) fn uniformity() -> Outcome<Uniformity> {
     const SIDE: usize = 8;
-    let (count, minor) = (20_000, 0.4);
+    let count = 20_000;
+    let minor = 0.4;
     let samples = surface(&format!("torus(p, 1, {minor})"))?.sample([0.0; 3], 2.0, count, 1)?;
     let mut counts = [[0.0_f64; SIDE]; SIDE];
     for [x, y, z] in samples.points {
@@ -122,7 +138,7 @@ mod tests {
     fn the_robin_radius_is_the_largest_with_reflectances_from_0_to_1() {
         let at = |stretch| {
             [reflectances(BLOB_2D, FROM_2D, stretch), reflectances(BLOB_3D, FROM_3D, stretch)]
-                .map(|it| it.unwrap().1)
+                .map(|it| it.unwrap().values)
         };
         for (at, beyond) in at(1.0).into_iter().zip(at(1.05)) {
             assert!((0.0..0.01).contains(&at[0]) && at[SAMPLES - 1] <= 1.0, "{} {}", at[0], at[SAMPLES - 1]);

@@ -22,6 +22,7 @@ fn command(arguments: &[&str], folder: &Path, picture: &str) -> Outcome {
     Ok(isowalk::cli::run([&["isowalk"], arguments, &[&path]].concat())?)
 }
 
+/// A point as the command takes it.
 fn written(point: &[f64]) -> String {
     point.iter().map(f64::to_string).collect::<Vec<_>>().join(",")
 }
@@ -45,7 +46,7 @@ fn robin_radius<const D: usize>(blob: &str, from: [f64; D], folder: &Path) -> Ou
     let mut chart =
         Chart::new(&format!("Reflectance on the wall, in {D}D"), ["share of samples", "reflectance"]);
     for (name, stretch) in [("at the radius", 1.0), ("5% beyond", 1.05)] {
-        let (radius, values) = geometry::reflectances(blob, from, stretch)?;
+        let geometry::Reflectances { radius, values } = geometry::reflectances(blob, from, stretch)?;
         println!("{name}, {radius:.6}: reflectance from {:.4} to {:.4}", values[0], values[values.len() - 1]);
         chart.add(
             name,
@@ -58,7 +59,9 @@ fn robin_radius<const D: usize>(blob: &str, from: [f64; D], folder: &Path) -> Ou
 fn growing_mu(folder: &Path) -> Outcome {
     println!("\n# The Robin radius as μ grows");
     let excess = geometry::excess_over_closest()?;
-    excess.iter().for_each(|[mu, excess]| println!("μ = {mu}: {excess:.3e} beyond the closest point"));
+    for [mu, excess] in &excess {
+        println!("μ = {mu}: {excess:.3e} beyond the closest point");
+    }
     let mut chart = Chart::new("Robin radius less the closest distance", ["log₁₀ μ", "log₁₀ difference"]);
     chart.add("difference", excess.iter().map(|pair| pair.map(f64::log10)));
     chart.save(&folder.join("growing-mu.png"))
@@ -78,7 +81,8 @@ fn sampling(folder: &Path) -> Outcome {
 fn laplace(folder: &Path) -> Outcome {
     println!("\n# Laplace's equation on RBF and SDF boundaries");
     for (name, walks) in solving::SCENES {
-        let (scene, count) = (solving::path(name), walks.to_string());
+        let scene = solving::path(name);
+        let count = walks.to_string();
         command(
             &["solve", &scene, "--grid", "128", "--walks", &count, "-o"],
             folder,
@@ -99,7 +103,9 @@ fn convergence(folder: &Path) -> Outcome {
     ];
     for (cause, effect, pairs) in studies {
         println!("\n# The {effect} against the {cause}: slope {:.2}", solving::slope(&pairs));
-        pairs.iter().for_each(|[x, y]| println!("{cause} {x}: {y:.3e}"));
+        for [x, y] in &pairs {
+            println!("{cause} {x}: {y:.3e}");
+        }
         let axes = [cause, effect].map(|name| format!("log₁₀ {name}"));
         let mut chart = Chart::new(&format!("The {effect} against the {cause}"), [&axes[0], &axes[1]]);
         chart.add(

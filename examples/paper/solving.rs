@@ -20,12 +20,16 @@ pub(crate) fn path(name: &str) -> String {
 
 /// An example scene, with the data for which `EXACT` is its solution.
 fn manufactured(name: &str) -> Outcome<Solver> {
-    let (mut scene, exact): (toml::Table, Formula) =
-        (std::fs::read_to_string(path(name))?.parse()?, EXACT.parse()?);
+    let mut scene: toml::Table = std::fs::read_to_string(path(name))?.parse()?;
+    let exact: Formula = EXACT.parse()?;
     let flux = format!("nx*({}) + ny*({})", exact.derivative("x"), exact.derivative("y"));
     for boundary in scene["boundary"].as_array_mut().ok_or("the scene has no boundaries")? {
-        let mu = boundary.get("mu").map(|mu| mu.as_str().map_or(mu.to_string(), String::from));
-        boundary["value"] = mu.map_or(EXACT.into(), |mu| format!("{flux} + ({mu})*({EXACT})")).into();
+        let value = match boundary.get("mu") {
+            None => EXACT.into(),
+            Some(toml::Value::String(mu)) => format!("{flux} + ({mu})*({EXACT})"),
+            Some(mu) => format!("{flux} + ({mu})*({EXACT})"),
+        };
+        boundary["value"] = value.into();
     }
     Ok(Solver::new(&Scene::parse(&scene.to_string())?)?)
 }
@@ -36,6 +40,7 @@ fn options(walks: u64) -> Options {
     options
 }
 
+/// How well a solve agrees with the exact solution.
 pub(crate) struct Agreement {
     pub points: usize,
     /// The root mean square of the errors, over the solution's range.
@@ -46,25 +51,35 @@ pub(crate) struct Agreement {
 
 /// Solves at those of `tries` random points that fall inside.
 pub(crate) fn agreement(name: &str, walks: u64, tries: usize) -> Outcome<Agreement> {
-    let (solver, mut rng) = (manufactured(name)?, Xoshiro256PlusPlus::seed_from_u64(1));
-    let (bounds, mut found) = (solver.bounds(), Vec::new());
+    let solver = manufactured(name)?;
+    let bounds = solver.bounds();
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     let sides = bounds.iter().cycle().take(tries * bounds.len());
     let points: Vec<f64> = sides.map(|side| rng.random_range(side.lo()..side.hi())).collect();
     let exact = Function::new(&EXACT.parse()?, bounds.len(), Backend::Auto)?;
+
+    let mut inside = 0;
+    let mut least = f64::MAX;
+    let mut greatest = f64::MIN;
+    let mut squared_errors = 0.0;
+    let mut squared_scores = 0.0;
     for (point, estimate) in points.chunks(bounds.len()).zip(solver.solve(&points, &options(walks))?) {
-        if estimate.location == Location::Inside {
-            found.push((exact.value(point)?, estimate));
+        if estimate.location != Location::Inside {
+            continue;
         }
+        let truth = exact.value(point)?;
+        let squared_error = (estimate.value - truth).powi(2);
+        inside += 1;
+        least = least.min(truth);
+        greatest = greatest.max(truth);
+        squared_errors += squared_error;
+        squared_scores += squared_error / estimate.error.powi(2);
     }
-    let (lo, hi) =
-        found.iter().fold((f64::MAX, f64::MIN), |(lo, hi), (exact, _)| (lo.min(*exact), hi.max(*exact)));
-    let root_mean = |total: f64| (total / found.len() as f64).sqrt();
-    let squares =
-        || found.iter().map(|(exact, estimate)| ((estimate.value - exact).powi(2), estimate.error.powi(2)));
+    let root_mean = |total: f64| (total / inside as f64).sqrt();
     Ok(Agreement {
-        points: found.len(),
-        error: root_mean(squares().map(|(square, _)| square).sum()) / (hi - lo),
-        score: root_mean(squares().map(|(square, variance)| square / variance).sum()),
+        points: inside,
+        error: root_mean(squared_errors) / (greatest - least),
+        score: root_mean(squared_scores),
     })
 }
 
@@ -93,7 +108,8 @@ pub(crate) fn slope(pairs: &[[f64; 2]]) -> f64 {
     let mean = |term: fn([f64; 2]) -> f64| {
         pairs.iter().map(|pair| term(pair.map(f64::ln))).sum::<f64>() / pairs.len() as f64
     };
-    let (x, y) = (mean(|[x, _]| x), mean(|[_, y]| y));
+    let x = mean(|[x, _]| x);
+    let y = mean(|[_, y]| y);
     (mean(|[x, y]| x * y) - x * y) / (mean(|[x, _]| x * x) - x * x)
 }
 

@@ -13,8 +13,11 @@ fn run(text: &str) -> isowalk::Result<()> {
     if !text.len().is_multiple_of(8) {
         return Ok(());
     }
-    let (solver, mut options, mut control) = (Solver::new(&scene)?, Options::default(), Control::default());
-    (options.walks, control.deadline) = (4, Some(Instant::now() + Duration::from_millis(20)));
+    let solver = Solver::new(&scene)?;
+    let mut options = Options::default();
+    options.walks = 4;
+    let mut control = Control::default();
+    control.deadline = Some(Instant::now() + Duration::from_millis(20));
     let point: Vec<f64> = solver.bounds().iter().map(|side| side.lo() + 0.3 * side.width()).collect();
     solver.run(&mut solver.start(&point, &options)?, control, |_| Ok(()))
 }

@@ -9,13 +9,27 @@ pub fn limits() -> Limits {
     limits
 }
 
-/// The enclosure on one small box.
-fn enclosure(formula: &Formula, names: &[&str]) -> (Status, Interval) {
-    let tape = Tape::new([formula], names).unwrap();
-    let inputs = vec![Interval::new(0.375, 0.5).unwrap(); names.len()];
-    let (evaluator, mut value) =
-        (Evaluator::with_backend(tape, Backend::Interpreter).unwrap(), [Interval::ZERO]);
-    (evaluator.interval(&inputs, &mut value, &mut Scratch::default()).unwrap(), value[0])
+/// A formula's value on one small box.
+struct Probe {
+    status: Status,
+    value: Interval,
+}
+
+impl Probe {
+    fn of(formula: &Formula, names: &[&str]) -> Self {
+        let tape = Tape::new([formula], names).unwrap();
+        let evaluator = Evaluator::with_backend(tape, Backend::Interpreter).unwrap();
+        let inputs = vec![Interval::new(0.375, 0.5).unwrap(); names.len()];
+        let mut outputs = [Interval::ZERO];
+        let status = evaluator.interval(&inputs, &mut outputs, &mut Scratch::default()).unwrap();
+        Self { status, value: outputs[0] }
+    }
+
+    /// Whether this proves something that the other one disproves.
+    fn contradicts(&self, other: &Self) -> bool {
+        let are_apart = other.status.is_defined() && self.value.intersection(other.value).is_none();
+        self.status.is_defined() && (other.status == Status::Empty || are_apart)
+    }
 }
 
 /// An error must print. A formula must print as text that means the same, and so must a derivative parse back.
@@ -28,8 +42,8 @@ pub fn check(read: isowalk::Result<Formula>) {
         Formula::parse(&formula.to_string()).unwrap_or_else(|error| panic!("{formula}: {error}"))
     };
     let names: Vec<&str> = formula.variables().collect();
-    let [(a, first), (b, second)] = [&formula, &reread(&formula)].map(|formula| enclosure(formula, &names));
-    assert!(!(a.is_defined() && b == Status::Empty || b.is_defined() && a == Status::Empty), "{formula}");
-    assert!(!(a.is_defined() && b.is_defined()) || first.intersection(second).is_some(), "{formula}");
+    let original = Probe::of(&formula, &names);
+    let copy = Probe::of(&reread(&formula), &names);
+    assert!(!original.contradicts(&copy) && !copy.contradicts(&original), "{formula}");
     reread(&formula.derivative("x"));
 }
