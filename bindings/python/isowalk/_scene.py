@@ -210,12 +210,16 @@ class Scene:
 
 
 def _solution(table: Floats, has_gradient: bool) -> Solution:
-    location, value, error, walks, steps, lost = (table[..., column].copy() for column in range(SCALAR_COLUMNS))
+    location, value, error, walks, steps, lost = (
+        table[..., column].copy() for column in range(SCALAR_COLUMNS)
+    )
     if lost.any():
         warnings.warn(
             f"{lost.sum():.0f} walks escaped or ran too long, and are not in the values", stacklevel=3
         )
-    gradient, gradient_error = np.split(table[..., SCALAR_COLUMNS:], 2, axis=-1) if has_gradient else (None, None)
+    gradient, gradient_error = (
+        np.split(table[..., SCALAR_COLUMNS:], 2, axis=-1) if has_gradient else (None, None)
+    )
     status = np.array(STATUSES)[location.astype(int)]
     return Solution(
         value, error, gradient, gradient_error, status, walks.astype(np.int64), steps, lost.astype(np.int64)
