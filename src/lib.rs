@@ -151,12 +151,6 @@ pub mod scene {
 
     // Users find the solver beside its scene. Inside the crate it is a later layer, which `src/scene` never uses.
     pub use crate::solve::{Control, Estimate, Job, Location, Options, Progress, Radii, Shard, Solver};
-
-    #[cfg(feature = "cli")]
-    pub(crate) mod sketch {
-        pub(crate) use crate::domain::Outline;
-        pub(crate) use crate::walk::StarOutline as Star;
-    }
 }
 #[cfg(feature = "solver")]
 mod search;

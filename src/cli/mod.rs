@@ -78,6 +78,11 @@ enum Command {
 
 impl Cli {
     fn run(self, printer: &mut Printer) -> Result<()> {
+        self.dispatch(printer)?;
+        crate::eval::check_native_code()
+    }
+
+    fn dispatch(self, printer: &mut Printer) -> Result<()> {
         match self.command {
             Command::Eval(command) => command.run(printer),
             Command::Diff(command) => command.run(printer),

@@ -9,6 +9,7 @@ use super::parameters::ParameterValues;
 use super::parse::{Coordinates, Sides, parse_box, parse_point, parse_slice};
 use super::picture::{Canvas, check_picture, title_of};
 use super::print::note;
+use crate::domain::Outline;
 use crate::error::{Error, Result};
 use crate::interval::region::Region;
 use crate::ir::Graph;
@@ -16,7 +17,6 @@ use crate::lang::{AXES, Formula};
 use crate::output::Slice;
 use crate::plot::{self, Angles, Figure};
 use crate::query::Surface;
-use crate::scene::sketch::Outline;
 use crate::scene::{Scene, Solver};
 
 /// Draw a formula's curve or surface, or a scene's domain and conditions

@@ -307,7 +307,6 @@ impl Evaluator {
 ///
 /// Code that evaluates through the `run_` methods of an [`Evaluator`] calls this before it returns a result.
 #[cfg(feature = "solver")]
-#[allow(dead_code)]
 pub(crate) fn check_native_code() -> Result<()> {
     #[cfg(feature = "jit")]
     if let Some(bug) = super::native::failure::FIRST_BUG.get() {

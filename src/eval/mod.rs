@@ -36,7 +36,6 @@ pub(crate) use backend::Mode;
 pub use backend::{Backend, Simd};
 pub use evaluator::Evaluator;
 #[cfg(feature = "solver")]
-#[allow(unused_imports)]
 pub(crate) use evaluator::check_native_code;
 #[cfg(feature = "solver")]
 pub(crate) use function::hessian_index;

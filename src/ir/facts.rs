@@ -87,7 +87,9 @@ impl KnownSign {
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Tanh | Asinh | Acosh | Atanh => {
                 Self::UNKNOWN
             }
-            Unbounded | Chain | DirectionCosine | Midpoint | Intersect | tape_only!() => Self::UNKNOWN,
+            Unbounded | StrongZeroMul | DirectionCosine | Midpoint | Intersect | tape_only!() => {
+                Self::UNKNOWN
+            }
         }
     }
 }

@@ -64,12 +64,12 @@ impl Forward {
         let slope = graph.slope(id);
         for Partial { operand, factor } in slope.partials {
             for (sum, inner) in tangent.iter_mut().zip(self.tangent(graph, operand)) {
-                let term = graph.binary(Op::Chain, inner, factor);
+                let term = graph.binary(Op::StrongZeroMul, inner, factor);
                 *sum = graph.add(*sum, term);
             }
         }
         if let Some(scale) = slope.scale {
-            tangent = tangent.map(|sum| graph.binary(Op::Chain, sum, scale));
+            tangent = tangent.map(|sum| graph.binary(Op::StrongZeroMul, sum, scale));
         }
         if let Some(Branches { condition, if_true, if_false }) = slope.branches {
             let if_true = self.tangent(graph, if_true);

@@ -73,7 +73,7 @@ impl Graph {
             Add | Sub | Mul | Neg | Square | Power | Hypot | Abs | Min | Max | Sign | Floor => Hazards::new(),
             Exp | Cbrt | Sin | Cos | Atan | Sinh | Cosh | Tanh | Asinh | Logistic => Hazards::new(),
             IsNegative | IsNonpositive | Select | IsBelowKink | Impulse | Unbounded => Hazards::new(),
-            Chain | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | tape_only!() => {
+            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | tape_only!() => {
                 Hazards::new()
             }
         }
@@ -110,7 +110,8 @@ impl Graph {
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot | Abs | Min | Max => None,
             Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic => None,
             Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => None,
-            Impulse | Unbounded | Chain | DirectionCosine | AssumeNonnegative | Midpoint | Intersect => None,
+            Impulse | Unbounded | StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint
+            | Intersect => None,
             tape_only!() => None,
         }
     }

@@ -136,7 +136,7 @@ operations! {
     /// All the reals where the impulse `a` is not zero.
     Unbounded "unbounded" (a) 0.0, a.second();
     /// The chain rule's product: a zero `a` wins over an infinite or undefined `b`.
-    Chain "chain" (a, b) if a == 0.0 { 0.0 } else { a * b }, arithmetic::mul(a, b);
+    StrongZeroMul "chain" (a, b) if a == 0.0 { 0.0 } else { a * b }, arithmetic::mul(a, b);
     /// `a/b`, where `b` is the length of a vector that has the component `a`. It lies within `[−1, 1]`.
     DirectionCosine "direction_cosine" (a, b) if b == 0.0 { 0.0 } else { a / b }, arithmetic::direction_cosine(a, b);
     /// `a`, which is known not to be negative wherever the result matters.
@@ -153,14 +153,14 @@ operations! {
     /// `b` is a positive literal.
     MulByLiteral "mul_by_literal" (a, b) a * b, a * b.second();
     MulByNegativeLiteral "mul_by_negative_literal" (a, b) a * b, a.swap() * b.first();
-    ChainByNonnegative "chain_by_nonnegative" (a, b) Chain::at_point([a, b, a], n), arithmetic::mul_by_nonnegative(a, b);
+    StrongZeroMulByNonnegative "chain_by_nonnegative" (a, b) StrongZeroMul::at_point([a, b, a], n), arithmetic::mul_by_nonnegative(a, b);
     MulByNonnegative "mul_by_nonnegative" (a, b) a * b, arithmetic::mul_by_nonnegative(a, b);
     MulNonnegatives "mul_nonnegatives" (a, b) a * b, arithmetic::mul_nonnegatives(a, b);
     /// `b` is a positive literal.
     DivByLiteral "div_by_literal" (a, b) a / b, a / b.second();
     DivByNonnegative "div_by_nonnegative" (a, b) a / b, arithmetic::div_by_nonnegative(a, b);
     /// `a` is a positive constant.
-    DivConstant "div_constant" (a, b) a / b, arithmetic::div_positive_by_nonnegative(a, b);
+    DivConstantByNonnegative "div_constant" (a, b) a / b, arithmetic::div_positive_by_nonnegative(a, b);
 }
 
 /// A pattern for the cheaper forms that only a tape uses. No graph holds one, so passes over graphs need no rule
@@ -171,12 +171,12 @@ macro_rules! tape_only {
             | Op::SqrtNonnegative
             | Op::MulByLiteral
             | Op::MulByNegativeLiteral
-            | Op::ChainByNonnegative
+            | Op::StrongZeroMulByNonnegative
             | Op::MulByNonnegative
             | Op::MulNonnegatives
             | Op::DivByLiteral
             | Op::DivByNonnegative
-            | Op::DivConstant
+            | Op::DivConstantByNonnegative
     };
 }
 pub(super) use tape_only;

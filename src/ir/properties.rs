@@ -25,7 +25,7 @@ impl Op {
             Add | Sub | Mul | Neg | Square | Power | Hypot | Abs | Min | Max | Sign | Floor => true,
             Exp | Cbrt | Sin | Cos | Atan | Sinh | Cosh | Tanh | Asinh | Logistic => true,
             IsNegative | IsNonpositive | Select | IsBelowKink | Impulse | Unbounded => true,
-            Chain | DirectionCosine | AssumeNonnegative | Midpoint | Intersect => true,
+            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect => true,
             // The status comes from the operation that a cheaper form replaces.
             tape_only!() => true,
         }
@@ -41,7 +41,9 @@ impl Op {
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot => false,
             Abs | Min | Max | Sign | Floor => false,
             IsNegative | IsNonpositive | Select | IsBelowKink | Impulse | Unbounded => false,
-            Chain | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | tape_only!() => false,
+            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | tape_only!() => {
+                false
+            }
         }
     }
 
@@ -60,7 +62,9 @@ impl Op {
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => {
                 false
             }
-            Impulse | Unbounded | Chain | DirectionCosine | Midpoint | Intersect | tape_only!() => false,
+            Impulse | Unbounded | StrongZeroMul | DirectionCosine | Midpoint | Intersect | tape_only!() => {
+                false
+            }
         }
     }
 
@@ -77,7 +81,8 @@ impl Op {
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => {
                 false
             }
-            Impulse | Unbounded | Chain | DirectionCosine | AssumeNonnegative | Midpoint | Intersect => false,
+            Impulse | Unbounded | StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint
+            | Intersect => false,
             tape_only!() => false,
         }
     }

@@ -40,12 +40,12 @@ impl BackwardPass {
         }
         let slope = graph.slope(id);
         let scaled = match slope.scale {
-            Some(scale) => graph.binary(Op::Chain, adjoint, scale),
+            Some(scale) => graph.binary(Op::StrongZeroMul, adjoint, scale),
             None => adjoint,
         };
         let mut shares = Vec::new();
         for Partial { operand, factor } in slope.partials {
-            shares.push((operand, graph.binary(Op::Chain, scaled, factor)));
+            shares.push((operand, graph.binary(Op::StrongZeroMul, scaled, factor)));
         }
         if let Some(Branches { condition, if_true, if_false }) = slope.branches {
             shares.push((if_true, graph.select(condition, adjoint, self.zero)));

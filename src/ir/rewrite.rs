@@ -47,12 +47,6 @@ impl Graph {
         }
     }
 
-    /// Copies one node of a program, whose earlier nodes became `copies`.
-    #[cfg(feature = "solver")]
-    pub(crate) fn copy(&mut self, node: Node, copies: &[Id]) -> Id {
-        self.insert(node.translated(copies))
-    }
-
     /// Copies a program, and returns what each node became.
     pub(crate) fn import(&mut self, program: &Program) -> Vec<Id> {
         self.rewrite(program, |_, _, _| None)
@@ -73,6 +67,7 @@ impl Graph {
 
 impl Program {
     /// This program as `rule` changes it. [`Graph::rewrite`] describes the rule.
+    #[cfg(feature = "solver")]
     pub(crate) fn rewritten(&self, rule: impl FnMut(&mut Graph, Id, Node) -> Option<Id>) -> Self {
         let mut graph = Graph::default();
         let copies = graph.rewrite(self, rule);

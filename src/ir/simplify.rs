@@ -52,8 +52,8 @@ impl Graph {
                 let truth = self.literal_value(a)?;
                 Some(if truth > 0.0 { b } else { c })
             }
-            Op::Chain if self.is_zero(a) || self.is_zero(b) => Some(self.literal(0.0)),
-            Op::Chain if self.facts(a).constant || self.facts(b).total => Some(self.mul(a, b)),
+            Op::StrongZeroMul if self.is_zero(a) || self.is_zero(b) => Some(self.literal(0.0)),
+            Op::StrongZeroMul if self.facts(a).constant || self.facts(b).total => Some(self.mul(a, b)),
             // An operation with no identity is only left as it is, so a wildcard is safe here.
             _ => {
                 let value = exact_value(op, self.literal_value(a)?)?;

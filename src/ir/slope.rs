@@ -65,7 +65,7 @@ impl Graph {
             Add => Slope::of(a, one).plus(b, one),
             Sub => Slope::of(a, one).plus(b, self.neg(one)),
             Neg => Slope::of(a, self.literal(-1.0)),
-            Mul | Chain => Slope::of(a, b).plus(b, a),
+            Mul | StrongZeroMul => Slope::of(a, b).plus(b, a),
             // d(a/b) = (da − (a/b)·db)/b
             Div | DirectionCosine => {
                 let reciprocal = self.div(one, b);

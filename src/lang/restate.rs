@@ -24,9 +24,9 @@ fn restated(graph: &mut Graph, op: Op, [a, b, _]: [Id; 3]) -> Option<Id> {
             let sum = graph.literal_with(Op::Add, 1.0, power);
             graph.literal_with(Op::Div, 1.0, sum)
         }
-        Op::Chain | Op::Mul if a == zero || b == zero => zero,
+        Op::StrongZeroMul | Op::Mul if a == zero || b == zero => zero,
         Op::Mul => product(graph, a, b),
-        Op::Chain => {
+        Op::StrongZeroMul => {
             let value = product(graph, a, b);
             zero_where_vanishing(graph, a, value)
         }

@@ -9,14 +9,16 @@ use super::palette::{BLUE, Colour, INK, PALE, WHITE, mix, of_condition};
 use super::panel::{Panel, Pen, Tint};
 use super::raster::Raster;
 use super::solid::{Cut, Solid};
+use crate::domain::Outline;
 use crate::error::{Result, clip};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, translate};
 use crate::math::vector::Point;
 use crate::output::Slice;
-use crate::query::{Hit, Memory, Surface};
-use crate::scene::sketch::{Outline, Star};
+use crate::query::{Hit, Surface};
+use crate::surface::Memory;
+use crate::walk::StarOutline;
 
 /// The width in pixels of the line along a boundary.
 const BOUNDARY_WIDTH: f64 = 3.0;
@@ -163,13 +165,13 @@ pub(super) fn in_space(sides: &[Interval]) -> Option<Region<3>> {
 }
 
 /// Draws a walk on a 2D preview.
-pub(crate) fn add_walk(figure: &mut Figure, stars: &[Star], end: Point<2>) {
+pub(crate) fn add_walk(figure: &mut Figure, stars: &[StarOutline], end: Point<2>) {
     let mut path: Vec<_> = stars.iter().map(|star| star.centre).collect();
     path.push(end);
     // The more stars overlap, the fainter each one is.
     let fill = Tint { colour: BLUE, opacity: (2.5 / stars.len() as f64).clamp(0.005, 0.12) };
     for Subplot { panel, .. } in &mut figure.subplots {
-        for Star { rim, .. } in stars {
+        for StarOutline { rim, .. } in stars {
             let closed_rim = [&rim[..], &rim[..1]].concat();
             panel.polygon(rim, fill);
             panel.line(&closed_rim, Pen { colour: BLUE, opacity: 0.4, width: 1.0 });

@@ -8,7 +8,8 @@ use super::camera::{Camera, SightLine};
 use super::palette::{Colour, WHITE, mix};
 use super::panel::{Panel, Tint};
 use crate::math::vector::{Point, along, dot};
-use crate::query::{Hit, Memory, Search, Searcher, Surface};
+use crate::query::{Hit, Search, Searcher, Surface};
+use crate::surface::Memory;
 
 /// The most sheets of glass that show along one ray.
 const MAX_LAYERS: usize = 8;

@@ -7,10 +7,10 @@ use super::nodes::NodeValues;
 use super::palette::{PALE, Scale, WHITE};
 use super::panel::{Panel, Tint};
 use super::scene::{Section, boundary_legend, in_space, panel_for};
+use crate::domain::Outline;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::output::{Grid, Slice};
-use crate::scene::sketch::Outline;
 use crate::scene::{Estimate, Job, Scene};
 
 const ISOLINE_OPACITY: f64 = 0.55;

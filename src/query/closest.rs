@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::descent::{Goal, SystemList};
 use super::search::{Answer, Search};
-use super::strata::{StratumKey, Systems, distance_rows};
+use super::strata::{StratumKey, Systems, distance_problem};
 use super::surface::Searcher;
 use crate::error::Result;
 use crate::surface::{Implicit, Store};
@@ -16,7 +16,7 @@ impl<const D: usize> Goal<D> for Closest {
         let mut found = SystemList::new();
         for piece in pieces {
             let key = StratumKey::Piece(piece.id);
-            found.extend(systems.get(store, &key, |graph| Some(distance_rows::<D>(piece, graph))));
+            found.extend(systems.get(store, &key, |graph| Some(distance_problem::<D>(piece, graph))));
         }
         found
     }
@@ -25,6 +25,6 @@ impl<const D: usize> Goal<D> for Closest {
 impl<const D: usize> Searcher<'_, D> {
     /// The distance from `x` to the surface, and a point where it is reached.
     pub fn closest(&mut self, x: [f64; D], search: Search) -> Result<Answer<D>> {
-        Ok(self.minimize(&Closest, x, search.checked(x)?))
+        self.minimize(&Closest, x, search.checked(x)?)
     }
 }

@@ -8,6 +8,8 @@ use smallvec::SmallVec;
 use super::search::{Answer, Search};
 use super::strata::{Candidate, Stratum, Systems};
 use super::surface::Searcher;
+use crate::error::Result;
+use crate::eval::check_native_code;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::math::vector::{Point, distance};
@@ -55,7 +57,7 @@ struct Descent<'s, 'a, const D: usize, G> {
 }
 
 impl<const D: usize> Searcher<'_, D> {
-    pub(super) fn minimize(&mut self, goal: &impl Goal<D>, x: Point<D>, search: Search) -> Answer<D> {
+    pub(super) fn minimize(&mut self, goal: &impl Goal<D>, x: Point<D>, search: Search) -> Result<Answer<D>> {
         let mut frontier = std::mem::take(&mut self.frontier);
         frontier.reset(search.within);
         self.strata.clear();
@@ -70,7 +72,8 @@ impl<const D: usize> Searcher<'_, D> {
         });
         self.frontier = frontier;
         minimum.lower = minimum.lower.max(0.0);
-        Answer::new(minimum)
+        check_native_code()?;
+        Ok(Answer::new(minimum))
     }
 }
 

@@ -15,8 +15,6 @@ mod surface;
 
 pub use crate::search::Stop;
 #[cfg(feature = "cli")]
-pub(crate) use crate::surface::Memory;
-#[cfg(feature = "cli")]
 pub(crate) use log::Log;
 pub use march::Hit;
 pub use robin::Coefficient;

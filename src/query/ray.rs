@@ -6,6 +6,7 @@ use super::march::{Halt, Hit, Line, March};
 use super::search::{Answer, Search};
 use super::surface::Searcher;
 use crate::error::{Error, Result};
+use crate::eval::check_native_code;
 use crate::interval::Interval;
 use crate::math::vector::{Point, dot, magnitude, norm, unit};
 use crate::search::Stop;
@@ -84,6 +85,7 @@ impl<const D: usize> Searcher<'_, D> {
             Break(Halt::Budget(t)) => Some((Interval::thin(t) * speed).lo),
             Break(Halt::Satisfied) | Continue(()) => None,
         };
+        check_native_code()?;
         Ok(Effort { boxes: search.budget - march.budget, stopped_at })
     }
 

@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use super::descent::{Goal, SystemList};
 use super::search::{Answer, Search};
-use super::strata::{Facing, StratumKey, Systems, distance_rows};
+use super::strata::{Facing, StratumKey, Systems, distance_problem};
 use super::surface::{Searcher, program_of_point};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::ir::{Graph, Op, Program};
 use crate::lang::Formula;
-use crate::search::{Rows, Stop};
+use crate::search::{ConstrainedProblem, Stop};
 use crate::surface::{Implicit, Store};
 
 /// A Robin coefficient `μ`, as a formula of the point that matters only on the surface. Where it is zero or
@@ -29,18 +29,18 @@ impl<const D: usize> Coefficient<D> {
 
     /// The problem on the part of a piece that faces one way. On the whole piece, `|cos θ|` would have a kink at
     /// the silhouette.
-    fn rows(&self, piece: &Implicit, faces_away: bool, graph: &mut Graph) -> Rows {
-        let mut rows = distance_rows::<D>(piece, graph);
+    fn problem(&self, piece: &Implicit, faces_away: bool, graph: &mut Graph) -> ConstrainedProblem {
+        let mut problem = distance_problem::<D>(piece, graph);
         let mu = graph.import(&self.0)[self.0.outputs[0].index()];
-        let facing = Facing::of::<D>(graph, rows.equalities[0]);
+        let facing = Facing::of::<D>(graph, problem.equalities[0]);
         let slope_squared = graph.dot(&facing.gradient, &facing.gradient);
-        let distance_squared = rows.objective;
+        let distance_squared = problem.objective;
         let slope = graph.unary(Op::Sqrt, slope_squared);
         let distance = graph.unary(Op::Sqrt, distance_squared);
 
         // This is |∇f|·r·cos θ, which is not negative on the part that is wanted.
         let projection = if faces_away { facing.projection } else { graph.neg(facing.projection) };
-        rows.inequalities.push(graph.neg(projection));
+        problem.inequalities.push(graph.neg(projection));
         let absorption = graph.with_literal(Op::Max, mu, 0.0);
         let mut t = projection;
         for divisor in [slope, distance_squared, absorption] {
@@ -53,9 +53,9 @@ impl<const D: usize> Coefficient<D> {
             graph.literal_with(Op::Sub, 1.0, t)
         };
         let inverse_radius = graph.div(distance_over_radius, distance);
-        rows.objective = graph.neg(inverse_radius);
-        rows.checked.push(mu);
-        rows
+        problem.objective = graph.neg(inverse_radius);
+        problem.checked.push(mu);
+        problem
     }
 }
 
@@ -65,7 +65,7 @@ impl<const D: usize> Goal<D> for Coefficient<D> {
         for faces_away in [true, false] {
             for piece in pieces {
                 let key = StratumKey::Robin { piece: piece.id, mu: self.0.clone(), faces_away };
-                found.extend(systems.get(store, &key, |graph| Some(self.rows(piece, faces_away, graph))));
+                found.extend(systems.get(store, &key, |graph| Some(self.problem(piece, faces_away, graph))));
             }
         }
         found
@@ -89,7 +89,7 @@ impl<const D: usize> Searcher<'_, D> {
         // The silhouette imposes its own distance, so stopping just short of it avoids a tie.
         let margin = if silhouette.stop == Stop::NothingWithin { 0.0 } else { 0.25 * search.tolerance };
         let within = (silhouette.lower - margin).max(0.0);
-        let robin = self.minimize(mu, x, Search { within, ..search });
+        let robin = self.minimize(mu, x, Search { within, ..search })?;
         let boxes = silhouette.boxes + robin.boxes;
         Ok(match robin.stop {
             Stop::NothingWithin => Answer { lower: within, boxes, ..silhouette },

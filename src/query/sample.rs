@@ -15,6 +15,7 @@ use super::march::{Hit, Line, March};
 use super::search::Search;
 use super::surface::{Searcher, Surface};
 use crate::error::{Error, Result};
+use crate::eval::check_native_code;
 use crate::interval::Interval;
 use crate::math::random::{Rng, random_direction, stream};
 use crate::math::vector::{Point, along, distance, dot, rejection, unit};
@@ -151,6 +152,7 @@ impl<const D: usize> Surface<D> {
                 break;
             }
         }
+        check_native_code()?;
         let mean = sum_of_hits / lines;
         let variance = sum_of_squares / lines - mean * mean;
         samples.measure = sampler.measure_per_hit() * mean;

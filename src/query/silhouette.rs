@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::descent::{Goal, SystemList};
 use super::search::{Answer, Search};
-use super::strata::{Facing, StratumKey, Systems, distance_rows};
+use super::strata::{Facing, StratumKey, Systems, distance_problem};
 use super::surface::Searcher;
 use crate::error::Result;
 use crate::interval::Interval;
@@ -12,7 +12,7 @@ use crate::interval::region::Region;
 use crate::ir::{Graph, Id};
 use crate::math::matrix::{eigenvalue_range, tangential};
 use crate::math::vector::{Point, along, magnitude, norm, scaled, unit};
-use crate::search::{Rows, Stop};
+use crate::search::{ConstrainedProblem, Stop};
 use crate::surface::{Cell, Implicit, Store, resolution, smooth_pieces};
 
 struct Silhouette;
@@ -28,10 +28,10 @@ impl<const D: usize> Goal<D> for Silhouette {
         let mut found = SystemList::new();
         for (index, piece) in pieces.iter().enumerate() {
             let key = StratumKey::Silhouette(piece.id);
-            found.extend(systems.get(store, &key, |graph| Some(grazing_rows::<D>(piece, graph))));
+            found.extend(systems.get(store, &key, |graph| Some(grazing_problem::<D>(piece, graph))));
             for other in &pieces[..index] {
                 let key = StratumKey::Crease(piece.id, other.id);
-                found.extend(systems.get(store, &key, |graph| crease_rows::<D>(piece, other, graph)));
+                found.extend(systems.get(store, &key, |graph| crease_problem::<D>(piece, other, graph)));
             }
         }
         found
@@ -39,21 +39,25 @@ impl<const D: usize> Goal<D> for Silhouette {
 }
 
 /// The points of a piece at which the line of sight grazes it.
-fn grazing_rows<const D: usize>(piece: &Implicit, graph: &mut Graph) -> Rows {
-    let mut rows = distance_rows::<D>(piece, graph);
-    rows.equalities.push(Facing::of::<D>(graph, rows.equalities[0]).projection);
-    rows
+fn grazing_problem<const D: usize>(piece: &Implicit, graph: &mut Graph) -> ConstrainedProblem {
+    let mut problem = distance_problem::<D>(piece, graph);
+    problem.equalities.push(Facing::of::<D>(graph, problem.equalities[0]).projection);
+    problem
 }
 
 /// The points of the crease between two pieces at which they face opposite ways. There is a crease only if the
 /// pieces lie on the two sides of exactly one switch.
-fn crease_rows<const D: usize>(a: &Implicit, b: &Implicit, graph: &mut Graph) -> Option<Rows> {
-    let mut rows = distance_rows::<D>(a, graph);
-    let other = distance_rows::<D>(b, graph);
+fn crease_problem<const D: usize>(
+    a: &Implicit,
+    b: &Implicit,
+    graph: &mut Graph,
+) -> Option<ConstrainedProblem> {
+    let mut problem = distance_problem::<D>(a, graph);
+    let other = distance_problem::<D>(b, graph);
     let zero = graph.literal(0.0);
 
     // Each constraint of either piece, as a switch and whether it is negated.
-    let constraints = rows.inequalities.iter().chain(&other.inequalities);
+    let constraints = problem.inequalities.iter().chain(&other.inequalities);
     let mut sides: Vec<(Id, bool)> = constraints.map(|&constraint| graph.switch(constraint, zero)).collect();
     sides.sort_unstable();
     sides.dedup();
@@ -70,21 +74,21 @@ fn crease_rows<const D: usize>(a: &Implicit, b: &Implicit, graph: &mut Graph) ->
         _ => return None,
     };
 
-    let facing_a = Facing::of::<D>(graph, rows.equalities[0]).projection;
+    let facing_a = Facing::of::<D>(graph, problem.equalities[0]).projection;
     let facing_b = Facing::of::<D>(graph, other.equalities[0]).projection;
     if facing_a == facing_b {
         return None;
     }
-    rows.inequalities.clear();
+    problem.inequalities.clear();
     for (switch, negated) in sides {
         if switch != crease {
-            rows.inequalities.push(if negated { graph.neg(switch) } else { switch });
+            problem.inequalities.push(if negated { graph.neg(switch) } else { switch });
         }
     }
-    rows.inequalities.push(graph.mul(facing_a, facing_b));
-    rows.equalities.push(crease);
-    rows.checked.extend(other.checked);
-    Some(rows)
+    problem.inequalities.push(graph.mul(facing_a, facing_b));
+    problem.equalities.push(crease);
+    problem.checked.extend(other.checked);
+    Some(problem)
 }
 
 impl<const D: usize> Searcher<'_, D> {
@@ -94,10 +98,10 @@ impl<const D: usize> Searcher<'_, D> {
     /// zero on a wall that curves away, and on any other wall it is the nearest silhouette elsewhere.
     pub fn silhouette(&mut self, x: [f64; D], search: Search) -> Result<Answer<D>> {
         let search = search.checked(x)?;
-        Ok(match self.tree.passes_through(x, &mut self.memory) {
+        match self.tree.passes_through(x, &mut self.memory) {
             Some(function) => self.silhouette_from_surface(&function, x, search),
             None => self.minimize(&Silhouette, x, search),
-        })
+        }
     }
 
     fn silhouette_from_surface(
@@ -105,7 +109,7 @@ impl<const D: usize> Searcher<'_, D> {
         function: &Arc<Implicit>,
         x: Point<D>,
         search: Search,
-    ) -> Answer<D> {
+    ) -> Result<Answer<D>> {
         let around = Region::around(x, resolution(x));
         let pieces = smooth_pieces(function, &around, &self.tree.store, &mut self.memory).unwrap_or_default();
         let mut outward = [0.0; D];
@@ -114,26 +118,26 @@ impl<const D: usize> Searcher<'_, D> {
             let Some(normal) = unit(derivatives.gradient) else { continue };
             if curves_away(normal, derivatives.hessian) {
                 let stop = Stop::Converged;
-                return Answer {
+                return Ok(Answer {
                     lower: 0.0,
                     upper: Some(0.0),
                     point: Some(x),
                     proven: false,
                     stop,
                     boxes: 0,
-                };
+                });
             }
             outward = along(outward, normal, 1.0);
         }
         // Every line in the tangent plane grazes at x itself. A step inward leaves only the true silhouettes.
         let step = (search.tolerance * 1e-3).max(1024.0 * resolution(x));
         let inside = unit(outward).map_or(x, |outward| along(x, outward, -step));
-        let mut answer = self.minimize(&Silhouette, inside, search);
+        let mut answer = self.minimize(&Silhouette, inside, search)?;
         if answer.stop != Stop::NothingWithin {
             answer.lower = (answer.lower - step).max(0.0);
             answer.proven = false;
         }
-        answer
+        Ok(answer)
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crate::interval::region::Region;
 use crate::ir::{Forward, Graph, Id, Program, translate};
-use crate::search::{Rows, System};
+use crate::search::{ConstrainedProblem, System};
 use crate::surface::{Cache, Cell, FunctionId, Implicit, Store};
 
 /// A stratum within one cell.
@@ -52,17 +52,17 @@ pub(super) enum StratumKey {
 pub(super) struct Systems<const D: usize>(Cache<StratumKey, Option<Arc<System<D>>>>);
 
 impl<const D: usize> Systems<D> {
-    /// The system of a stratum, whose rows `state` writes if it is not known yet.
+    /// The system of a stratum, whose problem `state` writes if it is not known yet.
     pub(super) fn get(
         &self,
         store: &Store,
         key: &StratumKey,
-        state: impl FnOnce(&mut Graph) -> Option<Rows>,
+        state: impl FnOnce(&mut Graph) -> Option<ConstrainedProblem>,
     ) -> Option<Arc<System<D>>> {
         let make = || {
             let mut graph = Graph::default();
-            let rows = state(&mut graph)?;
-            Some(Arc::new(System::new(&graph, rows)))
+            let problem = state(&mut graph)?;
+            Some(Arc::new(System::new(&graph, problem)))
         };
         let bytes = |system: &Option<Arc<System<D>>>| system.as_ref().map_or(0, |system| system.bytes());
         self.0.get_or_make_sized(store.budget(), key, make, bytes)
@@ -70,7 +70,7 @@ impl<const D: usize> Systems<D> {
 }
 
 /// The problem of the least squared distance to a piece. Its one equality is the piece's function.
-pub(super) fn distance_rows<const D: usize>(piece: &Implicit, graph: &mut Graph) -> Rows {
+pub(super) fn distance_problem<const D: usize>(piece: &Implicit, graph: &mut Graph) -> ConstrainedProblem {
     let program = piece.program();
     let copies = graph.import(program);
     let offset = offset::<D>(graph);
@@ -79,7 +79,7 @@ pub(super) fn distance_rows<const D: usize>(piece: &Implicit, graph: &mut Graph)
     let mut inequalities = translate(&program.outputs[1..], &copies);
     // A constraint that is the function itself holds on the surface, but never with room to spare.
     inequalities.retain(|&constraint| graph.switch(constraint, zero).0 != graph.switch(value, zero).0);
-    Rows {
+    ConstrainedProblem {
         objective: graph.dot(&offset, &offset),
         equalities: vec![value],
         inequalities,

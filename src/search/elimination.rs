@@ -4,11 +4,11 @@ use std::array::from_fn;
 
 use smallvec::SmallVec;
 
-use super::linear::{Linear, radii};
+use super::linear::{LinearModel, radii};
 use crate::interval::Interval;
 use crate::interval::region::{Region, SLACK};
 
-type Models<const D: usize> = SmallVec<[Linear<D>; 6]>;
+type Models<const D: usize> = SmallVec<[LinearModel<D>; 6]>;
 
 /// A row is worth a pivot only if its slope is more than this fraction of its error.
 const MIN_PIVOT_QUALITY: f64 = 0.25;
@@ -23,14 +23,14 @@ pub(super) struct Elimination<const D: usize> {
     /// The axis that each of the first equalities has been solved for.
     pub pivots: SmallVec<[usize; 3]>,
     pub inequalities: Models<D>,
-    objective: Option<Linear<D>>,
+    objective: Option<LinearModel<D>>,
     /// The objective's model with the greatest lower bound so far.
-    best_objective: Option<Linear<D>>,
+    best_objective: Option<LinearModel<D>>,
 }
 
 impl<const D: usize> Elimination<D> {
     /// Sets the objective's model, before anything is eliminated.
-    pub(super) fn set_objective(&mut self, objective: Option<Linear<D>>) {
+    pub(super) fn set_objective(&mut self, objective: Option<LinearModel<D>>) {
         self.objective = objective;
         self.best_objective = objective;
     }
@@ -51,7 +51,7 @@ impl<const D: usize> Elimination<D> {
         }
     }
 
-    fn keep_if_best(&mut self, objective: Linear<D>) {
+    fn keep_if_best(&mut self, objective: LinearModel<D>) {
         if objective.lower() > self.best_objective.map_or(f64::NEG_INFINITY, |best| best.lower()) {
             self.best_objective = Some(objective);
         }
@@ -69,7 +69,7 @@ impl<const D: usize> Elimination<D> {
     }
 
     fn is_infeasible(&self) -> bool {
-        self.equalities.iter().any(Linear::excludes_zero)
+        self.equalities.iter().any(LinearModel::excludes_zero)
             || self.inequalities.iter().any(|row| row.lower() > 0.0)
     }
 
@@ -108,7 +108,7 @@ impl<const D: usize> Elimination<D> {
     }
 
     /// Adds an equality, in terms of the axes that have no pivot yet.
-    pub(super) fn add_equality(&mut self, mut row: Linear<D>) {
+    pub(super) fn add_equality(&mut self, mut row: LinearModel<D>) {
         for (pivot_row, &axis) in self.equalities.iter().zip(&self.pivots) {
             row = row.eliminated(pivot_row, axis);
         }

@@ -11,7 +11,7 @@ use crate::math::vector::Point;
 
 /// A function on a box, as `value + slope·δ ± error`, where `δ ∈ [−1, 1]ᴰ` spans the box.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Linear<const D: usize> {
+pub(crate) struct LinearModel<const D: usize> {
     value: f64,
     slope: Point<D>,
     error: f64,
@@ -24,7 +24,7 @@ pub(super) fn radii<const D: usize>(region: &Region<D>) -> Point<D> {
     from_fn(|i| (centre[i] - region.0[i].lo).max(region.0[i].hi - centre[i]) * (1.0 + SLACK))
 }
 
-impl<const D: usize> Linear<D> {
+impl<const D: usize> LinearModel<D> {
     /// The model of a continuous function, from its value at the region's centre and its gradient over the
     /// region. There is none if either is unbounded.
     #[inline]

@@ -11,10 +11,10 @@ mod solve;
 mod system;
 mod workspace;
 
-pub(crate) use linear::Linear;
+pub(crate) use linear::LinearModel;
 pub use minimize::Stop;
 pub(crate) use minimize::{Frontier, Minimum, Witness};
 pub(crate) use roots::{Probe, Root, Tolerance, isolate};
 pub(crate) use solve::solve;
-pub(crate) use system::{Rows, System};
+pub(crate) use system::{ConstrainedProblem, System};
 pub(crate) use workspace::Workspace;

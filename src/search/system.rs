@@ -20,7 +20,7 @@ const MIN_REGULAR_QUALITY: f64 = 2.0;
 const BYTES_PER_GRADIENT_BYTE: usize = 6;
 
 /// A problem in a graph whose inputs are `D` unknowns and then `D` constants.
-pub(crate) struct Rows {
+pub(crate) struct ConstrainedProblem {
     pub objective: Id,
     /// Each is zero at a feasible point.
     pub equalities: Vec<Id>,
@@ -49,7 +49,10 @@ pub(crate) struct Examined<const D: usize> {
 }
 
 impl<const D: usize> System<D> {
-    pub(crate) fn new(graph: &Graph, Rows { objective, equalities, inequalities, checked }: Rows) -> Self {
+    pub(crate) fn new(
+        graph: &Graph,
+        ConstrainedProblem { objective, equalities, inequalities, checked }: ConstrainedProblem,
+    ) -> Self {
         let outputs = [&[objective][..], &equalities, &inequalities].concat();
         let rows = CompiledRows::new(graph.extract(&outputs, &checked));
         Self { rows, equality_count: equalities.len(), optimality: OnceLock::new() }

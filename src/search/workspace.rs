@@ -1,6 +1,6 @@
 //! Evaluates the rows of a system over a box and at its centre.
 
-use super::linear::Linear;
+use super::linear::LinearModel;
 use crate::eval::{Evaluator, Scratch};
 use crate::interval::Interval;
 use crate::interval::region::Region;
@@ -77,8 +77,8 @@ impl<const D: usize> Workspace<D> {
     }
 
     /// A row's linear model, once the rows have been evaluated both over `region` and at its centre.
-    pub(super) fn model(&self, row: usize, region: &Region<D>) -> Option<Linear<D>> {
-        Linear::new(region, self.at_centre(row), &self.jet(row).gradient)
+    pub(super) fn model(&self, row: usize, region: &Region<D>) -> Option<LinearModel<D>> {
+        LinearModel::new(region, self.at_centre(row), &self.jet(row).gradient)
     }
 }
 

@@ -11,6 +11,7 @@ use super::job::{Job, Location};
 use super::tally::Tally;
 use crate::domain::{Fault, Place, Problem};
 use crate::error::{Error, Result};
+use crate::eval::check_native_code;
 use crate::math::random::stream;
 use crate::surface::Memory;
 use crate::walk::{Start, Walker};
@@ -71,7 +72,7 @@ pub(super) fn run<const D: usize>(
             last_report = Instant::now();
         }
     }
-    Ok(())
+    check_native_code()
 }
 
 fn run_blocks<const D: usize>(

@@ -14,7 +14,7 @@ use crate::interval::region::Region;
 use crate::ir::{Op, Program};
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, norm};
-use crate::search::Linear;
+use crate::search::LinearModel;
 
 /// A function with more switches will soon be specialized further, so its gradient would not repay deriving.
 const MAX_SWITCHES_TO_DERIVE: usize = 6;
@@ -132,7 +132,7 @@ pub(crate) fn gradient_on_zeros<const D: usize>(
         return Some(gradient);
     }
     let at_centre = memory.range(piece.tapes.values(), &Region::point(region.centre()).0);
-    match Linear::new(region, at_centre, &gradient) {
+    match LinearModel::new(region, at_centre, &gradient) {
         Some(model) if model.excludes_zero() => None,
         _ => Some(gradient),
     }

@@ -37,22 +37,6 @@ pub(crate) struct Code {
 }
 
 impl Code {
-    /// The code that applies `op` to its inputs, with no status.
-    #[cfg(all(feature = "jit", target_arch = "x86_64"))]
-    pub(crate) fn of_operation(op: Op) -> Self {
-        let result = op.arity() as Slot;
-        let operands = [0, 1, 2].map(|operand| operand % result);
-        Self {
-            inputs: op.arity(),
-            constants: Vec::new(),
-            slots: op.arity() + 1,
-            instructions: vec![Instruction { op, choice: None, result, operands, exponent: 0 }],
-            outputs: vec![result],
-            status: None,
-            switches: Vec::new(),
-        }
-    }
-
     /// The constant in a slot, if it holds one.
     #[inline]
     pub(crate) fn constant(&self, slot: Slot) -> Option<&Constant> {

@@ -156,9 +156,11 @@ fn cheapest_form(graph: &Graph, op: Op, operands: [Id; 3]) -> (Op, [Id; 3]) {
         // Any literal that the arms above have left is negative.
         Op::Mul if is_literal(b) => (Op::MulByNegativeLiteral, operands),
         Op::Mul if is_literal(a) => (Op::MulByNegativeLiteral, swapped),
-        Op::Chain if right.nonnegative => (Op::ChainByNonnegative, operands),
+        Op::StrongZeroMul if right.nonnegative => (Op::StrongZeroMulByNonnegative, operands),
         Op::Div if is_positive_literal(b) => (Op::DivByLiteral, operands),
-        Op::Div if left.constant && left.positive && right.nonnegative => (Op::DivConstant, operands),
+        Op::Div if left.constant && left.positive && right.nonnegative => {
+            (Op::DivConstantByNonnegative, operands)
+        }
         Op::Div if right.nonnegative => (Op::DivByNonnegative, operands),
         _ => (op, operands),
     }

@@ -33,9 +33,14 @@ fn apply(op: Op, operands: [Scalar; 3], exponent: u32) -> Scalar {
     let result = match op {
         Add => a + b,
         Sub => a - b,
-        Mul | Chain | MulByLiteral | MulByNegativeLiteral | ChainByNonnegative | MulByNonnegative
+        Mul
+        | StrongZeroMul
+        | MulByLiteral
+        | MulByNegativeLiteral
+        | StrongZeroMulByNonnegative
+        | MulByNonnegative
         | MulNonnegatives => a * b,
-        Div | DivByLiteral | DivByNonnegative | DivConstant => a / b,
+        Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative => a / b,
         Neg => -a,
         Square | SquareNonnegative => a.sqr(),
         Sqrt | SqrtNonnegative => a.sqrt(),

@@ -15,7 +15,7 @@ pub(crate) fn inline_on_points<P: Pair>(instruction: Instruction, [a, b, c]: [Up
         Add => a + b,
         Sub => a - b,
         Mul | MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => a * b,
-        Div | DivByLiteral | DivByNonnegative | DivConstant => a / b,
+        Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative => a / b,
         Neg => -a,
         Square | SquareNonnegative => a * a,
         Power => scalar::power(a, instruction.exponent, |x, y| x * y),
@@ -27,7 +27,7 @@ pub(crate) fn inline_on_points<P: Pair>(instruction: Instruction, [a, b, c]: [Up
         IsNonpositive => a.le(0.0) & 1.0,
         Select => a.gt(0.0).select(b, c),
         Impulse | Unbounded => a.constant(0.0),
-        Chain | ChainByNonnegative => unless_zero(a, a * b),
+        StrongZeroMul | StrongZeroMulByNonnegative => unless_zero(a, a * b),
         DirectionCosine => unless_zero(b, a / b),
         AssumeNonnegative | Midpoint | Intersect => a,
         // A call is right for any operation of at most two operands, so a new one needs no line here.

@@ -17,7 +17,7 @@ use crate::eval::native::memory::{BlockKernel, CodeMemory, Native};
 use crate::interval::arch::avx2::Avx2;
 use crate::interval::lanes::{Two, Up};
 use crate::ir::Op;
-use crate::tape::{Code, Slot};
+use crate::tape::{Code, Instruction, Slot};
 
 /// Long operations are written out at each use. Code with more steps than this would be no quicker than the
 /// batch interpreter. A step adds at most a few 32-byte vectors, so the bound also keeps offsets within 31
@@ -42,7 +42,7 @@ pub(crate) fn compile_boxes(code: &Code) -> CompileResult<Native> {
 pub(crate) fn block_kernel(op: Op) -> CompileResult<BlockKernel> {
     static KERNELS: [OnceLock<CompileResult<Native>>; Op::ALL.len()] =
         [const { OnceLock::new() }; Op::ALL.len()];
-    let kernel = KERNELS[op as usize].get_or_init(|| compile_boxes(&Code::of_operation(op)));
+    let kernel = KERNELS[op as usize].get_or_init(|| compile_boxes(&code_of(op)));
     let native = kernel.as_ref().map_err(CompileError::clone)?;
     Ok(BlockKernel { entry: native.only_entry()?, spill_bytes: native.extents().slots * size_of::<Block>() })
 }
@@ -133,4 +133,19 @@ fn strides<P: Packing>(code: &Code) -> CompileResult<[Stride; 4]> {
         stride(MemoryArea::Statuses, 1)?,
         Stride { area: MemoryArea::Choices, bytes: (size_of::<ChoiceMasks>() * code.switches.len()) as u32 },
     ])
+}
+
+/// The code that applies `op` to its inputs, with no status.
+fn code_of(op: Op) -> Code {
+    let result = op.arity() as Slot;
+    let operands = [0, 1, 2].map(|operand| operand % result);
+    Code {
+        inputs: op.arity(),
+        constants: Vec::new(),
+        slots: op.arity() + 1,
+        instructions: vec![Instruction { op, choice: None, result, operands, exponent: 0 }],
+        outputs: vec![result],
+        status: None,
+        switches: Vec::new(),
+    }
 }
