@@ -3,16 +3,11 @@
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use isowalk::scene::{Control, Job, Options, Shard, Solver};
+use isowalk::scene::{Control, Job, Options, Shard};
 
-use crate::{annulus, options, solver};
+use crate::{annulus, finish, options, solver};
 
 const POINTS: [f64; 8] = [0.6, 0.1, -0.4, 0.5, 0.31, 0.0, 2.0, 2.0];
-
-fn finish(solver: &Solver, mut job: Job) -> Job {
-    solver.run(&mut job, Control::default(), |_| Ok(())).unwrap();
-    job
-}
 
 fn run(options: &Options) -> Job {
     let solver = solver(&annulus(0.0));
@@ -20,7 +15,10 @@ fn run(options: &Options) -> Job {
 }
 
 fn targeted() -> Options {
-    options(100_000, |options| (options.target_error, options.gradient) = (Some(0.005), true))
+    options(100_000, |options| {
+        options.target_error = Some(0.005);
+        options.gradient = true;
+    })
 }
 
 #[test]
@@ -41,8 +39,9 @@ fn a_target_error_spends_walks_where_they_are_needed() {
 #[test]
 fn a_run_stopped_again_and_again_gives_the_same_bits() {
     let solver = solver(&annulus(0.0));
-    let (mut job, mut control, mut stops) =
-        (solver.start(&POINTS, &targeted()).unwrap(), Control::default(), 0);
+    let mut job = solver.start(&POINTS, &targeted()).unwrap();
+    let mut control = Control::default();
+    let mut stops = 0;
     while !job.is_finished() {
         control.deadline = Some(Instant::now() + Duration::from_micros(50 * stops));
         solver.run(&mut job, control, |_| Ok(())).unwrap();
@@ -55,7 +54,9 @@ fn a_run_stopped_again_and_again_gives_the_same_bits() {
 
 #[test]
 fn a_cancelled_run_does_nothing_more() {
-    let (solver, cancel, mut control) = (solver(&annulus(0.0)), AtomicBool::new(true), Control::default());
+    let solver = solver(&annulus(0.0));
+    let cancel = AtomicBool::new(true);
+    let mut control = Control::default();
     let mut job = solver.start(&POINTS, &targeted()).unwrap();
     control.cancel = Some(&cancel);
     solver.run(&mut job, control, |_| Ok(())).unwrap();
@@ -66,7 +67,8 @@ fn a_cancelled_run_does_nothing_more() {
 fn shards_merge_to_the_whole_and_only_once() {
     let shard = |number, seed| {
         run(&options(1500, |options| {
-            (options.shard, options.seed) = (Some(Shard { number, count: 3 }), seed)
+            options.shard = Some(Shard { number, count: 3 });
+            options.seed = seed;
         }))
     };
     let mut merged = shard(2, 0);
@@ -76,28 +78,30 @@ fn shards_merge_to_the_whole_and_only_once() {
     assert!(merged.merge(&shard(1, 9)).unwrap_err().message().contains("other options"));
     let elsewhere = solver(&annulus(1.0)).start(&POINTS, shard(1, 0).options()).unwrap();
     assert!(merged.merge(&elsewhere).unwrap_err().message().contains("another scene"));
+    let fewer = solver(&annulus(0.0)).start(&POINTS[..4], shard(1, 0).options()).unwrap();
+    assert!(merged.merge(&fewer).unwrap_err().message().contains("other points"));
     merged.merge(&shard(1, 0)).unwrap();
+    assert_eq!(merged.missing_shards().count(), 0);
+    // The last point is outside, and its NaN equals nothing.
     for (part, whole) in merged.estimates().zip(run(&options(1500, |_| ())).estimates()).take(3) {
         assert_eq!(part, whole);
     }
 }
 
 #[test]
-fn a_checkpoint_of_format_1_opens_and_resumes() {
-    let bytes = include_bytes!("../data/format-1.job");
-    let job = Job::from_bytes(bytes).unwrap();
-    let stored = job.estimates().next().unwrap();
-    assert!(
-        !job.is_finished()
-            && stored.walks > 0
-            && (stored.value - 0.35).abs() < 4.0 * stored.error
-            && stored.gradient.is_some()
-    );
-    let resumed = finish(&solver(include_str!("../data/format-1.toml")), job).estimates().next().unwrap();
-    assert!(resumed.walks == 40_000 && (resumed.value - 0.35).abs() < 4.0 * resumed.error);
-    for cut in [0, 30, bytes.len() / 2, bytes.len() - 3] {
-        assert!(Job::from_bytes(&bytes[..cut]).is_err());
+fn options_out_of_range_are_refused() {
+    let solver = solver(&annulus(0.0));
+    let cases = [
+        (options(0, |_| ()), "number of walks"),
+        (options(Options::MOST_WALKS + 1, |_| ()), "number of walks"),
+        (options(8, |options| options.target_error = Some(0.0)), "target error"),
+        (options(8, |options| options.shell = Some(f64::NAN)), "shell"),
+        (options(8, |options| options.wall_step = Some(f64::INFINITY)), "wall step"),
+        (options(8, |options| options.shard = Some(Shard { number: 0, count: 2 })), "shard"),
+        (options(8, |options| options.shard = Some(Shard { number: 3, count: 2 })), "shard"),
+    ];
+    for (options, cause) in cases {
+        let error = solver.start(&POINTS, &options).unwrap_err();
+        assert!(error.message().contains(cause), "{error}");
     }
-    let later = String::from_utf8_lossy(bytes).replacen("checkpoint 1", "checkpoint 99", 1);
-    assert!(Job::from_bytes(later.as_bytes()).unwrap_err().message().contains("later isowalk"));
 }

@@ -6,9 +6,11 @@ mod common;
 mod accuracy;
 mod jobs;
 mod queries;
+mod random_surfaces;
 mod scenes;
+mod stored;
 
-use isowalk::scene::{Estimate, Options, Scene, Solver};
+use isowalk::scene::{Control, Estimate, Job, Options, Scene, Solver};
 
 /// A `[[boundary]]` table. `rest` holds its other lines.
 fn boundary(surface: &str, side: &str, condition: &str, value: &str, rest: &str) -> String {
@@ -21,6 +23,7 @@ fn solver(text: &str) -> Solver {
     Scene::parse(text).and_then(|scene| Solver::new(&scene)).unwrap_or_else(|error| panic!("{error}"))
 }
 
+/// The default options with this many walks, after `change`.
 fn options(walks: u64, change: impl FnOnce(&mut Options)) -> Options {
     let mut options = Options::default();
     options.walks = walks;
@@ -30,6 +33,15 @@ fn options(walks: u64, change: impl FnOnce(&mut Options)) -> Options {
 
 fn solve(text: &str, points: &[f64], walks: u64) -> Vec<Estimate> {
     solver(text).solve(points, &options(walks, |_| ())).unwrap()
+}
+
+fn solve_at(solver: &Solver, point: &[f64], options: &Options) -> Estimate {
+    solver.solve(point, options).unwrap().remove(0)
+}
+
+fn finish(solver: &Solver, mut job: Job) -> Job {
+    solver.run(&mut job, Control::default(), |_| Ok(())).unwrap();
+    job
 }
 
 /// An annulus with a Robin rim, where the solution is `x² − y²` plus `offset`.

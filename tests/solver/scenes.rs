@@ -9,14 +9,14 @@ const DISK: &str = "x^2 + y^2 - 1";
 #[test]
 fn a_bad_scene_is_refused_with_its_cause() {
     let disk = |condition, value, rest| boundary(DISK, "inside", condition, value, rest);
-    let held = disk("dirichlet", "1", "");
+    let dirichlet = disk("dirichlet", "1", "");
     let cases = [
         (boundary("x^2 + y^2 + 1", "inside", "dirichlet", "1", ""), "empty"),
-        (held.clone() + &boundary("x - 2", "outside", "dirichlet", "1", ""), "empty"),
+        (dirichlet.clone() + &boundary("x - 2", "outside", "dirichlet", "1", ""), "empty"),
         (boundary("x", "inside", "dirichlet", "1", ""), "open"),
         (boundary(DISK, "outside", "dirichlet", "1", ""), "open"),
-        (format!("bounds = [[-1, 1], [-1, 0.99]]\n{held}"), "open past its bounds"),
-        (format!("bounds = [[1, -1], [-1, 1]]\n{held}"), "upper bound"),
+        (format!("bounds = [[-1, 1], [-1, 0.99]]\n{dirichlet}"), "open past its bounds"),
+        (format!("bounds = [[1, -1], [-1, 1]]\n{dirichlet}"), "upper bound"),
         (boundary("(x^2 + y^2 - 1)^3", "inside", "dirichlet", "1", ""), "no slope"),
         (disk("neumann", "0", ""), "pure Neumann"),
         (disk("robin", "0", "mu = 0") + &boundary("x - 5", "inside", "dirichlet", "1", ""), "pure Neumann"),
@@ -24,14 +24,14 @@ fn a_bad_scene_is_refused_with_its_cause() {
         (disk("dirichlet", "log(x + 0.9)", ""), "undefined"),
         (disk("dirichlet", "1", "where = 'x < 0.9'"), "no entry covers"),
         (disk("dirichlet", "1", "where = 'x == 0'"), "`==`"),
-        (held.clone() + &held, "applies nowhere"),
+        (dirichlet.clone() + &dirichlet, "applies nowhere"),
         (disk("robin", "0", ""), "`mu` is missing"),
         (disk("dirichlet", "z", ""), "`z`"),
         (disk("dirichelt", "1", ""), "did you mean `dirichlet`"),
         (disk("dirichlet", "1", "vaule = 2"), "did you mean `value`"),
-        (format!("screening = -1\n{held}"), "negative"),
-        (format!("screening = 'x'\n{held}"), "constant"),
-        (format!("[import]\nshape = 'missing.vm'\n{held}"), "cannot read"),
+        (format!("screening = -1\n{dirichlet}"), "negative"),
+        (format!("screening = 'x'\n{dirichlet}"), "constant"),
+        (format!("[import]\nshape = 'missing.vm'\n{dirichlet}"), "cannot read"),
         (disk("dirichlet", "1 + sine(x)", ""), "the scene:6:14"),
     ];
     for (text, cause) in cases {
@@ -87,11 +87,12 @@ fn every_example_solves() {
     assert!(scenes.len() >= 4);
     for path in scenes {
         let solver = Solver::new(&Scene::load(&path).unwrap()).unwrap();
-        let diagonal: Vec<f64> = (1..12)
-            .flat_map(|i| {
-                solver.bounds().iter().map(move |side| side.lo() + side.width() * f64::from(i) / 12.0)
-            })
-            .collect();
+        let mut diagonal = Vec::new();
+        for twelfths in 1..12 {
+            for side in solver.bounds() {
+                diagonal.push(side.lo() + side.width() * f64::from(twelfths) / 12.0);
+            }
+        }
         let estimates = solver.solve(&diagonal, &options(2, |_| ())).unwrap();
         assert!(
             estimates.iter().any(|estimate| estimate.value.is_finite())
@@ -130,8 +131,8 @@ fn a_scene_from_its_parts_opens_no_file_and_obeys_lower_limits() {
         "dimension = 2\nimport.rim = 'Cargo.toml'\n{}",
         boundary("rim", "inside", "dirichlet", "0", "")
     );
-    let (imports, mut limits) =
-        ([("Cargo.toml".into(), "((length(p))) - 1".into())].into(), isowalk::Limits::default());
+    let imports = [("Cargo.toml".into(), "((length(p))) - 1".into())].into();
+    let mut limits = isowalk::Limits::default();
     assert!(
         Scene::from_parts(&text, &Default::default(), limits).unwrap_err().message().contains("not supplied")
     );
