@@ -29,8 +29,8 @@ def check_merge(jobs, answer):
 
 def check_resume():
     shutil.copyfile(RELEASE / "unfinished.job", "resumed.job")
-    points = ["--at", "0,2", "--at", "4,10"]
-    rows = run("solve", RELEASE / "heat-sink.toml", *points, "--walks", "40000", "--checkpoint", "resumed.job")
+    options = ["--at", "0,2", "--at", "4,10", "--walks", "40000", "--checkpoint", "resumed.job"]
+    rows = run("solve", RELEASE / "heat-sink.toml", *options)
     for row, wanted in zip(rows, recorded("resumed.json"), strict=True):
         allowed = 4 * math.hypot(row["error"], wanted["error"])
         assert row["walks"] == wanted["walks"], f"{row} has another count of walks than {wanted}"
