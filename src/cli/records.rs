@@ -60,16 +60,19 @@ pub(super) fn print_samples<const D: usize>(samples: &Samples<D>, printer: &mut 
 
 /// An estimate for programs.
 pub(super) fn estimate_record(point: &[f64], estimate: &Estimate, with_gradient: bool) -> Value {
-    let is_outside = estimate.location == Location::Outside;
-    let unless_outside = |x: f64| if is_outside { Value::Null } else { number(x) };
+    let has_no_value = estimate.location == Location::Outside || estimate.cut_off;
+    let if_any = |x: f64| if has_no_value { Value::Null } else { number(x) };
     let mut record = json!({
         "point": numbers(point),
         "status": estimate.location,
-        "value": unless_outside(estimate.value),
-        "error": unless_outside(estimate.error),
+        "value": if_any(estimate.value),
+        "error": if_any(estimate.error),
         "walks": estimate.walks,
         "steps": estimate.steps,
         "lost": estimate.lost,
+        "cut_off": estimate.cut_off,
+        "unproven": estimate.unproven,
+        "clamped": estimate.clamped,
     });
     if with_gradient {
         record["gradient"] = estimate.gradient.as_deref().map(numbers).into();
@@ -80,11 +83,13 @@ pub(super) fn estimate_record(point: &[f64], estimate: &Estimate, with_gradient:
 
 /// An estimate for people.
 pub(super) fn estimate_line(point: &[f64], estimate: &Estimate) -> String {
-    let Estimate { location, value, error, walks, steps, lost, gradient, gradient_error } = estimate;
+    let Estimate { location, value, error, walks, steps, lost, cut_off, gradient, gradient_error, .. } =
+        estimate;
     let coordinates: Vec<_> = point.iter().map(f64::to_string).collect();
     let mut line = format!("({})  ", coordinates.join(", "));
     line += &match location {
         Location::Outside => "outside".into(),
+        _ if *cut_off => "cut off from all absorption".into(),
         Location::Boundary => format!("{}  on the boundary", with_error(*value, *error)),
         Location::Inside => with_error(*value, *error),
     };

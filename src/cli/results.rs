@@ -69,7 +69,9 @@ impl Results {
         solved: Option<SolvedScene>,
         printer: &mut Printer,
     ) -> Result<()> {
-        warn_if_lost(job);
+        for warning in job.warnings() {
+            note(warning);
+        }
         let mut written = Ok(());
         for path in &self.output {
             let outcome = self.write(path, job, solved);
@@ -104,17 +106,6 @@ impl Results {
         };
         let backdrop = solved.map(|solved| Backdrop { scene: solved.scene, bounds: solved.bounds });
         plot::solution(job, backdrop, style, title)?.save(path)
-    }
-}
-
-fn warn_if_lost(job: &Job) {
-    let lost = job.estimates().map(|estimate| estimate.lost).fold(0, u64::saturating_add);
-    if lost > 0 {
-        let walks = job.progress().walks;
-        note(format_args!(
-            "warning: {lost} of {walks} walks escaped or ran too long; \
-             they are counted in `lost`, and not in the values"
-        ));
     }
 }
 

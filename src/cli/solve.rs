@@ -150,13 +150,27 @@ fn catch_interrupts() {
     });
 }
 
+/// Names the time limit as the cause of a set-up that it has stopped.
+fn blame_time_limit(error: Error, deadline: Option<Instant>) -> Error {
+    if error.kind() == ErrorKind::System && deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+        return error.with_help("the time limit has passed, and it covers the set-up too");
+    }
+    error
+}
+
 impl Solve {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
         let deadline = self.time_limit.map(|limit| Instant::now() + limit);
         self.check_paths()?;
         let scene = self.parameters.load_scene(&self.scene)?;
-        let solver = Solver::new(&scene)?;
-        let fresh = self.start(&solver, printer.json)?;
+        let set_up = Control { deadline, cancel: None };
+        let solver =
+            Solver::with_control(&scene, set_up).map_err(|error| blame_time_limit(error, deadline))?;
+        for warning in solver.warnings() {
+            note(warning);
+        }
+        let fresh =
+            self.start(&solver, set_up, printer.json).map_err(|error| blame_time_limit(error, deadline))?;
         let mut job = self.resume(fresh)?;
         self.results.check(&job)?;
 
@@ -193,7 +207,7 @@ impl Solve {
 
     /// Runs the job until it is finished or stopped, and saves it.
     fn walk(&self, solver: &Solver, job: &mut Job, deadline: Option<Instant>) -> Result<()> {
-        let mut monitor = Monitor::new(job, self.checkpoint.as_deref());
+        let mut monitor = Monitor::new(solver, job, self.checkpoint.as_deref(), deadline);
         let control = Control { deadline, cancel: Some(&INTERRUPTED) };
         solver.run(job, control, |job| monitor.report(job))?;
         drop(monitor);
@@ -212,7 +226,7 @@ impl Solve {
                 if estimate.walks > 0 && self.target_error.is_some_and(|target| estimate.error > target) {
                     above_target += 1;
                 }
-                if estimate.location != Location::Outside && estimate.value.is_nan() {
+                if estimate.location != Location::Outside && !estimate.cut_off && estimate.value.is_nan() {
                     without_value += 1;
                 }
             }
@@ -249,16 +263,16 @@ impl Solve {
     }
 
     /// A job with no walks yet, at the points that the arguments describe.
-    fn start(&self, solver: &Solver, json: bool) -> Result<Job> {
+    fn start(&self, solver: &Solver, control: Control, json: bool) -> Result<Job> {
         let bounds = solver.bounds();
         let dimension = Some(bounds.len());
         let Some(nodes) = self.grid else {
             let points = read_points(&self.at, self.points.as_deref(), dimension)?;
-            return solver.start(&points.numbers, &self.options());
+            return solver.start_with_control(&points.numbers, &self.options(), control);
         };
         if let Some(ends) = &self.line {
             let ends = read_points(ends, None, dimension)?;
-            return solver.start(&output::line(&ends.numbers, nodes)?, &self.options());
+            return solver.start_with_control(&output::line(&ends.numbers, nodes)?, &self.options(), control);
         }
         let mut slice = self.results.slice;
         // Pictures alone need only the plane that they show.
@@ -266,7 +280,7 @@ impl Solve {
             slice = Some(Slice::middle(bounds));
         }
         let grid = Grid::new(bounds, nodes, slice)?;
-        let mut job = solver.start(&grid.points(), &self.options())?;
+        let mut job = solver.start_with_control(&grid.points(), &self.options(), control)?;
         job.shape = Some(grid.shape);
         Ok(job)
     }

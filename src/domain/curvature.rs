@@ -79,7 +79,7 @@ impl DerivativeBounds {
     const UNBOUNDED: Self =
         Self { concave: f64::INFINITY, convex: f64::INFINITY, slope: f64::INFINITY, jump: f64::INFINITY };
 
-    fn over<const D: usize>(piece: &Implicit, region: &Region<D>, memory: &mut Memory) -> Self {
+    pub(super) fn over<const D: usize>(piece: &Implicit, region: &Region<D>, memory: &mut Memory) -> Self {
         let found = memory.enclose(piece.tapes.hessian(), &region.0);
         if !found.status.is_continuous() {
             return Self::UNBOUNDED;

@@ -1,20 +1,43 @@
 //! A checked problem's geometry and data, and the safe radii of steps in it.
 
+// The problem, compiled.
 mod boundary;
+mod comparisons;
 mod contact;
-mod curvature;
-mod neighbourhood;
+mod geometry;
 #[cfg(feature = "cli")]
 mod outline;
+mod patch;
 mod problem;
-mod radii;
-mod stars;
+mod scales;
+mod source;
+
+// What is found out before any walk.
+mod data_survey;
+mod parts;
 mod survey;
+mod undefined;
+
+// The bounds that hold around a place.
+mod curvature;
+mod edges;
+mod leaf;
+mod near;
+mod piece;
 mod tree;
 mod vicinity;
 
-pub(crate) use contact::{BoundaryData, Contact};
+// One step.
+mod cast;
+mod features;
+mod room;
+mod stars;
+mod stencil;
+
+pub(crate) use cast::RayHit;
+pub(crate) use contact::{BoundaryData, Contact, shown};
 #[cfg(feature = "cli")]
 pub(crate) use outline::Outline;
 pub(crate) use problem::{Place, Problem};
-pub(crate) use stars::{Fault, RayHit, Star, StarFinder, StarSettings, Surroundings};
+pub(crate) use stars::{Fault, Proof, Shell, Star, StarFinder, StarSettings, Surroundings};
+pub(crate) use stencil::Stencil;

@@ -1,10 +1,11 @@
 //! What pictures need to know of a scene's boundaries.
 
-use super::boundary::{Boundaries, Boundary, nearest};
+use super::boundary::{Boundary, domain_formula};
+use super::scales::Scales;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::ir::Program;
-use crate::math::vector::{Point, along};
+use crate::math::vector::{Point, along, norm, unit};
 use crate::scene::{Condition, Scene};
 use crate::surface::{Memory, Store};
 
@@ -18,9 +19,11 @@ pub(crate) struct Outline<const D: usize> {
 
 impl<const D: usize> Outline<D> {
     pub(crate) fn new(scene: &Scene) -> Result<Self> {
-        let boundaries = Boundaries::compile(scene, &Store::new(0))?;
-        let bounds = scene.bounds()?.map(|bounds| bounds.0);
-        Ok(Self { domain: boundaries.domain, bounds, boundaries: boundaries.list })
+        Ok(Self {
+            domain: domain_formula::<D>(scene)?,
+            bounds: scene.bounds()?.map(|bounds| bounds.0),
+            boundaries: Boundary::all(scene, &Store::new(0), Scales::FOR_PICTURES)?,
+        })
     }
 
     /// Each entry's name and condition.
@@ -29,10 +32,23 @@ impl<const D: usize> Outline<D> {
         patches.map(|patch| (patch.name.as_str(), patch.condition))
     }
 
-    /// The condition on the boundary that is nearest to `x`, if an entry covers it there.
+    /// The condition on the boundary that is nearest to `x` to first order, if an entry covers it there.
     pub(crate) fn condition_near(&self, x: Point<D>, memory: &mut Memory) -> Option<Condition> {
-        let nearest = nearest(&self.boundaries, x, memory)?;
-        let foot = along(x, nearest.normal, -nearest.distance);
-        Some(nearest.boundary.patch_at(foot, 0.1 * nearest.distance.abs(), memory).ok()?.condition)
+        let mut nearest = None;
+        let mut greatest_offset = f64::NEG_INFINITY;
+        for boundary in &self.boundaries {
+            let jet = boundary.function.jet(x, memory);
+            let offset = jet.value / norm(jet.gradient);
+            if nearest.is_none() || offset > greatest_offset {
+                greatest_offset = offset;
+                nearest = Some((boundary, unit(jet.gradient).map_or(x, |normal| along(x, normal, -offset))));
+            }
+        }
+        let (boundary, foot) = nearest?;
+        let patch = match boundary.patch_covering(foot, memory) {
+            Some(patch) => patch,
+            None => boundary.patches_around(foot, 0.1 * greatest_offset.abs(), memory).into_iter().min()?,
+        };
+        Some(boundary.patches[patch].condition)
     }
 }

@@ -1,44 +1,42 @@
 //! A scene in a known dimension, compiled and checked.
 
-use std::array::from_fn;
-use std::sync::Arc;
+use std::f64::consts::PI;
+use std::sync::OnceLock;
 
-use super::boundary::{Boundaries, nearest};
-use super::contact::{BoundaryData, Contact, shown};
-use super::survey::{Survey, cube_around};
+use super::boundary::domain_formula;
+use super::contact::{Contact, shown};
+use super::data_survey::{boundary_span, learn_habits, typical_value};
+use super::geometry::{DomainBox, Geometry};
+use super::parts::Parts;
+use super::scales::Scales;
+use super::source::{SourceSampler, SourceTerm};
+use super::survey::{Bounds, Survey, check_cancelled};
 use super::tree::DomainTree;
-use crate::error::Result;
-use crate::eval::Evaluator;
+use crate::error::{Error, Result};
 use crate::interval::region::Region;
 use crate::lang::AXES;
-use crate::math::vector::Point;
+use crate::math::vector::{Point, along, tangents};
 use crate::query::Search;
-use crate::scene::{Citation, Scene};
-use crate::surface::{Memory, Store};
-use crate::tape::Tape;
+use crate::scene::{Condition, Scene};
+use crate::surface::Memory;
 
-/// The most that a problem's trees may hold, in bytes.
-const CACHE: usize = 1 << 30;
-/// A point is on the boundary within this share of the bounds' size.
+/// A point is on the boundary within this share of the domain's size.
 const ON_BOUNDARY: f64 = 1e-9;
 
 pub(crate) struct Problem<const D: usize> {
-    /// The scene's own, or those that were found for it.
-    pub bounds: Region<D>,
-    /// The domain's width.
-    pub size: f64,
+    pub scales: Scales,
     /// A typical value of the solution, which moves with it when a constant is added.
     pub reference: f64,
+    /// About how far from the others the score of one walk could be, for having reached data that they all missed.
+    pub span: f64,
     pub screening: f64,
-    /// Radii on a Neumann wall are found as if it had this `μ`, which bounds the flux that one hit collects.
-    pub min_mu: f64,
+    /// What the user should know of how the scene was understood.
+    pub warnings: Vec<String>,
     pub(super) tree: DomainTree<D>,
-    source: Option<SourceTerm>,
-}
-
-struct SourceTerm {
-    evaluator: Evaluator,
-    citation: Citation,
+    bounds: Bounds<D>,
+    source: Option<SourceTerm<D>>,
+    /// They are found only if a walk goes on for long without meeting any absorption.
+    parts: OnceLock<Parts<D>>,
 }
 
 /// Where a point is.
@@ -49,104 +47,182 @@ pub(crate) enum Place<const D: usize> {
 }
 
 impl<const D: usize> Problem<D> {
-    pub(crate) fn new(scene: &Scene) -> Result<Self> {
-        let screening = scene.screening()?;
-        let mut source = None;
-        if let Some(field) = &scene.source {
-            let tape = Tape::from_program(scene.program(field, &AXES[..D])?, D);
-            source = Some(SourceTerm { evaluator: Evaluator::new(tape), citation: scene.cite(field) });
-        }
-        let store = Arc::new(Store::for_walks(CACHE));
-        let boundaries = Boundaries::compile(scene, &store)?;
-        let survey = Survey::of(&boundaries, scene.bounds()?, screening)
-            .map_err(|error| error.in_file(&scene.file))?;
-        let size = survey.extent.width();
-        let min_mu = 1.0 / size;
-        let tree = DomainTree::new(boundaries.list, cube_around(&survey.extent), min_mu, store);
-        let mut problem =
-            Self { bounds: survey.bounds, size, reference: 0.0, screening, min_mu, tree, source };
-        problem.reference = problem.typical_value(&survey.contacts);
-        Ok(problem)
+    pub(crate) fn new(scene: &Scene, is_cancelled: &dyn Fn() -> bool) -> Result<Self> {
+        Self::check(scene, is_cancelled).map_err(|error| error.in_file(&scene.file))
     }
 
-    /// The mean Dirichlet value. If there is none, the constant at which what flows in equals what is absorbed.
-    fn typical_value(&self, contacts: &[Contact<D>]) -> f64 {
-        let dirichlet: Vec<f64> = contacts.iter().filter_map(Contact::dirichlet_value).collect();
-        let mean = dirichlet.iter().sum::<f64>() / dirichlet.len() as f64;
-        if mean.is_finite() {
-            return mean;
+    fn check(scene: &Scene, is_cancelled: &dyn Fn() -> bool) -> Result<Self> {
+        let screening = scene.screening()?;
+        let formula = domain_formula::<D>(scene)?;
+        let bounds = Bounds::find(&formula, scene.bounds()?, is_cancelled)?;
+        let mut geometry = Geometry::new(scene, &formula, &bounds.extent)?;
+        let scales = geometry.scales;
+        let survey = Survey::of(&mut geometry, is_cancelled)?;
+        if screening == 0.0 {
+            survey.check_absorption(&geometry)?;
         }
-        // This is the volume behind a unit of surface, for a ball.
-        let thickness = self.size / (2 * D) as f64;
-        let memory = &mut Memory::default();
-        let mut inflow = 0.0;
-        let mut absorption = 0.0;
-        for contact in contacts {
-            if let BoundaryData::Robin { mu, value } = contact.data
-                && let Ok(source) = self.source(contact.point, memory)
-            {
-                inflow += value + thickness * source;
-                absorption += mu + thickness * self.screening;
-            }
+        let mut source = None;
+        if let Some(field) = &scene.source {
+            source = Some(SourceTerm::new(scene.program(field, &AXES[..D])?, scene.cite(field), &geometry));
         }
-        let balance = inflow / absorption;
-        if balance.is_finite() { balance } else { 0.0 }
+        check_cancelled(is_cancelled)?;
+
+        let reference = typical_value(&survey, scales.size, screening, source.as_ref());
+        learn_habits(&survey, &mut geometry, reference);
+        let mut span = boundary_span(&survey, &geometry, reference)?;
+        if let Some(source) = &source {
+            // This is the whole source times the Green's function at a quarter of the domain's size.
+            let green = if D == 2 { 1.0 / (2.0 * PI) } else { 1.0 / (PI * scales.size) };
+            span = span.max(source.total * green / (1.0 + screening * scales.size * scales.size / 16.0));
+        }
+        if screening > 0.0 {
+            // A walk that screening absorbs scores zero.
+            span = span.max(reference.abs());
+        }
+        let tree = DomainTree::new(geometry, span / scales.size);
+        Ok(Self {
+            scales,
+            reference,
+            span,
+            screening,
+            warnings: survey.warnings,
+            tree,
+            bounds,
+            source,
+            parts: OnceLock::new(),
+        })
+    }
+
+    pub(super) fn geometry(&self) -> &Geometry<D> {
+        &self.tree.geometry
+    }
+
+    /// The scene's own, or those that were found for it.
+    pub(crate) fn bounds(&self) -> &Region<D> {
+        &self.bounds.region
     }
 
     pub(crate) fn has_source(&self) -> bool {
         self.source.is_some()
     }
 
+    pub(crate) fn has_robin_wall(&self) -> bool {
+        let mut patches = self.geometry().boundaries.iter().flat_map(|boundary| &boundary.patches);
+        patches.any(|patch| patch.condition == Condition::Robin)
+    }
+
+    /// Whether the bounds have filled their cache, so that each step must find its own again.
+    pub(crate) fn is_cache_full(&self) -> bool {
+        self.geometry().store.budget().is_spent()
+    }
+
+    /// There is one if the source is too concentrated for a step's own sample to find.
+    pub(crate) fn source_sampler(&self) -> Option<&SourceSampler<D>> {
+        self.source.as_ref()?.sampler.as_ref()
+    }
+
     #[inline]
     pub(super) fn source(&self, x: Point<D>, memory: &mut Memory) -> Result<f64> {
-        let Some(source) = &self.source else { return Ok(0.0) };
-        let value = memory.evaluate(&source.evaluator, &x)[0];
-        if !value.is_finite() {
-            return Err(source.citation.error(format!("the source is undefined at {}", shown(&x))));
+        self.source.as_ref().map_or(Ok(0.0), |source| source.at(x, memory))
+    }
+
+    /// A length, up to `longest`, over which the changes of the source near `x` hardly bend the solution.
+    pub(super) fn source_length(&self, x: Point<D>, longest: f64, memory: &mut Memory) -> f64 {
+        let Some(source) = self.source.as_ref().filter(|source| source.sampler.is_some()) else {
+            return longest;
+        };
+        let mut length = longest;
+        while length > self.scales.min_length()
+            && source.range(&Region::around(x, 8.0 * length), memory).width() * length * length
+                > 0.01 * self.span
+        {
+            length *= 0.5;
         }
-        Ok(value)
+        length
+    }
+
+    /// Whether `x` is proven to be in a part of the domain from which no walk can reach any absorption.
+    pub(crate) fn is_cut_off(&self, x: Point<D>) -> bool {
+        self.screening == 0.0
+            && self.parts.get_or_init(|| Parts::find(self.geometry())).is_cut_off(x, &mut Memory::default())
+    }
+
+    /// The same, if the parts have been found already, and otherwise false.
+    pub(crate) fn is_known_cut_off(&self, x: Point<D>) -> bool {
+        self.has_sought_parts() && self.is_cut_off(x)
+    }
+
+    /// Whether some walk has gone on for so long without meeting absorption that the parts were needed.
+    pub(crate) fn has_sought_parts(&self) -> bool {
+        self.parts.get().is_some()
     }
 
     /// A close lower bound on the distance to the boundary. A gradient's noise grows as one over its ball's radius,
     /// so this is worth a search.
-    pub(crate) fn distance(&self, x: Point<D>, memory: &mut Memory) -> f64 {
-        let Some(guess) = nearest(&self.tree.boundaries, x, memory) else { return 0.0 };
-        let tolerance = 0.02 * guess.distance.abs().min(self.size);
-        let mut least = self.size;
-        for surface in &self.tree.surfaces {
-            let search = Search { within: least, tolerance, budget: 2000 };
-            least = surface.searcher().closest(x, search).map_or(0.0, |answer| answer.lower);
+    pub(crate) fn distance(&self, x: Point<D>) -> Result<f64> {
+        let mut searcher = self.geometry().whole.searcher();
+        let mut tolerance = 1e-3 * self.scales.size;
+        loop {
+            let lower =
+                searcher.closest(x, Search { within: self.scales.size, tolerance, budget: 2000 })?.lower;
+            if lower > 20.0 * tolerance || tolerance < self.on_boundary_distance() {
+                return Ok(lower);
+            }
+            tolerance *= 0.03;
         }
-        least
+    }
+
+    pub(super) fn on_boundary_distance(&self) -> f64 {
+        (ON_BOUNDARY * self.scales.size).max(self.scales.min_length())
     }
 
     pub(crate) fn locate(&self, x: Point<D>, memory: &mut Memory) -> Result<Place<D>> {
-        let boundaries = &self.tree.boundaries;
-        let tolerance = ON_BOUNDARY * self.bounds.width();
-        if self.bounds.distance(x) > 1e-6 * self.bounds.width() {
+        let geometry = self.geometry();
+        let is_beyond_bounds = self.bounds().distance(x) > 1e-6 * self.bounds().width();
+        if is_beyond_bounds && !self.bounds.are_tentative {
             return Ok(Place::Outside);
         }
-        // A lone point where a formula is undefined, such as a pole, belongs with its surroundings.
-        let nudged = from_fn(|axis| x[axis] + 0.25 * tolerance / (1 + axis) as f64);
-        let Some(closest) = nearest(boundaries, x, memory).or_else(|| nearest(boundaries, nudged, memory))
-        else {
+        let around = Region::around(x, self.on_boundary_distance());
+        let Some(cell) = geometry.narrow(self.tree.all_present(), around, memory) else {
             return Ok(Place::Outside);
         };
-        let is_on_boundary = closest.distance.abs() <= tolerance
-            && closest.boundary.function.may_vanish(&Region::around(x, 4.0 * tolerance), memory);
-        if !is_on_boundary {
-            return Ok(if closest.distance < 0.0 { Place::Inside } else { Place::Outside });
+        if !is_beyond_bounds && let Some(contact) = self.contact_at(&cell, memory)? {
+            return Ok(Place::On(contact));
         }
-        // Where boundaries meet, a prescribed value wins.
-        for boundary in boundaries {
-            if let Some(own) = nearest(std::slice::from_ref(boundary), x, memory)
-                && own.distance.abs() <= tolerance
-                && let Some(patch) = boundary.dirichlet_patch_near(x, tolerance, memory)
-            {
-                return patch.contact(x, own.normal, memory).map(Place::On);
+        // On a seam or at a pole the formula says nothing, so a point belongs with its surroundings.
+        let [beside, ..] = around.generic_points();
+        if !cell.present.iter().all(|present| present.function.jet(beside, memory).value < 0.0) {
+            return Ok(Place::Outside);
+        }
+        if is_beyond_bounds {
+            let message =
+                format!("{} is in a part of the domain beyond the bounds that were found", shown(&x));
+            return Err(Error::invalid(message).with_help("give `bounds` that hold it"));
+        }
+        Ok(Place::Inside)
+    }
+
+    /// The condition at the centre of a tiny box, if the boundary passes through it. Where conditions meet, a
+    /// prescribed value wins.
+    fn contact_at(&self, cell: &DomainBox<D>, memory: &mut Memory) -> Result<Option<Contact<D>>> {
+        let reach = self.on_boundary_distance();
+        let mut found = None;
+        for place in self.geometry().pieces_through(cell, reach, memory) {
+            let boundary = &self.geometry().boundaries[place.boundary];
+            let own = boundary.patch_at(place.point, memory)?;
+            let mut patches = vec![own];
+            for tangent in tangents(place.normal) {
+                for step in [-reach, reach] {
+                    patches.extend(boundary.patch_covering(along(place.point, tangent, step), memory));
+                }
+            }
+            if let Some(index) = patches.into_iter().find(|&index| boundary.patches[index].is_dirichlet()) {
+                return boundary.patches[index].contact(place.point, place.normal, memory).map(Some);
+            }
+            if found.is_none() {
+                found = Some(boundary.patches[own].contact(place.point, place.normal, memory)?);
             }
         }
-        let patch = closest.boundary.patch_at(x, tolerance, memory)?;
-        patch.contact(x, closest.normal, memory).map(Place::On)
+        Ok(found)
     }
 }

@@ -1,23 +1,27 @@
-//! The star around a point, and where a ray ends in it. Radii come from the domain tree, and hits from Newton's
-//! method.
+//! The star around a point, and where a ray ends in it.
 
 use smallvec::SmallVec;
 
+use super::cast::{Crossing, Ray, RayHit, first_crossing};
 use super::contact::Contact;
+use super::features::feature_size;
+use super::leaf::Leaf;
 use super::problem::Problem;
-use super::tree::{LeafRef, NearBoundary};
+use super::room::{Exposed, Position, Room, RoomGauge, StepLengths};
+use super::tree::LeafRef;
 use crate::error::Error;
-use crate::interval::Interval;
-use crate::interval::region::Region;
-use crate::math::vector::{Point, along, difference, dot, magnitude, norm, rejection, scaled};
+use crate::math::vector::{Point, along, distance, dot, norm, scaled};
 use crate::query::{Coefficient, Search, Searcher};
-use crate::surface::{Implicit, Memory, Projection};
+use crate::surface::{Memory, Projection};
 
-/// A step on a wall is at most this share of the domain's size, unless it is set.
-const WALL_STEP: f64 = 0.02;
-/// No step is shorter than this share of the longest one on a wall, so that walks get past creases.
+/// The Dirichlet shell is at most this share of the nearest feature's size.
+const SHELL_PER_FEATURE: f64 = 5e-4;
+/// Beside a crease or an edge, safe radii vanish. No step is shorter than this share of the nearest feature's size,
+/// so that walks get past.
+const FLOOR_PER_FEATURE: f64 = 1e-3;
+/// That floor is at most this share of the longest step on a wall.
 const CREASE_FLOOR: f64 = 1.0 / 400.0;
-/// Beside a wall with no useful bounds, none is shorter than this share.
+/// Beside a wall with no useful bounds, no step is shorter than this share of the longest one.
 const ROUGH_FLOOR: f64 = 1.0 / 8.0;
 
 /// Why a walk was cut short.
@@ -27,6 +31,8 @@ pub(crate) enum Fault {
     Escaped,
     /// It took more steps than the limit.
     TooLong,
+    /// It is in a part of the domain where nothing absorbs, so it could never end.
+    CutOff,
     /// The caller asked to stop.
     Cancelled,
     /// It met data that make the problem ill posed.
@@ -55,12 +61,38 @@ pub(crate) enum Surroundings<'a, const D: usize> {
     Touching(Contact<D>),
 }
 
+/// The thickness within which a Dirichlet boundary is touched.
+#[derive(Clone, Copy)]
+pub(crate) enum Shell {
+    Fixed(f64),
+    /// It is thinner than this where a small feature is near.
+    AtMost(f64),
+}
+
+impl Shell {
+    fn thickness(self) -> f64 {
+        let (Self::Fixed(thickness) | Self::AtMost(thickness)) = self;
+        thickness
+    }
+}
+
+/// What stands behind a star's radius.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Proof {
+    Proven,
+    /// It is a floor that is far below the size of every feature near.
+    Negligible,
+    /// It is a floor, and a feature may be smaller.
+    Doubtful,
+}
+
 /// The part of a ball that is in sight of its centre. On a wall, it is the half-ball of the step off the wall.
 pub(crate) struct Star<'a, const D: usize> {
     pub centre: Point<D>,
     pub radius: f64,
-    /// The radius of a ball with no boundary in it.
-    pub empty_radius: f64,
+    pub proof: Proof,
+    /// A Dirichlet boundary was within the shell, but a small feature needs a shell as thin as this.
+    pub thinner_shell: Option<f64>,
     walls: Walls<'a, D>,
 }
 
@@ -70,32 +102,6 @@ enum Walls<'a, const D: usize> {
     Near { leaf: LeafRef<'a, D>, exposed: SmallVec<[Exposed; 4]> },
     /// Any, since an exact radius may reach beyond the leaf.
     All,
-}
-
-/// A boundary around a leaf that may reach into a star.
-struct Exposed {
-    /// Its index in the leaf.
-    near: usize,
-    /// A lower bound on its distance from the star's centre.
-    distance: f64,
-}
-
-pub(crate) struct RayHit<const D: usize> {
-    pub distance: f64,
-    pub contact: Contact<D>,
-}
-
-/// Where a ray crosses a function's zero set.
-struct Crossing<const D: usize> {
-    distance: f64,
-    gradient: Point<D>,
-}
-
-struct PatchDistances {
-    /// A lower bound on the distance to a Dirichlet patch.
-    dirichlet: f64,
-    /// On a wall, about how far it is along the wall to the edge of any patch.
-    edge: f64,
 }
 
 /// The certified queries on one boundary.
@@ -108,9 +114,11 @@ struct ExactQueries<'a, const D: usize> {
 pub(crate) struct StarFinder<'a, const D: usize> {
     problem: &'a Problem<D>,
     memory: Memory,
-    wall_step: f64,
-    crease_floor: f64,
-    rough_floor: f64,
+    lengths: StepLengths,
+    /// The reach of the next close-up, which follows that of the last step's.
+    close_up_reach: f64,
+    /// How many nodes of the domain tree it has built. A step that builds one is slow.
+    pub builds: u64,
     /// One for each boundary if radii are to be exact, and otherwise none.
     exact: Vec<ExactQueries<'a, D>>,
 }
@@ -119,84 +127,103 @@ impl<'a, const D: usize> StarFinder<'a, D> {
     pub(crate) fn new(problem: &'a Problem<D>, settings: StarSettings) -> Self {
         let mut exact = Vec::new();
         if settings.exact_radii {
-            for (surface, boundary) in problem.tree.surfaces.iter().zip(&problem.tree.boundaries) {
-                exact.push(ExactQueries {
-                    searcher: surface.searcher(),
-                    mu: boundary.coefficient(problem.min_mu),
-                });
+            for (index, boundary) in problem.geometry().boundaries.iter().enumerate() {
+                let searcher = problem.geometry().surface(index).searcher();
+                exact.push(ExactQueries { searcher, mu: boundary.coefficient(problem.scales.min_mu()) });
             }
         }
-        let wall_step = settings.wall_step.unwrap_or(WALL_STEP * problem.size);
+        let wall_step = settings.wall_step.unwrap_or(problem.scales.wall_step());
         // Both floors vanish with the step on a wall, and do not grow with it.
-        let scale = wall_step.min(WALL_STEP * problem.size);
-        Self {
-            problem,
-            memory: Memory::default(),
-            wall_step,
-            crease_floor: CREASE_FLOOR * scale,
-            rough_floor: ROUGH_FLOOR * scale,
-            exact,
-        }
+        let scale = wall_step.min(problem.scales.wall_step());
+        let lengths =
+            StepLengths { wall_step, crease_floor: CREASE_FLOOR * scale, rough_floor: ROUGH_FLOOR * scale };
+        Self { problem, memory: Memory::default(), lengths, close_up_reach: f64::INFINITY, builds: 0, exact }
     }
 
-    /// The star at `x`, unless a Dirichlet boundary is within `shell`. `wall` is the normal if `x` is on a wall.
+    /// Forgets the last walk, so that the next does not depend on which thread ran that one.
+    pub(crate) fn begin_walk(&mut self) {
+        self.close_up_reach = f64::INFINITY;
+    }
+
+    pub(crate) fn wall_step(&self) -> f64 {
+        self.lengths.wall_step
+    }
+
+    /// The star at `x`, unless a Dirichlet boundary is within the shell. `wall` is the normal if `x` is on a wall.
     #[inline]
     pub(crate) fn surroundings(
         &mut self,
         x: Point<D>,
         wall: Option<Point<D>>,
-        shell: f64,
+        shell: Shell,
     ) -> Result<Surroundings<'a, D>, Fault> {
-        let leaf = self.problem.tree.leaf(x, &mut self.memory).ok_or(Fault::Escaped)?;
-        let from_centre = difference(x, leaf.centre);
-        let offset = norm(from_centre);
-        let reach = leaf.reach - magnitude(from_centre);
-        let mut radius = if leaf.near.is_empty() {
-            (leaf.clearance - offset).max(reach)
-        } else if wall.is_some() {
-            self.wall_step.min(0.8 * reach)
-        } else {
-            reach
-        };
-        let mut empty_radius = radius;
-        let mut exposed = SmallVec::new();
-        for (index, near) in leaf.near.iter().enumerate() {
-            let neighbourhood = &near.neighbourhood;
-            if neighbourhood.clearance - offset >= radius {
-                break;
+        let position = Position { point: x, wall };
+        let mut leaf = self.problem.tree.leaf(x, &mut self.builds, &mut self.memory).ok_or(Fault::Escaped)?;
+        let mut room = self.measure(&leaf, position);
+        let min_length = self.problem.scales.min_length();
+        let may_touch = |room: &Room| room.to_dirichlet < shell.thickness().max(min_length);
+        let mut largest_feature = self.problem.scales.size;
+        let last_reach = std::mem::replace(&mut self.close_up_reach, f64::INFINITY);
+        if room.has_rough_wall || (room.has_rough_dirichlet && may_touch(&room)) {
+            let reach = room.reach.min(last_reach);
+            match self.problem.tree.close_ups().around(x, reach, &leaf.present(), &mut self.memory) {
+                Some(close_up) => {
+                    let closer = self.measure(&close_up, position);
+                    self.close_up_reach = 2.5 * close_up.reach;
+                    // A larger box failed, so some feature is about this near.
+                    largest_feature = 4.0 * close_up.reach;
+                    if wall.is_some() || may_touch(&room) || closer.radius > room.radius {
+                        leaf = LeafRef::Transient(Box::new(close_up));
+                        room = closer;
+                    }
+                }
+                None => largest_feature = 0.0,
             }
-            let radii =
-                neighbourhood.safe_radii(x, offset, radius, wall.filter(|_| near.reflects), &mut self.memory);
-            let patches = self.patch_distances(near, x, wall);
-            let to_dirichlet = patches.dirichlet.max(radii.empty);
-            let contact = if to_dirichlet < shell {
-                self.touch_dirichlet(near, x, 2.0 * shell)?
-            } else if near.reflects && wall.is_none() && radii.empty < self.crease_floor {
-                self.recover_from_overshoot(near, x)?
-            } else {
-                None
-            };
-            if let Some(contact) = contact {
+        }
+
+        let mut thinner_shell = None;
+        if may_touch(&room) {
+            let mut thickness = shell.thickness();
+            if let Shell::AtMost(_) = shell {
+                thickness = thickness.min(SHELL_PER_FEATURE * self.feature_size(&leaf, x, largest_feature));
+                thinner_shell = Some(thickness);
+            }
+            if let Some(contact) = self.touch_dirichlet(&leaf, &room, x, thickness.max(min_length))? {
                 return Ok(Surroundings::Touching(contact));
             }
-            // Where nothing useful can be proven of a wall, a walk would hardly ever reach it.
-            let floor =
-                if near.reflects && neighbourhood.is_rough() { reach.min(self.rough_floor) } else { 0.0 };
-            radius = radius.min(radii.star.max(floor)).min(to_dirichlet).min(patches.edge.max(radii.empty));
-            empty_radius = empty_radius.min(radii.empty);
-            exposed.push(Exposed { near: index, distance: radii.empty });
         }
-        let mut walls = Walls::Near { leaf, exposed };
+        if wall.is_none()
+            && room.empty < self.lengths.crease_floor
+            && let Some(contact) = self.recover_from_overshoot(&leaf, &room, x)?
+        {
+            return Ok(Surroundings::Touching(contact));
+        }
+
+        let mut radius = room.radius;
+        let mut proof = if room.is_floored { Proof::Doubtful } else { Proof::Proven };
+        if radius < self.lengths.crease_floor {
+            let feature =
+                self.feature_size(&leaf, x, largest_feature).min(room.data_length / FLOOR_PER_FEATURE);
+            // A step that overlaps a Dirichlet boundary errs as a shell of that thickness does.
+            let to_dirichlet = room.to_dirichlet.max(thinner_shell.unwrap_or(shell.thickness()));
+            let floor =
+                self.lengths.crease_floor.min(FLOOR_PER_FEATURE * feature).min(to_dirichlet).max(min_length);
+            if radius < floor {
+                radius = floor;
+                proof = if feature < 16.0 * floor { Proof::Doubtful } else { Proof::Negligible };
+            }
+        }
+        let mut walls = Walls::Near { leaf, exposed: room.exposed };
         if !self.exact.is_empty()
             && wall.is_none()
-            && radius > self.crease_floor
+            && radius > self.lengths.crease_floor
             && let Some(exact) = self.exact_radius(x, 0.01 * radius)?
+            && exact > radius
         {
             radius = exact;
             walls = Walls::All;
         }
-        radius = radius.max(self.crease_floor.min(shell));
-        Ok(Surroundings::Star(Star { centre: x, radius, empty_radius, walls }))
+        Ok(Surroundings::Star(Star { centre: x, radius, proof, thinner_shell, walls }))
     }
 
     /// The first hit of a ray from a star's centre, within a `length` that is at most its radius.
@@ -205,46 +232,17 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         &mut self,
         star: &Star<D>,
         direction: Point<D>,
-        mut length: f64,
+        length: f64,
     ) -> Result<Option<RayHit<D>>, Fault> {
-        if let Walls::Near { exposed, .. } = &star.walls
-            && exposed.iter().all(|exposed| exposed.distance >= length)
-        {
-            return Ok(None);
-        }
-        let x = star.centre;
-        let tree = &self.problem.tree;
-        // Nothing is known beyond the tree, but the domain ends before it does.
-        if !tree.region.contains(&Region::point(along(x, direction, length))) {
-            length =
-                tree.region.clip(x, direction, Interval { lo: 0.0, hi: length }).ok_or(Fault::Escaped)?.hi;
-        }
-        let mut first = None;
-        match &star.walls {
-            Walls::Near { leaf, exposed } => {
-                for exposed in exposed {
-                    let near = &leaf.near[exposed.near];
-                    if exposed.distance < length
-                        && let Some(crossing) =
-                            self.crossing(&near.neighbourhood.function, x, direction, length)
-                    {
-                        length = crossing.distance;
-                        first = Some((near.index, crossing.gradient));
-                    }
-                }
-            }
-            Walls::All => {
-                for (index, boundary) in tree.boundaries.iter().enumerate() {
-                    if let Some(crossing) = self.crossing(&boundary.function, x, direction, length) {
-                        length = crossing.distance;
-                        first = Some((index, crossing.gradient));
-                    }
-                }
-            }
-        }
-        let Some((boundary, gradient)) = first else { return Ok(None) };
-        let contact = self.contact(boundary, along(x, direction, length), gradient)?;
-        Ok(Some(RayHit { distance: length, contact }))
+        let ray = Ray { origin: star.centre, direction, length };
+        let crossing = match &star.walls {
+            Walls::Near { leaf, exposed } => first_crossing(leaf, exposed, ray, &mut self.memory),
+            Walls::All => self.exact_crossing(ray)?,
+        };
+        let Some(Crossing { boundary, distance, gradient }) = crossing else { return Ok(None) };
+        let contact =
+            self.contact(boundary, Projection { point: along(star.centre, direction, distance), gradient })?;
+        Ok(Some(RayHit { distance, contact }))
     }
 
     /// The source term of the equation.
@@ -253,105 +251,87 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         Ok(self.problem.source(x, &mut self.memory)?)
     }
 
-    /// The condition at a point of a boundary, where its function has this gradient.
     #[inline]
-    fn contact(&mut self, boundary: usize, point: Point<D>, gradient: Point<D>) -> Result<Contact<D>, Fault> {
-        let normal = scaled(gradient, 1.0 / norm(gradient));
-        if !dot(normal, point).is_finite() {
+    fn measure(&mut self, leaf: &Leaf<D>, position: Position<D>) -> Room {
+        RoomGauge { problem: self.problem, lengths: self.lengths, position, memory: &mut self.memory }
+            .measure(leaf)
+    }
+
+    fn feature_size(&mut self, leaf: &Leaf<D>, x: Point<D>, largest: f64) -> f64 {
+        feature_size(leaf, x, largest, self.problem.scales.min_length(), &mut self.memory)
+    }
+
+    /// The condition at a point of a boundary.
+    #[inline]
+    fn contact(&mut self, boundary: usize, at: Projection<D>) -> Result<Contact<D>, Fault> {
+        let normal = scaled(at.gradient, 1.0 / norm(at.gradient));
+        if !dot(normal, at.point).is_finite() {
             return Err(Fault::Escaped);
         }
-        let patch =
-            self.problem.tree.boundaries[boundary].patch_at(point, self.crease_floor, &mut self.memory)?;
-        Ok(patch.contact(point, normal, &mut self.memory)?)
+        Ok(self.problem.geometry().boundaries[boundary].contact(at.point, normal, &mut self.memory)?)
     }
 
-    /// Judges by the patches' margins alone.
-    #[inline]
-    fn patch_distances(
-        &mut self,
-        near: &NearBoundary,
-        x: Point<D>,
-        wall: Option<Point<D>>,
-    ) -> PatchDistances {
-        let mut distances = PatchDistances { dirichlet: f64::INFINITY, edge: f64::INFINITY };
-        if near.patches.len() == 1 && !(near.absorbs && near.reflects) {
-            distances.dirichlet = if near.absorbs { 0.0 } else { f64::INFINITY };
-            return distances;
-        }
-        // A patch begins only where the earlier ones end.
-        let mut past_earlier = 0.0_f64;
-        for candidate in &near.patches {
-            let patch = &self.problem.tree.boundaries[near.index].patches[candidate.patch];
-            // This is at most the distance to the patch, and negative within it.
-            let mut outside_by = f64::NEG_INFINITY;
-            if let (Some(margin), Some(inverse_slope)) = (&patch.margin, candidate.inverse_slope) {
-                let jet = margin.jet(x, &mut self.memory);
-                if let Some(normal) = wall {
-                    distances.edge =
-                        distances.edge.min(jet.value.abs() / norm(rejection(jet.gradient, normal)));
-                }
-                outside_by = jet.value * inverse_slope;
-            }
-            if patch.is_dirichlet() {
-                distances.dirichlet = distances.dirichlet.min(past_earlier.max(outside_by));
-            }
-            past_earlier = past_earlier.max(-outside_by);
-        }
-        distances
-    }
-
-    /// The projection of `x` onto a boundary with the gradient there, if to first order it is within `reach`.
-    fn project(
-        &mut self,
-        near: &NearBoundary,
-        x: Point<D>,
-        reach: f64,
-    ) -> Result<Option<Projection<D>>, Fault> {
-        let function = &near.neighbourhood.function;
-        let jet = function.jet(x, &mut self.memory);
-        if jet.value.is_nan() {
-            return Err(Fault::Escaped);
-        }
-        if jet.value < -reach * norm(jet.gradient) {
-            return Ok(None);
-        }
-        Ok(Some(function.project(x, reach.max(1e-3 * self.problem.size), 8, &mut self.memory)))
-    }
-
-    /// The contact with a Dirichlet patch that the bounds allow to be within `reach`, if it really is.
+    /// The contact with a Dirichlet patch that the bounds allow to be within the shell, if it really is.
     fn touch_dirichlet(
         &mut self,
-        near: &NearBoundary,
+        leaf: &Leaf<D>,
+        room: &Room,
         x: Point<D>,
-        reach: f64,
+        shell: f64,
     ) -> Result<Option<Contact<D>>, Fault> {
-        let Some(foot) = self.project(near, x, reach)? else { return Ok(None) };
-        let boundary = &self.problem.tree.boundaries[near.index];
-        if boundary.patches.len() == 1 {
-            return self.contact(near.index, foot.point, foot.gradient).map(Some);
+        for exposed in room.exposed.iter().filter(|exposed| exposed.absorbs && exposed.distance < shell) {
+            let near = &leaf.near[exposed.near];
+            let piece = exposed.piece.map(|number| &near.pieces[number].piece);
+            let function = piece.map_or(&near.function, |piece| &piece.function);
+            let jet = function.jet(x, &mut self.memory);
+            if jet.value.is_nan() {
+                return Err(Fault::Escaped);
+            }
+            // The bounds are a little short of the true distance.
+            if jet.value < -2.0 * shell * norm(jet.gradient) {
+                continue;
+            }
+            let longest = (2.0 * shell).max(1e-3 * self.problem.scales.size);
+            let exact = function.project_exactly(x, longest, &mut self.memory);
+            let foot = exact.unwrap_or_else(|| function.project(x, longest, 8, &mut self.memory));
+            if let Some(piece) = piece.filter(|piece| piece.function.has_constraints()) {
+                let outputs = self.memory.evaluate(function.tapes.point_jet(), &foot.point);
+                if !piece
+                    .allows(&outputs[1 + D..], distance(x, foot.point) + self.problem.scales.min_length())
+                {
+                    continue;
+                }
+            }
+            let contact = self.contact(near.index, foot)?;
+            if contact.dirichlet_value().is_some() {
+                return Ok(Some(contact));
+            }
         }
-        let Some(patch) = boundary.dirichlet_patch_near(foot.point, reach, &mut self.memory) else {
-            return Ok(None);
-        };
-        let normal = scaled(foot.gradient, 1.0 / norm(foot.gradient));
-        Ok(Some(patch.contact(foot.point, normal, &mut self.memory)?))
+        Ok(None)
     }
 
-    /// The contact with a wall, if rounding or a floor has put `x` just beyond it.
+    /// The contact with a wall that has no useful pieces, if its floor has put `x` just beyond it.
     fn recover_from_overshoot(
         &mut self,
-        near: &NearBoundary,
+        leaf: &Leaf<D>,
+        room: &Room,
         x: Point<D>,
     ) -> Result<Option<Contact<D>>, Fault> {
-        let Some(foot) = self.project(near, x, 0.0)? else { return Ok(None) };
-        self.contact(near.index, foot.point, foot.gradient).map(Some)
+        for exposed in room.exposed.iter().filter(|exposed| exposed.piece.is_none()) {
+            let near = &leaf.near[exposed.near];
+            if near.function.jet(x, &mut self.memory).value > 0.0 {
+                let foot = near.function.project(x, 1e-3 * self.problem.scales.size, 8, &mut self.memory);
+                return self.contact(near.index, foot).map(Some);
+            }
+        }
+        Ok(None)
     }
 
     /// The radius from the certified queries. They give none for a surface with both kinds of patch, or for a `μ`
     /// that uses the normal.
     fn exact_radius(&mut self, x: Point<D>, tolerance: f64) -> Result<Option<f64>, Fault> {
-        let mut search = Search::within(self.problem.size).tolerance(tolerance);
-        for (queries, boundary) in self.exact.iter_mut().zip(&self.problem.tree.boundaries) {
+        let mut search = Search::within(self.problem.scales.size).tolerance(tolerance);
+        for (queries, boundary) in self.exact.iter_mut().zip(&self.problem.geometry().boundaries) {
             let dirichlet_count = boundary.patches.iter().filter(|patch| patch.is_dirichlet()).count();
             let answer = match &queries.mu {
                 _ if dirichlet_count == boundary.patches.len() => queries.searcher.closest(x, search)?,
@@ -363,41 +343,22 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         Ok(Some(search.within))
     }
 
-    /// Where a ray crosses a function's zero set, if it ends beyond it. In a star it crosses at most once.
-    #[inline]
-    fn crossing(
-        &mut self,
-        function: &Implicit,
-        x: Point<D>,
-        direction: Point<D>,
-        length: f64,
-    ) -> Option<Crossing<D>> {
-        let mut t = length;
-        let mut jet = function.jet(along(x, direction, t), &mut self.memory);
-        if jet.value < 0.0 {
-            return None;
-        }
-        // Newton's method, with bisection wherever it leaves the bracket.
-        let mut inside = 0.0;
-        let mut beyond = length;
-        for _ in 0..64 {
-            let newton = t - jet.value / dot(jet.gradient, direction);
-            let is_bracketed = inside < newton && newton <= beyond;
-            if (is_bracketed && (newton - t).abs() < 1e-4 * length) || beyond - inside < 1e-9 * length {
-                return Some(Crossing {
-                    distance: if is_bracketed { newton } else { t },
-                    gradient: jet.gradient,
+    /// The first crossing by the certified ray query.
+    fn exact_crossing(&mut self, ray: Ray<D>) -> Result<Option<Crossing<D>>, Fault> {
+        let mut search = Search::within(ray.length).tolerance(1e-9 * ray.length);
+        let mut first = None;
+        for (boundary, queries) in self.exact.iter_mut().enumerate() {
+            queries.searcher.cast(ray.origin, ray.direction, search, |hit| {
+                search.within = hit.distance.midpoint();
+                first = Some(Crossing {
+                    boundary,
+                    distance: search.within,
+                    gradient: hit.normal.unwrap_or([0.0; D]),
                 });
-            }
-            t = if is_bracketed { newton } else { 0.5 * (inside + beyond) };
-            jet = function.jet(along(x, direction, t), &mut self.memory);
-            if jet.value < 0.0 {
-                inside = t;
-            } else {
-                beyond = t;
-            }
+                std::ops::ControlFlow::Break(())
+            })?;
         }
-        Some(Crossing { distance: t, gradient: jet.gradient })
+        Ok(first)
     }
 }
 
@@ -421,18 +382,18 @@ mod tests {
             [[boundary]]\nsurface = 'length(p) - 1'\nside = 'inside'\ncondition = 'dirichlet'\nvalue = 0
             [[boundary]]\nsurface = '{wall}'\nside = '{side}'\ncondition = 'robin'\nvalue = 0\nmu = '{mu}'"
         );
-        Problem::new(&Scene::parse(&text).unwrap()).unwrap()
+        Problem::new(&Scene::parse(&text).unwrap(), &|| false).unwrap()
     }
 
     fn check<const D: usize>(wall: &str, side: &str, mu: &str) {
         let problem = problem_with::<D>(wall, side, mu);
         // Surfaces that split on every kink share no shortcut with the fast radii.
         let mut surfaces = Vec::new();
-        for boundary in &problem.tree.boundaries {
+        for boundary in &problem.geometry().boundaries {
             let program = (**boundary.function.program()).clone();
             surfaces.push(Surface::of_tree(Tree::new(
                 program,
-                problem.tree.region,
+                problem.geometry().cube,
                 Arc::new(Store::new(1 << 28)),
             )));
         }
@@ -446,16 +407,16 @@ mod tests {
         let mut true_stars = 0;
         for _ in 0..60 {
             let start = [(); D].map(|()| rng.random_range(-1.0..1.0));
-            let foot = problem.tree.boundaries[1].function.project(start, 0.2, 10, memory);
+            let foot = problem.geometry().boundaries[1].function.project(start, 0.2, 10, memory);
             let depth = 10_f64.powf(rng.random_range(-2.5..-0.5));
             let x = along(foot.point, foot.gradient, -depth / norm(foot.gradient));
             if let Ok(Place::Inside) = problem.locate(x, memory)
-                && let Ok(Surroundings::Star(star)) = fast.surroundings(x, None, 0.0)
-                && star.radius > fast.rough_floor
+                && let Ok(Surroundings::Star(star)) = fast.surroundings(x, None, Shell::Fixed(0.0))
+                && star.proof == Proof::Proven
             {
                 let limit = exact.exact_radius(x, 0.001 * star.radius).unwrap().unwrap();
                 assert!(0.998 * star.radius <= limit, "{wall} at {x:?}: {} exceeds {limit}", star.radius);
-                true_stars += usize::from(star.radius > 1.2 * star.empty_radius);
+                true_stars += usize::from(star.radius > 1.2 * problem.distance(x).unwrap());
             }
         }
         assert!(true_stars > 3, "{wall}: only {true_stars} radii reach past the empty ball");

@@ -1,35 +1,36 @@
-//! Looks over a domain before any walk: finds its extent, and refuses it if it is ill posed.
+//! Looks over a domain before any walk: finds its extent and points on its boundary, and refuses it if it is ill
+//! posed.
 
-use std::ops::ControlFlow::{Break, Continue};
-use std::sync::Arc;
-
-use super::boundary::{Boundaries, Boundary, nearest};
-use super::contact::{Contact, shown};
+use super::comparisons::Strictness;
+use super::contact::{BoundaryData, shown};
+use super::geometry::{DomainBox, Geometry, Probe};
+use super::undefined::undefined_edge;
 use crate::error::{Error, Result};
-use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::math::vector::{along, magnitude};
-use crate::query::FARTHEST;
-use crate::search::solve;
-use crate::surface::{Cell, Implicit, Memory, Store, Tree, everywhere, hull};
+use crate::ir::{Op, Program};
+use crate::scene::Condition;
+use crate::surface::{Extent, ExtentFinder, Memory, as_solid};
 
-/// The most points at which the boundary's data are tried.
-const MAX_PROBES: usize = 2048;
-/// The most that the survey's own tree may hold, in bytes.
-const CACHE: usize = 64 << 20;
+/// The boundary is probed in cells of this level, or of a finer one if that gives too few probes.
+const fn first_level(dimension: usize) -> usize {
+    if dimension == 2 { 6 } else { 4 }
+}
+const ENOUGH_PROBES: usize = 32;
+const MAX_CELLS: usize = 20_000;
+/// The search for one patch splits at most this many cells, and none narrower than this share of the domain.
+const MAX_PATCH_SPLITS: usize = 4000;
+const FINEST_PATCH: f64 = 1e-8;
+/// In each cell of the cover it may split this many, which is enough to follow a patch to the finest size.
+const SPLITS_PER_CELL: usize = 100;
 
-pub(super) struct Survey<const D: usize> {
+/// Where a domain is.
+pub(super) struct Bounds<const D: usize> {
     /// The scene's own, or else the extent.
-    pub bounds: Region<D>,
+    pub region: Region<D>,
     /// Holds the domain closely.
     pub extent: Region<D>,
-    /// Points spread over the boundary.
-    pub contacts: Vec<Contact<D>>,
-}
-
-/// A cube that holds a box with a little to spare, placed so that no round number lies on a cell's face.
-pub(super) fn cube_around<const D: usize>(region: &Region<D>) -> Region<D> {
-    Region::around(along(region.centre(), [1.0; D], 0.003_183 * region.width()), 0.5123 * region.width())
+    /// Whether they were found without a proof that no part of the domain lies beyond them.
+    pub are_tentative: bool,
 }
 
 fn empty_domain() -> Error {
@@ -37,120 +38,252 @@ fn empty_domain() -> Error {
         .with_help("check each `side`, and the `bounds`")
 }
 
-fn unbounded_domain() -> Error {
-    Error::invalid("the domain is open: no bounds were found that hold it")
-        .with_help("close it with another boundary, or give `bounds`")
-}
-
-impl<const D: usize> Survey<D> {
-    pub(super) fn of(boundaries: &Boundaries<D>, given: Option<Region<D>>, screening: f64) -> Result<Self> {
-        let memory = &mut Memory::default();
-        let root = given.as_ref().map_or(everywhere(), cube_around);
-        let tree = Tree::new(boundaries.domain.clone(), root, Arc::new(Store::for_walks(CACHE)));
-        if let Some(bounds) = &given {
-            check_closed(&tree.function, bounds, "its bounds", memory)?;
-        }
-        let cover = tree.fine_cover(|cell| given.is_none_or(|bounds| bounds.meets(cell)));
-        let extent = match (hull(&cover), given) {
-            (Some(hull), Some(bounds)) => bounds.intersection(&hull).ok_or_else(empty_domain)?,
-            (Some(hull), None) if Region::around([0.0; D], FARTHEST).contains(&hull) => {
-                check_closed(&tree.function, &hull, "any bounds", memory)?;
-                hull
-            }
-            (Some(_), None) => return Err(unbounded_domain()),
-            (None, None) if tree.function.jet([0.0; D], memory).value < 0.0 => return Err(unbounded_domain()),
-            (None, _) => return Err(empty_domain()),
-        };
-
-        let contacts = probe(&cover, &boundaries.list, extent.width(), memory)?;
-        if contacts.is_empty() {
-            if !cover.iter().any(|cell| cell.function.jet(cell.region.centre(), memory).value < 0.0) {
-                return Err(empty_domain());
-            }
-            let message =
-                "the domain has no boundary with a normal: its formula jumps there, or has no slope";
-            let help = "write a formula that crosses zero with a slope, such as `f` in place of `f^3`";
-            return Err(Error::invalid(message).with_help(help));
-        }
-        let mut absorbs_in =
-            |region: &Region<D>| boundaries.list.iter().any(|boundary| may_absorb(boundary, region, memory));
-        if screening == 0.0 && !cover.iter().any(|cell| absorbs_in(&cell.region)) {
-            let message = "the problem is pure Neumann with no screening, so its solution is not unique";
-            let help = "give part of the boundary a dirichlet or robin condition, or set `screening`";
-            return Err(Error::invalid(message).with_help(help));
-        }
-        Ok(Self { bounds: given.unwrap_or(extent), extent, contacts })
-    }
-}
-
-/// Looks for a point of the domain just outside the faces of a box, which messages call `name`.
-fn check_closed<const D: usize>(
-    domain: &Implicit,
-    bounds: &Region<D>,
-    name: &str,
-    memory: &mut Memory,
-) -> Result<()> {
-    let padded = bounds.padded((1e-6 * bounds.width()).max(1e-14 * magnitude(bounds.centre())));
-    let finest = bounds.width() / if D == 2 { 65_536.0 } else { 512.0 };
-    for axis in 0..D {
-        for end in [padded.0[axis].lo, padded.0[axis].hi] {
-            let mut face = padded;
-            face.0[axis] = Interval::thin(end);
-            let leak = solve(face, |part, pending| {
-                if memory.range(domain.tapes.values(), &part.0).lo >= 0.0 {
-                    return Continue(());
-                }
-                if memory.evaluate(domain.tapes.values(), &part.centre())[0] < 0.0 {
-                    return Break(part.centre());
-                }
-                if part.width() > finest {
-                    pending.extend(part.bisect());
-                }
-                Continue(())
-            });
-            if let Break(point) = leak {
-                let error =
-                    Error::invalid(format!("the domain is open past {name}: it reaches {}", shown(&point)));
-                return Err(error
-                    .with_help("close it with another boundary, widen the `bounds`, or check each `side`"));
-            }
-        }
+/// The error for a set-up that was stopped.
+pub(super) fn check_cancelled(is_cancelled: &dyn Fn() -> bool) -> Result<()> {
+    if is_cancelled() {
+        return Err(Error::system("stopped while the scene was being checked, before any walk"));
     }
     Ok(())
 }
 
-/// Tries the boundary's data at a point near each of some cells.
-fn probe<const D: usize>(
-    cover: &[Arc<Cell<D>>],
-    boundaries: &[Boundary<D>],
-    size: f64,
-    memory: &mut Memory,
-) -> Result<Vec<Contact<D>>> {
-    // An odd stride does not keep picking the same child of each parent.
-    let stride = cover.len().div_ceil(MAX_PROBES) | 1;
-    let mut contacts = Vec::new();
-    for cell in cover.iter().step_by(stride) {
-        let width = cell.region.width();
-        let point = cell.function.project(cell.region.centre(), width, 12, memory).point;
-        let Some(found) = nearest(boundaries, point, memory) else { continue };
-        let is_near_cell = cell.region.padded(0.5 * width).contains(&Region::point(point));
-        if !(found.distance.abs() < 1e-8 * size && is_near_cell) {
-            continue;
-        }
-        let behind = nearest(boundaries, along(point, found.normal, -1e-6 * size), memory);
-        if behind.is_some_and(|behind| behind.distance < -5e-7 * size) {
-            let patch = found.boundary.patch_at(point, 1e-6 * size, memory)?;
-            contacts.push(patch.contact(point, found.normal, memory)?);
+impl<const D: usize> Bounds<D> {
+    pub(super) fn find(
+        formula: &Program,
+        given: Option<Region<D>>,
+        is_cancelled: &dyn Fn() -> bool,
+    ) -> Result<Self> {
+        let finder = ExtentFinder::new(as_solid(formula, 0.0), is_cancelled);
+        let found = match given {
+            Some(region) => {
+                if let Some(point) = finder.leak(&region) {
+                    let error = Error::invalid(format!(
+                        "the domain is open past its bounds: it reaches {}",
+                        shown(&point)
+                    ));
+                    return Err(error.with_help(
+                        "close it with another boundary, widen the `bounds`, or check each `side`",
+                    ));
+                }
+                finder.within(&region).map_or(Extent::Empty, Extent::Proven)
+            }
+            None => finder.find(),
+        };
+        check_cancelled(is_cancelled)?;
+        match found {
+            Extent::Proven(extent) => {
+                Ok(Self { region: given.unwrap_or(extent), extent, are_tentative: false })
+            }
+            Extent::Found(extent) => Ok(Self { region: extent, extent, are_tentative: true }),
+            Extent::Empty => Err(empty_domain()),
+            Extent::Unbounded => Err(Error::invalid("the domain is open: no bounds were found that hold it")
+                .with_help("close it with another boundary, check each `side`, or give `bounds`")),
         }
     }
-    Ok(contacts)
 }
 
-/// Whether a boundary may have a Dirichlet patch or a positive `μ` in a box.
-fn may_absorb<const D: usize>(boundary: &Boundary<D>, region: &Region<D>, memory: &mut Memory) -> bool {
-    boundary.function.may_vanish(region, memory)
-        && boundary.candidates(region, memory).into_iter().any(|candidate| {
-            let patch = &boundary.patches[candidate.patch];
-            patch.is_dirichlet() || patch.max_mu(region, memory) > 0.0
-        })
+pub(super) struct Survey<const D: usize> {
+    /// Boxes of one size that hold the whole boundary.
+    pub cover: Vec<DomainBox<D>>,
+    /// Points that are spread evenly over the boundary.
+    pub probes: Vec<Probe<D>>,
+    /// A point of each patch that those have missed.
+    pub rare_probes: Vec<Probe<D>>,
+    pub warnings: Vec<String>,
+}
+
+/// Names a patch by its indices.
+#[derive(Clone, Copy)]
+struct PatchId {
+    boundary: usize,
+    patch: usize,
+}
+
+impl<const D: usize> Survey<D> {
+    pub(super) fn of(geometry: &mut Geometry<D>, is_cancelled: &dyn Fn() -> bool) -> Result<Self> {
+        if let Some(point) = undefined_edge(&geometry.whole.tree.function, geometry.cube) {
+            let message = format!(
+                "the domain ends where its formula is undefined, at {}, with no boundary there",
+                shown(&point)
+            );
+            let help = "close it with another boundary, or keep the formula defined, as `abs(x)^(2/3)` does";
+            return Err(Error::invalid(message).with_help(help));
+        }
+        let mut survey = Self::probe(geometry, is_cancelled)?;
+        for id in survey.missing_patches(geometry) {
+            check_cancelled(is_cancelled)?;
+            survey.look_for(id, geometry)?;
+        }
+        if let Some(point) = geometry.store.first_seam() {
+            survey.warnings.push(format!(
+                "note: solids that meet face to face, as near {}, are taken as one solid. To keep a wall between \
+                 them, add a boundary that is the distance to that wall, such as `abs(x)`, with side = \"outside\"",
+                shown(point)
+            ));
+        }
+        Ok(survey)
+    }
+
+    fn probe(geometry: &Geometry<D>, is_cancelled: &dyn Fn() -> bool) -> Result<Self> {
+        let memory = &mut Memory::default();
+        let mut cover = vec![DomainBox { region: geometry.cube, present: geometry.all_present() }];
+        let mut probes = Vec::new();
+        for level in 1.. {
+            let mut finer = Vec::new();
+            for cell in &cover {
+                check_cancelled(is_cancelled)?;
+                finer.extend(geometry.subdivide(cell, memory));
+            }
+            cover = finer;
+            if level < first_level(D) {
+                continue;
+            }
+            probes.clear();
+            for cell in &cover {
+                check_cancelled(is_cancelled)?;
+                probes.extend(geometry.probe(cell, memory)?);
+            }
+            let is_finest =
+                cover.first().is_none_or(|cell| cell.region.width() < FINEST_PATCH * geometry.scales.size);
+            if probes.len() >= ENOUGH_PROBES || cover.len() > MAX_CELLS || is_finest {
+                break;
+            }
+        }
+        if !probes.is_empty() {
+            return Ok(Self { cover, probes, rare_probes: Vec::new(), warnings: Vec::new() });
+        }
+        let domain = &geometry.whole.tree.function;
+        if !cover.iter().any(|cell| domain.jet(cell.region.centre(), memory).value < 0.0) {
+            return Err(empty_domain());
+        }
+        Err(Error::invalid("the domain has no boundary with a normal: its formula has no slope there")
+            .with_help("write a formula that crosses zero with a slope, such as `f` in place of `f^3`"))
+    }
+
+    fn missing_patches(&self, geometry: &Geometry<D>) -> Vec<PatchId> {
+        let mut is_found: Vec<Vec<bool>> =
+            geometry.boundaries.iter().map(|boundary| vec![false; boundary.patches.len()]).collect();
+        for probe in &self.probes {
+            is_found[probe.place.boundary][probe.patch] = true;
+        }
+        let mut missing = Vec::new();
+        for (boundary, is_found) in is_found.iter().enumerate() {
+            missing.extend(
+                (0..is_found.len())
+                    .filter(|&patch| !is_found[patch])
+                    .map(|patch| PatchId { boundary, patch }),
+            );
+        }
+        missing
+    }
+
+    /// Finds a point of a patch that the probes have missed, or warns that it has none.
+    fn look_for(&mut self, id: PatchId, geometry: &mut Geometry<D>) -> Result<()> {
+        if let Some(probe) = self.search(id, geometry)? {
+            self.rare_probes.push(probe);
+            return Ok(());
+        }
+        let scales = geometry.scales;
+        let patch = &mut geometry.boundaries[id.boundary].patches[id.patch];
+        let name = patch.name.clone();
+        // Whoever writes `y < 0` for a solid that ends at `y = 0` means that face.
+        if let Some(selector) = &mut patch.selector
+            && selector.function.program().ops().any(|op| op == Op::IsNegative)
+        {
+            selector.set_strictness(Strictness::Inclusive, scales);
+            if self.search(id, geometry)?.is_some() {
+                self.warnings.push(format!(
+                    "warning: the `where` of `{name}` holds on no surface as it is written, so its `<` and `>` are \
+                     read as `<=` and `>=`"
+                ));
+                self.probes = Self::probe(geometry, &|| false)?.probes;
+                self.rare_probes.extend(self.search(id, geometry)?);
+                return Ok(());
+            }
+        }
+        self.warnings
+            .push(format!("warning: `{name}` covers no surface of the domain, and so has no effect"));
+        Ok(())
+    }
+
+    /// Goes depth first into the boxes in which a patch may apply.
+    fn search(&self, id: PatchId, geometry: &Geometry<D>) -> Result<Option<Probe<D>>> {
+        let memory = &mut Memory::default();
+        let boundary = &geometry.boundaries[id.boundary];
+        let may_apply = |cell: &DomainBox<D>, memory: &mut Memory| {
+            cell.present.iter().any(|present| present.boundary == id.boundary)
+                && boundary.candidates(&cell.region, memory).patches.contains(&id.patch)
+        };
+        let starts: Vec<_> = self.cover.iter().filter(|cell| may_apply(cell, memory)).collect();
+        let splits_per_start = SPLITS_PER_CELL.max(MAX_PATCH_SPLITS / starts.len().max(1));
+        for start in starts.into_iter().take(MAX_PATCH_SPLITS / 10) {
+            let mut pending = vec![start.clone()];
+            for _ in 0..splits_per_start {
+                let Some(cell) = pending.pop() else { break };
+                let is_wanted =
+                    |probe: &Probe<D>| probe.place.boundary == id.boundary && probe.patch == id.patch;
+                if let Some(probe) = geometry.probe(&cell, memory)?.into_iter().find(is_wanted)
+                    && has_area(&probe, geometry, memory)
+                {
+                    return Ok(Some(probe));
+                }
+                if cell.region.width() > FINEST_PATCH * geometry.scales.size {
+                    pending.extend(
+                        geometry.subdivide(&cell, memory).into_iter().filter(|part| may_apply(part, memory)),
+                    );
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Refuses a problem in which nothing absorbs.
+    pub(super) fn check_absorption(&self, geometry: &Geometry<D>) -> Result<()> {
+        let memory = &mut Memory::default();
+        for probe in self.probes.iter().chain(&self.rare_probes) {
+            if !matches!(probe.contact.data, BoundaryData::Robin { mu: 0.0, .. }) {
+                return Ok(());
+            }
+        }
+        // A `μ` may be positive only between the probes.
+        for cell in &self.cover {
+            for present in &cell.present {
+                let boundary = &geometry.boundaries[present.boundary];
+                for index in boundary.candidates(&cell.region, memory).patches {
+                    let patch = &boundary.patches[index];
+                    if patch.condition == Condition::Robin
+                        && !patch.has_constant_data()
+                        && patch.max_mu(&cell.region, memory) > 0.0
+                    {
+                        return Ok(());
+                    }
+                }
+            }
+        }
+        let mut message =
+            "the problem is pure Neumann with no screening, so its solution is not unique".to_owned();
+        for warning in self.warnings.iter().filter_map(|warning| warning.strip_prefix("warning: ")).take(3) {
+            message += &format!("; {warning}");
+        }
+        Err(Error::invalid(message)
+            .with_help("give part of the boundary a dirichlet or robin condition, or set `screening`"))
+    }
+}
+
+/// Whether a probe's patch is more than the rounding around one point, as `x >= 1` is on the unit circle.
+///
+/// A patch that holds just beside the probe in every direction has an area. So has one that holds by equality on a
+/// face, and that is found in a cell far wider than the root of the tolerance.
+fn has_area<const D: usize>(probe: &Probe<D>, geometry: &Geometry<D>, memory: &mut Memory) -> bool {
+    let scales = geometry.scales;
+    let around = geometry.boundaries[probe.place.boundary].patches_around(
+        probe.place.point,
+        scales.min_length(),
+        memory,
+    );
+    if around.len() == 2 * D && around.iter().all(|&patch| patch == probe.patch) {
+        return true;
+    }
+    let rounding_width = (scales.tolerance * scales.size).sqrt();
+    let is_flat = probe.place.piece.second_order(probe.place.point, memory).hessian == [[0.0; D]; D];
+    probe.width > 30.0 * rounding_width || is_flat
 }

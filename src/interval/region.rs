@@ -34,6 +34,16 @@ impl<const D: usize> Region<D> {
         Self(self.0.map(|side| side + Interval { lo: -margin, hi: margin }))
     }
 
+    /// Three points inside that lie on no line or plane of symmetry that a formula is likely to have.
+    pub(crate) fn generic_points(&self) -> [Point<D>; 3] {
+        let shares = [[0.271, 0.618, 0.437], [0.739, 0.833, 0.161], [0.577, 0.193, 0.866]];
+        shares.map(|shares| from_fn(|axis| self.0[axis].lo + shares[axis] * self.0[axis].width()))
+    }
+
+    pub(crate) fn volume(&self) -> f64 {
+        self.0.iter().map(|side| side.width()).product()
+    }
+
     #[inline]
     pub(crate) fn centre(&self) -> Point<D> {
         self.0.map(|side| 0.5 * side.lo + 0.5 * side.hi)

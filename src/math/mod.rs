@@ -6,6 +6,8 @@ pub(crate) mod jet;
 pub(crate) mod matrix;
 #[cfg(feature = "solver")]
 pub(crate) mod random;
+#[cfg(feature = "solver")]
+pub(crate) mod ranked;
 pub(crate) mod scalar;
 pub(crate) mod series;
 #[cfg(feature = "solver")]

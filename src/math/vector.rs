@@ -53,3 +53,15 @@ pub(crate) fn unit<const D: usize>(a: Point<D>) -> Option<Point<D>> {
 pub(crate) fn rejection<const D: usize>(a: Point<D>, unit: Point<D>) -> Point<D> {
     along(a, unit, -dot(a, unit))
 }
+
+/// An orthonormal basis of the plane that is perpendicular to a unit vector.
+pub(crate) fn tangents<const D: usize>(normal: Point<D>) -> Vec<Point<D>> {
+    let mut tangents: Vec<Point<D>> = Vec::new();
+    // The axis that is nearest to the normal would leave the least.
+    let skipped = normal.iter().position(|component| component.abs() == magnitude(normal));
+    for axis in (0..D).filter(|&axis| Some(axis) != skipped) {
+        let across = rejection(from_fn(|i| f64::from(i == axis)), normal);
+        tangents.extend(unit(tangents.iter().fold(across, |part, &known| rejection(part, known))));
+    }
+    tangents
+}

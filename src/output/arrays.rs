@@ -37,7 +37,7 @@ fn write_csv(file: &mut dyn Write, job: &Job) -> io::Result<()> {
     writeln!(file, ",walks,steps,lost,status")?;
 
     for (point, estimate) in job.points().chunks(job.dimension()).zip(job.estimates()) {
-        let Estimate { location, value, error, walks, steps, lost, gradient, gradient_error } = estimate;
+        let Estimate { location, value, error, walks, steps, lost, gradient, gradient_error, .. } = estimate;
         for &number in point.iter().chain(&[value, error]) {
             write_cell(file, number)?;
         }

@@ -43,8 +43,8 @@ pub(crate) struct Entry {
     pub condition: Condition,
     pub value: Field,
     pub mu: Option<Field>,
-    /// The `where`, as a formula that is negative where the entry applies.
-    pub margin: Option<Field>,
+    /// The `where`, as a formula that is 1 where the entry applies and 0 elsewhere.
+    pub selector: Option<Field>,
 }
 
 /// The `bounds` on one axis.
@@ -56,11 +56,14 @@ pub(super) struct AxisBounds {
 
 /// A place in a scene's file, for errors that are found after the scene has been compiled.
 #[derive(Clone)]
-pub(crate) struct Citation(Error);
+pub(crate) struct Citation {
+    text: Text,
+    file: String,
+}
 
 impl Citation {
     pub(crate) fn error(&self, message: impl Into<String>) -> Error {
-        self.0.clone().saying(message)
+        Error::invalid(message).at(self.text.range.clone()).quoting(&self.text.document).in_file(&self.file)
     }
 }
 
@@ -118,7 +121,7 @@ impl Scene {
         for entry in &self.entries {
             fields.extend([&entry.surface, &entry.value]);
             fields.extend(&entry.mu);
-            fields.extend(&entry.margin);
+            fields.extend(&entry.selector);
         }
         fields.extend(&self.source);
         fields.extend(&self.screening);
@@ -194,7 +197,6 @@ impl Scene {
 
     /// Where a field was written.
     pub(crate) fn cite(&self, field: &Field) -> Citation {
-        let Text { document, range } = &field.text;
-        Citation(Error::invalid("").at(range.clone()).quoting(document).in_file(&self.file))
+        Citation { text: field.text.clone(), file: self.file.clone() }
     }
 }

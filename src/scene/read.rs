@@ -136,7 +136,11 @@ impl Reader {
         let text = self.text(key, value)?;
         // A field's own definitions are not seen by the others.
         let scope = self.scope.clone();
-        let formula = if key == "where" { scope.condition(text)? } else { scope.formula(text)? };
+        let formula = match key {
+            "where" => scope.condition(text)?,
+            "value" | "mu" | "source" => scope.data(text)?,
+            _ => scope.formula(text)?,
+        };
         Ok(Field { formula, text: Text { document: self.document.clone(), range: value.span() } })
     }
 
@@ -225,7 +229,7 @@ impl Reader {
             None
         };
         let value = self.required_field(&keys, "value", "`value = ...`, the condition's right side")?;
-        let margin = self.optional_field(&keys, "where")?;
-        Ok(Entry { name, surface, side, condition, value, mu, margin })
+        let selector = self.optional_field(&keys, "where")?;
+        Ok(Entry { name, surface, side, condition, value, mu, selector })
     }
 }

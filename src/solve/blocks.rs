@@ -5,6 +5,7 @@
 //! take the blocks in turn.
 
 use super::job::{Job, Location, Site};
+use super::options::Options;
 use super::tally::Tally;
 
 /// The walks in a block, once the first few have doubled up to it.
@@ -58,10 +59,15 @@ impl Job {
 
     /// The number of the walk at which a site is expected to be done.
     fn horizon(&self, site: &Site) -> u64 {
-        if site.location == Location::Outside || site.dirichlet_value.is_some() {
+        let is_known = site.dirichlet_value.is_some() && !site.has_gradient;
+        if site.location == Location::Outside || site.is_cut_off || is_known {
             return 0;
         }
         let Some(target) = self.options.target_error else { return self.options.walks };
+        if site.dirichlet_value.is_some() {
+            // A value that is exact gives no measure of how many walks its gradient deserves.
+            return self.options.walks.min(Options::default().walks);
+        }
         let reached = first_walk(site.next_block);
         if site.tally.walks < MIN_WALKS_TO_STOP && site.tally.lost() < MIN_WALKS_TO_STOP {
             return self.options.walks.min(reached + MIN_WALKS_TO_STOP * self.shard_count());
@@ -69,6 +75,7 @@ impl Job {
         // A shard's own error is larger than the whole job's by the root of their number.
         let excess = (self.mean(site, 0).error / target).powi(2) / self.shard_count() as f64;
         if excess > 1.0 {
+            // The part of the error that stands for unseen outcomes falls faster than the rest, so this overshoots.
             let forecast = (reached as f64 * excess) as u64;
             self.options.walks.min(forecast.max(reached + BLOCK_SIZE * self.shard_count()))
         } else {
@@ -91,8 +98,12 @@ impl Job {
         for (index, site) in self.sites.iter().enumerate() {
             let left = self.horizon(site).saturating_sub(first_walk(self.next_own_block(index)));
             progress.walks = progress.walks.saturating_add(site.tally.started());
-            progress.steps = progress.steps.saturating_add(site.tally.steps);
+            progress.steps = progress.steps.saturating_add(site.tally.counts.steps);
             progress.remaining = progress.remaining.saturating_add(left.div_ceil(self.shard_count()));
+        }
+        // The blocks of merged shards no longer come in one order.
+        if !self.merged.is_empty() {
+            progress.remaining = self.unfinished;
         }
         progress
     }

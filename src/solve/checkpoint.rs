@@ -8,13 +8,13 @@ use std::path::Path;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
-use super::format_1;
 use super::job::Job;
+use super::{format_1, format_2};
 use crate::error::{Error, Result};
 use crate::files;
 
 const MAGIC: &str = "isowalk checkpoint";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// No real job has come this far, and the numbers of later blocks' walks would overflow.
 const MAX_BLOCK: u64 = 1 << 48;
 
@@ -28,13 +28,13 @@ fn damaged() -> Error {
 
 impl Serialize for Job {
     fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
-        format_1::Checkpoint::from(self).serialize(serializer)
+        format_2::Checkpoint::from(self).serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Job {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        format_1::Checkpoint::deserialize(deserializer).map(Self::from)
+        format_2::Checkpoint::deserialize(deserializer).map(Self::from)
     }
 }
 
@@ -55,7 +55,7 @@ impl Job {
             header.strip_prefix(MAGIC).ok_or_else(|| Error::syntax("this is not an isowalk checkpoint"))?;
         let (version, recorded_digest) = words.trim().split_once(' ').ok_or_else(damaged)?;
         let version: u32 = version.parse().map_err(|_| damaged())?;
-        if version != VERSION {
+        if !(1..=VERSION).contains(&version) {
             return Err(Error::invalid(format!(
                 "the checkpoint has format {version}, which needs a later isowalk"
             )));
@@ -63,7 +63,11 @@ impl Job {
         if digest(body.as_bytes()) != recorded_digest {
             return Err(damaged());
         }
-        let job: Self = serde_json::from_str(body).map_err(|_| damaged())?;
+        let parsed = match version {
+            1 => serde_json::from_str::<format_1::Checkpoint>(body).map(Self::from),
+            _ => serde_json::from_str(body),
+        };
+        let job = parsed.map_err(|_| damaged())?;
         if job.is_sound() { Ok(job) } else { Err(damaged()) }
     }
 

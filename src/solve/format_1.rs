@@ -6,21 +6,22 @@
 use serde::{Deserialize, Serialize};
 
 use super::{job, options, tally};
+use crate::walk::StepCounts;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 pub(super) struct Checkpoint {
-    scene: String,
-    dimension: usize,
-    options: StoredOptions,
-    merged: Vec<u32>,
-    reference: f64,
-    points: Vec<f64>,
-    shape: Option<Vec<usize>>,
-    sites: Vec<StoredSite>,
+    pub scene: String,
+    pub dimension: usize,
+    pub options: StoredOptions,
+    pub merged: Vec<u32>,
+    pub reference: f64,
+    pub points: Vec<f64>,
+    pub shape: Option<Vec<usize>>,
+    pub sites: Vec<StoredSite>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct StoredOptions {
+pub(super) struct StoredOptions {
     walks: u64,
     seed: u64,
     gradient: bool,
@@ -47,7 +48,7 @@ enum StoredRadii {
 }
 
 #[derive(Serialize, Deserialize)]
-struct StoredSite {
+pub(super) struct StoredSite {
     location: StoredLocation,
     /// The Dirichlet value.
     held: Option<f64>,
@@ -76,33 +77,32 @@ struct StoredTally {
     residues: Vec<f64>,
 }
 
-impl From<&job::Job> for Checkpoint {
-    fn from(job: &job::Job) -> Self {
-        Self {
-            scene: job.fingerprint.clone(),
-            dimension: job.dimension,
-            options: (&job.options).into(),
-            merged: job.merged.clone(),
-            reference: job.reference,
-            points: job.points.clone(),
-            shape: job.shape.clone(),
-            sites: job.sites.iter().map(StoredSite::from).collect(),
-        }
-    }
-}
-
 impl From<Checkpoint> for job::Job {
     fn from(stored: Checkpoint) -> Self {
-        Self {
+        let mut job = Self {
             fingerprint: stored.scene,
             dimension: stored.dimension,
             options: stored.options.into(),
             merged: stored.merged,
+            unfinished: 0,
             reference: stored.reference,
             points: stored.points,
             shape: stored.shape,
             sites: stored.sites.into_iter().map(job::Site::from).collect(),
+        };
+        // The format does not say whether merged shards were finished. With all of them and a fixed number of walks,
+        // the counts do.
+        let is_whole_merge =
+            !job.merged.is_empty() && job.options.shard_or_whole().count as usize == job.merged.len() + 1;
+        let has_fixed_walks = is_whole_merge && job.options.target_error.is_none();
+        for site in &mut job.sites {
+            site.has_gradient = job.options.gradient && site.location == job::Location::Inside;
+            if has_fixed_walks && site.location != job::Location::Outside && site.dirichlet_value.is_none() {
+                job.unfinished =
+                    job.unfinished.saturating_add(job.options.walks.saturating_sub(site.tally.started()));
+            }
         }
+        job
     }
 }
 
@@ -148,7 +148,7 @@ impl From<StoredOptions> for options::Options {
 
 impl From<&job::Site> for StoredSite {
     fn from(site: &job::Site) -> Self {
-        let tally::Tally { walks, escaped, too_long, steps, sums, residues } = site.tally.clone();
+        let tally::Tally { walks, escaped, too_long, counts, sums, residues, .. } = site.tally.clone();
         Self {
             location: match site.location {
                 job::Location::Inside => StoredLocation::Inside,
@@ -157,7 +157,7 @@ impl From<&job::Site> for StoredSite {
             },
             held: site.dirichlet_value,
             next_block: site.next_block,
-            tally: StoredTally { walks, escaped, too_long, steps, sums, residues },
+            tally: StoredTally { walks, escaped, too_long, steps: counts.steps, sums, residues },
         }
     }
 }
@@ -165,6 +165,7 @@ impl From<&job::Site> for StoredSite {
 impl From<StoredSite> for job::Site {
     fn from(stored: StoredSite) -> Self {
         let StoredTally { walks, escaped, too_long, steps, sums, residues } = stored.tally;
+        let counts = StepCounts { steps, ..StepCounts::default() };
         Self {
             location: match stored.location {
                 StoredLocation::Inside => job::Location::Inside,
@@ -173,7 +174,18 @@ impl From<StoredSite> for job::Site {
             },
             dirichlet_value: stored.held,
             next_block: stored.next_block,
-            tally: tally::Tally { walks, escaped, too_long, steps, sums, residues },
+            has_gradient: false,
+            is_cut_off: false,
+            tally: tally::Tally {
+                walks,
+                escaped,
+                too_long,
+                counts,
+                value_span: 0.0,
+                slope_span: 0.0,
+                sums,
+                residues,
+            },
         }
     }
 }

@@ -35,7 +35,13 @@ pub struct Estimate {
     pub steps: f64,
     /// How many walks escaped or ran too long. They are not in `value`.
     pub lost: u64,
-    /// The gradient, if it was asked for and the point is inside.
+    /// Whether the point is in a part of the domain where nothing absorbs, so that it has no value.
+    pub cut_off: bool,
+    /// How many of the walks' steps had a floor for their radius, and no proven bound.
+    pub unproven: u64,
+    /// How many of their hits had a reflectance that was clamped to `[0, 1]`.
+    pub clamped: u64,
+    /// The gradient, if it was asked for. There is none outside, or on a crease of the boundary.
     pub gradient: Option<Vec<f64>>,
     /// One standard error of each of its components.
     pub gradient_error: Option<Vec<f64>>,
@@ -47,6 +53,9 @@ pub(super) struct Site {
     pub location: Location,
     /// The value of a Dirichlet boundary that the point is on.
     pub dirichlet_value: Option<f64>,
+    /// Whether its walks estimate the gradient too.
+    pub has_gradient: bool,
+    pub is_cut_off: bool,
     /// The blocks of walks before this one are done, or belong to other shards.
     pub next_block: u64,
     pub tally: Tally,
@@ -63,6 +72,8 @@ pub struct Job {
     pub(super) options: Options,
     /// The numbers of the other shards that have been merged in.
     pub(super) merged: Vec<u32>,
+    /// The walks that all those shards still lacked, once there are any.
+    pub(super) unfinished: u64,
     /// What the tallies' values are relative to.
     pub(super) reference: f64,
     pub(super) points: Vec<f64>,
@@ -94,7 +105,7 @@ impl Job {
 
     /// How many quantities a site's walks estimate: the value, and perhaps each slope.
     pub(super) fn responses(&self, site: &Site) -> usize {
-        if self.options.gradient && site.location == Location::Inside { 1 + self.dimension } else { 1 }
+        if site.has_gradient { 1 + self.dimension } else { 1 }
     }
 
     pub(super) fn mean(&self, site: &Site, response: usize) -> Mean {
@@ -109,16 +120,22 @@ impl Job {
             value: self.reference + mean.value,
             error: mean.error,
             walks,
-            steps: site.tally.steps as f64 / walks.max(1) as f64,
+            steps: site.tally.counts.steps as f64 / walks.max(1) as f64,
             lost: site.tally.lost(),
+            cut_off: site.is_cut_off,
+            unproven: site.tally.counts.unproven,
+            clamped: site.tally.counts.clamped,
             gradient: None,
             gradient_error: None,
         };
-        if let Some(value) = site.dirichlet_value {
+        if site.is_cut_off {
+            estimate.value = f64::NAN;
+            estimate.error = f64::NAN;
+        } else if let Some(value) = site.dirichlet_value {
             estimate.value = value;
             estimate.error = 0.0;
         }
-        if self.responses(site) > 1 {
+        if site.has_gradient && !site.is_cut_off {
             let slopes: Vec<Mean> = (1..=self.dimension).map(|response| self.mean(site, response)).collect();
             estimate.gradient = Some(slopes.iter().map(|slope| slope.value).collect());
             estimate.gradient_error = Some(slopes.iter().map(|slope| slope.error).collect());
@@ -159,7 +176,9 @@ impl Job {
         if let Some(difference) = self.difference(other) {
             return Err(Error::invalid(format!("cannot merge a shard that has {difference}")));
         }
-        let is_alike = |(own, theirs): (&Site, &Site)| own.location == theirs.location;
+        let is_alike = |(own, theirs): (&Site, &Site)| {
+            own.location == theirs.location && own.has_gradient == theirs.has_gradient
+        };
         if self.reference != other.reference || !self.sites.iter().zip(&other.sites).all(is_alike) {
             return Err(Error::invalid("cannot merge a shard that another version of isowalk started"));
         }
@@ -167,9 +186,11 @@ impl Job {
         if let Some(twice) = other.shard_numbers().into_iter().find(|number| present.contains(number)) {
             return Err(Error::invalid(format!("shard {twice} would be counted twice")));
         }
+        self.unfinished = self.progress().remaining.saturating_add(other.progress().remaining);
         self.merged.extend(other.shard_numbers());
         for (own, theirs) in self.sites.iter_mut().zip(&other.sites) {
             own.tally.merge(&theirs.tally);
+            own.is_cut_off |= theirs.is_cut_off;
             own.next_block = own.next_block.min(theirs.next_block);
         }
         Ok(())

@@ -3,11 +3,13 @@
 mod blocks;
 mod checkpoint;
 mod format_1;
+mod format_2;
 mod job;
 mod options;
 mod schedule;
 mod solver;
 mod tally;
+mod warnings;
 
 pub use blocks::Progress;
 pub use job::{Estimate, Job, Location};

@@ -9,12 +9,11 @@ use rayon::prelude::*;
 use super::blocks::Block;
 use super::job::{Job, Location};
 use super::tally::Tally;
-use crate::domain::{Fault, Place, Problem};
+use crate::domain::{Fault, Problem};
 use crate::error::{Error, Result};
 use crate::eval::check_native_code;
 use crate::math::random::stream;
-use crate::surface::Memory;
-use crate::walk::{Start, Walker};
+use crate::walk::Walker;
 
 /// About how long a round takes.
 const ROUND: Duration = Duration::from_millis(200);
@@ -31,7 +30,7 @@ pub struct Control<'a> {
 }
 
 impl Control<'_> {
-    fn is_cancelled(&self) -> bool {
+    pub(super) fn is_cancelled(&self) -> bool {
         self.cancel.is_some_and(|cancel| cancel.load(Ordering::Relaxed))
             || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
@@ -44,8 +43,10 @@ pub(super) fn run<const D: usize>(
     report: &mut dyn FnMut(&Job) -> Result<()>,
 ) -> Result<()> {
     let mut waiting: VecDeque<usize> = (0..job.sites.len()).filter(|&site| job.wants_walks(site)).collect();
-    // In a resumed job, the points that are behind go first.
-    waiting.make_contiguous().sort_by_key(|&site| job.sites[site].next_block);
+    // Points that are behind go first. Multiples of the golden ratio spread every run of the others evenly, so that a
+    // grid which is stopped early is coarse everywhere.
+    let spread = |site: usize| (site as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    waiting.make_contiguous().sort_unstable_by_key(|&site| (job.sites[site].next_block, spread(site)));
     let min_blocks = 2 * rayon::current_num_threads();
     let mut blocks_per_round = min_blocks;
     let mut last_report = Instant::now();
@@ -58,6 +59,7 @@ pub(super) fn run<const D: usize>(
             match outcome {
                 Ok(tally) => job.accept(block, &tally),
                 Err(Fault::IllPosed(error)) => return Err(error),
+                Err(Fault::CutOff) => job.sites[block.site].is_cut_off = true,
                 // A block that was cancelled is run again when the job is resumed.
                 Err(_) => {}
             }
@@ -72,7 +74,20 @@ pub(super) fn run<const D: usize>(
             last_report = Instant::now();
         }
     }
-    check_native_code()
+    check_native_code()?;
+    check_not_all_cut_off(job)
+}
+
+fn check_not_all_cut_off(job: &Job) -> Result<()> {
+    let mut in_domain = job.sites.iter().filter(|site| site.location != Location::Outside).peekable();
+    if in_domain.peek().is_some() && in_domain.all(|site| site.is_cut_off) {
+        let message = "every point is in an insulated part of the domain, which is cut off from all absorption, \
+                       so the solution there is not unique";
+        let help =
+            "give that part a dirichlet or robin condition, join it to one that has, or set `screening`";
+        return Err(Error::invalid(message).with_help(help));
+    }
+    Ok(())
 }
 
 fn run_blocks<const D: usize>(
@@ -83,39 +98,31 @@ fn run_blocks<const D: usize>(
 ) -> Vec<std::result::Result<Tally, Fault>> {
     let is_cancelled = || control.is_cancelled();
     let settings = job.options.walk_settings(job.reference);
-    let new_tools = || (Walker::new(problem, settings, &is_cancelled), Memory::default());
-    let run_block = |(walker, memory): &mut (Walker<D>, Memory), &block: &Block| {
+    let run_block = |walker: &mut Walker<D>, &block: &Block| {
         if is_cancelled() {
             return Err(Fault::Cancelled);
         }
-        let start = start_of(problem, job, block.site, memory)?;
-        let responses = job.responses(&job.sites[block.site]);
-        let mut rng = stream([job.options.seed, block.site as u64, block.number]);
-        let mut tally = Tally::new(D, responses);
-        for _ in 0..job.walks_in(block) {
-            tally.add(walker.run(start, &mut rng))?;
+        let site = &job.sites[block.site];
+        let point = std::array::from_fn(|axis| job.points[D * block.site + axis]);
+        if site.dirichlet_value.is_none() && problem.is_known_cut_off(point) {
+            return Err(Fault::CutOff);
         }
-        if !tally.is_sound(D, responses) {
+        let start = walker.start(point, site.location == Location::Boundary, site.has_gradient)?;
+        let mut rng = stream([job.options.seed, block.site as u64, block.number]);
+        let mut tally = Tally::new(D, job.responses(site));
+        tally.value_span = problem.span;
+        tally.slope_span = problem.span * start.gradient_gain();
+        for _ in 0..job.walks_in(block) {
+            tally.add(walker.run(&start, &mut rng))?;
+        }
+        if !tally.is_sound(D, job.responses(site)) {
             return Err(Error::invalid("the data are too large to sum").into());
         }
         Ok(tally)
     };
-    blocks.par_iter().with_max_len(4).map_init(new_tools, run_block).collect()
-}
-
-fn start_of<const D: usize>(
-    problem: &Problem<D>,
-    job: &Job,
-    site: usize,
-    memory: &mut Memory,
-) -> Result<Start<D>> {
-    let point = std::array::from_fn(|axis| job.points[D * site + axis]);
-    Ok(match job.sites[site].location {
-        Location::Boundary => match problem.locate(point, memory)? {
-            Place::On(contact) => Start::OnWall(contact),
-            Place::Inside | Place::Outside => Start::Inside(point),
-        },
-        _ if job.options.gradient => Start::WithGradient { point, distance: problem.distance(point, memory) },
-        _ => Start::Inside(point),
-    })
+    blocks
+        .par_iter()
+        .with_max_len(4)
+        .map_init(|| Walker::new(problem, settings, &is_cancelled), run_block)
+        .collect()
 }

@@ -1,6 +1,7 @@
 //! The solver, for a scene of either dimension.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
@@ -8,13 +9,18 @@ use super::job::{Estimate, Job, Location, Site};
 use super::options::Options;
 use super::schedule::{self, Control};
 use super::tally::Tally;
+use super::warnings::slow_cause;
 use crate::domain::{Place, Problem};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::scene::Scene;
 use crate::surface::Memory;
+use crate::walk::Walker;
 #[cfg(feature = "cli")]
 use crate::walk::{StarOutline, sketch_walk};
+
+/// A deadline stops a part of the set-up only after this long.
+const SET_UP_GRACE: Duration = Duration::from_secs(1);
 
 /// A scene that is compiled and checked, with the trees that its walks build. Threads and clones share those.
 ///
@@ -47,16 +53,35 @@ impl Solver {
 
     /// Compiles a scene with its parameters' present values, and refuses it if it is ill posed.
     pub fn new(scene: &Scene) -> Result<Self> {
+        Self::with_control(scene, Control::default())
+    }
+
+    /// As [`new`](Self::new), but it fails with an error of the kind `System` if `control` stops it. A deadline does
+    /// not stop it within its first second, so that a short time limit still gives a job.
+    pub fn with_control(scene: &Scene, control: Control) -> Result<Self> {
+        let control = with_grace(control);
+        let is_cancelled = &|| control.is_cancelled();
         let problem = match scene.dimension() {
-            2 => AnyProblem::Plane(Arc::new(Problem::new(scene)?)),
-            _ => AnyProblem::Space(Arc::new(Problem::new(scene)?)),
+            2 => AnyProblem::Plane(Arc::new(Problem::new(scene, is_cancelled)?)),
+            _ => AnyProblem::Space(Arc::new(Problem::new(scene, is_cancelled)?)),
         };
         Ok(Self { problem, fingerprint: scene.fingerprint() })
     }
 
+    /// What the user should know of how the scene was understood, such as an entry that covers no surface. Each
+    /// begins with `warning: ` or `note: `. [`Job::warnings`] has those about the results.
+    pub fn warnings(&self) -> &[String] {
+        with_problem!(self, problem => &problem.warnings)
+    }
+
+    /// Why a job's walks are slow, if they are. Without a job, why none has ended yet.
+    pub fn slow_cause(&self, job: Option<&Job>) -> Option<&'static str> {
+        with_problem!(self, problem => slow_cause(problem, job))
+    }
+
     /// The scene's bounds, or those that were found for it. There is one for each axis.
     pub fn bounds(&self) -> &[Interval] {
-        with_problem!(self, problem => &problem.bounds.0)
+        with_problem!(self, problem => &problem.bounds().0)
     }
 
     /// Solves at some points, whose coordinates are stored point by point.
@@ -68,6 +93,12 @@ impl Solver {
 
     /// A job with no walks yet.
     pub fn start(&self, points: &[f64], options: &Options) -> Result<Job> {
+        self.start_with_control(points, options, Control::default())
+    }
+
+    /// As [`start`](Self::start), which takes a while for millions of points, but `control` can stop it as it does
+    /// [`with_control`](Self::with_control).
+    pub fn start_with_control(&self, points: &[f64], options: &Options, control: Control) -> Result<Job> {
         let dimension = self.bounds().len();
         options.check()?;
         if !points.len().is_multiple_of(dimension) || points.iter().any(|coordinate| !coordinate.is_finite())
@@ -82,10 +113,11 @@ impl Solver {
             dimension,
             options: options.clone(),
             merged: Vec::new(),
+            unfinished: 0,
             reference: with_problem!(self, problem => problem.reference),
             points: points.to_vec(),
             shape: None,
-            sites: with_problem!(self, problem => sites(problem, points)?),
+            sites: with_problem!(self, problem => sites(problem, points, options, with_grace(control))?),
         })
     }
 
@@ -121,21 +153,43 @@ impl Solver {
     }
 }
 
+fn with_grace(control: Control) -> Control {
+    Control {
+        deadline: control.deadline.map(|deadline| deadline.max(Instant::now() + SET_UP_GRACE)),
+        ..control
+    }
+}
+
 /// Finds where each point is.
-fn sites<const D: usize>(problem: &Problem<D>, coordinates: &[f64]) -> Result<Vec<Site>> {
+fn sites<const D: usize>(
+    problem: &Problem<D>,
+    coordinates: &[f64],
+    options: &Options,
+    control: Control,
+) -> Result<Vec<Site>> {
     let site = |memory: &mut Memory, &point: &[f64; D]| {
+        if control.is_cancelled() {
+            return Err(Error::system("stopped while the points were being located, before any walk"));
+        }
         let mut site = Site {
             location: Location::Outside,
             dirichlet_value: None,
+            has_gradient: false,
+            is_cut_off: false,
             next_block: 0,
             tally: Tally::default(),
         };
         match problem.locate(point, memory)? {
             Place::Outside => {}
-            Place::Inside => site.location = Location::Inside,
+            Place::Inside => {
+                site.location = Location::Inside;
+                site.has_gradient = options.gradient;
+            }
             Place::On(contact) => {
                 site.location = Location::Boundary;
                 site.dirichlet_value = contact.dirichlet_value();
+                let walker = Walker::new(problem, options.walk_settings(problem.reference), &|| false);
+                site.has_gradient = options.gradient && walker.start(point, true, true)?.has_gradient();
             }
         }
         Ok(site)

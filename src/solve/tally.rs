@@ -5,7 +5,7 @@
 //! regression finds on the other. So the estimate has no bias, and its error is measured out of sample.
 
 use crate::domain::Fault;
-use crate::walk::{Outcome, Sample};
+use crate::walk::{Outcome, Sample, StepCounts};
 
 /// A response, and the controls for 1, x, y and z.
 const MAX_TERMS: usize = 5;
@@ -15,6 +15,9 @@ const MIN_WALKS_TO_FIT: f64 = 16.0;
 /// must not fit a slope that the other fold's one long walk would extrapolate.
 const MIN_RIDGE: f64 = 0.02;
 
+/// An outcome is no longer rare once the walks have the scatter of this many like it.
+const WELL_SEEN: f64 = 8.0;
+
 /// The sums of one point's walks. Its size does not grow with their number.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Tally {
@@ -22,7 +25,11 @@ pub(super) struct Tally {
     pub walks: u64,
     pub escaped: u64,
     pub too_long: u64,
-    pub steps: u64,
+    pub counts: StepCounts,
+    /// About how far from the others one walk's value could be, for having reached data that they all missed.
+    pub value_span: f64,
+    /// The same for a slope.
+    pub slope_span: f64,
     /// For each response and fold, the lower triangle of `Σ vvᵀ`, where `v = (1, response, controls...)`.
     pub sums: Vec<f64>,
     /// What rounding has left out of each sum in merging, or nothing. With it, the order of merges changes no bit,
@@ -123,14 +130,19 @@ impl Tally {
         let counts_every_walk = |folds: &[f64]| folds[0] + folds[size] == self.walks as f64;
         self.sums.len() == 2 * responses * size
             && (self.residues.is_empty() || self.residues.len() == self.sums.len())
-            && self.sums.iter().chain(&self.residues).all(|sum| sum.is_finite())
+            && self
+                .sums
+                .iter()
+                .chain(&self.residues)
+                .chain([&self.value_span, &self.slope_span])
+                .all(|sum| sum.is_finite())
             && self.sums.chunks(2 * size).all(counts_every_walk)
     }
 
     /// Counts a walk. A fault that is more than the loss of that walk is passed on.
     #[inline]
     pub(super) fn add<const D: usize>(&mut self, outcome: Outcome<D>) -> Result<(), Fault> {
-        self.steps += outcome.steps;
+        self.counts.add(&outcome.counts);
         match outcome.samples {
             Ok(samples) => {
                 self.add_sample(0, samples.value);
@@ -172,7 +184,9 @@ impl Tally {
         self.walks = self.walks.saturating_add(other.walks);
         self.escaped = self.escaped.saturating_add(other.escaped);
         self.too_long = self.too_long.saturating_add(other.too_long);
-        self.steps = self.steps.saturating_add(other.steps);
+        self.counts.add(&other.counts);
+        self.value_span = self.value_span.max(other.value_span);
+        self.slope_span = self.slope_span.max(other.slope_span);
         if self.sums.is_empty() {
             self.sums = other.sums.clone();
             self.residues = other.residues.clone();
@@ -214,6 +228,16 @@ impl Tally {
         }
         let scatter = scatter_within.max(0.0) + scatter_between;
         let variance = if self.walks < 2 { f64::NAN } else { scatter / (count - 1.0) };
-        Mean { value, error: (variance / count).sqrt() }
+        let span = if response == 0 { self.value_span } else { self.slope_span };
+        Mean { value, error: (variance / count + unseen_variance(span, scatter) / (count * count)).sqrt() }
     }
+}
+
+/// What to add to the walks' `scatter` for an outcome `span` away that they may not have met yet.
+///
+/// If such an outcome has a chance of about one in the number of walks, it is often missing from them, and their
+/// variance says nothing of it. So one more walk is imagined that has met it. That walk fades away as the real ones
+/// come to show the scatter of several such outcomes.
+fn unseen_variance(span: f64, scatter: f64) -> f64 {
+    (span * span - scatter / WELL_SEEN).max(0.0)
 }

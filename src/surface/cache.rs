@@ -22,6 +22,10 @@ impl Budget {
         self.used.load(Ordering::Relaxed)
     }
 
+    pub(crate) fn is_spent(&self) -> bool {
+        self.used() >= self.cap
+    }
+
     /// Books `bytes`, and says whether there was room for them.
     ///
     /// A refusal uses up the rest of the budget. Otherwise something that is kept later could hold on to what

@@ -10,13 +10,14 @@ use super::cache::{Budget, Cache};
 use super::discontinuities::{Behaviours, Discontinuities};
 use super::kinks::{Kinks, splits};
 use super::memory::Memory;
+use super::seams::Junction;
 use super::signs::Booleans;
 use super::tapes::Tapes;
 use crate::eval::hessian_index;
 use crate::interval::region::Region;
 use crate::ir::{Id, Program, Status};
 use crate::math::jet::Jet;
-use crate::math::vector::{Point, along, norm};
+use crate::math::vector::{Point, along, magnitude, norm};
 use crate::tape::{Tape, Trace};
 
 /// With more switches than this, a box should be split before its function is.
@@ -43,6 +44,7 @@ pub(crate) struct Implicit {
     blends: Blends,
     kinks: OnceLock<Kinks>,
     booleans: OnceLock<Booleans>,
+    junction: OnceLock<Option<Junction>>,
 }
 
 /// The functions that the store has derived from one. `None` stands for that function itself, which must not
@@ -52,6 +54,8 @@ pub(super) struct Successors {
     pub pruned: Cache<Trace, Option<Arc<Implicit>>>,
     pub restated: Cache<Behaviours, Option<Arc<Implicit>>>,
     pub unconstrained: Cache<(), Option<Arc<Implicit>>>,
+    /// With the seam at its first kink closed.
+    pub closed: Cache<(), Option<Arc<Implicit>>>,
     /// For each operation at which it has been split.
     pub sides: Cache<Id, Pieces>,
 }
@@ -81,6 +85,7 @@ impl Implicit {
             blends,
             kinks: OnceLock::new(),
             booleans: OnceLock::new(),
+            junction: OnceLock::new(),
         }
     }
 
@@ -102,6 +107,17 @@ impl Implicit {
             budget.admit(booleans.bytes());
             booleans
         })
+    }
+
+    /// Its first kink, if that is a union or an intersection.
+    pub(super) fn junction(&self) -> Option<&Junction> {
+        let find = || Junction::at(self.program(), self.kinks().first?, self.tapes.dimension());
+        self.junction.get_or_init(find).as_ref()
+    }
+
+    /// Whether it has kinks that are left whole.
+    pub(crate) fn has_blends(&self) -> bool {
+        !self.blends.kinks.is_empty()
     }
 
     /// Whether it has so many kinks that a smaller box should be tried before it is split into pieces.
@@ -162,5 +178,32 @@ impl Implicit {
             }
         }
         Projection { point: x, gradient: last_good.gradient }
+    }
+
+    /// The same projection to the precision of floats, or `None` if it does not converge as on a simple zero.
+    pub(crate) fn project_exactly<const D: usize>(
+        &self,
+        mut x: Point<D>,
+        longest: f64,
+        memory: &mut Memory,
+    ) -> Option<Projection<D>> {
+        let mut last_length = 0.0;
+        // Far from a small circle, each step only halves the distance.
+        for _ in 0..48 {
+            let jet = self.jet(x, memory);
+            let slope = norm(jet.gradient);
+            let length = (jet.value / slope).clamp(-longest, longest);
+            if !(length.is_finite() && slope.is_finite()) {
+                return None;
+            }
+            x = along(x, jet.gradient, -length / slope);
+            let is_rounding = length.abs() <= 16.0 * f64::EPSILON * magnitude(x).max(longest);
+            // Newton's method squares the error, so after such a step none is left.
+            if is_rounding || length.abs() <= 1e-6 * last_length {
+                return Some(Projection { point: x, gradient: jet.gradient });
+            }
+            last_length = length.abs();
+        }
+        None
     }
 }

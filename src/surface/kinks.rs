@@ -20,7 +20,7 @@ pub(super) struct Kinks {
     /// How many distinct switches are true kinks or jumps.
     pub count: usize,
     /// The first true kink or jump.
-    first: Option<Id>,
+    pub first: Option<Id>,
     rooted_ramp: Option<RootedRamp>,
     /// Whether the function is a norm of its own constraints. It then vanishes only on the edge of its side,
     /// where other pieces stand for it.
@@ -208,13 +208,17 @@ fn copy_on_side(graph: &mut Graph, program: &Program, switch: Id, side: Choice) 
 
 /// The program on each side of the switch at `node`, with that side as one more constraint. There is one side
 /// if the constraints have chosen already.
-pub(super) fn sides(program: &Program, node: Id) -> SmallVec<[Program; 2]> {
+///
+/// `with_walls` adds the parts of the switch itself across which the function jumps from one sign to the other.
+pub(super) fn sides(program: &Program, node: Id, with_walls: bool) -> SmallVec<[Program; 2]> {
     let mut graph = Graph::default();
     let whole = graph.import(program);
     let mut sides = SmallVec::new();
     let Node::Apply(op, operands) = program.nodes[node.index()].translated(&whole) else { return sides };
     let switch = Signed::of_operation(&mut graph, op, operands).switch;
     let implied = implied_side(&mut graph, &translate(&program.outputs[1..], &whole), switch);
+    // The outputs on each side, the last of which is negative on that side.
+    let mut outputs_by_side = Vec::new();
     for side in [Choice::BELOW, Choice::ABOVE] {
         if implied.is_some_and(|implied| implied != side) {
             continue;
@@ -225,6 +229,35 @@ pub(super) fn sides(program: &Program, node: Id) -> SmallVec<[Program; 2]> {
             outputs.push(if side == Choice::BELOW { switch } else { graph.neg(switch) });
         }
         sides.push(graph.extract(&outputs, &translate(&program.checked, &copies)));
+        outputs_by_side.push(outputs);
+    }
+    if let [below, above] = &outputs_by_side[..]
+        && with_walls
+        && below[0] != above[0]
+        && jumps_at(&mut graph, program, &whole, switch)
+    {
+        sides.extend(wall(&mut graph, below, above[0]));
+        sides.extend(wall(&mut graph, above, below[0]));
     }
     sides
+}
+
+/// Whether some operation with this switch is a jump, and no mere kink.
+fn jumps_at(graph: &mut Graph, program: &Program, copies: &[Id], switch: Id) -> bool {
+    program.nodes.iter().any(|node| match node.translated(copies) {
+        Node::Apply(op @ (Op::IsNegative | Op::IsNonpositive | Op::Sign), operands) => {
+            Signed::of_operation(graph, op, operands).switch == switch
+        }
+        _ => false,
+    })
+}
+
+/// The piece of a switch that has the solid on one side, whose `outputs` are given, and none on the other, where
+/// the function is `beyond`.
+fn wall(graph: &mut Graph, outputs: &[Id], beyond: Id) -> Option<Program> {
+    let [inside, constraints @ .., switch] = outputs else { return None };
+    let mut outputs = vec![*switch];
+    outputs.extend(constraints);
+    outputs.extend([*inside, graph.neg(beyond)]);
+    Some(graph.extract(&outputs, &[*switch]))
 }

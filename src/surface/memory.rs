@@ -41,6 +41,12 @@ impl Memory {
         Enclosures { status: self.trace.status(), outputs: &self.intervals }
     }
 
+    /// Whether the function that was last traced is negative wherever it is defined in its box, and is defined
+    /// somewhere.
+    pub(crate) fn was_negative(&self) -> bool {
+        self.trace.status() != Status::Empty && self.intervals[0].hi < 0.0
+    }
+
     /// Evaluates at a point.
     #[inline]
     pub(crate) fn evaluate(&mut self, evaluator: &Evaluator, inputs: &[f64]) -> &[f64] {

@@ -6,18 +6,26 @@
 mod blends;
 mod cache;
 mod discontinuities;
+mod extent;
+mod flat_norms;
 mod implicit;
 mod kinks;
+mod linear_form;
 mod memory;
 mod pieces;
+mod seams;
 mod signs;
+mod smooth_minima;
+mod solid;
 mod store;
 mod tapes;
 mod tree;
 
 pub(crate) use cache::Cache;
+pub(crate) use extent::{Extent, ExtentFinder, cube_around};
 pub(crate) use implicit::{FunctionId, Implicit, Projection};
 pub(crate) use memory::Memory;
 pub(crate) use pieces::smooth_pieces;
+pub(crate) use solid::as_solid;
 pub(crate) use store::Store;
 pub(crate) use tree::{Cell, Tree, everywhere, gradient_on_zeros, hull, resolution};

@@ -28,13 +28,24 @@ pub(crate) fn smooth_pieces<const D: usize>(
         if next.switch_count > MAX_SWITCHES {
             return None;
         }
+        if let Some(closed) = with_seam_closed(&next, region, store, memory) {
+            if closed.may_vanish(region, memory) {
+                pending.push(store.prune(&closed, memory));
+            }
+            continue;
+        }
         let Some(node) = next.kinks().next_split(region, memory) else {
             if !next.kinks().is_redundant {
                 pieces.push(next);
             }
             continue;
         };
-        let split = || sides(next.program(), node).into_iter().map(|side| store.function(side, D)).collect();
+        let split = || {
+            sides(next.program(), node, store.is_for_solids)
+                .into_iter()
+                .map(|side| store.function(side, D))
+                .collect()
+        };
         for side in next.successors.sides.get_or_make(store.budget(), &node, split) {
             if side.may_vanish(region, memory) {
                 pending.push(store.prune(&side, memory));
@@ -42,4 +53,19 @@ pub(crate) fn smooth_pieces<const D: usize>(
         }
     }
     None
+}
+
+/// The function without its first kink, if that is a seam between two solids in this box.
+fn with_seam_closed<const D: usize>(
+    function: &Implicit,
+    region: &Region<D>,
+    store: &Store,
+    memory: &mut Memory,
+) -> Option<Arc<Implicit>> {
+    let tolerance = store.seam_tolerance?;
+    let junction = function.junction()?;
+    let point = junction.seam(region, tolerance, memory)?;
+    store.first_seam.get_or_init(|| point.to_vec());
+    let close = || store.successor(function, junction.closed(function.program()));
+    function.successors.closed.get_or_make(store.budget(), &(), close)
 }

@@ -1,11 +1,12 @@
 //! Makes functions, and keeps one copy of each, so that cells with equal functions share their compiled code.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use super::blends::Blends;
 use super::cache::{Budget, Cache};
 use super::discontinuities::restated;
+use super::flat_norms::without_flat_norms;
 use super::implicit::{FunctionId, Implicit};
 use super::memory::Memory;
 use crate::interval::region::Region;
@@ -15,8 +16,12 @@ use crate::tape::{Tape, prune};
 /// Owns the functions of some trees, and the budget of every cache that hangs from them.
 pub(crate) struct Store {
     budget: Arc<Budget>,
-    /// Whether kinks inside exponential blends are left whole.
-    is_for_walks: bool,
+    /// Whether its functions stand for solids, and not for zero sets.
+    pub(super) is_for_solids: bool,
+    /// Faces that are nearer to each other than this are one seam. With `None`, no seam is closed.
+    pub(super) seam_tolerance: Option<f64>,
+    /// A point of the first seam that was closed.
+    pub(super) first_seam: OnceLock<Vec<f64>>,
     functions: Cache<Arc<Program>, Arc<Implicit>>,
     next_id: AtomicU64,
 }
@@ -26,15 +31,23 @@ impl Store {
     pub(crate) fn new(cap: usize) -> Self {
         Self {
             budget: Arc::new(Budget::new(cap)),
-            is_for_walks: false,
+            is_for_solids: false,
+            seam_tolerance: None,
+            first_seam: OnceLock::new(),
             functions: Cache::default(),
             next_id: AtomicU64::new(0),
         }
     }
 
-    /// A store for the boundary of a domain.
-    pub(crate) fn for_walks(cap: usize) -> Self {
-        Self { is_for_walks: true, ..Self::new(cap) }
+    /// A store for the boundaries of solids, which are where their formulas change sign. So a jump across zero is
+    /// a surface, and a seam is not. Kinks inside exponential blends are left whole.
+    pub(crate) fn for_solids(cap: usize, seam_tolerance: Option<f64>) -> Self {
+        Self { is_for_solids: true, seam_tolerance, ..Self::new(cap) }
+    }
+
+    /// A point at which two faces have been found to lie on one another, if any have so far.
+    pub(crate) fn first_seam(&self) -> Option<&[f64]> {
+        self.first_seam.get().map(Vec::as_slice)
     }
 
     pub(crate) fn budget(&self) -> &Budget {
@@ -45,8 +58,9 @@ impl Store {
     pub(crate) fn function(&self, program: Program, dimension: usize) -> Arc<Implicit> {
         let program = Arc::new(program);
         let make = || {
-            let tape = Tape::from_program(program.clone(), dimension);
-            let blends = if self.is_for_walks { Blends::of(&tape) } else { Blends::default() };
+            let simpler = if self.is_for_solids { without_flat_norms(&program) } else { None };
+            let tape = Tape::from_program(simpler.map_or(program.clone(), Arc::new), dimension);
+            let blends = if self.is_for_solids { Blends::of(&tape) } else { Blends::default() };
             let id = FunctionId(self.next_id.fetch_add(1, Ordering::Relaxed));
             Arc::new(Implicit::new(id, tape, blends, self.budget.clone()))
         };
@@ -69,6 +83,18 @@ impl Store {
         }
         let pruned = self.prune(function, memory);
         Some(self.restate(pruned, region, memory))
+    }
+
+    /// A shorter function with the same values in a box.
+    pub(crate) fn restrict<const D: usize>(
+        &self,
+        function: &Arc<Implicit>,
+        region: &Region<D>,
+        memory: &mut Memory,
+    ) -> Arc<Implicit> {
+        memory.enclose_and_trace(function.tapes.values(), &region.0);
+        let pruned = self.prune(function, memory);
+        self.restate(pruned, region, memory)
     }
 
     /// The function without the branches that the trace in `memory` rules out.
@@ -114,7 +140,11 @@ impl Store {
     }
 
     /// The function of `program`, unless that is `function` itself.
-    fn successor(&self, function: &Implicit, program: Program) -> Option<Arc<Implicit>> {
-        (program != **function.program()).then(|| self.function(program, function.tapes.dimension()))
+    pub(super) fn successor(&self, function: &Implicit, program: Program) -> Option<Arc<Implicit>> {
+        if program == **function.program() {
+            return None;
+        }
+        let successor = self.function(program, function.tapes.dimension());
+        (successor.id != function.id).then_some(successor)
     }
 }

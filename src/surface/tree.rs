@@ -25,7 +25,6 @@ pub(crate) struct Tree<const D: usize> {
     pub store: Arc<Store>,
     /// The whole function.
     pub function: Arc<Implicit>,
-    pub region: Region<D>,
     /// `None` if there is no surface.
     pub root: Option<Arc<Cell<D>>>,
 }
@@ -74,8 +73,8 @@ impl<const D: usize> Cell<D> {
             OnceLock::new()
         };
         let cell = Self { region, function, gradient, pieces, children: OnceLock::new() };
-        // Across a jump the function's enclosure may hold zero although no piece has a zero.
-        let is_empty = may_jump
+        // Across a jump or a seam, the function's enclosure may hold zero although no piece has a zero.
+        let is_empty = (may_jump || store.seam_tolerance.is_some())
             && !cell.function.is_crowded()
             && cell.pieces(store, memory).is_some_and(|found| found.pieces.is_empty());
         (!is_empty).then(|| Arc::new(cell))
@@ -141,9 +140,12 @@ pub(crate) fn gradient_on_zeros<const D: usize>(
 impl<const D: usize> Tree<D> {
     /// The tree of the surface within `region`, which should be a cube.
     pub(crate) fn new(program: Program, region: Region<D>, store: Arc<Store>) -> Self {
-        let function = store.function(program, D);
+        Self::of_function(store.function(program, D), region, store)
+    }
+
+    pub(crate) fn of_function(function: Arc<Implicit>, region: Region<D>, store: Arc<Store>) -> Self {
         let root = Cell::new(region, &function, &store, &mut Memory::default());
-        Self { store, function, region, root }
+        Self { store, function, root }
     }
 
     /// The parts of a cell that may hold surface. They are kept in the cell while the budget has room.

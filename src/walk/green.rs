@@ -4,6 +4,8 @@
 //! that without screening it is `ln(1/t)` in 2D and `1 − t` in 3D, and its ratio to the Poisson kernel is
 //! `r·G/cos θ`. Screening only lowers that ratio, so the Robin radius of Laplace's equation stays safe.
 
+use std::f64::consts::TAU;
+
 use crate::math::random::{Rng, uniform};
 use crate::math::scalar::{exp, ln};
 
@@ -99,6 +101,17 @@ impl<const D: usize> Ball<D> {
         let b = uniform(rng);
         // The density is 4t·ln(1/t) in 2D. In 3D it is 6t(1 − t), which is that of the median of three.
         if D == 2 { (a * b).sqrt() } else { uniform(rng).clamp(a.min(b), a.max(b)) }
+    }
+
+    /// The area of the sphere at a fraction of the radius, or in 2D the length of the circle.
+    pub(super) fn sphere_area(&self, t: f64) -> f64 {
+        let r = t * self.radius;
+        if D == 2 { TAU * r } else { 2.0 * TAU * r * r }
+    }
+
+    /// The density in space of a point at [`random_fraction`](Self::random_fraction) in a uniform direction.
+    pub(super) fn sampling_density(&self, t: f64) -> f64 {
+        (2 * D) as f64 * t * laplace_green::<D>(t) / (self.radius * self.sphere_area(t))
     }
 
     #[inline]

@@ -6,10 +6,11 @@ mod run;
 mod score;
 #[cfg(feature = "cli")]
 mod sketch;
+mod source;
 mod walker;
 
-pub(crate) use run::{Outcome, Start};
+pub(crate) use run::Outcome;
 pub(crate) use score::Sample;
 #[cfg(feature = "cli")]
 pub(crate) use sketch::{StarOutline, sketch_walk};
-pub(crate) use walker::{WalkSettings, Walker};
+pub(crate) use walker::{StepCounts, WalkSettings, Walker};

@@ -2,22 +2,42 @@
 
 use std::array::from_fn;
 
+use super::green::MAX_STEP;
 use super::score::Sample;
-use super::walker::{Walk, Walker};
-use crate::domain::{Contact, Fault};
+use super::walker::{StepCounts, Walk, Walker};
+use crate::domain::{Contact, Fault, Place, Stencil};
+use crate::error::Result;
 use crate::math::random::Rng;
 use crate::math::vector::Point;
+use crate::surface::Memory;
 
 /// Where a point's walks begin.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Start<const D: usize> {
-    Inside(Point<D>),
-    /// Inside, estimating the gradient too, with a lower bound on the distance to the boundary.
-    WithGradient {
-        point: Point<D>,
-        distance: f64,
-    },
-    OnWall(Contact<D>),
+pub(crate) struct Start<const D: usize> {
+    point: Point<D>,
+    /// Its condition, if it is on the boundary.
+    contact: Option<Contact<D>>,
+    gradient: Option<GradientMethod<D>>,
+}
+
+enum GradientMethod<const D: usize> {
+    /// From an empty ball of this radius.
+    Ball(f64),
+    Stencil(Stencil<D>),
+}
+
+impl<const D: usize> Start<D> {
+    pub(crate) fn has_gradient(&self) -> bool {
+        self.gradient.is_some()
+    }
+
+    /// By how much a difference between the scores of a walk's branches is multiplied in the gradient.
+    pub(crate) fn gradient_gain(&self) -> f64 {
+        match &self.gradient {
+            Some(GradientMethod::Ball(radius)) => 0.5 * D as f64 / radius,
+            Some(GradientMethod::Stencil(stencil)) => 1.0 / stencil.spacing,
+            None => 0.0,
+        }
+    }
 }
 
 /// What one walk estimates.
@@ -28,25 +48,51 @@ pub(crate) struct Samples<const D: usize> {
 
 /// How one walk went.
 pub(crate) struct Outcome<const D: usize> {
-    pub steps: u64,
-    pub samples: Result<Samples<D>, Fault>,
+    pub counts: StepCounts,
+    pub samples: std::result::Result<Samples<D>, Fault>,
 }
 
 impl<const D: usize> Walker<'_, D> {
-    pub(crate) fn run(&mut self, start: Start<D>, rng: &mut Rng) -> Outcome<D> {
-        let mut walk = match start {
-            Start::Inside(point) | Start::WithGradient { point, .. } => Walk::new(point, rng),
-            Start::OnWall(contact) => Walk { contact: Some(contact), ..Walk::new(contact.point, rng) },
+    /// Prepares the walks from a point of the domain or of its boundary. A point on a crease gets no gradient.
+    pub(crate) fn start(
+        &self,
+        point: Point<D>,
+        is_on_boundary: bool,
+        with_gradient: bool,
+    ) -> Result<Start<D>> {
+        let memory = &mut Memory::default();
+        let mut start = Start { point, contact: None, gradient: None };
+        if is_on_boundary && let Place::On(contact) = self.problem.locate(point, memory)? {
+            start.point = contact.point;
+            start.contact = Some(contact);
+        }
+        if !with_gradient {
+            return Ok(start);
+        }
+        let distance = if is_on_boundary { 0.0 } else { self.problem.distance(point)? };
+        if distance < self.problem.stencil_depth() {
+            let max_spacing = 2.0 * self.finder.wall_step();
+            start.gradient = self.problem.stencil(point, max_spacing, memory)?.map(GradientMethod::Stencil);
+        }
+        if start.gradient.is_none() && !is_on_boundary {
+            let radius = self.ball(distance.max(self.problem.scales.min_length()), MAX_STEP).radius;
+            start.gradient = Some(GradientMethod::Ball(radius));
+        }
+        Ok(start)
+    }
+
+    pub(crate) fn run(&mut self, start: &Start<D>, rng: &mut Rng) -> Outcome<D> {
+        let mut walk = Walk { contact: start.contact, ..Walk::new(start.point, rng) };
+        let slopes = match &start.gradient {
+            Some(GradientMethod::Ball(radius)) => self.finish_from_ball(&mut walk, *radius).map(Some),
+            Some(GradientMethod::Stencil(stencil)) => self.finish_from_stencil(&mut walk, stencil).map(Some),
+            None => self.finish(&mut walk).map(|()| None),
         };
-        let slopes = match start {
-            Start::WithGradient { distance, .. } => self.finish_with_gradient(&mut walk, distance).map(Some),
-            Start::Inside(_) | Start::OnWall(_) => self.finish(&mut walk, f64::INFINITY).map(|()| None),
-        };
-        let size = self.problem.size;
+        let size = self.problem.scales.size;
         let samples = slopes.map(|slopes| Samples {
             value: walk.score.value_sample(size),
-            gradient: slopes.map(|slopes| from_fn(|axis| slopes[axis].slope_sample(axis, size))),
+            gradient: slopes.map(|slopes| from_fn(|axis| slopes.0[axis].slope_sample(axis, size))),
         });
-        Outcome { steps: walk.steps, samples }
+        Outcome { counts: walk.counts, samples }
     }
 }

@@ -36,7 +36,7 @@ pub(crate) fn sketch_walk(
     let mut rng = stream([seed, 0, 0]);
     let mut walk = Walk::new(start, &mut rng);
     // A walk that is lost is still worth drawing.
-    if let Err(Fault::IllPosed(error)) = walker.finish(&mut walk, f64::INFINITY) {
+    if let Err(Fault::IllPosed(error)) = walker.finish(&mut walk) {
         return Err(error);
     }
     let mut outlines = Vec::new();

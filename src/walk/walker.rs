@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_2_PI;
 use super::green::{Ball, MAX_STEP};
 use super::score::Score;
 use crate::domain::{
-    BoundaryData, Contact, Fault, Problem, RayHit, Star, StarFinder, StarSettings, Surroundings,
+    BoundaryData, Contact, Fault, Problem, Proof, RayHit, Shell, Star, StarFinder, StarSettings, Surroundings,
 };
 use crate::math::random::{Rng, random_direction, uniform};
 use crate::math::vector::{Point, along, difference, dot, scaled};
@@ -17,9 +17,39 @@ const MAX_WALL_STEP: f64 = 0.25;
 /// The shell is at most this share of the domain's size, unless it is set.
 const THICKEST_SHELL: f64 = 2.5e-4;
 /// The shell is at most this share of the longest step so far, so that it is thin in a narrow place too.
-pub(super) const SHELL_PER_STEP: f64 = 0.004;
-/// How often a walker asks whether to stop. Steps are slow while the trees are being built.
+const SHELL_PER_STEP: f64 = 0.004;
+/// The shell is at most this many screening lengths.
+const SCREENED_SHELL: f64 = 5e-4;
+/// How often a walker asks whether to stop. It also asks after each step that has built part of the tree.
 const STEPS_PER_CHECK: u64 = 64;
+/// A walk that has met nothing that absorbs in this many steps asks whether it ever can.
+const SUSPICIOUS_STEPS: u64 = 20_000;
+/// A step on a wall is short if it is below this share of the longest.
+const SHORT_WALL_STEP: f64 = 0.02;
+
+/// Counts of the steps of some walks.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct StepCounts {
+    pub steps: u64,
+    /// Those whose radius was a floor, and no proven bound.
+    pub unproven: u64,
+    /// Those of them that may have passed over a feature.
+    pub doubtful: u64,
+    /// Hits whose reflectance was clamped to `[0, 1]`.
+    pub clamped: u64,
+    /// Steps on a wall that something near kept short.
+    pub cramped: u64,
+}
+
+impl StepCounts {
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.steps = self.steps.saturating_add(other.steps);
+        self.unproven = self.unproven.saturating_add(other.unproven);
+        self.doubtful = self.doubtful.saturating_add(other.doubtful);
+        self.clamped = self.clamped.saturating_add(other.clamped);
+        self.cramped = self.cramped.saturating_add(other.cramped);
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct WalkSettings {
@@ -38,7 +68,7 @@ pub(crate) struct Walker<'a, const D: usize> {
     pub(super) finder: StarFinder<'a, D>,
     /// The stars of its steps with the normal of the wall that each began on, if they are to be drawn.
     pub(super) trail: Option<Vec<(Star<'a, D>, Option<Point<D>>)>>,
-    settings: WalkSettings,
+    pub(super) settings: WalkSettings,
     is_cancelled: &'a (dyn Fn() -> bool + Sync),
     /// The steps of all its walks.
     total_steps: u64,
@@ -52,13 +82,24 @@ pub(super) struct Walk<'a, const D: usize> {
     pub contact: Option<Contact<D>>,
     pub weight: f64,
     pub score: Score<D>,
-    pub steps: u64,
+    pub counts: StepCounts,
+    /// Whether it has been on a wall with a positive `μ`.
+    pub has_met_absorption: bool,
     pub rng: &'a mut Rng,
 }
 
 impl<'a, const D: usize> Walk<'a, D> {
     pub(super) fn new(origin: Point<D>, rng: &'a mut Rng) -> Self {
-        Self { origin, position: origin, contact: None, weight: 1.0, score: Score::ZERO, steps: 0, rng }
+        Self {
+            origin,
+            position: origin,
+            contact: None,
+            weight: 1.0,
+            score: Score::ZERO,
+            counts: StepCounts::default(),
+            has_met_absorption: false,
+            rng,
+        }
     }
 
     /// Moves to the end of a ray.
@@ -94,19 +135,32 @@ impl<'a, const D: usize> Walker<'a, D> {
         Self { problem, finder, trail: None, settings, is_cancelled, total_steps: 0 }
     }
 
-    /// Walks to the end, with a shell that is at first no thicker than `first_shell`.
-    pub(super) fn finish(&mut self, walk: &mut Walk<D>, first_shell: f64) -> Result<(), Fault> {
-        let thickest = self.settings.shell.unwrap_or(THICKEST_SHELL * self.problem.size);
-        let mut shell = self.settings.shell.unwrap_or(thickest / 16.0).min(first_shell);
+    /// Walks to the end.
+    pub(super) fn finish(&mut self, walk: &mut Walk<D>) -> Result<(), Fault> {
+        let thickest =
+            (THICKEST_SHELL * self.problem.scales.size).min(SCREENED_SHELL / self.problem.screening.sqrt());
+        let mut shell = 0.0;
+        self.finder.begin_walk();
         loop {
+            if let Some(end @ Contact { data: BoundaryData::Dirichlet { .. }, .. }) = walk.contact {
+                walk.score.add(walk.weight, self.boundary_score(walk, &end));
+                return Ok(());
+            }
             let wall_normal = walk.contact.map(|wall| wall.normal);
-            match self.finder.surroundings(walk.position, wall_normal, shell)? {
+            let current_shell = self.settings.shell.map_or(Shell::AtMost(shell), Shell::Fixed);
+            match self.finder.surroundings(walk.position, wall_normal, current_shell)? {
                 Surroundings::Touching(contact) => {
                     walk.position = contact.point;
                     walk.contact = Some(contact);
+                    if contact.dirichlet_value().is_some() {
+                        continue;
+                    }
                 }
                 Surroundings::Star(star) => {
-                    shell = shell.max(SHELL_PER_STEP * star.radius).min(thickest);
+                    shell =
+                        star.thinner_shell.unwrap_or(shell).max(SHELL_PER_STEP * star.radius).min(thickest);
+                    walk.counts.unproven += u64::from(star.proof != Proof::Proven);
+                    walk.counts.doubtful += u64::from(star.proof == Proof::Doubtful);
                     match walk.contact {
                         Some(wall) => self.step_off_wall(walk, &star, &wall)?,
                         None => self.step_in_star(walk, &star)?,
@@ -115,10 +169,6 @@ impl<'a, const D: usize> Walker<'a, D> {
                         trail.push((star, wall_normal));
                     }
                 }
-            }
-            if let Some(end @ Contact { data: BoundaryData::Dirichlet { .. }, .. }) = walk.contact {
-                walk.score.add(walk.weight, self.boundary_score(walk, &end));
-                return Ok(());
             }
             if !walk.survives() {
                 return Ok(());
@@ -129,15 +179,19 @@ impl<'a, const D: usize> Walker<'a, D> {
 
     #[inline]
     fn count_step(&mut self, walk: &mut Walk<D>) -> Result<(), Fault> {
-        walk.steps += 1;
+        walk.counts.steps += 1;
         self.total_steps += 1;
-        if self.total_steps.is_multiple_of(STEPS_PER_CHECK) && (self.is_cancelled)() {
+        let has_built = std::mem::take(&mut self.finder.builds) > 0;
+        if (has_built || self.total_steps.is_multiple_of(STEPS_PER_CHECK)) && (self.is_cancelled)() {
             return Err(Fault::Cancelled);
         }
-        if walk.steps >= self.settings.max_steps {
-            return Err(Fault::TooLong);
+        let is_too_long = walk.counts.steps >= self.settings.max_steps;
+        let is_suspicious =
+            (is_too_long || walk.counts.steps == SUSPICIOUS_STEPS) && !walk.has_met_absorption;
+        if is_suspicious && self.problem.is_cut_off(walk.position) {
+            return Err(Fault::CutOff);
         }
-        Ok(())
+        if is_too_long { Err(Fault::TooLong) } else { Ok(()) }
     }
 
     /// Goes in a uniform direction to the first wall, or else to the sphere. A hit on a wall collects its flux
@@ -147,7 +201,13 @@ impl<'a, const D: usize> Walker<'a, D> {
         let ball = self.step_ball(star, false);
         let direction = random_direction(walk.rng);
         let hit = self.finder.cast(star, direction, ball.radius)?;
-        self.collect_source(walk, &ball, direction, hit.as_ref().map_or(ball.radius, |hit| hit.distance))?;
+        self.collect_source(
+            walk,
+            star,
+            &ball,
+            direction,
+            hit.as_ref().map_or(ball.radius, |hit| hit.distance),
+        )?;
         match &hit {
             None => walk.weight *= ball.survival(),
             Some(RayHit { distance, contact }) => {
@@ -156,8 +216,10 @@ impl<'a, const D: usize> Walker<'a, D> {
                 if let BoundaryData::Robin { mu, .. } = contact.data {
                     let cosine = dot(contact.normal, direction).abs();
                     let green_over_poisson = distance * kernels.green / (kernels.survival * cosine);
-                    // The radius keeps the ratio within this bound, except on the shortest steps beside a crease.
-                    let ratio = green_over_poisson.min(1.0 / mu.max(self.problem.min_mu));
+                    // The radius keeps the ratio within this bound, unless it is a floor.
+                    let ratio = green_over_poisson.min(1.0 / mu.max(self.problem.scales.min_mu()));
+                    walk.counts.clamped += u64::from(green_over_poisson > 1.001 * ratio);
+                    walk.has_met_absorption |= mu > 0.0;
                     walk.score.add(walk.weight * ratio, self.boundary_score(walk, contact));
                     walk.weight *= 1.0 - mu * ratio;
                 }
@@ -179,10 +241,18 @@ impl<'a, const D: usize> Walker<'a, D> {
         let q = ball.radius * if D == 2 { FRAC_2_PI } else { 0.5 } * ball.wall_attenuation();
         if let BoundaryData::Robin { mu, .. } = wall.data {
             walk.weight /= 1.0 + q * mu;
+            walk.has_met_absorption |= mu > 0.0;
         }
+        walk.counts.cramped += u64::from(star.radius < SHORT_WALL_STEP * self.finder.wall_step());
         walk.score.add(walk.weight * q, self.boundary_score(walk, wall));
         let hit = self.finder.cast(star, direction, ball.radius)?;
-        self.collect_source(walk, &ball, direction, hit.as_ref().map_or(ball.radius, |hit| hit.distance))?;
+        self.collect_source(
+            walk,
+            star,
+            &ball,
+            direction,
+            hit.as_ref().map_or(ball.radius, |hit| hit.distance),
+        )?;
         walk.weight *= match &hit {
             Some(hit) => ball.at_distance(hit.distance).survival,
             None => ball.survival(),
@@ -207,36 +277,8 @@ impl<'a, const D: usize> Walker<'a, D> {
         Ball::new(radius.min(longest / rate), rate)
     }
 
-    /// Screening acts on the reference value and on the control variates as a source.
     #[inline]
-    pub(super) fn has_source(&self) -> bool {
-        self.problem.has_source() || self.problem.screening > 0.0
-    }
-
-    /// Collects the source over a star, by one sample on a ray that is clear for `length`.
-    #[inline]
-    pub(super) fn collect_source(
-        &mut self,
-        walk: &mut Walk<D>,
-        ball: &Ball<D>,
-        direction: Point<D>,
-        length: f64,
-    ) -> Result<(), Fault> {
-        if !self.has_source() {
-            return Ok(());
-        }
-        let radius = ball.radius;
-        let t = Ball::<D>::random_fraction(walk.rng);
-        if t * radius < length {
-            let source = self.source_score(walk, along(walk.position, direction, t * radius))?;
-            // Laplace's Green's function integrates to R²/(2D) over the ball.
-            walk.score.add(walk.weight * ball.attenuation(t) * radius * radius / (2 * D) as f64, source);
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn boundary_score(&self, walk: &Walk<D>, contact: &Contact<D>) -> Score<D> {
+    pub(super) fn boundary_score(&self, walk: &Walk<D>, contact: &Contact<D>) -> Score<D> {
         let offset = difference(contact.point, walk.origin);
         let reference = self.settings.reference;
         match contact.data {
@@ -247,12 +289,5 @@ impl<'a, const D: usize> Walker<'a, D> {
                 Score::of_condition(value - mu * reference, mu, offset, contact.normal)
             }
         }
-    }
-
-    #[inline]
-    pub(super) fn source_score(&mut self, walk: &Walk<D>, point: Point<D>) -> Result<Score<D>, Fault> {
-        let screening = self.problem.screening;
-        let value = self.finder.source(point)? - screening * self.settings.reference;
-        Ok(Score::of_condition(value, screening, difference(point, walk.origin), [0.0; D]))
     }
 }

@@ -1,0 +1,121 @@
+//! All that a step needs to know within one box, and how to find it for a small box around one point.
+
+use super::curvature::DerivativeBounds;
+use super::edges::EdgeCache;
+use super::geometry::{Geometry, Present};
+use super::near::{BoundsSource, NearBoundary, NearBuilder};
+use super::vicinity::SurfaceBox;
+use crate::interval::region::Region;
+use crate::math::vector::Point;
+use crate::surface::{Implicit, Memory};
+
+/// A box is small enough if its bounds let a normal turn by no more radians than this across it.
+pub(super) const MAX_TURNING: f64 = 3.0;
+/// Each box that a close-up tries is this share of the last.
+const SHRINKING: f64 = 0.4;
+
+pub(super) struct Leaf<const D: usize> {
+    pub centre: Point<D>,
+    /// What is in `near` holds within this distance of the centre on each axis.
+    pub reach: f64,
+    /// No other boundary comes nearer than this to the centre.
+    pub clearance: f64,
+    /// Nearest first.
+    pub near: Box<[NearBoundary]>,
+}
+
+impl<const D: usize> Leaf<D> {
+    pub(super) fn new(centre: Point<D>, reach: f64, clearance: f64, mut near: Vec<NearBoundary>) -> Self {
+        near.sort_by(|a, b| a.clearance.total_cmp(&b.clearance));
+        Self { centre, reach, clearance, near: near.into() }
+    }
+
+    pub(super) fn present(&self) -> smallvec::SmallVec<[Present; 2]> {
+        self.near
+            .iter()
+            .map(|near| Present { boundary: near.index, function: near.function.clone() })
+            .collect()
+    }
+}
+
+/// A box whose bounds come from evaluating on the box itself, and are not kept.
+struct Direct<const D: usize>(Region<D>);
+
+impl<const D: usize> BoundsSource<D> for Direct<D> {
+    fn region(&self) -> Region<D> {
+        self.0
+    }
+
+    fn cell_width(&self) -> f64 {
+        0.5 * self.0.width()
+    }
+
+    fn surface_boxes(&self, _boundary: usize, _memory: &mut Memory) -> Vec<SurfaceBox<D>> {
+        vec![SurfaceBox { region: self.0, slope: f64::INFINITY }]
+    }
+
+    fn derivative_bounds(&self, piece: &Implicit, memory: &mut Memory) -> DerivativeBounds {
+        DerivativeBounds::over(piece, &self.0, memory)
+    }
+}
+
+/// Makes close-ups: leaves for single steps, around features that are too small for the domain tree.
+///
+/// A deeper tree would do as well for a small ball, but a thin wire would fill any cache.
+pub(super) struct CloseUps<'a, const D: usize> {
+    pub geometry: &'a Geometry<D>,
+    pub edge_cache: &'a EdgeCache,
+    pub flux_scale: f64,
+    /// Whether to list the edges between Dirichlet patches too. No step reaches those, but a difference of values may.
+    pub with_all_edges: bool,
+}
+
+impl<const D: usize> CloseUps<'_, D> {
+    /// The leaf of the largest box around `x` that has useful bounds, among some whose reach is at most `reach`.
+    /// The `outer` functions must be valid on all of them.
+    pub(super) fn around(
+        &self,
+        x: Point<D>,
+        mut reach: f64,
+        outer: &[Present],
+        memory: &mut Memory,
+    ) -> Option<Leaf<D>> {
+        let mut present = smallvec::SmallVec::from(outer);
+        let mut attempts = 0;
+        while reach >= self.geometry.scales.min_length() {
+            let region = Region::around(x, reach);
+            present = self.geometry.narrow(&present, region, memory)?.present;
+            // A smaller box is a cheaper way to part kinks than splitting on them, unless they meet at one point.
+            let puts_off = attempts < 3 && present.iter().any(|present| present.function.is_crowded());
+            if !puts_off && let Some(near) = self.near_boundaries(region, &present, memory) {
+                return Some(Leaf::new(x, reach, reach, near));
+            }
+            reach *= SHRINKING;
+            attempts += 1;
+        }
+        None
+    }
+
+    /// `None` if the bounds on some boundary are too loose.
+    fn near_boundaries(
+        &self,
+        region: Region<D>,
+        present: &[Present],
+        memory: &mut Memory,
+    ) -> Option<Vec<NearBoundary>> {
+        let Self { geometry, edge_cache, flux_scale, with_all_edges } = *self;
+        let builder =
+            NearBuilder { geometry, edge_cache, flux_scale, with_all_edges, source: Direct(region) };
+        let mut all = Vec::new();
+        for present in present {
+            let Some(near) = builder.with_pieces(builder.without_pieces(present, memory), memory) else {
+                continue;
+            };
+            if near.is_rough() || near.turns_more_than(MAX_TURNING) {
+                return None;
+            }
+            all.push(near);
+        }
+        Some(all)
+    }
+}

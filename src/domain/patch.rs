@@ -1,0 +1,194 @@
+//! The part of a surface that one entry of a scene covers, with its data.
+
+use std::sync::{Arc, OnceLock};
+
+use super::comparisons::{Strictness, is_jump, with_tolerance};
+use super::contact::{BoundaryData, Contact, shown};
+use super::scales::Scales;
+use crate::error::Result;
+use crate::eval::Evaluator;
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::ir::{Graph, Node, Op, Program, differentiate};
+use crate::lang::{AXES, NORMAL};
+use crate::math::jet::Jet;
+use crate::math::vector::{Point, norm};
+use crate::scene::{Citation, Condition, Entry, Scene};
+use crate::surface::{Implicit, Memory, Store};
+use crate::tape::Tape;
+
+/// A coefficient that vanishes on the surface may come out this far below zero.
+const MU_ROUNDING: f64 = 1e-9;
+
+pub(super) struct Patch {
+    pub name: String,
+    pub condition: Condition,
+    /// `None` takes all that earlier patches have left.
+    pub selector: Option<Selector>,
+    /// The value and `μ`, of a point and a normal.
+    pub data: Arc<Program>,
+    /// What the survey has learnt of the data.
+    pub habits: DataHabits,
+    at_points: Evaluator,
+    /// The jets of the value and of `μ` by the point, between their jumps.
+    on_boxes: OnceLock<Evaluator>,
+    /// `μ` alone, which is defined even where the value is not.
+    mu: Evaluator,
+    value_citation: Citation,
+    mu_citation: Citation,
+}
+
+/// An entry's `where`.
+pub(super) struct Selector {
+    /// 1 where it holds, and 0 elsewhere.
+    pub function: Arc<Implicit>,
+    at_points: Evaluator,
+}
+
+/// How a patch's data behave on most of it.
+#[derive(Clone, Copy)]
+pub(super) struct DataHabits {
+    /// A usual size of `value − μ·reference`.
+    pub typical_size: f64,
+    /// Over this distance along the surface, the data are close to linear.
+    pub smooth_length: f64,
+}
+
+/// Bounds on a patch's data over a box, for any normal.
+pub(super) struct DataBounds {
+    pub value: Interval,
+    pub mu: Interval,
+    /// The greatest slope of each, between its jumps.
+    pub value_slope: f64,
+    pub mu_slope: f64,
+}
+
+fn evaluator(program: Program, inputs: usize) -> Evaluator {
+    Evaluator::new(Tape::from_program(program, inputs))
+}
+
+fn with_any_normal<const D: usize>(region: &Region<D>) -> [[Interval; D]; 2] {
+    [region.0, [Interval { lo: -1.0, hi: 1.0 }; D]]
+}
+
+impl Selector {
+    #[inline]
+    pub(super) fn holds_at(&self, point: &[f64], memory: &mut Memory) -> bool {
+        memory.evaluate(&self.at_points, point)[0] > 0.0
+    }
+
+    /// Decides its comparisons at points anew.
+    pub(super) fn set_strictness(&mut self, strictness: Strictness, scales: Scales) {
+        let dimension = self.at_points.tape().inputs();
+        let program = with_tolerance(self.function.program(), dimension, scales.tolerance, strictness);
+        self.at_points = evaluator(program, dimension);
+    }
+}
+
+impl Patch {
+    pub(super) fn compile<const D: usize>(
+        scene: &Scene,
+        entry: &Entry,
+        store: &Store,
+        scales: Scales,
+    ) -> Result<Self> {
+        let inputs = [&AXES[..D], &NORMAL[..D]].concat();
+        let mut graph = Graph::default();
+        let value = scene.bind(&entry.value, &mut graph, &inputs)?;
+        let mu = match &entry.mu {
+            Some(mu) => scene.bind(mu, &mut graph, &inputs)?,
+            None => graph.literal(0.0),
+        };
+        let data = graph.extract(&[value, mu], &[value, mu]);
+        let tolerant = |program: &Program| with_tolerance(program, D, scales.tolerance, Strictness::Strict);
+        let mut selector = None;
+        if let Some(field) = &entry.selector {
+            let program = scene.program(field, &AXES[..D])?;
+            let at_points = evaluator(tolerant(&program), D);
+            selector = Some(Selector { function: store.function(program, D), at_points });
+        }
+        Ok(Self {
+            name: entry.name.clone(),
+            condition: entry.condition,
+            selector,
+            at_points: evaluator(tolerant(&data), 2 * D),
+            data: Arc::new(data),
+            habits: DataHabits { typical_size: 0.0, smooth_length: f64::INFINITY },
+            on_boxes: OnceLock::new(),
+            mu: evaluator(graph.extract(&[mu], &[mu]), 2 * D),
+            value_citation: scene.cite(&entry.value),
+            mu_citation: scene.cite(entry.mu.as_ref().unwrap_or(&entry.value)),
+        })
+    }
+
+    pub(super) fn is_dirichlet(&self) -> bool {
+        self.condition == Condition::Dirichlet
+    }
+
+    pub(super) fn has_constant_data(&self) -> bool {
+        !self.data.nodes.iter().any(|node| matches!(node, Node::Input(_)))
+    }
+
+    pub(super) fn has_jumps(&self) -> bool {
+        self.data.ops().any(is_jump)
+    }
+
+    pub(super) fn mu_program(&self) -> &Program {
+        &self.mu.tape().program
+    }
+
+    /// The greatest `μ` over a box, for any normal.
+    pub(super) fn max_mu<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> f64 {
+        memory.range(&self.mu, with_any_normal(region).as_flattened()).hi
+    }
+
+    pub(super) fn bounds<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> DataBounds {
+        let jets = self.on_boxes.get_or_init(|| {
+            let jets = differentiate(&self.data, &[0, 1, 2][..D], false);
+            let is_impulse = |node| matches!(node, Node::Apply(Op::Impulse, _));
+            evaluator(jets.rewritten(|graph, _, node| is_impulse(node).then(|| graph.literal(0.0))), 2 * D)
+        });
+        let outputs = memory.enclose(jets, with_any_normal(region).as_flattened()).outputs;
+        let value = Jet::<D, _>::nth(outputs, 0);
+        let mu = Jet::<D, _>::nth(outputs, 1);
+        DataBounds {
+            value: value.value,
+            mu: mu.value,
+            value_slope: norm(value.gradient.map(Interval::magnitude)),
+            mu_slope: norm(mu.gradient.map(Interval::magnitude)),
+        }
+    }
+
+    /// The condition at a point of the surface, if its data make sense there.
+    #[inline]
+    pub(super) fn contact<const D: usize>(
+        &self,
+        point: Point<D>,
+        normal: Point<D>,
+        memory: &mut Memory,
+    ) -> Result<Contact<D>> {
+        let inputs = [point, normal];
+        let outputs = memory.evaluate(&self.at_points, inputs.as_flattened());
+        let value = outputs[0];
+        let mu = outputs[1];
+        if value.is_finite() && mu.is_finite() && mu >= -MU_ROUNDING {
+            let data = if self.is_dirichlet() {
+                BoundaryData::Dirichlet { value }
+            } else {
+                BoundaryData::Robin { mu: mu.max(0.0), value }
+            };
+            return Ok(Contact { point, normal, data });
+        }
+        // If either is undefined both outputs are, so `μ` is evaluated alone to tell which.
+        let mu = memory.evaluate(&self.mu, inputs.as_flattened())[0];
+        let name = &self.name;
+        let at = shown(&point);
+        Err(if !mu.is_finite() {
+            self.mu_citation.error(format!("the mu of `{name}` is undefined at {at}, on its boundary"))
+        } else if mu < 0.0 {
+            self.mu_citation.error(format!("the mu of `{name}` is negative: {} at {at}", mu as f32))
+        } else {
+            self.value_citation.error(format!("the value of `{name}` is undefined at {at}, on its boundary"))
+        })
+    }
+}

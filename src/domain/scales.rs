@@ -1,0 +1,44 @@
+//! The lengths that follow from a domain's size and from the precision of floats.
+
+use crate::interval::region::Region;
+use crate::math::vector::magnitude;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Scales {
+    /// The domain's width.
+    pub size: f64,
+    /// Points that are nearer than this differ only by rounding.
+    pub tolerance: f64,
+}
+
+impl Scales {
+    /// A picture needs no more than that comparisons on a face come out as for a domain of about unit size.
+    #[cfg(feature = "cli")]
+    pub(super) const FOR_PICTURES: Self = Self { size: 1.0, tolerance: 1e-13 };
+
+    pub(super) fn of<const D: usize>(extent: &Region<D>) -> Self {
+        let size = extent.width();
+        let far_from_origin = 64.0 * f64::EPSILON * magnitude(extent.centre());
+        Self { size, tolerance: (1e-13 * size).max(far_from_origin) }
+    }
+
+    /// No step and no shell is shorter than this.
+    pub(crate) fn min_length(self) -> f64 {
+        16.0 * self.tolerance
+    }
+
+    /// A sheet of no thickness is given twice this.
+    pub(super) fn half_thickness(self) -> f64 {
+        256.0 * self.tolerance
+    }
+
+    /// The longest step on a wall, unless the options set one.
+    pub(super) fn wall_step(self) -> f64 {
+        0.02 * self.size
+    }
+
+    /// Radii on a Neumann wall are found as if it had this `μ`, which bounds the flux that one hit collects.
+    pub(crate) fn min_mu(self) -> f64 {
+        1.0 / self.size
+    }
+}

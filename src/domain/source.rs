@@ -1,0 +1,167 @@
+//! The source term, and a way to sample it where it is concentrated.
+//!
+//! A step takes one sample of the source in its ball. If the source is small, nearly all of those miss it. So
+//! interval bounds are refined into a piecewise constant density that covers the source, and a step takes a second
+//! sample from that.
+
+use std::collections::BinaryHeap;
+
+use rand::RngExt;
+
+use super::contact::shown;
+use super::geometry::Geometry;
+use crate::error::Result;
+use crate::eval::Evaluator;
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::ir::{Program, Status};
+use crate::math::random::Rng;
+use crate::math::ranked::Ranked;
+use crate::math::vector::Point;
+use crate::scene::Citation;
+use crate::surface::Memory;
+use crate::tape::Tape;
+
+/// The most cells that are split in refining the bounds.
+const MAX_SPLITS: usize = 8000;
+/// Refining stops once the bounds leave no more than this share of the source's integral in doubt.
+const MAX_DOUBT: f64 = 0.5;
+/// A source is sampled if in effect it fills less than this share of the domain.
+const CONCENTRATED: f64 = 0.05;
+
+pub(super) struct SourceTerm<const D: usize> {
+    evaluator: Evaluator,
+    citation: Citation,
+    /// About an upper bound on the integral of its absolute value.
+    pub total: f64,
+    pub sampler: Option<SourceSampler<D>>,
+}
+
+/// Draws points with a density that is proportional to an upper bound on the source's size.
+pub(crate) struct SourceSampler<const D: usize> {
+    /// The root is first, and the children of a cell are together.
+    cells: Vec<SourceCell<D>>,
+    /// The leaves, each with the integral of the bound over it and those before it.
+    cumulative: Vec<(usize, f64)>,
+    total: f64,
+}
+
+struct SourceCell<const D: usize> {
+    region: Region<D>,
+    /// Bounds the source's absolute value.
+    size: Interval,
+    first_child: Option<usize>,
+}
+
+impl<const D: usize> SourceCell<D> {
+    fn upper_integral(&self) -> f64 {
+        self.size.hi * self.region.volume()
+    }
+
+    fn doubt(&self) -> f64 {
+        self.size.width() * self.region.volume()
+    }
+}
+
+impl<const D: usize> SourceTerm<D> {
+    pub(super) fn new(program: Program, citation: Citation, geometry: &Geometry<D>) -> Self {
+        let evaluator = Evaluator::new(Tape::from_program(program, D));
+        let mut source = Self { evaluator, citation, total: 0.0, sampler: None };
+        let cells = source.refine(geometry);
+        let mut cumulative = Vec::new();
+        let mut integral_of_square = 0.0;
+        for (index, cell) in cells.iter().enumerate() {
+            if cell.first_child.is_none() && cell.size.hi > 0.0 {
+                source.total += cell.upper_integral();
+                integral_of_square += cell.size.hi * cell.upper_integral();
+                cumulative.push((index, source.total));
+            }
+        }
+        // A source that is constant on some volume and zero elsewhere has that as its effective volume.
+        let effective_volume = source.total * source.total / integral_of_square;
+        if effective_volume < CONCENTRATED * geometry.cube.volume() {
+            source.sampler = Some(SourceSampler { cells, cumulative, total: source.total });
+        }
+        source
+    }
+
+    /// Splits the cell with the most doubt, again and again.
+    fn refine(&self, geometry: &Geometry<D>) -> Vec<SourceCell<D>> {
+        let memory = &mut Memory::default();
+        let mut cells = vec![self.cell(geometry.cube, memory)];
+        let mut heap =
+            BinaryHeap::from([Ranked { rank: cells[0].doubt(), item: (0, geometry.all_present()) }]);
+        for splits in 0..MAX_SPLITS {
+            // Running sums would be spoilt by the huge bounds of the first cells.
+            if splits % 16 == 0 || splits < 16 {
+                let leaves = || cells.iter().filter(|cell| cell.first_child.is_none());
+                let doubt: f64 = leaves().map(SourceCell::doubt).sum();
+                if doubt <= MAX_DOUBT * leaves().map(SourceCell::upper_integral).sum::<f64>() {
+                    break;
+                }
+            }
+            let Some(Ranked { item: (index, present), .. }) = heap.pop() else { break };
+            cells[index].first_child = Some(cells.len());
+            for part in cells[index].region.orthants() {
+                let Some(inside) = geometry.narrow(&present, part, memory) else {
+                    cells.push(SourceCell { region: part, size: Interval::ZERO, first_child: None });
+                    continue;
+                };
+                let cell = self.cell(part, memory);
+                if cell.doubt() > 0.0 && part.width() > 1e3 * geometry.scales.min_length() {
+                    heap.push(Ranked { rank: cell.doubt(), item: (cells.len(), inside.present) });
+                }
+                cells.push(cell);
+            }
+        }
+        cells
+    }
+
+    fn cell(&self, region: Region<D>, memory: &mut Memory) -> SourceCell<D> {
+        let found = memory.enclose(&self.evaluator, &region.0);
+        let mut size = Interval { lo: found.outputs[0].mignitude(), hi: found.outputs[0].magnitude() };
+        if found.status == Status::Empty {
+            size = Interval::ZERO;
+        } else if size.hi > 1e100 {
+            // Around a pole there is no bound. Any density is unbiased, and a few values give a useful one.
+            let values =
+                region.generic_points().map(|point| memory.evaluate(&self.evaluator, &point)[0].abs());
+            let largest = values.into_iter().filter(|value| *value < 1e100).fold(0.0, f64::max);
+            size = Interval { lo: 0.0, hi: 4.0 * largest };
+        }
+        SourceCell { region, size, first_child: None }
+    }
+
+    #[inline]
+    pub(super) fn at(&self, x: Point<D>, memory: &mut Memory) -> Result<f64> {
+        let value = memory.evaluate(&self.evaluator, &x)[0];
+        if !value.is_finite() {
+            return Err(self.citation.error(format!("the source is undefined at {}", shown(&x))));
+        }
+        Ok(value)
+    }
+
+    pub(super) fn range(&self, region: &Region<D>, memory: &mut Memory) -> Interval {
+        memory.range(&self.evaluator, &region.0)
+    }
+}
+
+impl<const D: usize> SourceSampler<D> {
+    pub(crate) fn sample(&self, rng: &mut Rng) -> Point<D> {
+        let target = self.total * rng.random::<f64>();
+        let position = self.cumulative.partition_point(|&(_, integral)| integral <= target);
+        let (index, _) = self.cumulative[position.min(self.cumulative.len() - 1)];
+        self.cells[index].region.0.map(|side| side.lo + side.width() * rng.random::<f64>())
+    }
+
+    /// The density with which `sample` draws a point.
+    pub(crate) fn density(&self, x: Point<D>) -> f64 {
+        let mut cell = &self.cells[0];
+        while let Some(first_child) = cell.first_child {
+            let centre = cell.region.centre();
+            let orthant: usize = (0..D).map(|axis| usize::from(x[axis] > centre[axis]) << axis).sum();
+            cell = &self.cells[first_child + orthant];
+        }
+        cell.size.hi / self.total
+    }
+}
