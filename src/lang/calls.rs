@@ -44,6 +44,8 @@ impl Scope {
         if BuiltinValue::named(name).is_some() {
             return Err(not_a_function(name));
         }
+        let arguments: Vec<_> =
+            arguments.into_iter().map(|value| self.as_operand(frame.source, value)).collect();
         if let Some(builtin) = Builtin::named(name) {
             return builtin.call(&mut self.graph, name, &arguments);
         }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::syntax::{ExprId, ExprKind, Limits};
-use super::text::{ParsedText, Text};
+use super::text::{Dialect, ParsedText, Text};
 
 /// The left side of a definition: `name`, or `name(a, b)`.
 pub(super) struct Head<'a> {
@@ -54,7 +54,9 @@ pub(super) fn prelude() -> &'static [PreludeShape] {
 fn read_prelude() -> Vec<PreludeShape> {
     let mut shapes = Vec::new();
     // The text is fixed and the tests call its shapes, so it parses.
-    let Ok(source) = ParsedText::new(Text::new(include_str!("prelude.iso")), &Limits::default()) else {
+    let Ok(source) =
+        ParsedText::new(Text::new(include_str!("prelude.iso")), Dialect::Shape, &Limits::default())
+    else {
         return shapes;
     };
     for statement in &source.ast.statements {

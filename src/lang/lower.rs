@@ -4,7 +4,7 @@ use super::frame::CallFrame;
 use super::names::{AXES, BuiltinValue, MAX_SHOWN};
 use super::scope::{Binding, Scope};
 use super::syntax::{ExprId, ExprKind, Infix, Prefix};
-use super::text::ParsedText;
+use super::text::{Dialect, ParsedText};
 use super::value::{ExprValue, Predicate};
 use super::variable::Mention;
 use crate::error::{Error, Result, clip};
@@ -19,7 +19,7 @@ const STEPS_PER_OPERATION: usize = 8;
 const MAX_SUGGESTED_FACTORS: usize = 8;
 
 /// The error for `==` where a condition is wanted.
-pub(super) fn equality_refused() -> Error {
+fn equality_refused() -> Error {
     Error::invalid("`==` holds on too thin a set to be a condition").with_help("compare with `<` or `<=`")
 }
 
@@ -45,6 +45,16 @@ impl Scope {
             |error: Error| if error.span().is_none() { frame.source.blame(error, expr) } else { error };
         self.count_step(frame.depth).map_err(blame)?;
         with_stack(|| self.lower_by_kind(frame, expr)).map_err(blame)
+    }
+
+    /// A value as arithmetic in `source` takes it. In a scene's data, a condition becomes 1 or 0.
+    pub(super) fn as_operand(&mut self, source: &ParsedText, value: ExprValue) -> ExprValue {
+        match value {
+            ExprValue::Condition(condition) if source.dialect == Dialect::Data => {
+                self.graph.indicator(condition).into()
+            }
+            value => value,
+        }
     }
 
     /// Counts one more expression, and refuses to go past the limits.
@@ -78,42 +88,53 @@ impl Scope {
             ExprKind::Swizzle { vector, axes } => self.lower(frame, *vector)?.swizzle(axes),
             &ExprKind::Prefix { operator, operand } => {
                 let operand = self.lower(frame, operand)?;
-                self.apply_prefix(operator, operand)
+                self.apply_prefix(frame.source, operator, operand)
             }
             ExprKind::Infix { .. } => self.lower_infix_run(frame, expr),
             &ExprKind::Conditional { condition, if_true, if_false } => {
                 let test = self.lower(frame, condition)?;
                 let truth = test.condition().map_err(|error| frame.source.blame(error, condition))?.truth;
                 let branches = [self.lower(frame, if_true)?, self.lower(frame, if_false)?];
+                let branches = branches.map(|branch| self.as_operand(frame.source, branch));
                 self.graph.each_component(&branches, |graph, sides| graph.select(truth, sides[0], sides[1]))
             }
         }
     }
 
-    fn apply_prefix(&mut self, operator: Prefix, operand: ExprValue) -> Result<ExprValue> {
+    fn apply_prefix(
+        &mut self,
+        source: &ParsedText,
+        operator: Prefix,
+        operand: ExprValue,
+    ) -> Result<ExprValue> {
         let op = match operator {
             Prefix::Not => return Ok(self.graph.opposite(operand.condition()?).into()),
             Prefix::Negate => Op::Neg,
             Prefix::Root => Op::Sqrt,
         };
+        let operand = self.as_operand(source, operand);
         self.graph.each_component(&[operand], |graph, operands| graph.unary(op, operands[0]))
     }
 
     /// A run of infix operators, taken by a loop along its left side so that its length costs no stack.
     fn lower_infix_run(&mut self, frame: CallFrame, expr: ExprId) -> Result<ExprValue> {
+        let source = frame.source;
         let mut links = Vec::new();
         let mut leftmost = expr;
-        while let ExprKind::Infix { operator, left, right } = *frame.source.kind(leftmost) {
+        while let ExprKind::Infix { operator, left, right } = *source.kind(leftmost) {
             links.push(InfixLink { whole: leftmost, operator, right });
             leftmost = left;
         }
         let mut value = self.lower(frame, leftmost)?;
         let mut last_compared = None;
         for InfixLink { whole, operator, right } in links.into_iter().rev() {
+            // In data, a comparison in brackets is a number, as in `(x < 0) == (y < 0)`, and so ends its chain.
+            let is_bracketed = source.span(whole).end > source.span(right).end;
+            let can_chain = operator.is_comparison() && !(is_bracketed && source.dialect == Dialect::Data);
             let right = self.lower(frame, right)?;
-            let compared = if operator.is_comparison() { Some(right.clone()) } else { None };
-            let result = self.apply_infix(operator, value, right, last_compared);
-            value = result.map_err(|error| frame.source.blame(error, whole))?;
+            let compared = if can_chain { Some(right.clone()) } else { None };
+            let result = self.apply_infix(source, operator, value, right, last_compared);
+            value = result.map_err(|error| source.blame(error, whole))?;
             last_compared = compared;
         }
         Ok(value)
@@ -123,6 +144,7 @@ impl Scope {
     /// continues from.
     fn apply_infix(
         &mut self,
+        source: &ParsedText,
         operator: Infix,
         left: ExprValue,
         right: ExprValue,
@@ -134,23 +156,42 @@ impl Scope {
             Infix::Multiply => Op::Mul,
             Infix::Divide => Op::Div,
             Infix::Power => Op::Pow,
-            Infix::Equals => return Err(equality_refused()),
+            Infix::Equals if source.dialect == Dialect::Shape => return Err(equality_refused()),
+            Infix::Differs if source.dialect == Dialect::Shape => {
+                return Err(Error::syntax("`!=` is not accepted").with_help("compare with `<` or `>`"));
+            }
             Infix::And => return Ok(self.graph.both(left.condition()?, right.condition()?).into()),
             Infix::Or => return Ok(self.graph.either(left.condition()?, right.condition()?).into()),
-            Infix::Less | Infix::AtMost | Infix::Greater | Infix::AtLeast => {
+            Infix::Less
+            | Infix::AtMost
+            | Infix::Greater
+            | Infix::AtLeast
+            | Infix::Equals
+            | Infix::Differs => {
                 let Some(middle) = last_compared else {
-                    return Ok(self.comparison(operator, &left, &right)?.into());
+                    return Ok(self.comparison(source, operator, left, right)?.into());
                 };
-                let link = self.comparison(operator, &middle, &right)?;
+                let link = self.comparison(source, operator, middle, right)?;
                 return Ok(self.graph.both(left.condition()?, link).into());
             }
         };
-        self.graph.each_component(&[left, right], |graph, sides| graph.binary(op, sides[0], sides[1]))
+        let operands = [left, right].map(|side| self.as_operand(source, side));
+        self.graph.each_component(&operands, |graph, sides| graph.binary(op, sides[0], sides[1]))
     }
 
-    fn comparison(&mut self, operator: Infix, left: &ExprValue, right: &ExprValue) -> Result<Predicate> {
-        let left = left.number()?;
-        let right = right.number()?;
+    fn comparison(
+        &mut self,
+        source: &ParsedText,
+        operator: Infix,
+        left: ExprValue,
+        right: ExprValue,
+    ) -> Result<Predicate> {
+        let left = self.as_operand(source, left).number()?;
+        let right = self.as_operand(source, right).number()?;
+        if matches!(operator, Infix::Equals | Infix::Differs) {
+            let equality = self.graph.equal(left, right);
+            return Ok(if operator == Infix::Equals { equality } else { self.graph.opposite(equality) });
+        }
         let is_strict = matches!(operator, Infix::Less | Infix::Greater);
         let test = if is_strict { Op::IsNegative } else { Op::IsNonpositive };
         Ok(if matches!(operator, Infix::Less | Infix::AtMost) {

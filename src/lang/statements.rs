@@ -8,7 +8,7 @@ use super::formula::Formula;
 use super::names::BuiltinValue;
 use super::scope::{Binding, Scope};
 use super::syntax::{ExprId, ExprKind, Infix, Statement};
-use super::text::{ParsedText, Text};
+use super::text::{Dialect, ParsedText, Text};
 use super::value::ExprValue;
 use crate::error::{Error, Result};
 use crate::ir::Id;
@@ -16,41 +16,59 @@ use crate::ir::Id;
 impl Scope {
     /// The formula of a text. An equation `a = b` gives `a − b`, and a condition gives a formula that is negative
     /// where it holds.
-    pub(crate) fn formula(mut self, text: Text) -> Result<Formula> {
-        let source = ParsedText::new(text, &self.limits)?;
+    pub(crate) fn formula(self, text: Text) -> Result<Formula> {
+        self.formula_in(Dialect::Shape, text)
+    }
+
+    /// As [`formula`](Self::formula), for a scene's data. A condition counts as 1 or 0, and may use `==` and `!=`.
+    #[cfg(feature = "solver")]
+    pub(crate) fn data(self, text: Text) -> Result<Formula> {
+        self.formula_in(Dialect::Data, text)
+    }
+
+    fn formula_in(mut self, dialect: Dialect, text: Text) -> Result<Formula> {
+        let source = ParsedText::new(text, dialect, &self.limits)?;
         let Statement { left, right } = self.define_all_but_last(&source)?;
         let root = match (left, source.kind(right)) {
             (Some(left), _) if !self.names_the_formula(&source, left) => {
                 self.equation(&source, left, right)?
             }
-            (None, &ExprKind::Infix { operator: Infix::Equals, left, right }) => {
+            (None, &ExprKind::Infix { operator: Infix::Equals, left, right })
+                if dialect == Dialect::Shape =>
+            {
                 self.equation(&source, left, right)?
             }
-            _ => match self.lower_outermost(&source, right)? {
-                ExprValue::Condition(condition) => condition.margin,
-                value => value.number().map_err(|error| source.blame(error, right))?,
-            },
+            _ => {
+                let value = self.lower_outermost(&source, right)?;
+                match self.as_operand(&source, value) {
+                    ExprValue::Condition(condition) => condition.margin,
+                    value => value.number().map_err(|error| source.blame(error, right))?,
+                }
+            }
         };
         Ok(self.extract(root))
     }
 
-    /// A formula that is negative where the text's condition holds.
+    /// A formula that is 1 where the text's condition holds, and 0 elsewhere. An equation is a condition too.
     #[cfg(feature = "solver")]
     pub(crate) fn condition(mut self, text: Text) -> Result<Formula> {
-        let source = ParsedText::new(text, &self.limits)?;
+        let source = ParsedText::new(text, Dialect::Data, &self.limits)?;
         let Statement { left, right } = self.define_all_but_last(&source)?;
         if let Some(left) = left {
-            return Err(source.blame(super::lower::equality_refused(), left));
+            let left = self.side_of_equation(&source, left)?;
+            let right = self.side_of_equation(&source, right)?;
+            let equality = self.graph.equal(left, right);
+            return Ok(self.extract(equality.truth));
         }
         let value = self.lower_outermost(&source, right)?;
         let condition = value.condition().map_err(|error| source.blame(error, right))?;
-        Ok(self.extract(condition.margin))
+        Ok(self.extract(condition.truth))
     }
 
-    /// Takes a text of definitions alone.
+    /// Takes a text of definitions alone. They may use conditions as [`data`](Self::data) does.
     #[cfg(feature = "solver")]
     pub(crate) fn define(&mut self, text: Text) -> Result<()> {
-        let source = ParsedText::new(text, &self.limits)?;
+        let source = ParsedText::new(text, Dialect::Data, &self.limits)?;
         for statement in &source.ast.statements {
             self.define_one(&source, statement)?;
         }
@@ -114,7 +132,8 @@ impl Scope {
     }
 
     fn side_of_equation(&mut self, source: &ParsedText, side: ExprId) -> Result<Id> {
-        self.lower_outermost(source, side)?.number().map_err(|error| source.blame(error, side))
+        let value = self.lower_outermost(source, side)?;
+        self.as_operand(source, value).number().map_err(|error| source.blame(error, side))
     }
 }
 

@@ -25,16 +25,27 @@ impl Text {
     }
 }
 
+/// What a text may do with conditions.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Dialect {
+    /// A condition describes a solid. It is no number, and `==` holds on too thin a set to be one.
+    Shape,
+    /// The text gives a scene's data. A condition counts as 1 or 0, and `==` can pick a face.
+    #[cfg_attr(not(feature = "solver"), allow(dead_code, reason = "only scenes have data"))]
+    Data,
+}
+
 /// A text with its syntax tree. The functions that it defines share it.
 pub(super) struct ParsedText {
     pub text: Text,
     pub ast: Ast,
+    pub dialect: Dialect,
 }
 
 impl ParsedText {
-    pub(super) fn new(text: Text, limits: &Limits) -> Result<Arc<Self>> {
+    pub(super) fn new(text: Text, dialect: Dialect, limits: &Limits) -> Result<Arc<Self>> {
         match syntax::parse(&text.document[text.range.clone()], limits) {
-            Ok(ast) => Ok(Arc::new(Self { text, ast })),
+            Ok(ast) => Ok(Arc::new(Self { text, ast, dialect })),
             Err(error) => match error.span() {
                 Some(span) => Err(text.blame(error, &span)),
                 None => Err(error),

@@ -125,6 +125,20 @@ impl Graph {
         Predicate { truth: self.unary(test, margin), margin }
     }
 
+    /// `a == b`, as `a ≤ b and b ≤ a`.
+    pub(super) fn equal(&mut self, a: Id, b: Id) -> Predicate {
+        let at_most = self.compare(Op::IsNonpositive, a, b);
+        let at_least = self.compare(Op::IsNonpositive, b, a);
+        self.both(at_most, at_least)
+    }
+
+    /// 1 where a condition holds, and 0 elsewhere. It is a selection, because a bare truth value reports no jump.
+    pub(super) fn indicator(&mut self, condition: Predicate) -> Id {
+        let no = self.literal(0.0);
+        let yes = self.literal(1.0);
+        self.select(condition.truth, yes, no)
+    }
+
     /// `a and b`. Its truth is a selection, so that `b` may be undefined where `a` fails.
     pub(super) fn both(&mut self, a: Predicate, b: Predicate) -> Predicate {
         let no = self.literal(0.0);

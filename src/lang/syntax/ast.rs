@@ -29,14 +29,18 @@ pub(crate) enum Infix {
     Greater,
     AtLeast,
     Equals,
+    Differs,
     And,
     Or,
 }
 
 impl Infix {
-    /// Whether it is one of the inequalities, which chain.
+    /// Whether it is one of the comparisons, which chain.
     pub(crate) fn is_comparison(self) -> bool {
-        matches!(self, Self::Less | Self::AtMost | Self::Greater | Self::AtLeast)
+        matches!(
+            self,
+            Self::Less | Self::AtMost | Self::Greater | Self::AtLeast | Self::Equals | Self::Differs
+        )
     }
 }
 

@@ -62,9 +62,6 @@ fn expression(ast: &mut Ast, pair: Pair<Rule>) -> Result<ExprId> {
         if after_operand && starts_factor {
             yard.push_implied_product(span.clone())?;
         }
-        if rule == Rule::equals && token.as_str() != "==" {
-            return Err(Error::syntax("`!=` is not accepted").at(span).with_help("compare with `<` or `>`"));
-        }
         if rule == Rule::plus && !after_operand {
             // A leading plus changes nothing.
             continue;
@@ -103,6 +100,7 @@ fn operator_of(rule: Rule, after_operand: bool) -> Option<Operator> {
         Rule::greater => Operator::Infix(Infix::Greater),
         Rule::at_least => Operator::Infix(Infix::AtLeast),
         Rule::equals => Operator::Infix(Infix::Equals),
+        Rule::differs => Operator::Infix(Infix::Differs),
         Rule::and => Operator::Infix(Infix::And),
         Rule::or => Operator::Infix(Infix::Or),
         _ => return None,
