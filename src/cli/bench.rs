@@ -282,7 +282,7 @@ impl Bench {
     ) -> Result<Measurement> {
         let began = Instant::now();
         let function = self.parameters.function(formula, dimension, trial.backend.into())?;
-        let evaluator = function.evaluator(trial.task.form)?;
+        let evaluator = &*function.current_evaluator(trial.task.form)?;
         // Code is compiled when it is first needed.
         workload.run(evaluator, trial, 1)?;
         let compile_us = began.elapsed().as_secs_f64() * 1e6;

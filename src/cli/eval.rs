@@ -14,7 +14,7 @@ use super::print::{Printer, interval, number, numbers};
 use super::table::{self, Columns};
 use crate::error::Result;
 use crate::eval::Function;
-use crate::interval::Interval;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::ir::Status;
 
 /// Evaluate a formula at points, or enclose it on boxes
@@ -52,6 +52,10 @@ pub(super) struct Eval {
 
 impl Eval {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
+        ensure_default_mode(|| self.print_all(printer))
+    }
+
+    fn print_all(&self, printer: &mut Printer) -> Result<()> {
         let source = self.formula.read()?;
         if let Some(Sides(sides)) = &self.region {
             let function = self.function(&source, sides.len())?;

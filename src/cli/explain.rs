@@ -72,7 +72,7 @@ impl Explain {
         let formula = source.parse(dimension)?;
         let mut function = Function::new(&formula, dimension, Backend::Interpreter)?;
         self.parameters.set_in(&mut function)?;
-        let evaluator = function.evaluator(self.form())?;
+        let evaluator = &*function.current_evaluator(self.form())?;
 
         let text = if source.is_tape() { None } else { Some(source.text.as_str()) };
         let mut exhibits = vec![Exhibit { name: "whole", tape: evaluator.tape().clone(), text }];

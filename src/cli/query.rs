@@ -10,13 +10,14 @@ use super::parameters::ParameterValues;
 use super::parse::{Coordinates, parse_number, parse_point};
 use super::picture::{Canvas, check_picture};
 use super::points::PointArguments;
-use super::print::Printer;
-use super::records::{answer_record, hit_record, paving_record, print_samples};
+use super::print::{Printer, note, number, numbers};
+use super::records::{answer_record, hit_record, paving_record};
 use crate::error::{Error, Result};
+use crate::interval::ensure_default_mode;
 use crate::interval::region::Region;
 use crate::math::vector::{Point, unit};
 use crate::plot::{DrawSearches, SearchSketch};
-use crate::query::{Answer, Coefficient, Hit, Log, Search, Searcher, Surface};
+use crate::query::{Answer, Coefficient, Hit, Log, Samples, Search, Searcher, Surface};
 
 /// More searches than this in one picture would hide one another.
 const MAX_DRAWN: usize = 16;
@@ -84,9 +85,9 @@ pub(super) struct QueryArguments {
     /// The width of bracket at which to stop [default: 1e-6]
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = parse_number)]
     tolerance: Option<f64>,
-    /// The most boxes to examine for one point
-    #[arg(long, value_name = "N", default_value_t = Search::default().budget)]
-    budget: usize,
+    /// The most boxes to examine for one point [default: 400000], or along one line of `sample` [default: 10000]
+    #[arg(long, value_name = "N")]
+    budget: Option<usize>,
     /// Draw the search's boxes, the answer and its ball in this .png file
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
@@ -107,7 +108,7 @@ impl QueryArguments {
         Search {
             within: self.within.unwrap_or(default.within),
             tolerance: self.tolerance.unwrap_or(default.tolerance),
-            budget: self.budget,
+            budget: self.budget.unwrap_or(default.budget),
         }
     }
 }
@@ -154,8 +155,8 @@ impl Query {
             }
         }
         match table.dimension {
-            2 => self.run_in::<2>(&source, table.numbers.as_chunks().0, printer),
-            3 => self.run_in::<3>(&source, table.numbers.as_chunks().0, printer),
+            2 => ensure_default_mode(|| self.run_in::<2>(&source, table.numbers.as_chunks().0, printer)),
+            3 => ensure_default_mode(|| self.run_in::<3>(&source, table.numbers.as_chunks().0, printer)),
             _ => Err(Error::invalid("a query's point has 2 or 3 coordinates")),
         }
     }
@@ -290,7 +291,10 @@ impl Sampling {
                 printer.record(&paving_record(&boxes, paved))?;
                 sketch.kept = boxes.into_iter().map(Region).collect();
             } else {
-                let samples = surface.sample(x, search.within, self.count, seed)?;
+                let samples = match common.budget {
+                    Some(budget) => surface.sample_with_budget(x, search.within, self.count, seed, budget)?,
+                    None => surface.sample(x, search.within, self.count, seed)?,
+                };
                 print_samples(&samples, printer)?;
                 sketch.answers = samples.points;
                 if is_drawn {
@@ -304,4 +308,29 @@ impl Sampling {
         }
         Ok(sketches)
     }
+}
+
+/// Programs get one record. People get the area, and then a line for each point.
+fn print_samples<const D: usize>(samples: &Samples<D>, printer: &mut Printer) -> Result<()> {
+    let mut record =
+        json!({ "measure": number(samples.measure), "measure_error": number(samples.measure_error) });
+    if samples.unfinished_lines > 0 {
+        note(format_args!(
+            "warning: the budget ran out on {} of the random lines, so the measure may be too small and the points \
+             are not uniform; raise --budget, or search within a smaller radius",
+            samples.unfinished_lines
+        ));
+    }
+    if printer.json {
+        record["converged"] = (samples.unfinished_lines == 0).into();
+        record["unfinished_lines"] = samples.unfinished_lines.into();
+        record["points"] = samples.points.iter().map(|point| numbers(point)).collect();
+        record["normals"] = samples.normals.iter().map(|normal| numbers(normal)).collect();
+        return printer.record(&record);
+    }
+    printer.record(&record)?;
+    for (point, normal) in samples.points.iter().zip(&samples.normals) {
+        printer.record(&json!({ "point": numbers(point), "normal": numbers(normal) }))?;
+    }
+    Ok(())
 }

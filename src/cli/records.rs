@@ -2,10 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::print::{Printer, interval, number, numbers};
-use crate::error::Result;
+use super::print::{interval, number, numbers};
 use crate::interval::Interval;
-use crate::query::{Answer, Hit, Samples, Stop};
+use crate::query::{Answer, Hit, Stop};
 use crate::scene::{Estimate, Location};
 
 pub(super) fn answer_record<const D: usize>(answer: &Answer<D>) -> Value {
@@ -40,22 +39,6 @@ pub(super) fn hit_record<const D: usize>(hit: &Hit<D>) -> Value {
 pub(super) fn paving_record<const D: usize>(kept: &[[Interval; D]], paved: usize) -> Value {
     let boxes: Vec<Vec<Value>> = kept.iter().map(|sides| sides.map(interval).to_vec()).collect();
     json!({ "paved": paved, "boxes": boxes })
-}
-
-/// Programs get one record. People get the area, and then a line for each point.
-pub(super) fn print_samples<const D: usize>(samples: &Samples<D>, printer: &mut Printer) -> Result<()> {
-    let mut record =
-        json!({ "measure": number(samples.measure), "measure_error": number(samples.measure_error) });
-    if printer.json {
-        record["points"] = samples.points.iter().map(|point| numbers(point)).collect();
-        record["normals"] = samples.normals.iter().map(|normal| numbers(normal)).collect();
-        return printer.record(&record);
-    }
-    printer.record(&record)?;
-    for (point, normal) in samples.points.iter().zip(&samples.normals) {
-        printer.record(&json!({ "point": numbers(point), "normal": numbers(normal) }))?;
-    }
-    Ok(())
 }
 
 /// An estimate for programs.

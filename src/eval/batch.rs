@@ -95,7 +95,7 @@ pub(super) fn intervals(
     let gives = code.outputs.len();
     let per_pass = rows.length * LANES;
     let masks_per_pass = code.switches.len() * rows.length;
-    traces.reset(count, code.switches.len(), rows.length);
+    traces.reset(count, code, rows.length);
     for (pass, start) in (0..count).step_by(per_pass).enumerate() {
         let end = count.min(start + per_pass);
         let inputs = &inputs[start * takes..end * takes];

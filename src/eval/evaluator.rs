@@ -9,7 +9,7 @@ use super::scratch::{Scratch, reserve};
 use super::traces::Traces;
 use super::{arch, batch, interpreter};
 use crate::error::{Error, Result};
-use crate::interval::{Interval, Scalar};
+use crate::interval::{Interval, Scalar, ensure_default_mode};
 use crate::ir::{Op, Status};
 use crate::tape::{Choice, Tape, Trace};
 
@@ -107,6 +107,7 @@ impl Evaluator {
             self.0.tiers.whole_trace(inputs, outputs, &mut trace.choices, &mut scratch.rounding)
         {
             trace.status = status;
+            trace.fingerprint = self.0.tape.code.fingerprint;
             return Ok(status);
         }
         self.checked_trace(inputs, outputs, trace, scratch)
@@ -129,14 +130,16 @@ impl Evaluator {
 
     /// Evaluates at many points, on vector instructions. Inputs and outputs are stored point by point.
     pub fn points(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Result<()> {
-        let count = self.batch_size(inputs.len(), outputs.len())?;
-        #[cfg(feature = "jit")]
-        if self.0.tiers.points(&self.0.tape.code, count, inputs, outputs, scratch).is_some() {
-            return Ok(());
-        }
-        self.check_compiler(Mode::Points)?;
-        batch::points(&self.0.tape.code, count, inputs, outputs, scratch);
-        Ok(())
+        ensure_default_mode(|| {
+            let count = self.batch_size(inputs.len(), outputs.len())?;
+            #[cfg(feature = "jit")]
+            if self.0.tiers.points(&self.0.tape.code, count, inputs, outputs, scratch).is_some() {
+                return Ok(());
+            }
+            self.check_compiler(Mode::Points)?;
+            batch::points(&self.0.tape.code, count, inputs, outputs, scratch);
+            Ok(())
+        })
     }
 
     /// Evaluates on many boxes, on vector instructions, and records each one's status and trace.
@@ -148,14 +151,16 @@ impl Evaluator {
         traces: &mut Traces,
         scratch: &mut Scratch,
     ) -> Result<()> {
-        let count = self.batch_size(inputs.len(), outputs.len())?;
-        #[cfg(feature = "jit")]
-        if self.0.tiers.boxes(&self.0.tape.code, count, inputs, outputs, traces, scratch).is_some() {
-            return Ok(());
-        }
-        self.check_compiler(Mode::Boxes)?;
-        batch::intervals(&self.0.tape.code, count, inputs, outputs, traces, scratch);
-        Ok(())
+        ensure_default_mode(|| {
+            let count = self.batch_size(inputs.len(), outputs.len())?;
+            #[cfg(feature = "jit")]
+            if self.0.tiers.boxes(&self.0.tape.code, count, inputs, outputs, traces, scratch).is_some() {
+                return Ok(());
+            }
+            self.check_compiler(Mode::Boxes)?;
+            batch::intervals(&self.0.tape.code, count, inputs, outputs, traces, scratch);
+            Ok(())
+        })
     }
 
     /// Fails if compiling the tape for `mode` has met a bug.
@@ -233,14 +238,16 @@ impl Evaluator {
     /// Returns the status.
     #[inline(never)]
     fn point_in_slots(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> f64 {
-        let code = &*self.0.tape.code;
-        let inputs = &inputs[..code.inputs];
-        let slots = reserve(&mut scratch.points, code.slots, 0.0);
-        #[cfg(feature = "jit")]
-        if let Some(status) = self.0.tiers.point(code, inputs, outputs, slots) {
-            return status;
-        }
-        interpreter::point(code, inputs, outputs, slots)
+        ensure_default_mode(|| {
+            let code = &*self.0.tape.code;
+            let inputs = &inputs[..code.inputs];
+            let slots = reserve(&mut scratch.points, code.slots, 0.0);
+            #[cfg(feature = "jit")]
+            if let Some(status) = self.0.tiers.point(code, inputs, outputs, slots) {
+                return status;
+            }
+            interpreter::point(code, inputs, outputs, slots)
+        })
     }
 
     /// As [`trace`](Self::trace), for slices that are at least long enough.
@@ -256,6 +263,7 @@ impl Evaluator {
         if trace.choices.len() != switches {
             trace.resize(switches);
         }
+        trace.fingerprint = self.0.tape.code.fingerprint;
         trace.status = self.run_interval(inputs, outputs, &mut trace.choices, scratch);
     }
 
@@ -285,21 +293,23 @@ impl Evaluator {
         choices: &mut [Choice],
         scratch: &mut Scratch,
     ) -> Status {
-        let code = &self.0.tape.code;
-        let inputs = &inputs[..code.inputs];
-        let slots = reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO));
-        #[cfg(feature = "jit")]
-        if let Some(status) =
-            self.0.tiers.interval(code, inputs, outputs, slots, choices, &mut scratch.rounding)
-        {
-            return status;
-        }
-        if self.0.backend == Backend::Inari
-            && let Some(arithmetic) = arch::INARI
-        {
-            return interpreter::interval(code, inputs, outputs, slots, choices, arithmetic);
-        }
-        interpreter::interval(code, inputs, outputs, slots, choices, Op::on_pairs)
+        ensure_default_mode(|| {
+            let code = &self.0.tape.code;
+            let inputs = &inputs[..code.inputs];
+            let slots = reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO));
+            #[cfg(feature = "jit")]
+            if let Some(status) =
+                self.0.tiers.interval(code, inputs, outputs, slots, choices, &mut scratch.rounding)
+            {
+                return status;
+            }
+            if self.0.backend == Backend::Inari
+                && let Some(arithmetic) = arch::INARI
+            {
+                return interpreter::interval(code, inputs, outputs, slots, choices, arithmetic);
+            }
+            interpreter::interval(code, inputs, outputs, slots, choices, Op::on_pairs)
+        })
     }
 }
 

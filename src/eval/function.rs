@@ -1,11 +1,14 @@
 //! The short way from text to numbers.
 
+use std::borrow::Cow;
 use std::cell::Cell;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::backend::Backend;
 use super::block::POINTS_PER_BLOCK;
 use super::evaluator::Evaluator;
+use super::exponents::Exponents;
+use super::forms::Forms;
 use super::scratch::Scratch;
 use super::traces::Traces;
 use crate::error::{Error, Result};
@@ -46,12 +49,10 @@ pub struct Function {
 #[derive(Debug)]
 struct FunctionState {
     formula: Formula,
-    dimension: usize,
     parameters: Vec<String>,
-    backend: Backend,
-    value: Evaluator,
-    /// The evaluator of each other [`Form`], by its position there. Each is made at its first use.
-    derived: [OnceLock<Result<Evaluator>>; 3],
+    /// The evaluators in which every parameter is an input.
+    forms: Forms,
+    exponents: Option<Exponents>,
 }
 
 /// Which of a function's tapes, by its outputs.
@@ -86,23 +87,18 @@ impl Function {
         let axes =
             AXES.get(..dimension).ok_or_else(|| Error::invalid("a point has at most 3 coordinates"))?;
         let parameters: Vec<&str> = formula.variables().filter(|name| !AXES.contains(name)).collect();
-        let value = Evaluator::with_backend(Tape::new([formula], &[axes, &parameters].concat())?, backend)?;
+        let tape = Tape::new([formula], &[axes, &parameters].concat())?;
+        let exponents = Exponents::of(&tape.program, dimension);
+        let forms = Forms::new(tape, dimension, backend)?;
         let parameters: Vec<String> = parameters.into_iter().map(String::from).collect();
         let unset = vec![None; parameters.len()];
-        let shared = FunctionState {
-            formula: formula.clone(),
-            dimension,
-            parameters,
-            backend,
-            value,
-            derived: Default::default(),
-        };
+        let shared = FunctionState { formula: formula.clone(), parameters, forms, exponents };
         Ok(Self { shared: Arc::new(shared), parameters: unset })
     }
 
     /// How many coordinates a point has.
     pub fn dimension(&self) -> usize {
-        self.shared.dimension
+        self.shared.forms.dimension
     }
 
     /// The names of its parameters, in the order of their first use.
@@ -110,7 +106,8 @@ impl Function {
         self.shared.parameters.iter().map(String::as_str)
     }
 
-    /// Gives a parameter its value, with no new compilation. A name that is not used is refused.
+    /// Gives a parameter its value, which then means what that number would in the text. A name that is not
+    /// used is refused. Nothing is compiled anew, unless the value makes an exponent a whole number or a half.
     pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
         let index = self
             .parameters()
@@ -194,7 +191,7 @@ impl Function {
         convert: fn(f64) -> T,
         mut run: impl FnMut(&Evaluator, &[T], &mut [T], &mut Scratch) -> Result<()>,
     ) -> Result<()> {
-        let evaluator = self.evaluator(form)?;
+        let evaluator = self.current_evaluator(form)?;
         let dimension = self.dimension();
         let takes = evaluator.tape().inputs();
         let gives = evaluator.tape().outputs();
@@ -224,28 +221,50 @@ impl Function {
                 }
                 inputs = &joined[..length * takes];
             }
-            with_scratch(|scratch| run(evaluator, inputs, outputs, scratch))?;
+            with_scratch(|scratch| run(&evaluator, inputs, outputs, scratch))?;
         }
         Ok(())
     }
 
     /// The evaluator of `form`. Its inputs are the coordinates, and then the [`parameters`](Self::parameters).
+    ///
+    /// An exponent that is an input needs a base that is not negative, even when it is whole.
+    /// [`evaluator_for`](Self::evaluator_for) has no such limit.
     pub fn evaluator(&self, form: Form) -> Result<&Evaluator> {
-        let FunctionState { value, derived, dimension, backend, .. } = &*self.shared;
-        let derive: fn(&Tape, &[usize]) -> Result<Tape> = match form {
-            Form::Value => return Ok(value),
-            Form::Gradient => Tape::gradient,
-            Form::Hessian => Tape::hessian,
-            Form::MeanValue => |tape, _| Ok(tape.with_mean_value_form()),
-        };
-        let build = || Evaluator::with_backend(derive(value.tape(), &[0, 1, 2][..*dimension])?, *backend);
-        derived[form as usize].get_or_init(build).as_ref().map_err(Error::clone)
+        self.shared.forms.evaluator(form)
+    }
+
+    /// As [`evaluator`](Self::evaluator), to be run with these values of the parameters and no others. It gives
+    /// what the function does once they are [`set`](Self::set).
+    #[inline]
+    pub fn evaluator_for(&self, form: Form, parameters: &[f64]) -> Result<Cow<'_, Evaluator>> {
+        let FunctionState { forms, exponents, .. } = &*self.shared;
+        if parameters.len() != self.parameters.len() || !parameters.iter().all(|value| value.is_finite()) {
+            return Err(Error::invalid("each parameter needs one finite number"));
+        }
+        if let Some(exponents) = exponents
+            && let Some(variant) = exponents.variant(forms, parameters)?
+        {
+            return variant.evaluator(form).cloned().map(Cow::Owned);
+        }
+        forms.evaluator(form).map(Cow::Borrowed)
+    }
+
+    /// The evaluator of `form` for the parameters as they are set, or the general one while some are not.
+    pub(crate) fn current_evaluator(&self, form: Form) -> Result<Cow<'_, Evaluator>> {
+        if self.shared.exponents.is_some()
+            && let Some(parameters) = self.parameters.iter().copied().collect::<Option<Vec<f64>>>()
+        {
+            return self.evaluator_for(form, &parameters);
+        }
+        self.evaluator(form).map(Cow::Borrowed)
     }
 
     /// The coordinates followed by the parameters.
     pub(crate) fn inputs<T: Copy>(&self, coordinates: &[T], convert: fn(f64) -> T) -> Result<Vec<T>> {
-        let FunctionState { formula, dimension, parameters, .. } = &*self.shared;
-        if coordinates.len() != *dimension {
+        let FunctionState { formula, parameters, .. } = &*self.shared;
+        let dimension = self.dimension();
+        if coordinates.len() != dimension {
             return Err(Error::invalid(format!(
                 "the function takes {dimension} coordinates, not {}",
                 coordinates.len()
@@ -263,7 +282,7 @@ impl Function {
     /// The outputs of `form` at a point.
     fn jet(&self, point: &[f64], form: Form) -> Result<Vec<f64>> {
         let inputs = self.inputs(point, f64::from)?;
-        let evaluator = self.evaluator(form)?;
+        let evaluator = self.current_evaluator(form)?;
         let mut outputs = vec![f64::NAN; evaluator.tape().outputs()];
         if !point.iter().any(|coordinate| coordinate.is_nan()) {
             with_scratch(|scratch| evaluator.point(&inputs, &mut outputs, scratch))?;
@@ -274,7 +293,7 @@ impl Function {
     /// The outputs of `form` on a box.
     fn interval_jet(&self, sides: &[Interval], form: Form) -> Result<Enclosure<Vec<Interval>>> {
         let inputs = self.inputs(sides, Interval::thin)?;
-        let evaluator = self.evaluator(form)?;
+        let evaluator = self.current_evaluator(form)?;
         let mut value = vec![Interval::ENTIRE; evaluator.tape().outputs()];
         let status = with_scratch(|scratch| evaluator.interval(&inputs, &mut value, scratch))?;
         Ok(Enclosure { value, status })

@@ -18,6 +18,8 @@ mod backend;
 mod batch;
 mod block;
 mod evaluator;
+mod exponents;
+mod forms;
 mod function;
 mod interpreter;
 #[cfg(feature = "jit")]

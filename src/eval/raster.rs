@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::batch;
 use super::scratch::Scratch;
 use super::traces::Traces;
-use crate::interval::Interval;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::tape::{Code, Tape};
 
 /// The rows in each band that a thread takes.
@@ -21,7 +21,9 @@ pub(crate) fn raster(tape: &Tape, columns: &[f64], rows: &[f64]) -> Vec<f64> {
     let stride = columns.len().max(1);
     values.par_chunks_mut(BAND_HEIGHT * stride).zip(rows.par_chunks(BAND_HEIGHT)).for_each_init(
         || Rasterizer { stride, ..Rasterizer::default() },
-        |rasterizer, (band, rows)| rasterizer.fill(&tape.code, GridTile { columns, rows }, band, &TILE_SIDES),
+        |rasterizer, (band, rows)| {
+            ensure_default_mode(|| rasterizer.fill(&tape.code, GridTile { columns, rows }, band, &TILE_SIDES))
+        },
     );
     values
 }

@@ -2,7 +2,7 @@
 
 use super::block::{ChoiceMasks, LANES};
 use crate::ir::Status;
-use crate::tape::Trace;
+use crate::tape::{Code, Trace};
 
 /// The statuses and traces of a batch of boxes.
 #[derive(Clone, Debug, Default)]
@@ -11,12 +11,15 @@ pub struct Traces {
     /// The choices, ordered by pass, then by switch, then by block within the pass.
     pub(super) masks: Vec<ChoiceMasks>,
     switches: usize,
+    fingerprint: u64,
     blocks_per_pass: usize,
 }
 
 impl Traces {
     /// Makes room for `count` boxes, which will be evaluated in blocks of [`LANES`].
-    pub(super) fn reset(&mut self, count: usize, switches: usize, blocks_per_pass: usize) {
+    pub(super) fn reset(&mut self, count: usize, code: &Code, blocks_per_pass: usize) {
+        let switches = code.switches.len();
+        self.fingerprint = code.fingerprint;
         self.switches = switches;
         self.blocks_per_pass = blocks_per_pass;
         let passes = count.div_ceil(blocks_per_pass * LANES);
@@ -38,6 +41,10 @@ impl Traces {
             let row = (pass * self.switches + switch) * self.blocks_per_pass;
             self.masks[row + block % self.blocks_per_pass].choice(index % LANES)
         };
-        Some(Trace { choices: (0..self.switches).map(choice).collect(), status })
+        Some(Trace {
+            choices: (0..self.switches).map(choice).collect(),
+            status,
+            fingerprint: self.fingerprint,
+        })
     }
 }

@@ -5,6 +5,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::arithmetic;
 use super::lanes::{Two, Up};
+use super::mode::{comparing, ensure_default_mode};
 use super::portable::Scalar;
 
 /// A non-empty set of reals `[lo, hi]`. An infinite end means that it is unbounded on that side.
@@ -27,8 +28,11 @@ impl Interval {
     pub(crate) const E: Self = Self { lo: std::f64::consts::E, hi: std::f64::consts::E.next_up() };
 
     /// The interval from `lo` to `hi`, or `None` if no real number lies between them.
+    #[inline]
     pub fn new(lo: f64, hi: f64) -> Option<Self> {
-        (lo <= hi && lo < f64::INFINITY && hi > f64::NEG_INFINITY).then_some(Self { lo, hi })
+        comparing([lo, hi], move || {
+            (lo <= hi && lo < f64::INFINITY && hi > f64::NEG_INFINITY).then_some(Self { lo, hi })
+        })
     }
 
     /// The interval of one number, or `None` if that is not finite.
@@ -57,47 +61,58 @@ impl Interval {
     }
 
     /// A finite number inside: the middle, where there is one.
+    #[inline]
     pub fn midpoint(self) -> f64 {
         // Halving each end first avoids overflow. A half may underflow, so the sum is brought back inside.
         let middle = 0.5 * self.lo.max(f64::MIN) + 0.5 * self.hi.min(f64::MAX);
-        middle.max(self.lo).min(self.hi)
+        comparing([self.lo, self.hi], move || middle.max(self.lo).min(self.hi))
     }
 
     /// The largest absolute value inside.
+    #[inline]
     pub fn magnitude(self) -> f64 {
-        (-self.lo).max(self.hi)
+        comparing([self.lo, self.hi], move || (-self.lo).max(self.hi))
     }
 
     /// The smallest absolute value inside.
+    #[inline]
     pub fn mignitude(self) -> f64 {
-        self.lo.max(-self.hi).max(0.0)
+        comparing([self.lo, self.hi], move || self.lo.max(-self.hi).max(0.0))
     }
 
     /// Whether `x` lies inside.
+    #[inline]
     pub fn contains(self, x: f64) -> bool {
-        self.lo <= x && x <= self.hi
+        comparing([self.lo, self.hi, x], move || self.lo <= x && x <= self.hi)
     }
 
     /// The smallest interval that holds both.
+    #[inline]
     pub fn hull(self, other: Self) -> Self {
-        Self { lo: self.lo.min(other.lo), hi: self.hi.max(other.hi) }
+        comparing([self.lo, self.hi, other.lo, other.hi], move || Self {
+            lo: self.lo.min(other.lo),
+            hi: self.hi.max(other.hi),
+        })
     }
 
     /// The numbers in both, if there are any.
+    #[inline]
     pub fn intersection(self, other: Self) -> Option<Self> {
-        Self::new(self.lo.max(other.lo), self.hi.min(other.hi))
+        comparing([self.lo, self.hi, other.lo, other.hi], move || {
+            Self::new(self.lo.max(other.lo), self.hi.min(other.hi))
+        })
     }
 
     /// The squares of the numbers inside.
     #[inline]
     pub fn square(self) -> Self {
-        arithmetic::square(Scalar::from(self)).into()
+        ensure_default_mode(|| arithmetic::square(Scalar::from(self)).into())
     }
 
     /// The square roots of the numbers inside, with negative ones counted as zero.
     #[inline]
     pub fn sqrt(self) -> Self {
-        arithmetic::sqrt(Scalar::from(self)).into()
+        ensure_default_mode(|| arithmetic::sqrt(Scalar::from(self)).into())
     }
 }
 
@@ -121,7 +136,7 @@ macro_rules! operators {
             type Output = Self;
             #[inline]
             fn $name(self, other: Self) -> Self {
-                arithmetic::$name(Scalar::from(self), other.into()).into()
+                ensure_default_mode(move || arithmetic::$name(Scalar::from(self), other.into()).into())
             }
         }
     )*};
@@ -138,7 +153,9 @@ impl Neg for Interval {
 
 impl fmt::Display for Interval {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Adding zero turns −0 into 0.
-        write!(f, "[{:?}, {:?}]", self.lo + 0.0, self.hi + 0.0)
+        ensure_default_mode(|| {
+            // Adding zero turns −0 into 0.
+            write!(f, "[{:?}, {:?}]", self.lo + 0.0, self.hi + 0.0)
+        })
     }
 }

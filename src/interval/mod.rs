@@ -16,5 +16,6 @@ mod portable;
 pub(crate) mod region;
 
 pub use inf_sup::Interval;
+pub(crate) use mode::ensure_default_mode;
 pub use mode::in_default_float_mode;
 pub(crate) use portable::Scalar;

@@ -192,7 +192,7 @@ impl Graph {
 
     /// Whether an operation is defined wherever its operands are.
     #[inline]
-    pub(super) fn is_always_defined(&self, op: Op, [a, b, _]: [Id; 3]) -> bool {
+    pub(crate) fn is_always_defined(&self, op: Op, [a, b, _]: [Id; 3]) -> bool {
         // The first test settles most operations, and looks nothing up.
         op.is_defined_on([Interval::ENTIRE; 3])
             || op.is_defined_on([self.range(a), self.range(b), Interval::ENTIRE])

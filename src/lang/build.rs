@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::formula::Formula;
 use super::variable::Variable;
 use crate::error::{Error, Result};
+use crate::interval::ensure_default_mode;
 use crate::ir::{Graph, Id, Op};
 
 /// An expression under construction. Each operator takes constant time, and clones share their parts.
@@ -95,9 +96,11 @@ impl Expr {
 
     /// Simplifies it to a formula. A number that is not finite is refused.
     pub fn formula(&self) -> Result<Formula> {
-        let mut builder = FormulaBuilder::default();
-        let root = builder.lower(self)?;
-        Ok(Formula::from_graph(&builder.graph, root, &builder.inputs.variables))
+        ensure_default_mode(|| {
+            let mut builder = FormulaBuilder::default();
+            let root = builder.lower(self)?;
+            Ok(Formula::from_graph(&builder.graph, root, &builder.inputs.variables))
+        })
     }
 }
 

@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::variable::{Variable, unused};
 use super::{print, restate};
 use crate::error::{Error, Result};
+use crate::interval::ensure_default_mode;
 use crate::ir::{Graph, Id, Node, Program, differentiate};
 
 /// A real function of named variables. It is immutable and cheap to clone, and prints as text that
@@ -48,12 +49,14 @@ impl Formula {
     ///
     /// For enclosures that also hold across kinks and jumps, use [`Tape::gradient`](crate::Tape::gradient).
     pub fn derivative(&self, variable: &str) -> Self {
-        // A name that the formula does not use is an input past the last, so its derivative is zero.
-        let input = self.variables().position(|name| name == variable).unwrap_or(self.variables.len());
-        let value_and_derivative = differentiate(&self.program, &[input], false);
-        let mut graph = Graph::default();
-        let outputs = restate::in_language(&mut graph, &value_and_derivative);
-        Self::from_graph(&graph, outputs[1], &self.variables)
+        ensure_default_mode(|| {
+            // A name that the formula does not use is an input past the last, so its derivative is zero.
+            let input = self.variables().position(|name| name == variable).unwrap_or(self.variables.len());
+            let value_and_derivative = differentiate(&self.program, &[input], false);
+            let mut graph = Graph::default();
+            let outputs = restate::in_language(&mut graph, &value_and_derivative);
+            Self::from_graph(&graph, outputs[1], &self.variables)
+        })
     }
 
     /// The formula with a number in place of a variable. One that it does not use is refused.
@@ -77,7 +80,7 @@ impl Formula {
         let mut inputs = Vec::with_capacity(self.variables.len());
         for (index, name) in self.variables().enumerate() {
             inputs.push(match values.get(name) {
-                Some(&value) => graph.literal(value),
+                Some(&value) => ensure_default_mode(|| graph.literal(value)),
                 None => graph.input(index),
             });
         }
@@ -87,7 +90,7 @@ impl Formula {
 
     /// Copies the formula with `inputs` for its variables, and returns its root.
     pub(super) fn copy_into(&self, graph: &mut Graph, inputs: &[Id]) -> Id {
-        let copies = graph.import_with(&self.program, |_, index| inputs[index]);
+        let copies = ensure_default_mode(|| graph.import_with(&self.program, |_, index| inputs[index]));
         copies[self.program.outputs[0].index()]
     }
 
@@ -116,6 +119,6 @@ impl Formula {
 impl fmt::Display for Formula {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let names: Vec<&str> = self.variables().collect();
-        print::write(f, &self.program, &names)
+        ensure_default_mode(|| print::write(f, &self.program, &names))
     }
 }

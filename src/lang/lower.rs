@@ -51,7 +51,7 @@ impl Scope {
     pub(super) fn as_operand(&mut self, source: &ParsedText, value: ExprValue) -> ExprValue {
         match value {
             ExprValue::Condition(condition) if source.dialect == Dialect::Data => {
-                self.graph.indicator(condition).into()
+                self.graph.indicator(condition.truth).into()
             }
             value => value,
         }
@@ -160,8 +160,8 @@ impl Scope {
             Infix::Differs if source.dialect == Dialect::Shape => {
                 return Err(Error::syntax("`!=` is not accepted").with_help("compare with `<` or `>`"));
             }
-            Infix::And => return Ok(self.graph.both(left.condition()?, right.condition()?).into()),
-            Infix::Or => return Ok(self.graph.either(left.condition()?, right.condition()?).into()),
+            Infix::And => return Ok(self.both(left.condition()?, right.condition()?).into()),
+            Infix::Or => return Ok(self.either(left.condition()?, right.condition()?).into()),
             Infix::Less
             | Infix::AtMost
             | Infix::Greater
@@ -172,7 +172,7 @@ impl Scope {
                     return Ok(self.comparison(source, operator, left, right)?.into());
                 };
                 let link = self.comparison(source, operator, middle, right)?;
-                return Ok(self.graph.both(left.condition()?, link).into());
+                return Ok(self.both(left.condition()?, link).into());
             }
         };
         let operands = [left, right].map(|side| self.as_operand(source, side));

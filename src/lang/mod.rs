@@ -15,6 +15,7 @@ mod parser;
 mod print;
 mod restate;
 mod scope;
+mod short_circuit;
 mod statements;
 pub(crate) mod syntax;
 mod text;

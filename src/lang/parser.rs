@@ -8,6 +8,7 @@ use super::syntax::Limits;
 use super::text::Text;
 use super::vm;
 use crate::error::{Error, Result};
+use crate::interval::ensure_default_mode;
 
 /// How to read formulas, where the defaults of [`Formula::parse`] do not suit.
 #[derive(Clone, Copy, Debug)]
@@ -35,12 +36,12 @@ impl Parser {
 
     /// Reads a formula.
     pub fn parse(&self, text: &str) -> Result<Formula> {
-        Scope::new(self.dimension, self.limits).formula(Text::new(text))
+        ensure_default_mode(|| Scope::new(self.dimension, self.limits).formula(Text::new(text)))
     }
 
     /// Reads a tape in Fidget's `.vm` text format.
     pub fn parse_vm(&self, text: &str) -> Result<Formula> {
-        vm::read(text, &self.limits)
+        ensure_default_mode(|| vm::read(text, &self.limits))
     }
 }
 

@@ -9,7 +9,7 @@ use super::formula::Formula;
 use super::syntax::Limits;
 use super::value::ExprValue;
 use super::variable::{Mention, Variable};
-use crate::ir::{Graph, Id};
+use crate::ir::{Graph, Id, Node};
 
 /// What a definition makes a name stand for.
 #[derive(Clone)]
@@ -107,6 +107,12 @@ impl Scope {
         self.positions.insert(name.to_owned(), position);
         self.variables.push(Variable { name: name.to_owned(), first_use: mention() });
         self.graph.input(position)
+    }
+
+    /// The name of a node that is an input.
+    pub(super) fn name_of(&self, id: Id) -> Option<&str> {
+        let Node::Input(position) = self.graph.node(id) else { return None };
+        Some(&self.variables[position as usize].name)
     }
 
     /// The formula of a node of the scope's graph.

@@ -143,3 +143,37 @@ fn repeated(names: &[Box<str>]) -> Option<&str> {
     sorted.sort_unstable();
     sorted.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| pair[0])
 }
+
+#[cfg(all(test, feature = "solver"))]
+mod tests {
+    use super::*;
+    use crate::{Backend, Function, Limits};
+
+    /// The value at (1, 0).
+    fn value(formula: Result<Formula>) -> f64 {
+        Function::new(&formula.unwrap(), 2, Backend::Auto).unwrap().value(&[1.0, 0.0]).unwrap()
+    }
+
+    #[test]
+    fn conditions_are_numbers_in_data_and_nowhere_else() {
+        let mut scope = Scope::new(2, Limits::default());
+        scope.define(Text::new("face = x == 1; heat(q) = 5*(q.y <= 0)")).unwrap();
+        for (text, wanted) in [
+            ("100*(y <= 0)", 100.0),
+            ("y < 0", 0.0),
+            ("x == 1", 1.0),
+            ("x != 1 ? 3 : 4", 4.0),
+            ("max(face, 0.5) + heat(p)", 6.0),
+            ("(x < 0) == (y < 0)", 1.0),
+            ("0 == y < x", 1.0),
+        ] {
+            assert_eq!(value(scope.clone().data(Text::new(text))), wanted, "{text}");
+        }
+        for (text, wanted) in [("x = 1", 1.0), ("y == 0 and x > 1", 0.0), ("face", 1.0)] {
+            assert_eq!(value(scope.clone().condition(Text::new(text))), wanted, "{text}");
+        }
+        for text in ["100*(y <= 0)", "x == 1 ? 1 : 0", "x != 1"] {
+            assert!(scope.clone().formula(Text::new(text)).is_err(), "{text}");
+        }
+    }
+}

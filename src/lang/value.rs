@@ -2,6 +2,7 @@
 
 use smallvec::{SmallVec, smallvec};
 
+use super::scope::Scope;
 use crate::error::{Error, Result};
 use crate::ir::{Graph, Id, Op};
 
@@ -129,38 +130,55 @@ impl Graph {
     pub(super) fn equal(&mut self, a: Id, b: Id) -> Predicate {
         let at_most = self.compare(Op::IsNonpositive, a, b);
         let at_least = self.compare(Op::IsNonpositive, b, a);
-        self.both(at_most, at_least)
-    }
-
-    /// 1 where a condition holds, and 0 elsewhere. It is a selection, because a bare truth value reports no jump.
-    pub(super) fn indicator(&mut self, condition: Predicate) -> Id {
-        let no = self.literal(0.0);
-        let yes = self.literal(1.0);
-        self.select(condition.truth, yes, no)
-    }
-
-    /// `a and b`. Its truth is a selection, so that `b` may be undefined where `a` fails.
-    pub(super) fn both(&mut self, a: Predicate, b: Predicate) -> Predicate {
-        let no = self.literal(0.0);
         Predicate {
-            truth: self.select(a.truth, b.truth, no),
-            margin: self.binary(Op::Max, a.margin, b.margin),
+            truth: self.conjunction(at_most.truth, at_least.truth),
+            margin: self.unary(Op::Abs, at_most.margin),
         }
     }
 
-    /// `a or b`. Its truth is a selection, so that `b` may be undefined where `a` holds.
-    pub(super) fn either(&mut self, a: Predicate, b: Predicate) -> Predicate {
+    /// 1 where a truth value holds, and 0 elsewhere. It is a selection, because a bare truth value reports no jump.
+    pub(super) fn indicator(&mut self, truth: Id) -> Id {
+        let no = self.literal(0.0);
         let yes = self.literal(1.0);
-        Predicate {
-            truth: self.select(a.truth, yes, b.truth),
-            margin: self.binary(Op::Min, a.margin, b.margin),
-        }
+        self.select(truth, yes, no)
+    }
+
+    /// The truth value of `a and b`. It is a selection, so that `b` may be undefined where `a` fails.
+    pub(super) fn conjunction(&mut self, a: Id, b: Id) -> Id {
+        let no = self.literal(0.0);
+        self.select(a, b, no)
+    }
+
+    /// The truth value of `not a`.
+    pub(super) fn negation(&mut self, a: Id) -> Id {
+        let no = self.literal(0.0);
+        let yes = self.literal(1.0);
+        self.select(a, no, yes)
     }
 
     /// `not a`.
     pub(super) fn opposite(&mut self, a: Predicate) -> Predicate {
-        let no = self.literal(0.0);
-        let yes = self.literal(1.0);
-        Predicate { truth: self.select(a.truth, no, yes), margin: self.neg(a.margin) }
+        Predicate { truth: self.negation(a.truth), margin: self.neg(a.margin) }
+    }
+}
+
+impl Scope {
+    /// `a and b`, in which `b` may be undefined where `a` fails.
+    pub(super) fn both(&mut self, a: Predicate, b: Predicate) -> Predicate {
+        let truth = self.graph.conjunction(a.truth, b.truth);
+        let mut last = b.margin;
+        if !self.graph.facts(last).total {
+            let fails = self.graph.negation(a.truth);
+            last = self.defined_where(fails, last);
+        }
+        Predicate { truth, margin: self.graph.binary(Op::Max, a.margin, last) }
+    }
+
+    /// `a or b`, in which `b` may be undefined where `a` holds.
+    pub(super) fn either(&mut self, a: Predicate, b: Predicate) -> Predicate {
+        let yes = self.graph.literal(1.0);
+        let truth = self.graph.select(a.truth, yes, b.truth);
+        let last = self.defined_where(a.truth, b.margin);
+        Predicate { truth, margin: self.graph.binary(Op::Min, a.margin, last) }
     }
 }

@@ -18,7 +18,6 @@ const OPERATIONS: &[(&str, Op)] = &[
     ("div", Op::Div),
     ("min", Op::Min),
     ("max", Op::Max),
-    ("mod", Op::Mod),
     ("atan2", Op::Atan2),
     ("neg", Op::Neg),
     ("abs", Op::Abs),
@@ -82,7 +81,8 @@ impl VmReader<'_> {
         {
             return match number.parse::<f64>() {
                 Ok(value) if value.is_finite() => Ok(self.graph.literal(value)),
-                _ => Err(Error::syntax("`const` takes a finite number")),
+                Ok(value) if value.is_infinite() => Ok(infinity(&mut self.graph, value)),
+                _ => Err(Error::syntax("`const` takes a number")),
             };
         }
         let mut operands = Vec::with_capacity(arguments.len());
@@ -110,12 +110,20 @@ fn apply(graph: &mut Graph, operation: &str, operands: &[Id]) -> Option<Id> {
         ("var-z", []) => graph.input(2),
         ("recip", &[a]) => graph.literal_with(Op::Div, 1.0, a),
         ("ceil", &[a]) => ceil(graph, a),
+        // Fidget's remainder is Euclidean, and so never negative.
+        ("mod", &[a, b]) => {
+            let size = graph.unary(Op::Abs, b);
+            graph.binary(Op::Mod, a, size)
+        }
         ("round", &[a]) => round(graph, a),
         ("compare", &[a, b]) => {
             let difference = graph.sub(a, b);
             graph.unary(Op::Sign, difference)
         }
-        ("not", &[a]) => is_zero(graph, a),
+        ("not", &[a]) => {
+            let is_false = is_zero(graph, a);
+            graph.indicator(is_false)
+        }
         ("and", &[a, b]) => {
             let is_false = is_zero(graph, a);
             graph.select(is_false, a, b)
@@ -130,15 +138,24 @@ fn apply(graph: &mut Graph, operation: &str, operands: &[Id]) -> Option<Id> {
 
 fn unknown_operation(operation: &str, operands: usize) -> Error {
     Error::syntax(format!("no operation `{}` takes {operands} operands", clip(operation, MAX_SHOWN)))
-        .suggesting(operation, OPERATIONS.iter().map(|&(name, _)| name))
+        .suggesting(operation, OPERATIONS.iter().map(|&(name, _)| name).chain(["mod"]))
+}
+
+/// A constant beyond every float, with the sign of `sign`. It is infinite at a point, and its enclosure is unbounded.
+fn infinity(graph: &mut Graph, sign: f64) -> Id {
+    let largest = graph.literal(f64::MAX.copysign(sign));
+    graph.with_literal(Op::Mul, largest, 2.0)
 }
 
 /// The nearest whole number, with halves going away from zero.
 fn round(graph: &mut Graph, a: Id) -> Id {
     let sign = graph.unary(Op::Sign, a);
     let size = graph.unary(Op::Abs, a);
-    let raised = graph.with_literal(Op::Add, size, 0.5);
-    let whole = graph.unary(Op::Floor, raised);
+    // Each step here is exact. Adding a half is not, and would round the float just below ½ up to 1.
+    let twice = graph.with_literal(Op::Mul, size, 2.0);
+    let halves = graph.unary(Op::Floor, twice);
+    let lowered = graph.with_literal(Op::Mul, halves, 0.5);
+    let whole = ceil(graph, lowered);
     graph.mul(sign, whole)
 }
 

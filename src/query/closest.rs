@@ -7,6 +7,7 @@ use super::search::{Answer, Search};
 use super::strata::{StratumKey, Systems, distance_problem};
 use super::surface::Searcher;
 use crate::error::Result;
+use crate::interval::ensure_default_mode;
 use crate::surface::{Implicit, Store};
 
 struct Closest;
@@ -25,6 +26,6 @@ impl<const D: usize> Goal<D> for Closest {
 impl<const D: usize> Searcher<'_, D> {
     /// The distance from `x` to the surface, and a point where it is reached.
     pub fn closest(&mut self, x: [f64; D], search: Search) -> Result<Answer<D>> {
-        self.minimize(&Closest, x, search.checked(x)?)
+        ensure_default_mode(|| self.minimize(&Closest, x, search.checked(x)?))
     }
 }

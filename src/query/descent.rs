@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::attained::is_attained;
 use super::search::{Answer, Search};
 use super::strata::{Candidate, Stratum, Systems};
 use super::surface::Searcher;
@@ -167,7 +168,7 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
         let Stratum { system, cell } = &strata[stratum];
         if let Some((proven_box, objective)) = system.prove(region.centre(), self.tolerance / 32.0, work)
             && cell.region.contains(&proven_box)
-            && memory.enclose(cell.function.tapes.values(), &proven_box.0).status.is_defined()
+            && is_attained(&cell.function, system, &proven_box, memory)
         {
             let value = self.goal.radius(objective).hi;
             frontier.offer(Witness { point: proven_box.centre(), value, proven: true });

@@ -11,9 +11,12 @@ use crate::interval::Interval;
 use crate::interval::region::{Region, SLACK};
 use crate::ir::Status;
 use crate::math::jet::Jet;
-use crate::math::vector::{Point, along, magnitude, unit};
+use crate::math::vector::{Point, along, magnitude, norm, unit};
 use crate::search::{Probe, Root, Tolerance, isolate, solve};
 use crate::surface::{Cell, Implicit, Memory, resolution};
+
+/// How many times the rounding of its coordinates a point is moved, to find the sign on one side of the surface.
+const ORIENTING_STEP: f64 = 1024.0;
 
 /// One place where a ray meets the surface.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -161,7 +164,8 @@ impl<'s, 'a, const D: usize> March<'s, 'a, D> {
             return self.isolate_hits(pieces, passage);
         }
         if cell.region.width() <= tolerance || cell.region.is_indivisible() {
-            self.add_hit(&cell.function, Root { span: *span, proven: false });
+            let hit = self.hit(&cell.function, Root { span: *span, proven: false });
+            self.add_oriented(hit);
             self.budget = self.budget.saturating_sub(1);
             return if self.budget == 0 { Break(span.lo) } else { Continue(()) };
         }
@@ -185,17 +189,20 @@ impl<'s, 'a, const D: usize> March<'s, 'a, D> {
             if let Break(reached) = outcome {
                 complete_to = Some(complete_to.map_or(reached, |known| known.min(reached)));
             }
-            for mut root in roots {
-                if !(root.proven && self.is_whole_function(piece, &passage.cell.function, root.span)) {
-                    root = self.prove_by_sign_change(root.span);
+            for root in roots {
+                if root.proven && self.is_whole_function(piece, &passage.cell.function, root.span) {
+                    let hit = self.hit(piece, root);
+                    self.hits.push(hit);
+                } else {
+                    self.add_doubtful_hit(piece, root.span);
                 }
-                self.add_hit(piece, root);
             }
         }
         complete_to.map_or(Continue(()), Break)
     }
 
-    /// Whether the `whole` function is `piece` throughout a span.
+    /// Whether the `whole` function is `piece` throughout a span. On the very edge of the piece's side, it may have
+    /// jumped to another.
     fn is_whole_function(&mut self, piece: &Implicit, whole: &Implicit, span: Interval) -> bool {
         if std::ptr::eq(piece, whole) {
             return true;
@@ -203,8 +210,18 @@ impl<'s, 'a, const D: usize> March<'s, 'a, D> {
         let region = self.line.over(span);
         [piece, whole].into_iter().all(|function| {
             let found = self.searcher.memory.enclose(function.tapes.values(), &region.0);
-            found.status.is_defined() && found.outputs[1..].iter().all(|constraint| constraint.hi <= 0.0)
+            found.status.is_defined() && found.outputs[1..].iter().all(|constraint| constraint.hi < 0.0)
         })
+    }
+
+    /// Adds a root of a piece that may not be one of the whole function, unless it is sure not to be.
+    fn add_doubtful_hit(&mut self, piece: &Implicit, span: Interval) {
+        let values = self.searcher.tree.function.tapes.values();
+        if self.searcher.memory.range(values, &self.line.over(span).0).contains(0.0) {
+            let root = self.prove_by_sign_change(span);
+            let hit = self.hit(piece, root);
+            self.add_oriented(hit);
+        }
     }
 
     /// Tries to prove a hit on a crease or on the face of a cell, where no one piece can, in a slightly wider span.
@@ -223,9 +240,28 @@ impl<'s, 'a, const D: usize> March<'s, 'a, D> {
         Root { span, proven: false }
     }
 
-    fn add_hit(&mut self, piece: &Implicit, root: Root) {
+    fn hit(&mut self, piece: &Implicit, root: Root) -> Hit<D> {
         let point = along(self.line.origin, self.line.direction, root.span.midpoint());
         let normal = unit(piece.jet(point, &mut self.searcher.memory).gradient);
-        self.hits.push(Hit { distance: root.span, point, normal, proven: root.proven });
+        Hit { distance: root.span, point, normal, proven: root.proven }
+    }
+
+    /// Adds a hit, with its normal turned the way in which the whole function grows.
+    ///
+    /// A sign times a distance has two switches on its surface, and a piece with one on each side slopes the
+    /// wrong way.
+    fn add_oriented(&mut self, mut hit: Hit<D>) {
+        if let Some(normal) = hit.normal {
+            let uncertainty = hit.distance.width() * norm(self.line.direction);
+            let rounding = resolution(hit.point).max(self.tolerance.finest);
+            let step = 2.0 * uncertainty + ORIENTING_STEP * rounding;
+            let values = self.searcher.tree.function.tapes.values();
+            let ahead = self.searcher.memory.evaluate(values, &along(hit.point, normal, step))[0];
+            let behind = self.searcher.memory.evaluate(values, &along(hit.point, normal, -step))[0];
+            if ahead < 0.0 && behind > 0.0 {
+                hit.normal = Some(normal.map(|component| 0.0 - component));
+            }
+        }
+        self.hits.push(hit);
     }
 }

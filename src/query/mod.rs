@@ -1,5 +1,6 @@
 //! Certified geometric queries on the zero set of a formula.
 
+mod attained;
 mod closest;
 mod descent;
 mod log;

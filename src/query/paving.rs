@@ -7,7 +7,7 @@ use rand::RngExt;
 use super::search::Search;
 use super::surface::Surface;
 use crate::error::{Error, Result};
-use crate::interval::Interval;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::math::random::stream;
 use crate::search::solve;
 use crate::surface::Memory;
@@ -18,6 +18,16 @@ impl<const D: usize> Surface<D> {
     ///
     /// Boxes hold unequal areas, so this is only roughly uniform; [`sample`](Self::sample) is exactly so.
     pub fn paving(
+        &self,
+        x: [f64; D],
+        search: Search,
+        count: usize,
+        seed: u64,
+    ) -> Result<(Vec<[Interval; D]>, usize)> {
+        ensure_default_mode(|| self.pave(x, search, count, seed))
+    }
+
+    fn pave(
         &self,
         x: [f64; D],
         search: Search,

@@ -7,7 +7,7 @@ use super::search::{Answer, Search};
 use super::surface::Searcher;
 use crate::error::{Error, Result};
 use crate::eval::check_native_code;
-use crate::interval::Interval;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::math::vector::{Point, dot, magnitude, norm, unit};
 use crate::search::Stop;
 use crate::surface::resolution;
@@ -23,6 +23,10 @@ impl<const D: usize> Searcher<'_, D> {
     /// The distance along a ray to its first hit. A pole or a jump is not a hit, and neither is the start of a
     /// ray that begins on the surface.
     pub fn ray(&mut self, x: [f64; D], direction: [f64; D], search: Search) -> Result<Answer<D>> {
+        ensure_default_mode(|| self.first_hit(x, direction, search))
+    }
+
+    fn first_hit(&mut self, x: Point<D>, direction: Point<D>, search: Search) -> Result<Answer<D>> {
         let mut first = None;
         let Effort { boxes, stopped_at } = self.cast(x, direction, search, |hit| {
             first = Some(hit);
@@ -39,15 +43,17 @@ impl<const D: usize> Searcher<'_, D> {
 
     /// Every hit of a ray, in order. It is an error if the budget ends before the ray does.
     pub fn hits(&mut self, x: [f64; D], direction: [f64; D], search: Search) -> Result<Vec<Hit<D>>> {
-        let mut hits = Vec::new();
-        let effort = self.cast(x, direction, search, |hit| {
-            hits.push(hit);
-            Continue(())
-        })?;
-        let Some(reached) = effort.stopped_at else { return Ok(hits) };
-        let error =
-            Error::limit(format!("the budget ended {reached} along the ray, after {} hits", hits.len()));
-        Err(error.with_help("search within a smaller radius, or raise the budget"))
+        ensure_default_mode(|| {
+            let mut hits = Vec::new();
+            let effort = self.cast(x, direction, search, |hit| {
+                hits.push(hit);
+                Continue(())
+            })?;
+            let Some(reached) = effort.stopped_at else { return Ok(hits) };
+            let error =
+                Error::limit(format!("the budget ended {reached} along the ray, after {} hits", hits.len()));
+            Err(error.with_help("search within a smaller radius, or raise the budget"))
+        })
     }
 
     /// Reports a ray's hits in order, until `report` breaks.

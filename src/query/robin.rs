@@ -10,7 +10,7 @@ use super::search::{Answer, Search};
 use super::strata::{Facing, StratumKey, Systems, distance_problem};
 use super::surface::{Searcher, program_of_point};
 use crate::error::Result;
-use crate::interval::Interval;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::ir::{Graph, Op, Program};
 use crate::lang::Formula;
 use crate::search::{ConstrainedProblem, Stop};
@@ -85,6 +85,10 @@ impl<const D: usize> Searcher<'_, D> {
     /// The radius to use for a star at `x`: `lower` is within the search's radius, the silhouette and the
     /// Robin radius. `upper` is the radius that `point` imposes, which for a silhouette is its distance.
     pub fn robin(&mut self, x: [f64; D], mu: &Coefficient<D>, search: Search) -> Result<Answer<D>> {
+        ensure_default_mode(|| self.star_radius(x, mu, search))
+    }
+
+    fn star_radius(&mut self, x: [f64; D], mu: &Coefficient<D>, search: Search) -> Result<Answer<D>> {
         let silhouette = self.silhouette(x, search.tolerance(0.5 * search.tolerance))?;
         // The silhouette imposes its own distance, so stopping just short of it avoids a tie.
         let margin = if silhouette.stop == Stop::NothingWithin { 0.0 } else { 0.25 * search.tolerance };

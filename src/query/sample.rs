@@ -16,7 +16,7 @@ use super::search::Search;
 use super::surface::{Searcher, Surface};
 use crate::error::{Error, Result};
 use crate::eval::check_native_code;
-use crate::interval::Interval;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::math::random::{Rng, random_direction, stream};
 use crate::math::vector::{Point, along, distance, dot, rejection, unit};
 use crate::surface::Cell;
@@ -24,7 +24,7 @@ use crate::surface::Cell;
 const LINES_PER_BATCH: usize = 2048;
 /// The first round finds the most hits that a line has, and is enough for the measure.
 const BATCHES_PER_ROUND: u64 = 32;
-/// The boxes that may be examined along one line.
+/// The boxes that may be examined along one line, unless the caller gives a number.
 const BUDGET_PER_LINE: usize = 10_000;
 const MAX_SAMPLES: usize = 100_000_000;
 
@@ -40,6 +40,9 @@ pub struct Samples<const D: usize> {
     pub measure: f64,
     /// One standard error of `measure`.
     pub measure_error: f64,
+    /// How many of the random lines used up their budget of boxes. Their later hits are missing, so unless this is
+    /// zero, `measure` may be too small and the points are not uniform.
+    pub unfinished_lines: usize,
 }
 
 /// Draws lines through the cells that cover the surface within a ball.
@@ -49,6 +52,8 @@ struct LineSampler<const D: usize> {
     cover: Vec<Arc<Cell<D>>>,
     /// The radius of a ball that just holds one cell.
     cell_radius: f64,
+    /// The boxes that may be examined along one line.
+    budget: usize,
 }
 
 /// A line that hit the surface.
@@ -58,27 +63,34 @@ struct Draw<const D: usize> {
     choice: f64,
 }
 
+/// What the lines of one batch found.
+#[derive(Default)]
+struct Batch<const D: usize> {
+    draws: Vec<Draw<D>>,
+    unfinished_lines: usize,
+}
+
 impl<const D: usize> LineSampler<D> {
-    /// The lines of one batch that hit.
-    fn batch(&self, searcher: &mut Searcher<D>, mut rng: Rng) -> Vec<Draw<D>> {
+    fn batch(&self, searcher: &mut Searcher<D>, mut rng: Rng) -> Batch<D> {
         let span = Interval { lo: 0.0, hi: 2.0 * self.cell_radius };
-        let mut draws = Vec::new();
+        let mut batch = Batch::default();
         for _ in 0..LINES_PER_BATCH {
             let cell = &self.cover[rng.random_range(0..self.cover.len())];
             let line = random_line(cell.region.centre(), self.cell_radius, &mut rng);
             let mut hits = SmallVec::new();
-            let _ =
-                March::new(searcher, line, span, 1e-7 * self.cell_radius, BUDGET_PER_LINE).run(cell, |hit| {
+            let outcome =
+                March::new(searcher, line, span, 1e-7 * self.cell_radius, self.budget).run(cell, |hit| {
                     if distance(hit.point, self.centre) <= self.within {
                         hits.push(hit);
                     }
                     Continue(())
                 });
+            batch.unfinished_lines += usize::from(outcome.is_break());
             if !hits.is_empty() {
-                draws.push(Draw { hits, choice: rng.random() });
+                batch.draws.push(Draw { hits, choice: rng.random() });
             }
         }
-        draws
+        batch
     }
 
     /// The length or area for which a line has one hit on average. By Crofton's formula, that is half the
@@ -114,6 +126,18 @@ impl<const D: usize> Surface<D> {
     /// `count` independent points, uniform by area over the surface within `within` of `x`, and that area.
     /// The work is spread over the current rayon pool; the result depends on the seed alone.
     pub fn sample(&self, x: [f64; D], within: f64, count: usize, seed: u64) -> Result<Samples<D>> {
+        ensure_default_mode(|| self.sample_with_budget(x, within, count, seed, BUDGET_PER_LINE))
+    }
+
+    /// As [`sample`](Self::sample), with the most boxes to examine along one line.
+    pub(crate) fn sample_with_budget(
+        &self,
+        x: Point<D>,
+        within: f64,
+        count: usize,
+        seed: u64,
+        budget: usize,
+    ) -> Result<Samples<D>> {
         let within = Search::within(within).checked(x)?.within;
         if count > MAX_SAMPLES {
             return Err(Error::limit(format!("the limit is {MAX_SAMPLES} samples")));
@@ -122,22 +146,24 @@ impl<const D: usize> Surface<D> {
         let cover = self.cover_in(x, within);
         let Some(first) = cover.first() else { return Ok(samples) };
         let cell_radius = 0.5001 * (D as f64).sqrt() * first.region.width();
-        let sampler = LineSampler { centre: x, within, cover, cell_radius };
+        let sampler = LineSampler { centre: x, within, cover, cell_radius, budget };
 
         let mut max_hits = 0;
         let mut lines = 0.0;
         let mut sum_of_hits = 0.0;
         let mut sum_of_squares = 0.0;
         for round in 0.. {
-            let batch =
-                |searcher: &mut Searcher<D>, index| sampler.batch(searcher, stream([seed, round, index]));
+            let batch = |searcher: &mut Searcher<D>, index| {
+                ensure_default_mode(|| sampler.batch(searcher, stream([seed, round, index])))
+            };
             let batches: Vec<_> =
                 (0..BATCHES_PER_ROUND).into_par_iter().map_init(|| self.searcher(), batch).collect();
             lines += (LINES_PER_BATCH * batches.len()) as f64;
-            for draw in batches.iter().flatten() {
+            samples.unfinished_lines += batches.iter().map(|batch| batch.unfinished_lines).sum::<usize>();
+            for draw in batches.iter().flat_map(|batch| &batch.draws) {
                 max_hits = max_hits.max(draw.hits.len());
             }
-            for draw in batches.iter().flatten() {
+            for draw in batches.iter().flat_map(|batch| &batch.draws) {
                 sum_of_hits += draw.hits.len() as f64;
                 sum_of_squares += (draw.hits.len() as f64).powi(2);
                 // Every hit has the same chance, and a line gives at most one, which keeps them independent.

@@ -7,8 +7,8 @@ use super::search::{Answer, Search};
 use super::strata::{Facing, StratumKey, Systems, distance_problem};
 use super::surface::Searcher;
 use crate::error::Result;
-use crate::interval::Interval;
 use crate::interval::region::Region;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::ir::{Graph, Id};
 use crate::math::matrix::{eigenvalue_range, tangential};
 use crate::math::vector::{Point, along, magnitude, norm, scaled, unit};
@@ -97,11 +97,13 @@ impl<const D: usize> Searcher<'_, D> {
     /// From a point on the surface, the view is from the side where the formula is negative: the answer is
     /// zero on a wall that curves away, and on any other wall it is the nearest silhouette elsewhere.
     pub fn silhouette(&mut self, x: [f64; D], search: Search) -> Result<Answer<D>> {
-        let search = search.checked(x)?;
-        match self.tree.passes_through(x, &mut self.memory) {
-            Some(function) => self.silhouette_from_surface(&function, x, search),
-            None => self.minimize(&Silhouette, x, search),
-        }
+        ensure_default_mode(|| {
+            let search = search.checked(x)?;
+            match self.tree.passes_through(x, &mut self.memory) {
+                Some(function) => self.silhouette_from_surface(&function, x, search),
+                None => self.minimize(&Silhouette, x, search),
+            }
+        })
     }
 
     fn silhouette_from_surface(

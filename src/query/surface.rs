@@ -8,8 +8,8 @@ use super::log::Log;
 use super::search::FARTHEST;
 use super::strata::{Candidate, Stratum, Systems};
 use crate::error::{Error, Result};
-use crate::interval::Interval;
 use crate::interval::region::Region;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::ir::{Graph, Program};
 use crate::lang::{AXES, Formula};
 use crate::math::vector::Point;
@@ -53,8 +53,10 @@ impl<const D: usize> Surface<D> {
 
     /// As [`new`](Self::new), with a cap on the cache. Past it, queries are slower and give the same answers.
     pub fn with_cache(formula: &Formula, bytes: usize) -> Result<Self> {
-        let program = program_of_point::<D>(formula)?;
-        Ok(Self::of_tree(Tree::new(program, everywhere(), Arc::new(Store::new(bytes)))))
+        ensure_default_mode(|| {
+            let program = program_of_point::<D>(formula)?;
+            Ok(Self::of_tree(Tree::new(program, everywhere(), Arc::new(Store::new(bytes)))))
+        })
     }
 
     #[cfg(feature = "cli")]
@@ -85,14 +87,19 @@ impl<const D: usize> Surface<D> {
         points: &[[f64; D]],
         query: impl Fn(&mut Searcher<D>, [f64; D]) -> T + Sync,
     ) -> Vec<T> {
-        points.par_iter().map_init(|| self.searcher(), |searcher, &x| query(searcher, x)).collect()
+        points
+            .par_iter()
+            .map_init(|| self.searcher(), |searcher, &x| ensure_default_mode(|| query(searcher, x)))
+            .collect()
     }
 
     /// A box that holds the whole surface and is a few percent too large, or `None` if the surface is empty or
     /// is not proven to be bounded.
     pub fn bounding_box(&self) -> Option<[Interval; D]> {
-        let found = hull(&self.tree.fine_cover(|_| true))?;
-        Region::around([0.0; D], FARTHEST).contains(&found).then_some(found.0)
+        ensure_default_mode(|| {
+            let found = hull(&self.tree.fine_cover(|_| true))?;
+            Region::around([0.0; D], FARTHEST).contains(&found).then_some(found.0)
+        })
     }
 
     /// About how many bytes the cache holds.

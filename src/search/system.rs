@@ -63,6 +63,12 @@ impl<const D: usize> System<D> {
         BYTES_PER_GRADIENT_BYTE * self.rows.gradients.tape().bytes()
     }
 
+    /// Copies its equalities into a graph.
+    pub(crate) fn equalities(&self, graph: &mut Graph) -> Vec<Id> {
+        let program = &self.rows.values.tape().program;
+        translate(&program.outputs[self.equality_rows()], &graph.import(program))
+    }
+
     pub(super) fn equality_rows(&self) -> Range<usize> {
         OBJECTIVE + 1..OBJECTIVE + 1 + self.equality_count
     }

@@ -34,6 +34,8 @@ pub(crate) struct Code {
     pub status: Option<Slot>,
     /// The program's node for each choice. In a tape they ascend.
     pub switches: Vec<Id>,
+    /// A hash of what it was compiled from, by which a trace names its tape. Equal tapes have the same.
+    pub fingerprint: u64,
 }
 
 impl Code {

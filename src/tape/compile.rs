@@ -1,5 +1,9 @@
 //! Turns a program into code: adds its status, orders its nodes, and gives each a slot.
 
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
 use super::code::{Code, Instruction, Slot};
 use super::schedule::schedule;
 use crate::ir::{Constant, Graph, Id, Node, Op, Program};
@@ -41,9 +45,19 @@ pub(super) fn compile(program: &Program, inputs: usize) -> Code {
         status: status.map(|status| slots.slot_of(status)),
         constants: slots.constants,
         switches,
+        fingerprint: fingerprint(program, inputs),
     };
     debug_assert!(code.is_well_formed());
     code
+}
+
+/// Each node is hashed with the hash so far. In one long run of this quick hash, two changes could cancel.
+fn fingerprint(program: &Program, inputs: usize) -> u64 {
+    let mut hash = FxBuildHasher.hash_one((inputs, &program.outputs, &program.checked));
+    for node in &program.nodes {
+        hash = FxBuildHasher.hash_one((hash, node));
+    }
+    hash
 }
 
 /// Gives each node a slot, and takes a temporary back after its last use.

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::code::Code;
 use super::compile::compile;
 use crate::error::{Error, Result};
+use crate::interval::ensure_default_mode;
 use crate::ir::{self, Graph, Program};
 use crate::lang::Formula;
 
@@ -49,7 +50,7 @@ impl Tape {
     /// The tape of a program that reads at most this many inputs.
     pub(crate) fn from_program(program: impl Into<Arc<Program>>, inputs: usize) -> Self {
         let program = program.into();
-        Self { code: Arc::new(compile(&program, inputs)), program }
+        Self { code: Arc::new(ensure_default_mode(|| compile(&program, inputs))), program }
     }
 
     /// How many inputs it takes.
@@ -95,13 +96,19 @@ impl Tape {
         if let Some(variable) = variables.iter().find(|&&variable| variable >= self.inputs()) {
             return Err(Error::invalid(format!("there is no input {variable} among {}", self.inputs())));
         }
-        Ok(Self::from_program(ir::differentiate(&self.program, variables, hessian), self.inputs()))
+        Ok(Self::from_program(
+            ensure_default_mode(|| ir::differentiate(&self.program, variables, hessian)),
+            self.inputs(),
+        ))
     }
 
     /// The tape with the same values and tighter enclosures on small boxes: the mean-value form
     /// intersected with the natural one.
     pub fn with_mean_value_form(&self) -> Self {
-        Self::from_program(ir::with_mean_value_form(&self.program, self.inputs()), self.inputs())
+        Self::from_program(
+            ensure_default_mode(|| ir::with_mean_value_form(&self.program, self.inputs())),
+            self.inputs(),
+        )
     }
 }
 

@@ -64,6 +64,8 @@ impl Code {
             outputs: self.outputs.iter().map(|&slot| renamed[slot as usize]).collect(),
             status: self.status.map(|slot| renamed[slot as usize]),
             switches,
+            // No tape has this code, so none takes its traces.
+            fingerprint: 0,
         };
         debug_assert!(code.is_well_formed());
         code

@@ -3,18 +3,20 @@
 use super::handle::Tape;
 use super::trace::{Choice, Trace};
 use crate::error::{Error, Result};
+use crate::interval::ensure_default_mode;
 use crate::ir::{Facts, Graph, Id, Node, Op, Program, translate};
 
 impl Tape {
     /// A tape with the same values inside the traced box, without the branches that cannot matter there.
     ///
-    /// `trace` must come from this tape. Outside the box the result means nothing. It can be specialized
-    /// again to a smaller box.
+    /// `trace` must come from this tape or from one that equals it, and any other is refused. Outside the box the
+    /// result means nothing. It can be specialized again to a smaller box.
     pub fn specialize(&self, trace: &Trace) -> Result<Self> {
-        if trace.choices.len() != self.code.switches.len() {
+        let is_foreign = trace.fingerprint != self.code.fingerprint && *trace != Trace::default();
+        if is_foreign || trace.choices.len() != self.code.switches.len() {
             return Err(Error::invalid("the trace comes from another tape"));
         }
-        Ok(Self::from_program(prune(self, trace, |facts| facts.total), self.inputs()))
+        Ok(Self::from_program(ensure_default_mode(|| prune(self, trace, |facts| facts.total)), self.inputs()))
     }
 }
 

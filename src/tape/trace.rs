@@ -53,11 +53,13 @@ pub struct Trace {
     /// One choice for each of the code's switches.
     pub(crate) choices: Vec<Choice>,
     pub(crate) status: Status,
+    /// That of the code which was traced, or zero if none has been.
+    pub(crate) fingerprint: u64,
 }
 
 impl Default for Trace {
     fn default() -> Self {
-        Self { choices: Vec::new(), status: Status::Unproven }
+        Self { choices: Vec::new(), status: Status::Unproven, fingerprint: 0 }
     }
 }
 

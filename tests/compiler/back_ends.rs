@@ -248,3 +248,16 @@ fn native_code_leaves_the_sticky_flags_as_they_were_at_each_call() {
         assert_eq!((exchange(0x1f80), value), (mode, first));
     }
 }
+
+#[test]
+fn a_trace_specializes_only_its_own_tape_or_an_equal_one() {
+    let own = tape("min(x, y)");
+    for engine in Engine::all() {
+        for (trace, _) in engine.traces(&own, &[sides((0.0, 1.0), (2.0, 3.0)); 3]) {
+            assert!(tape("min(x, y)").specialize(&trace).is_ok());
+            for other in ["max(x, y)", "min(y, x)", "min(x, y + 1)", "abs(x)"] {
+                assert!(tape(other).specialize(&trace).is_err(), "{other}");
+            }
+        }
+    }
+}

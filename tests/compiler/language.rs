@@ -4,6 +4,8 @@ use std::f64::consts::{E, PI};
 
 use isowalk::{Backend, ErrorKind, Formula, Function, Limits, Parser, compile};
 
+use crate::common::{interval, tape};
+
 /// The value at (1, 2, 3).
 fn value(text: &str) -> isowalk::Result<f64> {
     Function::new(&Formula::parse(text)?, 3, Backend::Interpreter)?.value(&[1.0, 2.0, 3.0])
@@ -210,4 +212,86 @@ fn printed_definitions_do_not_hide_parameters() {
     let printed = formula.to_string();
     assert!(printed.contains(" = "), "{printed}");
     assert!(Formula::parse(&printed).unwrap().variables().any(|name| name == "t1"), "{printed}");
+}
+
+#[test]
+fn a_fidget_tape_has_fidgets_remainder_rounding_and_infinity() {
+    let function = |lines: &str| {
+        let formula = Parser::default().parse_vm(&format!("x var-x\ny var-y\n{lines}")).unwrap();
+        Function::new(&formula, 2, Backend::Auto).unwrap()
+    };
+    let numbers = [5.0, -5.0, 3.0, -3.0, 2.5, -0.5, 0.5_f64.next_down(), 4503599627370497.0];
+    for x in numbers {
+        assert_eq!(function("r round x").value(&[x, 0.0]).unwrap(), x.round());
+        for y in numbers {
+            assert_eq!(function("r mod x y").value(&[x, y]).unwrap(), x.rem_euclid(y));
+        }
+    }
+    for lines in ["i const inf\nr min x i", "i const -inf\nr max i x", "i const inf\nq div y i\nr add x q"] {
+        assert_eq!(function(lines).value(&[2.0, 1.0]).unwrap(), 2.0, "{lines}");
+        assert_eq!(function(lines).gradient(&[2.0, 1.0]).unwrap(), [1.0, 0.0], "{lines}");
+        let range = function(lines).interval(&[interval(1.0, 2.0); 2]).unwrap().value;
+        assert!(range.lo() == 1.0 && range.hi() < 2.001, "{lines}");
+    }
+    assert_eq!(function("i const inf").value(&[0.0; 2]).unwrap(), f64::INFINITY);
+    assert!(!function("r not x").interval(&[interval(-1.0, 1.0); 2]).unwrap().status.is_continuous());
+}
+
+#[test]
+fn a_condition_is_defined_where_its_first_part_decides() {
+    let lasts = [
+        "sqrt(x)",
+        "log(x)",
+        "1/(x + 2)",
+        "asin(x)",
+        "atanh(x)",
+        "acosh(x + 1)",
+        "x^0.3",
+        "x^(y + 1)",
+        "1/sqrt(x)",
+    ];
+    for last in lasts {
+        for (operator, extreme, sign) in [("or", "min", -1.0), ("and", "max", 1.0)] {
+            let condition = compile(&format!("y < 0 {operator} {last} < 0.7")).unwrap();
+            let plain = compile(&format!("{extreme}(y, {last} - 0.7)")).unwrap();
+            assert!(condition.value(&[-2.0, sign]).unwrap() * sign > 0.0, "{operator} {last}");
+            assert!(condition.value(&[-2.0, -sign]).unwrap().is_nan(), "{operator} {last}");
+            let decided = [interval(-1.5, 0.5), interval(sign - 0.1, sign + 0.1)];
+            if last != "1/sqrt(x)" && last != "x^(y + 1)" {
+                assert!(condition.interval(&decided).unwrap().status.is_defined(), "{operator} {last}");
+            }
+            let defined = [interval(0.2, 0.6), interval(-0.5, 0.5)];
+            assert_eq!(condition.interval(&defined).unwrap(), plain.interval(&defined).unwrap(), "{last}");
+            assert_eq!(condition.value(&[0.3, sign]).unwrap(), plain.value(&[0.3, sign]).unwrap());
+        }
+    }
+    assert!(tape("x < 1 or y < 2") == tape("min(x - 1, y - 2)"));
+}
+
+#[test]
+fn a_parameter_in_an_exponent_means_what_its_number_does() {
+    for text in ["x^n + k", "x^(n - 1)*k + n", "k*x^(n/2)", "x < k or x^n < 9"] {
+        let formula = Formula::parse(text).unwrap();
+        let mut function = Function::new(&formula, 1, Backend::Auto).unwrap();
+        function.set("k", 3.0).unwrap();
+        for n in [2.0, 3.0, -1.0, 0.0, 0.5, 1.5, 0.3, 2.0] {
+            function.set("n", n).unwrap();
+            let written = formula.substitute_all(&[("n", n), ("k", 3.0)]).unwrap();
+            let written = Function::new(&written, 1, Backend::Auto).unwrap();
+            for x in [-2.0, 0.0, 0.7] {
+                let results =
+                    |f: &Function| format!("{:?}", (f.value(&[x]), f.gradient(&[x]), f.hessian(&[x])));
+                assert_eq!(results(&function), results(&written), "{text} with n = {n} at {x}");
+                let side = [interval(x - 0.5, x + 0.5)];
+                assert_eq!(
+                    function.interval(&side).unwrap(),
+                    written.interval(&side).unwrap(),
+                    "{text}, {n}"
+                );
+            }
+        }
+    }
+    let mut function = compile("x < 0 or x^n < 9").unwrap();
+    function.set("n", 3.0).unwrap();
+    assert_eq!(function.value(&[-2.0]).unwrap(), -17.0);
 }

@@ -6,6 +6,8 @@ mod common;
 mod back_ends;
 mod elementary;
 mod embedding;
+#[cfg(target_arch = "x86_64")]
+mod float_mode;
 mod language;
 mod operations;
 mod properties;

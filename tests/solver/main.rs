@@ -5,6 +5,7 @@ mod common;
 
 mod accuracy;
 mod jobs;
+mod proofs;
 mod queries;
 mod scenes;
 

@@ -86,7 +86,7 @@ impl Tiers {
         let statuses = reserve(&mut scratch.statuses, MAX_ROWS_PER_ENTRY, Interval::ZERO);
         let switches = code.switches.len();
         // Native code runs the whole tape on one block before the next, so each pass has one block.
-        traces.reset(count, switches, 1);
+        traces.reset(count, code, 1);
         in_whole_blocks::<LANES, _>(code, count, inputs, outputs, Interval::ZERO, |blocks| {
             let masks = &mut traces.masks[blocks.first * switches..][..blocks.count * switches];
             let statuses = &mut statuses[..blocks.count * LANES];

@@ -28,6 +28,12 @@ impl FloatMode {
         unsafe { asm!("msr fpcr, {}", "msr fpsr, {}", in(reg) control, in(reg) status, options(nostack)) };
     }
 
+    /// Whether it is the mode that Rust assumes, whatever its flags.
+    #[inline]
+    pub(crate) fn is_default(self) -> bool {
+        self.control == 0
+    }
+
     /// The mode that Rust assumes, in which every field is zero.
     #[inline]
     pub(crate) fn to_default(self) -> Self {

@@ -14,6 +14,11 @@ impl FloatMode {
     pub(crate) fn write(self) {}
 
     #[inline]
+    pub(crate) fn is_default(self) -> bool {
+        true
+    }
+
+    #[inline]
     pub(crate) fn to_default(self) -> Self {
         self
     }

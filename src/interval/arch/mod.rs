@@ -1,7 +1,7 @@
 //! Everything in interval arithmetic that names a CPU. This file picks one.
 //!
-//! Each CPU has a `FloatMode`: the state of a thread's floating-point unit, with `read`, `write` and
-//! `to_default`.
+//! Each CPU has a `FloatMode`: the state of a thread's floating-point unit, with `read`, `write`,
+//! `is_default` and `to_default`.
 
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod avx2;

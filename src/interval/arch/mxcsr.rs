@@ -58,6 +58,12 @@ impl FloatMode {
         unsafe { asm!("ldmxcsr [{}]", in(reg) &raw const self.0, options(nostack)) };
     }
 
+    /// Whether it is the mode that Rust assumes, whatever its flags.
+    #[inline]
+    pub(crate) fn is_default(self) -> bool {
+        self.0 & !STICKY_FLAGS == DEFAULT
+    }
+
     /// The mode that Rust assumes, for a thread that is now in this one.
     #[inline]
     pub(crate) fn to_default(self) -> Self {

@@ -147,5 +147,6 @@ fn code_of(op: Op) -> Code {
         outputs: vec![result],
         status: None,
         switches: Vec::new(),
+        fingerprint: 0,
     }
 }

@@ -1,0 +1,79 @@
+//! Whether a point that is proven on a smooth piece lies on the surface itself.
+//!
+//! A piece includes the edge of its side. Where the formula is continuous, the two agree there. At a jump they
+//! need not: `x < 0 ? x : 1` has the piece `x`, and yet no zero.
+
+use crate::interval::region::Region;
+use crate::ir::{Graph, Id, Node, Op, Program, translate};
+use crate::search::System;
+use crate::surface::{Implicit, Memory};
+use crate::tape::{Choice, Trace, prune, resolve};
+
+/// Whether `function` is sure to vanish at the solutions of a stratum's equalities in a tiny box.
+pub(super) fn is_attained<const D: usize>(
+    function: &Implicit,
+    system: &System<D>,
+    region: &Region<D>,
+    memory: &mut Memory,
+) -> bool {
+    let values = function.tapes.values();
+    let found = memory.enclose(values, &region.0);
+    if !found.status.is_defined() || !found.outputs[0].contains(0.0) {
+        return false;
+    }
+    if found.status.is_continuous() {
+        return true;
+    }
+    let mut trace = Trace::default();
+    let mut outputs = found.outputs.to_vec();
+    values.run_trace(&region.0, &mut outputs, &mut trace, &mut Default::default());
+    let local = prune(values.tape(), &trace, |facts| facts.total);
+
+    let mut graph = Graph::default();
+    let mut roots = system.equalities(&mut graph);
+    roots.insert(0, graph.import(&local)[local.outputs[0].index()]);
+    let program = graph.extract(&roots, &[]);
+    // A seam is a crease only if the surface reaches it from both sides.
+    [Choice::OPEN, Choice::BELOW, Choice::ABOVE].into_iter().all(|side| vanishes(program.clone(), side))
+}
+
+/// Whether a program's first output simplifies to zero once all the others are zero.
+///
+/// The second output is the piece. Any later one may be the switch of a seam, whose steps are put on `side`.
+fn vanishes(mut program: Program, side: Choice) -> bool {
+    while program.outputs.len() > 1 {
+        let is_seam = program.outputs.len() > 2;
+        program = with_last_output_zero(&program, if is_seam { side } else { Choice::OPEN });
+    }
+    Graph::adopt(&program).is_zero(program.outputs[0])
+}
+
+/// The other outputs, where the last is zero. If `side` is open, a step there takes its value at zero itself.
+fn with_last_output_zero(program: &Program, side: Choice) -> Program {
+    let last = program.outputs.len() - 1;
+    let mut graph = Graph::default();
+    let whole = graph.import(program);
+    let zero = graph.literal(0.0);
+    let (vanishing, _) = graph.switch(whole[program.outputs[last].index()], zero);
+    // Whether `a − b` is the negative of what vanishes, if it is that or its negative.
+    let orientation = |graph: &mut Graph, a: Id, b: Id| {
+        let (switch, is_negated) = graph.switch(a, b);
+        (switch == vanishing).then_some(is_negated)
+    };
+    let copies = graph.rewrite(program, |graph, id, node| {
+        if orientation(graph, whole[id.index()], zero).is_some() {
+            return Some(zero);
+        }
+        let Node::Apply(op, operands) = node else { return None };
+        let Node::Apply(_, [a, b, _]) = program.nodes[id.index()].translated(&whole) else { return None };
+        match op {
+            Op::Min | Op::Max => orientation(graph, a, b).map(|_| operands[0]),
+            Op::IsNegative | Op::IsNonpositive | Op::Sign if side != Choice::OPEN => {
+                let is_below = (side == Choice::BELOW) != orientation(graph, a, zero)?;
+                Some(resolve(graph, op, operands, Choice::new(!is_below, is_below)))
+            }
+            _ => None,
+        }
+    });
+    graph.extract(&translate(&program.outputs[..last], &copies), &[])
+}

@@ -1,0 +1,96 @@
+//! Nothing false is called proven, and no answer is incomplete without saying so.
+
+use isowalk::Parser;
+use isowalk::query::{Answer, Coefficient, Search, Surface};
+
+fn surface(text: &str) -> Surface<2> {
+    Surface::new(&Parser::default().dimension(2).parse(text).unwrap()).unwrap()
+}
+
+fn closest(text: &str, x: [f64; 2]) -> Answer<2> {
+    surface(text).searcher().closest(x, Search::within(5.0)).unwrap()
+}
+
+#[track_caller]
+fn assert_proves(text: &str, answer: Answer<2>, exact: f64) {
+    let holds = answer.lower <= exact + 1e-12 && answer.upper.is_some_and(|upper| exact <= upper + 1e-12);
+    assert!(answer.proven && answer.converged() && holds, "{text}: {answer:?} for {exact}");
+}
+
+#[test]
+fn a_zero_that_is_only_approached_is_not_proven() {
+    let mu = Coefficient::new(&"100".parse().unwrap()).unwrap();
+    let search = Search::within(2.0);
+    for text in ["x < 0 ? x : 1", "x <= 0 ? 1 : -x", "fract(x) - 1", "x - floor(x) - 1", "x < y ? x - y : 2"]
+    {
+        let surface = surface(text);
+        let mut searcher = surface.searcher();
+        let x = [-0.3, 0.2];
+        assert!(!searcher.closest(x, search).unwrap().proven, "{text}");
+        assert!(!searcher.robin(x, &mu, search).unwrap().proven, "{text}");
+        assert!(!searcher.ray(x, [1.0, 0.0], search).unwrap().proven, "{text}");
+    }
+    let open_disk = surface("f = x^2 + y^2 - 1; f < 0 ? f : 1");
+    assert!(!open_disk.searcher().silhouette([2.0, 0.0], search).unwrap().proven);
+}
+
+#[test]
+fn a_zero_that_is_reached_beside_a_jump_is_proven() {
+    for text in ["x <= 0 ? x : 1", "x < 0 ? 1 : x", "x < 0 ? x : 2*x", "fract(x)", "sign(x)*abs(x)"] {
+        assert_proves(text, closest(text, [-0.3, 0.2]), 0.3);
+    }
+    let text = "(max(abs(x), abs(y)) < 1 ? -1 : 1)*abs(box(p, 1))";
+    assert_proves(text, closest(text, [0.7, 0.2]), 0.3);
+}
+
+#[test]
+fn a_seam_is_a_crease_only_if_both_sides_reach_it() {
+    let silhouette = |text| surface(text).searcher().silhouette([2.0, 0.5], Search::within(4.0)).unwrap();
+    let joined = "x < 0 ? y + x : y - x";
+    assert_proves(joined, silhouette(joined), 2.0_f64.hypot(0.5));
+    assert!(!silhouette("x < 0 ? y + x : y - x - 9").proven);
+    assert!(!silhouette("x < 0 ? y + x + 9 : y - x").proven);
+}
+
+#[test]
+fn a_ray_along_a_jump_meets_only_the_side_that_holds_there() {
+    let ray = |text| surface(text).searcher().ray([0.0, -1.0], [0.0, 1.0], Search::within(5.0)).unwrap();
+    assert_eq!(ray("x < 0 ? y : 1").point, None);
+    for (text, distance) in [("x <= 0 ? y : 1", 1.0), ("x < 0 ? y : y - 1", 2.0), ("abs(x) + y", 1.0)] {
+        assert_proves(text, ray(text), distance);
+    }
+}
+
+#[test]
+fn a_region_has_its_surface_where_its_last_part_is_undefined() {
+    let region = "abs(x) + abs(y) < 1 or (x > 2 and y^2 < sqrt(x - 2))";
+    assert_proves(region, closest(region, [0.0, 0.1]), 0.9 / 2.0_f64.sqrt());
+    // The edge of the root's domain is no surface.
+    assert!(closest(region, [1.9, 3.0]).lower > 1.5);
+    for text in ["x > 0 and log(x) > 0", "x > 0 and 1/sqrt(x) < 1", "x > 0 and x^0.3 > 1"] {
+        assert_proves(text, closest(text, [-0.5, 0.0]), 1.5);
+    }
+}
+
+#[test]
+fn the_normals_of_a_sign_times_a_distance_point_outward() {
+    for text in [
+        "(max(abs(x), abs(y)) < 1 ? -1 : 1)*abs(box(p, 1))",
+        "(x^2 + y^2 < 1 ? -1 : 1)*abs(length(p) - 1)",
+        "sign(x^2 + y^2 - 1)*abs(1 - length(p))",
+    ] {
+        let samples = surface(text).sample([0.0; 2], 5.0, 400, 1).unwrap();
+        assert_eq!(samples.points.len(), 400, "{text}");
+        assert_eq!(samples.unfinished_lines, 0, "{text}");
+        for (point, normal) in samples.points.iter().zip(&samples.normals) {
+            assert!(point[0] * normal[0] + point[1] * normal[1] > 0.99, "{text}: {normal:?} at {point:?}");
+        }
+    }
+}
+
+#[test]
+fn sampling_says_when_its_budget_ran_out() {
+    // A line through the small disk crosses tens of thousands of stripes.
+    let stripes = surface("x^2 + y^2 < 1e-4 ? sin(1e7*x) : length(p) - 1");
+    assert!(stripes.sample([0.0; 2], 2.0, 10, 0).unwrap().unfinished_lines > 0);
+}
