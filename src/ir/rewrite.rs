@@ -1,7 +1,9 @@
 //! The one way to copy a program while changing some of its nodes.
 
 use super::graph::Graph;
-use super::program::{Id, Node, Program, translate};
+#[cfg(feature = "solver")]
+use super::program::translate;
+use super::program::{Id, Node, Program};
 
 impl Graph {
     /// Copies a program into this graph, and returns what each of its nodes became.
