@@ -127,3 +127,49 @@ fn tables_as_people_save_them_give_the_clean_result() {
     }
     assert_refused(read(b"one,2\n3,4\n"), "-:1:1");
 }
+
+#[test]
+fn a_quoted_cell_may_hold_anything() {
+    for table in [
+        "name,x,y\n\"two\nlines\",0.5,2\n\"a\tb\",-1,0.25\n",
+        "x;y;note\r\n0,5;2;\"a\r\n\r\n# b, \"\"c\"\"\"\r\n-1;0,25;\"\r\n\"",
+        "\"x\n(m)\",\"y\n(m)\"\n0.5,2\n-1,0.25\n",
+        "name\tx\ty\n\"a\tb; c\"\t0.5\t2\n\"probe #2\"\t-1\t0.25\n",
+        "name x y\n\"a\tb\nc\" 0.5 2\nd -1 0.25\n",
+        "name,x,y,note\nA,0.5,2,a\tb; c\nB,-1,0.25,\n",
+        "x,y,note\n0.5,2,\"never closed\n-1,0.25,\"closed\"\n",
+        "name,x,y\n5\" pipe,0.5,2\npipe 6\",-1,0.25\n",
+        "# an \"open quote\n0.5,2 # \"another\n-1,0.25 # closed\"\n",
+        "Probes\nname,x,y\nSummit,0.5,2\nmax stress,-1,0.25\n",
+    ] {
+        let output = run_in(Path::new("."), "eval x+10*y --points - --json", table.as_bytes());
+        assert_eq!(notes(&output), "", "{table}");
+        assert_eq!(records(output), [json!({"value": 20.5}), json!({"value": 1.5})], "{table}");
+    }
+}
+
+#[test]
+fn a_row_of_text_is_never_dropped_or_read_without_a_word() {
+    let read = |table: &str| run_in(Path::new("."), "eval x+10*y --points - --json", table.as_bytes());
+    for (table, line, rows) in [
+        ("name,x,y\nA,1,2\nB,3,4\nTotal,4,6\n", 4, 3),
+        ("x;y;name\n1;2;A\n1;2;Grand total:\n3;4;B\n", 3, 3),
+        ("name,x,y\nMEAN,2,3\nA,1,2\nB,3,4\n", 2, 3),
+        ("id,x,y\n1,1,2\n2,3,4\nYhteensä,4,6\n", 4, 3),
+        ("Total,4,6\n1,2\n3,4\n", 1, 2),
+        ("Sum,4,6\nx,y\n1,2\n3,4\n", 1, 2),
+        ("x,y\nnot,measured\n3,4\n", 2, 1),
+        ("x,y,note\n1,2,\"\n3,4,\"\n", 2, 1),
+    ] {
+        let output = read(table);
+        let warning = notes(&output);
+        assert!(
+            warning.starts_with("warning") && warning.contains(&format!("-:{line}:1")),
+            "{table}{warning}"
+        );
+        assert_eq!(records(output).len(), rows, "{table}");
+    }
+    for footer in ["Total,4", "Total,4,6", "Total", "Exported on Monday"] {
+        assert_refused(read(&format!("x,y\n1,2\n3,4\n{footer}\n")), "-:4:1");
+    }
+}

@@ -1,15 +1,17 @@
 //! Cutting a text into lines, and a line into cells.
 
-use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
+use csv_core::{ReadFieldResult, Reader, ReaderBuilder, Terminator};
 
+use super::quotes::masked_line;
 use crate::error::Error;
 
-/// A line of a table that is not blank.
+/// A line of a table that is not blank. It goes on past a line end that is within quotes.
 #[derive(Clone, Copy)]
 pub(super) struct TableLine<'a> {
     /// Where the line starts in the whole text, in bytes.
     start: usize,
-    /// A comment's text lacks the signs that open it, since it may be a header.
+    /// A comment's text lacks the signs that open it, since it may be a header. Any other line lacks its
+    /// trailing comment.
     pub text: &'a str,
     pub is_comment: bool,
 }
@@ -19,14 +21,6 @@ impl TableLine<'_> {
     pub(super) fn blame(self, error: Error) -> Error {
         error.at(self.start..self.start + self.text.len())
     }
-
-    pub(super) fn without_trailing_comment(self) -> Self {
-        Self { text: without_trailing_comment(self.text), ..self }
-    }
-}
-
-fn without_trailing_comment(line: &str) -> &str {
-    line.split(" #").next().unwrap_or_default()
 }
 
 /// Whether the text begins like `#N/A`, `#DIV/0!` or `#VALUE!`, which stand for a missing number.
@@ -48,21 +42,25 @@ fn comment_in(line: &str) -> Option<&str> {
 
 /// The lines that hold more than spaces, delimiters and quotes.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = TableLine<'_>> {
-    let mut next_start = 0;
-    let all = text.split('\n').map(move |line| {
-        let start = next_start;
-        next_start += line.len() + 1;
-        let comment = comment_in(line);
-        TableLine { start, text: comment.unwrap_or(line), is_comment: comment.is_some() }
+    let mut start = 0;
+    let all = std::iter::from_fn(move || {
+        let rest = text.get(start..)?;
+        let line_end = |from: usize| rest[from..].find('\n').map_or(rest.len(), |length| from + length);
+        let comment = comment_in(&rest[..line_end(0)]);
+        // A quote in a comment means nothing, unless a spreadsheet has put the whole comment in quotes.
+        let is_plain_comment = comment.is_some() && !rest.starts_with('"');
+        let length = if is_plain_comment { 0 } else { masked_line(rest).len() };
+        let line =
+            TableLine { start, text: comment.unwrap_or(&rest[..length]), is_comment: comment.is_some() };
+        start += line_end(length) + 1;
+        Some(line)
     });
     all.filter(|line| line.text.contains(|c: char| !c.is_whitespace() && !",;\"".contains(c)))
 }
 
 /// The delimiter that a row of data has outside its quotes. There is none if spaces separate the cells.
 fn delimiter_of(row: &str) -> Option<u8> {
-    // Each quoted cell is replaced by a digit.
-    let unquoted: Vec<&str> = without_trailing_comment(row).split('"').step_by(2).collect();
-    let row = unquoted.join("0");
+    let row = masked_line(row);
     if row.contains(';') {
         Some(b';')
     } else if is_separated_by_tabs(&row) {
@@ -102,7 +100,10 @@ impl Splitter {
     /// A splitter for lines like this one.
     pub(super) fn of(row: &str) -> Self {
         let delimiter = delimiter_of(row);
-        Self { delimiter, reader: ReaderBuilder::new().delimiter(delimiter.unwrap_or(b' ')).build() }
+        // A line end that is left in a line belongs to a cell, and decoded text has no carriage returns.
+        let never = Terminator::Any(b'\r');
+        let reader = ReaderBuilder::new().delimiter(delimiter.unwrap_or(b' ')).terminator(never).build();
+        Self { delimiter, reader }
     }
 
     /// Whether runs of spaces separate the cells, so that no cell can be empty.

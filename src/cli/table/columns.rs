@@ -62,7 +62,7 @@ impl Columns {
     /// Which column a header's cell names, whatever its letter case or unit.
     pub(super) fn named(self, cell: &str) -> Option<usize> {
         let without_unit = cell.split(['(', '[', '/']).next()?;
-        let name = without_unit.to_lowercase().replace([' ', '_', '-', '.'], "");
+        let name = without_unit.to_lowercase().replace([' ', '\t', '\n', '_', '-', '.'], "");
         let axis = AXES.iter().position(|axis| name.starts_with(axis))?;
         match (self, &name[1..]) {
             (Self::Points, "") => Some(axis),

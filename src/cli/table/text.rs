@@ -4,6 +4,7 @@ use std::iter::Peekable;
 
 use super::cells::{Splitter, TableLine, lines};
 use super::columns::{Columns, Table};
+use super::doubts::{Doubts, names_a_summary};
 use crate::cli::parse::{MAX_QUOTED, parse_number};
 use crate::error::{Error, Result, clip};
 
@@ -15,6 +16,26 @@ struct RowFormat {
     cells: usize,
 }
 
+/// The lines before the first row.
+#[derive(Default)]
+struct Preamble<'a> {
+    lines: Vec<TableLine<'a>>,
+    /// Which is the last that names several columns, if any does.
+    header: Option<usize>,
+}
+
+impl Preamble<'_> {
+    /// The splitter for a line below these. The header's delimiter holds where it finds more numbers, since
+    /// a cell of text may have another delimiter in it.
+    fn splitter_for(&self, line: TableLine) -> Splitter {
+        let mut own = Splitter::of(line.text);
+        let Some(header) = self.header else { return own };
+        let mut headers = Splitter::of(self.lines[header].text);
+        let finds_more = count_numbers(&headers.cells(line.text)) > count_numbers(&own.cells(line.text));
+        if finds_more && !headers.splits_at_spaces() { headers } else { own }
+    }
+}
+
 /// The marks that have been seen within numbers. With both, one might separate thousands.
 #[derive(Default)]
 struct DecimalMarks {
@@ -22,23 +43,71 @@ struct DecimalMarks {
     comma: bool,
 }
 
-pub(super) fn parse(text: &str, columns: Columns, dimension: Option<usize>) -> Result<Table> {
+pub(super) fn parse(
+    text: &str,
+    columns: Columns,
+    dimension: Option<usize>,
+    doubts: &mut Doubts,
+) -> Result<Table> {
     let mut lines = lines(text).peekable();
     let preamble = take_preamble(&mut lines, columns, dimension);
-    let mut rows = lines.filter(|line| !line.is_comment).map(TableLine::without_trailing_comment).peekable();
+    let mut rows = lines.filter(|line| !line.is_comment).peekable();
     let first = *rows.peek().ok_or_else(|| Error::invalid("there is no row of numbers"))?;
-    let mut splitter = Splitter::of(first.text);
-    let format = row_format(&preamble, first, &mut splitter, columns, dimension)?;
+    let mut splitter = preamble.splitter_for(first);
+    let format = row_format(&preamble.lines, first, &mut splitter, columns, dimension)?;
+    doubt_preamble(&preamble, doubts);
 
     let mut numbers = Vec::new();
     let mut marks = DecimalMarks::default();
+    let mut is_below_numbered_row = false;
     for line in rows {
         let start = numbers.len();
-        read_row(line.text, &format, &mut splitter, &mut marks, &mut numbers)
-            .map_err(|error| line.blame(error))?;
+        let cells = splitter.cells(line.text);
+        read_row(&cells, &format, &splitter, &mut marks, &mut numbers).map_err(|error| line.blame(error))?;
         columns.check(&numbers[start..]).map_err(|error| line.blame(error))?;
+
+        // Text in a column of row numbers marks a summary in any language.
+        let is_numbered = cells.first().is_some_and(|cell| is_number(cell));
+        if has_summary_label(&cells) || (is_below_numbered_row && !is_numbered) {
+            let message = "this row looks like a total or a summary, and is read like the others";
+            doubts.add(line, message, "to leave it out, delete it or start it with `#`");
+        }
+        if holds_a_row(line, &format, &mut splitter) {
+            let message = "a quoted cell of this row holds a line that looks like another row";
+            doubts.add(line, message, "if that line is a row, remove the quotes");
+        }
+        is_below_numbered_row = is_numbered;
     }
     Ok(Table { dimension: format.picked.len() / columns.per_axis(), numbers })
+}
+
+/// Warns of each skipped line that is more than a title: it is below the header, or has a number, or sums up.
+fn doubt_preamble(preamble: &Preamble, doubts: &mut Doubts) {
+    for (index, &line) in preamble.lines.iter().enumerate() {
+        if line.is_comment || preamble.header == Some(index) {
+            continue;
+        }
+        let cells = Splitter::of(line.text).cells(line.text);
+        let is_below_header = preamble.header.is_some_and(|header| index > header);
+        if is_below_header || count_numbers(&cells) > 0 || has_summary_label(&cells) {
+            let message = "this line is skipped, since it is not a row of the table's numbers";
+            doubts.add(line, message, "to skip it without a warning, start it with `#`");
+        }
+    }
+}
+
+/// Whether the first cell of text names a total or the like.
+fn has_summary_label(cells: &[String]) -> bool {
+    cells.iter().find(|cell| !cell.is_empty() && !is_number(cell)).is_some_and(|label| names_a_summary(label))
+}
+
+/// Whether two stray quotes, such as ditto marks, may have joined two rows into one.
+fn holds_a_row(line: TableLine, format: &RowFormat, splitter: &mut Splitter) -> bool {
+    let is_row = |text: &&str| {
+        let cells = splitter.cells(&text.replace('"', ""));
+        format.picked.iter().all(|&index| cells.get(index).is_some_and(|cell| is_number(cell)))
+    };
+    line.text.contains('\n') && line.text.split('\n').filter(is_row).count() > 1
 }
 
 /// A cell's number, which may have a decimal comma.
@@ -50,30 +119,36 @@ fn is_number(cell: &str) -> bool {
     number_in(cell).is_some()
 }
 
+fn count_numbers(cells: &[String]) -> usize {
+    cells.iter().filter(|cell| is_number(cell)).count()
+}
+
 /// Takes the lines before the first row. That row starts with a number and is at least half numbers, or else
 /// follows a header and has any number at all.
 fn take_preamble<'a>(
     lines: &mut Peekable<impl Iterator<Item = TableLine<'a>>>,
     columns: Columns,
     dimension: Option<usize>,
-) -> Vec<TableLine<'a>> {
-    let mut preamble = Vec::new();
-    let mut is_after_header = false;
+) -> Preamble<'a> {
+    let mut preamble = Preamble::default();
     while let Some(&line) = lines.peek() {
         if !line.is_comment {
-            let cells = Splitter::of(line.text).cells(line.without_trailing_comment().text);
-            let numeric = cells.iter().filter(|cell| is_number(cell)).count();
+            let cells = preamble.splitter_for(line).cells(line.text);
+            let numeric = count_numbers(&cells);
             let starts_with_number = cells.first().is_some_and(|cell| is_number(cell));
-            if (starts_with_number && 2 * numeric >= cells.len()) || (is_after_header && numeric > 0) {
+            if (starts_with_number && 2 * numeric >= cells.len())
+                || (preamble.header.is_some() && numeric > 0)
+            {
                 break;
             }
             if numeric == 0
                 && let Ok(Some(picked)) = named_cells(&cells, columns, dimension)
+                && picked.len() > 1
             {
-                is_after_header |= picked.len() > 1;
+                preamble.header = Some(preamble.lines.len());
             }
         }
-        preamble.push(line);
+        preamble.lines.push(line);
         lines.next();
     }
     preamble
@@ -144,13 +219,12 @@ fn row_format(
 
 /// Appends the wanted numbers of one row.
 fn read_row(
-    row: &str,
+    cells: &[String],
     format: &RowFormat,
-    splitter: &mut Splitter,
+    splitter: &Splitter,
     marks: &mut DecimalMarks,
     numbers: &mut Vec<f64>,
 ) -> Result<()> {
-    let cells = splitter.cells(row);
     let count = cells.len();
     // Where spaces separate the cells, a short row does not show which cell it lacks.
     if count > format.cells || (count < format.cells && splitter.splits_at_spaces()) {
