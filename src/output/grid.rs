@@ -135,6 +135,17 @@ impl Grid {
         self.shape[axis + 1..].iter().product()
     }
 
+    /// The indices of the nodes that are one step from a node, along any axis.
+    pub(crate) fn neighbours(&self, node: usize) -> impl Iterator<Item = usize> {
+        (0..self.shape.len()).flat_map(move |axis| {
+            let stride = self.stride(axis);
+            let place = node / stride % self.shape[axis];
+            let before = (place > 0).then(|| node - stride);
+            let after = (place + 1 < self.shape[axis]).then_some(node + stride);
+            before.into_iter().chain(after)
+        })
+    }
+
     /// The coordinates of every node, one node after another.
     pub(crate) fn points(&self) -> Vec<f64> {
         let total: usize = self.shape.iter().product();

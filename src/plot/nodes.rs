@@ -1,10 +1,11 @@
-//! Numbers at the nodes of a plane grid, and between them.
+//! Numbers at the nodes of a grid, and between them.
 
 use super::palette::nth_smallest;
 use super::panel::Panel;
 use super::raster::Raster;
 use crate::interval::Interval;
 use crate::math::vector::Point;
+use crate::output::Grid;
 
 /// The offsets and the weights of a binomial blur along one axis.
 const BLUR: [(isize, f64); 3] = [(-1, 1.0), (0, 2.0), (1, 1.0)];
@@ -40,6 +41,52 @@ impl FiniteMean {
 
     fn value(&self) -> f64 {
         self.sum / self.weight
+    }
+}
+
+/// Gives each node that `is_waiting` for its walks the mean of the nearest nodes that have values.
+///
+/// Nearness is first measured within the domain, so that no value crosses a wall. Only a part that has no value
+/// at all takes one from across the outside.
+pub(super) fn fill_gaps(grid: &Grid, values: &mut [f64], is_waiting: &[bool]) {
+    spread(grid, values, |node| is_waiting[node]);
+    if !values.iter().zip(is_waiting).any(|(value, &waits)| waits && value.is_nan()) {
+        return;
+    }
+    let mut everywhere = values.to_vec();
+    spread(grid, &mut everywhere, |_| true);
+    for (node, value) in values.iter_mut().enumerate() {
+        if is_waiting[node] {
+            *value = everywhere[node];
+        }
+    }
+}
+
+/// Carries values into the nodes that have none and are open, one ring of neighbours after another.
+fn spread(grid: &Grid, values: &mut [f64], is_open: impl Fn(usize) -> bool) {
+    let mut is_reached: Vec<bool> = values.iter().map(|value| value.is_finite()).collect();
+    let mut ring: Vec<usize> = (0..values.len()).filter(|&node| is_reached[node]).collect();
+    while !ring.is_empty() {
+        let mut next_ring = Vec::new();
+        for node in ring.into_iter().flat_map(|node| grid.neighbours(node)) {
+            if !is_reached[node] && is_open(node) {
+                is_reached[node] = true;
+                next_ring.push(node);
+            }
+        }
+        // A ring's means are all found before any is stored, so that no direction is favoured.
+        let mut means = Vec::new();
+        for &node in &next_ring {
+            let mut mean = FiniteMean::default();
+            for neighbour in grid.neighbours(node) {
+                mean.add(values[neighbour], 1.0);
+            }
+            means.push(mean.value());
+        }
+        for (&node, mean) in next_ring.iter().zip(means) {
+            values[node] = mean;
+        }
+        ring = next_ring;
     }
 }
 
@@ -125,4 +172,14 @@ impl NodeValues {
         let values = (0..panel.pixel_count()).map(|index| extended.interpolate(panel.centre(index)));
         Raster { values: values.collect(), width: panel.width }
     }
+}
+
+#[test]
+fn a_gap_is_filled_from_its_own_side_of_a_wall() {
+    let grid = Grid { shape: vec![1, 11], bounds: vec![Interval::ENTIRE; 2] };
+    let none = f64::NAN;
+    let mut values = [1.0, none, 3.0, none, none, none, none, 9.0, none, none, none];
+    let is_waiting: Vec<bool> = (0..11).map(|node| [1, 3, 4, 5, 10].contains(&node)).collect();
+    fill_gaps(&grid, &mut values, &is_waiting);
+    assert_eq!(format!("{values:.0?}"), "[1, 2, 3, 3, 3, 3, NaN, 9, NaN, NaN, 9]");
 }

@@ -3,7 +3,7 @@
 use super::camera::Angles;
 use super::figure::{ColourBar, Figure, Subplot};
 use super::formula::extent_legend;
-use super::nodes::NodeValues;
+use super::nodes::{NodeValues, fill_gaps};
 use super::palette::{PALE, Scale, WHITE};
 use super::panel::{Panel, Tint};
 use super::scene::{Section, boundary_legend, in_space, panel_for};
@@ -11,7 +11,7 @@ use crate::domain::Outline;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::output::{Grid, Slice};
-use crate::scene::{Estimate, Job, Scene};
+use crate::scene::{Estimate, Job, Location, Scene};
 
 const ISOLINE_OPACITY: f64 = 0.55;
 
@@ -139,7 +139,16 @@ fn draw<const D: usize>(
     let grid = Grid::of(job)?;
     let layer = GridLayer::of(&grid, style.slice)?;
     let slice = layer.slice;
-    let all: Vec<f64> = job.estimates().map(|estimate| style.quantity.of(estimate)).collect();
+    let mut all = Vec::new();
+    let mut is_waiting = Vec::new();
+    for estimate in job.estimates() {
+        is_waiting.push(waits_for_walks(&estimate));
+        all.push(style.quantity.of(estimate));
+    }
+    let is_coarse = is_waiting.contains(&true);
+    if is_coarse {
+        fill_gaps(&grid, &mut all, &is_waiting);
+    }
     let nodes = layer.pick(&grid, &all)?;
     let scale = Scale::sequential(&nodes.values);
 
@@ -155,6 +164,9 @@ fn draw<const D: usize>(
     let mut figure = Figure { title, ..Figure::default() };
     if D == 3 {
         figure.title += &format!(", at {slice}");
+    }
+    if is_coarse {
+        figure.title += " (unfinished)";
     }
     if coverage.iter().any(|&part| part > 0.0) {
         figure.bar = Some(ColourBar { scale, name: style.quantity.name() });
@@ -177,6 +189,11 @@ fn draw<const D: usize>(
         figure.subplots.insert(0, Subplot { panel, axes: Some(slice.axes()) });
     }
     Ok(figure)
+}
+
+/// Whether a node lacks a value only because the solve stopped before its turn.
+fn waits_for_walks(estimate: &Estimate) -> bool {
+    estimate.location != Location::Outside && estimate.walks == 0 && estimate.value.is_nan()
 }
 
 /// How much of each pixel is in the domain. With no section of the scene, the nearest node decides.

@@ -8,6 +8,7 @@ const INK: Colour = [30; 3];
 const ANSWER: Colour = [213, 94, 0];
 const WALK_START: Colour = [0, 114, 178];
 const WHITE: Colour = [255; 3];
+const NO_VALUE: Colour = [228, 232, 238];
 const DIRICHLET: Colour = [213, 94, 0];
 const NEUMANN: Colour = [86, 180, 233];
 const ROBIN: Colour = [204, 121, 167];
@@ -187,4 +188,19 @@ fn a_curve_is_drawn_only_where_the_sign_changes() {
     };
     assert_eq!(ink("exp(-x^2-y^2)"), 0);
     assert!(ink("exp(x*y)-1") < 400 && (150..400).contains(&ink("x*y")), "{}", ink("x*y"));
+}
+
+#[test]
+fn nodes_with_no_walk_leave_no_hole_in_a_picture() {
+    let folder = tempfile::tempdir().unwrap();
+    let grey = |options: &str| {
+        let picture = Picture::of(folder.path(), &format!("solve SCENE --grid 60 --walks 2 {options} -o"));
+        picture.places(usize::MAX / picture.width, |pixel| pixel == NO_VALUE).len()
+    };
+    // This shard has the walks of one node in 97.
+    assert!(grey("--shard 1/97 --checkpoint u.job -o u.csv") < 500);
+    let csv = std::fs::read_to_string(folder.path().join("u.csv")).unwrap();
+    assert!(csv.matches("nan,nan,0,0,0,inside").count() > 1000);
+    // Walks that were all lost leave no value to show.
+    assert!(grey("--most-steps 1") > 5000);
 }
