@@ -3,10 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._mode import in_default_float_mode
+
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 
+@in_default_float_mode
 def as_points(points: ArrayLike, dimensions: tuple[int, ...] = (1, 2, 3)) -> Floats:
     """Real numbers in any layout as contiguous doubles, with each point's coordinates on the last axis."""
     array = np.asarray(points)
@@ -21,6 +24,7 @@ def as_points(points: ArrayLike, dimensions: tuple[int, ...] = (1, 2, 3)) -> Flo
     return np.where(points.mask, np.nan, doubles) if isinstance(points, np.ma.MaskedArray) else doubles
 
 
+@in_default_float_mode
 def as_corner(corner: ArrayLike, outward: float) -> Floats:
     """As `as_points`, but a number that a double cannot hold is rounded toward `outward`."""
     doubles = as_points(corner)

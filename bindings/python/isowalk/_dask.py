@@ -1,21 +1,31 @@
 """A solve as shards on a `dask.distributed` cluster.
 
-A shard is a pure function of its arguments, so the scheduler may run it again if its worker dies.
+A shard changes nothing but its result, so the scheduler may run it again if its worker dies.
 """
+
+from __future__ import annotations
 
 import functools
 import pickle
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from dataclasses import replace
 
 import numpy as np
-from distributed import Client, as_completed
+from distributed import Client, Future, get_worker
 
 from . import _native
 from ._arrays import Floats
-from ._scene import Plan, Progress, Scene
+from ._scene import Plan, Progress, Scene, Watch
 
 # More shards than threads even out the load, and lose less with a worker.
 SHARDS_PER_THREAD = 4
+# The seconds between two looks at the shards.
+POLL = 0.02
+# Past the deadline, shards are given up once none has been running for this many seconds.
+PATIENCE = 1.0
 
 
 @functools.lru_cache(maxsize=1)
@@ -25,10 +35,61 @@ def _unpickled(pickled: bytes) -> Scene:
     return scene
 
 
-def isowalk_shard(plan: Plan, scene: bytes, params: dict[str, float], points: Floats) -> bytes:
-    """The checkpoint that `isowalk solve --shard` would write. Arrays may arrive misaligned."""
-    solver = _unpickled(scene)._solver(params)
-    return solver.run(np.require(points, requirements="A"), plan, None).checkpoint()
+def _cancellation_watch() -> Watch:
+    """A watch that ends the present task once no client wants it.
+
+    Dask cannot stop a task's thread. It only marks the task, when it is cancelled or its client has gone.
+    """
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def watch() -> None:
+        if task.state == "cancelled":
+            raise CancelledError
+
+    return watch
+
+
+def isowalk_shard(
+    plan: Plan, scene: bytes, params: dict[str, float], points: Floats, deadline: float | None
+) -> bytes | None:
+    """The checkpoint that `isowalk solve --shard` would write, or None if the shard's turn came too late."""
+    if deadline is not None and time.time() >= deadline:
+        return None
+    watch = _cancellation_watch()
+    solver = _unpickled(scene)._solver(params, watch)
+    # Arrays may arrive misaligned.
+    return solver.run(np.require(points, requirements="A"), plan.until(deadline), None, watch).checkpoint()
+
+
+def _shard_count(client: Client, wanted: int | None, has_deadline: bool) -> int:
+    if wanted is not None and wanted < 1:
+        raise ValueError("there is at least one shard")
+    threads: int = sum(client.nthreads().values())
+    if not has_deadline:
+        return wanted or SHARDS_PER_THREAD * max(threads, 1)
+    # All shards must run at once. One that waited for another would get no time, and it may hold all the
+    # walks of some points. A cluster that has no workers yet does not tell how many can.
+    return min(wanted or threads, threads) if threads else wanted or 1
+
+
+def _checkpoints(client: Client, futures: list[Future[bytes | None]], deadline: float | None) -> Iterator[bytes]:
+    """The shards' checkpoints as they end, without those that other work keeps waiting past the deadline."""
+    pending = set(futures)
+    last_running = 0.0
+    while pending:
+        for future in [future for future in pending if future.done()]:
+            pending.remove(future)
+            if checkpoint := future.result():
+                yield checkpoint
+            last_running = time.time()
+        if pending and deadline is not None and time.time() > deadline:
+            if client.call_stack(list(pending)):
+                last_running = time.time()
+            elif time.time() > max(last_running, deadline) + PATIENCE:
+                return
+        if pending:
+            time.sleep(POLL)
 
 
 def run(
@@ -37,31 +98,27 @@ def run(
     params: dict[str, float],
     points: Floats,
     plan: Plan,
+    deadline: float | None,
     shards: int | None,
     progress: Progress,
 ) -> _native.Job:
-    """Runs the shards, and merges each one as it ends."""
-    threads = max(sum(client.nthreads().values()), 1)
-    if shards is not None:
-        count = shards
-    elif plan.time_limit is not None:
-        # Under a time limit, all shards must run at once to end together.
-        count = threads
-    else:
-        count = SHARDS_PER_THREAD * threads
-    if count < 1:
-        raise ValueError("there is at least one shard")
+    """Runs the shards, and merges each one as it ends. `deadline` is a `time.time()`."""
+    count = _shard_count(client, shards, deadline is not None)
     plans = [replace(plan, shard=(number, count)) for number in range(1, count + 1)]
-    futures = client.map(
-        isowalk_shard, plans, scene=pickle.dumps(scene), params=params, points=points, pure=False
-    )
+    shared = {"scene": pickle.dumps(scene), "params": params, "points": points, "deadline": deadline}
+    futures = client.map(isowalk_shard, plans, pure=False, **shared)
+    whole = None
+    done = 0
     try:
-        jobs = (_native.Job(future.result()) for future in as_completed(futures))
-        whole = next(jobs)
-        for done, job in enumerate(jobs, 2):
-            whole.merge(job)
+        for done, checkpoint in enumerate(_checkpoints(client, futures, deadline), 1):
+            if whole is None:
+                whole = _native.Job(checkpoint)
+                continue
+            whole.merge(_native.Job(checkpoint))
             if progress:
                 progress(whole.walks(), whole.walks() * (count - done) // done)
-        return whole
     finally:
         client.cancel(futures)
+    if done < count:
+        warnings.warn(f"{count - done} of {count} shards did not start within the time limit", stacklevel=3)
+    return whole or scene._solver(params).run(points, replace(plan, time_limit=0.0), None, None)

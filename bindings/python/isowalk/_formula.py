@@ -18,11 +18,13 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Flags, Floats, as_corner, as_points, together
 from ._errors import IsowalkError
+from ._mode import in_default_float_mode
 
 AXES = ("x", "y", "z")
 Parameters = Mapping[str, float] | None
 
 
+@in_default_float_mode
 def as_text(formula: object, dimension: int | None = None) -> str:
     """The text of a string, a number, a `Formula` or a SymPy expression, for use in some dimension."""
     if isinstance(formula, Formula) and formula._derivatives and dimension:
@@ -167,6 +169,7 @@ class Formula:
         return Enclosure(lo, hi, *(flag.reshape(low.shape[:-1]) for flag in flags))
 
 
+@in_default_float_mode
 def named(params: Parameters) -> dict[str, float]:
     """Parameters by name. A key may be a SymPy symbol."""
     values = {str(name): float(value) for name, value in (params or {}).items()}

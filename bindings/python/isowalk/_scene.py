@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 import numbers
+import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._arrays import Floats, as_points
 from ._formula import Parameters, as_text, named
+from ._mode import in_default_float_mode
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -26,6 +28,8 @@ STATUSES = ("inside", "boundary", "outside")
 # In the native table of estimates, this many columns come before the gradient and its error.
 SCALAR_COLUMNS = 6
 Progress = Callable[[int, int], object] | None
+# It is called several times a second during set-up and walks, and stops them by raising.
+Watch = Callable[[], object] | None
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,12 @@ class Plan:
     wall_step: float | None
     threads: int
     shard: tuple[int, int] | None = None
+
+    def until(self, deadline: float | None) -> Plan:
+        """The plan with only the time that is left before a `time.time()`, and never more than it had."""
+        if deadline is None or self.time_limit is None:
+            return self
+        return replace(self, time_limit=min(max(deadline - time.time(), 0.0), self.time_limit))
 
 
 class Scene:
@@ -146,10 +156,11 @@ class Scene:
         """A row of `[low, high]` for each axis: the scene's own bounds, or those that were found for it."""
         return np.array(self._solver(named(params)).bounds())
 
-    def _solver(self, params: dict[str, float]) -> _native.Solver:
+    @in_default_float_mode
+    def _solver(self, params: dict[str, float], watch: Watch = None) -> _native.Solver:
         last = self._last
         if last is None or last[0] != params:
-            self._last = last = params, _native.Solver(self._scene, params)
+            self._last = last = params, _native.Solver(self._scene, params, watch)
         return last[1]
 
     def solve(
@@ -175,7 +186,11 @@ class Scene:
 
         `progress` is called now and then with the walks done and those left; what it raises ends the solve.
         With a `dask.distributed` `client`, the work is split into `shards`, each on `threads` threads or one.
+        `time_limit` counts from this call, and is one limit for the set-up and all shards.
         """
+        if time_limit is not None and not time_limit >= 0:
+            raise ValueError("the time limit must be zero or more")
+        deadline = None if time_limit is None else time.time() + float(time_limit)
         array = as_points(points, (self.dimension,))
         values = named(params)
         if walks is None:
@@ -200,11 +215,11 @@ class Scene:
         )
         solver = self._solver(values)
         if client is None:
-            job = solver.run(array.ravel(), plan, progress)
+            job = solver.run(array.ravel(), plan.until(deadline), progress, None)
         else:
             from ._dask import run
 
-            job = run(client, self, values, array.ravel(), plan, shards, progress)
+            job = run(client, self, values, array.ravel(), plan, deadline, shards, progress)
         table = job.estimates().reshape(*array.shape[:-1], SCALAR_COLUMNS + 2 * self.dimension)
         return _solution(table, gradient)
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Flags, Floats, as_points, together
 from ._formula import Formula, Parameters, compile, named
+from ._mode import in_default_float_mode
 
 TOLERANCE = 1e-6
 BUDGET = 400_000
@@ -101,6 +102,7 @@ class Surface:
         """The largest star in which the reflectance stays within [0, 1], for the formula `mu`."""
         return self._ask("robin", [points], compile(mu), (within, tolerance, budget))
 
+    @in_default_float_mode
     def sample(self, centre: ArrayLike, count: int, *, within: float = math.inf, seed: int = 0) -> Samples:
         """Independent points of the surface within a ball. There are none if it holds no surface."""
         point = as_points(centre, (2, 3))
@@ -126,6 +128,7 @@ class Surface:
             self._surfaces[dimension] = _native.Surface(formula, dimension)
         return self._surfaces[dimension]
 
+    @in_default_float_mode
     def _ask(
         self, name: str, arrays: list[ArrayLike], mu: Formula | None, search: tuple[float, float, int]
     ) -> Answer:

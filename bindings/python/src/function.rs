@@ -153,7 +153,7 @@ impl Function {
         let chunk = rows.min(MAX_BOX_ROWS) * dimension;
         let mut found = Enclosures::default();
         for (lower, upper) in lower.as_slice()?.chunks(chunk).zip(upper.as_slice()?.chunks(chunk)) {
-            let sides = sides_between(lower, upper)?;
+            let sides = isowalk::in_default_float_mode(|| sides_between(lower, upper))?;
             briefly(py, || {
                 let mut outputs = vec![Interval::ENTIRE; sides.len() / dimension * width];
                 let statuses = function.on_boxes(form, &sides, &mut outputs)?;

@@ -13,4 +13,6 @@ mod _native {
     use crate::solver::{Job, Scene, Solver};
     #[pymodule_export]
     use crate::surface::Surface;
+    #[pymodule_export]
+    use crate::work::call_in_default_float_mode;
 }

@@ -87,13 +87,23 @@ impl Plan {
     }
 }
 
+/// A function that is called several times a second, however slow the work is. What it raises stops the work.
+type Watch<'py> = Option<Bound<'py, PyAny>>;
+
+fn consult(watch: &Watch) -> PyResult<()> {
+    match watch {
+        Some(watch) => watch.call0().map(drop),
+        None => Ok(()),
+    }
+}
+
 #[pyclass(frozen)]
 pub(crate) struct Solver(scene::Solver);
 
 #[pymethods]
 impl Solver {
     #[new]
-    fn new(py: Python, scene: &Scene, parameters: Parameters) -> PyResult<Self> {
+    fn new(py: Python, scene: &Scene, parameters: Parameters, watch: Watch) -> PyResult<Self> {
         let mut scene = scene.0.clone();
         let work = move |_: &_| {
             for (name, &value) in &parameters {
@@ -101,7 +111,7 @@ impl Solver {
             }
             scene::Solver::new(&scene)
         };
-        at_length(py, 1, work, || Ok(())).map(Self)
+        at_length(py, 1, work, || consult(&watch)).map(Self)
     }
 
     fn bounds(&self) -> Vec<[f64; 2]> {
@@ -114,8 +124,9 @@ impl Solver {
         points: PyReadonlyArray1<f64>,
         plan: Plan,
         progress: Option<Bound<PyAny>>,
+        watch: Watch,
     ) -> PyResult<Job> {
-        let limit = plan.time_limit()?;
+        let deadline = plan.time_limit()?.map(|limit| Instant::now() + limit);
         let solver = self.0.clone();
         let points = points.to_vec()?;
         let options = plan.options();
@@ -123,7 +134,7 @@ impl Solver {
         let work = move |cancel: &_| {
             let mut job = solver.start(&points, &options)?;
             let mut control = Control::default();
-            control.deadline = limit.map(|limit| Instant::now() + limit);
+            control.deadline = deadline;
             control.cancel = Some(cancel);
             let report = |job: &scene::Job| {
                 let _ = sender.send(job.progress());
@@ -131,9 +142,11 @@ impl Solver {
             };
             solver.run(&mut job, control, report).map(|()| Job(job))
         };
-        let tick = || match (reports.try_iter().last(), &progress) {
-            (Some(last), Some(progress)) => progress.call1((last.walks, last.remaining)).map(drop),
-            _ => Ok(()),
+        let tick = || {
+            if let (Some(last), Some(progress)) = (reports.try_iter().last(), &progress) {
+                progress.call1((last.walks, last.remaining))?;
+            }
+            consult(&watch)
         };
         at_length(py, plan.threads, work, tick)
     }

@@ -29,6 +29,12 @@ pub(crate) fn raised(error: Error) -> PyErr {
     IsowalkError::new_err((error.to_string(), kind, span, help))
 }
 
+/// Calls Python code in the default floating-point mode, since NumPy's conversions obey the thread's mode.
+#[pyfunction]
+pub(crate) fn call_in_default_float_mode<'py>(work: Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    isowalk::in_default_float_mode(|| work.call0())
+}
+
 /// Runs work that ends soon, on this thread and without the GIL.
 pub(crate) fn briefly<T: Send>(py: Python, work: impl FnOnce() -> isowalk::Result<T> + Send) -> PyResult<T> {
     py.detach(|| isowalk::in_default_float_mode(work)).map_err(raised)

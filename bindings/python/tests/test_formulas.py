@@ -1,5 +1,7 @@
 import ctypes
 import pickle
+import platform
+from contextlib import contextmanager
 from fractions import Fraction
 
 import isowalk
@@ -69,6 +71,44 @@ def test_the_hosts_rounding_mode_changes_nothing():
     libm.fesetround(0)
     assert mode == toward_zero
     assert_array_equal(found, wanted)
+
+
+@contextmanager
+def flush_to_zero():
+    if platform.machine() != "x86_64":
+        pytest.skip("this CPU keeps its mode elsewhere")
+    libm = ctypes.CDLL("libm.so.6")
+    saved = (ctypes.c_uint32 * 8)()
+    libm.fegetenv(saved)
+    # The last word is MXCSR, where these bits flush subnormal results and operands.
+    libm.fesetenv((ctypes.c_uint32 * 8)(*saved[:7], saved[7] | 0x8040))
+    try:
+        yield
+    finally:
+        libm.fesetenv(saved)
+
+
+def test_subnormal_input_survives_a_host_that_flushes_to_zero():
+    tiny = np.float32(1e-40)
+    array = np.array([[tiny]])
+    f = isowalk.compile("x")
+    below_doubles = np.array([[np.longdouble(5e-324) / 2]])
+    with flush_to_zero():
+        found = [
+            *f.interval(array, array),
+            *f.interval([[tiny]], [[tiny]]),
+            *f.interval(array.astype(">f4"), np.ma.array(array)),
+            *isowalk.compile("x + r").interval([0], [0], {"r": tiny}),
+            *isowalk.compile(tiny).interval([0], [0]),
+            f(array),
+        ]
+        rounded_outward = f.interval(below_doubles, below_doubles)
+        with pytest.raises(ValueError, match="no number"):
+            f.interval([1e-310], [1e-320])
+        still_flushed = array.astype(float)
+    assert_allclose([end.item() for end in found], float(tiny), rtol=1e-15)
+    assert rounded_outward.lo <= below_doubles <= rounded_outward.hi
+    assert still_flushed == 0
 
 
 def test_errors_show_the_diagnostic():

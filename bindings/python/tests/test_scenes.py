@@ -2,13 +2,14 @@ import os
 import pickle
 import signal
 import threading
+import time
 from dataclasses import astuple
 
 import isowalk
 import numpy as np
 import pytest
 import sympy
-from distributed import Client, LocalCluster
+from distributed import Client, Event, LocalCluster
 from numpy.testing import assert_array_equal, assert_equal
 
 POINTS = [[0.5, 0], [1, 0], [2, 0]]
@@ -88,3 +89,55 @@ def test_a_cluster_gives_the_same_bits_even_if_a_worker_dies(disk):
         found = disk.solve(points, 40_000, client=client, shards=16, progress=kill_once, **options)
         assert left_at_death[0] > 0 and before[0] not in client.run(os.getpid, on_error="ignore").values()
     assert_equal(astuple(found), astuple(disk.solve(points, 40_000, **options)))
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+        client.run(lambda: isowalk.compile("x"))
+        yield client
+
+
+def test_a_time_limit_holds_across_shards(disk, client):
+    points = np.random.default_rng(1).uniform(-0.6, 0.6, (40, 2))
+    began = time.monotonic()
+    found = disk.solve(points, time_limit=2, client=client, shards=32)
+    assert 2 <= time.monotonic() - began < 8
+    assert (found.walks > 0).all()
+    assert (disk.solve(points, 16, time_limit=60, client=client, shards=32).walks == 16).all()
+
+
+def test_a_time_limit_holds_on_a_cluster_that_is_busy(disk, client):
+    release = Event()
+    others = client.map(lambda _: release.wait(60), range(2), pure=False)
+    while len(client.call_stack(others)) < 2:
+        time.sleep(0.05)
+    with pytest.warns(UserWarning, match="2 of 2 shards did not start"):
+        found = disk.solve(POINTS, time_limit=0.2, client=client)
+    assert not any(other.done() for other in others)
+    release.set()
+    assert_array_equal(found.value, [np.nan, 0, np.nan])
+
+
+def test_ctrl_c_stops_the_workers(disk, client):
+    def interrupt():
+        while len(client.call_stack()) < 2:
+            time.sleep(0.05)
+        time.sleep(1)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        disk.solve(POINTS, 10**12, client=client)
+    for worker in client.nthreads():
+        assert client.submit(abs, -1, workers=[worker], pure=False).result(timeout=20) == 1
+    before = sum(client.run(time.process_time).values())
+    time.sleep(1)
+    assert sum(client.run(time.process_time).values()) - before < 0.5
+
+
+def test_a_time_limit_counts_the_set_up(disk, monkeypatch):
+    set_up = isowalk.Scene._solver
+    monkeypatch.setattr(isowalk.Scene, "_solver", lambda *args: time.sleep(0.3) or set_up(*args))
+    assert disk.solve([0.5, 0], time_limit=0.2).walks == 0
