@@ -156,6 +156,7 @@ fn a_row_of_text_is_never_dropped_or_read_without_a_word() {
         ("x;y;name\n1;2;A\n1;2;Grand total:\n3;4;B\n", 3, 3),
         ("name,x,y\nMEAN,2,3\nA,1,2\nB,3,4\n", 2, 3),
         ("id,x,y\n1,1,2\n2,3,4\nYhteensä,4,6\n", 4, 3),
+        ("name,x,y\n\"A\nB\",1,2\nSum,1,2\n", 4, 2),
         ("Total,4,6\n1,2\n3,4\n", 1, 2),
         ("Sum,4,6\nx,y\n1,2\n3,4\n", 1, 2),
         ("x,y\nnot,measured\n3,4\n", 2, 1),
@@ -164,7 +165,7 @@ fn a_row_of_text_is_never_dropped_or_read_without_a_word() {
         let output = read(table);
         let warning = notes(&output);
         assert!(
-            warning.starts_with("warning") && warning.contains(&format!("-:{line}:1")),
+            warning.starts_with("warning") && warning.contains(&format!("-, line {line}:")),
             "{table}{warning}"
         );
         assert_eq!(records(output).len(), rows, "{table}");

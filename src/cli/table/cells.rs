@@ -10,6 +10,8 @@ use crate::error::Error;
 pub(super) struct TableLine<'a> {
     /// Where the line starts in the whole text, in bytes.
     start: usize,
+    /// Its number in an editor, from 1.
+    pub number: usize,
     /// A comment's text lacks the signs that open it, since it may be a header. Any other line lacks its
     /// trailing comment.
     pub text: &'a str,
@@ -43,6 +45,7 @@ fn comment_in(line: &str) -> Option<&str> {
 /// The lines that hold more than spaces, delimiters and quotes.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = TableLine<'_>> {
     let mut start = 0;
+    let mut number = 1;
     let all = std::iter::from_fn(move || {
         let rest = text.get(start..)?;
         let line_end = |from: usize| rest[from..].find('\n').map_or(rest.len(), |length| from + length);
@@ -50,9 +53,14 @@ pub(super) fn lines(text: &str) -> impl Iterator<Item = TableLine<'_>> {
         // A quote in a comment means nothing, unless a spreadsheet has put the whole comment in quotes.
         let is_plain_comment = comment.is_some() && !rest.starts_with('"');
         let length = if is_plain_comment { 0 } else { masked_line(rest).len() };
-        let line =
-            TableLine { start, text: comment.unwrap_or(&rest[..length]), is_comment: comment.is_some() };
+        let line = TableLine {
+            start,
+            number,
+            text: comment.unwrap_or(&rest[..length]),
+            is_comment: comment.is_some(),
+        };
         start += line_end(length) + 1;
+        number += rest[..length].matches('\n').count() + 1;
         Some(line)
     });
     all.filter(|line| line.text.contains(|c: char| !c.is_whitespace() && !",;\"".contains(c)))

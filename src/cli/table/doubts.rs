@@ -1,7 +1,8 @@
 //! Warnings about the lines of a table that may not mean what they were taken for. They change no result.
 
 use super::cells::TableLine;
-use crate::error::Error;
+use crate::cli::parse::MAX_QUOTED;
+use crate::error::clip;
 
 /// A label with one of these words in it is that of a total.
 #[rustfmt::skip]
@@ -19,15 +20,17 @@ const MAX_SHOWN: usize = 5;
 /// The warnings about one table.
 #[derive(Default)]
 pub(super) struct Doubts {
-    /// Each points at its line, as an error does.
-    pub shown: Vec<Error>,
+    /// Each starts with its line's number.
+    pub shown: Vec<String>,
     pub unshown: usize,
 }
 
 impl Doubts {
-    pub(super) fn add(&mut self, line: TableLine, message: &str, help: &str) {
+    /// `complaint` goes on from the line's text, as the rest of a sentence.
+    pub(super) fn add(&mut self, line: TableLine, complaint: &str) {
         if self.shown.len() < MAX_SHOWN {
-            self.shown.push(line.blame(Error::invalid(message).with_help(help)));
+            let text = clip(line.text.lines().next().unwrap_or_default().trim(), MAX_QUOTED);
+            self.shown.push(format!("line {}: `{text}` {complaint}", line.number));
         } else {
             self.unshown += 1;
         }

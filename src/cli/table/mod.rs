@@ -25,7 +25,7 @@ pub(super) fn read(path: &Path, columns: Columns, dimension: Option<usize>) -> R
     let table = parse_with_doubts(&input::read(path)?, columns, dimension, &mut doubts)
         .map_err(|error| error.in_file(path.display()))?;
     for doubt in doubts.shown {
-        note(format_args!("warning: {}", doubt.in_file(path.display())));
+        note(format_args!("warning: {}, {doubt}", path.display()));
     }
     if doubts.unshown > 0 {
         note(format_args!("warning: {} more lines of {} are in doubt", doubts.unshown, path.display()));
@@ -48,7 +48,5 @@ fn parse_with_doubts(
         return array::parse(bytes, columns, dimension);
     }
     let text = files::decode(bytes);
-    let table = text::parse(&text, columns, dimension, doubts).map_err(|error| error.quoting(&text))?;
-    doubts.shown = doubts.shown.drain(..).map(|doubt| doubt.quoting(&text)).collect();
-    Ok(table)
+    text::parse(&text, columns, dimension, doubts).map_err(|error| error.quoting(&text))
 }

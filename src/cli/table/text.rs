@@ -69,12 +69,10 @@ pub(super) fn parse(
         // Text in a column of row numbers marks a summary in any language.
         let is_numbered = cells.first().is_some_and(|cell| is_number(cell));
         if has_summary_label(&cells) || (is_below_numbered_row && !is_numbered) {
-            let message = "this row looks like a total or a summary, and is read like the others";
-            doubts.add(line, message, "to leave it out, delete it or start it with `#`");
+            doubts.add(line, "looks like a total or a summary, but is read as a row; a leading `#` skips it");
         }
         if holds_a_row(line, &format, &mut splitter) {
-            let message = "a quoted cell of this row holds a line that looks like another row";
-            doubts.add(line, message, "if that line is a row, remove the quotes");
+            doubts.add(line, "opens a quoted cell, which takes in a line that looks like another row");
         }
         is_below_numbered_row = is_numbered;
     }
@@ -90,8 +88,7 @@ fn doubt_preamble(preamble: &Preamble, doubts: &mut Doubts) {
         let cells = Splitter::of(line.text).cells(line.text);
         let is_below_header = preamble.header.is_some_and(|header| index > header);
         if is_below_header || count_numbers(&cells) > 0 || has_summary_label(&cells) {
-            let message = "this line is skipped, since it is not a row of the table's numbers";
-            doubts.add(line, message, "to skip it without a warning, start it with `#`");
+            doubts.add(line, "is skipped, since it is not a row of numbers; a leading `#` skips it quietly");
         }
     }
 }
