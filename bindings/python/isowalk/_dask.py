@@ -73,7 +73,18 @@ def _shard_count(client: Client, wanted: int | None, has_deadline: bool) -> int:
     return min(wanted or threads, threads) if threads else wanted or 1
 
 
-def _checkpoints(client: Client, futures: list[Future[bytes | None]], deadline: float | None) -> Iterator[bytes]:
+def _is_any_running(client: Client, futures: set[Future[bytes | None]]) -> bool:
+    try:
+        stacks = client.call_stack()
+    except OSError:
+        # A worker has died, which says nothing of the others.
+        return True
+    return any(future.key in running for running in stacks.values() for future in futures)
+
+
+def _checkpoints(
+    client: Client, futures: list[Future[bytes | None]], deadline: float | None
+) -> Iterator[bytes]:
     """The shards' checkpoints as they end, without those that other work keeps waiting past the deadline."""
     pending = set(futures)
     last_running = 0.0
@@ -83,10 +94,12 @@ def _checkpoints(client: Client, futures: list[Future[bytes | None]], deadline: 
             if checkpoint := future.result():
                 yield checkpoint
             last_running = time.time()
-        if pending and deadline is not None and time.time() > deadline:
-            if client.call_stack(list(pending)):
+        quiet = 0.0 if deadline is None else time.time() - max(last_running, deadline)
+        # The workers are asked for a while, since a shard that has just ended is neither running nor done.
+        if pending and quiet > PATIENCE / 2:
+            if _is_any_running(client, pending):
                 last_running = time.time()
-            elif time.time() > max(last_running, deadline) + PATIENCE:
+            elif quiet > PATIENCE:
                 return
         if pending:
             time.sleep(POLL)
@@ -105,8 +118,15 @@ def run(
     """Runs the shards, and merges each one as it ends. `deadline` is a `time.time()`."""
     count = _shard_count(client, shards, deadline is not None)
     plans = [replace(plan, shard=(number, count)) for number in range(1, count + 1)]
-    shared = {"scene": pickle.dumps(scene), "params": params, "points": points, "deadline": deadline}
-    futures = client.map(isowalk_shard, plans, pure=False, **shared)
+    futures = client.map(
+        isowalk_shard,
+        plans,
+        scene=pickle.dumps(scene),
+        params=params,
+        points=points,
+        deadline=deadline,
+        pure=False,
+    )
     whole = None
     done = 0
     try:

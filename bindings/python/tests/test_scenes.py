@@ -106,12 +106,14 @@ def test_a_time_limit_holds_across_shards(disk, client):
     assert 2 <= time.monotonic() - began < 8
     assert (found.walks > 0).all()
     assert (disk.solve(points, 16, time_limit=60, client=client, shards=32).walks == 16).all()
+    with pytest.warns(UserWarning, match="did not start"):
+        assert not disk.solve(points, time_limit=0, client=client).walks.any()
 
 
 def test_a_time_limit_holds_on_a_cluster_that_is_busy(disk, client):
     release = Event()
     others = client.map(lambda _: release.wait(60), range(2), pure=False)
-    while len(client.call_stack(others)) < 2:
+    while len(client.call_stack()) < 2:
         time.sleep(0.05)
     with pytest.warns(UserWarning, match="2 of 2 shards did not start"):
         found = disk.solve(POINTS, time_limit=0.2, client=client)
