@@ -3,5 +3,5 @@
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    isowalk::cli::main()
+    isowalk::in_default_float_mode(isowalk::cli::main)
 }

@@ -78,7 +78,7 @@ enum Command {
 
 impl Cli {
     fn run(self, printer: &mut Printer) -> Result<()> {
-        self.dispatch(printer)?;
+        crate::interval::ensure_default_mode(|| self.dispatch(printer))?;
         crate::eval::check_native_code()
     }
 

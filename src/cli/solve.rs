@@ -266,12 +266,15 @@ impl Solve {
     fn start(&self, solver: &Solver, control: Control, json: bool) -> Result<Job> {
         let bounds = solver.bounds();
         let dimension = Some(bounds.len());
+        let check_size = |points| solver.check_size(points, &self.options(), self.checkpoint.is_some());
         let Some(nodes) = self.grid else {
             let points = read_points(&self.at, self.points.as_deref(), dimension)?;
+            check_size(points.numbers.len() / bounds.len())?;
             return solver.start_with_control(&points.numbers, &self.options(), control);
         };
         if let Some(ends) = &self.line {
             let ends = read_points(ends, None, dimension)?;
+            check_size(nodes)?;
             return solver.start_with_control(&output::line(&ends.numbers, nodes)?, &self.options(), control);
         }
         let mut slice = self.results.slice;
@@ -280,6 +283,7 @@ impl Solve {
             slice = Some(Slice::middle(bounds));
         }
         let grid = Grid::new(bounds, nodes, slice)?;
+        check_size(grid.shape.iter().product())?;
         let mut job = solver.start_with_control(&grid.points(), &self.options(), control)?;
         job.shape = Some(grid.shape);
         Ok(job)

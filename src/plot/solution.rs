@@ -193,7 +193,10 @@ fn draw<const D: usize>(
 
 /// Whether a node lacks a value only because the solve stopped before its turn.
 fn waits_for_walks(estimate: &Estimate) -> bool {
-    estimate.location != Location::Outside && estimate.walks == 0 && estimate.value.is_nan()
+    estimate.location != Location::Outside
+        && !estimate.cut_off
+        && estimate.walks == 0
+        && estimate.value.is_nan()
 }
 
 /// How much of each pixel is in the domain. With no section of the scene, the nearest node decides.

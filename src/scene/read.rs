@@ -11,6 +11,7 @@ use super::model::{AxisBounds, Condition, Entry, Field, Scene, Side};
 use super::table::{BOUNDARY_KEYS, SCENE_KEYS, Table, Value, expected, keyword, number, string, table};
 use crate::error::{Error, Result};
 use crate::files;
+use crate::interval::ensure_default_mode;
 use crate::lang::{AXES, Formula, Limits, NORMAL, Parser, Scope, Text};
 
 /// What messages call a scene that has no file.
@@ -48,7 +49,8 @@ impl Scene {
     }
 
     fn read(text: &str, file: &str, import: Import, limits: Limits) -> Result<Self> {
-        read_scene(text, file, import, limits).map_err(|error| error.quoting(text).in_file(file))
+        ensure_default_mode(|| read_scene(text, file, import, limits))
+            .map_err(|error| error.quoting(text).in_file(file))
     }
 }
 

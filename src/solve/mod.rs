@@ -7,6 +7,7 @@ mod format_2;
 mod job;
 mod options;
 mod schedule;
+mod size;
 mod solver;
 mod tally;
 mod warnings;

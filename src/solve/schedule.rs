@@ -12,6 +12,7 @@ use super::tally::Tally;
 use crate::domain::{Fault, Problem};
 use crate::error::{Error, Result};
 use crate::eval::check_native_code;
+use crate::interval::ensure_default_mode;
 use crate::math::random::stream;
 use crate::walk::Walker;
 
@@ -123,6 +124,9 @@ fn run_blocks<const D: usize>(
     blocks
         .par_iter()
         .with_max_len(4)
-        .map_init(|| Walker::new(problem, settings, &is_cancelled), run_block)
+        .map_init(
+            || Walker::new(problem, settings, &is_cancelled),
+            |walker, block| ensure_default_mode(|| run_block(walker, block)),
+        )
         .collect()
 }

@@ -12,7 +12,7 @@ use super::tally::Tally;
 use super::warnings::slow_cause;
 use crate::domain::{Place, Problem};
 use crate::error::{Error, Result};
-use crate::interval::Interval;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::scene::Scene;
 use crate::surface::Memory;
 use crate::walk::Walker;
@@ -62,8 +62,8 @@ impl Solver {
         let control = with_grace(control);
         let is_cancelled = &|| control.is_cancelled();
         let problem = match scene.dimension() {
-            2 => AnyProblem::Plane(Arc::new(Problem::new(scene, is_cancelled)?)),
-            _ => AnyProblem::Space(Arc::new(Problem::new(scene, is_cancelled)?)),
+            2 => AnyProblem::Plane(Arc::new(ensure_default_mode(|| Problem::new(scene, is_cancelled))?)),
+            _ => AnyProblem::Space(Arc::new(ensure_default_mode(|| Problem::new(scene, is_cancelled))?)),
         };
         Ok(Self { problem, fingerprint: scene.fingerprint() })
     }
@@ -105,9 +105,7 @@ impl Solver {
         {
             return Err(Error::invalid(format!("each point of this scene is {dimension} finite numbers")));
         }
-        if points.len() / dimension > Self::MOST_POINTS {
-            return Err(Error::limit(format!("the limit is {} points", Self::MOST_POINTS)));
-        }
+        self.check_size(points.len() / dimension, options, false)?;
         Ok(Job {
             fingerprint: self.fingerprint.clone(),
             dimension,
@@ -195,5 +193,8 @@ fn sites<const D: usize>(
         Ok(site)
     };
     let (points, _) = coordinates.as_chunks::<D>();
-    points.par_iter().map_init(Memory::default, site).collect()
+    points
+        .par_iter()
+        .map_init(Memory::default, |memory, point| ensure_default_mode(|| site(memory, point)))
+        .collect()
 }

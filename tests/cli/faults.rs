@@ -67,6 +67,14 @@ fn input_past_a_limit_is_refused_within_a_gigabyte() {
         assert_refused(limited("eval @f.txt --at 1 --threads 1"), "limit");
     }
     assert_refused(limited("solve \"$1\" --grid 6000 --threads 1"), "limit");
+    for words in [
+        "solve \"$1\" --threads 1 --grid 5000",
+        "solve \"$1\" --threads 1 --grid 900 --gradient",
+        "solve \"$1\" --threads 1 --grid 700 --checkpoint u.job",
+        "solve \"$1\" --threads 1 --grid 30000000 --line 0.5,0:0.6,0",
+    ] {
+        assert_refused(limited(words), "GB of memory, which is past the limit of 0.");
+    }
 }
 
 #[cfg(unix)]

@@ -140,3 +140,32 @@ fn shards_are_merged_and_never_counted_twice() {
     assert_refused(run("merge 1.job 2.job 1.job"), "counted twice");
     assert_refused(run(&format!("{solve} --shard 2/2 --checkpoint 1.job")), "another shard");
 }
+
+#[test]
+fn a_merge_is_unfinished_only_if_one_of_its_shards_is() {
+    for options in ["--walks 16", "--walks 40", "--walks 1500", "--target-error 0.002"] {
+        let folder = tempfile::tempdir().unwrap();
+        let run = |words: &str| {
+            let output = run_in(folder.path(), words, b"");
+            assert!(output.status.success(), "{words}: {}", notes(&output));
+            notes(&output)
+        };
+        let solve = format!("solve SCENE --at 0.6,0.1 --at 0,0.5 --at 0,0 {options}");
+        for number in 1..=3 {
+            run(&format!("{solve} --shard {number}/3 --checkpoint {number}.job"));
+        }
+        let lacks_one = "warning: these shards are missing: 2\n";
+        assert_eq!(run("merge 1.job 3.job --checkpoint two.job"), lacks_one, "{options}");
+        assert_eq!(run("merge two.job"), lacks_one, "{options}");
+        assert_eq!(run("merge two.job 2.job --checkpoint all.job"), "", "{options}");
+        assert_eq!(run("merge all.job"), "", "{options}");
+
+        if options.starts_with("--walks") {
+            run(&format!("{solve} --shard 2/3 --checkpoint idle.job --time-limit 0"));
+            assert!(
+                run("merge two.job idle.job --checkpoint short.job").contains("idle.job is not finished")
+            );
+            assert!(run("merge short.job").contains("short.job is not finished"), "{options}");
+        }
+    }
+}

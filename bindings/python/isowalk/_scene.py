@@ -191,7 +191,6 @@ class Scene:
         if time_limit is not None and not time_limit >= 0:
             raise ValueError("the time limit must be zero or more")
         deadline = None if time_limit is None else time.time() + float(time_limit)
-        array = as_points(points, (self.dimension,))
         values = named(params)
         if walks is None:
             walks = DEFAULT_WALKS if target_error is None and time_limit is None else MAX_WALKS
@@ -214,6 +213,10 @@ class Scene:
             threads=threads or (0 if client is None else 1),
         )
         solver = self._solver(values)
+        # An array may be a view that takes far less memory than its copy would.
+        points = np.asanyarray(points)
+        solver.check_size(points.size // self.dimension, plan, client is not None)
+        array = as_points(points, (self.dimension,))
         if client is None:
             job = solver.run(array.ravel(), plan.until(deadline), progress, None)
         else:

@@ -118,6 +118,10 @@ impl Solver {
         self.0.bounds().iter().map(|side| [side.lo(), side.hi()]).collect()
     }
 
+    fn check_size(&self, py: Python, points: usize, plan: Plan, is_saved: bool) -> PyResult<()> {
+        briefly(py, || self.0.check_size(points, &plan.options(), is_saved))
+    }
+
     fn run(
         &self,
         py: Python,

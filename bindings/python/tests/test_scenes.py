@@ -63,6 +63,11 @@ def test_ctrl_c_stops_work_that_lets_other_threads_run(disk, endless):
         endless(disk)
 
 
+def test_too_many_points_are_refused_before_they_are_copied(disk):
+    with pytest.raises(isowalk.IsowalkError, match="limit"):
+        disk.solve(np.broadcast_to([0.5, 0], (10**12, 2)))
+
+
 def test_progress_can_end_a_solve(disk):
     def enough(done, left):
         raise TimeoutError(done + left)
