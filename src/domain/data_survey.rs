@@ -3,7 +3,7 @@
 
 use std::collections::BinaryHeap;
 
-use super::contact::BoundaryData;
+use super::contact::{BoundaryData, Contact};
 use super::geometry::{DomainBox, Geometry, Probe};
 use super::patch::DataHabits;
 use super::source::SourceTerm;
@@ -11,7 +11,7 @@ use super::survey::Survey;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::math::ranked::Ranked;
-use crate::math::vector::{along, tangents, unit};
+use crate::math::vector::{Point, along, distance, norm, scaled, tangents, unit};
 use crate::surface::Memory;
 
 /// The search for extreme data stops once the bounds are within this factor of what it has found, or after this
@@ -60,12 +60,51 @@ fn acting_length(width: f64, mu: f64) -> f64 {
     (2.0 * width).min(1.0 / mu.max(0.0))
 }
 
-/// About how much a walk's score differs from `reference` for having reached a probe.
-fn effect<const D: usize>(probe: &Probe<D>, reference: f64) -> f64 {
-    match probe.contact.data {
-        BoundaryData::Dirichlet { value } => (value - reference).abs(),
-        BoundaryData::Robin { mu, value } => (value - mu * reference).abs() * acting_length(probe.width, mu),
+/// About how much a walk's score differs from `reference` for having reached a probe, if that is above `known`.
+fn greater_effect<const D: usize>(
+    probe: &Probe<D>,
+    known: f64,
+    geometry: &Geometry<D>,
+    reference: f64,
+    memory: &mut Memory,
+) -> f64 {
+    let size = centred(probe.contact.data, reference).abs();
+    let BoundaryData::Robin { mu, .. } = probe.contact.data else { return known.max(size) };
+    // The probe may have fallen on a wire or a patch that is far smaller than its box.
+    let mut width = probe.width;
+    while size * acting_length(width, mu) > known {
+        let holds_at = |step: Point<D>, memory: &mut Memory| {
+            neighbour(probe, step, geometry, memory).is_some_and(|contact| {
+                distance(contact.point, probe.place.point) > 0.5 * norm(step)
+                    && geometry.boundaries[probe.place.boundary].patch_covering(contact.point, memory)
+                        == Some(probe.patch)
+                    && centred(contact.data, reference).abs() > 0.3 * size
+            })
+        };
+        let mut extends_along = |tangent: Point<D>| {
+            holds_at(scaled(tangent, 0.5 * width), memory) || holds_at(scaled(tangent, -0.5 * width), memory)
+        };
+        if tangents(probe.place.normal).into_iter().all(&mut extends_along) {
+            return size * acting_length(width, mu);
+        }
+        width *= 0.5;
+        if width < geometry.scales.min_length() {
+            break;
+        }
     }
+    known
+}
+
+/// The data of a probe's patch at the point of its piece that is nearest to one `step` from it.
+fn neighbour<const D: usize>(
+    probe: &Probe<D>,
+    step: Point<D>,
+    geometry: &Geometry<D>,
+    memory: &mut Memory,
+) -> Option<Contact<D>> {
+    let foot = probe.place.piece.project_exactly(along(probe.place.point, step, 1.0), norm(step), memory)?;
+    let patch = &geometry.boundaries[probe.place.boundary].patches[probe.patch];
+    patch.contact(foot.point, unit(foot.gradient)?, memory).ok()
 }
 
 /// An upper bound on the effect of any point in a box.
@@ -101,8 +140,10 @@ pub(super) fn boundary_span<const D: usize>(
     reference: f64,
 ) -> Result<f64> {
     let memory = &mut Memory::default();
-    let probes = survey.probes.iter().chain(&survey.rare_probes);
-    let mut found = probes.map(|probe| effect(probe, reference)).fold(0.0, f64::max);
+    let mut found = 0.0;
+    for probe in survey.probes.iter().chain(&survey.rare_probes) {
+        found = greater_effect(probe, found, geometry, reference, memory);
+    }
     let mut heap = BinaryHeap::new();
     let mut fresh = survey.cover.clone();
     for _ in 0..MAX_SPLITS {
@@ -118,21 +159,50 @@ pub(super) fn boundary_span<const D: usize>(
         fresh = geometry.subdivide(&top.item, memory);
         for cell in &fresh {
             for probe in geometry.probe(cell, memory)? {
-                found = found.max(effect(&probe, reference));
+                found = greater_effect(&probe, found, geometry, reference, memory);
             }
         }
     }
     Ok(found)
 }
 
-/// Measures the habits of each patch's data at its probes.
-pub(super) fn learn_habits<const D: usize>(survey: &Survey<D>, geometry: &mut Geometry<D>, reference: f64) {
+/// About how large a solution the source makes by itself: its size at the boundary times the square of the depth to
+/// which the domain is sure to go behind it.
+pub(super) fn source_size<const D: usize>(
+    survey: &Survey<D>,
+    source: &SourceTerm<D>,
+    geometry: &Geometry<D>,
+    screening: f64,
+) -> f64 {
+    let memory = &mut Memory::default();
+    let mut sizes = Vec::new();
+    for probe in survey.probes.iter().step_by(survey.probes.len().div_ceil(SMOOTHNESS_PROBES)) {
+        let behind = |depth: f64| along(probe.place.point, probe.place.normal, -depth);
+        let mut depth = 1e3 * geometry.scales.min_length();
+        while depth < 0.25 * geometry.scales.size
+            && geometry.whole.tree.function.jet(behind(2.0 * depth), memory).value < 0.0
+        {
+            depth *= 2.0;
+        }
+        let size = source.at(behind(0.5 * depth), memory).map_or(0.0, f64::abs);
+        sizes.push(size / (8.0 / (depth * depth) + screening));
+    }
+    quantile(sizes, 0.5)
+}
+
+/// Measures the habits of each patch's data at its probes. Changes that are small beside `solution_size` do not count.
+pub(super) fn learn_habits<const D: usize>(
+    survey: &Survey<D>,
+    geometry: &mut Geometry<D>,
+    reference: f64,
+    solution_size: f64,
+) {
     let mut probes: Vec<&Probe<D>> = survey.probes.iter().collect();
     probes.sort_by_key(|probe| (probe.place.boundary, probe.patch));
     for probes in probes.chunk_by(|a, b| (a.place.boundary, a.patch) == (b.place.boundary, b.patch)) {
         let first = probes[0];
         if !geometry.boundaries[first.place.boundary].patches[first.patch].has_constant_data() {
-            let habits = habits(probes, geometry, reference);
+            let habits = habits(probes, geometry, reference, solution_size);
             geometry.boundaries[first.place.boundary].patches[first.patch].habits = habits;
         }
     }
@@ -153,13 +223,22 @@ fn quantile(mut numbers: Vec<f64>, share: f64) -> f64 {
 }
 
 /// Quantiles leave out lone bumps and jumps, which steps find for themselves.
-fn habits<const D: usize>(probes: &[&Probe<D>], geometry: &Geometry<D>, reference: f64) -> DataHabits {
+fn habits<const D: usize>(
+    probes: &[&Probe<D>],
+    geometry: &Geometry<D>,
+    reference: f64,
+    solution_size: f64,
+) -> DataHabits {
     let memory = &mut Memory::default();
     let sizes = probes.iter().map(|probe| centred(probe.contact.data, reference).abs()).collect();
     let typical_size = quantile(sizes, 0.9);
     let mut lengths = Vec::new();
     for probe in probes.iter().step_by(probes.len().div_ceil(SMOOTHNESS_PROBES)) {
-        let size = typical_size.max(centred(probe.contact.data, reference).abs());
+        let least = match probe.contact.data {
+            BoundaryData::Dirichlet { .. } => solution_size,
+            BoundaryData::Robin { mu, .. } => solution_size * mu.max(geometry.scales.min_mu()),
+        };
+        let size = typical_size.max(least).max(centred(probe.contact.data, reference).abs());
         // Growing from below cannot step over a whole period of data that oscillate.
         let mut length = 1e-3 * geometry.scales.wall_step();
         while length < 4.0 * geometry.scales.wall_step()
@@ -180,15 +259,11 @@ fn second_difference<const D: usize>(
     reference: f64,
     memory: &mut Memory,
 ) -> f64 {
-    let patch = &geometry.boundaries[probe.place.boundary].patches[probe.patch];
-    let mut data_at = |guess| {
-        let foot = probe.place.piece.project_exactly(guess, step, memory)?;
-        Some(centred(patch.contact(foot.point, unit(foot.gradient)?, memory).ok()?.data, reference))
-    };
+    let mut data_at = |step| Some(centred(neighbour(probe, step, geometry, memory)?.data, reference));
     let mut greatest = 0.0_f64;
     for tangent in tangents(probe.place.normal) {
-        if let Some(ahead) = data_at(along(probe.place.point, tangent, step))
-            && let Some(back) = data_at(along(probe.place.point, tangent, -step))
+        if let Some(ahead) = data_at(scaled(tangent, step))
+            && let Some(back) = data_at(scaled(tangent, -step))
         {
             greatest = greatest.max((ahead + back - 2.0 * centred(probe.contact.data, reference)).abs());
         }

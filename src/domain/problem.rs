@@ -1,11 +1,10 @@
 //! A scene in a known dimension, compiled and checked.
 
-use std::f64::consts::PI;
 use std::sync::OnceLock;
 
 use super::boundary::domain_formula;
 use super::contact::{Contact, shown};
-use super::data_survey::{boundary_span, learn_habits, typical_value};
+use super::data_survey::{boundary_span, learn_habits, source_size, typical_value};
 use super::geometry::{DomainBox, Geometry};
 use super::parts::Parts;
 use super::scales::Scales;
@@ -68,18 +67,19 @@ impl<const D: usize> Problem<D> {
         check_cancelled(is_cancelled)?;
 
         let reference = typical_value(&survey, scales.size, screening, source.as_ref());
-        learn_habits(&survey, &mut geometry, reference);
         let mut span = boundary_span(&survey, &geometry, reference)?;
         if let Some(source) = &source {
-            // This is the whole source times the Green's function at a quarter of the domain's size.
-            let green = if D == 2 { 1.0 / (2.0 * PI) } else { 1.0 / (PI * scales.size) };
-            span = span.max(source.total * green / (1.0 + screening * scales.size * scales.size / 16.0));
+            span = span.max(source.span / (1.0 + screening * scales.size * scales.size / 16.0));
         }
         if screening > 0.0 {
             // A walk that screening absorbs scores zero.
             span = span.max(reference.abs());
         }
-        let tree = DomainTree::new(geometry, span / scales.size);
+        // A source that is spread out is seen by every walk, but it still says how large the solution is.
+        let solution_size = span
+            .max(source.as_ref().map_or(0.0, |source| source_size(&survey, source, &geometry, screening)));
+        learn_habits(&survey, &mut geometry, reference, solution_size);
+        let tree = DomainTree::new(geometry, solution_size / scales.size);
         Ok(Self {
             scales,
             reference,

@@ -5,6 +5,7 @@
 //! sample from that.
 
 use std::collections::BinaryHeap;
+use std::f64::consts::PI;
 
 use rand::RngExt;
 
@@ -32,8 +33,8 @@ const CONCENTRATED: f64 = 0.05;
 pub(super) struct SourceTerm<const D: usize> {
     evaluator: Evaluator,
     citation: Citation,
-    /// About an upper bound on the integral of its absolute value.
-    pub total: f64,
+    /// About the most that it adds to a walk which most walks do not get. That is zero unless it is concentrated.
+    pub span: f64,
     pub sampler: Option<SourceSampler<D>>,
 }
 
@@ -50,6 +51,8 @@ struct SourceCell<const D: usize> {
     region: Region<D>,
     /// Bounds the source's absolute value.
     size: Interval,
+    /// Whether it is wholly in the domain.
+    is_inside: bool,
     first_child: Option<usize>,
 }
 
@@ -66,21 +69,23 @@ impl<const D: usize> SourceCell<D> {
 impl<const D: usize> SourceTerm<D> {
     pub(super) fn new(program: Program, citation: Citation, geometry: &Geometry<D>) -> Self {
         let evaluator = Evaluator::new(Tape::from_program(program, D));
-        let mut source = Self { evaluator, citation, total: 0.0, sampler: None };
+        let mut source = Self { evaluator, citation, span: 0.0, sampler: None };
         let cells = source.refine(geometry);
         let mut cumulative = Vec::new();
+        let mut total = 0.0;
         let mut integral_of_square = 0.0;
         for (index, cell) in cells.iter().enumerate() {
             if cell.first_child.is_none() && cell.size.hi > 0.0 {
-                source.total += cell.upper_integral();
+                total += cell.upper_integral();
                 integral_of_square += cell.size.hi * cell.upper_integral();
-                cumulative.push((index, source.total));
+                cumulative.push((index, total));
             }
         }
         // A source that is constant on some volume and zero elsewhere has that as its effective volume.
-        let effective_volume = source.total * source.total / integral_of_square;
+        let effective_volume = total * total / integral_of_square;
         if effective_volume < CONCENTRATED * geometry.cube.volume() {
-            source.sampler = Some(SourceSampler { cells, cumulative, total: source.total });
+            source.span = span(&cells, geometry.scales.size);
+            source.sampler = Some(SourceSampler { cells, cumulative, total });
         }
         source
     }
@@ -104,10 +109,15 @@ impl<const D: usize> SourceTerm<D> {
             cells[index].first_child = Some(cells.len());
             for part in cells[index].region.orthants() {
                 let Some(inside) = geometry.narrow(&present, part, memory) else {
-                    cells.push(SourceCell { region: part, size: Interval::ZERO, first_child: None });
+                    cells.push(SourceCell {
+                        region: part,
+                        size: Interval::ZERO,
+                        is_inside: false,
+                        first_child: None,
+                    });
                     continue;
                 };
-                let cell = self.cell(part, memory);
+                let cell = SourceCell { is_inside: inside.present.is_empty(), ..self.cell(part, memory) };
                 if cell.doubt() > 0.0 && part.width() > 1e3 * geometry.scales.min_length() {
                     heap.push(Ranked { rank: cell.doubt(), item: (cells.len(), inside.present) });
                 }
@@ -129,7 +139,7 @@ impl<const D: usize> SourceTerm<D> {
             let largest = values.into_iter().filter(|value| *value < 1e100).fold(0.0, f64::max);
             size = Interval { lo: 0.0, hi: 4.0 * largest };
         }
-        SourceCell { region, size, first_child: None }
+        SourceCell { region, size, is_inside: false, first_child: None }
     }
 
     #[inline]
@@ -144,6 +154,23 @@ impl<const D: usize> SourceTerm<D> {
     pub(super) fn range(&self, region: &Region<D>, memory: &mut Memory) -> Interval {
         memory.range(&self.evaluator, &region.0)
     }
+}
+
+/// What a step collects that draws the source from a fair distance: all of it, times the Green's function there.
+/// In a thin part no step is that long, and the square of the thickness limits what one collects.
+fn span<const D: usize>(cells: &[SourceCell<D>], domain_size: f64) -> f64 {
+    let mut total = 0.0;
+    let mut greatest = 0.0_f64;
+    let mut thickness = 0.0_f64;
+    for cell in cells.iter().filter(|cell| cell.is_inside) {
+        thickness = thickness.max(cell.region.width());
+        if cell.first_child.is_none() {
+            total += cell.upper_integral();
+            greatest = greatest.max(cell.size.hi);
+        }
+    }
+    let green = if D == 2 { 1.0 / (2.0 * PI) } else { 1.0 / (PI * domain_size) };
+    (total * green).min(greatest * thickness * thickness)
 }
 
 impl<const D: usize> SourceSampler<D> {
