@@ -47,8 +47,8 @@ pub(super) fn first_crossing<const D: usize>(
         if exposed.distance >= ray.length {
             continue;
         }
-        let near = &leaf.near[exposed.near];
-        let piece = exposed.piece.map(|number| &near.pieces[number].piece);
+        let near = exposed.boundary(leaf);
+        let piece = exposed.piece(leaf);
         let function = piece.map_or(&near.function, |piece| &piece.function);
         // Newton's method squares the error, so it may stop at the root of the precision that is needed.
         let last_step = if near.needs_precision { 1e-8 } else { 1e-4 };

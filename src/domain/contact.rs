@@ -10,6 +10,23 @@ pub(crate) enum BoundaryData {
     Robin { mu: f64, value: f64 },
 }
 
+impl BoundaryData {
+    /// The value of the same condition on the solution's difference from `reference`.
+    pub(crate) fn centred(self, reference: f64) -> f64 {
+        match self {
+            Self::Dirichlet { value } => value - reference,
+            Self::Robin { mu, value } => value - mu * reference,
+        }
+    }
+
+    pub(super) fn mu(self) -> f64 {
+        match self {
+            Self::Dirichlet { .. } => 0.0,
+            Self::Robin { mu, .. } => mu,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Contact<const D: usize> {
     pub point: Point<D>,

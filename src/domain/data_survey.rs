@@ -1,28 +1,25 @@
-//! What a scene's data are like: a typical value, how far the rarest walk could stray from it, and the lengths on
-//! which they vary.
+//! What a scene's data are like: a typical value, and how far the rarest walk could stray from it.
 
 use std::collections::BinaryHeap;
 
-use super::contact::{BoundaryData, Contact};
+use super::contact::BoundaryData;
 use super::geometry::{DomainBox, Geometry, Probe};
-use super::patch::DataHabits;
 use super::source::SourceTerm;
 use super::survey::Survey;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::math::ranked::Ranked;
-use crate::math::vector::{Point, along, distance, norm, scaled, tangents, unit};
+use crate::math::vector::{Point, distance, norm, scaled, tangents};
 use crate::surface::Memory;
 
 /// The search for extreme data stops once the bounds are within this factor of what it has found, or after this
 /// many splits.
 const LOOSENESS: f64 = 3.0;
 const MAX_SPLITS: usize = 400;
-/// Data are close to linear over a length if their second difference is below this share of their size. A step on a
-/// wall then misjudges the flux by about a twentieth of that.
-const NEARLY_LINEAR: f64 = 0.05;
-/// The probes of one patch at which that length is measured.
-const SMOOTHNESS_PROBES: usize = 32;
+/// A patch with less than this share of the probes is small.
+const SMALL_SHARE: f64 = 0.03;
+/// Data whose slope could cross their whole range this many times within one box have a narrow bump there.
+const STEEPER_THAN_RANGE: f64 = 30.0;
 
 /// The mean Dirichlet value. If there is none, the constant at which what flows in equals what is absorbed.
 pub(super) fn typical_value<const D: usize>(
@@ -68,17 +65,17 @@ fn greater_effect<const D: usize>(
     reference: f64,
     memory: &mut Memory,
 ) -> f64 {
-    let size = centred(probe.contact.data, reference).abs();
+    let size = probe.contact.data.centred(reference).abs();
     let BoundaryData::Robin { mu, .. } = probe.contact.data else { return known.max(size) };
     // The probe may have fallen on a wire or a patch that is far smaller than its box.
     let mut width = probe.width;
     while size * acting_length(width, mu) > known {
         let holds_at = |step: Point<D>, memory: &mut Memory| {
-            neighbour(probe, step, geometry, memory).is_some_and(|contact| {
+            geometry.neighbour(probe, step, memory).is_some_and(|contact| {
                 distance(contact.point, probe.place.point) > 0.5 * norm(step)
                     && geometry.boundaries[probe.place.boundary].patch_covering(contact.point, memory)
                         == Some(probe.patch)
-                    && centred(contact.data, reference).abs() > 0.3 * size
+                    && contact.data.centred(reference).abs() > 0.3 * size
             })
         };
         let mut extends_along = |tangent: Point<D>| {
@@ -93,18 +90,6 @@ fn greater_effect<const D: usize>(
         }
     }
     known
-}
-
-/// The data of a probe's patch at the point of its piece that is nearest to one `step` from it.
-fn neighbour<const D: usize>(
-    probe: &Probe<D>,
-    step: Point<D>,
-    geometry: &Geometry<D>,
-    memory: &mut Memory,
-) -> Option<Contact<D>> {
-    let foot = probe.place.piece.project_exactly(along(probe.place.point, step, 1.0), norm(step), memory)?;
-    let patch = &geometry.boundaries[probe.place.boundary].patches[probe.patch];
-    patch.contact(foot.point, unit(foot.gradient)?, memory).ok()
 }
 
 /// An upper bound on the effect of any point in a box.
@@ -166,107 +151,43 @@ pub(super) fn boundary_span<const D: usize>(
     Ok(found)
 }
 
-/// About how large a solution the source makes by itself: its size at the boundary times the square of the depth to
-/// which the domain is sure to go behind it.
-pub(super) fn source_size<const D: usize>(
+/// Whether the data are spread so smoothly that a walk which misses their extremes still meets values on the way to
+/// them. That fails for a jump, a constant beside another, a small patch or boundary, and a narrow bump.
+pub(super) fn are_data_smooth<const D: usize>(
     survey: &Survey<D>,
-    source: &SourceTerm<D>,
     geometry: &Geometry<D>,
-    screening: f64,
-) -> f64 {
+    reference: f64,
+    span: f64,
+) -> bool {
     let memory = &mut Memory::default();
-    let mut sizes = Vec::new();
-    for probe in survey.probes.iter().step_by(survey.probes.len().div_ceil(SMOOTHNESS_PROBES)) {
-        let behind = |depth: f64| along(probe.place.point, probe.place.normal, -depth);
-        let mut depth = 1e3 * geometry.scales.min_length();
-        while depth < 0.25 * geometry.scales.size
-            && geometry.whole.tree.function.jet(behind(2.0 * depth), memory).value < 0.0
-        {
-            depth *= 2.0;
+    let mut counts: Vec<Vec<usize>> =
+        geometry.boundaries.iter().map(|boundary| vec![0; boundary.patches.len()]).collect();
+    for probe in &survey.probes {
+        let patch = &geometry.boundaries[probe.place.boundary].patches[probe.patch];
+        let is_another_constant = patch.has_constant_data() && probe.contact.data.centred(reference) != 0.0;
+        if is_another_constant || patch.has_jumps() || patch.habits.may_have_bump {
+            return false;
         }
-        let size = source.at(behind(0.5 * depth), memory).map_or(0.0, f64::abs);
-        sizes.push(size / (8.0 / (depth * depth) + screening));
+        counts[probe.place.boundary][probe.patch] += 1;
     }
-    quantile(sizes, 0.5)
-}
-
-/// Measures the habits of each patch's data at its probes. Changes that are small beside `solution_size` do not count.
-pub(super) fn learn_habits<const D: usize>(
-    survey: &Survey<D>,
-    geometry: &mut Geometry<D>,
-    reference: f64,
-    solution_size: f64,
-) {
-    let mut probes: Vec<&Probe<D>> = survey.probes.iter().collect();
-    probes.sort_by_key(|probe| (probe.place.boundary, probe.patch));
-    for probes in probes.chunk_by(|a, b| (a.place.boundary, a.patch) == (b.place.boundary, b.patch)) {
-        let first = probes[0];
-        if !geometry.boundaries[first.place.boundary].patches[first.patch].has_constant_data() {
-            let habits = habits(probes, geometry, reference, solution_size);
-            geometry.boundaries[first.place.boundary].patches[first.patch].habits = habits;
+    let is_small = |&count: &usize| count > 0 && (count as f64) < SMALL_SHARE * survey.probes.len() as f64;
+    if !survey.rare_probes.is_empty() || counts.iter().flatten().any(is_small) {
+        return false;
+    }
+    // A narrow bump in a Dirichlet value need not be high, but it is steep.
+    for cell in &survey.cover {
+        for present in &cell.present {
+            for patch in
+                geometry.boundaries[present.boundary].patches.iter().filter(|patch| patch.is_dirichlet())
+            {
+                let bounds = patch.bounds(&cell.region, memory);
+                if bounds.value_slope * cell.region.width()
+                    > STEEPER_THAN_RANGE * bounds.value.width().max(span)
+                {
+                    return false;
+                }
+            }
         }
     }
-}
-
-/// The data at a point, as they act on the solution's difference from `reference`.
-fn centred(data: BoundaryData, reference: f64) -> f64 {
-    match data {
-        BoundaryData::Dirichlet { value } => value - reference,
-        BoundaryData::Robin { mu, value } => value - mu * reference,
-    }
-}
-
-/// The number below which this share of the numbers lie.
-fn quantile(mut numbers: Vec<f64>, share: f64) -> f64 {
-    numbers.sort_by(f64::total_cmp);
-    numbers[(share * (numbers.len() - 1) as f64) as usize]
-}
-
-/// Quantiles leave out lone bumps and jumps, which steps find for themselves.
-fn habits<const D: usize>(
-    probes: &[&Probe<D>],
-    geometry: &Geometry<D>,
-    reference: f64,
-    solution_size: f64,
-) -> DataHabits {
-    let memory = &mut Memory::default();
-    let sizes = probes.iter().map(|probe| centred(probe.contact.data, reference).abs()).collect();
-    let typical_size = quantile(sizes, 0.9);
-    let mut lengths = Vec::new();
-    for probe in probes.iter().step_by(probes.len().div_ceil(SMOOTHNESS_PROBES)) {
-        let least = match probe.contact.data {
-            BoundaryData::Dirichlet { .. } => solution_size,
-            BoundaryData::Robin { mu, .. } => solution_size * mu.max(geometry.scales.min_mu()),
-        };
-        let size = typical_size.max(least).max(centred(probe.contact.data, reference).abs());
-        // Growing from below cannot step over a whole period of data that oscillate.
-        let mut length = 1e-3 * geometry.scales.wall_step();
-        while length < 4.0 * geometry.scales.wall_step()
-            && second_difference(probe, 1.5 * length, geometry, reference, memory) <= NEARLY_LINEAR * size
-        {
-            length *= 1.5;
-        }
-        lengths.push(length);
-    }
-    DataHabits { typical_size, smooth_length: quantile(lengths, 0.3) }
-}
-
-/// The greatest second difference of a probe's data along its piece. It is zero where there is none to take.
-fn second_difference<const D: usize>(
-    probe: &Probe<D>,
-    step: f64,
-    geometry: &Geometry<D>,
-    reference: f64,
-    memory: &mut Memory,
-) -> f64 {
-    let mut data_at = |step| Some(centred(neighbour(probe, step, geometry, memory)?.data, reference));
-    let mut greatest = 0.0_f64;
-    for tangent in tangents(probe.place.normal) {
-        if let Some(ahead) = data_at(scaled(tangent, step))
-            && let Some(back) = data_at(scaled(tangent, -step))
-        {
-            greatest = greatest.max((ahead + back - 2.0 * centred(probe.contact.data, reference)).abs());
-        }
-    }
-    greatest
+    true
 }

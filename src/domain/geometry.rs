@@ -171,6 +171,19 @@ impl<const D: usize> Geometry<D> {
         Ok(probes)
     }
 
+    /// The data of a probe's patch at the point of its piece that is nearest to one `step` from it.
+    pub(super) fn neighbour(
+        &self,
+        probe: &Probe<D>,
+        step: Point<D>,
+        memory: &mut Memory,
+    ) -> Option<Contact<D>> {
+        let foot =
+            probe.place.piece.project_exactly(along(probe.place.point, step, 1.0), norm(step), memory)?;
+        let patch = &self.boundaries[probe.place.boundary].patches[probe.patch];
+        patch.contact(foot.point, unit(foot.gradient)?, memory).ok()
+    }
+
     /// The pieces that pass within `reach` of `x`, as the projections of `x` onto them.
     pub(super) fn pieces_through(
         &self,

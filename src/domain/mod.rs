@@ -14,6 +14,7 @@ mod source;
 
 // What is found out before any walk.
 mod data_survey;
+mod habits;
 mod parts;
 mod survey;
 mod undefined;

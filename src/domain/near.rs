@@ -151,13 +151,15 @@ impl<const D: usize, S: BoundsSource<D>> NearBuilder<'_, D, S> {
             absorbs |= patch.is_dirichlet();
             reflects |= !patch.is_dirichlet();
             near.needs_precision |= patch.has_jumps();
-            if !patch.is_dirichlet() && !patch.has_constant_data() {
+            if !patch.is_dirichlet() {
+                near.smooth_length = near.smooth_length.min(patch.habits.smooth_length);
+            }
+            if patch.habits.may_have_bump {
                 let bounds = patch.bounds(&region, memory);
                 let change = self.geometry.scales.wall_step() * bounds.value_slope;
                 let mu_change = self.geometry.scales.wall_step() * bounds.mu_slope;
                 near.has_steep_data |= change > STEEP * patch.habits.typical_size.max(self.flux_scale)
                     || mu_change > STEEP * bounds.mu.lo.max(self.geometry.scales.min_mu());
-                near.smooth_length = near.smooth_length.min(patch.habits.smooth_length);
             }
         }
         near.kind = match (absorbs, reflects) {

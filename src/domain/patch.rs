@@ -52,6 +52,8 @@ pub(super) struct DataHabits {
     pub typical_size: f64,
     /// Over this distance along the surface, the data are close to linear.
     pub smooth_length: f64,
+    /// Whether they may be far above their typical size somewhere.
+    pub may_have_bump: bool,
 }
 
 /// Bounds on a patch's data over a box, for any normal.
@@ -113,7 +115,7 @@ impl Patch {
             selector,
             at_points: evaluator(tolerant(&data), 2 * D),
             data: Arc::new(data),
-            habits: DataHabits { typical_size: 0.0, smooth_length: f64::INFINITY },
+            habits: DataHabits { typical_size: 0.0, smooth_length: f64::INFINITY, may_have_bump: false },
             on_boxes: OnceLock::new(),
             mu: evaluator(graph.extract(&[mu], &[mu]), 2 * D),
             value_citation: scene.cite(&entry.value),

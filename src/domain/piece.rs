@@ -104,7 +104,7 @@ impl BoundedPiece {
     }
 
     /// The view from `x`. None of the piece is known to be nearer than `gap`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn view<const D: usize>(
         &self,
         x: Point<D>,

@@ -4,8 +4,9 @@ use std::sync::OnceLock;
 
 use super::boundary::domain_formula;
 use super::contact::{Contact, shown};
-use super::data_survey::{boundary_span, learn_habits, source_size, typical_value};
+use super::data_survey::{are_data_smooth, boundary_span, typical_value};
 use super::geometry::{DomainBox, Geometry};
+use super::habits::{learn_habits, source_size};
 use super::parts::Parts;
 use super::scales::Scales;
 use super::source::{SourceSampler, SourceTerm};
@@ -28,6 +29,8 @@ pub(crate) struct Problem<const D: usize> {
     pub reference: f64,
     /// About how far from the others the score of one walk could be, for having reached data that they all missed.
     pub span: f64,
+    /// Whether those data can only be the far end of a smooth spread, and no lone feature.
+    pub has_smooth_data: bool,
     pub screening: f64,
     /// What the user should know of how the scene was understood.
     pub warnings: Vec<String>,
@@ -79,11 +82,14 @@ impl<const D: usize> Problem<D> {
         let solution_size = span
             .max(source.as_ref().map_or(0.0, |source| source_size(&survey, source, &geometry, screening)));
         learn_habits(&survey, &mut geometry, reference, solution_size);
+        let has_small_source = source.as_ref().is_some_and(|source| source.sampler.is_some());
+        let has_smooth_data = !has_small_source && are_data_smooth(&survey, &geometry, reference, span);
         let tree = DomainTree::new(geometry, solution_size / scales.size);
         Ok(Self {
             scales,
             reference,
             span,
+            has_smooth_data,
             screening,
             warnings: survey.warnings,
             tree,

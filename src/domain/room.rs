@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::leaf::Leaf;
 use super::near::{Kind, NearBoundary, STEEP, WallPiece};
-use super::piece::{PieceView, positive_root};
+use super::piece::{BoundedPiece, PieceView, positive_root};
 use super::problem::Problem;
 use crate::interval::region::Region;
 use crate::math::vector::{Point, difference, dot, magnitude, norm};
@@ -38,13 +38,26 @@ pub(super) struct StepLengths {
 /// A piece, or a whole boundary, that may reach into a star.
 #[derive(Clone, Copy)]
 pub(super) struct Exposed {
-    /// The boundary's index in the leaf.
-    pub near: usize,
-    pub piece: Option<usize>,
-    /// A lower bound on its distance from the star's centre.
-    pub distance: f64,
+    /// The boundary's index in the leaf. The indices are narrow because stars are moved at every step.
+    near: u32,
+    piece: Option<u8>,
     /// Whether its nearest point may be on a Dirichlet patch.
     pub absorbs: bool,
+    /// A lower bound on its distance from the star's centre.
+    pub distance: f64,
+}
+
+impl Exposed {
+    #[inline]
+    pub(super) fn boundary<const D: usize>(self, leaf: &Leaf<D>) -> &NearBoundary {
+        &leaf.near[self.near as usize]
+    }
+
+    /// `None` if the boundary is exposed as a whole.
+    #[inline]
+    pub(super) fn piece<const D: usize>(self, leaf: &Leaf<D>) -> Option<&BoundedPiece> {
+        Some(&self.boundary(leaf).pieces[usize::from(self.piece?)].piece)
+    }
 }
 
 pub(super) struct Room {
@@ -59,6 +72,7 @@ pub(super) struct Room {
     /// How far the leaf's bounds hold.
     pub reach: f64,
     pub exposed: SmallVec<[Exposed; 4]>,
+    pub has_rough_boundary: bool,
     /// Whether a wall here has bounds that a smaller box would improve.
     pub has_rough_wall: bool,
     /// The same for a Dirichlet boundary.
@@ -76,7 +90,7 @@ pub(super) struct RoomGauge<'a, const D: usize> {
 }
 
 impl<const D: usize> RoomGauge<'_, D> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn measure(&mut self, leaf: &Leaf<D>) -> Room {
         let from_centre = difference(self.position.point, leaf.centre);
         let offset = norm(from_centre);
@@ -92,6 +106,7 @@ impl<const D: usize> RoomGauge<'_, D> {
             data_length: f64::INFINITY,
             reach,
             exposed: SmallVec::new(),
+            has_rough_boundary: false,
             has_rough_wall: false,
             has_rough_dirichlet: false,
             is_floored: false,
@@ -139,7 +154,12 @@ impl<const D: usize> RoomGauge<'_, D> {
                 continue;
             }
             let absorbs = self.limit_by_facing_piece(room, near, wall, &view, is_underfoot);
-            room.exposed.push(Exposed { near: index, piece: Some(number), distance: view.distance, absorbs });
+            room.exposed.push(Exposed {
+                near: index as u32,
+                piece: Some(number as u8),
+                distance: view.distance,
+                absorbs,
+            });
             if near.pieces.len() > 1 {
                 facing.push((number, view));
             }
@@ -207,6 +227,7 @@ impl<const D: usize> RoomGauge<'_, D> {
     /// Beside a pole or a cusp the bounds are of little use, and a plain search may do better.
     #[cold]
     fn limit_by_rough(&mut self, room: &mut Room, index: usize, near: &NearBoundary, offset: f64) {
+        room.has_rough_boundary = true;
         let limit = room.radius;
         let empty_before = room.empty;
         let first_exposed = room.exposed.len();
@@ -234,7 +255,7 @@ impl<const D: usize> RoomGauge<'_, D> {
         }
         if near.is_intractable || near.pieces.is_empty() {
             room.exposed.truncate(first_exposed);
-            room.exposed.push(Exposed { near: index, piece: None, distance, absorbs });
+            room.exposed.push(Exposed { near: index as u32, piece: None, distance, absorbs });
         }
         if near.kind == Kind::Dirichlet {
             room.has_rough_dirichlet |= !near.is_intractable;
@@ -318,7 +339,7 @@ pub(super) fn steep_data_length<const D: usize>(
     let mut length = longest;
     for &index in &near.candidates.patches {
         let patch = &problem.geometry().boundaries[near.index].patches[index];
-        if patch.is_dirichlet() || patch.has_constant_data() {
+        if !patch.habits.may_have_bump {
             continue;
         }
         let typical = STEEP * patch.habits.typical_size.max(problem.tree.flux_scale());

@@ -158,8 +158,29 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         shell: Shell,
     ) -> Result<Surroundings<'a, D>, Fault> {
         let position = Position { point: x, wall };
-        let mut leaf = self.problem.tree.leaf(x, &mut self.builds, &mut self.memory).ok_or(Fault::Escaped)?;
-        let mut room = self.measure(&leaf, position);
+        let leaf = self.problem.tree.leaf(x, &mut self.builds, &mut self.memory).ok_or(Fault::Escaped)?;
+        let room = self.measure(&leaf, position);
+        let is_plain = !room.has_rough_boundary && self.exact.is_empty();
+        if is_plain && room.radius >= self.lengths.crease_floor && room.to_dirichlet >= shell.thickness() {
+            self.close_up_reach = f64::INFINITY;
+            let walls = Walls::Near { leaf, exposed: room.exposed };
+            let star =
+                Star { centre: x, radius: room.radius, proof: Proof::Proven, thinner_shell: None, walls };
+            return Ok(Surroundings::Star(star));
+        }
+        self.surroundings_in_detail(leaf, room, position, shell)
+    }
+
+    /// The rest of [`surroundings`](Self::surroundings), for a point that is close to something.
+    #[inline(never)]
+    fn surroundings_in_detail(
+        &mut self,
+        mut leaf: LeafRef<'a, D>,
+        mut room: Room,
+        position: Position<D>,
+        shell: Shell,
+    ) -> Result<Surroundings<'a, D>, Fault> {
+        let Position { point: x, wall } = position;
         let min_length = self.problem.scales.min_length();
         let may_touch = |room: &Room| room.to_dirichlet < shell.thickness().max(min_length);
         let mut largest_feature = self.problem.scales.size;
@@ -251,7 +272,7 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         Ok(self.problem.source(x, &mut self.memory)?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn measure(&mut self, leaf: &Leaf<D>, position: Position<D>) -> Room {
         RoomGauge { problem: self.problem, lengths: self.lengths, position, memory: &mut self.memory }
             .measure(leaf)
@@ -280,8 +301,8 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         shell: f64,
     ) -> Result<Option<Contact<D>>, Fault> {
         for exposed in room.exposed.iter().filter(|exposed| exposed.absorbs && exposed.distance < shell) {
-            let near = &leaf.near[exposed.near];
-            let piece = exposed.piece.map(|number| &near.pieces[number].piece);
+            let near = exposed.boundary(leaf);
+            let piece = exposed.piece(leaf);
             let function = piece.map_or(&near.function, |piece| &piece.function);
             let jet = function.jet(x, &mut self.memory);
             if jet.value.is_nan() {
@@ -317,8 +338,8 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         room: &Room,
         x: Point<D>,
     ) -> Result<Option<Contact<D>>, Fault> {
-        for exposed in room.exposed.iter().filter(|exposed| exposed.piece.is_none()) {
-            let near = &leaf.near[exposed.near];
+        for exposed in room.exposed.iter().filter(|exposed| exposed.piece(leaf).is_none()) {
+            let near = exposed.boundary(leaf);
             if near.function.jet(x, &mut self.memory).value > 0.0 {
                 let foot = near.function.project(x, 1e-3 * self.problem.scales.size, 8, &mut self.memory);
                 return self.contact(near.index, foot).map(Some);

@@ -101,7 +101,7 @@ struct PatchId {
 impl<const D: usize> Survey<D> {
     pub(super) fn of(geometry: &mut Geometry<D>, is_cancelled: &dyn Fn() -> bool) -> Result<Self> {
         if let Some(point) = undefined_edge(&geometry.whole.tree.function, geometry.cube) {
-let point = point.map(|x| if x.abs() < geometry.scales.min_length() { 0.0 } else { x });
+            let point = point.map(|x| if x.abs() < geometry.scales.min_length() { 0.0 } else { x });
             let message = format!(
                 "the domain ends where its formula is undefined, at {}, with no boundary there",
                 shown(&point)

@@ -183,6 +183,7 @@ impl From<StoredSite> for job::Site {
                 counts,
                 value_span: 0.0,
                 slope_span: 0.0,
+                has_smooth_data: false,
                 sums,
                 residues,
             },

@@ -31,6 +31,7 @@ struct SiteDetails {
     cut_off: bool,
     value_span: f64,
     slope_span: f64,
+    has_smooth_data: bool,
     unproven: u64,
     doubtful: u64,
     clamped: u64,
@@ -45,6 +46,7 @@ impl SiteDetails {
             cut_off: site.is_cut_off,
             value_span: site.tally.value_span,
             slope_span: site.tally.slope_span,
+            has_smooth_data: site.tally.has_smooth_data,
             unproven: counts.unproven,
             doubtful: counts.doubtful,
             clamped: counts.clamped,
@@ -58,6 +60,7 @@ impl SiteDetails {
         site.is_cut_off = self.cut_off;
         site.tally.value_span = self.value_span;
         site.tally.slope_span = self.slope_span;
+        site.tally.has_smooth_data = self.has_smooth_data;
         site.tally.counts.unproven = self.unproven;
         site.tally.counts.doubtful = self.doubtful;
         site.tally.counts.clamped = self.clamped;

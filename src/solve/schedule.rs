@@ -112,6 +112,7 @@ fn run_blocks<const D: usize>(
         let mut rng = stream([job.options.seed, block.site as u64, block.number]);
         let mut tally = Tally::new(D, job.responses(site));
         tally.value_span = problem.span;
+        tally.has_smooth_data = problem.has_smooth_data;
         tally.slope_span = problem.span * start.gradient_gain();
         for _ in 0..job.walks_in(block) {
             tally.add(walker.run(&start, &mut rng))?;

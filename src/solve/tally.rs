@@ -15,7 +15,10 @@ const MIN_WALKS_TO_FIT: f64 = 16.0;
 /// must not fit a slope that the other fold's one long walk would extrapolate.
 const MIN_RIDGE: f64 = 0.02;
 
-/// An outcome is no longer rare once the walks have the scatter of this many like it.
+/// For a lone feature, this many walks are imagined. If no real walk has met it, the value is then within four errors
+/// unless five should have, and the chance of that is below 1%.
+const LONE_FEATURE_WALKS: f64 = 1.6;
+/// One of them fades away for this many real ones that have met it.
 const WELL_SEEN: f64 = 8.0;
 
 /// The sums of one point's walks. Its size does not grow with their number.
@@ -30,6 +33,8 @@ pub(super) struct Tally {
     pub value_span: f64,
     /// The same for a slope.
     pub slope_span: f64,
+    /// Whether such data can only be the far end of a smooth spread, and no lone feature.
+    pub has_smooth_data: bool,
     /// For each response and fold, the lower triangle of `Σ vvᵀ`, where `v = (1, response, controls...)`.
     pub sums: Vec<f64>,
     /// What rounding has left out of each sum in merging, or nothing. With it, the order of merges changes no bit,
@@ -186,6 +191,7 @@ impl Tally {
         self.too_long = self.too_long.saturating_add(other.too_long);
         self.counts.add(&other.counts);
         self.value_span = self.value_span.max(other.value_span);
+        self.has_smooth_data |= other.has_smooth_data;
         self.slope_span = self.slope_span.max(other.slope_span);
         if self.sums.is_empty() {
             self.sums = other.sums.clone();
@@ -228,16 +234,23 @@ impl Tally {
         }
         let scatter = scatter_within.max(0.0) + scatter_between;
         let variance = if self.walks < 2 { f64::NAN } else { scatter / (count - 1.0) };
-        let span = if response == 0 { self.value_span } else { self.slope_span };
-        Mean { value, error: (variance / count + unseen_variance(span, scatter) / (count * count)).sqrt() }
+        let unseen = self.unseen_scatter(response, scatter, folds);
+        Mean { value, error: (variance / count + unseen / (count * count)).sqrt() }
     }
-}
 
-/// What to add to the walks' `scatter` for an outcome `span` away that they may not have met yet.
-///
-/// If such an outcome has a chance of about one in the number of walks, it is often missing from them, and their
-/// variance says nothing of it. So one more walk is imagined that has met it. That walk fades away as the real ones
-/// come to show the scatter of several such outcomes.
-fn unseen_variance(span: f64, scatter: f64) -> f64 {
-    (span * span - scatter / WELL_SEEN).max(0.0)
+    /// What to add to the walks' `scatter` for an outcome that they may not have met yet.
+    ///
+    /// If an outcome has a chance of about one in the number of walks, it is often missing from them, and their
+    /// variance says nothing of it. So one more walk is imagined that has met it. That walk fades away as the real
+    /// ones come to show a scatter like its own.
+    fn unseen_scatter(&self, response: usize, scatter: f64, folds: [Fold; 2]) -> f64 {
+        let span = if response == 0 { self.value_span } else { self.slope_span };
+        let imagined = if self.has_smooth_data {
+            // Walks that range widely over smooth data have missed nothing, however well the controls explain them.
+            span * span - folds[0].scatter(0, 0) - folds[1].scatter(0, 0)
+        } else {
+            LONE_FEATURE_WALKS * span * span - scatter / WELL_SEEN
+        };
+        imagined.max(0.0)
+    }
 }

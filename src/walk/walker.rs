@@ -280,14 +280,10 @@ impl<'a, const D: usize> Walker<'a, D> {
     #[inline]
     pub(super) fn boundary_score(&self, walk: &Walk<D>, contact: &Contact<D>) -> Score<D> {
         let offset = difference(contact.point, walk.origin);
-        let reference = self.settings.reference;
+        let value = contact.data.centred(self.settings.reference);
         match contact.data {
-            BoundaryData::Dirichlet { value } => {
-                Score::of_condition(value - reference, 1.0, offset, [0.0; D])
-            }
-            BoundaryData::Robin { mu, value } => {
-                Score::of_condition(value - mu * reference, mu, offset, contact.normal)
-            }
+            BoundaryData::Dirichlet { .. } => Score::of_condition(value, 1.0, offset, [0.0; D]),
+            BoundaryData::Robin { mu, .. } => Score::of_condition(value, mu, offset, contact.normal),
         }
     }
 }
