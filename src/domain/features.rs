@@ -38,15 +38,18 @@ impl<const D: usize> Plane<D> {
 fn planes<const D: usize>(leaf: &Leaf<D>, x: Point<D>, memory: &mut Memory) -> SmallVec<[Plane<D>; 8]> {
     let mut planes = SmallVec::new();
     for near in &leaf.near {
-        for wall in &near.pieces {
-            let view = wall.piece.view(x, 0.0, memory);
-            // The far face of a film is out of sight.
-            let is_hidden =
-                |twin: usize| near.pieces[twin].piece.function.jet(x, memory).value < view.jet.value;
-            if view.jet.value > 0.0 && wall.twin.is_some_and(is_hidden) {
+        let views: SmallVec<[_; 6]> =
+            near.pieces.iter().map(|wall| wall.piece.view(x, 0.0, memory)).collect();
+        for (number, (wall, view)) in near.pieces.iter().zip(&views).enumerate() {
+            // The far face of a film matters only where the film ends.
+            if let Some(twin) = wall.twin.filter(|&twin| view.jet.value > views[twin].jet.value.max(0.0)) {
+                let others = (0..views.len()).filter(|&other| other != number && other != twin);
+                let to_end =
+                    others.map(|other| view.distance_to_meeting(&views[other])).fold(f64::INFINITY, f64::min);
+                planes.push(Plane::of(view, to_end));
                 continue;
             }
-            planes.push(Plane::of(&view, view.distance));
+            planes.push(Plane::of(view, view.distance));
             for edge in &wall.edges {
                 let edge = edge.view(x, 0.0, memory);
                 planes.push(Plane::of(&edge, view.distance_to_meeting(&edge)));

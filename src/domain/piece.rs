@@ -11,7 +11,7 @@ use super::curvature::DerivativeBounds;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::math::jet::Jet;
-use crate::math::matrix::{eigenvalue_range, tangential};
+use crate::math::matrix::{Matrix, tangential};
 use crate::math::vector::{Point, along, dot, norm, unit};
 use crate::surface::{Implicit, Memory};
 
@@ -27,6 +27,8 @@ pub(super) struct BoundedPiece {
     pub typical_slope: f64,
     /// The least radius of curvature at that point.
     pub typical_radius: f64,
+    /// The `c` of [`flux_correction`] there.
+    pub flux_correction: f64,
 }
 
 /// A piece as it is seen from one point.
@@ -64,6 +66,36 @@ pub(super) fn robin_constant<const D: usize>(a: f64, b: f64) -> f64 {
     }
 }
 
+/// The two eigenvalues of a Hessian within the tangent plane, of which the second is zero in 2D. Over the slope, they
+/// are the wall's curvatures: positive where it curves toward the domain.
+fn principal_curvatures<const D: usize>(normal: Point<D>, hessian: Matrix<D>) -> [f64; 2] {
+    let within = tangential(normal, hessian);
+    let sum: f64 = (0..D).map(|i| within[i][i]).sum();
+    if D == 2 {
+        return [sum, 0.0];
+    }
+    let sum_of_squares: f64 = within.iter().map(|&row| dot(row, row)).sum();
+    let difference = (2.0 * sum_of_squares - sum * sum).max(0.0).sqrt();
+    [0.5 * (sum + difference), 0.5 * (sum - difference)]
+}
+
+/// The `c` for which a step `δ` off a curved wall should collect `1 + c·δ²` times the flux of a flat one.
+///
+/// The mean of a harmonic `u` over the half-sphere has the term `u‴·δ³/(9π)` in 2D and `u‴·δ³/48` in 3D, where
+/// primes are normal derivatives. Laplace's equation gives `u‴ = (Σκ² + (Σκ)²)·u′`, but for tangential derivatives,
+/// which add no net flux. And where the wall curves toward the domain by `κ`, rays within `κδ/2` of the tangent end
+/// on it early, and so miss a share `κ²δ²/8` of the flux in 2D and `κ²δ²/4` in 3D. Inside a ball the two cancel.
+fn flux_correction<const D: usize>([first, second]: [f64; 2]) -> f64 {
+    let third_derivative = first * first + second * second + (first + second).powi(2);
+    if D == 2 {
+        return first.max(0.0).powi(2) / 8.0 - third_derivative / 18.0;
+    }
+    // These are the squared cosines of four evenly spread directions along the wall.
+    let cut_off =
+        [0.962, 0.691, 0.309, 0.038].map(|share| (share * first + (1.0 - share) * second).max(0.0).powi(2));
+    cut_off.iter().sum::<f64>() / 16.0 - third_derivative / 24.0
+}
+
 impl BoundedPiece {
     /// `bounds` hold in `region`, and `sample` is a point on or near the piece's zeros.
     pub(super) fn new<const D: usize>(
@@ -87,14 +119,17 @@ impl BoundedPiece {
             constraint_inverse_slopes,
             typical_slope: f64::MIN_POSITIVE,
             typical_radius: 0.0,
+            flux_correction: 0.0,
         };
         let derivatives = unconstrained.second_order(sample, memory);
         if let Some(normal) = unit(derivatives.gradient)
             && norm(derivatives.hessian.map(norm)).is_finite()
         {
-            let eigenvalues = eigenvalue_range(tangential(normal, derivatives.hessian));
             piece.typical_slope = norm(derivatives.gradient);
-            piece.typical_radius = piece.typical_slope / eigenvalues.greatest.max(-eigenvalues.least).abs();
+            let curvatures =
+                principal_curvatures(normal, derivatives.hessian).map(|bend| bend / piece.typical_slope);
+            piece.typical_radius = 1.0 / curvatures[0].abs().max(curvatures[1].abs());
+            piece.flux_correction = flux_correction::<D>(curvatures);
         }
         piece
     }

@@ -69,6 +69,8 @@ pub(super) struct Room {
     pub to_dirichlet: f64,
     /// The length within which steep data hardly change.
     pub data_length: f64,
+    /// That of the wall underfoot.
+    pub flux_correction: f64,
     /// How far the leaf's bounds hold.
     pub reach: f64,
     pub exposed: SmallVec<[Exposed; 4]>,
@@ -86,6 +88,8 @@ pub(super) struct RoomGauge<'a, const D: usize> {
     pub problem: &'a Problem<D>,
     pub lengths: StepLengths,
     pub position: Position<D>,
+    /// Steep data are tried on no larger box than this.
+    pub max_data_length: f64,
     pub memory: &'a mut Memory,
 }
 
@@ -104,6 +108,7 @@ impl<const D: usize> RoomGauge<'_, D> {
             empty: radius,
             to_dirichlet: f64::INFINITY,
             data_length: f64::INFINITY,
+            flux_correction: 0.0,
             reach,
             exposed: SmallVec::new(),
             has_rough_boundary: false,
@@ -184,6 +189,9 @@ impl<const D: usize> RoomGauge<'_, D> {
         let mut radius = if wall.kind == Kind::Dirichlet {
             0.0
         } else if is_underfoot {
+            if view.distance <= view.to_zeros && !near.is_intractable {
+                room.flux_correction = wall.piece.flux_correction;
+            }
             MAX_WALL_ARC * wall.piece.typical_radius
         } else if self.position.wall.is_none() {
             positive_root(wall.robin_constant, wall.piece.bounds.jump, view.jet.value.abs())
@@ -297,8 +305,13 @@ impl<const D: usize> RoomGauge<'_, D> {
             room.radius = room.radius.min(near.smooth_length.max(room.empty));
         }
         if near.has_steep_data && room.radius > room.empty {
-            let length =
-                steep_data_length(self.problem, near, self.position.point, self.horizon(room), self.memory);
+            let length = steep_data_length(
+                self.problem,
+                near,
+                self.position.point,
+                self.horizon(room).min(self.max_data_length),
+                self.memory,
+            );
             room.data_length = room.data_length.min(length);
             room.radius = room.radius.min(length.max(room.empty));
         }

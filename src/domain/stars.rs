@@ -24,6 +24,9 @@ const CREASE_FLOOR: f64 = 1.0 / 400.0;
 /// Beside a wall with no useful bounds, no step is shorter than this share of the longest one.
 const ROUGH_FLOOR: f64 = 1.0 / 8.0;
 
+/// A feature below this share of the domain counts as a point, as the rim of a sheet or the tip of a cone is.
+const FINEST_PROMISED: f64 = 1e-9;
+
 /// Why a walk was cut short.
 #[derive(Debug)]
 pub(crate) enum Fault {
@@ -90,6 +93,8 @@ pub(crate) enum Proof {
 pub(crate) struct Star<'a, const D: usize> {
     pub centre: Point<D>,
     pub radius: f64,
+    /// A step `δ` off its wall collects `1 + flux_correction·δ²` times the flux that it would if the wall were flat.
+    pub flux_correction: f64,
     pub proof: Proof,
     /// A Dirichlet boundary was within the shell, but a small feature needs a shell as thin as this.
     pub thinner_shell: Option<f64>,
@@ -117,6 +122,8 @@ pub(crate) struct StarFinder<'a, const D: usize> {
     lengths: StepLengths,
     /// The reach of the next close-up, which follows that of the last step's.
     close_up_reach: f64,
+    /// The same for the box on which steep data are tried first.
+    max_data_length: f64,
     /// How many nodes of the domain tree it has built. A step that builds one is slow.
     pub builds: u64,
     /// One for each boundary if radii are to be exact, and otherwise none.
@@ -137,12 +144,21 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         let scale = wall_step.min(problem.scales.wall_step());
         let lengths =
             StepLengths { wall_step, crease_floor: CREASE_FLOOR * scale, rough_floor: ROUGH_FLOOR * scale };
-        Self { problem, memory: Memory::default(), lengths, close_up_reach: f64::INFINITY, builds: 0, exact }
+        Self {
+            problem,
+            memory: Memory::default(),
+            lengths,
+            close_up_reach: f64::INFINITY,
+            max_data_length: f64::INFINITY,
+            builds: 0,
+            exact,
+        }
     }
 
     /// Forgets the last walk, so that the next does not depend on which thread ran that one.
     pub(crate) fn begin_walk(&mut self) {
         self.close_up_reach = f64::INFINITY;
+        self.max_data_length = f64::INFINITY;
     }
 
     pub(crate) fn wall_step(&self) -> f64 {
@@ -164,8 +180,14 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         if is_plain && room.radius >= self.lengths.crease_floor && room.to_dirichlet >= shell.thickness() {
             self.close_up_reach = f64::INFINITY;
             let walls = Walls::Near { leaf, exposed: room.exposed };
-            let star =
-                Star { centre: x, radius: room.radius, proof: Proof::Proven, thinner_shell: None, walls };
+            let star = Star {
+                centre: x,
+                flux_correction: room.flux_correction,
+                radius: room.radius,
+                proof: Proof::Proven,
+                thinner_shell: None,
+                walls,
+            };
             return Ok(Surroundings::Star(star));
         }
         self.surroundings_in_detail(leaf, room, position, shell)
@@ -231,7 +253,10 @@ impl<'a, const D: usize> StarFinder<'a, D> {
                 self.lengths.crease_floor.min(FLOOR_PER_FEATURE * feature).min(to_dirichlet).max(min_length);
             if radius < floor {
                 radius = floor;
-                proof = if feature < 16.0 * floor { Proof::Doubtful } else { Proof::Negligible };
+                // Far from the origin, floats may be too coarse for a feature that would otherwise be resolved.
+                let is_too_coarse =
+                    feature < 16.0 * floor && floor > FINEST_PROMISED * self.problem.scales.size;
+                proof = if is_too_coarse { Proof::Doubtful } else { Proof::Negligible };
             }
         }
         let mut walls = Walls::Near { leaf, exposed: room.exposed };
@@ -244,7 +269,14 @@ impl<'a, const D: usize> StarFinder<'a, D> {
             radius = exact;
             walls = Walls::All;
         }
-        Ok(Surroundings::Star(Star { centre: x, radius, proof, thinner_shell, walls }))
+        Ok(Surroundings::Star(Star {
+            centre: x,
+            flux_correction: room.flux_correction,
+            radius,
+            proof,
+            thinner_shell,
+            walls,
+        }))
     }
 
     /// The first hit of a ray from a star's centre, within a `length` that is at most its radius.
@@ -274,8 +306,11 @@ impl<'a, const D: usize> StarFinder<'a, D> {
 
     #[inline(always)]
     fn measure(&mut self, leaf: &Leaf<D>, position: Position<D>) -> Room {
-        RoomGauge { problem: self.problem, lengths: self.lengths, position, memory: &mut self.memory }
-            .measure(leaf)
+        let Self { problem, lengths, max_data_length, .. } = *self;
+        let room =
+            RoomGauge { problem, lengths, position, max_data_length, memory: &mut self.memory }.measure(leaf);
+        self.max_data_length = 4.0 * room.data_length;
+        room
     }
 
     fn feature_size(&mut self, leaf: &Leaf<D>, x: Point<D>, largest: f64) -> f64 {

@@ -238,7 +238,9 @@ impl<'a, const D: usize> Walker<'a, D> {
         if dot(direction, wall.normal) > 0.0 {
             direction = scaled(direction, -1.0);
         }
-        let q = ball.radius * if D == 2 { FRAC_2_PI } else { 0.5 } * ball.wall_attenuation();
+        // A floor may have made the step longer than the series for a curved wall allows.
+        let curved = 1.0 + (star.flux_correction * ball.radius * ball.radius).clamp(-0.05, 0.05);
+        let q = ball.radius * if D == 2 { FRAC_2_PI } else { 0.5 } * ball.wall_attenuation() * curved;
         if let BoundaryData::Robin { mu, .. } = wall.data {
             walk.weight /= 1.0 + q * mu;
             walk.has_met_absorption |= mu > 0.0;

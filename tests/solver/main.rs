@@ -4,6 +4,8 @@
 mod common;
 
 mod accuracy;
+mod features;
+mod geometry;
 mod jobs;
 mod proofs;
 mod queries;
