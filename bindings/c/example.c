@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "isowalk.h"
 
@@ -55,6 +56,15 @@ static void formulas(void) {
   CHECK(isowalk_at_points(f, ISOWALK_FORM_VALUE, NULL, 2, points, jets) == ISOWALK_STATUS_INVALID);
   isowalk_function_free(f);
 
+  // A whole exponent allows a negative base, also when it is a parameter.
+  double n = 3, base = -2, cube;
+  OK(isowalk_function_new("x^n", 1, &f));
+  OK(isowalk_callback(ISOWALK_FORM_VALUE, false)(f, &n, &base, &cube));
+  CHECK(cube == -8);
+  OK(enclose(f, &n, (double[]){-2, -1}, ends));
+  CHECK(same(ends[0], -8) && same(ends[1], -1));
+  isowalk_function_free(f);
+
   size_t start, end;
   CHECK(isowalk_function_new("1 + sine(x)", 1, &f) == ISOWALK_STATUS_INVALID && f == NULL);
   CHECK(isowalk_error_span(&start, &end) && start == 4 && end == 11);
@@ -81,11 +91,14 @@ static void queries(void) {
   CHECK(fabs(answer.lower - exp(0.1)) < 1e-5);
   OK(isowalk_sample(circle, x, 10, 1, 4, points, normals, measure));
   CHECK(fabs(hypot(points[6], points[7]) - 2) < 1e-6 && fabs(measure[0] - 12.566) < 4 * measure[1]);
+  size_t unfinished_lines = 1;
+  OK(isowalk_sample_checked(circle, x, 10, 1, 4, points, normals, measure, &unfinished_lines));
+  CHECK(unfinished_lines == 0);
   isowalk_surface_free(circle);
 }
 
 static bool stop_at_once(void *calls, uint64_t done, uint64_t left) {
-  *(int *)calls += done > 0 && left > 0;
+  *(int *)calls += done + left > 0;
   return false;
 }
 
@@ -119,10 +132,43 @@ static void solving(void) {
   isowalk_solver_free(solver);
 }
 
+static void warnings(void) {
+  // The left disk is at 3 throughout, and nothing absorbs in the right one.
+  const char *scene =
+      "dimension = 2\n"
+      "definitions = 'both = min(circle(p - vec2(1, 0), 0.4), circle(p + vec2(1, 0), 0.4))'\n"
+      "boundary = [\n"
+      "  { surface = 'both', side = 'inside', where = 'x > 5', condition = 'dirichlet', value = 9 },\n"
+      "  { surface = 'both', side = 'inside', where = 'x < 0', condition = 'dirichlet', value = 3 },\n"
+      "  { surface = 'both', side = 'inside', condition = 'neumann', value = 0 },\n"
+      "]\n";
+  IsowalkOptions options = isowalk_options_default();
+  options.walks = 16;
+  options.time_limit = 3600;
+  IsowalkSolver *solver;
+  OK(isowalk_solver_new_with_options(scene, NULL, 0, &options, &solver));
+  const char *warning = isowalk_solver_warning(solver, 0);
+  CHECK(warning && strstr(warning, "covers no surface") && !isowalk_solver_warning(solver, 1));
+
+  double points[] = {1, 0, -1, 0};
+  IsowalkEstimate u[2];
+  IsowalkReport *report;
+  OK(isowalk_solve_with_report(solver, &options, 2, points, u, &report));
+  for (size_t index = 0; (warning = isowalk_report_warning(report, index)); index++) puts(warning);
+  CHECK(isowalk_report_warning(report, 0) && isowalk_report_cut_off(report, 0) && isnan(u[0].value));
+  CHECK(!isowalk_report_cut_off(report, 1) && fabs(u[1].value - 3) < 1e-9);
+  CHECK(isowalk_report_unproven(report, 1) == 0 && isowalk_report_clamped(report, 1) == 0);
+  isowalk_report_free(report);
+
+  CHECK(isowalk_solve_with_report(solver, &options, 1, points, u, &report) == ISOWALK_STATUS_INVALID && !report);
+  isowalk_solver_free(solver);
+}
+
 int main(void) {
   under_valgrind = getenv("UNDER_VALGRIND") != NULL;
   formulas();
   queries();
   solving();
+  warnings();
   return 0;
 }

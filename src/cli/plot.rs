@@ -90,7 +90,12 @@ impl Plot {
             (None, _) => None,
         };
         let bounds = match &solver {
-            Ok(solver) => solver.bounds().try_into().ok().map(Region),
+            Ok(solver) => {
+                for warning in solver.warnings() {
+                    note(warning);
+                }
+                solver.bounds().try_into().ok().map(Region)
+            }
             Err(error) => {
                 note(format_args!("warning: {error}"));
                 None

@@ -34,16 +34,21 @@ fn write_csv(file: &mut dyn Write, job: &Job) -> io::Result<()> {
             write!(file, ",{name}_{axis}")?;
         }
     }
-    writeln!(file, ",walks,steps,lost,status")?;
+    writeln!(file, ",walks,steps,lost,status,cut_off,unproven,clamped")?;
 
     for (point, estimate) in job.points().chunks(job.dimension()).zip(job.estimates()) {
-        let Estimate { location, value, error, walks, steps, lost, gradient, gradient_error, .. } = estimate;
-        for &number in point.iter().chain(&[value, error]) {
-            write_cell(file, number)?;
+        let Estimate { location, value, error, walks, steps, lost, cut_off, unproven, clamped, .. } =
+            estimate;
+        for &coordinate in point {
+            write_cell(file, coordinate)?;
         }
-        for vector in [gradient, gradient_error] {
+        // A blank sets a point that has no solution apart from one whose solution is not known yet.
+        let mut write_result = |number| if cut_off { write!(file, ",") } else { write_cell(file, number) };
+        write_result(value)?;
+        write_result(error)?;
+        for vector in [estimate.gradient, estimate.gradient_error] {
             for axis in 0..gradient_axes.len() {
-                write_cell(file, component(vector.as_deref(), axis))?;
+                write_result(component(vector.as_deref(), axis))?;
             }
         }
         let status = match location {
@@ -51,7 +56,7 @@ fn write_csv(file: &mut dyn Write, job: &Job) -> io::Result<()> {
             Location::Boundary => "boundary",
             Location::Outside => "outside",
         };
-        writeln!(file, "{walks},{steps},{lost},{status}")?;
+        writeln!(file, "{walks},{steps},{lost},{status},{cut_off},{unproven},{clamped}")?;
     }
     Ok(())
 }

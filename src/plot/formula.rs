@@ -1,5 +1,7 @@
 //! A formula's curve over its field, or its shaded surface.
 
+use std::cell::Cell;
+
 use super::camera::{Angles, Camera};
 use super::figure::{ColourBar, Figure, LegendEntry, Subplot};
 use super::palette::{BLUE, INK, Scale, TAN, WHITE, mix};
@@ -8,14 +10,18 @@ use super::raster::Raster;
 use super::solid::Solid;
 use crate::error::Result;
 use crate::interval::region::Region;
+use crate::ir::{Graph, Program};
 use crate::lang::AXES;
 use crate::math::vector::{dot, magnitude};
 use crate::query::{Hit, Search, Surface};
+use crate::surface::{Extent, ExtentFinder, as_solid};
 
 /// The space around a curve, as a part of its width. A camera leaves its own around a surface.
 const CURVE_MARGIN: f64 = 0.08;
 /// A frame about the origin reaches at least this far.
 const MIN_REACH: f64 = 5.0;
+/// The most boxes that the search for a solid's extent examines. It is a count, so that a picture repeats.
+const EXTENT_BUDGET: usize = 200_000;
 /// The width in pixels of the line along a zero set.
 const CURVE_WIDTH: f64 = 1.8;
 const ISOLINE_OPACITY: f64 = 0.2;
@@ -23,7 +29,7 @@ const ISOLINE_OPACITY: f64 = 0.2;
 /// A box around the surface. One that is unbounded, or a mere point, is framed about the origin, out to twice
 /// the distance of its nearest point.
 pub(crate) fn frame<const D: usize>(surface: &Surface<D>) -> Region<D> {
-    if let Some(bounds) = surface.bounding_box().map(Region)
+    if let Some(bounds) = surface.bounding_box().map(Region).or_else(|| extent_of_either_side(surface))
         && !is_mere_point(&bounds)
     {
         let margin = if D == 2 { CURVE_MARGIN } else { 0.0 };
@@ -38,6 +44,36 @@ pub(crate) fn frame<const D: usize>(surface: &Surface<D>) -> Region<D> {
         reach = reach.max(2.0 * distance);
     }
     Region::around([0.0; D], reach)
+}
+
+/// A box around where the formula is negative, or else around where it is positive. This frames lofts, twists and
+/// polygons, which intervals cannot prove to be bounded.
+fn extent_of_either_side<const D: usize>(surface: &Surface<D>) -> Option<Region<D>> {
+    let program = surface.tree.function.program();
+    extent_of_solid(program).or_else(|| extent_of_solid(&negated(program)))
+}
+
+fn negated(program: &Program) -> Program {
+    let mut graph = Graph::default();
+    let root = graph.import(program)[program.outputs[0].index()];
+    let root = graph.neg(root);
+    graph.extract(&[root], &[root])
+}
+
+fn extent_of_solid<const D: usize>(program: &Program) -> Option<Region<D>> {
+    let boxes = Cell::new(0);
+    let is_spent = || boxes.replace(boxes.get() + 1) >= EXTENT_BUDGET;
+    let finder = ExtentFinder::new(as_solid(program, 0.0), &is_spent);
+    let extent = match finder.find() {
+        Extent::Proven(extent) => extent,
+        Extent::Found(extent) => {
+            // A thin rod can pass unseen through the faces of a large box, but it then fills a larger one too.
+            let wider = finder.within(&extent.padded(0.5 * extent.width()))?;
+            extent.padded(0.4 * extent.width()).contains(&wider).then_some(extent)?
+        }
+        Extent::Empty | Extent::Unbounded => return None,
+    };
+    if is_spent() { None } else { Some(extent) }
 }
 
 /// Whether a box is too small to draw, for its distance from the origin.

@@ -5,7 +5,7 @@ use tiny_skia::{FillRule, LineJoin, Paint, Path, PathBuilder, Pixmap, Stroke, Tr
 
 use super::palette::{Colour, WHITE, mix};
 use crate::error::{Error, Result};
-use crate::interval::Interval;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::math::vector::Point;
 use crate::query::FARTHEST;
 
@@ -145,8 +145,11 @@ impl Panel {
         layer: impl Fn(&mut M, usize, Point<2>) -> Option<Tint> + Sync,
     ) {
         let indices = (0..self.pixel_count()).into_par_iter();
-        let tints: Vec<_> =
-            indices.map_init(M::default, |memory, index| layer(memory, index, self.centre(index))).collect();
+        let tints: Vec<_> = indices
+            .map_init(M::default, |memory, index| {
+                ensure_default_mode(|| layer(memory, index, self.centre(index)))
+            })
+            .collect();
         let pixels = self.pixels.data_mut().as_chunks_mut::<4>().0;
         for ([colour @ .., _alpha], tint) in pixels.iter_mut().zip(tints) {
             if let Some(tint) = tint {

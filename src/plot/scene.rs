@@ -1,6 +1,7 @@
 //! A scene's domain, with its boundaries coloured by their conditions.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use super::camera::{Angles, Camera};
 use super::figure::{Figure, LegendEntry, Subplot};
@@ -13,11 +14,11 @@ use crate::domain::Outline;
 use crate::error::{Result, clip};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::ir::{Graph, translate};
-use crate::math::vector::Point;
+use crate::ir::{Graph, Program, translate};
+use crate::math::vector::{Point, magnitude};
 use crate::output::Slice;
 use crate::query::{Hit, Surface};
-use crate::surface::Memory;
+use crate::surface::{Memory, Store, Tree, as_solid, cube_around};
 use crate::walk::StarOutline;
 
 /// The width in pixels of the line along a boundary.
@@ -30,6 +31,10 @@ const MAX_MARGIN: f64 = 0.12;
 const SOLID_MARGIN: f64 = 0.005;
 /// The most characters of a boundary's name in the legend.
 const MAX_NAME: usize = 28;
+/// Faces that are nearer to each other than this part of a picture's width and its distance from the origin are a seam.
+const SEAM_TOLERANCE: f64 = 1e-13;
+/// Half the thickness that a sheet is given, in the same measure.
+const SHEET_THICKNESS: f64 = 256.0 * SEAM_TOLERANCE;
 
 /// For a cut across each axis, a view that faces it.
 const FACING: [Angles; 3] = [
@@ -44,6 +49,8 @@ pub(super) struct Section<'a, const D: usize> {
     slice: Slice,
     /// Negative in the domain.
     pub domain: Raster,
+    /// For each pixel, whether the formula there is the distance to a wall of no thickness. Empty if it has none.
+    is_by_sheet: Vec<bool>,
 }
 
 /// A panel for a plane of a box, with room for the boundaries' lines.
@@ -61,17 +68,53 @@ fn axis_in(slice: Slice, axis: usize) -> Option<usize> {
     slice.axes().iter().position(|&own| own == axis)
 }
 
+/// The values of a scene's formula on a plane, at a panel's pixels.
+fn raster_on(program: &Program, slice: Slice, panel: &Panel) -> Result<Raster> {
+    let mut graph = Graph::default();
+    let copies = graph.import_with(program, |graph, axis| match axis_in(slice, axis) {
+        Some(input) => graph.input(input),
+        None => graph.literal(slice.value),
+    });
+    let roots = translate(&program.outputs, &copies);
+    Raster::of(&Surface::of_program(graph.extract(&roots, &roots)), panel)
+}
+
+/// Values alone cannot tell a sheet from a seam, since both come to zero and turn back. But only a sheet can be
+/// thickened.
+fn pixels_by_sheets(domain: &Program, slice: Slice, panel: &Panel) -> Result<Vec<bool>> {
+    let half_thickness = SHEET_THICKNESS * rounding_scale(&Region(panel.sides));
+    let thin = as_solid(domain, half_thickness);
+    let thick = as_solid(domain, 2.0 * half_thickness);
+    if thin == thick {
+        return Ok(Vec::new());
+    }
+    let thin = raster_on(&thin, slice, panel)?;
+    let thick = raster_on(&thick, slice, panel)?;
+    Ok(thin.values.iter().zip(thick.values).map(|(&thin, thick)| thin < thick).collect())
+}
+
+/// The length to which rounding in a box is proportional.
+fn rounding_scale<const D: usize>(region: &Region<D>) -> f64 {
+    region.width() + magnitude(region.centre())
+}
+
+/// The walls of a domain within a box, as walks meet them: a jump across zero is one, and a seam is not.
+fn walls(domain: &Program, region: &Region<3>) -> Surface<3> {
+    let scale = rounding_scale(region);
+    let store = Store::for_solids(Surface::<3>::DEFAULT_CACHE, Some(SEAM_TOLERANCE * scale));
+    Surface::of_tree(Tree::new(
+        as_solid(domain, SHEET_THICKNESS * scale),
+        cube_around(region),
+        Arc::new(store),
+    ))
+}
+
 impl<'a, const D: usize> Section<'a, D> {
     /// Evaluates the domain's formula on the panel's pixels.
     pub(super) fn new(outline: &'a Outline<D>, slice: Slice, panel: &Panel) -> Result<Self> {
-        let mut graph = Graph::default();
-        let copies = graph.import_with(&outline.domain, |graph, axis| match axis_in(slice, axis) {
-            Some(input) => graph.input(input),
-            None => graph.literal(slice.value),
-        });
-        let roots = translate(&outline.domain.outputs, &copies);
-        let curve = Surface::of_program(graph.extract(&roots, &roots));
-        Ok(Self { outline, slice, domain: Raster::of(&curve, panel)? })
+        let domain = raster_on(&outline.domain, slice, panel)?;
+        let is_by_sheet = pixels_by_sheets(&outline.domain, slice, panel)?;
+        Ok(Self { outline, slice, domain, is_by_sheet })
     }
 
     /// The point of the scene that a point of the picture shows.
@@ -83,9 +126,24 @@ impl<'a, const D: usize> Section<'a, D> {
     }
 
     pub(super) fn draw_boundaries(&self, panel: &mut Panel) {
+        let centres: Vec<_> = (0..panel.pixel_count()).map(|index| panel.centre(index)).collect();
         panel.paint_with(|memory: &mut Memory, index, centre| {
-            let opacity = self.domain.on_level(index, 0.0, BOUNDARY_WIDTH)?;
-            let condition = self.outline.condition_near(self.lift(centre), memory);
+            let mut opacity = self.domain.on_level(index, 0.0, BOUNDARY_WIDTH).unwrap_or(0.0);
+            if self.is_by_sheet.get(index) == Some(&true) {
+                opacity = opacity.max(self.domain.on_ridge(index, BOUNDARY_WIDTH).unwrap_or(0.0));
+            }
+            let mut place = centre;
+            if let Some(jump) = self.domain.on_jump(index, BOUNDARY_WIDTH)
+                && jump.cover > opacity
+            {
+                opacity = jump.cover;
+                // Only outside does the formula that jumps stand out from those of the other boundaries.
+                place = centres[jump.outside];
+            }
+            if opacity == 0.0 {
+                return None;
+            }
+            let condition = self.outline.condition_near(self.lift(place), memory);
             Some(Tint { colour: of_condition(condition), opacity })
         });
     }
@@ -101,7 +159,7 @@ impl<'a, const D: usize> Section<'a, D> {
         let Slice { axis, value } = self.slice;
         let camera =
             &Camera::new(region.padded(SOLID_MARGIN * region.width()), angles.unwrap_or(FACING[axis]));
-        let surface = &Surface::of_program(self.outline.domain.clone());
+        let surface = &walls(&self.outline.domain, &camera.region);
         let colour = &|hit: &Hit<3>, memory: &mut Memory| {
             let condition = self.outline.condition_near(from_fn(|axis| hit.point[axis]), memory);
             mix(of_condition(condition), WHITE, 0.35)

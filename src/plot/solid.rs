@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::camera::{Camera, SightLine};
 use super::palette::{Colour, WHITE, mix};
 use super::panel::{Panel, Tint};
+use crate::interval::ensure_default_mode;
 use crate::math::vector::{Point, along, dot};
 use crate::query::{Hit, Search, Searcher, Surface};
 use crate::surface::Memory;
@@ -60,11 +61,13 @@ impl Solid<'_> {
         let indices = || (0..panel.pixel_count()).into_par_iter();
         let rough: Vec<Colour> = indices()
             .map_init(new_caster, |caster, index| {
-                self.trace(panel.centre(index), panel.colour(index), caster)
+                ensure_default_mode(|| self.trace(panel.centre(index), panel.colour(index), caster))
             })
             .collect();
         let smooth: Vec<Colour> = indices()
-            .map_init(new_caster, |caster, index| self.antialias(panel, &rough, index, caster))
+            .map_init(new_caster, |caster, index| {
+                ensure_default_mode(|| self.antialias(panel, &rough, index, caster))
+            })
             .collect();
         panel.paint(|index| Some(Tint::opaque(smooth[index])));
     }

@@ -4,6 +4,7 @@ mod commands;
 mod faults;
 mod pictures;
 mod solving;
+mod warnings;
 
 use std::io::Write;
 use std::path::Path;

@@ -204,3 +204,38 @@ fn nodes_with_no_walk_leave_no_hole_in_a_picture() {
     // Walks that were all lost leave no value to show.
     assert!(grey("--most-steps 1") > 5000);
 }
+
+#[test]
+fn a_loft_is_framed_whichever_side_is_negative() {
+    let folder = tempfile::tempdir().unwrap();
+    // This one lies beyond the frame that an unbounded curve would get.
+    let loft = "max(mix(abs(x-40)-1,abs(x-40)-2,y/4),-y,y-4)";
+    for sign in ["", "-"] {
+        let picture = Picture::of(folder.path(), &format!("plot {sign}{loft} --size 200 -o"));
+        let ink = picture.places(230, |pixel| pixel == INK);
+        let lower: Vec<_> = ink.into_iter().filter(|place| place[1] > 60 && place[0] > 80).collect();
+        assert!(lower.len() > 200, "{sign}: {}", lower.len());
+    }
+}
+
+#[test]
+fn a_jump_and_a_sheet_are_walls_and_a_seam_is_not() {
+    let folder = tempfile::tempdir().unwrap();
+    // Whether the middle of a 4 by 2 rectangle is crossed from top to bottom by a wall.
+    let has_wall = |surface: &str| {
+        let scene = format!(
+            "dimension = 2
+            boundary = [{{ surface = '{surface}', side = 'inside', condition = 'dirichlet', value = 0 }}]"
+        );
+        std::fs::write(folder.path().join("s.toml"), scene).unwrap();
+        let picture = Picture::of(folder.path(), "plot s.toml --box -2.2:2.2,-2.2:2.2 --size 200 -o");
+        let Extent { left, right, top, bottom } = picture.extent(230, DIRICHLET);
+        let middle = &picture.pixels[(top + bottom) / 2 * picture.width..][left + 20..right - 20];
+        let is_wall = middle.contains(&DIRICHLET);
+        assert!(is_wall || middle.iter().all(|&pixel| pixel == middle[0]), "{surface}");
+        is_wall
+    };
+    assert!(!has_wall("union(box(p - vec2(1, 0), 1), box(p + vec2(1, 0), 1))"));
+    assert!(has_wall("max(box(p, vec2(2, 1)), -abs(x))"));
+    assert!(has_wall("abs(x) < 0.5 ? 1 : box(p, vec2(2, 1))"));
+}

@@ -29,8 +29,8 @@ fn solve_writes_every_format() {
 
     let csv = String::from_utf8(file("u.csv")).unwrap();
     let lines: Vec<_> = csv.lines().collect();
-    let header =
-        "x,y,value,error,gradient_x,gradient_y,gradient_error_x,gradient_error_y,walks,steps,lost,status";
+    let header = "x,y,value,error,gradient_x,gradient_y,gradient_error_x,gradient_error_y,walks,steps,lost,status,\
+         cut_off,unproven,clamped";
     assert_eq!(lines[0], header);
     let cells: Vec<f64> = lines[1 + 5 * i + j].split(',').take(8).map(|cell| cell.parse().unwrap()).collect();
     let wanted =
@@ -76,7 +76,7 @@ fn results_that_fall_short_get_a_warning() {
     let warnings = |options: &str| notes(&run(&format!("solve SCENE --at 0.6,0.1 --walks 64 {options}")));
     assert_eq!(warnings("--target-error 10"), "");
     assert!(warnings("--target-error 1e-9").contains("1 points stopped short of the target error"));
-    assert!(warnings("--most-steps 3").contains("of 64 walks escaped or ran too long"));
+    assert!(warnings("--most-steps 3").contains("of 64 walks ran past the limit on their steps"));
 }
 
 #[test]
@@ -116,7 +116,11 @@ fn an_interrupt_gives_what_there_is() {
     }
     Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
     assert_eq!(child.wait_with_output().unwrap().status.code(), Some(1));
-    assert!(std::fs::read_to_string(folder.path().join("u.csv")).unwrap().contains("\n0.6,0.1,0.3"));
+    let csv = std::fs::read_to_string(folder.path().join("u.csv")).unwrap();
+    let row: Vec<f64> =
+        csv.lines().nth(1).unwrap().split(',').take(5).map(|cell| cell.parse().unwrap()).collect();
+    let [_, _, value, error, walks] = row[..] else { panic!("{csv}") };
+    assert!(walks > 0.0 && (value - 0.35).abs() < 0.05 + 5.0 * error, "{csv}");
 }
 
 #[test]
@@ -125,6 +129,35 @@ fn a_time_limit_ends_a_run_that_has_no_other_end() {
     let walks = json_of("solve SCENE --at 0.6,0.1 --time-limit 1")[0]["walks"].as_u64().unwrap();
     assert!(walks > 0);
     assert!((1.0..30.0).contains(&began.elapsed().as_secs_f64()), "{:?}", began.elapsed());
+}
+
+#[test]
+fn a_time_limit_is_the_longest_forecast() {
+    // The walks in this weakly cooled disk are long, which brings a forecast.
+    let scene = "dimension = 2\nsource = 1
+        boundary = [{ surface = 'length(p) - 1', side = 'inside', condition = 'robin', mu = 0.001, value = 0 }]";
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("s.toml"), scene).unwrap();
+    for scene in ["SCENE", "s.toml"] {
+        let output = run_in(folder.path(), &format!("solve {scene} --at 0.6,0.1 --time-limit 6"), b"");
+        let notes = notes(&output);
+        assert!(output.status.success(), "{notes}");
+        for unit in ["year", "month", "week", "day", "hour", "minute"] {
+            assert!(!notes.contains(unit), "{notes}");
+        }
+    }
+}
+
+#[test]
+fn a_grid_that_runs_out_of_time_has_walks_in_every_quadrant() {
+    let rows = json_of("solve SCENE --grid 150 --walks 1e6 --time-limit 3 --threads 1");
+    let mut walked = [0; 4];
+    for row in rows.iter().filter(|row| row["walks"] != 0) {
+        let point = numbers(&row["point"]);
+        walked[2 * usize::from(point[0] > 0.0) + usize::from(point[1] > 0.0)] += 1;
+    }
+    let total: usize = walked.iter().sum();
+    assert!(walked.iter().all(|&count| count > total / 10), "{walked:?}");
 }
 
 #[test]

@@ -41,6 +41,9 @@ typedef enum {
 // A compiled formula. Threads may share it.
 typedef struct IsowalkFunction IsowalkFunction;
 
+// A solve's warnings, and what it counted at each point. Threads may share it.
+typedef struct IsowalkReport IsowalkReport;
+
 // A compiled scene, with the trees that its walks build. Threads may share it.
 typedef struct IsowalkSolver IsowalkSolver;
 
@@ -64,13 +67,15 @@ typedef struct {
   uint64_t seed;
   // A point takes no more walks once its standard error is at most this. Zero for none.
   double target_error;
-  // Seconds after which to stop with what there is. Zero for none.
+  // Seconds after which to stop with what there is. Zero for none. A set-up that it stops, which is never within
+  // the first second, fails with `ISOWALK_STATUS_SYSTEM`.
   double time_limit;
   // Zero for all.
   size_t threads;
   // Whether to estimate the gradient too.
   bool gradient;
-  // If not null, it is called on the caller's thread several times a second. Returning false cancels.
+  // If not null, it is called on the caller's thread several times a second, or after a second in which no walk
+  // has ended. Returning false cancels.
   bool (*progress)(void *user, uint64_t walks_done, uint64_t walks_left);
   // Passed to `progress`.
   void *user;
@@ -179,6 +184,23 @@ IsowalkStatus isowalk_on_boxes(const IsowalkFunction *function,
 IsowalkCallback isowalk_callback(IsowalkForm form,
                                  bool on_box);
 
+// One of the warnings about a solve's results, or null past the last. It is valid until the report is freed.
+const char *isowalk_report_warning(const IsowalkReport *report,
+                                   size_t index);
+
+// Whether the point with this index is in a part of the domain where nothing absorbs, so that it has no value.
+bool isowalk_report_cut_off(const IsowalkReport *report,
+                            size_t point);
+
+// How many steps of a point's walks had a floor for their radius, and no proven bound.
+uint64_t isowalk_report_unproven(const IsowalkReport *report, size_t point);
+
+// How many hits of a point's walks had a reflectance that was clamped to [0, 1].
+uint64_t isowalk_report_clamped(const IsowalkReport *report, size_t point);
+
+// Frees a report. Null is allowed.
+void isowalk_report_free(IsowalkReport *report);
+
 // The default options.
 IsowalkOptions isowalk_options_default(void);
 
@@ -188,11 +210,30 @@ IsowalkStatus isowalk_solver_new(const char *scene,
                                  size_t parameter_count,
                                  IsowalkSolver **solver);
 
+// As `isowalk_solver_new`, but the options' `time_limit` and `progress` can stop it. `progress` is told of no walks.
+IsowalkStatus isowalk_solver_new_with_options(const char *scene,
+                                              const IsowalkSetting *parameters,
+                                              size_t parameter_count,
+                                              const IsowalkOptions *options,
+                                              IsowalkSolver **solver);
+
 // As `isowalk_solver_new`, from a file.
 IsowalkStatus isowalk_solver_load(const char *path,
                                   const IsowalkSetting *parameters,
                                   size_t parameter_count,
                                   IsowalkSolver **solver);
+
+// As `isowalk_solver_new_with_options`, from a file.
+IsowalkStatus isowalk_solver_load_with_options(const char *path,
+                                               const IsowalkSetting *parameters,
+                                               size_t parameter_count,
+                                               const IsowalkOptions *options,
+                                               IsowalkSolver **solver);
+
+// One of the warnings and notes on how the scene was understood, or null past the last. Each begins with
+// `warning: ` or `note: `, and is valid until the solver is freed.
+const char *isowalk_solver_warning(const IsowalkSolver *solver,
+                                   size_t index);
 
 // Frees a solver. Null is allowed.
 void isowalk_solver_free(IsowalkSolver *solver);
@@ -200,12 +241,22 @@ void isowalk_solver_free(IsowalkSolver *solver);
 // 2 or 3, or zero for null.
 size_t isowalk_solver_dimension(const IsowalkSolver *solver);
 
-// Solves at `count` points. Where `options` is null, the defaults apply.
+// Solves at `count` points. Where `options` is null, the defaults apply. A point that is cut off from all absorption
+// gets NaN, and if every point in the domain is, the solve is invalid.
 IsowalkStatus isowalk_solve(const IsowalkSolver *solver,
                             const IsowalkOptions *options,
                             size_t count,
                             const double *points,
                             IsowalkEstimate *estimates);
+
+// As `isowalk_solve`, with a report that the caller must free. The report is null if there are no results. A solve
+// that is cancelled during its walks has both.
+IsowalkStatus isowalk_solve_with_report(const IsowalkSolver *solver,
+                                        const IsowalkOptions *options,
+                                        size_t count,
+                                        const double *points,
+                                        IsowalkEstimate *estimates,
+                                        IsowalkReport **report);
 
 // The default search.
 IsowalkSearch isowalk_search_default(void);
@@ -260,6 +311,18 @@ IsowalkStatus isowalk_sample(const IsowalkSurface *surface,
                              double *points,
                              double *normals,
                              double *measure);
+
+// As `isowalk_sample`. `unfinished_lines` gets how many of the random lines used up their budget of boxes. Unless
+// that is zero, the area may be too small and the points are not uniform.
+IsowalkStatus isowalk_sample_checked(const IsowalkSurface *surface,
+                                     const double *centre,
+                                     double within,
+                                     uint64_t seed,
+                                     size_t count,
+                                     double *points,
+                                     double *normals,
+                                     double *measure,
+                                     size_t *unfinished_lines);
 
 #ifdef __cplusplus
 }  // extern "C"

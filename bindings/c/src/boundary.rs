@@ -184,6 +184,20 @@ pub(crate) unsafe fn text<'a>(pointer: *const c_char) -> Outcome<&'a str> {
     text.to_str().map_err(|_| Failure::new(IsowalkStatus::Syntax, "the text is not UTF-8"))
 }
 
+/// Texts that a handle lends to the caller.
+pub(crate) struct Messages(Vec<CString>);
+
+impl Messages {
+    pub(crate) fn new(texts: &[String]) -> Self {
+        Self(texts.iter().map(|text| CString::new(text.replace('\0', " ")).unwrap_or_default()).collect())
+    }
+
+    /// One of them, or null past the last.
+    pub(crate) fn get(&self, index: usize) -> *const c_char {
+        self.0.get(index).map_or(std::ptr::null(), |text| text.as_ptr())
+    }
+}
+
 /// A value for a parameter.
 #[repr(C)]
 pub struct IsowalkSetting {

@@ -234,13 +234,10 @@ unsafe extern "C" fn callback<const FORM: usize, const ON_BOX: bool>(
     // SAFETY: the crate's contract.
     reporting(|| unsafe {
         let IsowalkFunction { function, names } = given(context.cast::<IsowalkFunction>().as_ref())?;
-        let evaluator = function.evaluator(FORMS[FORM])?;
         let parameters = array(parameters, names.len(), 1)?;
+        let evaluator = &*function.evaluator_for(FORMS[FORM], parameters)?;
         let dimension = function.dimension();
         let width = evaluator.tape().outputs();
-        if !parameters.iter().all(|value| value.is_finite()) {
-            return Err(Failure::invalid("a parameter must be a finite number"));
-        }
         let run = |memory: &mut CallbackMemory| {
             if ON_BOX {
                 let sides = array(input.cast(), dimension, 1)?;

@@ -10,5 +10,7 @@
 
 pub mod boundary;
 pub mod function;
+pub mod report;
 pub mod solver;
 pub mod surface;
+mod watch;

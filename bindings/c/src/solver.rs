@@ -2,16 +2,18 @@
 
 use std::array::from_fn;
 use std::ffi::{c_char, c_void};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Condvar, Mutex};
-use std::time::{Duration, Instant};
 
-use isowalk::scene::{Control, Estimate, Job, Location, Options, Progress, Scene, Solver};
+use isowalk::scene::{Control, Estimate, Job, Location, Options, Scene, Solver};
 
 use crate::boundary::*;
+use crate::report::IsowalkReport;
+use crate::watch::{WalkCounts, Watch};
 
 /// A compiled scene, with the trees that its walks build. Threads may share it.
-pub struct IsowalkSolver(Solver);
+pub struct IsowalkSolver {
+    solver: Solver,
+    warnings: Messages,
+}
 
 /// How to solve. Start from `isowalk_options_default`.
 #[repr(C)]
@@ -23,13 +25,15 @@ pub struct IsowalkOptions {
     pub seed: u64,
     /// A point takes no more walks once its standard error is at most this. Zero for none.
     pub target_error: f64,
-    /// Seconds after which to stop with what there is. Zero for none.
+    /// Seconds after which to stop with what there is. Zero for none. A set-up that it stops, which is never within
+    /// the first second, fails with `ISOWALK_STATUS_SYSTEM`.
     pub time_limit: f64,
     /// Zero for all.
     pub threads: usize,
     /// Whether to estimate the gradient too.
     pub gradient: bool,
-    /// If not null, it is called on the caller's thread several times a second. Returning false cancels.
+    /// If not null, it is called on the caller's thread several times a second, or after a second in which no walk
+    /// has ended. Returning false cancels.
     pub progress: Option<unsafe extern "C" fn(user: *mut c_void, walks_done: u64, walks_left: u64) -> bool>,
     /// Passed to `progress`.
     pub user: *mut c_void,
@@ -59,6 +63,18 @@ pub struct IsowalkEstimate {
     pub steps: f64,
     pub location: IsowalkLocation,
 }
+
+/// What is known of a point before it has been located.
+const BLANK: IsowalkEstimate = IsowalkEstimate {
+    value: f64::NAN,
+    error: f64::NAN,
+    gradient: [f64::NAN; 3],
+    gradient_error: [f64::NAN; 3],
+    walks: 0,
+    lost: 0,
+    steps: 0.0,
+    location: IsowalkLocation::Outside,
+};
 
 impl From<Estimate> for IsowalkEstimate {
     fn from(estimate: Estimate) -> Self {
@@ -101,11 +117,25 @@ pub extern "C" fn isowalk_options_default() -> IsowalkOptions {
     }
 }
 
-fn compiled(mut scene: Scene, values: Vec<(&str, f64)>) -> Outcome<IsowalkSolver> {
+/// Reads and compiles a scene. Without options, nothing can stop that, so it needs no other thread.
+unsafe fn compiled(
+    read: impl FnOnce() -> Outcome<Scene>,
+    values: Vec<(&str, f64)>,
+    options: Option<&IsowalkOptions>,
+) -> Outcome<IsowalkSolver> {
+    let watch = options.map(|&options| Watch::new(IsowalkOptions { threads: 1, ..options })).transpose()?;
+    let mut scene = read()?;
     for (name, value) in values {
         scene.set(name, value)?;
     }
-    Ok(IsowalkSolver(Solver::new(&scene)?))
+    let solver = match watch {
+        // SAFETY: the crate's contract.
+        Some(watch) => {
+            unsafe { watch.run(WalkCounts::default(), |control, _| Solver::with_control(&scene, control)) }?
+        }
+        None => Solver::new(&scene)?,
+    };
+    Ok(IsowalkSolver { warnings: Messages::new(solver.warnings()), solver })
 }
 
 /// Compiles a scene from its TOML text, with settings in place of its parameters' defaults.
@@ -117,8 +147,22 @@ pub unsafe extern "C" fn isowalk_solver_new(
     solver: *mut *mut IsowalkSolver,
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
+    unsafe { isowalk_solver_new_with_options(scene, parameters, parameter_count, None, solver) }
+}
+
+/// As `isowalk_solver_new`, but the options' `time_limit` and `progress` can stop it. `progress` is told of no walks.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isowalk_solver_new_with_options(
+    scene: *const c_char,
+    parameters: *const IsowalkSetting,
+    parameter_count: usize,
+    options: Option<&IsowalkOptions>,
+    solver: *mut *mut IsowalkSolver,
+) -> IsowalkStatus {
+    // SAFETY: the crate's contract.
     unsafe {
-        create(solver, || compiled(Scene::parse(text(scene)?)?, settings(parameters, parameter_count)?))
+        let read = || Ok(Scene::parse(text(scene)?)?);
+        create(solver, || compiled(read, settings(parameters, parameter_count)?, options))
     }
 }
 
@@ -131,7 +175,30 @@ pub unsafe extern "C" fn isowalk_solver_load(
     solver: *mut *mut IsowalkSolver,
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
-    unsafe { create(solver, || compiled(Scene::load(text(path)?)?, settings(parameters, parameter_count)?)) }
+    unsafe { isowalk_solver_load_with_options(path, parameters, parameter_count, None, solver) }
+}
+
+/// As `isowalk_solver_new_with_options`, from a file.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isowalk_solver_load_with_options(
+    path: *const c_char,
+    parameters: *const IsowalkSetting,
+    parameter_count: usize,
+    options: Option<&IsowalkOptions>,
+    solver: *mut *mut IsowalkSolver,
+) -> IsowalkStatus {
+    // SAFETY: the crate's contract.
+    unsafe {
+        let read = || Ok(Scene::load(text(path)?)?);
+        create(solver, || compiled(read, settings(parameters, parameter_count)?, options))
+    }
+}
+
+/// One of the warnings and notes on how the scene was understood, or null past the last. Each begins with
+/// `warning: ` or `note: `, and is valid until the solver is freed.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_solver_warning(solver: Option<&IsowalkSolver>, index: usize) -> *const c_char {
+    solver.map_or(std::ptr::null(), |solver| solver.warnings.get(index))
 }
 
 /// Frees a solver. Null is allowed.
@@ -143,10 +210,11 @@ pub extern "C" fn isowalk_solver_free(solver: Option<Box<IsowalkSolver>>) {
 /// 2 or 3, or zero for null.
 #[unsafe(no_mangle)]
 pub extern "C" fn isowalk_solver_dimension(solver: Option<&IsowalkSolver>) -> usize {
-    solver.map_or(0, |solver| solver.0.bounds().len())
+    solver.map_or(0, |solver| solver.solver.bounds().len())
 }
 
-/// Solves at `count` points. Where `options` is null, the defaults apply.
+/// Solves at `count` points. Where `options` is null, the defaults apply. A point that is cut off from all absorption
+/// gets NaN, and if every point in the domain is, the solve is invalid.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isowalk_solve(
     solver: Option<&IsowalkSolver>,
@@ -155,26 +223,67 @@ pub unsafe extern "C" fn isowalk_solve(
     points: *const f64,
     estimates: *mut IsowalkEstimate,
 ) -> IsowalkStatus {
-    // SAFETY: the crate's contract. `estimates` is checked before any work, and is written in full after it.
+    // SAFETY: the crate's contract.
+    guarded(|| unsafe { solve(solver, options, count, points, estimates, |_| {}) })
+}
+
+/// As `isowalk_solve`, with a report that the caller must free. The report is null if there are no results. A solve
+/// that is cancelled during its walks has both.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isowalk_solve_with_report(
+    solver: Option<&IsowalkSolver>,
+    options: Option<&IsowalkOptions>,
+    count: usize,
+    points: *const f64,
+    estimates: *mut IsowalkEstimate,
+    report: *mut *mut IsowalkReport,
+) -> IsowalkStatus {
+    // SAFETY: the crate's contract.
     guarded(|| unsafe {
-        let solver = &given(solver)?.0;
-        let options = options.copied().unwrap_or(isowalk_options_default());
-        let points = array(points, count, solver.bounds().len())?;
-        let estimates = output(estimates, count, 1, std::mem::zeroed())?;
-        let cancel = AtomicBool::new(false);
-        let job = on_threads(options.threads, |pool| run(solver, points, options, &cancel, pool))?;
-        for (slot, estimate) in estimates.iter_mut().zip(job.estimates()) {
-            *slot = estimate.into();
-        }
-        if cancel.into_inner() && !job.is_finished() {
-            return Err(Failure::new(IsowalkStatus::Cancelled, "the solve was cancelled"));
-        }
-        Ok(())
+        let slot = output(report, 1, 1, std::ptr::null_mut())?;
+        let keep_report = |job: &Job| slot[0] = Box::into_raw(Box::new(IsowalkReport::of(job)));
+        solve(solver, options, count, points, estimates, keep_report)
     })
 }
 
-/// A longer time limit than these 32 years is cut to them, so that its deadline fits in an `Instant`.
-const MAX_SECONDS: f64 = 1e9;
+/// `estimates` is checked before any work, and is written in full after it. `inspect` is then shown the job.
+unsafe fn solve(
+    solver: Option<&IsowalkSolver>,
+    options: Option<&IsowalkOptions>,
+    count: usize,
+    points: *const f64,
+    estimates: *mut IsowalkEstimate,
+    inspect: impl FnOnce(&Job),
+) -> Outcome {
+    let solver = &given(solver)?.solver;
+    let options = options.copied().unwrap_or(isowalk_options_default());
+    let watch = Watch::new(options)?;
+    // SAFETY: the crate's contract.
+    let points = unsafe { array(points, count, solver.bounds().len()) }?;
+    // SAFETY: the crate's contract.
+    let estimates = unsafe { output(estimates, count, 1, BLANK) }?;
+    let job_options = options.for_job();
+    let work = |control: Control, post: &dyn Fn(WalkCounts)| {
+        let mut job = solver.start_with_control(points, &job_options, control)?;
+        solver.run(&mut job, control, |job| {
+            let progress = job.progress();
+            post(WalkCounts { done: progress.walks, left: progress.remaining });
+            Ok(())
+        })?;
+        Ok(job)
+    };
+    let first = WalkCounts { done: 0, left: options.walks.saturating_mul(count as u64) };
+    // SAFETY: the crate's contract.
+    let job = unsafe { watch.run(first, work) }?;
+    for (slot, estimate) in estimates.iter_mut().zip(job.estimates()) {
+        *slot = estimate.into();
+    }
+    inspect(&job);
+    if watch.is_cancelled() && !job.is_finished() {
+        return Err(Failure::new(IsowalkStatus::Cancelled, "the solve was cancelled"));
+    }
+    Ok(())
+}
 
 impl IsowalkOptions {
     fn for_job(&self) -> Options {
@@ -185,90 +294,4 @@ impl IsowalkOptions {
         options.target_error = (self.target_error != 0.0).then_some(self.target_error);
         options
     }
-
-    /// When a run that starts now must end, if it has a time limit.
-    fn deadline(&self) -> Outcome<Option<Instant>> {
-        match Duration::try_from_secs_f64(self.time_limit.clamp(-1.0, MAX_SECONDS)) {
-            Ok(Duration::ZERO) => Ok(None),
-            Ok(limit) => Ok(Some(Instant::now() + limit)),
-            Err(_) => Err(Failure::invalid("the time limit must be zero or more")),
-        }
-    }
-}
-
-/// What the walking threads tell the caller's thread.
-enum News {
-    Progress(Progress),
-    Done,
-}
-
-/// The latest news of a run. Waiting on one of Rust's channels would leave memory behind on a C thread.
-#[derive(Default)]
-struct Mailbox {
-    latest: Mutex<Option<News>>,
-    arrived: Condvar,
-}
-
-impl Mailbox {
-    fn post(&self, news: News) {
-        if let Ok(mut latest) = self.latest.lock() {
-            *latest = Some(news);
-        }
-        self.arrived.notify_one();
-    }
-
-    /// Waits for news. A lock that a panic has poisoned means that the run is over.
-    fn take(&self) -> News {
-        let Ok(latest) = self.latest.lock() else { return News::Done };
-        let Ok(mut latest) = self.arrived.wait_while(latest, |latest| latest.is_none()) else {
-            return News::Done;
-        };
-        latest.take().unwrap_or(News::Done)
-    }
-}
-
-/// Posts `Done` when it is dropped, however the run ends.
-struct PostDone<'a>(&'a Mailbox);
-
-impl Drop for PostDone<'_> {
-    fn drop(&mut self) {
-        self.0.post(News::Done);
-    }
-}
-
-/// The pool walks, while this thread passes on its progress, and sets `cancel` if the callback asks to stop.
-unsafe fn run(
-    solver: &Solver,
-    points: &[f64],
-    options: IsowalkOptions,
-    cancel: &AtomicBool,
-    pool: &rayon::ThreadPool,
-) -> Outcome<Job> {
-    let mut control = Control::default();
-    control.deadline = options.deadline()?;
-    control.cancel = Some(cancel);
-    let job_options = options.for_job();
-    let mut job = pool.install(|| solver.start(points, &job_options))?;
-    let mailbox = Mailbox::default();
-    let mut outcome = Ok(());
-    pool.in_place_scope(|scope| {
-        scope.spawn(|_| {
-            let _post_done = PostDone(&mailbox);
-            outcome = solver.run(&mut job, control, |job| {
-                mailbox.post(News::Progress(job.progress()));
-                Ok(())
-            });
-        });
-        while let News::Progress(progress) = mailbox.take() {
-            if let Some(report) = options.progress
-                && !cancel.load(Ordering::Relaxed)
-            {
-                // SAFETY: the caller vouches for its own callback.
-                let goes_on = unsafe { report(options.user, progress.walks, progress.remaining) };
-                cancel.store(!goes_on, Ordering::Relaxed);
-            }
-        }
-    });
-    outcome?;
-    Ok(job)
 }

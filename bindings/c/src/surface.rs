@@ -244,6 +244,24 @@ pub unsafe extern "C" fn isowalk_sample(
     measure: *mut f64,
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
+    unsafe { isowalk_sample_checked(surface, centre, within, seed, count, points, normals, measure, &mut 0) }
+}
+
+/// As `isowalk_sample`. `unfinished_lines` gets how many of the random lines used up their budget of boxes. Unless
+/// that is zero, the area may be too small and the points are not uniform.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isowalk_sample_checked(
+    surface: Option<&IsowalkSurface>,
+    centre: *const f64,
+    within: f64,
+    seed: u64,
+    count: usize,
+    points: *mut f64,
+    normals: *mut f64,
+    measure: *mut f64,
+    unfinished_lines: *mut usize,
+) -> IsowalkStatus {
+    // SAFETY: the crate's contract.
     guarded(|| unsafe {
         with_surface!(surface, surface => {
             let centre = array(centre.cast(), 1, 1)?[0];
@@ -252,6 +270,7 @@ pub unsafe extern "C" fn isowalk_sample(
                 let found = found.as_flattened();
                 output(target, count, centre.len(), f64::NAN)?[..found.len()].copy_from_slice(found);
             }
+            output(unfinished_lines, 1, 1, samples.unfinished_lines)?;
             output(measure.cast(), 1, 1, [samples.measure, samples.measure_error]).map(drop)
         })
     })

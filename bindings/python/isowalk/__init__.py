@@ -5,7 +5,7 @@
 array([ 4., -1.])
 """
 
-from ._errors import IsowalkError
+from ._errors import IsowalkError, IsowalkWarning
 from ._formula import Enclosure, Formula, compile, load
 from ._scene import Boundary, Scene, Solution
 from ._surface import Answer, Samples, Surface
@@ -16,6 +16,7 @@ __all__ = [
     "Enclosure",
     "Formula",
     "IsowalkError",
+    "IsowalkWarning",
     "Samples",
     "Scene",
     "Solution",

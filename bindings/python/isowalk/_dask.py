@@ -18,6 +18,7 @@ from distributed import Client, Future, get_worker
 
 from . import _native
 from ._arrays import Floats
+from ._errors import IsowalkWarning
 from ._scene import Plan, Progress, Scene, Watch
 
 # More shards than threads even out the load, and lose less with a worker.
@@ -53,13 +54,17 @@ def _cancellation_watch() -> Watch:
 def isowalk_shard(
     plan: Plan, scene: bytes, params: dict[str, float], points: Floats, deadline: float | None
 ) -> bytes | None:
-    """The checkpoint that `isowalk solve --shard` would write, or None if the shard's turn came too late."""
+    """The checkpoint that `isowalk solve --shard` would write, or None if time ran out before its walks."""
     if deadline is not None and time.time() >= deadline:
         return None
     watch = _cancellation_watch()
-    solver = _unpickled(scene)._solver(params, watch)
     # Arrays may arrive misaligned.
-    return solver.run(np.require(points, requirements="A"), plan.until(deadline), None, watch).checkpoint()
+    points = np.require(points, requirements="A")
+    try:
+        solver = _unpickled(scene)._solver(params, plan.until(deadline).time_limit, watch)
+        return solver.run(points, plan.until(deadline), None, watch).checkpoint()
+    except TimeoutError:
+        return None
 
 
 def _shard_count(client: Client, wanted: int | None, has_deadline: bool) -> int:
@@ -140,5 +145,9 @@ def run(
     finally:
         client.cancel(futures)
     if done < count:
-        warnings.warn(f"{count - done} of {count} shards did not start within the time limit", stacklevel=3)
+        warnings.warn(
+            f"{count - done} of {count} shards did not start within the time limit",
+            IsowalkWarning,
+            stacklevel=3,
+        )
     return whole or scene._solver(params).run(points, replace(plan, time_limit=0.0), None, None)

@@ -1,4 +1,4 @@
-"""The exception for bad input."""
+"""The exception for bad input, and the warning for what is in doubt."""
 
 
 class IsowalkError(ValueError):
@@ -16,3 +16,7 @@ class IsowalkError(ValueError):
     ) -> None:
         super().__init__(message)
         self.kind, self.span, self.help = kind, span, help
+
+
+class IsowalkWarning(UserWarning):
+    """Something to know of how a scene was understood, or of how far a result can be trusted."""

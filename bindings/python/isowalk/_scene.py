@@ -7,7 +7,7 @@ import numbers
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import Floats, as_points
+from ._arrays import Flags, Floats, as_points
+from ._errors import IsowalkError, IsowalkWarning
 from ._formula import Parameters, as_text, named
 from ._mode import in_default_float_mode
 
@@ -26,7 +27,7 @@ DEFAULT_WALKS = 1024
 MAX_WALKS = 1 << 40
 STATUSES = ("inside", "boundary", "outside")
 # In the native table of estimates, this many columns come before the gradient and its error.
-SCALAR_COLUMNS = 6
+SCALAR_COLUMNS = 9
 Progress = Callable[[int, int], object] | None
 # It is called several times a second during set-up and walks, and stops them by raising.
 Watch = Callable[[], object] | None
@@ -60,6 +61,12 @@ class Solution:
     """The mean number in a walk."""
     lost: NDArray[np.int64]
     """Walks that escaped or ran too long. They are not in `value`."""
+    cut_off: Flags = field(default_factory=lambda: np.array(False))
+    """Whether the point is in a part of the domain where nothing absorbs, so that it has no value."""
+    unproven: NDArray[np.int64] = field(default_factory=lambda: np.array(0))
+    """Steps that had a floor for their radius, and no proven bound."""
+    clamped: NDArray[np.int64] = field(default_factory=lambda: np.array(0))
+    """Hits whose reflectance was clamped to [0, 1]."""
 
 
 @dataclass(frozen=True)
@@ -157,10 +164,12 @@ class Scene:
         return np.array(self._solver(named(params)).bounds())
 
     @in_default_float_mode
-    def _solver(self, params: dict[str, float], watch: Watch = None) -> _native.Solver:
+    def _solver(
+        self, params: dict[str, float], time_limit: float | None = None, watch: Watch = None
+    ) -> _native.Solver:
         last = self._last
         if last is None or last[0] != params:
-            self._last = last = params, _native.Solver(self._scene, params, watch)
+            self._last = last = params, _native.Solver(self._scene, params, time_limit, watch)
         return last[1]
 
     def solve(
@@ -186,7 +195,8 @@ class Scene:
 
         `progress` is called now and then with the walks done and those left; what it raises ends the solve.
         With a `dask.distributed` `client`, the work is split into `shards`, each on `threads` threads or one.
-        `time_limit` counts from this call, and is one limit for the set-up and all shards.
+        `time_limit` counts from this call, and is one limit for the set-up and all shards. A set-up that it
+        stops, which is never within the first second, raises `TimeoutError`.
         """
         if time_limit is not None and not time_limit >= 0:
             raise ValueError("the time limit must be zero or more")
@@ -212,7 +222,8 @@ class Scene:
             # Zero means every core. A cluster's scheduler gives each shard one thread.
             threads=threads or (0 if client is None else 1),
         )
-        solver = self._solver(values)
+        solver = self._solver(values, plan.until(deadline).time_limit)
+        _warn(solver.warnings())
         # An array may be a view that takes far less memory than its copy would.
         points = np.asanyarray(points)
         solver.check_size(points.size // self.dimension, plan, client is not None)
@@ -224,21 +235,44 @@ class Scene:
 
             job = run(client, self, values, array.ravel(), plan, deadline, shards, progress)
         table = job.estimates().reshape(*array.shape[:-1], SCALAR_COLUMNS + 2 * self.dimension)
-        return _solution(table, gradient)
+        solution = _solution(table, gradient)
+        _check_not_all_cut_off(solution)
+        _warn(job.warnings())
+        return solution
+
+
+def _warn(messages: list[str]) -> None:
+    """Raises the library's warnings and notes, at the line that called `solve`."""
+    for message in messages:
+        warnings.warn(message.removeprefix("warning: "), IsowalkWarning, stacklevel=3)
+
+
+def _check_not_all_cut_off(solution: Solution) -> None:
+    """A run refuses this itself. But each shard may have walked from only some of the points."""
+    if solution.cut_off.any() and (solution.cut_off | (solution.status == "outside")).all():
+        raise IsowalkError(
+            "every point is in an insulated part of the domain, which is cut off from all absorption"
+        )
 
 
 def _solution(table: Floats, has_gradient: bool) -> Solution:
-    location, value, error, walks, steps, lost = (
+    location, value, error, walks, steps, lost, cut_off, unproven, clamped = (
         table[..., column].copy() for column in range(SCALAR_COLUMNS)
     )
-    if lost.any():
-        warnings.warn(
-            f"{lost.sum():.0f} walks escaped or ran too long, and are not in the values", stacklevel=3
-        )
     gradient, gradient_error = (
         np.split(table[..., SCALAR_COLUMNS:], 2, axis=-1) if has_gradient else (None, None)
     )
     status = np.array(STATUSES)[location.astype(int)]
     return Solution(
-        value, error, gradient, gradient_error, status, walks.astype(np.int64), steps, lost.astype(np.int64)
+        value=value,
+        error=error,
+        gradient=gradient,
+        gradient_error=gradient_error,
+        status=status,
+        walks=walks.astype(np.int64),
+        steps=steps,
+        lost=lost.astype(np.int64),
+        cut_off=cut_off.astype(np.bool_),
+        unproven=unproven.astype(np.int64),
+        clamped=clamped.astype(np.int64),
     )

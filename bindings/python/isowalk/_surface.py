@@ -1,6 +1,7 @@
 """Certified queries on the zero set of a formula."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Flags, Floats, as_points, together
+from ._errors import IsowalkWarning
 from ._formula import Formula, Parameters, compile, named
 from ._mode import in_default_float_mode
 
@@ -38,6 +40,8 @@ class Samples:
     normals: Floats
     measure: float
     measure_error: float
+    unfinished_lines: int = 0
+    """Random lines that used up their budget. With any, `measure` may be too small and the points not uniform."""
 
 
 class Surface:
@@ -102,16 +106,30 @@ class Surface:
         """The largest star in which the reflectance stays within [0, 1], for the formula `mu`."""
         return self._ask("robin", [points], compile(mu), (within, tolerance, budget))
 
-    @in_default_float_mode
     def sample(self, centre: ArrayLike, count: int, *, within: float = math.inf, seed: int = 0) -> Samples:
         """Independent points of the surface within a ball. There are none if it holds no surface."""
+        samples = self._sample(centre, count, within, seed)
+        if samples.unfinished_lines:
+            warnings.warn(
+                f"the budget ran out on {samples.unfinished_lines} of the random lines, so the measure may be "
+                "too small and the points are not uniform; sample within a smaller radius",
+                IsowalkWarning,
+                stacklevel=2,
+            )
+        return samples
+
+    @in_default_float_mode
+    def _sample(self, centre: ArrayLike, count: int, within: float, seed: int) -> Samples:
         point = as_points(centre, (2, 3))
         if point.ndim != 1:
             raise ValueError("the centre is one point")
         padded = [*point.tolist(), 0.0][:3]
-        arrays, measure = self._surface(len(point)).sample(padded, within, count, seed, self._threads or 0)
+        surface = self._surface(len(point))
+        arrays, (measure, error), unfinished_lines = surface.sample(
+            padded, within, count, seed, self._threads or 0
+        )
         points, normals = (array.reshape(-1, len(point)) for array in arrays)
-        return Samples(points, normals, *measure)
+        return Samples(points, normals, measure, error, unfinished_lines)
 
     def bounding_box(self, dimension: int) -> Floats | None:
         """A row of `[low, high]` for each axis, or None if the surface is empty or not proven to be bounded."""

@@ -2,17 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use isowalk::Limits;
 use isowalk::scene::{self, Control, Estimate, Location, Options, Radii, Shard};
+use isowalk::{ErrorKind, Limits};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyTimeoutError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::function::{Array, Parameters};
-use crate::work::{at_length, briefly};
+use crate::work::{at_length, briefly, raised};
 
 /// A longer time limit than these 32 years is cut to them, so that its deadline fits in an `Instant`.
 const MAX_SECONDS: f64 = 1e9;
@@ -63,15 +64,31 @@ struct Plan {
     threads: usize,
 }
 
-impl Plan {
-    fn time_limit(&self) -> PyResult<Option<Duration>> {
-        let Some(seconds) = self.time_limit else { return Ok(None) };
-        match Duration::try_from_secs_f64(seconds.clamp(-1.0, MAX_SECONDS)) {
-            Ok(limit) => Ok(Some(limit)),
-            Err(_) => Err(PyValueError::new_err("the time limit must be zero or more")),
-        }
+/// When work that starts now must end, if it has a time limit.
+fn deadline_after(time_limit: Option<f64>) -> PyResult<Option<Instant>> {
+    let Some(seconds) = time_limit else { return Ok(None) };
+    match Duration::try_from_secs_f64(seconds.clamp(-1.0, MAX_SECONDS)) {
+        Ok(limit) => Ok(Some(Instant::now() + limit)),
+        Err(_) => Err(PyValueError::new_err("the time limit must be zero or more")),
     }
+}
 
+fn control(deadline: Option<Instant>, cancel: &AtomicBool) -> Control<'_> {
+    let mut control = Control::default();
+    control.deadline = deadline;
+    control.cancel = Some(cancel);
+    control
+}
+
+/// The exception for an error, which is a `TimeoutError` for a set-up that the deadline has stopped.
+fn raised_by(deadline: Option<Instant>, error: isowalk::Error) -> PyErr {
+    if error.kind() == ErrorKind::System && deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+        return PyTimeoutError::new_err(format!("the time limit has passed: {error}"));
+    }
+    raised(error)
+}
+
+impl Plan {
     fn options(&self) -> Options {
         let mut options = Options::default();
         options.walks = self.walks;
@@ -103,15 +120,26 @@ pub(crate) struct Solver(scene::Solver);
 #[pymethods]
 impl Solver {
     #[new]
-    fn new(py: Python, scene: &Scene, parameters: Parameters, watch: Watch) -> PyResult<Self> {
+    fn new(
+        py: Python,
+        scene: &Scene,
+        parameters: Parameters,
+        time_limit: Option<f64>,
+        watch: Watch,
+    ) -> PyResult<Self> {
+        let deadline = deadline_after(time_limit)?;
         let mut scene = scene.0.clone();
-        let work = move |_: &_| {
+        let work = move |cancel: &_| {
             for (name, &value) in &parameters {
                 scene.set(name, value)?;
             }
-            scene::Solver::new(&scene)
+            Ok(scene::Solver::with_control(&scene, control(deadline, cancel)))
         };
-        at_length(py, 1, work, || consult(&watch)).map(Self)
+        at_length(py, 1, work, || consult(&watch))?.map(Self).map_err(|error| raised_by(deadline, error))
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.0.warnings().to_vec()
     }
 
     fn bounds(&self) -> Vec<[f64; 2]> {
@@ -130,16 +158,14 @@ impl Solver {
         progress: Option<Bound<PyAny>>,
         watch: Watch,
     ) -> PyResult<Job> {
-        let deadline = plan.time_limit()?.map(|limit| Instant::now() + limit);
+        let deadline = deadline_after(plan.time_limit)?;
         let solver = self.0.clone();
         let points = points.to_vec()?;
         let options = plan.options();
         let (sender, reports) = mpsc::channel();
-        let work = move |cancel: &_| {
-            let mut job = solver.start(&points, &options)?;
-            let mut control = Control::default();
-            control.deadline = deadline;
-            control.cancel = Some(cancel);
+        let work = move |cancel: &AtomicBool| {
+            let control = control(deadline, cancel);
+            let mut job = solver.start_with_control(&points, &options, control)?;
             let report = |job: &scene::Job| {
                 let _ = sender.send(job.progress());
                 Ok(())
@@ -152,7 +178,8 @@ impl Solver {
             }
             consult(&watch)
         };
-        at_length(py, plan.threads, work, tick)
+        at_length(py, plan.threads, move |cancel| Ok(work(cancel)), tick)?
+            .map_err(|error| raised_by(deadline, error))
     }
 }
 
@@ -178,7 +205,12 @@ impl Job {
         self.0.progress().walks
     }
 
-    /// For each point: its location, `value`, `error`, `walks`, `steps`, `lost`, the gradient and its error.
+    fn warnings(&self, py: Python) -> PyResult<Vec<String>> {
+        briefly(py, || Ok(self.0.warnings()))
+    }
+
+    /// For each point: its location, `value`, `error`, `walks`, `steps`, `lost`, `cut_off`, `unproven`, `clamped`,
+    /// the gradient and its error.
     fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
         let table = briefly(py, || {
             let mut table = Vec::new();
@@ -192,7 +224,7 @@ impl Job {
 }
 
 fn push_row(table: &mut Vec<f64>, estimate: Estimate, dimension: usize) {
-    let Estimate { location, value, error, walks, steps, lost, gradient, gradient_error, .. } = estimate;
+    let Estimate { location, value, error, walks, steps, lost, cut_off, unproven, clamped, .. } = estimate;
     // An index into `_scene.STATUSES`.
     let location = match location {
         Location::Inside => 0.0,
@@ -200,7 +232,8 @@ fn push_row(table: &mut Vec<f64>, estimate: Estimate, dimension: usize) {
         Location::Outside => 2.0,
     };
     table.extend([location, value, error, walks as f64, steps, lost as f64]);
-    for vector in [gradient, gradient_error] {
+    table.extend([cut_off.into(), unproven as f64, clamped as f64]);
+    for vector in [estimate.gradient, estimate.gradient_error] {
         table.extend(vector.unwrap_or_else(|| vec![f64::NAN; dimension]));
     }
 }

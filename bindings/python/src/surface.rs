@@ -112,7 +112,7 @@ impl Surface {
         Ok(PyArray1::from_vec(py, at_length(py, threads, work, || Ok(()))?))
     }
 
-    /// The points, their normals, and the measure with its error.
+    /// The points, their normals, the measure with its error, and the number of unfinished lines.
     fn sample<'py>(
         &self,
         py: Python<'py>,
@@ -121,17 +121,17 @@ impl Surface {
         count: usize,
         seed: u64,
         threads: usize,
-    ) -> PyResult<([Array<'py>; 2], [f64; 2])> {
+    ) -> PyResult<([Array<'py>; 2], [f64; 2], usize)> {
         let shape = self.0.clone();
         let work = move |_: &_| {
             with_surface!(&shape, surface => {
                 let samples = surface.sample(std::array::from_fn(|i| centre[i]), within, count, seed)?;
                 let arrays = [samples.points, samples.normals].map(Vec::into_flattened);
-                Ok((arrays, [samples.measure, samples.measure_error]))
+                Ok((arrays, [samples.measure, samples.measure_error], samples.unfinished_lines))
             })
         };
-        let (arrays, measure) = at_length(py, threads, work, || Ok(()))?;
-        Ok((arrays.map(|array| PyArray1::from_vec(py, array)), measure))
+        let (arrays, measure, unfinished_lines) = at_length(py, threads, work, || Ok(()))?;
+        Ok((arrays.map(|array| PyArray1::from_vec(py, array)), measure, unfinished_lines))
     }
 
     fn bounding_box(&self, py: Python) -> PyResult<Option<Vec<[f64; 2]>>> {

@@ -196,3 +196,21 @@ def test_exact_numbers_stay_within_their_enclosures():
 def test_what_could_be_misread_is_refused(disk, cause, call):
     with pytest.raises(ValueError, match=cause):
         call(disk)
+
+
+def test_a_whole_exponent_may_be_a_parameter():
+    f = isowalk.compile("x^n")
+    assert f([-2.0], {"n": 3}) == -8 and f.gradient([-2.0], {"n": 3}) == 12
+    assert f.derivative("x")([-2.0], {"n": 3}) == 12
+    found = f.interval([-2.0], [-1.0], {"n": 2})
+    assert found.defined and list(found) == pytest.approx([1, 4])
+    assert isowalk.Surface("x^n + y^n - 1", {"n": 2}).closest([-3, 0]).upper == pytest.approx(2, abs=1e-5)
+
+
+def test_sampling_says_when_its_budget_ran_out():
+    assert isowalk.Surface("length(p) - 1").sample([0, 0], 10, within=2).unfinished_lines == 0
+    # A line through the small disk crosses tens of thousands of stripes.
+    stripes = isowalk.Surface("x^2 + y^2 < 1e-4 ? sin(1e7*x) : length(p) - 1")
+    with pytest.warns(isowalk.IsowalkWarning, match="budget ran out") as caught:
+        assert stripes.sample([0, 0], 10, within=2).unfinished_lines > 0
+    assert [warning.filename for warning in caught] == [__file__]

@@ -144,6 +144,46 @@ def test_ctrl_c_stops_the_workers(disk, client):
     assert sum(client.run(time.process_time).values()) - before < 0.5
 
 
+def two_parts():
+    """The left disk is at 3 throughout, and nothing absorbs in the right one."""
+    both = "min(circle(p - vec2(1, 0), 0.4), circle(p + vec2(1, 0), 0.4))"
+    held = isowalk.Boundary(both, "inside", "dirichlet", 3, where="x < 0")
+    stray = isowalk.Boundary(both, "inside", "dirichlet", 9, where="x > 5", name="stray")
+    return isowalk.Scene(2, [stray, held, isowalk.Boundary(both, "inside", "neumann", 0)])
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_each_warning_is_raised_once_and_a_cut_off_point_has_no_value(client, on_cluster):
+    scene = two_parts()
+    options = {"client": client} if on_cluster else {}
+    with pytest.warns(isowalk.IsowalkWarning) as caught:
+        found = scene.solve([[1, 0], [-1, 0]], 256, **options)
+    stray, cut_off = (str(warning.message) for warning in caught)
+    assert stray.startswith("`stray` covers no surface") and "cut off" in cut_off
+    assert {warning.filename for warning in caught} == {__file__}
+    assert found.cut_off.tolist() == [True, False]
+    assert np.isnan(found.value[0]) and found.value[1] == pytest.approx(3)
+    assert found.unproven[1] == found.clamped[1] == 0
+    with pytest.warns(isowalk.IsowalkWarning), pytest.raises(isowalk.IsowalkError, match="cut off"):
+        scene.solve([[1, 0], [1.1, 0], [0, 0]], 16, **options)
+
+
+def test_a_point_on_the_boundary_has_a_gradient(disk):
+    found = disk.solve([1, 0], 2000, gradient=True)
+    assert (abs(found.gradient - [-2, 0]) <= 4 * found.gradient_error + 1e-9).all()
+
+
+def test_a_time_limit_stops_the_set_up():
+    ripples = "+".join(f"sin({k}*x + y)" for k in range(1, 500))
+    scene = isowalk.Scene(
+        2, [isowalk.Boundary(f"length(p) - 1 + 1e-6*({ripples})", "inside", "dirichlet", 0)]
+    )
+    began = time.monotonic()
+    with pytest.raises(TimeoutError, match="time limit"):
+        scene.solve(np.broadcast_to([1.0, 0], (10**6, 2)), time_limit=0, threads=1)
+    assert time.monotonic() - began < 10
+
+
 def test_a_time_limit_counts_the_set_up(disk, monkeypatch):
     set_up = isowalk.Scene._solver
     monkeypatch.setattr(isowalk.Scene, "_solver", lambda *args: time.sleep(0.3) or set_up(*args))
