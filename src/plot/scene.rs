@@ -173,7 +173,7 @@ impl<'a, const D: usize> Section<'a, D> {
     /// The picture's colour at a point of this plane, if that is in the domain or on its edge.
     fn colour_of_face(&self, picture: &Panel, x: Point<3>) -> Option<Colour> {
         let index = picture.index_at(self.slice.axes().map(|axis| x[axis]));
-        let is_solid = self.domain.values[index] < 0.0 || self.domain.on_level(index, 0.0, 1.0).is_some();
+        let is_solid = self.domain.inside(index) > 0.0 || self.domain.on_level(index, 0.0, 1.0).is_some();
         is_solid.then(|| picture.colour(index))
     }
 }

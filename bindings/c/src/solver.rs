@@ -129,9 +129,10 @@ unsafe fn compiled(
         scene.set(name, value)?;
     }
     let solver = match watch {
-        // SAFETY: the crate's contract.
         Some(watch) => {
-            unsafe { watch.run(WalkCounts::default(), |control, _| Solver::with_control(&scene, control)) }?
+            let work = |control: Control, _: &dyn Fn(WalkCounts)| Solver::with_control(&scene, control);
+            // SAFETY: the crate's contract.
+            unsafe { watch.run(WalkCounts::default(), work) }?
         }
         None => Solver::new(&scene)?,
     };
