@@ -140,7 +140,7 @@ impl Error {
     }
 
     /// The same place with another message.
-    #[cfg(feature = "solver")]
+    #[cfg(feature = "cli")]
     pub(crate) fn saying(mut self, message: impl Into<String>) -> Self {
         self.0.message = clip(&message.into(), MAX_MESSAGE);
         self

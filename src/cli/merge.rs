@@ -49,6 +49,7 @@ impl Merge {
         let unfinished: Vec<&Path> =
             shards.iter().filter(|shard| !shard.job.is_finished()).map(|shard| shard.path).collect();
         let whole = join(shards)?;
+        whole.check_has_solution()?;
         self.results.check(&whole)?;
         let scene = self.load_scene(&whole)?;
         let solver = scene.as_ref().map(Solver::new).transpose()?;

@@ -111,9 +111,11 @@ impl<'a> Monitor<'a> {
             }
             None => format!("there are {remaining} more walks to run"),
         };
-        self.bar.suspend(|| {
-            note(format_args!("note: {cause}; at the present pace this run will take {}", spoken(time_left)))
-        });
+        let mut message = format!("note: {cause}");
+        if self.deadline.is_none() {
+            message += &format!("; at the present pace this run will take {}", spoken(time_left));
+        }
+        self.bar.suspend(|| note(message));
         self.has_forecast = true;
     }
 }

@@ -250,7 +250,7 @@ impl<const D: usize> RoomGauge<'_, D> {
         }
         let is_on_it = self.position.wall.is_some() && near.kind != Kind::Dirichlet;
         let mut distance = room.empty;
-        if room.radius < 0.1 * limit && !(is_on_it && !near.pieces.is_empty()) {
+        if room.radius < 0.1 * limit && (!is_on_it || near.pieces.is_empty()) {
             distance = distance.max(self.search_ball(near, limit));
             room.radius = room.radius.max(distance);
             room.empty = distance.min(empty_before);

@@ -76,19 +76,7 @@ pub(super) fn run<const D: usize>(
         }
     }
     check_native_code()?;
-    check_not_all_cut_off(job)
-}
-
-fn check_not_all_cut_off(job: &Job) -> Result<()> {
-    let mut in_domain = job.sites.iter().filter(|site| site.location != Location::Outside).peekable();
-    if in_domain.peek().is_some() && in_domain.all(|site| site.is_cut_off) {
-        let message = "every point is in an insulated part of the domain, which is cut off from all absorption, \
-                       so the solution there is not unique";
-        let help =
-            "give that part a dirichlet or robin condition, join it to one that has, or set `screening`";
-        return Err(Error::invalid(message).with_help(help));
-    }
-    Ok(())
+    job.check_has_solution()
 }
 
 fn run_blocks<const D: usize>(

@@ -1,7 +1,8 @@
 //! What the user should know of a job's results, and why its walks are slow.
 
-use super::job::{Job, Site};
+use super::job::{Job, Location, Site};
 use crate::domain::{Problem, shown};
+use crate::error::{Error, Result};
 use crate::walk::StepCounts;
 
 /// A point's value is in doubt if more than this share of its steps are.
@@ -12,6 +13,22 @@ const CLAMPED_SHARE: f64 = 2e-2;
 const LONG_WALK: u64 = 5000;
 
 impl Job {
+    /// Refuses a job all of whose points in the domain are cut off. [`Solver::run`] checks this itself, so it is of
+    /// use only after merging.
+    ///
+    /// [`Solver::run`]: crate::scene::Solver::run
+    pub fn check_has_solution(&self) -> Result<()> {
+        let mut in_domain = self.sites.iter().filter(|site| site.location != Location::Outside).peekable();
+        if in_domain.peek().is_some() && in_domain.all(|site| site.is_cut_off) {
+            let message = "every point is in an insulated part of the domain, which is cut off from all absorption, \
+                       so the solution there is not unique";
+            let help =
+                "give that part a dirichlet or robin condition, join it to one that has, or set `screening`";
+            return Err(Error::invalid(message).with_help(help));
+        }
+        Ok(())
+    }
+
     /// What the user should know of the results so far: points that have no value, walks that were lost, and steps
     /// that may have passed over a feature. Each begins with `warning: `.
     pub fn warnings(&self) -> Vec<String> {

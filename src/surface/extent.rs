@@ -25,6 +25,8 @@ const EXPONENTS: std::ops::Range<i32> = -30..58;
 /// It looks for further parts of the solid this many doublings beyond a cube, at this many points in each.
 const DOUBLINGS_TRIED: i32 = 12;
 const POINTS_TRIED: usize = 2000;
+/// It gives up after this many cubes in which the surface may reach a face.
+const MAX_FILLED_CUBES: usize = 4;
 
 /// A cube that holds a box with a little to spare, placed so that no round number lies on a cell's face.
 pub(crate) fn cube_around<const D: usize>(region: &Region<D>) -> Region<D> {
@@ -81,18 +83,22 @@ impl<'a, const D: usize> ExtentFinder<'a, D> {
     /// Far from a loft, a twist or a polygon, intervals are too loose to show that nothing is there. Near it they
     /// are tight. So this grows a cube until it holds something, and nothing is found on its faces or outside it.
     fn search_outward(&self, memory: &mut Memory) -> Extent<D> {
+        let mut filled_cubes = 0;
         for exponent in EXPONENTS {
             // The odd factor keeps round numbers off the faces.
             let radius = 1.123 * 2_f64.powi(exponent);
             let cube = Region::around([0.0; D], radius);
-            if (self.is_cancelled)() {
+            if (self.is_cancelled)() || filled_cubes == MAX_FILLED_CUBES {
                 break;
             }
-            if !self.has_points_beyond(radius, memory)
-                && self.leak(&cube).is_none()
-                && let Some(rough) = self.within(&cube)
-                && let Some(close) = self.within(&rough)
-            {
+            if self.has_points_beyond(radius, memory) || self.leak(&cube).is_some() {
+                continue;
+            }
+            let Some(rough) = self.within(&cube) else { continue };
+            // A rod that is too thin for those searches still shows as surface that reaches a face.
+            if !Region::around([0.0; D], 0.999 * radius).contains(&rough) {
+                filled_cubes += 1;
+            } else if let Some(close) = self.within(&rough) {
                 return Extent::Found(close);
             }
         }

@@ -6,7 +6,7 @@ use isowalk::scene::Estimate;
 use rand::RngExt;
 
 use crate::common::rng;
-use crate::{boundary, options, solver};
+use crate::{boundary, options, solve_at, solver};
 
 const BALL: &str = "length(p) - 1";
 
@@ -15,7 +15,7 @@ fn grounded(dimension: usize, head: &str) -> String {
 }
 
 fn estimate(text: &str, point: &[f64], walks: u64, seed: u64) -> Estimate {
-    solver(text).solve(point, &options(walks, |options| options.seed = seed)).unwrap().remove(0)
+    solve_at(&solver(text), point, &options(walks, |options| options.seed = seed))
 }
 
 /// The value is within four errors of `exact`, and that error is below the given share of it.

@@ -23,7 +23,7 @@ fn a_bad_scene_is_refused_with_its_cause() {
         (disk("robin", "0", "mu = 'x + 0.9'"), "is negative"),
         (disk("dirichlet", "log(x + 0.9)", ""), "undefined"),
         (disk("dirichlet", "1", "where = 'x < 0.9'"), "no entry covers"),
-        (disk("dirichlet", "1", "where = 'x == 0'"), "`==`"),
+        (disk("dirichlet", "1", "where = 'x == 0'"), "no entry covers"),
         (dirichlet.clone() + &dirichlet, "applies nowhere"),
         (disk("robin", "0", ""), "`mu` is missing"),
         (disk("dirichlet", "z", ""), "`z`"),
