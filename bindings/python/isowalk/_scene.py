@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arrays import Flags, Floats, as_points
-from ._errors import IsowalkError, IsowalkWarning
+from ._errors import IsowalkWarning
 from ._formula import Parameters, as_text, named
 from ._mode import in_default_float_mode
 
@@ -236,7 +236,7 @@ class Scene:
             job = run(client, self, values, array.ravel(), plan, deadline, shards, progress)
         table = job.estimates().reshape(*array.shape[:-1], SCALAR_COLUMNS + 2 * self.dimension)
         solution = _solution(table, gradient)
-        _check_not_all_cut_off(solution)
+        job.check_has_solution()
         _warn(job.warnings())
         return solution
 
@@ -245,14 +245,6 @@ def _warn(messages: list[str]) -> None:
     """Raises the library's warnings and notes, at the line that called `solve`."""
     for message in messages:
         warnings.warn(message.removeprefix("warning: "), IsowalkWarning, stacklevel=3)
-
-
-def _check_not_all_cut_off(solution: Solution) -> None:
-    """A run refuses this itself. But each shard may have walked from only some of the points."""
-    if solution.cut_off.any() and (solution.cut_off | (solution.status == "outside")).all():
-        raise IsowalkError(
-            "every point is in an insulated part of the domain, which is cut off from all absorption"
-        )
 
 
 def _solution(table: Floats, has_gradient: bool) -> Solution:

@@ -209,6 +209,11 @@ impl Job {
         briefly(py, || Ok(self.0.warnings()))
     }
 
+    /// A run checks this itself. But each of some merged shards may have walked from only some of the points.
+    fn check_has_solution(&self, py: Python) -> PyResult<()> {
+        briefly(py, || self.0.check_has_solution())
+    }
+
     /// For each point: its location, `value`, `error`, `walks`, `steps`, `lost`, `cut_off`, `unproven`, `clamped`,
     /// the gradient and its error.
     fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
