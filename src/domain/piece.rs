@@ -47,7 +47,8 @@ pub(super) struct PieceView<'a, const D: usize> {
 /// The `r` at which `quadratic·r² + linear·r` reaches `height`, in a form that has no cancellation.
 #[inline]
 pub(super) fn positive_root(quadratic: f64, linear: f64, height: f64) -> f64 {
-    2.0 * height / (linear + (linear * linear + 4.0 * quadratic * height).sqrt())
+    // The maximum turns the 0/0 of a height of zero into zero.
+    (2.0 * height / (linear + (linear * linear + 4.0 * quadratic * height).sqrt())).max(0.0)
 }
 
 /// The `k` for which `R = sqrt(|F|/k)` is within the Robin radius, given `a ≥ μ·|∇F|` and `b = M⁻/2`.
@@ -152,7 +153,7 @@ impl BoundedPiece {
         let slope = norm(jet.gradient);
         let toward_zero = if jet.value < 0.0 { self.bounds.convex } else { self.bounds.concave };
         let by_taylor = positive_root(0.5 * toward_zero, slope + self.bounds.jump, depth);
-        let to_zeros = by_taylor.max(depth * self.inverse_slope).max(0.0);
+        let to_zeros = by_taylor.max(depth * self.inverse_slope);
         let mut distance = to_zeros.max(gap);
         for (constraint, inverse_slope) in outputs[1 + D..].iter().zip(&self.constraint_inverse_slopes) {
             distance = distance.max(constraint * inverse_slope);

@@ -147,11 +147,15 @@ fn repeated(names: &[Box<str>]) -> Option<&str> {
 #[cfg(all(test, feature = "solver"))]
 mod tests {
     use super::*;
-    use crate::{Backend, Function, Limits};
+    use crate::Limits;
+    use crate::ir::Graph;
 
     /// The value at (1, 0).
     fn value(formula: Result<Formula>) -> f64 {
-        Function::new(&formula.unwrap(), 2, Backend::Auto).unwrap().value(&[1.0, 0.0]).unwrap()
+        let mut graph = Graph::default();
+        let root =
+            formula.unwrap().bind(&mut graph, |graph, name| Some(graph.literal(f64::from(name == "x"))));
+        graph.constant(root.unwrap()).unwrap().value
     }
 
     #[test]

@@ -189,7 +189,7 @@ impl Implicit {
     ) -> Option<Projection<D>> {
         let mut last_length = 0.0;
         // Far from a small circle, each step only halves the distance.
-        for _ in 0..48 {
+        for step in 0..48 {
             let jet = self.jet(x, memory);
             let slope = norm(jet.gradient);
             let length = (jet.value / slope).clamp(-longest, longest);
@@ -198,8 +198,10 @@ impl Implicit {
             }
             x = along(x, jet.gradient, -length / slope);
             let is_rounding = length.abs() <= 16.0 * f64::EPSILON * magnitude(x).max(longest);
+            // On a multiple zero the steps shrink slowly, and may come down to rounding all the same.
+            let is_quick = step < 3 || length.abs() < 0.25 * last_length;
             // Newton's method squares the error, so after such a step none is left.
-            if is_rounding || length.abs() <= 1e-6 * last_length {
+            if (is_rounding && is_quick) || length.abs() <= 1e-6 * last_length {
                 return Some(Projection { point: x, gradient: jet.gradient });
             }
             last_length = length.abs();

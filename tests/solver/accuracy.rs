@@ -91,7 +91,7 @@ fn solids_of_the_prelude_and_a_surface_that_ends_with_its_formula() {
         let text = "dimension = 3\n".to_owned()
             + &boundary(solid, "inside", "dirichlet", solution, "")
             + &boundary("z", "outside", "neumann", flux, "");
-        assert_near(&solve(&text, &[0.4, 0.1, 0.2], 2000)[0], 0.352, 0.02);
+        assert_near(&solve(&text, &[0.4, 0.1, 0.2], 3000)[0], 0.352, 0.02);
     }
 }
 

@@ -159,7 +159,7 @@ fn gradients_on_and_beside_walls() {
         for radius in [1.0, 1.0 - 1e-6, 0.99] {
             let [x, y] = [0.6 * radius, 0.8 * radius];
             let found =
-                solver.solve(&[x, y], &options(4000, |options| options.gradient = true)).unwrap().remove(0);
+                solver.solve(&[x, y], &options(8000, |options| options.gradient = true)).unwrap().remove(0);
             let exact = [f64::exp(x) * f64::sin(y), f64::exp(x) * f64::cos(y)];
             for (axis, exact) in exact.into_iter().enumerate() {
                 let slope = found.gradient.as_ref().unwrap()[axis];

@@ -69,8 +69,8 @@ fn flush_solids_are_one_with_a_single_note() {
 
 #[test]
 fn a_sheet_that_is_written_as_a_distance_stays_a_wall() {
-    // On the two sides of this slit, Im sqrt(z) is equal and Re sqrt(z) is opposite.
-    let slit = "length(vec2(min(x, 0), y))";
+    // On the negative axis, the real part of sqrt(z) is zero, and so is the normal slope of its imaginary part.
+    let slit = "length(vec2(max(x, 0), y))";
     let root = |part: &str| format!("sqrt(length(p))*{part}(atan2(y, x)/2)");
     let angle = f64::atan2(0.2, -0.3) / 2.0;
     let size = f64::hypot(0.2, 0.3).sqrt();
@@ -149,7 +149,7 @@ fn a_part_that_is_cut_off_has_no_value_and_the_rest_is_solved() {
 
 #[test]
 fn a_part_behind_a_narrow_opening_is_not_cut_off() {
-    let rooms = "min(box(p - vec2(1, 0), 0.9), box(p + vec2(1, 0), 0.9), box(p, vec2(1, 0.01)))";
+    let rooms = "min(box(p - vec2(1, 0), 0.9), box(p + vec2(1, 0), 0.9), box(p, vec2(1, 0.0005)))";
     let held = boundary(rooms, "inside", "dirichlet", "3", "where = 'x < -1.8'");
     let found = solve(
         &format!("dimension = 2\n{held}{}", boundary(rooms, "inside", "neumann", "0", "")),
@@ -204,7 +204,7 @@ fn steps_beside_a_wall_with_no_useful_bounds_are_counted_and_warned_of() {
 #[test]
 fn a_slow_run_names_its_cause() {
     let disk = |condition, rest| boundary("length(p) - 1", "inside", condition, "0", rest);
-    let strip = |condition, rest| boundary("box(p, vec2(1, 0.0005))", "inside", condition, "0", rest);
+    let strip = |condition, rest| boundary("box(p, vec2(1, 0.00002))", "inside", condition, "0", rest);
     let cases = [
         (disk("robin", "mu = 0.001"), "weakly cooled"),
         (
