@@ -22,6 +22,8 @@ pub(super) struct Ray<const D: usize> {
     pub origin: Point<D>,
     pub direction: Point<D>,
     pub length: f64,
+    /// Lengths below this are rounding.
+    pub rounding: f64,
 }
 
 /// Where a ray crosses a function's zero set.
@@ -73,7 +75,7 @@ fn is_on_piece<const D: usize>(
     }
     let outputs =
         memory.evaluate(piece.function.tapes.point_jet(), &along(ray.origin, ray.direction, distance));
-    piece.allows(&outputs[1 + D..], OVERLAP * ray.length)
+    piece.allows(&outputs[1 + D..], OVERLAP * ray.length + ray.rounding)
 }
 
 /// The distance at which a ray crosses a function's zero set, and the gradient there, if the ray ends beyond it. In

@@ -126,7 +126,7 @@ pub(super) fn boundary_span<const D: usize>(
 ) -> Result<f64> {
     let memory = &mut Memory::default();
     let mut found = 0.0;
-    for probe in survey.probes.iter().chain(&survey.rare_probes) {
+    for probe in survey.probes.iter().chain(&survey.rare_probes).chain(&survey.crossing_probes) {
         found = greater_effect(probe, found, geometry, reference, memory);
     }
     let mut heap = BinaryHeap::new();

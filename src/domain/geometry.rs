@@ -13,7 +13,7 @@ use crate::ir::Program;
 use crate::math::vector::{Point, along, distance, norm, unit};
 use crate::query::Surface;
 use crate::scene::Scene;
-use crate::surface::{Implicit, Memory, Store, Tree, as_solid, cube_around, smooth_pieces};
+use crate::surface::{Implicit, Memory, SolidScale, Store, Tree, as_solid, cube_around, smooth_pieces};
 
 /// The most that a problem's trees may hold, in bytes.
 const CACHE: usize = 1 << 30;
@@ -71,7 +71,7 @@ impl<const D: usize> Geometry<D> {
     /// `formula` is negative in the domain, which `extent` holds.
     pub(super) fn new(scene: &Scene, formula: &Program, extent: &Region<D>) -> Result<Self> {
         let scales = Scales::of(extent);
-        let store = Arc::new(Store::for_solids(CACHE, Some(scales.tolerance)));
+        let store = Arc::new(Store::for_solids(CACHE, Some(SolidScale::of(extent))));
         let boundaries = Boundary::all(scene, &store, scales)?;
         let cube = cube_around(extent);
         let whole =

@@ -13,6 +13,7 @@ mod scales;
 mod source;
 
 // What is found out before any walk.
+mod crossings;
 mod data_survey;
 mod habits;
 mod parts;

@@ -132,6 +132,13 @@ impl BoundedPiece {
             piece.typical_radius = 1.0 / curvatures[0].abs().max(curvatures[1].abs());
             piece.flux_correction = flux_correction::<D>(curvatures);
         }
+        // Where two solids share a face, a constraint is the difference of two spellings of one function. It has no
+        // slope, and its sign is that of its rounding, which must not count for a great distance.
+        for inverse_slope in &mut piece.constraint_inverse_slopes {
+            if *inverse_slope * piece.typical_slope > 1e9 {
+                *inverse_slope = 1.0 / piece.typical_slope;
+            }
+        }
         piece
     }
 

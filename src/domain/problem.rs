@@ -59,7 +59,7 @@ impl<const D: usize> Problem<D> {
         let bounds = Bounds::find(&formula, scene.bounds()?, is_cancelled)?;
         let mut geometry = Geometry::new(scene, &formula, &bounds.extent)?;
         let scales = geometry.scales;
-        let survey = Survey::of(&mut geometry, is_cancelled)?;
+        let mut survey = Survey::of(&mut geometry, is_cancelled)?;
         if screening == 0.0 {
             survey.check_absorption(&geometry)?;
         }
@@ -68,6 +68,11 @@ impl<const D: usize> Problem<D> {
             source = Some(SourceTerm::new(scene.program(field, &AXES[..D])?, scene.cite(field), &geometry));
         }
         check_cancelled(is_cancelled)?;
+        if source.as_ref().is_some_and(|source| source.is_unresolved) {
+            let warning = "warning: the bounds on the source are too loose to find a narrow peak in it, so one may be \
+                           missed. Write squares as `(x - a)^2`, and do not multiply them out";
+            survey.warnings.push(warning.into());
+        }
 
         let reference = typical_value(&survey, scales.size, screening, source.as_ref());
         let mut span = boundary_span(&survey, &geometry, reference)?;

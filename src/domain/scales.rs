@@ -1,7 +1,7 @@
 //! The lengths that follow from a domain's size and from the precision of floats.
 
 use crate::interval::region::Region;
-use crate::math::vector::magnitude;
+use crate::surface::SolidScale;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Scales {
@@ -17,9 +17,8 @@ impl Scales {
     pub(super) const FOR_PICTURES: Self = Self { size: 1.0, tolerance: 1e-13 };
 
     pub(super) fn of<const D: usize>(extent: &Region<D>) -> Self {
-        let size = extent.width();
-        let far_from_origin = 64.0 * f64::EPSILON * magnitude(extent.centre());
-        Self { size, tolerance: (1e-13 * size).max(far_from_origin) }
+        let SolidScale { size, tolerance, .. } = SolidScale::of(extent);
+        Self { size, tolerance }
     }
 
     /// No step and no shell is shorter than this.

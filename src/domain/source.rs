@@ -35,6 +35,8 @@ pub(super) struct SourceTerm<const D: usize> {
     citation: Citation,
     /// About the most that it adds to a walk which most walks do not get. That is zero unless it is concentrated.
     pub span: f64,
+    /// Whether its bounds stayed too loose to rule out a narrow peak.
+    pub is_unresolved: bool,
     pub sampler: Option<SourceSampler<D>>,
 }
 
@@ -53,6 +55,8 @@ struct SourceCell<const D: usize> {
     size: Interval,
     /// Whether it is wholly in the domain.
     is_inside: bool,
+    /// Whether its enclosure overflows, although the source has no pole in it.
+    is_loose: bool,
     first_child: Option<usize>,
 }
 
@@ -62,15 +66,17 @@ impl<const D: usize> SourceCell<D> {
     }
 
     fn doubt(&self) -> f64 {
-        self.size.width() * self.region.volume()
+        // A loose cell goes before any other, and the largest first.
+        self.region.volume() * if self.is_loose { 1e100 } else { self.size.width() }
     }
 }
 
 impl<const D: usize> SourceTerm<D> {
     pub(super) fn new(program: Program, citation: Citation, geometry: &Geometry<D>) -> Self {
         let evaluator = Evaluator::new(Tape::from_program(program, D));
-        let mut source = Self { evaluator, citation, span: 0.0, sampler: None };
+        let mut source = Self { evaluator, citation, span: 0.0, is_unresolved: false, sampler: None };
         let cells = source.refine(geometry);
+        source.is_unresolved = cells.iter().any(|cell| cell.is_loose && cell.first_child.is_none());
         let mut cumulative = Vec::new();
         let mut total = 0.0;
         let mut integral_of_square = 0.0;
@@ -113,6 +119,7 @@ impl<const D: usize> SourceTerm<D> {
                         region: part,
                         size: Interval::ZERO,
                         is_inside: false,
+                        is_loose: false,
                         first_child: None,
                     });
                     continue;
@@ -130,6 +137,7 @@ impl<const D: usize> SourceTerm<D> {
     fn cell(&self, region: Region<D>, memory: &mut Memory) -> SourceCell<D> {
         let found = memory.enclose(&self.evaluator, &region.0);
         let mut size = Interval { lo: found.outputs[0].mignitude(), hi: found.outputs[0].magnitude() };
+        let is_loose = found.status.is_defined() && size.hi > 1e100;
         if found.status == Status::Empty {
             size = Interval::ZERO;
         } else if size.hi > 1e100 {
@@ -139,7 +147,7 @@ impl<const D: usize> SourceTerm<D> {
             let largest = values.into_iter().filter(|value| *value < 1e100).fold(0.0, f64::max);
             size = Interval { lo: 0.0, hi: 4.0 * largest };
         }
-        SourceCell { region, size, is_inside: false, first_child: None }
+        SourceCell { region, size, is_inside: false, is_loose, first_child: None }
     }
 
     #[inline]

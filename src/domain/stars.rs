@@ -287,7 +287,7 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         direction: Point<D>,
         length: f64,
     ) -> Result<Option<RayHit<D>>, Fault> {
-        let ray = Ray { origin: star.centre, direction, length };
+        let ray = Ray { origin: star.centre, direction, length, rounding: self.problem.scales.tolerance };
         let crossing = match &star.walls {
             Walls::Near { leaf, exposed } => first_crossing(leaf, exposed, ray, &mut self.memory),
             Walls::All => self.exact_crossing(ray)?,

@@ -3,6 +3,7 @@
 
 use super::comparisons::Strictness;
 use super::contact::{BoundaryData, shown};
+use super::crossings::probes_across_comparisons;
 use super::geometry::{DomainBox, Geometry, Probe};
 use super::undefined::undefined_edge;
 use crate::error::{Error, Result};
@@ -88,6 +89,8 @@ pub(super) struct Survey<const D: usize> {
     pub probes: Vec<Probe<D>>,
     /// A point of each patch that those have missed.
     pub rare_probes: Vec<Probe<D>>,
+    /// Points just beyond the comparisons in each `where` and in the data.
+    pub crossing_probes: Vec<Probe<D>>,
     pub warnings: Vec<String>,
 }
 
@@ -110,6 +113,7 @@ impl<const D: usize> Survey<D> {
             return Err(Error::invalid(message).with_help(help));
         }
         let mut survey = Self::probe(geometry, is_cancelled)?;
+        survey.crossing_probes = probes_across_comparisons(&survey.probes, geometry)?;
         for id in survey.missing_patches(geometry) {
             check_cancelled(is_cancelled)?;
             survey.look_for(id, geometry)?;
@@ -150,7 +154,13 @@ impl<const D: usize> Survey<D> {
             }
         }
         if !probes.is_empty() {
-            return Ok(Self { cover, probes, rare_probes: Vec::new(), warnings: Vec::new() });
+            return Ok(Self {
+                cover,
+                probes,
+                rare_probes: Vec::new(),
+                crossing_probes: Vec::new(),
+                warnings: Vec::new(),
+            });
         }
         let domain = &geometry.whole.tree.function;
         if !cover.iter().any(|cell| domain.jet(cell.region.centre(), memory).value < 0.0) {
@@ -209,6 +219,10 @@ impl<const D: usize> Survey<D> {
     /// Goes depth first into the boxes in which a patch may apply.
     fn search(&self, id: PatchId, geometry: &Geometry<D>) -> Result<Option<Probe<D>>> {
         let memory = &mut Memory::default();
+        let is_wanted = |probe: &Probe<D>| probe.place.boundary == id.boundary && probe.patch == id.patch;
+        if let Some(probe) = self.crossing_probes.iter().find(|probe| is_wanted(probe)) {
+            return Ok(Some(probe.clone()));
+        }
         let boundary = &geometry.boundaries[id.boundary];
         let may_apply = |cell: &DomainBox<D>, memory: &mut Memory| {
             cell.present.iter().any(|present| present.boundary == id.boundary)
@@ -220,8 +234,6 @@ impl<const D: usize> Survey<D> {
             let mut pending = vec![start.clone()];
             for _ in 0..splits_per_start {
                 let Some(cell) = pending.pop() else { break };
-                let is_wanted =
-                    |probe: &Probe<D>| probe.place.boundary == id.boundary && probe.patch == id.patch;
                 if let Some(probe) = geometry.probe(&cell, memory)?.into_iter().find(is_wanted)
                     && has_area(&probe, geometry, memory)
                 {

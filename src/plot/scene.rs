@@ -18,7 +18,7 @@ use crate::ir::{Graph, Program, translate};
 use crate::math::vector::{Point, magnitude};
 use crate::output::Slice;
 use crate::query::{Hit, Surface};
-use crate::surface::{Memory, Store, Tree, as_solid, cube_around};
+use crate::surface::{Memory, SolidScale, Store, Tree, as_solid, cube_around};
 use crate::walk::StarOutline;
 
 /// The width in pixels of the line along a boundary.
@@ -101,7 +101,7 @@ fn rounding_scale<const D: usize>(region: &Region<D>) -> f64 {
 /// The walls of a domain within a box, as walks meet them: a jump across zero is one, and a seam is not.
 fn walls(domain: &Program, region: &Region<3>) -> Surface<3> {
     let scale = rounding_scale(region);
-    let store = Store::for_solids(Surface::<3>::DEFAULT_CACHE, Some(SEAM_TOLERANCE * scale));
+    let store = Store::for_solids(Surface::<3>::DEFAULT_CACHE, Some(SolidScale::of(region)));
     Surface::of_tree(Tree::new(
         as_solid(domain, SHEET_THICKNESS * scale),
         cube_around(region),

@@ -52,7 +52,10 @@ impl Job {
         warn_of(
             "some steps had no proven radius, beside a wall whose formula has no useful bounds. A feature there that is \
              smaller than such a step may be missed. A smaller wall step shrinks those steps, and shows if they matter",
-            &|site| site.tally.counts.doubtful as f64 > DOUBTFUL_SHARE * site.tally.counts.steps as f64,
+            &|site| {
+                let StepCounts { steps, unproven, doubtful, .. } = site.tally.counts;
+                doubtful as f64 > DOUBTFUL_SHARE * steps as f64 || unproven > steps / 2
+            },
         );
         warn_of(
             "the weights of many steps were clamped, which biases the value. A smaller wall step lessens that",

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
+use super::footprint::SolidScale;
 use super::implicit::Implicit;
 use super::memory::Memory;
 use super::store::Store;
@@ -45,7 +46,6 @@ pub(crate) enum Extent<const D: usize> {
 
 /// Searches for the extent of one solid.
 pub(crate) struct ExtentFinder<'a, const D: usize> {
-    store: Arc<Store>,
     function: Arc<Implicit>,
     /// Once this is true, the result means nothing.
     is_cancelled: &'a dyn Fn() -> bool,
@@ -53,8 +53,7 @@ pub(crate) struct ExtentFinder<'a, const D: usize> {
 
 impl<'a, const D: usize> ExtentFinder<'a, D> {
     pub(crate) fn new(solid: Program, is_cancelled: &'a dyn Fn() -> bool) -> Self {
-        let store = Arc::new(Store::for_solids(CACHE, None));
-        Self { function: store.function(solid, D), store, is_cancelled }
+        Self { function: Store::for_solids(0, None).function(solid, D), is_cancelled }
     }
 
     pub(crate) fn find(&self) -> Extent<D> {
@@ -74,7 +73,9 @@ impl<'a, const D: usize> ExtentFinder<'a, D> {
     }
 
     fn hull_in(&self, root: Region<D>, bounds: Option<&Region<D>>) -> Option<Region<D>> {
-        let tree = Tree::of_function(self.function.clone(), root, self.store.clone());
+        // With bounds there is a scale, by which the pieces that bound nothing are told.
+        let store = Arc::new(Store::for_solids(CACHE, bounds.map(SolidScale::of)));
+        let tree = Tree::new((**self.function.program()).clone(), root, store);
         hull(
             &tree.fine_cover(|cell| bounds.is_none_or(|bounds| bounds.meets(cell)) && !(self.is_cancelled)()),
         )

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use super::blends::Blends;
 use super::cache::{Budget, Cache};
 use super::discontinuities::{Behaviours, Discontinuities};
+use super::footprint::{Footprint, SolidScale};
 use super::kinks::{Kinks, splits};
 use super::memory::Memory;
 use super::seams::Junction;
@@ -45,6 +46,7 @@ pub(crate) struct Implicit {
     kinks: OnceLock<Kinks>,
     booleans: OnceLock<Booleans>,
     junction: OnceLock<Option<Junction>>,
+    footprint: OnceLock<Option<Footprint>>,
 }
 
 /// The functions that the store has derived from one. `None` stands for that function itself, which must not
@@ -86,6 +88,7 @@ impl Implicit {
             kinks: OnceLock::new(),
             booleans: OnceLock::new(),
             junction: OnceLock::new(),
+            footprint: OnceLock::new(),
         }
     }
 
@@ -113,6 +116,20 @@ impl Implicit {
     pub(super) fn junction(&self) -> Option<&Junction> {
         let find = || Junction::at(self.program(), self.kinks().first?, self.tapes.dimension());
         self.junction.get_or_init(find).as_ref()
+    }
+
+    /// `None` if no zeros of it were found.
+    pub(super) fn footprint<const D: usize>(
+        &self,
+        scale: &SolidScale,
+        memory: &mut Memory,
+    ) -> Option<&Footprint> {
+        let find = || {
+            Footprint::new::<D>(&self.tapes, scale, memory, |start, memory| {
+                self.project_exactly(start, scale.size, memory).map(|foot| foot.point)
+            })
+        };
+        self.footprint.get_or_init(find).as_ref()
     }
 
     /// Whether it has kinks that are left whole.

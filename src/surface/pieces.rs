@@ -7,6 +7,7 @@ use smallvec::{SmallVec, smallvec};
 use super::implicit::{Implicit, MAX_SWITCHES, Pieces};
 use super::kinks::sides;
 use super::memory::Memory;
+use super::phantoms::remove_phantoms;
 use super::store::Store;
 use crate::interval::region::Region;
 
@@ -24,7 +25,14 @@ pub(crate) fn smooth_pieces<const D: usize>(
     let mut pieces = Pieces::new();
     let mut pending: SmallVec<[_; 8]> = smallvec![function.clone()];
     for _ in 0..MAX_VISITS {
-        let Some(next) = pending.pop() else { return Some(pieces) };
+        let Some(next) = pending.pop() else {
+            if let Some(scale) = &store.scale
+                && let Some(seam) = remove_phantoms::<D>(&mut pieces, scale, memory)
+            {
+                store.first_seam.get_or_init(|| seam.to_vec());
+            }
+            return Some(pieces);
+        };
         if next.switch_count > MAX_SWITCHES {
             return None;
         }
@@ -62,7 +70,7 @@ fn with_seam_closed<const D: usize>(
     store: &Store,
     memory: &mut Memory,
 ) -> Option<Arc<Implicit>> {
-    let tolerance = store.seam_tolerance?;
+    let tolerance = store.scale?.tolerance;
     let junction = function.junction()?;
     let point = junction.seam(region, tolerance, memory)?;
     store.first_seam.get_or_init(|| point.to_vec());

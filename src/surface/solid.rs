@@ -62,6 +62,7 @@ impl SignRestater {
         if let Some(faces) = self.faces_of_box(id) {
             return self.restate(faces, role);
         }
+        let facts = self.graph.facts(id);
         match op {
             Op::Neg => {
                 let operand = self.restate(a, role.opposite());
@@ -81,7 +82,7 @@ impl SignRestater {
                 let other = self.restate(c, role);
                 self.graph.select(a, taken, other)
             }
-            Op::Abs | Op::Sqrt | Op::Hypot if role == Role::Cut && !self.graph.facts(id).positive => {
+            _ if role == Role::Cut && facts.nonnegative && !facts.positive && !facts.constant => {
                 self.graph.with_literal(Op::Sub, id, self.half_thickness)
             }
             _ => id,

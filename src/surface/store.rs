@@ -7,6 +7,7 @@ use super::blends::Blends;
 use super::cache::{Budget, Cache};
 use super::discontinuities::restated;
 use super::flat_norms::without_flat_norms;
+use super::footprint::SolidScale;
 use super::implicit::{FunctionId, Implicit};
 use super::memory::Memory;
 use crate::interval::region::Region;
@@ -18,8 +19,8 @@ pub(crate) struct Store {
     budget: Arc<Budget>,
     /// Whether its functions stand for solids, and not for zero sets.
     pub(super) is_for_solids: bool,
-    /// Faces that are nearer to each other than this are one seam. With `None`, no seam is closed.
-    pub(super) seam_tolerance: Option<f64>,
+    /// Without it, there is no telling which faces are flush, and no seam is closed.
+    pub(super) scale: Option<SolidScale>,
     /// A point of the first seam that was closed.
     pub(super) first_seam: OnceLock<Vec<f64>>,
     functions: Cache<Arc<Program>, Arc<Implicit>>,
@@ -32,7 +33,7 @@ impl Store {
         Self {
             budget: Arc::new(Budget::new(cap)),
             is_for_solids: false,
-            seam_tolerance: None,
+            scale: None,
             first_seam: OnceLock::new(),
             functions: Cache::default(),
             next_id: AtomicU64::new(0),
@@ -41,8 +42,8 @@ impl Store {
 
     /// A store for the boundaries of solids, which are where their formulas change sign. So a jump across zero is
     /// a surface, and a seam is not. Kinks inside exponential blends are left whole.
-    pub(crate) fn for_solids(cap: usize, seam_tolerance: Option<f64>) -> Self {
-        Self { is_for_solids: true, seam_tolerance, ..Self::new(cap) }
+    pub(crate) fn for_solids(cap: usize, scale: Option<SolidScale>) -> Self {
+        Self { is_for_solids: true, scale, ..Self::new(cap) }
     }
 
     /// A point at which two faces have been found to lie on one another, if any have so far.

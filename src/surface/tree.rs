@@ -74,7 +74,7 @@ impl<const D: usize> Cell<D> {
         };
         let cell = Self { region, function, gradient, pieces, children: OnceLock::new() };
         // Across a jump or a seam, the function's enclosure may hold zero although no piece has a zero.
-        let is_empty = (may_jump || store.seam_tolerance.is_some())
+        let is_empty = (may_jump || store.scale.is_some())
             && !cell.function.is_crowded()
             && cell.pieces(store, memory).is_some_and(|found| found.pieces.is_empty());
         (!is_empty).then(|| Arc::new(cell))
