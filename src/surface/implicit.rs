@@ -205,6 +205,9 @@ impl Implicit {
         memory: &mut Memory,
     ) -> Option<Projection<D>> {
         let mut last_length = 0.0;
+        if longest.is_nan() {
+            return None;
+        }
         // Far from a small circle, each step only halves the distance.
         for step in 0..48 {
             let jet = self.jet(x, memory);
