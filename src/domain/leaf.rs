@@ -81,17 +81,13 @@ impl<const D: usize> CloseUps<'_, D> {
         memory: &mut Memory,
     ) -> Option<Leaf<D>> {
         let mut present = smallvec::SmallVec::from(outer);
-        let mut attempts = 0;
         while reach >= self.geometry.scales.min_length() {
             let region = Region::around(x, reach);
             present = self.geometry.narrow(&present, region, memory)?.present;
-            // A smaller box is a cheaper way to part kinks than splitting on them, unless they meet at one point.
-            let puts_off = attempts < 3 && present.iter().any(|present| present.function.is_crowded());
-            if !puts_off && let Some(near) = self.near_boundaries(region, &present, memory) {
+            if let Some(near) = self.near_boundaries(region, &present, memory) {
                 return Some(Leaf::new(x, reach, reach, near));
             }
             reach *= SHRINKING;
-            attempts += 1;
         }
         None
     }

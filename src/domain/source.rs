@@ -90,7 +90,8 @@ impl<const D: usize> SourceTerm<D> {
         // A source that is constant on some volume and zero elsewhere has that as its effective volume.
         let effective_volume = total * total / integral_of_square;
         if effective_volume < CONCENTRATED * geometry.cube.volume() {
-            source.span = span(&cells, geometry.scales.size);
+            // Bounds that overflow say nothing of the size of a peak, and the warning stands in for them.
+            source.span = if source.is_unresolved { 0.0 } else { span(&cells, geometry.scales.size) };
             source.sampler = Some(SourceSampler { cells, cumulative, total });
         }
         source

@@ -59,6 +59,8 @@ pub(super) struct DomainTree<const D: usize> {
     pub geometry: Geometry<D>,
     /// The least flux that is worth resolving.
     flux_scale: f64,
+    /// Whether the survey has found solids that meet face to face.
+    has_seams: bool,
     curvatures: CurvatureCache<D>,
     edge_cache: EdgeCache,
     /// The cells of the last level in a unit of length.
@@ -107,6 +109,7 @@ impl<const D: usize> DomainTree<D> {
     pub(super) fn new(geometry: Geometry<D>, flux_scale: f64) -> Self {
         Self {
             flux_scale,
+            has_seams: geometry.store.first_seam().is_some(),
             curvatures: CurvatureCache::new(geometry.cube),
             edge_cache: EdgeCache::default(),
             density: f64::from(1 << Self::LAST_LEVEL) / geometry.cube.width(),
@@ -234,8 +237,9 @@ impl<const D: usize> DomainTree<D> {
         let mut all = Vec::new();
         for present in present {
             let mut near = builder.without_pieces(present, memory);
-            // An empty ball is all that a Dirichlet boundary needs, and that takes no pieces.
-            if near.kind != Kind::Dirichlet || !near.function.is_crowded() {
+            // An empty ball is all that a Dirichlet boundary needs, and that takes no pieces. But only pieces tell a
+            // seam from a boundary.
+            if near.kind != Kind::Dirichlet || self.has_seams || !near.function.is_crowded() {
                 let Some(with_pieces) = builder.with_pieces(near, memory) else { continue };
                 near = with_pieces;
             }

@@ -73,6 +73,8 @@ impl Kinks {
         let is_smooth_ramp = smooth_ramps(program, &graph, &copies);
 
         let mut first = None;
+        // A switch that may be undefined waits, since the split on another may show that its branch is not taken.
+        let mut first_partial = None;
         let mut switches = BTreeSet::new();
         // For each node, the first smooth ramp within it.
         let mut ramps: Vec<Option<Id>> = Vec::new();
@@ -86,7 +88,8 @@ impl Kinks {
 
             let Node::Apply(op, operands) = node.translated(&copies) else { continue };
             if splits(op) && !is_ramp && !is_blended {
-                first.get_or_insert(id);
+                let is_defined = graph.facts(copies[id.index()]).nearly_total;
+                if is_defined { &mut first } else { &mut first_partial }.get_or_insert(id);
                 switches.insert(Signed::of_operation(&mut graph, op, operands).switch);
             } else if let (Op::Sqrt, Some(ramp)) = (op, ramp_within) {
                 rooted_ramps.push(ramp);
@@ -98,7 +101,7 @@ impl Kinks {
             radicands: Evaluator::new(Tape::from_program(graph.extract(&radicands, &[]), dimension)),
         });
         let is_redundant = is_norm_of_a_constraint(&mut graph, &translate(&program.outputs, &copies));
-        Self { count: switches.len(), first, rooted_ramp, is_redundant }
+        Self { count: switches.len(), first: first.or(first_partial), rooted_ramp, is_redundant }
     }
 
     /// The operation at which to split next, or `None` if the function is smooth on the box.

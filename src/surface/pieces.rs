@@ -56,7 +56,13 @@ pub(crate) fn smooth_pieces<const D: usize>(
         };
         for side in next.successors.sides.get_or_make(store.budget(), &node, split) {
             if side.may_vanish(region, memory) {
-                pending.push(store.prune(&side, memory));
+                let pruned = store.prune(&side, memory);
+                // On one side of a branch cut, a `mod` of the angle takes few enough values to be restated.
+                pending.push(if store.is_for_solids {
+                    store.restate(pruned, region, memory)
+                } else {
+                    pruned
+                });
             }
         }
     }

@@ -114,7 +114,7 @@ impl Store {
     }
 
     /// The function with its steps, poles and branch cuts in a box written as conditionals.
-    fn restate<const D: usize>(
+    pub(super) fn restate<const D: usize>(
         &self,
         function: Arc<Implicit>,
         region: &Region<D>,
