@@ -98,6 +98,8 @@ pub(crate) struct Star<'a, const D: usize> {
     pub proof: Proof,
     /// A Dirichlet boundary was within the shell, but a small feature needs a shell as thin as this.
     pub thinner_shell: Option<f64>,
+    /// If the step needed a close-up and no Dirichlet boundary is in it, its reach in units of the finest feature.
+    pub close_up_scale: Option<f64>,
     walls: Walls<'a, D>,
 }
 
@@ -186,6 +188,7 @@ impl<'a, const D: usize> StarFinder<'a, D> {
                 radius: room.radius,
                 proof: Proof::Proven,
                 thinner_shell: None,
+                close_up_scale: None,
                 walls,
             };
             return Ok(Surroundings::Star(star));
@@ -259,6 +262,9 @@ impl<'a, const D: usize> StarFinder<'a, D> {
                 proof = if is_too_coarse { Proof::Doubtful } else { Proof::Negligible };
             }
         }
+        let finest = FINEST_PROMISED * self.problem.scales.size;
+        let is_close_up = largest_feature < self.problem.scales.size && room.to_dirichlet.is_infinite();
+        let close_up_scale = is_close_up.then(|| 0.25 * largest_feature / finest);
         let mut walls = Walls::Near { leaf, exposed: room.exposed };
         if !self.exact.is_empty()
             && wall.is_none()
@@ -275,6 +281,7 @@ impl<'a, const D: usize> StarFinder<'a, D> {
             radius,
             proof,
             thinner_shell,
+            close_up_scale,
             walls,
         }))
     }

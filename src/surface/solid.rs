@@ -89,21 +89,36 @@ impl SignRestater {
         }
     }
 
-    /// The one factor of a product or quotient that decides its sign.
+    /// What is left of a product or a quotient without the factors that cannot change its sign.
     ///
-    /// A polygon is usually written as a parity of ±1 times the distance to its edges. The parity alone jumps
-    /// across zero at those edges, and has far simpler pieces than the distance.
-    fn factor_with_the_sign(&self, op: Op, a: Id, b: Id) -> Option<Id> {
-        let is_neutral = |factor: Id, other: Id| {
-            let facts = self.graph.facts(factor);
-            (facts.constant && facts.positive)
-                || (facts.nonnegative && !self.graph.facts(other).constant && self.is_stepwise(other))
-        };
+    /// A polygon is usually written as some signs times the distance to its edges. The signs alone jump across zero
+    /// at those edges, and have far simpler pieces than the distance.
+    fn factor_with_the_sign(&mut self, op: Op, a: Id, b: Id) -> Option<Id> {
+        let is_positive_constant = |id: Id| self.graph.facts(id).constant && self.graph.facts(id).positive;
         match op {
-            Op::Mul | Op::Div if is_neutral(b, a) => Some(a),
-            Op::Mul if is_neutral(a, b) => Some(b),
-            _ => None,
+            Op::Mul | Op::Div if is_positive_constant(b) => return Some(a),
+            Op::Mul if is_positive_constant(a) => return Some(b),
+            Op::Mul => {}
+            _ => return None,
         }
+        let mut signs = Vec::new();
+        let mut has_distance = false;
+        let mut pending = vec![a, b];
+        while let Some(factor) = pending.pop() {
+            if self.is_stepwise(factor) {
+                signs.push(factor);
+            } else if self.graph.facts(factor).nonnegative {
+                has_distance = true;
+            } else {
+                let [a, b, _] = self.graph.operands_of(Op::Mul, factor)?;
+                pending.extend([a, b]);
+            }
+        }
+        let can_jump = signs.iter().any(|&sign| !self.graph.facts(sign).constant);
+        signs
+            .into_iter()
+            .reduce(|product, sign| self.graph.mul(product, sign))
+            .filter(|_| has_distance && can_jump)
     }
 
     /// Whether a node is constant between its jumps.

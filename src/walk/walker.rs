@@ -125,6 +125,40 @@ impl<'a, const D: usize> Walk<'a, D> {
     }
 }
 
+/// Brings a walk back from a singular point of a wall, such as the tip of a cone or the rim of a sheet.
+///
+/// Close-ups would follow the walk down to the precision of floats, where it could stall. A point collects nothing,
+/// and the walk would come back as if it had never been there. So it is put back where it was a little further out.
+#[derive(Default)]
+struct Refuge<const D: usize> {
+    place: Option<(Point<D>, Option<Contact<D>>)>,
+    returns: u32,
+}
+
+impl<const D: usize> Refuge<D> {
+    /// A refuge is this many times as far out as the finest feature.
+    const SCALE: f64 = 30.0;
+    /// With more returns than this, what the walk has met is no mere point.
+    const MAX_RETURNS: u32 = 200;
+
+    /// `scale` is that of the walk's close-up, in units of the finest feature.
+    fn takes_back(&mut self, walk: &mut Walk<D>, scale: f64) -> bool {
+        if scale > Self::SCALE {
+            self.place = Some((walk.position, walk.contact));
+        }
+        let Some((position, contact)) = self.place.filter(|_| scale < 1.0) else { return false };
+        if self.returns == Self::MAX_RETURNS {
+            walk.counts.doubtful += 1;
+            return false;
+        }
+        self.returns += 1;
+        walk.counts.unproven += 1;
+        walk.position = position;
+        walk.contact = contact;
+        true
+    }
+}
+
 impl<'a, const D: usize> Walker<'a, D> {
     pub(crate) fn new(
         problem: &'a Problem<D>,
@@ -140,6 +174,7 @@ impl<'a, const D: usize> Walker<'a, D> {
         let thickest =
             (THICKEST_SHELL * self.problem.scales.size).min(SCREENED_SHELL / self.problem.screening.sqrt());
         let mut shell = 0.0;
+        let mut refuge = Refuge::default();
         self.finder.begin_walk();
         loop {
             if let Some(end @ Contact { data: BoundaryData::Dirichlet { .. }, .. }) = walk.contact {
@@ -156,6 +191,8 @@ impl<'a, const D: usize> Walker<'a, D> {
                         continue;
                     }
                 }
+                Surroundings::Star(star)
+                    if star.close_up_scale.is_some_and(|scale| refuge.takes_back(walk, scale)) => {}
                 Surroundings::Star(star) => {
                     shell =
                         star.thinner_shell.unwrap_or(shell).max(SHELL_PER_STEP * star.radius).min(thickest);

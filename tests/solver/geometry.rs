@@ -235,3 +235,56 @@ fn the_set_up_can_be_cancelled() {
         Solver::with_control(&Scene::parse(&paraboloid(2, "length(p) - 1")).unwrap(), control).err().unwrap();
     assert!(error.kind() == ErrorKind::System && error.message().contains("stopped"), "{error}");
 }
+
+#[test]
+fn solids_that_share_outer_faces_lose_no_walk() {
+    let corner = "min(box(p - vec2(1, 0.5), vec2(1, 0.5)), box(p - vec2(0.5, 1), vec2(0.5, 1)))";
+    assert_value(&paraboloid(2, corner), &[0.3, 0.2], 0.13, 0.02);
+    let bar = "min(box(p - vec3(0.3, 0, 0), vec3(0.3, 0.2, 0.2)), box(p + vec3(0.2, 0, 0), 0.2))";
+    assert_value(&paraboloid(3, bar), &[0.1, 0.1, 0.0], 0.02, 0.01);
+}
+
+#[test]
+fn nothing_absorbs_where_several_solids_meet_or_one_is_mirrored() {
+    let squares = [
+        "min(box(p - vec2(0, 0.5), vec2(1, 0.5)), box(p - vec2(0.5, -0.5), 0.5), box(p + 0.5, 0.5))",
+        "box(vec2(abs(x) - 0.5, y), vec2(0.5, 1))",
+        "max(box(vec2(mod(x, 0.5) - 0.25, y), vec2(0.25, 1)), abs(x) - 1)",
+    ];
+    for square in squares {
+        let text = format!("dimension = 2\nsource = 1\n{}", boundary(square, "inside", "dirichlet", "0", ""));
+        // This is the torsion function at the centre of a square.
+        assert_value(&text, &[0.001, 0.001], 0.29468, 0.005);
+    }
+}
+
+#[test]
+fn shapes_written_with_angles_and_with_crossing_signs() {
+    assert_value(&paraboloid(2, "length(p)*cos(mod(atan2(y, x), pi/3) - pi/6) - 1"), &[0.3, 0.1], 0.1, 0.03);
+    let sector =
+        solve(&paraboloid(2, "max(length(p) - 1, abs(atan2(y, x)) - 2)"), &[0.3, 0.1], 500).remove(0);
+    assert!((sector.value - 0.1).abs() < 4.0 * sector.error && sector.lost == 0, "{sector:?}");
+    let signs = "(0 <= y and y < 1 and x < 2 ? -1 : 1)*(1 <= y and y < 2 and x < 1 ? -1 : 1)*(0 <= y and y < 2 and x < 0 ? -1 : 1)";
+    assert_value(&paraboloid(2, &format!("length(p - 5)*{signs}")), &[0.5, 0.7], 0.74, 0.03);
+}
+
+#[test]
+fn a_small_cap_that_a_plane_cuts_from_a_ball_is_noticed() {
+    let ball = |value: &str, rest: &str| boundary("length(p) - 1", "inside", "dirichlet", value, rest);
+    let cap = "0.6*x + 0.8*z > 1 - 2e-6";
+    let in_where = ball("1e6", &format!("where = '{cap}'")) + &ball("0", "");
+    let in_value = ball(&format!("1e6*({cap})"), "");
+    for walls in [in_where, in_value] {
+        let text = format!("dimension = 3\n{walls}");
+        // The cap is a millionth of the sphere, so the value at the centre is 1.
+        let found = solve(&text, &[0.0; 3], 100).remove(0);
+        assert!((found.value - 1.0).abs() < found.error && solver(&text).warnings().is_empty(), "{found:?}");
+    }
+}
+
+#[test]
+fn a_source_whose_bounds_are_useless_gets_a_warning() {
+    let disk = boundary("length(p) - 1", "inside", "dirichlet", "0", "");
+    let solver = solver(&format!("dimension = 2\nsource = 'exp(-(x^2 - 0.6*x + 0.09 + y^2)/1e-8)'\n{disk}"));
+    assert!(matches!(solver.warnings(), [warning] if warning.contains("narrow peak")));
+}
