@@ -39,7 +39,7 @@ pub struct Options {
     pub gradient: bool,
     /// A point takes no more walks once its standard error is at most this.
     pub target_error: Option<f64>,
-    /// Runs only this part of the walks, for [`Job::merge`].
+    /// Runs only this part of the walks, for [`Job::merge`](super::Job::merge).
     pub shard: Option<Shard>,
     /// How radii are found.
     pub radii: Radii,
