@@ -15,7 +15,7 @@ use crate::scene::Condition;
 use crate::surface::{Implicit, Memory, gradient_on_zeros, smooth_pieces};
 
 /// With more pieces than this, evaluating them all at each step costs more than a search on boxes.
-const MAX_PIECES: usize = 96;
+const MAX_PIECES: usize = 32;
 /// Bounds that let a normal turn by more radians than this across a cell give no useful radius.
 const USELESS_TURNING: f64 = 32.0;
 /// Data are steep if they may change by more than this many times their typical size in one step on a wall.

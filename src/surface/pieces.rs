@@ -13,8 +13,6 @@ use crate::interval::region::Region;
 
 /// Splitting gives up after it has looked at this many functions.
 const MAX_VISITS: usize = 256;
-/// A query can look at smaller boxes instead. A walk cannot do without the pieces where several solids meet.
-const MAX_VISITS_OF_SOLID: usize = 2048;
 
 /// Smooth functions whose zeros, where their constraints allow, include all of `function`'s in the box.
 /// `None` if there would be too many.
@@ -26,7 +24,7 @@ pub(crate) fn smooth_pieces<const D: usize>(
 ) -> Option<Pieces> {
     let mut pieces = Pieces::new();
     let mut pending: SmallVec<[_; 8]> = smallvec![function.clone()];
-    for _ in 0..if store.scale.is_some() { MAX_VISITS_OF_SOLID } else { MAX_VISITS } {
+    for _ in 0..MAX_VISITS {
         let Some(next) = pending.pop() else {
             if let Some(scale) = &store.scale
                 && let Some(seam) = remove_phantoms::<D>(&mut pieces, scale, memory)
