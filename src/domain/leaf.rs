@@ -13,6 +13,8 @@ use crate::surface::{Implicit, Memory};
 pub(super) const MAX_TURNING: f64 = 3.0;
 /// Each box that a close-up tries is this share of the last.
 const SHRINKING: f64 = 0.4;
+/// A close-up takes no more switches than this, unless it must.
+const MAX_SWITCHES: usize = 3;
 
 pub(super) struct Leaf<const D: usize> {
     pub centre: Point<D>,
@@ -84,12 +86,29 @@ impl<const D: usize> CloseUps<'_, D> {
         while reach >= self.geometry.scales.min_length() {
             let region = Region::around(x, reach);
             present = self.geometry.narrow(&present, region, memory)?.present;
-            if let Some(near) = self.near_boundaries(region, &present, memory) {
+            if !self.is_needlessly_crowded(x, reach, &present, memory)
+                && let Some(near) = self.near_boundaries(region, &present, memory)
+            {
                 return Some(Leaf::new(x, reach, reach, near));
             }
             reach *= SHRINKING;
         }
         None
+    }
+
+    /// Whether the next smaller box would leave out some of many kinks. The work of finding pieces doubles with each.
+    fn is_needlessly_crowded(
+        &self,
+        x: Point<D>,
+        reach: f64,
+        present: &[Present],
+        memory: &mut Memory,
+    ) -> bool {
+        let smaller = Region::around(x, SHRINKING * reach);
+        present.iter().filter(|present| present.function.switch_count > MAX_SWITCHES).any(|present| {
+            let specialized = self.geometry.store.specialize(&present.function, &smaller, memory);
+            specialized.is_none_or(|function| function.switch_count < present.function.switch_count)
+        })
     }
 
     /// `None` if the bounds on some boundary are too loose.

@@ -59,8 +59,6 @@ pub(super) struct DomainTree<const D: usize> {
     pub geometry: Geometry<D>,
     /// The least flux that is worth resolving.
     flux_scale: f64,
-    /// Whether the survey has found solids that meet face to face.
-    has_seams: bool,
     curvatures: CurvatureCache<D>,
     edge_cache: EdgeCache,
     /// The cells of the last level in a unit of length.
@@ -105,11 +103,12 @@ impl<const D: usize> DomainTree<D> {
     const LAST_LEVEL: u32 = if D == 2 { 12 } else { 8 };
     /// A leaf of this level is no longer split for being crowded with pieces.
     const LAST_CROWDED_LEVEL: u32 = if D == 2 { 7 } else { 5 };
+    /// The same for a function with many kinks. In 2D those are at points, so following them takes few leaves.
+    const LAST_KINKED_LEVEL: u32 = if D == 2 { 11 } else { 5 };
 
     pub(super) fn new(geometry: Geometry<D>, flux_scale: f64) -> Self {
         Self {
             flux_scale,
-            has_seams: geometry.store.first_seam().is_some(),
             curvatures: CurvatureCache::new(geometry.cube),
             edge_cache: EdgeCache::default(),
             density: f64::from(1 << Self::LAST_LEVEL) / geometry.cube.width(),
@@ -220,7 +219,7 @@ impl<const D: usize> DomainTree<D> {
         let level = source.cell.level;
         let is_crowded =
             present.len() > MAX_PIECES || present.iter().any(|present| present.function.is_crowded());
-        if level < FIRST_LEVEL || (is_crowded && level < Self::LAST_CROWDED_LEVEL) {
+        if level < FIRST_LEVEL || (is_crowded && level < Self::LAST_KINKED_LEVEL) {
             return None;
         }
         let centre = source.region().centre();
@@ -237,9 +236,9 @@ impl<const D: usize> DomainTree<D> {
         let mut all = Vec::new();
         for present in present {
             let mut near = builder.without_pieces(present, memory);
-            // An empty ball is all that a Dirichlet boundary needs, and that takes no pieces. But only pieces tell a
-            // seam from a boundary.
-            if near.kind != Kind::Dirichlet || self.has_seams || !near.function.is_crowded() {
+            // An empty ball is all that a Dirichlet boundary needs, and that takes no pieces. Only pieces tell a
+            // seam from a boundary, so a walk that comes within the shell makes a close-up before it is absorbed.
+            if near.kind != Kind::Dirichlet || !near.function.is_crowded() {
                 let Some(with_pieces) = builder.with_pieces(near, memory) else { continue };
                 near = with_pieces;
             }

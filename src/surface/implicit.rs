@@ -39,7 +39,7 @@ pub(crate) struct Implicit {
     pub id: FunctionId,
     pub tapes: Tapes,
     /// How many of its operations have a switch, apart from the blended kinks.
-    pub(super) switch_count: usize,
+    pub switch_count: usize,
     pub(super) discontinuities: Option<Discontinuities>,
     pub(super) successors: Successors,
     blends: Blends,
