@@ -137,6 +137,8 @@ mod output;
 #[cfg(feature = "cli")]
 mod plot;
 #[cfg(feature = "solver")]
+pub mod quadrature;
+#[cfg(feature = "solver")]
 pub mod query;
 #[cfg(feature = "solver")]
 pub mod scene {

@@ -4,9 +4,28 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Every module in `src`. Each may use only those before it.
-const LAYERS: [&str; 19] = [
-    "error", "stack", "files", "math", "interval", "ir", "lang", "tape", "eval", "search", "surface",
-    "query", "scene", "domain", "walk", "solve", "output", "plot", "cli",
+const LAYERS: [&str; 21] = [
+    "error",
+    "stack",
+    "files",
+    "math",
+    "interval",
+    "ir",
+    "lang",
+    "tape",
+    "eval",
+    "search",
+    "surface",
+    "query",
+    "quadrature",
+    "scene",
+    "domain",
+    "walk",
+    "splines",
+    "solve",
+    "output",
+    "plot",
+    "cli",
 ];
 
 fn layer(module: &str) -> Option<usize> {

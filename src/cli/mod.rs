@@ -22,6 +22,7 @@ mod bench;
 mod diff;
 mod eval;
 mod explain;
+mod measure;
 mod merge;
 mod plot;
 mod query;
@@ -63,6 +64,7 @@ enum Command {
     Bench(bench::Bench),
     #[command(subcommand)]
     Query(query::Query),
+    Measure(measure::Measure),
     Solve(solve::Solve),
     Merge(merge::Merge),
     Plot(plot::Plot),
@@ -89,6 +91,7 @@ impl Cli {
             Command::Explain(command) => command.run(printer),
             Command::Bench(command) => command.run(printer),
             Command::Query(command) => command.run(printer),
+            Command::Measure(command) => command.run(printer),
             Command::Solve(command) => command.run(printer),
             Command::Merge(command) => command.run(printer),
             Command::Plot(command) => command.run(),

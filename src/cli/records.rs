@@ -91,7 +91,7 @@ pub(super) fn estimate_line(point: &[f64], estimate: &Estimate) -> String {
 }
 
 /// A value to the second digit of its error. Where that would be a long row of digits, it has an exponent.
-fn with_error(value: f64, error: f64) -> String {
+pub(super) fn with_error(value: f64, error: f64) -> String {
     let decimals = 1.0 - error.log10().floor();
     if (-6.0..=12.0).contains(&decimals) {
         let decimals = decimals.max(0.0) as usize;

@@ -1,7 +1,7 @@
 //! The lengths that follow from a domain's size and from the precision of floats.
 
 use crate::interval::region::Region;
-use crate::surface::SolidScale;
+use crate::surface::{HALF_THICKNESS, SolidScale};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Scales {
@@ -28,7 +28,7 @@ impl Scales {
 
     /// A sheet of no thickness is given twice this.
     pub(super) fn half_thickness(self) -> f64 {
-        256.0 * self.tolerance
+        HALF_THICKNESS * self.tolerance
     }
 
     /// The longest step on a wall, unless the options set one.

@@ -1,4 +1,4 @@
-//! Symmetric matrices of size 2 or 3, such as Hessians.
+//! Matrices of size 2 or 3, such as Hessians.
 
 use std::array::from_fn;
 
@@ -20,7 +20,7 @@ pub(crate) fn tangential<const D: usize>(normal: Point<D>, matrix: Matrix<D>) ->
     projected_axes.map(|a| projected_axes.map(|b| dot(a, matrix.map(|row| dot(row, b)))))
 }
 
-/// Bounds the eigenvalues closely.
+/// Bounds the eigenvalues of a symmetric matrix closely.
 ///
 /// Write the matrix as `mean·I + spread·B`, where `B` has no trace and `tr B² = D(D − 1)`. In 2D the eigenvalues
 /// of `B` are ±1. In 3D they are the roots of `λ³ − 3λ = det B`.
@@ -46,8 +46,20 @@ pub(crate) fn eigenvalue_range<const D: usize>(matrix: Matrix<D>) -> EigenvalueR
     EigenvalueRange { least: mean - radius * below - rounding, greatest: mean + radius * above + rounding }
 }
 
-/// The determinant of a matrix of size 3.
+/// The `x` with `matrix·x = right`, by Cramer's rule. There is none if the rows are dependent to within rounding.
+pub(crate) fn solve<const D: usize>(matrix: Matrix<D>, right: Point<D>) -> Option<Point<D>> {
+    let whole = determinant(matrix);
+    let with_column = |column: usize| -> Matrix<D> {
+        from_fn(|i| from_fn(|j| if j == column { right[i] } else { matrix[i][j] }))
+    };
+    let is_regular = whole.abs() > 1e-14 * matrix.map(magnitude).iter().product::<f64>();
+    is_regular.then(|| from_fn(|column| determinant(with_column(column)) / whole))
+}
+
 fn determinant<const D: usize>(matrix: Matrix<D>) -> f64 {
+    if D == 2 {
+        return matrix[0][0] * matrix[1][1] - matrix[0][1] * matrix[1][0];
+    }
     let at = |i: usize, j: usize| matrix[i % D][j % D];
     (0..3).map(|j| at(0, j) * (at(1, j + 1) * at(2, j + 2) - at(1, j + 2) * at(2, j + 1))).sum()
 }

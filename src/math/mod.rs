@@ -1,6 +1,8 @@
 //! Arithmetic that rounds to nearest: vectors, elementary functions and their series, and random streams.
 
 #[cfg(feature = "solver")]
+pub(crate) mod gauss;
+#[cfg(feature = "solver")]
 pub(crate) mod jet;
 #[cfg(feature = "solver")]
 pub(crate) mod matrix;
@@ -10,5 +12,7 @@ pub(crate) mod random;
 pub(crate) mod ranked;
 pub(crate) mod scalar;
 pub(crate) mod series;
+#[cfg(feature = "solver")]
+pub(crate) mod union_find;
 #[cfg(feature = "solver")]
 pub(crate) mod vector;

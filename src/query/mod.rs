@@ -21,4 +21,5 @@ pub use march::Hit;
 pub use robin::Coefficient;
 pub use sample::Samples;
 pub use search::{Answer, FARTHEST, Search};
+pub(crate) use surface::program_of_point;
 pub use surface::{Searcher, Surface};

@@ -129,7 +129,7 @@ fn pixel_centres(from: f64, to: f64, count: usize) -> Vec<f64> {
 }
 
 /// The program of a formula whose inputs are the `D` coordinates.
-pub(super) fn program_of_point<const D: usize>(formula: &Formula) -> Result<Program> {
+pub(crate) fn program_of_point<const D: usize>(formula: &Formula) -> Result<Program> {
     if !(2..=3).contains(&D) {
         return Err(Error::invalid("a surface has 2 or 3 dimensions"));
     }

@@ -8,6 +8,9 @@ use crate::interval::region::Region;
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, magnitude, norm, unit};
 
+/// Half the thickness of a sheet that is written with none, in units of the tolerance.
+pub(crate) const HALF_THICKNESS: f64 = 256.0;
+
 /// The scale of the solids of one store.
 #[derive(Clone, Copy)]
 pub(crate) struct SolidScale {
@@ -24,6 +27,11 @@ impl SolidScale {
         let far_from_origin = 64.0 * f64::EPSILON * magnitude(extent.centre());
         let points = extent.generic_points().map(|point| from_fn(|axis| point[axis % D]));
         Self { tolerance: (1e-13 * size).max(far_from_origin), size, points }
+    }
+
+    /// A sheet of no thickness is given twice this.
+    pub(crate) fn half_thickness(&self) -> f64 {
+        HALF_THICKNESS * self.tolerance
     }
 }
 

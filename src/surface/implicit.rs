@@ -60,6 +60,10 @@ pub(super) struct Successors {
     pub closed: Cache<(), Option<Arc<Implicit>>>,
     /// For each operation at which it has been split.
     pub sides: Cache<Id, Pieces>,
+    /// Simpler functions whose zeros hold all of its changes of sign. `None` if it is simple already.
+    pub parts: Cache<(), Option<Pieces>>,
+    /// The functions at whose zeros it may jump.
+    pub switches: Cache<(), Pieces>,
 }
 
 /// A gradient and a Hessian at one point.

@@ -245,6 +245,29 @@ pub(super) fn sides(program: &Program, node: Id, with_walls: bool) -> SmallVec<[
     sides
 }
 
+/// A program's first output on each side of a switch, with no constraints.
+pub(super) struct Branches {
+    pub below: Program,
+    pub above: Program,
+    pub switch: Program,
+    pub is_jump: bool,
+}
+
+impl Branches {
+    pub(super) fn at(program: &Program, node: Id) -> Option<Self> {
+        let mut graph = Graph::default();
+        let whole = graph.import(program);
+        let Node::Apply(op, operands) = program.nodes[node.index()].translated(&whole) else { return None };
+        let switch = Signed::of_operation(&mut graph, op, operands).switch;
+        let is_jump = jumps_at(&mut graph, program, &whole, switch);
+        let [below, above] = [Choice::BELOW, Choice::ABOVE].map(|side| {
+            let root = copy_on_side(&mut graph, program, switch, side)[program.outputs[0].index()];
+            graph.extract(&[root], &[root])
+        });
+        Some(Self { below, above, switch: graph.extract(&[switch], &[switch]), is_jump })
+    }
+}
+
 /// Whether some operation with this switch is a jump, and no mere kink.
 fn jumps_at(graph: &mut Graph, program: &Program, copies: &[Id], switch: Id) -> bool {
     program.nodes.iter().any(|node| match node.translated(copies) {

@@ -11,6 +11,7 @@ mod flat_norms;
 mod footprint;
 mod implicit;
 mod kinks;
+mod level_sets;
 mod linear_form;
 mod memory;
 mod phantoms;
@@ -25,8 +26,9 @@ mod tree;
 
 pub(crate) use cache::Cache;
 pub(crate) use extent::{Extent, ExtentFinder, cube_around};
-pub(crate) use footprint::SolidScale;
+pub(crate) use footprint::{HALF_THICKNESS, SolidScale};
 pub(crate) use implicit::{FunctionId, Implicit, Projection};
+pub(crate) use level_sets::{LevelSetFinder, has_jumps};
 pub(crate) use memory::Memory;
 pub(crate) use pieces::smooth_pieces;
 pub(crate) use solid::as_solid;

@@ -1,0 +1,113 @@
+//! The smooth surfaces in a box, which cut it into zones.
+
+use std::sync::Arc;
+
+use super::cut_box::{CutBox, Cutter};
+use super::level_set::LevelSet;
+use super::plan::{Corners, Plan, Planner};
+use crate::interval::region::Region;
+use crate::math::vector::Point;
+use crate::surface::{Implicit, LevelSetFinder, Memory};
+
+/// The work of a sweep grows with the cube of the number of surfaces.
+const MAX_LEVEL_SETS: usize = 16;
+
+/// A bit for each level set of an arrangement, which is set where that is positive.
+pub(crate) type Signs = u32;
+
+/// A box with its level sets. Within a *zone*, where each has one sign, the solid and its data are smooth.
+pub(crate) struct Arrangement<const D: usize> {
+    pub cut_box: CutBox<D>,
+    pub plan: Plan<D>,
+    pub(super) level_sets: Vec<LevelSet<D>>,
+    /// The pairs of them that may meet, each in ascending order.
+    pub(super) pairs: Vec<[usize; 2]>,
+    /// A zone that is thinner than this is rounding.
+    pub(super) min_length: f64,
+}
+
+impl<const D: usize> Arrangement<D> {
+    pub(super) fn new(cut_box: CutBox<D>, cutter: &Cutter, memory: &mut Memory) -> Self {
+        let region = cut_box.region;
+        let tolerance = cutter.scale.tolerance;
+        let smooth = smooth_functions(&cut_box, cutter, memory);
+        let mut is_complete = smooth.is_some();
+        // The walls as they are still give a rule, though one of low order.
+        let functions =
+            smooth.unwrap_or_else(|| cut_box.walls.iter().map(|wall| wall.function.clone()).collect());
+
+        let mut level_sets: Vec<LevelSet<D>> = Vec::new();
+        let mut corners: Vec<Corners<D>> = Vec::new();
+        let mut pairs = Vec::new();
+        for function in functions {
+            let Some(level_set) = LevelSet::new(function, &region, memory) else { continue };
+            if level_sets.len() == MAX_LEVEL_SETS {
+                is_complete = false;
+                break;
+            }
+            let own = Corners::of(&level_set, &region, memory);
+            let met: Vec<usize> = (0..level_sets.len())
+                .filter(|&other| corners[other].may_meet(&own, &region, tolerance))
+                .collect();
+            if !met
+                .iter()
+                .any(|&other| level_sets[other].coincides_with(&level_set, &region, tolerance, memory))
+            {
+                pairs.extend(met.into_iter().map(|other| [other, level_sets.len()]));
+                level_sets.push(level_set);
+                corners.push(own);
+            }
+        }
+        let mut plan = Planner { region: &region, level_sets: &level_sets, corners: &corners, pairs: &pairs }
+            .best_plan();
+        if !is_complete {
+            plan = Plan { has_graphs: false, quality: 0.0, axes_to_halve: [true; D], ..plan };
+        }
+        Self { cut_box, plan, level_sets, pairs, min_length: 16.0 * tolerance }
+    }
+
+    pub(crate) fn region(&self) -> &Region<D> {
+        &self.cut_box.region
+    }
+
+    /// Whether it holds no surface, so that it is all one zone.
+    pub(crate) fn is_uncut(&self) -> bool {
+        self.level_sets.is_empty()
+    }
+
+    /// Whether all its surfaces are planes.
+    pub(crate) fn is_flat(&self) -> bool {
+        self.plan.has_graphs && self.level_sets.iter().all(LevelSet::is_plane)
+    }
+
+    pub(crate) fn signs_at(&self, point: Point<D>, memory: &mut Memory) -> Signs {
+        let mut signs = 0;
+        for (index, level_set) in self.level_sets.iter().enumerate() {
+            signs |= Signs::from(level_set.is_positive_at(point, memory)) << index;
+        }
+        signs
+    }
+
+    /// About the area of a surface that crosses the box, for judging what a rule may have missed.
+    pub(crate) fn cross_section(&self) -> f64 {
+        let mut sides = self.region().0.map(|side| side.width());
+        sides.sort_by(f64::total_cmp);
+        sides[1..].iter().product()
+    }
+}
+
+/// Smooth functions whose zeros hold the walls and the jumps in the data, unless they are too many.
+fn smooth_functions<const D: usize>(
+    cut_box: &CutBox<D>,
+    cutter: &Cutter,
+    memory: &mut Memory,
+) -> Option<Vec<Arc<Implicit>>> {
+    let mut finder = LevelSetFinder::new(&cutter.store, &cut_box.region, memory);
+    for wall in &cut_box.walls {
+        finder.add_signs(&wall.function)?;
+    }
+    for data in &cut_box.data {
+        finder.add_jumps(&data.function)?;
+    }
+    Some(finder.found.into_vec())
+}

@@ -1,0 +1,134 @@
+//! From a sweep to a rule: which zones are in the solid, and which points are on its surface.
+
+use super::arrangement::{Arrangement, Signs};
+use super::sweep::{Crossing, Order, Segment, Sweep};
+use crate::math::gauss::gauss_rule;
+use crate::math::vector::{Point, along, scaled};
+use crate::surface::Memory;
+
+/// The part of a box in which each level set has one sign.
+#[derive(Clone, Copy)]
+pub(crate) struct Zone {
+    pub signs: Signs,
+    /// The boundary that it is outside of, or `None` if it is in the solid.
+    pub excluded_by: Option<usize>,
+}
+
+pub(crate) struct VolumeNode<const D: usize> {
+    pub point: Point<D>,
+    pub weight: f64,
+    /// The index of its zone.
+    pub zone: usize,
+}
+
+/// What lies on the other side of a surface.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Beyond {
+    /// The outside of this boundary.
+    Boundary(usize),
+    /// Another zone of the solid, in which the data may differ.
+    Zone(usize),
+}
+
+pub(crate) struct SurfaceNode<const D: usize> {
+    pub point: Point<D>,
+    pub weight: f64,
+    /// Out of its zone.
+    pub normal: Point<D>,
+    pub zone: usize,
+    pub beyond: Beyond,
+}
+
+/// The rule on the solid in one arrangement.
+pub(crate) struct BoxRule<const D: usize> {
+    /// All that have some volume, in the solid or not.
+    pub zones: Vec<Zone>,
+    pub volume: Vec<VolumeNode<D>>,
+    pub surface: Vec<SurfaceNode<D>>,
+}
+
+impl<const D: usize> BoxRule<D> {
+    pub(crate) fn zone_with(&self, signs: Signs) -> Option<usize> {
+        self.zones.iter().position(|zone| zone.signs == signs)
+    }
+
+    /// Whether two zones may share a face, since no other lies between them.
+    pub(crate) fn may_adjoin(&self, a: usize, b: usize) -> bool {
+        let from = self.zones[a].signs;
+        let between = from ^ self.zones[b].signs;
+        !self
+            .zones
+            .iter()
+            .map(|zone| zone.signs ^ from)
+            .any(|part| part != 0 && part != between && part & !between == 0)
+    }
+}
+
+impl<const D: usize> Arrangement<D> {
+    pub(crate) fn rule(&self, order: Order, memory: &mut Memory) -> BoxRule<D> {
+        let Sweep { segments, crossings, .. } = Sweep::of(self, order, memory);
+        let mut rule = BoxRule {
+            zones: self.zones(&segments, memory),
+            volume: Vec::with_capacity(segments.len() * order.inner),
+            surface: Vec::with_capacity(crossings.len()),
+        };
+        let axis = self.plan.axes[D - 1];
+        for Segment { base: mut point, span, weight, signs } in segments {
+            let Some(zone) = rule.zone_with(signs).filter(|&zone| rule.zones[zone].excluded_by.is_none())
+            else {
+                continue;
+            };
+            let width = span.hi - span.lo;
+            for gauss in gauss_rule(order.inner) {
+                point[axis] = span.lo + gauss.at * width;
+                rule.volume.push(VolumeNode { point, weight: weight * gauss.weight * width, zone });
+            }
+        }
+        for crossing in crossings {
+            let node = self.surface_node(&crossing, &rule, memory);
+            rule.surface.extend(node);
+        }
+        rule
+    }
+
+    /// The walls are asked at the middle of a zone's heaviest segment, which is far from their rounding.
+    fn zones(&self, segments: &[Segment<D>], memory: &mut Memory) -> Vec<Zone> {
+        let heft = |segment: &Segment<D>| segment.weight * (segment.span.hi - segment.span.lo);
+        let mut witnesses: Vec<&Segment<D>> = Vec::new();
+        for segment in segments {
+            match witnesses.iter_mut().find(|witness| witness.signs == segment.signs) {
+                Some(witness) if heft(segment) > heft(witness) => *witness = segment,
+                Some(_) => {}
+                None => witnesses.push(segment),
+            }
+        }
+        let zone = |witness: &Segment<D>| {
+            let mut point = witness.base;
+            point[self.plan.axes[D - 1]] = witness.span.midpoint();
+            Zone { signs: witness.signs, excluded_by: self.cut_box.boundary_excluding(point, memory) }
+        };
+        witnesses.into_iter().map(zone).collect()
+    }
+
+    /// `None` if neither side of a crossing is in the solid.
+    fn surface_node(
+        &self,
+        crossing: &Crossing<D>,
+        rule: &BoxRule<D>,
+        memory: &mut Memory,
+    ) -> Option<SurfaceNode<D>> {
+        let &Crossing { point, weight, normal, signs } = crossing;
+        let zones = signs.map(|signs| rule.zone_with(signs));
+        let is_solid = |side: &usize| zones[*side].is_some_and(|zone| rule.zones[zone].excluded_by.is_none());
+        let side = (0..2).find(is_solid)?;
+        let normal = if side == 0 { normal } else { scaled(normal, -1.0) };
+        let beyond = match zones[1 - side] {
+            Some(other) => rule.zones[other].excluded_by.map_or(Beyond::Zone(other), Beyond::Boundary),
+            // That zone is too thin to have a segment in this box.
+            None => Beyond::Boundary(
+                self.cut_box.boundary_excluding(along(point, normal, self.min_length), memory)?,
+            ),
+        };
+        Some(SurfaceNode { point, weight, normal, zone: zones[side]?, beyond })
+    }
+}
