@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 /// A result whose error is the crate's [`Error`].
-pub type Result<T> = std::result::Result<T, Error>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 // A message may quote a user's text of any length, so each part of it is cut to so many characters.
 const MAX_MESSAGE: usize = 600;

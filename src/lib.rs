@@ -152,12 +152,17 @@ pub mod scene {
     pub(crate) use model::{Citation, Condition, Entry, Side};
 
     // Users find the solver beside its scene. Inside the crate it is a later layer, which `src/scene` never uses.
-    pub use crate::solve::{Control, Estimate, Job, Location, Options, Progress, Radii, Shard, Solver};
+    pub use crate::solve::{
+        Comparison, Control, Estimate, Guiding, Job, Location, Method, Options, Progress, Radii, Shard,
+        Solver,
+    };
 }
 #[cfg(feature = "solver")]
 mod search;
 #[cfg(feature = "solver")]
 mod solve;
+#[cfg(feature = "solver")]
+mod splines;
 #[cfg(feature = "solver")]
 mod surface;
 #[cfg(feature = "solver")]

@@ -8,7 +8,7 @@ use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use super::print::note;
 use crate::error::Result;
-use crate::scene::{Job, Progress, Solver};
+use crate::scene::{Job, Method, Progress, Solver};
 
 /// A run that will take longer than this says so.
 const LONG_RUN: Duration = Duration::from_secs(120);
@@ -35,6 +35,8 @@ pub(super) struct Monitor<'a> {
     /// The walks that a resumed job had already, which say nothing of this run's pace.
     earlier_walks: u64,
     has_forecast: bool,
+    /// That of the first splines that were reported.
+    first_error: Option<f64>,
     checkpoint: Option<&'a Path>,
     next_save: Instant,
 }
@@ -51,7 +53,7 @@ impl<'a> Monitor<'a> {
         let bar = ProgressBar::no_length().with_style(style);
         let began = Instant::now();
         let earlier_walks = job.progress().walks;
-        let watchdog = Some(watch_for_silence(solver.clone()));
+        let watchdog = (job.method() == Method::Walks).then(|| watch_for_silence(solver.clone()));
         Self {
             solver,
             deadline,
@@ -60,6 +62,7 @@ impl<'a> Monitor<'a> {
             began,
             earlier_walks,
             has_forecast: false,
+            first_error: None,
             checkpoint,
             next_save: began,
         }
@@ -79,7 +82,10 @@ impl<'a> Monitor<'a> {
     }
 
     fn show(&mut self, job: &Job) {
-        let Progress { walks, remaining, .. } = job.progress();
+        let Progress { walks, remaining, unknowns, .. } = job.progress();
+        if job.method() == Method::Splines {
+            return self.show_splines(job, unknowns);
+        }
         if walks <= self.earlier_walks {
             return;
         }
@@ -96,17 +102,27 @@ impl<'a> Monitor<'a> {
         self.forecast(job, time_left);
     }
 
+    /// The bar shows how many digits of the target have been reached.
+    fn show_splines(&mut self, job: &Job, unknowns: u64) {
+        let error = job.estimates().map(|estimate| estimate.error).fold(0.0, f64::max);
+        let first_error = *self.first_error.get_or_insert(error);
+        let target = job.target_error().unwrap_or(error);
+        self.bar.set_length(1000);
+        self.bar.set_position((1000.0 * (first_error / error).ln() / (first_error / target).ln()) as u64);
+        self.bar.set_message(format!("splines with {unknowns} unknowns, error {error:.1e} of {target:.1e}"));
+    }
+
     /// Says once that the run will be slow, while stopping it still saves the user's time.
     fn forecast(&mut self, job: &Job, time_left: Duration) {
         if self.has_forecast {
             return;
         }
-        let Progress { walks, steps, remaining } = job.progress();
+        let Progress { walks, steps, remaining, .. } = job.progress();
         let is_long_run = time_left > LONG_RUN && self.began.elapsed() > WARM_UP;
         let cause = match self.solver.slow_cause(Some(job)) {
             Some(cause) => format!("walks take about {} steps each: {cause}", steps / walks),
             None if !is_long_run || self.deadline.is_some() => return,
-            None if job.options().target_error.is_some() => {
+            None if job.target_error().is_some() => {
                 format!("the target error needs about {remaining} more walks")
             }
             None => format!("there are {remaining} more walks to run"),

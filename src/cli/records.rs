@@ -2,10 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::print::{interval, number, numbers};
+use super::print::{interval, note, number, numbers};
+use crate::domain::shown;
 use crate::interval::Interval;
 use crate::query::{Answer, Hit, Stop};
-use crate::scene::{Estimate, Location};
+use crate::scene::{Comparison, Estimate, Location};
 
 pub(super) fn answer_record<const D: usize>(answer: &Answer<D>) -> Value {
     let stop = match answer.stop {
@@ -50,6 +51,7 @@ pub(super) fn estimate_record(point: &[f64], estimate: &Estimate, with_gradient:
         "status": estimate.location,
         "value": if_any(estimate.value),
         "error": if_any(estimate.error),
+        "method": estimate.method,
         "walks": estimate.walks,
         "steps": estimate.steps,
         "lost": estimate.lost,
@@ -88,6 +90,28 @@ pub(super) fn estimate_line(point: &[f64], estimate: &Estimate) -> String {
         line += &format!(", {lost} lost");
     }
     line
+}
+
+/// Says how well the two methods agree.
+pub(super) fn report_comparisons(comparisons: &[Comparison]) {
+    for comparison in comparisons {
+        let Comparison { point, splines, walks } = comparison;
+        note(format_args!(
+            "verify: at {}, splines give {}, and {} walks give {}",
+            shown(point),
+            with_error(splines.value, splines.error),
+            walks.walks,
+            with_error(walks.value, walks.error)
+        ));
+    }
+    let greatest = comparisons.iter().map(Comparison::deviation).fold(0.0, f64::max);
+    if comparisons.is_empty() || comparisons.iter().any(|comparison| comparison.deviation().is_nan()) {
+        note("warning: the check is incomplete, for want of a value by both methods");
+    } else if comparisons.iter().all(Comparison::agrees) {
+        note(format_args!("verify: the two methods agree, to within {greatest:.1} times their joint error"));
+    } else {
+        note(format_args!("warning: the two methods disagree, by {greatest:.1} times their joint error"));
+    }
 }
 
 /// A value to the second digit of its error. Where that would be a long row of digits, it has an exponent.

@@ -12,12 +12,13 @@ use super::parse::{Coordinates, Parsed, parse_number, parse_point};
 use super::picture::is_picture;
 use super::points::read_points;
 use super::print::{Printer, note};
+use super::records::report_comparisons;
 use super::results::{Results, SolvedScene};
 use crate::error::{Error, ErrorKind, Result};
 use crate::files;
 use crate::output::{self, Format, Grid, Slice};
 use crate::plot::Quantity;
-use crate::scene::{Control, Job, Location, Options, Radii, Shard, Solver};
+use crate::scene::{Control, Guiding, Job, Location, Method, Options, Radii, Shard, Solver};
 
 /// A longer time limit than these 32 years is cut to them, so that its deadline fits in an `Instant`.
 const MAX_SECONDS: f64 = 1e9;
@@ -51,7 +52,10 @@ pub(super) struct Solve {
     #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true, value_parser = parse_line)]
     #[arg(requires = "grid", conflicts_with = "slice")]
     line: Option<[Coordinates; 2]>,
-    /// Walks for each point; with a target error or a time limit, the most [default: 1024, or no limit with those]
+    /// The way to solve
+    #[arg(long, value_enum, default_value = "auto")]
+    method: MethodName,
+    /// Walks for each point; with a target or a time limit, the most [default: 1024, or no limit with those]
     #[arg(long, value_name = "N", value_parser = parse_count)]
     walks: Option<u64>,
     /// The same seed gives the same bits, on any number of threads
@@ -60,9 +64,18 @@ pub(super) struct Solve {
     /// Estimate the gradient too
     #[arg(long)]
     gradient: bool,
-    /// Walk from each point until its standard error is at most this
+    /// The error to reach at each point
     #[arg(long, value_name = "E", allow_hyphen_values = true, value_parser = parse_number)]
     target_error: Option<f64>,
+    /// The error to reach, as a share of the solution's range [default: 0.001 within bounded work, or none for walks]
+    #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = parse_number)]
+    relative_error: Option<f64>,
+    /// Check a few points by the other method, and say how well the two agree
+    #[arg(long, conflicts_with = "shard")]
+    verify: bool,
+    /// The most memory that splines may take [default: three quarters of what is free]
+    #[arg(long, value_name = "GB", allow_hyphen_values = true, value_parser = parse_gigabytes)]
+    memory: Option<u64>,
     /// Stop after this many seconds, with what there is
     #[arg(long, value_name = "SECONDS", allow_hyphen_values = true, value_parser = parse_seconds)]
     time_limit: Option<Duration>,
@@ -76,28 +89,65 @@ pub(super) struct Solve {
     results: Results,
     #[command(flatten)]
     parameters: ParameterValues,
-    #[command(flatten, next_help_heading = "Method")]
-    method: Method,
+    #[command(flatten, next_help_heading = "Walks")]
+    settings: WalkArguments,
 }
 
 /// The settings of the walks themselves.
 #[derive(Args)]
-struct Method {
-    /// How each step's radius is found
-    #[arg(long, value_enum, default_value = "fast")]
-    radii: RadiiName,
+struct WalkArguments {
+    /// Whether splines guide the walks, which lessens their noise [default: auto]
+    #[arg(long, value_enum)]
+    guide: Option<GuidingName>,
+    /// How each step's radius is found [default: fast]
+    #[arg(long, value_enum)]
+    radii: Option<RadiiName>,
     /// The thickness of the Dirichlet shell [default: follows the domain]
     #[arg(long, value_name = "LENGTH", value_parser = parse_number)]
     shell: Option<f64>,
     /// The longest step on a reflecting wall [default: follows the domain]
     #[arg(long, value_name = "LENGTH", value_parser = parse_number)]
     wall_step: Option<f64>,
-    /// Give the plain mean of the walks
+    /// Give the plain mean of the walks, with no guide
     #[arg(long)]
     no_control_variates: bool,
-    /// A walk with this many steps is counted as lost
-    #[arg(long, value_name = "N", value_parser = parse_count, default_value_t = Options::default().most_steps)]
-    most_steps: u64,
+    /// A walk with this many steps is counted as lost [default: 1e9]
+    #[arg(long, value_name = "N", value_parser = parse_count)]
+    most_steps: Option<u64>,
+}
+
+impl WalkArguments {
+    fn is_any_given(&self) -> bool {
+        let Self { guide, radii, shell, wall_step, no_control_variates, most_steps } = self;
+        guide.is_some()
+            || radii.is_some()
+            || shell.is_some()
+            || wall_step.is_some()
+            || *no_control_variates
+            || most_steps.is_some()
+    }
+}
+
+/// [`Method`] as users name it.
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum MethodName {
+    /// Walks if anything of theirs is given, and otherwise what reaches the accuracy soonest
+    Auto,
+    /// Walk on stars, from each point by itself
+    Walks,
+    /// B-splines on a background grid, for the whole domain at once
+    Splines,
+}
+
+/// [`Guiding`] as users name it.
+#[derive(Clone, Copy, ValueEnum)]
+enum GuidingName {
+    /// Where making the splines is worth the work
+    Auto,
+    /// Wherever they can be made
+    Always,
+    /// Never
+    Never,
 }
 
 /// [`Radii`] as users name them.
@@ -117,6 +167,11 @@ fn parse_count(text: &str) -> Parsed<u64> {
     } else {
         Err("a whole number of at least 1 is needed".into())
     }
+}
+
+fn parse_gigabytes(text: &str) -> Parsed<u64> {
+    let gigabytes = parse_number(text)?;
+    if gigabytes > 0.0 { Ok((1e9 * gigabytes) as u64) } else { Err("a positive number is needed".into()) }
 }
 
 fn parse_seconds(text: &str) -> Parsed<Duration> {
@@ -161,6 +216,11 @@ fn blame_time_limit(error: Error, deadline: Option<Instant>) -> Error {
 impl Solve {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
         let deadline = self.time_limit.map(|limit| Instant::now() + limit);
+        if self.method == MethodName::Splines && self.is_about_walks() {
+            let error =
+                Error::invalid("splines take no count of walks, checkpoint, shard or setting of the walks");
+            return Err(error.with_help("leave those out, or use `--method walks`"));
+        }
         self.check_paths()?;
         let scene = self.parameters.load_scene(&self.scene)?;
         let set_up = Control { deadline, cancel: None };
@@ -169,13 +229,16 @@ impl Solve {
         for warning in solver.warnings() {
             note(warning);
         }
+        if self.verify {
+            solver.check_walkable().map_err(|error| error.with_help("leave out `--verify`"))?;
+        }
         let fresh =
             self.start(&solver, set_up, printer.json).map_err(|error| blame_time_limit(error, deadline))?;
         let mut job = self.resume(fresh)?;
         self.results.check(&job)?;
 
         catch_interrupts();
-        let outcome = self.walk(&solver, &mut job, deadline);
+        let outcome = self.advance(&solver, &mut job, deadline);
         // A failure of the system, such as a checkpoint that cannot be saved, must not cost the results too.
         let has_results = match &outcome {
             Ok(()) => true,
@@ -188,7 +251,10 @@ impl Solve {
         }
         outcome?;
         if INTERRUPTED.load(Ordering::Relaxed) && !job.is_finished() {
-            return Err(Error::system("interrupted; the results hold the walks that were done"));
+            return Err(Error::system("interrupted; the results hold the work that was done"));
+        }
+        if self.verify {
+            report_comparisons(&solver.verify(&job, Control { deadline, cancel: Some(&INTERRUPTED) })?);
         }
         Ok(())
     }
@@ -206,7 +272,7 @@ impl Solve {
     }
 
     /// Runs the job until it is finished or stopped, and saves it.
-    fn walk(&self, solver: &Solver, job: &mut Job, deadline: Option<Instant>) -> Result<()> {
+    fn advance(&self, solver: &Solver, job: &mut Job, deadline: Option<Instant>) -> Result<()> {
         let mut monitor = Monitor::new(solver, job, self.checkpoint.as_deref(), deadline);
         let control = Control { deadline, cancel: Some(&INTERRUPTED) };
         solver.run(job, control, |job| monitor.report(job))?;
@@ -223,7 +289,7 @@ impl Solve {
         let mut without_value = 0;
         if self.shard.is_none() {
             for estimate in job.estimates() {
-                if estimate.walks > 0 && self.target_error.is_some_and(|target| estimate.error > target) {
+                if estimate.walks > 0 && job.target_error().is_some_and(|target| estimate.error > target) {
                     above_target += 1;
                 }
                 if estimate.location != Location::Outside && !estimate.cut_off && estimate.value.is_nan() {
@@ -236,29 +302,51 @@ impl Solve {
         } else if self.walks.is_some() && !job.is_finished() {
             note(format_args!("warning: stopped after {} walks in all", job.progress().walks));
         }
-        if without_value > 0 {
+        if without_value > 0 && job.method() == Method::Walks {
             note(format_args!("warning: {without_value} points have no finished walk, and so no value"));
+        } else if without_value > 0 && !job.is_finished() {
+            note("warning: stopped before the splines' first grid was solved, so there are no values");
         }
     }
 
+    fn is_about_walks(&self) -> bool {
+        self.walks.is_some() || self.checkpoint.is_some() || self.settings.is_any_given()
+    }
+
     fn options(&self) -> Options {
-        let Method { radii, shell, wall_step, no_control_variates, most_steps } = self.method;
-        let is_open_ended = self.target_error.is_some() || self.time_limit.is_some();
-        let default_walks = if is_open_ended { Options::MOST_WALKS } else { Options::default().walks };
+        let WalkArguments { guide, radii, shell, wall_step, no_control_variates, most_steps } = self.settings;
+        let method = match self.method {
+            MethodName::Auto if !self.is_about_walks() => Method::Auto,
+            MethodName::Auto | MethodName::Walks => Method::Walks,
+            MethodName::Splines => Method::Splines,
+        };
+        let default = Options::default();
+        let has_other_end =
+            self.target_error.is_some() || self.relative_error.is_some() || self.time_limit.is_some();
+        let default_walks =
+            if has_other_end || method != Method::Walks { Options::MOST_WALKS } else { default.walks };
         Options {
+            method,
             walks: self.walks.unwrap_or(default_walks),
             seed: self.seed,
             gradient: self.gradient || self.results.show == Quantity::Gradient,
             target_error: self.target_error,
+            relative_error: self.relative_error,
+            memory: self.memory,
             shard: self.shard,
+            guide: match guide {
+                None | Some(GuidingName::Auto) => Guiding::Auto,
+                Some(GuidingName::Always) => Guiding::Always,
+                Some(GuidingName::Never) => Guiding::Never,
+            },
             radii: match radii {
-                RadiiName::Fast => Radii::Fast,
-                RadiiName::Exact => Radii::Exact,
+                None | Some(RadiiName::Fast) => Radii::Fast,
+                Some(RadiiName::Exact) => Radii::Exact,
             },
             control_variates: !no_control_variates,
             shell,
             wall_step,
-            most_steps,
+            most_steps: most_steps.unwrap_or(default.most_steps),
         }
     }
 

@@ -5,12 +5,14 @@ use std::sync::{Arc, OnceLock};
 use smallvec::SmallVec;
 
 use super::boundary::Boundary;
+use super::conductivity::typical_conductivity;
 use super::contact::Contact;
 use super::scales::Scales;
 use crate::error::Result;
 use crate::interval::region::Region;
 use crate::ir::Program;
 use crate::math::vector::{Point, along, distance, norm, unit};
+use crate::quadrature::Cutter;
 use crate::query::Surface;
 use crate::scene::Scene;
 use crate::surface::{Implicit, Memory, SolidScale, Store, Tree, as_solid, cube_around, smooth_pieces};
@@ -26,6 +28,7 @@ pub(super) struct Geometry<const D: usize> {
     pub cube: Region<D>,
     pub scales: Scales,
     pub store: Arc<Store>,
+    pub cutter: Cutter,
     /// One for each boundary.
     surfaces: Vec<OnceLock<Surface<D>>>,
 }
@@ -70,14 +73,15 @@ pub(super) struct Probe<const D: usize> {
 impl<const D: usize> Geometry<D> {
     /// `formula` is negative in the domain, which `extent` holds.
     pub(super) fn new(scene: &Scene, formula: &Program, extent: &Region<D>) -> Result<Self> {
-        let scales = Scales::of(extent);
+        let scales = Scales::of(extent, typical_conductivity(scene, extent)?);
         let store = Arc::new(Store::for_solids(CACHE, Some(SolidScale::of(extent))));
         let boundaries = Boundary::all(scene, &store, scales)?;
         let cube = cube_around(extent);
         let whole =
             Surface::of_tree(Tree::new(as_solid(formula, scales.half_thickness()), cube, store.clone()));
         let surfaces = boundaries.iter().map(|_| OnceLock::new()).collect();
-        Ok(Self { boundaries, whole, cube, scales, store, surfaces })
+        let cutter = Cutter { store: store.clone(), scale: SolidScale::of(extent) };
+        Ok(Self { boundaries, whole, cube, scales, store, cutter, surfaces })
     }
 
     /// The surface of one boundary.

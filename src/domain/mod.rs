@@ -3,7 +3,9 @@
 // The problem, compiled.
 mod boundary;
 mod comparisons;
+mod conductivity;
 mod contact;
+mod equation;
 mod geometry;
 #[cfg(feature = "cli")]
 mod outline;
@@ -38,6 +40,7 @@ mod stencil;
 
 pub(crate) use cast::RayHit;
 pub(crate) use contact::{BoundaryData, Contact, shown};
+pub(crate) use equation::{DataSizes, Equation, Material};
 #[cfg(feature = "cli")]
 pub(crate) use outline::Outline;
 pub(crate) use problem::{Place, Problem};

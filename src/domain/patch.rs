@@ -34,6 +34,8 @@ pub(super) struct Patch {
     on_boxes: OnceLock<Evaluator>,
     /// `μ` alone, which is defined even where the value is not.
     mu: Evaluator,
+    /// What the value and `μ` have been divided by.
+    conductivity: f64,
     value_citation: Citation,
     mu_citation: Citation,
 }
@@ -96,11 +98,15 @@ impl Patch {
     ) -> Result<Self> {
         let inputs = [&AXES[..D], &NORMAL[..D]].concat();
         let mut graph = Graph::default();
-        let value = scene.bind(&entry.value, &mut graph, &inputs)?;
-        let mu = match &entry.mu {
+        let mut value = scene.bind(&entry.value, &mut graph, &inputs)?;
+        let mut mu = match &entry.mu {
             Some(mu) => scene.bind(mu, &mut graph, &inputs)?,
             None => graph.literal(0.0),
         };
+        if entry.condition != Condition::Dirichlet && scales.conductivity != 1.0 {
+            value = graph.with_literal(Op::Div, value, scales.conductivity);
+            mu = graph.with_literal(Op::Div, mu, scales.conductivity);
+        }
         let data = graph.extract(&[value, mu], &[value, mu]);
         let tolerant = |program: &Program| with_tolerance(program, D, scales.tolerance, Strictness::Strict);
         let mut selector = None;
@@ -118,6 +124,7 @@ impl Patch {
             habits: DataHabits { typical_size: 0.0, smooth_length: f64::INFINITY, may_have_bump: false },
             on_boxes: OnceLock::new(),
             mu: evaluator(graph.extract(&[mu], &[mu]), 2 * D),
+            conductivity: scales.conductivity,
             value_citation: scene.cite(&entry.value),
             mu_citation: scene.cite(entry.mu.as_ref().unwrap_or(&entry.value)),
         })
@@ -133,6 +140,12 @@ impl Patch {
 
     pub(super) fn has_jumps(&self) -> bool {
         self.data.ops().any(is_jump)
+    }
+
+    /// Whether its data may jump in a box.
+    pub(super) fn jumps_within<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> bool {
+        self.has_jumps()
+            && !memory.enclose(&self.at_points, with_any_normal(region).as_flattened()).status.is_continuous()
     }
 
     pub(super) fn mu_program(&self) -> &Program {
@@ -188,7 +201,8 @@ impl Patch {
         Err(if !mu.is_finite() {
             self.mu_citation.error(format!("the mu of `{name}` is undefined at {at}, on its boundary"))
         } else if mu < 0.0 {
-            self.mu_citation.error(format!("the mu of `{name}` is negative: {} at {at}", mu as f32))
+            self.mu_citation
+                .error(format!("the mu of `{name}` is negative: {} at {at}", (mu * self.conductivity) as f32))
         } else {
             self.value_citation.error(format!("the value of `{name}` is undefined at {at}, on its boundary"))
         })

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use super::boundary::domain_formula;
+use super::conductivity::{VaryingConductivity, per_conductivity};
 use super::contact::{Contact, shown};
 use super::data_survey::{are_data_smooth, boundary_span, typical_value};
 use super::geometry::{DomainBox, Geometry};
@@ -31,10 +32,13 @@ pub(crate) struct Problem<const D: usize> {
     pub span: f64,
     /// Whether those data can only be the far end of a smooth spread, and no lone feature.
     pub has_smooth_data: bool,
+    /// About how far the solution strays from the reference.
+    pub solution_size: f64,
     pub screening: f64,
     /// What the user should know of how the scene was understood.
     pub warnings: Vec<String>,
     pub(super) tree: DomainTree<D>,
+    pub(super) conductivity: Option<VaryingConductivity>,
     bounds: Bounds<D>,
     source: Option<SourceTerm<D>>,
     /// They are found only if a walk goes on for long without meeting any absorption.
@@ -59,13 +63,16 @@ impl<const D: usize> Problem<D> {
         let bounds = Bounds::find(&formula, scene.bounds()?, is_cancelled)?;
         let mut geometry = Geometry::new(scene, &formula, &bounds.extent)?;
         let scales = geometry.scales;
+        let screening = screening / scales.conductivity;
+        let conductivity = VaryingConductivity::of::<D>(scene, scales.conductivity, &geometry.store)?;
         let mut survey = Survey::of(&mut geometry, is_cancelled)?;
         if screening == 0.0 {
             survey.check_absorption(&geometry)?;
         }
         let mut source = None;
         if let Some(field) = &scene.source {
-            source = Some(SourceTerm::new(scene.program(field, &AXES[..D])?, scene.cite(field), &geometry));
+            let program = per_conductivity(&scene.program(field, &AXES[..D])?, scales.conductivity);
+            source = Some(SourceTerm::new(program, scene.cite(field), &geometry));
         }
         check_cancelled(is_cancelled)?;
         if source.as_ref().is_some_and(|source| source.is_unresolved) {
@@ -95,7 +102,9 @@ impl<const D: usize> Problem<D> {
             reference,
             span,
             has_smooth_data,
+            solution_size,
             screening,
+            conductivity,
             warnings: survey.warnings,
             tree,
             bounds,
@@ -111,6 +120,15 @@ impl<const D: usize> Problem<D> {
     /// The scene's own, or those that were found for it.
     pub(crate) fn bounds(&self) -> &Region<D> {
         &self.bounds.region
+    }
+
+    /// Refuses a problem that walks cannot solve.
+    pub(crate) fn check_walkable(&self) -> Result<()> {
+        self.conductivity.as_ref().map_or(Ok(()), |varying| Err(varying.refusal_of_walks()))
+    }
+
+    pub(super) fn source_term(&self) -> Option<&SourceTerm<D>> {
+        self.source.as_ref()
     }
 
     pub(crate) fn has_source(&self) -> bool {

@@ -1,4 +1,4 @@
-//! The lengths that follow from a domain's size and from the precision of floats.
+//! The units of a problem, and the lengths that follow from its size and from the precision of floats.
 
 use crate::interval::region::Region;
 use crate::surface::{HALF_THICKNESS, SolidScale};
@@ -9,16 +9,18 @@ pub(crate) struct Scales {
     pub size: f64,
     /// Points that are nearer than this differ only by rounding.
     pub tolerance: f64,
+    /// A typical conductivity, by which the source, the screening and every flux and `μ` have been divided.
+    pub conductivity: f64,
 }
 
 impl Scales {
     /// A picture needs no more than that comparisons on a face come out as for a domain of about unit size.
     #[cfg(feature = "cli")]
-    pub(super) const FOR_PICTURES: Self = Self { size: 1.0, tolerance: 1e-13 };
+    pub(super) const FOR_PICTURES: Self = Self { size: 1.0, tolerance: 1e-13, conductivity: 1.0 };
 
-    pub(super) fn of<const D: usize>(extent: &Region<D>) -> Self {
+    pub(super) fn of<const D: usize>(extent: &Region<D>, conductivity: f64) -> Self {
         let SolidScale { size, tolerance, .. } = SolidScale::of(extent);
-        Self { size, tolerance }
+        Self { size, tolerance, conductivity }
     }
 
     /// No step and no shell is shorter than this.

@@ -160,6 +160,10 @@ impl<const D: usize> SourceTerm<D> {
         Ok(value)
     }
 
+    pub(super) fn program(&self) -> &Program {
+        &self.evaluator.tape().program
+    }
+
     pub(super) fn range(&self, region: &Region<D>, memory: &mut Memory) -> Interval {
         memory.range(&self.evaluator, &region.0)
     }

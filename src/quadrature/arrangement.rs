@@ -40,7 +40,7 @@ impl<const D: usize> Arrangement<D> {
         let mut corners: Vec<Corners<D>> = Vec::new();
         let mut pairs = Vec::new();
         for function in functions {
-            let Some(level_set) = LevelSet::new(function, &region, memory) else { continue };
+            let Some(level_set) = LevelSet::new(function, &region, &cutter.store, memory) else { continue };
             if level_sets.len() == MAX_LEVEL_SETS {
                 is_complete = false;
                 break;

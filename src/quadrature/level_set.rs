@@ -9,7 +9,7 @@ use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, difference, dot, magnitude, norm};
-use crate::surface::{Implicit, Memory};
+use crate::surface::{Implicit, Memory, Store, slope_bounds};
 
 /// Slopes that differ by less than this share of the gradient differ only by rounding.
 const SLOPE_ROUNDING: f64 = 1e-12;
@@ -54,10 +54,18 @@ fn is_positive(value: f64) -> bool {
 
 impl<const D: usize> LevelSet<D> {
     /// `None` if the function keeps one sign in the box.
-    pub(super) fn new(function: Arc<Implicit>, region: &Region<D>, memory: &mut Memory) -> Option<Self> {
+    pub(super) fn new(
+        function: Arc<Implicit>,
+        region: &Region<D>,
+        store: &Store,
+        memory: &mut Memory,
+    ) -> Option<Self> {
         let bounds = memory.enclose(function.tapes.gradients(), &region.0);
         let is_continuous = bounds.status.is_continuous();
-        let slopes = Jet::<D, Interval>::first(bounds.outputs).gradient;
+        let mut slopes = Jet::<D, Interval>::first(bounds.outputs).gradient;
+        if function.switch_count > 0 {
+            slopes = slope_bounds(&function, region, store, memory);
+        }
         let steepest = magnitude(slopes.map(Interval::magnitude));
         let rounding = if steepest.is_finite() { SLOPE_ROUNDING * steepest } else { 0.0 };
         let depends_on = slopes.map(|slope| slope.magnitude() > rounding);

@@ -36,7 +36,7 @@ mod zones;
 mod measure;
 mod solid;
 
-pub(crate) use arrangement::Arrangement;
+pub(crate) use arrangement::{Arrangement, Signs};
 pub(crate) use cut_box::{CutBox, Cutter, DataFunction, Wall};
 pub use measure::Measures;
 pub use solid::{Rule, Solid};

@@ -73,6 +73,24 @@ fn steadiness(slopes: impl Iterator<Item = f64>) -> f64 {
     ratio.max(0.0)
 }
 
+/// The quality of a graph along `axis`, from some jets of its function, of which only the slopes along `axes` count.
+///
+/// At the top of a circle the slope along the axis is steady, yet the graph turns back one radius away. How fast the
+/// other slopes change shows that.
+fn quality_of_graph<'a, const D: usize>(
+    jets: impl Iterator<Item = &'a Jet<D>> + Clone,
+    axis: usize,
+    axes: &[usize],
+) -> f64 {
+    let slopes = |axis: usize| jets.clone().map(move |jet| jet.gradient[axis]);
+    let change = |&axis: &usize| {
+        slopes(axis).fold(f64::NEG_INFINITY, f64::max) - slopes(axis).fold(f64::INFINITY, f64::min)
+    };
+    let turning = axes.iter().map(change).fold(0.0, f64::max)
+        / slopes(axis).fold(0.0, |greatest, slope| slope.abs().max(greatest));
+    steadiness(slopes(axis)).min((4.0 - turning) / (4.0 + turning)).max(0.0)
+}
+
 /// How to sweep one box.
 #[derive(Clone, Copy)]
 pub(crate) struct Plan<const D: usize> {
@@ -141,10 +159,10 @@ impl<const D: usize> Planner<'_, D> {
             let own_axis = axes[depth_of(level_set, axes)];
             has_graphs &= level_set.is_monotone[own_axis];
             if corners.may_vanish(self.region, 0.0, |_| true) {
-                of_surfaces = of_surfaces.min(steadiness(corners.0.iter().map(|jet| jet.gradient[own_axis])));
+                of_surfaces = of_surfaces.min(quality_of_graph(corners.0.iter(), own_axis, &axes));
             }
             if D == 3 && own_axis == innermost && level_set.depends_on[axes[1]] {
-                of_curves = of_curves.min(self.quality_on_faces(corners, innermost, axes[1]));
+                of_curves = of_curves.min(self.quality_on_faces(corners, axes));
             }
         }
         let mut axes_to_halve = self.curved_axes();
@@ -157,14 +175,19 @@ impl<const D: usize> Planner<'_, D> {
         Plan { axes, has_graphs, quality, axes_to_halve }
     }
 
-    /// That of the curves in which a surface meets the two faces across the `inner` axis.
-    fn quality_on_faces(&self, corners: &Corners<D>, inner: usize, middle: usize) -> f64 {
+    /// That of the curves in which a surface meets the two faces across the innermost axis.
+    fn quality_on_faces(&self, corners: &Corners<D>, axes: [usize; D]) -> f64 {
+        let inner = axes[D - 1];
         let mut quality = 1.0_f64;
         for end in [0, 1] {
             let is_on_face = |index: usize| (index >> inner) & 1 == end;
             if corners.may_vanish(self.region, 0.0, is_on_face) {
                 let on_face = (0..1 << D).filter(|&index| is_on_face(index));
-                quality = quality.min(steadiness(on_face.map(|index| corners.0[index].gradient[middle])));
+                quality = quality.min(quality_of_graph(
+                    on_face.map(|index| &corners.0[index]),
+                    axes[1],
+                    &axes[..2],
+                ));
             }
         }
         quality

@@ -67,7 +67,7 @@ impl Citation {
     }
 }
 
-/// The problem `Δu − screening·u = −source` in a domain, with a condition on each boundary.
+/// The problem `∇·(conductivity·∇u) − screening·u = −source` in a domain, with a condition on each boundary.
 ///
 /// `docs/scenes.md` describes the file. A [`Solver`](super::Solver) solves it.
 #[derive(Clone, Debug)]
@@ -80,6 +80,7 @@ pub struct Scene {
     pub(super) bounds: Option<Vec<AxisBounds>>,
     pub(crate) source: Option<Field>,
     pub(super) screening: Option<Field>,
+    pub(crate) conductivity: Option<Field>,
     pub(crate) entries: Vec<Entry>,
     pub(super) parameters: BTreeMap<String, f64>,
     /// Of everything that was read, but for comments and layout.
@@ -125,6 +126,7 @@ impl Scene {
         }
         fields.extend(&self.source);
         fields.extend(&self.screening);
+        fields.extend(&self.conductivity);
         for axis in self.bounds.iter().flatten() {
             fields.extend([&axis.low, &axis.high]);
         }

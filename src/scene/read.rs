@@ -81,6 +81,7 @@ fn read_scene(text: &str, file: &str, import: Import, limits: Limits) -> Result<
     let bounds = root.get("bounds").map(|value| reader.bounds(value, dimension)).transpose()?;
     let source = reader.optional_field(&root, "source")?;
     let screening = reader.optional_field(&root, "screening")?;
+    let conductivity = reader.optional_field(&root, "conductivity")?;
     let entries = reader.entries(&root)?;
     Ok(Scene {
         file: file.to_owned(),
@@ -90,6 +91,7 @@ fn read_scene(text: &str, file: &str, import: Import, limits: Limits) -> Result<
         bounds,
         source,
         screening,
+        conductivity,
         entries,
         parameters,
         digest: reader.digest,
@@ -140,7 +142,7 @@ impl Reader {
         let scope = self.scope.clone();
         let formula = match key {
             "where" => scope.condition(text)?,
-            "value" | "mu" | "source" => scope.data(text)?,
+            "value" | "mu" | "source" | "conductivity" => scope.data(text)?,
             _ => scope.formula(text)?,
         };
         Ok(Field { formula, text: Text { document: self.document.clone(), range: value.span() } })

@@ -10,8 +10,17 @@ use crate::error::{Error, Result, clip};
 
 pub(super) type Value<'a> = Spanned<DeValue<'a>>;
 
-pub(super) const SCENE_KEYS: &[&str] =
-    &["dimension", "bounds", "source", "screening", "definitions", "parameters", "import", "boundary"];
+pub(super) const SCENE_KEYS: &[&str] = &[
+    "dimension",
+    "bounds",
+    "source",
+    "screening",
+    "conductivity",
+    "definitions",
+    "parameters",
+    "import",
+    "boundary",
+];
 pub(super) const BOUNDARY_KEYS: &[&str] = &["name", "surface", "side", "condition", "value", "mu", "where"];
 
 /// A table whose keys are all known. They may be written in any letter case.

@@ -4,14 +4,15 @@
 //! are added to their point in the order of their numbers. So neither threads nor pauses change a bit. Shards
 //! take the blocks in turn.
 
-use super::job::{Job, Location, Site};
-use super::options::Options;
+use super::job::{Job, Site};
+use super::options::{Method, Options};
+use super::plan::{Plan, Shortfall};
 use super::tally::Tally;
 
 /// The walks in a block, once the first few have doubled up to it.
 const BLOCK_SIZE: u64 = 256;
 /// A point's standard error is not trusted to stop it before this many walks.
-const MIN_WALKS_TO_STOP: u64 = 256;
+pub(super) const MIN_WALKS_TO_STOP: u64 = 256;
 
 /// How far a job has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,6 +24,8 @@ pub struct Progress {
     pub steps: u64,
     /// Walks to go. With a target error, this is a forecast.
     pub remaining: u64,
+    /// The unknowns of the splines that give the results or guide the walks.
+    pub unknowns: u64,
 }
 
 /// Some walks from one point.
@@ -59,25 +62,24 @@ impl Job {
 
     /// The number of the walk at which a site is expected to be done.
     fn horizon(&self, site: &Site) -> u64 {
-        let is_known = site.dirichlet_value.is_some() && !site.has_gradient;
-        if site.location == Location::Outside || site.is_cut_off || is_known {
+        if !site.is_unknown() || site.is_cut_off || self.method() == Method::Splines {
             return 0;
         }
-        let Some(target) = self.options.target_error else { return self.options.walks };
+        let Some(target) = self.target_error() else { return self.max_walks() };
         if site.dirichlet_value.is_some() {
             // A value that is exact gives no measure of how many walks its gradient deserves.
-            return self.options.walks.min(Options::default().walks);
+            return self.max_walks().min(Options::default().walks);
         }
         let reached = first_walk(site.next_block);
         if site.tally.walks < MIN_WALKS_TO_STOP && site.tally.lost() < MIN_WALKS_TO_STOP {
-            return self.options.walks.min(reached + MIN_WALKS_TO_STOP * self.shard_count());
+            return self.max_walks().min(reached + MIN_WALKS_TO_STOP * self.shard_count());
         }
         // A shard's own error is larger than the whole job's by the root of their number.
         let excess = (self.mean(site, 0).error / target).powi(2) / self.shard_count() as f64;
         if excess > 1.0 {
             // The part of the error that stands for unseen outcomes falls faster than the rest, so this overshoots.
             let forecast = (reached as f64 * excess) as u64;
-            self.options.walks.min(forecast.max(reached + BLOCK_SIZE * self.shard_count()))
+            self.max_walks().min(forecast.max(reached + BLOCK_SIZE * self.shard_count()))
         } else {
             0
         }
@@ -89,7 +91,7 @@ impl Job {
 
     /// The last block stops at the job's number of walks.
     pub(super) fn walks_in(&self, block: Block) -> u64 {
-        first_walk(block.number + 1).min(self.options.walks) - first_walk(block.number)
+        first_walk(block.number + 1).min(self.max_walks()) - first_walk(block.number)
     }
 
     /// How far it has come.
@@ -101,6 +103,11 @@ impl Job {
             progress.steps = progress.steps.saturating_add(site.tally.counts.steps);
             progress.remaining = progress.remaining.saturating_add(left.div_ceil(self.shard_count()));
         }
+        progress.unknowns = match &self.plan {
+            Plan::Undecided => 0,
+            Plan::Walks(plan) => plan.guide.as_ref().map_or(0, |guide| guide.unknowns as u64),
+            Plan::Splines(outcome) => outcome.unknowns as u64,
+        };
         // The blocks of merged shards no longer come in one order.
         if !self.merged.is_empty() {
             progress.remaining = self.unfinished;
@@ -108,9 +115,12 @@ impl Job {
         progress
     }
 
-    /// Whether every walk has been run.
+    /// Whether every walk has been run, or the splines have gone as far as they can.
     pub fn is_finished(&self) -> bool {
-        self.progress().remaining == 0
+        match &self.plan {
+            Plan::Splines(outcome) => outcome.shortfall != Some(Shortfall::Interrupted),
+            _ => self.method() == Method::Walks && self.progress().remaining == 0,
+        }
     }
 
     /// About `count` blocks, shared evenly among some sites so that all advance together.

@@ -9,12 +9,13 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
 use super::job::Job;
-use super::{format_1, format_2};
+use super::options::Options;
+use super::{format_1, format_3};
 use crate::error::{Error, Result};
 use crate::files;
 
 const MAGIC: &str = "isowalk checkpoint";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 /// No real job has come this far, and the numbers of later blocks' walks would overflow.
 const MAX_BLOCK: u64 = 1 << 48;
 
@@ -28,13 +29,13 @@ fn damaged() -> Error {
 
 impl Serialize for Job {
     fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
-        format_2::Checkpoint::from(self).serialize(serializer)
+        format_3::Checkpoint::from(self).serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Job {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        format_2::Checkpoint::deserialize(deserializer).map(Self::from)
+        format_3::Checkpoint::deserialize(deserializer).map(Self::from)
     }
 }
 
@@ -79,6 +80,7 @@ impl Job {
         };
         (2..=3).contains(&self.dimension)
             && self.options.check().is_ok()
+            && (1..=Options::MOST_WALKS).contains(&self.max_walks())
             && self.points.len() == self.dimension * self.sites.len()
             && self.shape.as_ref().is_none_or(fits_the_points)
             && self.sites.iter().all(|site| site.next_block < MAX_BLOCK)

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{job, options, tally};
+use super::{job, options, plan, tally};
 use crate::walk::StepCounts;
 
 #[derive(Deserialize)]
@@ -82,6 +82,11 @@ impl From<Checkpoint> for job::Job {
         let mut job = Self {
             fingerprint: stored.scene,
             dimension: stored.dimension,
+            plan: plan::Plan::Walks(plan::WalkPlan {
+                guide: None,
+                target: stored.options.target_error,
+                walks: stored.options.walks,
+            }),
             options: stored.options.into(),
             merged: stored.merged,
             unfinished: 0,
@@ -142,6 +147,7 @@ impl From<StoredOptions> for options::Options {
             shell: stored.shell,
             wall_step: stored.wall_step,
             most_steps: stored.most_steps,
+            ..Self::default()
         }
     }
 }
@@ -176,6 +182,7 @@ impl From<StoredSite> for job::Site {
             next_block: stored.next_block,
             has_gradient: false,
             is_cut_off: false,
+            spline: None,
             tally: tally::Tally {
                 walks,
                 escaped,

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::options::{Options, Shard};
+use super::options::{Method, Options, Shard};
+use super::plan::{Plan, WalkPlan};
 use super::tally::{Mean, Tally};
 use crate::error::{Error, Result};
 use crate::scene::Scene;
@@ -27,8 +28,10 @@ pub struct Estimate {
     pub location: Location,
     /// The solution.
     pub value: f64,
-    /// One standard error of `value`.
+    /// For walks, one standard error of `value`. For splines, an estimate that is no more hopeful than that.
     pub error: f64,
+    /// [`Method::Walks`] or [`Method::Splines`]. With splines, the counts of walks and steps are zero.
+    pub method: Method,
     /// How many walks were run, the lost among them.
     pub walks: u64,
     /// The mean number of steps in a walk.
@@ -43,7 +46,7 @@ pub struct Estimate {
     pub clamped: u64,
     /// The gradient, if it was asked for. There is none outside, or on a crease of the boundary.
     pub gradient: Option<Vec<f64>>,
-    /// One standard error of each of its components.
+    /// The error of each of its components.
     pub gradient_error: Option<Vec<f64>>,
 }
 
@@ -59,6 +62,17 @@ pub(super) struct Site {
     /// The blocks of walks before this one are done, or belong to other shards.
     pub next_block: u64,
     pub tally: Tally,
+    pub spline: Option<SplineValue>,
+}
+
+/// What splines give at one point.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct SplineValue {
+    pub value: f64,
+    pub error: f64,
+    /// In 2D, the last is not used.
+    pub gradient: [f64; 3],
+    pub gradient_error: f64,
 }
 
 /// A solve at some points, which can be stopped, saved, resumed and merged. [`Solver::start`] makes one.
@@ -70,6 +84,7 @@ pub struct Job {
     pub(super) fingerprint: String,
     pub(super) dimension: usize,
     pub(super) options: Options,
+    pub(super) plan: Plan,
     /// The numbers of the other shards that have been merged in.
     pub(super) merged: Vec<u32>,
     /// The walks that all those shards still lacked, once there are any.
@@ -98,7 +113,26 @@ impl Job {
         &self.options
     }
 
-    /// The solution at each point, from the walks so far.
+    /// The method that gives its results: [`Method::Walks`] or [`Method::Splines`].
+    pub fn method(&self) -> Method {
+        self.plan.method(self.options.chosen_method())
+    }
+
+    /// The error that each point is to reach, once that is known. It follows from the options and the solution's range.
+    pub fn target_error(&self) -> Option<f64> {
+        match &self.plan {
+            Plan::Undecided => self.options.target_error,
+            Plan::Walks(plan) => plan.target,
+            Plan::Splines(outcome) => Some(outcome.target),
+        }
+    }
+
+    /// The most walks from one point.
+    pub(super) fn max_walks(&self) -> u64 {
+        if let Plan::Walks(WalkPlan { walks, .. }) = self.plan { walks } else { self.options.walks }
+    }
+
+    /// The solution at each point, from the work so far.
     pub fn estimates(&self) -> impl ExactSizeIterator<Item = Estimate> {
         self.sites.iter().map(|site| self.estimate(site))
     }
@@ -112,13 +146,14 @@ impl Job {
         site.tally.mean(self.dimension, response, self.options.control_variates)
     }
 
-    fn estimate(&self, site: &Site) -> Estimate {
-        let mean = self.mean(site, 0);
+    pub(super) fn estimate(&self, site: &Site) -> Estimate {
+        let Mean { value, error } = self.mean(site, 0);
         let walks = site.tally.started();
         let mut estimate = Estimate {
             location: site.location,
-            value: self.reference + mean.value,
-            error: mean.error,
+            value: site.spline.map_or(self.reference + value, |spline| spline.value),
+            error: site.spline.map_or(error, |spline| spline.error),
+            method: self.method(),
             walks,
             steps: site.tally.counts.steps as f64 / walks.max(1) as f64,
             lost: site.tally.lost(),
@@ -136,7 +171,11 @@ impl Job {
             estimate.error = 0.0;
         }
         if site.has_gradient && !site.is_cut_off {
-            let slopes: Vec<Mean> = (1..=self.dimension).map(|response| self.mean(site, response)).collect();
+            let slope = |axis: usize| match site.spline {
+                Some(spline) => Mean { value: spline.gradient[axis], error: spline.gradient_error },
+                None => self.mean(site, 1 + axis),
+            };
+            let slopes: Vec<Mean> = (0..self.dimension).map(slope).collect();
             estimate.gradient = Some(slopes.iter().map(|slope| slope.value).collect());
             estimate.gradient_error = Some(slopes.iter().map(|slope| slope.error).collect());
         }
@@ -158,6 +197,8 @@ impl Job {
     pub(crate) fn difference(&self, other: &Self) -> Option<&'static str> {
         let unnumbered = |options: &Options| Options {
             shard: options.shard.map(|shard| Shard { number: 1, ..shard }),
+            method: options.chosen_method(),
+            memory: None,
             ..options.clone()
         };
         if self.fingerprint != other.fingerprint || self.dimension != other.dimension {
@@ -188,6 +229,9 @@ impl Job {
         }
         self.unfinished = self.progress().remaining.saturating_add(other.progress().remaining);
         self.merged.extend(other.shard_numbers());
+        if self.plan == Plan::Undecided {
+            self.plan = other.plan.clone();
+        }
         for (own, theirs) in self.sites.iter_mut().zip(&other.sites) {
             own.tally.merge(&theirs.tally);
             own.is_cut_off |= theirs.is_cut_off;

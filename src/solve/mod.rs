@@ -1,19 +1,26 @@
-//! Runs a solve: its options, jobs, statistics and checkpoints.
+//! Runs a solve: its options, the choice of a method, jobs, statistics and checkpoints.
 
 mod blocks;
 mod checkpoint;
 mod format_1;
 mod format_2;
+mod format_3;
+mod guiding;
 mod job;
 mod options;
+mod pilot;
+mod plan;
 mod schedule;
 mod size;
 mod solver;
 mod tally;
+mod task;
+mod verify;
 mod warnings;
 
 pub use blocks::Progress;
 pub use job::{Estimate, Job, Location};
-pub use options::{Options, Radii, Shard};
+pub use options::{Guiding, Method, Options, Radii, Shard};
 pub use schedule::Control;
 pub use solver::Solver;
+pub use verify::Comparison;

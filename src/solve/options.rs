@@ -6,6 +6,33 @@ use crate::domain::StarSettings;
 use crate::error::{Error, Result};
 use crate::walk::WalkSettings;
 
+/// The way to solve.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Method {
+    /// Walks if the options count them or set anything of theirs, and otherwise what reaches the accuracy soonest.
+    Auto,
+    /// Walk on stars, from each point by itself.
+    Walks,
+    /// Galerkin's method with B-splines on a background grid.
+    Splines,
+}
+
+/// Whether walks use splines as a control variate, which lessens their noise and adds no bias.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Guiding {
+    /// Where making the splines is worth the work.
+    #[default]
+    Auto,
+    /// Wherever they can be made.
+    Always,
+    /// Never.
+    Never,
+}
+
 /// How a walk finds the radius of each step.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -27,7 +54,7 @@ pub struct Shard {
     pub count: u32,
 }
 
-/// How to solve. Start from [`Options::default`] and set what you need.
+/// How to solve. Start from [`Options::automatic`], or from [`Options::default`] for walks, and set what you need.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Options {
@@ -37,7 +64,7 @@ pub struct Options {
     pub seed: u64,
     /// Whether to estimate the gradient too.
     pub gradient: bool,
-    /// A point takes no more walks once its standard error is at most this.
+    /// The error to reach at each point.
     pub target_error: Option<f64>,
     /// Runs only this part of the walks, for [`Job::merge`](super::Job::merge).
     pub shard: Option<Shard>,
@@ -51,6 +78,23 @@ pub struct Options {
     pub wall_step: Option<f64>,
     /// A walk with this many steps is counted as lost.
     pub most_steps: u64,
+    /// The way to solve.
+    #[serde(default = "walks")]
+    pub method: Method,
+    /// The error to reach, as a share of the solution's range. With a `target_error` too, both are reached.
+    #[serde(default)]
+    pub relative_error: Option<f64>,
+    /// Whether splines guide the walks. They never do without `control_variates`.
+    #[serde(default)]
+    pub guide: Guiding,
+    /// The most bytes that splines may take, in place of three quarters of what the machine has free.
+    #[serde(default)]
+    pub memory: Option<u64>,
+}
+
+/// Options that were stored with no method are for walks.
+fn walks() -> Method {
+    Method::Walks
 }
 
 impl Default for Options {
@@ -66,6 +110,10 @@ impl Default for Options {
             shell: None,
             wall_step: None,
             most_steps: 1_000_000_000,
+            method: Method::Walks,
+            relative_error: None,
+            guide: Guiding::Auto,
+            memory: None,
         }
     }
 }
@@ -74,17 +122,48 @@ impl Options {
     /// The limit on `walks`.
     pub const MOST_WALKS: u64 = 1 << 40;
 
+    /// Options that leave the choice of a method to the solver. With no target, it aims at 0.001 of the solution's
+    /// range, within a bounded amount of work.
+    pub fn automatic() -> Self {
+        Self { method: Method::Auto, walks: Self::MOST_WALKS, ..Self::default() }
+    }
+
+    /// The method, which is still [`Method::Auto`] only if nothing in the options asks for walks.
+    pub fn chosen_method(&self) -> Method {
+        let is_about_walks =
+            self.walks != Self::MOST_WALKS || self.shard.is_some() || self.has_walk_settings();
+        if self.method == Method::Auto && is_about_walks { Method::Walks } else { self.method }
+    }
+
+    fn has_walk_settings(&self) -> bool {
+        let default = Self::default();
+        self.radii != default.radii
+            || self.control_variates != default.control_variates
+            || self.guide != default.guide
+            || self.most_steps != default.most_steps
+            || self.shell.is_some()
+            || self.wall_step.is_some()
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         if !(1..=Self::MOST_WALKS).contains(&self.walks) {
             let limit = Self::MOST_WALKS;
             return Err(Error::limit(format!("the number of walks must be from 1 to the limit of {limit}")));
         }
-        let sizes =
-            [("target error", self.target_error), ("shell", self.shell), ("wall step", self.wall_step)];
+        let sizes = [
+            ("target error", self.target_error),
+            ("relative error", self.relative_error),
+            ("shell", self.shell),
+            ("wall step", self.wall_step),
+        ];
         for (name, size) in sizes {
             if size.is_some_and(|size| !(size > 0.0 && size.is_finite())) {
                 return Err(Error::invalid(format!("the {name} must be a positive number")));
             }
+        }
+        if self.method == Method::Splines && self.shard.is_some() {
+            return Err(Error::invalid("splines cannot be split into shards")
+                .with_help("solve with walks, or as a whole"));
         }
         if self.shard.is_some_and(|shard| !(1..=shard.count).contains(&shard.number)) {
             return Err(Error::invalid("a shard is I/N, with I from 1 to N"));

@@ -8,13 +8,14 @@ use rayon::prelude::*;
 
 use super::blocks::Block;
 use super::job::{Job, Location};
+use super::pilot::span;
 use super::tally::Tally;
 use crate::domain::{Fault, Problem};
 use crate::error::{Error, Result};
 use crate::eval::check_native_code;
 use crate::interval::ensure_default_mode;
 use crate::math::random::stream;
-use crate::walk::Walker;
+use crate::walk::{Guide, Walker};
 
 /// About how long a round takes.
 const ROUND: Duration = Duration::from_millis(200);
@@ -39,6 +40,7 @@ impl Control<'_> {
 
 pub(super) fn run<const D: usize>(
     problem: &Problem<D>,
+    guide: Option<&dyn Guide<D>>,
     job: &mut Job,
     control: Control,
     report: &mut dyn FnMut(&Job) -> Result<()>,
@@ -55,7 +57,7 @@ pub(super) fn run<const D: usize>(
         let began = Instant::now();
         let sites: Vec<usize> = waiting.drain(..blocks_per_round.min(waiting.len())).collect();
         let blocks = job.next_blocks(&sites, blocks_per_round);
-        let outcomes = run_blocks(problem, job, &blocks, control);
+        let outcomes = run_blocks(problem, guide, job, &blocks, control);
         for (block, outcome) in blocks.into_iter().zip(outcomes) {
             match outcome {
                 Ok(tally) => job.accept(block, &tally),
@@ -81,12 +83,14 @@ pub(super) fn run<const D: usize>(
 
 fn run_blocks<const D: usize>(
     problem: &Problem<D>,
+    guide: Option<&dyn Guide<D>>,
     job: &Job,
     blocks: &[Block],
     control: Control,
 ) -> Vec<std::result::Result<Tally, Fault>> {
     let is_cancelled = || control.is_cancelled();
     let settings = job.options.walk_settings(job.reference);
+    let span = span(problem, guide);
     let run_block = |walker: &mut Walker<D>, &block: &Block| {
         if is_cancelled() {
             return Err(Fault::Cancelled);
@@ -99,9 +103,9 @@ fn run_blocks<const D: usize>(
         let start = walker.start(point, site.location == Location::Boundary, site.has_gradient)?;
         let mut rng = stream([job.options.seed, block.site as u64, block.number]);
         let mut tally = Tally::new(D, job.responses(site));
-        tally.value_span = problem.span;
+        tally.value_span = span;
         tally.has_smooth_data = problem.has_smooth_data;
-        tally.slope_span = problem.span * start.gradient_gain();
+        tally.slope_span = span * start.gradient_gain();
         for _ in 0..job.walks_in(block) {
             tally.add(walker.run(&start, &mut rng))?;
         }
@@ -114,7 +118,7 @@ fn run_blocks<const D: usize>(
         .par_iter()
         .with_max_len(4)
         .map_init(
-            || Walker::new(problem, settings, &is_cancelled),
+            || Walker::new(problem, settings, &is_cancelled).guided_by(guide),
             |walker, block| ensure_default_mode(|| run_block(walker, block)),
         )
         .collect()

@@ -1,5 +1,7 @@
 //! The memory that a job needs, so that one that is too large is refused before it takes any.
 
+use std::sync::OnceLock;
+
 use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 use super::job::{Estimate, Site};
@@ -17,6 +19,8 @@ const NUMBER_AS_TEXT: usize = 22;
 const SITE_AS_TEXT: usize = 160;
 /// A job that needs no more than this is started without asking the system, which would slow small solves.
 const ALWAYS_GRANTED: u64 = 1 << 26;
+/// What a machine that does not say is taken to have.
+const ASSUMED_MEMORY: u64 = 1 << 32;
 
 impl Solver {
     /// Refuses a job of so many points if it is past [`MOST_POINTS`](Self::MOST_POINTS), or needs more memory
@@ -32,10 +36,7 @@ impl Solver {
         if needed <= ALWAYS_GRANTED {
             return Ok(());
         }
-        let mut limit = needed.min(available_memory().unwrap_or(needed));
-        while limit > 0 && !can_reserve(limit) {
-            limit -= limit.div_ceil(16);
-        }
+        let limit = granted(needed.min(available_memory().unwrap_or(needed)));
         if limit == needed {
             return Ok(());
         }
@@ -48,6 +49,36 @@ impl Solver {
         Err(Error::limit(message)
             .with_help(format!("about {} points fit with these options", limit / per_point)))
     }
+}
+
+/// The most bytes that splines may take.
+pub(super) struct MemoryCap {
+    given: Option<u64>,
+    of_machine: OnceLock<u64>,
+}
+
+impl MemoryCap {
+    pub(super) fn new(options: &Options) -> Self {
+        Self { given: options.memory, of_machine: OnceLock::new() }
+    }
+
+    pub(super) fn allows(&self, bytes: u64) -> bool {
+        (self.given.is_none() && bytes <= ALWAYS_GRANTED) || bytes <= self.bytes()
+    }
+
+    pub(super) fn bytes(&self) -> u64 {
+        self.given.unwrap_or_else(|| {
+            *self.of_machine.get_or_init(|| granted(available_memory().unwrap_or(ASSUMED_MEMORY)) / 4 * 3)
+        })
+    }
+}
+
+/// As much of what is wanted as the allocator grants.
+fn granted(mut bytes: u64) -> u64 {
+    while bytes > 0 && !can_reserve(bytes) {
+        bytes -= bytes.div_ceil(16);
+    }
+    bytes
 }
 
 /// The most that one point takes, as it does if it is inside the domain.

@@ -5,11 +5,14 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
+use super::guiding::GuideCache;
 use super::job::{Estimate, Job, Location, Site};
-use super::options::Options;
-use super::schedule::{self, Control};
+use super::options::{Method, Options};
+use super::plan::Plan;
+use super::schedule::Control;
 use super::tally::Tally;
 use super::warnings::slow_cause;
+use super::{task, verify};
 use crate::domain::{Place, Problem};
 use crate::error::{Error, Result};
 use crate::interval::{Interval, ensure_default_mode};
@@ -33,16 +36,29 @@ pub struct Solver {
 
 #[derive(Clone)]
 enum AnyProblem {
-    Plane(Arc<Problem<2>>),
-    Space(Arc<Problem<3>>),
+    Plane(Arc<Shared<2>>),
+    Space(Arc<Shared<3>>),
+}
+
+/// What the clones of a solver share.
+struct Shared<const D: usize> {
+    problem: Problem<D>,
+    guides: GuideCache<D>,
+}
+
+impl<const D: usize> Shared<D> {
+    fn new(scene: &Scene, is_cancelled: &dyn Fn() -> bool) -> Result<Arc<Self>> {
+        let problem = ensure_default_mode(|| Problem::new(scene, is_cancelled))?;
+        Ok(Arc::new(Self { problem, guides: GuideCache::default() }))
+    }
 }
 
 /// Evaluates `$body` with the problem of whichever dimension the solver has.
 macro_rules! with_problem {
-    ($solver:expr, $problem:ident => $body:expr) => {
+    ($solver:expr, $shared:ident => $body:expr) => {
         match &$solver.problem {
-            AnyProblem::Plane($problem) => $body,
-            AnyProblem::Space($problem) => $body,
+            AnyProblem::Plane($shared) => $body,
+            AnyProblem::Space($shared) => $body,
         }
     };
 }
@@ -62,8 +78,8 @@ impl Solver {
         let control = with_grace(control);
         let is_cancelled = &|| control.is_cancelled();
         let problem = match scene.dimension() {
-            2 => AnyProblem::Plane(Arc::new(ensure_default_mode(|| Problem::new(scene, is_cancelled))?)),
-            _ => AnyProblem::Space(Arc::new(ensure_default_mode(|| Problem::new(scene, is_cancelled))?)),
+            2 => AnyProblem::Plane(Shared::new(scene, is_cancelled)?),
+            _ => AnyProblem::Space(Shared::new(scene, is_cancelled)?),
         };
         Ok(Self { problem, fingerprint: scene.fingerprint() })
     }
@@ -71,17 +87,17 @@ impl Solver {
     /// What the user should know of how the scene was understood, such as an entry that covers no surface. Each
     /// begins with `warning: ` or `note: `. [`Job::warnings`] has those about the results.
     pub fn warnings(&self) -> &[String] {
-        with_problem!(self, problem => &problem.warnings)
+        with_problem!(self, shared => &shared.problem.warnings)
     }
 
     /// Why a job's walks are slow, if they are. Without a job, why none has ended yet.
     pub fn slow_cause(&self, job: Option<&Job>) -> Option<&'static str> {
-        with_problem!(self, problem => slow_cause(problem, job))
+        with_problem!(self, shared => slow_cause(&shared.problem, job))
     }
 
     /// The scene's bounds, or those that were found for it. There is one for each axis.
     pub fn bounds(&self) -> &[Interval] {
-        with_problem!(self, problem => &problem.bounds().0)
+        with_problem!(self, shared => &shared.problem.bounds().0)
     }
 
     /// Solves at some points, whose coordinates are stored point by point.
@@ -91,7 +107,7 @@ impl Solver {
         Ok(job.estimates().collect())
     }
 
-    /// A job with no walks yet.
+    /// A job with no results yet.
     pub fn start(&self, points: &[f64], options: &Options) -> Result<Job> {
         self.start_with_control(points, options, Control::default())
     }
@@ -101,6 +117,9 @@ impl Solver {
     pub fn start_with_control(&self, points: &[f64], options: &Options, control: Control) -> Result<Job> {
         let dimension = self.bounds().len();
         options.check()?;
+        if options.chosen_method() == Method::Walks {
+            self.check_walkable()?;
+        }
         if !points.len().is_multiple_of(dimension) || points.iter().any(|coordinate| !coordinate.is_finite())
         {
             return Err(Error::invalid(format!("each point of this scene is {dimension} finite numbers")));
@@ -110,39 +129,56 @@ impl Solver {
             fingerprint: self.fingerprint.clone(),
             dimension,
             options: options.clone(),
+            plan: Plan::Undecided,
             merged: Vec::new(),
             unfinished: 0,
-            reference: with_problem!(self, problem => problem.reference),
+            reference: with_problem!(self, shared => shared.problem.reference),
             points: points.to_vec(),
             shape: None,
-            sites: with_problem!(self, problem => sites(problem, points, options, with_grace(control))?),
+            sites: with_problem!(self, shared => sites(&shared.problem, points, options, with_grace(control))?),
         })
     }
 
-    /// Runs a job's remaining walks, until it is finished or `control` stops it. `report` is called several
-    /// times a second, to show progress or to save the job; its error ends the run.
+    /// Runs a job until it is finished or `control` stops it. `report` is called several times a second, or after
+    /// each grid of the splines, to show progress or to save the job. Its error ends the run.
     pub fn run(
         &self,
         job: &mut Job,
         control: Control,
         mut report: impl FnMut(&Job) -> Result<()>,
     ) -> Result<()> {
-        if job.fingerprint != self.fingerprint || job.dimension != self.bounds().len() {
-            return Err(Error::invalid("the job is of another scene, or of other values of its parameters"));
-        }
+        self.check_owns(job)?;
         if !job.merged.is_empty() {
             return Err(Error::invalid("merged shards cannot be resumed")
                 .with_help("finish each shard, and merge them again"));
         }
-        with_problem!(self, problem => schedule::run(problem, job, control, &mut report))
+        with_problem!(self, shared => task::run(&shared.problem, &shared.guides, job, control, &mut report))
+    }
+
+    pub(super) fn check_owns(&self, job: &Job) -> Result<()> {
+        if job.fingerprint != self.fingerprint || job.dimension != self.bounds().len() {
+            return Err(Error::invalid("the job is of another scene, or of other values of its parameters"));
+        }
+        Ok(())
+    }
+
+    /// Refuses a scene that walks cannot solve, which is one whose conductivity varies.
+    pub fn check_walkable(&self) -> Result<()> {
+        with_problem!(self, shared => shared.problem.check_walkable())
+    }
+
+    pub(super) fn walks_within(&self, steps: f64, points: &[f64], control: Control) -> Result<u64> {
+        with_problem!(self, shared => verify::walks_within(&shared.problem, steps, points, control))
     }
 
     /// The stars of one walk, and where it ended.
     #[cfg(feature = "cli")]
     pub(crate) fn sketch_walk(&self, start: &[f64], seed: u64) -> Result<(Vec<StarOutline>, [f64; 2])> {
-        let (AnyProblem::Plane(problem), &[x, y]) = (&self.problem, start) else {
+        let (AnyProblem::Plane(shared), &[x, y]) = (&self.problem, start) else {
             return Err(Error::invalid("a walk is drawn in a 2D scene, from a point with 2 coordinates"));
         };
+        let problem = &shared.problem;
+        problem.check_walkable()?;
         let is_finite = x.is_finite() && y.is_finite();
         if !(is_finite && matches!(problem.locate([x, y], &mut Memory::default())?, Place::Inside)) {
             return Err(Error::invalid("a walk must start inside the domain"));
@@ -176,6 +212,7 @@ fn sites<const D: usize>(
             is_cut_off: false,
             next_block: 0,
             tally: Tally::default(),
+            spline: None,
         };
         match problem.locate(point, memory)? {
             Place::Outside => {}

@@ -1,6 +1,7 @@
 //! What the user should know of a job's results, and why its walks are slow.
 
 use super::job::{Job, Location, Site};
+use super::plan::{Plan, Shortfall, SplineOutcome};
 use crate::domain::{Problem, shown};
 use crate::error::{Error, Result};
 use crate::walk::StepCounts;
@@ -61,6 +62,28 @@ impl Job {
             "the weights of many steps were clamped, which biases the value. A smaller wall step lessens that",
             &|site| site.tally.counts.clamped as f64 > CLAMPED_SHARE * site.tally.counts.steps as f64,
         );
+        if let Plan::Splines(SplineOutcome { target, shortfall, .. }) = self.plan {
+            warn_of(
+                "there is no value: the splines' grid has missed that sliver of the domain. Walks may solve it",
+                &|site| site.is_unknown() && site.spline.is_none(),
+            );
+            if let Some(shortfall) = shortfall {
+                let cause = match shortfall {
+                    Shortfall::Work => {
+                        "they had done all the work that is allowed with no target; give one to go on"
+                    }
+                    Shortfall::Memory => "a finer grid would pass the limit on memory",
+                    Shortfall::Precision => "finer grids gained no more",
+                    Shortfall::Interrupted => "the run was stopped",
+                };
+                let what = format!("the splines' error is above the target of {:e}: {cause}", target as f32);
+                warn_of(&what, &|site| {
+                    !site.is_cut_off
+                        && site.dirichlet_value.is_none()
+                        && site.spline.is_some_and(|spline| spline.error > target)
+                });
+            }
+        }
         let escaped = self.sites.iter().fold(0, |sum, site| site.tally.escaped.saturating_add(sum));
         let too_long = self.sites.iter().fold(0, |sum, site| site.tally.too_long.saturating_add(sum));
         let causes = [

@@ -10,6 +10,7 @@ use super::cache::{Budget, Cache};
 use super::discontinuities::{Behaviours, Discontinuities};
 use super::footprint::{Footprint, SolidScale};
 use super::kinks::{Kinks, splits};
+use super::level_sets::Structure;
 use super::memory::Memory;
 use super::seams::Junction;
 use super::signs::Booleans;
@@ -60,8 +61,7 @@ pub(super) struct Successors {
     pub closed: Cache<(), Option<Arc<Implicit>>>,
     /// For each operation at which it has been split.
     pub sides: Cache<Id, Pieces>,
-    /// Simpler functions whose zeros hold all of its changes of sign. `None` if it is simple already.
-    pub parts: Cache<(), Option<Pieces>>,
+    pub structure: Cache<(), Structure>,
     /// The functions at whose zeros it may jump.
     pub switches: Cache<(), Pieces>,
 }

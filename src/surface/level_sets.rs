@@ -9,16 +9,19 @@ use std::sync::Arc;
 use super::implicit::{Implicit, Pieces};
 use super::kinks::Branches;
 use super::memory::Memory;
-use super::solid::as_solid;
 use super::store::Store;
+use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Id, Node, Op, Program};
+use crate::math::jet::Jet;
 use crate::math::vector::{Point, distance, norm};
 
 /// A function with more switches than this should be specialized to a smaller box first.
 const MAX_SWITCHES: usize = 32;
 /// The search gives up after it has looked at this many functions.
 const MAX_VISITS: usize = 96;
+/// Slopes are bounded apart across at most this many seams.
+const MAX_SEAMS: usize = 15;
 
 /// Whether a function may jump anywhere.
 pub(crate) fn has_jumps(program: &Program) -> bool {
@@ -32,6 +35,45 @@ fn is_comparison(op: Op) -> bool {
 /// Such an operation is restated as a comparison once a box holds only one of its steps.
 fn is_staircase(op: Op) -> bool {
     matches!(op, Op::Floor | Op::Mod)
+}
+
+/// How a function is made of simpler ones.
+#[derive(Clone)]
+pub(super) enum Structure {
+    Smooth,
+    /// It passes from one of these to the other with no change of slope, as in a blend. Their zeros touch one another
+    /// there, which is harder to integrate than the seam is, so the function is left whole.
+    Seam([Arc<Implicit>; 2]),
+    /// The zeros of these hold all of its changes of sign.
+    Parts(Pieces),
+}
+
+/// Bounds on a function's gradient over a box.
+///
+/// Across a seam, plain intervals let each kink take either side by itself, and no smaller box would tighten them. So
+/// each side is bounded apart.
+pub(crate) fn slope_bounds<const D: usize>(
+    function: &Arc<Implicit>,
+    region: &Region<D>,
+    store: &Store,
+    memory: &mut Memory,
+) -> [Interval; D] {
+    let mut hull: Option<[Interval; D]> = None;
+    let mut pending: Pieces = smallvec::smallvec![function.clone()];
+    let mut seams = 0;
+    while let Some(next) = pending.pop() {
+        if seams < MAX_SEAMS
+            && let Structure::Seam(sides) = structure::<D>(&next, store, memory)
+        {
+            seams += 1;
+            pending.extend(sides.iter().map(|side| store.restrict(side, region, memory)));
+            continue;
+        }
+        let slopes =
+            Jet::<D, Interval>::first(memory.enclose(next.tapes.gradients(), &region.0).outputs).gradient;
+        hull = Some(hull.map_or(slopes, |hull| from_fn(|axis| hull[axis].hull(slopes[axis]))));
+    }
+    hull.unwrap_or([Interval::ENTIRE; D])
 }
 
 /// Finds the level sets of some functions in one box.
@@ -57,11 +99,10 @@ impl<'a, const D: usize> LevelSetFinder<'a, D> {
         if self.visited.len() > MAX_VISITS || function.switch_count > MAX_SWITCHES {
             return None;
         }
-        let split = || parts::<D>(function, self.store, self.memory);
-        match function.successors.parts.get_or_make(self.store.budget(), &(), split) {
-            Some(parts) => self.add_each(&parts),
-            None if function.program().ops().any(is_staircase) => None,
-            None => {
+        match structure::<D>(function, self.store, self.memory) {
+            Structure::Parts(parts) => self.add_each(&parts),
+            _ if function.program().ops().any(is_staircase) => None,
+            Structure::Smooth | Structure::Seam(_) => {
                 self.found.push(function.clone());
                 Some(())
             }
@@ -96,27 +137,42 @@ fn switches<const D: usize>(program: &Program, store: &Store) -> Pieces {
         if let Node::Apply(op, [operand, ..]) = node
             && is_comparison(op)
         {
-            switches.push(store.function(as_solid(&graph.extract(&[operand], &[operand]), 0.0), D));
+            switches.push(store.function(graph.extract(&[operand], &[operand]), D));
         }
     }
     switches
 }
 
-/// The operands of a function's unions and intersections, or else its branches at its first crease or jump.
-fn parts<const D: usize>(function: &Implicit, store: &Store, memory: &mut Memory) -> Option<Pieces> {
+fn structure<const D: usize>(function: &Implicit, store: &Store, memory: &mut Memory) -> Structure {
+    function
+        .successors
+        .structure
+        .get_or_make(store.budget(), &(), || find_structure::<D>(function, store, memory))
+}
+
+/// The operands of a function's unions and intersections, or else its branches at its first kink or jump.
+fn find_structure<const D: usize>(function: &Implicit, store: &Store, memory: &mut Memory) -> Structure {
     let program = function.program();
     let operands = boolean_operands(program);
     if operands != program.outputs {
         let graph = Graph::adopt(program);
-        return Some(operands.iter().map(|&id| store.function(graph.extract(&[id], &[id]), D)).collect());
+        return Structure::Parts(
+            operands.iter().map(|&id| store.function(graph.extract(&[id], &[id]), D)).collect(),
+        );
     }
-    let Branches { below, above, switch, is_jump } = Branches::at(program, function.kinks().first?)?;
+    let Some(Branches { below, above, switch, is_jump }) =
+        function.kinks().first.and_then(|node| Branches::at(program, node))
+    else {
+        return Structure::Smooth;
+    };
     let [below, above, switch] = [below, above, switch].map(|program| store.function(program, D));
     if is_jump {
-        return Some([below, above, switch].into_iter().collect());
+        Structure::Parts([below, above, switch].into_iter().collect())
+    } else if is_crease::<D>(&below, &above, &switch, store, memory) {
+        Structure::Parts([below, above].into_iter().collect())
+    } else {
+        Structure::Seam([below, above])
     }
-    // The two sides of a blend's seam touch one another, which is harder to integrate than the seam itself.
-    is_crease::<D>(&below, &above, &switch, store, memory).then(|| [below, above].into_iter().collect())
 }
 
 /// The nodes of which only the sign reaches the output, through `min`, `max` and negation.

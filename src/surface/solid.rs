@@ -20,6 +20,18 @@ pub(crate) fn as_solid(program: &Program, half_thickness: f64) -> Program {
     restater.graph.extract(&[root], &[root])
 }
 
+/// The program with the operand of each comparison restated as a solid, so that its zeros are simple too.
+pub(crate) fn with_solid_comparisons(program: &Program) -> Program {
+    program.rewritten(|graph, _, node| {
+        let Node::Apply(op @ (Op::IsNegative | Op::IsNonpositive | Op::Sign), [operand, ..]) = node else {
+            return None;
+        };
+        let solid = as_solid(&graph.extract(&[operand], &[operand]), 0.0);
+        let operand = graph.import(&solid)[solid.outputs[0].index()];
+        Some(graph.unary(op, operand))
+    })
+}
+
 /// What the negative side of a node is to the whole.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Role {
@@ -163,9 +175,14 @@ impl SignRestater {
             }
         }
         // A constant under the root would keep it from vanishing inside.
-        let squares: Vec<Id> =
-            from_outer.iter().map(|&face| self.graph.with_literal(Op::Max, face, 0.0)).collect();
-        let is_plain_norm = self.graph.dot(&squares, &squares) == radicand;
+        let mut is_plain_norm = true;
+        let mut terms = vec![radicand];
+        while let Some(term) = terms.pop() {
+            match self.graph.operands_of(Op::Add, term) {
+                Some([a, b, _]) => terms.extend([a, b]),
+                None => is_plain_norm &= self.graph.operands_of(Op::Square, term).is_some(),
+            }
+        }
         faces.sort_unstable();
         from_outer.sort_unstable();
         (is_plain_norm && faces == from_outer).then_some(greatest)

@@ -87,7 +87,7 @@ impl<const D: usize> Walker<'_, D> {
             }
         }
         if let Some(wall @ Contact { data: BoundaryData::Robin { mu, .. }, .. }) = stencil.wall {
-            let mut outward = self.boundary_score(walk, &wall);
+            let mut outward = self.boundary_score(walk, &wall)?;
             outward.add(-mu, walk.score);
             slopes.add(wall.normal, outward);
         }

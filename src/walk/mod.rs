@@ -2,6 +2,7 @@
 
 mod gradient;
 mod green;
+mod guide;
 mod run;
 mod score;
 #[cfg(feature = "cli")]
@@ -9,6 +10,7 @@ mod sketch;
 mod source;
 mod walker;
 
+pub(crate) use guide::{Guidance, Guide};
 pub(crate) use run::Outcome;
 pub(crate) use score::Sample;
 #[cfg(feature = "cli")]

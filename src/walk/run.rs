@@ -2,8 +2,9 @@
 
 use std::array::from_fn;
 
+use super::gradient::SlopeScores;
 use super::green::MAX_STEP;
-use super::score::Sample;
+use super::score::{Sample, Score};
 use super::walker::{StepCounts, Walk, Walker};
 use crate::domain::{Contact, Fault, Place, Stencil};
 use crate::error::Result;
@@ -88,11 +89,27 @@ impl<const D: usize> Walker<'_, D> {
             Some(GradientMethod::Stencil(stencil)) => self.finish_from_stencil(&mut walk, stencil).map(Some),
             None => self.finish(&mut walk).map(|()| None),
         };
-        let size = self.problem.scales.size;
-        let samples = slopes.map(|slopes| Samples {
-            value: walk.score.value_sample(size),
-            gradient: slopes.map(|slopes| from_fn(|axis| slopes.0[axis].slope_sample(axis, size))),
-        });
+        let samples = slopes.and_then(|slopes| self.samples(start, walk.score, slopes));
         Outcome { counts: walk.counts, samples }
+    }
+
+    /// The scores are for the solution's difference from the guide, and the samples for that from the reference.
+    #[inline]
+    fn samples(
+        &mut self,
+        start: &Start<D>,
+        score: Score<D>,
+        slopes: Option<SlopeScores<D>>,
+    ) -> Result<Samples<D>, Fault> {
+        let size = self.problem.scales.size;
+        let guidance = self.guidance(start.point)?;
+        let mut value = score.value_sample(size);
+        value.response += guidance.value - self.settings.reference;
+        let slope = |slopes: &SlopeScores<D>, axis: usize| {
+            let mut sample = slopes.0[axis].slope_sample(axis, size);
+            sample.response += guidance.gradient[axis];
+            sample
+        };
+        Ok(Samples { value, gradient: slopes.map(|slopes| from_fn(|axis| slope(&slopes, axis))) })
     }
 }

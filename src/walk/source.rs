@@ -17,10 +17,10 @@ pub(super) struct BallPoint<const D: usize> {
 }
 
 impl<const D: usize> Walker<'_, D> {
-    /// Screening acts on the reference value and on the control variates as a source.
+    /// Screening acts on the reference value and on the control variates as a source, and a guide has a residual.
     #[inline]
     pub(super) fn has_source(&self) -> bool {
-        self.problem.has_source() || self.problem.screening > 0.0
+        self.problem.has_source() || self.problem.screening > 0.0 || self.guide.is_some()
     }
 
     /// The step's own ray goes along `direction`, and is clear for `length`.
@@ -87,7 +87,8 @@ impl<const D: usize> Walker<'_, D> {
     #[inline]
     pub(super) fn source_score(&mut self, walk: &Walk<D>, point: Point<D>) -> Result<Score<D>, Fault> {
         let screening = self.problem.screening;
-        let value = self.finder.source(point)? - screening * self.settings.reference;
+        let guidance = self.guidance(point)?;
+        let value = self.finder.source(point)? + guidance.laplacian - screening * guidance.value;
         Ok(Score::of_condition(value, screening, difference(point, walk.origin), [0.0; D]))
     }
 }

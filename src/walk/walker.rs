@@ -3,12 +3,14 @@
 use std::f64::consts::FRAC_2_PI;
 
 use super::green::{Ball, MAX_STEP};
+use super::guide::Guide;
 use super::score::Score;
 use crate::domain::{
     BoundaryData, Contact, Fault, Problem, Proof, RayHit, Shell, Star, StarFinder, StarSettings, Surroundings,
 };
 use crate::math::random::{Rng, random_direction, uniform};
 use crate::math::vector::{Point, along, difference, dot, scaled};
+use crate::surface::Memory;
 
 /// A walk whose weight falls below this survives with that chance, and goes on with a weight of 1.
 const ROULETTE: f64 = 0.7;
@@ -69,6 +71,8 @@ pub(crate) struct Walker<'a, const D: usize> {
     /// The stars of its steps with the normal of the wall that each began on, if they are to be drawn.
     pub(super) trail: Option<Vec<(Star<'a, D>, Option<Point<D>>)>>,
     pub(super) settings: WalkSettings,
+    pub(super) guide: Option<&'a dyn Guide<D>>,
+    pub(super) guide_memory: Memory,
     is_cancelled: &'a (dyn Fn() -> bool + Sync),
     /// The steps of all its walks.
     total_steps: u64,
@@ -166,7 +170,20 @@ impl<'a, const D: usize> Walker<'a, D> {
         is_cancelled: &'a (dyn Fn() -> bool + Sync),
     ) -> Self {
         let finder = StarFinder::new(problem, settings.stars);
-        Self { problem, finder, trail: None, settings, is_cancelled, total_steps: 0 }
+        Self {
+            problem,
+            finder,
+            trail: None,
+            settings,
+            guide: None,
+            guide_memory: Memory::default(),
+            is_cancelled,
+            total_steps: 0,
+        }
+    }
+
+    pub(crate) fn guided_by(self, guide: Option<&'a dyn Guide<D>>) -> Self {
+        Self { guide, ..self }
     }
 
     /// Walks to the end.
@@ -178,7 +195,7 @@ impl<'a, const D: usize> Walker<'a, D> {
         self.finder.begin_walk();
         loop {
             if let Some(end @ Contact { data: BoundaryData::Dirichlet { .. }, .. }) = walk.contact {
-                walk.score.add(walk.weight, self.boundary_score(walk, &end));
+                walk.score.add(walk.weight, self.boundary_score(walk, &end)?);
                 return Ok(());
             }
             let wall_normal = walk.contact.map(|wall| wall.normal);
@@ -257,7 +274,7 @@ impl<'a, const D: usize> Walker<'a, D> {
                     let ratio = green_over_poisson.min(1.0 / mu.max(self.problem.scales.min_mu()));
                     walk.counts.clamped += u64::from(green_over_poisson > 1.001 * ratio);
                     walk.has_met_absorption |= mu > 0.0;
-                    walk.score.add(walk.weight * ratio, self.boundary_score(walk, contact));
+                    walk.score.add(walk.weight * ratio, self.boundary_score(walk, contact)?);
                     walk.weight *= 1.0 - mu * ratio;
                 }
             }
@@ -283,7 +300,7 @@ impl<'a, const D: usize> Walker<'a, D> {
             walk.has_met_absorption |= mu > 0.0;
         }
         walk.counts.cramped += u64::from(star.radius < SHORT_WALL_STEP * self.finder.wall_step());
-        walk.score.add(walk.weight * q, self.boundary_score(walk, wall));
+        walk.score.add(walk.weight * q, self.boundary_score(walk, wall)?);
         let hit = self.finder.cast(star, direction, ball.radius)?;
         self.collect_source(
             walk,
@@ -317,12 +334,18 @@ impl<'a, const D: usize> Walker<'a, D> {
     }
 
     #[inline]
-    pub(super) fn boundary_score(&self, walk: &Walk<D>, contact: &Contact<D>) -> Score<D> {
+    pub(super) fn boundary_score(&mut self, walk: &Walk<D>, contact: &Contact<D>) -> Result<Score<D>, Fault> {
         let offset = difference(contact.point, walk.origin);
-        let value = contact.data.centred(self.settings.reference);
-        match contact.data {
+        let guidance = self.guidance(contact.point)?;
+        let value = contact.data.centred(guidance.value);
+        Ok(match contact.data {
             BoundaryData::Dirichlet { .. } => Score::of_condition(value, 1.0, offset, [0.0; D]),
-            BoundaryData::Robin { mu, .. } => Score::of_condition(value, mu, offset, contact.normal),
-        }
+            BoundaryData::Robin { mu, .. } => Score::of_condition(
+                value - dot(guidance.gradient, contact.normal),
+                mu,
+                offset,
+                contact.normal,
+            ),
+        })
     }
 }

@@ -1,0 +1,186 @@
+//! Chooses and makes the splines that guide walks.
+//!
+//! The choice depends only on the scene, the points and the options, so all shards of a job make the same guide.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
+
+use super::options::Guiding;
+use super::pilot::{Forecast, Pilot};
+use super::plan::{GuideRecord, WalkPlan};
+use super::schedule::Control;
+use super::task::Task;
+use crate::error::Result;
+use crate::math::vector::Point;
+use crate::splines::{Approximation, Goal, Stop};
+use crate::surface::Memory;
+use crate::walk::{Guidance, Guide};
+
+/// With no target, fewer walks than this in all are never worth a guide, or the pilot that would say so.
+const MIN_WALKS: f64 = 32_768.0;
+/// Nor is less work than this, in 2D and in 3D.
+const MIN_WORK: [f64; 2] = [3e5, 2e6];
+/// The most work that goes into a guide.
+const MAX_WORK: f64 = 1e8;
+/// With a fixed count of walks, a guide saves no time. It may take this share of their work, to lessen their error.
+const SHARE_OF_FIXED_WORK: f64 = 0.2;
+/// The steps that a pilot may take.
+const PILOT_STEPS: u64 = 600_000;
+/// Each refinement aims to divide the guide's error by this, and takes about this many times the work so far.
+const GAIN: f64 = 8.0;
+const GROWTH: f64 = 2.5;
+/// The quadrature of a guide need not be good, since the walks correct it.
+const ACCURACY: f64 = 1e-3;
+
+impl<const D: usize> Guide<D> for Approximation<D> {
+    #[inline]
+    fn at(&self, point: Point<D>, memory: &mut Memory) -> Option<Guidance<D>> {
+        let reading = self.read(point, memory)?;
+        Some(Guidance { value: reading.value, gradient: reading.gradient, laplacian: reading.laplacian })
+    }
+
+    fn greatest_error(&self) -> f64 {
+        self.greatest_error
+    }
+}
+
+/// The last guide that a solver made, so that a job which is run in parts does not make it again for each.
+#[derive(Default)]
+pub(super) struct GuideCache<const D: usize>(Mutex<Option<CachedGuide<D>>>);
+
+struct CachedGuide<const D: usize> {
+    points: Vec<Point<D>>,
+    guide: Arc<Approximation<D>>,
+}
+
+impl<const D: usize> GuideCache<D> {
+    fn get(&self, points: &[Point<D>], refinements: u32) -> Option<Arc<Approximation<D>>> {
+        let cached = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let cached = cached
+            .as_ref()
+            .filter(|cached| cached.guide.refinements == refinements && cached.points == points)?;
+        Some(cached.guide.clone())
+    }
+
+    fn keep(&self, points: &[Point<D>], guide: Approximation<D>) -> Arc<Approximation<D>> {
+        let guide = Arc::new(guide);
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) =
+            Some(CachedGuide { points: points.to_vec(), guide: guide.clone() });
+        guide
+    }
+}
+
+impl<const D: usize> Task<'_, D> {
+    /// The next in the one sequence of guides that these points have.
+    fn next_guide(
+        &self,
+        last: Option<&Approximation<D>>,
+        max_work: f64,
+        control: Control,
+    ) -> Result<Approximation<D>, Stop> {
+        let goal = Goal { problem: self.problem, points: &self.points, accuracy: ACCURACY };
+        self.advance(
+            goal,
+            last.map(|last| (last, last.error() / GAIN)),
+            &|work| work as f64 <= max_work,
+            control,
+        )
+    }
+
+    /// The guide that a job has chosen. `None` if making it again was cancelled.
+    pub(super) fn recorded_guide(
+        &self,
+        record: &GuideRecord,
+        cache: &GuideCache<D>,
+    ) -> Result<Option<Arc<Approximation<D>>>> {
+        if let Some(guide) = cache.get(&self.points, record.refinements) {
+            return Ok(Some(guide));
+        }
+        let mut guide = None;
+        for _ in 0..=record.refinements {
+            // Another release may need far more for as many refinements. Any guide will do then, or none.
+            match self.next_guide(guide.as_ref(), 4.0 * MAX_WORK, self.control) {
+                Ok(finer) => guide = Some(finer),
+                Err(Stop::IllPosed(error)) => return Err(error),
+                Err(_) => break,
+            }
+        }
+        Ok(guide.map(|guide| cache.keep(&self.points, guide)))
+    }
+
+    /// Decides on a guide and on a target. `None` if that was cancelled.
+    pub(super) fn plan_walks(&self, mut plan: WalkPlan, cache: &GuideCache<D>) -> Result<Option<WalkPlan>> {
+        let guiding = if self.options.control_variates { self.options.guide } else { Guiding::Never };
+        if self.options.relative_error.is_some() {
+            plan.target = Some(self.target(self.rough_range()?));
+        }
+        let is_small = plan.target.is_none() && plan.walks as f64 * (self.points.len() as f64) < MIN_WALKS;
+        if guiding == Guiding::Always || (guiding == Guiding::Auto && !is_small && !self.points.is_empty()) {
+            plan.guide = self.choose_guide(&plan, guiding == Guiding::Always)?.map(|guide| {
+                let guide = cache.keep(&self.points, guide);
+                GuideRecord {
+                    release: env!("CARGO_PKG_VERSION").into(),
+                    refinements: guide.refinements,
+                    unknowns: guide.unknowns,
+                }
+            });
+        }
+        Ok((!self.control.is_cancelled()).then_some(plan))
+    }
+
+    /// The solution's range, from coarse splines if they are cheap.
+    fn rough_range(&self) -> Result<Option<f64>> {
+        let mut guide = None;
+        for _ in 0..3 {
+            match self.next_guide(guide.as_ref(), MIN_WORK[1], self.control) {
+                Ok(finer) => guide = Some(finer),
+                Err(Stop::IllPosed(error)) => return Err(error),
+                Err(_) => break,
+            }
+        }
+        Ok(guide.map(|guide| guide.range()))
+    }
+
+    /// Refines a guide for as long as that is likely to save more work than it takes.
+    fn choose_guide(&self, plan: &WalkPlan, is_required: bool) -> Result<Option<Approximation<D>>> {
+        // Under a time limit, half of the time is kept for walking.
+        let halfway = self.control.deadline.map(|deadline| {
+            let now = Instant::now();
+            now + deadline.saturating_duration_since(now) / 2
+        });
+        let control = Control { deadline: halfway, ..self.control };
+        let pilot = Pilot { problem: self.problem, points: &self.points, options: self.options, control };
+        let work_of = |forecast: Option<Forecast>| {
+            let Some(forecast) = forecast else { return f64::INFINITY };
+            let walks =
+                plan.target.map_or(f64::INFINITY, |target| forecast.walks_for(target)).min(plan.walks as f64);
+            walks * forecast.work_per_walk * self.points.len() as f64
+        };
+        let unguided = pilot.forecast(None, PILOT_STEPS);
+        if !is_required && work_of(unguided) < MIN_WORK[D - 2] {
+            return Ok(None);
+        }
+        let share = if plan.target.is_some() { 1.0 } else { SHARE_OF_FIXED_WORK };
+        let mut guide: Option<Approximation<D>> = None;
+        let mut guided = unguided;
+        loop {
+            let spent = guide.as_ref().map_or(0.0, |guide| guide.work as f64);
+            let allowed = if is_required && guide.is_none() { MAX_WORK } else { share * work_of(guided) };
+            if allowed < GROWTH * spent {
+                break;
+            }
+            match self.next_guide(guide.as_ref(), (spent + allowed).min(MAX_WORK), control) {
+                Ok(finer) => {
+                    // Walks that were too long for one pilot are so for all.
+                    guided = unguided.and_then(|_| pilot.forecast(Some(&finer), PILOT_STEPS));
+                    guide = Some(finer);
+                }
+                Err(Stop::IllPosed(error)) => return Err(error),
+                Err(_) => break,
+            }
+        }
+        let cost = |forecast: Forecast| forecast.variance * forecast.work_per_walk;
+        let does_harm = unguided.zip(guided).is_some_and(|(unguided, guided)| cost(guided) > cost(unguided));
+        Ok(guide.filter(|_| is_required || !does_harm))
+    }
+}

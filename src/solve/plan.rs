@@ -1,0 +1,61 @@
+//! What a job has decided about how it is solved.
+
+use super::options::Method;
+
+/// The splines that guide a job's walks. They are made again when it is resumed, and not stored.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct GuideRecord {
+    /// The version of isowalk that chose it. Another version may make other splines, which biases nothing.
+    pub release: String,
+    /// How many times the first grid was refined.
+    pub refinements: u32,
+    pub unknowns: usize,
+}
+
+/// How walks go about a job.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct WalkPlan {
+    pub guide: Option<GuideRecord>,
+    /// The standard error at which a point stops.
+    pub target: Option<f64>,
+    /// The most walks from one point.
+    pub walks: u64,
+}
+
+/// Why splines stopped short of their target.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Shortfall {
+    Work,
+    Memory,
+    Precision,
+    /// A deadline or a cancellation stopped them, so running the job again may do better.
+    Interrupted,
+}
+
+/// How far splines have come with a job.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct SplineOutcome {
+    pub unknowns: usize,
+    pub target: f64,
+    pub shortfall: Option<Shortfall>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Plan {
+    /// The job has not been run, or was stopped before it had any result.
+    Undecided,
+    Walks(WalkPlan),
+    Splines(SplineOutcome),
+}
+
+impl Plan {
+    /// The method that gives the results.
+    pub(super) fn method(&self, asked: Method) -> Method {
+        match self {
+            Self::Walks(_) => Method::Walks,
+            Self::Splines(_) => Method::Splines,
+            Self::Undecided if asked == Method::Walks => Method::Walks,
+            Self::Undecided => Method::Splines,
+        }
+    }
+}

@@ -1,0 +1,302 @@
+//! Runs a job by the method that it asks for, or by the one that reaches its accuracy soonest.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+
+use super::guiding::GuideCache;
+use super::job::{Job, Location, Site, SplineValue};
+use super::options::{Method, Options};
+use super::pilot::{Forecast, Pilot};
+use super::plan::{Plan, Shortfall, SplineOutcome, WalkPlan};
+use super::schedule::{self, Control};
+use super::size::MemoryCap;
+use crate::domain::Problem;
+use crate::error::{Error, Result};
+use crate::eval::check_native_code;
+use crate::interval::ensure_default_mode;
+use crate::math::vector::Point;
+use crate::splines::{Approximation, Goal, Limits, Stop};
+use crate::surface::Memory;
+use crate::walk::Guide;
+
+/// The error that is aimed at if none is given, as a share of the solution's range.
+const DEFAULT_RELATIVE_ERROR: f64 = 1e-3;
+/// The most work that goes into that, for each method. A unit is about the work of one step of a walk.
+const DEFAULT_WORK: f64 = 6e7;
+/// Splines that need less work than this are not compared with walks.
+const UNCONTESTED_WORK: f64 = 4e6;
+/// The pilot walks may take this share of the work that the splines have.
+const PILOT_SHARE: f64 = 0.1;
+/// Splines give up after this many grids, or after this many in a row that have not halved the error.
+const MAX_GRIDS: u32 = 80;
+const MAX_STALLED_GRIDS: u32 = 24;
+/// The least time between two reports.
+const REPORT_EVERY: Duration = Duration::from_millis(100);
+
+pub(super) type Report<'a> = &'a mut dyn FnMut(&Job) -> Result<()>;
+
+/// What one run of a job has to do.
+pub(super) struct Task<'a, const D: usize> {
+    pub problem: &'a Problem<D>,
+    pub options: &'a Options,
+    /// The job's points at which something is not known yet.
+    pub points: Vec<Point<D>>,
+    pub control: Control<'a>,
+    memory_cap: MemoryCap,
+}
+
+pub(super) fn run<const D: usize>(
+    problem: &Problem<D>,
+    cache: &GuideCache<D>,
+    job: &mut Job,
+    control: Control,
+    report: Report,
+) -> Result<()> {
+    let options = job.options.clone();
+    let (all_points, _) = job.points.as_chunks::<D>();
+    let points = all_points
+        .iter()
+        .zip(&job.sites)
+        .filter(|(_, site)| site.is_unknown())
+        .map(|(&point, _)| point)
+        .collect();
+    let task = Task { problem, options: &options, points, control, memory_cap: MemoryCap::new(&options) };
+
+    let mut walks = WalkPlan { guide: None, target: options.target_error, walks: options.walks };
+    if options.chosen_method() != Method::Walks && !matches!(job.plan, Plan::Walks(_)) {
+        let fallback = if job.is_finished() { None } else { task.run_splines(job, report)? };
+        let Some(fallback) = fallback else {
+            check_native_code()?;
+            return job.check_has_solution();
+        };
+        walks = fallback;
+    }
+    if !matches!(job.plan, Plan::Walks(_)) {
+        let Some(plan) = task.plan_walks(walks, cache)? else { return Ok(()) };
+        job.begin_walks(plan);
+    }
+    let guide = match &job.plan {
+        Plan::Walks(WalkPlan { guide: Some(record), .. }) if !job.is_finished() => {
+            task.recorded_guide(record, cache)?
+        }
+        _ => None,
+    };
+    schedule::run(problem, guide.as_deref().map(|guide| guide as &dyn Guide<D>), job, control, report)
+}
+
+/// Whether splines should go on, or leave the job to walks.
+struct Race<'a, const D: usize> {
+    pilot: Option<Pilot<'a, D>>,
+    /// The latest, since a relative one follows the splines' range.
+    target: f64,
+    forecast: Option<Forecast>,
+    /// If the pilot's walks were too long, it is tried again once the splines have done this much.
+    next_pilot: f64,
+    /// The bound on the work of either method.
+    max_work: f64,
+}
+
+impl<const D: usize> Race<'_, D> {
+    /// Going on until they have done as much as the walks would need at most doubles the work of the better choice.
+    fn lets_splines_do(&mut self, work: f64) -> bool {
+        if let Some(pilot) = self.pilot
+            && self.forecast.is_none()
+            && work > self.next_pilot
+        {
+            self.forecast = pilot.forecast(None, (PILOT_SHARE * work.min(self.max_work)) as u64);
+            self.next_pilot = 4.0 * work;
+        }
+        work <= self.max_work && (work <= UNCONTESTED_WORK || work <= self.work_of_walks())
+    }
+
+    fn work_of_walks(&self) -> f64 {
+        let points = self.pilot.map_or(0, |pilot| pilot.points.len()) as f64;
+        self.forecast.map_or(f64::INFINITY, |forecast| {
+            points * forecast.work_per_walk * forecast.walks_for(self.target)
+        })
+    }
+
+    /// The walks that would do better than splines which have stopped at an error.
+    fn better_walks(mut self, spline_error: f64) -> Option<WalkPlan> {
+        let pilot = self.pilot?;
+        if self.forecast.is_none() {
+            self.forecast = pilot.forecast(None, (PILOT_SHARE * DEFAULT_WORK) as u64);
+        }
+        let plan = |walks: f64| WalkPlan {
+            guide: None,
+            target: Some(self.target),
+            walks: (walks as u64).clamp(16, Options::MOST_WALKS),
+        };
+        let Some(forecast) = self.forecast else {
+            return spline_error.is_infinite().then(|| plan(self.max_work));
+        };
+        let walks = self.max_work / (forecast.work_per_walk * pilot.points.len() as f64);
+        (forecast.error_after(walks) < spline_error).then(|| plan(walks))
+    }
+}
+
+impl<const D: usize> Task<'_, D> {
+    /// The error to reach, given the solution's range if that is known.
+    pub(super) fn target(&self, range: Option<f64>) -> f64 {
+        let Options { target_error, relative_error, .. } = *self.options;
+        let share = relative_error.or(target_error.is_none().then_some(DEFAULT_RELATIVE_ERROR));
+        // A solution that is constant has no range, and needs to be right only to its rounding.
+        let size = self.problem.solution_size;
+        let range = range
+            .unwrap_or(size)
+            .max(1e-6 * size)
+            .max(1e-9 * self.problem.reference.abs())
+            .max(f64::MIN_POSITIVE);
+        target_error.unwrap_or(f64::INFINITY).min(share.map_or(f64::INFINITY, |share| share * range))
+    }
+
+    /// The first splines, or the next finer ones on the way to a target.
+    pub(super) fn advance(
+        &self,
+        goal: Goal<D>,
+        from: Option<(&Approximation<D>, f64)>,
+        allows_work: &(dyn Fn(u64) -> bool + Sync),
+        control: Control,
+    ) -> Result<Approximation<D>, Stop> {
+        let limits = Limits {
+            allows_work,
+            allows_bytes: &|bytes| self.memory_cap.allows(bytes as u64),
+            is_cancelled: &|| control.is_cancelled(),
+        };
+        ensure_default_mode(|| match from {
+            Some((coarser, target)) => coarser.refined(goal, target, limits),
+            None => Approximation::first(goal, limits),
+        })
+    }
+
+    /// Refines splines until they reach the target or have to stop. Returns the walks that should take over, if any.
+    fn run_splines(&self, job: &mut Job, report: Report) -> Result<Option<WalkPlan>> {
+        let has_own_target = self.options.target_error.is_some() || self.options.relative_error.is_some();
+        let may_walk = self.options.chosen_method() == Method::Auto && self.problem.check_walkable().is_ok();
+        let race = Mutex::new(Race {
+            pilot: may_walk.then_some(Pilot {
+                problem: self.problem,
+                points: &self.points,
+                options: self.options,
+                control: self.control,
+            }),
+            target: self.target(None),
+            forecast: None,
+            next_pilot: UNCONTESTED_WORK,
+            max_work: if has_own_target { f64::INFINITY } else { DEFAULT_WORK },
+        });
+        let lock = || race.lock().unwrap_or_else(PoisonError::into_inner);
+        let goal = Goal {
+            problem: self.problem,
+            points: &self.points,
+            accuracy: self.target(None) / self.problem.solution_size,
+        };
+
+        let mut splines: Option<Approximation<D>> = None;
+        let mut last_report = Instant::now();
+        let mut last_gain = (f64::INFINITY, 0);
+        let shortfall = loop {
+            if self.points.is_empty() {
+                job.plan = Plan::Splines(SplineOutcome { unknowns: 0, target: 0.0, shortfall: None });
+                return Ok(None);
+            }
+            let from = splines.as_ref().map(|splines| (splines, lock().target));
+            let finer =
+                match self.advance(goal, from, &|work| lock().lets_splines_do(work as f64), self.control) {
+                    Ok(finer) => splines.insert(finer),
+                    Err(Stop::IllPosed(error)) => return Err(error),
+                    Err(Stop::Work) => break Some(Shortfall::Work),
+                    Err(Stop::Memory) => break Some(Shortfall::Memory),
+                    Err(Stop::Precision) => break Some(Shortfall::Precision),
+                    Err(Stop::Cancelled) => break Some(Shortfall::Interrupted),
+                };
+            let target = self.target(Some(finer.range()));
+            lock().target = target;
+            if finer.error() <= target {
+                break None;
+            }
+            if finer.error() < 0.5 * last_gain.0 {
+                last_gain = (finer.error(), finer.refinements);
+            }
+            if finer.refinements >= MAX_GRIDS.min(last_gain.1 + MAX_STALLED_GRIDS) {
+                break Some(Shortfall::Precision);
+            }
+            if last_report.elapsed() >= REPORT_EVERY {
+                job.take_splines(finer, target, Some(Shortfall::Interrupted));
+                report(job)?;
+                last_report = Instant::now();
+            }
+        };
+
+        let race = race.into_inner().unwrap_or_else(PoisonError::into_inner);
+        if let Some(splines) = &splines {
+            job.take_splines(splines, race.target, shortfall);
+        }
+        if shortfall == Some(Shortfall::Interrupted) {
+            return Ok(None);
+        }
+        let has_holes = job.sites.iter().any(|site| site.is_unknown() && site.spline.is_none());
+        let error = splines.as_ref().filter(|_| !has_holes).map_or(f64::INFINITY, Approximation::error);
+        let walks = if shortfall.is_some() || has_holes { race.better_walks(error) } else { None };
+        match shortfall {
+            Some(shortfall) if splines.is_none() && walks.is_none() => Err(self.refusal(shortfall)),
+            _ => Ok(walks),
+        }
+    }
+
+    /// Why there are no splines at all.
+    fn refusal(&self, shortfall: Shortfall) -> Error {
+        if shortfall == Shortfall::Memory {
+            let gigabytes = self.memory_cap.bytes() as f64 / 1e9;
+            let message =
+                format!("splines on this shape need more than the limit of {gigabytes:.3} GB of memory");
+            return Error::limit(message).with_help("raise the limit on memory, or solve with walks");
+        }
+        Error::limit("this shape has too much detail for the work that splines do with no target")
+            .with_help("give a target error or a relative error, or solve with walks")
+    }
+}
+
+impl Job {
+    /// Reads the splines at every point.
+    fn take_splines<const D: usize>(
+        &mut self,
+        splines: &Approximation<D>,
+        target: f64,
+        shortfall: Option<Shortfall>,
+    ) {
+        let (points, _) = self.points.as_chunks::<D>();
+        let read = |memory: &mut Memory, (site, &point): (&mut Site, &Point<D>)| {
+            if !site.is_unknown() && !site.is_cut_off {
+                return;
+            }
+            let reading = ensure_default_mode(|| splines.read(point, memory));
+            site.is_cut_off =
+                reading.is_some_and(|reading| reading.is_cut_off) && site.dirichlet_value.is_none();
+            site.spline = reading.map(|reading| SplineValue {
+                value: reading.value,
+                error: reading.error,
+                gradient: std::array::from_fn(|axis| reading.gradient.get(axis).map_or(0.0, |&slope| slope)),
+                gradient_error: reading.gradient_error,
+            });
+        };
+        self.sites.par_iter_mut().zip(points).for_each_init(Memory::default, read);
+        self.plan = Plan::Splines(SplineOutcome { unknowns: splines.unknowns, target, shortfall });
+    }
+
+    fn begin_walks(&mut self, plan: WalkPlan) {
+        for site in &mut self.sites {
+            site.spline = None;
+        }
+        self.plan = Plan::Walks(plan);
+    }
+}
+
+impl Site {
+    /// Whether its value or its gradient has to be solved for.
+    pub(super) fn is_unknown(&self) -> bool {
+        self.location != Location::Outside && (self.dirichlet_value.is_none() || self.has_gradient)
+    }
+}

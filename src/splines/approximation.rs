@@ -1,0 +1,279 @@
+//! A solution on one grid with its errors, and the step from it to a finer one.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::basis::Basis;
+use super::element::Integrator;
+use super::estimate::{Errors, Evidence};
+use super::grid::Grid;
+use super::growth::{Growth, Limits, Stop};
+use super::marking::leaves_to_split;
+use super::moments::ReferenceCell;
+use super::space::Space;
+use super::system::{AdjointLoads, Polynomials, solve};
+use crate::domain::{Equation, Problem};
+use crate::interval::ensure_default_mode;
+use crate::math::vector::Point;
+use crate::surface::Memory;
+
+/// By how much the linear solver lessens the error of a guess of zero, and of the last grid's solution.
+const FIRST_REDUCTION: f64 = 1e-6;
+const LATER_REDUCTION: f64 = 5e-3;
+/// The units of work for each fragment apart from the linear solver, and the matrix entries that it reads in one unit.
+const WORK_PER_FRAGMENT: [u64; 2] = [25, 80];
+const ENTRIES_PER_WORK: f64 = 200.0;
+
+/// What a solution is for.
+#[derive(Clone, Copy)]
+pub(crate) struct Goal<'a, const D: usize> {
+    pub problem: &'a Problem<D>,
+    /// The grid is refined for their sake.
+    pub points: &'a [Point<D>],
+    /// About the least error that will be asked for, as a share of the solution's size. The quadrature follows it.
+    pub accuracy: f64,
+}
+
+/// The solution at one point.
+#[derive(Clone, Copy)]
+pub(crate) struct Reading<const D: usize> {
+    pub value: f64,
+    pub gradient: Point<D>,
+    pub laplacian: f64,
+    pub error: f64,
+    /// That of each component of the gradient.
+    pub gradient_error: f64,
+    /// Whether the point is in a part where nothing absorbs, so that the rest means nothing.
+    pub is_cut_off: bool,
+}
+
+pub(crate) struct Approximation<const D: usize> {
+    grid: Grid<D>,
+    /// One for each fragment. They are for the solution's difference from `reference_value`.
+    polynomials: Vec<Polynomials>,
+    reference_value: f64,
+    errors: Errors,
+    /// The fragments that hold the goal's points.
+    wanted: Vec<usize>,
+    reference_cell: Arc<ReferenceCell<D>>,
+    pub unknowns: usize,
+    /// The greatest error anywhere.
+    pub greatest_error: f64,
+    /// How many grids came before this one.
+    pub refinements: u32,
+    /// The work on all of them and this one.
+    pub work: u64,
+}
+
+impl<const D: usize> Goal<'_, D> {
+    /// A weakly cooled part needs its area far more exactly than its solution, which sits on a large rise.
+    fn quadrature_tolerance(&self) -> f64 {
+        (self.accuracy * if self.problem.has_robin_wall() { 0.1 } else { 1.0 }).clamp(1e-10, 1e-2)
+    }
+
+    fn growth<'a>(
+        &'a self,
+        reference: &'a ReferenceCell<D>,
+        limits: Limits<'a>,
+        work: u64,
+        bytes: usize,
+    ) -> Growth<'a, D> {
+        let integrator = Integrator {
+            equation: Equation(self.problem),
+            reference,
+            tolerance: self.quadrature_tolerance(),
+        };
+        Growth::new(integrator, limits, work, bytes)
+    }
+}
+
+impl<const D: usize> Approximation<D> {
+    /// The solution on the coarsest grid that follows the geometry.
+    pub(crate) fn first(goal: Goal<D>, limits: Limits) -> Result<Self, Stop> {
+        let reference_cell = Arc::new(ReferenceCell::new());
+        let mut growth = goal.growth(&reference_cell, limits, 0, 0);
+        let root = Equation(goal.problem).root();
+        let cube = root.region;
+        let buds = growth.first_buds(root)?;
+        growth.grow(buds)?;
+        let Growth { leaves, work, .. } = growth;
+        Self::on(Grid::new(cube, leaves), goal, None, reference_cell, work, limits)
+    }
+
+    /// The solution on a grid that is refined where that brings the error at the goal's points toward `target`.
+    pub(crate) fn refined(&self, goal: Goal<D>, target: f64, limits: Limits) -> Result<Self, Stop> {
+        let held = self.grid.leaves.iter().map(|leaf| leaf.element.bytes()).sum::<usize>()
+            + size_of_val(&*self.polynomials);
+        let mut growth = goal.growth(&self.reference_cell, limits, self.work, held);
+        let mut to_split = Vec::new();
+        for (leaf, is_marked) in
+            self.grid.leaves.iter().zip(leaves_to_split(&self.grid, &self.errors, &self.wanted, target))
+        {
+            if is_marked && growth.can_split(&leaf.element.cut_box) {
+                to_split.push(leaf);
+            } else {
+                growth.keep(leaf.clone());
+            }
+        }
+        if to_split.is_empty() {
+            return Err(Stop::Precision);
+        }
+        let buds = growth.children_of(&to_split);
+        growth.grow(buds)?;
+        let Growth { leaves, work, .. } = growth;
+        Self::on(
+            Grid::new(self.grid.cube, leaves),
+            goal,
+            Some(self),
+            self.reference_cell.clone(),
+            work,
+            limits,
+        )
+    }
+
+    fn on(
+        grid: Grid<D>,
+        goal: Goal<D>,
+        coarser: Option<&Self>,
+        reference_cell: Arc<ReferenceCell<D>>,
+        work: u64,
+        limits: Limits,
+    ) -> Result<Self, Stop> {
+        let t0 = std::time::Instant::now();
+        let space = Space::on(&grid);
+        let previous = match coarser {
+            Some(coarser) => coarser.polynomials_on(&grid),
+            None => vec![Polynomials::ZERO; grid.fragment_count()],
+        };
+        let loads = adjoint_loads(&grid, goal.points);
+        let reduction =
+            if coarser.is_some() { super::estimate::knob("RED", LATER_REDUCTION) } else { FIRST_REDUCTION };
+        let (polynomials, convergence) =
+            solve(&grid, &space, &loads, &previous, reduction, limits.is_cancelled)?;
+        let wanted: Vec<usize> = loads.iter().map(|&(fragment, _)| fragment).collect();
+        let evidence = Evidence {
+            grid: &grid,
+            space: &space,
+            polynomials: &polynomials,
+            previous: &previous,
+            previous_influence: coarser.map(|coarser| coarser.errors.influence),
+            wanted: &wanted,
+            screening: goal.problem.screening,
+            unsolved_share: convergence.reduction,
+        };
+        let errors = evidence.errors();
+        let work = work
+            + WORK_PER_FRAGMENT[D - 2] * grid.fragment_count() as u64
+            + (convergence.cost / ENTRIES_PER_WORK) as u64;
+        let it = Self {
+            greatest_error: errors.fragments.iter().fold(0.0, |greatest, error| greatest.max(error.total())),
+            errors,
+            unknowns: space.homes.len(),
+            refinements: coarser.map_or(0, |coarser| coarser.refinements + 1),
+            work,
+            reference_value: goal.problem.reference,
+            grid,
+            polynomials,
+            wanted,
+            reference_cell,
+        };
+        if std::env::var_os("DBG").is_some() {
+            let m = &mut Memory::default();
+            let rows: Vec<_> = goal
+                .points
+                .iter()
+                .take(100)
+                .filter_map(|&p| {
+                    let f = it.grid.fragment_at(p, m)?;
+                    let r = it.read(p, m)?;
+                    Some((r.value, r.error, it.errors.dbg[f]))
+                })
+                .collect();
+            eprintln!(
+                "STEP {}",
+                serde_json::json!({"cells": it.grid.leaves.len(), "frags": it.grid.fragment_count(), "n": it.unknowns, "work": it.work, "solve": t0.elapsed().as_secs_f64(), "levels": [it.grid.first_level, it.grid.leaves.iter().map(|l| l.id.level).max().unwrap_or(0)], "rows": rows})
+            );
+        }
+        Ok(it)
+    }
+
+    /// This solution, on the fragments of a finer grid.
+    fn polynomials_on(&self, finer: &Grid<D>) -> Vec<Polynomials> {
+        let inherit = |memory: &mut Memory, fragment: usize| {
+            let leaf = finer.leaf_with(fragment);
+            let own = fragment - finer.first_beside(fragment);
+            let Some(old) = self.grid.leaf_over(leaf.id) else { return Polynomials::ZERO };
+            let parent = &self.grid.leaves[old];
+            let place = if parent.id == leaf.id {
+                own
+            } else {
+                parent.element.fragment_at(leaf.element.witness(own), memory)
+            };
+            let mut polynomials = self.polynomials[self.grid.fragments_of(old).start + place];
+            for level in parent.id.level + 1..=leaf.id.level {
+                let halves = leaf.id.ancestor(level).halves();
+                polynomials.solution = Basis::restricted(polynomials.solution, halves);
+                polynomials.adjoint = Basis::restricted(polynomials.adjoint, halves);
+            }
+            polynomials
+        };
+        let fragments = (0..finer.fragment_count()).into_par_iter();
+        fragments
+            .map_init(Memory::default, |memory, fragment| ensure_default_mode(|| inherit(memory, fragment)))
+            .collect()
+    }
+
+    /// `None` if the grid has no solid there.
+    #[inline]
+    pub(crate) fn read(&self, point: Point<D>, memory: &mut Memory) -> Option<Reading<D>> {
+        let fragment = self.grid.fragment_at(point, memory)?;
+        let element = &self.grid.leaf_with(fragment).element;
+        let u = Basis::at(element.local(point))
+            .combine(&self.polynomials[fragment].solution)
+            .in_cell_of(element.width());
+        let error = &self.errors.fragments[fragment];
+        Some(Reading {
+            value: self.reference_value + u.value,
+            gradient: u.gradient,
+            laplacian: u.laplacian,
+            error: error.total() + 4.0 * f64::EPSILON * self.reference_value.abs(),
+            gradient_error: error.slope,
+            is_cut_off: !self.grid.is_solvable[fragment],
+        })
+    }
+
+    /// The greatest error at the goal's points.
+    pub(crate) fn error(&self) -> f64 {
+        self.wanted
+            .iter()
+            .fold(0.0, |greatest, &fragment| greatest.max(self.errors.fragments[fragment].total()))
+    }
+
+    /// The solution's greatest value less its least. It errs on the small side.
+    pub(crate) fn range(&self) -> f64 {
+        self.errors.range
+    }
+}
+
+/// The loads for the mean of the solution over some points, with one point standing for all in its fragment.
+fn adjoint_loads<const D: usize>(grid: &Grid<D>, points: &[Point<D>]) -> AdjointLoads {
+    let locate = |memory: &mut Memory, &point| ensure_default_mode(|| grid.fragment_at(point, memory));
+    let fragments: Vec<Option<usize>> = points.par_iter().map_init(Memory::default, locate).collect();
+    let mut counts = vec![0_usize; grid.fragment_count()];
+    for &fragment in fragments.iter().flatten() {
+        counts[fragment] += 1;
+    }
+    let mut loads = AdjointLoads::new();
+    for (&point, fragment) in points.iter().zip(fragments) {
+        let Some(fragment) = fragment.filter(|&fragment| counts[fragment] > 0 && grid.is_solvable[fragment])
+        else {
+            continue;
+        };
+        let weight = std::mem::take(&mut counts[fragment]) as f64 / points.len() as f64;
+        let mut load = [0.0; _];
+        Basis::at(grid.leaf_with(fragment).element.local(point)).add_values(weight, &mut load);
+        loads.push((fragment, load));
+    }
+    loads
+}

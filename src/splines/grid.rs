@@ -1,0 +1,254 @@
+//! The leaves of the quadtree or octree, and which of their fragments are joined.
+
+use std::array::from_fn;
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::element::{Element, Fragment};
+use crate::interval::ensure_default_mode;
+use crate::interval::region::Region;
+use crate::math::union_find::UnionFind;
+use crate::math::vector::Point;
+use crate::surface::Memory;
+
+/// No cell is of a finer level than this. The quadrature's own limit on a box's width comes first.
+const LAST_LEVEL: u32 = 30;
+
+/// A cell of the tree. A level has `2^level` cells along each axis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct CellId<const D: usize> {
+    pub level: u32,
+    pub index: [i32; D],
+}
+
+impl<const D: usize> CellId<D> {
+    pub(super) const ROOT: Self = Self { level: 0, index: [0; D] };
+
+    /// The cell that holds it on a level that is no finer than its own.
+    pub(super) fn ancestor(self, level: u32) -> Self {
+        Self { level, index: self.index.map(|index| index >> (self.level - level)) }
+    }
+
+    /// They are in the order of [`Region::orthants`].
+    pub(super) fn child(self, orthant: usize) -> Self {
+        Self {
+            level: self.level + 1,
+            index: from_fn(|axis| 2 * self.index[axis] + ((orthant >> axis) & 1) as i32),
+        }
+    }
+
+    /// Which half of its parent it is in, along each axis.
+    pub(super) fn halves(self) -> [usize; D] {
+        self.index.map(|index| (index & 1) as usize)
+    }
+
+    /// It and the cells of its level that touch it.
+    pub(super) fn neighbourhood(self) -> impl Iterator<Item = Self> {
+        (0..3_i32.pow(D as u32)).map(move |number| Self {
+            level: self.level,
+            index: from_fn(|axis| self.index[axis] + number / 3_i32.pow(axis as u32) % 3 - 1),
+        })
+    }
+
+    /// Its place on Morton's curve, along which neighbours in space are mostly close.
+    fn morton_key(self) -> u128 {
+        let mut key = 0;
+        for bit in 0..self.level {
+            for axis in 0..D {
+                let place = (bit + LAST_LEVEL - self.level) as usize * D + axis;
+                key |= (((self.index[axis] >> bit) & 1) as u128) << place;
+            }
+        }
+        key
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Leaf<const D: usize> {
+    pub id: CellId<D>,
+    pub element: Arc<Element<D>>,
+}
+
+#[derive(Clone, Copy)]
+enum Node {
+    Leaf(u32),
+    Split,
+}
+
+/// Two fragments that meet at a face. The second is on a level that is no finer.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Link {
+    pub from: u32,
+    pub to: u32,
+    pub axis: u8,
+    /// Whether that is the upper face of the first.
+    pub is_upper: bool,
+}
+
+/// The cells that hold some of the solid. Fragments are numbered through all of them, leaf by leaf.
+pub(super) struct Grid<const D: usize> {
+    pub cube: Region<D>,
+    /// In Morton's order.
+    pub leaves: Vec<Leaf<D>>,
+    /// The level of the coarsest leaf.
+    pub first_level: u32,
+    nodes: FxHashMap<CellId<D>, Node>,
+    /// The number of each leaf's first fragment, and then the count of all.
+    first_fragments: Vec<usize>,
+    /// For each fragment.
+    pub leaf_of: Vec<u32>,
+    pub links: Vec<Link>,
+    /// For each fragment, whether it is joined to anything that absorbs.
+    pub is_solvable: Vec<bool>,
+}
+
+impl<const D: usize> Grid<D> {
+    pub(super) fn new(cube: Region<D>, mut leaves: Vec<Leaf<D>>) -> Self {
+        leaves.sort_by_cached_key(|leaf| leaf.id.morton_key());
+        let first_level = leaves.iter().map(|leaf| leaf.id.level).min().unwrap_or(0);
+        let mut nodes = FxHashMap::default();
+        let mut first_fragments = vec![0];
+        let mut leaf_of = Vec::new();
+        for (index, leaf) in leaves.iter().enumerate() {
+            nodes.insert(leaf.id, Node::Leaf(index as u32));
+            for level in (first_level..leaf.id.level).rev() {
+                if nodes.insert(leaf.id.ancestor(level), Node::Split).is_some() {
+                    break;
+                }
+            }
+            leaf_of.extend(std::iter::repeat_n(index as u32, leaf.element.fragments.len()));
+            first_fragments.push(leaf_of.len());
+        }
+        let mut grid = Self {
+            cube,
+            leaves,
+            first_level,
+            nodes,
+            first_fragments,
+            leaf_of,
+            links: Vec::new(),
+            is_solvable: Vec::new(),
+        };
+        let links_of = |memory: &mut Memory, leaf| ensure_default_mode(|| grid.links_of(leaf, memory));
+        grid.links = (0..grid.leaves.len())
+            .into_par_iter()
+            .map_init(Memory::default, links_of)
+            .flatten_iter()
+            .collect();
+        grid.is_solvable = grid.find_solvable();
+        grid
+    }
+
+    pub(super) fn fragment_count(&self) -> usize {
+        self.leaf_of.len()
+    }
+
+    /// The numbers of a leaf's fragments.
+    #[inline]
+    pub(super) fn fragments_of(&self, leaf: usize) -> Range<usize> {
+        self.first_fragments[leaf]..self.first_fragments[leaf + 1]
+    }
+
+    #[inline]
+    pub(super) fn leaf_with(&self, fragment: usize) -> &Leaf<D> {
+        &self.leaves[self.leaf_of[fragment] as usize]
+    }
+
+    /// The number of the first fragment in the same leaf.
+    #[inline]
+    pub(super) fn first_beside(&self, fragment: usize) -> usize {
+        self.first_fragments[self.leaf_of[fragment] as usize]
+    }
+
+    #[inline]
+    pub(super) fn fragment(&self, fragment: usize) -> &Fragment<D> {
+        &self.leaf_with(fragment).element.fragments[fragment - self.first_beside(fragment)]
+    }
+
+    /// The leaf that is a cell, or holds it. There is none if the cell is split, or has no solid.
+    pub(super) fn leaf_over(&self, cell: CellId<D>) -> Option<usize> {
+        match (self.first_level..=cell.level).rev().find_map(|level| self.nodes.get(&cell.ancestor(level)))? {
+            Node::Leaf(leaf) => Some(*leaf as usize),
+            Node::Split => None,
+        }
+    }
+
+    #[inline]
+    fn leaf_at(&self, point: Point<D>) -> Option<usize> {
+        let share = |axis: usize| {
+            (point[axis] - self.cube.0[axis].lo) / (self.cube.0[axis].hi - self.cube.0[axis].lo)
+        };
+        let finest = CellId {
+            level: LAST_LEVEL,
+            index: from_fn(|axis| (share(axis) * f64::from(1 << LAST_LEVEL)) as i32),
+        };
+        for level in self.first_level..=LAST_LEVEL {
+            if let Node::Leaf(leaf) = self.nodes.get(&finest.ancestor(level))? {
+                return Some(*leaf as usize);
+            }
+        }
+        None
+    }
+
+    /// The fragment that holds a point of the solid or of its surface.
+    #[inline]
+    pub(super) fn fragment_at(&self, point: Point<D>, memory: &mut Memory) -> Option<usize> {
+        let leaf = self.leaf_at(point).or_else(|| self.leaf_beside(point))?;
+        Some(self.first_fragments[leaf] + self.leaves[leaf].element.fragment_at(point, memory))
+    }
+
+    /// A point of the surface may fall in a cell whose share of the solid is too thin to count.
+    #[cold]
+    fn leaf_beside(&self, point: Point<D>) -> Option<usize> {
+        let around = |share: f64| Region::around(point, share * self.cube.width()).orthants();
+        [1e-8, 1e-6, 1e-4].into_iter().flat_map(around).find_map(|orthant| self.leaf_at(orthant.centre()))
+    }
+
+    /// The links from a leaf to its neighbours that are no finer.
+    fn links_of(&self, index: usize, memory: &mut Memory) -> SmallVec<[Link; 6]> {
+        let Leaf { id, element } = &self.leaves[index];
+        let neighbours: [[Option<usize>; 2]; D] = from_fn(|axis| {
+            [-1, 1].map(|step| {
+                let mut cell = *id;
+                cell.index[axis] += step;
+                self.leaf_over(cell)
+            })
+        });
+        let mut links = SmallVec::new();
+        for opening in &element.openings {
+            let Some(neighbour) = neighbours[usize::from(opening.axis)][usize::from(opening.is_upper)] else {
+                continue;
+            };
+            let to = self.first_fragments[neighbour]
+                + self.leaves[neighbour].element.fragment_at(opening.point, memory);
+            let from = self.first_fragments[index] as u32 + opening.fragment;
+            let link = Link { from, to: to as u32, axis: opening.axis, is_upper: opening.is_upper };
+            if !links.contains(&link) {
+                links.push(link);
+            }
+        }
+        links
+    }
+
+    fn find_solvable(&self) -> Vec<bool> {
+        let mut parts = UnionFind::new(self.fragment_count());
+        for link in &self.links {
+            parts.join(link.from as usize, link.to as usize);
+        }
+        for (leaf, first) in self.leaves.iter().zip(&self.first_fragments) {
+            for coupling in &leaf.element.couplings {
+                parts.join(first + coupling.rows_of, first + coupling.columns_of);
+            }
+        }
+        let parts = parts.into_partition();
+        let mut absorbs = vec![false; parts.count];
+        for (fragment, &part) in parts.set_of.iter().enumerate() {
+            absorbs[part as usize] |= self.fragment(fragment).absorbs;
+        }
+        parts.set_of.iter().map(|&part| absorbs[part as usize]).collect()
+    }
+}

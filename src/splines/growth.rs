@@ -1,0 +1,175 @@
+//! Makes the leaves of a grid, within limits on work and memory.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::element::{Element, Integrator};
+use super::grid::{CellId, Leaf};
+use crate::error::Error;
+use crate::interval::ensure_default_mode;
+use crate::quadrature::CutBox;
+use crate::surface::Memory;
+
+/// The first grid has at least this many cells.
+const MIN_CELLS: usize = 48;
+/// A cell is split if its quadrature needs more boxes than this, since its solution would be as intricate.
+const BOXES_PER_CELL: usize = 24;
+/// Cells are made this many at a time, between which the limits are checked.
+const BATCH: usize = 1024;
+/// The memory that solving takes for each fragment beyond its element: its rows of the matrix, and its vectors.
+const BYTES_TO_SOLVE: [usize; 2] = [2500, 5000];
+
+/// The units of work that a box and a quadrature point take. A unit is about the work of one step of a walk.
+const WORK_PER_BOX: u64 = 40;
+const POINTS_PER_WORK: u64 = 2;
+
+/// What a solve may use.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits<'a> {
+    /// Whether it may do so much work in all. That is counted, and not timed, so that a run can be repeated.
+    pub allows_work: &'a (dyn Fn(u64) -> bool + Sync),
+    /// Whether it may hold so many bytes.
+    pub allows_bytes: &'a (dyn Fn(usize) -> bool + Sync),
+    pub is_cancelled: &'a (dyn Fn() -> bool + Sync),
+}
+
+/// Why there is no finer solution.
+#[derive(Debug)]
+pub(crate) enum Stop {
+    Work,
+    Memory,
+    Cancelled,
+    /// The cells that matter are as small as floats allow.
+    Precision,
+    /// The data make the problem ill posed.
+    IllPosed(Error),
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::IllPosed(error)
+    }
+}
+
+/// A cell that has no element yet.
+pub(super) struct Bud<const D: usize> {
+    id: CellId<D>,
+    cut_box: CutBox<D>,
+}
+
+enum Outcome<const D: usize> {
+    Element(Option<Element<D>>),
+    Split(Vec<Bud<D>>),
+}
+
+/// The leaves of a grid that is being made.
+pub(super) struct Growth<'a, const D: usize> {
+    integrator: Integrator<'a, D>,
+    limits: Limits<'a>,
+    pub leaves: Vec<Leaf<D>>,
+    /// All that has been done so far, on earlier grids too.
+    pub work: u64,
+    bytes: usize,
+}
+
+impl<'a, const D: usize> Growth<'a, D> {
+    /// `bytes` are held by an earlier grid meanwhile.
+    pub(super) fn new(integrator: Integrator<'a, D>, limits: Limits<'a>, work: u64, bytes: usize) -> Self {
+        Self { integrator, limits, leaves: Vec::new(), work, bytes }
+    }
+
+    /// The cells of the first level that has enough of them.
+    pub(super) fn first_buds(&self, root: CutBox<D>) -> Result<Vec<Bud<D>>, Stop> {
+        let mut buds = vec![Bud { id: CellId::ROOT, cut_box: root }];
+        while buds.len() < MIN_CELLS && buds.first().is_some_and(|bud| self.can_split(&bud.cut_box)) {
+            self.check_limits(0)?;
+            let memory = &mut Memory::default();
+            buds = buds.iter().flat_map(|bud| self.children(bud.id, &bud.cut_box, memory)).collect();
+        }
+        Ok(buds)
+    }
+
+    pub(super) fn can_split(&self, cut_box: &CutBox<D>) -> bool {
+        self.integrator.equation.cutter().can_halve(&cut_box.region, [true; D])
+    }
+
+    pub(super) fn children_of(&self, leaves: &[&Leaf<D>]) -> Vec<Bud<D>> {
+        let split = |memory: &mut Memory, leaf: &&Leaf<D>| {
+            ensure_default_mode(|| self.children(leaf.id, &leaf.element.cut_box, memory))
+        };
+        leaves.par_iter().map_init(Memory::default, split).flatten_iter().collect()
+    }
+
+    fn children(&self, id: CellId<D>, cut_box: &CutBox<D>, memory: &mut Memory) -> Vec<Bud<D>> {
+        let cutter = self.integrator.equation.cutter();
+        let child = |(orthant, region)| {
+            Some(Bud { id: id.child(orthant), cut_box: cutter.narrow(cut_box, region, memory)? })
+        };
+        cut_box.region.orthants().enumerate().filter_map(child).collect()
+    }
+
+    /// Takes over a leaf of the earlier grid, whose element has been paid for.
+    pub(super) fn keep(&mut self, leaf: Leaf<D>) {
+        self.bytes += leaf.element.fragments.len() * BYTES_TO_SOLVE[D - 2];
+        self.leaves.push(leaf);
+    }
+
+    /// Turns cells into leaves, and splits those whose geometry is too intricate, the coarsest first.
+    pub(super) fn grow(&mut self, mut buds: Vec<Bud<D>>) -> Result<(), Stop> {
+        while !buds.is_empty() {
+            let mut finer = Vec::new();
+            let mut waiting = buds.len();
+            for batch in buds.chunks(BATCH) {
+                self.check_limits(waiting + finer.len())?;
+                let develop = |memory: &mut Memory, bud| ensure_default_mode(|| self.develop(bud, memory));
+                let outcomes: Vec<_> = batch.par_iter().map_init(Memory::default, develop).collect();
+                for (bud, outcome) in batch.iter().zip(outcomes) {
+                    let (outcome, boxes) = outcome?;
+                    self.work += WORK_PER_BOX * boxes as u64;
+                    match outcome {
+                        Outcome::Split(children) => finer.extend(children),
+                        Outcome::Element(None) => {}
+                        Outcome::Element(Some(element)) => {
+                            self.work += element.points as u64 / POINTS_PER_WORK;
+                            self.bytes += element.bytes();
+                            self.keep(Leaf { id: bud.id, element: Arc::new(element) });
+                        }
+                    }
+                }
+                waiting -= batch.len();
+            }
+            buds = finer;
+        }
+        self.check_limits(0)
+    }
+
+    /// Each of the cells that are `waiting` will take at least about half of what solving for a fragment does.
+    fn check_limits(&self, waiting: usize) -> Result<(), Stop> {
+        if (self.limits.is_cancelled)() {
+            Err(Stop::Cancelled)
+        } else if !(self.limits.allows_bytes)(self.bytes + waiting * BYTES_TO_SOLVE[D - 2]) {
+            Err(Stop::Memory)
+        } else if !(self.limits.allows_work)(self.work + waiting as u64 * 4 * WORK_PER_BOX) {
+            Err(Stop::Work)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Also says how many boxes that took.
+    fn develop(&self, bud: &Bud<D>, memory: &mut Memory) -> Result<(Outcome<D>, usize), Stop> {
+        if (self.limits.is_cancelled)() {
+            return Err(Stop::Cancelled);
+        }
+        let division = self.integrator.equation.cutter().divide(&bud.cut_box, BOXES_PER_CELL, memory);
+        let boxes = division.arrangements.len();
+        if division.is_over_budget && self.can_split(&bud.cut_box) {
+            return Ok((Outcome::Split(self.children(bud.id, &bud.cut_box, memory)), boxes));
+        }
+        Ok((
+            Outcome::Element(self.integrator.element(bud.cut_box.clone(), division.arrangements, memory)?),
+            boxes,
+        ))
+    }
+}

@@ -1,0 +1,237 @@
+//! Sparse matrices, stored by rows.
+
+use rayon::prelude::*;
+
+/// The rows in a block, which is what one thread takes at a time.
+pub(super) const BLOCK_ROWS: usize = 128;
+
+/// An entry of two vectors. Reading the matrix is most of the work, so the second comes nearly free.
+pub(crate) type Pair = [f64; 2];
+
+/// The entries of one row, by ascending column.
+#[derive(Clone, Copy)]
+pub(crate) struct Row<'a> {
+    pub columns: &'a [u32],
+    pub values: &'a [f64],
+}
+
+impl<'a> Row<'a> {
+    pub(super) fn entries(self) -> impl Iterator<Item = (usize, f64)> + 'a {
+        self.columns.iter().zip(self.values).map(|(&column, &value)| (column as usize, value))
+    }
+
+    pub(super) fn part(self, range: std::ops::Range<usize>) -> Self {
+        Self { columns: &self.columns[range.clone()], values: &self.values[range] }
+    }
+
+    /// Its product with a vector whose first entry is that of the column `offset`.
+    #[inline]
+    pub(super) fn times(self, x: &[Pair], offset: usize) -> Pair {
+        // Separate sums let the processor work on several terms at once.
+        let mut sums = [[0.0; 2]; 4];
+        let mut add = |sum: usize, column: u32, value: f64| {
+            let [first, second] = x[column as usize - offset];
+            sums[sum] = [sums[sum][0] + value * first, sums[sum][1] + value * second];
+        };
+        let (columns, last_columns) = self.columns.as_chunks::<4>();
+        let (values, last_values) = self.values.as_chunks::<4>();
+        for (columns, values) in columns.iter().zip(values) {
+            for sum in 0..4 {
+                add(sum, columns[sum], values[sum]);
+            }
+        }
+        for (&column, &value) in last_columns.iter().zip(last_values) {
+            add(0, column, value);
+        }
+        [0, 1].map(|lane| (sums[0][lane] + sums[1][lane]) + (sums[2][lane] + sums[3][lane]))
+    }
+}
+
+/// Sums the entries of a row in any order.
+pub(crate) struct Accumulator {
+    values: Vec<f64>,
+    /// A bit for each column that has an entry, and the words of those that are not zero.
+    is_used: Vec<u64>,
+    used_words: Vec<u32>,
+}
+
+impl Accumulator {
+    pub(crate) fn new(columns: usize) -> Self {
+        Self { values: vec![0.0; columns], is_used: vec![0; columns.div_ceil(64)], used_words: Vec::new() }
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, column: u32, value: f64) {
+        self.values[column as usize] += value;
+        let word = &mut self.is_used[column as usize / 64];
+        if *word == 0 {
+            self.used_words.push(column / 64);
+        }
+        *word |= 1 << (column % 64);
+    }
+
+    #[inline]
+    pub(crate) fn add_row(&mut self, weight: f64, row: Row) {
+        for (&column, value) in row.columns.iter().zip(row.values) {
+            self.add(column, weight * value);
+        }
+    }
+
+    /// Hands over the entries by ascending column, and is empty afterwards.
+    #[inline]
+    fn drain(&mut self, mut take: impl FnMut(u32, f64)) {
+        self.used_words.sort_unstable();
+        for word in self.used_words.drain(..) {
+            let mut bits = std::mem::take(&mut self.is_used[word as usize]);
+            while bits != 0 {
+                let column = 64 * word + bits.trailing_zeros();
+                take(column, std::mem::take(&mut self.values[column as usize]));
+                bits &= bits - 1;
+            }
+        }
+    }
+}
+
+/// Up to [`BLOCK_ROWS`] rows.
+struct Block {
+    starts: Vec<u32>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
+}
+
+impl Block {
+    fn new() -> Self {
+        Self { starts: vec![0], columns: Vec::new(), values: Vec::new() }
+    }
+
+    fn push_row(&mut self, row: &mut Accumulator) {
+        row.drain(|column, value| {
+            self.columns.push(column);
+            self.values.push(value);
+        });
+        self.starts.push(self.columns.len() as u32);
+    }
+}
+
+pub(crate) struct Sparse {
+    blocks: Vec<Block>,
+    rows: usize,
+    columns: usize,
+}
+
+impl Sparse {
+    /// A matrix with no rows yet.
+    pub(crate) fn with_columns(columns: usize) -> Self {
+        Self { blocks: Vec::new(), rows: 0, columns }
+    }
+
+    /// Takes the next row out of an accumulator.
+    pub(crate) fn push_row(&mut self, row: &mut Accumulator) {
+        if self.rows.is_multiple_of(BLOCK_ROWS) {
+            self.blocks.push(Block::new());
+        }
+        self.blocks[self.rows / BLOCK_ROWS].push_row(row);
+        self.rows += 1;
+    }
+
+    /// Makes the rows in parallel. `fill` also gets an accumulator of `spare_columns` for its own use.
+    pub(super) fn from_rows(
+        [rows, columns, spare_columns]: [usize; 3],
+        fill: impl Fn(usize, &mut Accumulator, &mut Accumulator) + Sync,
+    ) -> Self {
+        let make_block = |(row, spare): &mut (Accumulator, Accumulator), number: usize| {
+            let mut block = Block::new();
+            for index in number * BLOCK_ROWS..rows.min((number + 1) * BLOCK_ROWS) {
+                fill(index, row, spare);
+                block.push_row(row);
+            }
+            block.columns.shrink_to_fit();
+            block.values.shrink_to_fit();
+            block
+        };
+        let accumulators = || (Accumulator::new(columns), Accumulator::new(spare_columns));
+        let blocks =
+            (0..rows.div_ceil(BLOCK_ROWS)).into_par_iter().map_init(accumulators, make_block).collect();
+        Self { blocks, rows, columns }
+    }
+
+    /// `left·middle·right`, where `add_middle` adds a multiple of one row of the middle matrix.
+    pub(crate) fn triple_product(
+        left: &Self,
+        add_middle: impl Fn(usize, f64, &mut Accumulator) + Sync,
+        right: &Self,
+    ) -> Self {
+        Self::from_rows([left.rows, right.columns, right.rows], |index, row, partial| {
+            for (column, weight) in left.row(index).entries() {
+                add_middle(column, weight, partial);
+            }
+            partial.drain(|column, value| row.add_row(value, right.row(column as usize)));
+        })
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub(super) fn entry_count(&self) -> usize {
+        self.blocks.iter().map(|block| block.values.len()).sum()
+    }
+
+    #[inline]
+    pub(crate) fn row(&self, row: usize) -> Row<'_> {
+        let block = &self.blocks[row / BLOCK_ROWS];
+        let range = block.starts[row % BLOCK_ROWS] as usize..block.starts[row % BLOCK_ROWS + 1] as usize;
+        Row { columns: &block.columns[range.clone()], values: &block.values[range] }
+    }
+
+    pub(super) fn diagonal(&self) -> Vec<f64> {
+        let entry = |index: usize| {
+            let row = self.row(index);
+            row.columns.binary_search(&(index as u32)).map_or(0.0, |place| row.values[place])
+        };
+        (0..self.rows).map(entry).collect()
+    }
+
+    pub(crate) fn times(&self, x: &[Pair]) -> Vec<Pair> {
+        (0..self.rows).into_par_iter().with_min_len(BLOCK_ROWS).map(|row| self.row(row).times(x, 0)).collect()
+    }
+
+    /// `right − self·x`.
+    pub(super) fn residual(&self, right: &[Pair], x: &[Pair]) -> Vec<Pair> {
+        let mut residual = self.times(x);
+        for (product, right) in residual.iter_mut().zip(right) {
+            *product = [right[0] - product[0], right[1] - product[1]];
+        }
+        residual
+    }
+
+    pub(crate) fn transposed(&self) -> Self {
+        let mut next = vec![0; self.columns];
+        for &column in self.blocks.iter().flat_map(|block| &block.columns) {
+            next[column as usize] += 1;
+        }
+        let mut blocks = Vec::new();
+        for counts in next.chunks_mut(BLOCK_ROWS) {
+            let mut starts = vec![0];
+            let mut total = 0;
+            for count in counts {
+                total += std::mem::replace(count, total);
+                starts.push(total);
+            }
+            blocks.push(Block {
+                starts,
+                columns: vec![0; total as usize],
+                values: vec![0.0; total as usize],
+            });
+        }
+        for row in 0..self.rows {
+            for (column, value) in self.row(row).entries() {
+                let block = &mut blocks[column / BLOCK_ROWS];
+                block.columns[next[column] as usize] = row as u32;
+                block.values[next[column] as usize] = value;
+                next[column] += 1;
+            }
+        }
+        Self { blocks, rows: self.columns, columns: self.rows }
+    }
+}

@@ -1,0 +1,66 @@
+//! Chooses the leaves to split.
+
+use super::estimate::Errors;
+use super::grid::Grid;
+
+/// Each part of the error may take this share of the target before it is worth refining for. Their squares add up to
+/// less than one, so a point that misses the target has at least one that is too large.
+const POLLUTION_SHARE: f64 = 0.8;
+const LOCAL_SHARE: f64 = 0.55;
+/// The least and the most of all influence that one refinement goes after. With less, its effect could not be told
+/// from noise. With more, it would split cells that hardly matter.
+const BULK: [f64; 2] = [0.5, 0.85];
+
+/// For each leaf, whether to split it so as to bring the error on the `wanted` fragments down to `target`.
+pub(super) fn leaves_to_split<const D: usize>(
+    grid: &Grid<D>,
+    errors: &Errors,
+    wanted: &[usize],
+    target: f64,
+) -> Vec<bool> {
+    let mut marked = Vec::new();
+    let mut pollution = 0.0_f64;
+    for &fragment in wanted {
+        let error = &errors.fragments[fragment];
+        if error.total() <= target {
+            continue;
+        }
+        pollution = pollution.max(error.pollution);
+        if error.local > LOCAL_SHARE * target {
+            marked.push(fragment);
+        }
+    }
+    if pollution > POLLUTION_SHARE * target {
+        marked.extend(most_influential(
+            errors,
+            (1.0 - POLLUTION_SHARE * target / pollution).clamp(BULK[0], BULK[1]),
+        ));
+    }
+
+    // A finer spline needs finer cells all over its support. So a leaf is split with its neighbours, and if some of those
+    // are coarser than it, they catch up first.
+    let mut is_split = vec![false; grid.leaves.len()];
+    for fragment in marked {
+        let cell = grid.leaf_with(fragment).id;
+        let neighbours: smallvec::SmallVec<[usize; 27]> =
+            cell.neighbourhood().filter_map(|cell| grid.leaf_over(cell)).collect();
+        for leaf in neighbours {
+            is_split[leaf] = true;
+        }
+    }
+    is_split
+}
+
+/// The fewest fragments that have this share of all influence, as Dörfler marks them.
+fn most_influential(errors: &Errors, share: f64) -> Vec<usize> {
+    let influence = |fragment: usize| errors.fragments[fragment].influence;
+    let mut fragments: Vec<usize> = (0..errors.fragments.len()).collect();
+    fragments.sort_by(|&a, &b| influence(b).total_cmp(&influence(a)));
+    let mut missing = share * errors.influence;
+    let is_needed = |&fragment: &usize| {
+        let is_needed = missing > 0.0;
+        missing -= influence(fragment);
+        is_needed
+    };
+    fragments.into_iter().take_while(is_needed).collect()
+}

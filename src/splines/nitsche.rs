@@ -1,0 +1,117 @@
+//! Nitsche's terms, which prescribe the solution on a wall, and join two materials at their interface.
+//!
+//! Let `[v]` be a function's jump across such a surface, `{v}` its mean flux, and `g` the jump that is wanted. The
+//! terms are `−∫{u}[v] − ∫{v}([u] − g)`, with a penalty on `[u] − g` that must outweigh them on a fragment of any shape.
+//! Lehrenfeld's penalty (Comput. Methods Appl. Math., 2016) needs no constant: with `N = ∫{φᵢ}[φⱼ]` and the stiffness
+//! `K`, the matrix `2·NᵀK⁻¹N` is just enough to leave half of `K`.
+
+use super::basis::{Basis, Slots};
+use super::moments::packed;
+use crate::math::cholesky::{Envelope, inner_product};
+use crate::math::vector::Point;
+
+/// A quadrature point at which the jump of the solution is prescribed.
+pub(super) struct JumpPoint<const D: usize> {
+    pub local: Point<D>,
+    pub weight: f64,
+    pub normal: Point<D>,
+    /// The side behind the normal, and perhaps that in front of it.
+    pub sides: [Option<JumpSide>; 2],
+    pub wanted_jump: f64,
+    /// That of a plain penalty, which holds the jumps that no flux sees.
+    pub penalty: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct JumpSide {
+    /// Its number among the fragments that are being joined.
+    pub fragment: usize,
+    /// The factor of its slope, by the cell's own coordinates, in the mean flux.
+    pub flux_factor: f64,
+}
+
+/// The terms for the slots of some fragments, one after another.
+pub(super) struct JumpTerms {
+    /// Packed.
+    pub matrix: Vec<f64>,
+    pub load: Vec<f64>,
+}
+
+/// `stiffnesses` holds the packed matrix of each fragment.
+pub(super) fn jump_terms<const D: usize>(stiffnesses: &[&[f64]], points: &[JumpPoint<D>]) -> JumpTerms {
+    let slots = Basis::<D>::SLOTS;
+    let size = slots * stiffnesses.len();
+    let mut terms = JumpTerms { matrix: vec![0.0; size * (size + 1) / 2], load: vec![0.0; size] };
+    // The columns of N, and then ∫{φᵢ}·g.
+    let mut columns = vec![0.0; size * (size + 1)];
+    let mut jumps = vec![0.0; size + 1];
+    let mut fluxes = vec![0.0; size];
+    for point in points {
+        point.evaluate(&mut jumps, &mut fluxes);
+        for (column, &jump) in columns.chunks_exact_mut(size).zip(&jumps) {
+            add_multiple(column, point.weight * jump, &fluxes);
+        }
+        for i in 0..size {
+            let factor = point.weight * point.penalty * jumps[i];
+            add_multiple(&mut terms.matrix[packed(i, 0)..=packed(i, i)], factor, &jumps);
+            terms.load[i] += factor * point.wanted_jump;
+        }
+    }
+    for i in 0..size {
+        for j in 0..=i {
+            terms.matrix[packed(i, j)] -= columns[i * size + j] + columns[j * size + i];
+        }
+        terms.load[i] -= columns[size * size + i];
+    }
+
+    for (fragment, stiffness) in stiffnesses.iter().enumerate() {
+        // A constant has no stiffness, but no flux either. So giving it some changes nothing, and makes K invertible.
+        let shift = (0..slots).map(|i| stiffness[packed(i, i)]).sum::<f64>() / (slots * slots) as f64;
+        let mut invertible = Envelope::new(std::iter::repeat_n(0, slots));
+        for i in 0..slots {
+            for j in 0..=i {
+                *invertible.at(i, j) = stiffness[packed(i, j)] + shift;
+            }
+        }
+        let factor = invertible.factor();
+        for column in columns.chunks_exact_mut(size) {
+            factor.forward(&mut column[fragment * slots..][..slots]);
+        }
+    }
+    let lifted = |column: usize| &columns[column * size..][..size];
+    for i in 0..size {
+        for j in 0..=i {
+            terms.matrix[packed(i, j)] += 2.0 * inner_product(lifted(i), lifted(j));
+        }
+        terms.load[i] += 2.0 * inner_product(lifted(i), lifted(size));
+    }
+    terms
+}
+
+#[inline]
+fn add_multiple(sums: &mut [f64], factor: f64, terms: &[f64]) {
+    for (sum, term) in sums.iter_mut().zip(terms) {
+        *sum += factor * term;
+    }
+}
+
+impl<const D: usize> JumpPoint<D> {
+    /// The jump of each spline, followed by the wanted jump, and the mean flux of each.
+    fn evaluate(&self, jumps: &mut [f64], fluxes: &mut [f64]) {
+        let slots = Basis::<D>::SLOTS;
+        let basis = Basis::at(self.local);
+        let mut values: Slots = [0.0; _];
+        let mut slopes: Slots = [0.0; _];
+        basis.add_values(1.0, &mut values);
+        basis.add_slopes(self.normal, &mut slopes);
+        jumps.fill(0.0);
+        fluxes.fill(0.0);
+        jumps[fluxes.len()] = self.wanted_jump;
+        for (side, sign) in self.sides.iter().zip([1.0, -1.0]) {
+            if let Some(JumpSide { fragment, flux_factor }) = *side {
+                add_multiple(&mut jumps[fragment * slots..][..slots], sign, &values);
+                add_multiple(&mut fluxes[fragment * slots..][..slots], flux_factor, &slopes);
+            }
+        }
+    }
+}

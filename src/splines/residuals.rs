@@ -1,0 +1,153 @@
+//! How far the polynomials of one fragment are from satisfying the equation and its conditions.
+//!
+//! Each residual is weighted so that its square is about the energy of the error that it causes. The splines are smooth,
+//! so there is none between cells.
+
+use super::basis::{Basis, Derivatives, Slots};
+use super::element::Element;
+use super::samples::{SurfaceCondition, SurfaceSample};
+use super::system::Polynomials;
+use crate::domain::BoundaryData;
+use crate::math::vector::{dot, norm, scaled};
+
+/// The error of a polynomial of the splines' degree changes sign over about this share of a cell.
+pub(super) const fn wavelength(dimension: usize) -> f64 {
+    if dimension == 2 { 0.12 } else { 0.16 }
+}
+
+/// What one of the two functions does on one fragment.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Residual {
+    /// About the energy of its error.
+    pub energy: f64,
+    /// Its greatest miss on a Dirichlet wall.
+    pub miss: f64,
+    pub mean: f64,
+    /// Its greatest flux.
+    pub flux: f64,
+    /// All that flows into the fragment or out of it, through its source and its reflecting walls.
+    pub exchange: f64,
+}
+
+/// Measures residuals in one cell.
+pub(super) struct Gauge<'a, const D: usize> {
+    pub element: &'a Element<D>,
+    /// Those of all the cell's fragments.
+    pub polynomials: &'a [Polynomials],
+    pub screening: f64,
+}
+
+/// The solution has data. The adjoint has none, but for its loads at points.
+#[derive(Clone, Copy)]
+pub(super) enum Field {
+    Solution,
+    Adjoint,
+}
+
+impl Field {
+    fn of(self, polynomials: &Polynomials) -> &Slots {
+        match self {
+            Self::Solution => &polynomials.solution,
+            Self::Adjoint => &polynomials.adjoint,
+        }
+    }
+
+    fn datum(self, datum: f64) -> f64 {
+        match self {
+            Self::Solution => datum,
+            Self::Adjoint => 0.0,
+        }
+    }
+}
+
+const FIELDS: [Field; 2] = [Field::Solution, Field::Adjoint];
+
+impl<const D: usize> Gauge<'_, D> {
+    /// The residuals of the solution and of the adjoint. Their errors have the wavelength `length` there.
+    pub(super) fn measure(&self, index: usize, length: f64) -> [Residual; 2] {
+        let fragment = &self.element.fragments[index];
+        let mut residuals = [Residual::default(); 2];
+        let total_weight: f64 = fragment.volume_samples.iter().map(|sample| sample.weight).sum();
+        for sample in &fragment.volume_samples {
+            let basis = Basis::at(sample.local);
+            let material = sample.material;
+            let stiffness = material.conductivity / (length * length) + self.screening;
+            for (residual, field) in residuals.iter_mut().zip(FIELDS) {
+                let u = self.derivatives(&basis, index, field);
+                let excess = material.conductivity * u.laplacian + dot(material.gradient, u.gradient)
+                    - self.screening * u.value
+                    + field.datum(material.source);
+                residual.energy += sample.weight * excess * excess / stiffness;
+                residual.exchange +=
+                    sample.weight * (field.datum(material.source) - self.screening * u.value).abs();
+                residual.mean += sample.weight / total_weight * u.value;
+                residual.flux = residual.flux.max(material.conductivity * norm(u.gradient));
+            }
+        }
+        for sample in &fragment.surface_samples {
+            let basis = Basis::at(sample.local);
+            for (residual, field) in residuals.iter_mut().zip(FIELDS) {
+                self.add_surface(sample, &basis, index, field, length, residual);
+            }
+        }
+        // A miss counts with the wall's capacity and not its area, since a thin wire holds as firmly as a thick one.
+        let capacity = if D == 2 { 1.0 } else { fragment.dirichlet_area.sqrt() };
+        let conductance = fragment.conductivity * capacity
+            + (fragment.conductivity * self.screening).sqrt() * fragment.dirichlet_area;
+        for residual in &mut residuals {
+            residual.energy += conductance * residual.miss * residual.miss;
+        }
+        residuals
+    }
+
+    fn add_surface(
+        &self,
+        sample: &SurfaceSample<D>,
+        basis: &Basis<D>,
+        index: usize,
+        field: Field,
+        length: f64,
+        residual: &mut Residual,
+    ) {
+        let u = self.derivatives(basis, index, field);
+        let flux = sample.conductivity * dot(u.gradient, sample.normal);
+        let stiffness = sample.conductivity / length + (sample.conductivity * self.screening).sqrt();
+        match sample.condition {
+            SurfaceCondition::Wall(BoundaryData::Dirichlet { value }) => {
+                residual.miss = residual.miss.max((u.value - field.datum(value)).abs());
+            }
+            SurfaceCondition::Wall(BoundaryData::Robin { mu, value }) => {
+                let excess = flux + mu * u.value - field.datum(value);
+                residual.energy += sample.weight * excess * excess / (stiffness + mu);
+                residual.exchange += sample.weight * (field.datum(value) - mu * u.value).abs();
+            }
+            SurfaceCondition::Interface { fragment, conductivity } => {
+                let beyond = self.derivatives(basis, fragment, field);
+                let excess = flux - conductivity * dot(beyond.gradient, sample.normal);
+                let gap = u.value - beyond.value;
+                let of_gap = gap * gap * sample.conductivity.min(conductivity) / length;
+                residual.energy +=
+                    sample.weight * (excess * excess / (stiffness + conductivity / length) + of_gap);
+            }
+        }
+    }
+
+    /// They are by the scene's coordinates.
+    #[inline]
+    fn derivatives(&self, basis: &Basis<D>, fragment: usize, field: Field) -> Derivatives<D> {
+        basis.combine(field.of(&self.polynomials[fragment])).in_cell_of(self.element.width())
+    }
+}
+
+impl<const D: usize> Derivatives<D> {
+    /// The derivatives by the scene's coordinates.
+    #[inline]
+    pub(super) fn in_cell_of(self, width: f64) -> Self {
+        let scale = 1.0 / width;
+        Self {
+            value: self.value,
+            gradient: scaled(self.gradient, scale),
+            laplacian: self.laplacian * scale * scale,
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! The few quadrature points of a fragment that are kept, with their data, for measuring residuals.
+
+use crate::domain::{BoundaryData, Material};
+use crate::math::vector::Point;
+
+/// The most samples of each kind that a fragment keeps.
+const VOLUME_SAMPLES: usize = 10;
+const SURFACE_SAMPLES: usize = 14;
+
+#[derive(Clone, Copy)]
+pub(super) struct VolumeSample<const D: usize> {
+    /// In the cell's own coordinates.
+    pub local: Point<D>,
+    pub weight: f64,
+    pub material: Material<D>,
+}
+
+/// What holds at a point of a fragment's surface.
+#[derive(Clone, Copy)]
+pub(super) enum SurfaceCondition {
+    /// Its value is that for the solution's difference from the reference.
+    Wall(BoundaryData),
+    /// Another material lies beyond, in this fragment of the same cell.
+    Interface { fragment: usize, conductivity: f64 },
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct SurfaceSample<const D: usize> {
+    pub local: Point<D>,
+    pub weight: f64,
+    /// Out of the fragment.
+    pub normal: Point<D>,
+    pub conductivity: f64,
+    pub condition: SurfaceCondition,
+}
+
+/// A quadrature point that can stand for several.
+pub(super) trait Sample: Copy {
+    const KEPT: usize;
+
+    fn weight(&mut self) -> &mut f64;
+
+    /// The right side of the equation or of the condition there.
+    fn datum(&self) -> f64;
+}
+
+impl<const D: usize> Sample for VolumeSample<D> {
+    const KEPT: usize = VOLUME_SAMPLES;
+
+    fn weight(&mut self) -> &mut f64 {
+        &mut self.weight
+    }
+
+    fn datum(&self) -> f64 {
+        self.material.source
+    }
+}
+
+impl<const D: usize> Sample for SurfaceSample<D> {
+    const KEPT: usize = SURFACE_SAMPLES;
+
+    fn weight(&mut self) -> &mut f64 {
+        &mut self.weight
+    }
+
+    fn datum(&self) -> f64 {
+        match self.condition {
+            SurfaceCondition::Wall(data) => data.centred(0.0),
+            SurfaceCondition::Interface { .. } => 0.0,
+        }
+    }
+}
+
+/// A few of the points, weighted so that sums over them estimate sums over all.
+///
+/// A point's chance has three equal parts. One follows its weight. One is the same for all points, since a tiny hole
+/// has as many as a large wall. The third follows how far its datum is from the mean, which finds a small patch.
+pub(super) fn thinned<S: Sample>(all: &mut [S]) -> Vec<S> {
+    if all.len() <= S::KEPT {
+        return all.to_vec();
+    }
+    let total_weight: f64 = all.iter_mut().map(|sample| *sample.weight()).sum();
+    let mean = all.iter_mut().map(|sample| *sample.weight() * sample.datum()).sum::<f64>() / total_weight;
+    let excess = |sample: &mut S| *sample.weight() * (sample.datum() - mean).powi(2);
+    let total_excess = all.iter_mut().map(excess).sum::<f64>().max(f64::MIN_POSITIVE);
+    let even_share = 1.0 / all.len() as f64;
+    let shares: Vec<f64> = all
+        .iter_mut()
+        .map(|sample| *sample.weight() / total_weight + even_share + excess(sample) / total_excess)
+        .collect();
+    let stratum = shares.iter().sum::<f64>() / S::KEPT as f64;
+
+    let mut kept = Vec::with_capacity(S::KEPT);
+    let mut reached = 0.0;
+    for (sample, share) in all.iter().zip(shares) {
+        reached += share;
+        // Steps of the golden ratio within the strata keep clear of the points' own regular pattern.
+        while kept.len() < S::KEPT
+            && stratum * (kept.len() as f64 + (0.3 + 0.618_034 * kept.len() as f64).fract()) < reached
+        {
+            let mut sample = *sample;
+            *sample.weight() *= stratum / share;
+            kept.push(sample);
+        }
+    }
+    kept
+}

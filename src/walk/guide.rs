@@ -1,0 +1,37 @@
+//! Walks that a smooth approximation guides.
+//!
+//! With a guide `g`, a walk solves for `u − g`. That has the residuals of `g` for its data: `value − ∂g/∂n − μg` on a wall,
+//! and `source + Δg − σg` within. Adding `g` at the start gives `u`, with no bias however poor `g` is.
+
+use super::walker::Walker;
+use crate::domain::Fault;
+use crate::math::vector::Point;
+use crate::surface::Memory;
+
+/// A guide at one point.
+#[derive(Clone, Copy)]
+pub(crate) struct Guidance<const D: usize> {
+    pub value: f64,
+    pub gradient: Point<D>,
+    pub laplacian: f64,
+}
+
+/// A function whose gradient is continuous within the domain.
+pub(crate) trait Guide<const D: usize>: Sync {
+    /// `None` if the point is not in the domain as the guide knows it.
+    fn at(&self, point: Point<D>, memory: &mut Memory) -> Option<Guidance<D>>;
+
+    /// About the most by which it differs from the solution.
+    fn greatest_error(&self) -> f64;
+}
+
+impl<const D: usize> Walker<'_, D> {
+    /// A walk with no guide is guided by the constant reference value.
+    #[inline]
+    pub(super) fn guidance(&mut self, point: Point<D>) -> Result<Guidance<D>, Fault> {
+        match self.guide {
+            Some(guide) => guide.at(point, &mut self.guide_memory).ok_or(Fault::Escaped),
+            None => Ok(Guidance { value: self.settings.reference, gradient: [0.0; D], laplacian: 0.0 }),
+        }
+    }
+}
