@@ -59,7 +59,8 @@
 //!
 //! # Solving
 //!
-//! A `scene::Solver` runs walk on stars in a `scene::Scene`.
+//! A `scene::Solver` solves a `scene::Scene`. The default options walk on stars, and `Options::automatic` takes splines
+//! where those are quicker. The `quadrature` module has the integration rules that the splines are built on.
 //!
 //! ```
 //! # #[cfg(feature = "solver")] {
@@ -110,7 +111,7 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `jit` | Native evaluators, through Cranelift |
-//! | `solver` | The `query` and `scene` modules |
+//! | `solver` | The `quadrature`, `query` and `scene` modules |
 //! | `cli` | The `isowalk` command |
 
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]

@@ -124,6 +124,18 @@ static void solving(void) {
   CHECK(fabs(u[0].value - 0.75) < 4 * u[0].error && fabs(u[0].gradient[0] + 1) < 4 * u[0].gradient_error[0]);
   CHECK(u[1].location == ISOWALK_LOCATION_OUTSIDE && isnan(u[1].value));
 
+  IsowalkChoice choice = isowalk_choice_default();
+  choice.verify = !under_valgrind;
+  IsowalkReport *report;
+  OK(isowalk_solve_with_choice(solver, NULL, &choice, 1, points, u, &report));
+  CHECK(isowalk_report_method(report) == ISOWALK_METHOD_SPLINES && u[0].walks == 0);
+  CHECK(fabs(u[0].value - 0.75) < 1e-4 && (under_valgrind || isowalk_report_deviation(report) <= 4));
+  isowalk_report_free(report);
+
+  IsowalkMeasures disk;
+  OK(isowalk_measure("x^2 + y^2 - 1", 2, NULL, 0, NULL, 1e-9, &disk));
+  CHECK(disk.converged && fabs(disk.area - 2 * disk.volume) < 1e-7 && fabs(disk.volume - 3.14159265) < 1e-7);
+
   int calls = 0;
   options.walks = 1000000000000;
   options.progress = stop_at_once;

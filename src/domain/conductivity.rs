@@ -46,7 +46,7 @@ fn is_allowed(conductivity: f64) -> bool {
     conductivity > 0.0 && conductivity.is_finite()
 }
 
-fn is_constant(program: &Program) -> bool {
+pub(super) fn is_constant(program: &Program) -> bool {
     !program.nodes.iter().any(|node| matches!(node, Node::Input(_)))
 }
 

@@ -8,7 +8,7 @@ use super::patch::Patch;
 use super::problem::Problem;
 use crate::error::Result;
 use crate::interval::Interval;
-use crate::ir::{Graph, Op, Program};
+use crate::ir::{Forward, Graph, Op, Program};
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, along};
 use crate::quadrature::{CutBox, Cutter, DataFunction, Wall};
@@ -50,6 +50,11 @@ impl<const D: usize> Equation<'_, D> {
         self.0.screening
     }
 
+    /// Whether the source or the data of any reflecting patch are other than constant.
+    pub(crate) fn has_varying_inflow(&self) -> bool {
+        self.0.has_varying_inflow
+    }
+
     /// A cube that holds the domain, with every function that makes a wall or a jump in the data.
     pub(crate) fn root(&self) -> CutBox<D> {
         let geometry = self.0.geometry();
@@ -68,7 +73,7 @@ impl<const D: usize> Equation<'_, D> {
                         .as_ref()
                         .map(|selector| (Some(index), (**selector.function.program()).clone())),
                 );
-                programs.extend(patch.has_jumps().then(|| (Some(index), data_of_point::<D>(patch))));
+                programs.extend(patch.has_jumps().then(|| (Some(index), data_of_point::<D>(patch, boundary.function.program()))));
             }
         }
         programs.retain(|(_, program)| has_jumps(program));
@@ -181,15 +186,17 @@ impl<const D: usize> Equation<'_, D> {
     }
 }
 
-/// A function of the point alone that jumps where a patch's data do. Those jumps that depend on the normal are
-/// mostly at creases, which quadrature follows anyway.
-fn data_of_point<const D: usize>(patch: &Patch) -> Program {
+/// A function of the point alone that jumps where a patch's data do. The normal is that of the `wall`'s level sets.
+fn data_of_point<const D: usize>(patch: &Patch, wall: &Program) -> Program {
     let mut graph = Graph::default();
-    let copies =
-        graph.import_with(
-            &patch.data,
-            |graph, input| if input < D { graph.input(input) } else { graph.literal(0.5) },
-        );
+    let root = graph.import(wall)[wall.outputs[0].index()];
+    let gradient = Forward::new(0..D).gradient(&mut graph, root);
+    let squared_slope = graph.dot(&gradient, &gradient);
+    let slope = graph.unary(Op::Sqrt, squared_slope);
+    let copies = graph.import_with(&patch.data, |graph, input| match input.checked_sub(D) {
+        Some(axis) => graph.div(gradient[axis], slope),
+        None => graph.input(input),
+    });
     let [value, mu] = [0, 1].map(|output| copies[patch.data.outputs[output].index()]);
     let root = graph.binary(Op::Add, value, mu);
     graph.extract(&[root], &[root])

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use super::boundary::domain_formula;
-use super::conductivity::{VaryingConductivity, per_conductivity};
+use super::conductivity::{VaryingConductivity, is_constant, per_conductivity};
 use super::contact::{Contact, shown};
 use super::data_survey::{are_data_smooth, boundary_span, typical_value};
 use super::geometry::{DomainBox, Geometry};
@@ -38,6 +38,7 @@ pub(crate) struct Problem<const D: usize> {
     /// What the user should know of how the scene was understood.
     pub warnings: Vec<String>,
     pub(super) tree: DomainTree<D>,
+    pub(super) has_varying_inflow: bool,
     pub(super) conductivity: Option<VaryingConductivity>,
     bounds: Bounds<D>,
     source: Option<SourceTerm<D>>,
@@ -96,6 +97,9 @@ impl<const D: usize> Problem<D> {
         learn_habits(&survey, &mut geometry, reference, solution_size);
         let has_small_source = source.as_ref().is_some_and(|source| source.sampler.is_some());
         let has_smooth_data = !has_small_source && are_data_smooth(&survey, &geometry, reference, span);
+        let mut patches = geometry.boundaries.iter().flat_map(|boundary| &boundary.patches);
+        let has_varying_inflow = patches.any(|patch| !patch.is_dirichlet() && !patch.has_constant_data())
+            || source.as_ref().is_some_and(|source| !is_constant(source.program()));
         let tree = DomainTree::new(geometry, solution_size / scales.size);
         Ok(Self {
             scales,
@@ -105,6 +109,7 @@ impl<const D: usize> Problem<D> {
             solution_size,
             screening,
             conductivity,
+            has_varying_inflow,
             warnings: survey.warnings,
             tree,
             bounds,

@@ -10,7 +10,8 @@ pub(crate) struct Envelope {
 /// The factor `L` of `L·Lᵀ`.
 pub(crate) struct Cholesky(Envelope);
 
-/// A pivot below this share of its diagonal entry is rounding, and is raised to it.
+/// A pivot below this share of its diagonal entry is rounding. The diagonal entry then stands in for it, since a tiny
+/// pivot would blow up the rows that follow.
 const MIN_PIVOT: f64 = 1e-14;
 
 /// The inner product. Separate sums let the processor work on several terms at once.
@@ -64,7 +65,7 @@ impl Envelope {
                 row[place] = (row[place] - known) / other[diagonal];
             }
             let pivot = row[length] - inner_product(&row[..length], &row[..length]);
-            row[length] = pivot.max(MIN_PIVOT * row[length]).max(f64::MIN_POSITIVE).sqrt();
+            row[length] = if pivot > MIN_PIVOT * row[length] { pivot } else { row[length].max(f64::MIN_POSITIVE) }.sqrt();
         }
         Cholesky(self)
     }

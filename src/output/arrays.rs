@@ -8,7 +8,7 @@ use npyz::WriterBuilder;
 use crate::error::Result;
 use crate::files;
 use crate::lang::AXES;
-use crate::scene::{Estimate, Job, Location};
+use crate::scene::{Estimate, Job, Location, Method};
 
 /// Writes a row for each point, with all that is known of it.
 pub(crate) fn csv(path: &Path, job: &Job) -> Result<()> {
@@ -34,8 +34,9 @@ fn write_csv(file: &mut dyn Write, job: &Job) -> io::Result<()> {
             write!(file, ",{name}_{axis}")?;
         }
     }
-    writeln!(file, ",walks,steps,lost,status,cut_off,unproven,clamped")?;
+    writeln!(file, ",walks,steps,lost,status,cut_off,unproven,clamped,method")?;
 
+    let method = if job.method() == Method::Splines { "splines" } else { "walks" };
     for (point, estimate) in job.points().chunks(job.dimension()).zip(job.estimates()) {
         let Estimate { location, value, error, walks, steps, lost, cut_off, unproven, clamped, .. } =
             estimate;
@@ -56,7 +57,7 @@ fn write_csv(file: &mut dyn Write, job: &Job) -> io::Result<()> {
             Location::Boundary => "boundary",
             Location::Outside => "outside",
         };
-        writeln!(file, "{walks},{steps},{lost},{status},{cut_off},{unproven},{clamped}")?;
+        writeln!(file, "{walks},{steps},{lost},{status},{cut_off},{unproven},{clamped},{method}")?;
     }
     Ok(())
 }

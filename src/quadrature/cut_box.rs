@@ -121,34 +121,44 @@ impl Cutter {
         whole: &CutBox<D>,
         budget: usize,
         memory: &mut Memory,
-    ) -> Division<D> {
-        let mut division = Division { arrangements: Vec::new(), is_over_budget: false };
+    ) -> Vec<Arrangement<D>> {
+        self.divide_unless_intricate(whole, budget, None, memory).unwrap_or_default()
+    }
+
+    /// The same, but with `max_failures` it gives up once more boxes than that have had a surface that is not a graph,
+    /// or once the budget leaves such a box.
+    pub(crate) fn divide_unless_intricate<const D: usize>(
+        &self,
+        whole: &CutBox<D>,
+        budget: usize,
+        max_failures: Option<usize>,
+        memory: &mut Memory,
+    ) -> Option<Vec<Arrangement<D>>> {
+        let mut arrangements = Vec::new();
         let mut pending = VecDeque::from([(whole.clone(), 0)]);
         let mut with_surface = 0;
+        let mut failures = 0;
         while let Some((cut_box, divisions_for_quality)) = pending.pop_front() {
             let arrangement = Arrangement::new(cut_box, self, memory);
             let plan = &arrangement.plan;
             let would_gain = !plan.has_graphs
                 || (plan.quality < MIN_QUALITY && divisions_for_quality < MAX_DIVISIONS_FOR_QUALITY);
             if would_gain && self.can_halve(arrangement.region(), plan.axes_to_halve) {
-                if with_surface + pending.len() < budget {
+                let has_room = with_surface + pending.len() < budget;
+                failures += usize::from(!plan.has_graphs);
+                if !plan.has_graphs && max_failures.is_some_and(|most| failures > most || !has_room) {
+                    return None;
+                }
+                if has_room {
                     let divisions = divisions_for_quality + u32::from(plan.has_graphs);
                     let parts = self.halve(&arrangement.cut_box, plan.axes_to_halve, memory);
                     pending.extend(parts.into_iter().map(|part| (part, divisions)));
                     continue;
                 }
-                division.is_over_budget |= !plan.has_graphs;
             }
             with_surface += usize::from(!arrangement.level_sets.is_empty());
-            division.arrangements.push(arrangement);
+            arrangements.push(arrangement);
         }
-        division
+        Some(arrangements)
     }
-}
-
-/// The arrangements that hold all of the solid in a box.
-pub(crate) struct Division<const D: usize> {
-    pub arrangements: Vec<Arrangement<D>>,
-    /// Whether the budget has left a surface that is not a graph.
-    pub is_over_budget: bool,
 }

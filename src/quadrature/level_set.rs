@@ -14,7 +14,7 @@ use crate::surface::{Implicit, Memory, Store, slope_bounds};
 /// Slopes that differ by less than this share of the gradient differ only by rounding.
 const SLOPE_ROUNDING: f64 = 1e-12;
 /// Newton's method squares the error, so none is left after a step of this share of the box.
-pub(super) const LAST_STEP: f64 = 1e-8;
+pub(super) const LAST_STEP: f64 = 1e-7;
 
 /// The zeros of a smooth function.
 #[derive(Clone)]
@@ -175,6 +175,12 @@ impl<const D: usize> Line<'_, D> {
         if self.level_set.is_plane() {
             return Some(Root { at, gradient: low.jet.gradient });
         }
+        // The slopes at the ends say how far the function sags from its secant, which saves a step.
+        let sag = 0.5
+            * (high.jet.gradient[self.axis] - low.jet.gradient[self.axis])
+            * (at - low.at)
+            * (high.at - at);
+        at += sag / (high.jet.value - low.jet.value);
         for _ in 0..64 {
             let is_bracketed = low.at <= at && at <= high.at;
             let sample = self.sample(if is_bracketed { at } else { 0.5 * (low.at + high.at) });

@@ -95,7 +95,7 @@ struct Integrator<'a, const D: usize> {
 impl<const D: usize> Integrator<'_, D> {
     fn parts(&self, cut_box: &CutBox<D>, memory: &mut Memory) -> Vec<Part<D>> {
         let division = self.cutter.divide(cut_box, BOXES_PER_DIVISION, memory);
-        division.arrangements.into_iter().map(|arrangement| self.part(arrangement, memory)).collect()
+        division.into_iter().map(|arrangement| self.part(arrangement, memory)).collect()
     }
 
     fn part(&self, arrangement: Arrangement<D>, memory: &mut Memory) -> Part<D> {

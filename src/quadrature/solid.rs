@@ -153,7 +153,7 @@ impl<const D: usize> Solid<D> {
         let padded = cell.padded(4.0 * self.cutter.scale.tolerance);
         let outer = CutBox { region: padded, walls: smallvec![self.formula.clone()], data: Vec::new() };
         let Some(cut_box) = self.cutter.narrow(&outer, padded, memory) else { return rule };
-        for arrangement in self.cutter.divide(&cut_box, MAX_BOXES_IN_CELL, memory).arrangements {
+        for arrangement in self.cutter.divide(&cut_box, MAX_BOXES_IN_CELL, memory) {
             if !arrangement.plan.has_graphs {
                 rule.unresolved_area += arrangement.cross_section();
             }

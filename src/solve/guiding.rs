@@ -5,6 +5,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
+use super::blocks::MIN_WALKS_TO_STOP;
 use super::options::Guiding;
 use super::pilot::{Forecast, Pilot};
 use super::plan::{GuideRecord, WalkPlan};
@@ -37,6 +38,11 @@ impl<const D: usize> Guide<D> for Approximation<D> {
     fn at(&self, point: Point<D>, memory: &mut Memory) -> Option<Guidance<D>> {
         let reading = self.read(point, memory)?;
         Some(Guidance { value: reading.value, gradient: reading.gradient, laplacian: reading.laplacian })
+    }
+
+    #[inline]
+    fn reach(&self, point: Point<D>, memory: &mut Memory) -> f64 {
+        self.reach_at(point, memory)
     }
 
     fn greatest_error(&self) -> f64 {
@@ -165,8 +171,11 @@ impl<const D: usize> Task<'_, D> {
         let mut guided = unguided;
         loop {
             let spent = guide.as_ref().map_or(0.0, |guide| guide.work as f64);
-            let allowed = if is_required && guide.is_none() { MAX_WORK } else { share * work_of(guided) };
-            if allowed < GROWTH * spent {
+            // No guide saves the least number of walks that a target needs.
+            let least_walks = if plan.target.is_some() { MIN_WALKS_TO_STOP as f64 } else { 0.0 };
+            let unavoidable = guided.map_or(0.0, |guided| least_walks * guided.work_per_walk * self.points.len() as f64);
+            let allowed = if is_required && guide.is_none() { MAX_WORK } else { share * work_of(guided) - unavoidable };
+            if allowed <= GROWTH * spent {
                 break;
             }
             match self.next_guide(guide.as_ref(), (spent + allowed).min(MAX_WORK), control) {

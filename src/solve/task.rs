@@ -26,7 +26,7 @@ const DEFAULT_RELATIVE_ERROR: f64 = 1e-3;
 /// The most work that goes into that, for each method. A unit is about the work of one step of a walk.
 const DEFAULT_WORK: f64 = 6e7;
 /// Splines that need less work than this are not compared with walks.
-const UNCONTESTED_WORK: f64 = 4e6;
+const UNCONTESTED_WORK: f64 = 1e7;
 /// The pilot walks may take this share of the work that the splines have.
 const PILOT_SHARE: f64 = 0.1;
 /// Splines give up after this many grids, or after this many in a row that have not halved the error.
@@ -253,6 +253,10 @@ impl<const D: usize> Task<'_, D> {
             let message =
                 format!("splines on this shape need more than the limit of {gigabytes:.3} GB of memory");
             return Error::limit(message).with_help("raise the limit on memory, or solve with walks");
+        }
+        if shortfall == Shortfall::Precision {
+            let error = Error::limit("splines cannot resolve this scene within the precision of floats");
+            return error.with_help("solve with walks");
         }
         Error::limit("this shape has too much detail for the work that splines do with no target")
             .with_help("give a target error or a relative error, or solve with walks")

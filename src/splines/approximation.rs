@@ -12,15 +12,15 @@ use super::growth::{Growth, Limits, Stop};
 use super::marking::leaves_to_split;
 use super::moments::ReferenceCell;
 use super::space::Space;
-use super::system::{AdjointLoads, Polynomials, solve};
+use super::system::{Loads, Polynomials, System};
 use crate::domain::{Equation, Problem};
 use crate::interval::ensure_default_mode;
 use crate::math::vector::Point;
 use crate::surface::Memory;
 
 /// By how much the linear solver lessens the error of a guess of zero, and of the last grid's solution.
-const FIRST_REDUCTION: f64 = 1e-6;
-const LATER_REDUCTION: f64 = 5e-3;
+const FIRST_REDUCTION: f64 = 1e-4;
+const LATER_REDUCTION: f64 = 1e-2;
 /// The units of work for each fragment apart from the linear solver, and the matrix entries that it reads in one unit.
 const WORK_PER_FRAGMENT: [u64; 2] = [25, 80];
 const ENTRIES_PER_WORK: f64 = 200.0;
@@ -54,6 +54,8 @@ pub(crate) struct Approximation<const D: usize> {
     polynomials: Vec<Polynomials>,
     reference_value: f64,
     errors: Errors,
+    /// For each fragment, the distance to cells that are far finer than that distance.
+    reaches: Vec<f64>,
     /// The fragments that hold the goal's points.
     wanted: Vec<usize>,
     reference_cell: Arc<ReferenceCell<D>>,
@@ -69,7 +71,7 @@ pub(crate) struct Approximation<const D: usize> {
 impl<const D: usize> Goal<'_, D> {
     /// A weakly cooled part needs its area far more exactly than its solution, which sits on a large rise.
     fn quadrature_tolerance(&self) -> f64 {
-        (self.accuracy * if self.problem.has_robin_wall() { 0.1 } else { 1.0 }).clamp(1e-10, 1e-2)
+        (self.accuracy * if self.problem.has_robin_wall() { 0.01 } else { 3.0 }).clamp(1e-10, 1e-2)
     }
 
     fn growth<'a>(
@@ -103,6 +105,10 @@ impl<const D: usize> Approximation<D> {
 
     /// The solution on a grid that is refined where that brings the error at the goal's points toward `target`.
     pub(crate) fn refined(&self, goal: Goal<D>, target: f64, limits: Limits) -> Result<Self, Stop> {
+        if self.error() <= 2.0 * self.errors.floor {
+            return Err(Stop::Precision);
+        }
+        let target = target.max(2.0 * self.errors.floor);
         let held = self.grid.leaves.iter().map(|leaf| leaf.element.bytes()).sum::<usize>()
             + size_of_val(&*self.polynomials);
         let mut growth = goal.growth(&self.reference_cell, limits, self.work, held);
@@ -140,35 +146,35 @@ impl<const D: usize> Approximation<D> {
         work: u64,
         limits: Limits,
     ) -> Result<Self, Stop> {
-        let t0 = std::time::Instant::now();
         let space = Space::on(&grid);
         let previous = match coarser {
             Some(coarser) => coarser.polynomials_on(&grid),
             None => vec![Polynomials::ZERO; grid.fragment_count()],
         };
-        let loads = adjoint_loads(&grid, goal.points);
-        let reduction =
-            if coarser.is_some() { super::estimate::knob("RED", LATER_REDUCTION) } else { FIRST_REDUCTION };
-        let (polynomials, convergence) =
-            solve(&grid, &space, &loads, &previous, reduction, limits.is_cancelled)?;
+        let loads = adjoint_loads(&grid, goal.points, coarser);
+        let reduction = if coarser.is_some() { LATER_REDUCTION } else { FIRST_REDUCTION };
+        let mut system = System::new(&grid, &space, limits.is_cancelled)?;
+        let (polynomials, unsolved_share) = system.solve(&loads, &previous, reduction)?;
         let wanted: Vec<usize> = loads.iter().map(|&(fragment, _)| fragment).collect();
         let evidence = Evidence {
             grid: &grid,
             space: &space,
             polynomials: &polynomials,
             previous: &previous,
-            previous_influence: coarser.map(|coarser| coarser.errors.influence),
+            previous_drift: coarser.map(|coarser| coarser.errors.drift),
             wanted: &wanted,
             screening: goal.problem.screening,
-            unsolved_share: convergence.reduction,
+            unsolved_share,
         };
-        let errors = evidence.errors();
+        let errors = evidence.errors(&mut system)?;
         let work = work
             + WORK_PER_FRAGMENT[D - 2] * grid.fragment_count() as u64
-            + (convergence.cost / ENTRIES_PER_WORK) as u64;
-        let it = Self {
+            + (system.cost() / ENTRIES_PER_WORK) as u64;
+        drop(system);
+        Ok(Self {
             greatest_error: errors.fragments.iter().fold(0.0, |greatest, error| greatest.max(error.total())),
             errors,
+            reaches: grid.reaches(),
             unknowns: space.homes.len(),
             refinements: coarser.map_or(0, |coarser| coarser.refinements + 1),
             work,
@@ -177,25 +183,7 @@ impl<const D: usize> Approximation<D> {
             polynomials,
             wanted,
             reference_cell,
-        };
-        if std::env::var_os("DBG").is_some() {
-            let m = &mut Memory::default();
-            let rows: Vec<_> = goal
-                .points
-                .iter()
-                .take(100)
-                .filter_map(|&p| {
-                    let f = it.grid.fragment_at(p, m)?;
-                    let r = it.read(p, m)?;
-                    Some((r.value, r.error, it.errors.dbg[f]))
-                })
-                .collect();
-            eprintln!(
-                "STEP {}",
-                serde_json::json!({"cells": it.grid.leaves.len(), "frags": it.grid.fragment_count(), "n": it.unknowns, "work": it.work, "solve": t0.elapsed().as_secs_f64(), "levels": [it.grid.first_level, it.grid.leaves.iter().map(|l| l.id.level).max().unwrap_or(0)], "rows": rows})
-            );
-        }
-        Ok(it)
+        })
     }
 
     /// This solution, on the fragments of a finer grid.
@@ -243,6 +231,12 @@ impl<const D: usize> Approximation<D> {
         })
     }
 
+    /// About how far from a point the grid stays within a few levels of that distance.
+    #[inline]
+    pub(crate) fn reach_at(&self, point: Point<D>, memory: &mut Memory) -> f64 {
+        self.grid.fragment_at(point, memory).map_or(f64::INFINITY, |fragment| self.reaches[fragment])
+    }
+
     /// The greatest error at the goal's points.
     pub(crate) fn error(&self) -> f64 {
         self.wanted
@@ -256,24 +250,33 @@ impl<const D: usize> Approximation<D> {
     }
 }
 
-/// The loads for the mean of the solution over some points, with one point standing for all in its fragment.
-fn adjoint_loads<const D: usize>(grid: &Grid<D>, points: &[Point<D>]) -> AdjointLoads {
+/// The loads for a mean of the solution over some points, with one point standing for all in its fragment. Points that
+/// were more polluted on the `coarser` grid count for more, so that refining goes after the worst.
+fn adjoint_loads<const D: usize>(
+    grid: &Grid<D>,
+    points: &[Point<D>],
+    coarser: Option<&Approximation<D>>,
+) -> Loads {
     let locate = |memory: &mut Memory, &point| ensure_default_mode(|| grid.fragment_at(point, memory));
     let fragments: Vec<Option<usize>> = points.par_iter().map_init(Memory::default, locate).collect();
-    let mut counts = vec![0_usize; grid.fragment_count()];
-    for &fragment in fragments.iter().flatten() {
-        counts[fragment] += 1;
-    }
-    let mut loads = AdjointLoads::new();
+    let mut is_left = grid.is_solvable.clone();
+    let mut weighted = Vec::new();
+    let memory = &mut Memory::default();
+    let worst = coarser.map_or(0.0, Approximation::error);
     for (&point, fragment) in points.iter().zip(fragments) {
-        let Some(fragment) = fragment.filter(|&fragment| counts[fragment] > 0 && grid.is_solvable[fragment])
-        else {
-            continue;
-        };
-        let weight = std::mem::take(&mut counts[fragment]) as f64 / points.len() as f64;
-        let mut load = [0.0; _];
-        Basis::at(grid.leaf_with(fragment).element.local(point)).add_values(weight, &mut load);
-        loads.push((fragment, load));
+        if let Some(fragment) = fragment.filter(|&fragment| std::mem::take(&mut is_left[fragment])) {
+            let before = coarser
+                .and_then(|coarser| Some(coarser.errors.fragments[coarser.grid.fragment_at(point, memory)?]));
+            let share = before.map_or(1.0, |error| error.pollution / worst);
+            // The minimum turns the NaN of an exact solution into 1.
+            weighted.push((fragment, point, share.min(1.0).powi(2).max(1e-3)));
+        }
     }
-    loads
+    let total: f64 = weighted.iter().map(|(_, _, weight)| weight).sum();
+    let load = |(fragment, point, weight): (usize, Point<D>, f64)| {
+        let mut load = [0.0; _];
+        Basis::at(grid.leaf_with(fragment).element.local(point)).add_values(weight / total, &mut load);
+        (fragment, load)
+    };
+    weighted.into_iter().map(load).collect()
 }

@@ -3,13 +3,13 @@
 use std::array::from_fn;
 
 use super::basis::{Basis, Slots};
-use super::fragments::{Fragments, Locator, Opening};
+use super::fragments::{Fragments, LabelledBox, Locator, Opening};
 use super::moments::{Moments, ReferenceCell, packed};
 use super::nitsche::{JumpPoint, JumpSide, jump_terms};
 use super::samples::{Sample, SurfaceCondition, SurfaceSample, VolumeSample, thinned};
 use crate::domain::{BoundaryData, DataSizes, Equation};
 use crate::error::Result;
-use crate::math::vector::Point;
+use crate::math::vector::{Point, along, scaled};
 use crate::quadrature::{Arrangement, Beyond, CutBox, Order};
 use crate::surface::Memory;
 
@@ -18,7 +18,10 @@ const PENALTY: f64 = 4.0;
 /// The most Gauss points between two breaks.
 const MAX_ORDER: usize = 10;
 /// The error of a curved box's rule, as a share of what its quality allows at worst.
-const TYPICAL_ERROR: f64 = 0.05;
+const TYPICAL_ERROR: f64 = 0.3;
+/// The error of a rule on the data, as a share of its difference from the rule of one order less. It is far less than
+/// this on smooth data, and about twice this at a jump that the rule does not follow.
+const LOWER_ORDER_SHARE: f64 = 0.3;
 
 /// The integrals over one fragment.
 pub(super) struct Fragment<const D: usize> {
@@ -26,6 +29,8 @@ pub(super) struct Fragment<const D: usize> {
     pub matrix: Box<[f64]>,
     pub load: Slots,
     pub volume: f64,
+    /// Its centroid, in the cell's own coordinates.
+    pub centre: Point<D>,
     /// Its mean.
     pub conductivity: f64,
     /// Whether anything in it ties the solution to a level.
@@ -49,7 +54,7 @@ pub(super) struct Coupling {
 pub(super) struct Doubts {
     /// Surface that was not proven to be a graph.
     pub area: f64,
-    /// The inflow from a peak in the source or in a wall's flux.
+    /// The error in the integrals of the source and of the walls' fluxes, with any peak that the rule has missed.
     pub inflow: f64,
     /// The height of a peak in the value of a Dirichlet wall.
     pub value: f64,
@@ -119,6 +124,25 @@ struct Points<const D: usize> {
     interface: Vec<SurfaceSample<D>>,
 }
 
+/// A weighted sum of data.
+#[derive(Clone, Copy, Default)]
+struct Mean {
+    weight: f64,
+    sum: f64,
+    last: Option<f64>,
+    varies: bool,
+}
+
+impl Mean {
+    fn extend(&mut self, weighted: impl IntoIterator<Item = (f64, f64)>) {
+        for (weight, datum) in weighted {
+            self.weight += weight;
+            self.sum += weight * datum;
+            self.varies |= self.last.replace(datum).is_some_and(|last| last != datum);
+        }
+    }
+}
+
 /// By how much one more Gauss point divides the error of a curved box's rule. Where the quality is low although the
 /// box was divided, surfaces only touch, which does little harm.
 fn gain_per_point<const D: usize>(arrangement: &Arrangement<D>) -> f64 {
@@ -172,6 +196,7 @@ impl<const D: usize> Integrator<'_, D> {
             points: found.rules.iter().map(|rule| rule.volume.len() + rule.surface.len()).sum(),
         };
         let mut points = self.points(&element, &found, memory)?;
+        element.doubts.inflow = self.error_in_inflow(&found, &points, memory)?;
         if found.count > 1 {
             element.locator = Locator(found.boxes);
         }
@@ -256,6 +281,48 @@ impl<const D: usize> Integrator<'_, D> {
         Ok(all)
     }
 
+    /// The error of the rule on data that vary, from a rule of one order less. Each gives their mean, so that the
+    /// geometry's own error cancels.
+    fn error_in_inflow(
+        &self,
+        found: &Fragments<D>,
+        points: &[Points<D>],
+        memory: &mut Memory,
+    ) -> Result<f64> {
+        let mut in_volume = [Mean::default(); 2];
+        let mut on_walls = [Mean::default(); 2];
+        for points in points {
+            in_volume[0].extend(points.volume.iter().map(|sample| (sample.weight, sample.datum())));
+            on_walls[0].extend(points.reflecting.iter().map(|sample| (sample.weight, sample.datum())));
+        }
+        if !self.equation.has_varying_inflow() || !(in_volume[0].varies || on_walls[0].varies) {
+            return Ok(0.0);
+        }
+        for LabelledBox { arrangement, .. } in &found.boxes {
+            let Order { inner, outer } = self.order(arrangement);
+            let rule = arrangement.rule(Order { inner: inner - 1, outer: outer - 1 }, memory);
+            for node in &rule.volume {
+                in_volume[1].extend([(node.weight, self.equation.material(node.point, memory)?.source)]);
+            }
+            for node in &rule.surface {
+                if let Beyond::Boundary(boundary) = node.beyond
+                    && let BoundaryData::Robin { value, .. } =
+                        self.equation.wall(boundary, node.point, node.normal, memory)?
+                {
+                    on_walls[1].extend([(node.weight, value)]);
+                }
+            }
+        }
+        let error = |[fine, coarse]: [Mean; 2]| {
+            if coarse.weight > 0.0 {
+                (fine.sum - fine.weight * coarse.sum / coarse.weight).abs()
+            } else {
+                0.0
+            }
+        };
+        Ok(LOWER_ORDER_SHARE * (error(in_volume) + error(on_walls)))
+    }
+
     /// Compares interval bounds on the data with what the quadrature points have seen of them.
     fn find_peaks(&self, element: &mut Element<D>, points: &[Points<D>], memory: &mut Memory) {
         fn greatest<'a, S: Sample + 'a>(samples: impl Iterator<Item = &'a S>) -> f64 {
@@ -267,18 +334,21 @@ impl<const D: usize> Integrator<'_, D> {
         let value = greatest(points.iter().flat_map(|points| &points.dirichlet));
         let unseen = self.equation.unseen_peaks(cut_box, DataSizes { source, flux, value }, memory);
         let area = cut_box.region.volume() / element.width();
-        element.doubts.inflow = unseen.source * cut_box.region.volume() + unseen.flux * area;
+        element.doubts.inflow += unseen.source * cut_box.region.volume() + unseen.flux * area;
         element.doubts.value = unseen.value;
     }
 
     /// A fragment that has only its stiffness so far.
     fn stiffness(&self, points: &Points<D>, cut_box: &CutBox<D>) -> Fragment<D> {
-        let mut moments = Moments::ZERO;
+        let moments = Moments::of(
+            points.volume.iter().map(|sample| (sample.local, sample.weight * sample.material.conductivity)),
+        );
         let mut volume = 0.0;
         let mut conductance = 0.0;
+        let mut moment = [0.0; D];
         for sample in &points.volume {
-            moments.add(sample.local, sample.weight * sample.material.conductivity);
             volume += sample.weight;
+            moment = along(moment, sample.local, sample.weight);
             conductance += sample.weight * sample.material.conductivity;
         }
         let mut matrix = vec![0.0; ReferenceCell::<D>::ENTRIES];
@@ -287,6 +357,7 @@ impl<const D: usize> Integrator<'_, D> {
             matrix: matrix.into(),
             load: [0.0; _],
             volume,
+            centre: scaled(moment, 1.0 / volume),
             conductivity: conductance / volume,
             absorbs: !points.dirichlet.is_empty() || self.equation.screening() > 0.0,
             dirichlet_area: points.dirichlet.iter().map(|sample| sample.weight).sum(),
@@ -296,10 +367,10 @@ impl<const D: usize> Integrator<'_, D> {
     }
 
     fn add_absorption_and_loads(&self, fragment: &mut Fragment<D>, points: &Points<D>) {
-        let mut absorption = Moments::ZERO;
+        let mut absorption = Vec::new();
         let mut add = |local: Point<D>, absorbed: f64, inflow: f64| {
             if absorbed > 0.0 {
-                absorption.add(local, absorbed);
+                absorption.push((local, absorbed));
                 fragment.absorbs = true;
             }
             if inflow != 0.0 {
@@ -318,7 +389,7 @@ impl<const D: usize> Integrator<'_, D> {
                 add(sample.local, sample.weight * mu, sample.weight * value);
             }
         }
-        self.reference.add_mass(&absorption, &mut fragment.matrix);
+        self.reference.add_mass(&Moments::of(absorption), &mut fragment.matrix);
     }
 
     /// Adds Nitsche's terms, for each fragment by itself unless an interface joins some.

@@ -1,9 +1,13 @@
 //! The error of a solution on each fragment.
 //!
-//! It has a *local* part, which the residuals nearby cause, and *pollution*, which comes from everywhere else. By
-//! Galerkin's orthogonality, a fragment pollutes a point by about the product of two errors there: that of the solution,
-//! and that of the *adjoint*, which is the response to a unit load at the point. One adjoint serves for all points
-//! together. What the last refinement changed is a second, independent measure of the pollution.
+//! It has a *local* part, which the residuals nearby cause, and *pollution*, which comes from everywhere else. The
+//! pollution is the greatest of three measures, which fail in different ways:
+//!
+//! - The *drift* is how far the solution would move if the splines were not too stiff.
+//! - The *influence* of a fragment is the product of two errors there: that of the solution, and that of the *adjoint*,
+//!   which is the response to a unit load on the points that are wanted. By Galerkin's orthogonality, their sum is about
+//!   the mean error at those points. It also holds all that the quadrature may have missed.
+//! - The *change* is what the last refinement did.
 //!
 //! The factors here were fitted to problems with known solutions, as `docs/splines.md` describes.
 
@@ -11,19 +15,28 @@ use rayon::prelude::*;
 
 use super::basis::{Basis, Slots};
 use super::grid::Grid;
+use super::growth::Stop;
 use super::residuals::{Gauge, Residual, wavelength};
 use super::space::Space;
-use super::system::Polynomials;
+use super::system::{Polynomials, System};
 use crate::interval::ensure_default_mode;
-use crate::math::vector::norm;
-
-pub(super) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
+use crate::math::vector::{norm, scaled};
 
 /// A local error is felt in the next cell by this share, and so on for some rings of cells.
 const SPREAD: f64 = 0.5;
 const RINGS: usize = 3;
+/// The factor on the local error and on the drift. Residuals say less of a corner for cubics than for quadratics.
+const SAFETY: [f64; 2] = [1.6, 1.0];
+/// The factor on the sum of the influences, which adds their sizes where their signs would cancel. On the first grid
+/// there is no change to go by, so it is greater there.
+const INFLUENCE_FACTOR: f64 = 0.25;
+const FIRST_INFLUENCE_FACTOR: f64 = 1.5;
+/// The factor on the change that is still to come.
+const CHANGE_FACTOR: f64 = 0.7;
+/// The factor on what the linear solver has left undone, which it knows only in energy.
+const UNSOLVED_FACTOR: f64 = 4.0;
+/// No error is below this share of the solution's size, for what keeps the system well conditioned.
+const FLOOR: f64 = 5e-9;
 
 /// The estimates for one fragment.
 #[derive(Clone, Copy, Default)]
@@ -46,9 +59,12 @@ pub(super) struct Errors {
     pub fragments: Vec<FragmentError>,
     /// The sum of all influences.
     pub influence: f64,
-    /// The solution's greatest value less its least.
+    /// The greatest drift at the points that are wanted.
+    pub drift: f64,
+    /// No grid has a smaller error than this.
+    pub floor: f64,
+    /// The solution's greatest mean on a fragment, less its least.
     pub range: f64,
-    pub dbg: Vec<[f64; 4]>,
 }
 
 /// A solution with what is known of how it came about.
@@ -58,8 +74,8 @@ pub(super) struct Evidence<'a, const D: usize> {
     pub polynomials: &'a [Polynomials],
     /// The last grid's, on this one.
     pub previous: &'a [Polynomials],
-    /// The last grid's sum of influences, if there was a last grid.
-    pub previous_influence: Option<f64>,
+    /// The last grid's greatest drift, if there was a last grid.
+    pub previous_drift: Option<f64>,
     /// The fragments that hold the points that are wanted.
     pub wanted: &'a [usize],
     pub screening: f64,
@@ -76,64 +92,61 @@ struct Measured {
     stiffness: f64,
     /// The wavelength of its error.
     length: f64,
-    /// The size of the mean change from the last grid, in the value and in the gradient.
+    /// The size of the change from the last grid in the value and in the gradient.
     change: f64,
     slope_change: f64,
-    least: f64,
-    greatest: f64,
 }
 
 impl<const D: usize> Evidence<'_, D> {
-    pub(super) fn errors(&self) -> Errors {
+    pub(super) fn errors(&self, system: &mut System<D>) -> Result<Errors, Stop> {
         let count = self.grid.fragment_count();
-        let measured: Vec<Measured> = (0..count)
-            .into_par_iter()
-            .with_min_len(64)
-            .map(|fragment| ensure_default_mode(|| self.measure(fragment)))
-            .collect();
-        let solvable = || {
-            measured
-                .iter()
-                .zip(&self.grid.is_solvable)
-                .filter(|(_, is_solvable)| **is_solvable)
-                .map(|pair| pair.0)
+        let measure = |fragment| ensure_default_mode(|| self.measure(fragment));
+        let measured: Vec<Measured> = (0..count).into_par_iter().with_min_len(64).map(measure).collect();
+        let means = || {
+            (0..count)
+                .filter(|&fragment| self.grid.is_solvable[fragment])
+                .map(|fragment| measured[fragment].solution.mean)
         };
-        let least = solvable().fold(f64::INFINITY, |least, own| least.min(own.least));
-        let greatest = solvable().fold(f64::NEG_INFINITY, |greatest, own| greatest.max(own.greatest));
-        let range = (greatest - least).max(0.0);
+        let range =
+            (means().fold(f64::NEG_INFINITY, f64::max) - means().fold(f64::INFINITY, f64::min)).max(0.0);
+        let floor = FLOOR * means().map(f64::abs).fold(range, f64::max);
 
         let influences: Vec<f64> =
             (0..count).map(|fragment| self.influence(fragment, &measured[fragment], range)).collect();
         let influence: f64 = influences.iter().sum();
         let locals = self.local_errors(&measured);
-        let changes = self.spread(measured.iter().map(|own| own.change).collect(), 1.0, 1);
-        let slope_changes = self.spread(measured.iter().map(|own| own.slope_change).collect(), 1.0, 1);
-        let sum_of_squares: f64 = self.wanted.iter().map(|&fragment| measured[fragment].change.powi(2)).sum();
-        let typical_change = (sum_of_squares / self.wanted.len().max(1) as f64).sqrt();
+        let drifts = self.drifts(&measured, system)?;
+        let changes = self.grid.spread(measured.iter().map(|own| own.change).collect(), 1.0, 1);
+        let slope_changes = self.grid.spread(measured.iter().map(|own| own.slope_change).collect(), 1.0, 1);
+        // Both measures have a sign, so at one point they may vanish by chance.
+        let typical_change = self.root_mean_square(&changes);
+        let typical_drift = self.root_mean_square(&drifts);
 
-        // If the pollution has fallen as the influences have, this share of its last change is still to come.
+        // If the pollution has fallen as the drift has, this share of its last change is still to come.
+        let drift = self.wanted.iter().fold(0.0, |greatest, &fragment| drifts[fragment].max(greatest));
         let remainder = self
-            .previous_influence
-            .map(|before| influence / (before - influence).max(0.5 * influence).max(f64::MIN_POSITIVE))
-            .map(|r: f64| r.max(knob("RMIN", 0.25)));
-        let floor = 1e-11 * range.max(greatest.abs()).max(least.abs()).min(f64::MAX);
-        let (c1, c2, c3, c4) = (knob("C1", 1.0), knob("C2", 1.0), knob("C3", 4.0), knob("C4", 1.0));
+            .previous_drift
+            .map_or(0.0, |before| drift / (before - drift).max(drift).max(f64::MIN_POSITIVE));
+        let by_influence =
+            influence * if self.previous_drift.is_some() { INFLUENCE_FACTOR } else { FIRST_INFLUENCE_FACTOR };
         let error = |fragment: usize| {
             let change = changes[fragment].max(typical_change);
-            let of_grid = match remainder {
-                Some(remainder) => (c1 * influence).max(c2 * remainder * change),
-                None => c3 * influence,
-            };
-            let pollution = of_grid + 10.0 * self.unsolved_share * change + floor;
-            let local = c4 * locals[fragment];
+            let by_drift = SAFETY[D - 2] * drifts[fragment].max(typical_drift);
+            let of_grid = by_drift.max(by_influence).max(CHANGE_FACTOR * remainder * change);
+            let pollution = of_grid + UNSOLVED_FACTOR * self.unsolved_share * change + floor;
+            let local = SAFETY[D - 2] * locals[fragment];
+            // Pollution varies far more slowly than a local error does.
             let slope = (2.0 * local + 0.2 * pollution) / measured[fragment].length
-                + remainder.unwrap_or(0.0) * slope_changes[fragment];
+                + remainder * slope_changes[fragment];
             FragmentError { local, pollution, slope, influence: influences[fragment] }
         };
-        let dbg = (0..count)
-            .map(|f| [locals[f], influence, remainder.unwrap_or(0.0) * changes[f].max(typical_change), floor])
-            .collect();
-        Errors { fragments: (0..count).map(error).collect(), influence, range, dbg }
+        Ok(Errors { fragments: (0..count).map(error).collect(), influence, drift, floor, range })
+    }
+
+    /// Over the fragments that are wanted.
+    fn root_mean_square(&self, values: &[f64]) -> f64 {
+        let sum: f64 = self.wanted.iter().map(|&fragment| values[fragment].powi(2)).sum();
+        (sum / self.wanted.len().max(1) as f64).sqrt()
     }
 
     fn measure(&self, index: usize) -> Measured {
@@ -149,26 +162,18 @@ impl<const D: usize> Evidence<'_, D> {
         }
         let gauge = Gauge { element, polynomials: &self.polynomials[first..], screening: self.screening };
         let [solution, adjoint] = gauge.measure(index - first, length);
-
-        let own = &self.polynomials[index].solution;
-        let difference: Slots = std::array::from_fn(|slot| own[slot] - self.previous[index].solution[slot]);
-        let mut means: Slots = [0.0; _];
-        let total_weight: f64 = fragment.volume_samples.iter().map(|sample| sample.weight).sum();
-        for sample in &fragment.volume_samples {
-            Basis::at(sample.local).add_values(sample.weight / total_weight, &mut means);
-        }
-        let change: f64 = means.iter().zip(difference).map(|(mean, difference)| mean * difference).sum();
-        let slope_change =
-            norm(Basis::at(fragment.volume_samples[0].local).combine(&difference).gradient) / element.width();
+        let difference: Slots = std::array::from_fn(|slot| {
+            self.polynomials[index].solution[slot] - self.previous[index].solution[slot]
+        });
+        let change = Basis::at(fragment.centre).combine(&difference).in_cell_of(element.width());
         Measured {
             solution,
             adjoint,
             stiffness: fragment.volume * (fragment.conductivity / (length * length) + self.screening),
             length,
-            change: change.abs(),
-            slope_change,
-            least: solution.mean,
-            greatest: solution.mean,
+            // This is the mean over the cell, in which most of the old solution's local error cancels.
+            change: (change.value + change.laplacian * element.width().powi(2) / 24.0).abs(),
+            slope_change: norm(change.gradient),
         }
     }
 
@@ -176,53 +181,57 @@ impl<const D: usize> Evidence<'_, D> {
     fn influence(&self, index: usize, measured: &Measured, range: f64) -> f64 {
         let Measured { solution, adjoint, .. } = measured;
         let element = &self.grid.leaf_with(index).element;
+        let fragment = self.grid.fragment(index);
         let doubts = element.doubts;
-        let width = element.width();
-        let conductivity = self.grid.fragment(index).conductivity;
-        let adjoint_size = adjoint.mean.abs() + adjoint.flux * width / conductivity;
-        let flux = solution.flux.max(conductivity * range / self.grid.cube.width());
+        let adjoint_size = adjoint.mean.abs() + adjoint.flux * element.width() / fragment.conductivity;
+        let flux = solution.flux.max(fragment.conductivity * range / self.grid.cube.width());
+        let inflow = doubts.inflow + doubts.area * flux + doubts.inexactness * solution.exchange;
+        let of_value = doubts.value * adjoint.flux * element.width().powi(D as i32 - 1);
+        // The errors of the rule in the stiffness mostly cancel, while those in the data may all have one sign.
+        let of_stiffness =
+            0.1 * doubts.inexactness * solution.flux * adjoint.flux * fragment.volume / fragment.conductivity;
         (solution.energy * adjoint.energy).sqrt()
-            + (doubts.inflow + doubts.area * flux + doubts.inexactness * solution.exchange) * adjoint_size
-            + doubts.inexactness * solution.flux * adjoint.flux * self.grid.fragment(index).volume
-                / conductivity
-            + doubts.value * adjoint.flux * width.powi(D as i32 - 1)
+            + of_stiffness
+            + (inflow * adjoint_size + of_value) / INFLUENCE_FACTOR
+    }
+
+    /// Splines that are too coarse act as if the conductivity there were too high, by the error's share of the energy.
+    /// This is how far the solution would move on each fragment if that were put right.
+    fn drifts(&self, measured: &[Measured], system: &mut System<D>) -> Result<Vec<f64>, Stop> {
+        let of_errors = self.grid.with_neighbours(|fragment| measured[fragment].solution.energy);
+        let of_solution = self.grid.with_neighbours(|fragment| measured[fragment].solution.own_energy);
+        let load = |index: usize| {
+            let share = of_errors[index] / (of_errors[index] + of_solution[index]).max(f64::MIN_POSITIVE);
+            let scale = share / self.grid.leaf_with(index).element.width().powi(2);
+            let mut load: Slots = [0.0; _];
+            for sample in &self.grid.fragment(index).volume_samples {
+                let basis = Basis::at(sample.local);
+                let gradient = basis.combine(&self.polynomials[index].solution).gradient;
+                basis.add_slopes(
+                    scaled(gradient, scale * sample.weight * sample.material.conductivity),
+                    &mut load,
+                );
+            }
+            load
+        };
+        let loads: Vec<Slots> =
+            (0..measured.len()).into_par_iter().map(|index| ensure_default_mode(|| load(index))).collect();
+        let drift = |(index, response): (usize, &Slots)| {
+            Basis::at(self.grid.fragment(index).centre).combine(response).value.abs()
+        };
+        Ok(self.grid.spread(system.response(&loads)?.iter().enumerate().map(drift).collect(), 1.0, 1))
     }
 
     /// Energies are summed with those of the neighbours, since a sliver of a fragment says little by itself.
     fn local_errors(&self, measured: &[Measured]) -> Vec<f64> {
-        let mut sums: Vec<[f64; 2]> =
-            measured.iter().map(|own| [own.solution.energy, own.stiffness]).collect();
-        for link in &self.grid.links {
-            let [from, to] = [link.from, link.to].map(|fragment| fragment as usize);
-            // Leaves of one level each have a link to the other.
-            let is_mutual = self.grid.leaf_with(from).id.level == self.grid.leaf_with(to).id.level;
-            for (own, other) in [(from, to), (to, from)].into_iter().take(if is_mutual { 1 } else { 2 }) {
-                sums[own] = [
-                    sums[own][0] + measured[other].solution.energy,
-                    sums[own][1] + measured[other].stiffness,
-                ];
-            }
-        }
-        let local = |(index, [energy, stiffness]): (usize, [f64; 2])| {
+        let energies = self.grid.with_neighbours(|fragment| measured[fragment].solution.energy);
+        let stiffnesses = self.grid.with_neighbours(|fragment| measured[fragment].stiffness);
+        let local = |index: usize| {
             let element = &self.grid.leaf_with(index).element;
-            let of_peaks = element.doubts.value
-                + element.doubts.inflow
-                    / (self.grid.fragment(index).conductivity * element.width().powi(D as i32 - 2));
-            (energy / stiffness).sqrt().max(0.5 * measured[index].solution.miss) + of_peaks
+            let conductance = self.grid.fragment(index).conductivity * element.width().powi(D as i32 - 2);
+            let of_peaks = element.doubts.value + element.doubts.inflow / conductance;
+            (energies[index] / stiffnesses[index]).sqrt().max(0.5 * measured[index].solution.miss) + of_peaks
         };
-        self.spread(sums.into_iter().enumerate().map(local).collect(), SPREAD, RINGS)
-    }
-
-    /// Raises each value to a share of its neighbours', for some rings of neighbours.
-    fn spread(&self, mut values: Vec<f64>, share: f64, rings: usize) -> Vec<f64> {
-        for _ in 0..rings {
-            let before = values.clone();
-            for link in &self.grid.links {
-                let [from, to] = [link.from, link.to].map(|fragment| fragment as usize);
-                values[from] = values[from].max(share * before[to]);
-                values[to] = values[to].max(share * before[from]);
-            }
-        }
-        values
+        self.grid.spread((0..measured.len()).map(local).collect(), SPREAD, RINGS)
     }
 }

@@ -18,6 +18,9 @@ use crate::surface::Memory;
 /// No cell is of a finer level than this. The quadrature's own limit on a box's width comes first.
 const LAST_LEVEL: u32 = 30;
 
+/// A leaf's detail is within reach of steps of this many widths.
+const REACH: f64 = 8.0;
+
 /// A cell of the tree. A level has `2^level` cells along each axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct CellId<const D: usize> {
@@ -232,6 +235,51 @@ impl<const D: usize> Grid<D> {
             }
         }
         links
+    }
+
+    /// For each fragment, a measure of it plus those of the fragments that it is linked to.
+    pub(super) fn with_neighbours(&self, measure: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut sums: Vec<f64> = (0..self.fragment_count()).map(&measure).collect();
+        for link in &self.links {
+            let [from, to] = [link.from, link.to].map(|fragment| fragment as usize);
+            sums[from] += measure(to);
+            // A leaf has links only to those that are no finer.
+            if self.leaf_with(from).id.level != self.leaf_with(to).id.level {
+                sums[to] += measure(from);
+            }
+        }
+        sums
+    }
+
+    /// Raises each fragment's value to a share of its neighbours', for some rings of neighbours.
+    pub(super) fn spread(&self, mut values: Vec<f64>, share: f64, rings: usize) -> Vec<f64> {
+        for _ in 0..rings {
+            let before = values.clone();
+            for link in &self.links {
+                let [from, to] = [link.from, link.to].map(|fragment| fragment as usize);
+                values[from] = values[from].max(share * before[to]);
+                values[to] = values[to].max(share * before[from]);
+            }
+        }
+        values
+    }
+
+    /// For each fragment, the least over all leaves of the distance to that leaf plus some of its widths.
+    pub(super) fn reaches(&self) -> Vec<f64> {
+        let width = |fragment: usize| self.leaf_with(fragment).element.width();
+        let mut reaches: Vec<f64> = (0..self.fragment_count()).map(|fragment| REACH * width(fragment)).collect();
+        // A link goes from a leaf to one that is no finer, so with the finest first, few passes are needed.
+        let mut links: Vec<[usize; 2]> = self.links.iter().map(|link| [link.from as usize, link.to as usize]).collect();
+        links.sort_by_cached_key(|&[from, _]| std::cmp::Reverse(self.leaf_with(from).id.level));
+        for level in links.chunk_by(|a, b| self.leaf_with(a[0]).id.level == self.leaf_with(b[0]).id.level) {
+            let step = width(level[0][0]);
+            for _ in 0..REACH as usize {
+                for &[from, to] in level {
+                    reaches[to] = reaches[to].min(reaches[from] + 0.5 * step);
+                }
+            }
+        }
+        reaches
     }
 
     fn find_solvable(&self) -> Vec<bool> {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use super::element::{Element, Integrator};
 use super::grid::{CellId, Leaf};
@@ -13,8 +14,10 @@ use crate::surface::Memory;
 
 /// The first grid has at least this many cells.
 const MIN_CELLS: usize = 48;
-/// A cell is split if its quadrature needs more boxes than this, since its solution would be as intricate.
-const BOXES_PER_CELL: usize = 24;
+/// The most boxes in the quadrature of one cell.
+const BOXES_PER_CELL: usize = 32;
+/// A cell is split if more of them than this must be divided, since its solution would be as intricate as its shape.
+const MAX_FAILURES: usize = 3;
 /// Cells are made this many at a time, between which the limits are checked.
 const BATCH: usize = 1024;
 /// The memory that solving takes for each fragment beyond its element: its rows of the matrix, and its vectors.
@@ -40,7 +43,7 @@ pub(crate) enum Stop {
     Work,
     Memory,
     Cancelled,
-    /// The cells that matter are as small as floats allow.
+    /// The cells that matter, or the errors, are as small as floats allow.
     Precision,
     /// The data make the problem ill posed.
     IllPosed(Error),
@@ -115,8 +118,43 @@ impl<'a, const D: usize> Growth<'a, D> {
         self.leaves.push(leaf);
     }
 
-    /// Turns cells into leaves, and splits those whose geometry is too intricate, the coarsest first.
+    /// Turns cells into leaves, and then splits leaves until none touches one that is two levels finer.
+    ///
+    /// Across a greater step, all splines of the levels between would be constrained. The solution would then be far
+    /// coarser there than its cells, which its residuals do not show.
     pub(super) fn grow(&mut self, mut buds: Vec<Bud<D>>) -> Result<(), Stop> {
+        while !buds.is_empty() {
+            self.make_leaves(buds)?;
+            let too_coarse = self.too_coarse();
+            let to_split: Vec<Leaf<D>> =
+                self.leaves.extract_if(.., |leaf| too_coarse.contains(&leaf.id)).collect();
+            buds = self.children_of(&to_split.iter().collect::<Vec<_>>());
+        }
+        self.check_limits(0)
+    }
+
+    /// The leaves that touch the parent of another leaf, and are coarser than that parent.
+    fn too_coarse(&self) -> FxHashSet<CellId<D>> {
+        let leaves: FxHashSet<CellId<D>> = self.leaves.iter().map(|leaf| leaf.id).collect();
+        let first_level = leaves.iter().map(|id| id.level).min().unwrap_or(0);
+        let parents: FxHashSet<CellId<D>> = leaves
+            .iter()
+            .filter(|id| id.level > first_level + 1)
+            .map(|id| id.ancestor(id.level - 1))
+            .collect();
+        let beside: FxHashSet<CellId<D>> = parents
+            .iter()
+            .flat_map(|parent| parent.neighbourhood())
+            .map(|cell| cell.ancestor(cell.level - 1))
+            .collect();
+        let leaf_over = |cell: CellId<D>| {
+            (first_level..=cell.level).map(|level| cell.ancestor(level)).find(|id| leaves.contains(id))
+        };
+        beside.into_iter().filter_map(leaf_over).collect()
+    }
+
+    /// Cells whose geometry is too intricate are split, the coarsest first.
+    fn make_leaves(&mut self, mut buds: Vec<Bud<D>>) -> Result<(), Stop> {
         while !buds.is_empty() {
             let mut finer = Vec::new();
             let mut waiting = buds.len();
@@ -141,7 +179,7 @@ impl<'a, const D: usize> Growth<'a, D> {
             }
             buds = finer;
         }
-        self.check_limits(0)
+        Ok(())
     }
 
     /// Each of the cells that are `waiting` will take at least about half of what solving for a fragment does.
@@ -162,14 +200,14 @@ impl<'a, const D: usize> Growth<'a, D> {
         if (self.limits.is_cancelled)() {
             return Err(Stop::Cancelled);
         }
-        let division = self.integrator.equation.cutter().divide(&bud.cut_box, BOXES_PER_CELL, memory);
-        let boxes = division.arrangements.len();
-        if division.is_over_budget && self.can_split(&bud.cut_box) {
-            return Ok((Outcome::Split(self.children(bud.id, &bud.cut_box, memory)), boxes));
-        }
-        Ok((
-            Outcome::Element(self.integrator.element(bud.cut_box.clone(), division.arrangements, memory)?),
-            boxes,
-        ))
+        let max_failures = self.can_split(&bud.cut_box).then_some(MAX_FAILURES);
+        let cutter = self.integrator.equation.cutter();
+        let Some(arrangements) =
+            cutter.divide_unless_intricate(&bud.cut_box, BOXES_PER_CELL, max_failures, memory)
+        else {
+            return Ok((Outcome::Split(self.children(bud.id, &bud.cut_box, memory)), 2 * MAX_FAILURES));
+        };
+        let boxes = arrangements.len();
+        Ok((Outcome::Element(self.integrator.element(bud.cut_box.clone(), arrangements, memory)?), boxes))
     }
 }

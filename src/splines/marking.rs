@@ -37,14 +37,10 @@ pub(super) fn leaves_to_split<const D: usize>(
         ));
     }
 
-    // A finer spline needs finer cells all over its support. So a leaf is split with its neighbours, and if some of those
-    // are coarser than it, they catch up first.
+    // A finer spline needs finer cells all over its support, so a leaf is split with its neighbours that are no finer.
     let mut is_split = vec![false; grid.leaves.len()];
     for fragment in marked {
-        let cell = grid.leaf_with(fragment).id;
-        let neighbours: smallvec::SmallVec<[usize; 27]> =
-            cell.neighbourhood().filter_map(|cell| grid.leaf_over(cell)).collect();
-        for leaf in neighbours {
+        for leaf in grid.leaf_with(fragment).id.neighbourhood().filter_map(|cell| grid.leaf_over(cell)) {
             is_split[leaf] = true;
         }
     }

@@ -20,7 +20,7 @@ const MAX_PRODUCTS: usize = 216;
 ///
 /// On a small or thin fragment, many polynomials are nearly zero, which makes the system hard to solve. Most of them
 /// have such terms, of which the best approximation needs none. So they can be damped at no cost in order.
-const HIGH_TERM_PENALTY: f64 = 1e-3;
+const HIGH_TERM_PENALTY: f64 = 5e-3;
 /// This share of the whole cell's stiffness keeps the rest apart from zero, by more than rounding.
 const STIFFNESS_PENALTY: f64 = 1e-9;
 
@@ -37,17 +37,42 @@ pub(super) struct Moments<const D: usize>([f64; 125]);
 impl<const D: usize> Moments<D> {
     const POWERS: usize = 2 * Basis::<D>::DEGREE + 1;
 
-    pub(super) const ZERO: Self = Self([0.0; 125]);
+    /// The moments of some weighted points. Those that follow one another along an axis, as the points of a rule do, are
+    /// summed along it first.
+    pub(super) fn of(points: impl IntoIterator<Item = (Point<D>, f64)>) -> Self {
+        let mut moments = Self([0.0; _]);
+        let mut points = points.into_iter().peekable();
+        while let Some((first, weight)) = points.next() {
+            let mut powers = first.map(Self::powers);
+            let differs_only_on = |axis: usize, point: Point<D>| {
+                (0..D).all(|other| other == axis || point[other] == first[other])
+            };
+            let axis = points
+                .peek()
+                .and_then(|&(next, _)| (0..D).find(|&axis| differs_only_on(axis, next)))
+                .unwrap_or(0);
+            powers[axis] = powers[axis].map(|power| weight * power);
+            while let Some((next, weight)) = points.next_if(|&(next, _)| differs_only_on(axis, next)) {
+                for (sum, power) in powers[axis].iter_mut().zip(Self::powers(next[axis])) {
+                    *sum += weight * power;
+                }
+            }
+            moments.add_product(&powers);
+        }
+        moments
+    }
 
     #[inline]
-    pub(super) fn add(&mut self, local: Point<D>, weight: f64) {
-        let powers = local.map(|t| {
-            let mut powers = [1.0; MAX_POWERS];
-            for power in 1..Self::POWERS {
-                powers[power] = powers[power - 1] * t;
-            }
-            powers
-        });
+    fn powers(t: f64) -> [f64; MAX_POWERS] {
+        let mut powers = [1.0; MAX_POWERS];
+        for power in 1..Self::POWERS {
+            powers[power] = powers[power - 1] * t;
+        }
+        powers
+    }
+
+    #[inline]
+    fn add_product(&mut self, powers: &[[f64; MAX_POWERS]; D]) {
         let mut in_plane = [0.0; 49];
         let size = Self::POWERS * Self::POWERS;
         for j in 0..Self::POWERS {
@@ -55,9 +80,9 @@ impl<const D: usize> Moments<D> {
                 in_plane[i + Self::POWERS * j] = powers[0][i] * powers[1][j];
             }
         }
-        for k in 0..if D == 2 { 1 } else { Self::POWERS } {
-            let factor = weight * powers[D - 1][k];
-            for (sum, term) in self.0[k * size..][..size].iter_mut().zip(&in_plane) {
+        let layers = if D == 2 { &[1.0] } else { &powers[D - 1][..Self::POWERS] };
+        for (layer, factor) in self.0.chunks_exact_mut(size).zip(layers) {
+            for (sum, term) in layer.iter_mut().zip(&in_plane) {
                 *sum += factor * term;
             }
         }
@@ -137,9 +162,14 @@ impl<const D: usize> ReferenceCell<D> {
             let rest = length / powers;
             let by_powers = tensor;
             for (pair, polynomial) in table.iter().enumerate().take(Self::PAIRS) {
-                for index in 0..rest {
-                    let terms = (0..powers).map(|power| polynomial[power] * by_powers[index + rest * power]);
-                    tensor[pair + Self::PAIRS * index] = terms.sum();
+                let mut sums = [0.0; MAX_PRODUCTS / 6];
+                for (coefficient, terms) in polynomial.iter().zip(by_powers[..length].chunks_exact(rest)) {
+                    for (sum, term) in sums.iter_mut().zip(terms) {
+                        *sum += coefficient * term;
+                    }
+                }
+                for (index, sum) in sums.into_iter().enumerate().take(rest) {
+                    tensor[pair + Self::PAIRS * index] = sum;
                 }
             }
             length = rest * Self::PAIRS;
@@ -152,14 +182,14 @@ impl<const D: usize> ReferenceCell<D> {
     fn make_stabilizer(&self) -> Vec<f64> {
         let places = Basis::<D>::PLACES;
         let rule = gauss_rule(places);
-        let mut whole_cell = Moments::<D>::ZERO;
+        let mut whole_cell = Vec::new();
         // For each product of Legendre's polynomials, how much of it each spline holds.
         let mut contents: Vec<Slots> = vec![[0.0; _]; Basis::<D>::SLOTS];
         for node in 0..Basis::<D>::SLOTS {
             let points: [_; D] = from_fn(|axis| rule[Basis::<D>::place(node, axis)]);
             let local = points.map(|point| point.at - 0.5);
             let weight: f64 = points.iter().map(|point| point.weight).product();
-            whole_cell.add(local, weight);
+            whole_cell.push((local, weight));
             for (term, content) in contents.iter_mut().enumerate() {
                 let normalized = |axis: usize| {
                     let degree = Basis::<D>::place(term, axis);
@@ -169,7 +199,7 @@ impl<const D: usize> ReferenceCell<D> {
             }
         }
         let mut stabilizer = vec![0.0; Self::ENTRIES];
-        self.add_plain_stiffness(&whole_cell, STIFFNESS_PENALTY, &mut stabilizer);
+        self.add_plain_stiffness(&Moments::of(whole_cell), STIFFNESS_PENALTY, &mut stabilizer);
         for (term, content) in contents.iter().enumerate() {
             let degree: usize = (0..D).map(|axis| Basis::<D>::place(term, axis)).sum();
             if degree <= Basis::<D>::DEGREE {

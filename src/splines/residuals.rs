@@ -20,6 +20,8 @@ pub(super) const fn wavelength(dimension: usize) -> f64 {
 pub(super) struct Residual {
     /// About the energy of its error.
     pub energy: f64,
+    /// That of its own gradient.
+    pub own_energy: f64,
     /// Its greatest miss on a Dirichlet wall.
     pub miss: f64,
     pub mean: f64,
@@ -80,6 +82,7 @@ impl<const D: usize> Gauge<'_, D> {
                 residual.energy += sample.weight * excess * excess / stiffness;
                 residual.exchange +=
                     sample.weight * (field.datum(material.source) - self.screening * u.value).abs();
+                residual.own_energy += sample.weight * material.conductivity * dot(u.gradient, u.gradient);
                 residual.mean += sample.weight / total_weight * u.value;
                 residual.flux = residual.flux.max(material.conductivity * norm(u.gradient));
             }

@@ -1,11 +1,13 @@
-//! Puts the elements together, and solves for the solution and for its adjoint at once.
+//! Puts the elements together, and solves with the matrix for two sets of loads at once.
+
+use std::array::from_fn;
 
 use rayon::prelude::*;
 
-use super::basis::{Basis, Slots};
+use super::basis::{Basis, MAX_SLOTS, Slots};
 use super::grid::Grid;
 use super::growth::Stop;
-use super::linear::{Accumulator, Convergence, Pair, Sparse, conjugate_gradients};
+use super::linear::{Accumulator, LinearSolver, Pair, ROUGH_ITERATIONS, ROUGHLY, Sparse};
 use super::moments::packed;
 use super::space::Space;
 
@@ -25,14 +27,18 @@ fn assemble<const D: usize>(grid: &Grid<D>, space: &Space, gather: &Sparse) -> S
     let slots = Basis::<D>::SLOTS;
     let splines_of = |fragment: usize| &space.splines[fragment * slots..][..slots];
     let occurrences = Occurrences::of(&space.splines, space.expansion.rows());
+    let places: [[u16; MAX_SLOTS]; MAX_SLOTS] = from_fn(|i| from_fn(|j| packed(i, j) as u16));
     let add_spline = |spline: usize, weight: f64, row: &mut Accumulator| {
         for &index in occurrences.of_spline(spline) {
             let fragment = index as usize / slots;
             let slot = index as usize % slots;
             let matrix = &grid.fragment(fragment).matrix;
-            for (other, &column) in splines_of(fragment).iter().enumerate() {
-                row.add(column, weight * matrix[packed(slot, other)]);
-            }
+            row.add_all(
+                splines_of(fragment)
+                    .iter()
+                    .zip(&places[slot])
+                    .map(|(&column, &place)| (column, weight * matrix[usize::from(place)])),
+            );
             let first = grid.first_beside(fragment);
             let couplings = &grid.leaf_with(fragment).element.couplings;
             for coupling in couplings.iter().filter(|coupling| first + coupling.rows_of == fragment) {
@@ -44,7 +50,22 @@ fn assemble<const D: usize>(grid: &Grid<D>, space: &Space, gather: &Sparse) -> S
             }
         }
     };
-    Sparse::triple_product(gather, add_spline, &space.expansion)
+    // A constrained spline goes into the rows of several unknowns, so its own row is made once and kept.
+    let count = space.expansion.rows();
+    let is_shared = |spline: usize| space.expansion.row(spline).columns.len() > 1;
+    let shared = Sparse::from_rows([count, count, 0], |spline, row, _| {
+        if is_shared(spline) {
+            add_spline(spline, 1.0, row);
+        }
+    });
+    let add_row = |spline: usize, weight: f64, row: &mut Accumulator| {
+        if is_shared(spline) {
+            row.add_row(weight, shared.row(spline))
+        } else {
+            add_spline(spline, weight, row)
+        }
+    };
+    Sparse::triple_product(gather, add_row, &space.expansion)
 }
 
 /// The slots that each spline is in.
@@ -76,50 +97,103 @@ impl Occurrences {
     }
 }
 
-/// The loads on the adjoint: for some fragments, one on each slot.
-pub(super) type AdjointLoads = Vec<(usize, Slots)>;
+/// A load on each slot of some fragments.
+pub(super) type Loads = Vec<(usize, Slots)>;
 
-/// Solves from a first guess for each fragment, until the error of that has fallen by `reduction`.
-pub(super) fn solve<const D: usize>(
-    grid: &Grid<D>,
-    space: &Space,
-    adjoint_loads: &AdjointLoads,
-    guess: &[Polynomials],
-    reduction: f64,
-    is_cancelled: &(dyn Fn() -> bool + Sync),
-) -> Result<(Vec<Polynomials>, Convergence), Stop> {
-    let slots = Basis::<D>::SLOTS;
-    let gather = space.expansion.transposed();
-    let matrix = assemble(grid, space, &gather);
-    if is_cancelled() {
-        return Err(Stop::Cancelled);
-    }
-    let mut loads: Vec<Pair> = vec![[0.0; 2]; space.expansion.rows()];
-    for (fragment, splines) in space.splines.chunks(slots).enumerate() {
-        for (&spline, load) in splines.iter().zip(&grid.fragment(fragment).load) {
-            loads[spline as usize][0] += load;
+const MAX_ITERATIONS: usize = 300;
+
+/// The assembled system of one grid.
+pub(super) struct System<'a, const D: usize> {
+    grid: &'a Grid<D>,
+    space: &'a Space,
+    /// Turns loads on the splines into loads on the unknowns.
+    gather: Sparse,
+    solver: LinearSolver,
+    is_cancelled: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl<'a, const D: usize> System<'a, D> {
+    pub(super) fn new(
+        grid: &'a Grid<D>,
+        space: &'a Space,
+        is_cancelled: &'a (dyn Fn() -> bool + Sync),
+    ) -> Result<Self, Stop> {
+        let gather = space.expansion.transposed();
+        let matrix = assemble(grid, space, &gather);
+        if is_cancelled() {
+            return Err(Stop::Cancelled);
         }
+        Ok(Self { grid, space, gather, solver: LinearSolver::new(matrix), is_cancelled })
     }
-    for (fragment, own) in adjoint_loads {
-        for (&spline, load) in space.splines[fragment * slots..][..slots].iter().zip(own) {
-            loads[spline as usize][1] += load;
+
+    /// About how many entries of a matrix it has read so far.
+    pub(super) fn cost(&self) -> f64 {
+        self.solver.cost
+    }
+
+    /// Solves for the solution and for the adjoint, until the error of a guess for each fragment has fallen by
+    /// `reduction`. Also returns the reduction that was reached.
+    pub(super) fn solve(
+        &mut self,
+        adjoint_loads: &Loads,
+        guess: &[Polynomials],
+        reduction: f64,
+    ) -> Result<(Vec<Polynomials>, f64), Stop> {
+        let slots = Basis::<D>::SLOTS;
+        let mut loads = vec![[0.0; 2]; self.space.expansion.rows()];
+        for fragment in 0..self.grid.fragment_count() {
+            self.add_load(fragment, &self.grid.fragment(fragment).load, 0, &mut loads);
         }
+        for (fragment, load) in adjoint_loads {
+            self.add_load(*fragment, load, 1, &mut loads);
+        }
+        let guessed = |&home: &usize| {
+            [guess[home / slots].solution[home % slots], guess[home / slots].adjoint[home % slots]]
+        };
+        let mut unknowns: Vec<Pair> = self.space.homes.iter().map(guessed).collect();
+        let reached = self.solver.solve(
+            &self.gather.times(&loads),
+            &mut unknowns,
+            reduction,
+            MAX_ITERATIONS,
+            self.is_cancelled,
+        );
+        let reached = reached.ok_or(Stop::Cancelled)?;
+        if !unknowns.as_flattened().iter().all(|unknown| unknown.is_finite()) {
+            return Err(Stop::Precision);
+        }
+        let polynomials = self.on_fragments(&unknowns, |[solution, adjoint]| Polynomials { solution, adjoint });
+        Ok((polynomials, reached))
     }
-    let guessed = |&home: &usize| {
-        [guess[home / slots].solution[home % slots], guess[home / slots].adjoint[home % slots]]
-    };
-    let mut unknowns: Vec<Pair> = space.homes.iter().map(guessed).collect();
-    let convergence =
-        conjugate_gradients(&matrix, &gather.times(&loads), &mut unknowns, reduction, is_cancelled)
+
+    /// A rough solution for a load on each fragment.
+    pub(super) fn response(&mut self, own_loads: &[Slots]) -> Result<Vec<Slots>, Stop> {
+        let mut loads = vec![[0.0; 2]; self.space.expansion.rows()];
+        for (fragment, load) in own_loads.iter().enumerate() {
+            self.add_load(fragment, load, 0, &mut loads);
+        }
+        let mut unknowns = vec![[0.0; 2]; self.space.homes.len()];
+        self.solver
+            .solve(&self.gather.times(&loads), &mut unknowns, ROUGHLY, ROUGH_ITERATIONS, self.is_cancelled)
             .ok_or(Stop::Cancelled)?;
+        Ok(self.on_fragments(&unknowns, |[response, _]| response))
+    }
 
-    let coefficients = space.expansion.times(&unknowns);
-    let on_fragment = |splines: &[u32]| {
-        let mut polynomials = Polynomials::ZERO;
-        for (slot, &spline) in splines.iter().enumerate() {
-            [polynomials.solution[slot], polynomials.adjoint[slot]] = coefficients[spline as usize];
+    fn add_load(&self, fragment: usize, load: &Slots, lane: usize, loads: &mut [Pair]) {
+        let slots = Basis::<D>::SLOTS;
+        for (&spline, load) in self.space.splines[fragment * slots..][..slots].iter().zip(load) {
+            loads[spline as usize][lane] += load;
         }
-        polynomials
-    };
-    Ok((space.splines.par_chunks(slots).map(on_fragment).collect(), convergence))
+    }
+
+    /// What `keep` makes of the polynomials of both lanes, for each fragment.
+    fn on_fragments<T: Send>(&self, unknowns: &[Pair], keep: impl Fn([Slots; 2]) -> T + Sync) -> Vec<T> {
+        let coefficients = self.space.expansion.times(unknowns);
+        let on_fragment = |splines: &[u32]| {
+            keep([0, 1].map(|lane| {
+                from_fn(|slot| splines.get(slot).map_or(0.0, |&spline| coefficients[spline as usize][lane]))
+            }))
+        };
+        self.space.splines.par_chunks(Basis::<D>::SLOTS).map(on_fragment).collect()
+    }
 }

@@ -21,6 +21,10 @@ pub(crate) trait Guide<const D: usize>: Sync {
     /// `None` if the point is not in the domain as the guide knows it.
     fn at(&self, point: Point<D>, memory: &mut Memory) -> Option<Guidance<D>>;
 
+    /// The longest step from a point that reaches no detail of the guide which is far finer than the step. A rare sample
+    /// of the large residual there would give the walks a heavy tail.
+    fn reach(&self, point: Point<D>, memory: &mut Memory) -> f64;
+
     /// About the most by which it differs from the solution.
     fn greatest_error(&self) -> f64;
 }

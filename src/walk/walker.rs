@@ -210,7 +210,10 @@ impl<'a, const D: usize> Walker<'a, D> {
                 }
                 Surroundings::Star(star)
                     if star.close_up_scale.is_some_and(|scale| refuge.takes_back(walk, scale)) => {}
-                Surroundings::Star(star) => {
+                Surroundings::Star(mut star) => {
+                    if let Some(guide) = self.guide {
+                        star.radius = star.radius.min(guide.reach(walk.position, &mut self.guide_memory));
+                    }
                     shell =
                         star.thinner_shell.unwrap_or(shell).max(SHELL_PER_STEP * star.radius).min(thickest);
                     walk.counts.unproven += u64::from(star.proof != Proof::Proven);

@@ -202,3 +202,22 @@ fn a_merge_is_unfinished_only_if_one_of_its_shards_is() {
         }
     }
 }
+
+#[test]
+fn the_method_follows_the_arguments() {
+    let method = |words: &str| json_of(&format!("solve SCENE --at 0.5,0.1 {words}"))[0]["method"].clone();
+    assert_eq!(["", "--relative-error 0.01", "--method splines"].map(method), ["splines"; 3]);
+    assert_eq!(["--walks 64", "--guide never", "--method walks"].map(method), ["walks"; 3]);
+    assert_refused(run("solve SCENE --at 0.5,0.1 --method splines --walks 64"), "no count of walks");
+    assert_refused(run("solve SCENE --at 0.5,0.1 --method splines --memory 1e-6"), "memory");
+    assert!(notes(&run("solve SCENE --at 0.5,0.1 --verify")).contains("the two methods agree"));
+}
+
+#[test]
+fn measure_gives_each_figure_with_its_error() {
+    let found = &json_of("measure (x-1)^2+y^2-r^2 --set r=2 --relative-error 1e-9")[0];
+    assert!((found["volume"].as_f64().unwrap() - 4.0 * std::f64::consts::PI).abs() <= found["volume_error"].as_f64().unwrap());
+    assert!((numbers(&found["centroid"])[0] - 1.0).abs() < 1e-8 && found["converged"] == true);
+    assert_refused(run("measure x"), "open");
+    assert_refused(run("measure x --dimension 3 --box 0:1,0:1"), "3 sides");
+}

@@ -7,10 +7,13 @@ mod accuracy;
 mod features;
 mod geometry;
 mod jobs;
+mod methods;
 mod proofs;
+mod quadrature;
 mod queries;
 mod random_surfaces;
 mod scenes;
+mod splines;
 mod stored;
 
 use isowalk::scene::{Control, Estimate, Job, Options, Scene, Solver};

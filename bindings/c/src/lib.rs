@@ -10,6 +10,8 @@
 
 pub mod boundary;
 pub mod function;
+pub mod measure;
+pub mod method;
 pub mod report;
 pub mod solver;
 pub mod surface;

@@ -2,14 +2,17 @@
 
 use std::ffi::c_char;
 
-use isowalk::scene::{Estimate, Job};
+use isowalk::scene::{Comparison, Estimate, Job, Method};
 
 use crate::boundary::*;
+use crate::method::{ISOWALK_METHOD_SPLINES, ISOWALK_METHOD_WALKS};
 
 /// A solve's warnings, and what it counted at each point. Threads may share it.
 pub struct IsowalkReport {
     warnings: Messages,
     points: Vec<Diagnostics>,
+    method: Method,
+    deviation: f64,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -20,10 +23,19 @@ struct Diagnostics {
 }
 
 impl IsowalkReport {
-    pub(crate) fn of(job: &Job) -> Self {
+    pub(crate) fn of(job: &Job, comparisons: &[Comparison]) -> Self {
         let diagnostics =
             |Estimate { cut_off, unproven, clamped, .. }| Diagnostics { cut_off, unproven, clamped };
-        Self { warnings: Messages::new(&job.warnings()), points: job.estimates().map(diagnostics).collect() }
+        Self {
+            warnings: Messages::new(&job.warnings()),
+            points: job.estimates().map(diagnostics).collect(),
+            method: job.method(),
+            deviation: comparisons
+                .iter()
+                .map(Comparison::deviation)
+                .max_by(f64::total_cmp)
+                .unwrap_or(f64::NAN),
+        }
     }
 }
 
@@ -54,6 +66,23 @@ pub extern "C" fn isowalk_report_unproven(report: Option<&IsowalkReport>, point:
 #[unsafe(no_mangle)]
 pub extern "C" fn isowalk_report_clamped(report: Option<&IsowalkReport>, point: usize) -> u64 {
     diagnostics_at(report, point).clamped
+}
+
+/// The method that gave the results: `ISOWALK_METHOD_WALKS` or `ISOWALK_METHOD_SPLINES`.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_report_method(report: Option<&IsowalkReport>) -> u32 {
+    if report.is_some_and(|report| report.method == Method::Splines) {
+        ISOWALK_METHOD_SPLINES
+    } else {
+        ISOWALK_METHOD_WALKS
+    }
+}
+
+/// The greatest difference between the two methods, in units of its error. They agree if it is at most 4. It is NaN
+/// unless the solve was verified.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_report_deviation(report: Option<&IsowalkReport>) -> f64 {
+    report.map_or(f64::NAN, |report| report.deviation)
 }
 
 /// Frees a report. Null is allowed.

@@ -3,9 +3,10 @@
 use std::array::from_fn;
 use std::ffi::{c_char, c_void};
 
-use isowalk::scene::{Control, Estimate, Job, Location, Options, Scene, Solver};
+use isowalk::scene::{Comparison, Control, Estimate, Job, Location, Options, Scene, Solver};
 
 use crate::boundary::*;
+use crate::method::IsowalkChoice;
 use crate::report::IsowalkReport;
 use crate::watch::{WalkCounts, Watch};
 
@@ -48,7 +49,7 @@ pub enum IsowalkLocation {
     Outside,
 }
 
-/// The solution at one point. What is not known is NaN, and each error is one standard error.
+/// The solution at one point. What is not known is NaN. For walks, each error is one standard error.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct IsowalkEstimate {
@@ -225,7 +226,7 @@ pub unsafe extern "C" fn isowalk_solve(
     estimates: *mut IsowalkEstimate,
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
-    guarded(|| unsafe { solve(solver, options, count, points, estimates, |_| {}) })
+    guarded(|| unsafe { solve(solver, options, None, count, points, estimates, |_, _| {}) })
 }
 
 /// As `isowalk_solve`, with a report that the caller must free. The report is null if there are no results. A solve
@@ -240,30 +241,54 @@ pub unsafe extern "C" fn isowalk_solve_with_report(
     report: *mut *mut IsowalkReport,
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
-    guarded(|| unsafe {
-        let slot = output(report, 1, 1, std::ptr::null_mut())?;
-        let keep_report = |job: &Job| slot[0] = Box::into_raw(Box::new(IsowalkReport::of(job)));
-        solve(solver, options, count, points, estimates, keep_report)
-    })
+    unsafe { isowalk_solve_with_choice(solver, options, None, count, points, estimates, report) }
 }
 
-/// `estimates` is checked before any work, and is written in full after it. `inspect` is then shown the job.
-unsafe fn solve(
+/// As `isowalk_solve_with_report`, by the method that `choice` names, or by walks if that is null. With a choice, the
+/// options' `walks` may be zero, which sets no count. Null options then set none either.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isowalk_solve_with_choice(
     solver: Option<&IsowalkSolver>,
     options: Option<&IsowalkOptions>,
+    choice: Option<&IsowalkChoice>,
     count: usize,
     points: *const f64,
     estimates: *mut IsowalkEstimate,
-    inspect: impl FnOnce(&Job),
+    report: *mut *mut IsowalkReport,
+) -> IsowalkStatus {
+    // SAFETY: the crate's contract.
+    guarded(|| unsafe {
+        let slot = output(report, 1, 1, std::ptr::null_mut())?;
+        let keep_report = |job: &Job, comparisons: &[Comparison]| {
+            slot[0] = Box::into_raw(Box::new(IsowalkReport::of(job, comparisons)))
+        };
+        solve(solver, options, choice, count, points, estimates, keep_report)
+    })
+}
+
+/// `estimates` is checked before any work, and is written in full after it. `inspect` is then shown the job, and its
+/// comparisons with the other method.
+unsafe fn solve(
+    solver: Option<&IsowalkSolver>,
+    options: Option<&IsowalkOptions>,
+    choice: Option<&IsowalkChoice>,
+    count: usize,
+    points: *const f64,
+    estimates: *mut IsowalkEstimate,
+    inspect: impl FnOnce(&Job, &[Comparison]),
 ) -> Outcome {
     let solver = &given(solver)?.solver;
-    let options = options.copied().unwrap_or(isowalk_options_default());
+    let default = isowalk_options_default();
+    let options = options
+        .copied()
+        .unwrap_or(IsowalkOptions { walks: if choice.is_some() { 0 } else { default.walks }, ..default });
     let watch = Watch::new(options)?;
     // SAFETY: the crate's contract.
     let points = unsafe { array(points, count, solver.bounds().len()) }?;
     // SAFETY: the crate's contract.
     let estimates = unsafe { output(estimates, count, 1, BLANK) }?;
-    let job_options = options.for_job();
+    let job_options = choice.map_or(Ok(options.for_job()), |choice| choice.applied_to(options.for_job()))?;
+    let verifies = choice.is_some_and(|choice| choice.verify);
     let work = |control: Control, post: &dyn Fn(WalkCounts)| {
         let mut job = solver.start_with_control(points, &job_options, control)?;
         solver.run(&mut job, control, |job| {
@@ -271,15 +296,17 @@ unsafe fn solve(
             post(WalkCounts { done: progress.walks, left: progress.remaining });
             Ok(())
         })?;
-        Ok(job)
+        let comparisons =
+            if verifies && job.is_finished() { solver.verify(&job, control)? } else { Vec::new() };
+        Ok((job, comparisons))
     };
     let first = WalkCounts { done: 0, left: options.walks.saturating_mul(count as u64) };
     // SAFETY: the crate's contract.
-    let job = unsafe { watch.run(first, work) }?;
+    let (job, comparisons) = unsafe { watch.run(first, work) }?;
     for (slot, estimate) in estimates.iter_mut().zip(job.estimates()) {
         *slot = estimate.into();
     }
-    inspect(&job);
+    inspect(&job, &comparisons);
     if watch.is_cancelled() && !job.is_finished() {
         return Err(Failure::new(IsowalkStatus::Cancelled, "the solve was cancelled"));
     }

@@ -82,6 +82,22 @@ unsafe fn parse(formula: *const c_char, dimension: usize) -> Outcome<Formula> {
     Ok(Parser::default().dimension(dimension).parse(unsafe { text(formula) }?)?)
 }
 
+/// A formula with a setting for each of its parameters.
+pub(crate) unsafe fn parse_with_settings(
+    formula: *const c_char,
+    dimension: usize,
+    parameters: *const IsowalkSetting,
+    parameter_count: usize,
+) -> Outcome<Formula> {
+    // SAFETY: the crate's contract.
+    let values = unsafe { settings(parameters, parameter_count) }?;
+    if values.iter().any(|(name, _)| ["x", "y", "z"].contains(name)) {
+        return Err(Failure::invalid("a coordinate cannot be set"));
+    }
+    // SAFETY: the crate's contract.
+    Ok(unsafe { parse(formula, dimension) }?.substitute_all(&values)?)
+}
+
 /// Makes the surface `formula = 0` in 2 or 3 dimensions, with a setting for each of its parameters.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isowalk_surface_new(
@@ -94,11 +110,7 @@ pub unsafe extern "C" fn isowalk_surface_new(
     // SAFETY: the crate's contract.
     unsafe {
         create(surface, || {
-            let values = settings(parameters, parameter_count)?;
-            if values.iter().any(|(name, _)| ["x", "y", "z"].contains(name)) {
-                return Err(Failure::invalid("a coordinate cannot be set"));
-            }
-            let formula = parse(formula, dimension)?.substitute_all(&values)?;
+            let formula = parse_with_settings(formula, dimension, parameters, parameter_count)?;
             match dimension {
                 2 => Ok(IsowalkSurface(Shape::Plane(Surface::new(&formula)?))),
                 3 => Ok(IsowalkSurface(Shape::Space(Surface::new(&formula)?))),

@@ -7,18 +7,23 @@ array([ 4., -1.])
 
 from ._errors import IsowalkError, IsowalkWarning
 from ._formula import Enclosure, Formula, compile, load
-from ._scene import Boundary, Scene, Solution
+from ._scene import Boundary, Comparison, Scene, Solution
+from ._solid import Measures, Rule, Solid
 from ._surface import Answer, Samples, Surface
 
 __all__ = [
     "Answer",
     "Boundary",
+    "Comparison",
     "Enclosure",
     "Formula",
     "IsowalkError",
     "IsowalkWarning",
+    "Measures",
+    "Rule",
     "Samples",
     "Scene",
+    "Solid",
     "Solution",
     "Surface",
     "compile",

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 
 DEFAULT_WALKS = 1024
 MAX_WALKS = 1 << 40
+METHODS = ("auto", "walks", "splines")
+GUIDES = ("auto", "always", "never")
+MAX_DEVIATION = 4.0
 STATUSES = ("inside", "boundary", "outside")
 # In the native table of estimates, this many columns come before the gradient and its error.
 SCALAR_COLUMNS = 9
@@ -47,8 +50,24 @@ class Boundary:
 
 
 @dataclass(frozen=True)
+class Comparison:
+    """One point, solved by both methods."""
+
+    point: Floats
+    splines: float
+    splines_error: float
+    walks: float
+    walks_error: float
+    deviation: float
+    """The difference of the two values, in units of its error. They agree if it is at most 4."""
+
+
+@dataclass(frozen=True)
 class Solution:
-    """The solution at each point. What is not known is NaN, and each error is one standard error."""
+    """The solution at each point. What is not known is NaN.
+
+    For walks, an error is one standard error. For splines, it is an estimate that is no more hopeful than that.
+    """
 
     value: Floats
     error: Floats
@@ -67,6 +86,9 @@ class Solution:
     """Steps that had a floor for their radius, and no proven bound."""
     clamped: NDArray[np.int64] = field(default_factory=lambda: np.array(0))
     """Hits whose reflectance was clamped to [0, 1]."""
+    method: Literal["walks", "splines"] = "walks"
+    comparisons: tuple[Comparison, ...] = ()
+    """With `verify`, a few points that were solved by the other method too."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +106,10 @@ class Plan:
     wall_step: float | None
     threads: int
     shard: tuple[int, int] | None = None
+    method: str = "walks"
+    relative_error: float | None = None
+    guide: str = "auto"
+    memory: int | None = None
 
     def until(self, deadline: float | None) -> Plan:
         """The plan with only the time that is left before a `time.time()`, and never more than it had."""
@@ -93,7 +119,7 @@ class Plan:
 
 
 class Scene:
-    """The problem `Δu − screening·u = −source`, with the same parts as a scene file.
+    """The problem `∇·(conductivity·∇u) − screening·u = −source`, with the same parts as a scene file.
 
     It keeps the trees of its last solve, so that another with the same parameters starts at once.
     """
@@ -108,6 +134,7 @@ class Scene:
         *,
         source: object = None,
         screening: object = None,
+        conductivity: object = None,
         bounds: Iterable[Iterable[object]] | None = None,
         definitions: str | None = None,
         parameters: Parameters = None,
@@ -119,7 +146,7 @@ class Scene:
             return [f"{quoted(key)} = {quoted(value)}" for key, value in table.items() if value is not None]
 
         lines = entries(
-            {"dimension": dimension, "source": source, "screening": screening, "definitions": definitions}
+            {"dimension": dimension, "source": source, "screening": screening, "conductivity": conductivity, "definitions": definitions}
         )
         if bounds is not None:
             sides = (", ".join(map(quoted, side)) for side in bounds)
@@ -179,8 +206,13 @@ class Scene:
         seed: int = 0,
         params: Parameters = None,
         *,
+        method: Literal["auto", "walks", "splines"] = "auto",
         gradient: bool = False,
         target_error: float | None = None,
+        relative_error: float | None = None,
+        verify: bool = False,
+        memory: int | None = None,
+        guide: Literal["auto", "always", "never"] = "auto",
         time_limit: float | None = None,
         radii: Literal["fast", "exact"] = "fast",
         control_variates: bool = True,
@@ -193,7 +225,8 @@ class Scene:
     ) -> Solution:
         """Solves at points whose coordinates are on the last axis. The options are those of `isowalk solve`.
 
-        `progress` is called now and then with the walks done and those left; what it raises ends the solve.
+        `memory` is in bytes. `progress` is called now and then with the walks done and those left, or with the
+        unknowns of the splines and zero. What it raises ends the solve.
         With a `dask.distributed` `client`, the work is split into `shards`, each on `threads` threads or one.
         `time_limit` counts from this call, and is one limit for the set-up and all shards. A set-up that it
         stops, which is never within the first second, raises `TimeoutError`.
@@ -202,8 +235,17 @@ class Scene:
             raise ValueError("the time limit must be zero or more")
         deadline = None if time_limit is None else time.time() + float(time_limit)
         values = named(params)
+        for name, word, words in [("method", method, METHODS), ("guide", guide, GUIDES)]:
+            if word not in words:
+                raise ValueError(f"`{name}` must be one of {', '.join(words)}")
+        settings = (walks, shell, wall_step, client)
+        if any(it is not None for it in settings) or (radii, guide) != ("fast", "auto") or not control_variates:
+            if method == "splines":
+                raise ValueError("splines take no count of walks, client or setting of the walks")
+            method = "walks"
         if walks is None:
-            walks = DEFAULT_WALKS if target_error is None and time_limit is None else MAX_WALKS
+            has_other_end = any(it is not None for it in (target_error, relative_error, time_limit))
+            walks = DEFAULT_WALKS if method == "walks" and not has_other_end else MAX_WALKS
         for name, number, least in [("walks", walks, 1), ("seed", seed, 0), ("threads", threads or 0, 0)]:
             if not isinstance(number, numbers.Real) or not least <= number < 1 << 64 or number != int(number):
                 raise ValueError(f"`{name}` must be a whole number of at least {least}")
@@ -219,6 +261,10 @@ class Scene:
             control_variates=bool(control_variates),
             shell=shell,
             wall_step=wall_step,
+            method=method,
+            relative_error=relative_error,
+            guide=guide,
+            memory=None if memory is None else int(memory),
             # Zero means every core. A cluster's scheduler gives each shard one thread.
             threads=threads or (0 if client is None else 1),
         )
@@ -235,10 +281,14 @@ class Scene:
 
             job = run(client, self, values, array.ravel(), plan, deadline, shards, progress)
         table = job.estimates().reshape(*array.shape[:-1], SCALAR_COLUMNS + 2 * self.dimension)
-        solution = _solution(table, gradient)
         job.check_has_solution()
         _warn(job.warnings())
-        return solution
+        rows = solver.verify(job, plan.until(deadline)) if verify else []
+        comparisons = tuple(Comparison(np.array(point), *numbers) for point, numbers in rows)
+        if not all(comparison.deviation <= MAX_DEVIATION for comparison in comparisons):
+            _warn(["the two methods do not agree; see `comparisons`"])
+        solution = _solution(table, gradient)
+        return replace(solution, method="splines" if job.is_of_splines() else "walks", comparisons=comparisons)
 
 
 def _warn(messages: list[str]) -> None:

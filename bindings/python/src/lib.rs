@@ -1,6 +1,7 @@
 //! The native part of the Python module. The package beside it checks and shapes the arrays, which are flat here.
 
 mod function;
+mod solid;
 mod solver;
 mod surface;
 mod work;
@@ -9,6 +10,8 @@ mod work;
 mod _native {
     #[pymodule_export]
     use crate::function::{Formula, Function};
+    #[pymodule_export]
+    use crate::solid::Solid;
     #[pymodule_export]
     use crate::solver::{Job, Scene, Solver};
     #[pymodule_export]

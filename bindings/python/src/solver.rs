@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use isowalk::scene::{self, Control, Estimate, Location, Options, Radii, Shard};
+use isowalk::scene::{self, Comparison, Control, Estimate, Guiding, Location, Method, Options, Radii, Shard};
 use isowalk::{ErrorKind, Limits};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::{PyTimeoutError, PyValueError};
@@ -62,6 +62,10 @@ struct Plan {
     wall_step: Option<f64>,
     shard: Option<(u32, u32)>,
     threads: usize,
+    method: String,
+    relative_error: Option<f64>,
+    guide: String,
+    memory: Option<u64>,
 }
 
 /// When work that starts now must end, if it has a time limit.
@@ -99,6 +103,18 @@ impl Plan {
         options.wall_step = self.wall_step;
         options.radii = if self.exact_radii { Radii::Exact } else { Radii::Fast };
         options.control_variates = self.control_variates;
+        options.relative_error = self.relative_error;
+        options.memory = self.memory;
+        options.method = match self.method.as_str() {
+            "auto" => Method::Auto,
+            "splines" => Method::Splines,
+            _ => Method::Walks,
+        };
+        options.guide = match self.guide.as_str() {
+            "always" => Guiding::Always,
+            "never" => Guiding::Never,
+            _ => Guiding::Auto,
+        };
         options.shard = self.shard.map(|(number, count)| Shard { number, count });
         options
     }
@@ -167,20 +183,47 @@ impl Solver {
             let control = control(deadline, cancel);
             let mut job = solver.start_with_control(&points, &options, control)?;
             let report = |job: &scene::Job| {
-                let _ = sender.send(job.progress());
+                let _ = sender.send(counts(job));
                 Ok(())
             };
             solver.run(&mut job, control, report).map(|()| Job(job))
         };
         let tick = || {
             if let (Some(last), Some(progress)) = (reports.try_iter().last(), &progress) {
-                progress.call1((last.walks, last.remaining))?;
+                progress.call1(last)?;
             }
             consult(&watch)
         };
-        at_length(py, plan.threads, move |cancel| Ok(work(cancel)), tick)?
-            .map_err(|error| raised_by(deadline, error))
+        let job = at_length(py, plan.threads, move |cancel| Ok(work(cancel)), tick)?
+            .map_err(|error| raised_by(deadline, error))?;
+        // Splines are often done before the first tick.
+        if let Some(progress) = progress.filter(|_| job.is_of_splines()) {
+            progress.call1(counts(&job.0))?;
+        }
+        Ok(job)
     }
+
+    /// For each point that was checked: the point, the value and error by splines and by walks, and their deviation.
+    fn verify(&self, py: Python, job: &Job, plan: Plan) -> PyResult<Vec<(Vec<f64>, [f64; 5])>> {
+        let deadline = deadline_after(plan.time_limit)?;
+        let solver = self.0.clone();
+        let job = job.0.clone();
+        let work = move |cancel: &AtomicBool| Ok(solver.verify(&job, control(deadline, cancel)));
+        let comparisons =
+            at_length(py, plan.threads, work, || Ok(()))?.map_err(|error| raised_by(deadline, error))?;
+        let row = |comparison: Comparison| {
+            let Comparison { splines, walks, .. } = &comparison;
+            let numbers = [splines.value, splines.error, walks.value, walks.error, comparison.deviation()];
+            (comparison.point, numbers)
+        };
+        Ok(comparisons.into_iter().map(row).collect())
+    }
+}
+
+/// What `progress` is told: the walks that are done and left, or the unknowns of splines and zero.
+fn counts(job: &scene::Job) -> (u64, u64) {
+    let progress = job.progress();
+    (if job.method() == Method::Splines { progress.unknowns } else { progress.walks }, progress.remaining)
 }
 
 #[pyclass]
@@ -199,6 +242,10 @@ impl Job {
 
     fn merge(&mut self, py: Python, other: &Self) -> PyResult<()> {
         briefly(py, || self.0.merge(&other.0))
+    }
+
+    fn is_of_splines(&self) -> bool {
+        self.0.method() == Method::Splines
     }
 
     fn walks(&self) -> u64 {

@@ -3,6 +3,11 @@
 use super::sparse::{Pair, Sparse};
 use crate::math::cholesky::{Cholesky, Envelope};
 
+/// A matrix with more rows than this, and more entries in a row than any 2D grid gives, has a wide band. So no time
+/// goes into ordering it.
+const LARGE: usize = 4000;
+const DENSE: f64 = 70.0;
+
 pub(super) struct Direct {
     /// The row of the matrix for each row of the factor.
     order: Vec<usize>,
@@ -14,6 +19,10 @@ pub(super) struct Direct {
 impl Direct {
     /// `None` if factoring would take more than `max_cost` multiplications.
     pub(super) fn new(matrix: &Sparse, max_cost: f64) -> Option<Self> {
+        let entries_per_row = matrix.entry_count() as f64 / matrix.rows().max(1) as f64;
+        if matrix.rows() > LARGE && entries_per_row > DENSE {
+            return None;
+        }
         let order = band_order(matrix);
         let mut place_of = vec![0; order.len()];
         for (place, &row) in order.iter().enumerate() {

@@ -2,11 +2,13 @@
 //!
 //! Work is split into blocks of rows that depend on the matrix alone, so no bit depends on the number of threads.
 
+mod accumulator;
 mod direct;
 mod gradients;
 mod multigrid;
 mod smoother;
 mod sparse;
 
-pub(super) use gradients::{Convergence, conjugate_gradients};
-pub(super) use sparse::{Accumulator, Pair, Sparse};
+pub(super) use accumulator::Accumulator;
+pub(super) use gradients::{LinearSolver, ROUGH_ITERATIONS, ROUGHLY};
+pub(super) use sparse::{Pair, Sparse};

@@ -3,15 +3,18 @@
 //! It needs only the matrix, and that the splines sum to one. Aggregates follow the entries, so no coarse level joins
 //! parts that the solid keeps apart.
 
+use super::accumulator::Accumulator;
 use super::direct::Direct;
 use super::smoother::{Direction, Smoother};
-use super::sparse::{Accumulator, Pair, Sparse};
+use super::sparse::{Pair, Sparse};
 
 /// Two unknowns are strongly coupled if their entry is this share of the geometric mean of their diagonals.
 const STRONG: f64 = 0.03;
+/// A prolongation has no weight below this.
+const SMALL_WEIGHT: f64 = 0.02;
 /// A level is factored if that takes no more multiplications than this for each entry of the finest matrix. That is
 /// about what iterating on the finest level costs, and a small part of that on the others.
-const DIRECT_COST: [f64; 2] = [250.0, 25.0];
+const DIRECT_COST: [f64; 2] = [150.0, 25.0];
 
 /// One level above the coarsest.
 struct Level {
@@ -22,17 +25,17 @@ struct Level {
     coarse: Sparse,
 }
 
-pub(super) struct Multigrid<'a> {
-    finest: &'a Sparse,
+pub(super) struct Multigrid {
+    pub finest: Sparse,
     levels: Vec<Level>,
     coarsest: Direct,
 }
 
-impl<'a> Multigrid<'a> {
-    pub(super) fn new(finest: &'a Sparse) -> Self {
+impl Multigrid {
+    pub(super) fn new(finest: Sparse) -> Self {
         let mut levels: Vec<Level> = Vec::new();
         loop {
-            let matrix = levels.last().map_or(finest, |level| &level.coarse);
+            let matrix = levels.last().map_or(&finest, |level| &level.coarse);
             // Unknowns with no neighbours cost nothing to factor, and all others are merged, so this comes to an end.
             let max_cost = DIRECT_COST[levels.len().min(1)] * finest.entry_count() as f64;
             if let Some(coarsest) = Direct::new(matrix, max_cost) {
@@ -51,7 +54,7 @@ impl<'a> Multigrid<'a> {
 
     /// An approximate solution, by one V-cycle. It is a symmetric, positive definite function of the right side.
     pub(super) fn apply(&self, right: &[Pair]) -> Vec<Pair> {
-        self.cycle(self.finest, &self.levels, right)
+        self.cycle(&self.finest, &self.levels, right)
     }
 
     fn cycle(&self, matrix: &Sparse, levels: &[Level], right: &[Pair]) -> Vec<Pair> {
@@ -73,13 +76,15 @@ impl Level {
         let diagonal = matrix.diagonal();
         let (aggregate_of, count) = aggregates(matrix, &diagonal);
         // A step of Jacobi's method smooths the aggregates' indicators. Dividing by the row's absolute sum keeps it stable.
-        let prolongation = Sparse::from_rows([matrix.rows(), count, 0], |index, row, _| {
+        let prolongation = Sparse::from_rows([matrix.rows(), count, count], |index, row, partial| {
             let entries = matrix.row(index);
             let step = 1.8 / entries.values.iter().map(|value| value.abs()).sum::<f64>();
-            row.add(aggregate_of[index], 1.0);
-            for (column, value) in entries.entries() {
-                row.add(aggregate_of[column], -step * value);
-            }
+            partial.add(aggregate_of[index], 1.0);
+            partial.add_all(entries.entries().map(|(column, value)| (aggregate_of[column], -step * value)));
+            // Small entries would make the coarse matrix dense. Their sum stays, so that constants are kept.
+            partial.drain(|column, value| {
+                row.add(if value.abs() < SMALL_WEIGHT { aggregate_of[index] } else { column }, value)
+            });
         });
         let restriction = prolongation.transposed();
         let add_row =

@@ -2,6 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::accumulator::Accumulator;
+
 /// The rows in a block, which is what one thread takes at a time.
 pub(super) const BLOCK_ROWS: usize = 128;
 
@@ -47,51 +49,6 @@ impl<'a> Row<'a> {
     }
 }
 
-/// Sums the entries of a row in any order.
-pub(crate) struct Accumulator {
-    values: Vec<f64>,
-    /// A bit for each column that has an entry, and the words of those that are not zero.
-    is_used: Vec<u64>,
-    used_words: Vec<u32>,
-}
-
-impl Accumulator {
-    pub(crate) fn new(columns: usize) -> Self {
-        Self { values: vec![0.0; columns], is_used: vec![0; columns.div_ceil(64)], used_words: Vec::new() }
-    }
-
-    #[inline]
-    pub(crate) fn add(&mut self, column: u32, value: f64) {
-        self.values[column as usize] += value;
-        let word = &mut self.is_used[column as usize / 64];
-        if *word == 0 {
-            self.used_words.push(column / 64);
-        }
-        *word |= 1 << (column % 64);
-    }
-
-    #[inline]
-    pub(crate) fn add_row(&mut self, weight: f64, row: Row) {
-        for (&column, value) in row.columns.iter().zip(row.values) {
-            self.add(column, weight * value);
-        }
-    }
-
-    /// Hands over the entries by ascending column, and is empty afterwards.
-    #[inline]
-    fn drain(&mut self, mut take: impl FnMut(u32, f64)) {
-        self.used_words.sort_unstable();
-        for word in self.used_words.drain(..) {
-            let mut bits = std::mem::take(&mut self.is_used[word as usize]);
-            while bits != 0 {
-                let column = 64 * word + bits.trailing_zeros();
-                take(column, std::mem::take(&mut self.values[column as usize]));
-                bits &= bits - 1;
-            }
-        }
-    }
-}
-
 /// Up to [`BLOCK_ROWS`] rows.
 struct Block {
     starts: Vec<u32>,
@@ -105,6 +62,7 @@ impl Block {
     }
 
     fn push_row(&mut self, row: &mut Accumulator) {
+        row.sort();
         row.drain(|column, value| {
             self.columns.push(column);
             self.values.push(value);
@@ -135,7 +93,7 @@ impl Sparse {
     }
 
     /// Makes the rows in parallel. `fill` also gets an accumulator of `spare_columns` for its own use.
-    pub(super) fn from_rows(
+    pub(crate) fn from_rows(
         [rows, columns, spare_columns]: [usize; 3],
         fill: impl Fn(usize, &mut Accumulator, &mut Accumulator) + Sync,
     ) -> Self {

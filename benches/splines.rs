@@ -1,0 +1,67 @@
+//! The spline solver: its threads, its pictures, and its time and memory on lattices of growing size.
+
+mod common;
+
+use common::{megabytes, seconds, timed};
+use isowalk::scene::{Control, Method, Options, Scene, Solver};
+
+/// A sheet lattice of `periods³` cells between a cold and a hot plate.
+const LATTICE: &str = "
+    dimension = 3
+    definitions = '''
+    q = 2*pi*periods*p
+    part = intersection(shell(cos(q.x) + cos(q.y) + cos(q.z), 0.5), box(p - 0.5, 0.5))'''
+    parameters = { periods = 1 }
+    [[boundary]]
+    surface = 'part'
+    side = 'inside'
+    where = 'z <= 0 or z >= 1'
+    condition = 'dirichlet'
+    value = 'z'
+    [[boundary]]
+    surface = 'part'
+    side = 'inside'
+    condition = 'neumann'
+    value = 0";
+
+fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work)
+}
+
+/// Solves to 0.3% at points that are spread through the lattice, and returns the number of unknowns.
+fn solve_lattice(periods: u32) -> u64 {
+    let mut scene = Scene::parse(LATTICE).unwrap();
+    scene.set("periods", periods.into()).unwrap();
+    let points: Vec<f64> = (1..200).flat_map(|index| [0.819, 0.671, 0.549].map(|step| (step * f64::from(index)).fract())).collect();
+    let mut options = Options::automatic();
+    options.method = Method::Splines;
+    options.target_error = Some(0.003);
+    let solver = Solver::new(&scene).unwrap();
+    let mut job = solver.start(&points, &options).unwrap();
+    solver.run(&mut job, Control::default(), |_| Ok(())).unwrap();
+    assert_eq!(job.warnings(), Vec::<String>::new());
+    job.progress().unknowns
+}
+
+fn picture(example: &str, more: &[&str]) -> f64 {
+    let folder = tempfile::tempdir().unwrap();
+    let scene = format!("{}/examples/{example}.toml", env!("CARGO_MANIFEST_DIR"));
+    let file = folder.path().join("u.png").display().to_string();
+    let words = [&["isowalk", "solve", &scene, "--grid", "512", "-o", &file], more].concat();
+    seconds(|| isowalk::cli::run(words).unwrap())
+}
+
+fn main() {
+    println!("a 512² picture of the 2D sink: {:.2} s", picture("heat-sink", &[]));
+    println!("a 512² slice of the 3D sink:   {:.2} s", picture("heat-sink-3d", &["--slice", "y=0", "--view", "slice"]));
+
+    let [one, two] = [1, 2].map(|threads| (0..2).map(|_| seconds(|| on_threads(threads, || solve_lattice(3)))).fold(f64::INFINITY, f64::min));
+    println!("two threads are {:.2} times as fast as one", one / two);
+
+    println!("cells  unknowns  seconds  µs an unknown  peak MB");
+    for periods in [2, 5, 10] {
+        let run = timed(|| solve_lattice(periods));
+        let per_unknown = 1e6 * run.seconds / run.result as f64;
+        println!("{:>5} {:>9} {:>8.1} {per_unknown:>14.0} {:>8.0}", periods.pow(3), run.result, run.seconds, megabytes("VmHWM"));
+    }
+}

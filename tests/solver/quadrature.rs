@@ -1,0 +1,73 @@
+//! Measures and rules, against closed forms.
+
+use std::f64::consts::PI;
+
+use isowalk::quadrature::Solid;
+use isowalk::{Formula, Interval, Parser};
+
+fn formula(text: &str, dimension: usize) -> Formula {
+    Parser::default().dimension(dimension).parse(text).unwrap()
+}
+
+fn side(lo: f64, hi: f64) -> Interval {
+    Interval::new(lo, hi).unwrap()
+}
+
+fn check<const D: usize>(text: &str, target: f64, volume: f64, area: f64) {
+    let found = Solid::<D>::new(&formula(text, D)).unwrap().measure(target).unwrap();
+    assert!(found.converged, "{text}: {found:?}");
+    assert!((found.volume - volume).abs() <= found.volume_error, "{text}: {found:?}, and not {volume}");
+    assert!((found.area - area).abs() <= found.area_error, "{text}: {found:?}, and not {area}");
+}
+
+#[test]
+fn curved_solids_are_within_their_errors() {
+    check::<2>("abs(length(p) - 1) - 1e-5", 1e-8, 4e-5 * PI, 4.0 * PI);
+    check::<2>("box(rotate(p, 0.7), vec2(2, 1)) - 0.3", 1e-7, 8.0 + 12.0 * 0.3 + PI * 0.09, 12.0 + 0.6 * PI);
+    check::<2>(
+        "min(circle(p, 1), circle(p - vec2(3, 0), 1e-5))",
+        1e-9,
+        PI * (1.0 + 1e-10),
+        2.0 * PI * (1.0 + 1e-5),
+    );
+    // Steinmetz's solid has creases, and two points at which its cylinders touch.
+    check::<3>("q = rotate_y(p, 0.3); max(length(q.xy), length(q.yz)) - 1", 1e-5, 16.0 / 3.0, 16.0);
+    check::<3>("max(length(p.xy) - (1 - z), -z)", 1e-5, PI / 3.0, PI * (1.0 + 2_f64.sqrt()));
+}
+
+#[test]
+fn planes_are_exact_however_they_meet() {
+    let tilted = "q = rotate_x(rotate_z(p, 0.9), 0.2)";
+    check::<3>(&format!("{tilted}; box(q, vec3(1, 2, 1e-4))"), 1e-9, 16e-4, 16.0 + 24e-4);
+    // A post stands flush on a slab, and shares one of its outer faces.
+    let stepped = "min(box(q, vec3(2, 1, 0.5)), box(q - vec3(1.5, 0, 1.5), vec3(0.5, 0.25, 1)))";
+    check::<3>(&format!("{tilted}; {stepped}"), 1e-9, 9.0, 34.0);
+    check::<2>("x < 0 ? box(p, vec2(1, 0.5)) : box(p, 1)", 1e-9, 3.0, 8.0);
+}
+
+#[test]
+fn a_box_cuts_the_solid_and_adds_no_area() {
+    let sides = [side(0.0, 2.0), side(-2.0, 2.0), side(-2.0, 2.0)];
+    let half = Solid::within(&formula("length(p) - 1", 3), sides).unwrap().measure(1e-8).unwrap();
+    assert!((half.area - 2.0 * PI).abs() <= half.area_error);
+    assert!((half.centroid[0] - 0.375).abs() <= half.centroid_error[0]);
+    let open = Solid::<2>::new(&formula("x", 2)).err().unwrap();
+    assert!(open.message().contains("open"));
+}
+
+#[test]
+fn a_grid_counts_a_face_on_its_lines_once() {
+    let solid = Solid::<2>::new(&formula("max(box(p, 1), x + y - 1)", 2)).unwrap();
+    let mut moment = 0.0;
+    let mut perimeter = 0.0;
+    for (i, j) in (-2..2).flat_map(|i| (-2..2).map(move |j| (f64::from(i), f64::from(j)))) {
+        let rule = solid.rule([side(i, i + 1.0), side(j, j + 1.0)], 3).unwrap();
+        assert!(rule.weights.iter().chain(&rule.surface_weights).all(|&weight| weight > 0.0));
+        moment +=
+            rule.points.iter().zip(&rule.weights).map(|([x, y], weight)| weight * x * x * y * y).sum::<f64>();
+        perimeter += rule.surface_weights.iter().sum::<f64>();
+    }
+    // The triangle that is cut away holds 1/9 − 1/180 of x²y².
+    assert!((moment - (3.0 / 9.0 + 1.0 / 180.0)).abs() < 1e-10, "{moment}");
+    assert!((perimeter - (6.0 + 2_f64.sqrt())).abs() < 1e-10, "{perimeter}");
+}
