@@ -32,7 +32,9 @@ fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
 fn solve_lattice(periods: u32) -> u64 {
     let mut scene = Scene::parse(LATTICE).unwrap();
     scene.set("periods", periods.into()).unwrap();
-    let points: Vec<f64> = (1..200).flat_map(|index| [0.819, 0.671, 0.549].map(|step| (step * f64::from(index)).fract())).collect();
+    let points: Vec<f64> = (1..200)
+        .flat_map(|index| [0.819, 0.671, 0.549].map(|step| (step * f64::from(index)).fract()))
+        .collect();
     let mut options = Options::automatic();
     options.method = Method::Splines;
     options.target_error = Some(0.003);
@@ -53,15 +55,26 @@ fn picture(example: &str, more: &[&str]) -> f64 {
 
 fn main() {
     println!("a 512² picture of the 2D sink: {:.2} s", picture("heat-sink", &[]));
-    println!("a 512² slice of the 3D sink:   {:.2} s", picture("heat-sink-3d", &["--slice", "y=0", "--view", "slice"]));
+    println!(
+        "a 512² slice of the 3D sink:   {:.2} s",
+        picture("heat-sink-3d", &["--slice", "y=0", "--view", "slice"])
+    );
 
-    let [one, two] = [1, 2].map(|threads| (0..2).map(|_| seconds(|| on_threads(threads, || solve_lattice(3)))).fold(f64::INFINITY, f64::min));
+    let [one, two] = [1, 2].map(|threads| {
+        (0..2).map(|_| seconds(|| on_threads(threads, || solve_lattice(3)))).fold(f64::INFINITY, f64::min)
+    });
     println!("two threads are {:.2} times as fast as one", one / two);
 
     println!("cells  unknowns  seconds  µs an unknown  peak MB");
     for periods in [2, 5, 10] {
         let run = timed(|| solve_lattice(periods));
         let per_unknown = 1e6 * run.seconds / run.result as f64;
-        println!("{:>5} {:>9} {:>8.1} {per_unknown:>14.0} {:>8.0}", periods.pow(3), run.result, run.seconds, megabytes("VmHWM"));
+        println!(
+            "{:>5} {:>9} {:>8.1} {per_unknown:>14.0} {:>8.0}",
+            periods.pow(3),
+            run.result,
+            run.seconds,
+            megabytes("VmHWM")
+        );
     }
 }

@@ -313,7 +313,7 @@ impl Solve {
         self.walks.is_some() || self.checkpoint.is_some() || self.settings.is_any_given()
     }
 
-    fn options(&self) -> Options {
+    fn options(&self, json: bool) -> Options {
         let WalkArguments { guide, radii, shell, wall_step, no_control_variates, most_steps } = self.settings;
         let method = match self.method {
             MethodName::Auto if !self.is_about_walks() => Method::Auto,
@@ -333,6 +333,7 @@ impl Solve {
             target_error: self.target_error,
             relative_error: self.relative_error,
             memory: self.memory,
+            is_for_pictures: !json && self.writes_only_pictures(),
             shard: self.shard,
             guide: match guide {
                 None | Some(GuidingName::Auto) => Guiding::Auto,
@@ -354,16 +355,17 @@ impl Solve {
     fn start(&self, solver: &Solver, control: Control, json: bool) -> Result<Job> {
         let bounds = solver.bounds();
         let dimension = Some(bounds.len());
-        let check_size = |points| solver.check_size(points, &self.options(), self.checkpoint.is_some());
+        let options = self.options(json);
+        let check_size = |points| solver.check_size(points, &options, self.checkpoint.is_some());
         let Some(nodes) = self.grid else {
             let points = read_points(&self.at, self.points.as_deref(), dimension)?;
             check_size(points.numbers.len() / bounds.len())?;
-            return solver.start_with_control(&points.numbers, &self.options(), control);
+            return solver.start_with_control(&points.numbers, &options, control);
         };
         if let Some(ends) = &self.line {
             let ends = read_points(ends, None, dimension)?;
             check_size(nodes)?;
-            return solver.start_with_control(&output::line(&ends.numbers, nodes)?, &self.options(), control);
+            return solver.start_with_control(&output::line(&ends.numbers, nodes)?, &options, control);
         }
         let mut slice = self.results.slice;
         // Pictures alone need only the plane that they show.
@@ -372,7 +374,7 @@ impl Solve {
         }
         let grid = Grid::new(bounds, nodes, slice)?;
         check_size(grid.shape.iter().product())?;
-        let mut job = solver.start_with_control(&grid.points(), &self.options(), control)?;
+        let mut job = solver.start_with_control(&grid.points(), &options, control)?;
         job.shape = Some(grid.shape);
         Ok(job)
     }

@@ -73,7 +73,11 @@ impl<const D: usize> Equation<'_, D> {
                         .as_ref()
                         .map(|selector| (Some(index), (**selector.function.program()).clone())),
                 );
-                programs.extend(patch.has_jumps().then(|| (Some(index), data_of_point::<D>(patch, boundary.function.program()))));
+                programs.extend(
+                    patch
+                        .has_jumps()
+                        .then(|| (Some(index), data_of_point::<D>(patch, boundary.function.program()))),
+                );
             }
         }
         programs.retain(|(_, program)| has_jumps(program));

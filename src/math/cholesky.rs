@@ -65,7 +65,9 @@ impl Envelope {
                 row[place] = (row[place] - known) / other[diagonal];
             }
             let pivot = row[length] - inner_product(&row[..length], &row[..length]);
-            row[length] = if pivot > MIN_PIVOT * row[length] { pivot } else { row[length].max(f64::MIN_POSITIVE) }.sqrt();
+            row[length] =
+                if pivot > MIN_PIVOT * row[length] { pivot } else { row[length].max(f64::MIN_POSITIVE) }
+                    .sqrt();
         }
         Cholesky(self)
     }

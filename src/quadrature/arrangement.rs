@@ -80,6 +80,11 @@ impl<const D: usize> Arrangement<D> {
         self.plan.has_graphs && self.level_sets.iter().all(LevelSet::is_plane)
     }
 
+    /// Whether a surface in it has a seam, across which its rule converges slowly whatever its quality.
+    pub(crate) fn has_seam(&self) -> bool {
+        self.level_sets.iter().any(LevelSet::has_seam)
+    }
+
     pub(crate) fn signs_at(&self, point: Point<D>, memory: &mut Memory) -> Signs {
         let mut signs = 0;
         for (index, level_set) in self.level_sets.iter().enumerate() {

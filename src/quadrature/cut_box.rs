@@ -115,6 +115,11 @@ impl Cutter {
         (0..D).any(|axis| axes[axis] && region.0[axis].width() > finest)
     }
 
+    /// Whether every surface in a box is a graph, so that it need not be divided.
+    pub(crate) fn has_graphs<const D: usize>(&self, cut_box: &CutBox<D>, memory: &mut Memory) -> bool {
+        Arrangement::new(cut_box.clone(), self, memory).plan.has_graphs
+    }
+
     /// Divides a box into arrangements, largest first, while no more than `budget` of them hold a surface.
     pub(crate) fn divide<const D: usize>(
         &self,

@@ -86,6 +86,11 @@ impl<const D: usize> LevelSet<D> {
         })
     }
 
+    /// Whether its curvature may jump in the box, as at the seam of a blend.
+    pub(super) fn has_seam(&self) -> bool {
+        self.function.switch_count > 0
+    }
+
     pub(super) fn is_plane(&self) -> bool {
         self.plane.is_some()
     }

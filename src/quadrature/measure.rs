@@ -24,6 +24,8 @@ const MAX_BOXES: usize = 1 << 20;
 const BOXES_PER_DIVISION: usize = 8;
 /// Boxes are halved, worst first, until those that are left hold this share of the error that is allowed.
 const SHARE_LEFT: f64 = 0.5;
+/// In a box of low quality or with a seam, the error may fall only as one over the order, and so be this many times the difference.
+const SLOW_CONVERGENCE: f64 = 6.0;
 /// Where surfaces touch, both orders may miss the same sliver. This share of such a box is counted as error.
 const SLIVER: f64 = 1e-3;
 
@@ -67,11 +69,12 @@ impl<const D: usize> Sums<D> {
         }
     }
 
-    fn distance_from(self, other: Self) -> Self {
+    /// The size of each difference, times a factor.
+    fn distance_from(self, other: Self, factor: f64) -> Self {
         Self {
-            volume: (self.volume - other.volume).abs(),
-            area: (self.area - other.area).abs(),
-            moment: difference(self.moment, other.moment).map(f64::abs),
+            volume: factor * (self.volume - other.volume).abs(),
+            area: factor * (self.area - other.area).abs(),
+            moment: difference(self.moment, other.moment).map(|change| factor * change.abs()),
         }
     }
 }
@@ -114,11 +117,15 @@ impl<const D: usize> Integrator<'_, D> {
             area: share_in_doubt * arrangement.cross_section(),
             moment: [volume * self.size; D],
         };
+        let errors = sums.distance_from(
+            coarse,
+            if plan.quality < MIN_QUALITY || arrangement.has_seam() { SLOW_CONVERGENCE } else { 1.0 },
+        );
         Part {
             axes_to_halve: plan.axes_to_halve,
             cut_box: arrangement.cut_box,
             sums,
-            errors: sums.distance_from(coarse).plus(doubt),
+            errors: errors.plus(doubt),
         }
     }
 

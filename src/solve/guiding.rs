@@ -173,8 +173,10 @@ impl<const D: usize> Task<'_, D> {
             let spent = guide.as_ref().map_or(0.0, |guide| guide.work as f64);
             // No guide saves the least number of walks that a target needs.
             let least_walks = if plan.target.is_some() { MIN_WALKS_TO_STOP as f64 } else { 0.0 };
-            let unavoidable = guided.map_or(0.0, |guided| least_walks * guided.work_per_walk * self.points.len() as f64);
-            let allowed = if is_required && guide.is_none() { MAX_WORK } else { share * work_of(guided) - unavoidable };
+            let unavoidable =
+                guided.map_or(0.0, |guided| least_walks * guided.work_per_walk * self.points.len() as f64);
+            let allowed =
+                if is_required && guide.is_none() { MAX_WORK } else { share * work_of(guided) - unavoidable };
             if allowed <= GROWTH * spent {
                 break;
             }

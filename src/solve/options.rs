@@ -90,6 +90,9 @@ pub struct Options {
     /// The most bytes that splines may take, in place of three quarters of what the machine has free.
     #[serde(default)]
     pub memory: Option<u64>,
+    /// Whether the results are only drawn, so that the default target need be no finer than the colours.
+    #[serde(skip)]
+    pub(crate) is_for_pictures: bool,
 }
 
 /// Options that were stored with no method are for walks.
@@ -114,6 +117,7 @@ impl Default for Options {
             relative_error: None,
             guide: Guiding::Auto,
             memory: None,
+            is_for_pictures: false,
         }
     }
 }

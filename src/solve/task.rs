@@ -23,6 +23,8 @@ use crate::walk::Guide;
 
 /// The error that is aimed at if none is given, as a share of the solution's range.
 const DEFAULT_RELATIVE_ERROR: f64 = 1e-3;
+/// The same for results that are only drawn.
+const PICTURE_RELATIVE_ERROR: f64 = 1e-2;
 /// The most work that goes into that, for each method. A unit is about the work of one step of a walk.
 const DEFAULT_WORK: f64 = 6e7;
 /// Splines that need less work than this are not compared with walks.
@@ -141,7 +143,9 @@ impl<const D: usize> Task<'_, D> {
     /// The error to reach, given the solution's range if that is known.
     pub(super) fn target(&self, range: Option<f64>) -> f64 {
         let Options { target_error, relative_error, .. } = *self.options;
-        let share = relative_error.or(target_error.is_none().then_some(DEFAULT_RELATIVE_ERROR));
+        let default =
+            if self.options.is_for_pictures { PICTURE_RELATIVE_ERROR } else { DEFAULT_RELATIVE_ERROR };
+        let share = relative_error.or(target_error.is_none().then_some(default));
         // A solution that is constant has no range, and needs to be right only to its rounding.
         let size = self.problem.solution_size;
         let range = range

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::basis::Basis;
-use super::element::Integrator;
 use super::estimate::{Errors, Evidence};
 use super::grid::Grid;
 use super::growth::{Growth, Limits, Stop};
+use super::integrator::Integrator;
 use super::marking::leaves_to_split;
 use super::moments::ReferenceCell;
 use super::space::Space;
@@ -117,7 +117,7 @@ impl<const D: usize> Approximation<D> {
             self.grid.leaves.iter().zip(leaves_to_split(&self.grid, &self.errors, &self.wanted, target))
         {
             if is_marked && growth.can_split(&leaf.element.cut_box) {
-                to_split.push(leaf);
+                to_split.push((leaf.id, &leaf.element.cut_box));
             } else {
                 growth.keep(leaf.clone());
             }
@@ -161,7 +161,7 @@ impl<const D: usize> Approximation<D> {
             space: &space,
             polynomials: &polynomials,
             previous: &previous,
-            previous_drift: coarser.map(|coarser| coarser.errors.drift),
+            previous_errors: coarser.map(|coarser| &coarser.errors),
             wanted: &wanted,
             screening: goal.problem.screening,
             unsolved_share,

@@ -25,12 +25,14 @@ use crate::math::vector::{norm, scaled};
 /// A local error is felt in the next cell by this share, and so on for some rings of cells.
 const SPREAD: f64 = 0.5;
 const RINGS: usize = 3;
-/// The factor on the local error and on the drift. Residuals say less of a corner for cubics than for quadratics.
-const SAFETY: [f64; 2] = [1.6, 1.0];
-/// The factor on the sum of the influences, which adds their sizes where their signs would cancel. On the first grid
-/// there is no change to go by, so it is greater there.
-const INFLUENCE_FACTOR: f64 = 0.25;
-const FIRST_INFLUENCE_FACTOR: f64 = 1.5;
+/// The factor on the local error and on the drift. Here and below, a pair is for 2D and 3D. Residuals say less of the
+/// error of cubics than of quadratics.
+const SAFETY: [f64; 2] = [2.0, 1.0];
+/// Influences are added by size, where their signs would cancel. So a fragment's counts in full only if the error there
+/// is as large as the solution's own variation, which the drift cannot follow. It counts by at least this share, or by
+/// the second on the first grid, where there is no change to go by.
+const LEAST_INFLUENCE_SHARE: [f64; 2] = [0.5, 0.1];
+const LEAST_FIRST_INFLUENCE_SHARE: [f64; 2] = [3.0, 0.25];
 /// The factor on the change that is still to come.
 const CHANGE_FACTOR: f64 = 0.7;
 /// The factor on what the linear solver has left undone, which it knows only in energy.
@@ -74,8 +76,8 @@ pub(super) struct Evidence<'a, const D: usize> {
     pub polynomials: &'a [Polynomials],
     /// The last grid's, on this one.
     pub previous: &'a [Polynomials],
-    /// The last grid's greatest drift, if there was a last grid.
-    pub previous_drift: Option<f64>,
+    /// The last grid's errors, if there was a last grid.
+    pub previous_errors: Option<&'a Errors>,
     /// The fragments that hold the points that are wanted.
     pub wanted: &'a [usize],
     pub screening: f64,
@@ -111,24 +113,42 @@ impl<const D: usize> Evidence<'_, D> {
             (means().fold(f64::NEG_INFINITY, f64::max) - means().fold(f64::INFINITY, f64::min)).max(0.0);
         let floor = FLOOR * means().map(f64::abs).fold(range, f64::max);
 
-        let influences: Vec<f64> =
-            (0..count).map(|fragment| self.influence(fragment, &measured[fragment], range)).collect();
+        let of_errors = self.grid.with_neighbours(|fragment| measured[fragment].solution.energy);
+        let of_solution = self.grid.with_neighbours(|fragment| measured[fragment].solution.own_energy);
+        let error_shares: Vec<f64> = of_errors
+            .iter()
+            .zip(of_solution)
+            .map(|(error, own)| error / (error + own).max(f64::MIN_POSITIVE))
+            .collect();
+
+        let least_share = if self.previous_errors.is_some() {
+            LEAST_INFLUENCE_SHARE[D - 2]
+        } else {
+            LEAST_FIRST_INFLUENCE_SHARE[D - 2]
+        };
+        let mut influences = Vec::with_capacity(count);
+        let mut by_influence = 0.0;
+        for (fragment, own) in measured.iter().enumerate() {
+            let of_splines = (own.solution.energy * own.adjoint.energy).sqrt();
+            let of_rule = self.influence_of_rule(fragment, own, range);
+            influences.push(of_splines + of_rule);
+            by_influence += (2.0 * error_shares[fragment]).min(1.0).max(least_share) * of_splines + of_rule;
+        }
         let influence: f64 = influences.iter().sum();
-        let locals = self.local_errors(&measured);
-        let drifts = self.drifts(&measured, system)?;
+        let locals = self.local_errors(&measured, &of_errors);
+        let drifts = self.drifts(&error_shares, system)?;
         let changes = self.grid.spread(measured.iter().map(|own| own.change).collect(), 1.0, 1);
         let slope_changes = self.grid.spread(measured.iter().map(|own| own.slope_change).collect(), 1.0, 1);
         // Both measures have a sign, so at one point they may vanish by chance.
         let typical_change = self.root_mean_square(&changes);
         let typical_drift = self.root_mean_square(&drifts);
 
-        // If the pollution has fallen as the drift has, this share of its last change is still to come.
+        // If the pollution has fallen as the drift or the influence has, this share of its last change is still to come.
         let drift = self.wanted.iter().fold(0.0, |greatest, &fragment| drifts[fragment].max(greatest));
-        let remainder = self
-            .previous_drift
-            .map_or(0.0, |before| drift / (before - drift).max(drift).max(f64::MIN_POSITIVE));
-        let by_influence =
-            influence * if self.previous_drift.is_some() { INFLUENCE_FACTOR } else { FIRST_INFLUENCE_FACTOR };
+        let share_to_come = |before: f64, now: f64| now / (before - now).max(now).max(f64::MIN_POSITIVE);
+        let remainder = self.previous_errors.map_or(0.0, |before| {
+            share_to_come(before.drift, drift).min(share_to_come(before.influence, influence))
+        });
         let error = |fragment: usize| {
             let change = changes[fragment].max(typical_change);
             let by_drift = SAFETY[D - 2] * drifts[fragment].max(typical_drift);
@@ -178,7 +198,7 @@ impl<const D: usize> Evidence<'_, D> {
     }
 
     /// An error in the data is not orthogonal to the splines, so the adjoint itself carries it, and not its error.
-    fn influence(&self, index: usize, measured: &Measured, range: f64) -> f64 {
+    fn influence_of_rule(&self, index: usize, measured: &Measured, range: f64) -> f64 {
         let Measured { solution, adjoint, .. } = measured;
         let element = &self.grid.leaf_with(index).element;
         let fragment = self.grid.fragment(index);
@@ -188,21 +208,16 @@ impl<const D: usize> Evidence<'_, D> {
         let inflow = doubts.inflow + doubts.area * flux + doubts.inexactness * solution.exchange;
         let of_value = doubts.value * adjoint.flux * element.width().powi(D as i32 - 1);
         // The errors of the rule in the stiffness mostly cancel, while those in the data may all have one sign.
-        let of_stiffness =
-            0.1 * doubts.inexactness * solution.flux * adjoint.flux * fragment.volume / fragment.conductivity;
-        (solution.energy * adjoint.energy).sqrt()
-            + of_stiffness
-            + (inflow * adjoint_size + of_value) / INFLUENCE_FACTOR
+        let of_stiffness = 0.02 * doubts.inexactness * solution.flux * adjoint.flux * fragment.volume
+            / fragment.conductivity;
+        inflow * adjoint_size + of_value + of_stiffness
     }
 
     /// Splines that are too coarse act as if the conductivity there were too high, by the error's share of the energy.
     /// This is how far the solution would move on each fragment if that were put right.
-    fn drifts(&self, measured: &[Measured], system: &mut System<D>) -> Result<Vec<f64>, Stop> {
-        let of_errors = self.grid.with_neighbours(|fragment| measured[fragment].solution.energy);
-        let of_solution = self.grid.with_neighbours(|fragment| measured[fragment].solution.own_energy);
+    fn drifts(&self, error_shares: &[f64], system: &mut System<D>) -> Result<Vec<f64>, Stop> {
         let load = |index: usize| {
-            let share = of_errors[index] / (of_errors[index] + of_solution[index]).max(f64::MIN_POSITIVE);
-            let scale = share / self.grid.leaf_with(index).element.width().powi(2);
+            let scale = error_shares[index] / self.grid.leaf_with(index).element.width().powi(2);
             let mut load: Slots = [0.0; _];
             for sample in &self.grid.fragment(index).volume_samples {
                 let basis = Basis::at(sample.local);
@@ -214,8 +229,10 @@ impl<const D: usize> Evidence<'_, D> {
             }
             load
         };
-        let loads: Vec<Slots> =
-            (0..measured.len()).into_par_iter().map(|index| ensure_default_mode(|| load(index))).collect();
+        let loads: Vec<Slots> = (0..error_shares.len())
+            .into_par_iter()
+            .map(|index| ensure_default_mode(|| load(index)))
+            .collect();
         let drift = |(index, response): (usize, &Slots)| {
             Basis::at(self.grid.fragment(index).centre).combine(response).value.abs()
         };
@@ -223,8 +240,7 @@ impl<const D: usize> Evidence<'_, D> {
     }
 
     /// Energies are summed with those of the neighbours, since a sliver of a fragment says little by itself.
-    fn local_errors(&self, measured: &[Measured]) -> Vec<f64> {
-        let energies = self.grid.with_neighbours(|fragment| measured[fragment].solution.energy);
+    fn local_errors(&self, measured: &[Measured], energies: &[f64]) -> Vec<f64> {
         let stiffnesses = self.grid.with_neighbours(|fragment| measured[fragment].stiffness);
         let local = |index: usize| {
             let element = &self.grid.leaf_with(index).element;

@@ -267,9 +267,11 @@ impl<const D: usize> Grid<D> {
     /// For each fragment, the least over all leaves of the distance to that leaf plus some of its widths.
     pub(super) fn reaches(&self) -> Vec<f64> {
         let width = |fragment: usize| self.leaf_with(fragment).element.width();
-        let mut reaches: Vec<f64> = (0..self.fragment_count()).map(|fragment| REACH * width(fragment)).collect();
+        let mut reaches: Vec<f64> =
+            (0..self.fragment_count()).map(|fragment| REACH * width(fragment)).collect();
         // A link goes from a leaf to one that is no finer, so with the finest first, few passes are needed.
-        let mut links: Vec<[usize; 2]> = self.links.iter().map(|link| [link.from as usize, link.to as usize]).collect();
+        let mut links: Vec<[usize; 2]> =
+            self.links.iter().map(|link| [link.from as usize, link.to as usize]).collect();
         links.sort_by_cached_key(|&[from, _]| std::cmp::Reverse(self.leaf_with(from).id.level));
         for level in links.chunk_by(|a, b| self.leaf_with(a[0]).id.level == self.leaf_with(b[0]).id.level) {
             let step = width(level[0][0]);

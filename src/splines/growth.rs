@@ -5,8 +5,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::element::{Element, Integrator};
+use super::element::Element;
 use super::grid::{CellId, Leaf};
+use super::integrator::Integrator;
 use crate::error::Error;
 use crate::interval::ensure_default_mode;
 use crate::quadrature::CutBox;
@@ -14,6 +15,9 @@ use crate::surface::Memory;
 
 /// The first grid has at least this many cells.
 const MIN_CELLS: usize = 48;
+/// It is finer if more than this share of its cells would have to be divided, which is judged on about so many of them.
+const INTRICATE_SHARE: f64 = 0.5;
+const TRIED_CELLS: usize = 100;
 /// The most boxes in the quadrature of one cell.
 const BOXES_PER_CELL: usize = 32;
 /// A cell is split if more of them than this must be divided, since its solution would be as intricate as its shape.
@@ -82,26 +86,37 @@ impl<'a, const D: usize> Growth<'a, D> {
         Self { integrator, limits, leaves: Vec::new(), work, bytes }
     }
 
-    /// The cells of the first level that has enough of them.
+    /// The cells of the first level that has enough of them, and in most of which the shape is simple.
     pub(super) fn first_buds(&self, root: CutBox<D>) -> Result<Vec<Bud<D>>, Stop> {
         let mut buds = vec![Bud { id: CellId::ROOT, cut_box: root }];
-        while buds.len() < MIN_CELLS && buds.first().is_some_and(|bud| self.can_split(&bud.cut_box)) {
-            self.check_limits(0)?;
-            let memory = &mut Memory::default();
-            buds = buds.iter().flat_map(|bud| self.children(bud.id, &bud.cut_box, memory)).collect();
+        while buds.first().is_some_and(|bud| self.can_split(&bud.cut_box))
+            && (buds.len() < MIN_CELLS || self.are_mostly_intricate(&buds))
+        {
+            self.check_limits(buds.len() << (D - 1))?;
+            buds = self.children_of(&buds.iter().map(|bud| (bud.id, &bud.cut_box)).collect::<Vec<_>>());
         }
         Ok(buds)
+    }
+
+    /// Such a level would cost as much to integrate as the next, and its solution would be of no use.
+    fn are_mostly_intricate(&self, buds: &[Bud<D>]) -> bool {
+        let memory = &mut Memory::default();
+        let cutter = self.integrator.equation.cutter();
+        // An odd step meets every place within a parent cell.
+        let tried = buds.iter().step_by((buds.len() / TRIED_CELLS) | 1);
+        let intricate = tried.clone().filter(|bud| !cutter.has_graphs(&bud.cut_box, memory)).count();
+        intricate as f64 > INTRICATE_SHARE * tried.count() as f64
     }
 
     pub(super) fn can_split(&self, cut_box: &CutBox<D>) -> bool {
         self.integrator.equation.cutter().can_halve(&cut_box.region, [true; D])
     }
 
-    pub(super) fn children_of(&self, leaves: &[&Leaf<D>]) -> Vec<Bud<D>> {
-        let split = |memory: &mut Memory, leaf: &&Leaf<D>| {
-            ensure_default_mode(|| self.children(leaf.id, &leaf.element.cut_box, memory))
+    pub(super) fn children_of(&self, cells: &[(CellId<D>, &CutBox<D>)]) -> Vec<Bud<D>> {
+        let split = |memory: &mut Memory, &(id, cut_box): &(CellId<D>, &CutBox<D>)| {
+            ensure_default_mode(|| self.children(id, cut_box, memory))
         };
-        leaves.par_iter().map_init(Memory::default, split).flatten_iter().collect()
+        cells.par_iter().map_init(Memory::default, split).flatten_iter().collect()
     }
 
     fn children(&self, id: CellId<D>, cut_box: &CutBox<D>, memory: &mut Memory) -> Vec<Bud<D>> {
@@ -128,7 +143,9 @@ impl<'a, const D: usize> Growth<'a, D> {
             let too_coarse = self.too_coarse();
             let to_split: Vec<Leaf<D>> =
                 self.leaves.extract_if(.., |leaf| too_coarse.contains(&leaf.id)).collect();
-            buds = self.children_of(&to_split.iter().collect::<Vec<_>>());
+            buds = self.children_of(
+                &to_split.iter().map(|leaf| (leaf.id, &leaf.element.cut_box)).collect::<Vec<_>>(),
+            );
         }
         self.check_limits(0)
     }

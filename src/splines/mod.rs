@@ -6,8 +6,11 @@
 
 // One cell.
 mod basis;
+mod doubts;
 mod element;
 mod fragments;
+mod integrator;
+mod jumps;
 mod moments;
 mod nitsche;
 mod samples;

@@ -162,7 +162,8 @@ impl<'a, const D: usize> System<'a, D> {
         if !unknowns.as_flattened().iter().all(|unknown| unknown.is_finite()) {
             return Err(Stop::Precision);
         }
-        let polynomials = self.on_fragments(&unknowns, |[solution, adjoint]| Polynomials { solution, adjoint });
+        let polynomials =
+            self.on_fragments(&unknowns, |[solution, adjoint]| Polynomials { solution, adjoint });
         Ok((polynomials, reached))
     }
 

@@ -216,7 +216,10 @@ fn the_method_follows_the_arguments() {
 #[test]
 fn measure_gives_each_figure_with_its_error() {
     let found = &json_of("measure (x-1)^2+y^2-r^2 --set r=2 --relative-error 1e-9")[0];
-    assert!((found["volume"].as_f64().unwrap() - 4.0 * std::f64::consts::PI).abs() <= found["volume_error"].as_f64().unwrap());
+    assert!(
+        (found["volume"].as_f64().unwrap() - 4.0 * std::f64::consts::PI).abs()
+            <= found["volume_error"].as_f64().unwrap()
+    );
     assert!((numbers(&found["centroid"])[0] - 1.0).abs() < 1e-8 && found["converged"] == true);
     assert_refused(run("measure x"), "open");
     assert_refused(run("measure x --dimension 3 --box 0:1,0:1"), "3 sides");

@@ -1,0 +1,92 @@
+//! What the rule of a cell may have missed of the data.
+
+use super::element::Element;
+use super::fragments::{Fragments, LabelledBox};
+use super::integrator::{Integrator, Points};
+use super::samples::Sample;
+use crate::domain::{BoundaryData, DataSizes};
+use crate::error::Result;
+use crate::quadrature::{Beyond, Order};
+use crate::surface::Memory;
+
+/// The error of a rule on the data, as a share of its difference from the rule of one order less. It is far less than
+/// this on smooth data, and about twice this at a jump that the rule does not follow.
+const LOWER_ORDER_SHARE: f64 = 0.3;
+
+/// A weighted sum of data.
+#[derive(Clone, Copy, Default)]
+struct Mean {
+    weight: f64,
+    sum: f64,
+    last: Option<f64>,
+    varies: bool,
+}
+
+impl Mean {
+    fn extend(&mut self, weighted: impl IntoIterator<Item = (f64, f64)>) {
+        for (weight, datum) in weighted {
+            self.weight += weight;
+            self.sum += weight * datum;
+            self.varies |= self.last.replace(datum).is_some_and(|last| last != datum);
+        }
+    }
+}
+
+impl<const D: usize> Integrator<'_, D> {
+    /// The error of the rule on data that vary, from a rule of one order less. Each gives their mean, so that the
+    /// geometry's own error cancels.
+    pub(super) fn error_in_inflow(
+        &self,
+        found: &Fragments<D>,
+        points: &[Points<D>],
+        memory: &mut Memory,
+    ) -> Result<f64> {
+        let mut in_volume = [Mean::default(); 2];
+        let mut on_walls = [Mean::default(); 2];
+        for points in points {
+            in_volume[0].extend(points.volume.iter().map(|sample| (sample.weight, sample.datum())));
+            on_walls[0].extend(points.reflecting.iter().map(|sample| (sample.weight, sample.datum())));
+        }
+        if !self.equation.has_varying_inflow() || !(in_volume[0].varies || on_walls[0].varies) {
+            return Ok(0.0);
+        }
+        for LabelledBox { arrangement, .. } in &found.boxes {
+            let Order { inner, outer } = self.order(arrangement);
+            let rule = arrangement.rule(Order { inner: inner - 1, outer: outer - 1 }, memory);
+            for node in &rule.volume {
+                in_volume[1].extend([(node.weight, self.equation.material(node.point, memory)?.source)]);
+            }
+            for node in &rule.surface {
+                if let Beyond::Boundary(boundary) = node.beyond
+                    && let BoundaryData::Robin { value, .. } =
+                        self.equation.wall(boundary, node.point, node.normal, memory)?
+                {
+                    on_walls[1].extend([(node.weight, value)]);
+                }
+            }
+        }
+        let error = |[fine, coarse]: [Mean; 2]| {
+            if coarse.weight > 0.0 {
+                (fine.sum - fine.weight * coarse.sum / coarse.weight).abs()
+            } else {
+                0.0
+            }
+        };
+        Ok(LOWER_ORDER_SHARE * (error(in_volume) + error(on_walls)))
+    }
+
+    /// Compares interval bounds on the data with what the quadrature points have seen of them.
+    pub(super) fn find_peaks(&self, element: &mut Element<D>, points: &[Points<D>], memory: &mut Memory) {
+        fn greatest<'a, S: Sample + 'a>(samples: impl Iterator<Item = &'a S>) -> f64 {
+            samples.fold(0.0, |greatest, sample| greatest.max(sample.datum().abs()))
+        }
+        let cut_box = &element.cut_box;
+        let source = greatest(points.iter().flat_map(|points| &points.volume));
+        let flux = greatest(points.iter().flat_map(|points| &points.reflecting));
+        let value = greatest(points.iter().flat_map(|points| &points.dirichlet));
+        let unseen = self.equation.unseen_peaks(cut_box, DataSizes { source, flux, value }, memory);
+        let area = cut_box.region.volume() / element.width();
+        element.doubts.inflow += unseen.source * cut_box.region.volume() + unseen.flux * area;
+        element.doubts.value = unseen.value;
+    }
+}

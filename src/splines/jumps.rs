@@ -1,0 +1,91 @@
+//! Puts Nitsche's terms into a cell's matrices, for its Dirichlet walls and its interfaces.
+
+use super::basis::Basis;
+use super::element::{Coupling, Element};
+use super::integrator::{Integrator, Points};
+use super::moments::packed;
+use super::nitsche::{JumpPoint, JumpSide, jump_terms};
+use super::samples::{Sample, SurfaceCondition, SurfaceSample};
+
+/// The plain penalty on a jump, in units of the conductivity over the cell's width.
+const PENALTY: f64 = 4.0;
+
+impl<const D: usize> Integrator<'_, D> {
+    /// Adds Nitsche's terms, for each fragment by itself unless an interface joins some.
+    pub(super) fn add_jump_terms(&self, element: &mut Element<D>, points: &[Points<D>]) {
+        let slots = Basis::<D>::SLOTS;
+        let has_interface = points.iter().any(|points| !points.interface.is_empty());
+        let group_size = if has_interface { points.len() } else { 1 };
+        for first in (0..points.len()).step_by(group_size) {
+            let group = first..first + group_size;
+            let mut jump_points = Vec::new();
+            for own in group.clone() {
+                let samples = points[own].dirichlet.iter().chain(&points[own].interface);
+                jump_points.extend(samples.filter_map(|sample| self.jump_point(element, own, first, sample)));
+            }
+            if jump_points.is_empty() {
+                continue;
+            }
+            let stiffnesses: Vec<&[f64]> =
+                element.fragments[group.clone()].iter().map(|fragment| &*fragment.matrix).collect();
+            let terms = jump_terms(&stiffnesses, &jump_points);
+            for (row, fragment) in element.fragments[group].iter_mut().enumerate() {
+                for i in 0..slots {
+                    fragment.load[i] += terms.load[row * slots + i];
+                    for j in 0..=i {
+                        fragment.matrix[packed(i, j)] +=
+                            terms.matrix[packed(row * slots + i, row * slots + j)];
+                    }
+                }
+                for column in (0..group_size).filter(|&column| column != row) {
+                    let entry = |index: usize| {
+                        terms.matrix[packed(row * slots + index / slots, column * slots + index % slots)]
+                    };
+                    let matrix: Box<[f64]> = (0..slots * slots).map(entry).collect();
+                    if matrix.iter().any(|&entry| entry != 0.0) {
+                        element.couplings.push(Coupling {
+                            rows_of: first + row,
+                            columns_of: first + column,
+                            matrix,
+                        });
+                    }
+                }
+            }
+        }
+    }
+
+    /// `first` is the first fragment of those that are being joined.
+    fn jump_point(
+        &self,
+        element: &Element<D>,
+        own: usize,
+        first: usize,
+        sample: &SurfaceSample<D>,
+    ) -> Option<JumpPoint<D>> {
+        let width = element.width();
+        let side = |fragment: usize, factor: f64| {
+            Some(JumpSide { fragment: fragment - first, flux_factor: factor / width })
+        };
+        let mut point = JumpPoint {
+            local: sample.local,
+            weight: sample.weight,
+            normal: sample.normal,
+            sides: [side(own, sample.conductivity), None],
+            wanted_jump: sample.datum(),
+            penalty: PENALTY * sample.conductivity / width
+                + (sample.conductivity * self.equation.screening()).sqrt(),
+        };
+        if let SurfaceCondition::Interface { fragment, conductivity } = sample.condition {
+            if fragment == own {
+                return None;
+            }
+            // The mean leans on the side whose flux is better known: the larger, and the poorer conductor.
+            let own_part = element.fragments[own].volume / sample.conductivity;
+            let share = own_part / (own_part + element.fragments[fragment].volume / conductivity);
+            point.sides =
+                [side(own, share * sample.conductivity), side(fragment, (1.0 - share) * conductivity)];
+            point.penalty = PENALTY * sample.conductivity.min(conductivity) / width;
+        }
+        Some(point)
+    }
+}
