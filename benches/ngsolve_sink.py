@@ -23,15 +23,15 @@ SHARE = 0.003
 
 def sink():
     """The example's solid in millimetres, with its faces named."""
-    solid = occ.Box((-25, -20, 0), (25, 20, 4))
+    solid = occ.Box((-25, 0, -20), (25, 4, 20))
     for centre in range(-24, 25, 12):
-        solid += occ.Box((centre - 1, -20, 3), (centre + 1, 20, 25))
-    pad = occ.Box((-7, -7, 0), (7, 7, 2))
+        solid += occ.Box((centre - 1, 3, -20), (centre + 1, 25, 20))
+    pad = occ.Box((-7, 0, -7), (7, 2, 7))
     pad.faces.name = "within"
     solid.faces.name = "air"
     whole = occ.Glue([solid - pad, pad])
     for face in whole.faces:
-        if abs(face.center[2]) < 1e-9:
+        if abs(face.center[1]) < 1e-9:
             face.name = "chip" if face.mass < 200 else "air"
     return whole
 
@@ -47,7 +47,9 @@ def by_ngsolve(points, size, order, graded=0):
     space = ng.H1(mesh, order=order)
     u, v = space.TnT()
     film = 25e-6
-    left = ng.BilinearForm(0.2 * ng.grad(u) * ng.grad(v) * ng.dx + film * u * v * ng.ds("air"), symmetric=True)
+    left = ng.BilinearForm(
+        0.2 * ng.grad(u) * ng.grad(v) * ng.dx + film * u * v * ng.ds("air"), symmetric=True
+    )
     right = ng.LinearForm(25 * film * v * ng.ds("air") + 12 / 196 * v * ng.ds("chip"))
     solution = ng.GridFunction(space)
     solution.vec.data = left.Assemble().mat.Inverse(inverse="sparsecholesky") * right.Assemble().vec
@@ -57,7 +59,18 @@ def by_ngsolve(points, size, order, graded=0):
 
 def by_isowalk(command, points, target):
     table = "\n".join(",".join(map(str, point)) for point in points / 1000)
-    words = [command, "solve", SCENE, "--points", "-", "--target-error", str(target), "--threads", "1", "--json"]
+    words = [
+        command,
+        "solve",
+        SCENE,
+        "--points",
+        "-",
+        "--target-error",
+        str(target),
+        "--threads",
+        "1",
+        "--json",
+    ]
     began = time.perf_counter()
     lines = subprocess.run(words, input=table, capture_output=True, text=True, check=True).stdout.splitlines()
     seconds = time.perf_counter() - began
@@ -68,17 +81,23 @@ def by_isowalk(command, points, target):
 def main():
     ng.ngsglobals.msg_level = 0
     ng.SetNumThreads(1)
-    points = np.random.default_rng(1).uniform([-25, -20, 0], [25, 20, 25], (160, 3))
-    points = points[(points[:, 2] < 4) | (abs((points[:, 0] + 6) % 12 - 6) < 1)]
+    points = np.random.default_rng(1).uniform([-25, 0, -20], [25, 25, 20], (160, 3))
+    points = points[(points[:, 1] < 4) | (abs((points[:, 0] + 6) % 12 - 6) < 1)]
     reference, _ = by_ngsolve(points, 8, 4, graded=2)
     target = SHARE * np.ptp(reference)
 
     ours, errors, our_seconds = by_isowalk(sys.argv[1], points, target)
     misses = abs(ours - reference)
     print(f"{len(points)} points, to {target:.4f} K")
-    print(f"isowalk: {our_seconds:.2f} s, off by at most {misses.max():.4f} K and {max(misses / errors):.1f} errors")
-    runs = {settings: by_ngsolve(points, *settings) for settings in itertools.product([100, 6, 4, 3], [2, 3, 4])}
-    enough = [(seconds, it) for it, (values, seconds) in runs.items() if abs(values - reference).max() <= target]
+    print(
+        f"isowalk: {our_seconds:.2f} s, off by at most {misses.max():.4f} K and {max(misses / errors):.1f} errors"
+    )
+    runs = {
+        settings: by_ngsolve(points, *settings) for settings in itertools.product([100, 6, 4, 3], [2, 3, 4])
+    }
+    enough = [
+        (seconds, it) for it, (values, seconds) in runs.items() if abs(values - reference).max() <= target
+    ]
     seconds, (size, order) = min(enough)
     print(f"NGSolve: {seconds:.2f} s, with elements of at most {size} mm and order {order}")
     print(f"isowalk is {seconds / our_seconds:.2f} times as fast")

@@ -55,10 +55,7 @@ fn picture(example: &str, more: &[&str]) -> f64 {
 
 fn main() {
     println!("a 512² picture of the 2D sink: {:.2} s", picture("heat-sink", &[]));
-    println!(
-        "a 512² slice of the 3D sink:   {:.2} s",
-        picture("heat-sink-3d", &["--slice", "y=0", "--view", "slice"])
-    );
+    println!("a 512² slice of the 3D sink:   {:.2} s", picture("heat-sink-3d", &["--view", "slice"]));
 
     let [one, two] = [1, 2].map(|threads| {
         (0..2).map(|_| seconds(|| on_threads(threads, || solve_lattice(3)))).fold(f64::INFINITY, f64::min)

@@ -6,11 +6,12 @@ use std::path::Path;
 use std::process::Command;
 
 use common::{balls, megabytes, reference, seconds, timed};
-use isowalk::scene::{Options, Scene, Solver};
+use isowalk::scene::{Guiding, Options, Scene, Solver};
 
 fn options(walks: u64) -> Options {
     let mut options = Options::default();
     options.walks = walks;
+    options.guide = Guiding::Never;
     options
 }
 

@@ -84,7 +84,7 @@ fn laplace(folder: &Path) -> Outcome {
         let scene = solving::path(name);
         let count = walks.to_string();
         command(
-            &["solve", &scene, "--grid", "128", "--walks", &count, "-o"],
+            &["solve", &scene, "--grid", "128", "--walks", &count, "--guide", "never", "-o"],
             folder,
             &format!("{name}.png"),
         )?;

@@ -1,6 +1,6 @@
 //! The experiments on solutions. Each gives a scene the data of a known solution, and compares.
 
-use isowalk::scene::{Location, Options, Scene, Solver};
+use isowalk::scene::{Guiding, Location, Options, Scene, Solver};
 use isowalk::{Backend, Formula, Function};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -37,6 +37,7 @@ fn manufactured(name: &str) -> Outcome<Solver> {
 fn options(walks: u64) -> Options {
     let mut options = Options::default();
     options.walks = walks;
+    options.guide = Guiding::Never;
     options
 }
 

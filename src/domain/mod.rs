@@ -20,7 +20,6 @@ mod data_survey;
 mod habits;
 mod parts;
 mod survey;
-mod undefined;
 
 // The bounds that hold around a place.
 mod curvature;

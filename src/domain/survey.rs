@@ -5,12 +5,11 @@ use super::comparisons::Strictness;
 use super::contact::{BoundaryData, shown};
 use super::crossings::probes_across_comparisons;
 use super::geometry::{DomainBox, Geometry, Probe};
-use super::undefined::undefined_edge;
 use crate::error::{Error, Result};
 use crate::interval::region::Region;
 use crate::ir::{Op, Program};
 use crate::scene::Condition;
-use crate::surface::{Extent, ExtentFinder, Memory, as_solid};
+use crate::surface::{Extent, ExtentFinder, Memory, as_solid, undefined_edge};
 
 /// The boundary is probed in cells of this level, or of a finer one if that gives too few probes.
 const fn first_level(dimension: usize) -> usize {

@@ -20,6 +20,8 @@ use crate::surface::Memory;
 
 /// Refining stops once this many boxes have been integrated.
 const MAX_BOXES: usize = 1 << 20;
+/// Differences below this share of a measure are rounding.
+const ROUNDING: f64 = 1e-14;
 /// A box is divided into about this many with a surface, before the errors decide which to go on with.
 const BOXES_PER_DIVISION: usize = 8;
 /// Boxes are halved, worst first, until those that are left hold this share of the error that is allowed.
@@ -131,7 +133,7 @@ impl<const D: usize> Integrator<'_, D> {
 
     fn sums(&self, arrangement: &Arrangement<D>, order: usize, memory: &mut Memory) -> Sums<D> {
         // Along a line, the volume and its moments are polynomials of low degree.
-        let rule = arrangement.rule(Order { inner: 1, outer: order }, memory);
+        let rule = arrangement.rule(Order { inner: 1, outer: order, is_precise: true }, memory);
         let mut sums = Sums::ZERO;
         for node in &rule.volume {
             sums.volume += node.weight;
@@ -174,7 +176,7 @@ pub(super) fn measure<const D: usize>(cutter: &Cutter, root: &CutBox<D>, target:
     while work < MAX_BOXES {
         let sums = total(&parts, |part| part.sums);
         let mut error = integrator.relative(total(&parts, |part| part.errors), sums);
-        if error <= target {
+        if error <= target.max(ROUNDING) {
             break;
         }
         let share = |part: &Part<D>| integrator.relative(part.errors, sums);

@@ -15,7 +15,9 @@ use crate::ir::{Graph, Op, Program};
 use crate::lang::Formula;
 use crate::math::gauss::MAX_POINTS;
 use crate::query::program_of_point;
-use crate::surface::{Extent, ExtentFinder, Memory, SolidScale, Store, as_solid, cube_around};
+use crate::surface::{
+    Extent, ExtentFinder, Memory, SolidScale, Store, as_solid, cube_around, undefined_edge,
+};
 
 /// The most that a solid's specializations may hold, in bytes.
 const CACHE: usize = 256 << 20;
@@ -73,7 +75,7 @@ impl<const D: usize> Solid<D> {
         ensure_default_mode(|| {
             let program = program_of_point::<D>(formula)?;
             match ExtentFinder::new(as_solid(&program, 0.0), &|| false).find() {
-                Extent::Proven(extent) | Extent::Found(extent) => Ok(Self::in_extent(&program, extent, None)),
+                Extent::Proven(extent) | Extent::Found(extent) => Self::in_extent(&program, extent, None),
                 Extent::Empty => Err(Error::invalid("the solid is empty: the formula is nowhere negative")),
                 Extent::Unbounded => {
                     Err(Error::invalid("the solid is open: no bounds were found that hold it")
@@ -87,20 +89,27 @@ impl<const D: usize> Solid<D> {
     pub fn within(formula: &Formula, sides: [Interval; D]) -> Result<Self> {
         ensure_default_mode(|| {
             let bounds = checked_box(sides)?;
-            Ok(Self::in_extent(&program_of_point::<D>(formula)?, bounds, Some(bounds)))
+            Self::in_extent(&program_of_point::<D>(formula)?, bounds, Some(bounds))
         })
     }
 
-    fn in_extent(program: &Program, extent: Region<D>, bounds: Option<Region<D>>) -> Self {
+    fn in_extent(program: &Program, extent: Region<D>, bounds: Option<Region<D>>) -> Result<Self> {
         let scale = SolidScale::of(&extent);
         let store = Arc::new(Store::for_solids(CACHE, Some(scale)));
         let function = store.function(as_solid(program, scale.half_thickness()), D);
-        Self {
+        if let Some(point) = undefined_edge(&function, bounds.unwrap_or_else(|| cube_around(&extent))) {
+            let point = point.map(|x| if x.abs() < 16.0 * scale.tolerance { 0.0 } else { x as f32 });
+            let message =
+                format!("the solid ends where its formula is undefined, at {point:?}, with no surface there");
+            return Err(Error::invalid(message)
+                .with_help("close it there, or keep the formula defined, as `sqrt(abs(x))` does"));
+        }
+        Ok(Self {
             cutter: Cutter { store, scale },
             bounds,
             extent,
             formula: Wall { boundary: FORMULA, function },
-        }
+        })
     }
 
     /// A box that holds the solid.
@@ -142,7 +151,7 @@ impl<const D: usize> Solid<D> {
         let Some(cell) = self.bounds.map_or(Some(cell), |bounds| bounds.intersection(&cell)) else {
             return Ok(Rule::default());
         };
-        Ok(ensure_default_mode(|| self.rule_in(cell, Order { inner: order, outer: order })))
+        Ok(ensure_default_mode(|| self.rule_in(cell, Order { inner: order, outer: order, is_precise: true })))
     }
 
     fn rule_in(&self, cell: Region<D>, order: Order) -> Rule<D> {

@@ -17,6 +17,8 @@ pub(crate) struct Order {
     pub inner: usize,
     /// On the others, where the shape of the surfaces matters too.
     pub outer: usize,
+    /// Whether to evaluate the gradient once more at each root. That of Newton's last step is off by about 1e-8.
+    pub is_precise: bool,
 }
 
 /// A part of a line along the innermost axis that lies in one zone.
@@ -99,9 +101,18 @@ impl<'a, const D: usize> Sweep<'a, D> {
         if on.is_none() {
             for root in breaks.own_roots {
                 x[axis] = root.at;
+                let root = self.polished(root, x, memory);
                 self.descend(depth + 1, x, weight, Some(root), memory);
             }
         }
+    }
+
+    /// The root at `x` with its exact gradient, if the order asks for that and it has one.
+    fn polished(&self, root: OwnRoot<D>, x: Point<D>, memory: &mut Memory) -> OwnRoot<D> {
+        if !self.order.is_precise || root.gradient == [0.0; D] {
+            return root;
+        }
+        OwnRoot { gradient: self.arrangement.level_sets[root.level_set].jet(x, memory).gradient, ..root }
     }
 
     fn add_line(&mut self, mut x: Point<D>, weight: f64, on: Option<OwnRoot<D>>, memory: &mut Memory) {
@@ -112,7 +123,7 @@ impl<'a, const D: usize> Sweep<'a, D> {
             self.segments.extend(line.segments);
             for (root, signs) in line.roots {
                 x[axis] = root.at;
-                self.crossings.extend(root.crossing(x, axis, weight, signs));
+                self.crossings.extend(self.polished(root, x, memory).crossing(x, axis, weight, signs));
             }
             return;
         };

@@ -102,10 +102,11 @@ impl<const D: usize> Task<'_, D> {
         if let Some(guide) = cache.get(&self.points, record.refinements) {
             return Ok(Some(guide));
         }
+        let control = self.control.with_grace();
         let mut guide = None;
         for _ in 0..=record.refinements {
             // Another release may need far more for as many refinements. Any guide will do then, or none.
-            match self.next_guide(guide.as_ref(), 4.0 * MAX_WORK, self.control) {
+            match self.next_guide(guide.as_ref(), 4.0 * MAX_WORK, control) {
                 Ok(finer) => guide = Some(finer),
                 Err(Stop::IllPosed(error)) => return Err(error),
                 Err(_) => break,
@@ -131,14 +132,16 @@ impl<const D: usize> Task<'_, D> {
                 }
             });
         }
-        Ok((!self.control.is_cancelled()).then_some(plan))
+        // A deadline may leave a poorer guide, or none. A cancelled job chooses anew, so that it gives the same bits.
+        Ok((!Control { deadline: None, ..self.control }.is_cancelled()).then_some(plan))
     }
 
     /// The solution's range, from coarse splines if they are cheap.
     fn rough_range(&self) -> Result<Option<f64>> {
+        let control = self.control.with_grace();
         let mut guide = None;
         for _ in 0..3 {
-            match self.next_guide(guide.as_ref(), MIN_WORK[1], self.control) {
+            match self.next_guide(guide.as_ref(), MIN_WORK[1], control) {
                 Ok(finer) => guide = Some(finer),
                 Err(Stop::IllPosed(error)) => return Err(error),
                 Err(_) => break,
@@ -154,7 +157,7 @@ impl<const D: usize> Task<'_, D> {
             let now = Instant::now();
             now + deadline.saturating_duration_since(now) / 2
         });
-        let control = Control { deadline: halfway, ..self.control };
+        let control = Control { deadline: halfway, ..self.control }.with_grace();
         let pilot = Pilot { problem: self.problem, points: &self.points, options: self.options, control };
         let work_of = |forecast: Option<Forecast>| {
             let Some(forecast) = forecast else { return f64::INFINITY };

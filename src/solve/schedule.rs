@@ -20,6 +20,8 @@ use crate::walk::{Guide, Walker};
 /// About how long a round takes.
 const ROUND: Duration = Duration::from_millis(200);
 const MAX_BLOCKS_PER_ROUND: usize = 8192;
+/// A deadline stops a part of the set-up only after this long.
+const SET_UP_GRACE: Duration = Duration::from_secs(1);
 
 /// Ways to stop a run early. What was done by then stays in the job.
 #[derive(Clone, Copy, Debug, Default)]
@@ -32,6 +34,11 @@ pub struct Control<'a> {
 }
 
 impl Control<'_> {
+    /// The control for a part of the set-up, which a deadline does not stop at once.
+    pub(super) fn with_grace(self) -> Self {
+        Self { deadline: self.deadline.map(|deadline| deadline.max(Instant::now() + SET_UP_GRACE)), ..self }
+    }
+
     pub(super) fn is_cancelled(&self) -> bool {
         self.cancel.is_some_and(|cancel| cancel.load(Ordering::Relaxed))
             || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)

@@ -1,7 +1,6 @@
 //! The solver, for a scene of either dimension.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
@@ -21,9 +20,6 @@ use crate::surface::Memory;
 use crate::walk::Walker;
 #[cfg(feature = "cli")]
 use crate::walk::{StarOutline, sketch_walk};
-
-/// A deadline stops a part of the set-up only after this long.
-const SET_UP_GRACE: Duration = Duration::from_secs(1);
 
 /// A scene that is compiled and checked, with the trees that its walks build. Threads and clones share those.
 ///
@@ -75,7 +71,7 @@ impl Solver {
     /// As [`new`](Self::new), but it fails with an error of the kind `System` if `control` stops it. A deadline does
     /// not stop it within its first second, so that a short time limit still gives a job.
     pub fn with_control(scene: &Scene, control: Control) -> Result<Self> {
-        let control = with_grace(control);
+        let control = control.with_grace();
         let is_cancelled = &|| control.is_cancelled();
         let problem = match scene.dimension() {
             2 => AnyProblem::Plane(Shared::new(scene, is_cancelled)?),
@@ -135,7 +131,7 @@ impl Solver {
             reference: with_problem!(self, shared => shared.problem.reference),
             points: points.to_vec(),
             shape: None,
-            sites: with_problem!(self, shared => sites(&shared.problem, points, options, with_grace(control))?),
+            sites: with_problem!(self, shared => sites(&shared.problem, points, options, control.with_grace())?),
         })
     }
 
@@ -184,13 +180,6 @@ impl Solver {
             return Err(Error::invalid("a walk must start inside the domain"));
         }
         sketch_walk(problem, [x, y], seed)
-    }
-}
-
-fn with_grace(control: Control) -> Control {
-    Control {
-        deadline: control.deadline.map(|deadline| deadline.max(Instant::now() + SET_UP_GRACE)),
-        ..control
     }
 }
 

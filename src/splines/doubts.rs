@@ -51,8 +51,9 @@ impl<const D: usize> Integrator<'_, D> {
             return Ok(0.0);
         }
         for LabelledBox { arrangement, .. } in &found.boxes {
-            let Order { inner, outer } = self.order(arrangement);
-            let rule = arrangement.rule(Order { inner: inner - 1, outer: outer - 1 }, memory);
+            let order = self.order(arrangement);
+            let rule =
+                arrangement.rule(Order { inner: order.inner - 1, outer: order.outer - 1, ..order }, memory);
             for node in &rule.volume {
                 in_volume[1].extend([(node.weight, self.equation.material(node.point, memory)?.source)]);
             }

@@ -99,10 +99,10 @@ impl<const D: usize> Integrator<'_, D> {
     pub(super) fn order(&self, arrangement: &Arrangement<D>) -> Order {
         let inner = Basis::<D>::PLACES;
         if arrangement.is_flat() || !arrangement.plan.has_graphs {
-            return Order { inner, outer: inner };
+            return Order { inner, outer: inner, is_precise: false };
         }
         let outer = (-libm::log(self.tolerance) / libm::log(gain_per_point(arrangement))).ceil() as usize;
-        Order { inner, outer: outer.clamp(inner, MAX_ORDER) }
+        Order { inner, outer: outer.clamp(inner, MAX_ORDER), is_precise: self.tolerance < 1e-6 }
     }
 
     fn points(

@@ -23,6 +23,7 @@ mod solid;
 mod store;
 mod tapes;
 mod tree;
+mod undefined;
 
 pub(crate) use cache::Cache;
 pub(crate) use extent::{Extent, ExtentFinder, cube_around};
@@ -34,3 +35,4 @@ pub(crate) use pieces::smooth_pieces;
 pub(crate) use solid::{as_solid, with_solid_comparisons};
 pub(crate) use store::Store;
 pub(crate) use tree::{Cell, Tree, everywhere, gradient_on_zeros, hull, resolution};
+pub(crate) use undefined::undefined_edge;

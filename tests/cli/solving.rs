@@ -30,7 +30,7 @@ fn solve_writes_every_format() {
     let csv = String::from_utf8(file("u.csv")).unwrap();
     let lines: Vec<_> = csv.lines().collect();
     let header = "x,y,value,error,gradient_x,gradient_y,gradient_error_x,gradient_error_y,walks,steps,lost,status,\
-         cut_off,unproven,clamped";
+         cut_off,unproven,clamped,method";
     assert_eq!(lines[0], header);
     let cells: Vec<f64> = lines[1 + 5 * i + j].split(',').take(8).map(|cell| cell.parse().unwrap()).collect();
     let wanted =
@@ -126,7 +126,8 @@ fn an_interrupt_gives_what_there_is() {
 #[test]
 fn a_time_limit_ends_a_run_that_has_no_other_end() {
     let began = Instant::now();
-    let walks = json_of("solve SCENE --at 0.6,0.1 --time-limit 1")[0]["walks"].as_u64().unwrap();
+    let walks =
+        json_of("solve SCENE --at 0.6,0.1 --method walks --time-limit 1")[0]["walks"].as_u64().unwrap();
     assert!(walks > 0);
     assert!((1.0..30.0).contains(&began.elapsed().as_secs_f64()), "{:?}", began.elapsed());
 }
@@ -164,7 +165,7 @@ fn a_grid_that_runs_out_of_time_has_walks_in_every_quadrant() {
 fn shards_are_merged_and_never_counted_twice() {
     let folder = tempfile::tempdir().unwrap();
     let run = |words: &str| run_in(folder.path(), words, b"");
-    let solve = "solve SCENE --at 0.6,0.1 --json";
+    let solve = "solve SCENE --at 0.6,0.1 --method walks --json";
     for number in [1, 2] {
         records(run(&format!("{solve} --shard {number}/2 --checkpoint {number}.job")));
     }
@@ -206,7 +207,7 @@ fn a_merge_is_unfinished_only_if_one_of_its_shards_is() {
 #[test]
 fn the_method_follows_the_arguments() {
     let method = |words: &str| json_of(&format!("solve SCENE --at 0.5,0.1 {words}"))[0]["method"].clone();
-    assert_eq!(["", "--relative-error 0.01", "--method splines"].map(method), ["splines"; 3]);
+    assert_eq!(["--seed 1", "--relative-error 0.01", "--method splines"].map(method), ["splines"; 3]);
     assert_eq!(["--walks 64", "--guide never", "--method walks"].map(method), ["walks"; 3]);
     assert_refused(run("solve SCENE --at 0.5,0.1 --method splines --walks 64"), "no count of walks");
     assert_refused(run("solve SCENE --at 0.5,0.1 --method splines --memory 1e-6"), "memory");

@@ -34,7 +34,7 @@ fn a_part_that_is_cut_off_has_no_value_while_the_rest_is_solved() {
 
         let csv = std::fs::read_to_string(folder.path().join("u.csv")).unwrap();
         let table: Vec<Vec<&str>> = csv.lines().map(|line| line.split(',').collect()).collect();
-        assert!(table.iter().all(|row| row.len() == 15), "{csv}");
+        assert!(table.iter().all(|row| row.len() == 16), "{csv}");
         assert_eq!(table[1][2..8], [""; 6]);
         assert_eq!([table[0][12], table[1][12], table[2][12]], ["cut_off", "true", "false"]);
     }

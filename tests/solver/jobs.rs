@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use isowalk::scene::{Control, Job, Options, Shard};
+use isowalk::scene::{Control, Guiding, Job, Options, Shard};
 
 use crate::{annulus, finish, options, solver};
 
@@ -31,7 +31,9 @@ fn any_number_of_threads_gives_the_same_bits() {
 
 #[test]
 fn a_target_error_spends_walks_where_they_are_needed() {
-    let estimates: Vec<_> = run(&targeted()).estimates().collect();
+    let mut unguided = targeted();
+    unguided.guide = Guiding::Never;
+    let estimates: Vec<_> = run(&unguided).estimates().collect();
     assert!(estimates[..3].iter().all(|estimate| estimate.error <= 0.005) && estimates[0].error > 0.004);
     assert!(estimates[0].walks > 4 * estimates[2].walks && estimates[3].walks == 0);
 }

@@ -53,6 +53,11 @@ fn a_box_cuts_the_solid_and_adds_no_area() {
     assert!((half.centroid[0] - 0.375).abs() <= half.centroid_error[0]);
     let open = Solid::<2>::new(&formula("x", 2)).err().unwrap();
     assert!(open.message().contains("open"));
+    // This solid has no surface where its formula ends, unless the box gives it one.
+    let bullet = formula("sqrt(x) + y^2 - 1", 2);
+    assert!(Solid::<2>::new(&bullet).err().unwrap().message().contains("undefined"));
+    let cut = Solid::within(&bullet, [side(0.0, 2.0), side(-2.0, 2.0)]).unwrap().measure(1e-6).unwrap();
+    assert!((cut.volume - 16.0 / 15.0).abs() <= cut.volume_error, "{cut:?}");
 }
 
 #[test]

@@ -7,6 +7,24 @@
 #include <stddef.h>
 #include <stdint.h>
 
+// Walks if the options count them, and otherwise what reaches the accuracy soonest.
+#define ISOWALK_METHOD_AUTO 0
+
+// Walk on stars.
+#define ISOWALK_METHOD_WALKS 1
+
+// B-splines on a background grid.
+#define ISOWALK_METHOD_SPLINES 2
+
+// Splines guide the walks where that is worth their work.
+#define ISOWALK_GUIDE_AUTO 0
+
+// They do wherever they can be made.
+#define ISOWALK_GUIDE_ALWAYS 1
+
+// They never do.
+#define ISOWALK_GUIDE_NEVER 2
+
 // Negative for an error, which `isowalk_error_message` explains. Positive for what is not proven on a box.
 typedef enum {
   // Success. On a box, the formula is defined and continuous throughout.
@@ -59,6 +77,39 @@ typedef IsowalkStatus (*IsowalkCallback)(const void *context,
                                          const double *input,
                                          double *output);
 
+// A value for a parameter.
+typedef struct {
+  const char *name;
+  double value;
+} IsowalkSetting;
+
+// A solid's volume, area and centroid. In 2D they are its area, perimeter and centroid, whose last coordinate is NaN.
+typedef struct {
+  double volume;
+  double volume_error;
+  double area;
+  double area_error;
+  double centroid[3];
+  double centroid_error[3];
+  // Whether the errors are as small as was asked for.
+  bool converged;
+} IsowalkMeasures;
+
+// Which method to solve by. Start from `isowalk_choice_default`.
+typedef struct {
+  // An `ISOWALK_METHOD_` constant.
+  uint32_t method;
+  // An `ISOWALK_GUIDE_` constant.
+  uint32_t guide;
+  // The error to reach, as a share of the solution's range. Zero for none. With no target of either kind, all but
+  // `ISOWALK_METHOD_WALKS` aim at 0.001, within a bounded amount of work.
+  double relative_error;
+  // The most bytes that splines may take. Zero for three quarters of what is free.
+  uint64_t memory;
+  // Whether to check a few points by the other method, for `isowalk_report_deviation`.
+  bool verify;
+} IsowalkChoice;
+
 // How to solve. Start from `isowalk_options_default`.
 typedef struct {
   // Walks for each point, or the most if there is a target error.
@@ -81,13 +132,7 @@ typedef struct {
   void *user;
 } IsowalkOptions;
 
-// A value for a parameter.
-typedef struct {
-  const char *name;
-  double value;
-} IsowalkSetting;
-
-// The solution at one point. What is not known is NaN, and each error is one standard error.
+// The solution at one point. What is not known is NaN. For walks, each error is one standard error.
 typedef struct {
   double value;
   double error;
@@ -184,6 +229,19 @@ IsowalkStatus isowalk_on_boxes(const IsowalkFunction *function,
 IsowalkCallback isowalk_callback(IsowalkForm form,
                                  bool on_box);
 
+// Measures the solid `formula < 0` in 2 or 3 dimensions, on all cores. Unless `sides` is null, it holds the low and the
+// high end of each axis, and only what lies within counts.
+IsowalkStatus isowalk_measure(const char *formula,
+                              size_t dimension,
+                              const IsowalkSetting *parameters,
+                              size_t parameter_count,
+                              const double *sides,
+                              double relative_error,
+                              IsowalkMeasures *measures);
+
+// The choice that leaves the method to the solver.
+IsowalkChoice isowalk_choice_default(void);
+
 // One of the warnings about a solve's results, or null past the last. It is valid until the report is freed.
 const char *isowalk_report_warning(const IsowalkReport *report,
                                    size_t index);
@@ -197,6 +255,13 @@ uint64_t isowalk_report_unproven(const IsowalkReport *report, size_t point);
 
 // How many hits of a point's walks had a reflectance that was clamped to [0, 1].
 uint64_t isowalk_report_clamped(const IsowalkReport *report, size_t point);
+
+// The method that gave the results: `ISOWALK_METHOD_WALKS` or `ISOWALK_METHOD_SPLINES`.
+uint32_t isowalk_report_method(const IsowalkReport *report);
+
+// The greatest difference between the two methods, in units of its error. They agree if it is at most 4. It is NaN
+// unless the solve was verified.
+double isowalk_report_deviation(const IsowalkReport *report);
 
 // Frees a report. Null is allowed.
 void isowalk_report_free(IsowalkReport *report);
@@ -253,6 +318,16 @@ IsowalkStatus isowalk_solve(const IsowalkSolver *solver,
 // that is cancelled during its walks has both.
 IsowalkStatus isowalk_solve_with_report(const IsowalkSolver *solver,
                                         const IsowalkOptions *options,
+                                        size_t count,
+                                        const double *points,
+                                        IsowalkEstimate *estimates,
+                                        IsowalkReport **report);
+
+// As `isowalk_solve_with_report`, by the method that `choice` names, or by walks if that is null. With a choice, the
+// options' `walks` may be zero, which sets no count. Null options then set none either.
+IsowalkStatus isowalk_solve_with_choice(const IsowalkSolver *solver,
+                                        const IsowalkOptions *options,
+                                        const IsowalkChoice *choice,
                                         size_t count,
                                         const double *points,
                                         IsowalkEstimate *estimates,

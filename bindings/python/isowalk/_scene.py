@@ -146,7 +146,13 @@ class Scene:
             return [f"{quoted(key)} = {quoted(value)}" for key, value in table.items() if value is not None]
 
         lines = entries(
-            {"dimension": dimension, "source": source, "screening": screening, "conductivity": conductivity, "definitions": definitions}
+            {
+                "dimension": dimension,
+                "source": source,
+                "screening": screening,
+                "conductivity": conductivity,
+                "definitions": definitions,
+            }
         )
         if bounds is not None:
             sides = (", ".join(map(quoted, side)) for side in bounds)
@@ -239,7 +245,11 @@ class Scene:
             if word not in words:
                 raise ValueError(f"`{name}` must be one of {', '.join(words)}")
         settings = (walks, shell, wall_step, client)
-        if any(it is not None for it in settings) or (radii, guide) != ("fast", "auto") or not control_variates:
+        if (
+            any(it is not None for it in settings)
+            or (radii, guide) != ("fast", "auto")
+            or not control_variates
+        ):
             if method == "splines":
                 raise ValueError("splines take no count of walks, client or setting of the walks")
             method = "walks"
@@ -288,7 +298,9 @@ class Scene:
         if not all(comparison.deviation <= MAX_DEVIATION for comparison in comparisons):
             _warn(["the two methods do not agree; see `comparisons`"])
         solution = _solution(table, gradient)
-        return replace(solution, method="splines" if job.is_of_splines() else "walks", comparisons=comparisons)
+        return replace(
+            solution, method="splines" if job.is_of_splines() else "walks", comparisons=comparisons
+        )
 
 
 def _warn(messages: list[str]) -> None:

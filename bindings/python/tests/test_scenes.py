@@ -191,7 +191,9 @@ def test_a_time_limit_counts_the_set_up(disk, monkeypatch):
 
 
 def test_the_method_is_chosen_and_can_be_checked():
-    rim = isowalk.Boundary("length(p) - 1", "inside", "robin", "4*exp(x)*(nx*cos(y) - ny*sin(y)) + exp(x)*cos(y)", mu=1)
+    rim = isowalk.Boundary(
+        "length(p) - 1", "inside", "robin", "4*exp(x)*(nx*cos(y) - ny*sin(y)) + exp(x)*cos(y)", mu=1
+    )
     scene = isowalk.Scene(2, [rim], conductivity=4)
     points = np.array([[0.3, 0.2], [-0.5, 0.6]])
     exact = np.exp(points[:, 0]) * np.cos(points[:, 1])
@@ -200,7 +202,10 @@ def test_the_method_is_chosen_and_can_be_checked():
     assert (abs(u.value - exact) < 3 * u.error).all()
     assert len(u.comparisons) == 2 and all(it.deviation < 4 for it in u.comparisons)
     guided = scene.solve(points, 512, guide="always")
-    assert guided.method == "walks" and (guided.error < 0.1 * scene.solve(points, 512, guide="never").error).all()
+    assert (
+        guided.method == "walks"
+        and (guided.error < 0.1 * scene.solve(points, 512, guide="never").error).all()
+    )
     with pytest.raises(ValueError, match="no count of walks"):
         scene.solve(points, 512, method="splines")
     with pytest.raises(isowalk.IsowalkError, match="constant conductivity"):

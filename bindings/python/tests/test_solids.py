@@ -1,10 +1,9 @@
 import itertools
 import pickle
 
+import isowalk
 import numpy as np
 import pytest
-
-import isowalk
 
 
 def test_the_measures_of_half_a_ball():
@@ -20,7 +19,9 @@ def test_the_rules_of_a_grid_obey_the_divergence_theorem():
     sides = list(itertools.pairwise(np.linspace(-1, 1, 5)))
     rules = [solid.rule(cell, 8) for cell in itertools.product(sides, sides)]
     inside = sum(3 * rule.weights @ rule.points[:, 1] ** 2 for rule in rules)
-    across = sum(rule.surface_weights @ (rule.surface_points[:, 1] ** 3 * rule.normals[:, 1]) for rule in rules)
+    across = sum(
+        rule.surface_weights @ (rule.surface_points[:, 1] ** 3 * rule.normals[:, 1]) for rule in rules
+    )
     assert inside > 0.5 and across == pytest.approx(inside, rel=1e-8)
 
 

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
+use super::implicit::Implicit;
+use super::memory::Memory;
 use crate::interval::region::Region;
 use crate::ir::Status;
 use crate::math::vector::{Point, along, difference};
-use crate::surface::{Implicit, Memory};
 
 /// The search gives up once it has this many boxes of one size, or has halved them this many times.
 const MAX_BOXES: usize = 4000;
 const MAX_LEVELS: usize = 30;
 
 /// A point at which `domain` goes from clearly negative to undefined.
-pub(super) fn undefined_edge<const D: usize>(domain: &Arc<Implicit>, cube: Region<D>) -> Option<Point<D>> {
+pub(crate) fn undefined_edge<const D: usize>(domain: &Arc<Implicit>, cube: Region<D>) -> Option<Point<D>> {
     let memory = &mut Memory::default();
     let mut boxes = vec![cube];
     for _ in 0..MAX_LEVELS {
