@@ -3,7 +3,6 @@
 //! The choice depends only on the scene, the points and the options, so all shards of a job make the same guide.
 
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Instant;
 
 use super::blocks::MIN_WALKS_TO_STOP;
 use super::options::Guiding;
@@ -153,11 +152,7 @@ impl<const D: usize> Task<'_, D> {
     /// Refines a guide for as long as that is likely to save more work than it takes.
     fn choose_guide(&self, plan: &WalkPlan, is_required: bool) -> Result<Option<Approximation<D>>> {
         // Under a time limit, half of the time is kept for walking.
-        let halfway = self.control.deadline.map(|deadline| {
-            let now = Instant::now();
-            now + deadline.saturating_duration_since(now) / 2
-        });
-        let control = Control { deadline: halfway, ..self.control }.with_grace();
+        let control = self.control.halved().with_grace();
         let pilot = Pilot { problem: self.problem, points: &self.points, options: self.options, control };
         let work_of = |forecast: Option<Forecast>| {
             let Some(forecast) = forecast else { return f64::INFINITY };

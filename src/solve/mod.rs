@@ -10,6 +10,7 @@ mod job;
 mod options;
 mod pilot;
 mod plan;
+mod race;
 mod schedule;
 mod size;
 mod solver;

@@ -34,6 +34,15 @@ pub struct Control<'a> {
 }
 
 impl Control<'_> {
+    /// With half of the time that is left.
+    pub(super) fn halved(self) -> Self {
+        let now = Instant::now();
+        Self {
+            deadline: self.deadline.map(|deadline| now + deadline.saturating_duration_since(now) / 2),
+            ..self
+        }
+    }
+
     /// The control for a part of the set-up, which a deadline does not stop at once.
     pub(super) fn with_grace(self) -> Self {
         Self { deadline: self.deadline.map(|deadline| deadline.max(Instant::now() + SET_UP_GRACE)), ..self }

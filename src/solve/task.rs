@@ -8,8 +8,9 @@ use rayon::prelude::*;
 use super::guiding::GuideCache;
 use super::job::{Job, Location, Site, SplineValue};
 use super::options::{Method, Options};
-use super::pilot::{Forecast, Pilot};
+use super::pilot::Pilot;
 use super::plan::{Plan, Shortfall, SplineOutcome, WalkPlan};
+use super::race::Race;
 use super::schedule::{self, Control};
 use super::size::MemoryCap;
 use crate::domain::Problem;
@@ -25,12 +26,6 @@ use crate::walk::Guide;
 const DEFAULT_RELATIVE_ERROR: f64 = 1e-3;
 /// The same for results that are only drawn.
 const PICTURE_RELATIVE_ERROR: f64 = 1e-2;
-/// The most work that goes into that, for each method. A unit is about the work of one step of a walk.
-const DEFAULT_WORK: f64 = 6e7;
-/// Splines that need less work than this are not compared with walks.
-const UNCONTESTED_WORK: f64 = 1e7;
-/// The pilot walks may take this share of the work that the splines have.
-const PILOT_SHARE: f64 = 0.1;
 /// Splines give up after this many grids, or after this many in a row that have not halved the error.
 const MAX_GRIDS: u32 = 80;
 const MAX_STALLED_GRIDS: u32 = 24;
@@ -74,6 +69,10 @@ pub(super) fn run<const D: usize>(
             return job.check_has_solution();
         };
         walks = fallback;
+        // Splines that had no first grid would have none as a guide either.
+        if job.plan == Plan::Undecided {
+            job.begin_walks(walks.clone());
+        }
     }
     if !matches!(job.plan, Plan::Walks(_)) {
         let Some(plan) = task.plan_walks(walks, cache)? else { return Ok(()) };
@@ -86,57 +85,6 @@ pub(super) fn run<const D: usize>(
         _ => None,
     };
     schedule::run(problem, guide.as_deref().map(|guide| guide as &dyn Guide<D>), job, control, report)
-}
-
-/// Whether splines should go on, or leave the job to walks.
-struct Race<'a, const D: usize> {
-    pilot: Option<Pilot<'a, D>>,
-    /// The latest, since a relative one follows the splines' range.
-    target: f64,
-    forecast: Option<Forecast>,
-    /// If the pilot's walks were too long, it is tried again once the splines have done this much.
-    next_pilot: f64,
-    /// The bound on the work of either method.
-    max_work: f64,
-}
-
-impl<const D: usize> Race<'_, D> {
-    /// Going on until they have done as much as the walks would need at most doubles the work of the better choice.
-    fn lets_splines_do(&mut self, work: f64) -> bool {
-        if let Some(pilot) = self.pilot
-            && self.forecast.is_none()
-            && work > self.next_pilot
-        {
-            self.forecast = pilot.forecast(None, (PILOT_SHARE * work.min(self.max_work)) as u64);
-            self.next_pilot = 4.0 * work;
-        }
-        work <= self.max_work && (work <= UNCONTESTED_WORK || work <= self.work_of_walks())
-    }
-
-    fn work_of_walks(&self) -> f64 {
-        let points = self.pilot.map_or(0, |pilot| pilot.points.len()) as f64;
-        self.forecast.map_or(f64::INFINITY, |forecast| {
-            points * forecast.work_per_walk * forecast.walks_for(self.target)
-        })
-    }
-
-    /// The walks that would do better than splines which have stopped at an error.
-    fn better_walks(mut self, spline_error: f64) -> Option<WalkPlan> {
-        let pilot = self.pilot?;
-        if self.forecast.is_none() {
-            self.forecast = pilot.forecast(None, (PILOT_SHARE * DEFAULT_WORK) as u64);
-        }
-        let plan = |walks: f64| WalkPlan {
-            guide: None,
-            target: Some(self.target),
-            walks: (walks as u64).clamp(16, Options::MOST_WALKS),
-        };
-        let Some(forecast) = self.forecast else {
-            return spline_error.is_infinite().then(|| plan(self.max_work));
-        };
-        let walks = self.max_work / (forecast.work_per_walk * pilot.points.len() as f64);
-        (forecast.error_after(walks) < spline_error).then(|| plan(walks))
-    }
 }
 
 impl<const D: usize> Task<'_, D> {
@@ -177,20 +125,20 @@ impl<const D: usize> Task<'_, D> {
 
     /// Refines splines until they reach the target or have to stop. Returns the walks that should take over, if any.
     fn run_splines(&self, job: &mut Job, report: Report) -> Result<Option<WalkPlan>> {
-        let has_own_target = self.options.target_error.is_some() || self.options.relative_error.is_some();
+        if self.points.is_empty() {
+            job.plan = Plan::Splines(SplineOutcome { unknowns: 0, target: 0.0, shortfall: None });
+            return Ok(None);
+        }
         let may_walk = self.options.chosen_method() == Method::Auto && self.problem.check_walkable().is_ok();
-        let race = Mutex::new(Race {
-            pilot: may_walk.then_some(Pilot {
-                problem: self.problem,
-                points: &self.points,
-                options: self.options,
-                control: self.control,
-            }),
-            target: self.target(None),
-            forecast: None,
-            next_pilot: UNCONTESTED_WORK,
-            max_work: if has_own_target { f64::INFINITY } else { DEFAULT_WORK },
-        });
+        let pilot = Pilot {
+            problem: self.problem,
+            points: &self.points,
+            options: self.options,
+            control: self.control,
+        };
+        let race = Mutex::new(Race::new(may_walk.then_some(pilot), self.target(None), self.options));
+        // If there is no first grid by half of a time limit, walks will at least give some values.
+        let first_control = if may_walk { self.control.halved() } else { self.control };
         let lock = || race.lock().unwrap_or_else(PoisonError::into_inner);
         let goal = Goal {
             problem: self.problem,
@@ -202,20 +150,17 @@ impl<const D: usize> Task<'_, D> {
         let mut last_report = Instant::now();
         let mut last_gain = (f64::INFINITY, 0);
         let shortfall = loop {
-            if self.points.is_empty() {
-                job.plan = Plan::Splines(SplineOutcome { unknowns: 0, target: 0.0, shortfall: None });
-                return Ok(None);
-            }
+            let control = if splines.is_some() { self.control } else { first_control };
             let from = splines.as_ref().map(|splines| (splines, lock().target));
-            let finer =
-                match self.advance(goal, from, &|work| lock().lets_splines_do(work as f64), self.control) {
-                    Ok(finer) => splines.insert(finer),
-                    Err(Stop::IllPosed(error)) => return Err(error),
-                    Err(Stop::Work) => break Some(Shortfall::Work),
-                    Err(Stop::Memory) => break Some(Shortfall::Memory),
-                    Err(Stop::Precision) => break Some(Shortfall::Precision),
-                    Err(Stop::Cancelled) => break Some(Shortfall::Interrupted),
-                };
+            let finer = match self.advance(goal, from, &|work| lock().lets_splines_do(work as f64), control) {
+                Ok(finer) => splines.insert(finer),
+                Err(Stop::IllPosed(error)) => return Err(error),
+                Err(Stop::Work) => break Some(Shortfall::Work),
+                Err(Stop::Memory) => break Some(Shortfall::Memory),
+                Err(Stop::Precision) => break Some(Shortfall::Precision),
+                Err(Stop::Cancelled) if self.control.is_cancelled() => break Some(Shortfall::Interrupted),
+                Err(Stop::Cancelled) => break Some(Shortfall::Work),
+            };
             let target = self.target(Some(finer.range()));
             lock().target = target;
             if finer.error() <= target {
