@@ -82,7 +82,8 @@ impl<const D: usize> LevelSet<D> {
             function,
             plane: is_plane.then_some(Plane { origin, jet }),
             depends_on,
-            is_monotone: slopes.map(|slope| !slope.contains(0.0)),
+            // Where a formula ends or has a cusp within the box, an edge may cross its surface unseen by either end.
+            is_monotone: slopes.map(|slope| is_continuous && steepest.is_finite() && !slope.contains(0.0)),
         })
     }
 

@@ -190,6 +190,7 @@ impl<'a, const D: usize> Walker<'a, D> {
     pub(super) fn finish(&mut self, walk: &mut Walk<D>) -> Result<(), Fault> {
         let thickest =
             (THICKEST_SHELL * self.problem.scales.size).min(SCREENED_SHELL / self.problem.screening.sqrt());
+        let start = walk.position;
         let mut shell = 0.0;
         let mut refuge = Refuge::default();
         self.finder.begin_walk();
@@ -211,9 +212,7 @@ impl<'a, const D: usize> Walker<'a, D> {
                 Surroundings::Star(star)
                     if star.close_up_scale.is_some_and(|scale| refuge.takes_back(walk, scale)) => {}
                 Surroundings::Star(mut star) => {
-                    if let Some(guide) = self.guide {
-                        star.radius = star.radius.min(guide.reach(walk.position, &mut self.guide_memory));
-                    }
+                    star.radius = star.radius.min(self.longest_guided_step(walk, start));
                     shell =
                         star.thinner_shell.unwrap_or(shell).max(SHELL_PER_STEP * star.radius).min(thickest);
                     walk.counts.unproven += u64::from(star.proof != Proof::Proven);

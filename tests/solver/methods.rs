@@ -56,6 +56,18 @@ fn a_poor_guide_adds_no_bias() {
 }
 
 #[test]
+fn a_guide_adds_no_bias_at_a_point_on_a_wall() {
+    let patch = boundary("y", "outside", "neumann", "abs(x) < 0.02 ? 50 : 0", "");
+    let solver = solver(&format!(
+        "dimension = 2\n{}{patch}",
+        boundary("length(p) - 1", "inside", "dirichlet", "0", "")
+    ));
+    let found = solve_at(&solver, &[0.0, 0.0], &options(2000, |options| options.guide = Guiding::Always));
+    let exact = 2.0 / std::f64::consts::PI * (1.0 - 0.02_f64.ln());
+    assert!((found.value - exact).abs() < 4.0 * found.error, "{found:?}, and not {exact}");
+}
+
+#[test]
 fn guided_shards_and_checkpoints_give_the_bits_of_one_run() {
     let points = [0.2, 0.4, -0.5, 0.1];
     let guided = |shard| options(2000, |options| (options.guide, options.shard) = (Guiding::Always, shard));

@@ -58,6 +58,8 @@ fn a_box_cuts_the_solid_and_adds_no_area() {
     assert!(Solid::<2>::new(&bullet).err().unwrap().message().contains("undefined"));
     let cut = Solid::within(&bullet, [side(0.0, 2.0), side(-2.0, 2.0)]).unwrap().measure(1e-6).unwrap();
     assert!((cut.volume - 16.0 / 15.0).abs() <= cut.volume_error, "{cut:?}");
+    let cusps = Solid::<2>::new(&formula("sqrt(abs(x)) + y^2 - 1", 2)).unwrap().measure(1e-6).unwrap();
+    assert!((cusps.volume - 32.0 / 15.0).abs() <= cusps.volume_error, "{cusps:?}");
 }
 
 #[test]
