@@ -24,6 +24,8 @@ const MIN_WORK: [f64; 2] = [3e5, 2e6];
 const MAX_WORK: f64 = 1e8;
 /// With a fixed count of walks, a guide saves no time. It may take this share of their work, to lessen their error.
 const SHARE_OF_FIXED_WORK: f64 = 0.2;
+/// A finer guide also shortens the steps. With a fixed count, refining stops once a walk takes this many times the work.
+const MAX_SLOWING: f64 = 1.8;
 /// The steps that a pilot may take.
 const PILOT_STEPS: u64 = 600_000;
 /// Each refinement aims to divide the guide's error by this, and takes about this many times the work so far.
@@ -175,7 +177,10 @@ impl<const D: usize> Task<'_, D> {
                 guided.map_or(0.0, |guided| least_walks * guided.work_per_walk * self.points.len() as f64);
             let allowed =
                 if is_required && guide.is_none() { MAX_WORK } else { share * work_of(guided) - unavoidable };
-            if allowed <= GROWTH * spent {
+            let slows_walks = unguided.zip(guided).is_some_and(|(unguided, guided)| {
+                guided.work_per_walk > MAX_SLOWING * unguided.work_per_walk
+            });
+            if allowed <= GROWTH * spent || (slows_walks && plan.target.is_none()) {
                 break;
             }
             match self.next_guide(guide.as_ref(), (spent + allowed).min(MAX_WORK), control) {
