@@ -133,6 +133,8 @@ pub mod cli;
 mod domain;
 #[cfg(feature = "solver")]
 mod files;
+#[cfg(feature = "solver")]
+pub mod mesh;
 #[cfg(feature = "cli")]
 mod output;
 #[cfg(feature = "cli")]
@@ -166,6 +168,8 @@ mod solve;
 mod splines;
 #[cfg(feature = "solver")]
 mod surface;
+#[cfg(feature = "solver")]
+mod vtk;
 #[cfg(feature = "solver")]
 mod walk;
 

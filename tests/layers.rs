@@ -4,10 +4,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Every module in `src`. Each may use only those before it.
-const LAYERS: [&str; 21] = [
+const LAYERS: [&str; 23] = [
     "error",
     "stack",
     "files",
+    "vtk",
     "math",
     "interval",
     "ir",
@@ -23,6 +24,7 @@ const LAYERS: [&str; 21] = [
     "walk",
     "splines",
     "solve",
+    "mesh",
     "output",
     "plot",
     "cli",

@@ -24,6 +24,7 @@ mod eval;
 mod explain;
 mod measure;
 mod merge;
+mod mesh;
 mod plot;
 mod query;
 mod solve;
@@ -65,6 +66,7 @@ enum Command {
     #[command(subcommand)]
     Query(query::Query),
     Measure(measure::Measure),
+    Mesh(mesh::MeshCommand),
     Solve(solve::Solve),
     Merge(merge::Merge),
     Plot(plot::Plot),
@@ -92,6 +94,7 @@ impl Cli {
             Command::Bench(command) => command.run(printer),
             Command::Query(command) => command.run(printer),
             Command::Measure(command) => command.run(printer),
+            Command::Mesh(command) => command.run(printer),
             Command::Solve(command) => command.run(printer),
             Command::Merge(command) => command.run(printer),
             Command::Plot(command) => command.run(),

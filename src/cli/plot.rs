@@ -52,12 +52,16 @@ pub(super) struct Plot {
     canvas: Canvas,
 }
 
+/// The path that an argument gives, if it names a scene and not a formula.
+pub(super) fn scene_path(subject: &str) -> Option<&Path> {
+    let path = Path::new(subject.trim_start_matches('@'));
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")).then_some(path)
+}
+
 impl Plot {
     pub(super) fn run(self) -> Result<()> {
         check_picture(&self.output)?;
-        let path = Path::new(self.subject.trim_start_matches('@'));
-        let is_scene = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
-        let figure = if is_scene {
+        let figure = if let Some(path) = scene_path(&self.subject) {
             let scene = self.parameters.load_scene(path)?;
             match scene.dimension() {
                 2 => self.draw_scene::<2>(&scene, title_of(path))?,

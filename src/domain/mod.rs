@@ -7,7 +7,6 @@ mod conductivity;
 mod contact;
 mod equation;
 mod geometry;
-#[cfg(feature = "cli")]
 mod outline;
 mod patch;
 mod problem;
@@ -40,7 +39,6 @@ mod stencil;
 pub(crate) use cast::RayHit;
 pub(crate) use contact::{BoundaryData, Contact, shown};
 pub(crate) use equation::{DataSizes, Equation, Material};
-#[cfg(feature = "cli")]
 pub(crate) use outline::Outline;
 pub(crate) use problem::{Place, Problem};
 pub(crate) use stars::{Fault, Proof, Shell, Star, StarFinder, StarSettings, Surroundings};

@@ -15,7 +15,6 @@ pub(crate) struct Scales {
 
 impl Scales {
     /// A picture needs no more than that comparisons on a face come out as for a domain of about unit size.
-    #[cfg(feature = "cli")]
     pub(super) const FOR_PICTURES: Self = Self { size: 1.0, tolerance: 1e-13, conductivity: 1.0 };
 
     pub(super) fn of<const D: usize>(extent: &Region<D>, conductivity: f64) -> Self {

@@ -39,6 +39,7 @@ mod solid;
 pub(crate) use arrangement::{Arrangement, Signs};
 pub(crate) use cut_box::{CutBox, Cutter, DataFunction, Wall};
 pub use measure::Measures;
+pub(crate) use solid::box_program;
 pub use solid::{Rule, Solid};
 pub(crate) use sweep::{FaceContact, Order};
 pub(crate) use zones::{Beyond, BoxRule};

@@ -33,7 +33,9 @@ const CUTTING_FACE: usize = 1;
 pub struct Solid<const D: usize> {
     cutter: Cutter,
     /// The box that was given, if any.
-    bounds: Option<Region<D>>,
+    pub(crate) bounds: Option<Region<D>>,
+    /// The formula as it was written.
+    pub(crate) program: Arc<Program>,
     extent: Region<D>,
     formula: Wall,
 }
@@ -107,6 +109,7 @@ impl<const D: usize> Solid<D> {
         Ok(Self {
             cutter: Cutter { store, scale },
             bounds,
+            program: Arc::new(program.clone()),
             extent,
             formula: Wall { boundary: FORMULA, function },
         })
@@ -182,7 +185,7 @@ impl<const D: usize> Solid<D> {
 }
 
 /// A formula that is negative within a box.
-fn box_program<const D: usize>(region: &Region<D>) -> Program {
+pub(crate) fn box_program<const D: usize>(region: &Region<D>) -> Program {
     let mut graph = Graph::default();
     let mut faces = Vec::new();
     for (axis, side) in region.0.iter().enumerate() {

@@ -48,7 +48,7 @@ impl Control<'_> {
         Self { deadline: self.deadline.map(|deadline| deadline.max(Instant::now() + SET_UP_GRACE)), ..self }
     }
 
-    pub(super) fn is_cancelled(&self) -> bool {
+    pub(crate) fn is_cancelled(&self) -> bool {
         self.cancel.is_some_and(|cancel| cancel.load(Ordering::Relaxed))
             || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }

@@ -1,0 +1,39 @@
+//! The geometry of a facet, which is a triangle in 3D and a segment in 2D.
+
+use std::array::from_fn;
+
+use crate::math::vector::{Point, along, difference, distance, dot, scaled, unit};
+
+/// The outward normal, times the facet's area or length.
+pub(crate) fn normal<const D: usize>(corners: [Point<D>; D]) -> Point<D> {
+    let first = difference(corners[1], corners[0]);
+    if D == 2 {
+        return from_fn(|axis| if axis == 0 { first[1] } else { -first[0] });
+    }
+    scaled(cross(first, difference(corners[D - 1], corners[0])), 0.5)
+}
+
+/// It has a meaning only in 3D.
+fn cross<const D: usize>(a: Point<D>, b: Point<D>) -> Point<D> {
+    from_fn(|axis| a[(axis + 1) % D] * b[(axis + 2) % D] - a[(axis + 2) % D] * b[(axis + 1) % D])
+}
+
+/// The distance from `x` to the nearest point of a facet.
+pub(super) fn distance_to<const D: usize>(corners: [Point<D>; D], x: Point<D>) -> f64 {
+    let edges: [[Point<D>; 2]; D] = from_fn(|index| [corners[index], corners[(index + 1) % D]]);
+    if D == 3
+        && let Some(normal) = unit(normal(corners))
+        && edges
+            .iter()
+            .all(|&[from, to]| dot(cross(difference(to, from), difference(x, from)), normal) >= 0.0)
+    {
+        return dot(difference(x, corners[0]), normal).abs();
+    }
+    edges.into_iter().map(|edge| distance_to_segment(edge, x)).fold(f64::INFINITY, f64::min)
+}
+
+fn distance_to_segment<const D: usize>([from, to]: [Point<D>; 2], x: Point<D>) -> f64 {
+    let direction = difference(to, from);
+    let share = dot(difference(x, from), direction) / dot(direction, direction).max(f64::MIN_POSITIVE);
+    distance(along(from, direction, share.clamp(0.0, 1.0)), x)
+}

@@ -1,0 +1,113 @@
+//! A mesh as an STL, OBJ or VTP file.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::model::Mesh;
+use super::stl;
+use crate::error::{Error, Result};
+use crate::files;
+use crate::vtk::{self, DataArray, XmlWriter};
+
+/// A kind of file, which is named after its extension.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Format {
+    Stl,
+    Obj,
+    Vtp,
+}
+
+impl Format {
+    /// The format that a path's extension names in any letter case, if that can hold a mesh of this dimension.
+    pub(crate) fn of(path: &Path, dimension: usize) -> Result<Self> {
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        match extension.to_str() {
+            Some("stl") if dimension == 2 => Err(Error::invalid("an .stl file cannot hold an outline in 2D")
+                .with_help("write an .obj or .vtp file, or make the solid in 3D")),
+            Some("stl") => Ok(Self::Stl),
+            Some("obj") => Ok(Self::Obj),
+            Some("vtp") => Ok(Self::Vtp),
+            _ => Err(Error::invalid(format!("{} does not end in .stl, .obj or .vtp", path.display()))),
+        }
+    }
+}
+
+impl<const D: usize> Mesh<D> {
+    /// Writes a binary `.stl`, an `.obj` or a `.vtp` file, as the extension says. STL holds no outline in 2D.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.save_with(path, &[])
+    }
+
+    /// As [`save`](Self::save), with named arrays, which only a `.vtp` file can hold. Each has a number for every
+    /// vertex, or a vector of `D` numbers.
+    pub fn save_with(&self, path: impl AsRef<Path>, arrays: &[(&str, &[f64])]) -> Result<()> {
+        let path = path.as_ref();
+        match Format::of(path, D)? {
+            Format::Stl | Format::Obj if !arrays.is_empty() => {
+                Err(Error::invalid("only a .vtp file can hold values at the vertices"))
+            }
+            Format::Stl => stl::save(self, path),
+            Format::Obj => files::write_atomically(path, |file| self.write_obj(file)),
+            Format::Vtp => {
+                let arrays = arrays.iter().map(|&(name, numbers)| self.data_array(name, numbers));
+                self.save_vtp(path, &arrays.collect::<Result<Vec<_>>>()?)
+            }
+        }
+    }
+
+    pub(crate) fn save_vtp(&self, path: &Path, arrays: &[DataArray]) -> Result<()> {
+        files::write_atomically(path, |file| self.write_vtp(file, arrays))
+    }
+
+    fn data_array(&self, name: &str, numbers: &[f64]) -> Result<DataArray> {
+        let count = self.vertices().len();
+        if name.is_empty() || name.contains(char::is_control) {
+            Err(Error::invalid("an array's name must be text on one line"))
+        } else if numbers.len() == count {
+            Ok(DataArray::of_scalars(name, numbers.iter().copied()))
+        } else if numbers.len() == D * count {
+            Ok(DataArray::of_vectors(name, D, numbers.chunks(D).map(Some)))
+        } else {
+            Err(Error::invalid(format!(
+                "`{name}` must have a number or a vector for each of the {count} vertices"
+            )))
+        }
+    }
+
+    fn write_obj(&self, file: &mut dyn Write) -> io::Result<()> {
+        for vertex in self.vertices() {
+            let [x, y, z] = vtk::in_space(vertex);
+            writeln!(file, "v {x:?} {y:?} {z:?}")?;
+        }
+        for facet in self.facets() {
+            write!(file, "{}", if D == 2 { "l" } else { "f" })?;
+            for index in facet {
+                write!(file, " {}", index + 1)?;
+            }
+            writeln!(file)?;
+        }
+        Ok(())
+    }
+
+    fn write_vtp(&self, file: &mut dyn Write, arrays: &[DataArray]) -> io::Result<()> {
+        let points =
+            DataArray::of_vectors("Points", D, self.vertices().iter().map(|vertex| Some(&vertex[..])));
+        let indices = self.facets().as_flattened().iter().map(|&index| i64::from(index));
+        let connectivity = DataArray::of_integers("connectivity", indices);
+        let ends =
+            DataArray::of_integers("offsets", (1..=self.facets().len()).map(|count| (D * count) as i64));
+        let cells = if D == 2 { "Lines" } else { "Polys" };
+
+        let mut writer = XmlWriter::new(file, "PolyData")?;
+        writer.line(format_args!(
+            r#"<PolyData><Piece NumberOfPoints="{}" NumberOf{cells}="{}">"#,
+            self.vertices().len(),
+            self.facets().len()
+        ))?;
+        writer.point_data(arrays)?;
+        writer.element("Points", [&points])?;
+        writer.element(cells, [&connectivity, &ends])?;
+        writer.line("</Piece></PolyData>")?;
+        writer.finish()
+    }
+}

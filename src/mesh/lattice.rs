@@ -1,0 +1,159 @@
+//! The integer lattice on which the octree's cells lie.
+//!
+//! Cells of any size name a place by the same integers, so they agree on it exactly.
+
+use std::array::from_fn;
+
+use rustc_hash::FxHashSet;
+
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::math::vector::Point;
+
+/// The width of the root cell, in steps of the lattice.
+const ROOT_WIDTH: u32 = 1 << 20;
+/// How far the lattice starts below the solid on each axis, in the largest cells. With these shares, its nodes lie on
+/// no plane or diagonal that a formula is likely to have.
+const OFFSETS: [f64; 3] = [0.381_966_011_3, 0.447_213_595_5, 0.577_215_664_9];
+
+/// A point of the lattice.
+pub(super) type Node<const D: usize> = [u32; D];
+
+/// A square or a cube, whose width is a power of two.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Cell<const D: usize> {
+    /// The lowest one.
+    pub corner: Node<D>,
+    pub width: u32,
+}
+
+/// A square between two cubes. In 2D, a cell is its own only face, and is normal to the missing third axis.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Face<const D: usize> {
+    pub corner: Node<D>,
+    pub width: u32,
+    pub normal_axis: u8,
+}
+
+/// One of the six sides of a cube.
+#[derive(Clone, Copy)]
+pub(super) struct Side {
+    pub axis: u8,
+    pub is_upper: bool,
+}
+
+impl Side {
+    /// Its place in a set of sides.
+    pub(super) fn bit(self) -> u8 {
+        1 << (2 * self.axis + u8::from(self.is_upper))
+    }
+}
+
+/// Where the lattice lies in space.
+pub(super) struct Lattice<const D: usize> {
+    origin: Point<D>,
+    /// The distance between neighbouring nodes, which is from one to four millionths of the solid's size.
+    pub step: f64,
+    /// The width of the largest cells that a mesh is made from.
+    pub coarsest: u32,
+}
+
+impl<const D: usize> Lattice<D> {
+    /// A lattice with `resolution` of its largest cells along the longest side of `extent`.
+    pub(super) fn new(extent: &Region<D>, resolution: usize) -> Self {
+        let coarsest = ROOT_WIDTH / (resolution as u32 + 1).next_power_of_two();
+        let cell_width = extent.width() / resolution as f64;
+        let origin = from_fn(|axis| extent.0[axis].lo - OFFSETS[axis] * cell_width);
+        Self { origin, step: cell_width / f64::from(coarsest), coarsest }
+    }
+
+    pub(super) fn length(&self, steps: u32) -> f64 {
+        f64::from(steps) * self.step
+    }
+
+    pub(super) fn point(&self, node: Node<D>) -> Point<D> {
+        from_fn(|axis| self.origin[axis] + self.length(node[axis]))
+    }
+
+    /// The box from one node to a higher one.
+    pub(super) fn between(&self, low: Node<D>, high: Node<D>) -> Region<D> {
+        let low = self.point(low);
+        let high = self.point(high);
+        Region(from_fn(|axis| Interval { lo: low[axis], hi: high[axis] }))
+    }
+
+    pub(super) fn region(&self, cell: Cell<D>) -> Region<D> {
+        self.between(cell.corner, cell.corner.map(|coordinate| coordinate + cell.width))
+    }
+}
+
+impl<const D: usize> Cell<D> {
+    pub(super) const ROOT: Self = Self { corner: [0; D], width: ROOT_WIDTH };
+
+    pub(super) fn children(self) -> impl Iterator<Item = Self> {
+        let width = self.width / 2;
+        (0..1_u32 << D).map(move |index| Self {
+            corner: from_fn(|axis| self.corner[axis] + (index >> axis & 1) * width),
+            width,
+        })
+    }
+
+    /// The faces that cover its sides. A side has several where the neighbour is among the `split` cells.
+    pub(super) fn faces(self, split: &FxHashSet<Self>) -> Vec<(Side, Face<D>)> {
+        let Self { corner, width } = self;
+        if D == 2 {
+            return vec![(Side { axis: 2, is_upper: false }, Face { corner, width, normal_axis: 2 })];
+        }
+        let mut pending = Vec::new();
+        for axis in 0..D as u8 {
+            let lower = Face { corner, width, normal_axis: axis };
+            let mut upper = lower;
+            upper.corner[usize::from(axis)] += width;
+            pending.push((Side { axis, is_upper: false }, lower));
+            pending.push((Side { axis, is_upper: true }, upper));
+        }
+        let mut faces = Vec::with_capacity(pending.len());
+        while let Some((side, face)) = pending.pop() {
+            if split.contains(&face.cell_beyond(side)) {
+                pending.extend(face.quarters().map(|quarter| (side, quarter)));
+            } else {
+                faces.push((side, face));
+            }
+        }
+        faces
+    }
+}
+
+impl<const D: usize> Face<D> {
+    /// The two axes in it. The turn from the first to the second is anticlockwise, seen from above.
+    pub(super) fn axes(self) -> [usize; 2] {
+        [1, 2].map(|offset| (usize::from(self.normal_axis) + offset) % 3)
+    }
+
+    /// Its corners, anticlockwise from the lowest.
+    pub(super) fn corners(self) -> [Node<D>; 4] {
+        let [first, second] = self.axes();
+        [[0, 0], [1, 0], [1, 1], [0, 1]].map(|[along_first, along_second]| {
+            let mut node = self.corner;
+            node[first] += along_first * self.width;
+            node[second] += along_second * self.width;
+            node
+        })
+    }
+
+    fn quarters(self) -> [Self; 4] {
+        let first = Self { width: self.width / 2, ..self };
+        first.corners().map(|corner| Self { corner, ..first })
+    }
+
+    /// The cell of the same width that is outside a cube with this face on that side.
+    fn cell_beyond(self, side: Side) -> Cell<D> {
+        let mut corner = self.corner;
+        if !side.is_upper {
+            // Below the root this wraps, and so names a cell that is in no tree.
+            let axis = usize::from(side.axis);
+            corner[axis] = corner[axis].wrapping_sub(self.width);
+        }
+        Cell { corner, width: self.width }
+    }
+}

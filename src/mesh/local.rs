@@ -1,0 +1,133 @@
+//! The solid within one cell: its smooth surfaces, and the corners where they meet.
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::math::jet::Jet;
+use crate::math::matrix::{Matrix, solve};
+use crate::math::vector::{Point, along, magnitude, norm, unit};
+use crate::surface::{Implicit, LevelSetFinder, Memory, Store};
+
+const MAX_NEWTON_STEPS: usize = 12;
+/// Newton's method has converged after a step of this share of the lattice's.
+const LAST_STEP: f64 = 1e-3;
+/// The solid is probed this far from a corner, in the same measure.
+const PROBE_DISTANCE: f64 = 1e-2;
+
+/// A solid's function, specialized to a cell.
+pub(super) struct LocalSolid<'a, const D: usize> {
+    pub region: Region<D>,
+    /// The lattice's.
+    pub step: f64,
+    function: &'a Implicit,
+    /// Smooth functions whose zeros hold the surface. They are referred to by their indices.
+    level_sets: Vec<Arc<Implicit>>,
+    memory: &'a mut Memory,
+}
+
+impl<'a, const D: usize> LocalSolid<'a, D> {
+    pub(super) fn new(
+        function: &'a Arc<Implicit>,
+        region: Region<D>,
+        step: f64,
+        store: &Store,
+        memory: &'a mut Memory,
+    ) -> Self {
+        let mut finder = LevelSetFinder::new(store, &region, memory);
+        let level_sets = match finder.add_signs(function) {
+            Some(()) => finder.found.into_vec(),
+            // They are too many to find. The whole function still gives a closed mesh, but no sharp edges.
+            None => vec![function.clone()],
+        };
+        Self { region, step, function, level_sets, memory }
+    }
+
+    /// Whether a point is in the solid. Where the formula is undefined, it is not.
+    pub(super) fn contains(&mut self, x: Point<D>) -> bool {
+        self.memory.evaluate(self.function.tapes.values(), &x)[0] < 0.0
+    }
+
+    /// Whether intervals prove that the sign changes at most once on a segment along an axis.
+    pub(super) fn is_crossed_at_most_once(&mut self, segment: &Region<D>, axis: usize) -> bool {
+        let found = self.memory.enclose(self.function.tapes.gradients(), &segment.0);
+        let Jet { value, gradient } = Jet::<D, Interval>::first(found.outputs);
+        let is_monotone = gradient[axis].lo >= 0.0 || gradient[axis].hi <= 0.0;
+        // An empty range has no point that is negative.
+        let may_be_inside = value.lo < 0.0;
+        !may_be_inside || (found.status.is_continuous() && (value.hi < 0.0 || is_monotone))
+    }
+
+    pub(super) fn jet(&mut self, level_set: usize, x: Point<D>) -> Jet<D> {
+        self.level_sets[level_set].jet(x, self.memory)
+    }
+
+    /// The level set that passes between two close points, with the share of the way at which it does.
+    pub(super) fn level_set_between(&mut self, from: Point<D>, to: Point<D>) -> Option<(usize, f64)> {
+        (0..self.level_sets.len()).find_map(|level_set| {
+            let before = self.jet(level_set, from).value;
+            let after = self.jet(level_set, to).value;
+            let share = before / (before - after);
+            (0.0..=1.0).contains(&share).then_some((level_set, share))
+        })
+    }
+
+    /// The first level set that passes within a step of a point.
+    pub(super) fn level_set_at(&mut self, x: Point<D>) -> Option<usize> {
+        (0..self.level_sets.len()).find(|&level_set| {
+            let jet = self.jet(level_set, x);
+            jet.value.abs() < self.step * norm(jet.gradient)
+        })
+    }
+
+    /// The point of a level set that is nearest to `x`, to first order, if that is in the cell.
+    pub(super) fn project(&mut self, level_set: usize, x: Point<D>) -> Option<Point<D>> {
+        let foot = self.level_sets[level_set].project_exactly(x, self.region.width(), self.memory)?;
+        self.region.contains(&Region::point(foot.point)).then_some(foot.point)
+    }
+
+    /// The point near `start` where some level sets meet, if the solid has a corner there.
+    ///
+    /// There are `D` of them, or one fewer on a face, in which the coordinate of `fixed_axis` stays as it is.
+    pub(super) fn corner(
+        &mut self,
+        level_sets: &[usize],
+        fixed_axis: usize,
+        start: Point<D>,
+    ) -> Option<Point<D>> {
+        let mut x = start;
+        for _ in 0..MAX_NEWTON_STEPS {
+            let mut normals: Matrix<D> = [from_fn(|axis| f64::from(axis == fixed_axis)); D];
+            let mut distances = [0.0; D];
+            for (row, &level_set) in level_sets.iter().enumerate() {
+                let jet = self.jet(level_set, x);
+                normals[row] = unit(jet.gradient)?;
+                distances[row] = jet.value / norm(jet.gradient);
+            }
+            let correction = solve(normals, distances)?;
+            x = along(x, correction, -1.0);
+            if magnitude(correction) <= LAST_STEP * self.step {
+                let is_in_cell = self.region.padded(LAST_STEP * self.step).contains(&Region::point(x));
+                return (is_in_cell && self.all_bound_the_solid(x, normals, level_sets.len())?).then_some(x);
+            }
+        }
+        None
+    }
+
+    /// Whether each of the `count` surfaces that meet at `x` bounds the solid there. A level set may go on past the
+    /// part of it that does.
+    fn all_bound_the_solid(&mut self, x: Point<D>, normals: Matrix<D>, count: usize) -> Option<bool> {
+        // The surfaces cut the space around the point into sectors. Bit `i` of a sector is its side of surface `i`.
+        let sectors = 0..1_usize << count;
+        let mut is_inside = [false; 8];
+        for sector in sectors.clone() {
+            let side = |row: usize| if sector >> row & 1 == 1 { 1.0 } else { -1.0 };
+            let direction = solve(normals, from_fn(|row| if row < count { side(row) } else { 0.0 }))?;
+            is_inside[sector] = self.contains(along(x, direction, PROBE_DISTANCE * self.step));
+        }
+        let separates =
+            |row: usize| sectors.clone().any(|sector| is_inside[sector] != is_inside[sector ^ 1 << row]);
+        Some((0..count).all(separates))
+    }
+}

@@ -1,0 +1,184 @@
+//! A finished mesh, and the steps that make it.
+
+use std::sync::Arc;
+
+use super::facet::normal;
+use super::fit::Fit;
+use super::lattice::Lattice;
+use super::octree::Octree;
+use super::options::Options;
+use crate::error::{Error, Result};
+use crate::eval::check_native_code;
+use crate::interval::ensure_default_mode;
+use crate::interval::region::Region;
+use crate::ir::{Graph, Op, Program};
+use crate::math::vector::{Point, along, difference, dot, norm, unit};
+use crate::quadrature::{Cutter, Solid, box_program};
+use crate::scene::Control;
+use crate::surface::{ExtentFinder, SolidScale, Store, as_solid};
+
+/// The most that the solid's specializations may hold, in bytes.
+const CACHE: usize = 256 << 20;
+/// A mesh that has no facets for more than this share of the surface gets a warning.
+const MAX_MISSED_SHARE: f64 = 1e-3;
+/// The room around a solid's extent, in the largest cells. It is less than the room that the lattice has.
+const MARGIN: f64 = 0.1234;
+
+/// A closed surface of triangles, or in 2D a closed outline of segments. Both are called facets.
+///
+/// Each edge belongs to exactly two triangles, and the triangles are anticlockwise from outside. In 2D, the solid is
+/// on the left of each segment.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mesh<const D: usize> {
+    vertices: Vec<Point<D>>,
+    facets: Vec<[u32; D]>,
+    deviation: f64,
+    warnings: Vec<String>,
+    pub(super) tolerance: f64,
+    /// That of the lattice. A vertex that is not on the surface is usually within this of it.
+    pub(super) step: f64,
+}
+
+impl<const D: usize> Mesh<D> {
+    /// The surface of a solid. If a box cuts the solid, its faces close the mesh.
+    ///
+    /// The work is spread over the current rayon pool, and the result does not depend on the number of threads.
+    pub fn of_solid(solid: &Solid<D>, options: &Options) -> Result<Self> {
+        Self::of_solid_with_control(solid, options, Control::default())
+    }
+
+    /// As [`of_solid`](Self::of_solid), but `control` can stop the refining. The mesh is then coarser, but still closed.
+    pub fn of_solid_with_control(solid: &Solid<D>, options: &Options, control: Control) -> Result<Self> {
+        Self::of_program(&solid.program, solid.bounds.as_ref(), Region(solid.bounds()), options, control)
+    }
+
+    /// The surface of the set where a program is negative. `cut` cuts that set, and `bounds` holds what is left.
+    pub(super) fn of_program(
+        program: &Program,
+        cut: Option<&Region<D>>,
+        bounds: Region<D>,
+        options: &Options,
+        control: Control,
+    ) -> Result<Self> {
+        options.check_resolution()?;
+        ensure_default_mode(|| {
+            // The bounds may be far larger than the solid, and the cells should follow the solid.
+            let extent = ExtentFinder::new(as_solid(program, 0.0), &|| false).within(&bounds);
+            let extent =
+                extent.ok_or_else(|| Error::invalid("the solid is empty: none of it is within the box"))?;
+            let tolerance = options.tolerance_for(extent.width())?;
+            let lattice = Lattice::new(&extent, options.resolution);
+            let step = lattice.step;
+
+            let around = extent.padded(MARGIN * lattice.length(lattice.coarsest));
+            let closure = cut.and_then(|cut| cut.intersection(&around)).unwrap_or(around);
+            // A sheet of no thickness must hold a node of the lattice to be seen.
+            let solid = intersection(&as_solid(program, step), &box_program(&closure));
+            let scale = SolidScale::of(&extent);
+            let store = Arc::new(Store::for_solids(CACHE, Some(scale)));
+            let mut tree =
+                Octree::new(store.function(solid, D), lattice, Cutter { store, scale }, tolerance)?;
+            tree.refine(&|| control.is_cancelled());
+            Self::of_tree(&tree, tolerance, step)
+        })
+    }
+
+    fn of_tree(tree: &Octree<D>, tolerance: f64, step: f64) -> Result<Self> {
+        let welder = tree.weld();
+        check_native_code()?;
+        if welder.facets.is_empty() {
+            return Err(Error::invalid("no surface was found: the solid is empty, or too thin to mesh")
+                .with_help("a wall must be at least a hundred-thousandth of the solid's size"));
+        }
+        if !welder.is_watertight() {
+            return Err(Error::invalid(
+                "the mesh cannot be closed, since rounding decides the formula's sign in places",
+            )
+            .with_help("move the solid nearer to the origin, or avoid terms that cancel"));
+        }
+        let fit = tree.fit();
+        let warnings = warnings(fit, tolerance);
+        Ok(Self {
+            vertices: welder.vertices,
+            facets: welder.facets,
+            deviation: fit.deviation,
+            warnings,
+            tolerance,
+            step,
+        })
+    }
+
+    /// The coordinates of each vertex.
+    pub fn vertices(&self) -> &[[f64; D]] {
+        &self.vertices
+    }
+
+    /// The indices of the vertices of each triangle, or in 2D of each segment.
+    pub fn facets(&self) -> &[[u32; D]] {
+        &self.facets
+    }
+
+    /// An estimate of the greatest distance from the true surface to the mesh.
+    pub fn deviation(&self) -> f64 {
+        self.deviation
+    }
+
+    /// Where the mesh falls short of the surface, if it does. Each begins with `warning: `.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The volume that it encloses. In 2D, this is the area.
+    pub fn volume(&self) -> f64 {
+        // Each facet is the base of a cone. With the tips on the mesh, no large terms cancel.
+        let tip = self.vertices[0];
+        let cone = |corners: [Point<D>; D]| dot(difference(corners[0], tip), normal(corners)) / D as f64;
+        self.facets.iter().map(|&facet| cone(self.corners(facet))).sum()
+    }
+
+    /// The area of its facets. In 2D, this is the perimeter.
+    pub fn area(&self) -> f64 {
+        self.facets.iter().map(|&facet| norm(normal(self.corners(facet)))).sum()
+    }
+
+    pub(crate) fn corners(&self, facet: [u32; D]) -> [Point<D>; D] {
+        facet.map(|index| self.vertices[index as usize])
+    }
+
+    /// For each vertex, the direction of the sum of the unit normals around it.
+    pub(super) fn vertex_normals(&self) -> Vec<Point<D>> {
+        let mut sums = vec![[0.0; D]; self.vertices.len()];
+        for &facet in &self.facets {
+            let Some(normal) = unit(normal(self.corners(facet))) else { continue };
+            for index in facet {
+                sums[index as usize] = along(sums[index as usize], normal, 1.0);
+            }
+        }
+        sums.into_iter().map(|sum| unit(sum).unwrap_or(sum)).collect()
+    }
+}
+
+fn intersection(first: &Program, second: &Program) -> Program {
+    let mut graph = Graph::default();
+    let [first, second] = [first, second].map(|program| graph.import(program)[program.outputs[0].index()]);
+    let root = graph.binary(Op::Max, first, second);
+    graph.extract(&[root], &[root])
+}
+
+fn warnings(fit: Fit, tolerance: f64) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if fit.deviation > tolerance {
+        warnings.push(format!(
+            "warning: the mesh stopped short of its tolerance of {tolerance:.1e}, so features of up to {:.1e} may be \
+             unresolved",
+            fit.deviation
+        ));
+    }
+    if fit.missed_area > MAX_MISSED_SHARE * fit.area {
+        warnings.push(format!(
+            "warning: the mesh lacks about {:.1}% of the surface, in features that are too thin or too many",
+            100.0 * fit.missed_area / fit.area
+        ));
+    }
+    warnings
+}

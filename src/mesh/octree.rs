@@ -1,0 +1,247 @@
+//! The cells that may hold surface, split until their facets fit it.
+
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::smallvec;
+
+use super::contour::{Curve, contour};
+use super::fill::{Filling, fill};
+use super::fit::Fit;
+use super::lattice::{Cell, Face, Lattice};
+use super::local::LocalSolid;
+use super::weld::Welder;
+use crate::error::{Error, Result};
+use crate::interval::ensure_default_mode;
+use crate::quadrature::{CutBox, Cutter, Wall};
+use crate::surface::{Implicit, Memory};
+
+/// The limit on the leaves. They take about a kilobyte each.
+pub(super) const MAX_CELLS: usize = 1 << 20;
+/// Past this many leaves, only those that miss the tolerance are split.
+const MAX_CELLS_FOR_DETAIL: usize = 1 << 17;
+/// The width of the smallest cells, in steps of the lattice.
+const MIN_WIDTH: u32 = 8;
+/// A leaf that deviates by more than this share of its width is too coarse for the shape of its feature. That gives a
+/// circle about 20 sides, even if it is no larger than the tolerance.
+const MAX_RELATIVE_DEVIATION: f64 = 0.06;
+/// The facets of this many leaves are held at once while they are joined.
+const LEAVES_PER_BATCH: usize = 1 << 13;
+
+struct Leaf<const D: usize> {
+    cell: Cell<D>,
+    /// The solid's, specialized to the cell.
+    function: Arc<Implicit>,
+    /// How many faces it had when it was last judged. It gains more as its neighbours are split.
+    face_count: usize,
+    fit: Fit,
+    need: Need,
+}
+
+/// Why a leaf should be split, from the weakest reason to the strongest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Need {
+    None,
+    /// It is within the tolerance, but a small feature in it is rough or missing.
+    Detail,
+    Tolerance,
+}
+
+/// An octree, or in 2D a quadtree, of which only the leaves that may hold surface are kept.
+pub(super) struct Octree<const D: usize> {
+    lattice: Lattice<D>,
+    cutter: Cutter,
+    tolerance: f64,
+    leaves: Vec<Leaf<D>>,
+    split: FxHashSet<Cell<D>>,
+    /// Each face is traced once, so the cells on its two sides cannot disagree.
+    contours: FxHashMap<Face<D>, Box<[Curve<D>]>>,
+}
+
+/// Maps items on the current rayon pool, in their order.
+fn map_in_parallel<T: Sync, U: Send>(items: &[T], work: impl Fn(&T, &mut Memory) -> U + Sync) -> Vec<U> {
+    items
+        .par_iter()
+        .map_init(Memory::default, |memory, item| ensure_default_mode(|| work(item, memory)))
+        .collect()
+}
+
+impl<const D: usize> Leaf<D> {
+    fn new(cell: Cell<D>, function: Arc<Implicit>) -> Self {
+        Self { cell, function, face_count: 0, fit: Fit::default(), need: Need::None }
+    }
+}
+
+impl<const D: usize> Octree<D> {
+    /// A tree whose leaves are the lattice's largest cells.
+    pub(super) fn new(
+        function: Arc<Implicit>,
+        lattice: Lattice<D>,
+        cutter: Cutter,
+        tolerance: f64,
+    ) -> Result<Self> {
+        let leaves = vec![Leaf::new(Cell::ROOT, function)];
+        let mut tree = Self {
+            lattice,
+            cutter,
+            tolerance,
+            leaves,
+            split: FxHashSet::default(),
+            contours: FxHashMap::default(),
+        };
+        while tree.leaves.first().is_some_and(|leaf| leaf.cell.width > tree.lattice.coarsest) {
+            if tree.room(MAX_CELLS + tree.leaves.len()) < tree.leaves.len() {
+                return Err(Error::limit(format!(
+                    "at this resolution the mesh is past the limit of {MAX_CELLS} cells"
+                ))
+                .with_help("lower it; cells are split where they need to be"));
+            }
+            let parents = std::mem::take(&mut tree.leaves);
+            tree.add_children(&parents);
+        }
+        Ok(tree)
+    }
+
+    /// Splits leaves until all fit, or the limits are reached, or `is_cancelled` says so. The mesh is closed either way.
+    pub(super) fn refine(&mut self, is_cancelled: &dyn Fn() -> bool) {
+        loop {
+            self.judge_changed_leaves();
+            if is_cancelled() {
+                return;
+            }
+            let parents = self.take_worst_leaves();
+            if parents.is_empty() {
+                return;
+            }
+            self.add_children(&parents);
+        }
+    }
+
+    /// The fit of the whole mesh.
+    pub(super) fn fit(&self) -> Fit {
+        let mut whole = Fit::default();
+        for Leaf { fit, .. } in &self.leaves {
+            whole.deviation = whole.deviation.max(fit.deviation);
+            whole.area += fit.area;
+            whole.missed_area += fit.missed_area;
+        }
+        whole
+    }
+
+    /// Joins the facets of all leaves.
+    pub(super) fn weld(&self) -> Welder<D> {
+        let mut welder = Welder::default();
+        for batch in self.leaves.chunks(LEAVES_PER_BATCH) {
+            for filling in map_in_parallel(batch, |leaf, memory| self.fill(leaf, memory)) {
+                welder.add(&filling.facets);
+            }
+        }
+        welder
+    }
+
+    /// About how many leaves can be split before there are `limit`. A surface meets half of a cell's children.
+    fn room(&self, limit: usize) -> usize {
+        limit.saturating_sub(self.leaves.len()) >> (D - 1)
+    }
+
+    fn add_children(&mut self, parents: &[Leaf<D>]) {
+        let children = map_in_parallel(parents, |parent, memory| {
+            let leaf = |cell| {
+                let function =
+                    self.cutter.store.specialize(&parent.function, &self.lattice.region(cell), memory)?;
+                Some(Leaf::new(cell, function))
+            };
+            parent.cell.children().filter_map(leaf).collect::<Vec<_>>()
+        });
+        self.split.extend(parents.iter().map(|parent| parent.cell));
+        self.leaves.extend(children.into_iter().flatten());
+    }
+
+    /// Removes the leaves that need splitting, as far as there is room for their children.
+    fn take_worst_leaves(&mut self) -> Vec<Leaf<D>> {
+        self.leaves.sort_by(|a, b| a.need.cmp(&b.need).then(a.fit.deviation.total_cmp(&b.fit.deviation)));
+        let count = |need: Need| self.leaves.iter().rev().take_while(|leaf| leaf.need >= need).count();
+        let for_tolerance = count(Need::Tolerance).min(self.room(MAX_CELLS));
+        let for_detail = count(Need::Detail).min(self.room(MAX_CELLS_FOR_DETAIL));
+        self.leaves.split_off(self.leaves.len() - for_tolerance.max(for_detail))
+    }
+
+    /// Judges the new leaves, and those whose neighbours have been split.
+    fn judge_changed_leaves(&mut self) {
+        let face_counts = map_in_parallel(&self.leaves, |leaf, _| leaf.cell.faces(&self.split).len());
+        let mut changed = Vec::new();
+        for (index, (leaf, face_count)) in self.leaves.iter_mut().zip(face_counts).enumerate() {
+            if leaf.face_count != face_count {
+                leaf.face_count = face_count;
+                changed.push(index);
+            }
+        }
+        for batch in changed.chunks(LEAVES_PER_BATCH) {
+            self.trace_new_faces(batch);
+            let verdicts = map_in_parallel(batch, |&index, memory| self.judge(&self.leaves[index], memory));
+            for (&index, (fit, need)) in batch.iter().zip(verdicts) {
+                self.leaves[index].fit = fit;
+                self.leaves[index].need = need;
+            }
+        }
+    }
+
+    /// Traces the faces of some leaves. The first leaf that has a face traces it, on any number of threads.
+    fn trace_new_faces(&mut self, leaves: &[usize]) {
+        let mut tasks = Vec::new();
+        for &index in leaves {
+            let mut faces = Vec::new();
+            for (_, face) in self.leaves[index].cell.faces(&self.split) {
+                if let Entry::Vacant(entry) = self.contours.entry(face) {
+                    entry.insert(Box::default());
+                    faces.push(face);
+                }
+            }
+            tasks.push((index, faces));
+        }
+        let traced = map_in_parallel(&tasks, |(index, faces), memory| {
+            let solid = &mut self.local_solid(&self.leaves[*index], memory);
+            faces.iter().map(|&face| (face, contour(face, &self.lattice, solid))).collect::<Vec<_>>()
+        });
+        self.contours.extend(traced.into_iter().flatten());
+    }
+
+    fn local_solid<'a>(&self, leaf: &'a Leaf<D>, memory: &'a mut Memory) -> LocalSolid<'a, D> {
+        let region = self.lattice.region(leaf.cell);
+        LocalSolid::new(&leaf.function, region, self.lattice.step, &self.cutter.store, memory)
+    }
+
+    fn fill(&self, leaf: &Leaf<D>, memory: &mut Memory) -> Filling<D> {
+        let mut curves = Vec::new();
+        for (side, face) in leaf.cell.faces(&self.split) {
+            curves.extend(self.contours.get(&face).into_iter().flatten().map(|curve| (side, curve)));
+        }
+        fill(leaf.cell, &curves, &mut self.local_solid(leaf, memory))
+    }
+
+    fn judge(&self, leaf: &Leaf<D>, memory: &mut Memory) -> (Fit, Need) {
+        let Filling { facets, has_loop_in_side } = self.fill(leaf, memory);
+        let cut_box = CutBox {
+            region: self.lattice.region(leaf.cell),
+            walls: smallvec![Wall { boundary: 0, function: leaf.function.clone() }],
+            data: Vec::new(),
+        };
+        let fit = Fit::of(&facets, &cut_box, self.lattice.step, &self.cutter, memory);
+        let width = self.lattice.length(leaf.cell.width);
+        // Where surfaces touch, no cell is ever smooth. So the search for detail must end well above the smallest.
+        let is_rough = fit.deviation > MAX_RELATIVE_DEVIATION * width && width > 0.5 * self.tolerance;
+        let hides_feature = facets.is_empty() && fit.missed_area > 0.0;
+        let need = if leaf.cell.width <= MIN_WIDTH {
+            Need::None
+        } else if fit.deviation > self.tolerance || has_loop_in_side {
+            Need::Tolerance
+        } else if is_rough || hides_feature {
+            Need::Detail
+        } else {
+            Need::None
+        };
+        (fit, need)
+    }
+}
