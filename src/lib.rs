@@ -106,12 +106,13 @@
 //!
 //! # Features
 //!
-//! All three are on by default. With none, the crate is the compiler and its interpreter.
+//! All are on by default. With none, the crate is the compiler and its interpreter.
 //!
 //! | Feature | Adds |
 //! |---|---|
 //! | `jit` | Native evaluators, through Cranelift |
-//! | `solver` | The `quadrature`, `query` and `scene` modules |
+//! | `solver` | The `mesh`, `quadrature`, `query` and `scene` modules |
+//! | `pictures` | The `picture` module |
 //! | `cli` | The `isowalk` command |
 
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
@@ -135,9 +136,11 @@ mod domain;
 mod files;
 #[cfg(feature = "solver")]
 pub mod mesh;
-#[cfg(feature = "cli")]
+#[cfg(feature = "pictures")]
 mod output;
-#[cfg(feature = "cli")]
+#[cfg(feature = "pictures")]
+pub mod picture;
+#[cfg(feature = "pictures")]
 mod plot;
 #[cfg(feature = "solver")]
 pub mod quadrature;

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Every module in `src`. Each may use only those before it.
-const LAYERS: [&str; 23] = [
+const LAYERS: [&str; 24] = [
     "error",
     "stack",
     "files",
@@ -27,6 +27,7 @@ const LAYERS: [&str; 23] = [
     "mesh",
     "output",
     "plot",
+    "picture",
     "cli",
 ];
 

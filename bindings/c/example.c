@@ -176,11 +176,28 @@ static void warnings(void) {
   isowalk_solver_free(solver);
 }
 
+static void meshes(void) {
+  IsowalkMesh *mesh;
+  OK(isowalk_mesh_new("abs(x) + abs(y) - 1", 2, NULL, 0, NULL, 4, 0, &mesh));
+  size_t vertex_count, segment_count;
+  const double *vertices = isowalk_mesh_vertices(mesh, &vertex_count);
+  const uint32_t *segments = isowalk_mesh_facets(mesh, &segment_count);
+  double area = 0;
+  for (size_t i = 0; i < segment_count; i++) {
+    const double *from = vertices + 2 * segments[2 * i], *to = vertices + 2 * segments[2 * i + 1];
+    area += (from[0] * to[1] - from[1] * to[0]) / 2;
+  }
+  CHECK(vertex_count == segment_count && fabs(area - 2) < 1e-9 && !isowalk_mesh_warning(mesh, 0));
+  CHECK(isowalk_mesh_save(mesh, "outline.stl") == ISOWALK_STATUS_INVALID);  // STL holds only triangles.
+  isowalk_mesh_free(mesh);
+}
+
 int main(void) {
   under_valgrind = getenv("UNDER_VALGRIND") != NULL;
   formulas();
   queries();
   solving();
   warnings();
+  meshes();
   return 0;
 }

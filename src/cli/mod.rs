@@ -15,6 +15,7 @@ mod points;
 mod print;
 mod records;
 mod results;
+mod surface;
 mod table;
 
 // The commands.

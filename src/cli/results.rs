@@ -8,6 +8,7 @@ use super::parse::parse_slice;
 use super::picture::{Canvas, title_of};
 use super::print::{Printer, note};
 use super::records::{estimate_line, estimate_record};
+use super::surface::needs_own_solve;
 use crate::error::{Error, Result};
 use crate::files;
 use crate::interval::Interval;
@@ -18,7 +19,7 @@ use crate::scene::{Job, Scene};
 /// What to do with a job's results.
 #[derive(Args)]
 pub(super) struct Results {
-    /// Write a .csv, .npy, .vti or .png file; may be repeated
+    /// Write a .csv, .npy, .vti, .vtp or .png file; may be repeated
     #[arg(short, long, value_name = "FILE")]
     pub output: Vec<PathBuf>,
     /// In 3D, the plane to solve on and to draw, such as y=0.2 [default: pictures take a z near the middle]
@@ -31,7 +32,7 @@ pub(super) struct Results {
     #[arg(long, value_enum, default_value = "both", help_heading = "Pictures")]
     pub view: View,
     #[command(flatten)]
-    canvas: Canvas,
+    pub canvas: Canvas,
 }
 
 /// The scene that a job was solved in.
@@ -52,6 +53,9 @@ impl Results {
             );
         }
         let formats = self.output.iter().map(|path| Format::of(path)).collect::<Result<Vec<_>>>()?;
+        if formats.contains(&Format::Vtp) || (self.view == View::Surface && formats.contains(&Format::Png)) {
+            return Err(needs_own_solve());
+        }
         let needs_grid = formats.iter().any(|format| matches!(format, Format::Png | Format::Vti));
         if needs_grid || self.slice.is_some() {
             GridLayer::of(&Grid::of(job)?, self.slice)?;
@@ -87,7 +91,8 @@ impl Results {
         match Format::of(path)? {
             Format::Csv => output::csv(path, job),
             Format::Npy => output::npy(path, job),
-            Format::Vti => output::vti(path, job),
+            Format::Vti => output::vti(path, job, solved.map(|solved| solved.scene)),
+            Format::Vtp => Err(needs_own_solve()),
             Format::Png => self.draw(path, job, solved),
         }
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use clap::{ArgGroup, Args, ValueEnum};
+use clap::{Args, ValueEnum};
 
 use super::monitor::Monitor;
 use super::parameters::ParameterValues;
@@ -14,11 +14,12 @@ use super::points::read_points;
 use super::print::{Printer, note};
 use super::records::report_comparisons;
 use super::results::{Results, SolvedScene};
+use super::surface::{SurfaceFiles, needs_own_solve};
 use crate::error::{Error, ErrorKind, Result};
 use crate::files;
 use crate::output::{self, Format, Grid, Slice};
 use crate::plot::Quantity;
-use crate::scene::{Control, Guiding, Job, Location, Method, Options, Radii, Shard, Solver};
+use crate::scene::{Control, Guiding, Job, Location, Method, Options, Radii, Scene, Shard, Solver};
 
 /// A longer time limit than these 32 years is cut to them, so that its deadline fits in an `Instant`.
 const MAX_SECONDS: f64 = 1e9;
@@ -31,7 +32,6 @@ static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Solve a scene's PDE at points, along a line, or on a grid
 #[derive(Args)]
-#[command(group(ArgGroup::new("place").required(true).multiple(true).args(["at", "points", "grid"])))]
 #[command(
     after_help = "Examples:\n  isowalk solve examples/rbf-2d.toml --at 0.4,0.3 --gradient\n  isowalk solve examples/sdf-2d.toml --grid 128 --walks 256 -o u.png -o u.npy"
 )]
@@ -52,6 +52,9 @@ pub(super) struct Solve {
     #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true, value_parser = parse_line)]
     #[arg(requires = "grid", conflicts_with = "slice")]
     line: Option<[Coordinates; 2]>,
+    /// For a .vtp file or `--view surface`, the mesh's cells along the longest side [default: 64]
+    #[arg(long, value_name = "N")]
+    resolution: Option<usize>,
     /// The way to solve
     #[arg(long, value_enum, default_value = "auto")]
     method: MethodName,
@@ -214,7 +217,7 @@ fn blame_time_limit(error: Error, deadline: Option<Instant>) -> Error {
 }
 
 impl Solve {
-    pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
+    pub(super) fn run(mut self, printer: &mut Printer) -> Result<()> {
         let deadline = self.time_limit.map(|limit| Instant::now() + limit);
         if self.method == MethodName::Splines && self.is_about_walks() {
             let error =
@@ -222,6 +225,7 @@ impl Solve {
             return Err(error.with_help("leave those out, or use `--method walks`"));
         }
         self.check_paths()?;
+        let surface = self.take_surface_files()?;
         let scene = self.parameters.load_scene(&self.scene)?;
         let set_up = Control { deadline, cancel: None };
         let solver =
@@ -231,6 +235,12 @@ impl Solve {
         }
         if self.verify {
             solver.check_walkable().map_err(|error| error.with_help("leave out `--verify`"))?;
+        }
+        if let Some(surface) = &surface {
+            self.solve_on_surface(surface, &scene, &solver, deadline)?;
+            if !self.has_points() {
+                return Ok(());
+            }
         }
         let fresh =
             self.start(&solver, set_up, printer.json).map_err(|error| blame_time_limit(error, deadline))?;
@@ -255,6 +265,45 @@ impl Solve {
         }
         if self.verify {
             report_comparisons(&solver.verify(&job, Control { deadline, cancel: Some(&INTERRUPTED) })?);
+        }
+        Ok(())
+    }
+
+    fn has_points(&self) -> bool {
+        !self.at.is_empty() || self.points.is_some() || self.grid.is_some()
+    }
+
+    /// Takes the files of the surface out of the results. Any that are left need points.
+    fn take_surface_files(&mut self) -> Result<Option<SurfaceFiles>> {
+        let surface = SurfaceFiles::take_from(&mut self.results, self.resolution)?;
+        if surface.is_some() && self.checkpoint.is_some() {
+            return Err(needs_own_solve());
+        }
+        if !self.has_points() && (surface.is_none() || !self.results.output.is_empty()) {
+            return Err(Error::invalid("there are no points to solve at")
+                .with_help("give `--at`, `--points` or `--grid`"));
+        }
+        Ok(surface)
+    }
+
+    fn solve_on_surface(
+        &self,
+        files: &SurfaceFiles,
+        scene: &Scene,
+        solver: &Solver,
+        deadline: Option<Instant>,
+    ) -> Result<()> {
+        catch_interrupts();
+        let whole = Control { deadline, cancel: Some(&INTERRUPTED) };
+        // The other points must have their share of a time limit.
+        let control = if self.has_points() { whole.halved() } else { whole };
+        let solved = SolvedScene { scene, path: &self.scene, bounds: solver.bounds() };
+        let job = files.deliver(solved, solver, self.options(false), control)?;
+        if INTERRUPTED.load(Ordering::Relaxed) {
+            return Err(Error::system("interrupted; the surface's files hold the work that was done"));
+        }
+        if self.verify && !self.has_points() {
+            report_comparisons(&solver.verify(&job, control)?);
         }
         Ok(())
     }

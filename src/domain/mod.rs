@@ -7,6 +7,7 @@ mod conductivity;
 mod contact;
 mod equation;
 mod geometry;
+#[cfg_attr(not(feature = "pictures"), allow(dead_code, reason = "a mesh needs only the domain"))]
 mod outline;
 mod patch;
 mod problem;

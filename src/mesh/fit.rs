@@ -22,6 +22,8 @@ pub(super) struct Fit {
     pub area: f64,
     /// The part of that area for which there is no facet.
     pub missed_area: f64,
+    /// Whether any of the surface is not a plane.
+    pub is_curved: bool,
 }
 
 impl Fit {
@@ -36,10 +38,15 @@ impl Fit {
         let width = cut_box.region.width();
         let mut fit = Self { deviation: facets.iter().map(fold_size).fold(0.0, f64::max), ..Self::default() };
         for arrangement in cutter.divide(cut_box, MAX_BOXES, memory) {
-            if !arrangement.plan.has_graphs {
-                // The rule is unsure here, so a feature of this size may be hidden.
-                fit.deviation = fit.deviation.max(arrangement.region().width());
+            let region = arrangement.region();
+            let is_near = |facet: &Facet<D>| {
+                distance_to(facet.map(|vertex| vertex.point), region.centre()) < region.width()
+            };
+            // Where the rule is unsure and no facet passes, a feature of the box's size may be hidden.
+            if !arrangement.plan.has_graphs && !facets.iter().any(is_near) {
+                fit.deviation = fit.deviation.max(region.width());
             }
+            fit.is_curved |= !arrangement.is_flat();
             let order =
                 Order { inner: 1, outer: if arrangement.is_flat() { 2 } else { 3 }, is_precise: false };
             for node in arrangement.rule(order, memory).surface {

@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::facet::normal;
 use super::fit::Fit;
 use super::lattice::Lattice;
 use super::octree::Octree;
 use super::options::Options;
+use super::weld::Welder;
 use crate::error::{Error, Result};
 use crate::eval::check_native_code;
 use crate::interval::ensure_default_mode;
@@ -62,10 +65,7 @@ impl<const D: usize> Mesh<D> {
     ) -> Result<Self> {
         options.check_resolution()?;
         ensure_default_mode(|| {
-            // The bounds may be far larger than the solid, and the cells should follow the solid.
-            let extent = ExtentFinder::new(as_solid(program, 0.0), &|| false).within(&bounds);
-            let extent =
-                extent.ok_or_else(|| Error::invalid("the solid is empty: none of it is within the box"))?;
+            let extent = extent_within(program, &bounds)?;
             let tolerance = options.tolerance_for(extent.width())?;
             let lattice = Lattice::new(&extent, options.resolution);
             let step = lattice.step;
@@ -98,14 +98,23 @@ impl<const D: usize> Mesh<D> {
         }
         let fit = tree.fit();
         let warnings = warnings(fit, tolerance);
-        Ok(Self {
-            vertices: welder.vertices,
-            facets: welder.facets,
-            deviation: fit.deviation,
-            warnings,
-            tolerance,
-            step,
-        })
+        let Welder { vertices, facets, .. } = welder;
+        let mut mesh = Self { vertices, facets, deviation: fit.deviation, warnings, tolerance, step };
+        mesh.part_touching_vertices();
+        Ok(mesh)
+    }
+
+    /// Where solids touch along an edge or at a point, each has its own vertices there. Readers that merge equal
+    /// coordinates would join them, so all but the first are moved a little into their own solids.
+    fn part_touching_vertices(&mut self) {
+        let normals = self.vertex_normals();
+        let gap = 0.5 * self.step;
+        let mut taken = FxHashSet::default();
+        for (vertex, normal) in self.vertices.iter_mut().zip(normals) {
+            if !taken.insert(vertex.map(|coordinate| (coordinate / gap).round() as i64)) {
+                *vertex = along(*vertex, normal, -gap);
+            }
+        }
     }
 
     /// The coordinates of each vertex.
@@ -156,6 +165,15 @@ impl<const D: usize> Mesh<D> {
         }
         sums.into_iter().map(|sum| unit(sum).unwrap_or(sum)).collect()
     }
+}
+
+/// A box that closely holds the part of a solid within `bounds`. Those may be far larger, and cells should follow the
+/// solid.
+fn extent_within<const D: usize>(program: &Program, bounds: &Region<D>) -> Result<Region<D>> {
+    // The search is for surface, so where the solid reaches the bounds, their faces must count.
+    let part = intersection(&as_solid(program, 0.0), &box_program(bounds));
+    let extent = ExtentFinder::new(part, &|| false).within(bounds).filter(|extent| extent.width() > 0.0);
+    extent.ok_or_else(|| Error::invalid("the solid is empty: none of it is within the box"))
 }
 
 fn intersection(first: &Program, second: &Program) -> Program {

@@ -232,12 +232,14 @@ impl<const D: usize> Octree<D> {
         let width = self.lattice.length(leaf.cell.width);
         // Where surfaces touch, no cell is ever smooth. So the search for detail must end well above the smallest.
         let is_rough = fit.deviation > MAX_RELATIVE_DEVIATION * width && width > 0.5 * self.tolerance;
+        // Planes can be meshed exactly, once no cell holds two of their corners.
+        let cuts_corner = !fit.is_curved && fit.deviation > self.lattice.length(MIN_WIDTH);
         let hides_feature = facets.is_empty() && fit.missed_area > 0.0;
         let need = if leaf.cell.width <= MIN_WIDTH {
             Need::None
         } else if fit.deviation > self.tolerance || has_loop_in_side {
             Need::Tolerance
-        } else if is_rough || hides_feature {
+        } else if is_rough || cuts_corner || hides_feature {
             Need::Detail
         } else {
             Need::None

@@ -10,6 +10,7 @@ pub(crate) enum Format {
     Csv,
     Npy,
     Vti,
+    Vtp,
     Png,
 }
 
@@ -21,8 +22,12 @@ impl Format {
             Some("csv") => Ok(Self::Csv),
             Some("npy") => Ok(Self::Npy),
             Some("vti") => Ok(Self::Vti),
+            Some("vtp") => Ok(Self::Vtp),
             Some("png") => Ok(Self::Png),
-            _ => Err(Error::invalid(format!("{} does not end in .csv, .npy, .vti or .png", path.display()))),
+            _ => Err(Error::invalid(format!(
+                "{} does not end in .csv, .npy, .vti, .vtp or .png",
+                path.display()
+            ))),
         }
     }
 }

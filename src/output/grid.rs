@@ -125,6 +125,11 @@ impl Grid {
         Ok(Self { shape, bounds })
     }
 
+    /// The number of nodes on each of three axes. A grid in 2D has one on the last.
+    pub(crate) fn shape_in_space(&self) -> [usize; 3] {
+        std::array::from_fn(|axis| self.shape.get(axis).copied().unwrap_or(1))
+    }
+
     /// The distance between neighbours along an axis.
     pub(crate) fn spacing(&self, axis: usize) -> f64 {
         self.bounds[axis].width() / (self.shape[axis] - 1).max(1) as f64

@@ -10,7 +10,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use super::palette::{Colour, INK, Scale, WHITE};
 use super::panel::{Label, Panel};
 use super::ruler::Ruler;
-use crate::error::{Result, clip};
+use crate::error::{Error, Result, clip};
 use crate::files;
 use crate::lang::AXES;
 
@@ -70,7 +70,7 @@ pub(super) struct Subplot {
 pub(super) struct ColourBar {
     pub scale: Scale,
     /// The quantity that the colours show.
-    pub name: &'static str,
+    pub name: String,
 }
 
 /// A swatch of colour with its meaning.
@@ -135,6 +135,13 @@ fn one_line(text: &str, length: usize) -> String {
 impl Figure {
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
         files::write_atomically(path, |file| self.write(file))
+    }
+
+    /// The bytes of its file.
+    pub(crate) fn png(&self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.write(&mut bytes).map_err(|error| Error::system(format!("cannot draw the picture: {error}")))?;
+        Ok(bytes)
     }
 
     fn write(&self, file: &mut dyn Write) -> io::Result<()> {

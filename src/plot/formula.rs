@@ -107,7 +107,7 @@ pub(crate) fn curve(
     Ok(Figure {
         title,
         subplots: vec![Subplot { panel, axes: Some(axes) }],
-        bar: Some(ColourBar { scale, name: "value" }),
+        bar: Some(ColourBar { scale, name: "value".into() }),
         legend: Vec::new(),
     })
 }

@@ -1,11 +1,14 @@
-//! Pictures of formulas, scenes, solutions and searches.
+//! Pictures of formulas, scenes, meshes, solutions and searches.
 //!
 //! Each is made of [panels](panel::Panel) of pixels, which a [`Figure`] surrounds with axes, a colour bar and a
 //! legend.
 
+#![cfg_attr(not(feature = "cli"), allow(dead_code, reason = "the command draws more than the library does"))]
+
 // The means of drawing.
 mod camera;
 mod corners;
+mod depth;
 mod figure;
 mod nodes;
 mod palette;
@@ -16,13 +19,20 @@ mod solid;
 
 // The pictures.
 mod formula;
+mod mesh;
 mod scene;
+#[cfg(feature = "cli")]
 mod search;
 mod solution;
 
 pub(crate) use camera::Angles;
-pub(crate) use figure::Figure;
-pub(crate) use formula::{curve, frame, surface};
-pub(crate) use scene::{add_walk, preview};
-pub(crate) use search::{DrawSearches, SearchSketch};
-pub(crate) use solution::{Backdrop, GridLayer, Quantity, SolutionStyle, View, solution};
+pub(crate) use mesh::{VertexValues, mesh};
+pub(crate) use solution::{Backdrop, GridValues, Quantity, SolutionStyle, View, grid_values};
+#[cfg(feature = "cli")]
+pub(crate) use {
+    figure::Figure,
+    formula::{curve, frame, surface},
+    scene::{add_walk, preview},
+    search::{DrawSearches, SearchSketch},
+    solution::{GridLayer, solution},
+};

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::camera::{Angles, Camera};
 use super::figure::{Figure, LegendEntry, Subplot};
 use super::formula::{extent_legend, frame};
-use super::palette::{BLUE, Colour, INK, PALE, WHITE, mix, of_condition};
-use super::panel::{Panel, Pen, Tint};
+use super::palette::{Colour, PALE, WHITE, mix, of_condition};
+use super::panel::{Panel, Tint};
 use super::raster::Raster;
 use super::solid::{Cut, Solid};
 use crate::domain::Outline;
@@ -19,6 +19,7 @@ use crate::math::vector::{Point, magnitude};
 use crate::output::Slice;
 use crate::query::{Hit, Surface};
 use crate::surface::{Memory, SolidScale, Store, Tree, as_solid, cube_around};
+#[cfg(feature = "cli")]
 use crate::walk::StarOutline;
 
 /// The width in pixels of the line along a boundary.
@@ -223,7 +224,11 @@ pub(super) fn in_space(sides: &[Interval]) -> Option<Region<3>> {
 }
 
 /// Draws a walk on a 2D preview.
+#[cfg(feature = "cli")]
 pub(crate) fn add_walk(figure: &mut Figure, stars: &[StarOutline], end: Point<2>) {
+    use super::palette::{BLUE, INK};
+    use super::panel::Pen;
+
     let mut path: Vec<_> = stars.iter().map(|star| star.centre).collect();
     path.push(end);
     // The more stars overlap, the fainter each one is.

@@ -16,7 +16,8 @@ use crate::scene::{Estimate, Job, Location, Scene};
 const ISOLINE_OPACITY: f64 = 0.55;
 
 /// What a picture's colours show.
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Quantity {
     /// The solution
     Value,
@@ -28,7 +29,7 @@ pub(crate) enum Quantity {
 
 impl Quantity {
     /// Its name on the colour bar.
-    fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Value => "u",
             Self::Error => "error",
@@ -37,7 +38,7 @@ impl Quantity {
     }
 
     /// Its value at one point, or NaN if it has none.
-    fn of(self, estimate: Estimate) -> f64 {
+    pub(crate) fn of(self, estimate: Estimate) -> f64 {
         match (self, estimate.gradient) {
             (Self::Value, _) => estimate.value,
             (Self::Error, _) => estimate.error,
@@ -48,7 +49,8 @@ impl Quantity {
 }
 
 /// The panels of a picture in 3D.
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum View {
     /// The slice, with axes
     Slice,
@@ -56,6 +58,8 @@ pub(crate) enum View {
     Cutaway,
     /// One beside the other
     Both,
+    /// The domain's surface, coloured by the solution; it needs no grid
+    Surface,
 }
 
 /// The user's choices for a picture of a solution.
@@ -124,32 +128,56 @@ pub(crate) fn solution(
     style: SolutionStyle,
     title: String,
 ) -> Result<Figure> {
-    match job.dimension() {
-        2 => draw::<2>(job, backdrop, style, title),
-        _ => draw::<3>(job, backdrop, style, title),
+    let grid = Grid::of(job)?;
+    let mut values = Vec::new();
+    let mut is_waiting = Vec::new();
+    for estimate in job.estimates() {
+        is_waiting.push(waits_for_walks(&estimate));
+        values.push(style.quantity.of(estimate));
     }
+    let is_coarse = is_waiting.contains(&true);
+    if is_coarse {
+        fill_gaps(&grid, &mut values, &is_waiting);
+    }
+    let values = GridValues { grid: &grid, values: &values, name: style.quantity.name() };
+    let mut figure = grid_values(values, backdrop, style, title)?;
+    if is_coarse {
+        figure.title += " (unfinished)";
+    }
+    Ok(figure)
 }
 
-fn draw<const D: usize>(
-    job: &Job,
+/// A number at each node of a grid, which is NaN where there is none.
+#[derive(Clone, Copy)]
+pub(crate) struct GridValues<'a> {
+    pub grid: &'a Grid,
+    pub values: &'a [f64],
+    /// For the colour bar.
+    pub name: &'a str,
+}
+
+/// A picture of any numbers on a grid.
+pub(crate) fn grid_values(
+    values: GridValues,
     backdrop: Option<Backdrop>,
     style: SolutionStyle,
     title: String,
 ) -> Result<Figure> {
-    let grid = Grid::of(job)?;
-    let layer = GridLayer::of(&grid, style.slice)?;
+    match values.grid.shape.len() {
+        2 => draw::<2>(values, backdrop, style, title),
+        _ => draw::<3>(values, backdrop, style, title),
+    }
+}
+
+fn draw<const D: usize>(
+    GridValues { grid, values, name }: GridValues,
+    backdrop: Option<Backdrop>,
+    style: SolutionStyle,
+    title: String,
+) -> Result<Figure> {
+    let layer = GridLayer::of(grid, style.slice)?;
     let slice = layer.slice;
-    let mut all = Vec::new();
-    let mut is_waiting = Vec::new();
-    for estimate in job.estimates() {
-        is_waiting.push(waits_for_walks(&estimate));
-        all.push(style.quantity.of(estimate));
-    }
-    let is_coarse = is_waiting.contains(&true);
-    if is_coarse {
-        fill_gaps(&grid, &mut all, &is_waiting);
-    }
-    let nodes = layer.pick(&grid, &all)?;
+    let nodes = layer.pick(grid, values)?;
     let scale = Scale::sequential(&nodes.values);
 
     let mut panel = panel_for(&grid.bounds, slice, style.size)?;
@@ -163,13 +191,11 @@ fn draw<const D: usize>(
 
     let mut figure = Figure { title, ..Figure::default() };
     if D == 3 {
-        figure.title += &format!(", at {slice}");
-    }
-    if is_coarse {
-        figure.title += " (unfinished)";
+        let lead = if figure.title.is_empty() { "At" } else { ", at" };
+        figure.title += &format!("{lead} {slice}");
     }
     if coverage.iter().any(|&part| part > 0.0) {
-        figure.bar = Some(ColourBar { scale, name: style.quantity.name() });
+        figure.bar = Some(ColourBar { scale, name: name.into() });
     } else if D == 3 {
         figure.title += ": no domain";
     }

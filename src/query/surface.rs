@@ -59,7 +59,7 @@ impl<const D: usize> Surface<D> {
         })
     }
 
-    #[cfg(feature = "cli")]
+    #[cfg(feature = "pictures")]
     pub(crate) fn of_program(program: Program) -> Self {
         Self::of_tree(Tree::new(program, everywhere(), Arc::new(Store::new(Self::DEFAULT_CACHE))))
     }

@@ -35,7 +35,7 @@ pub struct Control<'a> {
 
 impl Control<'_> {
     /// With half of the time that is left.
-    pub(super) fn halved(self) -> Self {
+    pub(crate) fn halved(self) -> Self {
         let now = Instant::now();
         Self {
             deadline: self.deadline.map(|deadline| now + deadline.saturating_duration_since(now) / 2),

@@ -2,6 +2,7 @@
 
 mod commands;
 mod faults;
+mod meshes;
 mod pictures;
 mod solving;
 mod warnings;

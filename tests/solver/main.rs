@@ -7,6 +7,7 @@ mod accuracy;
 mod features;
 mod geometry;
 mod jobs;
+mod meshes;
 mod methods;
 mod proofs;
 mod quadrature;

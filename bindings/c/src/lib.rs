@@ -11,6 +11,7 @@
 pub mod boundary;
 pub mod function;
 pub mod measure;
+pub mod mesh;
 pub mod method;
 pub mod report;
 pub mod solver;

@@ -7,6 +7,8 @@ array([ 4., -1.])
 
 from ._errors import IsowalkError, IsowalkWarning
 from ._formula import Enclosure, Formula, compile, load
+from ._mesh import Mesh
+from ._picture import Picture
 from ._scene import Boundary, Comparison, Scene, Solution
 from ._solid import Measures, Rule, Solid
 from ._surface import Answer, Samples, Surface
@@ -20,6 +22,8 @@ __all__ = [
     "IsowalkError",
     "IsowalkWarning",
     "Measures",
+    "Mesh",
+    "Picture",
     "Rule",
     "Samples",
     "Scene",

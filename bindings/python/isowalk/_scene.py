@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native
+from . import _native, _views
 from ._arrays import Flags, Floats, as_points
 from ._errors import IsowalkWarning
 from ._formula import Parameters, as_text, named
@@ -180,6 +180,9 @@ class Scene:
     def parse(cls, text: str, imports: Mapping[str, str] | None = None) -> Scene:
         """Reads a scene's TOML. `imports` has the text for each path that it imports, in place of files."""
         return cls._of(_native.Scene(text, None if imports is None else dict(imports)))
+
+    mesh = _views.mesh
+    plot = _views.plot
 
     def __str__(self) -> str:
         return self._scene.parts()[0]

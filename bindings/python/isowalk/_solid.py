@@ -11,6 +11,7 @@ from . import _native
 from ._arrays import Floats, as_points
 from ._errors import IsowalkWarning
 from ._formula import Parameters, compile, named
+from ._mesh import SOLID_RESOLUTION, Mesh, as_fineness
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,13 @@ class Solid:
             normals.reshape(shape),
             unresolved_area,
         )
+
+    def mesh(
+        self, *, resolution: int = SOLID_RESOLUTION, tolerance: float | None = None, threads: int | None = None
+    ) -> Mesh:
+        """Its surface, which the faces of the `bounds` close. The options are those of `isowalk mesh`."""
+        fineness = as_fineness(resolution, tolerance)
+        return Mesh(_native.Mesh.of_solid(self._solid, fineness, threads or 0), self._dimension)
 
     def _as_sides(self, box: ArrayLike) -> list[list[float]]:
         if np.shape(box) != (self._dimension, 2):

@@ -12,7 +12,7 @@ use crate::function::{Array, Formula};
 use crate::work::{at_length, briefly};
 
 #[derive(Clone)]
-enum Shape {
+pub(crate) enum Shape {
     Plane(quadrature::Solid<2>),
     Space(quadrature::Solid<3>),
 }
@@ -46,7 +46,7 @@ fn solid<const D: usize>(
 type Measures = ([f64; 4], [Vec<f64>; 2], bool);
 
 #[pyclass(frozen)]
-pub(crate) struct Solid(Shape);
+pub(crate) struct Solid(pub(crate) Shape);
 
 #[pymethods]
 impl Solid {

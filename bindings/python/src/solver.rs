@@ -19,7 +19,7 @@ use crate::work::{at_length, briefly, raised};
 const MAX_SECONDS: f64 = 1e9;
 
 #[pyclass(frozen)]
-pub(crate) struct Scene(scene::Scene);
+pub(crate) struct Scene(pub(crate) scene::Scene);
 
 #[pymethods]
 impl Scene {
@@ -131,7 +131,7 @@ fn consult(watch: &Watch) -> PyResult<()> {
 }
 
 #[pyclass(frozen)]
-pub(crate) struct Solver(scene::Solver);
+pub(crate) struct Solver(pub(crate) scene::Solver);
 
 #[pymethods]
 impl Solver {
