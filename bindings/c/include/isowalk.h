@@ -59,6 +59,9 @@ typedef enum {
 // A compiled formula. Threads may share it.
 typedef struct IsowalkFunction IsowalkFunction;
 
+// A closed surface of triangles, or in 2D a closed outline of segments. Threads may share it.
+typedef struct IsowalkMesh IsowalkMesh;
+
 // A solve's warnings, and what it counted at each point. Threads may share it.
 typedef struct IsowalkReport IsowalkReport;
 
@@ -238,6 +241,37 @@ IsowalkStatus isowalk_measure(const char *formula,
                               const double *sides,
                               double relative_error,
                               IsowalkMeasures *measures);
+
+// Meshes the solid `formula < 0` in 2 or 3 dimensions, on all cores. Unless `sides` is null, it holds the low and the
+// high end of each axis, and that box cuts the solid. A `resolution` or a `tolerance` of 0 means the default.
+IsowalkStatus isowalk_mesh_new(const char *formula,
+                               size_t dimension,
+                               const IsowalkSetting *parameters,
+                               size_t parameter_count,
+                               const double *sides,
+                               size_t resolution,
+                               double tolerance,
+                               IsowalkMesh **mesh);
+
+// The coordinates of `count` vertices, one after another. They are valid until the mesh is freed. If either
+// argument is null, so is the result.
+const double *isowalk_mesh_vertices(const IsowalkMesh *mesh,
+                                    size_t *count);
+
+// Likewise, the indices of the vertices of `count` triangles, which are anticlockwise from outside, or of segments.
+const uint32_t *isowalk_mesh_facets(const IsowalkMesh *mesh,
+                                    size_t *count);
+
+// One of the warnings that the mesh falls short of the surface, or null past the last. It is valid until the mesh is
+// freed.
+const char *isowalk_mesh_warning(const IsowalkMesh *mesh,
+                                 size_t index);
+
+// Writes an `.stl`, `.obj` or `.vtp` file, as the path's extension says.
+IsowalkStatus isowalk_mesh_save(const IsowalkMesh *mesh, const char *path);
+
+// Frees a mesh. Null is allowed.
+void isowalk_mesh_free(IsowalkMesh *mesh);
 
 // The choice that leaves the method to the solver.
 IsowalkChoice isowalk_choice_default(void);
