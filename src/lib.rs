@@ -145,12 +145,15 @@ pub mod query;
 pub mod scene {
     //! The problem as users write it, and the solver that runs on it.
 
+    mod far_wall;
     mod model;
     mod read;
+    mod results;
     mod table;
 
     pub use model::Scene;
-    pub(crate) use model::{Citation, Condition, Entry, Side};
+    pub(crate) use model::{Citation, Condition, Entry, Field, Side};
+    pub(crate) use results::{Definition, Reduction};
 
     // Users find the solver beside its scene. Inside the crate it is a later layer, which `src/scene` never uses.
     pub use crate::solve::{

@@ -69,9 +69,9 @@ impl<const D: usize> Boundary<D> {
         // In one graph, equal formulas are one node.
         let mut shared = Graph::default();
         let mut indices: FxHashMap<Id, usize> = FxHashMap::default();
-        for entry in &scene.entries {
+        for (number, entry) in scene.entries.iter().enumerate() {
             let citation = scene.cite(entry.selector.as_ref().unwrap_or(&entry.surface));
-            let patch = Patch::compile::<D>(scene, entry, store, scales)?;
+            let patch = Patch::compile::<D>(scene, number, store, scales)?;
             let index =
                 *indices.entry(signed_surface::<D>(scene, entry, &mut shared)?).or_insert(boundaries.len());
             if let Some(boundary) = boundaries.get_mut(index) {

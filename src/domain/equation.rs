@@ -28,6 +28,14 @@ pub(crate) struct Material<const D: usize> {
     pub gradient: Point<D>,
 }
 
+/// What holds at a point of a wall.
+#[derive(Clone, Copy)]
+pub(crate) struct WallData {
+    /// The index of its entry in the scene.
+    pub entry: usize,
+    pub data: BoundaryData,
+}
+
 /// A size for each kind of data.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct DataSizes {
@@ -88,6 +96,12 @@ impl<const D: usize> Equation<'_, D> {
         CutBox { region: geometry.cube, walls, data: data.collect() }
     }
 
+    /// A function of the point whose jumps a rule must follow too. `None` if it has none.
+    pub(crate) fn jumps_of(&self, program: &Program) -> Option<DataFunction> {
+        let function = || self.0.geometry().store.function(with_solid_comparisons(program), D);
+        has_jumps(program).then(|| DataFunction { boundary: None, function: function() })
+    }
+
     #[inline]
     pub(crate) fn material(&self, x: Point<D>, memory: &mut Memory) -> Result<Material<D>> {
         let Jet { value: conductivity, gradient } = self.conductivity(x, memory)?;
@@ -129,7 +143,7 @@ impl<const D: usize> Equation<'_, D> {
         Ok(((behind - beyond).abs() > 1e-6 * behind).then_some([behind, beyond]))
     }
 
-    /// The condition at a point of a boundary.
+    /// The scene's entry that covers a point of a boundary, and its condition there.
     #[inline]
     pub(crate) fn wall(
         &self,
@@ -137,13 +151,16 @@ impl<const D: usize> Equation<'_, D> {
         x: Point<D>,
         normal: Point<D>,
         memory: &mut Memory,
-    ) -> Result<BoundaryData> {
-        let data = self.0.geometry().boundaries[boundary].contact(x, normal, memory)?.data;
+    ) -> Result<WallData> {
+        let boundary = &self.0.geometry().boundaries[boundary];
+        let patch = &boundary.patches[boundary.patch_at(x, memory)?];
+        let data = patch.contact(x, normal, memory)?.data;
         let value = data.centred(self.0.reference);
-        Ok(match data {
+        let data = match data {
             BoundaryData::Dirichlet { .. } => BoundaryData::Dirichlet { value },
             BoundaryData::Robin { mu, .. } => BoundaryData::Robin { mu, value },
-        })
+        };
+        Ok(WallData { entry: patch.entry, data })
     }
 
     /// By how much the data in a box may rise above what its quadrature points have `seen` of them.

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use super::boundary::Boundary;
 use super::conductivity::typical_conductivity;
 use super::contact::Contact;
+use super::open_space::far_levels;
 use super::scales::Scales;
 use crate::error::Result;
 use crate::interval::region::Region;
@@ -29,6 +30,10 @@ pub(super) struct Geometry<const D: usize> {
     pub scales: Scales,
     pub store: Arc<Store>,
     pub cutter: Cutter,
+    /// How many of the boundaries are surveyed. The far wall of an open domain, which is the last, is not.
+    pub surveyed: usize,
+    /// How many halvings lead from the cube to the size of the bodies in it. That is zero unless the domain is open.
+    pub empty_levels: usize,
     /// One for each boundary.
     surfaces: Vec<OnceLock<Surface<D>>>,
 }
@@ -81,7 +86,9 @@ impl<const D: usize> Geometry<D> {
             Surface::of_tree(Tree::new(as_solid(formula, scales.half_thickness()), cube, store.clone()));
         let surfaces = boundaries.iter().map(|_| OnceLock::new()).collect();
         let cutter = Cutter { store: store.clone(), scale: SolidScale::of(extent) };
-        Ok(Self { boundaries, whole, cube, scales, store, cutter, surfaces })
+        let surveyed = (boundaries.len() - usize::from(scene.infinity.is_some())).max(1);
+        let empty_levels = if surveyed < boundaries.len() { far_levels(D) } else { 0 };
+        Ok(Self { surveyed, empty_levels, boundaries, whole, cube, scales, store, cutter, surfaces })
     }
 
     /// The surface of one boundary.

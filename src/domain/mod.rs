@@ -7,12 +7,18 @@ mod conductivity;
 mod contact;
 mod equation;
 mod geometry;
+mod open_space;
 #[cfg(feature = "cli")]
 mod outline;
 mod patch;
 mod problem;
 mod scales;
 mod source;
+
+// What results and their derivatives need of it.
+mod expression;
+mod functional;
+mod variation;
 
 // What is found out before any walk.
 mod crossings;
@@ -39,9 +45,12 @@ mod stencil;
 
 pub(crate) use cast::RayHit;
 pub(crate) use contact::{BoundaryData, Contact, shown};
-pub(crate) use equation::{DataSizes, Equation, Material};
+pub(crate) use equation::{DataSizes, Equation, Material, WallData};
+pub(crate) use expression::{Slopes, State};
+pub(crate) use functional::{Functional, Integrand};
 #[cfg(feature = "cli")]
 pub(crate) use outline::Outline;
 pub(crate) use problem::{Place, Problem};
 pub(crate) use stars::{Fault, Proof, Shell, Star, StarFinder, StarSettings, Surroundings};
 pub(crate) use stencil::Stencil;
+pub(crate) use variation::{Bending, Rates, Variation};

@@ -1,6 +1,7 @@
 //! What pictures need to know of a scene's boundaries.
 
 use super::boundary::{Boundary, domain_formula};
+use super::open_space::OpenSpace;
 use super::scales::Scales;
 use crate::error::Result;
 use crate::interval::Interval;
@@ -19,9 +20,11 @@ pub(crate) struct Outline<const D: usize> {
 
 impl<const D: usize> Outline<D> {
     pub(crate) fn new(scene: &Scene) -> Result<Self> {
+        let open_space = OpenSpace::of(scene, &|| false)?;
+        let closed = open_space.as_ref().map_or_else(|| Ok(scene.clone()), |open| open.close(scene))?;
         Ok(Self {
-            domain: domain_formula::<D>(scene)?,
-            bounds: scene.bounds()?.map(|bounds| bounds.0),
+            domain: domain_formula::<D>(&closed)?,
+            bounds: open_space.map(|open| open.core).or(scene.bounds()?).map(|bounds| bounds.0),
             boundaries: Boundary::all(scene, &Store::new(0), Scales::FOR_PICTURES)?,
         })
     }

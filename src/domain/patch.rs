@@ -13,7 +13,7 @@ use crate::ir::{Graph, Node, Op, Program, differentiate};
 use crate::lang::{AXES, NORMAL};
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, norm};
-use crate::scene::{Citation, Condition, Entry, Scene};
+use crate::scene::{Citation, Condition, Scene};
 use crate::surface::{Implicit, Memory, Store};
 use crate::tape::Tape;
 
@@ -22,6 +22,8 @@ const MU_ROUNDING: f64 = 1e-9;
 
 pub(super) struct Patch {
     pub name: String,
+    /// The index of its entry in the scene.
+    pub entry: usize,
     pub condition: Condition,
     /// `None` takes all that earlier patches have left.
     pub selector: Option<Selector>,
@@ -92,10 +94,11 @@ impl Selector {
 impl Patch {
     pub(super) fn compile<const D: usize>(
         scene: &Scene,
-        entry: &Entry,
+        index: usize,
         store: &Store,
         scales: Scales,
     ) -> Result<Self> {
+        let entry = &scene.entries[index];
         let inputs = [&AXES[..D], &NORMAL[..D]].concat();
         let mut graph = Graph::default();
         let mut value = scene.bind(&entry.value, &mut graph, &inputs)?;
@@ -117,6 +120,7 @@ impl Patch {
         }
         Ok(Self {
             name: entry.name.clone(),
+            entry: index,
             condition: entry.condition,
             selector,
             at_points: evaluator(tolerant(&data), 2 * D),

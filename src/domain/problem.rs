@@ -8,6 +8,7 @@ use super::contact::{Contact, shown};
 use super::data_survey::{are_data_smooth, boundary_span, typical_value};
 use super::geometry::{DomainBox, Geometry};
 use super::habits::{learn_habits, source_size};
+use super::open_space::OpenSpace;
 use super::parts::Parts;
 use super::scales::Scales;
 use super::source::{SourceSampler, SourceTerm};
@@ -35,6 +36,10 @@ pub(crate) struct Problem<const D: usize> {
     /// About how far the solution strays from the reference.
     pub solution_size: f64,
     pub screening: f64,
+    /// There is one if the domain is open.
+    pub open_space: Option<OpenSpace<D>>,
+    /// The scene as it is solved, which is with a far wall if the domain is open.
+    pub scene: Scene,
     /// What the user should know of how the scene was understood.
     pub warnings: Vec<String>,
     pub(super) tree: DomainTree<D>,
@@ -60,14 +65,20 @@ impl<const D: usize> Problem<D> {
 
     fn check(scene: &Scene, is_cancelled: &dyn Fn() -> bool) -> Result<Self> {
         let screening = scene.screening()?;
+        let open_space = OpenSpace::of(scene, is_cancelled)?;
+        let closed = open_space.as_ref().map_or_else(|| Ok(scene.clone()), |open| open.close(scene))?;
+        let scene = &closed;
         let formula = domain_formula::<D>(scene)?;
-        let bounds = Bounds::find(&formula, scene.bounds()?, is_cancelled)?;
+        let bounds = match &open_space {
+            Some(open) => Bounds { region: open.core, extent: open.far_box, are_tentative: false },
+            None => Bounds::find(&formula, scene.bounds()?, is_cancelled)?,
+        };
         let mut geometry = Geometry::new(scene, &formula, &bounds.extent)?;
         let scales = geometry.scales;
         let screening = screening / scales.conductivity;
         let conductivity = VaryingConductivity::of::<D>(scene, scales.conductivity, &geometry.store)?;
         let mut survey = Survey::of(&mut geometry, is_cancelled)?;
-        if screening == 0.0 {
+        if screening == 0.0 && open_space.is_none() {
             survey.check_absorption(&geometry)?;
         }
         let mut source = None;
@@ -82,8 +93,14 @@ impl<const D: usize> Problem<D> {
             survey.warnings.push(warning.into());
         }
 
-        let reference = typical_value(&survey, scales.size, screening, source.as_ref());
+        let reference = match &open_space {
+            Some(open) => open.far_field.value,
+            None => typical_value(&survey, scales.size, screening, source.as_ref()),
+        };
         let mut span = boundary_span(&survey, &geometry, reference)?;
+        if let Some(open) = &open_space {
+            span = if scene.entries.len() > 1 { span.max(open.variation()) } else { open.variation() };
+        }
         if let Some(source) = &source {
             span = span.max(source.span / (1.0 + screening * scales.size * scales.size / 16.0));
         }
@@ -108,6 +125,8 @@ impl<const D: usize> Problem<D> {
             has_smooth_data,
             solution_size,
             screening,
+            open_space,
+            scene: closed,
             conductivity,
             has_varying_inflow,
             warnings: survey.warnings,
@@ -212,7 +231,10 @@ impl<const D: usize> Problem<D> {
 
     pub(crate) fn locate(&self, x: Point<D>, memory: &mut Memory) -> Result<Place<D>> {
         let geometry = self.geometry();
-        let is_beyond_bounds = self.bounds().distance(x) > 1e-6 * self.bounds().width();
+        let is_beyond_bounds = match &self.open_space {
+            Some(open) => open.check_reaches(x).map(|()| false)?,
+            None => self.bounds().distance(x) > 1e-6 * self.bounds().width(),
+        };
         if is_beyond_bounds && !self.bounds.are_tentative {
             return Ok(Place::Outside);
         }

@@ -129,7 +129,8 @@ impl<const D: usize> Survey<D> {
 
     fn probe(geometry: &Geometry<D>, is_cancelled: &dyn Fn() -> bool) -> Result<Self> {
         let memory = &mut Memory::default();
-        let mut cover = vec![DomainBox { region: geometry.cube, present: geometry.all_present() }];
+        let present = geometry.all_present().into_iter().take(geometry.surveyed).collect();
+        let mut cover = vec![DomainBox { region: geometry.cube, present }];
         let mut probes = Vec::new();
         for level in 1.. {
             let mut finer = Vec::new();
@@ -138,7 +139,7 @@ impl<const D: usize> Survey<D> {
                 finer.extend(geometry.subdivide(cell, memory));
             }
             cover = finer;
-            if level < first_level(D) {
+            if level < first_level(D) + geometry.empty_levels {
                 continue;
             }
             probes.clear();
@@ -176,7 +177,7 @@ impl<const D: usize> Survey<D> {
             is_found[probe.place.boundary][probe.patch] = true;
         }
         let mut missing = Vec::new();
-        for (boundary, is_found) in is_found.iter().enumerate() {
+        for (boundary, is_found) in is_found.iter().enumerate().take(geometry.surveyed) {
             missing.extend(
                 (0..is_found.len())
                     .filter(|&patch| !is_found[patch])

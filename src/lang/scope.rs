@@ -129,7 +129,13 @@ impl Scope {
     /// Makes `name` a parameter, even if it would be a built-in.
     #[cfg(feature = "solver")]
     pub(crate) fn declare(&mut self, name: &str) {
-        let input = self.variable(name, || None);
+        self.declare_as(name, name);
+    }
+
+    /// Makes `name` stand for a variable that may have another name.
+    #[cfg(feature = "solver")]
+    pub(crate) fn declare_as(&mut self, name: &str, variable: &str) {
+        let input = self.variable(variable, || None);
         self.bind(name, Binding::Value(input.into()));
     }
 }

@@ -131,7 +131,7 @@ impl<const D: usize> Arrangement<D> {
     }
 
     /// Newton's method. `None` unless it converges within the box.
-    fn vertex(
+    pub(super) fn vertex(
         &self,
         indices: &[usize],
         free: &[usize],

@@ -47,7 +47,7 @@ pub(crate) struct CutBox<const D: usize> {
 
 impl<const D: usize> CutBox<D> {
     /// The first boundary that has a point on its outer side.
-    pub(super) fn boundary_excluding(&self, point: Point<D>, memory: &mut Memory) -> Option<usize> {
+    pub(crate) fn boundary_excluding(&self, point: Point<D>, memory: &mut Memory) -> Option<usize> {
         let mut is_inside = |wall: &Wall| memory.evaluate(wall.function.tapes.values(), &point)[0] < 0.0;
         self.walls.iter().find(|wall| !is_inside(wall)).map(|wall| wall.boundary)
     }

@@ -29,6 +29,7 @@ mod plan;
 
 // The rule on one arrangement.
 mod breaks;
+mod edges;
 mod sweep;
 mod zones;
 
@@ -38,6 +39,7 @@ mod solid;
 
 pub(crate) use arrangement::{Arrangement, Signs};
 pub(crate) use cut_box::{CutBox, Cutter, DataFunction, Wall};
+pub(crate) use edges::{EdgeNode, Flank};
 pub use measure::Measures;
 pub use solid::{Rule, Solid};
 pub(crate) use sweep::{FaceContact, Order};

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
+use super::results::{ResultEntry, is_hiding};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::interval::region::Region;
@@ -55,10 +56,10 @@ pub(super) struct AxisBounds {
 }
 
 /// A place in a scene's file, for errors that are found after the scene has been compiled.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(crate) struct Citation {
-    text: Text,
-    file: String,
+    pub(super) text: Text,
+    pub(super) file: String,
 }
 
 impl Citation {
@@ -79,9 +80,12 @@ pub struct Scene {
     pub(super) dimension: usize,
     pub(super) bounds: Option<Vec<AxisBounds>>,
     pub(crate) source: Option<Field>,
-    pub(super) screening: Option<Field>,
+    pub(crate) screening: Option<Field>,
     pub(crate) conductivity: Option<Field>,
+    /// What the solution tends to, if the domain is open.
+    pub(crate) infinity: Option<Field>,
     pub(crate) entries: Vec<Entry>,
+    pub(crate) results: Vec<ResultEntry>,
     pub(super) parameters: BTreeMap<String, f64>,
     /// Of everything that was read, but for comments and layout.
     pub(super) digest: Sha256,
@@ -101,20 +105,25 @@ impl Scene {
 
     /// Gives a parameter a value in place of its default. A name that is not used is refused.
     pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
-        let mut used = Vec::new();
-        for field in self.fields() {
-            used.extend(
-                field.formula.variables().filter(|name| !AXES.contains(name) && !NORMAL.contains(name)),
-            );
-        }
-        if !used.contains(&name) {
-            return Err(unused(name, used));
-        }
+        self.check_uses(name)?;
         if !value.is_finite() {
             return Err(Error::invalid(format!("`{name}` must be a finite number")));
         }
         self.parameters.insert(name.to_owned(), value);
         Ok(())
+    }
+
+    /// The value of a parameter. A name that is not used, or has no value, is refused.
+    pub fn parameter(&self, name: &str) -> Result<f64> {
+        self.check_uses(name)?;
+        self.parameters.get(name).copied().ok_or_else(|| Error::invalid(format!("`{name}` has no value")))
+    }
+
+    fn check_uses(&self, name: &str) -> Result<()> {
+        let is_parameter = |name: &&str| !(AXES.contains(name) || NORMAL.contains(name) || is_hiding(name));
+        let fields = self.fields();
+        let used: Vec<&str> = fields.iter().flat_map(|field| field.formula.variables()).filter(is_parameter).collect();
+        if used.contains(&name) { Ok(()) } else { Err(unused(name, used)) }
     }
 
     fn fields(&self) -> Vec<&Field> {
@@ -127,6 +136,8 @@ impl Scene {
         fields.extend(&self.source);
         fields.extend(&self.screening);
         fields.extend(&self.conductivity);
+        fields.extend(&self.infinity);
+        fields.extend(self.results.iter().filter_map(ResultEntry::field));
         for axis in self.bounds.iter().flatten() {
             fields.extend([&axis.low, &axis.high]);
         }

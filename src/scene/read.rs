@@ -7,7 +7,7 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 use toml::de::DeTable;
 
-use super::model::{AxisBounds, Condition, Entry, Field, Scene, Side};
+use super::model::{AxisBounds, Citation, Condition, Entry, Field, Scene, Side};
 use super::table::{BOUNDARY_KEYS, SCENE_KEYS, Table, Value, expected, keyword, number, string, table};
 use crate::error::{Error, Result};
 use crate::files;
@@ -68,8 +68,8 @@ fn read_scene(text: &str, file: &str, import: Import, limits: Limits) -> Result<
         .map_err(|error| Error::syntax(error.message()).at(error.span().unwrap_or_default()))?;
     let root = Table::new(root.get_ref(), 0..0, SCENE_KEYS)?;
     let dimension = read_dimension(&root)?;
-    let mut reader =
-        Reader { document: text.into(), scope: Scope::new(dimension, limits), digest: Sha256::new() };
+    let scope = Scope::new(dimension, limits);
+    let mut reader = Reader { document: text.into(), file, dimension, scope, digest: Sha256::new() };
     reader.add_to_digest("dimension", &dimension.to_string());
 
     let parameters = reader.parameters(&root)?;
@@ -82,7 +82,11 @@ fn read_scene(text: &str, file: &str, import: Import, limits: Limits) -> Result<
     let source = reader.optional_field(&root, "source")?;
     let screening = reader.optional_field(&root, "screening")?;
     let conductivity = reader.optional_field(&root, "conductivity")?;
-    let entries = reader.entries(&root)?;
+    let infinity = reader.optional_field(&root, "infinity")?;
+    // Open space needs no boundary: it may hold only a source, or another material.
+    let entries = if infinity.is_some() && root.get("boundary").is_none() { Vec::new() } else { reader.entries(&root)? };
+    // Results do not change the solution, so they are not in the fingerprint.
+    let results = reader.results(&root, &entries)?;
     Ok(Scene {
         file: file.to_owned(),
         text: reader.document,
@@ -92,7 +96,9 @@ fn read_scene(text: &str, file: &str, import: Import, limits: Limits) -> Result<
         source,
         screening,
         conductivity,
+        infinity,
         entries,
+        results,
         parameters,
         digest: reader.digest,
     })
@@ -107,20 +113,37 @@ fn read_dimension(root: &Table) -> Result<usize> {
     }
 }
 
-struct Reader {
+pub(super) struct Reader<'a> {
     document: Arc<str>,
+    file: &'a str,
+    pub dimension: usize,
     /// The parameters, imports and definitions so far.
-    scope: Scope,
+    pub scope: Scope,
     digest: Sha256,
 }
 
-impl Reader {
+impl Reader<'_> {
     fn add_to_digest(&mut self, key: &str, content: &str) {
         self.digest.update(format!("{key} {} {content}\n", content.len()));
     }
 
-    /// A formula's text. Where the file has it letter for letter, errors can point into the file.
     fn text(&mut self, key: &str, value: &Value) -> Result<Text> {
+        let text = self.located_text(value)?;
+        self.add_to_digest(key, &text.document[text.range.clone()]);
+        Ok(text)
+    }
+
+    /// The whole of a value in the file.
+    pub(super) fn place_of(&self, value: &Value) -> Text {
+        Text { document: self.document.clone(), range: value.span() }
+    }
+
+    pub(super) fn cite(&self, value: &Value) -> Citation {
+        Citation { text: self.place_of(value), file: self.file.to_owned() }
+    }
+
+    /// A formula's text. Where the file has it letter for letter, errors can point into the file.
+    pub(super) fn located_text(&self, value: &Value) -> Result<Text> {
         let content = match value.get_ref().as_str() {
             Some(content) => content.to_owned(),
             None => {
@@ -129,7 +152,6 @@ impl Reader {
                 format!("{number:?}")
             }
         };
-        self.add_to_digest(key, &content);
         let written = self.document.get(value.span()).unwrap_or_default();
         let Some(offset) = written.find(&content) else { return Ok(Text::new(&content)) };
         let start = value.span().start + offset;
@@ -145,7 +167,7 @@ impl Reader {
             "value" | "mu" | "source" | "conductivity" => scope.data(text)?,
             _ => scope.formula(text)?,
         };
-        Ok(Field { formula, text: Text { document: self.document.clone(), range: value.span() } })
+        Ok(Field { formula, text: self.place_of(value) })
     }
 
     fn optional_field(&mut self, table: &Table, key: &str) -> Result<Option<Field>> {

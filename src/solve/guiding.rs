@@ -85,7 +85,7 @@ impl<const D: usize> Task<'_, D> {
         max_work: f64,
         control: Control,
     ) -> Result<Approximation<D>, Stop> {
-        let goal = Goal { problem: self.problem, points: &self.points, accuracy: ACCURACY };
+        let goal = Goal::at(self.problem, &self.points, ACCURACY);
         self.advance(
             goal,
             last.map(|last| (last, last.error() / GAIN)),

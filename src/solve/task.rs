@@ -140,11 +140,7 @@ impl<const D: usize> Task<'_, D> {
         // If there is no first grid by half of a time limit, walks will at least give some values.
         let first_control = if may_walk { self.control.halved() } else { self.control };
         let lock = || race.lock().unwrap_or_else(PoisonError::into_inner);
-        let goal = Goal {
-            problem: self.problem,
-            points: &self.points,
-            accuracy: self.target(None) / self.problem.solution_size,
-        };
+        let goal = Goal::at(self.problem, &self.points, self.target(None) / self.problem.solution_size);
 
         let mut splines: Option<Approximation<D>> = None;
         let mut last_report = Instant::now();

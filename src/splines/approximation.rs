@@ -6,21 +6,26 @@ use rayon::prelude::*;
 
 use super::basis::Basis;
 use super::estimate::{Errors, Evidence};
+use super::flows::{Throughput, check_bounded};
 use super::grid::Grid;
 use super::growth::{Growth, Limits, Stop};
 use super::integrator::Integrator;
-use super::marking::leaves_to_split;
+use super::marking::{leaves_to_split, marked_for_points};
 use super::moments::ReferenceCell;
+use super::results::{Probe, Response, Solution, Tolerance};
 use super::space::Space;
 use super::system::{Loads, Polynomials, System};
-use crate::domain::{Equation, Problem};
+use crate::domain::{Equation, Functional, Problem, Variation};
 use crate::interval::ensure_default_mode;
+use crate::math::random::Rng;
 use crate::math::vector::Point;
 use crate::surface::Memory;
 
 /// By how much the linear solver lessens the error of a guess of zero, and of the last grid's solution.
 const FIRST_REDUCTION: f64 = 1e-4;
 const LATER_REDUCTION: f64 = 1e-2;
+/// A functional's error is about the square of the solution's, so with functionals the solver goes this much further.
+const FURTHER_REDUCTION: f64 = 1e-2;
 /// The units of work for each fragment apart from the linear solver, and the matrix entries that it reads in one unit.
 const WORK_PER_FRAGMENT: [u64; 2] = [25, 80];
 const ENTRIES_PER_WORK: f64 = 200.0;
@@ -33,6 +38,10 @@ pub(crate) struct Goal<'a, const D: usize> {
     pub points: &'a [Point<D>],
     /// About the least error that will be asked for, as a share of the solution's size. The quadrature follows it.
     pub accuracy: f64,
+    /// Each of them gets a [`Response`].
+    pub functionals: &'a [Functional<D>],
+    /// How the problem changes with the parameters that those are to be differentiated by.
+    pub variation: Option<&'a Variation<D>>,
 }
 
 /// The solution at one point.
@@ -66,27 +75,39 @@ pub(crate) struct Approximation<const D: usize> {
     pub refinements: u32,
     /// The work on all of them and this one.
     pub work: u64,
+    /// One for each of the goal's functionals.
+    pub responses: Vec<Response<D>>,
 }
 
-impl<const D: usize> Goal<'_, D> {
+impl<'a, const D: usize> Goal<'a, D> {
+    /// The solution at some points, and nothing else.
+    pub(crate) fn at(problem: &'a Problem<D>, points: &'a [Point<D>], accuracy: f64) -> Self {
+        Self { problem, points, accuracy, functionals: &[], variation: None }
+    }
+
     /// A weakly cooled part needs its area far more exactly than its solution, which sits on a large rise.
     fn quadrature_tolerance(&self) -> f64 {
         (self.accuracy * if self.problem.has_robin_wall() { 0.01 } else { 3.0 }).clamp(1e-10, 1e-2)
     }
 
-    fn growth<'a>(
-        &'a self,
-        reference: &'a ReferenceCell<D>,
-        limits: Limits<'a>,
-        work: u64,
-        bytes: usize,
-    ) -> Growth<'a, D> {
-        let integrator = Integrator {
+    fn integrator(&self, reference: &'a ReferenceCell<D>) -> Integrator<'a, D> {
+        Integrator {
             equation: Equation(self.problem),
             reference,
             tolerance: self.quadrature_tolerance(),
+            keeps_flows: !self.functionals.is_empty() || self.problem.open_space.is_some(),
+        }
+    }
+
+    /// What the solution is taken to be before any solve. Far from the bodies of an open domain it must be right
+    /// already, or its energy there would hide all errors near them.
+    fn first_guess(&self, grid: &Grid<D>) -> Vec<Polynomials> {
+        let guess = |fragment: usize| {
+            let Some(open) = &self.problem.open_space else { return Polynomials::ZERO };
+            let element = &grid.leaf_with(fragment).element;
+            Polynomials { solution: Basis::of_linear(|local| open.rise_at(element.point_at(local))), ..Polynomials::ZERO }
         };
-        Growth::new(integrator, limits, work, bytes)
+        (0..grid.fragment_count()).map(guess).collect()
     }
 }
 
@@ -94,7 +115,7 @@ impl<const D: usize> Approximation<D> {
     /// The solution on the coarsest grid that follows the geometry.
     pub(crate) fn first(goal: Goal<D>, limits: Limits) -> Result<Self, Stop> {
         let reference_cell = Arc::new(ReferenceCell::new());
-        let mut growth = goal.growth(&reference_cell, limits, 0, 0);
+        let mut growth = Growth::new(goal.integrator(&reference_cell), limits, 0, 0);
         let root = Equation(goal.problem).root();
         let cube = root.region;
         let buds = growth.first_buds(root)?;
@@ -109,12 +130,22 @@ impl<const D: usize> Approximation<D> {
             return Err(Stop::Precision);
         }
         let target = target.max(2.0 * self.errors.floor);
+        self.split(goal, marked_for_points(&self.errors, &self.wanted, target), limits)
+    }
+
+    /// The same for the goal's functionals, with a tolerance for each.
+    pub(crate) fn refined_for(&self, goal: Goal<D>, tolerances: &[Tolerance], limits: Limits) -> Result<Self, Stop> {
+        let marked = self.responses.iter().zip(tolerances).flat_map(|(response, tolerance)| response.marked(*tolerance));
+        self.split(goal, marked.collect(), limits)
+    }
+
+    fn split(&self, goal: Goal<D>, marked: Vec<usize>, limits: Limits) -> Result<Self, Stop> {
         let held = self.grid.leaves.iter().map(|leaf| leaf.element.bytes()).sum::<usize>()
-            + size_of_val(&*self.polynomials);
-        let mut growth = goal.growth(&self.reference_cell, limits, self.work, held);
+            + size_of_val(&*self.polynomials) * (1 + 2 * self.responses.len());
+        let mut growth = Growth::new(goal.integrator(&self.reference_cell), limits, self.work, held);
         let mut to_split = Vec::new();
         for (leaf, is_marked) in
-            self.grid.leaves.iter().zip(leaves_to_split(&self.grid, &self.errors, &self.wanted, target))
+            self.grid.leaves.iter().zip(leaves_to_split(&self.grid, marked))
         {
             if is_marked && growth.can_split(&leaf.element.cut_box) {
                 to_split.push((leaf.id, &leaf.element.cut_box));
@@ -146,13 +177,19 @@ impl<const D: usize> Approximation<D> {
         work: u64,
         limits: Limits,
     ) -> Result<Self, Stop> {
+        check_bounded(&grid, goal.problem)?;
         let space = Space::on(&grid);
         let previous = match coarser {
-            Some(coarser) => coarser.polynomials_on(&grid),
-            None => vec![Polynomials::ZERO; grid.fragment_count()],
+            Some(coarser) => {
+                let old = &coarser.polynomials;
+                let inherited = grid.inherit(&coarser.grid, |fragment| [old[fragment].solution, old[fragment].adjoint]);
+                inherited.into_iter().map(|[solution, adjoint]| Polynomials { solution, adjoint }).collect()
+            }
+            None => goal.first_guess(&grid),
         };
         let loads = adjoint_loads(&grid, goal.points, coarser);
         let reduction = if coarser.is_some() { LATER_REDUCTION } else { FIRST_REDUCTION };
+        let reduction = if goal.functionals.is_empty() { reduction } else { FURTHER_REDUCTION * reduction };
         let mut system = System::new(&grid, &space, limits.is_cancelled)?;
         let (polynomials, unsolved_share) = system.solve(&loads, &previous, reduction)?;
         let wanted: Vec<usize> = loads.iter().map(|&(fragment, _)| fragment).collect();
@@ -164,11 +201,16 @@ impl<const D: usize> Approximation<D> {
             previous_errors: coarser.map(|coarser| &coarser.errors),
             wanted: &wanted,
             screening: goal.problem.screening,
+            core: goal.problem.open_space.as_ref().map_or(grid.cube, |open| open.core),
             unsolved_share,
         };
         let errors = evidence.errors(&mut system)?;
+        let integrator = goal.integrator(&reference_cell);
+        let solution = Solution { grid: &grid, polynomials: &polynomials, integrator: &integrator, functionals: goal.functionals, is_cancelled: limits.is_cancelled };
+        let last = coarser.map(|coarser| (&coarser.grid, &coarser.responses[..]));
+        let responses = solution.responses(goal.variation, &evidence, &errors, &mut system, last)?;
         let work = work
-            + WORK_PER_FRAGMENT[D - 2] * grid.fragment_count() as u64
+            + (1 + responses.len() as u64) * WORK_PER_FRAGMENT[D - 2] * grid.fragment_count() as u64
             + (system.cost() / ENTRIES_PER_WORK) as u64;
         drop(system);
         Ok(Self {
@@ -183,33 +225,20 @@ impl<const D: usize> Approximation<D> {
             polynomials,
             wanted,
             reference_cell,
+            responses,
         })
     }
 
-    /// This solution, on the fragments of a finer grid.
-    fn polynomials_on(&self, finer: &Grid<D>) -> Vec<Polynomials> {
-        let inherit = |memory: &mut Memory, fragment: usize| {
-            let leaf = finer.leaf_with(fragment);
-            let own = fragment - finer.first_beside(fragment);
-            let Some(old) = self.grid.leaf_over(leaf.id) else { return Polynomials::ZERO };
-            let parent = &self.grid.leaves[old];
-            let place = if parent.id == leaf.id {
-                own
-            } else {
-                parent.element.fragment_at(leaf.element.witness(own), memory)
-            };
-            let mut polynomials = self.polynomials[self.grid.fragments_of(old).start + place];
-            for level in parent.id.level + 1..=leaf.id.level {
-                let halves = leaf.id.ancestor(level).halves();
-                polynomials.solution = Basis::restricted(polynomials.solution, halves);
-                polynomials.adjoint = Basis::restricted(polynomials.adjoint, halves);
-            }
-            polynomials
-        };
-        let fragments = (0..finer.fragment_count()).into_par_iter();
-        fragments
-            .map_init(Memory::default, |memory, fragment| ensure_default_mode(|| inherit(memory, fragment)))
-            .collect()
+    /// How well the flows balance the sources. The goal must have had functionals.
+    pub(crate) fn throughput(&self, problem: &Problem<D>) -> Throughput {
+        Throughput::of(&self.grid, &self.polynomials, problem)
+    }
+
+    /// One of the goal's functionals by plain quadrature, and some random places at which its error can be probed.
+    pub(crate) fn probes(&self, goal: Goal<D>, index: usize, count: usize, rng: &mut Rng, limits: Limits) -> Result<(f64, Vec<Probe<D>>), Stop> {
+        let integrator = goal.integrator(&self.reference_cell);
+        let solution = Solution { grid: &self.grid, polynomials: &self.polynomials, integrator: &integrator, functionals: goal.functionals, is_cancelled: limits.is_cancelled };
+        solution.probes(&goal.functionals[index], &self.responses[index], count, rng)
     }
 
     /// `None` if the grid has no solid there.

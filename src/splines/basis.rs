@@ -162,6 +162,11 @@ impl<const D: usize> Basis<D> {
         parents
     }
 
+    /// The coefficients of a linear function of the cell's own coordinates: its values at the splines' centres.
+    pub(super) fn of_linear(function: impl Fn(Point<D>) -> f64) -> Slots {
+        from_fn(|slot| function(from_fn(|axis| Self::place(slot, axis) as f64 - 0.5 * Self::DEGREE as f64)))
+    }
+
     /// The coefficients of the same polynomial on a child.
     pub(super) fn restricted(mut coefficients: Slots, halves: [usize; D]) -> Slots {
         for (axis, half) in halves.into_iter().enumerate() {

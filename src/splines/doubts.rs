@@ -11,7 +11,7 @@ use crate::surface::Memory;
 
 /// The error of a rule on the data, as a share of its difference from the rule of one order less. It is far less than
 /// this on smooth data, and about twice this at a jump that the rule does not follow.
-const LOWER_ORDER_SHARE: f64 = 0.3;
+pub(super) const LOWER_ORDER_SHARE: f64 = 0.3;
 
 /// A weighted sum of data.
 #[derive(Clone, Copy, Default)]
@@ -60,7 +60,7 @@ impl<const D: usize> Integrator<'_, D> {
             for node in &rule.surface {
                 if let Beyond::Boundary(boundary) = node.beyond
                     && let BoundaryData::Robin { value, .. } =
-                        self.equation.wall(boundary, node.point, node.normal, memory)?
+                        self.equation.wall(boundary, node.point, node.normal, memory)?.data
                 {
                     on_walls[1].extend([(node.weight, value)]);
                 }

@@ -3,6 +3,7 @@
 use std::array::from_fn;
 
 use super::basis::Slots;
+use super::flows::Flow;
 use super::fragments::{Locator, Opening};
 use super::samples::{SurfaceSample, VolumeSample};
 use crate::math::vector::Point;
@@ -25,6 +26,8 @@ pub(super) struct Fragment<const D: usize> {
     pub dirichlet_area: f64,
     pub volume_samples: Vec<VolumeSample<D>>,
     pub surface_samples: Vec<SurfaceSample<D>>,
+    /// It is empty unless flows were asked for.
+    pub flows: Vec<Flow>,
 }
 
 /// The entries between the slots of two fragments that meet at an interface.
@@ -76,7 +79,11 @@ impl<const D: usize> Element<D> {
 
     /// A point of a fragment.
     pub(super) fn witness(&self, fragment: usize) -> Point<D> {
-        let local = self.fragments[fragment].volume_samples[0].local;
+        self.point_at(self.fragments[fragment].volume_samples[0].local)
+    }
+
+    /// The point with these coordinates in the cell.
+    pub(super) fn point_at(&self, local: Point<D>) -> Point<D> {
         from_fn(|axis| self.cut_box.region.0[axis].lo + (local[axis] + 0.5) * self.width())
     }
 
@@ -91,6 +98,7 @@ impl<const D: usize> Element<D> {
                 + size_of_val(&*fragment.matrix)
                 + size_of_val(&*fragment.volume_samples)
                 + size_of_val(&*fragment.surface_samples)
+                + size_of_val(&*fragment.flows)
         };
         size_of::<Self>()
             + self.fragments.iter().map(of_fragment).sum::<usize>()

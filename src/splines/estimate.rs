@@ -20,6 +20,7 @@ use super::residuals::{Gauge, Residual, wavelength};
 use super::space::Space;
 use super::system::{Polynomials, System};
 use crate::interval::ensure_default_mode;
+use crate::interval::region::Region;
 use crate::math::vector::{norm, scaled};
 
 /// A local error is felt in the next cell by this share, and so on for some rings of cells.
@@ -81,6 +82,8 @@ pub(super) struct Evidence<'a, const D: usize> {
     /// The fragments that hold the points that are wanted.
     pub wanted: &'a [usize],
     pub screening: f64,
+    /// The box over which the solution's range is taken.
+    pub core: Region<D>,
     /// The share of the change from `previous` that the linear solver has left undone.
     pub unsolved_share: f64,
 }
@@ -107,6 +110,7 @@ impl<const D: usize> Evidence<'_, D> {
         let means = || {
             (0..count)
                 .filter(|&fragment| self.grid.is_solvable[fragment])
+                .filter(|&fragment| self.core.meets(&self.grid.leaf_with(fragment).element.cut_box.region))
                 .map(|fragment| measured[fragment].solution.mean)
         };
         let range =
@@ -130,7 +134,7 @@ impl<const D: usize> Evidence<'_, D> {
         let mut by_influence = 0.0;
         for (fragment, own) in measured.iter().enumerate() {
             let of_splines = (own.solution.energy * own.adjoint.energy).sqrt();
-            let of_rule = self.influence_of_rule(fragment, own, range);
+            let of_rule = self.influence_of_rule(fragment, [own.solution, own.adjoint], range);
             influences.push(of_splines + of_rule);
             by_influence += (2.0 * error_shares[fragment]).min(1.0).max(least_share) * of_splines + of_rule;
         }
@@ -169,18 +173,22 @@ impl<const D: usize> Evidence<'_, D> {
         (sum / self.wanted.len().max(1) as f64).sqrt()
     }
 
+    /// The wavelength of the error on a fragment. Constrained splines are no finer than those of the level above.
+    pub(super) fn length(&self, index: usize) -> f64 {
+        let width = self.grid.leaf_with(index).element.width();
+        wavelength(D) * width * (1.0 + f64::from(self.space.constrained_shares[index]))
+    }
+
     fn measure(&self, index: usize) -> Measured {
         let grid = self.grid;
         let element = &grid.leaf_with(index).element;
         let fragment = grid.fragment(index);
         let first = grid.first_beside(index);
-        // Constrained splines are no finer than those of the level above.
-        let length =
-            wavelength(D) * element.width() * (1.0 + f64::from(self.space.constrained_shares[index]));
+        let length = self.length(index);
         if !grid.is_solvable[index] {
             return Measured { length, ..Measured::default() };
         }
-        let gauge = Gauge { element, polynomials: &self.polynomials[first..], screening: self.screening };
+        let gauge = Gauge { element, polynomials: &self.polynomials[first..], screening: self.screening, adjoint_data: &[] };
         let [solution, adjoint] = gauge.measure(index - first, length);
         let difference: Slots = std::array::from_fn(|slot| {
             self.polynomials[index].solution[slot] - self.previous[index].solution[slot]
@@ -198,8 +206,7 @@ impl<const D: usize> Evidence<'_, D> {
     }
 
     /// An error in the data is not orthogonal to the splines, so the adjoint itself carries it, and not its error.
-    fn influence_of_rule(&self, index: usize, measured: &Measured, range: f64) -> f64 {
-        let Measured { solution, adjoint, .. } = measured;
+    pub(super) fn influence_of_rule(&self, index: usize, [solution, adjoint]: [Residual; 2], range: f64) -> f64 {
         let element = &self.grid.leaf_with(index).element;
         let fragment = self.grid.fragment(index);
         let doubts = element.doubts;

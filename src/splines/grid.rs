@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::basis::{Basis, Slots};
 use super::element::{Element, Fragment};
 use crate::interval::ensure_default_mode;
 use crate::interval::region::Region;
@@ -235,6 +236,31 @@ impl<const D: usize> Grid<D> {
             }
         }
         links
+    }
+
+    /// The polynomials that the fragments of a `coarser` grid have, on the fragments of this one.
+    pub(super) fn inherit<const N: usize>(&self, coarser: &Self, polynomials_on: impl Fn(usize) -> [Slots; N] + Sync) -> Vec<[Slots; N]> {
+        let inherit = |memory: &mut Memory, fragment: usize| {
+            let leaf = self.leaf_with(fragment);
+            let own = fragment - self.first_beside(fragment);
+            let Some(old) = coarser.leaf_over(leaf.id) else { return [[0.0; _]; N] };
+            let parent = &coarser.leaves[old];
+            let place = if parent.id == leaf.id {
+                own
+            } else {
+                parent.element.fragment_at(leaf.element.witness(own), memory)
+            };
+            let mut polynomials = polynomials_on(coarser.fragments_of(old).start + place);
+            for level in parent.id.level + 1..=leaf.id.level {
+                let halves = leaf.id.ancestor(level).halves();
+                polynomials = polynomials.map(|polynomial| Basis::restricted(polynomial, halves));
+            }
+            polynomials
+        };
+        let fragments = (0..self.fragment_count()).into_par_iter();
+        fragments
+            .map_init(Memory::default, |memory, fragment| ensure_default_mode(|| inherit(memory, fragment)))
+            .collect()
     }
 
     /// For each fragment, a measure of it plus those of the fragments that it is linked to.

@@ -10,6 +10,7 @@ use super::grid::{CellId, Leaf};
 use super::integrator::Integrator;
 use crate::error::Error;
 use crate::interval::ensure_default_mode;
+use crate::interval::region::Region;
 use crate::quadrature::CutBox;
 use crate::surface::Memory;
 
@@ -19,7 +20,7 @@ const MIN_CELLS: usize = 48;
 const INTRICATE_SHARE: f64 = 0.5;
 const TRIED_CELLS: usize = 100;
 /// The most boxes in the quadrature of one cell.
-const BOXES_PER_CELL: usize = 32;
+pub(super) const BOXES_PER_CELL: usize = 32;
 /// A cell is split if more of them than this must be divided, since its solution would be as intricate as its shape.
 const MAX_FAILURES: usize = 3;
 /// Cells are made this many at a time, between which the limits are checked.
@@ -95,7 +96,22 @@ impl<'a, const D: usize> Growth<'a, D> {
             self.check_limits(buds.len() << (D - 1))?;
             buds = self.children_of(&buds.iter().map(|bud| (bud.id, &bud.cut_box)).collect::<Vec<_>>());
         }
+        if let Some(open) = &self.integrator.equation.0.open_space {
+            buds = self.graded_toward(&open.core, buds);
+        }
         Ok(buds)
+    }
+
+    /// Splits cells until several of them lie across the core of an open domain.
+    fn graded_toward(&self, core: &Region<D>, mut buds: Vec<Bud<D>>) -> Vec<Bud<D>> {
+        let is_coarse = |bud: &mut Bud<D>| bud.cut_box.region.meets(core) && 3.0 * bud.cut_box.region.width() > core.width();
+        loop {
+            let coarse: Vec<Bud<D>> = buds.extract_if(.., is_coarse).collect();
+            if coarse.is_empty() {
+                return buds;
+            }
+            buds.extend(self.children_of(&coarse.iter().map(|bud| (bud.id, &bud.cut_box)).collect::<Vec<_>>()));
+        }
     }
 
     /// Such a level would cost as much to integrate as the next, and its solution would be of no use.

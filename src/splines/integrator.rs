@@ -5,7 +5,7 @@ use super::element::{Doubts, Element, Fragment};
 use super::fragments::{Fragments, Locator};
 use super::moments::{Moments, ReferenceCell};
 use super::samples::{SurfaceCondition, SurfaceSample, VolumeSample, thinned};
-use crate::domain::{BoundaryData, Equation};
+use crate::domain::{BoundaryData, Equation, WallData};
 use crate::error::Result;
 use crate::math::vector::{Point, along, scaled};
 use crate::quadrature::{Arrangement, Beyond, CutBox, Order};
@@ -39,16 +39,13 @@ pub(super) struct Integrator<'a, const D: usize> {
     pub reference: &'a ReferenceCell<D>,
     /// The relative error that the rule on a curved box may have at worst.
     pub tolerance: f64,
+    /// Whether each fragment keeps what flows into it.
+    pub keeps_flows: bool,
 }
 
 impl<const D: usize> Integrator<'_, D> {
-    /// `None` if the cell holds none of the solid after all.
-    pub(super) fn element(
-        &self,
-        cut_box: CutBox<D>,
-        arrangements: Vec<Arrangement<D>>,
-        memory: &mut Memory,
-    ) -> Result<Option<Element<D>>> {
+    /// What the rules on some boxes may miss of their geometry.
+    pub(super) fn doubts_in(&self, arrangements: &[Arrangement<D>]) -> Doubts {
         let mut doubts = Doubts::default();
         let mut cut_area = 0.0;
         for arrangement in arrangements.iter().filter(|arrangement| !arrangement.is_uncut()) {
@@ -63,6 +60,17 @@ impl<const D: usize> Integrator<'_, D> {
             }
         }
         doubts.inexactness /= cut_area.max(f64::MIN_POSITIVE);
+        doubts
+    }
+
+    /// `None` if the cell holds none of the solid after all.
+    pub(super) fn element(
+        &self,
+        cut_box: CutBox<D>,
+        arrangements: Vec<Arrangement<D>>,
+        memory: &mut Memory,
+    ) -> Result<Option<Element<D>>> {
+        let doubts = self.doubts_in(&arrangements);
         let order = |arrangement: &Arrangement<D>| self.order(arrangement);
         let mut found = Fragments::find(&cut_box.region, arrangements, order, self.equation, memory)?;
         if found.count == 0 {
@@ -88,6 +96,9 @@ impl<const D: usize> Integrator<'_, D> {
         self.add_jump_terms(&mut element, &points);
         for (fragment, points) in element.fragments.iter_mut().zip(&mut points) {
             self.add_absorption_and_loads(fragment, points);
+            if self.keeps_flows {
+                self.add_flows(fragment, points);
+            }
             fragment.volume_samples = thinned(&mut points.volume);
             fragment.surface_samples = [&mut points.reflecting, &mut points.dirichlet, &mut points.interface]
                 .map(|kind| thinned(kind))
@@ -127,13 +138,13 @@ impl<const D: usize> Integrator<'_, D> {
                 let points = &mut all[fragment_of[node.zone]];
                 let (kind, conductivity, condition) = match node.beyond {
                     Beyond::Boundary(boundary) => {
-                        let data = self.equation.wall(boundary, node.point, node.normal, memory)?;
-                        let is_dirichlet = matches!(data, BoundaryData::Dirichlet { .. });
+                        let wall = self.equation.wall(boundary, node.point, node.normal, memory)?;
+                        let is_dirichlet = matches!(wall.data, BoundaryData::Dirichlet { .. });
                         let kind = if is_dirichlet { &mut points.dirichlet } else { &mut points.reflecting };
                         (
                             kind,
                             self.equation.conductivity_behind(node.point, node.normal, memory)?,
-                            SurfaceCondition::Wall(data),
+                            SurfaceCondition::Wall(wall),
                         )
                     }
                     Beyond::Zone(other) => {
@@ -189,6 +200,7 @@ impl<const D: usize> Integrator<'_, D> {
             dirichlet_area: points.dirichlet.iter().map(|sample| sample.weight).sum(),
             volume_samples: Vec::new(),
             surface_samples: Vec::new(),
+            flows: Vec::new(),
         }
     }
 
@@ -211,7 +223,7 @@ impl<const D: usize> Integrator<'_, D> {
             );
         }
         for sample in &points.reflecting {
-            if let SurfaceCondition::Wall(BoundaryData::Robin { mu, value }) = sample.condition {
+            if let SurfaceCondition::Wall(WallData { data: BoundaryData::Robin { mu, value }, .. }) = sample.condition {
                 add(sample.local, sample.weight * mu, sample.weight * value);
             }
         }

@@ -2,6 +2,7 @@
 
 use super::basis::Basis;
 use super::element::{Coupling, Element};
+use super::flows::Flow;
 use super::integrator::{Integrator, Points};
 use super::moments::packed;
 use super::nitsche::{JumpPoint, JumpSide, jump_terms};
@@ -19,16 +20,17 @@ impl<const D: usize> Integrator<'_, D> {
         for first in (0..points.len()).step_by(group_size) {
             let group = first..first + group_size;
             let mut jump_points = Vec::new();
+            let mut inlets = Vec::new();
             for own in group.clone() {
                 let samples = points[own].dirichlet.iter().chain(&points[own].interface);
-                jump_points.extend(samples.filter_map(|sample| self.jump_point(element, own, first, sample)));
+                jump_points.extend(samples.filter_map(|sample| self.jump_point(element, own, first, sample, &mut inlets)));
             }
             if jump_points.is_empty() {
                 continue;
             }
             let stiffnesses: Vec<&[f64]> =
                 element.fragments[group.clone()].iter().map(|fragment| &*fragment.matrix).collect();
-            let terms = jump_terms(&stiffnesses, &jump_points);
+            let terms = jump_terms(&stiffnesses, &jump_points, inlets.len());
             for (row, fragment) in element.fragments[group].iter_mut().enumerate() {
                 for i in 0..slots {
                     fragment.load[i] += terms.load[row * slots + i];
@@ -36,6 +38,12 @@ impl<const D: usize> Integrator<'_, D> {
                         fragment.matrix[packed(i, j)] +=
                             terms.matrix[packed(row * slots + i, row * slots + j)];
                     }
+                }
+                for (&entry, factors) in inlets.iter().zip(&terms.flows) {
+                    let mut flow = Flow::through(Some(entry));
+                    flow.factors[..slots].copy_from_slice(&factors[row * slots..][..slots]);
+                    flow.constant = if row == 0 { factors[group_size * slots] } else { 0.0 };
+                    fragment.flows.push(flow);
                 }
                 for column in (0..group_size).filter(|&column| column != row) {
                     let entry = |index: usize| {
@@ -54,13 +62,14 @@ impl<const D: usize> Integrator<'_, D> {
         }
     }
 
-    /// `first` is the first fragment of those that are being joined.
+    /// `first` is the first fragment of those that are being joined. `inlets` gathers the entries of their walls.
     fn jump_point(
         &self,
         element: &Element<D>,
         own: usize,
         first: usize,
         sample: &SurfaceSample<D>,
+        inlets: &mut Vec<usize>,
     ) -> Option<JumpPoint<D>> {
         let width = element.width();
         let side = |fragment: usize, factor: f64| {
@@ -74,7 +83,14 @@ impl<const D: usize> Integrator<'_, D> {
             wanted_jump: sample.datum(),
             penalty: PENALTY * sample.conductivity / width
                 + (sample.conductivity * self.equation.screening()).sqrt(),
+            inlet: None,
         };
+        if let SurfaceCondition::Wall(wall) = sample.condition && self.keeps_flows {
+            if !inlets.contains(&wall.entry) {
+                inlets.push(wall.entry);
+            }
+            point.inlet = inlets.iter().position(|&entry| entry == wall.entry);
+        }
         if let SurfaceCondition::Interface { fragment, conductivity } = sample.condition {
             if fragment == own {
                 return None;

@@ -11,13 +11,8 @@ const LOCAL_SHARE: f64 = 0.55;
 /// from noise. With more, it would split cells that hardly matter.
 const BULK: [f64; 2] = [0.5, 0.85];
 
-/// For each leaf, whether to split it so as to bring the error on the `wanted` fragments down to `target`.
-pub(super) fn leaves_to_split<const D: usize>(
-    grid: &Grid<D>,
-    errors: &Errors,
-    wanted: &[usize],
-    target: f64,
-) -> Vec<bool> {
+/// The fragments to refine, so as to bring the error on the `wanted` fragments down to `target`.
+pub(super) fn marked_for_points(errors: &Errors, wanted: &[usize], target: f64) -> Vec<usize> {
     let mut marked = Vec::new();
     let mut pollution = 0.0_f64;
     for &fragment in wanted {
@@ -31,12 +26,14 @@ pub(super) fn leaves_to_split<const D: usize>(
         }
     }
     if pollution > POLLUTION_SHARE * target {
-        marked.extend(most_influential(
-            errors,
-            (1.0 - POLLUTION_SHARE * target / pollution).clamp(BULK[0], BULK[1]),
-        ));
+        let influences: Vec<f64> = errors.fragments.iter().map(|error| error.influence).collect();
+        marked.extend(most_influential(&influences, target / pollution));
     }
+    marked
+}
 
+/// For each leaf, whether to split it for the sake of the marked fragments.
+pub(super) fn leaves_to_split<const D: usize>(grid: &Grid<D>, marked: Vec<usize>) -> Vec<bool> {
     // A finer spline needs finer cells all over its support, so a leaf is split with its neighbours that are no finer.
     let mut is_split = vec![false; grid.leaves.len()];
     for fragment in marked {
@@ -47,12 +44,14 @@ pub(super) fn leaves_to_split<const D: usize>(
     is_split
 }
 
-/// The fewest fragments that have this share of all influence, as Dörfler marks them.
-fn most_influential(errors: &Errors, share: f64) -> Vec<usize> {
-    let influence = |fragment: usize| errors.fragments[fragment].influence;
-    let mut fragments: Vec<usize> = (0..errors.fragments.len()).collect();
+/// The fewest fragments that have the bulk of all influence, as Dörfler marks them, if only the share `allowed` of it
+/// should be left.
+pub(super) fn most_influential(influences: &[f64], allowed: f64) -> Vec<usize> {
+    let share = (1.0 - POLLUTION_SHARE * allowed).clamp(BULK[0], BULK[1]);
+    let influence = |fragment: usize| influences[fragment];
+    let mut fragments: Vec<usize> = (0..influences.len()).collect();
     fragments.sort_by(|&a, &b| influence(b).total_cmp(&influence(a)));
-    let mut missing = share * errors.influence;
+    let mut missing = share * influences.iter().sum::<f64>();
     let is_needed = |&fragment: &usize| {
         let is_needed = missing > 0.0;
         missing -= influence(fragment);

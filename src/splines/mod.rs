@@ -8,6 +8,7 @@
 mod basis;
 mod doubts;
 mod element;
+mod flows;
 mod fragments;
 mod integrator;
 mod jumps;
@@ -27,6 +28,9 @@ mod approximation;
 mod estimate;
 mod marking;
 mod residuals;
+mod results;
 
 pub(crate) use approximation::{Approximation, Goal};
+pub(crate) use flows::Throughput;
+pub(crate) use results::{Probe, Response, Sensitivity, Tolerance};
 pub(crate) use growth::{Limits, Stop};

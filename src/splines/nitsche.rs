@@ -20,6 +20,8 @@ pub(super) struct JumpPoint<const D: usize> {
     pub wanted_jump: f64,
     /// That of a plain penalty, which holds the jumps that no flux sees.
     pub penalty: f64,
+    /// The number of the part of the wall that it is on, if the flow through that is wanted.
+    pub inlet: Option<usize>,
 }
 
 #[derive(Clone, Copy)]
@@ -35,15 +37,20 @@ pub(super) struct JumpTerms {
     /// Packed.
     pub matrix: Vec<f64>,
     pub load: Vec<f64>,
+    /// For each inlet, the flow through it: a factor for each slot, and then a constant.
+    ///
+    /// It is the terms above for a `v` that is 1 on the inlet, with their sign reversed. Unlike the flux `∫{u}` alone,
+    /// its error is the product of two errors in energy, and all flows balance the sources exactly.
+    pub flows: Vec<Vec<f64>>,
 }
 
 /// `stiffnesses` holds the packed matrix of each fragment.
-pub(super) fn jump_terms<const D: usize>(stiffnesses: &[&[f64]], points: &[JumpPoint<D>]) -> JumpTerms {
+pub(super) fn jump_terms<const D: usize>(stiffnesses: &[&[f64]], points: &[JumpPoint<D>], inlets: usize) -> JumpTerms {
     let slots = Basis::<D>::SLOTS;
     let size = slots * stiffnesses.len();
-    let mut terms = JumpTerms { matrix: vec![0.0; size * (size + 1) / 2], load: vec![0.0; size] };
-    // The columns of N, and then ∫{φᵢ}·g.
-    let mut columns = vec![0.0; size * (size + 1)];
+    let mut terms = JumpTerms { matrix: vec![0.0; size * (size + 1) / 2], load: vec![0.0; size], flows: vec![vec![0.0; size + 1]; inlets] };
+    // The columns of N, then ∫{φᵢ}·g, and then ∫{φᵢ} on each inlet.
+    let mut columns = vec![0.0; size * (size + 1 + inlets)];
     let mut jumps = vec![0.0; size + 1];
     let mut fluxes = vec![0.0; size];
     for point in points {
@@ -55,6 +62,13 @@ pub(super) fn jump_terms<const D: usize>(stiffnesses: &[&[f64]], points: &[JumpP
             let factor = point.weight * point.penalty * jumps[i];
             add_multiple(&mut terms.matrix[packed(i, 0)..=packed(i, i)], factor, &jumps);
             terms.load[i] += factor * point.wanted_jump;
+        }
+        if let Some(inlet) = point.inlet {
+            add_multiple(&mut columns[(size + 1 + inlet) * size..], point.weight, &fluxes);
+            let flow = &mut terms.flows[inlet];
+            add_multiple(flow, point.weight, &fluxes);
+            add_multiple(&mut flow[..size], -point.weight * point.penalty, &jumps);
+            flow[size] += point.weight * point.penalty * point.wanted_jump;
         }
     }
     for i in 0..size {
@@ -84,6 +98,12 @@ pub(super) fn jump_terms<const D: usize>(stiffnesses: &[&[f64]], points: &[JumpP
             terms.matrix[packed(i, j)] += 2.0 * inner_product(lifted(i), lifted(j));
         }
         terms.load[i] += 2.0 * inner_product(lifted(i), lifted(size));
+    }
+    for (inlet, flow) in terms.flows.iter_mut().enumerate() {
+        for (i, factor) in flow.iter_mut().enumerate() {
+            let penalty = 2.0 * inner_product(lifted(i), lifted(size + 1 + inlet));
+            *factor += if i < size { -penalty } else { penalty };
+        }
     }
     terms
 }

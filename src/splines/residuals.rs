@@ -5,9 +5,9 @@
 
 use super::basis::{Basis, Derivatives, Slots};
 use super::element::Element;
-use super::samples::{SurfaceCondition, SurfaceSample};
+use super::samples::{Sample, SurfaceCondition, SurfaceSample};
 use super::system::Polynomials;
-use crate::domain::BoundaryData;
+use crate::domain::{BoundaryData, WallData};
 use crate::math::vector::{dot, norm, scaled};
 
 /// The error of a polynomial of the splines' degree changes sign over about this share of a cell.
@@ -37,9 +37,10 @@ pub(super) struct Gauge<'a, const D: usize> {
     /// Those of all the cell's fragments.
     pub polynomials: &'a [Polynomials],
     pub screening: f64,
+    /// The adjoint's datum at each volume sample and then at each surface sample. It is empty if they are all zero.
+    pub adjoint_data: &'a [f64],
 }
 
-/// The solution has data. The adjoint has none, but for its loads at points.
 #[derive(Clone, Copy)]
 pub(super) enum Field {
     Solution,
@@ -53,13 +54,6 @@ impl Field {
             Self::Adjoint => &polynomials.adjoint,
         }
     }
-
-    fn datum(self, datum: f64) -> f64 {
-        match self {
-            Self::Solution => datum,
-            Self::Adjoint => 0.0,
-        }
-    }
 }
 
 const FIELDS: [Field; 2] = [Field::Solution, Field::Adjoint];
@@ -70,18 +64,20 @@ impl<const D: usize> Gauge<'_, D> {
         let fragment = &self.element.fragments[index];
         let mut residuals = [Residual::default(); 2];
         let total_weight: f64 = fragment.volume_samples.iter().map(|sample| sample.weight).sum();
+        let mut adjoint_data = self.adjoint_data.iter().copied();
+        let mut data = |of_solution: f64| [of_solution, adjoint_data.next().unwrap_or(0.0)];
         for sample in &fragment.volume_samples {
             let basis = Basis::at(sample.local);
             let material = sample.material;
             let stiffness = material.conductivity / (length * length) + self.screening;
-            for (residual, field) in residuals.iter_mut().zip(FIELDS) {
+            for ((residual, field), source) in residuals.iter_mut().zip(FIELDS).zip(data(material.source)) {
                 let u = self.derivatives(&basis, index, field);
                 let excess = material.conductivity * u.laplacian + dot(material.gradient, u.gradient)
                     - self.screening * u.value
-                    + field.datum(material.source);
+                    + source;
                 residual.energy += sample.weight * excess * excess / stiffness;
                 residual.exchange +=
-                    sample.weight * (field.datum(material.source) - self.screening * u.value).abs();
+                    sample.weight * (source - self.screening * u.value).abs();
                 residual.own_energy += sample.weight * material.conductivity * dot(u.gradient, u.gradient);
                 residual.mean += sample.weight / total_weight * u.value;
                 residual.flux = residual.flux.max(material.conductivity * norm(u.gradient));
@@ -89,8 +85,8 @@ impl<const D: usize> Gauge<'_, D> {
         }
         for sample in &fragment.surface_samples {
             let basis = Basis::at(sample.local);
-            for (residual, field) in residuals.iter_mut().zip(FIELDS) {
-                self.add_surface(sample, &basis, index, field, length, residual);
+            for ((residual, field), datum) in residuals.iter_mut().zip(FIELDS).zip(data(sample.datum())) {
+                self.add_surface(sample, &basis, index, (field, datum), length, residual);
             }
         }
         // A miss counts with the wall's capacity and not its area, since a thin wire holds as firmly as a thick one.
@@ -108,7 +104,7 @@ impl<const D: usize> Gauge<'_, D> {
         sample: &SurfaceSample<D>,
         basis: &Basis<D>,
         index: usize,
-        field: Field,
+        (field, datum): (Field, f64),
         length: f64,
         residual: &mut Residual,
     ) {
@@ -116,13 +112,13 @@ impl<const D: usize> Gauge<'_, D> {
         let flux = sample.conductivity * dot(u.gradient, sample.normal);
         let stiffness = sample.conductivity / length + (sample.conductivity * self.screening).sqrt();
         match sample.condition {
-            SurfaceCondition::Wall(BoundaryData::Dirichlet { value }) => {
-                residual.miss = residual.miss.max((u.value - field.datum(value)).abs());
+            SurfaceCondition::Wall(WallData { data: BoundaryData::Dirichlet { .. }, .. }) => {
+                residual.miss = residual.miss.max((u.value - datum).abs());
             }
-            SurfaceCondition::Wall(BoundaryData::Robin { mu, value }) => {
-                let excess = flux + mu * u.value - field.datum(value);
+            SurfaceCondition::Wall(WallData { data: BoundaryData::Robin { mu, .. }, .. }) => {
+                let excess = flux + mu * u.value - datum;
                 residual.energy += sample.weight * excess * excess / (stiffness + mu);
-                residual.exchange += sample.weight * (field.datum(value) - mu * u.value).abs();
+                residual.exchange += sample.weight * (datum - mu * u.value).abs();
             }
             SurfaceCondition::Interface { fragment, conductivity } => {
                 let beyond = self.derivatives(basis, fragment, field);

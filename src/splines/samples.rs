@@ -1,6 +1,6 @@
 //! The few quadrature points of a fragment that are kept, with their data, for measuring residuals.
 
-use crate::domain::{BoundaryData, Material};
+use crate::domain::{Material, WallData};
 use crate::math::vector::Point;
 
 /// The most samples of each kind that a fragment keeps.
@@ -19,7 +19,7 @@ pub(super) struct VolumeSample<const D: usize> {
 #[derive(Clone, Copy)]
 pub(super) enum SurfaceCondition {
     /// Its value is that for the solution's difference from the reference.
-    Wall(BoundaryData),
+    Wall(WallData),
     /// Another material lies beyond, in this fragment of the same cell.
     Interface { fragment: usize, conductivity: f64 },
 }
@@ -65,7 +65,7 @@ impl<const D: usize> Sample for SurfaceSample<D> {
 
     fn datum(&self) -> f64 {
         match self.condition {
-            SurfaceCondition::Wall(data) => data.centred(0.0),
+            SurfaceCondition::Wall(wall) => wall.data.centred(0.0),
             SurfaceCondition::Interface { .. } => 0.0,
         }
     }

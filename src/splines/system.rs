@@ -154,8 +154,8 @@ impl<'a, const D: usize> System<'a, D> {
         let reached = self.solver.solve(
             &self.gather.times(&loads),
             &mut unknowns,
-            reduction,
-            MAX_ITERATIONS,
+            [reduction, ROUGHLY],
+            [MAX_ITERATIONS, ROUGH_ITERATIONS],
             self.is_cancelled,
         );
         let reached = reached.ok_or(Stop::Cancelled)?;
@@ -167,6 +167,29 @@ impl<'a, const D: usize> System<'a, D> {
         Ok((polynomials, reached))
     }
 
+    /// Improves one or two guesses at the solutions for a load on each fragment, until their errors have fallen by
+    /// `reduction`.
+    pub(super) fn improve(&mut self, own_loads: &[Vec<Slots>], guesses: &mut [Vec<Slots>], reduction: f64) -> Result<(), Stop> {
+        let slots = Basis::<D>::SLOTS;
+        let mut loads = vec![[0.0; 2]; self.space.expansion.rows()];
+        let mut unknowns = vec![[0.0; 2]; self.space.homes.len()];
+        for (lane, (own_loads, guess)) in own_loads.iter().zip(&*guesses).enumerate() {
+            for (fragment, load) in own_loads.iter().enumerate() {
+                self.add_load(fragment, load, lane, &mut loads);
+            }
+            for (unknown, home) in unknowns.iter_mut().zip(&self.space.homes) {
+                unknown[lane] = guess[home / slots][home % slots];
+            }
+        }
+        self.solver
+            .solve(&self.gather.times(&loads), &mut unknowns, [reduction; 2], [MAX_ITERATIONS; 2], self.is_cancelled)
+            .ok_or(Stop::Cancelled)?;
+        for (lane, guess) in guesses.iter_mut().enumerate() {
+            *guess = self.on_fragments(&unknowns, |lanes| lanes[lane]);
+        }
+        Ok(())
+    }
+
     /// A rough solution for a load on each fragment.
     pub(super) fn response(&mut self, own_loads: &[Slots]) -> Result<Vec<Slots>, Stop> {
         let mut loads = vec![[0.0; 2]; self.space.expansion.rows()];
@@ -175,7 +198,7 @@ impl<'a, const D: usize> System<'a, D> {
         }
         let mut unknowns = vec![[0.0; 2]; self.space.homes.len()];
         self.solver
-            .solve(&self.gather.times(&loads), &mut unknowns, ROUGHLY, ROUGH_ITERATIONS, self.is_cancelled)
+            .solve(&self.gather.times(&loads), &mut unknowns, [ROUGHLY; 2], [ROUGH_ITERATIONS; 2], self.is_cancelled)
             .ok_or(Stop::Cancelled)?;
         Ok(self.on_fragments(&unknowns, |[response, _]| response))
     }

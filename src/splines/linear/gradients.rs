@@ -39,14 +39,14 @@ impl LinearSolver {
         Self { cost: multigrid.costs()[0], multigrid }
     }
 
-    /// Improves both lanes of `x` until the error of the first has fallen by `reduction` in energy, or for at most
-    /// `max_iterations`. Returns the reduction that was reached, or `None` if it was cancelled.
+    /// Improves both lanes of `x` until the error of each has fallen by its reduction in energy, or it has had its
+    /// most iterations. Returns the reduction that the first has reached, or `None` if it was cancelled.
     pub(crate) fn solve(
         &mut self,
         right: &[Pair],
         x: &mut [Pair],
-        reduction: f64,
-        max_iterations: usize,
+        reductions: Pair,
+        max_iterations: [usize; 2],
         is_cancelled: &(dyn Fn() -> bool + Sync),
     ) -> Option<f64> {
         let matrix = &self.multigrid.finest;
@@ -54,11 +54,11 @@ impl LinearSolver {
         let mut direction = self.multigrid.apply(&residual);
         // With a good preconditioner, this is about the energy of the error.
         let first_energy = inner_products(&residual, &direction);
-        let rounding = ROUNDING.powi(2) * inner_products(right, x)[0].abs();
-        let enough = [(reduction.powi(2) * first_energy[0]).max(rounding), ROUGHLY.powi(2) * first_energy[1]];
+        let rounding = inner_products(right, x).map(|energy| ROUNDING.powi(2) * energy.abs());
+        let enough = [0, 1].map(|lane| (reductions[lane].powi(2) * first_energy[lane]).max(rounding[lane]));
         let mut energy = first_energy;
-        for iteration in 0..max_iterations {
-            if energy[0] <= enough[0] && (energy[1] <= enough[1] || iteration >= ROUGH_ITERATIONS) {
+        for iteration in 0.. {
+            if (0..2).all(|lane| energy[lane] <= enough[lane] || iteration >= max_iterations[lane]) {
                 break;
             }
             if is_cancelled() {

@@ -1,0 +1,126 @@
+//! A number that depends on the solution, compiled.
+
+use super::comparisons::{Strictness, with_tolerance};
+use super::contact::shown;
+use super::equation::Equation;
+use super::expression::{Dependence, Expression, Slopes, State, switches};
+use super::problem::Problem;
+use crate::error::Result;
+use crate::ir::{Graph, Op, Program};
+use crate::lang::{AXES, NORMAL};
+use crate::math::vector::Point;
+use crate::quadrature::DataFunction;
+use crate::scene::{Citation, Definition, Field, Reduction};
+use crate::surface::Memory;
+
+pub(crate) enum Functional<const D: usize> {
+    /// What flows into the domain through some of the scene's entries.
+    Flow(Vec<usize>),
+    Reduced(Reduction, Box<Integrand<D>>),
+    /// The solution at a point.
+    Value(Point<D>),
+}
+
+pub(crate) struct Integrand<const D: usize> {
+    pub expression: Expression<D>,
+    /// The entries that it is taken over, or `None` for the domain.
+    pub over: Option<Vec<usize>>,
+    /// A function of the point alone that jumps where it does, for the quadrature to follow.
+    pub jumps: Option<DataFunction>,
+    /// Whether it also jumps where the solution or the normal passes some value, which no quadrature follows.
+    pub has_hidden_jumps: bool,
+    /// The functions of the point at whose zeros it jumps.
+    pub(super) switches: Vec<Program>,
+    name: String,
+    citation: Citation,
+}
+
+impl<const D: usize> Functional<D> {
+    /// That of a scene's result, with slopes by some parameters. A `formula` has none.
+    pub(crate) fn of_result(problem: &Problem<D>, index: usize, parameters: &[&str]) -> Result<Option<Self>> {
+        Ok(match &problem.scene.results[index].definition {
+            Definition::Flow(entries) => Some(Self::Flow(entries.clone())),
+            Definition::Formula(_) => None,
+            Definition::Reduced { reduction, integrand, over } => {
+                let integrand = Integrand::new(problem, index, integrand, over.clone(), parameters)?;
+                if *reduction == Reduction::Mean && over.is_none() && problem.open_space.is_some() {
+                    let error = integrand.citation.error("an open domain has no finite volume to take a mean over");
+                    return Err(error.with_help("take it `over` a boundary, or divide two integrals"));
+                }
+                Some(Self::Reduced(*reduction, Box::new(integrand)))
+            }
+        })
+    }
+
+    /// Whether it is the flow through an entry.
+    pub(crate) fn is_flow_through(&self, entry: usize) -> bool {
+        matches!(self, Self::Flow(entries) if entries.contains(&entry))
+    }
+
+    pub(crate) fn integrand(&self) -> Option<&Integrand<D>> {
+        if let Self::Reduced(_, integrand) = self { Some(integrand) } else { None }
+    }
+}
+
+impl<const D: usize> Integrand<D> {
+    fn new(
+        problem: &Problem<D>,
+        index: usize,
+        field: &Field,
+        over: Option<Vec<usize>>,
+        parameters: &[&str],
+    ) -> Result<Self> {
+        let scene = &problem.scene;
+        let place = [&AXES[..D], &NORMAL[..D]].concat();
+        let program = scene.integrand(field, &place, parameters)?;
+        let citation = scene.cite(field);
+        if over.is_none() && Dependence::of::<D>(&program, parameters.len()).normal {
+            return Err(citation.error("only a boundary has a normal").with_help("add `over`, with a boundary's name"));
+        }
+        let is_of_place = |switch: &Program| {
+            let depends_on = Dependence::of::<D>(switch, parameters.len());
+            !(depends_on.normal || depends_on.u || depends_on.gradient)
+        };
+        let (own_switches, hidden): (Vec<_>, Vec<_>) = switches(&program).into_iter().partition(is_of_place);
+        let mut graph = Graph::default();
+        let mut sum = graph.literal(0.0);
+        for switch in switches(&scene.integrand(field, &place, &[])?).iter().filter(|switch| is_of_place(switch)) {
+            let switch = graph.import(switch)[switch.outputs[0].index()];
+            let step = graph.unary(Op::IsNegative, switch);
+            sum = graph.add(sum, step);
+        }
+        let values = parameters.iter().map(|name| scene.parameter(name)).collect::<Result<Vec<_>>>()?;
+        let tolerant = with_tolerance(&program, D, problem.scales.tolerance, Strictness::Strict);
+        Ok(Self {
+            expression: Expression::new(if over.is_some() { tolerant } else { program }, &values),
+            over,
+            jumps: Equation(problem).jumps_of(&graph.extract(&[sum], &[sum])),
+            has_hidden_jumps: hidden.iter().any(|switch| {
+                let depends_on = Dependence::of::<D>(switch, parameters.len());
+                depends_on.u || depends_on.gradient
+            }),
+            switches: own_switches,
+            name: scene.results[index].name.clone(),
+            citation,
+        })
+    }
+
+    /// Whether it is taken over an entry, or with `None`, over the domain.
+    pub(crate) fn covers(&self, entry: Option<usize>) -> bool {
+        match (&self.over, entry) {
+            (Some(entries), Some(entry)) => entries.contains(&entry),
+            (over, entry) => over.is_none() && entry.is_none(),
+        }
+    }
+
+    /// Its value and slopes, which must be finite.
+    pub(crate) fn at(&self, state: &State<D>, memory: &mut Memory) -> Result<Slopes<D>> {
+        let slopes = self.expression.slopes(state, memory);
+        if slopes.value.is_finite() {
+            return Ok(slopes);
+        }
+        let Self { name, citation, .. } = self;
+        let (at, u) = (shown(&state.point), state.u as f32);
+        Err(citation.error(format!("`{name}` has no finite value: this is undefined at {at}, where u is {u}")))
+    }
+}

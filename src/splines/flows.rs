@@ -1,0 +1,103 @@
+//! What flows into each fragment, and how well all flows balance.
+
+use super::basis::{Basis, Slots};
+use super::element::Fragment;
+use super::grid::Grid;
+use super::integrator::{Integrator, Points};
+use super::samples::SurfaceCondition;
+use super::system::Polynomials;
+use crate::domain::{BoundaryData, Problem, WallData};
+use crate::error::Result;
+use crate::math::cholesky::inner_product;
+use crate::math::vector::Point;
+
+/// In 2D open space, a net inflow of more than this share of all that flows is no error of the quadrature.
+const UNBALANCED: f64 = 2e-3;
+
+/// A flow into one fragment, as a function of its polynomial.
+pub(super) struct Flow {
+    /// The entry that it comes through, or `None` for the source less the screening.
+    pub entry: Option<usize>,
+    pub factors: Slots,
+    pub constant: f64,
+}
+
+impl Flow {
+    pub(super) fn through(entry: Option<usize>) -> Self {
+        Self { entry, factors: [0.0; _], constant: 0.0 }
+    }
+
+    pub(super) fn at(&self, solution: &Slots) -> f64 {
+        self.constant + inner_product(&self.factors, solution)
+    }
+}
+
+impl<const D: usize> Integrator<'_, D> {
+    /// Adds the flows other than those through Dirichlet walls, which come with Nitsche's terms.
+    pub(super) fn add_flows(&self, fragment: &mut Fragment<D>, points: &Points<D>) {
+        let flows = &mut fragment.flows;
+        let mut add = |entry: Option<usize>, local: Point<D>, inflow: f64, absorbed: f64| {
+            let index = flows.iter().position(|flow| flow.entry == entry).unwrap_or_else(|| {
+                flows.push(Flow::through(entry));
+                flows.len() - 1
+            });
+            flows[index].constant += inflow;
+            if absorbed != 0.0 {
+                Basis::at(local).add_values(-absorbed, &mut flows[index].factors);
+            }
+        };
+        let screening = self.equation.screening();
+        for sample in points.volume.iter().filter(|sample| sample.material.source != 0.0 || screening != 0.0) {
+            add(None, sample.local, sample.weight * sample.material.source, sample.weight * screening);
+        }
+        for sample in &points.reflecting {
+            if let SurfaceCondition::Wall(WallData { entry, data: BoundaryData::Robin { mu, value } }) = sample.condition {
+                add(Some(entry), sample.local, sample.weight * value, sample.weight * mu);
+            }
+        }
+        flows.shrink_to_fit();
+    }
+}
+
+/// All that enters the domain and leaves it, in the scene's units.
+#[derive(Clone, Copy)]
+pub(crate) struct Throughput {
+    /// The sum of the flows through the entries whose flow is inward, and that of the others. Neither is negative.
+    pub inflow: f64,
+    pub outflow: f64,
+    /// The integral of the source less the screening.
+    pub source: f64,
+}
+
+impl Throughput {
+    pub(super) fn of<const D: usize>(grid: &Grid<D>, polynomials: &[Polynomials], problem: &Problem<D>) -> Self {
+        let mut through_entries = vec![0.0; problem.scene.entries.len()];
+        let mut source = 0.0;
+        for (fragment, polynomials) in polynomials.iter().enumerate() {
+            for flow in &grid.fragment(fragment).flows {
+                let sum = flow.entry.map_or(&mut source, |entry| &mut through_entries[entry]);
+                *sum += problem.scales.conductivity * flow.at(&polynomials.solution);
+            }
+        }
+        let total = |sign: f64| through_entries.iter().map(|flow| (sign * flow).max(0.0)).sum();
+        Self { inflow: total(1.0), outflow: total(-1.0), source }
+    }
+}
+
+/// Refuses an open 2D domain whose net inflow only the far wall absorbs. Its solution would grow as a logarithm.
+pub(super) fn check_bounded<const D: usize>(grid: &Grid<D>, problem: &Problem<D>) -> Result<()> {
+    let Some(open) = problem.open_space.as_ref().filter(|open| D == 2 && open.absorbs) else { return Ok(()) };
+    let far_wall = Some(problem.scene.entries.len() - 1);
+    let (mut net, mut allowed) = (0.0, 0.0);
+    for element in grid.leaves.iter().map(|leaf| &leaf.element) {
+        let flows = element.fragments.iter().flat_map(|fragment| &fragment.flows);
+        for flow in flows.filter(|flow| flow.entry != far_wall) {
+            net += flow.constant;
+            allowed += (UNBALANCED + element.doubts.inexactness) * flow.constant.abs();
+        }
+        if !open.is_remote(element.cut_box.region.centre()) {
+            allowed += 4.0 * element.doubts.inflow;
+        }
+    }
+    if net.abs() > allowed { Err(open.refusal_of_inflow(&problem.scene)) } else { Ok(()) }
+}

@@ -1,0 +1,109 @@
+//! The residuals of a functional's adjoint, which weigh those of the solution.
+
+use smallvec::SmallVec;
+
+use super::nodes::{Node, Site, Solution};
+use super::values::Value;
+use crate::domain::{BoundaryData, Functional, Integrand, WallData};
+use crate::error::Result;
+use crate::math::vector::dot;
+use crate::splines::basis::Slots;
+use crate::splines::estimate::Evidence;
+use crate::splines::growth::Stop;
+use crate::splines::residuals::{Gauge, Residual};
+use crate::splines::samples::SurfaceCondition;
+use crate::splines::system::Polynomials;
+use crate::surface::Memory;
+
+/// The step of a difference quotient, as a share of a cell's width.
+pub(super) const STEP: f64 = 1e-6;
+
+/// A functional with its adjoint.
+pub(super) struct Adjoint<'a, const D: usize> {
+    pub functional: &'a Functional<D>,
+    pub value: &'a Value<D>,
+    /// One for each fragment.
+    pub polynomials: &'a [Slots],
+}
+
+impl<const D: usize> Adjoint<'_, D> {
+    /// The functional's integrand, if it is integrated over an entry, or with `None`, over the domain.
+    pub(super) fn integrand_over(&self, entry: Option<usize>) -> Option<&Integrand<D>> {
+        self.functional.integrand().filter(|integrand| self.value.node.is_none() && integrand.covers(entry))
+    }
+}
+
+impl<const D: usize> Solution<'_, D> {
+    /// For each fragment, the residuals of the solution and of an adjoint.
+    pub(super) fn residuals(&self, adjoint: &Adjoint<D>, evidence: &Evidence<D>) -> Result<Vec<[Residual; 2]>, Stop> {
+        let of_leaves = self.on_leaves(|leaf, memory| {
+            let fragments = self.grid.fragments_of(leaf);
+            let pair = |fragment: usize| Polynomials { adjoint: adjoint.polynomials[fragment], ..self.polynomials[fragment] };
+            let polynomials: SmallVec<[Polynomials; 2]> = fragments.clone().map(pair).collect();
+            let measure = |fragment: usize| {
+                if !self.grid.is_solvable[fragment] {
+                    return Ok([Residual::default(); 2]);
+                }
+                let gauge = Gauge {
+                    element: self.element_with(fragment),
+                    polynomials: &polynomials,
+                    screening: evidence.screening,
+                    adjoint_data: &self.data_on(fragment, adjoint, memory)?,
+                };
+                Ok(gauge.measure(fragment - fragments.start, evidence.length(fragment)))
+            };
+            fragments.clone().map(measure).collect::<Result<Vec<_>>>()
+        })?;
+        Ok(of_leaves.concat())
+    }
+
+    /// The right sides of the adjoint's equation and conditions, at the samples of a fragment.
+    fn data_on(&self, fragment: usize, adjoint: &Adjoint<D>, memory: &mut Memory) -> Result<SmallVec<[f64; 64]>> {
+        let element = self.element_with(fragment);
+        let mut data = SmallVec::new();
+        for sample in &self.grid.fragment(fragment).volume_samples {
+            let node = Node::in_volume(element.point_at(sample.local), sample.weight, fragment);
+            data.push(adjoint.value.scale * self.source_at(&node, adjoint, memory)?);
+        }
+        for sample in &self.grid.fragment(fragment).surface_samples {
+            let datum = match sample.condition {
+                SurfaceCondition::Wall(wall) => {
+                    // Nothing here asks which boundary it is.
+                    let site = Site::Wall { boundary: 0, wall };
+                    let node = Node { point: element.point_at(sample.local), weight: sample.weight, normal: sample.normal, fragment, site };
+                    self.datum_on_wall(&node, wall, adjoint, memory)?
+                }
+                SurfaceCondition::Interface { .. } => 0.0,
+            };
+            data.push(adjoint.value.scale * datum);
+        }
+        Ok(data)
+    }
+
+    /// For an integrand `j`, it is `∂j/∂u − ∇·(∂j/∂∇u)`.
+    fn source_at(&self, node: &Node<D>, adjoint: &Adjoint<D>, memory: &mut Memory) -> Result<f64> {
+        let Some(integrand) = adjoint.integrand_over(None) else { return Ok(0.0) };
+        let slopes = self.integrand_at(integrand, node, memory)?;
+        let mut source = slopes.by_u;
+        let step = STEP * self.element_with(node.fragment).width();
+        for axis in (0..D).filter(|_| integrand.expression.depends_on.gradient) {
+            let mut beside = *node;
+            beside.point[axis] += step;
+            let moved = integrand.expression.slopes(&self.state(&beside), memory);
+            source -= (moved.by_gradient[axis] - slopes.by_gradient[axis]) / step;
+        }
+        Ok(source)
+    }
+
+    fn datum_on_wall(&self, node: &Node<D>, wall: WallData, adjoint: &Adjoint<D>, memory: &mut Memory) -> Result<f64> {
+        let is_inlet = f64::from(adjoint.functional.is_flow_through(wall.entry));
+        let BoundaryData::Robin { mu, .. } = wall.data else { return Ok(-is_inlet) };
+        Ok(if let Some(integrand) = adjoint.integrand_over(Some(wall.entry)) {
+            self.integrand_at(integrand, node, memory)?.by_u
+        } else if let Some(integrand) = adjoint.integrand_over(None) {
+            dot(integrand.expression.slopes(&self.state(node), memory).by_gradient, node.normal)
+        } else {
+            -mu * is_inlet
+        })
+    }
+}

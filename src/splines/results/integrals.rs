@@ -1,0 +1,169 @@
+//! What the quadrature sees of each integrand, fragment by fragment.
+
+use super::nodes::{Node, Site, Solution};
+use crate::domain::{Functional, Integrand, Slopes, State};
+use crate::error::Result;
+use crate::math::vector::{norm, scaled};
+use crate::quadrature::Arrangement;
+use crate::scene::Reduction;
+use crate::splines::basis::Slots;
+use crate::splines::doubts::LOWER_ORDER_SHARE;
+use crate::splines::growth::Stop;
+use crate::surface::Memory;
+
+/// An integrand whose bounds are within this factor of what has been seen of it hides no peak.
+const LOOSENESS: f64 = 4.0;
+/// A peak that has no bound, such as a pole, is taken to be this many times what has been seen.
+const UNBOUNDED_PEAK: f64 = 10.0;
+
+/// One integrand on one fragment.
+#[derive(Clone, Default)]
+pub(super) struct Part<const D: usize> {
+    pub weight: f64,
+    pub sum: f64,
+    /// The integral of its size.
+    pub magnitude: f64,
+    /// Its least and its greatest value, with their nodes.
+    pub extremes: Option<[(f64, Node<D>); 2]>,
+    /// The derivative of the sum by each coefficient.
+    pub load: Slots,
+    /// The rule's error on the integrand, and its error in the weight.
+    pub error_in_sum: f64,
+    pub error_in_weight: f64,
+    /// How far the integrand may rise above what has been seen.
+    pub unseen_peak: f64,
+    /// On a wall, how much the sum moves with an error of 1 in the gradient.
+    pub weight_of_slopes: f64,
+    /// Whether it was left out, because the solution has no value there.
+    pub is_cut_off: bool,
+    /// Whether the integrand is other than linear in the solution, so that the rule may be too low for it.
+    is_curved: bool,
+}
+
+/// Whether a functional is taken over a node. The peak over the domain may lie on its boundary.
+pub(super) fn takes<const D: usize>(reduction: Reduction, integrand: &Integrand<D>, node: &Node<D>) -> bool {
+    match node.site {
+        Site::Volume => integrand.covers(None),
+        Site::Wall { wall, .. } => integrand.covers(Some(wall.entry)) || (reduction.is_peak() && integrand.covers(None)),
+        Site::Seam { .. } => false,
+    }
+}
+
+impl<const D: usize> Solution<'_, D> {
+    /// For each functional, a part for each fragment. There are none for a functional that has no integrand.
+    pub(super) fn parts(&self) -> Result<Vec<Vec<Part<D>>>, Stop> {
+        let mut all = vec![Vec::new(); self.functionals.len()];
+        if self.functionals.iter().any(|functional| functional.integrand().is_some()) {
+            for of_leaf in self.on_leaves(|leaf, memory| self.parts_in(leaf, memory))? {
+                all.iter_mut().zip(of_leaf).for_each(|(all, own)| all.extend(own));
+            }
+        }
+        Ok(all)
+    }
+
+    fn parts_in(&self, leaf: usize, memory: &mut Memory) -> Result<Vec<Vec<Part<D>>>> {
+        let has_walls = !self.grid.leaves[leaf].element.cut_box.walls.is_empty();
+        let is_needed = has_walls || self.functionals.iter().filter_map(Functional::integrand).any(|integrand| integrand.covers(None));
+        let arrangements = if is_needed { self.arrangements(leaf, None, memory) } else { Vec::new() };
+        let nodes = self.nodes(leaf, &arrangements, 0, memory)?;
+        let mut lower_nodes = None;
+        let mut all = Vec::new();
+        for functional in self.functionals {
+            let Functional::Reduced(reduction, integrand) = functional else {
+                all.push(Vec::new());
+                continue;
+            };
+            let mut parts = self.sum(leaf, &nodes, *reduction, integrand, memory)?;
+            if !reduction.is_peak() && parts.iter().any(|part| part.is_curved) {
+                if lower_nodes.is_none() {
+                    lower_nodes = Some(self.nodes(leaf, &arrangements, 1, memory)?);
+                }
+                let lower = self.sum(leaf, lower_nodes.as_deref().unwrap_or_default(), *reduction, integrand, memory)?;
+                for (part, lower) in parts.iter_mut().zip(lower).filter(|(_, lower)| lower.weight > 0.0) {
+                    // Each rule gives a mean, so that the geometry's own error cancels.
+                    part.error_in_sum = LOWER_ORDER_SHARE * (part.sum - part.weight * lower.sum / lower.weight).abs();
+                }
+            }
+            self.add_doubts(leaf, &arrangements, integrand, &mut parts, memory);
+            all.push(parts);
+        }
+        Ok(all)
+    }
+
+    /// The parts of one integrand on some nodes of a leaf.
+    pub(super) fn sum(&self, leaf: usize, nodes: &[Node<D>], reduction: Reduction, integrand: &Integrand<D>, memory: &mut Memory) -> Result<Vec<Part<D>>> {
+        let fragments = self.grid.fragments_of(leaf);
+        let depends_on = &integrand.expression.depends_on;
+        let mut parts = vec![Part::default(); fragments.len()];
+        let mut last_slope = None;
+        for node in nodes.iter().filter(|node| takes(reduction, integrand, node)) {
+            let part = &mut parts[node.fragment - fragments.start];
+            if !self.grid.is_solvable[node.fragment] && (depends_on.u || depends_on.gradient) {
+                part.is_cut_off = true;
+                continue;
+            }
+            let slopes = self.integrand_at(integrand, node, memory)?;
+            let value = slopes.value;
+            part.weight += node.weight;
+            part.sum += node.weight * value;
+            part.magnitude += node.weight * value.abs();
+            let [least, greatest] = part.extremes.get_or_insert([(value, *node); 2]);
+            if value < least.0 {
+                *least = (value, *node);
+            } else if value > greatest.0 {
+                *greatest = (value, *node);
+            }
+            part.is_curved |= depends_on.point
+                || depends_on.gradient
+                || last_slope.replace(slopes.by_u).is_some_and(|last| last != slopes.by_u);
+            if node.wall().is_some() {
+                part.weight_of_slopes += node.weight * norm(slopes.by_gradient);
+            }
+            if !reduction.is_peak() {
+                self.add_load(node, &slopes, node.weight, &mut part.load);
+            }
+        }
+        Ok(parts)
+    }
+
+    /// Where the integrand jumps as the solution passes some value, its slope is a secant across about one cell.
+    pub(super) fn integrand_at(&self, integrand: &Integrand<D>, node: &Node<D>, memory: &mut Memory) -> Result<Slopes<D>> {
+        let state = self.state(node);
+        let mut slopes = integrand.at(&state, memory)?;
+        if integrand.has_hidden_jumps {
+            let step = 0.5 * norm(state.gradient) * self.element_with(node.fragment).width();
+            let [below, above] = [-step, step].map(|step| integrand.expression.value(&State { u: state.u + step, ..state }, memory));
+            slopes.by_u = Some((above - below) / (2.0 * step)).filter(|slope| slope.is_finite()).unwrap_or(slopes.by_u);
+        }
+        Ok(slopes)
+    }
+
+    /// Adds a multiple of an integrand's derivatives by the coefficients.
+    pub(super) fn add_load(&self, node: &Node<D>, slopes: &Slopes<D>, weight: f64, load: &mut Slots) {
+        let basis = self.basis_at(node);
+        if slopes.by_u != 0.0 && !node.is_dirichlet() {
+            basis.add_values(weight * slopes.by_u, load);
+        }
+        if slopes.by_gradient != [0.0; D] {
+            basis.add_slopes(scaled(slopes.by_gradient, weight / self.element_with(node.fragment).width()), load);
+        }
+    }
+
+    /// Notes what the rule may have missed: some of the geometry, or a narrow peak of the integrand.
+    fn add_doubts(&self, leaf: usize, arrangements: &[Arrangement<D>], integrand: &Integrand<D>, parts: &mut [Part<D>], memory: &mut Memory) {
+        let element = &self.grid.leaves[leaf].element;
+        let doubts = self.integrator.doubts_in(arrangements);
+        let thickness = if integrand.covers(None) { doubts.area.powf(1.0 / (D - 1) as f64) } else { 1.0 };
+        let follows_jumps = integrand.jumps.is_some() && arrangements.iter().any(|arrangement| !arrangement.cut_box.data.is_empty());
+        let seen = parts.iter().flat_map(|part| part.extremes).flatten().fold(0.0, |seen, (value, _)| value.abs().max(seen));
+        for part in parts {
+            let Some([_, (_, node)]) = part.extremes else { continue };
+            part.error_in_weight = doubts.inexactness * part.weight + (doubts.area * thickness).min(part.weight);
+            if integrand.expression.depends_on.point && !follows_jumps {
+                let bound = integrand.expression.range(&element.cut_box.region, &self.state(&node), memory).magnitude();
+                let bound = if bound.is_finite() { bound } else { UNBOUNDED_PEAK * seen };
+                part.unseen_peak = (bound - LOOSENESS * seen).max(0.0);
+            }
+        }
+    }
+}

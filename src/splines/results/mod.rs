@@ -1,0 +1,25 @@
+//! Functionals of the solution, with their errors and their derivatives by parameters.
+//!
+//! Each functional has an *adjoint*: the solution of the same system, loaded with the functional's derivative by the
+//! unknowns. It tells how much an error in each cell matters, and it gives the derivatives by all parameters at once.
+
+// The quadrature, which is made again since the elements keep few of its points.
+mod nodes;
+
+// Values.
+mod integrals;
+mod peaks;
+mod values;
+
+// Errors, derivatives, and places for walks to check.
+mod adjoint;
+mod edges;
+mod hadamard;
+mod probes;
+mod response;
+mod sensitivity;
+
+pub(super) use nodes::Solution;
+pub(crate) use probes::Probe;
+pub(crate) use response::{Response, Tolerance};
+pub(crate) use sensitivity::Sensitivity;

@@ -1,0 +1,120 @@
+//! The value of each functional, with the load of its adjoint and the errors that no adjoint sees.
+
+use super::integrals::Part;
+use super::nodes::{Node, Solution};
+use crate::domain::Functional;
+use crate::error::Result;
+use crate::math::vector::Point;
+use crate::scene::Reduction;
+use crate::splines::basis::Slots;
+use crate::splines::estimate::{Errors, Evidence};
+use crate::splines::flows::Throughput;
+use crate::splines::grid::Grid;
+use crate::surface::Memory;
+
+/// What lies beyond the far wall of an open domain is at most about this share of what lies in its remote part.
+const TAIL_SHARE: f64 = 0.5;
+
+/// A functional on one grid.
+pub(super) struct Value<const D: usize> {
+    pub value: f64,
+    /// What it would be if nothing cancelled in it.
+    pub magnitude: f64,
+    /// These three have an item for each fragment. The load is the derivative by its coefficients. The errors of the
+    /// rule add up, while of the local ones only the greatest counts.
+    pub load: Vec<Slots>,
+    pub rule_errors: Vec<f64>,
+    pub local_errors: Vec<f64>,
+    /// The error that comes of cutting an open domain off.
+    pub tail: f64,
+    /// To first order, it changes as the integral of `scale·(integrand − shift)` does.
+    pub scale: f64,
+    pub shift: f64,
+    /// Where it is taken, if that is at one point.
+    pub node: Option<Node<D>>,
+}
+
+impl<const D: usize> Value<D> {
+    pub(super) fn on(grid: &Grid<D>) -> Self {
+        let zeros = vec![0.0; grid.fragment_count()];
+        Self {
+            value: 0.0,
+            magnitude: 0.0,
+            load: vec![[0.0; _]; zeros.len()],
+            rule_errors: zeros.clone(),
+            local_errors: zeros,
+            tail: 0.0,
+            scale: 1.0,
+            shift: 0.0,
+            node: None,
+        }
+    }
+}
+
+impl<const D: usize> Solution<'_, D> {
+    /// `None` if the grid has nothing that the functional is taken over.
+    pub(super) fn value(&self, functional: &Functional<D>, parts: &[Part<D>], evidence: &Evidence<D>, errors: &Errors) -> Result<Option<Value<D>>> {
+        match functional {
+            Functional::Flow(entries) => Ok(self.flow(entries)),
+            Functional::Value(point) => Ok(self.value_at(*point, errors)),
+            Functional::Reduced(reduction, integrand) if reduction.is_peak() => self.peak(*reduction, integrand, parts, evidence, errors),
+            Functional::Reduced(reduction, _) => Ok(self.integral(*reduction, parts, evidence, errors)),
+        }
+    }
+
+    fn flow(&self, entries: &[usize]) -> Option<Value<D>> {
+        let problem = self.equation().0;
+        let mut total = Value { scale: problem.scales.conductivity, ..Value::on(self.grid) };
+        let mut has_surface = false;
+        for (fragment, polynomials) in self.polynomials.iter().enumerate() {
+            let flows = self.grid.fragment(fragment).flows.iter();
+            for flow in flows.filter(|flow| flow.entry.is_some_and(|entry| entries.contains(&entry))) {
+                has_surface = true;
+                let amount = total.scale * flow.at(&polynomials.solution);
+                total.value += amount;
+                total.magnitude += amount.abs();
+                for (load, factor) in total.load[fragment].iter_mut().zip(flow.factors) {
+                    *load += total.scale * factor;
+                }
+                let doubts = self.element_with(fragment).doubts;
+                total.rule_errors[fragment] += doubts.inexactness * amount.abs() + total.scale * doubts.inflow;
+            }
+        }
+        // A wall through which nothing flows is measured against all that does.
+        let Throughput { inflow, outflow, .. } = Throughput::of(self.grid, self.polynomials, problem);
+        total.magnitude = total.magnitude.max(0.01 * inflow.max(outflow));
+        has_surface.then_some(total)
+    }
+
+    fn value_at(&self, point: Point<D>, errors: &Errors) -> Option<Value<D>> {
+        let fragment = self.grid.fragment_at(point, &mut Memory::default()).filter(|&fragment| self.grid.is_solvable[fragment])?;
+        let node = Node::in_volume(point, 1.0, fragment);
+        let mut own = Value { value: self.state(&node).u, magnitude: errors.range, node: Some(node), ..Value::on(self.grid) };
+        self.basis_at(&node).add_values(1.0, &mut own.load[fragment]);
+        own.local_errors[fragment] = errors.fragments[fragment].local;
+        Some(own)
+    }
+
+    fn integral(&self, reduction: Reduction, parts: &[Part<D>], evidence: &Evidence<D>, errors: &Errors) -> Option<Value<D>> {
+        let total = |of: fn(&Part<D>) -> f64| parts.iter().map(of).sum::<f64>();
+        let weight = Some(total(|part| part.weight)).filter(|&weight| weight > 0.0)?;
+        let scale = if reduction == Reduction::Mean { 1.0 / weight } else { 1.0 };
+        let value = scale * total(|part| part.sum);
+        let shift = if reduction == Reduction::Mean { value } else { 0.0 };
+        let mut integral = Value { value, magnitude: scale * total(|part| part.magnitude), scale, shift, ..Value::on(self.grid) };
+        let mut remote = 0.0;
+        for (fragment, part) in parts.iter().enumerate() {
+            let Some([least, greatest]) = part.extremes else { continue };
+            let size = (least.0 - shift).abs().max((greatest.0 - shift).abs());
+            let error_in_slopes = 2.0 * errors.fragments[fragment].local / evidence.length(fragment);
+            integral.rule_errors[fragment] = scale
+                * (part.error_in_sum + part.error_in_weight * size + part.unseen_peak * part.weight + part.weight_of_slopes * error_in_slopes);
+            integral.load[fragment] = part.load.map(|load| scale * load);
+            if self.equation().0.open_space.as_ref().is_some_and(|open| open.is_remote(least.1.point)) {
+                remote += scale * part.magnitude;
+            }
+        }
+        integral.tail = TAIL_SHARE * remote;
+        Some(integral)
+    }
+}
