@@ -157,8 +157,8 @@ pub mod scene {
 
     // Users find the solver beside its scene. Inside the crate it is a later layer, which `src/scene` never uses.
     pub use crate::solve::{
-        Comparison, Control, Estimate, Guiding, Job, Location, Method, Options, Progress, Radii, Shard,
-        Solver,
+        Balance, Comparison, Control, Derivative, Estimate, Guiding, Job, Location, Method, NamedResult,
+        Options, PointDerivatives, Progress, Radii, Results, Shard, Solver,
     };
 }
 #[cfg(feature = "solver")]

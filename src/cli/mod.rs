@@ -27,6 +27,7 @@ mod merge;
 mod plot;
 mod query;
 mod solve;
+mod study;
 
 use std::process::ExitCode;
 

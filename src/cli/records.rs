@@ -6,7 +6,7 @@ use super::print::{interval, note, number, numbers};
 use crate::domain::shown;
 use crate::interval::Interval;
 use crate::query::{Answer, Hit, Stop};
-use crate::scene::{Comparison, Estimate, Location};
+use crate::scene::{Balance, Comparison, Derivative, Estimate, Location, Method, NamedResult, Results};
 
 pub(super) fn answer_record<const D: usize>(answer: &Answer<D>) -> Value {
     let stop = match answer.stop {
@@ -92,6 +92,41 @@ pub(super) fn estimate_line(point: &[f64], estimate: &Estimate) -> String {
     line
 }
 
+/// A result for programs.
+pub(super) fn result_record(result: &NamedResult) -> Value {
+    json!({ "result": result.name, "value": number(result.value), "error": number(result.error), "method": result.method })
+}
+
+/// Adds `derivatives` and `derivative_errors` to a record, if there are any.
+pub(super) fn add_derivatives(record: &mut Value, derivatives: &[Derivative]) {
+    let if_known = |x: f64| if x.is_nan() { Value::Null } else { number(x) };
+    for Derivative { parameter, value, error } in derivatives {
+        record["derivatives"][parameter] = if_known(*value);
+        record["derivative_errors"][parameter] = if_known(*error);
+    }
+}
+
+/// Derivatives for people, to follow their value on its line.
+pub(super) fn derivatives_text(derivatives: &[Derivative]) -> String {
+    let text = |Derivative { parameter, value, error }: &Derivative| {
+        format!(
+            "   d/d{parameter} {}",
+            if value.is_nan() { "none".into() } else { with_error(*value, *error) }
+        )
+    };
+    derivatives.iter().map(text).collect()
+}
+
+/// Says how well the flows balance the sources.
+pub(super) fn report_balance(balance: Balance) {
+    let Balance { inflow, outflow, source } = balance;
+    let [inflow, outflow, source] = [inflow, outflow, source].map(|amount| amount as f32 + 0.0);
+    note(format_args!(
+        "balance: {inflow:?} flows in and {outflow:?} out, and sources give {source:?}; they differ by {:.1e} of that",
+        balance.imbalance()
+    ));
+}
+
 /// Says how well the two methods agree.
 pub(super) fn report_comparisons(comparisons: &[Comparison]) {
     for comparison in comparisons {
@@ -104,10 +139,25 @@ pub(super) fn report_comparisons(comparisons: &[Comparison]) {
             with_error(walks.value, walks.error)
         ));
     }
-    let greatest = comparisons.iter().map(Comparison::deviation).fold(0.0, f64::max);
-    if comparisons.is_empty() || comparisons.iter().any(|comparison| comparison.deviation().is_nan()) {
+    report_deviations(&comparisons.iter().map(Comparison::deviation).collect::<Vec<_>>());
+}
+
+/// The same for results.
+pub(super) fn report_verified_results(own: &Results, other: &Results) {
+    let pairs = || own.results.iter().zip(&other.results);
+    for (own, other) in pairs() {
+        let [splines, walks] = if own.method == Method::Splines { [own, other] } else { [other, own] }
+            .map(|result| with_error(result.value, result.error));
+        note(format_args!("verify: for `{}`, splines give {splines}, and walks give {walks}", own.name));
+    }
+    report_deviations(&pairs().map(|(own, other)| own.deviation_from(other)).collect::<Vec<_>>());
+}
+
+fn report_deviations(deviations: &[f64]) {
+    let greatest = deviations.iter().copied().fold(0.0, f64::max);
+    if deviations.is_empty() || deviations.iter().any(|deviation| deviation.is_nan()) {
         note("warning: the check is incomplete, for want of a value by both methods");
-    } else if comparisons.iter().all(Comparison::agrees) {
+    } else if greatest <= Comparison::MAX_DEVIATION {
         note(format_args!("verify: the two methods agree, to within {greatest:.1} times their joint error"));
     } else {
         note(format_args!("warning: the two methods disagree, by {greatest:.1} times their joint error"));

@@ -14,6 +14,7 @@ use super::points::read_points;
 use super::print::{Printer, note};
 use super::records::report_comparisons;
 use super::results::{Results, SolvedScene};
+use super::study::Study;
 use crate::error::{Error, ErrorKind, Result};
 use crate::files;
 use crate::output::{self, Format, Grid, Slice};
@@ -27,17 +28,17 @@ const MAX_SECONDS: f64 = 1e9;
 const ENDED_BY_INTERRUPT: i32 = 130;
 
 /// Whether Ctrl-C has been pressed.
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+pub(super) static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
-/// Solve a scene's PDE at points, along a line, or on a grid
+/// Solve a scene's PDE for its results, or at points, along a line, or on a grid
 #[derive(Args)]
-#[command(group(ArgGroup::new("place").required(true).multiple(true).args(["at", "points", "grid"])))]
+#[command(group(ArgGroup::new("place").multiple(true).args(["at", "points", "grid"])))]
 #[command(
-    after_help = "Examples:\n  isowalk solve examples/rbf-2d.toml --at 0.4,0.3 --gradient\n  isowalk solve examples/sdf-2d.toml --grid 128 --walks 256 -o u.png -o u.npy"
+    after_help = "Examples:\n  isowalk solve examples/fin-2d.toml --derivative thickness\n  isowalk solve examples/rbf-2d.toml --at 0.4,0.3 --gradient\n  isowalk solve examples/sdf-2d.toml --grid 128 --walks 256 -o u.png -o u.npy"
 )]
 pub(super) struct Solve {
     /// The scene's TOML file
-    scene: PathBuf,
+    pub(super) scene: PathBuf,
     /// A point, such as 1,2; may be repeated
     #[arg(long, value_name = "POINT", allow_hyphen_values = true, value_parser = parse_point)]
     #[arg(conflicts_with_all = ["points", "grid"])]
@@ -55,7 +56,7 @@ pub(super) struct Solve {
     /// The way to solve
     #[arg(long, value_enum, default_value = "auto")]
     method: MethodName,
-    /// Walks for each point; with a target or a time limit, the most [default: 1024, or no limit with those]
+    /// Walks for each point or result; with a target or a time limit, the most [default: 1024, or no limit with those]
     #[arg(long, value_name = "N", value_parser = parse_count)]
     walks: Option<u64>,
     /// The same seed gives the same bits, on any number of threads
@@ -64,15 +65,15 @@ pub(super) struct Solve {
     /// Estimate the gradient too
     #[arg(long)]
     gradient: bool,
-    /// The error to reach at each point
+    /// The error to reach at each point, or in each result
     #[arg(long, value_name = "E", allow_hyphen_values = true, value_parser = parse_number)]
     target_error: Option<f64>,
-    /// The error to reach, as a share of the solution's range [default: 0.001 within bounded work, or none for walks]
+    /// The error to reach, as a share of the solution's range or of a result's size [default: 0.001 within bounded work, or none for walks]
     #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = parse_number)]
     relative_error: Option<f64>,
-    /// Check a few points by the other method, and say how well the two agree
+    /// Check the results, or a few points, by the other method, and say how well the two agree
     #[arg(long, conflicts_with = "shard")]
-    verify: bool,
+    pub(super) verify: bool,
     /// The most memory that splines may take [default: three quarters of what is free]
     #[arg(long, value_name = "GB", allow_hyphen_values = true, value_parser = parse_gigabytes)]
     memory: Option<u64>,
@@ -80,15 +81,17 @@ pub(super) struct Solve {
     #[arg(long, value_name = "SECONDS", allow_hyphen_values = true, value_parser = parse_seconds)]
     time_limit: Option<Duration>,
     /// Save the job here as it goes, and resume from it if it exists
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", requires = "place", conflicts_with_all = ["derivative", "sweep", "with_results"])]
     checkpoint: Option<PathBuf>,
     /// Run only part I of N of the walks, for `merge`
     #[arg(long, value_name = "I/N", value_parser = parse_shard, requires = "checkpoint")]
     shard: Option<Shard>,
     #[command(flatten)]
-    results: Results,
+    pub(super) results: Results,
     #[command(flatten)]
     parameters: ParameterValues,
+    #[command(flatten, next_help_heading = "Results, derivatives and sweeps")]
+    pub(super) study: Study,
     #[command(flatten, next_help_heading = "Walks")]
     settings: WalkArguments,
 }
@@ -195,7 +198,7 @@ fn parse_shard(text: &str) -> Parsed<Shard> {
 }
 
 /// Makes the first Ctrl-C stop the walks and keep their results, and the second end the process.
-fn catch_interrupts() {
+pub(super) fn catch_interrupts() {
     // If no handler can be set, Ctrl-C ends the process, and the last checkpoint stands.
     let _ = ctrlc::set_handler(|| {
         let is_second = INTERRUPTED.swap(true, Ordering::Relaxed);
@@ -206,7 +209,7 @@ fn catch_interrupts() {
 }
 
 /// Names the time limit as the cause of a set-up that it has stopped.
-fn blame_time_limit(error: Error, deadline: Option<Instant>) -> Error {
+pub(super) fn blame_time_limit(error: Error, deadline: Option<Instant>) -> Error {
     if error.kind() == ErrorKind::System && deadline.is_some_and(|deadline| Instant::now() >= deadline) {
         return error.with_help("the time limit has passed, and it covers the set-up too");
     }
@@ -223,6 +226,9 @@ impl Solve {
         }
         self.check_paths()?;
         let scene = self.parameters.load_scene(&self.scene)?;
+        if self.study.needs_table() || !self.has_points() {
+            return self.tabulate(scene, deadline, printer);
+        }
         let set_up = Control { deadline, cancel: None };
         let solver =
             Solver::with_control(&scene, set_up).map_err(|error| blame_time_limit(error, deadline))?;
@@ -256,7 +262,14 @@ impl Solve {
         if self.verify {
             report_comparisons(&solver.verify(&job, Control { deadline, cancel: Some(&INTERRUPTED) })?);
         }
+        if self.study.with_results {
+            self.print_results(&solver, deadline, printer)?;
+        }
         Ok(())
+    }
+
+    pub(super) fn has_points(&self) -> bool {
+        !self.at.is_empty() || self.points.is_some() || self.grid.is_some()
     }
 
     /// Refuses files that could not be written, before any time goes into the scene.
@@ -272,7 +285,7 @@ impl Solve {
     }
 
     /// Runs the job until it is finished or stopped, and saves it.
-    fn advance(&self, solver: &Solver, job: &mut Job, deadline: Option<Instant>) -> Result<()> {
+    pub(super) fn advance(&self, solver: &Solver, job: &mut Job, deadline: Option<Instant>) -> Result<()> {
         let mut monitor = Monitor::new(solver, job, self.checkpoint.as_deref(), deadline);
         let control = Control { deadline, cancel: Some(&INTERRUPTED) };
         solver.run(job, control, |job| monitor.report(job))?;
@@ -284,7 +297,7 @@ impl Solve {
     }
 
     /// Says where the results fall short of what was asked for. One shard alone is expected to.
-    fn warn_if_short(&self, job: &Job) {
+    pub(super) fn warn_if_short(&self, job: &Job) {
         let mut above_target = 0;
         let mut without_value = 0;
         if self.shard.is_none() {
@@ -313,7 +326,7 @@ impl Solve {
         self.walks.is_some() || self.checkpoint.is_some() || self.settings.is_any_given()
     }
 
-    fn options(&self, json: bool) -> Options {
+    pub(super) fn options(&self, json: bool) -> Options {
         let WalkArguments { guide, radii, shell, wall_step, no_control_variates, most_steps } = self.settings;
         let method = match self.method {
             MethodName::Auto if !self.is_about_walks() => Method::Auto,
@@ -333,7 +346,10 @@ impl Solve {
             target_error: self.target_error,
             relative_error: self.relative_error,
             memory: self.memory,
-            is_for_pictures: !json && self.writes_only_pictures(),
+            is_for_pictures: !json
+                && self.has_points()
+                && !self.study.needs_table()
+                && self.writes_only_pictures(),
             shard: self.shard,
             guide: match guide {
                 None | Some(GuidingName::Auto) => Guiding::Auto,
@@ -352,7 +368,7 @@ impl Solve {
     }
 
     /// A job with no walks yet, at the points that the arguments describe.
-    fn start(&self, solver: &Solver, control: Control, json: bool) -> Result<Job> {
+    pub(super) fn start(&self, solver: &Solver, control: Control, json: bool) -> Result<Job> {
         let bounds = solver.bounds();
         let dimension = Some(bounds.len());
         let options = self.options(json);
@@ -369,7 +385,7 @@ impl Solve {
         }
         let mut slice = self.results.slice;
         // Pictures alone need only the plane that they show.
-        if slice.is_none() && bounds.len() == 3 && !json && self.writes_only_pictures() {
+        if slice.is_none() && bounds.len() == 3 && options.is_for_pictures {
             slice = Some(Slice::middle(bounds));
         }
         let grid = Grid::new(bounds, nodes, slice)?;

@@ -140,12 +140,17 @@ impl<const D: usize> Expression<D> {
 
     /// Its derivatives by the parameters.
     pub(crate) fn rates(&self, state: &State<D>, memory: &mut Memory) -> Rates {
-        if self.depends_on.has_parameters() { self.slopes(state, memory).by_parameters } else { Rates::from_elem(0.0, self.parameters.len()) }
+        if self.depends_on.has_parameters() {
+            self.slopes(state, memory).by_parameters
+        } else {
+            Rates::from_elem(0.0, self.parameters.len())
+        }
     }
 
     /// Bounds on it as the point moves through a box, while the rest of the state stays.
     pub(crate) fn range(&self, region: &Region<D>, state: &State<D>, memory: &mut Memory) -> Interval {
-        let mut inputs: SmallVec<[Interval; 40]> = self.inputs(state).into_iter().map(Interval::thin).collect();
+        let mut inputs: SmallVec<[Interval; 40]> =
+            self.inputs(state).into_iter().map(Interval::thin).collect();
         inputs[..D].copy_from_slice(&region.0);
         memory.range(&self.values, &inputs)
     }

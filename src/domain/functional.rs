@@ -44,7 +44,8 @@ impl<const D: usize> Functional<D> {
             Definition::Reduced { reduction, integrand, over } => {
                 let integrand = Integrand::new(problem, index, integrand, over.clone(), parameters)?;
                 if *reduction == Reduction::Mean && over.is_none() && problem.open_space.is_some() {
-                    let error = integrand.citation.error("an open domain has no finite volume to take a mean over");
+                    let error =
+                        integrand.citation.error("an open domain has no finite volume to take a mean over");
                     return Err(error.with_help("take it `over` a boundary, or divide two integrals"));
                 }
                 Some(Self::Reduced(*reduction, Box::new(integrand)))
@@ -75,7 +76,9 @@ impl<const D: usize> Integrand<D> {
         let program = scene.integrand(field, &place, parameters)?;
         let citation = scene.cite(field);
         if over.is_none() && Dependence::of::<D>(&program, parameters.len()).normal {
-            return Err(citation.error("only a boundary has a normal").with_help("add `over`, with a boundary's name"));
+            return Err(citation
+                .error("only a boundary has a normal")
+                .with_help("add `over`, with a boundary's name"));
         }
         let is_of_place = |switch: &Program| {
             let depends_on = Dependence::of::<D>(switch, parameters.len());
@@ -84,7 +87,9 @@ impl<const D: usize> Integrand<D> {
         let (own_switches, hidden): (Vec<_>, Vec<_>) = switches(&program).into_iter().partition(is_of_place);
         let mut graph = Graph::default();
         let mut sum = graph.literal(0.0);
-        for switch in switches(&scene.integrand(field, &place, &[])?).iter().filter(|switch| is_of_place(switch)) {
+        for switch in
+            switches(&scene.integrand(field, &place, &[])?).iter().filter(|switch| is_of_place(switch))
+        {
             let switch = graph.import(switch)[switch.outputs[0].index()];
             let step = graph.unary(Op::IsNegative, switch);
             sum = graph.add(sum, step);
@@ -121,6 +126,7 @@ impl<const D: usize> Integrand<D> {
         }
         let Self { name, citation, .. } = self;
         let (at, u) = (shown(&state.point), state.u as f32);
-        Err(citation.error(format!("`{name}` has no finite value: this is undefined at {at}, where u is {u}")))
+        Err(citation
+            .error(format!("`{name}` has no finite value: this is undefined at {at}, where u is {u}")))
     }
 }

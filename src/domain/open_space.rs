@@ -51,8 +51,9 @@ impl<const D: usize> OpenSpace<D> {
         if let Some(field) = &scene.conductivity {
             // Rounding gives even a constant's enclosure some width.
             let variation = |bounds: Interval| (bounds.width() - 1e-12 * bounds.magnitude()).max(0.0);
-            core = grown(core, scene.program(field, &AXES[..D])?, variation)
-                .ok_or_else(|| scene.cite(field).error("in open space, the conductivity must be constant far away"))?;
+            core = grown(core, scene.program(field, &AXES[..D])?, variation).ok_or_else(|| {
+                scene.cite(field).error("in open space, the conductivity must be constant far away")
+            })?;
         }
         let far_box = Region::around(core.centre(), 0.5 * core.width() * (1 << far_levels(D)) as f64);
 
@@ -60,12 +61,23 @@ impl<const D: usize> OpenSpace<D> {
         let memory = &mut Memory::default();
         let bounds = memory.enclose(function.tapes.gradients(), &far_box.0);
         let slopes = Jet::<D, Interval>::first(bounds.outputs).gradient;
-        if !(bounds.status.is_continuous() && slopes.iter().all(|slope| slope.width() <= 1e-12 * slope.magnitude())) {
-            return Err(scene.cite(infinity).error("`infinity` must be a constant, or linear in the coordinates"));
+        if !(bounds.status.is_continuous()
+            && slopes.iter().all(|slope| slope.width() <= 1e-12 * slope.magnitude()))
+        {
+            return Err(scene
+                .cite(infinity)
+                .error("`infinity` must be a constant, or linear in the coordinates"));
         }
         let far_field = function.jet(core.centre(), memory);
-        let has_absorber = screening > 0.0 || scene.entries.iter().any(|entry| entry.condition != Condition::Neumann);
-        Ok(Some(Self { core, far_box, far_field, absorbs: D == 3 || !has_absorber, infinity: infinity.clone() }))
+        let has_absorber =
+            screening > 0.0 || scene.entries.iter().any(|entry| entry.condition != Condition::Neumann);
+        Ok(Some(Self {
+            core,
+            far_box,
+            far_field,
+            absorbs: D == 3 || !has_absorber,
+            infinity: infinity.clone(),
+        }))
     }
 
     /// The scene with the far wall as its last entry.
@@ -90,14 +102,16 @@ impl<const D: usize> OpenSpace<D> {
 
     /// The refusal of a 2D scene in which nothing absorbs what flows in.
     pub(crate) fn refusal_of_inflow(&self, scene: &Scene) -> Error {
-        let message = "in 2D, sources and fluxes that do not add up to zero make the solution grow without bound";
+        let message =
+            "in 2D, sources and fluxes that do not add up to zero make the solution grow without bound";
         scene.cite(&self.infinity).error(message).with_help("balance them, or add a wall that absorbs")
     }
 
     /// Refuses a point so near the far wall that it would feel it.
     pub(super) fn check_reaches(&self, point: Point<D>) -> Result<()> {
         if self.is_remote(point) {
-            let error = Error::invalid(format!("{} is too far from the bodies of this open scene", shown(&point)));
+            let error =
+                Error::invalid(format!("{} is too far from the bodies of this open scene", shown(&point)));
             return Err(error.with_help("give wider `bounds`"));
         }
         Ok(())
@@ -128,7 +142,8 @@ fn around_bodies<const D: usize>(
         }
         (_, Some(bounds)) => Ok(bounds),
         (_, None) => {
-            let error = scene.cite(infinity).error("no box was found that holds the bodies of this open scene");
+            let error =
+                scene.cite(infinity).error("no box was found that holds the bodies of this open scene");
             Err(error.with_help("give `bounds` around the part of it that matters"))
         }
     }
@@ -155,11 +170,16 @@ fn net_source<const D: usize>(scene: &Scene, far_field: &Program, screening: f64
 }
 
 /// The core, doubled until little of some data lies beyond it. `None` if they do not fall off quickly enough.
-fn grown<const D: usize>(core: Region<D>, data: Program, size: impl Fn(Interval) -> f64) -> Option<Region<D>> {
+fn grown<const D: usize>(
+    core: Region<D>,
+    data: Program,
+    size: impl Fn(Interval) -> f64,
+) -> Option<Region<D>> {
     let function = Store::new(0).function(data, D);
     let memory = &mut Memory::default();
     let cube = |doublings: i32| Region::around(core.centre(), 0.5 * core.width() * 2_f64.powi(doublings));
-    let mut amount_in = |region: Region<D>| size(memory.range(function.tapes.values(), &region.0)) * region.volume();
+    let mut amount_in =
+        |region: Region<D>| size(memory.range(function.tapes.values(), &region.0)) * region.volume();
     // A pole in the core says nothing of how much it holds.
     let mut amounts = vec![Some(amount_in(cube(0))).filter(|amount| amount.is_finite()).unwrap_or(0.0)];
     for doublings in 1..=DOUBLINGS {

@@ -44,7 +44,11 @@ pub(crate) struct Variation<const D: usize> {
 }
 
 impl<const D: usize> Variation<D> {
-    pub(crate) fn new(problem: &Problem<D>, parameters: &[&str], functionals: &[Functional<D>]) -> Result<Self> {
+    pub(crate) fn new(
+        problem: &Problem<D>,
+        parameters: &[&str],
+        functionals: &[Functional<D>],
+    ) -> Result<Self> {
         let scene = &problem.scene;
         let values = parameters.iter().map(|name| scene.parameter(name)).collect::<Result<Vec<_>>>()?;
         // No variable has an empty name, so those inputs are left to the solution.
@@ -71,7 +75,10 @@ impl<const D: usize> Variation<D> {
         let mut entries = Vec::new();
         for entry in &scene.entries {
             let divisor = if entry.condition == Condition::Dirichlet { 1.0 } else { typical };
-            entries.push(EntryData { value: datum(Some(&entry.value), divisor)?, mu: datum(entry.mu.as_ref(), divisor)? });
+            entries.push(EntryData {
+                value: datum(Some(&entry.value), divisor)?,
+                mu: datum(entry.mu.as_ref(), divisor)?,
+            });
             datum(entry.selector.as_ref(), 1.0)?;
         }
         let integrands = functionals.iter().filter_map(Functional::integrand);
@@ -110,7 +117,9 @@ impl<const D: usize> Variation<D> {
 
     /// Whether any parameter changes the data within the domain, apart from moving their jumps.
     pub(crate) fn changes_material(&self) -> bool {
-        [&self.source, &self.conductivity, &self.screening].iter().any(|datum| datum.depends_on.has_parameters())
+        [&self.source, &self.conductivity, &self.screening]
+            .iter()
+            .any(|datum| datum.depends_on.has_parameters())
     }
 
     /// For each parameter, whether a boundary's formula has it.
@@ -125,7 +134,13 @@ impl<const D: usize> Variation<D> {
 
     /// How a wall moves at a point, where `normal` points out of the domain. `None` if its formula does not tell, or if
     /// it is a sheet, whose two sides would have to move together.
-    pub(crate) fn wall_motion(&self, boundary: usize, point: Point<D>, normal: Point<D>, memory: &mut Memory) -> Option<Motion<'_, D>> {
+    pub(crate) fn wall_motion(
+        &self,
+        boundary: usize,
+        point: Point<D>,
+        normal: Point<D>,
+        memory: &mut Memory,
+    ) -> Option<Motion<'_, D>> {
         if !self.may_move(boundary).contains(&true) {
             return Some(Motion { speeds: self.zeros(), function: None });
         }
@@ -141,11 +156,18 @@ impl<const D: usize> Variation<D> {
 
     /// How fast a jump in the data moves along a normal of it.
     pub(crate) fn jump_speeds(&self, point: Point<D>, normal: Point<D>, memory: &mut Memory) -> Rates {
-        self.motion(&self.switches, point, normal, memory).map_or_else(|| self.zeros(), |motion| motion.speeds)
+        self.motion(&self.switches, point, normal, memory)
+            .map_or_else(|| self.zeros(), |motion| motion.speeds)
     }
 
     /// That of the first function whose zeros are the surface through `point`.
-    fn motion<'a>(&self, functions: &'a [Expression<D>], point: Point<D>, normal: Point<D>, memory: &mut Memory) -> Option<Motion<'a, D>> {
+    fn motion<'a>(
+        &self,
+        functions: &'a [Expression<D>],
+        point: Point<D>,
+        normal: Point<D>,
+        memory: &mut Memory,
+    ) -> Option<Motion<'a, D>> {
         // On the surface itself, a distance may have no slope.
         let state = State::at(along(point, normal, -0.25 * self.min_length), normal);
         functions.iter().find_map(|function| {
@@ -182,20 +204,30 @@ impl<const D: usize> Motion<'_, D> {
 
     /// It is found from differences over a short `step`. Of those to either side, the smaller is taken, since the other
     /// may reach across a crease.
-    pub(crate) fn bending(&self, point: Point<D>, normal: Point<D>, step: f64, memory: &mut Memory) -> Bending<D> {
+    pub(crate) fn bending(
+        &self,
+        point: Point<D>,
+        normal: Point<D>,
+        step: f64,
+        memory: &mut Memory,
+    ) -> Bending<D> {
         let mut bending = Bending::default();
         let Some(function) = self.function.filter(|_| !self.is_still()) else { return bending };
         let centre = along(point, normal, -step);
         let mut read = |point: Point<D>| {
             let slopes = function.slopes(&State::at(point, normal), memory);
             let slope = norm(slopes.by_point).copysign(dot(slopes.by_point, normal));
-            (scaled(slopes.by_point, 1.0 / slope), slopes.by_parameters.iter().map(|rate| -rate / slope).collect::<Rates>())
+            (
+                scaled(slopes.by_point, 1.0 / slope),
+                slopes.by_parameters.iter().map(|rate| -rate / slope).collect::<Rates>(),
+            )
         };
         let (own_normal, own_speeds) = read(centre);
         for tangent in tangents(normal) {
             let [behind, ahead] = [-step, step].map(|offset| {
                 let (normal, speeds) = read(along(centre, tangent, offset));
-                let turns: Rates = speeds.iter().zip(&own_speeds).map(|(speed, own)| (own - speed) / offset).collect();
+                let turns: Rates =
+                    speeds.iter().zip(&own_speeds).map(|(speed, own)| (own - speed) / offset).collect();
                 (dot(difference(normal, own_normal), tangent) / offset, turns)
             });
             let (curvature, turns) = if behind.0.abs() < ahead.0.abs() { behind } else { ahead };

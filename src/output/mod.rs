@@ -3,9 +3,11 @@
 mod arrays;
 mod format;
 mod grid;
+mod table;
 mod vtk;
 
 pub(crate) use arrays::{csv, npy};
 pub(crate) use format::Format;
 pub(crate) use grid::{Grid, Slice, line};
+pub(crate) use table::{Row, Subject, table};
 pub(crate) use vtk::vti;

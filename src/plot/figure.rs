@@ -15,7 +15,7 @@ use crate::files;
 use crate::lang::AXES;
 
 /// The font is part of the program, so the system needs none.
-const FONT: &str = "sans-serif";
+pub(super) const FONT: &str = "sans-serif";
 const TITLE_FONT_SIZE: u32 = 20;
 const NAME_FONT_SIZE: u32 = 18;
 const LEGEND_FONT_SIZE: u32 = 16;
@@ -115,21 +115,51 @@ struct Arrangement {
     legend: Vec<TopLeft>,
 }
 
-type Page<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
+pub(super) type Page<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
 /// The outcome of drawing. The type of plotters' own error depends on its back end.
-type Drawn = std::result::Result<(), Box<dyn std::error::Error>>;
+pub(super) type Drawn = std::result::Result<(), Box<dyn std::error::Error>>;
 
-fn rgb([red, green, blue]: Colour) -> RGBColor {
+pub(super) fn rgb([red, green, blue]: Colour) -> RGBColor {
     RGBColor(red, green, blue)
 }
 
-fn text_style(size: u32, anchor: HPos) -> TextStyle<'static> {
+pub(super) fn text_style(size: u32, anchor: HPos) -> TextStyle<'static> {
     (FONT, size).into_font().color(&rgb(INK)).pos(Pos::new(anchor, VPos::Center))
 }
 
 /// The start of a user's text, on one line.
-fn one_line(text: &str, length: usize) -> String {
+pub(super) fn one_line(text: &str, length: usize) -> String {
     clip(text, length).replace(char::is_control, " ")
+}
+
+fn register_font() -> io::Result<()> {
+    plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
+        .map_err(|_| io::Error::other("the built-in font is damaged"))
+}
+
+/// Lets plotters draw on some pixels, which are stored row by row.
+pub(super) fn draw_on(
+    pixels: &mut [Colour],
+    [width, height]: [usize; 2],
+    draw: impl FnOnce(&Page) -> Drawn,
+) -> io::Result<()> {
+    register_font()?;
+    let page = BitMapBackend::with_buffer(pixels.as_flattened_mut(), (width as u32, height as u32))
+        .into_drawing_area();
+    draw(&page).and_then(|()| Ok(page.present()?)).map_err(|error| io::Error::other(error.to_string()))
+}
+
+pub(super) fn write_png(
+    file: &mut dyn Write,
+    pixels: &[Colour],
+    [width, height]: [usize; 2],
+) -> io::Result<()> {
+    let mut encoder = png::Encoder::new(file, width as u32, height as u32);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_compression(png::Compression::High);
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(pixels.as_flattened())?;
+    Ok(writer.finish()?)
 }
 
 impl Figure {
@@ -138,8 +168,7 @@ impl Figure {
     }
 
     fn write(&self, file: &mut dyn Write) -> io::Result<()> {
-        plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
-            .map_err(|_| io::Error::other("the built-in font is damaged"))?;
+        register_font()?;
         let arrangement = self.arrange();
         let Arrangement { width, height, .. } = arrangement;
         let mut pixels = vec![WHITE; width * height];
@@ -150,14 +179,8 @@ impl Figure {
                 pixels[row * width + column] = panel.colour(index);
             }
         }
-        self.decorate(&mut pixels, &arrangement).map_err(|error| io::Error::other(error.to_string()))?;
-
-        let mut encoder = png::Encoder::new(file, width as u32, height as u32);
-        encoder.set_color(png::ColorType::Rgb);
-        encoder.set_compression(png::Compression::High);
-        let mut writer = encoder.write_header()?;
-        writer.write_image_data(pixels.as_flattened())?;
-        Ok(writer.finish()?)
+        draw_on(&mut pixels, [width, height], |page| self.decorate(page, &arrangement))?;
+        write_png(file, &pixels, [width, height])
     }
 
     /// Puts the panels side by side, the colour bar at their right, and the legend below.
@@ -202,25 +225,23 @@ impl Figure {
     }
 
     /// Draws all but the panels themselves.
-    fn decorate(&self, pixels: &mut [Colour], arrangement: &Arrangement) -> Drawn {
-        let Arrangement { width, height, .. } = *arrangement;
-        let bitmap = BitMapBackend::with_buffer(pixels.as_flattened_mut(), (width as u32, height as u32));
-        let page = bitmap.into_drawing_area();
+    fn decorate(&self, page: &Page, arrangement: &Arrangement) -> Drawn {
+        let width = arrangement.width;
         let title = one_line(&self.title, width / TITLE_LETTER);
         page.draw_text(&title, &text_style(TITLE_FONT_SIZE, HPos::Center), (width as i32 / 2, TITLE_ROW))?;
         for (Subplot { panel, axes }, &corner) in self.subplots.iter().zip(&arrangement.subplots) {
-            draw_labels(&page, panel, corner)?;
+            draw_labels(page, panel, corner)?;
             if let Some(axes) = axes {
-                draw_axes(&page, panel, *axes, corner)?;
+                draw_axes(page, panel, *axes, corner)?;
             }
         }
         if let Some(bar) = &self.bar {
-            draw_bar(&page, bar, arrangement.bar_left, arrangement.tallest)?;
+            draw_bar(page, bar, arrangement.bar_left, arrangement.tallest)?;
         }
         for (entry, &corner) in self.legend.iter().zip(&arrangement.legend) {
-            draw_legend_entry(&page, entry, corner)?;
+            draw_legend_entry(page, entry, corner)?;
         }
-        Ok(page.present()?)
+        Ok(())
     }
 }
 

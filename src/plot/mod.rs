@@ -19,6 +19,7 @@ mod formula;
 mod scene;
 mod search;
 mod solution;
+mod sweep;
 
 pub(crate) use camera::Angles;
 pub(crate) use figure::Figure;
@@ -26,3 +27,4 @@ pub(crate) use formula::{curve, frame, surface};
 pub(crate) use scene::{add_walk, preview};
 pub(crate) use search::{DrawSearches, SearchSketch};
 pub(crate) use solution::{Backdrop, GridLayer, Quantity, SolutionStyle, View, solution};
+pub(crate) use sweep::sweep;

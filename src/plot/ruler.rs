@@ -42,6 +42,11 @@ impl Ruler {
         Self { origin, unit, range: (lo - origin) / unit..(hi - origin) / unit }
     }
 
+    /// Where a value lies in [`range`](Self::range).
+    pub(super) fn place(&self, value: f64) -> f64 {
+        (value - self.origin) / self.unit
+    }
+
     /// The text of the tick at a place in [`range`](Self::range).
     pub(super) fn tick(&self, value: f64) -> String {
         let is_zero = value.abs() < ROUNDING * (self.range.end - self.range.start);

@@ -38,8 +38,11 @@ impl<const D: usize> Arrangement<D> {
     pub(crate) fn edge_rule(&self, order: usize, memory: &mut Memory) -> Vec<EdgeNode<D>> {
         let mut nodes = Vec::new();
         for &pair in &self.pairs {
-            let points = if D == 2 { self.meetings(pair, memory) } else { self.along_edge(pair, order, memory) };
-            nodes.extend(points.into_iter().filter_map(|(point, weight)| self.edge_node(pair, point, weight, memory)));
+            let points =
+                if D == 2 { self.meetings(pair, memory) } else { self.along_edge(pair, order, memory) };
+            nodes.extend(
+                points.into_iter().filter_map(|(point, weight)| self.edge_node(pair, point, weight, memory)),
+            );
         }
         nodes
     }
@@ -83,7 +86,8 @@ impl<const D: usize> Arrangement<D> {
                 for face in [region.0[fixed].lo, region.0[fixed].hi] {
                     let mut on_face = start;
                     on_face[fixed] = face;
-                    breaks.extend(self.vertex(&pair, &[axis, free], on_face, memory).map(|point| point[axis]));
+                    breaks
+                        .extend(self.vertex(&pair, &[axis, free], on_face, memory).map(|point| point[axis]));
                 }
             }
             for third in (0..self.level_sets.len()).filter(|third| !pair.contains(third)) {
@@ -110,7 +114,13 @@ impl<const D: usize> Arrangement<D> {
     }
 
     /// `None` if the point is not on an edge of the solid's surface.
-    fn edge_node(&self, pair: [usize; 2], point: Point<D>, weight: f64, memory: &mut Memory) -> Option<EdgeNode<D>> {
+    fn edge_node(
+        &self,
+        pair: [usize; 2],
+        point: Point<D>,
+        weight: f64,
+        memory: &mut Memory,
+    ) -> Option<EdgeNode<D>> {
         let normals = self.normals_at(pair, point, memory)?;
         let sine = norm(rejection(normals[0], normals[1]));
         if !(sine > TOUCHING && weight.is_finite()) {
@@ -125,7 +135,8 @@ impl<const D: usize> Arrangement<D> {
             for conormal in [across, across.map(|component| -component)] {
                 let beside = along(point, conormal, 8.0 * self.min_length / sine);
                 let sides = [-0.5, 0.5].map(|offset| {
-                    self.cut_box.boundary_excluding(along(beside, normals[own], offset * self.min_length), memory)
+                    self.cut_box
+                        .boundary_excluding(along(beside, normals[own], offset * self.min_length), memory)
                 });
                 let (boundary, sign) = match sides {
                     [None, Some(boundary)] => (boundary, 1.0),
@@ -144,7 +155,9 @@ impl<const D: usize> Arrangement<D> {
         (0..other).filter(|&third| third != own).any(|third| {
             let jet = self.level_sets[third].jet(point, memory);
             jet.value.abs() <= self.min_length * norm(jet.gradient)
-                && self.normals_at([own, third], point, memory).is_some_and(|[a, b]| norm(rejection(a, b)) > TOUCHING)
+                && self
+                    .normals_at([own, third], point, memory)
+                    .is_some_and(|[a, b]| norm(rejection(a, b)) > TOUCHING)
         })
     }
 }

@@ -16,13 +16,15 @@ impl Scene {
         far_box: &Region<D>,
         decays: bool,
     ) -> Result<Self> {
-        let offsets: Vec<Expr> = (0..D).map(|axis| Expr::variable(AXES[axis]) - far_box.centre()[axis]).collect();
+        let offsets: Vec<Expr> =
+            (0..D).map(|axis| Expr::variable(AXES[axis]) - far_box.centre()[axis]).collect();
         let sum = |term: &dyn Fn(usize) -> Expr| (1..D).fold(term(0), |sum, axis| sum + term(axis));
         let normal = |axis: usize| Expr::variable(NORMAL[axis]);
         let beyond = |axis: usize| offsets[axis].abs() - 0.5 * far_box.0[axis].width();
         let surface = (1..D).fold(beyond(0), |surface, axis| surface.max(beyond(axis)));
 
-        let conductivity = self.conductivity.as_ref().map_or(Expr::from(1.0), |field| field.formula.clone().into());
+        let conductivity =
+            self.conductivity.as_ref().map_or(Expr::from(1.0), |field| field.formula.clone().into());
         let slope = sum(&|axis| normal(axis) * Expr::from(infinity.formula.derivative(AXES[axis])));
         let decay = sum(&|axis| normal(axis) * &offsets[axis]) / sum(&|axis| &offsets[axis] * &offsets[axis]);
         let mu = &conductivity * if decays { decay } else { Expr::from(0.0) };

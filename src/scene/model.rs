@@ -122,7 +122,8 @@ impl Scene {
     fn check_uses(&self, name: &str) -> Result<()> {
         let is_parameter = |name: &&str| !(AXES.contains(name) || NORMAL.contains(name) || is_hiding(name));
         let fields = self.fields();
-        let used: Vec<&str> = fields.iter().flat_map(|field| field.formula.variables()).filter(is_parameter).collect();
+        let used: Vec<&str> =
+            fields.iter().flat_map(|field| field.formula.variables()).filter(is_parameter).collect();
         if used.contains(&name) { Ok(()) } else { Err(unused(name, used)) }
     }
 

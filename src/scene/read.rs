@@ -84,7 +84,11 @@ fn read_scene(text: &str, file: &str, import: Import, limits: Limits) -> Result<
     let conductivity = reader.optional_field(&root, "conductivity")?;
     let infinity = reader.optional_field(&root, "infinity")?;
     // Open space needs no boundary: it may hold only a source, or another material.
-    let entries = if infinity.is_some() && root.get("boundary").is_none() { Vec::new() } else { reader.entries(&root)? };
+    let entries = if infinity.is_some() && root.get("boundary").is_none() {
+        Vec::new()
+    } else {
+        reader.entries(&root)?
+    };
     // Results do not change the solution, so they are not in the fingerprint.
     let results = reader.results(&root, &entries)?;
     Ok(Scene {

@@ -101,7 +101,9 @@ impl Reader<'_> {
             ("min", _) => reduced(Reduction::Min)?,
             (_, Some(over)) => return Err(Error::invalid(format!("a {kind} has no `over`")).at(over.span())),
             ("flow", None) => Definition::Flow(named_entries(given, entries)?),
-            (_, None) => Definition::Formula(self.with_names(given, earlier.iter().map(|result| &*result.name))?),
+            (_, None) => {
+                Definition::Formula(self.with_names(given, earlier.iter().map(|result| &*result.name))?)
+            }
         };
         Ok(ResultEntry { name, definition, citation: self.cite(given) })
     }
@@ -154,7 +156,8 @@ impl Scene {
             return Err(error.suggesting(name, known().chain(self.parameters.keys().map(String::as_str))));
         }
         let results: Vec<String> = known().map(hiding).collect();
-        let inputs: Vec<&str> = results.iter().map(String::as_str).chain(parameters.iter().copied()).collect();
+        let inputs: Vec<&str> =
+            results.iter().map(String::as_str).chain(parameters.iter().copied()).collect();
         self.program(field, &inputs)
     }
 

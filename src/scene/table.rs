@@ -23,7 +23,8 @@ pub(super) const SCENE_KEYS: &[&str] = &[
     "boundary",
     "result",
 ];
-pub(super) const RESULT_KEYS: &[&str] = &["name", "mean", "integral", "max", "min", "flow", "formula", "over"];
+pub(super) const RESULT_KEYS: &[&str] =
+    &["name", "mean", "integral", "max", "min", "flow", "formula", "over"];
 pub(super) const BOUNDARY_KEYS: &[&str] = &["name", "surface", "side", "condition", "value", "mu", "where"];
 
 /// A table whose keys are all known. They may be written in any letter case.

@@ -1,6 +1,8 @@
 //! What a job has decided about how it is solved.
 
 use super::options::Method;
+use crate::error::Result;
+use crate::splines::Stop;
 
 /// The splines that guide a job's walks. They are made again when it is resumed, and not stored.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,6 +32,30 @@ pub(super) enum Shortfall {
     Precision,
     /// A deadline or a cancellation stopped them, so running the job again may do better.
     Interrupted,
+}
+
+impl Shortfall {
+    /// It fails if the problem is ill posed.
+    pub(super) fn of(stop: Stop) -> Result<Self> {
+        match stop {
+            Stop::IllPosed(error) => Err(error),
+            Stop::Work => Ok(Self::Work),
+            Stop::Memory => Ok(Self::Memory),
+            Stop::Precision => Ok(Self::Precision),
+            Stop::Cancelled => Ok(Self::Interrupted),
+        }
+    }
+
+    pub(super) fn cause(self) -> &'static str {
+        match self {
+            Self::Work => {
+                "the splines had done all the work that is allowed with no target; give one to go on"
+            }
+            Self::Memory => "a finer grid would pass the limit on memory",
+            Self::Precision => "finer grids gained no more",
+            Self::Interrupted => "the run was stopped",
+        }
+    }
 }
 
 /// How far splines have come with a job.

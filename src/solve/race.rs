@@ -5,7 +5,7 @@ use super::pilot::{Forecast, Pilot};
 use super::plan::WalkPlan;
 
 /// The most work that either method does if no target is given. A unit is about the work of one step of a walk.
-const DEFAULT_WORK: f64 = 6e7;
+pub(super) const DEFAULT_WORK: f64 = 6e7;
 /// Walks that would need more work than this, which is some hours' worth, do not take over from splines that have a
 /// result.
 const HOPELESS_WORK: f64 = 1e11;

@@ -26,19 +26,20 @@ use crate::walk::{StarOutline, sketch_walk};
 /// Its work runs on the current rayon pool, so call it inside `ThreadPool::install` to use your own.
 #[derive(Clone)]
 pub struct Solver {
-    problem: AnyProblem,
+    pub(super) problem: AnyProblem,
+    scene: Arc<Scene>,
     fingerprint: String,
 }
 
 #[derive(Clone)]
-enum AnyProblem {
+pub(super) enum AnyProblem {
     Plane(Arc<Shared<2>>),
     Space(Arc<Shared<3>>),
 }
 
 /// What the clones of a solver share.
-struct Shared<const D: usize> {
-    problem: Problem<D>,
+pub(super) struct Shared<const D: usize> {
+    pub problem: Problem<D>,
     guides: GuideCache<D>,
 }
 
@@ -53,11 +54,12 @@ impl<const D: usize> Shared<D> {
 macro_rules! with_problem {
     ($solver:expr, $shared:ident => $body:expr) => {
         match &$solver.problem {
-            AnyProblem::Plane($shared) => $body,
-            AnyProblem::Space($shared) => $body,
+            $crate::solve::solver::AnyProblem::Plane($shared) => $body,
+            $crate::solve::solver::AnyProblem::Space($shared) => $body,
         }
     };
 }
+pub(super) use with_problem;
 
 impl Solver {
     /// The limit on the points of one job.
@@ -77,7 +79,12 @@ impl Solver {
             2 => AnyProblem::Plane(Shared::new(scene, is_cancelled)?),
             _ => AnyProblem::Space(Shared::new(scene, is_cancelled)?),
         };
-        Ok(Self { problem, fingerprint: scene.fingerprint() })
+        Ok(Self { problem, scene: Arc::new(scene.clone()), fingerprint: scene.fingerprint() })
+    }
+
+    /// The scene, with the values that its parameters had.
+    pub fn scene(&self) -> &Scene {
+        &self.scene
     }
 
     /// What the user should know of how the scene was understood, such as an entry that covers no surface. Each

@@ -23,12 +23,12 @@ use crate::surface::Memory;
 use crate::walk::Guide;
 
 /// The error that is aimed at if none is given, as a share of the solution's range.
-const DEFAULT_RELATIVE_ERROR: f64 = 1e-3;
+pub(super) const DEFAULT_RELATIVE_ERROR: f64 = 1e-3;
 /// The same for results that are only drawn.
 const PICTURE_RELATIVE_ERROR: f64 = 1e-2;
 /// Splines give up after this many grids, or after this many in a row that have not halved the error.
-const MAX_GRIDS: u32 = 80;
-const MAX_STALLED_GRIDS: u32 = 24;
+pub(super) const MAX_GRIDS: u32 = 80;
+pub(super) const MAX_STALLED_GRIDS: u32 = 24;
 /// The least time between two reports.
 const REPORT_EVERY: Duration = Duration::from_millis(100);
 
@@ -59,7 +59,7 @@ pub(super) fn run<const D: usize>(
         .filter(|(_, site)| site.is_unknown())
         .map(|(&point, _)| point)
         .collect();
-    let task = Task { problem, options: &options, points, control, memory_cap: MemoryCap::new(&options) };
+    let task = Task::new(problem, &options, points, control);
 
     let mut walks = WalkPlan { guide: None, target: options.target_error, walks: options.walks };
     if options.chosen_method() != Method::Walks && !matches!(job.plan, Plan::Walks(_)) {
@@ -87,7 +87,16 @@ pub(super) fn run<const D: usize>(
     schedule::run(problem, guide.as_deref().map(|guide| guide as &dyn Guide<D>), job, control, report)
 }
 
-impl<const D: usize> Task<'_, D> {
+impl<'a, const D: usize> Task<'a, D> {
+    pub(super) fn new(
+        problem: &'a Problem<D>,
+        options: &'a Options,
+        points: Vec<Point<D>>,
+        control: Control<'a>,
+    ) -> Self {
+        Self { problem, options, points, control, memory_cap: MemoryCap::new(options) }
+    }
+
     /// The error to reach, given the solution's range if that is known.
     pub(super) fn target(&self, range: Option<f64>) -> f64 {
         let Options { target_error, relative_error, .. } = *self.options;
@@ -112,15 +121,25 @@ impl<const D: usize> Task<'_, D> {
         allows_work: &(dyn Fn(u64) -> bool + Sync),
         control: Control,
     ) -> Result<Approximation<D>, Stop> {
+        self.within_limits(allows_work, control, |limits| match from {
+            Some((coarser, target)) => coarser.refined(goal, target, limits),
+            None => Approximation::first(goal, limits),
+        })
+    }
+
+    /// Does some work of the splines.
+    pub(super) fn within_limits<T>(
+        &self,
+        allows_work: &(dyn Fn(u64) -> bool + Sync),
+        control: Control,
+        work: impl FnOnce(Limits) -> T,
+    ) -> T {
         let limits = Limits {
             allows_work,
             allows_bytes: &|bytes| self.memory_cap.allows(bytes as u64),
             is_cancelled: &|| control.is_cancelled(),
         };
-        ensure_default_mode(|| match from {
-            Some((coarser, target)) => coarser.refined(goal, target, limits),
-            None => Approximation::first(goal, limits),
-        })
+        ensure_default_mode(|| work(limits))
     }
 
     /// Refines splines until they reach the target or have to stop. Returns the walks that should take over, if any.
@@ -150,12 +169,8 @@ impl<const D: usize> Task<'_, D> {
             let from = splines.as_ref().map(|splines| (splines, lock().target));
             let finer = match self.advance(goal, from, &|work| lock().lets_splines_do(work as f64), control) {
                 Ok(finer) => splines.insert(finer),
-                Err(Stop::IllPosed(error)) => return Err(error),
-                Err(Stop::Work) => break Some(Shortfall::Work),
-                Err(Stop::Memory) => break Some(Shortfall::Memory),
-                Err(Stop::Precision) => break Some(Shortfall::Precision),
-                Err(Stop::Cancelled) if self.control.is_cancelled() => break Some(Shortfall::Interrupted),
-                Err(Stop::Cancelled) => break Some(Shortfall::Work),
+                Err(Stop::Cancelled) if !self.control.is_cancelled() => break Some(Shortfall::Work),
+                Err(stop) => break Some(Shortfall::of(stop)?),
             };
             let target = self.target(Some(finer.range()));
             lock().target = target;
@@ -192,7 +207,7 @@ impl<const D: usize> Task<'_, D> {
     }
 
     /// Why there are no splines at all.
-    fn refusal(&self, shortfall: Shortfall) -> Error {
+    pub(super) fn refusal(&self, shortfall: Shortfall) -> Error {
         if shortfall == Shortfall::Memory {
             let gigabytes = self.memory_cap.bytes() as f64 / 1e9;
             let message =

@@ -13,8 +13,6 @@ const POINTS: usize = 5;
 /// The steps that the walks may take in all, and the least and the most walks from a point.
 const STEPS: f64 = 2e7;
 const WALKS: [f64; 2] = [16.0, 16_384.0];
-/// Two values agree if they are within this many of their joint errors.
-const MAX_DEVIATION: f64 = 4.0;
 
 /// One point, solved by both methods.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,6 +27,9 @@ pub struct Comparison {
 }
 
 impl Comparison {
+    /// Two values agree if they are within this many of their joint errors.
+    pub const MAX_DEVIATION: f64 = 4.0;
+
     /// The difference of the two values, in units of the error of that difference. It is NaN if one is missing.
     pub fn deviation(&self) -> f64 {
         let difference = (self.splines.value - self.walks.value).abs();
@@ -38,7 +39,7 @@ impl Comparison {
 
     /// Whether they are within four such errors.
     pub fn agrees(&self) -> bool {
-        self.deviation() <= MAX_DEVIATION
+        self.deviation() <= Self::MAX_DEVIATION
     }
 }
 

@@ -1,7 +1,7 @@
 //! What the user should know of a job's results, and why its walks are slow.
 
 use super::job::{Job, Location, Site};
-use super::plan::{Plan, Shortfall, SplineOutcome};
+use super::plan::{Plan, SplineOutcome};
 use crate::domain::{Problem, shown};
 use crate::error::{Error, Result};
 use crate::walk::StepCounts;
@@ -68,14 +68,7 @@ impl Job {
                 &|site| site.is_unknown() && site.spline.is_none(),
             );
             if let Some(shortfall) = shortfall {
-                let cause = match shortfall {
-                    Shortfall::Work => {
-                        "they had done all the work that is allowed with no target; give one to go on"
-                    }
-                    Shortfall::Memory => "a finer grid would pass the limit on memory",
-                    Shortfall::Precision => "finer grids gained no more",
-                    Shortfall::Interrupted => "the run was stopped",
-                };
+                let cause = shortfall.cause();
                 let what = format!("the splines' error is above the target of {:e}: {cause}", target as f32);
                 warn_of(&what, &|site| {
                     !site.is_cut_off

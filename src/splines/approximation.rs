@@ -105,7 +105,10 @@ impl<'a, const D: usize> Goal<'a, D> {
         let guess = |fragment: usize| {
             let Some(open) = &self.problem.open_space else { return Polynomials::ZERO };
             let element = &grid.leaf_with(fragment).element;
-            Polynomials { solution: Basis::of_linear(|local| open.rise_at(element.point_at(local))), ..Polynomials::ZERO }
+            Polynomials {
+                solution: Basis::of_linear(|local| open.rise_at(element.point_at(local))),
+                ..Polynomials::ZERO
+            }
         };
         (0..grid.fragment_count()).map(guess).collect()
     }
@@ -134,8 +137,17 @@ impl<const D: usize> Approximation<D> {
     }
 
     /// The same for the goal's functionals, with a tolerance for each.
-    pub(crate) fn refined_for(&self, goal: Goal<D>, tolerances: &[Tolerance], limits: Limits) -> Result<Self, Stop> {
-        let marked = self.responses.iter().zip(tolerances).flat_map(|(response, tolerance)| response.marked(*tolerance));
+    pub(crate) fn refined_for(
+        &self,
+        goal: Goal<D>,
+        tolerances: &[Tolerance],
+        limits: Limits,
+    ) -> Result<Self, Stop> {
+        let marked = self
+            .responses
+            .iter()
+            .zip(tolerances)
+            .flat_map(|(response, tolerance)| response.marked(*tolerance));
         self.split(goal, marked.collect(), limits)
     }
 
@@ -144,9 +156,7 @@ impl<const D: usize> Approximation<D> {
             + size_of_val(&*self.polynomials) * (1 + 2 * self.responses.len());
         let mut growth = Growth::new(goal.integrator(&self.reference_cell), limits, self.work, held);
         let mut to_split = Vec::new();
-        for (leaf, is_marked) in
-            self.grid.leaves.iter().zip(leaves_to_split(&self.grid, marked))
-        {
+        for (leaf, is_marked) in self.grid.leaves.iter().zip(leaves_to_split(&self.grid, marked)) {
             if is_marked && growth.can_split(&leaf.element.cut_box) {
                 to_split.push((leaf.id, &leaf.element.cut_box));
             } else {
@@ -182,7 +192,8 @@ impl<const D: usize> Approximation<D> {
         let previous = match coarser {
             Some(coarser) => {
                 let old = &coarser.polynomials;
-                let inherited = grid.inherit(&coarser.grid, |fragment| [old[fragment].solution, old[fragment].adjoint]);
+                let inherited =
+                    grid.inherit(&coarser.grid, |fragment| [old[fragment].solution, old[fragment].adjoint]);
                 inherited.into_iter().map(|[solution, adjoint]| Polynomials { solution, adjoint }).collect()
             }
             None => goal.first_guess(&grid),
@@ -206,7 +217,13 @@ impl<const D: usize> Approximation<D> {
         };
         let errors = evidence.errors(&mut system)?;
         let integrator = goal.integrator(&reference_cell);
-        let solution = Solution { grid: &grid, polynomials: &polynomials, integrator: &integrator, functionals: goal.functionals, is_cancelled: limits.is_cancelled };
+        let solution = Solution {
+            grid: &grid,
+            polynomials: &polynomials,
+            integrator: &integrator,
+            functionals: goal.functionals,
+            is_cancelled: limits.is_cancelled,
+        };
         let last = coarser.map(|coarser| (&coarser.grid, &coarser.responses[..]));
         let responses = solution.responses(goal.variation, &evidence, &errors, &mut system, last)?;
         let work = work
@@ -235,9 +252,22 @@ impl<const D: usize> Approximation<D> {
     }
 
     /// One of the goal's functionals by plain quadrature, and some random places at which its error can be probed.
-    pub(crate) fn probes(&self, goal: Goal<D>, index: usize, count: usize, rng: &mut Rng, limits: Limits) -> Result<(f64, Vec<Probe<D>>), Stop> {
+    pub(crate) fn probes(
+        &self,
+        goal: Goal<D>,
+        index: usize,
+        count: usize,
+        rng: &mut Rng,
+        limits: Limits,
+    ) -> Result<(f64, Vec<Probe<D>>), Stop> {
         let integrator = goal.integrator(&self.reference_cell);
-        let solution = Solution { grid: &self.grid, polynomials: &self.polynomials, integrator: &integrator, functionals: goal.functionals, is_cancelled: limits.is_cancelled };
+        let solution = Solution {
+            grid: &self.grid,
+            polynomials: &self.polynomials,
+            integrator: &integrator,
+            functionals: goal.functionals,
+            is_cancelled: limits.is_cancelled,
+        };
         solution.probes(&goal.functionals[index], &self.responses[index], count, rng)
     }
 

@@ -188,7 +188,12 @@ impl<const D: usize> Evidence<'_, D> {
         if !grid.is_solvable[index] {
             return Measured { length, ..Measured::default() };
         }
-        let gauge = Gauge { element, polynomials: &self.polynomials[first..], screening: self.screening, adjoint_data: &[] };
+        let gauge = Gauge {
+            element,
+            polynomials: &self.polynomials[first..],
+            screening: self.screening,
+            adjoint_data: &[],
+        };
         let [solution, adjoint] = gauge.measure(index - first, length);
         let difference: Slots = std::array::from_fn(|slot| {
             self.polynomials[index].solution[slot] - self.previous[index].solution[slot]
@@ -206,7 +211,12 @@ impl<const D: usize> Evidence<'_, D> {
     }
 
     /// An error in the data is not orthogonal to the splines, so the adjoint itself carries it, and not its error.
-    pub(super) fn influence_of_rule(&self, index: usize, [solution, adjoint]: [Residual; 2], range: f64) -> f64 {
+    pub(super) fn influence_of_rule(
+        &self,
+        index: usize,
+        [solution, adjoint]: [Residual; 2],
+        range: f64,
+    ) -> f64 {
         let element = &self.grid.leaf_with(index).element;
         let fragment = self.grid.fragment(index);
         let doubts = element.doubts;

@@ -47,11 +47,14 @@ impl<const D: usize> Integrator<'_, D> {
             }
         };
         let screening = self.equation.screening();
-        for sample in points.volume.iter().filter(|sample| sample.material.source != 0.0 || screening != 0.0) {
+        for sample in points.volume.iter().filter(|sample| sample.material.source != 0.0 || screening != 0.0)
+        {
             add(None, sample.local, sample.weight * sample.material.source, sample.weight * screening);
         }
         for sample in &points.reflecting {
-            if let SurfaceCondition::Wall(WallData { entry, data: BoundaryData::Robin { mu, value } }) = sample.condition {
+            if let SurfaceCondition::Wall(WallData { entry, data: BoundaryData::Robin { mu, value } }) =
+                sample.condition
+            {
                 add(Some(entry), sample.local, sample.weight * value, sample.weight * mu);
             }
         }
@@ -70,7 +73,11 @@ pub(crate) struct Throughput {
 }
 
 impl Throughput {
-    pub(super) fn of<const D: usize>(grid: &Grid<D>, polynomials: &[Polynomials], problem: &Problem<D>) -> Self {
+    pub(super) fn of<const D: usize>(
+        grid: &Grid<D>,
+        polynomials: &[Polynomials],
+        problem: &Problem<D>,
+    ) -> Self {
         let mut through_entries = vec![0.0; problem.scene.entries.len()];
         let mut source = 0.0;
         for (fragment, polynomials) in polynomials.iter().enumerate() {

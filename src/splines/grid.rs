@@ -239,7 +239,11 @@ impl<const D: usize> Grid<D> {
     }
 
     /// The polynomials that the fragments of a `coarser` grid have, on the fragments of this one.
-    pub(super) fn inherit<const N: usize>(&self, coarser: &Self, polynomials_on: impl Fn(usize) -> [Slots; N] + Sync) -> Vec<[Slots; N]> {
+    pub(super) fn inherit<const N: usize>(
+        &self,
+        coarser: &Self,
+        polynomials_on: impl Fn(usize) -> [Slots; N] + Sync,
+    ) -> Vec<[Slots; N]> {
         let inherit = |memory: &mut Memory, fragment: usize| {
             let leaf = self.leaf_with(fragment);
             let own = fragment - self.first_beside(fragment);

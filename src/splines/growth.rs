@@ -104,13 +104,17 @@ impl<'a, const D: usize> Growth<'a, D> {
 
     /// Splits cells until several of them lie across the core of an open domain.
     fn graded_toward(&self, core: &Region<D>, mut buds: Vec<Bud<D>>) -> Vec<Bud<D>> {
-        let is_coarse = |bud: &mut Bud<D>| bud.cut_box.region.meets(core) && 3.0 * bud.cut_box.region.width() > core.width();
+        let is_coarse = |bud: &mut Bud<D>| {
+            bud.cut_box.region.meets(core) && 3.0 * bud.cut_box.region.width() > core.width()
+        };
         loop {
             let coarse: Vec<Bud<D>> = buds.extract_if(.., is_coarse).collect();
             if coarse.is_empty() {
                 return buds;
             }
-            buds.extend(self.children_of(&coarse.iter().map(|bud| (bud.id, &bud.cut_box)).collect::<Vec<_>>()));
+            buds.extend(
+                self.children_of(&coarse.iter().map(|bud| (bud.id, &bud.cut_box)).collect::<Vec<_>>()),
+            );
         }
     }
 

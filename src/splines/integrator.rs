@@ -223,7 +223,9 @@ impl<const D: usize> Integrator<'_, D> {
             );
         }
         for sample in &points.reflecting {
-            if let SurfaceCondition::Wall(WallData { data: BoundaryData::Robin { mu, value }, .. }) = sample.condition {
+            if let SurfaceCondition::Wall(WallData { data: BoundaryData::Robin { mu, value }, .. }) =
+                sample.condition
+            {
                 add(sample.local, sample.weight * mu, sample.weight * value);
             }
         }

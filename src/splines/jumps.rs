@@ -23,7 +23,9 @@ impl<const D: usize> Integrator<'_, D> {
             let mut inlets = Vec::new();
             for own in group.clone() {
                 let samples = points[own].dirichlet.iter().chain(&points[own].interface);
-                jump_points.extend(samples.filter_map(|sample| self.jump_point(element, own, first, sample, &mut inlets)));
+                jump_points.extend(
+                    samples.filter_map(|sample| self.jump_point(element, own, first, sample, &mut inlets)),
+                );
             }
             if jump_points.is_empty() {
                 continue;
@@ -85,7 +87,9 @@ impl<const D: usize> Integrator<'_, D> {
                 + (sample.conductivity * self.equation.screening()).sqrt(),
             inlet: None,
         };
-        if let SurfaceCondition::Wall(wall) = sample.condition && self.keeps_flows {
+        if let SurfaceCondition::Wall(wall) = sample.condition
+            && self.keeps_flows
+        {
             if !inlets.contains(&wall.entry) {
                 inlets.push(wall.entry);
             }

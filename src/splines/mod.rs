@@ -32,5 +32,5 @@ mod results;
 
 pub(crate) use approximation::{Approximation, Goal};
 pub(crate) use flows::Throughput;
-pub(crate) use results::{Probe, Response, Sensitivity, Tolerance};
 pub(crate) use growth::{Limits, Stop};
+pub(crate) use results::{Probe, Response, Sensitivity, Tolerance};

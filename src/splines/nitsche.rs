@@ -45,10 +45,18 @@ pub(super) struct JumpTerms {
 }
 
 /// `stiffnesses` holds the packed matrix of each fragment.
-pub(super) fn jump_terms<const D: usize>(stiffnesses: &[&[f64]], points: &[JumpPoint<D>], inlets: usize) -> JumpTerms {
+pub(super) fn jump_terms<const D: usize>(
+    stiffnesses: &[&[f64]],
+    points: &[JumpPoint<D>],
+    inlets: usize,
+) -> JumpTerms {
     let slots = Basis::<D>::SLOTS;
     let size = slots * stiffnesses.len();
-    let mut terms = JumpTerms { matrix: vec![0.0; size * (size + 1) / 2], load: vec![0.0; size], flows: vec![vec![0.0; size + 1]; inlets] };
+    let mut terms = JumpTerms {
+        matrix: vec![0.0; size * (size + 1) / 2],
+        load: vec![0.0; size],
+        flows: vec![vec![0.0; size + 1]; inlets],
+    };
     // The columns of N, then ∫{φᵢ}·g, and then ∫{φᵢ} on each inlet.
     let mut columns = vec![0.0; size * (size + 1 + inlets)];
     let mut jumps = vec![0.0; size + 1];

@@ -76,8 +76,7 @@ impl<const D: usize> Gauge<'_, D> {
                     - self.screening * u.value
                     + source;
                 residual.energy += sample.weight * excess * excess / stiffness;
-                residual.exchange +=
-                    sample.weight * (source - self.screening * u.value).abs();
+                residual.exchange += sample.weight * (source - self.screening * u.value).abs();
                 residual.own_energy += sample.weight * material.conductivity * dot(u.gradient, u.gradient);
                 residual.mean += sample.weight / total_weight * u.value;
                 residual.flux = residual.flux.max(material.conductivity * norm(u.gradient));

@@ -169,7 +169,12 @@ impl<'a, const D: usize> System<'a, D> {
 
     /// Improves one or two guesses at the solutions for a load on each fragment, until their errors have fallen by
     /// `reduction`.
-    pub(super) fn improve(&mut self, own_loads: &[Vec<Slots>], guesses: &mut [Vec<Slots>], reduction: f64) -> Result<(), Stop> {
+    pub(super) fn improve(
+        &mut self,
+        own_loads: &[Vec<Slots>],
+        guesses: &mut [Vec<Slots>],
+        reduction: f64,
+    ) -> Result<(), Stop> {
         let slots = Basis::<D>::SLOTS;
         let mut loads = vec![[0.0; 2]; self.space.expansion.rows()];
         let mut unknowns = vec![[0.0; 2]; self.space.homes.len()];
@@ -182,7 +187,13 @@ impl<'a, const D: usize> System<'a, D> {
             }
         }
         self.solver
-            .solve(&self.gather.times(&loads), &mut unknowns, [reduction; 2], [MAX_ITERATIONS; 2], self.is_cancelled)
+            .solve(
+                &self.gather.times(&loads),
+                &mut unknowns,
+                [reduction; 2],
+                [MAX_ITERATIONS; 2],
+                self.is_cancelled,
+            )
             .ok_or(Stop::Cancelled)?;
         for (lane, guess) in guesses.iter_mut().enumerate() {
             *guess = self.on_fragments(&unknowns, |lanes| lanes[lane]);
@@ -198,7 +209,13 @@ impl<'a, const D: usize> System<'a, D> {
         }
         let mut unknowns = vec![[0.0; 2]; self.space.homes.len()];
         self.solver
-            .solve(&self.gather.times(&loads), &mut unknowns, [ROUGHLY; 2], [ROUGH_ITERATIONS; 2], self.is_cancelled)
+            .solve(
+                &self.gather.times(&loads),
+                &mut unknowns,
+                [ROUGHLY; 2],
+                [ROUGH_ITERATIONS; 2],
+                self.is_cancelled,
+            )
             .ok_or(Stop::Cancelled)?;
         Ok(self.on_fragments(&unknowns, |[response, _]| response))
     }

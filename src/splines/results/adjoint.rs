@@ -35,10 +35,17 @@ impl<const D: usize> Adjoint<'_, D> {
 
 impl<const D: usize> Solution<'_, D> {
     /// For each fragment, the residuals of the solution and of an adjoint.
-    pub(super) fn residuals(&self, adjoint: &Adjoint<D>, evidence: &Evidence<D>) -> Result<Vec<[Residual; 2]>, Stop> {
+    pub(super) fn residuals(
+        &self,
+        adjoint: &Adjoint<D>,
+        evidence: &Evidence<D>,
+    ) -> Result<Vec<[Residual; 2]>, Stop> {
         let of_leaves = self.on_leaves(|leaf, memory| {
             let fragments = self.grid.fragments_of(leaf);
-            let pair = |fragment: usize| Polynomials { adjoint: adjoint.polynomials[fragment], ..self.polynomials[fragment] };
+            let pair = |fragment: usize| Polynomials {
+                adjoint: adjoint.polynomials[fragment],
+                ..self.polynomials[fragment]
+            };
             let polynomials: SmallVec<[Polynomials; 2]> = fragments.clone().map(pair).collect();
             let measure = |fragment: usize| {
                 if !self.grid.is_solvable[fragment] {
@@ -58,7 +65,12 @@ impl<const D: usize> Solution<'_, D> {
     }
 
     /// The right sides of the adjoint's equation and conditions, at the samples of a fragment.
-    fn data_on(&self, fragment: usize, adjoint: &Adjoint<D>, memory: &mut Memory) -> Result<SmallVec<[f64; 64]>> {
+    fn data_on(
+        &self,
+        fragment: usize,
+        adjoint: &Adjoint<D>,
+        memory: &mut Memory,
+    ) -> Result<SmallVec<[f64; 64]>> {
         let element = self.element_with(fragment);
         let mut data = SmallVec::new();
         for sample in &self.grid.fragment(fragment).volume_samples {
@@ -70,7 +82,13 @@ impl<const D: usize> Solution<'_, D> {
                 SurfaceCondition::Wall(wall) => {
                     // Nothing here asks which boundary it is.
                     let site = Site::Wall { boundary: 0, wall };
-                    let node = Node { point: element.point_at(sample.local), weight: sample.weight, normal: sample.normal, fragment, site };
+                    let node = Node {
+                        point: element.point_at(sample.local),
+                        weight: sample.weight,
+                        normal: sample.normal,
+                        fragment,
+                        site,
+                    };
                     self.datum_on_wall(&node, wall, adjoint, memory)?
                 }
                 SurfaceCondition::Interface { .. } => 0.0,
@@ -95,7 +113,13 @@ impl<const D: usize> Solution<'_, D> {
         Ok(source)
     }
 
-    fn datum_on_wall(&self, node: &Node<D>, wall: WallData, adjoint: &Adjoint<D>, memory: &mut Memory) -> Result<f64> {
+    fn datum_on_wall(
+        &self,
+        node: &Node<D>,
+        wall: WallData,
+        adjoint: &Adjoint<D>,
+        memory: &mut Memory,
+    ) -> Result<f64> {
         let is_inlet = f64::from(adjoint.functional.is_flow_through(wall.entry));
         let BoundaryData::Robin { mu, .. } = wall.data else { return Ok(-is_inlet) };
         Ok(if let Some(integrand) = adjoint.integrand_over(Some(wall.entry)) {

@@ -22,10 +22,17 @@ const SLACK: f64 = 0.01;
 const JUMP: f64 = 1e-3;
 
 impl<const D: usize> Solution<'_, D> {
-    fn flank_node(&self, leaf: usize, flank: &Flank<D>, weight: f64, memory: &mut Memory) -> Result<(Node<D>, WallData)> {
+    fn flank_node(
+        &self,
+        leaf: usize,
+        flank: &Flank<D>,
+        weight: f64,
+        memory: &mut Memory,
+    ) -> Result<(Node<D>, WallData)> {
         let &Flank { boundary, point, normal, .. } = flank;
         let behind = along(point, normal, -self.equation().0.scales.min_length());
-        let fragment = self.grid.fragments_of(leaf).start + self.grid.leaves[leaf].element.fragment_at(behind, memory);
+        let fragment =
+            self.grid.fragments_of(leaf).start + self.grid.leaves[leaf].element.fragment_at(behind, memory);
         let wall = self.equation().wall(boundary, point, normal, memory)?;
         Ok((Node { point, weight, normal, fragment, site: Site::Wall { boundary, wall } }, wall))
     }
@@ -36,7 +43,8 @@ impl<const D: usize> Solution<'_, D> {
             return Ok(None);
         }
         let jumps = self.on_leaves(|leaf, memory| {
-            if self.grid.leaves[leaf].element.fragments.iter().all(|fragment| fragment.dirichlet_area == 0.0) {
+            if self.grid.leaves[leaf].element.fragments.iter().all(|fragment| fragment.dirichlet_area == 0.0)
+            {
                 return Ok(None);
             }
             for arrangement in self.arrangements(leaf, None, memory) {
@@ -48,7 +56,10 @@ impl<const D: usize> Solution<'_, D> {
                             sides.push((functional.is_flow_through(wall.entry), value));
                         }
                     }
-                    if let [a, b] = sides[..] && a.0 != b.0 && (a.1 - b.1).abs() > JUMP * self.equation().0.solution_size {
+                    if let [a, b] = sides[..]
+                        && a.0 != b.0
+                        && (a.1 - b.1).abs() > JUMP * self.equation().0.solution_size
+                    {
                         return Ok(Some(edge.point));
                     }
                 }
@@ -61,7 +72,13 @@ impl<const D: usize> Solution<'_, D> {
 
 impl<const D: usize> Hadamard<'_, D> {
     /// As an edge moves into one of its flanks, that flank loses `G` times the width that was passed over.
-    pub(super) fn add_edges(&self, leaf: usize, arrangement: &Arrangement<D>, terms: &mut [Term], memory: &mut Memory) -> Result<()> {
+    pub(super) fn add_edges(
+        &self,
+        leaf: usize,
+        arrangement: &Arrangement<D>,
+        terms: &mut [Term],
+        memory: &mut Memory,
+    ) -> Result<()> {
         for edge in arrangement.edge_rule(Basis::<D>::PLACES, memory) {
             let speeds = [0, 1].map(|level_set| self.speeds_of(&edge, level_set, memory));
             if speeds.iter().flatten().all(|&speed| speed == 0.0) {
@@ -72,14 +89,18 @@ impl<const D: usize> Hadamard<'_, D> {
                 let (node, wall) = self.solution.flank_node(leaf, flank, edge.weight, memory)?;
                 let state = self.solution.state(&node);
                 let inflow = match wall.data {
-                    BoundaryData::Robin { mu, value } => value - mu * (state.u - self.solution.equation().0.reference),
+                    BoundaryData::Robin { mu, value } => {
+                        value - mu * (state.u - self.solution.equation().0.reference)
+                    }
                     BoundaryData::Dirichlet { .. } => 0.0,
                 };
                 let [own, other] = [flank.level_set, 1 - flank.level_set];
                 let cosine = dot(edge.normals[0], edge.normals[1]);
                 let sine = dot(edge.normals[other], flank.conormal);
                 for (adjoint, lambda, terms) in self.each(&node, terms) {
-                    let j = self.integrand(adjoint, Some(wall.entry), &state, memory).map_or(0.0, |slopes| slopes.value);
+                    let j = self
+                        .integrand(adjoint, Some(wall.entry), &state, memory)
+                        .map_or(0.0, |slopes| slopes.value);
                     let density = j + inflow * adjoint.weight_of_inflow(wall.entry, &lambda);
                     for (p, term) in terms.iter_mut().enumerate() {
                         let advance = (speeds[other][p] - cosine * speeds[own][p]) / sine;
@@ -104,7 +125,13 @@ impl<const D: usize> Hadamard<'_, D> {
         speeds.iter().map(|speed| speed * dot(normal, flank.normal)).collect()
     }
 
-    fn is_singular(&self, leaf: usize, arrangement: &Arrangement<D>, edge: &EdgeNode<D>, memory: &mut Memory) -> Result<bool> {
+    fn is_singular(
+        &self,
+        leaf: usize,
+        arrangement: &Arrangement<D>,
+        edge: &EdgeNode<D>,
+        memory: &mut Memory,
+    ) -> Result<bool> {
         let [a, b] = &edge.flanks[..] else { return Ok(false) };
         let opening = dot(a.conormal, b.conormal).clamp(-1.0, 1.0).acos();
         let angle = if dot(b.conormal, a.normal) <= 0.0 { opening } else { TAU - opening };
@@ -121,7 +148,9 @@ impl<const D: usize> Hadamard<'_, D> {
         let reach = SLACK * self.solution.grid.leaves[leaf].element.width();
         let mut goes_on = |flank: &Flank<D>| {
             let ahead = along(edge.point, flank.conormal, reach);
-            let [behind, beyond] = [-0.2, 0.2].map(|offset| arrangement.cut_box.boundary_excluding(along(ahead, flank.normal, offset * reach), memory));
+            let [behind, beyond] = [-0.2, 0.2].map(|offset| {
+                arrangement.cut_box.boundary_excluding(along(ahead, flank.normal, offset * reach), memory)
+            });
             behind.is_none() && beyond.is_some()
         };
         Ok(power == 0.0 || (power < LEAST_POWER && goes_on(a) && goes_on(b)))

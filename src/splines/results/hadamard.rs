@@ -57,9 +57,16 @@ struct Local<const D: usize> {
 impl<const D: usize> Hadamard<'_, D> {
     /// It is empty if nothing in the cell changes.
     pub(super) fn terms_in(&self, leaf: usize, memory: &mut Memory) -> Result<Vec<Term>> {
-        let changes_integrand = |adjoint: &Adjoint<D>| adjoint.integrand_over(None).is_some_and(|integrand| integrand.expression.depends_on.has_parameters());
+        let changes_integrand = |adjoint: &Adjoint<D>| {
+            adjoint
+                .integrand_over(None)
+                .is_some_and(|integrand| integrand.expression.depends_on.has_parameters())
+        };
         let changes_volume = self.variation.changes_material() || self.adjoints.iter().any(changes_integrand);
-        if !changes_volume && !self.variation.moves_jumps() && self.solution.grid.leaves[leaf].element.cut_box.walls.is_empty() {
+        if !changes_volume
+            && !self.variation.moves_jumps()
+            && self.solution.grid.leaves[leaf].element.cut_box.walls.is_empty()
+        {
             return Ok(Vec::new());
         }
         let mut terms = vec![Term::default(); self.adjoints.len() * self.variation.count];
@@ -82,32 +89,53 @@ impl<const D: usize> Hadamard<'_, D> {
     }
 
     /// Each functional that has a value at a node, with its adjoint there and its terms.
-    pub(super) fn each<'t>(&self, node: &Node<D>, terms: &'t mut [Term]) -> impl Iterator<Item = (&Adjoint<'_, D>, Derivatives<D>, &'t mut [Term])> {
+    pub(super) fn each<'t>(
+        &self,
+        node: &Node<D>,
+        terms: &'t mut [Term],
+    ) -> impl Iterator<Item = (&Adjoint<'_, D>, Derivatives<D>, &'t mut [Term])> {
         let is_solvable = self.solution.grid.is_solvable[node.fragment];
         let is_of_shape = |adjoint: &Adjoint<D>| {
-            adjoint.functional.integrand().is_some_and(|integrand| !(integrand.expression.depends_on.u || integrand.expression.depends_on.gradient))
+            adjoint.functional.integrand().is_some_and(|integrand| {
+                !(integrand.expression.depends_on.u || integrand.expression.depends_on.gradient)
+            })
         };
         (self.adjoints.iter().zip(terms.chunks_mut(self.variation.count)))
             .filter(move |(adjoint, _)| is_solvable || is_of_shape(adjoint))
-            .map(|(adjoint, terms)| (adjoint, self.solution.read(node, &adjoint.polynomials[node.fragment]), terms))
+            .map(|(adjoint, terms)| {
+                (adjoint, self.solution.read(node, &adjoint.polynomials[node.fragment]), terms)
+            })
     }
 
     /// The `j` of a functional on an entry, or with `None` in the domain. It is `None` where that is zero.
-    pub(super) fn integrand(&self, adjoint: &Adjoint<D>, entry: Option<usize>, state: &State<D>, memory: &mut Memory) -> Option<Slopes<D>> {
+    pub(super) fn integrand(
+        &self,
+        adjoint: &Adjoint<D>,
+        entry: Option<usize>,
+        state: &State<D>,
+        memory: &mut Memory,
+    ) -> Option<Slopes<D>> {
         let slopes = adjoint.integrand_over(entry)?.expression.slopes(state, memory);
-        slopes.value.is_finite().then(|| Slopes { value: slopes.value - adjoint.value.shift, ..slopes }.scaled(adjoint.value.scale))
+        slopes.value.is_finite().then(|| {
+            Slopes { value: slopes.value - adjoint.value.shift, ..slopes }.scaled(adjoint.value.scale)
+        })
     }
 
     fn add_volume(&self, node: &Node<D>, terms: &mut [Term], memory: &mut Memory) {
         let state = self.solution.state(node);
         let Variation { source, conductivity, screening, .. } = self.variation;
-        let [source, conductivity, screening] = [source, conductivity, screening].map(|datum| datum.rates(&state, memory));
+        let [source, conductivity, screening] =
+            [source, conductivity, screening].map(|datum| datum.rates(&state, memory));
         for (adjoint, lambda, terms) in self.each(node, terms) {
             let own = self.integrand(adjoint, None, &state, memory);
             let product = dot(state.gradient, lambda.gradient);
             for (p, term) in terms.iter_mut().enumerate() {
                 let of_integrand = own.as_ref().map_or(0.0, |own| own.by_parameters[p]);
-                term.add(node.weight * (of_integrand - conductivity[p] * product + (source[p] - screening[p] * state.u) * lambda.value));
+                term.add(
+                    node.weight
+                        * (of_integrand - conductivity[p] * product
+                            + (source[p] - screening[p] * state.u) * lambda.value),
+                );
             }
         }
     }
@@ -124,13 +152,21 @@ impl<const D: usize> Hadamard<'_, D> {
 
     /// Adds what a surface sweeps over, which is `V·H`. If the solution `is_carried` along with the surface, it changes
     /// at each point by `−V·∂u/∂n`, and the adjoint likewise, which adds more.
-    fn add_swept(&self, node: &Node<D>, speeds: &Rates, is_carried: bool, terms: &mut [Term], memory: &mut Memory) -> Result<()> {
+    fn add_swept(
+        &self,
+        node: &Node<D>,
+        speeds: &Rates,
+        is_carried: bool,
+        terms: &mut [Term],
+        memory: &mut Memory,
+    ) -> Result<()> {
         let Local { state, conductivity, net_source } = self.local(node, memory)?;
         let u_n = dot(state.gradient, node.normal);
         for (adjoint, lambda, terms) in self.each(node, terms) {
             let own = self.integrand(adjoint, None, &state, memory);
             let (j, j_n) = own.map_or((0.0, 0.0), |own| (own.value, dot(own.by_gradient, node.normal)));
-            let mut density = j - conductivity * dot(state.gradient, lambda.gradient) + net_source * lambda.value;
+            let mut density =
+                j - conductivity * dot(state.gradient, lambda.gradient) + net_source * lambda.value;
             if is_carried {
                 density += (2.0 * conductivity * dot(lambda.gradient, node.normal) - j_n) * u_n;
             }
@@ -156,7 +192,14 @@ impl<const D: usize> Hadamard<'_, D> {
         self.add_swept(&other_side, &speeds.iter().map(|speed| -speed).collect(), is_interface, terms, memory)
     }
 
-    fn add_wall(&self, node: &Node<D>, boundary: usize, wall: WallData, terms: &mut [Term], memory: &mut Memory) -> Result<()> {
+    fn add_wall(
+        &self,
+        node: &Node<D>,
+        boundary: usize,
+        wall: WallData,
+        terms: &mut [Term],
+        memory: &mut Memory,
+    ) -> Result<()> {
         let Some(motion) = self.variation.wall_motion(boundary, node.point, node.normal, memory) else {
             for (term, &may_move) in terms.iter_mut().zip(self.variation.may_move(boundary).iter().cycle()) {
                 term.is_incomplete |= may_move;
@@ -164,24 +207,32 @@ impl<const D: usize> Hadamard<'_, D> {
             return Ok(());
         };
         let data = &self.variation.entries[wall.entry];
-        let has_integrand = self.adjoints.iter().any(|adjoint| adjoint.integrand_over(Some(wall.entry)).is_some());
-        if motion.is_still() && !(has_integrand || data.value.depends_on.has_parameters() || data.mu.depends_on.has_parameters()) {
+        let has_integrand =
+            self.adjoints.iter().any(|adjoint| adjoint.integrand_over(Some(wall.entry)).is_some());
+        if motion.is_still()
+            && !(has_integrand
+                || data.value.depends_on.has_parameters()
+                || data.mu.depends_on.has_parameters())
+        {
             return Ok(());
         }
         let speeds = &motion.speeds;
         if !motion.is_still() {
             self.add_swept(node, speeds, node.is_dirichlet(), terms, memory)?;
         }
-        let is_bare = matches!(wall.data, BoundaryData::Dirichlet { .. } | BoundaryData::Robin { mu: 0.0, value: 0.0 });
+        let is_bare =
+            matches!(wall.data, BoundaryData::Dirichlet { .. } | BoundaryData::Robin { mu: 0.0, value: 0.0 });
         let bending = if has_integrand || data.value.depends_on.normal || !is_bare {
-            let step = (STEP * self.solution.element_with(node.fragment).width()).max(self.solution.equation().0.scales.min_length());
+            let step = (STEP * self.solution.element_with(node.fragment).width())
+                .max(self.solution.equation().0.scales.min_length());
             motion.bending(node.point, node.normal, step, memory)
         } else {
             Bending::default()
         };
         // The rate at which a formula changes at a point that moves with the wall, if the solution there stays.
         let rate = |slopes: &Slopes<D>, p: usize| {
-            let turning: f64 = bending.turns.iter().map(|(tangent, turns)| dot(slopes.by_normal, *tangent) * turns[p]).sum();
+            let turning: f64 =
+                bending.turns.iter().map(|(tangent, turns)| dot(slopes.by_normal, *tangent) * turns[p]).sum();
             slopes.by_parameters[p] + speeds[p] * dot(slopes.by_point, node.normal) + turning
         };
         let state = self.solution.state(node);
@@ -203,8 +254,10 @@ impl<const D: usize> Hadamard<'_, D> {
                 } else {
                     rise = speeds[p] * dot(state.gradient, node.normal);
                     let inflow = value.value - mu.value * state.u;
-                    let change = rate(&value, p) - rate(&mu, p) * state.u - mu.value * rise + stretch * inflow;
-                    density = change * adjoint.weight_of_inflow(wall.entry, &lambda) + inflow * speeds[p] * lambda_n;
+                    let change =
+                        rate(&value, p) - rate(&mu, p) * state.u - mu.value * rise + stretch * inflow;
+                    density = change * adjoint.weight_of_inflow(wall.entry, &lambda)
+                        + inflow * speeds[p] * lambda_n;
                 }
                 if let Some(own) = &own {
                     density += rate(own, p) + own.by_u * rise + stretch * own.value;

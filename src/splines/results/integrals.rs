@@ -44,7 +44,9 @@ pub(super) struct Part<const D: usize> {
 pub(super) fn takes<const D: usize>(reduction: Reduction, integrand: &Integrand<D>, node: &Node<D>) -> bool {
     match node.site {
         Site::Volume => integrand.covers(None),
-        Site::Wall { wall, .. } => integrand.covers(Some(wall.entry)) || (reduction.is_peak() && integrand.covers(None)),
+        Site::Wall { wall, .. } => {
+            integrand.covers(Some(wall.entry)) || (reduction.is_peak() && integrand.covers(None))
+        }
         Site::Seam { .. } => false,
     }
 }
@@ -63,7 +65,12 @@ impl<const D: usize> Solution<'_, D> {
 
     fn parts_in(&self, leaf: usize, memory: &mut Memory) -> Result<Vec<Vec<Part<D>>>> {
         let has_walls = !self.grid.leaves[leaf].element.cut_box.walls.is_empty();
-        let is_needed = has_walls || self.functionals.iter().filter_map(Functional::integrand).any(|integrand| integrand.covers(None));
+        let is_needed = has_walls
+            || self
+                .functionals
+                .iter()
+                .filter_map(Functional::integrand)
+                .any(|integrand| integrand.covers(None));
         let arrangements = if is_needed { self.arrangements(leaf, None, memory) } else { Vec::new() };
         let nodes = self.nodes(leaf, &arrangements, 0, memory)?;
         let mut lower_nodes = None;
@@ -78,10 +85,17 @@ impl<const D: usize> Solution<'_, D> {
                 if lower_nodes.is_none() {
                     lower_nodes = Some(self.nodes(leaf, &arrangements, 1, memory)?);
                 }
-                let lower = self.sum(leaf, lower_nodes.as_deref().unwrap_or_default(), *reduction, integrand, memory)?;
+                let lower = self.sum(
+                    leaf,
+                    lower_nodes.as_deref().unwrap_or_default(),
+                    *reduction,
+                    integrand,
+                    memory,
+                )?;
                 for (part, lower) in parts.iter_mut().zip(lower).filter(|(_, lower)| lower.weight > 0.0) {
                     // Each rule gives a mean, so that the geometry's own error cancels.
-                    part.error_in_sum = LOWER_ORDER_SHARE * (part.sum - part.weight * lower.sum / lower.weight).abs();
+                    part.error_in_sum =
+                        LOWER_ORDER_SHARE * (part.sum - part.weight * lower.sum / lower.weight).abs();
                 }
             }
             self.add_doubts(leaf, &arrangements, integrand, &mut parts, memory);
@@ -91,7 +105,14 @@ impl<const D: usize> Solution<'_, D> {
     }
 
     /// The parts of one integrand on some nodes of a leaf.
-    pub(super) fn sum(&self, leaf: usize, nodes: &[Node<D>], reduction: Reduction, integrand: &Integrand<D>, memory: &mut Memory) -> Result<Vec<Part<D>>> {
+    pub(super) fn sum(
+        &self,
+        leaf: usize,
+        nodes: &[Node<D>],
+        reduction: Reduction,
+        integrand: &Integrand<D>,
+        memory: &mut Memory,
+    ) -> Result<Vec<Part<D>>> {
         let fragments = self.grid.fragments_of(leaf);
         let depends_on = &integrand.expression.depends_on;
         let mut parts = vec![Part::default(); fragments.len()];
@@ -127,13 +148,20 @@ impl<const D: usize> Solution<'_, D> {
     }
 
     /// Where the integrand jumps as the solution passes some value, its slope is a secant across about one cell.
-    pub(super) fn integrand_at(&self, integrand: &Integrand<D>, node: &Node<D>, memory: &mut Memory) -> Result<Slopes<D>> {
+    pub(super) fn integrand_at(
+        &self,
+        integrand: &Integrand<D>,
+        node: &Node<D>,
+        memory: &mut Memory,
+    ) -> Result<Slopes<D>> {
         let state = self.state(node);
         let mut slopes = integrand.at(&state, memory)?;
         if integrand.has_hidden_jumps {
             let step = 0.5 * norm(state.gradient) * self.element_with(node.fragment).width();
-            let [below, above] = [-step, step].map(|step| integrand.expression.value(&State { u: state.u + step, ..state }, memory));
-            slopes.by_u = Some((above - below) / (2.0 * step)).filter(|slope| slope.is_finite()).unwrap_or(slopes.by_u);
+            let [below, above] = [-step, step]
+                .map(|step| integrand.expression.value(&State { u: state.u + step, ..state }, memory));
+            slopes.by_u =
+                Some((above - below) / (2.0 * step)).filter(|slope| slope.is_finite()).unwrap_or(slopes.by_u);
         }
         Ok(slopes)
     }
@@ -145,22 +173,41 @@ impl<const D: usize> Solution<'_, D> {
             basis.add_values(weight * slopes.by_u, load);
         }
         if slopes.by_gradient != [0.0; D] {
-            basis.add_slopes(scaled(slopes.by_gradient, weight / self.element_with(node.fragment).width()), load);
+            basis.add_slopes(
+                scaled(slopes.by_gradient, weight / self.element_with(node.fragment).width()),
+                load,
+            );
         }
     }
 
     /// Notes what the rule may have missed: some of the geometry, or a narrow peak of the integrand.
-    fn add_doubts(&self, leaf: usize, arrangements: &[Arrangement<D>], integrand: &Integrand<D>, parts: &mut [Part<D>], memory: &mut Memory) {
+    fn add_doubts(
+        &self,
+        leaf: usize,
+        arrangements: &[Arrangement<D>],
+        integrand: &Integrand<D>,
+        parts: &mut [Part<D>],
+        memory: &mut Memory,
+    ) {
         let element = &self.grid.leaves[leaf].element;
         let doubts = self.integrator.doubts_in(arrangements);
         let thickness = if integrand.covers(None) { doubts.area.powf(1.0 / (D - 1) as f64) } else { 1.0 };
-        let follows_jumps = integrand.jumps.is_some() && arrangements.iter().any(|arrangement| !arrangement.cut_box.data.is_empty());
-        let seen = parts.iter().flat_map(|part| part.extremes).flatten().fold(0.0, |seen, (value, _)| value.abs().max(seen));
+        let follows_jumps = integrand.jumps.is_some()
+            && arrangements.iter().any(|arrangement| !arrangement.cut_box.data.is_empty());
+        let seen = parts
+            .iter()
+            .flat_map(|part| part.extremes)
+            .flatten()
+            .fold(0.0, |seen, (value, _)| value.abs().max(seen));
         for part in parts {
             let Some([_, (_, node)]) = part.extremes else { continue };
-            part.error_in_weight = doubts.inexactness * part.weight + (doubts.area * thickness).min(part.weight);
+            part.error_in_weight =
+                doubts.inexactness * part.weight + (doubts.area * thickness).min(part.weight);
             if integrand.expression.depends_on.point && !follows_jumps {
-                let bound = integrand.expression.range(&element.cut_box.region, &self.state(&node), memory).magnitude();
+                let bound = integrand
+                    .expression
+                    .range(&element.cut_box.region, &self.state(&node), memory)
+                    .magnitude();
                 let bound = if bound.is_finite() { bound } else { UNBOUNDED_PEAK * seen };
                 part.unseen_peak = (bound - LOOSENESS * seen).max(0.0);
             }

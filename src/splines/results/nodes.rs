@@ -28,9 +28,14 @@ pub(in crate::splines) struct Solution<'a, const D: usize> {
 #[derive(Clone, Copy)]
 pub(super) enum Site {
     Volume,
-    Wall { boundary: usize, wall: WallData },
+    Wall {
+        boundary: usize,
+        wall: WallData,
+    },
     /// On a surface within the solid, at which data may jump. This fragment lies beyond it.
-    Seam { beyond: usize },
+    Seam {
+        beyond: usize,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -68,7 +73,10 @@ impl<'a, const D: usize> Solution<'a, D> {
     }
 
     /// What `work` makes of each leaf, in their order.
-    pub(super) fn on_leaves<T: Send>(&self, work: impl Fn(usize, &mut Memory) -> Result<T> + Sync) -> Result<Vec<T>, Stop> {
+    pub(super) fn on_leaves<T: Send>(
+        &self,
+        work: impl Fn(usize, &mut Memory) -> Result<T> + Sync,
+    ) -> Result<Vec<T>, Stop> {
         let on_leaf = |memory: &mut Memory, leaf: usize| {
             if (self.is_cancelled)() {
                 return Err(Stop::Cancelled);
@@ -76,48 +84,79 @@ impl<'a, const D: usize> Solution<'a, D> {
             Ok(ensure_default_mode(|| work(leaf, memory))?)
         };
         // The first error is kept, so that it does not depend on the threads.
-        let outcomes: Vec<_> = (0..self.grid.leaves.len()).into_par_iter().map_init(Memory::default, on_leaf).collect();
+        let outcomes: Vec<_> =
+            (0..self.grid.leaves.len()).into_par_iter().map_init(Memory::default, on_leaf).collect();
         outcomes.into_iter().collect()
     }
 
     /// The boxes of a leaf, or of a region within it. They follow the jumps of the integrands too.
-    pub(super) fn arrangements(&self, leaf: usize, within: Option<Region<D>>, memory: &mut Memory) -> Vec<Arrangement<D>> {
+    pub(super) fn arrangements(
+        &self,
+        leaf: usize,
+        within: Option<Region<D>>,
+        memory: &mut Memory,
+    ) -> Vec<Arrangement<D>> {
         let cutter = self.integrator.equation.cutter();
         let own = &self.grid.leaves[leaf].element.cut_box;
         let mut cut_box = own.clone();
-        cut_box.data.extend(self.functionals.iter().filter_map(|functional| functional.integrand()?.jumps.clone()));
+        cut_box
+            .data
+            .extend(self.functionals.iter().filter_map(|functional| functional.integrand()?.jumps.clone()));
         if within.is_some() || cut_box.data.len() > own.data.len() {
-            let Some(narrowed) = cutter.narrow(&cut_box, within.unwrap_or(own.region), memory) else { return Vec::new() };
+            let Some(narrowed) = cutter.narrow(&cut_box, within.unwrap_or(own.region), memory) else {
+                return Vec::new();
+            };
             cut_box = narrowed;
         }
         cutter.divide(&cut_box, BOXES_PER_CELL, memory)
     }
 
     /// The points of the rule on some boxes of a leaf, whose order is less than the element's own by `lowering`.
-    pub(super) fn nodes(&self, leaf: usize, arrangements: &[Arrangement<D>], lowering: usize, memory: &mut Memory) -> Result<Vec<Node<D>>> {
+    pub(super) fn nodes(
+        &self,
+        leaf: usize,
+        arrangements: &[Arrangement<D>],
+        lowering: usize,
+        memory: &mut Memory,
+    ) -> Result<Vec<Node<D>>> {
         let element = &self.grid.leaves[leaf].element;
         let first = self.grid.fragments_of(leaf).start;
         let mut nodes = Vec::new();
         for arrangement in arrangements {
             let order = self.integrator.order(arrangement);
-            let rule = arrangement.rule(Order { inner: order.inner - lowering, outer: order.outer - lowering, ..order }, memory);
+            let rule = arrangement.rule(
+                Order { inner: order.inner - lowering, outer: order.outer - lowering, ..order },
+                memory,
+            );
             let mut fragment_of = vec![first; rule.zones.len()];
-            for (zone, fragment) in fragment_of.iter_mut().enumerate().filter(|_| element.fragments.len() > 1) {
+            for (zone, fragment) in fragment_of.iter_mut().enumerate().filter(|_| element.fragments.len() > 1)
+            {
                 let within = rule.volume.iter().filter(|node| node.zone == zone);
                 if let Some(witness) = within.max_by(|a, b| a.weight.total_cmp(&b.weight)) {
                     *fragment += element.fragment_at(witness.point, memory);
                 }
             }
-            nodes.extend(rule.volume.iter().map(|node| Node::in_volume(node.point, node.weight, fragment_of[node.zone])));
+            nodes.extend(
+                rule.volume
+                    .iter()
+                    .map(|node| Node::in_volume(node.point, node.weight, fragment_of[node.zone])),
+            );
             for node in &rule.surface {
                 let site = match node.beyond {
-                    Beyond::Boundary(boundary) => {
-                        Site::Wall { boundary, wall: self.equation().wall(boundary, node.point, node.normal, memory)? }
-                    }
+                    Beyond::Boundary(boundary) => Site::Wall {
+                        boundary,
+                        wall: self.equation().wall(boundary, node.point, node.normal, memory)?,
+                    },
                     Beyond::Zone(zone) => Site::Seam { beyond: fragment_of[zone] },
                 };
                 let fragment = fragment_of[node.zone];
-                nodes.push(Node { point: node.point, weight: node.weight, normal: node.normal, fragment, site });
+                nodes.push(Node {
+                    point: node.point,
+                    weight: node.weight,
+                    normal: node.normal,
+                    fragment,
+                    site,
+                });
             }
         }
         Ok(nodes)
@@ -139,6 +178,11 @@ impl<'a, const D: usize> Solution<'a, D> {
             Some(WallData { data: BoundaryData::Dirichlet { value }, .. }) => value,
             _ => u.value,
         };
-        State { point: node.point, normal: node.normal, u: self.equation().0.reference + value, gradient: u.gradient }
+        State {
+            point: node.point,
+            normal: node.normal,
+            u: self.equation().0.reference + value,
+            gradient: u.gradient,
+        }
     }
 }

@@ -26,10 +26,20 @@ fn highest<const D: usize>(part: &Part<D>, reduction: Reduction) -> Option<(f64,
 
 impl<const D: usize> Solution<'_, D> {
     /// `None` if the integrand has no nodes.
-    pub(super) fn peak(&self, reduction: Reduction, integrand: &Integrand<D>, parts: &[Part<D>], evidence: &Evidence<D>, errors: &Errors) -> Result<Option<Value<D>>> {
+    pub(super) fn peak(
+        &self,
+        reduction: Reduction,
+        integrand: &Integrand<D>,
+        parts: &[Part<D>],
+        evidence: &Evidence<D>,
+        errors: &Errors,
+    ) -> Result<Option<Value<D>>> {
         let memory = &mut Memory::default();
-        let mut tops: Vec<(f64, Node<D>)> = parts.iter().filter_map(|part| highest(part, reduction)).collect();
-        let spread = |node: &Node<D>| parts[node.fragment].extremes.map_or(0.0, |[least, greatest]| greatest.0 - least.0);
+        let mut tops: Vec<(f64, Node<D>)> =
+            parts.iter().filter_map(|part| highest(part, reduction)).collect();
+        let spread = |node: &Node<D>| {
+            parts[node.fragment].extremes.map_or(0.0, |[least, greatest]| greatest.0 - least.0)
+        };
         for overshoot in [0.0, OVERSHOOT] {
             let hope = |(height, node): &(f64, Node<D>)| height + overshoot * spread(node);
             tops.sort_by(|a, b| hope(b).total_cmp(&hope(a)));
@@ -58,13 +68,23 @@ impl<const D: usize> Solution<'_, D> {
 
     /// Lays the rule on ever smaller boxes around the highest node so far. That finds a peak at a corner as well as one
     /// in the open.
-    fn climb(&self, mut top: (f64, Node<D>), reduction: Reduction, integrand: &Integrand<D>, memory: &mut Memory) -> Result<(f64, Node<D>)> {
+    fn climb(
+        &self,
+        mut top: (f64, Node<D>),
+        reduction: Reduction,
+        integrand: &Integrand<D>,
+        memory: &mut Memory,
+    ) -> Result<(f64, Node<D>)> {
         let leaf = self.grid.leaf_of[top.1.fragment] as usize;
         let cell = self.grid.leaves[leaf].element.cut_box.region;
         let cutter = self.integrator.equation.cutter();
         for halvings in 0..HALVINGS {
             let around = Region::around(top.1.point, 0.3 * cell.width() * 0.5_f64.powi(halvings));
-            let Some(region) = around.intersection(&cell).filter(|region| cutter.can_halve(region, [true; D])) else { break };
+            let Some(region) =
+                around.intersection(&cell).filter(|region| cutter.can_halve(region, [true; D]))
+            else {
+                break;
+            };
             let arrangements = self.arrangements(leaf, Some(region), memory);
             let nodes = self.nodes(leaf, &arrangements, 0, memory)?;
             for part in self.sum(leaf, &nodes, reduction, integrand, memory)? {

@@ -23,7 +23,13 @@ pub(crate) struct Probe<const D: usize> {
 }
 
 impl<const D: usize> Solution<'_, D> {
-    pub(in crate::splines) fn probes(&self, functional: &Functional<D>, response: &Response<D>, count: usize, rng: &mut Rng) -> Result<(f64, Vec<Probe<D>>), Stop> {
+    pub(in crate::splines) fn probes(
+        &self,
+        functional: &Functional<D>,
+        response: &Response<D>,
+        count: usize,
+        rng: &mut Rng,
+    ) -> Result<(f64, Vec<Probe<D>>), Stop> {
         if let Some(node) = &response.node {
             let probe = self.probe(functional, node, &mut Memory::default())?;
             return Ok((response.value, probe.map_or(Vec::new(), |(_, probe)| vec![probe; count])));
@@ -31,13 +37,21 @@ impl<const D: usize> Solution<'_, D> {
         let in_leaf = |leaf: usize, memory: &mut Memory| -> Result<Vec<(f64, f64, Probe<D>)>> {
             let arrangements = self.arrangements(leaf, None, memory);
             let mut found = Vec::new();
-            for node in self.nodes(leaf, &arrangements, 0, memory)?.iter().filter(|node| self.grid.is_solvable[node.fragment]) {
-                found.extend(self.probe(functional, node, memory)?.map(|(value, probe)| (node.weight, value, probe)));
+            for node in self
+                .nodes(leaf, &arrangements, 0, memory)?
+                .iter()
+                .filter(|node| self.grid.is_solvable[node.fragment])
+            {
+                found.extend(
+                    self.probe(functional, node, memory)?.map(|(value, probe)| (node.weight, value, probe)),
+                );
             }
             Ok(found)
         };
         let sums = self.on_leaves(|leaf, memory| {
-            Ok(in_leaf(leaf, memory)?.iter().fold([0.0; 2], |sums, (weight, value, _)| [sums[0] + weight, sums[1] + weight * value]))
+            Ok(in_leaf(leaf, memory)?
+                .iter()
+                .fold([0.0; 2], |sums, (weight, value, _)| [sums[0] + weight, sums[1] + weight * value]))
         })?;
         let value = response.scale * sums.iter().map(|[_, sum]| sum).sum::<f64>();
 
@@ -57,7 +71,14 @@ impl<const D: usize> Solution<'_, D> {
                     left < 0.0
                 };
                 let (_, _, probe) = nodes.iter().find(is_reached).or(nodes.last())?;
-                Some((number, Probe { by_u: factor * probe.by_u, by_gradient: scaled(probe.by_gradient, factor), ..*probe }))
+                Some((
+                    number,
+                    Probe {
+                        by_u: factor * probe.by_u,
+                        by_gradient: scaled(probe.by_gradient, factor),
+                        ..*probe
+                    },
+                ))
             };
             Ok(draws[leaf].iter().filter_map(draw).collect::<Vec<_>>())
         })?;
@@ -68,7 +89,12 @@ impl<const D: usize> Solution<'_, D> {
     }
 
     /// A functional's integrand at a node, with its slopes. `None` if it is not taken over that node.
-    fn probe(&self, functional: &Functional<D>, node: &Node<D>, memory: &mut Memory) -> Result<Option<(f64, Probe<D>)>> {
+    fn probe(
+        &self,
+        functional: &Functional<D>,
+        node: &Node<D>,
+        memory: &mut Memory,
+    ) -> Result<Option<(f64, Probe<D>)>> {
         let state = self.state(node);
         let (value, by_u, by_gradient) = match (functional, node.wall()) {
             (Functional::Reduced(reduction, integrand), _) if takes(*reduction, integrand, node) => {
@@ -78,7 +104,9 @@ impl<const D: usize> Solution<'_, D> {
             (Functional::Flow(entries), Some(wall)) if entries.contains(&wall.entry) => match wall.data {
                 // Walks take only a constant conductivity, which is 1 in the equation's units.
                 BoundaryData::Dirichlet { .. } => (dot(state.gradient, node.normal), 0.0, node.normal),
-                BoundaryData::Robin { mu, value } => (value - mu * (state.u - self.equation().0.reference), -mu, [0.0; D]),
+                BoundaryData::Robin { mu, value } => {
+                    (value - mu * (state.u - self.equation().0.reference), -mu, [0.0; D])
+                }
             },
             _ => return Ok(None),
         };

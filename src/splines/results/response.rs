@@ -69,7 +69,10 @@ impl<const D: usize> Response<D> {
         if self.error > tolerance.error {
             let allowed = tolerance.error - self.floor;
             let local = self.local_errors.iter().copied().fold(0.0, f64::max);
-            marked.extend((0..self.local_errors.len()).filter(|&fragment| self.local_errors[fragment] > LOCAL_SHARE * allowed));
+            marked.extend(
+                (0..self.local_errors.len())
+                    .filter(|&fragment| self.local_errors[fragment] > LOCAL_SHARE * allowed),
+            );
             let pollution = self.error - self.floor - local;
             if pollution > (1.0 - LOCAL_SHARE) * allowed {
                 marked.extend(most_influential(&self.influences, allowed / pollution));
@@ -108,10 +111,19 @@ impl<const D: usize> Solution<'_, D> {
         let adjoints: Vec<Adjoint<D>> = (self.functionals.iter().zip(&values).zip(&polynomials))
             .map(|((functional, value), polynomials)| Adjoint { functional, value, polynomials })
             .collect();
-        let residuals = adjoints.iter().map(|adjoint| self.residuals(adjoint, evidence)).collect::<Result<Vec<_>, _>>()?;
+        let residuals = adjoints
+            .iter()
+            .map(|adjoint| self.residuals(adjoint, evidence))
+            .collect::<Result<Vec<_>, _>>()?;
         let before = last.map(|(_, responses)| responses);
         for (index, response) in responses.iter_mut().enumerate() {
-            response.assess(&values[index], &residuals[index], evidence, errors, before.map(|before| &before[index]));
+            response.assess(
+                &values[index],
+                &residuals[index],
+                evidence,
+                errors,
+                before.map(|before| &before[index]),
+            );
         }
         if let Some(variation) = variation {
             self.differentiate(variation, &adjoints, &residuals, &mut responses, before)?;
@@ -123,15 +135,26 @@ impl<const D: usize> Solution<'_, D> {
     }
 
     /// Solves for the adjoints two at a time, which uses up the values' loads.
-    fn adjoints(&self, values: &mut [Value<D>], system: &mut System<D>, last: Option<(&Grid<D>, &[Response<D>])>) -> Result<Vec<Vec<Slots>>, Stop> {
+    fn adjoints(
+        &self,
+        values: &mut [Value<D>],
+        system: &mut System<D>,
+        last: Option<(&Grid<D>, &[Response<D>])>,
+    ) -> Result<Vec<Vec<Slots>>, Stop> {
         let guess = |index: usize| match last {
-            Some((grid, responses)) => self.grid.inherit(grid, |fragment| [responses[index].adjoint[fragment]]).into_flattened(),
+            Some((grid, responses)) => {
+                self.grid.inherit(grid, |fragment| [responses[index].adjoint[fragment]]).into_flattened()
+            }
             None => vec![[0.0; _]; self.grid.fragment_count()],
         };
         let mut adjoints: Vec<Vec<Slots>> = (0..values.len()).map(guess).collect();
         for (values, adjoints) in values.chunks_mut(2).zip(adjoints.chunks_mut(2)) {
             let loads: Vec<_> = values.iter_mut().map(|value| std::mem::take(&mut value.load)).collect();
-            system.improve(&loads, adjoints, if last.is_some() { LATER_REDUCTION } else { FIRST_REDUCTION })?;
+            system.improve(
+                &loads,
+                adjoints,
+                if last.is_some() { LATER_REDUCTION } else { FIRST_REDUCTION },
+            )?;
         }
         Ok(adjoints)
     }
@@ -139,22 +162,37 @@ impl<const D: usize> Solution<'_, D> {
 
 impl<const D: usize> Response<D> {
     /// By Galerkin's orthogonality, the error is the product of the solution's and the adjoint's, in energy.
-    fn assess(&mut self, value: &Value<D>, residuals: &[[Residual; 2]], evidence: &Evidence<D>, errors: &Errors, before: Option<&Self>) {
+    fn assess(
+        &mut self,
+        value: &Value<D>,
+        residuals: &[[Residual; 2]],
+        evidence: &Evidence<D>,
+        errors: &Errors,
+        before: Option<&Self>,
+    ) {
         let before = before.filter(|before| before.exists);
         let safety = if before.is_some() { SAFETY[D - 2] } else { FIRST_SAFETY };
         let influence = |(fragment, own): (usize, &[Residual; 2])| {
-            safety * (own[0].energy * own[1].energy).sqrt() + evidence.influence_of_rule(fragment, *own, errors.range) + value.rule_errors[fragment]
+            safety * (own[0].energy * own[1].energy).sqrt()
+                + evidence.influence_of_rule(fragment, *own, errors.range)
+                + value.rule_errors[fragment]
         };
         self.influences = residuals.iter().enumerate().map(influence).collect();
         self.local_errors.clone_from(&value.local_errors);
         let influence: f64 = self.influences.iter().sum();
         let change = before.map_or(value.magnitude, |before| (value.value - before.value).abs());
         // If the error has fallen as the influence has, this share of the last change is still to come.
-        let remainder = before.map_or(0.0, |before| influence / (before.influences.iter().sum::<f64>() - influence).max(influence).max(f64::MIN_POSITIVE));
+        let remainder = before.map_or(0.0, |before| {
+            influence
+                / (before.influences.iter().sum::<f64>() - influence).max(influence).max(f64::MIN_POSITIVE)
+        });
         // The solver's error enters to first order, while the change is of second order.
         let unsolved = evidence.unsolved_share * (change * value.magnitude).sqrt();
         self.floor = FLOOR * value.magnitude + value.tail;
-        self.error = influence.max(CHANGE_FACTOR * remainder * change) + value.local_errors.iter().copied().fold(0.0, f64::max) + unsolved + self.floor;
+        self.error = influence.max(CHANGE_FACTOR * remainder * change)
+            + value.local_errors.iter().copied().fold(0.0, f64::max)
+            + unsolved
+            + self.floor;
         (self.value, self.magnitude, self.tail) = (value.value, value.magnitude, value.tail);
         (self.node, self.scale) = (value.node, value.scale);
     }

@@ -41,21 +41,35 @@ impl<const D: usize> Solution<'_, D> {
     ) -> Result<(), Stop> {
         let hadamard = Hadamard { solution: self, variation, adjoints };
         let terms = self.on_leaves(|leaf, memory| hadamard.terms_in(leaf, memory))?;
-        let stiffnesses = self.grid.with_neighbours(|fragment| self.grid.fragment(fragment).conductivity * self.grid.fragment(fragment).volume);
+        let stiffnesses = self.grid.with_neighbours(|fragment| {
+            self.grid.fragment(fragment).conductivity * self.grid.fragment(fragment).volume
+        });
         for (index, (adjoint, response)) in adjoints.iter().zip(responses).enumerate() {
             // Energies are summed with those of the neighbours, since a sliver of a fragment says little by itself.
-            let energies = [0, 1].map(|field| self.grid.with_neighbours(|fragment| residuals[index][fragment][field].energy));
+            let energies = [0, 1]
+                .map(|field| self.grid.with_neighbours(|fragment| residuals[index][fragment][field].energy));
             let errors_of = |leaf: usize, term: &Term| {
                 let total = |of: &dyn Fn(usize) -> f64| self.grid.fragments_of(leaf).map(of).sum::<f64>();
-                let slope_error = |field: usize| (total(&|fragment| energies[field][fragment]) / total(&|fragment| stiffnesses[fragment])).sqrt();
-                let own_error = total(&|fragment| residuals[index][fragment].iter().map(|own| own.energy.sqrt()).product());
-                let of_slopes = term.weights_of_slopes[0] * slope_error(0) + term.weights_of_slopes[1] * slope_error(1);
-                [SLOPE_FACTOR * of_slopes, CORNER_FACTOR * own_error * term.speed / self.grid.leaves[leaf].element.width()]
+                let slope_error = |field: usize| {
+                    (total(&|fragment| energies[field][fragment]) / total(&|fragment| stiffnesses[fragment]))
+                        .sqrt()
+                };
+                let own_error = total(&|fragment| {
+                    residuals[index][fragment].iter().map(|own| own.energy.sqrt()).product()
+                });
+                let of_slopes =
+                    term.weights_of_slopes[0] * slope_error(0) + term.weights_of_slopes[1] * slope_error(1);
+                [
+                    SLOPE_FACTOR * of_slopes,
+                    CORNER_FACTOR * own_error * term.speed / self.grid.leaves[leaf].element.width(),
+                ]
             };
             response.influences_on_derivatives = vec![0.0; self.grid.fragment_count()];
             for parameter in 0..variation.count {
                 let term_in = |leaf: usize| terms[leaf].get(index * variation.count + parameter);
-                let own: Vec<(usize, &Term, [f64; 2])> = (0..terms.len()).filter_map(|leaf| term_in(leaf).map(|term| (leaf, term, errors_of(leaf, term)))).collect();
+                let own: Vec<(usize, &Term, [f64; 2])> = (0..terms.len())
+                    .filter_map(|leaf| term_in(leaf).map(|term| (leaf, term, errors_of(leaf, term))))
+                    .collect();
                 let mut derivative = self.direct_part(adjoint, variation, parameter, term_in);
                 let (mut magnitude, mut squares, mut at_corners) = (derivative.value.abs(), 0.0, 0.0);
                 for (_, term, [of_slopes, of_corners]) in &own {
@@ -70,9 +84,13 @@ impl<const D: usize> Solution<'_, D> {
                 let change = last.map_or(derivative.size, |last| (derivative.value - last.value).abs());
                 let inherited = derivative.size * response.error / response.magnitude.max(f64::MIN_POSITIVE);
                 derivative.error = (squares.sqrt() + at_corners).max(CHANGE_FACTOR * change) + inherited;
-                for (leaf, _, [of_slopes, of_corners]) in own.iter().filter(|_| derivative.size > 0.0 && !derivative.is_incomplete) {
-                    let influence = of_slopes * of_slopes / squares.sqrt().max(f64::MIN_POSITIVE) + of_corners;
-                    response.influences_on_derivatives[self.grid.fragments_of(*leaf).start] += influence / derivative.size;
+                for (leaf, _, [of_slopes, of_corners]) in
+                    own.iter().filter(|_| derivative.size > 0.0 && !derivative.is_incomplete)
+                {
+                    let influence =
+                        of_slopes * of_slopes / squares.sqrt().max(f64::MIN_POSITIVE) + of_corners;
+                    response.influences_on_derivatives[self.grid.fragments_of(*leaf).start] +=
+                        influence / derivative.size;
                 }
                 response.derivatives.push(derivative);
             }
@@ -81,15 +99,24 @@ impl<const D: usize> Solution<'_, D> {
     }
 
     /// What a parameter does to a peak through its own formula, and whether it does anything that no term holds.
-    fn direct_part<'t>(&self, adjoint: &Adjoint<D>, variation: &Variation<D>, parameter: usize, term_in: impl Fn(usize) -> Option<&'t Term>) -> Sensitivity {
-        let mut direct = Sensitivity { is_incomplete: variation.moves_hidden_jump[parameter], ..Sensitivity::default() };
+    fn direct_part<'t>(
+        &self,
+        adjoint: &Adjoint<D>,
+        variation: &Variation<D>,
+        parameter: usize,
+        term_in: impl Fn(usize) -> Option<&'t Term>,
+    ) -> Sensitivity {
+        let mut direct =
+            Sensitivity { is_incomplete: variation.moves_hidden_jump[parameter], ..Sensitivity::default() };
         let Some(integrand) = adjoint.functional.integrand() else { return direct };
         let is_of_volume = adjoint.integrand_over(None).is_some();
-        direct.is_incomplete |= integrand.has_hidden_jumps || (integrand.expression.depends_on.gradient && !is_of_volume);
+        direct.is_incomplete |=
+            integrand.has_hidden_jumps || (integrand.expression.depends_on.gradient && !is_of_volume);
         if let Some(node) = &adjoint.value.node {
             direct.value = integrand.expression.rates(&self.state(node), &mut Memory::default())[parameter];
             // A peak on a wall moves with that wall.
-            direct.is_incomplete |= node.is_dirichlet() || term_in(self.grid.leaf_of[node.fragment] as usize).is_some_and(|term| term.speed > 0.0);
+            direct.is_incomplete |= node.is_dirichlet()
+                || term_in(self.grid.leaf_of[node.fragment] as usize).is_some_and(|term| term.speed > 0.0);
         }
         direct
     }

@@ -53,11 +53,19 @@ impl<const D: usize> Value<D> {
 
 impl<const D: usize> Solution<'_, D> {
     /// `None` if the grid has nothing that the functional is taken over.
-    pub(super) fn value(&self, functional: &Functional<D>, parts: &[Part<D>], evidence: &Evidence<D>, errors: &Errors) -> Result<Option<Value<D>>> {
+    pub(super) fn value(
+        &self,
+        functional: &Functional<D>,
+        parts: &[Part<D>],
+        evidence: &Evidence<D>,
+        errors: &Errors,
+    ) -> Result<Option<Value<D>>> {
         match functional {
             Functional::Flow(entries) => Ok(self.flow(entries)),
             Functional::Value(point) => Ok(self.value_at(*point, errors)),
-            Functional::Reduced(reduction, integrand) if reduction.is_peak() => self.peak(*reduction, integrand, parts, evidence, errors),
+            Functional::Reduced(reduction, integrand) if reduction.is_peak() => {
+                self.peak(*reduction, integrand, parts, evidence, errors)
+            }
             Functional::Reduced(reduction, _) => Ok(self.integral(*reduction, parts, evidence, errors)),
         }
     }
@@ -77,7 +85,8 @@ impl<const D: usize> Solution<'_, D> {
                     *load += total.scale * factor;
                 }
                 let doubts = self.element_with(fragment).doubts;
-                total.rule_errors[fragment] += doubts.inexactness * amount.abs() + total.scale * doubts.inflow;
+                total.rule_errors[fragment] +=
+                    doubts.inexactness * amount.abs() + total.scale * doubts.inflow;
             }
         }
         // A wall through which nothing flows is measured against all that does.
@@ -87,28 +96,51 @@ impl<const D: usize> Solution<'_, D> {
     }
 
     fn value_at(&self, point: Point<D>, errors: &Errors) -> Option<Value<D>> {
-        let fragment = self.grid.fragment_at(point, &mut Memory::default()).filter(|&fragment| self.grid.is_solvable[fragment])?;
+        let fragment = self
+            .grid
+            .fragment_at(point, &mut Memory::default())
+            .filter(|&fragment| self.grid.is_solvable[fragment])?;
         let node = Node::in_volume(point, 1.0, fragment);
-        let mut own = Value { value: self.state(&node).u, magnitude: errors.range, node: Some(node), ..Value::on(self.grid) };
+        let mut own = Value {
+            value: self.state(&node).u,
+            magnitude: errors.range,
+            node: Some(node),
+            ..Value::on(self.grid)
+        };
         self.basis_at(&node).add_values(1.0, &mut own.load[fragment]);
         own.local_errors[fragment] = errors.fragments[fragment].local;
         Some(own)
     }
 
-    fn integral(&self, reduction: Reduction, parts: &[Part<D>], evidence: &Evidence<D>, errors: &Errors) -> Option<Value<D>> {
+    fn integral(
+        &self,
+        reduction: Reduction,
+        parts: &[Part<D>],
+        evidence: &Evidence<D>,
+        errors: &Errors,
+    ) -> Option<Value<D>> {
         let total = |of: fn(&Part<D>) -> f64| parts.iter().map(of).sum::<f64>();
         let weight = Some(total(|part| part.weight)).filter(|&weight| weight > 0.0)?;
         let scale = if reduction == Reduction::Mean { 1.0 / weight } else { 1.0 };
         let value = scale * total(|part| part.sum);
         let shift = if reduction == Reduction::Mean { value } else { 0.0 };
-        let mut integral = Value { value, magnitude: scale * total(|part| part.magnitude), scale, shift, ..Value::on(self.grid) };
+        let mut integral = Value {
+            value,
+            magnitude: scale * total(|part| part.magnitude),
+            scale,
+            shift,
+            ..Value::on(self.grid)
+        };
         let mut remote = 0.0;
         for (fragment, part) in parts.iter().enumerate() {
             let Some([least, greatest]) = part.extremes else { continue };
             let size = (least.0 - shift).abs().max((greatest.0 - shift).abs());
             let error_in_slopes = 2.0 * errors.fragments[fragment].local / evidence.length(fragment);
             integral.rule_errors[fragment] = scale
-                * (part.error_in_sum + part.error_in_weight * size + part.unseen_peak * part.weight + part.weight_of_slopes * error_in_slopes);
+                * (part.error_in_sum
+                    + part.error_in_weight * size
+                    + part.unseen_peak * part.weight
+                    + part.weight_of_slopes * error_in_slopes);
             integral.load[fragment] = part.load.map(|load| scale * load);
             if self.equation().0.open_space.as_ref().is_some_and(|open| open.is_remote(least.1.point)) {
                 remote += scale * part.magnitude;
