@@ -75,6 +75,11 @@ impl<const D: usize> Arrangement<D> {
         self.level_sets.is_empty()
     }
 
+    /// Whether two of its surfaces may meet.
+    pub(crate) fn has_crossings(&self) -> bool {
+        !self.pairs.is_empty()
+    }
+
     /// Whether all its surfaces are planes.
     pub(crate) fn is_flat(&self) -> bool {
         self.plan.has_graphs && self.level_sets.iter().all(LevelSet::is_plane)

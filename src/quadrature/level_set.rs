@@ -19,7 +19,7 @@ pub(super) const LAST_STEP: f64 = 1e-7;
 /// The zeros of a smooth function.
 #[derive(Clone)]
 pub(super) struct LevelSet<const D: usize> {
-    function: Arc<Implicit>,
+    pub function: Arc<Implicit>,
     /// A plane is evaluated in closed form.
     plane: Option<Plane<D>>,
     /// For each axis, whether the function changes along it.

@@ -30,6 +30,7 @@ mod plan;
 // The rule on one arrangement.
 mod breaks;
 mod edges;
+mod seams;
 mod sweep;
 mod zones;
 

@@ -11,6 +11,15 @@ use super::samples::{Sample, SurfaceCondition, SurfaceSample};
 /// The plain penalty on a jump, in units of the conductivity over the cell's width.
 const PENALTY: f64 = 4.0;
 
+impl<const D: usize> Element<D> {
+    /// The first fragment's share in the mean flux across an interface. The mean leans on the side whose flux is better
+    /// known: the larger, and the poorer conductor.
+    pub(super) fn share_in_flux(&self, fragments: [usize; 2], conductivities: [f64; 2]) -> f64 {
+        let [own, other] = [0, 1].map(|side| self.fragments[fragments[side]].volume / conductivities[side]);
+        own / (own + other)
+    }
+}
+
 impl<const D: usize> Integrator<'_, D> {
     /// Adds Nitsche's terms, for each fragment by itself unless an interface joins some.
     pub(super) fn add_jump_terms(&self, element: &mut Element<D>, points: &[Points<D>]) {
@@ -99,9 +108,7 @@ impl<const D: usize> Integrator<'_, D> {
             if fragment == own {
                 return None;
             }
-            // The mean leans on the side whose flux is better known: the larger, and the poorer conductor.
-            let own_part = element.fragments[own].volume / sample.conductivity;
-            let share = own_part / (own_part + element.fragments[fragment].volume / conductivity);
+            let share = element.share_in_flux([own, fragment], [sample.conductivity, conductivity]);
             point.sides =
                 [side(own, share * sample.conductivity), side(fragment, (1.0 - share) * conductivity)];
             point.penalty = PENALTY * sample.conductivity.min(conductivity) / width;

@@ -121,7 +121,7 @@ impl<const D: usize> Gauge<'_, D> {
             }
             SurfaceCondition::Interface { fragment, conductivity } => {
                 let beyond = self.derivatives(basis, fragment, field);
-                let excess = flux - conductivity * dot(beyond.gradient, sample.normal);
+                let excess = flux - conductivity * dot(beyond.gradient, sample.normal) - datum;
                 let gap = u.value - beyond.value;
                 let of_gap = gap * gap * sample.conductivity.min(conductivity) / length;
                 residual.energy +=

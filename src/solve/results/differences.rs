@@ -74,17 +74,20 @@ pub(super) fn complete_by_differences(
         let centre = solver.scene().parameter(name)?;
         let width = solver.bounds().iter().map(|side| side.width()).fold(0.0, f64::max);
         let mut step = STEP * if centre == 0.0 { width } else { centre.abs() };
+        // The figures' own values may be less exact than those beside them.
+        let middle =
+            if wanted.is_empty() { Vec::new() } else { solve_with(solver, name, centre, control, solve)? };
         for _ in 0..=SHRINKINGS {
             if wanted.is_empty() || control.is_cancelled() {
                 break;
             }
             let solve_at = |steps: f64| solve_with(solver, name, centre + steps * step, control, solve);
-            let around = [solve_at(-2.0)?, solve_at(-1.0)?, solve_at(1.0)?, solve_at(2.0)?];
+            let around = [solve_at(-2.0)?, solve_at(-1.0)?, middle.clone(), solve_at(1.0)?, solve_at(2.0)?];
             wanted.retain_mut(|(index, figure)| {
-                let [a, b, c, d] = around
+                let values = around
                     .each_ref()
                     .map(|all| all.get(*index).copied().unwrap_or(Mean { value: f64::NAN, error: f64::NAN }));
-                let Some(quotient) = Quotient::of([a, b, figure.mean(), c, d], step) else { return true };
+                let Some(quotient) = Quotient::of(values, step) else { return true };
                 let own = &mut figure.derivatives[p];
                 if own.is_incomplete || quotient.error() < own.error {
                     *own = Sensitivity {

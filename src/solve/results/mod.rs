@@ -20,8 +20,6 @@ use crate::error::{Error, Result};
 
 /// Each point needs an adjoint of its own, so derivatives at more points than this come from further solves.
 const MAX_ADJOINT_POINTS: usize = 16;
-/// The solves for a difference aim at this share of the error, since the difference magnifies it.
-const TIGHTENING: f64 = 0.25;
 
 impl Solver {
     /// The scene's `[[result]]`s, with their derivatives by some parameters.
@@ -49,7 +47,7 @@ impl Solver {
         let (mut figures, mut results) = self.study(None, options, aim, parameters, control, &mut report)?;
         let solve = |solver: &Self| {
             let (figures, _) =
-                solver.study(None, options, aim.tightened(TIGHTENING), &[], control, &mut |_| Ok(()))?;
+                solver.study(None, options, aim.for_differences(), &[], control, &mut |_| Ok(()))?;
             Ok(figures.iter().map(Figure::mean).collect())
         };
         results.warnings.extend(complete_by_differences(self, &mut figures, parameters, control, &solve)?);

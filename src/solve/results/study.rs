@@ -21,6 +21,8 @@ const ZERO_SHARE: f64 = 0.1;
 const QUADRATURE_SHARE: f64 = 0.1;
 /// A derivative's error falls about as the root of a value's, so that is its target. But it is at most this.
 pub(super) const MAX_DERIVATIVE_ERROR: f64 = 0.02;
+/// The relative error of the solves whose differences give a derivative.
+const MAX_ERROR_IN_DIFFERENCES: f64 = 5e-4;
 /// For the derivatives' sake, splines go on to this many times the work that the values took, and to at least this much.
 const DERIVATIVE_WORK: [f64; 2] = [12.0, 3e6];
 /// A result that has moved the same way on this many grids, by steps that hardly shrink, may have no limit.
@@ -54,8 +56,9 @@ impl Aim {
         }
     }
 
-    pub(super) fn tightened(self, share: f64) -> Self {
-        Self { relative_error: share * self.relative_error, target_error: share * self.target_error, ..self }
+    /// A difference quotient magnifies errors some twenty times.
+    pub(super) fn for_differences(self) -> Self {
+        Self { relative_error: (0.5 * self.relative_error).min(MAX_ERROR_IN_DIFFERENCES), ..self }
     }
 
     pub(super) fn with_bounded_walks(self) -> Self {
@@ -170,6 +173,31 @@ impl<'a, const D: usize> Study<'a, D> {
             let figures = ensure_default_mode(|| self.ledger.figures(&of_functionals));
             report(&self.results(&splines, &figures, Method::Splines))?;
             let mut tolerances = self.tolerances(&figures, &of_functionals);
+            if std::env::var("DBG").is_ok() {
+                eprintln!(
+                    "grid {} n={} w={} {:?}",
+                    splines.refinements,
+                    splines.unknowns,
+                    splines.work,
+                    figures
+                        .iter()
+                        .map(|f| format!(
+                            "{:.7}±{:.1e} {:?}",
+                            f.value,
+                            f.error,
+                            f.derivatives
+                                .iter()
+                                .map(|d| format!(
+                                    "{:.5}±{:.1e}{}",
+                                    d.value,
+                                    d.error,
+                                    if d.is_incomplete { "!" } else { "" }
+                                ))
+                                .collect::<Vec<_>>()
+                        ))
+                        .collect::<Vec<_>>()
+                );
+            }
             history.push(figures);
             let mut excess = 0.0_f64;
             for (tolerance, response) in tolerances.iter_mut().zip(&splines.responses) {

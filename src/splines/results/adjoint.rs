@@ -2,11 +2,10 @@
 
 use smallvec::SmallVec;
 
-use super::nodes::{Node, Site, Solution};
+use super::nodes::{Node, Solution};
 use super::values::Value;
 use crate::domain::{BoundaryData, Functional, Integrand, WallData};
 use crate::error::Result;
-use crate::math::vector::dot;
 use crate::splines::basis::Slots;
 use crate::splines::estimate::Evidence;
 use crate::splines::growth::Stop;
@@ -78,20 +77,19 @@ impl<const D: usize> Solution<'_, D> {
             data.push(adjoint.value.scale * self.source_at(&node, adjoint, memory)?);
         }
         for sample in &self.grid.fragment(fragment).surface_samples {
+            let node = Node {
+                normal: sample.normal,
+                ..Node::in_volume(element.point_at(sample.local), sample.weight, fragment)
+            };
             let datum = match sample.condition {
-                SurfaceCondition::Wall(wall) => {
-                    // Nothing here asks which boundary it is.
-                    let site = Site::Wall { boundary: 0, wall };
-                    let node = Node {
-                        point: element.point_at(sample.local),
-                        weight: sample.weight,
-                        normal: sample.normal,
-                        fragment,
-                        site,
-                    };
-                    self.datum_on_wall(&node, wall, adjoint, memory)?
+                SurfaceCondition::Wall(wall) => self.datum_on_wall(&node, wall, adjoint, memory)?,
+                SurfaceCondition::Interface { fragment: beyond, .. } => {
+                    adjoint.integrand_over(None).map_or(0.0, |integrand| {
+                        let other = node.seen_from(self.grid.first_beside(fragment) + beyond);
+                        self.conormal_slope(integrand, &node, memory)
+                            + self.conormal_slope(integrand, &other, memory)
+                    })
                 }
-                SurfaceCondition::Interface { .. } => 0.0,
             };
             data.push(adjoint.value.scale * datum);
         }
@@ -125,7 +123,7 @@ impl<const D: usize> Solution<'_, D> {
         Ok(if let Some(integrand) = adjoint.integrand_over(Some(wall.entry)) {
             self.integrand_at(integrand, node, memory)?.by_u
         } else if let Some(integrand) = adjoint.integrand_over(None) {
-            dot(integrand.expression.slopes(&self.state(node), memory).by_gradient, node.normal)
+            self.conormal_slope(integrand, node, memory)
         } else {
             -mu * is_inlet
         })

@@ -16,6 +16,8 @@ use crate::surface::Memory;
 /// Near an edge the solution goes as a power of the distance. At ½, moving the edge releases energy that no integral
 /// over the walls holds, and below this power those integrals converge too slowly.
 const LEAST_POWER: f64 = 0.6;
+/// From this power on, the gradient is as good as bounded.
+const SMOOTH_POWER: f64 = 0.9;
 /// A patch that is narrower than this share of a cell is only the slack in a `where`, which the grid does not see.
 const SLACK: f64 = 0.01;
 /// Prescribed values jump if they differ by more than this share of the solution's size.
@@ -84,7 +86,7 @@ impl<const D: usize> Hadamard<'_, D> {
             if speeds.iter().flatten().all(|&speed| speed == 0.0) {
                 continue;
             }
-            let is_singular = self.is_singular(leaf, arrangement, &edge, memory)?;
+            let power = self.power_at(leaf, arrangement, &edge, memory)?;
             for flank in &edge.flanks {
                 let (node, wall) = self.solution.flank_node(leaf, flank, edge.weight, memory)?;
                 let state = self.solution.state(&node);
@@ -106,7 +108,9 @@ impl<const D: usize> Hadamard<'_, D> {
                         let advance = (speeds[other][p] - cosine * speeds[own][p]) / sine;
                         term.add(-edge.weight * density * advance);
                         term.speed = term.speed.max(speeds[other][p].abs());
-                        term.is_incomplete |= is_singular && advance.abs() > 1e-9 * speeds[own][p].abs();
+                        term.has_sharp_edge |= power < SMOOTH_POWER;
+                        term.is_incomplete |=
+                            power < LEAST_POWER && advance.abs() > 1e-9 * speeds[own][p].abs();
                     }
                 }
             }
@@ -125,14 +129,15 @@ impl<const D: usize> Hadamard<'_, D> {
         speeds.iter().map(|speed| speed * dot(normal, flank.normal)).collect()
     }
 
-    fn is_singular(
+    /// The power of the distance from an edge by which the solution goes, as far as the grid sees.
+    fn power_at(
         &self,
         leaf: usize,
         arrangement: &Arrangement<D>,
         edge: &EdgeNode<D>,
         memory: &mut Memory,
-    ) -> Result<bool> {
-        let [a, b] = &edge.flanks[..] else { return Ok(false) };
+    ) -> Result<f64> {
+        let [a, b] = &edge.flanks[..] else { return Ok(1.0) };
         let opening = dot(a.conormal, b.conormal).clamp(-1.0, 1.0).acos();
         let angle = if dot(b.conormal, a.normal) <= 0.0 { opening } else { TAU - opening };
         let mut values = Vec::new();
@@ -153,6 +158,6 @@ impl<const D: usize> Hadamard<'_, D> {
             });
             behind.is_none() && beyond.is_some()
         };
-        Ok(power == 0.0 || (power < LEAST_POWER && goes_on(a) && goes_on(b)))
+        Ok(if power > 0.0 && power < SMOOTH_POWER && !(goes_on(a) && goes_on(b)) { 1.0 } else { power })
     }
 }

@@ -14,8 +14,10 @@ use super::adjoint::{Adjoint, STEP};
 use super::nodes::{Node, Site, Solution};
 use crate::domain::{Bending, BoundaryData, Rates, Slopes, State, Variation, WallData};
 use crate::error::Result;
-use crate::math::vector::{along, dot, norm, scaled};
+use crate::math::vector::{dot, norm};
+use crate::quadrature::Arrangement;
 use crate::splines::basis::Derivatives;
+use crate::splines::growth::BOXES_PER_CELL;
 use crate::surface::Memory;
 
 /// What one cell adds to the derivative of one functional by one parameter.
@@ -28,6 +30,8 @@ pub(super) struct Term {
     pub weights_of_slopes: [f64; 2],
     /// The greatest speed of a surface or an edge.
     pub speed: f64,
+    /// Whether an edge moves at which the gradient is infinite.
+    pub has_sharp_edge: bool,
     /// Whether something moves whose effect these integrals do not hold.
     pub is_incomplete: bool,
 }
@@ -70,7 +74,10 @@ impl<const D: usize> Hadamard<'_, D> {
             return Ok(Vec::new());
         }
         let mut terms = vec![Term::default(); self.adjoints.len() * self.variation.count];
-        let arrangements = self.solution.arrangements(leaf, None, memory);
+        let cutter = self.solution.integrator.equation.cutter();
+        let whole = self.solution.arrangements(leaf, None, memory).into_iter();
+        let arrangements: Vec<_> =
+            whole.flat_map(|own| cutter.divide_at_seams(own, BOXES_PER_CELL, memory)).collect();
         for node in &self.solution.nodes(leaf, &arrangements, 0, memory)? {
             match node.site {
                 Site::Volume if changes_volume => self.add_volume(node, &mut terms, memory),
@@ -78,6 +85,12 @@ impl<const D: usize> Hadamard<'_, D> {
                 Site::Wall { boundary, wall } => self.add_wall(node, boundary, wall, &mut terms, memory)?,
                 Site::Seam { beyond } => self.add_seam(node, beyond, &mut terms, memory)?,
             }
+        }
+        // An interface with a crease has an infinite gradient there, whichever way it is bent.
+        if self.solution.grid.fragments_of(leaf).len() > 1
+            && arrangements.iter().any(Arrangement::has_crossings)
+        {
+            terms.iter_mut().for_each(|term| term.has_sharp_edge = true);
         }
         for arrangement in &arrangements {
             self.add_edges(leaf, arrangement, &mut terms, memory)?;
@@ -140,12 +153,10 @@ impl<const D: usize> Hadamard<'_, D> {
         }
     }
 
-    /// They are taken just behind a surface, where no datum is at a jump.
     fn local(&self, node: &Node<D>, memory: &mut Memory) -> Result<Local<D>> {
         let equation = self.solution.equation();
-        let point = along(node.point, node.normal, -equation.0.scales.min_length());
-        let state = State { point, ..self.solution.state(node) };
-        let material = equation.material(point, memory)?;
+        let state = self.solution.state_behind(node);
+        let material = equation.material(state.point, memory)?;
         let net_source = material.source - equation.screening() * (state.u - equation.0.reference);
         Ok(Local { state, conductivity: material.conductivity, net_source })
     }
@@ -164,16 +175,19 @@ impl<const D: usize> Hadamard<'_, D> {
         let u_n = dot(state.gradient, node.normal);
         for (adjoint, lambda, terms) in self.each(node, terms) {
             let own = self.integrand(adjoint, None, &state, memory);
-            let (j, j_n) = own.map_or((0.0, 0.0), |own| (own.value, dot(own.by_gradient, node.normal)));
+            let (j, j_gradient) = own.map_or((0.0, [0.0; D]), |own| (own.value, own.by_gradient));
             let mut density =
                 j - conductivity * dot(state.gradient, lambda.gradient) + net_source * lambda.value;
             if is_carried {
-                density += (2.0 * conductivity * dot(lambda.gradient, node.normal) - j_n) * u_n;
+                density += (2.0 * conductivity * dot(lambda.gradient, node.normal)
+                    - dot(j_gradient, node.normal))
+                    * u_n;
             }
             for (term, &speed) in terms.iter_mut().zip(speeds).filter(|(_, speed)| **speed != 0.0) {
                 term.add(node.weight * speed * density);
                 term.speed = term.speed.max(speed.abs());
-                term.weights_of_slopes[0] += node.weight * speed.abs() * conductivity * norm(lambda.gradient);
+                term.weights_of_slopes[0] +=
+                    node.weight * speed.abs() * (conductivity * norm(lambda.gradient) + norm(j_gradient));
                 term.weights_of_slopes[1] += node.weight * speed.abs() * conductivity * norm(state.gradient);
             }
         }
@@ -186,7 +200,7 @@ impl<const D: usize> Hadamard<'_, D> {
         if speeds.iter().all(|&speed| speed == 0.0) {
             return Ok(());
         }
-        let other_side = Node { normal: scaled(node.normal, -1.0), fragment: beyond, ..*node };
+        let other_side = node.seen_from(beyond);
         let is_interface = beyond != node.fragment;
         self.add_swept(node, &speeds, is_interface, terms, memory)?;
         self.add_swept(&other_side, &speeds.iter().map(|speed| -speed).collect(), is_interface, terms, memory)

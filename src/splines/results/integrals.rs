@@ -3,7 +3,7 @@
 use super::nodes::{Node, Site, Solution};
 use crate::domain::{Functional, Integrand, Slopes, State};
 use crate::error::Result;
-use crate::math::vector::{norm, scaled};
+use crate::math::vector::{dot, norm, scaled};
 use crate::quadrature::Arrangement;
 use crate::scene::Reduction;
 use crate::splines::basis::Slots;
@@ -98,6 +98,9 @@ impl<const D: usize> Solution<'_, D> {
                         LOWER_ORDER_SHARE * (part.sum - part.weight * lower.sum / lower.weight).abs();
                 }
             }
+            if !reduction.is_peak() && integrand.covers(None) && integrand.expression.depends_on.gradient {
+                self.add_jumps(leaf, &nodes, integrand, &mut parts, memory)?;
+            }
             self.add_doubts(leaf, &arrangements, integrand, &mut parts, memory);
             all.push(parts);
         }
@@ -145,6 +148,57 @@ impl<const D: usize> Solution<'_, D> {
             }
         }
         Ok(parts)
+    }
+
+    /// The splines jump a little at Dirichlet walls and at interfaces. An integral of their slopes must count those
+    /// jumps as Nitsche's terms do, or its error would be of a lower order.
+    fn add_jumps(
+        &self,
+        leaf: usize,
+        nodes: &[Node<D>],
+        integrand: &Integrand<D>,
+        parts: &mut [Part<D>],
+        memory: &mut Memory,
+    ) -> Result<()> {
+        let first = self.grid.fragments_of(leaf).start;
+        let value_at = |node: &Node<D>| self.read(node, &self.polynomials[node.fragment].solution).value;
+        for node in nodes.iter().filter(|node| self.grid.is_solvable[node.fragment]) {
+            let (factor, jump) = match node.site {
+                Site::Wall { wall, .. } if node.is_dirichlet() => {
+                    (self.conormal_slope(integrand, node, memory), value_at(node) - wall.data.centred(0.0))
+                }
+                Site::Seam { beyond } if beyond != node.fragment => {
+                    let Some(conductivities) =
+                        self.equation().conductivity_jump(node.point, node.normal, memory)?
+                    else {
+                        continue;
+                    };
+                    let share = self
+                        .element_with(beyond)
+                        .share_in_flux([node.fragment - first, beyond - first], conductivities);
+                    let other = node.seen_from(beyond);
+                    let factor = share * self.conormal_slope(integrand, node, memory)
+                        - (1.0 - share) * self.conormal_slope(integrand, &other, memory);
+                    self.basis_at(node).add_values(node.weight * factor, &mut parts[beyond - first].load);
+                    (factor, value_at(node) - value_at(&other))
+                }
+                _ => continue,
+            };
+            let part = &mut parts[node.fragment - first];
+            part.sum -= node.weight * factor * jump;
+            self.basis_at(node).add_values(-node.weight * factor, &mut part.load);
+        }
+        Ok(())
+    }
+
+    /// An integrand's derivative by the solution's slope along a surface's normal, just behind that surface.
+    pub(super) fn conormal_slope(
+        &self,
+        integrand: &Integrand<D>,
+        node: &Node<D>,
+        memory: &mut Memory,
+    ) -> f64 {
+        dot(integrand.expression.slopes(&self.state_behind(node), memory).by_gradient, node.normal)
     }
 
     /// Where the integrand jumps as the solution passes some value, its slope is a secant across about one cell.

@@ -6,7 +6,7 @@ use crate::domain::{BoundaryData, Equation, Functional, State, WallData};
 use crate::error::Result;
 use crate::interval::ensure_default_mode;
 use crate::interval::region::Region;
-use crate::math::vector::Point;
+use crate::math::vector::{Point, along, scaled};
 use crate::quadrature::{Arrangement, Beyond, Order};
 use crate::splines::basis::{Basis, Derivatives, Slots};
 use crate::splines::element::Element;
@@ -52,6 +52,16 @@ pub(super) struct Node<const D: usize> {
 impl<const D: usize> Node<D> {
     pub(super) fn in_volume(point: Point<D>, weight: f64, fragment: usize) -> Self {
         Self { point, weight, normal: [0.0; D], fragment, site: Site::Volume }
+    }
+
+    /// The same point of a seam, as one of the fragment beyond it.
+    pub(super) fn seen_from(&self, beyond: usize) -> Self {
+        Self {
+            normal: scaled(self.normal, -1.0),
+            fragment: beyond,
+            site: Site::Seam { beyond: self.fragment },
+            ..*self
+        }
     }
 
     pub(super) fn wall(&self) -> Option<WallData> {
@@ -169,6 +179,14 @@ impl<'a, const D: usize> Solution<'a, D> {
     /// A polynomial of a node's fragment, at that node.
     pub(super) fn read(&self, node: &Node<D>, polynomial: &Slots) -> Derivatives<D> {
         self.basis_at(node).combine(polynomial).in_cell_of(self.element_with(node.fragment).width())
+    }
+
+    /// The state just behind a node of a surface, where no datum is at a jump.
+    pub(super) fn state_behind(&self, node: &Node<D>) -> State<D> {
+        State {
+            point: along(node.point, node.normal, -self.equation().0.scales.min_length()),
+            ..self.state(node)
+        }
     }
 
     /// On a Dirichlet wall, the solution is the wall's value.

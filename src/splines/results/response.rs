@@ -18,7 +18,7 @@ use crate::splines::system::System;
 const FIRST_REDUCTION: f64 = 1e-4;
 const LATER_REDUCTION: f64 = 2e-2;
 /// The factor on the sum of the products of the two residuals, in 2D and 3D. `docs/results.md` says how it was fitted.
-const SAFETY: [f64; 2] = [1.5, 1.0];
+const SAFETY: [f64; 2] = [2.5, 1.2];
 /// The same on the first grid, where there is no change to go by.
 const FIRST_SAFETY: f64 = 4.0;
 /// The factor on the change that is still to come.

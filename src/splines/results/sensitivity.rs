@@ -10,9 +10,14 @@ use crate::splines::residuals::Residual;
 use crate::surface::Memory;
 
 /// The factors on the errors of the gradients on the walls, whose signs vary from cell to cell, and on the functional's
-/// own error as it moves with a wall, which prevails at corners. `docs/results.md` says how they were fitted.
+/// own error as it moves with a wall. `docs/results.md` says how they were fitted.
 const SLOPE_FACTOR: f64 = 1.0;
-const CORNER_FACTOR: f64 = 4.0;
+const MOTION_FACTOR: f64 = 4.0;
+/// The same at a sharp edge, where much of the integral lies nearer to the edge than the splines resolve.
+const SHARP_EDGE_FACTOR: f64 = 20.0;
+fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}
 /// The factor on the change from the last grid.
 const CHANGE_FACTOR: f64 = 0.5;
 /// A derivative that cancels to less than this share of its terms needs no more accuracy than if it did not.
@@ -54,14 +59,24 @@ impl<const D: usize> Solution<'_, D> {
                     (total(&|fragment| energies[field][fragment]) / total(&|fragment| stiffnesses[fragment]))
                         .sqrt()
                 };
-                let own_error = total(&|fragment| {
-                    residuals[index][fragment].iter().map(|own| own.energy.sqrt()).product()
-                });
                 let of_slopes =
                     term.weights_of_slopes[0] * slope_error(0) + term.weights_of_slopes[1] * slope_error(1);
+                // The singular energy may lie in the next cell.
+                let own_error = total(&|fragment| {
+                    let of_rule = adjoint.value.rule_errors[fragment];
+                    if term.has_sharp_edge {
+                        knob("SE", SHARP_EDGE_FACTOR)
+                            * ((energies[0][fragment] * energies[1][fragment]).sqrt() + of_rule)
+                    } else {
+                        knob("MF", MOTION_FACTOR)
+                            * residuals[index][fragment].iter().map(|own| own.energy.sqrt()).product::<f64>()
+                            + of_rule
+                    }
+                });
+                let element = &self.grid.leaves[leaf].element;
                 [
-                    SLOPE_FACTOR * of_slopes,
-                    CORNER_FACTOR * own_error * term.speed / self.grid.leaves[leaf].element.width(),
+                    knob("SF", SLOPE_FACTOR) * of_slopes,
+                    own_error * term.speed / element.width() + element.doubts.inexactness * term.magnitude,
                 ]
             };
             response.influences_on_derivatives = vec![0.0; self.grid.fragment_count()];
@@ -71,24 +86,23 @@ impl<const D: usize> Solution<'_, D> {
                     .filter_map(|leaf| term_in(leaf).map(|term| (leaf, term, errors_of(leaf, term))))
                     .collect();
                 let mut derivative = self.direct_part(adjoint, variation, parameter, term_in);
-                let (mut magnitude, mut squares, mut at_corners) = (derivative.value.abs(), 0.0, 0.0);
-                for (_, term, [of_slopes, of_corners]) in &own {
+                let (mut magnitude, mut squares, mut by_motion) = (derivative.value.abs(), 0.0, 0.0);
+                for (_, term, [of_slopes, of_motion]) in &own {
                     derivative.value += term.sum;
                     derivative.is_incomplete |= term.is_incomplete;
                     magnitude += term.magnitude;
                     squares += of_slopes * of_slopes;
-                    at_corners += of_corners;
+                    by_motion += of_motion;
                 }
                 derivative.size = derivative.value.abs().max(CANCELLED * magnitude);
                 let last = before.and_then(|before| before[index].derivatives.get(parameter));
                 let change = last.map_or(derivative.size, |last| (derivative.value - last.value).abs());
                 let inherited = derivative.size * response.error / response.magnitude.max(f64::MIN_POSITIVE);
-                derivative.error = (squares.sqrt() + at_corners).max(CHANGE_FACTOR * change) + inherited;
-                for (leaf, _, [of_slopes, of_corners]) in
+                derivative.error = (squares.sqrt() + by_motion).max(CHANGE_FACTOR * change) + inherited;
+                for (leaf, _, [of_slopes, of_motion]) in
                     own.iter().filter(|_| derivative.size > 0.0 && !derivative.is_incomplete)
                 {
-                    let influence =
-                        of_slopes * of_slopes / squares.sqrt().max(f64::MIN_POSITIVE) + of_corners;
+                    let influence = of_slopes * of_slopes / squares.sqrt().max(f64::MIN_POSITIVE) + of_motion;
                     response.influences_on_derivatives[self.grid.fragments_of(*leaf).start] +=
                         influence / derivative.size;
                 }

@@ -2,7 +2,7 @@
 
 use super::integrals::Part;
 use super::nodes::{Node, Solution};
-use crate::domain::Functional;
+use crate::domain::{Functional, Integrand, State};
 use crate::error::Result;
 use crate::math::vector::Point;
 use crate::scene::Reduction;
@@ -14,6 +14,8 @@ use crate::surface::Memory;
 
 /// What lies beyond the far wall of an open domain is at most about this share of what lies in its remote part.
 const TAIL_SHARE: f64 = 0.5;
+/// The typical error of the solution or of its gradient on a fragment, as a share of the estimate, in 2D and 3D.
+const TYPICAL_SHARE: [f64; 2] = [0.3, 0.5];
 
 /// A functional on one grid.
 pub(super) struct Value<const D: usize> {
@@ -66,7 +68,9 @@ impl<const D: usize> Solution<'_, D> {
             Functional::Reduced(reduction, integrand) if reduction.is_peak() => {
                 self.peak(*reduction, integrand, parts, evidence, errors)
             }
-            Functional::Reduced(reduction, _) => Ok(self.integral(*reduction, parts, evidence, errors)),
+            Functional::Reduced(reduction, integrand) => {
+                Ok(self.integral(*reduction, integrand, parts, evidence, errors))
+            }
         }
     }
 
@@ -115,6 +119,7 @@ impl<const D: usize> Solution<'_, D> {
     fn integral(
         &self,
         reduction: Reduction,
+        integrand: &Integrand<D>,
         parts: &[Part<D>],
         evidence: &Evidence<D>,
         errors: &Errors,
@@ -132,14 +137,22 @@ impl<const D: usize> Solution<'_, D> {
             ..Value::on(self.grid)
         };
         let mut remote = 0.0;
+        let memory = &mut Memory::default();
         for (fragment, part) in parts.iter().enumerate() {
             let Some([least, greatest]) = part.extremes else { continue };
             let size = (least.0 - shift).abs().max((greatest.0 - shift).abs());
-            let error_in_slopes = 2.0 * errors.fragments[fragment].local / evidence.length(fragment);
+            let local = errors.fragments[fragment].local;
+            let error_in_slopes = 2.0 * local / evidence.length(fragment);
+            let bend = bend(
+                integrand,
+                &self.state(&greatest.1),
+                [local, error_in_slopes].map(|error| TYPICAL_SHARE[D - 2] * error),
+                memory,
+            );
             integral.rule_errors[fragment] = scale
                 * (part.error_in_sum
                     + part.error_in_weight * size
-                    + part.unseen_peak * part.weight
+                    + (part.unseen_peak + bend) * part.weight
                     + part.weight_of_slopes * error_in_slopes);
             integral.load[fragment] = part.load.map(|load| scale * load);
             if self.equation().0.open_space.as_ref().is_some_and(|open| open.is_remote(least.1.point)) {
@@ -149,4 +162,32 @@ impl<const D: usize> Solution<'_, D> {
         integral.tail = TAIL_SHARE * remote;
         Some(integral)
     }
+}
+
+/// How far errors of either sign in the solution and in its gradient move the mean of an integrand that is not linear.
+/// An adjoint sees only the linear part.
+fn bend<const D: usize>(
+    integrand: &Integrand<D>,
+    state: &State<D>,
+    [in_u, in_gradient]: [f64; 2],
+    memory: &mut Memory,
+) -> f64 {
+    let expression = &integrand.expression;
+    if integrand.has_hidden_jumps || !(expression.depends_on.u || expression.depends_on.gradient) {
+        return 0.0;
+    }
+    let centre = expression.value(state, memory);
+    let mut bend_by = |change: &dyn Fn(&mut State<D>, f64)| {
+        let [below, above] = [-1.0, 1.0].map(|sign| {
+            let mut moved = *state;
+            change(&mut moved, sign);
+            expression.value(&moved, memory)
+        });
+        // The maximum drops the NaN of a step out of the integrand's domain.
+        (0.5 * (below + above) - centre).abs().max(0.0)
+    };
+    let by_slopes = (0..D)
+        .map(|axis| bend_by(&|state, sign| state.gradient[axis] += sign * in_gradient))
+        .fold(0.0, f64::max);
+    by_slopes + bend_by(&|state, sign| state.u += sign * in_u)
 }
