@@ -1,4 +1,4 @@
-//! The spline solver: its threads, its pictures, and its time and memory on lattices of growing size.
+//! The spline solver: its derivatives, its threads, its pictures, and its time and memory on lattices of growing size.
 
 mod common;
 
@@ -53,7 +53,52 @@ fn picture(example: &str, more: &[&str]) -> f64 {
     seconds(|| isowalk::cli::run(words).unwrap())
 }
 
+/// A plate with twenty cooled holes, each of which has a parameter for its radius.
+fn plate_with_holes() -> (Scene, Vec<String>) {
+    let names: Vec<String> = (0..20).map(|hole| format!("r{hole}")).collect();
+    let holes = names
+        .iter()
+        .enumerate()
+        .map(|(hole, name)| format!("circle(p - vec2({}, {}), {name})", hole % 5, hole / 5));
+    let radii =
+        names.iter().enumerate().map(|(hole, name)| format!("{name} = {}", 0.15 + 0.01 * hole as f64));
+    let text = format!(
+        "dimension = 2
+        source = 1
+        parameters = {{ {} }}
+        result = [{{ name = 'mean', mean = 'u' }}]
+        boundary = [
+            {{ surface = 'box(p - vec2(2, 1.5), vec2(2.7, 2.2))', side = 'inside', condition = 'neumann', value = 0 }},
+            {{ surface = 'min({})', side = 'outside', condition = 'robin', mu = 4, value = 0 }},
+        ]",
+        radii.collect::<Vec<_>>().join(", "),
+        holes.collect::<Vec<_>>().join(", ")
+    );
+    (Scene::parse(&text).unwrap(), names)
+}
+
+fn compare_derivatives() {
+    let (scene, names) = plate_with_holes();
+    let names: Vec<&str> = names.iter().map(String::as_str).collect();
+    for relative_error in [1e-3, 1e-4, 1e-5] {
+        let mut options = Options::automatic();
+        options.relative_error = Some(relative_error);
+        let [plain, with_all] = [&[], &names[..]].map(|by| {
+            let solve = || on_threads(1, || Solver::new(&scene).unwrap().results(&options, by).unwrap());
+            (0..3).map(|_| seconds(solve)).fold(f64::INFINITY, f64::min)
+        });
+        println!(
+            "at {relative_error:e}, twenty derivatives take {:.2} times one solve of {plain:.2} s",
+            with_all / plain
+        );
+    }
+}
+
 fn main() {
+    compare_derivatives();
+    if std::env::args().any(|word| word == "derivatives") {
+        return;
+    }
     println!("a 512² picture of the 2D sink: {:.2} s", picture("heat-sink", &[]));
     println!("a 512² slice of the 3D sink:   {:.2} s", picture("heat-sink-3d", &["--view", "slice"]));
 

@@ -176,11 +176,36 @@ static void warnings(void) {
   isowalk_solver_free(solver);
 }
 
+static void results(void) {
+  // The solution is (r² - x² - y²)/4.
+  const char *scene =
+      "dimension = 2\nsource = 1\nparameters = { r = 2 }\n"
+      "boundary = [{ surface = 'circle(p, r)', side = 'inside', condition = 'dirichlet', value = 0 }]\n"
+      "result = [{ name = 'mean', mean = 'u' }]\n";
+  IsowalkSolver *solver;
+  OK(isowalk_solver_new(scene, NULL, 0, &solver));
+  const char *by[] = {"r"};
+  IsowalkResults *results;
+  OK(isowalk_solve_results(solver, NULL, NULL, by, 1, &results));
+  CHECK(!strcmp(isowalk_results_name(results, 0), "mean") && !isowalk_results_name(results, 1));
+  CHECK(fabs(isowalk_results_value(results, 0).value - 0.5) < 1e-3);
+  CHECK(fabs(isowalk_results_derivative(results, 0, 0).value - 0.5) < 1e-2);
+  CHECK(isowalk_results_imbalance(results) < 1e-4 && !isowalk_results_warning(results, 0));
+  isowalk_results_free(results);
+
+  double point[] = {1, 0};
+  IsowalkNumber slope;
+  OK(isowalk_solve_derivatives(solver, NULL, NULL, 1, point, by, 1, &slope));
+  CHECK(fabs(slope.value - 1) < 0.02);
+  isowalk_solver_free(solver);
+}
+
 int main(void) {
   under_valgrind = getenv("UNDER_VALGRIND") != NULL;
   formulas();
   queries();
   solving();
   warnings();
+  results();
   return 0;
 }

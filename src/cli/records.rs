@@ -119,11 +119,10 @@ pub(super) fn derivatives_text(derivatives: &[Derivative]) -> String {
 
 /// Says how well the flows balance the sources.
 pub(super) fn report_balance(balance: Balance) {
-    let Balance { inflow, outflow, source } = balance;
+    let Balance { inflow, outflow, source, imbalance } = balance;
     let [inflow, outflow, source] = [inflow, outflow, source].map(|amount| amount as f32 + 0.0);
     note(format_args!(
-        "balance: {inflow:?} flows in and {outflow:?} out, and sources give {source:?}; they differ by {:.1e} of that",
-        balance.imbalance()
+        "balance: {inflow:?} flows in and {outflow:?} out, and sources give {source:?}; the imbalance is {imbalance:.1e} of all that flows"
     ));
 }
 

@@ -34,7 +34,7 @@ pub(super) static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 #[derive(Args)]
 #[command(group(ArgGroup::new("place").multiple(true).args(["at", "points", "grid"])))]
 #[command(
-    after_help = "Examples:\n  isowalk solve examples/fin-2d.toml --derivative thickness\n  isowalk solve examples/rbf-2d.toml --at 0.4,0.3 --gradient\n  isowalk solve examples/sdf-2d.toml --grid 128 --walks 256 -o u.png -o u.npy"
+    after_help = "Examples:\n  isowalk solve examples/fin.toml --derivative thickness\n  isowalk solve examples/rbf-2d.toml --at 0.4,0.3 --gradient\n  isowalk solve examples/sdf-2d.toml --grid 128 --walks 256 -o u.png -o u.npy"
 )]
 pub(super) struct Solve {
     /// The scene's TOML file

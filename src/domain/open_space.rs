@@ -91,13 +91,18 @@ impl<const D: usize> OpenSpace<D> {
     }
 
     /// How much it changes across the core.
-    pub(super) fn variation(&self) -> f64 {
+    pub(crate) fn variation(&self) -> f64 {
         norm(self.far_field.gradient) * self.core.width()
+    }
+
+    /// The distance from the core at which the far wall begins to matter.
+    pub(crate) fn reach(&self) -> f64 {
+        0.125 * self.far_box.width()
     }
 
     /// Whether a point is in the outer three quarters of the way to the far wall.
     pub(crate) fn is_remote(&self, point: Point<D>) -> bool {
-        self.core.distance(point) > 0.125 * self.far_box.width()
+        self.core.distance(point) > self.reach()
     }
 
     /// The refusal of a 2D scene in which nothing absorbs what flows in.

@@ -70,6 +70,9 @@ pub(crate) struct Throughput {
     pub outflow: f64,
     /// The integral of the source less the screening.
     pub source: f64,
+    /// The same as the inflow and the outflow if nothing cancelled within an entry or the source. In open space, it has
+    /// what streams past the bodies in place of what crosses the far wall.
+    pub gross: f64,
 }
 
 impl Throughput {
@@ -79,15 +82,27 @@ impl Throughput {
         problem: &Problem<D>,
     ) -> Self {
         let mut through_entries = vec![0.0; problem.scene.entries.len()];
+        let far_wall = problem.open_space.as_ref().map(|_| through_entries.len() - 1);
         let mut source = 0.0;
+        // A stream passes the bodies without entering them, and a constant solution has only rounding for flows.
+        let (drop, width) = match &problem.open_space {
+            Some(open) => (open.variation(), open.core.width()),
+            None => (0.0, problem.scales.size),
+        };
+        let mut gross =
+            problem.scales.conductivity * drop.max(1e-9 * problem.solution_size) * width.powi(D as i32 - 2);
         for (fragment, polynomials) in polynomials.iter().enumerate() {
             for flow in &grid.fragment(fragment).flows {
                 let sum = flow.entry.map_or(&mut source, |entry| &mut through_entries[entry]);
-                *sum += problem.scales.conductivity * flow.at(&polynomials.solution);
+                let amount = problem.scales.conductivity * flow.at(&polynomials.solution);
+                *sum += amount;
+                if far_wall.is_none() || flow.entry != far_wall {
+                    gross += 0.5 * amount.abs();
+                }
             }
         }
         let total = |sign: f64| through_entries.iter().map(|flow| (sign * flow).max(0.0)).sum();
-        Self { inflow: total(1.0), outflow: total(-1.0), source }
+        Self { inflow: total(1.0), outflow: total(-1.0), source, gross }
     }
 }
 

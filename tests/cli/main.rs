@@ -4,6 +4,7 @@ mod commands;
 mod faults;
 mod pictures;
 mod solving;
+mod sweeps;
 mod warnings;
 
 use std::io::Write;

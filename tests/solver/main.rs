@@ -12,6 +12,7 @@ mod proofs;
 mod quadrature;
 mod queries;
 mod random_surfaces;
+mod results;
 mod scenes;
 mod splines;
 mod stored;

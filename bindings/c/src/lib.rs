@@ -13,6 +13,7 @@ pub mod function;
 pub mod measure;
 pub mod method;
 pub mod report;
+pub mod results;
 pub mod solver;
 pub mod surface;
 mod watch;

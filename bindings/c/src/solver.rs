@@ -12,7 +12,7 @@ use crate::watch::{WalkCounts, Watch};
 
 /// A compiled scene, with the trees that its walks build. Threads may share it.
 pub struct IsowalkSolver {
-    solver: Solver,
+    pub(crate) solver: Solver,
     warnings: Messages,
 }
 
@@ -278,16 +278,12 @@ unsafe fn solve(
     inspect: impl FnOnce(&Job, &[Comparison]),
 ) -> Outcome {
     let solver = &given(solver)?.solver;
-    let default = isowalk_options_default();
-    let options = options
-        .copied()
-        .unwrap_or(IsowalkOptions { walks: if choice.is_some() { 0 } else { default.walks }, ..default });
+    let (options, job_options) = settled(options, choice)?;
     let watch = Watch::new(options)?;
     // SAFETY: the crate's contract.
     let points = unsafe { array(points, count, solver.bounds().len()) }?;
     // SAFETY: the crate's contract.
     let estimates = unsafe { output(estimates, count, 1, BLANK) }?;
-    let job_options = choice.map_or(Ok(options.for_job()), |choice| choice.applied_to(options.for_job()))?;
     let verifies = choice.is_some_and(|choice| choice.verify);
     let work = |control: Control, post: &dyn Fn(WalkCounts)| {
         let mut job = solver.start_with_control(points, &job_options, control)?;
@@ -311,6 +307,18 @@ unsafe fn solve(
         return Err(Failure::new(IsowalkStatus::Cancelled, "the solve was cancelled"));
     }
     Ok(())
+}
+
+/// The options with their defaults, and those of the library that they and a choice stand for.
+pub(crate) fn settled(
+    options: Option<&IsowalkOptions>,
+    choice: Option<&IsowalkChoice>,
+) -> Outcome<(IsowalkOptions, Options)> {
+    let default = isowalk_options_default();
+    let options = options
+        .copied()
+        .unwrap_or(IsowalkOptions { walks: if choice.is_some() { 0 } else { default.walks }, ..default });
+    Ok((options, choice.map_or(Ok(options.for_job()), |choice| choice.applied_to(options.for_job()))?))
 }
 
 impl IsowalkOptions {

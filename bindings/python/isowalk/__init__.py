@@ -7,12 +7,14 @@ array([ 4., -1.])
 
 from ._errors import IsowalkError, IsowalkWarning
 from ._formula import Enclosure, Formula, compile, load
+from ._results import Balance, Quantity, Result, Results, Sweep
 from ._scene import Boundary, Comparison, Scene, Solution
 from ._solid import Measures, Rule, Solid
 from ._surface import Answer, Samples, Surface
 
 __all__ = [
     "Answer",
+    "Balance",
     "Boundary",
     "Comparison",
     "Enclosure",
@@ -20,12 +22,16 @@ __all__ = [
     "IsowalkError",
     "IsowalkWarning",
     "Measures",
+    "Quantity",
+    "Result",
+    "Results",
     "Rule",
     "Samples",
     "Scene",
     "Solid",
     "Solution",
     "Surface",
+    "Sweep",
     "compile",
     "load",
 ]

@@ -1,4 +1,4 @@
-"""A solve as shards on a `dask.distributed` cluster.
+"""A solve as shards, or a sweep as solves, on a `dask.distributed` cluster.
 
 A shard changes nothing but its result, so the scheduler may run it again if its worker dies.
 """
@@ -19,7 +19,8 @@ from distributed import Client, Future, get_worker
 from . import _native
 from ._arrays import Floats
 from ._errors import IsowalkWarning
-from ._scene import Plan, Progress, Scene, Watch
+from ._plan import Plan
+from ._scene import Attempt, Progress, Scene, Watch
 
 # More shards than threads even out the load, and lose less with a worker.
 SHARDS_PER_THREAD = 4
@@ -151,3 +152,19 @@ def run(
             stacklevel=3,
         )
     return whole or scene._solver(params).run(points, replace(plan, time_limit=0.0), None, None)
+
+
+def isowalk_results(params: dict[str, float], scene: bytes, plan: Plan, by: list[str]) -> Attempt:
+    """One solve of a sweep."""
+    return _unpickled(scene)._attempt(params, plan, by, _cancellation_watch())
+
+
+def attempt_all(
+    client: Client, scene: Scene, settings: list[dict[str, float]], plan: Plan, by: list[str]
+) -> list[Attempt]:
+    """Runs the solves of a sweep, and returns them in their order."""
+    futures = client.map(isowalk_results, settings, scene=pickle.dumps(scene), plan=plan, by=by, pure=False)
+    try:
+        return [future.result() for future in futures]
+    finally:
+        client.cancel(futures)

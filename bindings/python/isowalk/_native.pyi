@@ -3,7 +3,9 @@ from os import PathLike
 from typing import TypeVar
 
 from ._arrays import Flags, Floats
-from ._scene import Plan, Progress, Watch
+from ._plan import Plan
+from ._results import Row
+from ._scene import Progress, Watch
 
 _T = TypeVar("_T")
 
@@ -65,3 +67,8 @@ class Job:
     def warnings(self) -> list[str]: ...
     def check_has_solution(self) -> None: ...
     def estimates(self) -> Floats: ...
+
+def results(
+    solver: Solver, plan: Plan, parameters: list[str], verify: bool, watch: Watch
+) -> tuple[list[Row], list[float], list[str], list[Row]]: ...
+def derivatives(solver: Solver, points: Floats, plan: Plan, parameters: list[str]) -> tuple[Floats, list[str]]: ...

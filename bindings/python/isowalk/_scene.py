@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import json
-import numbers
-import time
+import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
@@ -16,17 +16,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arrays import Flags, Floats, as_points
-from ._errors import IsowalkWarning
+from ._errors import IsowalkError, IsowalkWarning
 from ._formula import Parameters, as_text, named
 from ._mode import in_default_float_mode
+from ._plan import Plan, checked_plan
+from ._results import Balance, Result, Results, Sweep, quantities, with_error
 
 if TYPE_CHECKING:
     from distributed import Client
 
-DEFAULT_WALKS = 1024
-MAX_WALKS = 1 << 40
-METHODS = ("auto", "walks", "splines")
-GUIDES = ("auto", "always", "never")
 MAX_DEVIATION = 4.0
 STATUSES = ("inside", "boundary", "outside")
 # In the native table of estimates, this many columns come before the gradient and its error.
@@ -34,6 +32,8 @@ SCALAR_COLUMNS = 9
 Progress = Callable[[int, int], object] | None
 # It is called several times a second during set-up and walks, and stops them by raising.
 Watch = Callable[[], object] | None
+# One solve of a sweep, or why it failed, and its warnings.
+Attempt = tuple[Results | Exception, list[str]]
 
 
 @dataclass(frozen=True)
@@ -89,33 +89,13 @@ class Solution:
     method: Literal["walks", "splines"] = "walks"
     comparisons: tuple[Comparison, ...] = ()
     """With `verify`, a few points that were solved by the other method too."""
+    derivatives: dict[str, Floats] = field(default_factory=dict)
+    """They are keyed by the parameters that were asked for."""
+    derivative_errors: dict[str, Floats] = field(default_factory=dict)
 
-
-@dataclass(frozen=True)
-class Plan:
-    """The options of one run, as the native code reads them."""
-
-    walks: int
-    seed: int
-    gradient: bool
-    target_error: float | None
-    time_limit: float | None
-    exact_radii: bool
-    control_variates: bool
-    shell: float | None
-    wall_step: float | None
-    threads: int
-    shard: tuple[int, int] | None = None
-    method: str = "walks"
-    relative_error: float | None = None
-    guide: str = "auto"
-    memory: int | None = None
-
-    def until(self, deadline: float | None) -> Plan:
-        """The plan with only the time that is left before a `time.time()`, and never more than it had."""
-        if deadline is None or self.time_limit is None:
-            return self
-        return replace(self, time_limit=min(max(deadline - time.time(), 0.0), self.time_limit))
+    def __str__(self) -> str:
+        texts = np.frompyfunc(with_error, 2, 1)(self.value, self.error)
+        return f"{np.array2string(np.asarray(texts), separator=', ', formatter={'all': str})} by {self.method}"
 
 
 class Scene:
@@ -138,6 +118,8 @@ class Scene:
         bounds: Iterable[Iterable[object]] | None = None,
         definitions: str | None = None,
         parameters: Parameters = None,
+        infinity: object = None,
+        results: Iterable[Result] = (),
     ) -> None:
         def quoted(formula: object) -> str:
             return json.dumps(as_text(formula, dimension), ensure_ascii=False)
@@ -151,6 +133,7 @@ class Scene:
                 "source": source,
                 "screening": screening,
                 "conductivity": conductivity,
+                "infinity": infinity,
                 "definitions": definitions,
             }
         )
@@ -163,6 +146,11 @@ class Scene:
                 "[[boundary]]",
                 *entries({it.name: getattr(boundary, it.name) for it in fields(boundary)}),
             ]
+        for result in results:
+            table = {it.name: getattr(result, it.name) for it in fields(result)}
+            names = {key: table.pop(key) for key in ("name", "flow", "over")}
+            lines += ["[[result]]", *entries(table)]
+            lines += [f"{key} = {json.dumps(it, ensure_ascii=False)}" for key, it in names.items() if it is not None]
         self._scene = _native.Scene("\n".join(lines) + "\n", {})
 
     @classmethod
@@ -228,56 +216,24 @@ class Scene:
         progress: Progress = None,
         client: Client | None = None,
         shards: int | None = None,
+        derivatives: str | Sequence[str] = (),
     ) -> Solution:
         """Solves at points whose coordinates are on the last axis. The options are those of `isowalk solve`.
 
+        `derivatives` names the parameters to differentiate the values by, which is never done on a cluster.
         `memory` is in bytes. `progress` is called now and then with the walks done and those left, or with the
         unknowns of the splines and zero. What it raises ends the solve.
         With a `dask.distributed` `client`, the work is split into `shards`, each on `threads` threads or one.
         `time_limit` counts from this call, and is one limit for the set-up and all shards. A set-up that it
         stops, which is never within the first second, raises `TimeoutError`.
         """
-        if time_limit is not None and not time_limit >= 0:
-            raise ValueError("the time limit must be zero or more")
-        deadline = None if time_limit is None else time.time() + float(time_limit)
-        values = named(params)
-        for name, word, words in [("method", method, METHODS), ("guide", guide, GUIDES)]:
-            if word not in words:
-                raise ValueError(f"`{name}` must be one of {', '.join(words)}")
-        settings = (walks, shell, wall_step, client)
-        if (
-            any(it is not None for it in settings)
-            or (radii, guide) != ("fast", "auto")
-            or not control_variates
-        ):
-            if method == "splines":
-                raise ValueError("splines take no count of walks, client or setting of the walks")
-            method = "walks"
-        if walks is None:
-            has_other_end = any(it is not None for it in (target_error, relative_error, time_limit))
-            walks = DEFAULT_WALKS if method == "walks" and not has_other_end else MAX_WALKS
-        for name, number, least in [("walks", walks, 1), ("seed", seed, 0), ("threads", threads or 0, 0)]:
-            if not isinstance(number, numbers.Real) or not least <= number < 1 << 64 or number != int(number):
-                raise ValueError(f"`{name}` must be a whole number of at least {least}")
-        if radii not in ("fast", "exact"):
-            raise ValueError('the radii are "fast" or "exact"')
-        plan = Plan(
-            walks=int(walks),
-            seed=int(seed),
-            gradient=bool(gradient),
-            target_error=target_error,
-            time_limit=time_limit,
-            exact_radii=radii == "exact",
-            control_variates=bool(control_variates),
-            shell=shell,
-            wall_step=wall_step,
-            method=method,
-            relative_error=relative_error,
-            guide=guide,
-            memory=None if memory is None else int(memory),
-            # Zero means every core. A cluster's scheduler gives each shard one thread.
-            threads=threads or (0 if client is None else 1),
+        plan = checked_plan(
+            walks=walks, seed=seed, method=method, target_error=target_error, relative_error=relative_error,
+            memory=memory, time_limit=time_limit, threads=threads, gradient=gradient, guide=guide, radii=radii,
+            control_variates=control_variates, shell=shell, wall_step=wall_step, has_shards=client is not None,
         )
+        deadline = plan.deadline()
+        values = named(params)
         solver = self._solver(values, plan.until(deadline).time_limit)
         _warn(solver.warnings())
         # An array may be a view that takes far less memory than its copy would.
@@ -298,9 +254,110 @@ class Scene:
         if not all(comparison.deviation <= MAX_DEVIATION for comparison in comparisons):
             _warn(["the two methods do not agree; see `comparisons`"])
         solution = _solution(table, gradient)
+        if by := _names(derivatives):
+            slopes, messages = _native.derivatives(solver, array.ravel(), plan.until(deadline), by)
+            _warn(messages)
+            slopes = slopes.reshape(*array.shape[:-1], len(by), 2)
+            for index, name in enumerate(by):
+                solution.derivatives[name] = slopes[..., index, 0]
+                solution.derivative_errors[name] = slopes[..., index, 1]
         return replace(
             solution, method="splines" if job.is_of_splines() else "walks", comparisons=comparisons
         )
+
+    def results(
+        self,
+        params: Parameters = None,
+        *,
+        derivatives: str | Sequence[str] = (),
+        method: Literal["auto", "walks", "splines"] = "auto",
+        relative_error: float | None = None,
+        target_error: float | None = None,
+        walks: int | None = None,
+        seed: int = 0,
+        verify: bool = False,
+        memory: int | None = None,
+        time_limit: float | None = None,
+        threads: int | None = None,
+    ) -> Results:
+        """Solves for the scene's results, and for their derivatives by the parameters that `derivatives` names.
+
+        `relative_error` is a share of each result's size. The other options are those of `solve`.
+        """
+        plan = checked_plan(
+            walks=walks, seed=seed, method=method, target_error=target_error, relative_error=relative_error,
+            memory=memory, time_limit=time_limit, threads=threads,
+        )
+        results, messages = self._results(named(params), plan, _names(derivatives), verify)
+        _warn(messages)
+        return results
+
+    def _results(
+        self, params: dict[str, float], plan: Plan, by: list[str], verify: bool, watch: Watch = None
+    ) -> tuple[Results, list[str]]:
+        """The warnings are returned, since on a cluster nobody would see them."""
+        deadline = plan.deadline()
+        solver = self._solver(params, plan.time_limit, watch)
+        rows, balance, messages, other_rows = _native.results(solver, plan.until(deadline), by, verify, watch)
+        found, verified = quantities(rows, by), quantities(other_rows, [])
+        for name, other in verified.items():
+            own = found[name]
+            if not abs(own.value - other.value) <= MAX_DEVIATION * math.hypot(own.error, other.error):
+                messages.append(f"the two methods do not agree on `{name}`; see `verified`")
+        return Results(found, Balance(*balance), verified), solver.warnings() + messages
+
+    def sweep(
+        self,
+        values: Mapping[str, ArrayLike],
+        params: Parameters = None,
+        *,
+        derivatives: str | Sequence[str] = (),
+        method: Literal["auto", "walks", "splines"] = "auto",
+        relative_error: float | None = None,
+        target_error: float | None = None,
+        walks: int | None = None,
+        seed: int = 0,
+        memory: int | None = None,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        client: Client | None = None,
+    ) -> Sweep:
+        """The results at all combinations of some parameters' `values`, with `params` for the others.
+
+        With a `dask.distributed` `client`, each solve is a task. `memory` and `time_limit` are for each solve.
+        One that fails leaves NaN and a warning, unless they all fail.
+        """
+        axes = {str(name): np.array(given, dtype=float, ndmin=1) for name, given in values.items()}
+        if not axes or any(axis.ndim != 1 or not axis.size for axis in axes.values()):
+            raise ValueError("a sweep needs a parameter, and a list of values for each")
+        plan = checked_plan(
+            walks=walks, seed=seed, method=method, target_error=target_error, relative_error=relative_error,
+            memory=memory, time_limit=time_limit, threads=threads or int(client is not None),
+        )
+        swept = [dict(zip(axes, map(float, own), strict=True)) for own in itertools.product(*axes.values())]
+        settings = [named(params) | own for own in swept]
+        if client is None:
+            attempts = [self._attempt(setting, plan, _names(derivatives)) for setting in settings]
+        else:
+            from ._dask import attempt_all
+
+            attempts = attempt_all(client, self, settings, plan, _names(derivatives))
+        failures = [outcome for outcome, _ in attempts if isinstance(outcome, Exception)]
+        if len(failures) == len(attempts):
+            raise failures[0]
+        for own, (_, messages) in zip(swept, attempts, strict=True):
+            _warn([message if message.startswith("note: ") else f"{message} (with {own})" for message in messages])
+        return Sweep(axes, [None if isinstance(outcome, Exception) else outcome for outcome, _ in attempts])
+
+    def _attempt(self, params: dict[str, float], plan: Plan, by: list[str], watch: Watch = None) -> Attempt:
+        try:
+            return self._results(params, plan, by, False, watch)
+        except (IsowalkError, TimeoutError) as error:
+            return error, [f"there is no solution: {error}"]
+
+
+def _names(parameters: str | Sequence[str]) -> list[str]:
+    return [parameters] if isinstance(parameters, str) else [str(name) for name in parameters]
 
 
 def _warn(messages: list[str]) -> None:

@@ -1,6 +1,7 @@
 //! The native part of the Python module. The package beside it checks and shapes the arrays, which are flat here.
 
 mod function;
+mod results;
 mod solid;
 mod solver;
 mod surface;
@@ -10,6 +11,8 @@ mod work;
 mod _native {
     #[pymodule_export]
     use crate::function::{Formula, Function};
+    #[pymodule_export]
+    use crate::results::{derivatives, results};
     #[pymodule_export]
     use crate::solid::Solid;
     #[pymodule_export]

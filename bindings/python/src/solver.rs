@@ -48,20 +48,20 @@ impl Scene {
     }
 }
 
-/// The attributes of `_scene.Plan`.
+/// The attributes of `_plan.Plan`.
 #[derive(FromPyObject)]
-struct Plan {
+pub(crate) struct Plan {
     walks: u64,
     seed: u64,
     gradient: bool,
     target_error: Option<f64>,
-    time_limit: Option<f64>,
+    pub time_limit: Option<f64>,
     exact_radii: bool,
     control_variates: bool,
     shell: Option<f64>,
     wall_step: Option<f64>,
     shard: Option<(u32, u32)>,
-    threads: usize,
+    pub threads: usize,
     method: String,
     relative_error: Option<f64>,
     guide: String,
@@ -69,7 +69,7 @@ struct Plan {
 }
 
 /// When work that starts now must end, if it has a time limit.
-fn deadline_after(time_limit: Option<f64>) -> PyResult<Option<Instant>> {
+pub(crate) fn deadline_after(time_limit: Option<f64>) -> PyResult<Option<Instant>> {
     let Some(seconds) = time_limit else { return Ok(None) };
     match Duration::try_from_secs_f64(seconds.clamp(-1.0, MAX_SECONDS)) {
         Ok(limit) => Ok(Some(Instant::now() + limit)),
@@ -77,7 +77,7 @@ fn deadline_after(time_limit: Option<f64>) -> PyResult<Option<Instant>> {
     }
 }
 
-fn control(deadline: Option<Instant>, cancel: &AtomicBool) -> Control<'_> {
+pub(crate) fn control(deadline: Option<Instant>, cancel: &AtomicBool) -> Control<'_> {
     let mut control = Control::default();
     control.deadline = deadline;
     control.cancel = Some(cancel);
@@ -85,7 +85,7 @@ fn control(deadline: Option<Instant>, cancel: &AtomicBool) -> Control<'_> {
 }
 
 /// The exception for an error, which is a `TimeoutError` for a set-up that the deadline has stopped.
-fn raised_by(deadline: Option<Instant>, error: isowalk::Error) -> PyErr {
+pub(crate) fn raised_by(deadline: Option<Instant>, error: isowalk::Error) -> PyErr {
     if error.kind() == ErrorKind::System && deadline.is_some_and(|deadline| Instant::now() >= deadline) {
         return PyTimeoutError::new_err(format!("the time limit has passed: {error}"));
     }
@@ -93,7 +93,7 @@ fn raised_by(deadline: Option<Instant>, error: isowalk::Error) -> PyErr {
 }
 
 impl Plan {
-    fn options(&self) -> Options {
+    pub(crate) fn options(&self) -> Options {
         let mut options = Options::default();
         options.walks = self.walks;
         options.seed = self.seed;
@@ -121,9 +121,9 @@ impl Plan {
 }
 
 /// A function that is called several times a second, however slow the work is. What it raises stops the work.
-type Watch<'py> = Option<Bound<'py, PyAny>>;
+pub(crate) type Watch<'py> = Option<Bound<'py, PyAny>>;
 
-fn consult(watch: &Watch) -> PyResult<()> {
+pub(crate) fn consult(watch: &Watch) -> PyResult<()> {
     match watch {
         Some(watch) => watch.call0().map(drop),
         None => Ok(()),
@@ -131,7 +131,7 @@ fn consult(watch: &Watch) -> PyResult<()> {
 }
 
 #[pyclass(frozen)]
-pub(crate) struct Solver(scene::Solver);
+pub(crate) struct Solver(pub scene::Solver);
 
 #[pymethods]
 impl Solver {

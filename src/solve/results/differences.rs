@@ -1,7 +1,7 @@
 //! Derivatives by solving again at nearby values of a parameter, for what no adjoint gives.
 
 use super::ledger::Figure;
-use super::study::MAX_DERIVATIVE_ERROR;
+use super::study::{MAX_DERIVATIVE_ERROR, MAX_ERROR_IN_DIFFERENCES};
 use crate::error::{ErrorKind, Result};
 use crate::solve::schedule::Control;
 use crate::solve::solver::Solver;
@@ -65,15 +65,18 @@ pub(super) fn complete_by_differences(
 ) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     for (p, name) in parameters.iter().enumerate() {
-        let is_wanted = |figure: &&mut Figure| {
-            let Sensitivity { error, size, is_incomplete, .. } = figure.derivatives[p];
-            figure.value.is_finite() && (is_incomplete || error > POOR * MAX_DERIVATIVE_ERROR * size)
-        };
-        let mut wanted: Vec<(usize, &mut Figure)> =
-            figures.iter_mut().enumerate().filter(|(_, figure)| is_wanted(figure)).collect();
         let centre = solver.scene().parameter(name)?;
         let width = solver.bounds().iter().map(|side| side.width()).fold(0.0, f64::max);
         let mut step = STEP * if centre == 0.0 { width } else { centre.abs() };
+        let is_wanted = |figure: &&mut Figure| {
+            let Sensitivity { error, size, is_incomplete, .. } = figure.derivatives[p];
+            // Differences would have about this error.
+            let noise = figure.error.min(MAX_ERROR_IN_DIFFERENCES * figure.magnitude) / step;
+            figure.value.is_finite()
+                && (is_incomplete || error > (POOR * MAX_DERIVATIVE_ERROR * size).max(noise))
+        };
+        let mut wanted: Vec<(usize, &mut Figure)> =
+            figures.iter_mut().enumerate().filter(|(_, figure)| is_wanted(figure)).collect();
         // The figures' own values may be less exact than those beside them.
         let middle =
             if wanted.is_empty() { Vec::new() } else { solve_with(solver, name, centre, control, solve)? };

@@ -48,14 +48,8 @@ pub struct Balance {
     pub outflow: f64,
     /// The integral of the source, less what the screening takes.
     pub source: f64,
-}
-
-impl Balance {
-    /// What is left of `inflow + source − outflow`, as a share of the greatest of the three.
-    pub fn imbalance(&self) -> f64 {
-        let greatest = self.inflow.max(self.outflow).max(self.source.abs());
-        (self.inflow + self.source - self.outflow).abs() / greatest.max(f64::MIN_POSITIVE)
-    }
+    /// What is left of `inflow + source − outflow`, as a share of all that flows.
+    pub imbalance: f64,
 }
 
 /// All of a scene's results.

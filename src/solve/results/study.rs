@@ -22,7 +22,9 @@ const QUADRATURE_SHARE: f64 = 0.1;
 /// A derivative's error falls about as the root of a value's, so that is its target. But it is at most this.
 pub(super) const MAX_DERIVATIVE_ERROR: f64 = 0.02;
 /// The relative error of the solves whose differences give a derivative.
-const MAX_ERROR_IN_DIFFERENCES: f64 = 5e-4;
+pub(super) const MAX_ERROR_IN_DIFFERENCES: f64 = 5e-4;
+/// Walks that check splines start no new round after this many steps.
+const VERIFYING_STEPS: f64 = 3e6;
 /// For the derivatives' sake, splines go on to this many times the work that the values took, and to at least this much.
 const DERIVATIVE_WORK: [f64; 2] = [12.0, 3e6];
 /// A result that has moved the same way on this many grids, by steps that hardly shrink, may have no limit.
@@ -62,7 +64,7 @@ impl Aim {
     }
 
     pub(super) fn with_bounded_walks(self) -> Self {
-        Self { max_steps: DEFAULT_WORK / 6.0, ..self }
+        Self { max_steps: VERIFYING_STEPS, ..self }
     }
 }
 
@@ -173,31 +175,6 @@ impl<'a, const D: usize> Study<'a, D> {
             let figures = ensure_default_mode(|| self.ledger.figures(&of_functionals));
             report(&self.results(&splines, &figures, Method::Splines))?;
             let mut tolerances = self.tolerances(&figures, &of_functionals);
-            if std::env::var("DBG").is_ok() {
-                eprintln!(
-                    "grid {} n={} w={} {:?}",
-                    splines.refinements,
-                    splines.unknowns,
-                    splines.work,
-                    figures
-                        .iter()
-                        .map(|f| format!(
-                            "{:.7}±{:.1e} {:?}",
-                            f.value,
-                            f.error,
-                            f.derivatives
-                                .iter()
-                                .map(|d| format!(
-                                    "{:.5}±{:.1e}{}",
-                                    d.value,
-                                    d.error,
-                                    if d.is_incomplete { "!" } else { "" }
-                                ))
-                                .collect::<Vec<_>>()
-                        ))
-                        .collect::<Vec<_>>()
-                );
-            }
             history.push(figures);
             let mut excess = 0.0_f64;
             for (tolerance, response) in tolerances.iter_mut().zip(&splines.responses) {
@@ -285,10 +262,11 @@ impl<'a, const D: usize> Study<'a, D> {
             method,
             derivatives: Vec::new(),
         };
-        let Throughput { inflow, outflow, source } = splines.throughput(self.task.problem);
+        let Throughput { inflow, outflow, source, gross } = splines.throughput(self.task.problem);
+        let imbalance = (inflow + source - outflow).abs() / gross.max(inflow).max(f64::MIN_POSITIVE);
         Results {
             results: self.task.problem.scene.result_names().zip(figures).map(named).collect(),
-            balance: Balance { inflow, outflow, source },
+            balance: Balance { inflow, outflow, source, imbalance },
             unknowns: splines.unknowns as u64,
             warnings: Vec::new(),
         }

@@ -97,7 +97,7 @@ impl<const D: usize> Solution<'_, D> {
     }
 
     /// For an integrand `j`, it is `∂j/∂u − ∇·(∂j/∂∇u)`.
-    fn source_at(&self, node: &Node<D>, adjoint: &Adjoint<D>, memory: &mut Memory) -> Result<f64> {
+    pub(super) fn source_at(&self, node: &Node<D>, adjoint: &Adjoint<D>, memory: &mut Memory) -> Result<f64> {
         let Some(integrand) = adjoint.integrand_over(None) else { return Ok(0.0) };
         let slopes = self.integrand_at(integrand, node, memory)?;
         let mut source = slopes.by_u;
@@ -111,7 +111,7 @@ impl<const D: usize> Solution<'_, D> {
         Ok(source)
     }
 
-    fn datum_on_wall(
+    pub(super) fn datum_on_wall(
         &self,
         node: &Node<D>,
         wall: WallData,

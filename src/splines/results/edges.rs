@@ -3,6 +3,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use super::carrying::SharpEdge;
 use super::hadamard::{Hadamard, Term};
 use super::nodes::{Node, Site, Solution};
 use crate::domain::{BoundaryData, Functional, Rates, WallData};
@@ -13,10 +14,7 @@ use crate::splines::basis::Basis;
 use crate::splines::growth::Stop;
 use crate::surface::Memory;
 
-/// Near an edge the solution goes as a power of the distance. At ½, moving the edge releases energy that no integral
-/// over the walls holds, and below this power those integrals converge too slowly.
-const LEAST_POWER: f64 = 0.6;
-/// From this power on, the gradient is as good as bounded.
+/// Near an edge the solution goes as a power of the distance. The edge is sharp if that is below this.
 const SMOOTH_POWER: f64 = 0.9;
 /// A patch that is narrower than this share of a cell is only the slack in a `where`, which the grid does not see.
 const SLACK: f64 = 0.01;
@@ -107,15 +105,46 @@ impl<const D: usize> Hadamard<'_, D> {
                     for (p, term) in terms.iter_mut().enumerate() {
                         let advance = (speeds[other][p] - cosine * speeds[own][p]) / sine;
                         term.add(-edge.weight * density * advance);
-                        term.speed = term.speed.max(speeds[other][p].abs());
-                        term.has_sharp_edge |= power < SMOOTH_POWER;
-                        term.is_incomplete |=
-                            power < LEAST_POWER && advance.abs() > 1e-9 * speeds[own][p].abs();
+                        term.meet(speeds[other][p], edge.normals[other]);
+
+                        term.is_incomplete |= power == 0.0 && advance.abs() > 1e-9 * speeds[own][p].abs();
                     }
                 }
             }
         }
         Ok(())
+    }
+
+    /// An inner corner of a wall is sharp, and so are most ends of a Dirichlet wall, and any crease of an interface.
+    pub(super) fn sharp_edge(&self, leaf: usize, memory: &mut Memory) -> Result<Option<SharpEdge<D>>> {
+        let element = &self.solution.grid.leaves[leaf].element;
+        if element.cut_box.walls.is_empty() && element.fragments.len() == 1 {
+            return Ok(None);
+        }
+        let mut point = element.cut_box.region.centre();
+        let mut surfaces = Vec::new();
+        for arrangement in
+            self.solution.arrangements(leaf, None, memory).iter().filter(|own| own.has_crossings())
+        {
+            for edge in arrangement.edge_rule(1, memory) {
+                if self.power_at(leaf, arrangement, &edge, memory)? < SMOOTH_POWER {
+                    point = edge.point;
+                    surfaces.extend([0, 1].map(|level_set| {
+                        (edge.normals[level_set], self.speeds_of(&edge, level_set, memory))
+                    }));
+                }
+            }
+            if !element.couplings.is_empty() {
+                let nodes = self.solution.nodes(leaf, std::slice::from_ref(arrangement), 1, memory)?;
+                for node in nodes
+                    .iter()
+                    .filter(|node| matches!(node.site, Site::Seam { beyond } if beyond != node.fragment))
+                {
+                    surfaces.push((node.normal, self.variation.jump_speeds(node.point, node.normal, memory)));
+                }
+            }
+        }
+        Ok(SharpEdge::between(point, &surfaces))
     }
 
     /// Those of one of an edge's level sets, along its normal. It is a wall if a flank lies on it.

@@ -11,11 +11,11 @@
 //! only those of the data, and the speed `V` at which each surface moves along its normal.
 
 use super::adjoint::{Adjoint, STEP};
+use super::carrying::Carrying;
 use super::nodes::{Node, Site, Solution};
 use crate::domain::{Bending, BoundaryData, Rates, Slopes, State, Variation, WallData};
 use crate::error::Result;
-use crate::math::vector::{dot, norm};
-use crate::quadrature::Arrangement;
+use crate::math::vector::{Point, dot, norm};
 use crate::splines::basis::Derivatives;
 use crate::splines::growth::BOXES_PER_CELL;
 use crate::surface::Memory;
@@ -28,19 +28,34 @@ pub(super) struct Term {
     pub magnitude: f64,
     /// How much it moves with an error of 1 in the gradient of the solution, and in that of the adjoint.
     pub weights_of_slopes: [f64; 2],
-    /// The greatest speed of a surface or an edge.
+    /// The greatest speed of a surface or an edge, and the same as seen from the splines that are carried along.
     pub speed: f64,
-    /// Whether an edge moves at which the gradient is infinite.
-    pub has_sharp_edge: bool,
+    pub relative_speed: f64,
+    /// The greatest rate at which the conductivity changes, as a share of itself.
+    pub stiffening: f64,
+    /// That at which the splines are carried along.
+    velocity: [f64; 3],
     /// Whether something moves whose effect these integrals do not hold.
     pub is_incomplete: bool,
 }
 
 impl Term {
+    /// Notes the speed of a surface along its normal, and returns the size of that as the splines see it.
+    pub(super) fn meet<const D: usize>(&mut self, speed: f64, normal: Point<D>) -> f64 {
+        let relative = (speed - dot(std::array::from_fn(|axis| self.velocity[axis]), normal)).abs();
+        self.speed = self.speed.max(speed.abs());
+        self.relative_speed = self.relative_speed.max(relative);
+        relative
+    }
+
     pub(super) fn add(&mut self, amount: f64) {
         self.sum += amount;
         self.magnitude += amount.abs();
     }
+}
+
+fn are_carried(terms: &[Term]) -> bool {
+    terms.iter().any(|term| term.velocity != [0.0; 3])
 }
 
 /// Integrates the terms. Those of a cell are stored functional by functional, with one for each parameter.
@@ -60,25 +75,37 @@ struct Local<const D: usize> {
 
 impl<const D: usize> Hadamard<'_, D> {
     /// It is empty if nothing in the cell changes.
-    pub(super) fn terms_in(&self, leaf: usize, memory: &mut Memory) -> Result<Vec<Term>> {
+    pub(super) fn terms_in(
+        &self,
+        leaf: usize,
+        carrying: &Carrying<D>,
+        memory: &mut Memory,
+    ) -> Result<Vec<Term>> {
         let changes_integrand = |adjoint: &Adjoint<D>| {
             adjoint
                 .integrand_over(None)
                 .is_some_and(|integrand| integrand.expression.depends_on.has_parameters())
         };
         let changes_volume = self.variation.changes_material() || self.adjoints.iter().any(changes_integrand);
+        let count = self.variation.count;
+        let is_carried = (0..count).any(|parameter| carrying.velocity(leaf, parameter) != [0.0; D]);
         if !changes_volume
+            && !is_carried
             && !self.variation.moves_jumps()
             && self.solution.grid.leaves[leaf].element.cut_box.walls.is_empty()
         {
             return Ok(Vec::new());
         }
-        let mut terms = vec![Term::default(); self.adjoints.len() * self.variation.count];
+        let mut terms = vec![Term::default(); self.adjoints.len() * count];
+        for (index, term) in terms.iter_mut().enumerate() {
+            term.velocity[..D].copy_from_slice(&carrying.velocity(leaf, index % count));
+        }
         let cutter = self.solution.integrator.equation.cutter();
         let whole = self.solution.arrangements(leaf, None, memory).into_iter();
         let arrangements: Vec<_> =
             whole.flat_map(|own| cutter.divide_at_seams(own, BOXES_PER_CELL, memory)).collect();
-        for node in &self.solution.nodes(leaf, &arrangements, 0, memory)? {
+        let nodes = self.solution.nodes(leaf, &arrangements, 0, memory)?;
+        for node in &nodes {
             match node.site {
                 Site::Volume if changes_volume => self.add_volume(node, &mut terms, memory),
                 Site::Volume => {}
@@ -86,14 +113,14 @@ impl<const D: usize> Hadamard<'_, D> {
                 Site::Seam { beyond } => self.add_seam(node, beyond, &mut terms, memory)?,
             }
         }
-        // An interface with a crease has an infinite gradient there, whichever way it is bent.
-        if self.solution.grid.fragments_of(leaf).len() > 1
-            && arrangements.iter().any(Arrangement::has_crossings)
-        {
-            terms.iter_mut().for_each(|term| term.has_sharp_edge = true);
-        }
         for arrangement in &arrangements {
             self.add_edges(leaf, arrangement, &mut terms, memory)?;
+        }
+        for (adjoint, terms) in self.adjoints.iter().zip(terms.chunks_mut(count)).filter(|_| is_carried) {
+            let force = self.force(adjoint, leaf, &nodes, memory)?;
+            for (parameter, term) in terms.iter_mut().enumerate() {
+                term.add(dot(force, carrying.velocity(leaf, parameter)));
+            }
         }
         if terms.iter().all(|term| term.magnitude == 0.0 && term.speed == 0.0 && !term.is_incomplete) {
             return Ok(Vec::new());
@@ -137,12 +164,15 @@ impl<const D: usize> Hadamard<'_, D> {
     fn add_volume(&self, node: &Node<D>, terms: &mut [Term], memory: &mut Memory) {
         let state = self.solution.state(node);
         let Variation { source, conductivity, screening, .. } = self.variation;
+        let own_conductivity =
+            if conductivity.depends_on.has_parameters() { conductivity.value(&state, memory) } else { 1.0 };
         let [source, conductivity, screening] =
             [source, conductivity, screening].map(|datum| datum.rates(&state, memory));
         for (adjoint, lambda, terms) in self.each(node, terms) {
             let own = self.integrand(adjoint, None, &state, memory);
             let product = dot(state.gradient, lambda.gradient);
             for (p, term) in terms.iter_mut().enumerate() {
+                term.stiffening = term.stiffening.max(conductivity[p].abs() / own_conductivity);
                 let of_integrand = own.as_ref().map_or(0.0, |own| own.by_parameters[p]);
                 term.add(
                     node.weight
@@ -183,12 +213,12 @@ impl<const D: usize> Hadamard<'_, D> {
                     - dot(j_gradient, node.normal))
                     * u_n;
             }
-            for (term, &speed) in terms.iter_mut().zip(speeds).filter(|(_, speed)| **speed != 0.0) {
+            for (term, &speed) in terms.iter_mut().zip(speeds) {
                 term.add(node.weight * speed * density);
-                term.speed = term.speed.max(speed.abs());
+                let relative = term.meet(speed, node.normal);
                 term.weights_of_slopes[0] +=
-                    node.weight * speed.abs() * (conductivity * norm(lambda.gradient) + norm(j_gradient));
-                term.weights_of_slopes[1] += node.weight * speed.abs() * conductivity * norm(state.gradient);
+                    node.weight * relative * (conductivity * norm(lambda.gradient) + norm(j_gradient));
+                term.weights_of_slopes[1] += node.weight * relative * conductivity * norm(state.gradient);
             }
         }
         Ok(())
@@ -197,7 +227,7 @@ impl<const D: usize> Hadamard<'_, D> {
     /// One side of a seam gains what the other loses. The solution has a kink only where the material changes.
     fn add_seam(&self, node: &Node<D>, beyond: usize, terms: &mut [Term], memory: &mut Memory) -> Result<()> {
         let speeds = self.variation.jump_speeds(node.point, node.normal, memory);
-        if speeds.iter().all(|&speed| speed == 0.0) {
+        if speeds.iter().all(|&speed| speed == 0.0) && (beyond == node.fragment || !are_carried(terms)) {
             return Ok(());
         }
         let other_side = node.seen_from(beyond);
@@ -223,7 +253,8 @@ impl<const D: usize> Hadamard<'_, D> {
         let data = &self.variation.entries[wall.entry];
         let has_integrand =
             self.adjoints.iter().any(|adjoint| adjoint.integrand_over(Some(wall.entry)).is_some());
-        if motion.is_still()
+        let is_still = motion.is_still() && !are_carried(terms);
+        if is_still
             && !(has_integrand
                 || data.value.depends_on.has_parameters()
                 || data.mu.depends_on.has_parameters())
@@ -231,7 +262,7 @@ impl<const D: usize> Hadamard<'_, D> {
             return Ok(());
         }
         let speeds = &motion.speeds;
-        if !motion.is_still() {
+        if !is_still {
             self.add_swept(node, speeds, node.is_dirichlet(), terms, memory)?;
         }
         let is_bare =

@@ -13,6 +13,7 @@ mod values;
 
 // Errors, derivatives, and places for walks to check.
 mod adjoint;
+mod carrying;
 mod edges;
 mod hadamard;
 mod probes;

@@ -56,7 +56,16 @@ impl<const D: usize> Solution<'_, D> {
         let value = response.scale * sums.iter().map(|[_, sum]| sum).sum::<f64>();
 
         // Every cell is as likely as any other, since the grid has spread the error about evenly among them.
-        let leaves: Vec<usize> = (0..sums.len()).filter(|&leaf| sums[leaf][0] > 0.0).collect();
+        let is_remote = |leaf: usize| {
+            let cell = &self.grid.leaves[leaf].element.cut_box.region;
+            self.equation()
+                .0
+                .open_space
+                .as_ref()
+                .is_some_and(|open| open.core.distance(cell.centre()) + cell.width() > open.reach())
+        };
+        let leaves: Vec<usize> =
+            (0..sums.len()).filter(|&leaf| sums[leaf][0] > 0.0 && !is_remote(leaf)).collect();
         let mut draws = vec![Vec::new(); sums.len()];
         for number in (0..count).filter(|_| !leaves.is_empty()) {
             draws[leaves[(uniform(rng) * leaves.len() as f64) as usize]].push((number, uniform(rng)));

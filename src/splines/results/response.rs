@@ -57,7 +57,7 @@ pub(crate) struct Response<const D: usize> {
     pub(super) scale: f64,
     /// These have an item for each fragment.
     adjoint: Vec<Slots>,
-    influences: Vec<f64>,
+    pub(super) influences: Vec<f64>,
     local_errors: Vec<f64>,
     pub(super) influences_on_derivatives: Vec<f64>,
 }

@@ -94,8 +94,9 @@ impl<const D: usize> Solution<'_, D> {
             }
         }
         // A wall through which nothing flows is measured against all that does.
-        let Throughput { inflow, outflow, .. } = Throughput::of(self.grid, self.polynomials, problem);
-        total.magnitude = total.magnitude.max(0.01 * inflow.max(outflow));
+
+        total.magnitude =
+            total.magnitude.max(0.01 * Throughput::of(self.grid, self.polynomials, problem).gross);
         has_surface.then_some(total)
     }
 
