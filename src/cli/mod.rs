@@ -29,6 +29,7 @@ mod mesh;
 mod plot;
 mod query;
 mod solve;
+mod study;
 
 use std::process::ExitCode;
 

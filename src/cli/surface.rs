@@ -3,19 +3,77 @@
 //! They need the solution at the vertices of a mesh, so they have a job of their own.
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
+use std::time::Instant;
 
 use super::monitor::Monitor;
 use super::picture::{is_picture, title_of};
 use super::print::note;
+use super::records::report_comparisons;
 use super::results::{Results, SolvedScene};
+use super::solve::{INTERRUPTED, Solve, blame_time_limit, catch_interrupts};
 use crate::error::{Error, Result};
 use crate::mesh::{self, Mesh};
 use crate::output::{self, Format};
 use crate::plot::{self, Angles, Quantity, VertexValues, View};
-use crate::scene::{Control, Job, Options, Solver};
+use crate::scene::{Control, Job, Options, Scene, Solver};
+
+/// What `solve` has left to do, once the files of the surface are written.
+#[derive(PartialEq)]
+pub(super) enum Remaining {
+    Nothing,
+    PointsOrResults,
+}
+
+impl Solve {
+    /// Takes the files of the surface out of the outputs, and writes them.
+    pub(super) fn write_surface_files(
+        &mut self,
+        scene: &Scene,
+        deadline: Option<Instant>,
+    ) -> Result<Remaining> {
+        let Some(files) = SurfaceFiles::take_from(&mut self.results, self.resolution)? else {
+            return Ok(Remaining::PointsOrResults);
+        };
+        if self.checkpoint.is_some() || self.study.needs_table() {
+            return Err(needs_own_solve());
+        }
+        let wants_results =
+            scene.result_names().len() > 0 || self.study.with_results || !self.results.output.is_empty();
+        if wants_results && !self.has_points() {
+            self.check_table(scene)?;
+        }
+        let is_last = !(wants_results || self.has_points());
+
+        let set_up = Control { deadline, cancel: None };
+        let solver =
+            Solver::with_control(scene, set_up).map_err(|error| blame_time_limit(error, deadline))?;
+        catch_interrupts();
+        let mut control = Control { deadline, cancel: Some(&INTERRUPTED) };
+        if is_last {
+            for warning in solver.warnings() {
+                note(warning);
+            }
+        } else {
+            // The solve that follows gives those warnings, and must have its share of a time limit.
+            control = control.halved();
+        }
+        let solved = SolvedScene { scene, path: &self.scene, bounds: solver.bounds() };
+        let job = files
+            .deliver(solved, &solver, self.options(false), control)
+            .map_err(|error| blame_time_limit(error, deadline))?;
+        if INTERRUPTED.load(Ordering::Relaxed) {
+            return Err(Error::system("interrupted; the surface's files hold the work that was done"));
+        }
+        if self.verify && is_last {
+            report_comparisons(&solver.verify(&job, control)?);
+        }
+        Ok(if is_last { Remaining::Nothing } else { Remaining::PointsOrResults })
+    }
+}
 
 /// The `.vtp` files, and the pictures of `--view surface`.
-pub(super) struct SurfaceFiles {
+struct SurfaceFiles {
     paths: Vec<PathBuf>,
     mesh_options: mesh::Options,
     show: Quantity,
@@ -25,7 +83,7 @@ pub(super) struct SurfaceFiles {
 
 impl SurfaceFiles {
     /// Takes those files out of `results`, if it has any. `resolution` is that of the mesh.
-    pub(super) fn take_from(results: &mut Results, resolution: Option<usize>) -> Result<Option<Self>> {
+    fn take_from(results: &mut Results, resolution: Option<usize>) -> Result<Option<Self>> {
         let is_surface_view = results.view == View::Surface;
         let paths: Vec<PathBuf> =
             results.output.extract_if(.., |path| is_of_surface(path, is_surface_view)).collect();
@@ -51,7 +109,7 @@ impl SurfaceFiles {
     }
 
     /// Meshes the surface, solves on it, and writes the files. The job is returned for checking.
-    pub(super) fn deliver(
+    fn deliver(
         &self,
         solved: SolvedScene,
         solver: &Solver,
@@ -106,8 +164,10 @@ impl SurfaceFiles {
 
 /// The error for a file of the surface that is asked of a job on other points.
 pub(super) fn needs_own_solve() -> Error {
-    Error::invalid("a .vtp file and `--view surface` need a solve of their own, with no shards or checkpoint")
-        .with_help("write them with `isowalk solve SCENE -o FILE`")
+    Error::invalid(
+        "a .vtp file and `--view surface` need a solve of their own, with no checkpoint, derivative or sweep",
+    )
+    .with_help("write them with `isowalk solve SCENE -o FILE`")
 }
 
 /// Whether a file shows the surface, and not the points of a job.

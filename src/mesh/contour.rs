@@ -16,6 +16,8 @@ const MAX_PAIRED: usize = 24;
 const MAX_SMOOTH_TURN: f64 = 0.9;
 /// Between two level sets, a turn of more than this hides a corner.
 const MAX_TURN_WITHOUT_CORNER: f64 = 0.02;
+/// Where two solids touch at a corner, either pairing has true corners. This small cost keeps the solids apart.
+const CONCAVE_MISMATCH: f64 = 1e-6;
 /// A curve is halved at most this many times.
 const MAX_HALVINGS: u32 = 3;
 
@@ -97,7 +99,8 @@ impl<const D: usize> Tracer<'_, '_, D> {
         if from.level_set == to.level_set {
             self.turn(from, to)
         } else if self.corner(from, to).is_some() {
-            0.0
+            let is_concave = dot(from.normal, difference(to.point, from.point)) > 0.0;
+            if is_concave { CONCAVE_MISMATCH } else { 0.0 }
         } else {
             self.turn(from, to) + 0.5 * PI
         }

@@ -38,7 +38,7 @@ pub struct Mesh<const D: usize> {
     deviation: f64,
     warnings: Vec<String>,
     pub(super) tolerance: f64,
-    /// That of the lattice. A vertex that is not on the surface is usually within this of it.
+    /// That of the lattice. A vertex that is not on the surface is usually within this distance of it.
     pub(super) step: f64,
 }
 
@@ -52,12 +52,14 @@ impl<const D: usize> Mesh<D> {
 
     /// As [`of_solid`](Self::of_solid), but `control` can stop the refining. The mesh is then coarser, but still closed.
     pub fn of_solid_with_control(solid: &Solid<D>, options: &Options, control: Control) -> Result<Self> {
-        Self::of_program(&solid.program, solid.bounds.as_ref(), Region(solid.bounds()), options, control)
+        let restated = |half_thickness| as_solid(&solid.program, half_thickness);
+        Self::of_program(&restated, solid.bounds.as_ref(), Region(solid.bounds()), options, control)
     }
 
-    /// The surface of the set where a program is negative. `cut` cuts that set, and `bounds` holds what is left.
+    /// The surface of a solid. `cut` cuts it, and `bounds` holds what is left. `restated` gives its program, in which
+    /// each sheet has twice the thickness that is passed.
     pub(super) fn of_program(
-        program: &Program,
+        restated: &dyn Fn(f64) -> Program,
         cut: Option<&Region<D>>,
         bounds: Region<D>,
         options: &Options,
@@ -65,7 +67,7 @@ impl<const D: usize> Mesh<D> {
     ) -> Result<Self> {
         options.check_resolution()?;
         ensure_default_mode(|| {
-            let extent = extent_within(program, &bounds)?;
+            let extent = extent_within(&restated(0.0), &bounds)?;
             let tolerance = options.tolerance_for(extent.width())?;
             let lattice = Lattice::new(&extent, options.resolution);
             let step = lattice.step;
@@ -73,7 +75,7 @@ impl<const D: usize> Mesh<D> {
             let around = extent.padded(MARGIN * lattice.length(lattice.coarsest));
             let closure = cut.and_then(|cut| cut.intersection(&around)).unwrap_or(around);
             // A sheet of no thickness must hold a node of the lattice to be seen.
-            let solid = intersection(&as_solid(program, step), &box_program(&closure));
+            let solid = intersection(&restated(step), &box_program(&closure));
             let scale = SolidScale::of(&extent);
             let store = Arc::new(Store::for_solids(CACHE, Some(scale)));
             let mut tree =
@@ -169,9 +171,9 @@ impl<const D: usize> Mesh<D> {
 
 /// A box that closely holds the part of a solid within `bounds`. Those may be far larger, and cells should follow the
 /// solid.
-fn extent_within<const D: usize>(program: &Program, bounds: &Region<D>) -> Result<Region<D>> {
+fn extent_within<const D: usize>(solid: &Program, bounds: &Region<D>) -> Result<Region<D>> {
     // The search is for surface, so where the solid reaches the bounds, their faces must count.
-    let part = intersection(&as_solid(program, 0.0), &box_program(bounds));
+    let part = intersection(solid, &box_program(bounds));
     let extent = ExtentFinder::new(part, &|| false).within(bounds).filter(|extent| extent.width() > 0.0);
     extent.ok_or_else(|| Error::invalid("the solid is empty: none of it is within the box"))
 }

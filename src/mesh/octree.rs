@@ -19,7 +19,9 @@ use crate::quadrature::{CutBox, Cutter, Wall};
 use crate::surface::{Implicit, Memory};
 
 /// The limit on the leaves. They take about a kilobyte each.
-pub(super) const MAX_CELLS: usize = 1 << 20;
+const MAX_CELLS: usize = 1 << 20;
+/// Fewer leaves than this say little about the number of their descendants.
+const MIN_CELLS_FOR_FORECAST: usize = 1 << 14;
 /// Past this many leaves, only those that miss the tolerance are split.
 const MAX_CELLS_FOR_DETAIL: usize = 1 << 17;
 /// The width of the smallest cells, in steps of the lattice.
@@ -92,7 +94,7 @@ impl<const D: usize> Octree<D> {
             contours: FxHashMap::default(),
         };
         while tree.leaves.first().is_some_and(|leaf| leaf.cell.width > tree.lattice.coarsest) {
-            if tree.room(MAX_CELLS + tree.leaves.len()) < tree.leaves.len() {
+            if tree.would_pass_limit() {
                 return Err(Error::limit(format!(
                     "at this resolution the mesh is past the limit of {MAX_CELLS} cells"
                 ))
@@ -139,6 +141,15 @@ impl<const D: usize> Octree<D> {
             }
         }
         welder
+    }
+
+    /// Whether halving the leaves, which are all of one size, down to the largest cells would give too many.
+    fn would_pass_limit(&self) -> bool {
+        let count = self.leaves.len();
+        let growth = ((self.leaves[0].cell.width / self.lattice.coarsest) as usize).pow(D as u32 - 1);
+        // Loose intervals keep too many of the first cells, so a forecast from far off must be clear.
+        let is_clear = count >= MIN_CELLS_FOR_FORECAST && count.saturating_mul(growth) > 8 * MAX_CELLS;
+        is_clear || count << (D - 1) > MAX_CELLS
     }
 
     /// About how many leaves can be split before there are `limit`. A surface meets half of a cell's children.

@@ -6,18 +6,31 @@ use crate::domain::Outline;
 use crate::error::{Error, Result};
 use crate::interval::ensure_default_mode;
 use crate::interval::region::Region;
+use crate::ir::{Graph, Program};
 use crate::math::vector::{Point, along};
 use crate::scene::{self, Control, Location, Scene, Solver};
+use crate::surface::as_solid;
 
-/// How far a vertex is moved to bring it into the domain, in steps of the lattice. Each is tried in turn.
-const NUDGES: [f64; 6] = [1.0, 4.0, 16.0, 64.0, 256.0, 1024.0];
+/// How far a vertex is moved to bring it into the domain, in steps of the lattice. Each is tried in turn. The
+/// negative ones are for bodies in open space, where the domain is outside the mesh.
+const NUDGES: [f64; 8] = [1.0, -1.0, 8.0, -8.0, 64.0, -64.0, 512.0, -512.0];
 
 impl<const D: usize> Mesh<D> {
-    /// The boundary of a scene's domain. `solver` must be that of the scene, and `control` can stop the refining.
+    /// The boundary of a scene's domain, or in open space the surface of its bodies.
+    ///
+    /// `solver` must be that of the scene, and `control` can stop the refining.
     pub fn of_scene(scene: &Scene, solver: &Solver, options: &Options, control: Control) -> Result<Self> {
         let bounds = bounds_of::<D>(solver)?;
         let outline = ensure_default_mode(|| Outline::<D>::new(scene))?;
-        Self::of_program(&outline.domain, None, bounds, options, control)
+        let domain = |half_thickness| as_solid(&outline.domain, half_thickness);
+        if scene.infinity.is_none() {
+            return Self::of_program(&domain, None, bounds, options, control);
+        }
+        if scene.entries.is_empty() {
+            return Err(Error::invalid("the scene has no boundary, and so no surface"));
+        }
+        let bodies = |half_thickness| complement(&domain(half_thickness));
+        Self::of_program(&bodies, Some(&bounds), bounds, options, control)
     }
 
     /// The coordinates at which to solve for the value at each vertex, point by point.
@@ -36,6 +49,13 @@ impl<const D: usize> Mesh<D> {
         }
         Ok(points.into_flattened())
     }
+}
+
+fn complement(solid: &Program) -> Program {
+    let mut graph = Graph::default();
+    let root = graph.import(solid)[solid.outputs[0].index()];
+    let root = graph.neg(root);
+    graph.extract(&[root], &[root])
 }
 
 fn bounds_of<const D: usize>(solver: &Solver) -> Result<Region<D>> {

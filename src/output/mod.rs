@@ -9,6 +9,8 @@ mod format;
 #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "pictures need only a part of it"))]
 mod grid;
 #[cfg(feature = "cli")]
+mod table;
+#[cfg(feature = "cli")]
 mod vtk;
 
 pub(crate) use grid::{Grid, Slice};
@@ -17,5 +19,6 @@ pub(crate) use {
     arrays::{csv, npy},
     format::Format,
     grid::line,
+    table::{Row, Subject, table},
     vtk::{vti, vtp},
 };

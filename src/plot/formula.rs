@@ -118,7 +118,10 @@ pub(super) fn extent_legend(region: &Region<3>) -> Vec<LegendEntry> {
     let decimals = (2.0 - region.width().log10().floor()).clamp(0.0, 20.0) as usize;
     let mut entries = Vec::new();
     for (name, side) in AXES.into_iter().zip(region.0) {
-        let text = format!("{name}: {:.decimals$} to {:.decimals$}", side.lo, side.hi);
+        // An end that rounds to zero has no sign.
+        let [lo, hi] = [side.lo, side.hi]
+            .map(|end| if end.abs() < 0.5 * 0.1_f64.powi(decimals as i32) { 0.0 } else { end });
+        let text = format!("{name}: {lo:.decimals$} to {hi:.decimals$}");
         entries.push(LegendEntry::new(WHITE, text.replace('-', "−")));
     }
     entries

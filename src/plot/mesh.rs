@@ -56,7 +56,10 @@ impl Colouring {
         }
         let filled =
             |(&value, (sum, count)): (&f64, (f64, f64))| if value.is_nan() { sum / count } else { value };
-        Self { values: known.iter().zip(sums).map(filled).collect(), scale: Scale::sequential(known) }
+        // A hot spot may be a tiny share of the vertices, so no value is left out of the range.
+        let finite = || known.iter().copied().filter(|value| value.is_finite());
+        let range = [finite().fold(f64::NAN, f64::min), finite().fold(f64::NAN, f64::max)];
+        Self { values: known.iter().zip(sums).map(filled).collect(), scale: Scale::sequential(&range) }
     }
 
     fn colour(&self, value: f64) -> Colour {

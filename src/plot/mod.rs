@@ -24,6 +24,8 @@ mod scene;
 #[cfg(feature = "cli")]
 mod search;
 mod solution;
+#[cfg(feature = "cli")]
+mod sweep;
 
 pub(crate) use camera::Angles;
 pub(crate) use mesh::{VertexValues, mesh};
@@ -35,4 +37,5 @@ pub(crate) use {
     scene::{add_walk, preview},
     search::{DrawSearches, SearchSketch},
     solution::{GridLayer, solution},
+    sweep::sweep,
 };

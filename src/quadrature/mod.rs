@@ -29,6 +29,8 @@ mod plan;
 
 // The rule on one arrangement.
 mod breaks;
+mod edges;
+mod seams;
 mod sweep;
 mod zones;
 
@@ -38,6 +40,7 @@ mod solid;
 
 pub(crate) use arrangement::{Arrangement, Signs};
 pub(crate) use cut_box::{CutBox, Cutter, DataFunction, Wall};
+pub(crate) use edges::{EdgeNode, Flank};
 pub use measure::Measures;
 pub(crate) use solid::box_program;
 pub use solid::{Rule, Solid};

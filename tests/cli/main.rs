@@ -5,6 +5,7 @@ mod faults;
 mod meshes;
 mod pictures;
 mod solving;
+mod sweeps;
 mod warnings;
 
 use std::io::Write;

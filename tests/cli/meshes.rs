@@ -36,6 +36,15 @@ fn a_surface_needs_no_grid_and_may_go_with_one() {
 }
 
 #[test]
+fn in_open_space_the_surface_is_that_of_the_bodies() {
+    let folder = tempfile::tempdir().unwrap();
+    let scene = "dimension = 2\ninfinity = 'x'\n[[boundary]]\nsurface = 'box(p, 1)'\nside = 'outside'\ncondition = 'neumann'\nvalue = 0\n";
+    fs::write(folder.path().join("open.toml"), scene).unwrap();
+    let record = records(run_in(folder.path(), "mesh open.toml -o a.obj --json", b"")).remove(0);
+    assert!((record["volume"].as_f64().unwrap() - 4.0).abs() < 1e-6);
+}
+
+#[test]
 fn what_cannot_be_written_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     for (words, cause) in [
@@ -45,9 +54,8 @@ fn what_cannot_be_written_is_refused() {
         ("mesh sphere(p,1) --box 2:3,2:3,2:3 -o a.stl", "empty"),
         ("mesh sphere(p-1e6,1) --resolution 4 --tolerance 0.01 -o a.stl", "32-bit"),
         ("mesh SCENE --box 0:1,0:1 -o a.obj", "its own dimension"),
-        ("solve SCENE", "no points"),
-        ("solve SCENE -o u.vtp -o u.csv", "no points"),
-        ("solve SCENE -o u.vtp --checkpoint a.job", "of their own"),
+        ("solve SCENE -o u.vtp -o u.csv", "no [[result]]"),
+        ("solve SCENE --grid 4 -o u.vtp --checkpoint a.job", "of their own"),
         ("solve SCENE -o u.vtp --view surface", "needs a picture"),
         ("solve SCENE --grid 4 --resolution 8", "is for a .vtp"),
     ] {

@@ -13,6 +13,7 @@ mod proofs;
 mod quadrature;
 mod queries;
 mod random_surfaces;
+mod results;
 mod scenes;
 mod splines;
 mod stored;

@@ -14,6 +14,7 @@ pub mod measure;
 pub mod mesh;
 pub mod method;
 pub mod report;
+pub mod results;
 pub mod solver;
 pub mod surface;
 mod watch;

@@ -9,12 +9,14 @@ from ._errors import IsowalkError, IsowalkWarning
 from ._formula import Enclosure, Formula, compile, load
 from ._mesh import Mesh
 from ._picture import Picture
+from ._results import Balance, Quantity, Result, Results, Sweep
 from ._scene import Boundary, Comparison, Scene, Solution
 from ._solid import Measures, Rule, Solid
 from ._surface import Answer, Samples, Surface
 
 __all__ = [
     "Answer",
+    "Balance",
     "Boundary",
     "Comparison",
     "Enclosure",
@@ -24,12 +26,16 @@ __all__ = [
     "Measures",
     "Mesh",
     "Picture",
+    "Quantity",
+    "Result",
+    "Results",
     "Rule",
     "Samples",
     "Scene",
     "Solid",
     "Solution",
     "Surface",
+    "Sweep",
     "compile",
     "load",
 ]

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import Flags, Floats
-from ._scene import Plan, Progress, Watch
+from ._plan import Plan
+from ._results import Row
+from ._scene import Progress, Watch
 
 _T = TypeVar("_T")
 
@@ -77,7 +79,11 @@ class Mesh:
     def of_solid(solid: Solid, fineness: tuple[int, float | None], threads: int) -> Mesh: ...
     @staticmethod
     def of_scene(
-        scene: Scene, parameters: dict[str, float], solver: Solver, fineness: tuple[int, float | None], threads: int
+        scene: Scene,
+        parameters: dict[str, float],
+        solver: Solver,
+        fineness: tuple[int, float | None],
+        threads: int,
     ) -> tuple[Mesh, Floats]: ...
     def vertices(self) -> Floats: ...
     def facets(self) -> NDArray[np.uint32]: ...
@@ -90,3 +96,10 @@ class Plane:
     def __init__(self, solver: Solver, nodes: int, slice: tuple[int, float] | None) -> None: ...
     def points(self) -> Floats: ...
     def draw(self, scene: Scene, parameters: dict[str, float], values: Floats, style: Style) -> bytes: ...
+
+def results(
+    solver: Solver, plan: Plan, parameters: list[str], verify: bool, watch: Watch
+) -> tuple[list[Row], list[float], list[str], list[Row]]: ...
+def derivatives(
+    solver: Solver, points: Floats, plan: Plan, parameters: list[str]
+) -> tuple[Floats, list[str]]: ...

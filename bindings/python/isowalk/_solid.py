@@ -92,7 +92,11 @@ class Solid:
         )
 
     def mesh(
-        self, *, resolution: int = SOLID_RESOLUTION, tolerance: float | None = None, threads: int | None = None
+        self,
+        *,
+        resolution: int = SOLID_RESOLUTION,
+        tolerance: float | None = None,
+        threads: int | None = None,
     ) -> Mesh:
         """Its surface, which the faces of the `bounds` close. The options are those of `isowalk mesh`."""
         fineness = as_fineness(resolution, tolerance)

@@ -75,5 +75,9 @@ def plot(
         return Picture(surface._mesh.draw(shown_at(surface.points), style))
     values = named(params)
     nodes = DEFAULT_GRID if resolution is None else max(resolution, 0)
-    plane = _native.Plane(self._solver(values), nodes, None if slice is None else (AXES.index(slice[0]), slice[1]))
-    return Picture(plane.draw(self._scene, values, shown_at(plane.points().reshape(-1, self.dimension)), style))
+    plane = _native.Plane(
+        self._solver(values), nodes, None if slice is None else (AXES.index(slice[0]), slice[1])
+    )
+    return Picture(
+        plane.draw(self._scene, values, shown_at(plane.points().reshape(-1, self.dimension)), style)
+    )

@@ -2,6 +2,7 @@
 
 mod function;
 mod mesh;
+mod results;
 mod solid;
 mod solver;
 mod surface;
@@ -13,6 +14,8 @@ mod _native {
     use crate::function::{Formula, Function};
     #[pymodule_export]
     use crate::mesh::{Mesh, Plane, Style};
+    #[pymodule_export]
+    use crate::results::{derivatives, results};
     #[pymodule_export]
     use crate::solid::Solid;
     #[pymodule_export]

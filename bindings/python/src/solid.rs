@@ -46,7 +46,7 @@ fn solid<const D: usize>(
 type Measures = ([f64; 4], [Vec<f64>; 2], bool);
 
 #[pyclass(frozen)]
-pub(crate) struct Solid(pub(crate) Shape);
+pub(crate) struct Solid(pub Shape);
 
 #[pymethods]
 impl Solid {
