@@ -93,11 +93,12 @@ class Solution:
     """They are keyed by the parameters that were asked for."""
     derivative_errors: dict[str, Floats] = field(default_factory=dict)
 
+    mesh = _views.mesh
+    plot = _views.plot
+
     def __str__(self) -> str:
         texts = np.frompyfunc(with_error, 2, 1)(self.value, self.error)
-        return (
-            f"{np.array2string(np.asarray(texts), separator=', ', formatter={'all': str})} by {self.method}"
-        )
+        return f"{np.array2string(np.asarray(texts), separator=', ', formatter={'all': str})} by {self.method}"
 
 
 class Scene:
@@ -152,9 +153,7 @@ class Scene:
             table = {it.name: getattr(result, it.name) for it in fields(result)}
             names = {key: table.pop(key) for key in ("name", "flow", "over")}
             lines += ["[[result]]", *entries(table)]
-            lines += [
-                f"{key} = {json.dumps(it, ensure_ascii=False)}" for key, it in names.items() if it is not None
-            ]
+            lines += [f"{key} = {json.dumps(it, ensure_ascii=False)}" for key, it in names.items() if it is not None]
         self._scene = _native.Scene("\n".join(lines) + "\n", {})
 
     @classmethod
@@ -172,9 +171,6 @@ class Scene:
     def parse(cls, text: str, imports: Mapping[str, str] | None = None) -> Scene:
         """Reads a scene's TOML. `imports` has the text for each path that it imports, in place of files."""
         return cls._of(_native.Scene(text, None if imports is None else dict(imports)))
-
-    mesh = _views.mesh
-    plot = _views.plot
 
     def __str__(self) -> str:
         return self._scene.parts()[0]
@@ -235,21 +231,9 @@ class Scene:
         stops, which is never within the first second, raises `TimeoutError`.
         """
         plan = checked_plan(
-            walks=walks,
-            seed=seed,
-            method=method,
-            target_error=target_error,
-            relative_error=relative_error,
-            memory=memory,
-            time_limit=time_limit,
-            threads=threads,
-            gradient=gradient,
-            guide=guide,
-            radii=radii,
-            control_variates=control_variates,
-            shell=shell,
-            wall_step=wall_step,
-            has_shards=client is not None,
+            walks=walks, seed=seed, method=method, target_error=target_error, relative_error=relative_error,
+            memory=memory, time_limit=time_limit, threads=threads, gradient=gradient, guide=guide, radii=radii,
+            control_variates=control_variates, shell=shell, wall_step=wall_step, has_shards=client is not None,
         )
         deadline = plan.deadline()
         values = named(params)
@@ -304,14 +288,8 @@ class Scene:
         `relative_error` is a share of each result's size. The other options are those of `solve`.
         """
         plan = checked_plan(
-            walks=walks,
-            seed=seed,
-            method=method,
-            target_error=target_error,
-            relative_error=relative_error,
-            memory=memory,
-            time_limit=time_limit,
-            threads=threads,
+            walks=walks, seed=seed, method=method, target_error=target_error, relative_error=relative_error,
+            memory=memory, time_limit=time_limit, threads=threads,
         )
         results, messages = self._results(named(params), plan, _names(derivatives), verify)
         _warn(messages)
@@ -356,14 +334,8 @@ class Scene:
         if not axes or any(axis.ndim != 1 or not axis.size for axis in axes.values()):
             raise ValueError("a sweep needs a parameter, and a list of values for each")
         plan = checked_plan(
-            walks=walks,
-            seed=seed,
-            method=method,
-            target_error=target_error,
-            relative_error=relative_error,
-            memory=memory,
-            time_limit=time_limit,
-            threads=threads or int(client is not None),
+            walks=walks, seed=seed, method=method, target_error=target_error, relative_error=relative_error,
+            memory=memory, time_limit=time_limit, threads=threads or int(client is not None),
         )
         swept = [dict(zip(axes, map(float, own), strict=True)) for own in itertools.product(*axes.values())]
         settings = [named(params) | own for own in swept]
@@ -377,12 +349,7 @@ class Scene:
         if len(failures) == len(attempts):
             raise failures[0]
         for own, (_, messages) in zip(swept, attempts, strict=True):
-            _warn(
-                [
-                    message if message.startswith("note: ") else f"{message} (with {own})"
-                    for message in messages
-                ]
-            )
+            _warn([message if message.startswith("note: ") else f"{message} (with {own})" for message in messages])
         return Sweep(axes, [None if isinstance(outcome, Exception) else outcome for outcome, _ in attempts])
 
     def _attempt(self, params: dict[str, float], plan: Plan, by: list[str], watch: Watch = None) -> Attempt:
