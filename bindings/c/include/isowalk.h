@@ -65,6 +65,9 @@ typedef struct IsowalkMesh IsowalkMesh;
 // A solve's warnings, and what it counted at each point. Threads may share it.
 typedef struct IsowalkReport IsowalkReport;
 
+// All of a scene's results. Threads may share it.
+typedef struct IsowalkResults IsowalkResults;
+
 // A compiled scene, with the trees that its walks build. Threads may share it.
 typedef struct IsowalkSolver IsowalkSolver;
 
@@ -134,6 +137,12 @@ typedef struct {
   // Passed to `progress`.
   void *user;
 } IsowalkOptions;
+
+// A number with its error. What is not known is NaN.
+typedef struct {
+  double value;
+  double error;
+} IsowalkNumber;
 
 // The solution at one point. What is not known is NaN. For walks, each error is one standard error.
 typedef struct {
@@ -299,6 +308,50 @@ double isowalk_report_deviation(const IsowalkReport *report);
 
 // Frees a report. Null is allowed.
 void isowalk_report_free(IsowalkReport *report);
+
+// Solves for a scene's `[[result]]`s, and for their derivatives by some parameters. `options` and `choice` may be null
+// for the defaults. The caller must free the results. A solve that is stopped gives what it has, with a warning.
+IsowalkStatus isowalk_solve_results(const IsowalkSolver *solver,
+                                    const IsowalkOptions *options,
+                                    const IsowalkChoice *choice,
+                                    const char *const *parameters,
+                                    size_t parameter_count,
+                                    IsowalkResults **results);
+
+// The name of the result with this index, or null past the last. It is valid until the results are freed.
+const char *isowalk_results_name(const IsowalkResults *results,
+                                 size_t index);
+
+// The result with this index.
+IsowalkNumber isowalk_results_value(const IsowalkResults *results, size_t index);
+
+// Its derivative by one of the parameters that were given, by that one's index.
+IsowalkNumber isowalk_results_derivative(const IsowalkResults *results,
+                                         size_t index,
+                                         size_t parameter);
+
+// What is left of the flows and the sources, as a share of all that flows.
+double isowalk_results_imbalance(const IsowalkResults *results);
+
+// As `isowalk_report_deviation`.
+double isowalk_results_deviation(const IsowalkResults *results);
+
+// One of the warnings about the results, or null past the last. It is valid until they are freed.
+const char *isowalk_results_warning(const IsowalkResults *results, size_t index);
+
+// Frees results. Null is allowed.
+void isowalk_results_free(IsowalkResults *results);
+
+// The derivatives of the solution at `count` points. `derivatives` gets one for each parameter, point by point. A point
+// that is outside, or leaves the domain however little a parameter changes, gets NaN.
+IsowalkStatus isowalk_solve_derivatives(const IsowalkSolver *solver,
+                                        const IsowalkOptions *options,
+                                        const IsowalkChoice *choice,
+                                        size_t count,
+                                        const double *points,
+                                        const char *const *parameters,
+                                        size_t parameter_count,
+                                        IsowalkNumber *derivatives);
 
 // The default options.
 IsowalkOptions isowalk_options_default(void);
