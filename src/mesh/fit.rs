@@ -5,7 +5,8 @@
 
 use super::facet::{distance_to, normal};
 use super::fill::Facet;
-use crate::math::vector::{Point, dot, norm, unit};
+use crate::interval::region::Region;
+use crate::math::vector::{Point, difference, dot, norm, unit};
 use crate::quadrature::{Beyond, CutBox, Cutter, Order};
 use crate::surface::Memory;
 
@@ -38,13 +39,8 @@ impl Fit {
         let width = cut_box.region.width();
         let mut fit = Self { deviation: facets.iter().map(fold_size).fold(0.0, f64::max), ..Self::default() };
         for arrangement in cutter.divide(cut_box, MAX_BOXES, memory) {
-            let region = arrangement.region();
-            let is_near = |facet: &Facet<D>| {
-                distance_to(facet.map(|vertex| vertex.point), region.centre()) < region.width()
-            };
-            // Where the rule is unsure and no facet passes, a feature of the box's size may be hidden.
-            if !arrangement.plan.has_graphs && !facets.iter().any(is_near) {
-                fit.deviation = fit.deviation.max(region.width());
+            if !arrangement.plan.has_graphs {
+                fit.deviation = fit.deviation.max(deviation_without_rule(facets, arrangement.region()));
             }
             fit.is_curved |= !arrangement.is_flat();
             let order =
@@ -76,6 +72,28 @@ fn distance_to_nearest<const D: usize>(facets: &[Facet<D>], point: Point<D>, out
         }
     }
     nearest
+}
+
+/// An estimate of the deviation in a box whose rule is unsure, and may have no points at all.
+fn deviation_without_rule<const D: usize>(facets: &[Facet<D>], region: &Region<D>) -> f64 {
+    let is_near =
+        |facet: &&Facet<D>| distance_to(facet.map(|vertex| vertex.point), region.centre()) < region.width();
+    // Where no facet passes, a feature of the box's size may be hidden.
+    facets.iter().filter(is_near).map(sag).reduce(f64::max).unwrap_or(region.width())
+}
+
+/// How far the surface bulges from a facet, judged by the normals at its vertices. The height of an arc above its
+/// chord is a quarter of the distance from one end to the tangent at the other.
+fn sag<const D: usize>(facet: &Facet<D>) -> f64 {
+    let mut greatest: f64 = 0.0;
+    for from in facet {
+        for to in facet {
+            let [first, second] =
+                from.normals.map(|normal| dot(difference(to.point, from.point), normal).abs());
+            greatest = greatest.max(first.min(second));
+        }
+    }
+    0.25 * greatest
 }
 
 /// The size of a facet that faces away from the normals at all its vertices, and zero for any other.

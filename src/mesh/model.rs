@@ -18,7 +18,7 @@ use crate::ir::{Graph, Op, Program};
 use crate::math::vector::{Point, along, difference, dot, norm, unit};
 use crate::quadrature::{Cutter, Solid, box_program};
 use crate::scene::Control;
-use crate::surface::{ExtentFinder, SolidScale, Store, as_solid};
+use crate::surface::{ExtentFinder, SolidScale, Store, as_solid, with_solid_comparisons};
 
 /// The most that the solid's specializations may hold, in bytes.
 const CACHE: usize = 256 << 20;
@@ -74,8 +74,9 @@ impl<const D: usize> Mesh<D> {
 
             let around = extent.padded(MARGIN * lattice.length(lattice.coarsest));
             let closure = cut.and_then(|cut| cut.intersection(&around)).unwrap_or(around);
-            // A sheet of no thickness must hold a node of the lattice to be seen.
-            let solid = intersection(&restated(step), &box_program(&closure));
+            // A sheet of no thickness must hold a node of the lattice to be seen. Where the formula jumps, the
+            // comparison's operand has the sharp edges.
+            let solid = intersection(&with_solid_comparisons(&restated(step)), &box_program(&closure));
             let scale = SolidScale::of(&extent);
             let store = Arc::new(Store::for_solids(CACHE, Some(scale)));
             let mut tree =

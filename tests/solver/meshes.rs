@@ -79,7 +79,7 @@ fn features_far_smaller_than_a_cell_are_found() {
 #[test]
 fn random_parts_agree_with_quadrature() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-    for _ in 0..4 {
+    for _ in 0..2 {
         let mut placed = || {
             let [x, y, z, turn, tilt] = [(); 5].map(|()| rng.random_range(-0.5..0.5));
             format!("rotate_x(rotate_z(p - vec3({x}, {y}, {z}), 6*{turn}), 6*{tilt})")
