@@ -93,9 +93,6 @@ class Solution:
     """They are keyed by the parameters that were asked for."""
     derivative_errors: dict[str, Floats] = field(default_factory=dict)
 
-    mesh = _views.mesh
-    plot = _views.plot
-
     def __str__(self) -> str:
         texts = np.frompyfunc(with_error, 2, 1)(self.value, self.error)
         return f"{np.array2string(np.asarray(texts), separator=', ', formatter={'all': str})} by {self.method}"
@@ -171,6 +168,9 @@ class Scene:
     def parse(cls, text: str, imports: Mapping[str, str] | None = None) -> Scene:
         """Reads a scene's TOML. `imports` has the text for each path that it imports, in place of files."""
         return cls._of(_native.Scene(text, None if imports is None else dict(imports)))
+
+    mesh = _views.mesh
+    plot = _views.plot
 
     def __str__(self) -> str:
         return self._scene.parts()[0]
