@@ -69,7 +69,7 @@ enum Command {
     Query(query::Query),
     Measure(measure::Measure),
     Mesh(mesh::MeshCommand),
-    Solve(solve::Solve),
+    Solve(Box<solve::Solve>),
     Merge(merge::Merge),
     Plot(plot::Plot),
     /// Print a shell's completion script
