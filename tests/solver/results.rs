@@ -6,6 +6,10 @@ use isowalk::scene::{Control, Method, Options, Results, Scene, Solver};
 
 use crate::{boundary, solver};
 
+/// Closed forms, of an ellipse's two axes and of a sleeve's five parameters.
+type OfAxes<'a> = &'a dyn Fn(f64, f64) -> f64;
+type OfSleeve<'a> = &'a dyn Fn([f64; 5]) -> f64;
+
 fn to(relative_error: f64) -> Options {
     let mut options = Options::automatic();
     options.relative_error = Some(relative_error);
@@ -65,7 +69,7 @@ fn every_kind_of_result_on_a_twisted_ellipse() {
     );
     let results = solver(&text).results(&to(1e-3), &["a", "b"]).unwrap();
     let peak = |a: f64, b: f64| (a * b).powi(2) / (a * a + b * b);
-    let exact: [(&str, &dyn Fn(f64, f64) -> f64); 8] = [
+    let exact: [(&str, OfAxes); 8] = [
         ("J", &|a, b| PI * a * b * peak(a, b)),
         ("energy", &|a, b| PI * a * b * peak(a, b)),
         ("peak", &peak),
@@ -104,7 +108,7 @@ fn resistance([bore, joint, skin, k, h]: [f64; 5]) -> f64 {
 fn walls_interfaces_and_data_have_their_derivatives() {
     let names = ["bore", "joint", "skin", "k", "h"];
     let values = [0.4, 0.7, 1.1, 6.0, 1.5];
-    let slopes = |of: &dyn Fn([f64; 5]) -> f64| {
+    let slopes = |of: OfSleeve| {
         [0, 1, 2, 3, 4].map(|p| {
             slope(|value| of(std::array::from_fn(|q| if p == q { value } else { values[q] })), values[p])
         })
@@ -112,7 +116,7 @@ fn walls_interfaces_and_data_have_their_derivatives() {
     let solver = solver(&sleeve("length(p) < joint ? k : 1"));
     let results = solver.results(&to(1e-4), &names).unwrap();
     let warm = |own: [f64; 5]| 1.0 / (2.0 * PI * own[4] * own[2] * resistance(own));
-    let exact: [(&str, &dyn Fn([f64; 5]) -> f64); 3] =
+    let exact: [(&str, OfSleeve); 3] =
         [("in", &|own| 1.0 / resistance(own)), ("out", &|own| -1.0 / resistance(own)), ("warm", &warm)];
     for (name, exact) in exact {
         check(&results, name, exact(values), 1e-4);

@@ -294,7 +294,7 @@ impl<'a, const D: usize> Study<'a, D> {
                     "leave an insulated gap between the two boundaries, or make one of them robin",
                 ));
             }
-            if splines.refinements >= 2 && response.tail > MAX_TAIL * response.magnitude {
+            if response.tail > MAX_TAIL * response.magnitude {
                 return Err(refusal(
                     "has no finite value: its integrand does not fall off quickly enough in open space"
                         .into(),

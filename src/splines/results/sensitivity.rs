@@ -19,6 +19,8 @@ const MOTION_FACTOR: f64 = 4.0;
 const SHARP_EDGE_FACTOR: f64 = 20.0;
 /// The errors on the faces where the carrying velocity changes have one sign by about this share.
 const ALIGNED_SHARE: f64 = 0.2;
+/// The error of a rule disturbs the slopes on a wall by this many times more than an integral.
+const RULE_FACTOR: f64 = 10.0;
 /// The factor on the change from the last grid.
 const CHANGE_FACTOR: f64 = 0.7;
 /// The relative error of a functional is also that of at least this share of its derivative's terms.
@@ -110,7 +112,7 @@ impl LeafErrors {
         Doubt {
             scattered: on_walls + on_faces,
             aligned: self.own * term.relative_speed / self.width
-                + self.inexactness * term.magnitude
+                + RULE_FACTOR * self.inexactness * term.magnitude
                 + ALIGNED_SHARE * on_faces,
         }
     }
