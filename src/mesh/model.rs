@@ -75,7 +75,7 @@ impl<const D: usize> Mesh<D> {
             let around = extent.padded(MARGIN * lattice.length(lattice.coarsest));
             let closure = cut.and_then(|cut| cut.intersection(&around)).unwrap_or(around);
             // A sheet of no thickness must hold a node of the lattice to be seen. Where the formula jumps, the
-            // comparison's operand has the sharp edges.
+            // surface is that of a comparison's operand, which needs simple level sets too.
             let solid = intersection(&with_solid_comparisons(&restated(step)), &box_program(&closure));
             let scale = SolidScale::of(&extent);
             let store = Arc::new(Store::for_solids(CACHE, Some(scale)));
