@@ -131,10 +131,8 @@ fn an_outline_meets_its_tolerance() {
 
 #[test]
 fn what_is_unresolved_gets_a_warning() {
-    let film = solid::<3>("min(box(p, 0.5), box(p, vec3(0.6, 0.52, 1e-9)))");
-    let mut options = coarse();
-    options.tolerance = Some(0.1);
-    assert!(Mesh::of_solid(&film, &options).unwrap().warnings()[0].contains("too thin"));
+    let film = solid::<2>("min(box(p, 0.5), box(p, vec2(0.52, 1e-9)))");
+    assert!(Mesh::of_solid(&film, &coarse()).unwrap().warnings()[0].contains("too thin"));
 
     let stop = AtomicBool::new(true);
     let mut control = Control::default();
