@@ -171,7 +171,7 @@ class Sweep(_Table[Floats]):
     def _cells(self) -> list[list[str]]:
         rows = [
             [f"{values[step]:.12g}" for values, step in zip(self.parameters.values(), index, strict=True)]
-            + [with_error(it.value[index], it.error[index]) for it in self.values()]
+            + [with_error(float(it.value[index]), float(it.error[index])) for it in self.values()]
             for index in np.ndindex(*map(len, self.parameters.values()))
         ]
         return [[*self.parameters, *self], *rows]

@@ -95,7 +95,9 @@ class Solution:
 
     def __str__(self) -> str:
         texts = np.frompyfunc(with_error, 2, 1)(self.value, self.error)
-        return f"{np.array2string(np.asarray(texts), separator=', ', formatter={'all': str})} by {self.method}"
+        return (
+            f"{np.array2string(np.asarray(texts), separator=', ', formatter={'all': str})} by {self.method}"
+        )
 
 
 class Scene:
@@ -150,7 +152,9 @@ class Scene:
             table = {it.name: getattr(result, it.name) for it in fields(result)}
             names = {key: table.pop(key) for key in ("name", "flow", "over")}
             lines += ["[[result]]", *entries(table)]
-            lines += [f"{key} = {json.dumps(it, ensure_ascii=False)}" for key, it in names.items() if it is not None]
+            lines += [
+                f"{key} = {json.dumps(it, ensure_ascii=False)}" for key, it in names.items() if it is not None
+            ]
         self._scene = _native.Scene("\n".join(lines) + "\n", {})
 
     @classmethod
@@ -231,9 +235,21 @@ class Scene:
         stops, which is never within the first second, raises `TimeoutError`.
         """
         plan = checked_plan(
-            walks=walks, seed=seed, method=method, target_error=target_error, relative_error=relative_error,
-            memory=memory, time_limit=time_limit, threads=threads, gradient=gradient, guide=guide, radii=radii,
-            control_variates=control_variates, shell=shell, wall_step=wall_step, has_shards=client is not None,
+            walks=walks,
+            seed=seed,
+            method=method,
+            target_error=target_error,
+            relative_error=relative_error,
+            memory=memory,
+            time_limit=time_limit,
+            threads=threads,
+            gradient=gradient,
+            guide=guide,
+            radii=radii,
+            control_variates=control_variates,
+            shell=shell,
+            wall_step=wall_step,
+            has_shards=client is not None,
         )
         deadline = plan.deadline()
         values = named(params)
@@ -288,8 +304,14 @@ class Scene:
         `relative_error` is a share of each result's size. The other options are those of `solve`.
         """
         plan = checked_plan(
-            walks=walks, seed=seed, method=method, target_error=target_error, relative_error=relative_error,
-            memory=memory, time_limit=time_limit, threads=threads,
+            walks=walks,
+            seed=seed,
+            method=method,
+            target_error=target_error,
+            relative_error=relative_error,
+            memory=memory,
+            time_limit=time_limit,
+            threads=threads,
         )
         results, messages = self._results(named(params), plan, _names(derivatives), verify)
         _warn(messages)
@@ -334,8 +356,14 @@ class Scene:
         if not axes or any(axis.ndim != 1 or not axis.size for axis in axes.values()):
             raise ValueError("a sweep needs a parameter, and a list of values for each")
         plan = checked_plan(
-            walks=walks, seed=seed, method=method, target_error=target_error, relative_error=relative_error,
-            memory=memory, time_limit=time_limit, threads=threads or int(client is not None),
+            walks=walks,
+            seed=seed,
+            method=method,
+            target_error=target_error,
+            relative_error=relative_error,
+            memory=memory,
+            time_limit=time_limit,
+            threads=threads or int(client is not None),
         )
         swept = [dict(zip(axes, map(float, own), strict=True)) for own in itertools.product(*axes.values())]
         settings = [named(params) | own for own in swept]
@@ -349,7 +377,12 @@ class Scene:
         if len(failures) == len(attempts):
             raise failures[0]
         for own, (_, messages) in zip(swept, attempts, strict=True):
-            _warn([message if message.startswith("note: ") else f"{message} (with {own})" for message in messages])
+            _warn(
+                [
+                    message if message.startswith("note: ") else f"{message} (with {own})"
+                    for message in messages
+                ]
+            )
         return Sweep(axes, [None if isinstance(outcome, Exception) else outcome for outcome, _ in attempts])
 
     def _attempt(self, params: dict[str, float], plan: Plan, by: list[str], watch: Watch = None) -> Attempt:

@@ -10,8 +10,6 @@
 //! and `j` is the functional's integrand there. The Lagrangian is stationary in `u` and `λ`, so its derivative needs
 //! only those of the data, and the speed `V` at which each surface moves along its normal.
 
-use std::collections::BTreeSet;
-
 use super::adjoint::{Adjoint, STEP};
 use super::carrying::Carrying;
 use super::nodes::{Node, Site, Solution};
@@ -42,9 +40,14 @@ pub(super) struct Term {
 }
 
 impl Term {
+    /// A surface's speed along its normal, as seen from the splines that are carried along.
+    pub(super) fn relative<const D: usize>(&self, speed: f64, normal: Point<D>) -> f64 {
+        speed - dot(std::array::from_fn(|axis| self.velocity[axis]), normal)
+    }
+
     /// Notes the speed of a surface along its normal, and returns the size of that as the splines see it.
     pub(super) fn meet<const D: usize>(&mut self, speed: f64, normal: Point<D>) -> f64 {
-        let relative = (speed - dot(std::array::from_fn(|axis| self.velocity[axis]), normal)).abs();
+        let relative = self.relative(speed, normal).abs();
         self.speed = self.speed.max(speed.abs());
         self.relative_speed = self.relative_speed.max(relative);
         relative
@@ -237,56 +240,6 @@ impl<const D: usize> Hadamard<'_, D> {
         let is_interface = beyond != node.fragment;
         self.add_swept(node, &speeds, is_interface, terms, memory)?;
         self.add_swept(&other_side, &speeds.iter().map(|speed| -speed).collect(), is_interface, terms, memory)
-    }
-
-    /// A change in a Dirichlet value acts through the adjoint's flux. Its slope gives that poorly where the wall ends, so
-    /// the flux of each cell is brought to what Nitsche's terms give.
-    fn conserve_fluxes(
-        &self,
-        leaf: usize,
-        nodes: &[Node<D>],
-        terms: &mut [Term],
-        memory: &mut Memory,
-    ) -> Result<()> {
-        let solution = self.solution;
-        let entry_of = |node: &Node<D>| node.wall().filter(|_| node.is_dirichlet()).map(|wall| wall.entry);
-        let entries: BTreeSet<usize> = nodes.iter().filter_map(entry_of).collect();
-        for entry in entries
-            .into_iter()
-            .filter(|&entry| self.variation.entries[entry].value.depends_on.has_parameters())
-        {
-            let own = || nodes.iter().filter(|node| entry_of(node) == Some(entry));
-            let area: f64 = own().map(|node| node.weight).sum();
-            let mut rises = self.variation.zeros();
-            for node in own() {
-                let rates = self.variation.entries[entry].value.rates(&solution.state(node), memory);
-                rises.iter_mut().zip(rates).for_each(|(rise, rate)| *rise += rate * node.weight / area);
-            }
-            for (adjoint, terms) in self.adjoints.iter().zip(terms.chunks_mut(self.variation.count)) {
-                let flux_at = |node: &Node<D>| {
-                    let slope =
-                        dot(solution.read(node, &adjoint.polynomials[node.fragment]).gradient, node.normal);
-                    let conductivity =
-                        solution.equation().conductivity_behind(node.point, node.normal, memory)?;
-                    Ok(node.weight * slope * conductivity)
-                };
-                let by_slopes = own().map(flux_at).sum::<Result<f64>>()?;
-                let prescribed = -adjoint.value.scale * f64::from(adjoint.functional.is_flow_through(entry));
-                let conserved = |fragment: usize| {
-                    let excess = adjoint.polynomials[fragment].map(|coefficient| coefficient - prescribed);
-                    let flows = solution
-                        .grid
-                        .fragment(fragment)
-                        .flows
-                        .iter()
-                        .filter(|flow| flow.entry == Some(entry));
-                    flows.map(|flow| flow.at(&excess) - flow.constant).sum::<f64>()
-                };
-                let correction = by_slopes - solution.grid.fragments_of(leaf).map(conserved).sum::<f64>();
-                terms.iter_mut().zip(&rises).for_each(|(term, rise)| term.add(rise * correction));
-            }
-        }
-        Ok(())
     }
 
     fn add_wall(

@@ -15,6 +15,7 @@ mod values;
 mod adjoint;
 mod carrying;
 mod edges;
+mod fluxes;
 mod hadamard;
 mod probes;
 mod response;

@@ -1,0 +1,111 @@
+//! Brings the fluxes through Dirichlet walls, in a derivative's terms, to what Nitsche's terms give.
+//!
+//! The terms take each flux from a slope, which has a bias, and is far off where such a wall ends. The flow through a
+//! whole cell is known far better. So the difference is added, with the mean of the factor that the flux has there.
+
+use std::collections::BTreeSet;
+
+use super::hadamard::{Hadamard, Term};
+use super::nodes::{Node, Site};
+use crate::domain::Rates;
+use crate::error::Result;
+use crate::math::vector::dot;
+use crate::splines::basis::Slots;
+use crate::surface::Memory;
+
+/// A node of a Dirichlet wall, with what all functionals share there.
+struct WallNode<'a, const D: usize> {
+    node: &'a Node<D>,
+    conductivity: f64,
+    /// For each parameter, the wall's speed as the splines see it, and the rate at which the solution at this fixed
+    /// point changes.
+    speeds: Rates,
+    rises: Rates,
+}
+
+impl<const D: usize> Hadamard<'_, D> {
+    pub(super) fn conserve_fluxes(
+        &self,
+        leaf: usize,
+        nodes: &[Node<D>],
+        terms: &mut [Term],
+        memory: &mut Memory,
+    ) -> Result<()> {
+        let solution = self.solution;
+        let entry_of = |node: &Node<D>| node.wall().filter(|_| node.is_dirichlet()).map(|wall| wall.entry);
+        for entry in nodes.iter().filter_map(entry_of).collect::<BTreeSet<_>>() {
+            let own = nodes.iter().filter(|node| entry_of(node) == Some(entry));
+            let own =
+                own.map(|node| self.wall_node(node, entry, terms, memory)).collect::<Result<Vec<_>>>()?;
+            let area: f64 = own.iter().map(|own| own.node.weight).sum();
+            let slope = |node: &Node<D>, polynomial: &Slots| {
+                dot(solution.read(node, polynomial).gradient, node.normal)
+            };
+            // The flows are of the solution, so that of another function lacks their constants.
+            let shortfall = |polynomial_on: &dyn Fn(usize) -> Slots, has_constants: bool| {
+                let flow_into = |fragment: usize| {
+                    let flows = solution
+                        .grid
+                        .fragment(fragment)
+                        .flows
+                        .iter()
+                        .filter(|flow| flow.entry == Some(entry));
+                    flows
+                        .map(|flow| {
+                            flow.at(&polynomial_on(fragment))
+                                - if has_constants { 0.0 } else { flow.constant }
+                        })
+                        .sum::<f64>()
+                };
+                let by_slope = |own: &WallNode<D>| {
+                    own.node.weight * own.conductivity * slope(own.node, &polynomial_on(own.node.fragment))
+                };
+                solution.grid.fragments_of(leaf).map(flow_into).sum::<f64>()
+                    - own.iter().map(by_slope).sum::<f64>()
+            };
+            let of_solution = shortfall(&|fragment| solution.polynomials[fragment].solution, true);
+            for (adjoint, terms) in self.adjoints.iter().zip(terms.chunks_mut(self.variation.count)) {
+                let prescribed = -adjoint.value.scale * f64::from(adjoint.functional.is_flow_through(entry));
+                let of_adjoint = shortfall(
+                    &|fragment| adjoint.polynomials[fragment].map(|coefficient| coefficient - prescribed),
+                    false,
+                );
+                for WallNode { node, speeds, rises, .. } in &own {
+                    let lambda_n = slope(node, &adjoint.polynomials[node.fragment]);
+                    for (p, term) in terms.iter_mut().enumerate() {
+                        term.sum +=
+                            node.weight / area * (speeds[p] * lambda_n * of_solution - rises[p] * of_adjoint);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn wall_node<'a>(
+        &self,
+        node: &'a Node<D>,
+        entry: usize,
+        terms: &[Term],
+        memory: &mut Memory,
+    ) -> Result<WallNode<'a, D>> {
+        let motion = match node.site {
+            Site::Wall { boundary, .. } => {
+                self.variation.wall_motion(boundary, node.point, node.normal, memory)
+            }
+            _ => None,
+        };
+        let speeds = motion.map_or_else(|| self.variation.zeros(), |motion| motion.speeds);
+        let speeds: Rates =
+            speeds.iter().zip(terms).map(|(&speed, term)| term.relative(speed, node.normal)).collect();
+        let state = self.solution.state(node);
+        let value = self.variation.entries[entry].value.slopes(&state, memory);
+        let lag = dot(value.by_point, node.normal) - dot(state.gradient, node.normal);
+        Ok(WallNode {
+            node,
+            conductivity: self.solution.equation().conductivity_behind(node.point, node.normal, memory)?,
+            rises: value.by_parameters.iter().zip(&speeds).map(|(rate, speed)| rate + speed * lag).collect(),
+            speeds,
+        })
+    }
+}
