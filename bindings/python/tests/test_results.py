@@ -28,7 +28,7 @@ def test_results_by_name(disk):
 def test_derivatives_at_points(disk):
     solution = disk.solve([[[1, 0], [0, 0.5]]], derivatives=["r"])
     assert solution.derivatives["r"] == pytest.approx(np.ones((1, 2)), rel=0.01)
-    assert str(solution).startswith("[[0.75")
+    assert str(solution).count("±") == 2 and str(solution).endswith("]] by splines")
 
 
 def test_a_sweep_is_the_same_on_a_cluster_and_outlives_a_failure(disk):
