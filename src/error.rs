@@ -140,14 +140,12 @@ impl Error {
     }
 
     /// The same place with another message.
-    #[cfg(feature = "cli")]
     pub(crate) fn saying(mut self, message: impl Into<String>) -> Self {
         self.0.message = clip(&message.into(), MAX_MESSAGE);
         self
     }
 
     /// Names the file that the error is in, unless one is named already.
-    #[cfg(feature = "solver")]
     pub(crate) fn in_file(mut self, file: impl fmt::Display) -> Self {
         self.0.file.get_or_insert_with(|| file.to_string());
         self

@@ -175,6 +175,8 @@ mod splines;
 #[cfg(feature = "solver")]
 mod surface;
 #[cfg(feature = "solver")]
+mod tables;
+#[cfg(feature = "solver")]
 mod vtk;
 #[cfg(feature = "solver")]
 mod walk;
@@ -183,5 +185,5 @@ pub use error::{Error, ErrorKind, Result};
 pub use eval::{Backend, Enclosure, Evaluator, Form, Function, Pool, Scratch, Simd, Traces, compile};
 pub use interval::{Interval, in_default_float_mode};
 pub use ir::Status;
-pub use lang::{Expr, Formula, Limits, Parser};
+pub use lang::{Array, Expr, Formula, Import, Imports, Limits, Parser};
 pub use tape::{Tape, Trace};

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Every module in `src`. Each may use only those before it.
-const LAYERS: [&str; 24] = [
+const LAYERS: [&str; 25] = [
     "error",
     "stack",
     "files",
@@ -13,6 +13,7 @@ const LAYERS: [&str; 24] = [
     "interval",
     "ir",
     "lang",
+    "tables",
     "tape",
     "eval",
     "search",

@@ -235,7 +235,7 @@ impl Measurement {
 
 impl Bench {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        let source = self.formula.read()?;
+        let source = self.formula.read(&self.parameters.imports)?;
         let region = match &self.region {
             Some(Sides(sides)) => sides.clone(),
             None => vec![Interval { lo: -1.0, hi: 1.0 }; source.dimension(1)?],

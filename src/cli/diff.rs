@@ -4,6 +4,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::formula::FormulaArgument;
+use super::imports::ImportArguments;
 use super::print::Printer;
 use crate::error::Result;
 use crate::lang::{AXES, unused};
@@ -20,11 +21,13 @@ pub(super) struct Diff {
     /// The number of components of p
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=3))]
     dimension: u8,
+    #[command(flatten)]
+    imports: ImportArguments,
 }
 
 impl Diff {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        let formula = self.formula.read()?.parse(self.dimension.into())?;
+        let formula = self.formula.read(&self.imports)?.parse(self.dimension.into())?;
         let known: Vec<&str> = formula.variables().chain(AXES).collect();
         for name in &self.variables {
             if !known.contains(&name.as_str()) {

@@ -11,11 +11,12 @@ use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box};
 use super::points::PointArguments;
 use super::print::{Printer, interval, number, numbers};
-use super::table::{self, Columns};
+use super::table;
 use crate::error::Result;
 use crate::eval::Function;
 use crate::interval::{Interval, ensure_default_mode};
 use crate::ir::Status;
+use crate::tables::Columns;
 
 /// Evaluate a formula at points, or enclose it on boxes
 #[derive(Args)]
@@ -56,7 +57,7 @@ impl Eval {
     }
 
     fn print_all(&self, printer: &mut Printer) -> Result<()> {
-        let source = self.formula.read()?;
+        let source = self.formula.read(&self.parameters.imports)?;
         if let Some(Sides(sides)) = &self.region {
             let function = self.function(&source, sides.len())?;
             printer.record(&self.on_box(&function, sides)?)?;

@@ -64,7 +64,7 @@ struct Exhibit<'a> {
 
 impl Explain {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        let source = self.formula.read()?;
+        let source = self.formula.read(&self.parameters.imports)?;
         let dimension = match &self.region {
             Some(Sides(sides)) => sides.len(),
             None => source.dimension(1)?,

@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::imports::ImportArguments;
 use super::input;
 use super::picture::title_of;
 use crate::error::Result;
 use crate::files;
-use crate::lang::{AXES, Formula, Parser};
+use crate::lang::{AXES, Formula, Imports, Parser};
 
 /// The positional argument that gives a formula.
 #[derive(Args)]
@@ -20,8 +21,8 @@ pub(super) struct FormulaArgument {
 }
 
 impl FormulaArgument {
-    pub(super) fn read(&self) -> Result<FormulaText> {
-        FormulaText::read(&self.formula)
+    pub(super) fn read(&self, imports: &ImportArguments) -> Result<FormulaText> {
+        FormulaText::read(&self.formula, imports)
     }
 }
 
@@ -31,18 +32,29 @@ impl FormulaArgument {
 pub(super) struct FormulaText {
     pub text: String,
     path: Option<PathBuf>,
+    imports: Imports,
 }
 
 impl FormulaText {
-    /// Reads the text itself, `@PATH`, or `-` for standard input. A `.vm` file needs no `@`.
-    pub(super) fn read(argument: &str) -> Result<Self> {
-        let is_tape = argument.ends_with(".vm") && Path::new(argument).is_file();
+    /// Reads the text itself, `@PATH`, or `-` for standard input. A `.vm` or `.glsl` file needs no `@`.
+    pub(super) fn read(argument: &str, imports: &ImportArguments) -> Result<Self> {
+        Self::with_imports(argument, imports.read()?)
+    }
+
+    /// Another formula of the same command.
+    pub(super) fn beside(&self, argument: &str) -> Result<Self> {
+        Self::with_imports(argument, self.imports.clone())
+    }
+
+    fn with_imports(argument: &str, imports: Imports) -> Result<Self> {
+        let is_file =
+            (argument.ends_with(".vm") || argument.ends_with(".glsl")) && Path::new(argument).is_file();
         let path = match argument.strip_prefix('@') {
             Some(path) => Path::new(path),
-            None if argument == "-" || is_tape => Path::new(argument),
-            None => return Ok(Self { text: argument.to_owned(), path: None }),
+            None if argument == "-" || is_file => Path::new(argument),
+            None => return Ok(Self { text: argument.to_owned(), path: None, imports }),
         };
-        Ok(Self { text: files::decode(&input::read(path)?), path: Some(path.into()) })
+        Ok(Self { text: files::decode(&input::read(path)?), path: Some(path.into()), imports })
     }
 
     /// A title for a picture: the file's name, or else the last line of the text.
@@ -60,10 +72,15 @@ impl FormulaText {
 
     pub(super) fn parse(&self, dimension: usize) -> Result<Formula> {
         let parser = Parser::default().dimension(dimension);
-        match &self.path {
-            Some(path) => Formula::from_file_text(&self.text, path, parser),
-            None => parser.parse(&self.text),
-        }
+        let Some(path) = &self.path else { return parser.parse_with(&self.text, &self.imports) };
+        let parsed = if self.is_tape() {
+            parser.parse_vm(&self.text)
+        } else if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("glsl")) {
+            parser.parse_glsl(&self.text)
+        } else {
+            parser.parse_with(&self.text, &self.imports)
+        };
+        parsed.map_err(|error| error.in_file(path.display()))
     }
 
     /// The fewest coordinates that the formula needs, and at least `fewest`.

@@ -6,6 +6,7 @@
 // What the commands share.
 mod backend;
 mod formula;
+mod imports;
 mod input;
 mod monitor;
 mod parameters;
@@ -36,6 +37,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::tables::{self, Columns, Doubts};
 use print::{Printer, note};
 
 /// The exit status for input that is refused. clap gives the same for bad arguments.
@@ -147,6 +149,6 @@ pub fn main() -> ExitCode {
 
 /// The numbers in a file of points or boxes, for the fuzzer and the benchmarks.
 pub fn read_table(bytes: &[u8], has_boxes: bool) -> Result<Vec<f64>> {
-    let columns = if has_boxes { table::Columns::Boxes } else { table::Columns::Points };
-    table::parse(bytes, columns, None).map(|table| table.numbers)
+    let columns = if has_boxes { Columns::Boxes } else { Columns::Points };
+    tables::parse(bytes, columns, None, &mut Doubts::default()).map(|table| table.numbers)
 }

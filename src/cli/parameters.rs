@@ -5,18 +5,21 @@ use std::path::Path;
 use clap::Args;
 
 use super::formula::{parameters_of, uses};
+use super::imports::ImportArguments;
 use super::parse::{Assignment, parse_assignment};
 use crate::error::Result;
 use crate::eval::{Backend, Function};
 use crate::lang::{Formula, unused};
 use crate::scene::Scene;
 
-/// The values that the command line gives to parameters.
+/// The values that the command line gives to parameters, and the files that it imports.
 #[derive(Args)]
 pub(super) struct ParameterValues {
     /// Give a parameter a value; may be repeated
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = parse_assignment)]
     values: Vec<Assignment>,
+    #[command(flatten)]
+    pub imports: ImportArguments,
 }
 
 impl ParameterValues {
@@ -26,7 +29,7 @@ impl ParameterValues {
 
     /// Loads a scene, with these values in place of its own.
     pub(super) fn load_scene(&self, path: &Path) -> Result<Scene> {
-        let mut scene = Scene::load(path)?;
+        let mut scene = Scene::load_with(path, self.imports.files()?)?;
         for Assignment { name, value } in &self.values {
             scene.set(name, *value)?;
         }

@@ -5,12 +5,10 @@ use crate::interval::Interval;
 use crate::lang::AXES;
 use crate::output::Slice;
 use crate::plot::Angles;
+use crate::tables::{MAX_QUOTED, number_from};
 
 /// A parsed value, or the complaint that clap shows beside the argument's name.
 pub(super) type Parsed<T> = Result<T, String>;
-
-/// The most characters of a user's word that a message repeats.
-pub(super) const MAX_QUOTED: usize = 40;
 
 /// A point, such as `1,2`.
 #[derive(Clone, Debug)]
@@ -27,13 +25,8 @@ pub(super) struct Assignment {
     pub value: f64,
 }
 
-/// Any number but NaN. Text pasted from a document may have a typeset minus sign, or a dash.
 pub(super) fn parse_number(text: &str) -> Parsed<f64> {
-    let text = text.trim();
-    match text.replace(['−', '–'], "-").parse::<f64>() {
-        Ok(number) if !number.is_nan() => Ok(number),
-        _ => Err(format!("`{}` is not a number", clip(text, MAX_QUOTED))),
-    }
+    number_from(text).ok_or_else(|| format!("`{}` is not a number", clip(text.trim(), MAX_QUOTED)))
 }
 
 pub(super) fn parse_point(text: &str) -> Parsed<Coordinates> {

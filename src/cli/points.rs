@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::parse::{Coordinates, parse_point};
-use super::table::{self, Columns, Table};
+use super::table;
 use crate::error::{Error, Result};
+use crate::tables::{Columns, Table};
 
 /// The two ways to give points. The command's own argument group keeps them apart.
 #[derive(Args)]

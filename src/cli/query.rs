@@ -146,7 +146,7 @@ impl Query {
 
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
         let common = self.common();
-        let source = common.formula.read()?;
+        let source = common.formula.read(&common.parameters.imports)?;
         let table = common.points.read()?;
         if let Some(path) = &common.plot {
             check_picture(path)?;
@@ -173,7 +173,7 @@ impl Query {
         let common = self.common();
         let mut formulas = vec![source.parse(D)?];
         if let Self::Robin { mu, .. } = self {
-            formulas.push(FormulaText::read(mu)?.parse(D)?);
+            formulas.push(source.beside(mu)?.parse(D)?);
         }
         common.parameters.substitute(&mut formulas)?;
         let surface = Surface::<D>::new(&formulas[0])?;

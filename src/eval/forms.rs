@@ -2,10 +2,12 @@
 
 use std::sync::OnceLock;
 
+use super::affine::Network;
 use super::backend::Backend;
 use super::evaluator::Evaluator;
 use super::function::Form;
 use crate::error::{Error, Result};
+use crate::interval::ensure_default_mode;
 use crate::tape::Tape;
 
 /// An evaluator for each [`Form`] of a tape.
@@ -17,12 +19,14 @@ pub(super) struct Forms {
     value: Evaluator,
     /// The evaluator of each other form, by its position in [`Form`]. Each is made at its first use.
     derived: [OnceLock<Result<Evaluator>>; 3],
+    /// It is looked for when a tight enclosure is first needed.
+    network: OnceLock<Option<Network>>,
 }
 
 impl Forms {
     pub(super) fn new(tape: Tape, dimension: usize, backend: Backend) -> Result<Self> {
         let value = Evaluator::with_backend(tape, backend)?;
-        Ok(Self { dimension, backend, value, derived: Default::default() })
+        Ok(Self { dimension, backend, value, derived: Default::default(), network: OnceLock::new() })
     }
 
     /// The forms of another tape with the same inputs.
@@ -33,6 +37,11 @@ impl Forms {
     /// The tape of the value.
     pub(super) fn tape(&self) -> &Tape {
         self.value.tape()
+    }
+
+    /// There is one if the tape is mostly linear, as a neural network's is.
+    pub(super) fn network(&self) -> Option<&Network> {
+        self.network.get_or_init(|| ensure_default_mode(|| Network::of(&self.tape().program))).as_ref()
     }
 
     pub(super) fn evaluator(&self, form: Form) -> Result<&Evaluator> {

@@ -12,7 +12,7 @@ use super::forms::Forms;
 use super::scratch::Scratch;
 use super::traces::Traces;
 use crate::error::{Error, Result};
-use crate::interval::Interval;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::ir::Status;
 use crate::lang::{AXES, Formula, unused};
 use crate::tape::Tape;
@@ -142,6 +142,7 @@ impl Function {
     }
 
     /// As [`interval`](Self::interval), intersected with the mean-value form, which is tighter on small boxes.
+    /// A neural network is enclosed in affine arithmetic too.
     pub fn tight_interval(&self, sides: &[Interval]) -> Result<Enclosure<Interval>> {
         let Enclosure { value, status } = self.interval_jet(sides, Form::MeanValue)?;
         Ok(Enclosure { value: value[0], status })
@@ -176,6 +177,7 @@ impl Function {
         self.in_chunks(form, sides, outputs, Interval::thin, |evaluator, inputs, outputs, scratch| {
             evaluator.intervals(inputs, outputs, &mut traces, scratch)?;
             statuses.extend(traces.statuses());
+            self.tighten(form, inputs, outputs, scratch);
             Ok(())
         })?;
         Ok(statuses)
@@ -296,7 +298,27 @@ impl Function {
         let evaluator = self.current_evaluator(form)?;
         let mut value = vec![Interval::ENTIRE; evaluator.tape().outputs()];
         let status = with_scratch(|scratch| evaluator.interval(&inputs, &mut value, scratch))?;
+        with_scratch(|scratch| self.tighten(form, &inputs, &mut value, scratch));
         Ok(Enclosure { value, status })
+    }
+
+    /// Narrows the tight enclosures of a neural network, on which the mean-value form gains little.
+    fn tighten(&self, form: Form, boxes: &[Interval], enclosures: &mut [Interval], scratch: &mut Scratch) {
+        let FunctionState { forms, exponents, .. } = &*self.shared;
+        // A parameter in an exponent may mean more than the general tape says.
+        let Some(network) =
+            (form == Form::MeanValue && exponents.is_none()).then(|| forms.network()).flatten()
+        else {
+            return;
+        };
+        for (inputs, own) in boxes.chunks(forms.tape().inputs().max(1)).zip(enclosures) {
+            if let Some(other) = ensure_default_mode(|| network.enclose(inputs, scratch))
+                && other.lo <= own.hi
+                && own.lo <= other.hi
+            {
+                *own = Interval { lo: own.lo.max(other.lo), hi: own.hi.min(other.hi) };
+            }
+        }
     }
 
     /// The whole Hessian, from the outputs of [`Form::Hessian`].

@@ -11,8 +11,10 @@
 //! | `backend`, `scratch`, `traces` | What a caller chooses, lends and gets back |
 //! | `batch`, `jit` | Interpreted batches, and native code |
 //! | `evaluator` | One tape, run by whichever of those is best |
+//! | `affine` | Tight enclosures of neural networks |
 //! | `function`, `pool`, `raster` | Conveniences on top |
 
+mod affine;
 mod arch;
 mod backend;
 mod batch;

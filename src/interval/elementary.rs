@@ -5,7 +5,7 @@
 //!
 //! The lanes hold `(−lo, hi)`, so `a.swap()` is the interval `−a`, and `+` is the sum of intervals.
 
-use std::f64::consts::{LOG2_E, LOG10_E};
+use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E};
 
 use super::arithmetic::{
     abs, div, div_by_nonnegative, div_positive_by_nonnegative, exactly, in_order, mul, mul_by_nonnegative,
@@ -64,6 +64,39 @@ pub(crate) fn pow<P: Pair>(base: Up<P>, exponent: Up<P>) -> Up<P> {
 #[inline(always)]
 pub(crate) fn logistic<P: Pair>(a: Up<P>) -> Up<P> {
     reciprocal(exp(a.swap()) + exactly(a, 1.0))
+}
+
+/// `max(a, 0) + ln(1 + exp(−|a|))`, which cannot overflow. It is tight only on a thin interval.
+#[inline(always)]
+fn soft_ramp<P: Pair>(a: Up<P>) -> Up<P> {
+    positive_part(a) + ln_one_plus(exp(abs(a).swap()))
+}
+
+#[inline(always)]
+pub(crate) fn softplus<P: Pair>(a: Up<P>) -> Up<P> {
+    positive_part(at_ends!(soft_ramp, a))
+}
+
+/// At this argument the error function is within one float of 1, so its enclosure there holds for all beyond.
+const ERF_SATURATES: f64 = 6.0;
+/// Past this many terms, each is less than half the last, and all of them are below the rounding of the sum.
+const ERF_TERMS: u32 = 100;
+
+/// `2/√π · a·exp(−a²) · Σ (2a²)ⁿ/(1·3·…·(2n + 1))`, in which nothing cancels. It is tight only on a thin interval.
+#[inline(always)]
+fn error_function<P: Pair>(a: Up<P>) -> Up<P> {
+    let square = square(a);
+    // The terms that are left out multiply the last one by between 1 and 2.
+    let mut sum = a.constant((-1.0, 2.0));
+    for n in (1..=ERF_TERMS).rev() {
+        sum = mul_nonnegatives(sum, square / (f64::from(n) + 0.5)) + exactly(a, 1.0);
+    }
+    times(mul(a, mul_nonnegatives(sum, exp(square.swap()))), FRAC_2_SQRT_PI)
+}
+
+#[inline(always)]
+pub(crate) fn erf<P: Pair>(a: Up<P>) -> Up<P> {
+    at_ends!(error_function, a.min(ERF_SATURATES).max(-ERF_SATURATES)).min(1.0)
 }
 
 /// The cube root of `a ≥ 0`. The mask makes that of zero exact.

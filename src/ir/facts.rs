@@ -71,7 +71,7 @@ impl KnownSign {
         let both_nonnegative = a.nonnegative && b.nonnegative;
         let either_positive = a.positive || b.positive;
         match op {
-            Exp | Cosh | Logistic => Self { nonnegative: true, positive: true },
+            Exp | Cosh | Logistic | Softplus => Self { nonnegative: true, positive: true },
             Square | Abs | Sqrt | AssumeNonnegative | Pow => Self { nonnegative: true, positive: a.positive },
             Hypot => Self { nonnegative: true, positive: either_positive },
             IsNegative | IsNonpositive | IsBelowKink | Impulse => Self { nonnegative: true, positive: false },
@@ -83,7 +83,7 @@ impl KnownSign {
             Select => {
                 Self { nonnegative: b.nonnegative && c.nonnegative, positive: b.positive && c.positive }
             }
-            Sub | Neg | Sign | Floor | Mod | Ln | Log2 | Log10 | Cbrt => Self::UNKNOWN,
+            Sub | Neg | Sign | Floor | Mod | Ln | Log2 | Log10 | Cbrt | Expm1 | Log1p | Erf => Self::UNKNOWN,
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Tanh | Asinh | Acosh | Atanh => {
                 Self::UNKNOWN
             }

@@ -58,6 +58,7 @@ impl Graph {
         match op {
             Sqrt => smallvec![Hazard::if_negative(a)],
             Ln | Log2 | Log10 => smallvec![Hazard::if_nonpositive(a)],
+            Log1p => smallvec![Hazard::if_nonpositive(self.with_literal(Add, a, 1.0))],
             Div | Mod => smallvec![Hazard::if_nonpositive(self.unary(Abs, b))],
             // A base of zero needs a positive exponent.
             Pow => smallvec![Hazard::if_negative(a), Hazard::if_nonpositive(self.binary(Max, a, b))],
@@ -72,6 +73,7 @@ impl Graph {
             }
             Add | Sub | Mul | Neg | Square | Power | Hypot | Abs | Min | Max | Sign | Floor => Hazards::new(),
             Exp | Cbrt | Sin | Cos | Atan | Sinh | Cosh | Tanh | Asinh | Logistic => Hazards::new(),
+            Expm1 | Erf | Softplus => Hazards::new(),
             IsNegative | IsNonpositive | Select | IsBelowKink | Impulse | Unbounded => Hazards::new(),
             StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | tape_only!() => {
                 Hazards::new()
@@ -108,7 +110,7 @@ impl Graph {
             // A truth value's jump counts in the selection that reads it.
             IsNegative | IsNonpositive | IsBelowKink => None,
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot | Abs | Min | Max => None,
-            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic => None,
+            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus => None,
             Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => None,
             Impulse | Unbounded | StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint
             | Intersect => None,

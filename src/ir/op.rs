@@ -119,7 +119,12 @@ operations! {
     Tanh "tanh" (a) libm::tanh(a), elementary::tanh(a);
     Asinh "asinh" (a) libm::asinh(a), elementary::asinh(a);
     Acosh "acosh" (a) libm::acosh(a), elementary::acosh(a);
-    /// `1/(1 + e⁻ᵃ)`, which only derivatives use.
+    Expm1 "expm1" (a) libm::expm1(a), kernels::exp_minus_one(a);
+    Log1p "log1p" (a) libm::log1p(a), kernels::ln_one_plus(a);
+    Erf "erf" (a) libm::erf(a), elementary::erf(a);
+    /// `ln(1 + eᵃ)`.
+    Softplus "softplus" (a) a.max(0.0) + libm::log1p(scalar::exp(-a.abs())), elementary::softplus(a);
+    /// `1/(1 + e⁻ᵃ)`.
     Logistic "logistic" (a) 1.0 / (1.0 + scalar::exp(-a)), elementary::logistic(a);
     Atanh "atanh" (a) libm::atanh(a), elementary::atanh(a);
 

@@ -15,6 +15,7 @@ impl Op {
         match self {
             Sqrt => a.lo >= 0.0,
             Ln | Log2 | Log10 => a.lo > 0.0,
+            Log1p => a.lo > -1.0,
             Div | Mod => !b.contains(0.0),
             Pow => a.lo > 0.0 || (a.lo >= 0.0 && b.lo > 0.0),
             Tan => a.width().is_finite() && !Cos.on_intervals([a; 3]).contains(0.0),
@@ -24,6 +25,7 @@ impl Op {
             Atan2 => !a.contains(0.0) || !b.contains(0.0),
             Add | Sub | Mul | Neg | Square | Power | Hypot | Abs | Min | Max | Sign | Floor => true,
             Exp | Cbrt | Sin | Cos | Atan | Sinh | Cosh | Tanh | Asinh | Logistic => true,
+            Expm1 | Erf | Softplus => true,
             IsNegative | IsNonpositive | Select | IsBelowKink | Impulse | Unbounded => true,
             StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect => true,
             // The status comes from the operation that a cheaper form replaces.
@@ -36,7 +38,7 @@ impl Op {
     pub(crate) fn is_long(self) -> bool {
         use Op::*;
         match self {
-            Mod | Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic => true,
+            Mod | Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus => true,
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => true,
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot => false,
             Abs | Min | Max | Sign | Floor => false,
@@ -58,7 +60,7 @@ impl Op {
             // A selection is settled through its condition.
             Select => false,
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot => false,
-            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic => false,
+            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus => false,
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => {
                 false
             }
@@ -77,7 +79,7 @@ impl Op {
             // A selection is piecewise through its condition.
             Select => false,
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot => false,
-            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic => false,
+            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus => false,
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => {
                 false
             }

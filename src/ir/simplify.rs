@@ -152,7 +152,9 @@ impl Graph {
 fn exact_value(op: Op, argument: f64) -> Option<f64> {
     use Op::*;
     match (op, argument) {
-        (Sin | Tan | Asin | Atan | Sinh | Tanh | Asinh | Atanh | Cbrt, 0.0) => Some(0.0),
+        (Sin | Tan | Asin | Atan | Sinh | Tanh | Asinh | Atanh | Cbrt | Expm1 | Log1p | Erf, 0.0) => {
+            Some(0.0)
+        }
         (Ln | Log2 | Log10 | Acos | Acosh, 1.0) => Some(0.0),
         (Exp | Cos | Cosh, 0.0) => Some(1.0),
         _ => None,

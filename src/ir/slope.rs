@@ -105,6 +105,19 @@ impl Graph {
             Ln => self.slope_over(a, a),
             Log2 => self.logarithm_slope(a, 2.0),
             Log10 => self.logarithm_slope(a, 10.0),
+            Expm1 => Slope::of(a, self.unary(Exp, a)),
+            Log1p => {
+                let sum = self.with_literal(Add, a, 1.0);
+                self.slope_over(a, sum)
+            }
+            Erf => {
+                let bell = self.compose(a, &[Square, Neg, Exp]);
+                let pi = self.add_node(super::Node::Pi);
+                let root = self.unary(Sqrt, pi);
+                let factor = self.literal_with(Div, 2.0, root);
+                Slope::of(a, self.mul(factor, bell))
+            }
+            Softplus => Slope::of(a, self.unary(Logistic, a)),
             Logistic => {
                 let complement = self.compose(a, &[Neg, Logistic]);
                 Slope::of(a, self.mul(id, complement))

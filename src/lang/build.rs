@@ -1,6 +1,7 @@
 //! Formulas built with Rust's operators.
 
 use std::fmt;
+use std::iter::{Product, Sum};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::sync::Arc;
 
@@ -79,6 +80,7 @@ impl Expr {
         sqrt() = Sqrt, cbrt() = Cbrt, square() = Square, exp() = Exp, ln() = Ln, log2() = Log2, log10() = Log10,
         sin() = Sin, cos() = Cos, tan() = Tan, asin() = Asin, acos() = Acos, atan() = Atan,
         sinh() = Sinh, cosh() = Cosh, tanh() = Tanh, asinh() = Asinh, acosh() = Acosh, atanh() = Atanh,
+        expm1() = Expm1, log1p() = Log1p, erf() = Erf, softplus() = Softplus, sigmoid() = Logistic,
         abs() = Abs, sign() = Sign, floor() = Floor,
         pow(exponent) = Pow, atan2(x) = Atan2, hypot(other) = Hypot, min(other) = Min, max(other) = Max
     }
@@ -190,6 +192,18 @@ impl From<Formula> for Expr {
 impl From<&Expr> for Expr {
     fn from(expr: &Expr) -> Self {
         expr.clone()
+    }
+}
+
+impl<T: Into<Expr>> Sum<T> for Expr {
+    fn sum<I: Iterator<Item = T>>(terms: I) -> Self {
+        terms.fold(Self::from(0.0), |sum, term| sum + term)
+    }
+}
+
+impl<T: Into<Expr>> Product<T> for Expr {
+    fn product<I: Iterator<Item = T>>(factors: I) -> Self {
+        factors.fold(Self::from(1.0), |product, factor| product * factor)
     }
 }
 

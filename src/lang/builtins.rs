@@ -4,7 +4,7 @@ use smallvec::smallvec;
 
 use super::value::{Components, ExprValue};
 use crate::error::{Error, Result};
-use crate::ir::{Graph, Id, Op};
+use crate::ir::{Graph, Id, Node, Op};
 
 /// How a built-in function is lowered.
 #[derive(Clone, Copy)]
@@ -66,25 +66,57 @@ const TABLE: &[(&[&str], Builtin)] = &[
     (&["cross"], Geometric(2, cross)),
 ];
 
+/// The functions that came after the first release. A last statement such as `step(x) = x - 1` names a formula, as it
+/// did then, and is no equation.
+const LATER_TABLE: &[(&[&str], Builtin)] = &[
+    (&["expm1"], Primitive(Op::Expm1)),
+    (&["log1p"], Primitive(Op::Log1p)),
+    (&["erf"], Primitive(Op::Erf)),
+    (&["softplus"], Primitive(Op::Softplus)),
+    (&["sigmoid", "logistic", "expit"], Primitive(Op::Logistic)),
+    (&["relu", "ramp"], Composite(1, |graph, a| graph.with_literal(Op::Max, a[0], 0.0))),
+    (&["elu"], Composite(1, |graph, a| elu(graph, a[0]))),
+    (&["step"], Composite(2, |graph, a| step(graph, a[0], a[1]))),
+    (&["round"], Composite(1, |graph, a| round(graph, a[0]))),
+    (&["trunc", "fix"], Composite(1, |graph, a| trunc(graph, a[0]))),
+    (&["sec"], Composite(1, |graph, a| reciprocal(graph, Op::Cos, a[0]))),
+    (&["csc"], Composite(1, |graph, a| reciprocal(graph, Op::Sin, a[0]))),
+    (&["cot"], Composite(1, |graph, a| cot(graph, a[0]))),
+    (&["inversesqrt", "rsqrt"], Composite(1, |graph, a| reciprocal(graph, Op::Sqrt, a[0]))),
+    (&["exp2"], Composite(1, |graph, a| graph.literal_with(Op::Pow, 2.0, a[0]))),
+    (&["radians", "deg2rad"], Composite(1, |graph, a| in_degrees(graph, Op::Mul, a[0]))),
+    (&["degrees", "rad2deg"], Composite(1, |graph, a| in_degrees(graph, Op::Div, a[0]))),
+    (&["rational"], Primitive(Op::Div)),
+    (&["vec4", "float4"], Vector(4)),
+    (&["distance"], Geometric(2, distance)),
+];
+
+fn find(table: &[(&[&str], Builtin)], name: &str) -> Option<Builtin> {
+    let is_named =
+        |(names, _): &&(&[&str], Builtin)| names.iter().any(|known| known.eq_ignore_ascii_case(name));
+    table.iter().find(is_named).map(|&(_, builtin)| builtin)
+}
+
 /// Every name and alias, for suggestions.
 pub(super) fn names<'a>() -> impl Iterator<Item = &'a str> {
-    TABLE.iter().flat_map(|(names, _)| names.iter().copied())
+    TABLE.iter().chain(LATER_TABLE).flat_map(|(names, _)| names.iter().copied())
 }
 
 impl Builtin {
     /// The function with this name or alias, in any letter case.
     pub(super) fn named(name: &str) -> Option<Self> {
-        for &(names, builtin) in TABLE {
-            if names.iter().any(|known| known.eq_ignore_ascii_case(name)) {
-                return Some(builtin);
-            }
-        }
-        None
+        find(TABLE, name).or_else(|| find(LATER_TABLE, name))
+    }
+
+    /// Whether the first release had a function with this name.
+    pub(super) fn is_original(name: &str) -> bool {
+        find(TABLE, name).is_some()
     }
 
     /// Lowers a call. `name` is the user's spelling, for messages.
     pub(super) fn call(self, graph: &mut Graph, name: &str, arguments: &[ExprValue]) -> Result<ExprValue> {
         match self {
+            Primitive(Op::Atan) if arguments.len() == 2 => Primitive(Op::Atan2).call(graph, name, arguments),
             Primitive(op) => {
                 check_count(name, op.arity(), arguments.len())
                     .map_err(|error| with_advice_on_count(error, op, arguments.len()))?;
@@ -125,10 +157,9 @@ pub(super) fn check_count(name: &str, wanted: usize, given: usize) -> Result<()>
     Err(Error::invalid(format!("`{name}` takes {wanted} argument{plural}, not {given}")))
 }
 
-/// Adds the fix for the functions that take a second argument in other languages.
+/// Adds the fix for a function that takes a second argument in other languages.
 fn with_advice_on_count(error: Error, op: Op, given: usize) -> Error {
     match (op, given) {
-        (Op::Atan, 2) => error.with_help("for the angle of a point, write `atan2(y, x)`"),
         (Op::Ln, 2) => error.with_help("for another base, write `log(x)/log(b)`"),
         _ => error,
     }
@@ -146,6 +177,56 @@ fn extreme(graph: &mut Graph, op: Op, all: &[Id]) -> Id {
 /// `−floor(−a)`.
 pub(super) fn ceil(graph: &mut Graph, a: Id) -> Id {
     graph.compose(a, &[Op::Neg, Op::Floor, Op::Neg])
+}
+
+/// The nearest whole number, with halves going away from zero.
+pub(super) fn round(graph: &mut Graph, a: Id) -> Id {
+    let sign = graph.unary(Op::Sign, a);
+    let size = graph.unary(Op::Abs, a);
+    // Each step here is exact. Adding a half is not, and would round the float just below ½ up to 1.
+    let twice = graph.with_literal(Op::Mul, size, 2.0);
+    let halves = graph.unary(Op::Floor, twice);
+    let lowered = graph.with_literal(Op::Mul, halves, 0.5);
+    let whole = ceil(graph, lowered);
+    graph.mul(sign, whole)
+}
+
+/// The whole number toward zero.
+pub(super) fn trunc(graph: &mut Graph, a: Id) -> Id {
+    let sign = graph.unary(Op::Sign, a);
+    let whole = graph.compose(a, &[Op::Abs, Op::Floor]);
+    graph.mul(sign, whole)
+}
+
+/// 1 from `edge` on, and 0 below it.
+fn step(graph: &mut Graph, edge: Id, a: Id) -> Id {
+    let has_risen = graph.compare(Op::IsNonpositive, edge, a);
+    graph.indicator(has_risen.truth)
+}
+
+/// `max(a, 0) + expm1(min(a, 0))`. Both terms rise with `a`, so their enclosure is tight.
+fn elu(graph: &mut Graph, a: Id) -> Id {
+    let above = graph.with_literal(Op::Max, a, 0.0);
+    let below = graph.with_literal(Op::Min, a, 0.0);
+    let curve = graph.unary(Op::Expm1, below);
+    graph.add(above, curve)
+}
+
+fn reciprocal(graph: &mut Graph, op: Op, a: Id) -> Id {
+    let divisor = graph.unary(op, a);
+    graph.literal_with(Op::Div, 1.0, divisor)
+}
+
+fn cot(graph: &mut Graph, a: Id) -> Id {
+    let [cosine, sine] = [Op::Cos, Op::Sin].map(|op| graph.unary(op, a));
+    graph.div(cosine, sine)
+}
+
+/// Multiplies or divides by one degree.
+fn in_degrees(graph: &mut Graph, op: Op, a: Id) -> Id {
+    let pi = graph.add_node(Node::Pi);
+    let degree = graph.with_literal(Op::Div, pi, 180.0);
+    graph.binary(op, a, degree)
 }
 
 fn clamp(graph: &mut Graph, a: Id, lo: Id, hi: Id) -> Id {
@@ -177,6 +258,16 @@ fn smoothstep(graph: &mut Graph, from: Id, to: Id, a: Id) -> Id {
 fn length(graph: &mut Graph, vector: &[Id]) -> Id {
     let square = graph.dot(vector, vector);
     graph.unary(Op::Sqrt, square)
+}
+
+fn distance(graph: &mut Graph, arguments: &[&[Id]]) -> Result<Components> {
+    match arguments {
+        [a, b] if a.len() == b.len() => {
+            let difference: Components = a.iter().zip(*b).map(|(&a, &b)| graph.sub(a, b)).collect();
+            Ok(smallvec![length(graph, &difference)])
+        }
+        _ => Err(Error::invalid("`distance` takes two vectors of one size")),
+    }
 }
 
 fn normalize(graph: &mut Graph, arguments: &[&[Id]]) -> Result<Components> {

@@ -4,23 +4,46 @@ use std::sync::Arc;
 
 use super::builtins::{self, Builtin, check_count};
 use super::definition::{DefinedFunction, prelude};
-#[cfg(feature = "solver")]
-use super::formula::Formula;
-use super::frame::CallFrame;
-#[cfg(feature = "solver")]
-use super::names::AXES;
+use super::frame::{CallFrame, Locals};
+use super::loops::fold_named;
 use super::names::{BuiltinValue, MAX_SHOWN};
 use super::scope::{Binding, CallKey, Scope};
-use super::syntax::ExprId;
+use super::syntax::{ExprId, ExprKind};
 use super::value::ExprValue;
 use crate::error::{Error, Result, clip};
-#[cfg(feature = "solver")]
-use crate::ir::Id;
 
 /// Repeated calls come close together, so a short memory of them is enough.
 const MAX_REMEMBERED_CALLS: usize = 1 << 14;
 
 impl Scope {
+    /// Whether a name is the user's own here, so that it hides any built-in.
+    pub(super) fn is_defined(&self, frame: CallFrame, name: &str) -> bool {
+        frame.local(name).is_some() || self.binding(name, frame.visible_bindings).is_some()
+    }
+
+    pub(super) fn lower_call(
+        &mut self,
+        frame: CallFrame,
+        name: &str,
+        arguments: &[ExprId],
+        expr: ExprId,
+    ) -> Result<ExprValue> {
+        if !self.is_defined(frame, name) {
+            if let &[only] = arguments
+                && let ExprKind::Loop { body, clauses } = frame.source.kind(only)
+                && let Some(op) = fold_named(name)
+            {
+                let terms = self.lower_loop(frame, *body, clauses)?;
+                return self.fold(op, terms);
+            }
+            if name == "Piecewise" {
+                return self.lower_piecewise(frame, arguments);
+            }
+        }
+        let values = arguments.iter().map(|&argument| self.lower(frame, argument)).collect::<Result<_>>()?;
+        self.call(frame, name, values, expr)
+    }
+
     /// The value of the call `expr`. Its function is the user's, a built-in or a shape of the prelude, in that order.
     pub(super) fn call(
         &mut self,
@@ -29,23 +52,25 @@ impl Scope {
         arguments: Vec<ExprValue>,
         expr: ExprId,
     ) -> Result<ExprValue> {
-        if frame.argument(name).is_some() {
+        if frame.local(name).is_some() {
             return Err(not_a_function(name));
         }
         match self.binding(name, frame.visible_bindings).cloned() {
             Some(Binding::Value(_)) => return Err(not_a_function(name)),
             Some(Binding::Function(function)) => return self.inline(frame, name, &function, arguments),
-            #[cfg(feature = "solver")]
-            Some(Binding::Import(formula)) => {
-                return self.inline_import(&formula, &ExprValue::flatten(&arguments)?);
-            }
+            Some(Binding::Import) => return self.call_import(name, &ExprValue::flatten(&arguments)?),
             None => {}
         }
         if BuiltinValue::named(name).is_some() {
             return Err(not_a_function(name));
         }
-        let arguments: Vec<_> =
-            arguments.into_iter().map(|value| self.as_operand(frame.source, value)).collect();
+        if let Some(value) = self.call_on_conditions(frame.source, name, &arguments)? {
+            return Ok(value);
+        }
+        let arguments: Vec<_> = arguments.into_iter().map(|value| self.as_operand(value)).collect();
+        if let Some(value) = self.call_on_array(name, &arguments)? {
+            return Ok(value);
+        }
         if let Some(builtin) = Builtin::named(name) {
             return builtin.call(&mut self.graph, name, &arguments);
         }
@@ -63,10 +88,18 @@ impl Scope {
             return error
                 .with_help("a function sees only what is defined before it, so it cannot be recursive");
         }
+        if name == "range" {
+            return Error::invalid("`range` belongs after the `in` of a loop")
+                .with_help("write `[i for i in range(5)]`");
+        }
         let shapes = prelude().iter().map(|shape| &*shape.name);
-        error
-            .with_help(format!("define it first, or for a product write `{name}*(...)`"))
-            .suggesting(name, builtins::names().chain(shapes).chain(self.bound_names()))
+        error.with_help(format!("define it first, or for a product write `{name}*(...)`")).suggesting(
+            name,
+            builtins::names()
+                .chain(["sum", "product", "len", "transpose", "where"])
+                .chain(shapes)
+                .chain(self.bound_names()),
+        )
     }
 
     /// Lowers a function's body, with the arguments for its parameters.
@@ -86,8 +119,7 @@ impl Scope {
         }
         let frame = CallFrame {
             source: &function.source,
-            parameters,
-            arguments: &call.arguments,
+            locals: Locals { names: parameters, values: &call.arguments, outer: None },
             visible_bindings: function.visible_bindings,
             depth: caller.depth,
         };
@@ -97,27 +129,6 @@ impl Scope {
         }
         self.calls.insert(call, value.clone());
         Ok(value)
-    }
-
-    /// An imported formula at `point`, or at `p` itself if that is empty.
-    #[cfg(feature = "solver")]
-    pub(super) fn inline_import(&mut self, formula: &Formula, point: &[Id]) -> Result<ExprValue> {
-        let mut inputs = Vec::new();
-        for name in formula.variables() {
-            let input = match AXES.iter().position(|&axis| axis == name) {
-                Some(axis) if axis < point.len() && point.len() <= AXES.len() => point[axis],
-                Some(_) if !point.is_empty() => {
-                    return Err(Error::invalid(format!(
-                        "this import needs a point with a `{name}`, and is given {} numbers",
-                        point.len()
-                    )));
-                }
-                _ => self.variable(name, || None),
-            };
-            inputs.push(input);
-        }
-        self.steps += formula.operations();
-        Ok(formula.copy_into(&mut self.graph, &inputs).into())
     }
 }
 

@@ -1,6 +1,6 @@
 //! From expressions to the graph.
 
-use super::frame::CallFrame;
+use super::frame::{CallFrame, Locals};
 use super::names::{AXES, BuiltinValue, MAX_SHOWN};
 use super::scope::{Binding, Scope};
 use super::syntax::{ExprId, ExprKind, Infix, Prefix};
@@ -20,7 +20,8 @@ const MAX_SUGGESTED_FACTORS: usize = 8;
 
 /// The error for `==` where a condition is wanted.
 fn equality_refused() -> Error {
-    Error::invalid("`==` holds on too thin a set to be a condition").with_help("compare with `<` or `<=`")
+    Error::invalid("`==` and `!=` decide on too thin a set to describe a shape")
+        .with_help("compare with `<` or `<=`")
 }
 
 /// One operator in a run such as `a + b − c`, with its right operand.
@@ -34,8 +35,11 @@ struct InfixLink {
 impl Scope {
     /// Lowers an expression that is in no function's body.
     pub(super) fn lower_outermost(&mut self, source: &ParsedText, expr: ExprId) -> Result<ExprValue> {
-        let visible_bindings = self.binding_count();
-        self.lower(CallFrame { source, parameters: &[], arguments: &[], visible_bindings, depth: 0 }, expr)
+        self.lower(self.outermost(source), expr)
+    }
+
+    pub(super) fn outermost<'a>(&self, source: &'a ParsedText) -> CallFrame<'a> {
+        CallFrame { source, locals: Locals::default(), visible_bindings: self.binding_count(), depth: 0 }
     }
 
     /// Lowers an expression. An error points at the innermost expression that fails.
@@ -47,18 +51,16 @@ impl Scope {
         with_stack(|| self.lower_by_kind(frame, expr)).map_err(blame)
     }
 
-    /// A value as arithmetic in `source` takes it. In a scene's data, a condition becomes 1 or 0.
-    pub(super) fn as_operand(&mut self, source: &ParsedText, value: ExprValue) -> ExprValue {
+    /// A value as arithmetic takes it. A condition becomes 1 or 0.
+    pub(super) fn as_operand(&mut self, value: ExprValue) -> ExprValue {
         match value {
-            ExprValue::Condition(condition) if source.dialect == Dialect::Data => {
-                self.graph.indicator(condition.truth).into()
-            }
+            ExprValue::Condition(condition) => self.graph.indicator(condition.truth).into(),
             value => value,
         }
     }
 
     /// Counts one more expression, and refuses to go past the limits.
-    fn count_step(&mut self, depth: usize) -> Result<()> {
+    pub(super) fn count_step(&mut self, depth: usize) -> Result<()> {
         self.steps += 1;
         let limit = self.limits.operations;
         if self.graph.nodes().len() > limit || self.steps / STEPS_PER_OPERATION > limit {
@@ -78,41 +80,58 @@ impl Scope {
         match frame.source.kind(expr) {
             &ExprKind::Number(value) => Ok(self.graph.literal(value).into()),
             ExprKind::Name(name) => self.lower_name(frame, name, expr),
-            ExprKind::Call { name, arguments } => {
-                let mut values = Vec::with_capacity(arguments.len());
-                for &argument in arguments {
-                    values.push(self.lower(frame, argument)?);
-                }
-                self.call(frame, name, values, expr)
-            }
+            ExprKind::Call { name, arguments } => self.lower_call(frame, name, arguments, expr),
             ExprKind::Swizzle { vector, axes } => self.lower(frame, *vector)?.swizzle(axes),
             &ExprKind::Prefix { operator, operand } => {
                 let operand = self.lower(frame, operand)?;
-                self.apply_prefix(frame.source, operator, operand)
+                self.apply_prefix(operator, operand)
             }
             ExprKind::Infix { .. } => self.lower_infix_run(frame, expr),
             &ExprKind::Conditional { condition, if_true, if_false } => {
                 let test = self.lower(frame, condition)?;
                 let truth = test.condition().map_err(|error| frame.source.blame(error, condition))?.truth;
+                // In a loop, the branch that is not taken may have an index that is out of range.
+                if let Some(truth) = self.graph.literal_value(truth).filter(|_| frame.locals.outer.is_some())
+                {
+                    return self.lower(frame, if truth > 0.0 { if_true } else { if_false });
+                }
                 let branches = [self.lower(frame, if_true)?, self.lower(frame, if_false)?];
-                let branches = branches.map(|branch| self.as_operand(frame.source, branch));
-                self.graph.each_component(&branches, |graph, sides| graph.select(truth, sides[0], sides[1]))
+                self.choose(truth, branches)
+            }
+            ExprKind::Block(statements) => self.lower_block(frame, statements),
+            ExprKind::Array(items) => {
+                let items = self.lower_items(frame, items)?;
+                self.array_of(items)
+            }
+            ExprKind::Subscripted { array, subscripts } => {
+                self.lower_subscripted(frame, *array, subscripts, expr)
+            }
+            ExprKind::Keyed { archive, key } => self.lower_keyed(frame, *archive, key),
+            ExprKind::Tuple(items) => Err(frame.source.refusal_of_tuple(items)),
+            ExprKind::Loop { .. } => {
+                let error = Error::invalid("a loop belongs in `sum`, `product`, `min` or `max`");
+                Err(error.with_help("for an array of its values, put it in square brackets"))
             }
         }
     }
 
-    fn apply_prefix(
-        &mut self,
-        source: &ParsedText,
-        operator: Prefix,
-        operand: ExprValue,
-    ) -> Result<ExprValue> {
+    /// The first of two values where a truth value holds, and the second elsewhere.
+    pub(super) fn choose(&mut self, truth: Id, branches: [ExprValue; 2]) -> Result<ExprValue> {
+        if let [ExprValue::Condition(a), ExprValue::Condition(b)] = branches {
+            let margin = self.graph.select(truth, a.margin, b.margin);
+            return Ok(Predicate { truth: self.graph.select(truth, a.truth, b.truth), margin }.into());
+        }
+        let branches = branches.map(|branch| self.as_operand(branch));
+        self.graph.each_component(&branches, |graph, sides| graph.select(truth, sides[0], sides[1]))
+    }
+
+    fn apply_prefix(&mut self, operator: Prefix, operand: ExprValue) -> Result<ExprValue> {
         let op = match operator {
             Prefix::Not => return Ok(self.graph.opposite(operand.condition()?).into()),
             Prefix::Negate => Op::Neg,
             Prefix::Root => Op::Sqrt,
         };
-        let operand = self.as_operand(source, operand);
+        let operand = self.as_operand(operand);
         self.graph.each_component(&[operand], |graph, operands| graph.unary(op, operands[0]))
     }
 
@@ -142,7 +161,7 @@ impl Scope {
 
     /// If `left` is itself a comparison, `last_compared` is its right side, which a chain such as `a < b < c`
     /// continues from.
-    fn apply_infix(
+    pub(super) fn apply_infix(
         &mut self,
         source: &ParsedText,
         operator: Infix,
@@ -156,10 +175,8 @@ impl Scope {
             Infix::Multiply => Op::Mul,
             Infix::Divide => Op::Div,
             Infix::Power => Op::Pow,
-            Infix::Equals if source.dialect == Dialect::Shape => return Err(equality_refused()),
-            Infix::Differs if source.dialect == Dialect::Shape => {
-                return Err(Error::syntax("`!=` is not accepted").with_help("compare with `<` or `>`"));
-            }
+            Infix::Modulo => Op::Mod,
+            Infix::MatrixProduct => return self.matrix_product(&left, &right),
             Infix::And => return Ok(self.both(left.condition()?, right.condition()?).into()),
             Infix::Or => return Ok(self.either(left.condition()?, right.condition()?).into()),
             Infix::Less
@@ -175,20 +192,26 @@ impl Scope {
                 return Ok(self.both(left.condition()?, link).into());
             }
         };
-        let operands = [left, right].map(|side| self.as_operand(source, side));
+        let operands = [left, right].map(|side| self.as_operand(side));
         self.graph.each_component(&operands, |graph, sides| graph.binary(op, sides[0], sides[1]))
     }
 
-    fn comparison(
+    pub(super) fn comparison(
         &mut self,
         source: &ParsedText,
         operator: Infix,
         left: ExprValue,
         right: ExprValue,
     ) -> Result<Predicate> {
-        let left = self.as_operand(source, left).number()?;
-        let right = self.as_operand(source, right).number()?;
+        let left = self.as_operand(left).number()?;
+        let right = self.as_operand(right).number()?;
         if matches!(operator, Infix::Equals | Infix::Differs) {
+            // A loop's counter may be compared, even in a shape.
+            if source.dialect == Dialect::Shape
+                && !(self.graph.facts(left).constant && self.graph.facts(right).constant)
+            {
+                return Err(equality_refused());
+            }
             let equality = self.graph.equal(left, right);
             return Ok(if operator == Infix::Equals { equality } else { self.graph.opposite(equality) });
         }
@@ -201,9 +224,9 @@ impl Scope {
         })
     }
 
-    /// A name is an argument, a definition, a built-in value or else a parameter, in that order.
+    /// A name is a local, a definition, a built-in value or else a parameter, in that order.
     fn lower_name(&mut self, frame: CallFrame, name: &str, expr: ExprId) -> Result<ExprValue> {
-        if let Some(value) = frame.argument(name) {
+        if let Some(value) = frame.local(name) {
             return Ok(value.clone());
         }
         match self.binding(name, frame.visible_bindings) {
@@ -212,8 +235,7 @@ impl Scope {
                 let help = format!("call it: `{name}({})`", function.parameters.join(", "));
                 return Err(Error::invalid(format!("`{name}` is a function")).with_help(help));
             }
-            #[cfg(feature = "solver")]
-            Some(Binding::Import(formula)) => return self.inline_import(&formula.clone(), &[]),
+            Some(Binding::Import) => return self.imported_value(name),
             None => {}
         }
         Ok(match BuiltinValue::named(name) {

@@ -3,13 +3,22 @@
 //! [`syntax`] makes a tree of the text. [`statements`] binds its definitions in a [`scope`], and [`lower`] turns its
 //! expressions into nodes of a graph. The result is a [`Formula`], which [`print`](mod@print) turns back into text.
 
+mod arrays;
+mod blocks;
 mod build;
 mod builtins;
 mod calls;
 mod definition;
+mod foreign;
 mod formula;
 mod frame;
+mod glsl;
+mod imports;
+mod library;
+mod logic;
+mod loops;
 mod lower;
+mod matrix;
 mod names;
 mod parser;
 mod print;
@@ -25,6 +34,7 @@ mod vm;
 
 pub use build::Expr;
 pub use formula::Formula;
+pub use imports::{Array, Import, Imports};
 pub(crate) use names::AXES;
 #[cfg(feature = "solver")]
 pub(crate) use names::NORMAL;

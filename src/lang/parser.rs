@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use super::formula::Formula;
+use super::imports::Imports;
 use super::scope::Scope;
 use super::syntax::Limits;
 use super::text::Text;
@@ -34,9 +35,21 @@ impl Parser {
         Self { limits, ..self }
     }
 
-    /// Reads a formula.
+    /// Reads a formula, or text that is plainly GLSL.
     pub fn parse(&self, text: &str) -> Result<Formula> {
-        ensure_default_mode(|| Scope::new(self.dimension, self.limits).formula(Text::new(text)))
+        self.parse_with(text, &Imports::default())
+    }
+
+    /// The same, with names for some arrays and other formulas.
+    pub fn parse_with(&self, text: &str, imports: &Imports) -> Result<Formula> {
+        let mut scope = Scope::new(self.dimension, self.limits);
+        scope.import(imports.clone());
+        ensure_default_mode(|| scope.formula(Text::new(text)))
+    }
+
+    /// Reads GLSL. The formula is its function `map`, or else its last function of a point.
+    pub fn parse_glsl(&self, text: &str) -> Result<Formula> {
+        ensure_default_mode(|| Scope::new(self.dimension, self.limits).shader(&Text::new(text)))
     }
 
     /// Reads a tape in Fidget's `.vm` text format.

@@ -19,11 +19,6 @@ fn restated(graph: &mut Graph, op: Op, [a, b, _]: [Id; 3]) -> Option<Id> {
     Some(match op {
         Op::Impulse | Op::Unbounded => zero,
         Op::IsBelowKink => graph.unary(Op::IsNegative, a),
-        Op::Logistic => {
-            let power = graph.compose(a, &[Op::Neg, Op::Exp]);
-            let sum = graph.literal_with(Op::Add, 1.0, power);
-            graph.literal_with(Op::Div, 1.0, sum)
-        }
         Op::StrongZeroMul | Op::Mul if a == zero || b == zero => zero,
         Op::Mul => product(graph, a, b),
         Op::StrongZeroMul => {

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::definition::DefinedFunction;
 use super::formula::Formula;
+use super::library::Library;
 use super::syntax::Limits;
 use super::value::ExprValue;
 use super::variable::{Mention, Variable};
@@ -16,9 +17,8 @@ use crate::ir::{Graph, Id, Node};
 pub(super) enum Binding {
     Value(ExprValue),
     Function(Arc<DefinedFunction>),
-    /// A formula from another file, which serves both as a value and as a function of a point.
-    #[cfg(feature = "solver")]
-    Import(Formula),
+    /// It is one of the scope's imports.
+    Import,
 }
 
 /// A binding, with how many the scope had before it.
@@ -50,6 +50,7 @@ pub(crate) struct Scope {
     variables: Vec<Variable>,
     /// The position of each name in `variables`.
     positions: FxHashMap<String, usize>,
+    pub(super) imports: Library,
     /// The values of recent calls.
     pub(super) calls: FxHashMap<CallKey, ExprValue>,
     /// How many expressions have been lowered. Calls can take exponential time and yet add no node.
@@ -67,6 +68,7 @@ impl Scope {
             binding_count: 0,
             variables: Vec::new(),
             positions: FxHashMap::default(),
+            imports: Library::default(),
             calls: FxHashMap::default(),
             steps: 0,
         }
@@ -118,12 +120,6 @@ impl Scope {
     /// The formula of a node of the scope's graph.
     pub(super) fn extract(&self, root: Id) -> Formula {
         Formula::from_graph(&self.graph, root, &self.variables)
-    }
-
-    /// Makes `name` a value, and a function of a point.
-    #[cfg(feature = "solver")]
-    pub(crate) fn import(&mut self, name: &str, formula: Formula) {
-        self.bind(name, Binding::Import(formula));
     }
 
     /// Makes `name` a parameter, even if it would be a built-in.

@@ -74,6 +74,12 @@ impl Guard<'_> {
                 let raised = self.graph.with_literal(Op::Max, a, ABOVE_ZERO);
                 [self.clamped(a, is_outside, raised), b]
             }
+            Op::Log1p => {
+                let sum = self.graph.with_literal(Op::Add, a, 1.0);
+                let is_outside = self.graph.unary(Op::IsNonpositive, sum);
+                let raised = self.graph.with_literal(Op::Max, a, -BELOW_ONE);
+                [self.clamped(a, is_outside, raised), b]
+            }
             Op::Asin | Op::Acos => [self.within(a, Op::IsNegative, 1.0), b],
             Op::Atanh => [self.within(a, Op::IsNonpositive, BELOW_ONE), b],
             Op::Div | Op::Mod => {

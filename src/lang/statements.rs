@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::builtins::Builtin;
 use super::definition::{DefinedFunction, Head};
+use super::foreign;
 use super::formula::Formula;
+use super::glsl;
 use super::names::BuiltinValue;
 use super::scope::{Binding, Scope};
 use super::syntax::{ExprId, ExprKind, Infix, Statement};
@@ -16,19 +18,28 @@ use crate::ir::Id;
 impl Scope {
     /// The formula of a text. An equation `a = b` gives `a − b`, and a condition gives a formula that is negative
     /// where it holds.
-    pub(crate) fn formula(self, text: Text) -> Result<Formula> {
-        self.formula_in(Dialect::Shape, text)
+    pub(crate) fn formula(mut self, text: Text) -> Result<Formula> {
+        self.shape(text)
+    }
+
+    pub(super) fn shape(&mut self, text: Text) -> Result<Formula> {
+        let formula = if glsl::is_plainly_glsl(&text) {
+            self.shader(&text)
+        } else {
+            self.formula_in(Dialect::Shape, text.clone())
+        };
+        formula.map_err(|error| foreign::refusal(&text.document[text.range]).unwrap_or(error))
     }
 
     /// As [`formula`](Self::formula), for a scene's data. A condition counts as 1 or 0, and may use `==` and `!=`.
     #[cfg(feature = "solver")]
-    pub(crate) fn data(self, text: Text) -> Result<Formula> {
+    pub(crate) fn data(mut self, text: Text) -> Result<Formula> {
         self.formula_in(Dialect::Data, text)
     }
 
-    fn formula_in(mut self, dialect: Dialect, text: Text) -> Result<Formula> {
+    fn formula_in(&mut self, dialect: Dialect, text: Text) -> Result<Formula> {
         let source = ParsedText::new(text, dialect, &self.limits)?;
-        let Statement { left, right } = self.define_all_but_last(&source)?;
+        let Statement { left, right, .. } = self.define_all_but_last(&source)?;
         let root = match (left, source.kind(right)) {
             (Some(left), _) if !self.names_the_formula(&source, left) => {
                 self.equation(&source, left, right)?
@@ -38,13 +49,18 @@ impl Scope {
             {
                 self.equation(&source, left, right)?
             }
-            _ => {
-                let value = self.lower_outermost(&source, right)?;
-                match self.as_operand(&source, value) {
-                    ExprValue::Condition(condition) => condition.margin,
-                    value => value.number().map_err(|error| source.blame(error, right))?,
-                }
+            (None, ExprKind::Call { name, arguments })
+                if dialect == Dialect::Shape
+                    && &**name == "Eq"
+                    && arguments.len() == 2
+                    && !self.is_bound(name) =>
+            {
+                self.equation(&source, arguments[0], arguments[1])?
             }
+            _ => match self.lower_outermost(&source, right)? {
+                ExprValue::Condition(condition) if dialect == Dialect::Shape => condition.margin,
+                value => self.as_operand(value).number().map_err(|error| source.blame(error, right))?,
+            },
         };
         Ok(self.extract(root))
     }
@@ -53,7 +69,7 @@ impl Scope {
     #[cfg(feature = "solver")]
     pub(crate) fn condition(mut self, text: Text) -> Result<Formula> {
         let source = ParsedText::new(text, Dialect::Data, &self.limits)?;
-        let Statement { left, right } = self.define_all_but_last(&source)?;
+        let Statement { left, right, .. } = self.define_all_but_last(&source)?;
         if let Some(left) = left {
             let left = self.side_of_equation(&source, left)?;
             let right = self.side_of_equation(&source, right)?;
@@ -84,33 +100,38 @@ impl Scope {
         for statement in definitions {
             self.define_one(source, statement)?;
         }
+        if last.update.is_some() {
+            let error = Error::syntax("the last statement updates a name, and gives no value");
+            return Err(
+                source.blame(error.with_help("add a line with that name"), last.left.unwrap_or(last.right))
+            );
+        }
         Ok(last)
     }
 
     fn define_one(&mut self, source: &Arc<ParsedText>, statement: &Statement) -> Result<()> {
         let blame = |error| source.blame(error, statement.left.unwrap_or(statement.right));
-        let Some(Head { name, parameters }) = statement.left.and_then(|left| Head::of(source, left)) else {
+        if let Some((name, value)) = self.assigned(self.outermost(source), statement)? {
+            self.bind(name, Binding::Value(value));
+            return Ok(());
+        }
+        let head =
+            statement.left.filter(|_| statement.update.is_none()).and_then(|left| Head::of(source, left));
+        let Some(Head { name, parameters: Some(parameters) }) = head else {
             let error = Error::syntax("this has no effect: only the last statement is the formula")
                 .with_help("name it with `a = ...`, or join it to the next line with an operator");
             return Err(blame(error));
         };
-        let binding = match parameters {
-            None => Binding::Value(self.lower_outermost(source, statement.right)?),
-            Some(parameters) => {
-                if let Some(twice) = repeated(&parameters) {
-                    return Err(blame(Error::invalid(format!(
-                        "`{name}` has two parameters named `{twice}`"
-                    ))));
-                }
-                Binding::Function(Arc::new(DefinedFunction {
-                    source: source.clone(),
-                    parameters,
-                    body: statement.right,
-                    visible_bindings: self.binding_count(),
-                }))
-            }
+        if let Some(twice) = repeated(&parameters) {
+            return Err(blame(Error::invalid(format!("`{name}` has two parameters named `{twice}`"))));
+        }
+        let function = DefinedFunction {
+            source: source.clone(),
+            parameters,
+            body: statement.right,
+            visible_bindings: self.binding_count(),
         };
-        self.bind(name, binding);
+        self.bind(name, Binding::Function(Arc::new(function)));
         Ok(())
     }
 
@@ -118,7 +139,7 @@ impl Scope {
     fn names_the_formula(&self, source: &ParsedText, left: ExprId) -> bool {
         let Some(Head { name, parameters }) = Head::of(source, left) else { return false };
         let is_builtin = match parameters {
-            Some(_) => Builtin::named(name).is_some(),
+            Some(_) => Builtin::is_original(name),
             None => BuiltinValue::named(name).is_some(),
         };
         self.is_bound(name) || !is_builtin
@@ -133,7 +154,7 @@ impl Scope {
 
     fn side_of_equation(&mut self, source: &ParsedText, side: ExprId) -> Result<Id> {
         let value = self.lower_outermost(source, side)?;
-        self.as_operand(source, value).number().map_err(|error| source.blame(error, side))
+        self.as_operand(value).number().map_err(|error| source.blame(error, side))
     }
 }
 
@@ -159,7 +180,7 @@ mod tests {
     }
 
     #[test]
-    fn conditions_are_numbers_in_data_and_nowhere_else() {
+    fn conditions_are_numbers_in_data() {
         let mut scope = Scope::new(2, Limits::default());
         scope.define(Text::new("face = x == 1; heat(q) = 5*(q.y <= 0)")).unwrap();
         for (text, wanted) in [
@@ -176,7 +197,7 @@ mod tests {
         for (text, wanted) in [("x = 1", 1.0), ("y == 0 and x > 1", 0.0), ("face", 1.0)] {
             assert_eq!(value(scope.clone().condition(Text::new(text))), wanted, "{text}");
         }
-        for text in ["100*(y <= 0)", "x == 1 ? 1 : 0", "x != 1"] {
+        for text in ["x == 1 ? 1 : 0", "x != 1"] {
             assert!(scope.clone().formula(Text::new(text)).is_err(), "{text}");
         }
     }

@@ -28,9 +28,10 @@ impl Text {
 /// What a text may do with conditions.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Dialect {
-    /// A condition describes a solid. It is no number, and `==` holds on too thin a set to be one.
+    /// A condition describes a solid. As the last statement it gives a formula that is negative where it holds, and
+    /// `==` holds on too thin a set to be one.
     Shape,
-    /// The text gives a scene's data. A condition counts as 1 or 0, and `==` can pick a face.
+    /// The text gives a scene's data. Even as the last statement a condition is 1 or 0, and `==` can pick a face.
     #[cfg_attr(not(feature = "solver"), allow(dead_code, reason = "only scenes have data"))]
     Data,
 }
@@ -59,6 +60,18 @@ impl ParsedText {
 
     pub(super) fn span(&self, expr: ExprId) -> &Span {
         &self.ast.nodes[expr].span
+    }
+
+    /// The error for a list in round brackets, which points at its first comma.
+    pub(super) fn refusal_of_tuple(&self, items: &[ExprId]) -> Error {
+        let between = self.span(items[0]).end..self.span(items[1]).start;
+        let are_numbers = items[..2].iter().all(|&item| matches!(self.kind(item), ExprKind::Number(_)));
+        let error = if are_numbers && between.len() == 1 {
+            syntax::decimal_comma()
+        } else {
+            syntax::misplaced_comma()
+        };
+        self.text.blame(error, &between)
     }
 
     /// Points `error` at an expression.

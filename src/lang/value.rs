@@ -1,7 +1,8 @@
-//! What an expression lowers to. Vectors and conditions exist only here; the graph holds numbers.
+//! What an expression lowers to. Vectors, matrices and conditions exist only here; the graph holds numbers.
 
 use smallvec::{SmallVec, smallvec};
 
+use super::matrix::Matrix;
 use super::scope::Scope;
 use crate::error::{Error, Result};
 use crate::ir::{Graph, Id, Op};
@@ -19,8 +20,9 @@ pub(super) struct Predicate {
 /// The value of an expression.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum ExprValue {
-    /// A number has one component, and a vector two or three.
+    /// A number has one component, and a vector more.
     Numbers(Components),
+    Matrix(Matrix),
     Condition(Predicate),
 }
 
@@ -50,6 +52,8 @@ impl ExprValue {
     pub(super) fn components(&self) -> Result<&[Id]> {
         match self {
             Self::Numbers(components) => Ok(components),
+            Self::Matrix(_) => Err(Error::invalid("this is a matrix, where a number or a vector is needed")
+                .with_help("take a row, as in `m[0]`")),
             Self::Condition(_) => {
                 Err(Error::invalid("a condition is used as a number").with_help("write `condition ? 1 : 0`"))
             }
@@ -69,47 +73,52 @@ impl ExprValue {
     pub(super) fn condition(&self) -> Result<Predicate> {
         match self {
             Self::Condition(condition) => Ok(*condition),
-            Self::Numbers(_) => {
-                Err(Error::invalid("a condition is needed here").with_help("compare, as in `a > 0`"))
-            }
+            _ => Err(Error::invalid("a condition is needed here").with_help("compare, as in `a > 0`")),
         }
     }
 
-    /// The components that `axes` name, as in `p.zy`.
+    /// The components that `axes` name, as in `p.zy`. `T` transposes a matrix.
     pub(super) fn swizzle(&self, axes: &str) -> Result<Self> {
+        if let (Self::Matrix(matrix), "T") = (self, axes) {
+            return Ok(Self::Matrix(matrix.transposed()));
+        }
         let components = self.components()?;
-        if axes.len() > 3 {
-            return Err(Error::invalid("a vector has at most three components"));
-        }
-        let size = components.len();
-        let mut picked = Components::new();
-        for axis in axes.chars() {
-            if size == 1 {
-                return Err(Error::invalid(format!("a number has no component `{axis}`")));
-            }
-            match "xyz".find(axis.to_ascii_lowercase()) {
-                Some(index) if index < size => picked.push(components[index]),
-                _ => return Err(Error::invalid(format!("a vector of {size} has no component `{axis}`"))),
-            }
-        }
-        Ok(Self::Numbers(picked))
+        Ok(Self::Numbers(
+            places_of(axes, components.len())?.into_iter().map(|place| components[place]).collect(),
+        ))
     }
+}
+
+/// The places that some axes name in a vector of this size.
+pub(super) fn places_of(axes: &str, size: usize) -> Result<Vec<usize>> {
+    if axes.len() > 4 {
+        return Err(Error::invalid("a suffix takes at most four components, from x, y, z and w"));
+    }
+    let place_of = |axis: char| match "xyzw".find(axis.to_ascii_lowercase()) {
+        _ if size == 1 => Err(Error::invalid(format!("a number has no component `{axis}`"))),
+        Some(place) if place < size => Ok(place),
+        _ => Err(Error::invalid(format!("a vector of {size} has no component `{axis}`"))),
+    };
+    axes.chars().map(place_of).collect()
 }
 
 impl Graph {
     /// Calls `build` with the first component of every value, then with the second, and so on. A number stands
-    /// for every component.
+    /// for every component, and a vector for every row of a matrix.
     pub(super) fn each_component(
         &mut self,
         values: &[ExprValue],
         mut build: impl FnMut(&mut Self, &[Id]) -> Id,
     ) -> Result<ExprValue> {
+        if values.iter().any(|value| matches!(value, ExprValue::Matrix(_))) {
+            return self.each_row(values, &mut build);
+        }
         let vectors = values.iter().map(ExprValue::components).collect::<Result<SmallVec<[_; 3]>>>()?;
         let size = vectors.iter().map(|vector| vector.len()).max().unwrap_or(1);
-        if vectors.iter().any(|vector| vector.len() != size && vector.len() != 1) {
-            return Err(
-                Error::invalid("vectors of 2 and of 3 components are combined").with_help("`p.xy` takes two")
-            );
+        if let Some(shorter) = vectors.iter().find(|vector| vector.len() != size && vector.len() != 1) {
+            let error =
+                Error::invalid(format!("vectors of {} and of {size} components are combined", shorter.len()));
+            return Err(error.with_help("`p.xy` takes two, and `a[0:3]` three"));
         }
         let mut result = Components::new();
         for axis in 0..size {

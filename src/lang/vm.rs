@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::builtins::ceil;
+use super::builtins::{ceil, round};
 use super::formula::Formula;
 use super::names::{AXES, MAX_SHOWN};
 use super::syntax::Limits;
@@ -145,18 +145,6 @@ fn unknown_operation(operation: &str, operands: usize) -> Error {
 fn infinity(graph: &mut Graph, sign: f64) -> Id {
     let largest = graph.literal(f64::MAX.copysign(sign));
     graph.with_literal(Op::Mul, largest, 2.0)
-}
-
-/// The nearest whole number, with halves going away from zero.
-fn round(graph: &mut Graph, a: Id) -> Id {
-    let sign = graph.unary(Op::Sign, a);
-    let size = graph.unary(Op::Abs, a);
-    // Each step here is exact. Adding a half is not, and would round the float just below ½ up to 1.
-    let twice = graph.with_literal(Op::Mul, size, 2.0);
-    let halves = graph.unary(Op::Floor, twice);
-    let lowered = graph.with_literal(Op::Mul, halves, 0.5);
-    let whole = ceil(graph, lowered);
-    graph.mul(sign, whole)
 }
 
 /// The truth value of `a == 0`.

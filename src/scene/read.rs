@@ -1,7 +1,7 @@
 //! From TOML to a [`Scene`].
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
@@ -12,7 +12,8 @@ use super::table::{BOUNDARY_KEYS, SCENE_KEYS, Table, Value, expected, keyword, n
 use crate::error::{Error, Result};
 use crate::files;
 use crate::interval::ensure_default_mode;
-use crate::lang::{AXES, Formula, Limits, NORMAL, Parser, Scope, Text};
+use crate::lang::{AXES, Import, Imports, Limits, NORMAL, Parser, Scope, Text};
+use crate::tables::text_of_import;
 
 /// What messages call a scene that has no file.
 const UNNAMED: &str = "the scene";
@@ -20,50 +21,57 @@ const SIDES: &[(&str, Side)] = &[("inside", Side::Inside), ("outside", Side::Out
 const CONDITIONS: &[(&str, Condition)] =
     &[("dirichlet", Condition::Dirichlet), ("neumann", Condition::Neumann), ("robin", Condition::Robin)];
 
-/// Gives the text at a path that a scene imports.
-type Import<'a> = &'a dyn Fn(&str) -> Result<String>;
+/// Where a scene's imports come from.
+struct Files<'a> {
+    text_at: &'a dyn Fn(&str) -> Result<String>,
+    /// The names and the paths of further imports, which take the place of the scene's own with those names.
+    given: Vec<(String, String)>,
+}
+
+fn text_at(path: &Path) -> Result<String> {
+    text_of_import(&files::read(path)?, path)
+}
 
 impl Scene {
     /// Reads a scene file. Its imports are relative to it.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
+        Self::load_with(path.as_ref(), &[])
+    }
+
+    /// The same with further imports, whose paths are relative to the current folder.
+    pub(crate) fn load_with(path: &Path, imports: &[(String, PathBuf)]) -> Result<Self> {
         let folder = path.parent().unwrap_or(Path::new(""));
-        let import = &|name: &str| files::read_text(&folder.join(name));
-        Self::read(&files::read_text(path)?, &path.display().to_string(), import, Limits::default())
+        let absolute =
+            |path: &PathBuf| std::path::absolute(path).as_ref().unwrap_or(path).display().to_string();
+        let given = imports.iter().map(|(name, path)| (name.clone(), absolute(path))).collect();
+        let import = Files { text_at: &|name| text_at(&folder.join(name)), given };
+        Self::read(&files::read_text(path)?, &path.display().to_string(), &import, Limits::default())
     }
 
     /// Reads a scene from its text. Its imports are relative to the current folder.
     pub fn parse(text: &str) -> Result<Self> {
-        let import = &|name: &str| files::read_text(Path::new(name));
-        Self::read(&files::decode(text.as_bytes()), UNNAMED, import, Limits::default())
+        let import = Files { text_at: &|name| text_at(Path::new(name)), given: Vec::new() };
+        Self::read(&files::decode(text.as_bytes()), UNNAMED, &import, Limits::default())
     }
 
     /// Reads a scene without opening any file. `imports` has the text for each path that the scene imports, and
-    /// `limits` apply to each formula.
+    /// `limits` apply to each formula. The text of a NumPy file is the JSON that [`parts`](Self::parts) gives.
     pub fn from_parts(text: &str, imports: &BTreeMap<String, String>, limits: Limits) -> Result<Self> {
-        let import = &|name: &str| match imports.get(name) {
+        let text_at = &|name: &str| match imports.get(name) {
             Some(text) => Ok(files::decode(text.as_bytes())),
             None => Err(Error::invalid(format!("the import {name} was not supplied"))),
         };
-        Self::read(&files::decode(text.as_bytes()), UNNAMED, import, limits)
+        Self::read(&files::decode(text.as_bytes()), UNNAMED, &Files { text_at, given: Vec::new() }, limits)
     }
 
-    fn read(text: &str, file: &str, import: Import, limits: Limits) -> Result<Self> {
+    fn read(text: &str, file: &str, import: &Files, limits: Limits) -> Result<Self> {
         ensure_default_mode(|| read_scene(text, file, import, limits))
             .map_err(|error| error.quoting(text).in_file(file))
     }
 }
 
-impl Formula {
-    /// Reads a file's text: a tape if its name ends in `.vm`, else a formula.
-    pub(crate) fn from_file_text(text: &str, path: &Path, parser: Parser) -> Result<Self> {
-        let parsed = if files::is_tape(path) { parser.parse_vm(text) } else { parser.parse(text) };
-        parsed.map_err(|error| error.in_file(path.display()))
-    }
-}
-
 /// The order of reading decides the scene's fingerprint, which stored checkpoints rely on.
-fn read_scene(text: &str, file: &str, import: Import, limits: Limits) -> Result<Scene> {
+fn read_scene(text: &str, file: &str, import: &Files, limits: Limits) -> Result<Scene> {
     let root = DeTable::parse(text)
         .map_err(|error| Error::syntax(error.message()).at(error.span().unwrap_or_default()))?;
     let root = Table::new(root.get_ref(), 0..0, SCENE_KEYS)?;
@@ -197,17 +205,26 @@ impl Reader<'_> {
     }
 
     /// Brings the imports into scope, and returns the text at each path.
-    fn imports(&mut self, root: &Table, import: Import, parser: Parser) -> Result<BTreeMap<String, String>> {
-        let mut imports = BTreeMap::new();
-        let Some(given) = root.get("import") else { return Ok(imports) };
-        for (name, value) in table(given)? {
-            let path = string(value)?;
-            let text = import(path).map_err(|error| error.at(value.span()))?;
-            self.add_to_digest("import", &format!("{} {text}", name.get_ref()));
-            self.scope.import(name.get_ref(), Formula::from_file_text(&text, Path::new(path), parser)?);
-            imports.insert(path.to_owned(), text);
+    /// Returns the text at each path.
+    fn imports(&mut self, root: &Table, files: &Files, parser: Parser) -> Result<BTreeMap<String, String>> {
+        let mut paths = Vec::new();
+        for (name, value) in root.get("import").map(table).transpose()?.into_iter().flatten() {
+            if files.given.iter().all(|(given, _)| given != name.get_ref()) {
+                paths.push((name.get_ref().to_string(), string(value)?.to_owned(), Some(value.span())));
+            }
         }
-        Ok(imports)
+        paths.extend(files.given.iter().map(|(name, path)| (name.clone(), path.clone(), None)));
+        let mut texts = BTreeMap::new();
+        let mut imports = Imports::new();
+        for (name, path, span) in paths {
+            let text = (files.text_at)(&path).map_err(|error| span.into_iter().fold(error, Error::at))?;
+            self.add_to_digest("import", &format!("{name} {text}"));
+            imports.insert(name, Import::from_text(&text, Path::new(&path), parser)?);
+            texts.insert(path, text);
+        }
+        self.scope.import(imports);
+        self.scope.read_imports()?;
+        Ok(texts)
     }
 
     fn bounds(&mut self, value: &Value, dimension: usize) -> Result<Vec<AxisBounds>> {

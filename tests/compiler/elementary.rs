@@ -29,7 +29,35 @@ const FUNCTIONS: &[(&str, Exact, f64, f64)] = &[
     ("asinh", BigFloat::asinh, 1e150, 40.0),
     ("acosh", BigFloat::acosh, 1e300, 40.0),
     ("atanh", BigFloat::atanh, 1.0, 40.0),
+    (
+        "expm1",
+        |x, bits, mode, constants| x.exp(bits, mode, constants).sub(&big(1.0), bits, mode),
+        700.0,
+        20.0,
+    ),
+    ("log1p", |x, bits, mode, constants| x.add(&big(1.0), bits, mode).ln(bits, mode, constants), 1.0, 34.0),
+    (
+        "softplus",
+        |x, bits, mode, constants| {
+            x.exp(bits, mode, constants).add(&big(1.0), bits, mode).ln(bits, mode, constants)
+        },
+        60.0,
+        40.0,
+    ),
+    ("erf", erf, 7.0, 200.0),
 ];
+
+/// By its alternating Taylor series, which is not the series that is tested. The extra bits cover what cancels.
+fn erf(x: &BigFloat, bits: usize, mode: RoundingMode, constants: &mut Consts) -> BigFloat {
+    let bits = bits + 128;
+    let factor = x.mul(x, bits, mode).neg();
+    let (mut power, mut sum) = (x.clone(), x.clone());
+    for n in 1..260 {
+        power = power.mul(&factor, bits, mode).div(&big(n.into()), bits, mode);
+        sum = sum.add(&power.div(&big(f64::from(2 * n + 1)), bits, mode), bits, mode);
+    }
+    sum.mul(&big(2.0), bits, mode).div(&constants.pi(bits, mode).sqrt(bits, mode), bits, mode)
+}
 
 /// The library mishandles subnormal floats, so they are scaled on their way in.
 fn big(x: f64) -> BigFloat {

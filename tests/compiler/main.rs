@@ -11,3 +11,4 @@ mod float_mode;
 mod language;
 mod operations;
 mod properties;
+mod shapes;

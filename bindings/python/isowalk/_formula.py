@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Flags, Floats, as_corner, as_points, together
 from ._errors import IsowalkError
+from ._imports import Stored, native_imports, stored
 from ._mode import in_default_float_mode
 
 AXES = ("x", "y", "z")
@@ -27,8 +28,8 @@ Parameters = Mapping[str, float] | None
 @in_default_float_mode
 def as_text(formula: object, dimension: int | None = None) -> str:
     """The text of a string, a number, a `Formula` or a SymPy expression, for use in some dimension."""
-    if isinstance(formula, Formula) and formula._derivatives and dimension:
-        return formula._parse(dimension).text()
+    if isinstance(formula, Formula) and (formula._imports or (formula._derivatives and dimension)):
+        return formula._parse(dimension or formula._shown_dimension).text()
     if isinstance(formula, str | Formula):
         return str(formula)
     sympy = sys.modules.get("sympy")
@@ -65,23 +66,31 @@ class Formula:
     gives each parameter its value, with no new compilation.
     """
 
-    def __init__(self, text: str, dimension: int | None = None, _derivatives: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        text: str,
+        dimension: int | None = None,
+        _derivatives: tuple[str, ...] = (),
+        _imports: Mapping[str, Stored] | None = None,
+    ) -> None:
         if dimension not in (None, 1, 2, 3):
             raise ValueError("the dimension is 1, 2 or 3")
         self._text = text
         self._dimension = dimension
+        self._imports = dict(_imports or {})
+        self._native_imports = native_imports(self._imports)
         # Derivatives are taken once the dimension, and so the meaning of `p`, is known.
         self._derivatives = _derivatives
         # For each dimension, the compiled function and the variables that it uses.
         self._functions: dict[int, tuple[_native.Function, set[str]]] = {}
         self._shown_dimension = dimension or 3
         try:
-            names = _native.Formula(text, self._shown_dimension, False).variables()
+            names = _native.Formula(text, self._shown_dimension, False, self._native_imports).variables()
         except IsowalkError as error:
             # Its vectors may suit the plane.
             self._shown_dimension = dimension or 2
             try:
-                names = _native.Formula(text, self._shown_dimension, False).variables()
+                names = _native.Formula(text, self._shown_dimension, False, self._native_imports).variables()
             except IsowalkError:
                 raise error from None
         self._parameters = tuple(name for name in names if name not in AXES)
@@ -93,7 +102,7 @@ class Formula:
         return f"isowalk.compile({str(self)!r}{f', {self._dimension}' if self._dimension else ''})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self._text, self._dimension, self._derivatives)
+        return Formula, (self._text, self._dimension, self._derivatives, self._imports)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -106,7 +115,7 @@ class Formula:
         for name in names:
             if name not in AXES and name not in self.parameters:
                 raise IsowalkError(f"the formula has no variable `{name}`")
-        return Formula(self._text, self._dimension, self._derivatives + names)
+        return Formula(self._text, self._dimension, self._derivatives + names, self._imports)
 
     def __call__(self, points: ArrayLike, params: Parameters = None) -> Floats:
         """The values, which are NaN where it is undefined."""
@@ -137,7 +146,7 @@ class Formula:
     def _parse(self, dimension: int) -> _native.Formula:
         if self._dimension not in (None, dimension):
             raise ValueError(f"the formula takes {self._dimension} coordinates, not {dimension}")
-        parsed = _native.Formula(self._text, dimension, False)
+        parsed = _native.Formula(self._text, dimension, False, self._native_imports)
         return functools.reduce(_native.Formula.derivative, self._derivatives, parsed)
 
     def _bound(self, dimension: int, params: Parameters) -> _native.Formula:
@@ -193,15 +202,31 @@ def _shaped(form: str, outputs: Floats, shape: tuple[int, ...]) -> Floats:
     return values
 
 
-def compile(formula: object, dimension: int | None = None) -> Formula:
-    """Compiles text or a SymPy expression. With no `dimension`, `p` has as many components as the points."""
+def compile(
+    formula: object, dimension: int | None = None, imports: Mapping[str, object] | None = None
+) -> Formula:
+    """Compiles text, GLSL or a SymPy expression. With no `dimension`, `p` has as many components as the points.
+
+    `imports` gives names to what the formula uses. Each is an array, a mapping of arrays such as `numpy.load` gives for
+    a `.npz` file, a `pathlib.Path`, or another formula.
+    """
+    own = {
+        str(name): as_text(it) if isinstance(it, Formula) else stored(it)
+        for name, it in (imports or {}).items()
+    }
     if isinstance(formula, Formula):
-        return Formula(formula._text, dimension or formula._dimension, formula._derivatives)
-    return Formula(as_text(formula), dimension)
+        return Formula(
+            formula._text, dimension or formula._dimension, formula._derivatives, formula._imports | own
+        )
+    return Formula(as_text(formula), dimension, (), own)
 
 
-def load(path: str | PathLike[str], dimension: int | None = None) -> Formula:
-    """Compiles a UTF-8 file: a tape in Fidget's format if its name ends in `.vm`, and else a formula."""
+def load(
+    path: str | PathLike[str], dimension: int | None = None, imports: Mapping[str, object] | None = None
+) -> Formula:
+    """Compiles a UTF-8 file: a tape in Fidget's format if its name ends in `.vm`, and else a formula or GLSL."""
     text = Path(path).read_text("utf-8-sig")
     is_tape = Path(path).suffix.lower() == ".vm"
-    return Formula(_native.Formula(text, 3, True).text() if is_tape else text, dimension)
+    return compile(
+        _native.Formula(text, 3, True, native_imports({})).text() if is_tape else text, dimension, imports
+    )

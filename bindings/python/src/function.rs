@@ -7,6 +7,7 @@ use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::imports::Imports;
 use crate::work::{briefly, raised};
 
 pub(crate) type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
@@ -27,9 +28,10 @@ pub(crate) struct Formula(pub isowalk::Formula);
 #[pymethods]
 impl Formula {
     #[new]
-    fn new(py: Python, text: &str, dimension: usize, is_tape: bool) -> PyResult<Self> {
+    fn new(py: Python, text: &str, dimension: usize, is_tape: bool, imports: &Imports) -> PyResult<Self> {
         let parser = Parser::default().dimension(dimension);
-        briefly(py, || if is_tape { parser.parse_vm(text) } else { parser.parse(text) }).map(Self)
+        briefly(py, || if is_tape { parser.parse_vm(text) } else { parser.parse_with(text, &imports.0) })
+            .map(Self)
     }
 
     fn variables(&self) -> Vec<&str> {

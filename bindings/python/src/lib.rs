@@ -1,6 +1,7 @@
 //! The native part of the Python module. The package beside it checks and shapes the arrays, which are flat here.
 
 mod function;
+mod imports;
 mod mesh;
 mod results;
 mod solid;
@@ -12,6 +13,8 @@ mod work;
 mod _native {
     #[pymodule_export]
     use crate::function::{Formula, Function};
+    #[pymodule_export]
+    use crate::imports::Imports;
     #[pymodule_export]
     use crate::mesh::{Mesh, Plane, Style};
     #[pymodule_export]

@@ -20,7 +20,7 @@ def test_a_page(page, tmp_path, command):
     for target in re.findall(r'(?:\]\(|src=")(?!http|#)([^)"#]+)', text):
         assert (page.parent / target).exists()
     for language, code in re.findall(r"(?s)```(\w*)\n(.*?)```", text):
-        if saved := re.match(r"# (\S+\.toml)\n", code):
+        if saved := re.match(r"(?:#|//) (\S+\.(?:toml|glsl|csv))\n", code):
             (tmp_path / saved[1]).write_text(code)
         elif language == "python":
             (tmp_path / "example.py").write_text(code)

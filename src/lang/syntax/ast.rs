@@ -23,6 +23,8 @@ pub(crate) enum Infix {
     Subtract,
     Multiply,
     Divide,
+    Modulo,
+    MatrixProduct,
     Power,
     Less,
     AtMost,
@@ -49,11 +51,60 @@ impl Infix {
 pub(crate) enum ExprKind {
     Number(f64),
     Name(Box<str>),
-    Call { name: Box<str>, arguments: Box<[ExprId]> },
-    Swizzle { vector: ExprId, axes: Box<str> },
-    Prefix { operator: Prefix, operand: ExprId },
-    Infix { operator: Infix, left: ExprId, right: ExprId },
-    Conditional { condition: ExprId, if_true: ExprId, if_false: ExprId },
+    Call {
+        name: Box<str>,
+        arguments: Box<[ExprId]>,
+    },
+    Swizzle {
+        vector: ExprId,
+        axes: Box<str>,
+    },
+    Prefix {
+        operator: Prefix,
+        operand: ExprId,
+    },
+    Infix {
+        operator: Infix,
+        left: ExprId,
+        right: ExprId,
+    },
+    Conditional {
+        condition: ExprId,
+        if_true: ExprId,
+        if_false: ExprId,
+    },
+    Block(Box<[Statement]>),
+    Array(Box<[ExprId]>),
+    /// Several expressions in round brackets.
+    Tuple(Box<[ExprId]>),
+    /// It is the only item of a call or of an array.
+    Loop {
+        body: ExprId,
+        clauses: Box<[Clause]>,
+    },
+    Subscripted {
+        array: ExprId,
+        subscripts: Box<[Subscript]>,
+    },
+    Keyed {
+        archive: ExprId,
+        key: Box<str>,
+    },
+}
+
+/// `for names in source if filter`.
+#[derive(Clone, Debug)]
+pub(crate) struct Clause {
+    pub names: Vec<Box<str>>,
+    pub source: ExprId,
+    pub filter: Option<ExprId>,
+}
+
+/// What is taken along one axis of an array.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Subscript {
+    One(ExprId),
+    Slice([Option<ExprId>; 2]),
 }
 
 impl ExprKind {
@@ -67,6 +118,12 @@ impl ExprKind {
             Self::Prefix { operator, .. } => format!("{operator:?}"),
             Self::Infix { operator, .. } => format!("{operator:?}"),
             Self::Conditional { .. } => "Conditional".to_owned(),
+            Self::Block(_) => "Block".to_owned(),
+            Self::Array(_) => "Array".to_owned(),
+            Self::Tuple(_) => "Tuple".to_owned(),
+            Self::Loop { .. } => "Loop".to_owned(),
+            Self::Subscripted { .. } => "Subscripted".to_owned(),
+            Self::Keyed { key, .. } => format!("Keyed {key}"),
         }
     }
 
@@ -78,6 +135,24 @@ impl ExprKind {
             Self::Prefix { operand, .. } => vec![operand],
             Self::Infix { left, right, .. } => vec![left, right],
             Self::Conditional { condition, if_true, if_false } => vec![condition, if_true, if_false],
+            Self::Block(ref statements) => {
+                statements.iter().flat_map(|own| own.left.into_iter().chain([own.right])).collect()
+            }
+            Self::Array(ref items) | Self::Tuple(ref items) => items.to_vec(),
+            Self::Loop { body, ref clauses } => clauses
+                .iter()
+                .flat_map(|clause| [Some(clause.source), clause.filter])
+                .flatten()
+                .chain([body])
+                .collect(),
+            Self::Subscripted { array, ref subscripts } => {
+                let bounds = subscripts.iter().flat_map(|&subscript| match subscript {
+                    Subscript::One(index) => [Some(index), None],
+                    Subscript::Slice(ends) => ends,
+                });
+                std::iter::once(array).chain(bounds.flatten()).collect()
+            }
+            Self::Keyed { archive, .. } => vec![archive],
         }
     }
 }
@@ -94,6 +169,8 @@ pub(crate) struct AstNode {
 pub(crate) struct Statement {
     pub left: Option<ExprId>,
     pub right: ExprId,
+    /// The operator of an update such as `left += right`.
+    pub update: Option<Infix>,
 }
 
 /// The statements of a text, and all the expressions in them.

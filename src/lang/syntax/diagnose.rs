@@ -3,9 +3,9 @@
 use crate::error::Error;
 
 /// The characters that an operand must follow.
-const BEFORE_OPERAND: &str = "+-−–*/^×·÷<>=?:(,&|!√;";
+const BEFORE_OPERAND: &str = "+-−–*/^×·÷<>=?:(,&|!√;%@~[{";
 /// The characters that must follow an operand.
-const AFTER_OPERAND: &str = "*/^×·÷<>?:)&";
+const AFTER_OPERAND: &str = "*/^×·÷<>?:)&%@]";
 
 /// The error for `text`, which does not parse at byte `at`.
 pub(super) fn unexpected(text: &str, at: usize) -> Error {
@@ -29,6 +29,15 @@ fn stops_short(before: &str) -> Error {
         .with_help("add what should follow")
 }
 
+pub(crate) fn decimal_comma() -> Error {
+    Error::syntax("a decimal comma is ambiguous").with_help("use a point: `0.5`")
+}
+
+pub(crate) fn misplaced_comma() -> Error {
+    Error::syntax("a comma belongs only between arguments, or the items of an array")
+        .with_help("for a vector, write `[a, b]`")
+}
+
 /// The error for the character `found`, given its neighbours.
 fn misplaced(previous: Option<char>, found: char, next: Option<char>) -> Error {
     let is_digit = |c: Option<char>| c.is_some_and(|c| c.is_ascii_digit());
@@ -37,16 +46,12 @@ fn misplaced(previous: Option<char>, found: char, next: Option<char>) -> Error {
         '\\' | '{' | '}' | '$' => {
             Error::syntax("LaTeX is not accepted").with_help("write plain text: `x/2`, `sqrt(x)`, `x^(2*n)`")
         }
-        ',' if is_digit(previous) && is_digit(next) => {
-            Error::syntax("a decimal comma is ambiguous").with_help("use a point: `0.5`")
-        }
-        ',' => Error::syntax("a comma belongs only between a function's arguments")
-            .with_help("for a vector, write `vec2(a, b)`"),
-        '[' | ']' => Error::syntax("square brackets are not accepted")
-            .with_help("group with `( )`; components are `q.x` and `q.y`"),
-        '|' => Error::syntax("bars are not accepted").with_help("write `abs(x)`, or `or` between conditions"),
-        '%' => Error::syntax("`%` is not an operator").with_help("write `mod(a, b)`"),
-        '=' => Error::syntax("a statement has at most one `=`, outside all brackets")
+        ',' if is_digit(previous) && is_digit(next) => decimal_comma(),
+        ',' => misplaced_comma(),
+        '|' => Error::syntax("bars are not accepted").with_help("write `abs(x)`"),
+        '"' | '\'' => Error::syntax("quoted text belongs only in an archive's brackets")
+            .with_help("write `net[\"key\"]`"),
+        '=' => Error::syntax("a statement has at most one `=`, outside all round and square brackets")
             .with_help("compare with `<` or `<=`"),
         '0'..='9' | '.' if follows_operand => {
             Error::syntax("an operator is missing before this number").with_help("add a `*`")

@@ -7,9 +7,9 @@ use crate::error::{Error, Result};
 
 const SIGNS: [char; 4] = ['+', '-', '−', '–'];
 /// The characters of the infix operators, other than the signs.
-const OPERATORS: &str = "*/^×·⋅÷<>≤≥=?:&|";
+const OPERATORS: &str = "*/^×·⋅÷<>≤≥=?:&|%@";
 /// The characters of the prefix operators, other than the signs.
-const PREFIXES: &str = "!√";
+const PREFIXES: &str = "!√~";
 const BYTE_ORDER_MARK: char = '\u{feff}';
 const ZERO_WIDTH_SPACE: char = '\u{200b}';
 /// How many spaces of indentation a tab counts for.
@@ -24,26 +24,51 @@ pub(super) struct PreparedText {
 
 pub(super) fn prepare(source: &str, limits: &Limits) -> Result<PreparedText> {
     let text = blank_comments(source);
-    let Brackets { depth, breaks } = scan_brackets(&text, limits)?;
-    let ends = statement_ends(&text, &breaks)?;
+    let Brackets { depth, bodies } = scan_brackets(&text, limits)?;
+    let ends = bodies.iter().map(|body| statement_ends(&text, body)).collect::<Result<Vec<_>>>()?;
     let mut bytes = text.into_bytes();
-    for end in ends {
+    for end in ends.concat() {
         bytes[end] = b';';
     }
     // One ASCII byte has replaced another, so nothing is lost.
     Ok(PreparedText { text: String::from_utf8_lossy(&bytes).into_owned(), depth })
 }
 
-/// The text with a space for each byte of a comment.
+/// The offset of each byte that is not within an archive's key, which is quoted text on one line after a `[`.
+fn outside_keys(text: &str) -> impl Iterator<Item = (usize, u8)> {
+    let mut key_end = 0;
+    text.bytes().enumerate().filter(move |&(at, byte)| {
+        if at >= key_end && matches!(byte, b'"' | b'\'') && text[..at].trim_end().ends_with('[') {
+            let rest = &text[at + 1..];
+            let end = rest.find([char::from(byte), '\n', '\r']).filter(|&end| rest.as_bytes()[end] == byte);
+            key_end = end.map_or(0, |end| at + end + 2);
+        }
+        at >= key_end
+    })
+}
+
+/// The text with a space for each byte of a comment. MATLAB's `...` begins one that takes the line's end too.
 fn blank_comments(source: &str) -> String {
     let mut text = String::with_capacity(source.len());
-    for line in source.split_inclusive(['\n', '\r']) {
+    let mut lines = source.split_inclusive(['\n', '\r']).peekable();
+    while let Some(line) = lines.next() {
         let content = line.trim_end_matches(['\n', '\r']);
-        let start_of = |marker| content.find(marker).unwrap_or(content.len());
-        let comment_start = start_of("#").min(start_of("//"));
-        text.push_str(&content[..comment_start]);
-        text.extend(std::iter::repeat_n(' ', content.len() - comment_start));
-        text.push_str(&line[content.len()..]);
+        let starts_comment = |&(at, _): &(usize, u8)| {
+            ["#", "//", "..."].iter().any(|marker| content.as_bytes()[at..].starts_with(marker.as_bytes()))
+        };
+        let is_matlab_comment = content.trim_start().starts_with('%');
+        let start = if is_matlab_comment {
+            0
+        } else {
+            outside_keys(content).find(starts_comment).map_or(content.len(), |(at, _)| at)
+        };
+        let end = if content[start..].starts_with("...") { line.len() } else { content.len() };
+        text.push_str(&line[..start]);
+        text.extend(std::iter::repeat_n(' ', end - start));
+        text.push_str(&line[end..]);
+        if end > content.len() && line.ends_with('\r') && lines.next_if_eq(&"\n").is_some() {
+            text.push(' ');
+        }
     }
     text
 }
@@ -52,42 +77,71 @@ fn blank_comments(source: &str) -> String {
 struct Brackets {
     /// The most that are open at once.
     depth: usize,
-    /// The offsets of the line ends and semicolons outside all brackets.
+    /// The whole text, and the inside of each block.
+    bodies: Vec<Body>,
+}
+
+/// A stretch of statements.
+struct Body {
+    start: usize,
+    /// The offsets of its own line ends and semicolons, and then that of its end.
     breaks: Vec<usize>,
 }
 
 /// Checks that brackets pair up, and that they nest within the limit.
 fn scan_brackets(text: &str, limits: &Limits) -> Result<Brackets> {
-    let mut open = Vec::new();
+    let closer_of = |opener: u8| if opener == b'(' { ')' } else { char::from(opener + 2) };
+    let unclosed = |at: usize| {
+        let opener = text.as_bytes()[at];
+        Error::syntax(format!("this `{}` is never closed", char::from(opener)))
+            .at(at..at + 1)
+            .with_help(format!("add a `{}`", closer_of(opener)))
+    };
+    let mut bodies = vec![Body { start: 0, breaks: Vec::new() }];
+    // The offset of each open bracket, with its body if it is a block's.
+    let mut open: Vec<(usize, Option<usize>)> = Vec::new();
     let mut depth = 0;
-    let mut breaks = Vec::new();
-    for (at, byte) in text.bytes().enumerate() {
+    for (at, byte) in outside_keys(text) {
+        let shown = char::from(byte);
         match byte {
-            b'(' if open.len() == limits.nesting => {
+            b'(' | b'[' | b'{' if open.len() == limits.nesting => {
                 let message =
-                    format!("brackets nest deeper than the limit of {} at this `(`", limits.nesting);
+                    format!("brackets nest deeper than the limit of {} at this `{shown}`", limits.nesting);
                 return Err(Error::limit(message)
                     .at(at..at + 1)
                     .with_help("name the inner parts: `a = ...`"));
             }
-            b'(' => {
-                open.push(at);
+            b'(' | b'[' | b'{' => {
+                open.push((at, (byte == b'{').then_some(bodies.len())));
+                bodies.extend((byte == b'{').then(|| Body { start: at + 1, breaks: Vec::new() }));
                 depth = depth.max(open.len());
             }
-            b')' if open.is_empty() => {
-                let error = Error::syntax("this `)` closes nothing");
-                return Err(error.at(at..at + 1).with_help("remove it, or add a `(`"));
+            b')' | b']' | b'}' => {
+                let Some((opened, body)) = open.pop() else {
+                    let error = Error::syntax(format!("this `{shown}` closes nothing"));
+                    return Err(error
+                        .at(at..at + 1)
+                        .with_help("remove it, or add the bracket that it should close"));
+                };
+                if closer_of(text.as_bytes()[opened]) != shown {
+                    return Err(unclosed(opened));
+                }
+                if let Some(body) = body {
+                    bodies[body].breaks.push(at);
+                }
             }
-            b')' => {
-                open.pop();
+            b'\n' | b'\r' | b';' => {
+                if let Some(body) = open.last().map_or(Some(0), |&(_, body)| body) {
+                    bodies[body].breaks.push(at);
+                }
             }
-            b'\n' | b'\r' | b';' if open.is_empty() => breaks.push(at),
             _ => {}
         }
     }
+    bodies[0].breaks.push(text.len());
     match open.pop() {
-        Some(at) => Err(Error::syntax("this `(` is never closed").at(at..at + 1).with_help("add a `)`")),
-        None => Ok(Brackets { depth, breaks }),
+        Some((at, _)) => Err(unclosed(at)),
+        None => Ok(Brackets { depth, bodies }),
     }
 }
 
@@ -161,11 +215,11 @@ impl OpenStatement<'_> {
 }
 
 /// The offsets of the line ends that finish a statement.
-fn statement_ends(text: &str, breaks: &[usize]) -> Result<Vec<usize>> {
+fn statement_ends(text: &str, body: &Body) -> Result<Vec<usize>> {
     let mut ends = Vec::new();
     let mut current: Option<OpenStatement> = None;
-    let mut start = 0;
-    for &end in breaks.iter().chain([&text.len()]) {
+    let mut start = body.start;
+    for &end in &body.breaks {
         let line = CodeLine::new(text, start, end);
         if !line.code.is_empty() {
             let mut first = line;
@@ -202,6 +256,12 @@ fn defined_name(code: &str) -> Option<&str> {
         let list = list.trim_start_matches(|c| is_word(c) || is_blank(c) || c == ',');
         rest = list.strip_prefix(')')?.trim_start_matches(is_blank);
     }
+    // An update, as in `d.z *= 2`, is a definition too. A plain `p.z = 1` may be an equation, which a sign continues.
+    let after_part = rest
+        .strip_prefix('.')
+        .map_or(rest, |part| part.trim_start_matches(is_word))
+        .trim_start_matches(is_blank);
+    rest = after_part.strip_prefix(['+', '-', '*', '/']).unwrap_or(rest);
     let is_name = name.starts_with(|c: char| !c.is_numeric()) && !name.ends_with(['²', '³']);
     (is_name && rest.starts_with('=') && !rest.starts_with("==")).then_some(name)
 }

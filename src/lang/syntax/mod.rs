@@ -4,9 +4,11 @@ mod ast;
 mod diagnose;
 mod layout;
 mod limits;
+mod operands;
 mod parse;
 mod precedence;
 
-pub(crate) use ast::{Ast, ExprId, ExprKind, Infix, Prefix, Span, Statement};
+pub(crate) use ast::{Ast, Clause, ExprId, ExprKind, Infix, Prefix, Span, Statement, Subscript};
+pub(crate) use diagnose::{decimal_comma, misplaced_comma};
 pub use limits::Limits;
 pub(crate) use parse::parse;

@@ -2,15 +2,17 @@
 
 use pest::Parser;
 use pest::error::InputLocation;
-use pest::iterators::Pair;
+use pest::iterators::{Pair, Pairs};
 
-use super::ast::{Ast, ExprId, ExprKind, Infix, Prefix, Span, Statement};
+use super::ast::{Ast, ExprId, Infix, Prefix, Span, Statement};
 use super::limits::Limits;
+use super::operands::take_operand;
 use super::precedence::{Operator, ShuntingYard};
 use super::{diagnose, layout};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::stack::with_stack;
-use grammar::{Grammar, Rule};
+use grammar::Grammar;
+pub(super) use grammar::Rule;
 
 mod grammar {
     #![allow(unreachable_pub, reason = "the derived code is public")]
@@ -21,38 +23,51 @@ mod grammar {
 }
 
 /// Stack that pest may use for each open bracket, with room for an unoptimized build.
-const STACK_PER_BRACKET: usize = 32 << 10;
+const STACK_PER_BRACKET: usize = 48 << 10;
 /// Stack that pest may use outside all brackets.
 const BASE_STACK: usize = 4 * STACK_PER_BRACKET;
 
 /// The syntax tree of a text. The span of an error counts from the start of `source`.
 pub(crate) fn parse(source: &str, limits: &Limits) -> Result<Ast> {
-    if source.len() > limits.bytes {
-        return Err(Error::limit(format!("the formula is longer than the limit of {} bytes", limits.bytes)));
-    }
+    limits.check_length(source)?;
     let prepared = layout::prepare(source, limits)?;
     // pest recurses through brackets and never checks the stack, so all of it is reserved first.
     let stack = BASE_STACK + prepared.depth * STACK_PER_BRACKET;
     let parsed = stacker::maybe_grow(stack, stack, || Grammar::parse(Rule::program, &prepared.text));
-    let statements = parsed.map_err(|error| {
+    let parsed = parsed.map_err(|error| {
         let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
         diagnose::unexpected(&prepared.text, at)
     })?;
     let mut ast = Ast::default();
-    for statement in statements.filter(|pair| pair.as_rule() == Rule::statement) {
-        let mut sides = Vec::new();
-        for side in statement.into_inner().filter(|pair| pair.as_rule() == Rule::expression) {
-            sides.push(expression(&mut ast, side)?);
-        }
-        if let Some(right) = sides.pop() {
-            ast.statements.push(Statement { left: sides.pop(), right });
-        }
-    }
+    ast.statements = statements(&mut ast, parsed)?;
     Ok(ast)
 }
 
+/// Adds the expressions of some statements to the tree.
+pub(super) fn statements(ast: &mut Ast, parsed: Pairs<Rule>) -> Result<Vec<Statement>> {
+    let mut statements = Vec::new();
+    for statement in parsed.filter(|pair| pair.as_rule() == Rule::statement) {
+        let mut sides = Vec::new();
+        let mut update = None;
+        for part in statement.into_inner() {
+            match (part.as_rule(), part.as_str()) {
+                (Rule::expression, _) => sides.push(expression(ast, part)?),
+                (_, "+=") => update = Some(Infix::Add),
+                (_, "-=") => update = Some(Infix::Subtract),
+                (_, "*=") => update = Some(Infix::Multiply),
+                (_, "/=") => update = Some(Infix::Divide),
+                _ => {}
+            }
+        }
+        if let Some(right) = sides.pop() {
+            statements.push(Statement { left: sides.pop(), right, update });
+        }
+    }
+    Ok(statements)
+}
+
 /// Adds an expression to the tree, and returns its root.
-fn expression(ast: &mut Ast, pair: Pair<Rule>) -> Result<ExprId> {
+pub(super) fn expression(ast: &mut Ast, pair: Pair<Rule>) -> Result<ExprId> {
     let mut yard = ShuntingYard::new(ast);
     let mut after_operand = false;
     for token in pair.into_inner() {
@@ -77,7 +92,7 @@ fn expression(ast: &mut Ast, pair: Pair<Rule>) -> Result<ExprId> {
 }
 
 /// A token's span, without the blanks that the grammar skipped while it looked for more.
-fn span_of(pair: &Pair<Rule>) -> Span {
+pub(super) fn span_of(pair: &Pair<Rule>) -> Span {
     let start = pair.as_span().start();
     start..start + pair.as_str().trim_end().len()
 }
@@ -94,6 +109,8 @@ fn operator_of(rule: Rule, after_operand: bool) -> Option<Operator> {
         Rule::minus => Operator::Infix(Infix::Subtract),
         Rule::times => Operator::Infix(Infix::Multiply),
         Rule::over => Operator::Infix(Infix::Divide),
+        Rule::modulo => Operator::Infix(Infix::Modulo),
+        Rule::matrix_times => Operator::Infix(Infix::MatrixProduct),
         Rule::power => Operator::Infix(Infix::Power),
         Rule::less => Operator::Infix(Infix::Less),
         Rule::at_most => Operator::Infix(Infix::AtMost),
@@ -105,60 +122,4 @@ fn operator_of(rule: Rule, after_operand: bool) -> Option<Operator> {
         Rule::or => Operator::Infix(Infix::Or),
         _ => return None,
     })
-}
-
-/// Takes an operand, or a suffix of the latest one.
-fn take_operand(yard: &mut ShuntingYard, token: Pair<Rule>, span: Span) -> Result<()> {
-    match token.as_rule() {
-        Rule::number => {
-            let digits = token.as_str().trim_end_matches(['f', 'F']).replace('−', "-");
-            yard.push_operand(ExprKind::Number(number(&digits, &span)?), span);
-        }
-        Rule::superscript => {
-            let digits: String = token.as_str().chars().map(from_superscript).collect();
-            yard.raise(number(&digits, &span)?, span);
-        }
-        Rule::swizzle => yard.swizzle(token.as_str().trim_start_matches('.'), span.end),
-        Rule::group => {
-            if let Some(inner) = token.into_inner().next() {
-                let inner = expression(yard.ast, inner)?;
-                yard.push_group(inner, span);
-            }
-        }
-        rule => {
-            debug_assert_eq!(rule, Rule::reference);
-            let kind = reference(yard.ast, token)?;
-            yard.push_operand(kind, span);
-        }
-    }
-    Ok(())
-}
-
-/// A name or a call, without any prefix such as `np.`.
-fn reference(ast: &mut Ast, token: Pair<Rule>) -> Result<ExprKind> {
-    let mut parts = token.into_inner().filter(|part| part.as_rule() != Rule::library);
-    let name = parts.next().map_or("", |name| name.as_str()).into();
-    let Some(list) = parts.next() else { return Ok(ExprKind::Name(name)) };
-    let mut arguments = Vec::new();
-    for argument in list.into_inner() {
-        arguments.push(expression(ast, argument)?);
-    }
-    Ok(ExprKind::Call { name, arguments: arguments.into() })
-}
-
-fn number(digits: &str, span: &Span) -> Result<f64> {
-    match digits.parse::<f64>() {
-        Ok(value) if value.is_finite() => Ok(value),
-        _ => Err(Error::syntax("this number is too large for an f64").at(span.clone())),
-    }
-}
-
-/// The plain form of a raised digit or a raised minus.
-fn from_superscript(raised: char) -> char {
-    for (superscript, digit) in "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().zip('0'..='9') {
-        if superscript == raised {
-            return digit;
-        }
-    }
-    '-'
 }

@@ -25,7 +25,7 @@ impl Operator {
             Self::Infix(Infix::Less | Infix::AtMost | Infix::Greater | Infix::AtLeast) => 4,
             Self::Infix(Infix::Equals | Infix::Differs) => 4,
             Self::Infix(Infix::Add | Infix::Subtract) => 5,
-            Self::Infix(Infix::Multiply | Infix::Divide) => 6,
+            Self::Infix(Infix::Multiply | Infix::Divide | Infix::Modulo | Infix::MatrixProduct) => 6,
             Self::Prefix(Prefix::Negate | Prefix::Root) => 7,
             Self::Infix(Infix::Power) => 8,
         }
@@ -73,10 +73,10 @@ impl<'a> ShuntingYard<'a> {
         self.operands.push(inner);
     }
 
-    /// Takes components of the latest operand, by a suffix that ends at `end`.
-    pub(super) fn swizzle(&mut self, axes: &str, end: usize) {
-        let vector = self.pop_operand();
-        self.push_operand(ExprKind::Swizzle { vector, axes: axes.into() }, self.start_of(vector)..end);
+    /// Applies a suffix that ends at `end` to the latest operand.
+    pub(super) fn suffix(&mut self, end: usize, kind: impl FnOnce(ExprId) -> ExprKind) {
+        let operand = self.pop_operand();
+        self.push_operand(kind(operand), self.start_of(operand)..end);
     }
 
     /// Raises the latest operand to an exponent that is written as a superscript.
@@ -103,10 +103,12 @@ impl<'a> ShuntingYard<'a> {
     }
 
     /// Puts an unwritten `*` before the operand at `next`, unless readers would disagree on what it multiplies.
+    /// A space before it settles that: `9/4 y` is `(9/4)*y`.
     pub(super) fn push_implied_product(&mut self, next: Span) -> Result<()> {
         let before =
             self.operators.iter().rfind(|waiting| waiting.operator != Operator::Prefix(Prefix::Negate));
-        if let Some(before) = before
+        let is_spaced = self.operands.last().is_some_and(|&last| self.ast.nodes[last].span.end < next.start);
+        if let Some(before) = before.filter(|_| !is_spaced)
             && let Some(readings) = two_readings(before.operator)
         {
             let error = Error::syntax("ambiguous product: it can be read two ways");

@@ -6,16 +6,18 @@ use crate::lang::AXES;
 
 /// What the columns of a table mean.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::cli) enum Columns {
+pub(crate) enum Columns {
     /// `x, y, z`
     Points,
     /// `xlo, xhi, ylo, yhi, zlo, zhi`
     Boxes,
+    /// Any, which are all taken. The `dimension` of such a table is its number of columns.
+    All,
 }
 
 /// Points or boxes, one in each row.
 #[derive(Debug, PartialEq)]
-pub(in crate::cli) struct Table {
+pub(crate) struct Table {
     pub dimension: usize,
     /// Row by row, in the order of [`Columns`].
     pub numbers: Vec<f64>,
@@ -23,7 +25,7 @@ pub(in crate::cli) struct Table {
 
 impl Table {
     /// The sides in a table of boxes, row by row.
-    pub(in crate::cli) fn sides(&self) -> Vec<Interval> {
+    pub(crate) fn sides(&self) -> Vec<Interval> {
         self.numbers.chunks_exact(2).map(|side| Interval { lo: side[0], hi: side[1] }).collect()
     }
 }
@@ -34,13 +36,16 @@ impl Columns {
 
     pub(super) fn per_axis(self) -> usize {
         match self {
-            Self::Points => 1,
+            Self::Points | Self::All => 1,
             Self::Boxes => 2,
         }
     }
 
     /// The dimension of a table that has `count` of these columns and no others.
     pub(super) fn dimension(self, count: usize, known: Option<usize>) -> Result<usize> {
+        if self == Self::All {
+            return Ok(count);
+        }
         let per_axis = self.per_axis();
         let dimension = count / per_axis;
         let is_allowed = match known {
@@ -79,6 +84,9 @@ impl Columns {
                 Err(Error::invalid("a side of this box holds no number"))
             }
             Self::Points if row.iter().any(|x| x.is_nan()) => Err(Error::invalid("a coordinate is missing")),
+            Self::All if row.iter().any(|x| !x.is_finite()) => {
+                Err(Error::invalid("a number here is not finite"))
+            }
             _ => Ok(()),
         }
     }

@@ -5,7 +5,7 @@ use std::iter::Peekable;
 use super::cells::{Splitter, TableLine, lines};
 use super::columns::{Columns, Table};
 use super::doubts::{Doubts, names_a_summary};
-use crate::cli::parse::{MAX_QUOTED, parse_number};
+use super::{MAX_QUOTED, number_from};
 use crate::error::{Error, Result, clip};
 
 /// Where the wanted numbers are in each row.
@@ -109,7 +109,7 @@ fn holds_a_row(line: TableLine, format: &RowFormat, splitter: &mut Splitter) -> 
 
 /// A cell's number, which may have a decimal comma.
 fn number_in(cell: &str) -> Option<f64> {
-    cell.parse().ok().or_else(|| parse_number(&cell.replacen(',', ".", 1)).ok())
+    cell.parse().ok().or_else(|| number_from(&cell.replacen(',', ".", 1)))
 }
 
 fn is_number(cell: &str) -> bool {
@@ -206,6 +206,15 @@ fn row_format(
             Err(error) => return Err(line.blame(error)),
             Ok(None) if is_as_wide && cells.iter().any(|cell| is_number(cell)) => {
                 return Err(line.blame(Error::syntax("this is neither a header nor a row of numbers")));
+            }
+            // A data frame's own row numbers have no name, and are not part of its data.
+            Ok(None)
+                if columns == Columns::All
+                    && is_as_wide
+                    && width > 1
+                    && ["", "Unnamed: 0"].contains(&&*cells[0]) =>
+            {
+                return Ok(RowFormat { picked: (1..width).collect(), cells: width });
             }
             Ok(None) => {}
         }

@@ -19,30 +19,36 @@ const MAX_HEADER_BYTES: usize = 256;
 /// Numbers with this many digits among them have a product under 10¹⁸, which fits in 64 bits.
 const MAX_HEADER_DIGITS: usize = 18;
 
-/// The rows and columns of an array.
-#[derive(Clone, Copy)]
-struct ArraySize {
-    rows: usize,
-    width: usize,
-}
-
 pub(super) fn parse(bytes: &[u8], columns: Columns, dimension: Option<usize>) -> Result<Table> {
-    check_header(bytes)?;
-    let file = NpyFile::new(bytes).map_err(unreadable)?;
-    let size = size_of(&file, columns)?;
-    let dimension = columns.dimension(size.width, dimension)?;
-    if size.rows.saturating_mul(size.width) > bytes.len() {
-        return Err(Error::syntax("the .npy array is cut short"));
-    }
-    let order = file.order();
-    let mut numbers = read_numbers(file)?;
-    if order == Order::Fortran {
-        numbers = by_rows(&numbers, size);
-    }
-    for (index, row) in numbers.chunks(size.width).enumerate() {
+    let (shape, numbers) = parse_any(bytes)?.ok_or_else(not_real)?;
+    let width = match shape[..] {
+        [width] | [_, width] => width,
+        [_, axes, 2] if columns == Columns::Boxes => 2 * axes,
+        _ => return Err(Error::invalid("the array must have one row for each point or box")),
+    };
+    let dimension = columns.dimension(width, dimension)?;
+    for (index, row) in numbers.chunks(width).enumerate() {
         columns.check(row).map_err(|error| Error::invalid(format!("row {index}: {}", error.message())))?;
     }
     Ok(Table { dimension, numbers })
+}
+
+/// The shape of an array, and its numbers with the last axis fastest. `None` if it holds no real numbers.
+pub(super) fn parse_any(bytes: &[u8]) -> Result<Option<(Vec<usize>, Vec<f64>)>> {
+    check_header(bytes)?;
+    let file = NpyFile::new(bytes).map_err(unreadable)?;
+    let shape: Vec<usize> = file.shape().iter().map(|&length| length as usize).collect();
+    if shape.iter().product::<usize>() > bytes.len() {
+        return Err(Error::syntax("the .npy array is cut short"));
+    }
+    let order = file.order();
+    let Some(numbers) = read_numbers(file)? else { return Ok(None) };
+    let numbers = if order == Order::Fortran { with_last_axis_fastest(&numbers, &shape) } else { numbers };
+    Ok(Some((shape, numbers)))
+}
+
+pub(super) fn not_real() -> Error {
+    Error::invalid("the array must hold real numbers")
 }
 
 fn unreadable(error: io::Error) -> Error {
@@ -63,40 +69,31 @@ fn check_header(bytes: &[u8]) -> Result<()> {
     Ok(())
 }
 
-fn size_of(file: &NpyFile<&[u8]>, columns: Columns) -> Result<ArraySize> {
-    match *file.shape() {
-        [width] => Ok(ArraySize { rows: 1, width: width as usize }),
-        [rows, width] => Ok(ArraySize { rows: rows as usize, width: width as usize }),
-        [rows, axes, 2] if columns == Columns::Boxes && file.order() == Order::C => {
-            Ok(ArraySize { rows: rows as usize, width: 2 * axes as usize })
-        }
-        _ => Err(Error::invalid("the array must have one row for each point or box")),
-    }
-}
-
 /// The array's elements in the order of the file, whichever real type they have.
-fn read_numbers(file: NpyFile<&[u8]>) -> Result<Vec<f64>> {
+fn read_numbers(file: NpyFile<&[u8]>) -> Result<Option<Vec<f64>>> {
     // Returns the elements if they have this type, and otherwise gives the file back.
     macro_rules! try_as {
         ($file:ident, $($element:ty),*) => {$(
             let $file = match $file.try_data::<$element>() {
-                Ok(elements) => return elements.map(|x| Ok(x.map_err(unreadable)? as f64)).collect(),
+                Ok(elements) => return elements.map(|x| Ok(x.map_err(unreadable)? as f64)).collect::<Result<_>>().map(Some),
                 Err(file) => file,
             };
         )*};
     }
     try_as!(file, f64, f32, i64, i32, i16, i8, u64, u32, u16, u8);
     drop(file);
-    Err(Error::invalid("the array must hold real numbers"))
+    Ok(None)
 }
 
-/// Reorders numbers that are stored column by column.
-fn by_rows(by_columns: &[f64], ArraySize { rows, width }: ArraySize) -> Vec<f64> {
-    let mut numbers = Vec::with_capacity(by_columns.len());
-    for row in 0..rows {
-        for column in 0..width {
-            numbers.push(by_columns[column * rows + row]);
+/// Reorders numbers that are stored with the first axis fastest.
+fn with_last_axis_fastest(numbers: &[f64], shape: &[usize]) -> Vec<f64> {
+    let stored_place = |mut index: usize| {
+        let mut place = 0;
+        for length in shape.iter().rev() {
+            place = place * length + index % length;
+            index /= length;
         }
-    }
-    numbers
+        place
+    };
+    (0..numbers.len()).map(|index| numbers[stored_place(index)]).collect()
 }

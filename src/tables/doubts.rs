@@ -1,7 +1,7 @@
 //! Warnings about the lines of a table that may not mean what they were taken for. They change no result.
 
+use super::MAX_QUOTED;
 use super::cells::TableLine;
-use crate::cli::parse::MAX_QUOTED;
 use crate::error::clip;
 
 /// A label with one of these words in it is that of a total.
@@ -19,7 +19,7 @@ const MAX_SHOWN: usize = 5;
 
 /// The warnings about one table.
 #[derive(Default)]
-pub(super) struct Doubts {
+pub(crate) struct Doubts {
     /// Each starts with its line's number.
     pub shown: Vec<String>,
     pub unshown: usize,

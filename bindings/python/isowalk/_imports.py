@@ -1,0 +1,44 @@
+"""What a formula imports, in a form that can be pickled."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from . import _native
+from ._arrays import Floats
+from ._mode import in_default_float_mode
+
+# A formula's text, a file's path and bytes, an array, or arrays by key.
+Stored = str | tuple[str, bytes] | Floats | dict[str, Floats]
+
+
+def _is_real(given: object) -> bool:
+    return np.asarray(given).dtype.kind in "biuf"
+
+
+@in_default_float_mode
+def stored(given: object) -> Stored:
+    """A copy of an import, which later changes to the original do not reach."""
+    if isinstance(given, str):
+        return given
+    if isinstance(given, PathLike):
+        return str(given), Path(given).read_bytes()
+    if isinstance(given, Mapping):
+        return {str(key): np.array(it, dtype=float, order="C") for key, it in given.items() if _is_real(it)}
+    if not _is_real(given):
+        raise TypeError("an import is an array of real numbers, a mapping of them, a path or a formula")
+    return np.array(given, dtype=float, order="C")
+
+
+def native_imports(imports: Mapping[str, Stored]) -> _native.Imports:
+    """The imports as the native code takes them."""
+    return _native.Imports(
+        {name: it for name, it in imports.items() if isinstance(it, str)},
+        {name: it for name, it in imports.items() if isinstance(it, tuple)},
+        {name: it for name, it in imports.items() if isinstance(it, np.ndarray)},
+        {name: it for name, it in imports.items() if isinstance(it, dict)},
+    )

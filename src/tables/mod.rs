@@ -1,0 +1,42 @@
+//! Files of numbers, as spreadsheets, NumPy and people save them: points, boxes, and the arrays that formulas import.
+//!
+//! A row that could be read two ways, or that lacks a number, is refused with its line. One that may not be a row of
+//! data at all, such as a total, is noted as a doubt.
+
+#![cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command reads points and boxes"))]
+
+mod array;
+mod cells;
+mod columns;
+mod doubts;
+mod imports;
+mod quotes;
+mod text;
+
+use crate::error::Result;
+use crate::files;
+pub(crate) use columns::{Columns, Table};
+pub(crate) use doubts::Doubts;
+pub(crate) use imports::text_of_import;
+
+/// The most characters of a user's word that a message repeats.
+pub(crate) const MAX_QUOTED: usize = 40;
+
+/// Any number but NaN. Text pasted from a document may have a typeset minus sign, or a dash.
+pub(crate) fn number_from(text: &str) -> Option<f64> {
+    text.trim().replace(['−', '–'], "-").parse::<f64>().ok().filter(|number| !number.is_nan())
+}
+
+/// Reads a NumPy array or a text, as the first bytes say. The table must have `dimension` axes, if that is known.
+pub(crate) fn parse(
+    bytes: &[u8],
+    columns: Columns,
+    dimension: Option<usize>,
+    doubts: &mut Doubts,
+) -> Result<Table> {
+    if bytes.starts_with(array::MAGIC) {
+        return array::parse(bytes, columns, dimension);
+    }
+    let text = files::decode(bytes);
+    text::parse(&text, columns, dimension, doubts).map_err(|error| error.quoting(&text))
+}
