@@ -32,6 +32,7 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 }
 
 /// Whether a path names a tape in Fidget's format.
+#[cfg(feature = "cli")]
 pub(crate) fn is_tape(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vm"))
 }
