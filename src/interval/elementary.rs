@@ -66,10 +66,26 @@ pub(crate) fn logistic<P: Pair>(a: Up<P>) -> Up<P> {
     reciprocal(exp(a.swap()) + exactly(a, 1.0))
 }
 
+/// The kernels' margins are relative, so they do not cover the rounding of a subnormal result. This does.
+#[inline(always)]
+fn with_underflow<P: Pair>(a: Up<P>) -> Up<P> {
+    a + a.constant((f64::MIN_POSITIVE, f64::MIN_POSITIVE))
+}
+
+#[inline(always)]
+pub(crate) fn expm1<P: Pair>(a: Up<P>) -> Up<P> {
+    with_underflow(exp_minus_one(a))
+}
+
+#[inline(always)]
+pub(crate) fn log1p<P: Pair>(a: Up<P>) -> Up<P> {
+    with_underflow(ln_one_plus(a))
+}
+
 /// `max(a, 0) + ln(1 + exp(−|a|))`, which cannot overflow. It is tight only on a thin interval.
 #[inline(always)]
 fn soft_ramp<P: Pair>(a: Up<P>) -> Up<P> {
-    positive_part(a) + ln_one_plus(exp(abs(a).swap()))
+    positive_part(a) + log1p(exp(abs(a).swap()))
 }
 
 #[inline(always)]

@@ -109,7 +109,7 @@ pub(crate) fn exp<P: Pair>(a: Up<P>) -> Up<P> {
 
 /// `eᵃ − 1`, accurate near zero.
 #[inline(always)]
-pub(crate) fn exp_minus_one<P: Pair>(a: Up<P>) -> Up<P> {
+pub(super) fn exp_minus_one<P: Pair>(a: Up<P>) -> Up<P> {
     let ReducedExponential { k, p } = reduce_exponential(a);
     let is_unscaled = k.abs().lt(0.5);
     let exponential = scale(p + (-1.0, 1.0), k); // (−e^lo, e^hi)
@@ -153,7 +153,7 @@ pub(crate) fn ln<P: Pair>(a: Up<P>) -> Up<P> {
 
 /// `ln(1 + a)`, accurate near zero.
 #[inline(always)]
-pub(crate) fn ln_one_plus<P: Pair>(a: Up<P>) -> Up<P> {
+pub(super) fn ln_one_plus<P: Pair>(a: Up<P>) -> Up<P> {
     let x_minus_one = a.flip().max(-1.0); // (lo, hi)
     let x = (a + (-1.0, 1.0)).flip().max(0.0); // (1 + lo, 1 + hi), rounded outward
     logarithm(x, x_minus_one)

@@ -119,8 +119,8 @@ operations! {
     Tanh "tanh" (a) libm::tanh(a), elementary::tanh(a);
     Asinh "asinh" (a) libm::asinh(a), elementary::asinh(a);
     Acosh "acosh" (a) libm::acosh(a), elementary::acosh(a);
-    Expm1 "expm1" (a) libm::expm1(a), kernels::exp_minus_one(a);
-    Log1p "log1p" (a) libm::log1p(a), kernels::ln_one_plus(a);
+    Expm1 "expm1" (a) libm::expm1(a), elementary::expm1(a);
+    Log1p "log1p" (a) libm::log1p(a), elementary::log1p(a);
     Erf "erf" (a) libm::erf(a), elementary::erf(a);
     /// `ln(1 + eᵃ)`.
     Softplus "softplus" (a) a.max(0.0) + libm::log1p(scalar::exp(-a.abs())), elementary::softplus(a);

@@ -81,28 +81,29 @@ impl Throughput {
         polynomials: &[Polynomials],
         problem: &Problem<D>,
     ) -> Self {
-        let mut through_entries = vec![0.0; problem.scene.entries.len()];
-        let far_wall = problem.open_space.as_ref().map(|_| through_entries.len() - 1);
-        let mut source = 0.0;
+        // Each entry has a place, and the source has the last.
+        let entries = problem.scene.entries.len();
+        let mut net = vec![0.0; entries + 1];
+        let mut sizes = vec![0.0; entries + 1];
+        for (fragment, polynomials) in polynomials.iter().enumerate() {
+            for flow in &grid.fragment(fragment).flows {
+                let place = flow.entry.unwrap_or(entries);
+                let amount = problem.scales.conductivity * flow.at(&polynomials.solution);
+                net[place] += amount;
+                sizes[place] += amount.abs();
+            }
+        }
         // A stream passes the bodies without entering them, and a constant solution has only rounding for flows.
         let (drop, width) = match &problem.open_space {
             Some(open) => (open.variation(), open.core.width()),
             None => (0.0, problem.scales.size),
         };
-        let mut gross =
+        let passing =
             problem.scales.conductivity * drop.max(1e-9 * problem.solution_size) * width.powi(D as i32 - 2);
-        for (fragment, polynomials) in polynomials.iter().enumerate() {
-            for flow in &grid.fragment(fragment).flows {
-                let sum = flow.entry.map_or(&mut source, |entry| &mut through_entries[entry]);
-                let amount = problem.scales.conductivity * flow.at(&polynomials.solution);
-                *sum += amount;
-                if far_wall.is_none() || flow.entry != far_wall {
-                    gross += 0.5 * amount.abs();
-                }
-            }
-        }
-        let total = |sign: f64| through_entries.iter().map(|flow| (sign * flow).max(0.0)).sum();
-        Self { inflow: total(1.0), outflow: total(-1.0), source, gross }
+        let walls = entries - usize::from(problem.open_space.is_some());
+        let gross = passing + 0.5 * (sizes[..walls].iter().sum::<f64>() + sizes[entries]);
+        let total = |sign: f64| net[..entries].iter().map(|flow| (sign * flow).max(0.0)).sum();
+        Self { inflow: total(1.0), outflow: total(-1.0), source: net[entries], gross }
     }
 }
 
