@@ -8,6 +8,7 @@ import sympy
 
 from . import _native
 from ._errors import IsowalkError
+from ._imports import native_imports
 
 _SAME = "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh sign floor ceiling frac"
 _FUNCTIONS = {name: name for name in _SAME.split()} | {"Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod"}
@@ -54,7 +55,7 @@ def to_text(expression: Any) -> str:
 @functools.lru_cache(maxsize=4096)
 def _name(name: str) -> str:
     try:
-        if _native.Formula(name, 3, False).variables() == [name]:
+        if _native.Formula(name, 3, False, native_imports({})).variables() == [name]:
             return name
     except IsowalkError:
         pass
