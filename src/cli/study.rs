@@ -116,7 +116,7 @@ impl Solve {
             if INTERRUPTED.load(Ordering::Relaxed) {
                 break;
             }
-            // The time that is left is shared among the solves that are.
+            // Each remaining solve gets an equal share of the time that is left.
             let now = Instant::now();
             let deadline = deadline.map(|deadline| {
                 now + deadline.saturating_duration_since(now) / (settings.len() - index) as u32
@@ -247,7 +247,7 @@ impl Solve {
         catch_interrupts();
         let control = Control { deadline, cancel: Some(&INTERRUPTED) };
         let parameters = self.study.parameters();
-        // The derivatives take about four solves for each parameter, and need their share of a time limit.
+        // Differences solve at four nearby values of each parameter, so this solve gets only its share of a time limit.
         let now = Instant::now();
         let own_deadline = deadline.map(|deadline| {
             now + deadline.saturating_duration_since(now) / (1 + 4 * parameters.len()) as u32

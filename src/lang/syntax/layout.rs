@@ -90,7 +90,11 @@ struct Body {
 
 /// Checks that brackets pair up, and that they nest within the limit.
 fn scan_brackets(text: &str, limits: &Limits) -> Result<Brackets> {
-    let closer_of = |opener: u8| if opener == b'(' { ')' } else { char::from(opener + 2) };
+    let closer_of = |opener: u8| match opener {
+        b'(' => ')',
+        b'[' => ']',
+        _ => '}',
+    };
     let unclosed = |at: usize| {
         let opener = text.as_bytes()[at];
         Error::syntax(format!("this `{}` is never closed", char::from(opener)))
