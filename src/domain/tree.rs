@@ -219,7 +219,11 @@ impl<const D: usize> DomainTree<D> {
         let level = source.cell.level;
         let is_crowded =
             present.len() > MAX_PIECES || present.iter().any(|present| present.function.is_crowded());
-        if level < FIRST_LEVEL || (is_crowded && level < Self::LAST_KINKED_LEVEL) {
+        let has_network = present.iter().any(|present| present.function.has_network());
+        if level < FIRST_LEVEL
+            || (is_crowded && level < Self::LAST_KINKED_LEVEL)
+            || (has_network && level < Self::LAST_CROWDED_LEVEL)
+        {
             return None;
         }
         let centre = source.region().centre();
@@ -236,6 +240,11 @@ impl<const D: usize> DomainTree<D> {
         let mut all = Vec::new();
         for present in present {
             let mut near = builder.without_pieces(present, memory);
+            if present.function.has_network() {
+                near.is_intractable = true;
+                all.push(near);
+                continue;
+            }
             // An empty ball is all that a Dirichlet boundary needs, and that takes no pieces. Only pieces tell a
             // seam from a boundary, so a walk that comes within the shell makes a close-up before it is absorbed.
             if near.kind != Kind::Dirichlet || !near.function.is_crowded() {

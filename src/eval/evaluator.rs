@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::backend::{Backend, Mode};
+use super::caller::Caller;
 #[cfg(feature = "jit")]
 use super::jit::Tiers;
 use super::scratch::{Scratch, reserve};
@@ -26,6 +27,8 @@ pub struct Evaluator(Arc<EvaluatorState>);
 struct EvaluatorState {
     tape: Tape,
     backend: Backend,
+    /// If the tape calls routines, this runs it, and the tiers stay empty.
+    caller: Option<Caller>,
     #[cfg(feature = "jit")]
     tiers: Tiers,
 }
@@ -47,8 +50,9 @@ impl Evaluator {
         }))
     }
 
-    fn build(tape: Tape, backend: Backend) -> Self {
+    pub(super) fn build(tape: Tape, backend: Backend) -> Self {
         Self(Arc::new(EvaluatorState {
+            caller: Caller::of(&tape, backend),
             tape,
             backend,
             #[cfg(feature = "jit")]
@@ -130,16 +134,8 @@ impl Evaluator {
 
     /// Evaluates at many points, on vector instructions. Inputs and outputs are stored point by point.
     pub fn points(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Result<()> {
-        ensure_default_mode(|| {
-            let count = self.batch_size(inputs.len(), outputs.len())?;
-            #[cfg(feature = "jit")]
-            if self.0.tiers.points(&self.0.tape.code, count, inputs, outputs, scratch).is_some() {
-                return Ok(());
-            }
-            self.check_compiler(Mode::Points)?;
-            batch::points(&self.0.tape.code, count, inputs, outputs, scratch);
-            Ok(())
-        })
+        self.run_points(self.batch_size(inputs.len(), outputs.len())?, inputs, outputs, scratch);
+        self.check_compiler(Mode::Points)
     }
 
     /// Evaluates on many boxes, on vector instructions, and records each one's status and trace.
@@ -151,25 +147,16 @@ impl Evaluator {
         traces: &mut Traces,
         scratch: &mut Scratch,
     ) -> Result<()> {
-        ensure_default_mode(|| {
-            let count = self.batch_size(inputs.len(), outputs.len())?;
-            #[cfg(feature = "jit")]
-            if self.0.tiers.boxes(&self.0.tape.code, count, inputs, outputs, traces, scratch).is_some() {
-                return Ok(());
-            }
-            self.check_compiler(Mode::Boxes)?;
-            batch::intervals(&self.0.tape.code, count, inputs, outputs, traces, scratch);
-            Ok(())
-        })
+        self.run_intervals(self.batch_size(inputs.len(), outputs.len())?, inputs, outputs, traces, scratch);
+        self.check_compiler(Mode::Boxes)
     }
 
     /// Fails if compiling the tape for `mode` has met a bug.
     #[inline]
-    fn check_compiler(&self, mode: Mode) -> Result<()> {
+    pub(super) fn check_compiler(&self, mode: Mode) -> Result<()> {
         #[cfg(feature = "jit")]
         self.0.tiers.check(mode)?;
-        let _ = mode;
-        Ok(())
+        self.0.caller.as_ref().map_or(Ok(()), |caller| caller.check_compiler(mode))
     }
 
     /// How many rows a batch has, given the lengths of its slices.
@@ -206,7 +193,6 @@ impl Evaluator {
     ///
     /// The `run_` methods cannot fail. After a bug in the compiler they interpret, and whoever uses their
     /// results reports it through [`check_native_code`].
-    #[cfg(feature = "solver")]
     #[inline]
     pub(crate) fn run_point(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
         let status = match self.whole_point(inputs, outputs) {
@@ -214,6 +200,43 @@ impl Evaluator {
             None => self.point_in_slots(inputs, outputs, scratch),
         };
         self.mark_undefined(status, outputs);
+    }
+
+    /// As [`points`](Self::points), for slices of exactly `count` rows.
+    pub(crate) fn run_points(&self, count: usize, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
+        ensure_default_mode(|| {
+            if let Some(caller) = &self.0.caller {
+                let inputs = caller.at_points(count, inputs, scratch);
+                return caller.body.run_points(count, &inputs, outputs, scratch);
+            }
+            #[cfg(feature = "jit")]
+            if self.0.tiers.points(&self.0.tape.code, count, inputs, outputs, scratch).is_some() {
+                return;
+            }
+            batch::points(&self.0.tape.code, count, inputs, outputs, scratch);
+        });
+    }
+
+    /// As [`intervals`](Self::intervals), for slices of exactly `count` rows.
+    pub(crate) fn run_intervals(
+        &self,
+        count: usize,
+        inputs: &[Interval],
+        outputs: &mut [Interval],
+        traces: &mut Traces,
+        scratch: &mut Scratch,
+    ) {
+        ensure_default_mode(|| {
+            if let Some(caller) = &self.0.caller {
+                let inputs = caller.on_boxes(count, inputs, scratch);
+                return caller.body.run_intervals(count, &inputs, outputs, traces, scratch);
+            }
+            #[cfg(feature = "jit")]
+            if self.0.tiers.boxes(&self.0.tape.code, count, inputs, outputs, traces, scratch).is_some() {
+                return;
+            }
+            batch::intervals(&self.0.tape.code, count, inputs, outputs, traces, scratch);
+        });
     }
 
     /// Runs the tape at a point if it is compiled to one function. Returns the status.
@@ -239,6 +262,11 @@ impl Evaluator {
     #[inline(never)]
     fn point_in_slots(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> f64 {
         ensure_default_mode(|| {
+            if let Some(caller) = &self.0.caller {
+                let inputs = caller.at_points(1, inputs, scratch);
+                caller.body.run_point(&inputs, outputs, scratch);
+                return 0.0;
+            }
             let code = &*self.0.tape.code;
             let inputs = &inputs[..code.inputs];
             let slots = reserve(&mut scratch.points, code.slots, 0.0);
@@ -294,6 +322,10 @@ impl Evaluator {
         scratch: &mut Scratch,
     ) -> Status {
         ensure_default_mode(|| {
+            if let Some(caller) = &self.0.caller {
+                let inputs = caller.on_boxes(1, inputs, scratch);
+                return caller.body.run_interval(&inputs, outputs, choices, scratch);
+            }
             let code = &self.0.tape.code;
             let inputs = &inputs[..code.inputs];
             let slots = reserve(&mut scratch.intervals, code.slots, Scalar::from(Interval::ZERO));

@@ -1,13 +1,14 @@
 //! The evaluators of one tape and of its derivatives.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::affine::Network;
 use super::backend::Backend;
 use super::evaluator::Evaluator;
 use super::function::Form;
+use super::routines::{MIN_NODES, Unions, with_routines};
 use crate::error::{Error, Result};
 use crate::interval::ensure_default_mode;
+use crate::ir::{Graph, translate};
 use crate::tape::Tape;
 
 /// An evaluator for each [`Form`] of a tape.
@@ -19,14 +20,21 @@ pub(super) struct Forms {
     value: Evaluator,
     /// The evaluator of each other form, by its position in [`Form`]. Each is made at its first use.
     derived: [OnceLock<Result<Evaluator>>; 3],
-    /// It is looked for when a tight enclosure is first needed.
-    network: OnceLock<Option<Network>>,
+    latest_routines: Mutex<Option<WithRoutines>>,
+}
+
+/// The forms with their networks and long sums as routines, for one set of parameters.
+#[derive(Debug)]
+struct WithRoutines {
+    parameters: Vec<f64>,
+    /// `None` if the tape has no such parts.
+    forms: Option<Arc<Forms>>,
 }
 
 impl Forms {
     pub(super) fn new(tape: Tape, dimension: usize, backend: Backend) -> Result<Self> {
         let value = Evaluator::with_backend(tape, backend)?;
-        Ok(Self { dimension, backend, value, derived: Default::default(), network: OnceLock::new() })
+        Ok(Self { dimension, backend, value, derived: Default::default(), latest_routines: Mutex::default() })
     }
 
     /// The forms of another tape with the same inputs.
@@ -39,9 +47,37 @@ impl Forms {
         self.value.tape()
     }
 
-    /// There is one if the tape is mostly linear, as a neural network's is.
-    pub(super) fn network(&self) -> Option<&Network> {
-        self.network.get_or_init(|| ensure_default_mode(|| Network::of(&self.tape().program))).as_ref()
+    /// The same forms with routines, if the tape has any parts for them. They hold these `parameters` as constants, and
+    /// ignore those that they are given.
+    #[inline]
+    pub(super) fn with_routines(&self, parameters: &[f64]) -> Result<Option<Arc<Self>>> {
+        if self.tape().program.nodes.len() < MIN_NODES {
+            return Ok(None);
+        }
+        let mut latest = self.latest_routines.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = latest.as_ref().filter(|known| known.parameters == parameters) {
+            return Ok(known.forms.clone());
+        }
+        let tape = ensure_default_mode(|| self.tape_with_routines(parameters));
+        let forms = tape.map(|tape| self.with_tape(tape)).transpose()?.map(Arc::new);
+        *latest = Some(WithRoutines { parameters: parameters.to_vec(), forms: forms.clone() });
+        Ok(forms)
+    }
+
+    fn tape_with_routines(&self, parameters: &[f64]) -> Option<Tape> {
+        let general = &*self.tape().program;
+        let program = if parameters.is_empty() {
+            with_routines(general, Unions::Kept)
+        } else {
+            let mut graph = Graph::default();
+            let copies = graph.import_with(general, |graph, index| match index.checked_sub(self.dimension) {
+                Some(position) => graph.literal(parameters[position]),
+                None => graph.input(index),
+            });
+            let outputs = translate(&general.outputs, &copies);
+            with_routines(&graph.extract(&outputs, &outputs), Unions::Kept)
+        };
+        Some(Tape::from_program(program?, self.tape().inputs()))
     }
 
     pub(super) fn evaluator(&self, form: Form) -> Result<&Evaluator> {

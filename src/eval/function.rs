@@ -9,10 +9,10 @@ use super::block::POINTS_PER_BLOCK;
 use super::evaluator::Evaluator;
 use super::exponents::Exponents;
 use super::forms::Forms;
-use super::scratch::Scratch;
+use super::scratch::{Scratch, with_local};
 use super::traces::Traces;
 use crate::error::{Error, Result};
-use crate::interval::{Interval, ensure_default_mode};
+use crate::interval::Interval;
 use crate::ir::Status;
 use crate::lang::{AXES, Formula, unused};
 use crate::tape::Tape;
@@ -72,13 +72,10 @@ pub enum Form {
 /// The most numbers that a batch copies at a time, to put the parameters beside each row.
 const MAX_CHUNK_NUMBERS: usize = 4096;
 
-/// Runs `work` with the thread's own memory, or with new memory while the thread is ending.
+/// Runs `work` with the thread's own memory.
 fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
     thread_local!(static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) });
-    let mut scratch = SCRATCH.try_with(Cell::take).ok().flatten().unwrap_or_default();
-    let result = work(&mut scratch);
-    let _ = SCRATCH.try_with(|kept| kept.set(Some(scratch)));
-    result
+    with_local(&SCRATCH, work)
 }
 
 impl Function {
@@ -162,7 +159,7 @@ impl Function {
 
     /// The outputs of `form` at many points. Both are stored point by point.
     pub fn at_points(&self, form: Form, points: &[f64], outputs: &mut [f64]) -> Result<()> {
-        self.in_chunks(form, points, outputs, f64::from, |evaluator, inputs, outputs, scratch| {
+        self.in_chunks(&*self.point_evaluator(form)?, points, outputs, f64::from, |evaluator, inputs, outputs, scratch| {
             evaluator.points(inputs, outputs, scratch)?;
             propagate_nans(evaluator.tape(), inputs, outputs);
             Ok(())
@@ -174,11 +171,11 @@ impl Function {
     pub fn on_boxes(&self, form: Form, sides: &[Interval], outputs: &mut [Interval]) -> Result<Vec<Status>> {
         let mut statuses = Vec::new();
         let mut traces = Traces::default();
-        self.in_chunks(form, sides, outputs, Interval::thin, |evaluator, inputs, outputs, scratch| {
+        let evaluator = self.current_evaluator(form)?;
+self.in_chunks(&evaluator, sides, outputs, Interval::thin, |evaluator, inputs, outputs, scratch| {
             evaluator.intervals(inputs, outputs, &mut traces, scratch)?;
             statuses.extend(traces.statuses());
-            self.tighten(form, inputs, outputs, scratch);
-            Ok(())
+            self.tighten(form, inputs, outputs, scratch)
         })?;
         Ok(statuses)
     }
@@ -187,13 +184,12 @@ impl Function {
     /// makes a parameter into an input.
     fn in_chunks<T: Copy>(
         &self,
-        form: Form,
+        evaluator: &Evaluator,
         rows: &[T],
         outputs: &mut [T],
         convert: fn(f64) -> T,
         mut run: impl FnMut(&Evaluator, &[T], &mut [T], &mut Scratch) -> Result<()>,
     ) -> Result<()> {
-        let evaluator = self.current_evaluator(form)?;
         let dimension = self.dimension();
         let takes = evaluator.tape().inputs();
         let gives = evaluator.tape().outputs();
@@ -223,7 +219,7 @@ impl Function {
                 }
                 inputs = &joined[..length * takes];
             }
-            with_scratch(|scratch| run(&evaluator, inputs, outputs, scratch))?;
+            with_scratch(|scratch| run(evaluator, inputs, outputs, scratch))?;
         }
         Ok(())
     }
@@ -284,7 +280,7 @@ impl Function {
     /// The outputs of `form` at a point.
     fn jet(&self, point: &[f64], form: Form) -> Result<Vec<f64>> {
         let inputs = self.inputs(point, f64::from)?;
-        let evaluator = self.current_evaluator(form)?;
+        let evaluator = self.point_evaluator(form)?;
         let mut outputs = vec![f64::NAN; evaluator.tape().outputs()];
         if !point.iter().any(|coordinate| coordinate.is_nan()) {
             with_scratch(|scratch| evaluator.point(&inputs, &mut outputs, scratch))?;
@@ -298,27 +294,40 @@ impl Function {
         let evaluator = self.current_evaluator(form)?;
         let mut value = vec![Interval::ENTIRE; evaluator.tape().outputs()];
         let status = with_scratch(|scratch| evaluator.interval(&inputs, &mut value, scratch))?;
-        with_scratch(|scratch| self.tighten(form, &inputs, &mut value, scratch));
+        with_scratch(|scratch| self.tighten(form, &inputs, &mut value, scratch))?;
         Ok(Enclosure { value, status })
     }
 
-    /// Narrows the tight enclosures of a neural network, on which the mean-value form gains little.
-    fn tighten(&self, form: Form, boxes: &[Interval], enclosures: &mut [Interval], scratch: &mut Scratch) {
-        let FunctionState { forms, exponents, .. } = &*self.shared;
-        // A parameter in an exponent may mean more than the general tape says.
-        let Some(network) =
-            (form == Form::MeanValue && exponents.is_none()).then(|| forms.network()).flatten()
-        else {
-            return;
-        };
-        for (inputs, own) in boxes.chunks(forms.tape().inputs().max(1)).zip(enclosures) {
-            if let Some(other) = ensure_default_mode(|| network.enclose(inputs, scratch))
-                && other.lo <= own.hi
-                && own.lo <= other.hi
-            {
-                *own = Interval { lo: own.lo.max(other.lo), hi: own.hi.min(other.hi) };
-            }
+    /// The evaluator of `form` for points. It takes networks and long sums as routines, unless there are parameters,
+    /// since those would have to be found anew for each value.
+    fn point_evaluator(&self, form: Form) -> Result<Cow<'_, Evaluator>> {
+        if self.parameters.is_empty()
+            && let Some(forms) = self.shared.forms.with_routines(&[])?
+        {
+            return forms.evaluator(form).cloned().map(Cow::Owned);
         }
+        self.current_evaluator(form)
+    }
+
+    /// Narrows the tight enclosures of a neural network, on which the mean-value form gains little.
+    fn tighten(
+        &self,
+        form: Form,
+        boxes: &[Interval],
+        enclosures: &mut [Interval],
+        scratch: &mut Scratch,
+    ) -> Result<()> {
+        if form != Form::MeanValue {
+            return Ok(());
+        }
+        let parameters: Vec<f64> = self.parameters.iter().flatten().copied().collect();
+        let Some(forms) = self.shared.forms.with_routines(&parameters)? else { return Ok(()) };
+        let mut others = vec![Interval::ENTIRE; enclosures.len()];
+        forms.evaluator(form)?.intervals(boxes, &mut others, &mut Traces::default(), scratch)?;
+        for (own, other) in enclosures.iter_mut().zip(others) {
+            *own = own.intersection(other).unwrap_or(*own);
+        }
+        Ok(())
     }
 
     /// The whole Hessian, from the outputs of [`Form::Hessian`].

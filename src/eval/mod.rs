@@ -10,15 +10,15 @@
 //! | `arch` | Everything that names a CPU |
 //! | `backend`, `scratch`, `traces` | What a caller chooses, lends and gets back |
 //! | `batch`, `jit` | Interpreted batches, and native code |
-//! | `evaluator` | One tape, run by whichever of those is best |
-//! | `affine` | Tight enclosures of neural networks |
+//! | `evaluator`, `caller` | One tape, run by whichever of those is best, after the routines that it calls |
+//! | `routines` | Networks, long sums and long unions, each with an evaluator of its own |
 //! | `function`, `pool`, `raster` | Conveniences on top |
 
-mod affine;
 mod arch;
 mod backend;
 mod batch;
 mod block;
+mod caller;
 mod evaluator;
 mod exponents;
 mod forms;
@@ -31,6 +31,7 @@ mod native;
 mod pool;
 #[cfg(feature = "solver")]
 mod raster;
+mod routines;
 mod scratch;
 mod sweep;
 mod traces;
@@ -51,5 +52,7 @@ pub(crate) use native::memory::native_code_was_denied;
 pub use pool::Pool;
 #[cfg(feature = "solver")]
 pub(crate) use raster::raster;
+#[cfg(feature = "solver")]
+pub(crate) use routines::{Unions, with_routines};
 pub use scratch::Scratch;
 pub use traces::Traces;

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::batch;
+use super::evaluator::Evaluator;
 use super::scratch::Scratch;
 use super::traces::Traces;
 use crate::interval::{Interval, ensure_default_mode};
@@ -19,6 +20,15 @@ const SHORT_CODE: usize = 8;
 pub(crate) fn raster(tape: &Tape, columns: &[f64], rows: &[f64]) -> Vec<f64> {
     let mut values = vec![0.0; columns.len() * rows.len()];
     let stride = columns.len().max(1);
+    if tape.calls.is_some() {
+        // A routine finds what matters at each point by itself.
+        let evaluator = Evaluator::new(tape.clone());
+        values.par_chunks_mut(stride).zip(rows).for_each_init(Scratch::default, |scratch, (line, &y)| {
+            let points: Vec<[f64; 2]> = columns.iter().map(|&x| [x, y]).collect();
+            evaluator.run_points(points.len(), points.as_flattened(), line, scratch);
+        });
+        return values;
+    }
     values.par_chunks_mut(BAND_HEIGHT * stride).zip(rows.par_chunks(BAND_HEIGHT)).for_each_init(
         || Rasterizer { stride, ..Rasterizer::default() },
         |rasterizer, (band, rows)| {

@@ -1,5 +1,8 @@
 //! The working memory that a caller lends to evaluators.
 
+use std::cell::Cell;
+use std::thread::LocalKey;
+
 use super::backend::Simd;
 use super::block::Block;
 use crate::interval::Scalar;
@@ -27,6 +30,18 @@ impl Scratch {
     pub fn with_simd(simd: Simd) -> Self {
         Self { simd: simd.min(Simd::default()), ..Self::default() }
     }
+}
+
+/// Runs `work` with the thread's own buffers, or with new ones while those are in use or the thread is ending.
+#[inline]
+pub(super) fn with_local<B: Default, T>(
+    kept: &'static LocalKey<Cell<Option<Box<B>>>>,
+    work: impl FnOnce(&mut B) -> T,
+) -> T {
+    let mut buffers = kept.try_with(Cell::take).ok().flatten().unwrap_or_default();
+    let result = work(&mut buffers);
+    let _ = kept.try_with(|kept| kept.set(Some(buffers)));
+    result
 }
 
 /// The first `length` elements of `memory`, which grows if it must.

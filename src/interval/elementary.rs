@@ -93,6 +93,12 @@ pub(crate) fn softplus<P: Pair>(a: Up<P>) -> Up<P> {
     positive_part(at_ends!(soft_ramp, a))
 }
 
+/// `max(a, 0) + expm1(min(a, 0))`. Both terms rise with `a`, so their enclosure is tight.
+#[inline(always)]
+pub(crate) fn elu<P: Pair>(a: Up<P>) -> Up<P> {
+    positive_part(a) + expm1(positive_part(a.swap()).swap())
+}
+
 /// At this argument the error function is within one float of 1, so its enclosure there holds for all beyond.
 const ERF_SATURATES: f64 = 6.0;
 /// Past this many terms, each is less than half the last, and all of them are below the rounding of the sum.

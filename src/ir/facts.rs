@@ -1,6 +1,7 @@
 //! What is known of a node without evaluating it.
 
 use super::op::{Op, tape_only};
+use super::routine::{Derivative, RoutineKind};
 use crate::interval::Interval;
 
 /// What holds for a node at every input. Signs hold wherever it is defined, and for its enclosures too,
@@ -32,6 +33,22 @@ impl Facts {
             nearly_total: true,
             piecewise: false,
             constant: true,
+        }
+    }
+
+    pub(super) fn of_call(kind: RoutineKind, derivative: Derivative, arguments: [Self; 3]) -> Self {
+        let (nonnegative, positive) = match kind {
+            RoutineKind::Sum { nonnegative, positive } if derivative == Derivative::NONE => (nonnegative, positive),
+            _ => (false, false),
+        };
+        Self {
+            nonnegative,
+            positive,
+            total: arguments.iter().all(|facts| facts.total),
+            nearly_total: arguments.iter().all(|facts| facts.nearly_total),
+            // Even a smooth sum is constant wherever none of its terms reaches.
+            piecewise: true,
+            constant: false,
         }
     }
 
@@ -83,11 +100,11 @@ impl KnownSign {
             Select => {
                 Self { nonnegative: b.nonnegative && c.nonnegative, positive: b.positive && c.positive }
             }
-            Sub | Neg | Sign | Floor | Mod | Ln | Log2 | Log10 | Cbrt | Expm1 | Log1p | Erf => Self::UNKNOWN,
+            Sub | Neg | Sign | Floor | Mod | Ln | Log2 | Log10 | Cbrt | Expm1 | Log1p | Erf | Elu => Self::UNKNOWN,
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Tanh | Asinh | Acosh | Atanh => {
                 Self::UNKNOWN
             }
-            Unbounded | StrongZeroMul | DirectionCosine | Midpoint | Intersect | tape_only!() => {
+            Unbounded | StrongZeroMul | DirectionCosine | Midpoint | Intersect | Within | tape_only!() => {
                 Self::UNKNOWN
             }
         }

@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::facts::Facts;
 use super::op::{Op, tape_only};
-use super::program::{Id, Node, Program, flagged, reachable, translate};
+use super::program::{Id, Node, Program, flagged, reachable, register, translate};
+use super::routine::{Derivative, SharedRoutine};
 use crate::interval::Interval;
 
 /// A value that depends on no input.
@@ -34,6 +35,7 @@ pub(crate) struct Graph {
     ids: FxHashMap<Node, Id>,
     /// The constants other than literals, such as π and 1/3.
     inexact: FxHashMap<Id, Constant>,
+    pub(super) routines: Vec<SharedRoutine>,
 }
 
 impl Graph {
@@ -43,6 +45,7 @@ impl Graph {
             facts: Vec::with_capacity(nodes),
             ids: FxHashMap::with_capacity_and_hasher(nodes, Default::default()),
             inexact: FxHashMap::default(),
+            routines: Vec::new(),
         }
     }
 
@@ -104,10 +107,26 @@ impl Graph {
         self.add_node(Node::Input(index as u32))
     }
 
+    /// The node of a number that is only known to be within `error` of `value`.
+    pub(crate) fn within(&mut self, value: f64, error: f64) -> Id {
+        let value = self.literal(value);
+        self.with_literal(Op::Within, value, error)
+    }
+
+    /// A node for a finite constant of another graph.
+    pub(crate) fn node_of(&mut self, Constant { value, enclosure }: Constant) -> Id {
+        self.within(value, (enclosure - Interval::thin(value)).magnitude())
+    }
+
+    pub(crate) fn call(&mut self, routine: &SharedRoutine, arguments: [Id; 3]) -> Id {
+        let routine = register(&mut self.routines, routine);
+        self.add_node(Node::Call { routine, derivative: Derivative::NONE, arguments })
+    }
+
     /// A graph with a program's nodes under the same ids. Later nodes are not shared with them, which makes
     /// this much quicker than importing.
     pub(crate) fn adopt(program: &Program) -> Self {
-        let mut graph = Self::default();
+        let mut graph = Self { routines: program.routines.clone(), ..Self::default() };
         graph.nodes.reserve(program.nodes.len() + SPARE_NODES);
         graph.facts.reserve(program.nodes.len() + SPARE_NODES);
         for &node in &program.nodes {
@@ -163,7 +182,7 @@ impl Graph {
             Node::Literal(bits) => Some(Constant::from_lower_end(Interval::thin(f64::from_bits(bits)))),
             Node::Pi => Some(Constant::from_lower_end(Interval::PI)),
             Node::E => Some(Constant::from_lower_end(Interval::E)),
-            Node::Input(_) => None,
+            Node::Input(_) | Node::Call { .. } => None,
             // Most nodes leave here, before any constant is looked up.
             Node::Apply(_, [a, b, _]) if !(self.facts(a).constant && self.facts(b).constant) => None,
             Node::Apply(op, [a, b, c]) => {
@@ -184,6 +203,10 @@ impl Graph {
 
     /// The facts of a node that is not a constant.
     fn infer(&self, node: Node) -> Facts {
+        if let Node::Call { routine, derivative, arguments } = node {
+            let kind = self.routines[usize::from(routine)].kind();
+            return Facts::of_call(kind, derivative, arguments.map(|argument| self.facts(argument)));
+        }
         let Node::Apply(op, [a, b, c]) = node else { return Facts::of_input() };
         let operand_facts = [self.facts(a), self.facts(b), self.facts(c)];
         let is_even_power = op == Op::Power && self.literal_value(b).is_some_and(|n| n % 2.0 == 0.0);
@@ -198,7 +221,7 @@ impl Graph {
             || op.is_defined_on([self.range(a), self.range(b), Interval::ENTIRE])
     }
 
-    /// The operation and the operands of `id`, unless it is a leaf or a constant.
+    /// The operation and the operands of `id`, unless it is a leaf, a constant or a call.
     #[inline]
     pub(crate) fn varying_operation(&self, id: Id) -> Option<(Op, [Id; 3])> {
         match self.node(id) {
@@ -211,12 +234,17 @@ impl Graph {
     pub(crate) fn extract(&self, outputs: &[Id], checked: &[Id]) -> Program {
         let live = reachable(&self.nodes, outputs.iter().chain(checked).copied());
         let mut nodes = Vec::new();
+        let mut routines = Vec::new();
         let mut new_ids = vec![Id::default(); self.nodes.len()];
         for id in flagged(&live) {
             new_ids[id.index()] = Id(nodes.len() as u32);
-            nodes.push(self.node(id).translated(&new_ids));
+            let mut node = self.node(id).translated(&new_ids);
+            if let Node::Call { routine, .. } = &mut node {
+                *routine = register(&mut routines, &self.routines[usize::from(*routine)]);
+            }
+            nodes.push(node);
         }
         nodes.shrink_to_fit();
-        Program { nodes, outputs: translate(outputs, &new_ids), checked: translate(checked, &new_ids) }
+        Program { nodes, outputs: translate(outputs, &new_ids), checked: translate(checked, &new_ids), routines }
     }
 }

@@ -73,9 +73,9 @@ impl Graph {
             }
             Add | Sub | Mul | Neg | Square | Power | Hypot | Abs | Min | Max | Sign | Floor => Hazards::new(),
             Exp | Cbrt | Sin | Cos | Atan | Sinh | Cosh | Tanh | Asinh | Logistic => Hazards::new(),
-            Expm1 | Erf | Softplus => Hazards::new(),
+            Expm1 | Erf | Softplus | Elu => Hazards::new(),
             IsNegative | IsNonpositive | Select | IsBelowKink | Impulse | Unbounded => Hazards::new(),
-            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | tape_only!() => {
+            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | Within | tape_only!() => {
                 Hazards::new()
             }
         }
@@ -110,10 +110,10 @@ impl Graph {
             // A truth value's jump counts in the selection that reads it.
             IsNegative | IsNonpositive | IsBelowKink => None,
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot | Abs | Min | Max => None,
-            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus => None,
+            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus | Elu => None,
             Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => None,
             Impulse | Unbounded | StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint
-            | Intersect => None,
+            | Intersect | Within => None,
             tape_only!() => None,
         }
     }

@@ -124,6 +124,8 @@ operations! {
     Erf "erf" (a) libm::erf(a), elementary::erf(a);
     /// `ln(1 + eᵃ)`.
     Softplus "softplus" (a) a.max(0.0) + libm::log1p(scalar::exp(-a.abs())), elementary::softplus(a);
+    /// `a` above zero, and `eᵃ − 1` below it. Its slope is continuous, so it counts as smooth.
+    Elu "elu" (a) if a > 0.0 { a } else { libm::expm1(a) }, elementary::elu(a);
     /// `1/(1 + e⁻ᵃ)`.
     Logistic "logistic" (a) 1.0 / (1.0 + scalar::exp(-a)), elementary::logistic(a);
     Atanh "atanh" (a) libm::atanh(a), elementary::atanh(a);
@@ -150,6 +152,8 @@ operations! {
     Midpoint "midpoint" (a) a, arithmetic::midpoint(a);
     /// The common part of two enclosures of one value.
     Intersect "intersect" (a, b) a, arithmetic::intersect(a, b);
+    /// A constant that is only known to be within the literal `b` of `a`.
+    Within "within" (a, b) a, a + b.second();
 
     // Cheaper forms of products and quotients, which a tape uses where signs are known.
     // In each name, "by" describes the operand `b`.

@@ -3,6 +3,7 @@
 use std::hash::{Hash, Hasher};
 
 use super::op::Op;
+use super::routine::{Derivative, SharedRoutine};
 
 /// The index of a node. Operands come before their users.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -25,6 +26,8 @@ pub(crate) enum Node {
     Input(u32),
     /// Operands past the arity repeat the first.
     Apply(Op, [Id; 3]),
+    /// The routine with this index in the node's own graph or program, or one of its derivatives.
+    Call { routine: u16, derivative: Derivative, arguments: [Id; 3] },
 }
 
 impl Hash for Node {
@@ -35,6 +38,9 @@ impl Hash for Node {
         let pack = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
         let (first, second) = match *self {
             Node::Apply(op, [a, b, c]) => (pack(a.0, b.0), pack(c.0, op as u32)),
+            Node::Call { routine, derivative, arguments: [a, b, c] } => {
+                (pack(a.0, b.0), pack(c.0, u32::from(routine) << 16 | u32::from(derivative.0) << 8))
+            }
             Node::Literal(bits) => (bits.rotate_left(20), u64::MAX),
             Node::Input(index) => (index.into(), u64::MAX - 1),
             Node::Pi | Node::E => (0, u64::MAX - 2),
@@ -49,6 +55,7 @@ impl Node {
     pub(crate) fn operands(&self) -> &[Id] {
         match self {
             Node::Apply(op, operands) => &operands[..op.arity()],
+            Node::Call { arguments, .. } => arguments,
             _ => &[],
         }
     }
@@ -58,6 +65,9 @@ impl Node {
         match self {
             Node::Apply(op, [a, b, c]) => {
                 Node::Apply(op, [copies[a.index()], copies[b.index()], copies[c.index()]])
+            }
+            Node::Call { routine, derivative, arguments } => {
+                Node::Call { routine, derivative, arguments: arguments.map(|argument| copies[argument.index()]) }
             }
             leaf => leaf,
         }
@@ -71,6 +81,8 @@ pub(crate) struct Program {
     pub outputs: Vec<Id>,
     /// The nodes whose definedness and continuity an evaluation reports. Derivatives are not among them.
     pub checked: Vec<Id>,
+    /// The routines that its nodes call.
+    pub routines: Vec<SharedRoutine>,
 }
 
 impl Program {
@@ -116,4 +128,14 @@ pub(crate) fn flagged(flags: &[bool]) -> impl Iterator<Item = Id> {
 /// What `ids` became, given what every node became.
 pub(crate) fn translate(ids: &[Id], copies: &[Id]) -> Vec<Id> {
     ids.iter().map(|id| copies[id.index()]).collect()
+}
+
+/// The index of a routine in a list, to which it is added if it is new.
+pub(super) fn register(routines: &mut Vec<SharedRoutine>, routine: &SharedRoutine) -> u16 {
+    let index = routines.iter().position(|known| known == routine).unwrap_or(routines.len());
+    if index == routines.len() {
+        routines.push(routine.clone());
+    }
+    debug_assert!(index <= usize::from(u16::MAX), "each routine stands for hundreds of nodes");
+    index as u16
 }

@@ -25,11 +25,24 @@ impl Op {
             Atan2 => !a.contains(0.0) || !b.contains(0.0),
             Add | Sub | Mul | Neg | Square | Power | Hypot | Abs | Min | Max | Sign | Floor => true,
             Exp | Cbrt | Sin | Cos | Atan | Sinh | Cosh | Tanh | Asinh | Logistic => true,
-            Expm1 | Erf | Softplus => true,
+            Expm1 | Erf | Softplus | Elu => true,
             IsNegative | IsNonpositive | Select | IsBelowKink | Impulse | Unbounded => true,
-            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect => true,
+            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | Within => true,
             // The status comes from the operation that a cheaper form replaces.
             tape_only!() => true,
+        }
+    }
+
+    /// Whether it is an operation of users' formulas that is continuous wherever it is defined.
+    pub(crate) fn is_continuous(self) -> bool {
+        use Op::*;
+        match self {
+            Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot | Abs | Min | Max => true,
+            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus | Elu => true,
+            Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => true,
+            Sign | Floor | Mod | Atan2 | IsNegative | IsNonpositive | Select => false,
+            IsBelowKink | Impulse | Unbounded | StrongZeroMul | DirectionCosine | AssumeNonnegative => false,
+            Midpoint | Intersect | Within | tape_only!() => false,
         }
     }
 
@@ -38,12 +51,12 @@ impl Op {
     pub(crate) fn is_long(self) -> bool {
         use Op::*;
         match self {
-            Mod | Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus => true,
+            Mod | Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus | Elu => true,
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => true,
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot => false,
             Abs | Min | Max | Sign | Floor => false,
             IsNegative | IsNonpositive | Select | IsBelowKink | Impulse | Unbounded => false,
-            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | tape_only!() => {
+            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | Within | tape_only!() => {
                 false
             }
         }
@@ -60,11 +73,11 @@ impl Op {
             // A selection is settled through its condition.
             Select => false,
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot => false,
-            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus => false,
+            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus | Elu => false,
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => {
                 false
             }
-            Impulse | Unbounded | StrongZeroMul | DirectionCosine | Midpoint | Intersect | tape_only!() => {
+            Impulse | Unbounded | StrongZeroMul | DirectionCosine | Midpoint | Intersect | Within | tape_only!() => {
                 false
             }
         }
@@ -79,12 +92,12 @@ impl Op {
             // A selection is piecewise through its condition.
             Select => false,
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot => false,
-            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus => false,
+            Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus | Elu => false,
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => {
                 false
             }
             Impulse | Unbounded | StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint
-            | Intersect => false,
+            | Intersect | Within => false,
             tape_only!() => false,
         }
     }

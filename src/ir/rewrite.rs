@@ -3,7 +3,7 @@
 use super::graph::Graph;
 #[cfg(feature = "solver")]
 use super::program::translate;
-use super::program::{Id, Node, Program};
+use super::program::{Id, Node, Program, register};
 
 impl Graph {
     /// Copies a program into this graph, and returns what each of its nodes became.
@@ -32,13 +32,41 @@ impl Graph {
                 continue;
             }
             debug_assert!(node.operands().iter().all(|&operand| operand < id), "operands come before users");
-            let node = node.translated(&copies);
+            let node = self.localized(program, node, &copies);
             copies[id.index()] = match rule(self, id, node) {
                 Some(replacement) => replacement,
                 None => self.insert(node),
             };
         }
         copies
+    }
+
+    /// Copies the nodes that are needed. `replacement` may write one anew from what the earlier nodes became, which
+    /// need not be its operands.
+    pub(crate) fn import_replacing(
+        &mut self,
+        program: &Program,
+        is_needed: &[bool],
+        mut replacement: impl FnMut(&mut Self, Id, &[Id]) -> Option<Id>,
+    ) -> Vec<Id> {
+        let mut copies = vec![Id::default(); program.nodes.len()];
+        for (id, node) in program.numbered().filter(|(id, _)| is_needed[id.index()]) {
+            copies[id.index()] = replacement(self, id, &copies).unwrap_or_else(|| {
+                let node = self.localized(program, node, &copies);
+                self.insert(node)
+            });
+        }
+        copies
+    }
+
+    /// A program's node, with the operands and the routine that it has in this graph.
+    #[inline]
+    fn localized(&mut self, program: &Program, node: Node, copies: &[Id]) -> Node {
+        let mut node = node.translated(copies);
+        if let Node::Call { routine, .. } = &mut node {
+            *routine = register(&mut self.routines, &program.routines[usize::from(*routine)]);
+        }
+        node
     }
 
     /// Adds a node whose operands are in this graph, simplifying it.

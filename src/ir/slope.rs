@@ -59,6 +59,14 @@ impl Graph {
     /// The differential of a node. That of a leaf or a constant is empty.
     pub(super) fn slope(&mut self, id: Id) -> Slope {
         use Op::*;
+        if let Node::Call { routine, derivative, arguments } = self.node(id) {
+            let mut slope = Slope::default();
+            for (index, argument) in arguments.into_iter().enumerate() {
+                let partial = self.add_node(Node::Call { routine, derivative: derivative.by(index), arguments });
+                slope = slope.plus(argument, partial);
+            }
+            return slope;
+        }
         let Some((op, [a, b, c])) = self.varying_operation(id) else { return Slope::default() };
         let one = self.literal(1.0);
         match op {
@@ -117,6 +125,10 @@ impl Graph {
                 let factor = self.literal_with(Div, 2.0, root);
                 Slope::of(a, self.mul(factor, bell))
             }
+            Elu => {
+                let below = self.with_literal(Min, a, 0.0);
+                Slope::of(a, self.unary(Exp, below))
+            }
             Softplus => Slope::of(a, self.unary(Logistic, a)),
             Logistic => {
                 let complement = self.compose(a, &[Neg, Logistic]);
@@ -154,7 +166,7 @@ impl Graph {
             Unbounded => Slope::of(a, id),
 
             // At a point, each of these is its first operand.
-            AssumeNonnegative | Midpoint | Intersect => Slope::of(a, one),
+            AssumeNonnegative | Midpoint | Intersect | Within => Slope::of(a, one),
             tape_only!() => Slope::default(),
         }
     }

@@ -91,6 +91,11 @@ impl Graph {
         let zero = self.literal(0.0);
         let mut statuses = vec![zero; self.nodes().len()];
         for &id in live {
+            if let Node::Call { arguments, .. } = self.node(id) {
+                let [first, second, third] = arguments.map(|argument| statuses[argument.index()]);
+                let rest = self.worse(second, third);
+                statuses[id.index()] = self.worse(first, rest);
+            }
             let Node::Apply(op, operands) = self.node(id) else { continue };
             let [first, second, third] = operands.map(|operand| statuses[operand.index()]);
             // Only a selection has a third operand.

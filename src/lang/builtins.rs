@@ -75,7 +75,7 @@ const LATER_TABLE: &[(&[&str], Builtin)] = &[
     (&["softplus"], Primitive(Op::Softplus)),
     (&["sigmoid", "logistic", "expit"], Primitive(Op::Logistic)),
     (&["relu", "ramp"], Composite(1, |graph, a| graph.with_literal(Op::Max, a[0], 0.0))),
-    (&["elu"], Composite(1, |graph, a| elu(graph, a[0]))),
+    (&["elu"], Primitive(Op::Elu)),
     (&["step"], Composite(2, |graph, a| step(graph, a[0], a[1]))),
     (&["round"], Composite(1, |graph, a| round(graph, a[0]))),
     (&["trunc", "fix"], Composite(1, |graph, a| trunc(graph, a[0]))),
@@ -202,14 +202,6 @@ pub(super) fn trunc(graph: &mut Graph, a: Id) -> Id {
 fn step(graph: &mut Graph, edge: Id, a: Id) -> Id {
     let has_risen = graph.compare(Op::IsNonpositive, edge, a);
     graph.indicator(has_risen.truth)
-}
-
-/// `max(a, 0) + expm1(min(a, 0))`. Both terms rise with `a`, so their enclosure is tight.
-fn elu(graph: &mut Graph, a: Id) -> Id {
-    let above = graph.with_literal(Op::Max, a, 0.0);
-    let below = graph.with_literal(Op::Min, a, 0.0);
-    let curve = graph.unary(Op::Expm1, below);
-    graph.add(above, curve)
 }
 
 fn reciprocal(graph: &mut Graph, op: Op, a: Id) -> Id {

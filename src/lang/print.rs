@@ -123,6 +123,8 @@ pub(super) fn write(f: &mut impl Write, program: &Program, variables: &[&str]) -
             Node::E => Phrase::atom("e"),
             Node::Input(input) => Phrase::atom(variables[input as usize]),
             Node::Apply(op, _) => Phrase::of_operation(op, operands),
+            // Only the programs that a surface derives for itself have calls, and no user sees those.
+            Node::Call { .. } => Phrase::atom("routine"),
         };
         if phrase.deserves_name(users[id.index()]) {
             definitions += 1;

@@ -13,6 +13,8 @@ use crate::surface::{Implicit, Store};
 struct Closest;
 
 impl<const D: usize> Goal<D> for Closest {
+    const NEEDS_NORMALS: bool = false;
+
     fn strata(&self, pieces: &[Arc<Implicit>], systems: &Systems<D>, store: &Store) -> SystemList<D> {
         let mut found = SystemList::new();
         for piece in pieces {

@@ -15,7 +15,7 @@ use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::math::vector::{Point, distance};
 use crate::search::{Frontier, System, Witness};
-use crate::surface::{Cell, Implicit, Store};
+use crate::surface::{Cell, Implicit, Memory, Pieces, Store, smooth_pieces};
 
 /// From this many bisections on, every doubling of their count tries for a witness. That gives an upper bound
 /// even if the budget ends first.
@@ -23,10 +23,19 @@ const FIRST_FORCED_WITNESS: usize = 256;
 /// A box that a Newton step shrinks below this share of its width gets another step before it is split.
 const GOOD_CONTRACTION: f64 = 0.4;
 
+/// A network is unfolded in a cell with this many of its kinks, which is as many as meet at a corner of its surface.
+const MAX_NETWORK_KINKS: usize = 2;
+/// In a cell that is this many times narrower than its distance, more kinks are taken to meet by design.
+const TINY_CELL: f64 = 4096.0;
+const MAX_NETWORK_KINKS_IF_TINY: usize = 6;
+
 pub(super) type SystemList<const D: usize> = SmallVec<[Arc<System<D>>; 4]>;
 
 /// What a query minimizes over the surface. Its radius is never less than the distance.
 pub(super) trait Goal<const D: usize> {
+    /// Whether it depends on the normal, so that no piece may have a kink within it.
+    const NEEDS_NORMALS: bool;
+
     /// Whether the cell may hold a point of interest, judged from what it has cached.
     fn may_lie_in(&self, _cell: &Cell<D>, _x: Point<D>) -> bool {
         true
@@ -105,7 +114,14 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
         if !self.goal.may_lie_in(cell, self.x) {
             return;
         }
-        if let Some(pieces) = cell.pieces_to_search(lower, self.tolerance, &tree.store, memory) {
+        let unfolded;
+        let pieces = if G::NEEDS_NORMALS && cell.function.has_folded_kinks() {
+            unfolded = unfolded_pieces(cell, lower, &tree.store, memory);
+            unfolded.as_deref()
+        } else {
+            cell.pieces_to_search(lower, self.tolerance, &tree.store, memory)
+        };
+        if let Some(pieces) = pieces {
             let ball = Region::around(self.x, frontier.ceiling());
             let Some(region) = cell.region.intersection(&ball) else { return };
             for system in self.goal.strata(pieces, systems, &tree.store) {
@@ -177,5 +193,22 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
             let value = self.goal.radius(system.objective(region.centre(), work)).lo;
             frontier.offer(Witness { point: region.centre(), value, proven: false });
         }
+    }
+}
+
+/// The flat faces of a network in a cell at some `distance`, if it has few there.
+fn unfolded_pieces<const D: usize>(
+    cell: &Cell<D>,
+    distance: f64,
+    store: &Store,
+    memory: &mut Memory,
+) -> Option<Pieces> {
+    let is_tiny = TINY_CELL * cell.region.width() <= distance;
+    let max_kinks = if is_tiny { MAX_NETWORK_KINKS_IF_TINY } else { MAX_NETWORK_KINKS };
+    let unfolded = store.unfold(&cell.function, &cell.region, |_| Some(max_kinks), memory)?;
+    match store.specialize(&unfolded, &cell.region, memory) {
+        None => Some(Pieces::new()),
+        Some(function) if function.has_folded_kinks() => None,
+        Some(function) => smooth_pieces(&function, &cell.region, store, memory),
     }
 }

@@ -60,6 +60,8 @@ impl<const D: usize> Coefficient<D> {
 }
 
 impl<const D: usize> Goal<D> for Coefficient<D> {
+    const NEEDS_NORMALS: bool = true;
+
     fn strata(&self, pieces: &[Arc<Implicit>], systems: &Systems<D>, store: &Store) -> SystemList<D> {
         let mut found = SystemList::new();
         for faces_away in [true, false] {

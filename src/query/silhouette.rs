@@ -18,6 +18,8 @@ use crate::surface::{Cell, Implicit, Store, resolution, smooth_pieces};
 struct Silhouette;
 
 impl<const D: usize> Goal<D> for Silhouette {
+    const NEEDS_NORMALS: bool = true;
+
     fn may_lie_in(&self, cell: &Cell<D>, x: Point<D>) -> bool {
         let term = |axis: usize| cell.gradient[axis] * (cell.region.0[axis] - Interval::thin(x[axis]));
         let facing = (1..D).fold(term(0), |sum, axis| sum + term(axis));

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use super::blends::Blends;
 use super::cache::{Budget, Cache};
 use super::discontinuities::{Behaviours, Discontinuities};
+use super::folds::Folds;
 use super::footprint::{Footprint, SolidScale};
 use super::kinks::{Kinks, splits};
 use super::level_sets::Structure;
@@ -17,7 +18,7 @@ use super::signs::Booleans;
 use super::tapes::Tapes;
 use crate::eval::hessian_index;
 use crate::interval::region::Region;
-use crate::ir::{Id, Program, Status};
+use crate::ir::{Id, Program, RoutineKind, Status};
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, along, magnitude, norm};
 use crate::tape::{Tape, Trace};
@@ -39,9 +40,11 @@ pub(crate) struct FunctionId(pub(super) u64);
 pub(crate) struct Implicit {
     pub id: FunctionId,
     pub tapes: Tapes,
-    /// How many of its operations have a switch, apart from the blended kinks.
+    /// How many of its operations have a switch, apart from the blended kinks. A union that is a routine counts
+    /// as too many.
     pub switch_count: usize,
     pub(super) discontinuities: Option<Discontinuities>,
+    pub(super) folds: Option<Folds>,
     pub(super) successors: Successors,
     blends: Blends,
     kinks: OnceLock<Kinks>,
@@ -82,9 +85,12 @@ pub(crate) struct Projection<const D: usize> {
 
 impl Implicit {
     pub(super) fn new(id: FunctionId, tape: Tape, blends: Blends, budget: Arc<Budget>) -> Self {
+        let unions = tape.program.routines.iter().filter(|routine| routine.kind() == RoutineKind::Union).count();
+        let switches = tape.program.ops().filter(|&op| splits(op)).count() - blends.kinks.len();
         Self {
             id,
-            switch_count: tape.program.ops().filter(|&op| splits(op)).count() - blends.kinks.len(),
+            switch_count: switches + unions * (MAX_SWITCHES + 1),
+            folds: Folds::of(&tape.program, tape.inputs()),
             discontinuities: Discontinuities::of(&tape.program, tape.inputs()),
             tapes: Tapes::new(tape, !blends.kinks.is_empty(), budget),
             successors: Successors::default(),
@@ -139,6 +145,16 @@ impl Implicit {
     /// Whether it has kinks that are left whole.
     pub(crate) fn has_blends(&self) -> bool {
         !self.blends.kinks.is_empty()
+    }
+
+    /// Whether it has a neural network, whose second derivatives have no useful bounds.
+    pub(crate) fn has_network(&self) -> bool {
+        self.program().routines.iter().any(|routine| matches!(routine.kind(), RoutineKind::Network { .. }))
+    }
+
+    /// Whether it has kinks inside a routine, which its pieces would leave whole.
+    pub(crate) fn has_folded_kinks(&self) -> bool {
+        self.folds.is_some()
     }
 
     /// Whether it has so many kinks that a smaller box should be tried before it is split into pieces.

@@ -10,9 +10,13 @@ use super::flat_norms::without_flat_norms;
 use super::footprint::SolidScale;
 use super::implicit::{FunctionId, Implicit};
 use super::memory::Memory;
+use crate::eval::{Unions, with_routines};
 use crate::interval::region::Region;
-use crate::ir::{Graph, Program};
+use crate::ir::{Graph, Program, RoutineKind};
 use crate::tape::{Tape, prune};
+
+/// A union that is a routine is written out on a box where at most this many of its kinks may lie.
+const MAX_UNFOLDED_KINKS: usize = 24;
 
 /// Owns the functions of some trees, and the budget of every cache that hangs from them.
 pub(crate) struct Store {
@@ -55,12 +59,25 @@ impl Store {
         &self.budget
     }
 
-    /// The one function for this program.
+    /// The one function for this program, with its networks and long sums as routines.
     pub(crate) fn function(&self, program: Program, dimension: usize) -> Arc<Implicit> {
+        // Seams and level sets are found from a solid's unions as they are written.
+        let unions = if self.is_for_solids { Unions::Kept } else { Unions::Folded };
+        self.intern(program, dimension, |program| with_routines(program, unions))
+    }
+
+    /// The one function for this program. If it is new, `recast` may give it a better form.
+    fn intern(
+        &self,
+        program: Program,
+        dimension: usize,
+        recast: impl FnOnce(&Program) -> Option<Program>,
+    ) -> Arc<Implicit> {
         let program = Arc::new(program);
         let make = || {
+            let program = recast(&program).map_or(program.clone(), Arc::new);
             let simpler = if self.is_for_solids { without_flat_norms(&program) } else { None };
-            let tape = Tape::from_program(simpler.map_or(program.clone(), Arc::new), dimension);
+            let tape = Tape::from_program(simpler.map_or(program, Arc::new), dimension);
             let blends = if self.is_for_solids { Blends::of(&tape) } else { Blends::default() };
             let id = FunctionId(self.next_id.fetch_add(1, Ordering::Relaxed));
             Arc::new(Implicit::new(id, tape, blends, self.budget.clone()))
@@ -83,7 +100,24 @@ impl Store {
             function.booleans(&self.budget).decide(region, memory);
         }
         let pruned = self.prune(function, memory);
-        Some(self.restate(pruned, region, memory))
+        let max_kinks = |kind| (kind == RoutineKind::Union).then_some(MAX_UNFOLDED_KINKS);
+        match self.unfold(&pruned, region, max_kinks, memory) {
+            Some(unfolded) => self.specialize(&unfolded, region, memory),
+            None => Some(self.restate(pruned, region, memory)),
+        }
+    }
+
+    /// The function with plain formulas for those of its routines that have few kinks in a box, if any do.
+    /// `max_kinks` says how many are few, or that a kind of routine is to stay as it is.
+    pub(crate) fn unfold<const D: usize>(
+        &self,
+        function: &Implicit,
+        region: &Region<D>,
+        max_kinks: impl Fn(RoutineKind) -> Option<usize>,
+        memory: &mut Memory,
+    ) -> Option<Arc<Implicit>> {
+        let program = function.folds.as_ref()?.unfolded(function.program(), region, max_kinks, memory)?;
+        self.successor(function, program)
     }
 
     /// A shorter function with the same values in a box.
@@ -145,7 +179,7 @@ impl Store {
         if program == **function.program() {
             return None;
         }
-        let successor = self.function(program, function.tapes.dimension());
+        let successor = self.intern(program, function.tapes.dimension(), |_| None);
         (successor.id != function.id).then_some(successor)
     }
 }

@@ -49,7 +49,7 @@ impl Tapes {
             let stride = self.dimension() + 1;
             let mut outputs = jets.outputs[..stride].to_vec();
             outputs.extend(jets.outputs.iter().step_by(stride).skip(1));
-            self.evaluator(Program { nodes: jets.nodes, outputs, checked: Vec::new() })
+            self.evaluator(Program { outputs, checked: Vec::new(), ..jets })
         })
     }
 
@@ -60,9 +60,8 @@ impl Tapes {
     pub(crate) fn hessian(&self) -> &Evaluator {
         self.hessian.get_or_init(|| {
             let value = self.program().outputs[0];
-            let nodes = self.program().nodes.clone();
-            let jets =
-                self.differentiated(&Program { nodes, outputs: vec![value], checked: vec![value] }, true);
+            let program = Program { outputs: vec![value], checked: vec![value], ..(**self.program()).clone() };
+            let jets = self.differentiated(&program, true);
             self.evaluator(if self.omits_impulses { without_impulses(&jets) } else { jets })
         })
     }

@@ -8,8 +8,11 @@ use super::code::{Code, Instruction, Slot};
 use super::schedule::schedule;
 use crate::ir::{Constant, Graph, Id, Node, Op, Program};
 
-/// The code of a program that reads at most this many inputs.
-pub(super) fn compile(program: &Program, inputs: usize) -> Code {
+/// The code of a program that reads at most this many inputs. Each of its calls becomes one more.
+pub(super) fn compile(program: &Program, own_inputs: usize) -> Code {
+    let is_call = |(_, node): &(Id, Node)| matches!(node, Node::Call { .. });
+    let calls: Vec<Id> = program.numbered().filter(is_call).map(|(id, _)| id).collect();
+    let inputs = own_inputs + calls.len();
     debug_assert!(program.is_well_formed());
     let mut graph = Graph::adopt(program);
     let status = graph.status(&program.checked);
@@ -19,6 +22,9 @@ pub(super) fn compile(program: &Program, inputs: usize) -> Code {
     let switches = recorded_switches(program, &graph, &order);
 
     let mut slots = SlotAllocator::new(&graph, &order, roots, inputs);
+    for (slot, call) in (own_inputs..).zip(calls) {
+        slots.assigned[call.index()] = slot as Slot;
+    }
     let mut instructions = Vec::new();
     for (position, &id) in order.iter().enumerate() {
         let Some((op, operands)) = graph.varying_operation(id) else { continue };
@@ -92,7 +98,7 @@ impl SlotAllocator {
             } else if let Node::Input(index) = node {
                 debug_assert!((index as usize) < inputs, "the program reads an input that the tape lacks");
                 assigned[id.index()] = index;
-            } else {
+            } else if let Node::Apply(..) = node {
                 for operand in node.operands() {
                     last_use[operand.index()] = position;
                 }
@@ -132,10 +138,8 @@ impl SlotAllocator {
 fn recorded_switches(program: &Program, graph: &Graph, order: &[Id]) -> Vec<Id> {
     let mut uses_midpoint = vec![false; program.nodes.len()];
     for (id, node) in program.numbered() {
-        if let Node::Apply(op, operands) = node {
-            uses_midpoint[id.index()] =
-                op == Op::Midpoint || operands.iter().any(|operand| uses_midpoint[operand.index()]);
-        }
+        uses_midpoint[id.index()] = matches!(node, Node::Apply(Op::Midpoint, _))
+            || node.operands().iter().any(|operand| uses_midpoint[operand.index()]);
     }
     let mut switches = Vec::new();
     for &id in order {

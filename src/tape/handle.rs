@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::calls::Calls;
 use super::code::Code;
 use super::compile::compile;
 use crate::error::{Error, Result};
@@ -22,6 +23,9 @@ pub struct Tape {
     pub(crate) program: Arc<Program>,
     /// The same, in the form that back ends run.
     pub(crate) code: Arc<Code>,
+    /// The routines whose results the code takes after the tape's own inputs.
+    pub(crate) calls: Option<Arc<Calls>>,
+    inputs: usize,
 }
 
 impl Tape {
@@ -50,13 +54,21 @@ impl Tape {
     /// The tape of a program that reads at most this many inputs.
     pub(crate) fn from_program(program: impl Into<Arc<Program>>, inputs: usize) -> Self {
         let program = program.into();
-        Self { code: Arc::new(ensure_default_mode(|| compile(&program, inputs))), program }
+        ensure_default_mode(|| {
+            let calls = Calls::of(&program, inputs).map(Arc::new);
+            Self { code: Arc::new(compile(&program, inputs)), calls, program, inputs }
+        })
+    }
+
+    /// The code alone, as a tape that takes the results of the calls as further inputs.
+    pub(crate) fn body(&self) -> Self {
+        Self { calls: None, inputs: self.code.inputs, ..self.clone() }
     }
 
     /// How many inputs it takes.
     #[inline]
     pub fn inputs(&self) -> usize {
-        self.code.inputs
+        self.inputs
     }
 
     /// How many outputs it gives.

@@ -1,5 +1,6 @@
 //! Straight-line code with several outputs, and its specialization to a box.
 
+mod calls;
 mod code;
 mod compile;
 mod handle;
@@ -9,6 +10,7 @@ mod shorten;
 mod specialize;
 mod trace;
 
+pub(crate) use calls::Calls;
 pub(crate) use code::{Code, Instruction, Slot};
 pub use handle::Tape;
 #[cfg(feature = "solver")]

@@ -67,12 +67,12 @@ fn still_needed(program: &Program, choices: &[Choice], checked: &[Id]) -> Vec<bo
         if !live[index] {
             continue;
         }
-        let Node::Apply(op, operands) = node else { continue };
         if choices[index] == Choice::OPEN {
-            for operand in operands {
+            for operand in node.operands() {
                 live[operand.index()] = true;
             }
-        } else if let Some(kept) = choices[index].kept_operand(*op) {
+        } else if let Node::Apply(op, operands) = node
+ && let Some(kept) = choices[index].kept_operand(*op) {
             live[operands[kept].index()] = true;
         }
     }

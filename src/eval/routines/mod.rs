@@ -1,0 +1,29 @@
+//! Finds the networks, long sums and long unions in a program, and makes a routine of each.
+//!
+//! They are found by their structure, so it does not matter whether a loop, a shader or a script wrote them.
+
+mod jets;
+mod network;
+mod terms;
+
+use crate::ir::Program;
+
+/// A program with fewer nodes holds nothing that would repay a routine.
+pub(super) const MIN_NODES: usize = 200;
+
+/// Whether long unions become routines too. Only a user that unfolds them again can tell their kinks.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Unions {
+    Kept,
+    #[cfg_attr(not(feature = "solver"), allow(dead_code, reason = "only surfaces unfold them"))]
+    Folded,
+}
+
+/// The same function with its large parts as routines, if it has any.
+pub(crate) fn with_routines(program: &Program, unions: Unions) -> Option<Program> {
+    if program.nodes.len() < MIN_NODES {
+        return None;
+    }
+    let with_networks = network::with_networks(program);
+    terms::with_long_folds(with_networks.as_ref().unwrap_or(program), unions).or(with_networks)
+}

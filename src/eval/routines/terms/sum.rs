@@ -1,0 +1,194 @@
+//! A long sum, in which a cluster of negligible terms is replaced by one enclosure of their total.
+
+use super::family::Family;
+use super::{WORKSPACE, Workspace};
+use crate::eval::scratch::with_local;
+use crate::interval::Interval;
+use crate::ir::{Order, Program, Routine, RoutineJet, RoutineKind};
+
+/// A cluster is negligible if it is below this share of the terms so far, since their rounding is larger.
+const BELOW_ROUNDING: f64 = 1e-17;
+/// On a box, it is also negligible below this share of the enclosure's width so far.
+const BELOW_WIDTH: f64 = 1e-3;
+
+#[derive(Debug)]
+pub(super) struct Sum {
+    pub families: Vec<Family>,
+    pub kind: RoutineKind,
+}
+
+/// A sum of floats, with what bounds its rounding.
+#[derive(Clone, Copy, Default)]
+struct Total {
+    sum: f64,
+    sizes: f64,
+}
+
+impl Total {
+    #[inline]
+    fn add(&mut self, term: f64) {
+        self.sum += term;
+        self.sizes += term.abs();
+    }
+
+    /// The most by which it differs from the exact sum of this many terms, each of which was rounded once.
+    fn error(self, terms: usize) -> f64 {
+        (terms + 2) as f64 * f64::EPSILON * self.sizes
+    }
+}
+
+/// The sums of the lower and the upper ends of each entry of a jet. At a point, only the upper ones are used.
+#[derive(Default)]
+struct Totals {
+    lo: RoutineJet<Total>,
+    hi: RoutineJet<Total>,
+    terms: usize,
+}
+
+impl Totals {
+    fn add(&mut self, jet: &[Interval], times: usize) {
+        for (entry, range) in jet.iter().enumerate() {
+            self.lo[entry].add(range.lo * times as f64);
+            self.hi[entry].add(range.hi * times as f64);
+        }
+        self.terms += 1;
+    }
+
+    /// Whether adding a jet this many times would change nothing that matters. The derivatives of one order are
+    /// measured together, since any one of them may vanish.
+    fn dwarfs(&self, jet: &[Interval], times: usize, share_of_width: f64) -> bool {
+        let mut negligible = [0.0_f64; 3];
+        for entry in 0..jet.len() {
+            let width = self.hi[entry].sum - self.lo[entry].sum;
+            let own = (BELOW_ROUNDING * self.hi[entry].sizes).max(share_of_width * width);
+            let order = Order::of_entry(entry) as usize;
+            negligible[order] = negligible[order].max(own);
+        }
+        let is_small = |(entry, range): (usize, &Interval)| {
+            size(*range) * times as f64 <= negligible[Order::of_entry(entry) as usize]
+        };
+        jet.iter().enumerate().all(is_small)
+    }
+
+    fn enclosure(&self, entry: usize) -> Interval {
+        let lo = self.lo[entry].sum - self.lo[entry].error(self.terms);
+        let hi = self.hi[entry].sum + self.hi[entry].error(self.terms);
+        // An end that has overflowed may be NaN, which `max` and `min` drop.
+        Interval { lo: lo.max(f64::NEG_INFINITY), hi: hi.min(f64::INFINITY) }
+    }
+}
+
+#[inline]
+fn size(range: Interval) -> f64 {
+    range.lo.abs().max(range.hi.abs())
+}
+
+/// A cluster that is yet to be added.
+struct Pending<'a> {
+    family: &'a Family,
+    cluster: usize,
+    bound: RoutineJet<Interval>,
+}
+
+impl Sum {
+    /// Goes through the clusters, with the larger of two first, so that the totals soon dwarf the far ones. `add`
+    /// says whether it has dealt with a cluster, which it must if that has no children.
+    fn visit(
+        &self,
+        sides: [Interval; 3],
+        order: Order,
+        work: &mut Workspace,
+        mut add: impl FnMut(&Pending, &mut Workspace) -> bool,
+    ) {
+        let bounded = |family, cluster, work: &mut Workspace| Pending {
+            family,
+            cluster,
+            bound: Family::bound(family, cluster, sides, order, work),
+        };
+        let by_size = |a: &Pending, b: &Pending| size(a.bound[0]).total_cmp(&size(b.bound[0]));
+        let mut pending = Vec::with_capacity(32);
+        pending.extend(self.families.iter().map(|family| bounded(family, Family::ROOT, work)));
+        pending.sort_by(by_size);
+        while let Some(next) = pending.pop() {
+            if !add(&next, work)
+                && let Some(children) = next.family.cluster(next.cluster).children
+            {
+                let mut children = children.map(|child| bounded(next.family, child, work));
+                children.sort_by(by_size);
+                pending.extend(children);
+            }
+        }
+    }
+
+    fn at_point(&self, point: [f64; 3], order: Order, work: &mut Workspace) -> RoutineJet<f64> {
+        let entries = order.entries();
+        if !point.iter().all(|coordinate| coordinate.is_finite()) {
+            return [f64::NAN; 10];
+        }
+        let mut totals = Totals::default();
+        self.visit(point.map(Interval::thin), order, work, |pending, work| {
+            let cluster = pending.family.cluster(pending.cluster);
+            if totals.dwarfs(&pending.bound[..entries], cluster.terms.len(), 0.0) {
+                return true;
+            }
+            if cluster.children.is_some() {
+                return false;
+            }
+            for jet in pending.family.at_point(cluster.terms.clone(), point, order, work).chunks(entries) {
+                for (total, &term) in totals.hi.iter_mut().zip(jet) {
+                    total.add(term);
+                }
+            }
+            true
+        });
+        totals.hi.map(|total| total.sum)
+    }
+
+    fn enclose(&self, sides: [Interval; 3], order: Order, work: &mut Workspace) -> RoutineJet<Interval> {
+        let entries = order.entries();
+        let mut totals = Totals::default();
+        self.visit(sides, order, work, |pending, work| {
+            let cluster = pending.family.cluster(pending.cluster);
+            let bound = &pending.bound[..entries];
+            if cluster.is_small_for(sides) || totals.dwarfs(bound, cluster.terms.len(), BELOW_WIDTH) {
+                totals.add(bound, cluster.terms.len());
+                return true;
+            }
+            if cluster.children.is_some() {
+                return false;
+            }
+            for jet in pending.family.on_box(cluster.terms.clone(), sides, order, work).chunks(entries) {
+                totals.add(jet, 1);
+            }
+            true
+        });
+        let mut jet: RoutineJet<Interval> = std::array::from_fn(|entry| totals.enclosure(entry));
+        if let RoutineKind::Sum { nonnegative: true, .. } = self.kind {
+            jet[0].lo = jet[0].lo.max(0.0);
+        }
+        jet
+    }
+}
+
+impl Routine for Sum {
+    fn kind(&self) -> RoutineKind {
+        self.kind
+    }
+
+    fn at_points(&self, points: &[[f64; 3]], order: Order, jets: &mut [RoutineJet<f64>]) {
+        with_local(&WORKSPACE, |work| {
+            for (jet, &point) in jets.iter_mut().zip(points) {
+                *jet = self.at_point(point, order, work);
+            }
+        });
+    }
+
+    fn on_box(&self, sides: [Interval; 3], order: Order) -> RoutineJet<Interval> {
+        with_local(&WORKSPACE, |work| self.enclose(sides, order, work))
+    }
+
+    /// A sum has no kinks to unfold.
+    fn unfolded(&self, _: [Interval; 3], _: usize) -> Option<Program> {
+        None
+    }
+}
