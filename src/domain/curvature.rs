@@ -9,7 +9,7 @@ use crate::interval::region::Region;
 use crate::math::jet::Jet;
 use crate::math::matrix::{Matrix, eigenvalue_range};
 use crate::math::vector::norm;
-use crate::surface::{Cache, FunctionId, Implicit, Memory, Store};
+use crate::surface::{Cache, Enclosures, FunctionId, Implicit, Memory, Store};
 
 /// A neighbourhood reaches this many cells past its own.
 const REACH: i32 = 1;
@@ -80,7 +80,12 @@ impl DerivativeBounds {
         Self { concave: f64::INFINITY, convex: f64::INFINITY, slope: f64::INFINITY, jump: f64::INFINITY };
 
     pub(super) fn over<const D: usize>(piece: &Implicit, region: &Region<D>, memory: &mut Memory) -> Self {
-        let found = memory.enclose(piece.tapes.hessian(), &region.0);
+        let smooth = Self::without_jumps::<D>(memory.enclose(piece.tapes.hessian(), &region.0));
+        Self { jump: smooth.jump + piece.slope_jump(&[*region], memory), ..smooth }
+    }
+
+    /// The bounds that follow from the outputs of a Hessian's tape.
+    fn without_jumps<const D: usize>(found: Enclosures) -> Self {
         if !found.status.is_continuous() {
             return Self::UNBOUNDED;
         }
@@ -96,7 +101,7 @@ impl DerivativeBounds {
             bounds.concave = doubt - middle.least;
             bounds.convex = middle.greatest + doubt;
         }
-        bounds.jump = piece.slope_jump(region, memory);
+        bounds.jump = 0.0;
         bounds
     }
 }
@@ -154,22 +159,20 @@ impl<const D: usize> PieceTable<D> {
         }
     }
 
-    /// The greatest bounds on the boxes that divide `region` into `per_side` parts on each axis.
-    fn on_boxes(
-        &self,
-        piece: &Implicit,
-        region: Region<D>,
-        per_side: usize,
-        memory: &mut Memory,
-    ) -> PackedBounds {
-        if per_side == 1 {
-            return self.pack(DerivativeBounds::over(piece, &region, memory));
+    /// The greatest bounds on the boxes that divide a cell, which are evaluated as one batch.
+    fn on_boxes(&self, piece: &Implicit, cell: Region<D>, memory: &mut Memory) -> PackedBounds {
+        let mut boxes = vec![cell];
+        for _ in 0..boxes_per_side(D).ilog2() {
+            boxes = boxes.into_iter().flat_map(|part| part.orthants()).collect();
         }
-        let mut bounds = PackedBounds::ZERO;
-        for part in region.orthants() {
-            bounds = bounds.max(self.on_boxes(piece, part, per_side / 2, memory));
+        let jump = piece.slope_jump(&boxes, memory);
+        let sides: Vec<Interval> = boxes.iter().flat_map(|part| part.0).collect();
+        let mut greatest = PackedBounds::ZERO;
+        for found in memory.enclose_each(piece.tapes.hessian(), &sides) {
+            let smooth = DerivativeBounds::without_jumps::<D>(found);
+            greatest = greatest.max(self.pack(DerivativeBounds { jump: smooth.jump + jump, ..smooth }));
         }
-        bounds
+        greatest
     }
 }
 
@@ -198,7 +201,7 @@ impl<const D: usize> CurvatureCache<D> {
             .get_or_make(budget, &piece.id, || Arc::new(PieceTable::new(piece, &self.root, memory)));
         let mut packed = PackedBounds::ZERO;
         for neighbour in cell.neighbours() {
-            let find = || table.on_boxes(piece, neighbour.region(&self.root), boxes_per_side(D), memory);
+            let find = || table.on_boxes(piece, neighbour.region(&self.root), memory);
             packed = packed.max(table.cells.get_or_make(budget, &neighbour, find));
         }
         let mut bounds = table.unpack(packed);

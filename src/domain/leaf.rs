@@ -44,6 +44,8 @@ impl<const D: usize> Leaf<D> {
 struct Direct<const D: usize>(Region<D>);
 
 impl<const D: usize> BoundsSource<D> for Direct<D> {
+    const SHARES_BOXES: bool = false;
+
     fn region(&self) -> Region<D> {
         self.0
     }

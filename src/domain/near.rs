@@ -8,11 +8,10 @@ use super::edges::{EdgeCache, EdgeFinder};
 use super::geometry::{Geometry, Present};
 use super::piece::{BoundedPiece, robin_constant};
 use super::vicinity::SurfaceBox;
-use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::math::vector::{Point, along, norm};
 use crate::scene::Condition;
-use crate::surface::{Implicit, Memory, gradient_on_zeros, smooth_pieces};
+use crate::surface::{Implicit, Memory, smooth_pieces};
 
 /// With more pieces than this, evaluating them all at each step costs more than a search on boxes.
 const MAX_PIECES: usize = 32;
@@ -101,6 +100,9 @@ impl NearBoundary {
 
 /// A box, with the source of the bounds that hold in it.
 pub(super) trait BoundsSource<const D: usize> {
+    /// Whether its neighbours ask for the same boxes of surface.
+    const SHARES_BOXES: bool;
+
     fn region(&self) -> Region<D>;
 
     /// The length across which [`Turning`] is measured.
@@ -171,11 +173,22 @@ impl<const D: usize, S: BoundsSource<D>> NearBuilder<'_, D, S> {
         near
     }
 
+    /// Adds only the clearance, for a boundary that is not to be split into pieces. `None` if it has no surface here.
+    pub(super) fn as_intractable(&self, near: NearBoundary, memory: &mut Memory) -> Option<NearBoundary> {
+        let clearance = self.clearance(&self.source.surface_boxes(near.index, memory))?;
+        Some(NearBoundary { clearance, is_intractable: true, ..near })
+    }
+
+    fn clearance(&self, boxes: &[SurfaceBox<D>]) -> Option<f64> {
+        let centre = self.source.region().centre();
+        boxes.iter().map(|found| found.region.distance(centre)).reduce(f64::min)
+    }
+
     /// Adds the pieces, unless they are too many. `None` if the boundary turns out to have no surface here.
     pub(super) fn with_pieces(&self, mut near: NearBoundary, memory: &mut Memory) -> Option<NearBoundary> {
         let region = self.source.region();
         let boxes = self.source.surface_boxes(near.index, memory);
-        near.clearance = boxes.iter().map(|found| found.region.distance(region.centre())).reduce(f64::min)?;
+        near.clearance = self.clearance(&boxes)?;
         let Some(mut walls) = self.wall_pieces(&near, &boxes, memory) else {
             near.turning = Turning { inward: f64::INFINITY, outward: f64::INFINITY };
             return Some(near);
@@ -271,7 +284,14 @@ impl<const D: usize, S: BoundsSource<D>> NearBuilder<'_, D, S> {
         let mut absorption = 0.0_f64;
         let mut nearest: Option<Region<D>> = None;
         for found in boxes {
-            let Some(slope) = slope_on_zeros(piece, found, memory) else { continue };
+            let slope = if !piece.has_constraints() && found.slope.is_finite() {
+                Some(found.slope)
+            } else if S::SHARES_BOXES {
+                piece.slope_in_cell(&found.region, self.geometry.store.budget(), memory)
+            } else {
+                piece.slope_on_zeros(&found.region, memory)
+            };
+            let Some(slope) = slope else { continue };
             absorption = absorption.max(slope * self.max_mu(near, &found.region, memory));
             if nearest.is_none_or(|nearest| found.region.distance(centre) < nearest.distance(centre)) {
                 nearest = Some(found.region);
@@ -298,21 +318,6 @@ struct Presence<const D: usize> {
     nearest: Region<D>,
     /// Bounds `μ·|∇F|` on it.
     absorption: f64,
-}
-
-/// The greatest `|∇F|` on a piece's surface in a box, or `None` if it has none there.
-fn slope_on_zeros<const D: usize>(
-    piece: &Implicit,
-    found: &SurfaceBox<D>,
-    memory: &mut Memory,
-) -> Option<f64> {
-    if !piece.has_constraints() && found.slope.is_finite() {
-        return Some(found.slope);
-    }
-    if !piece.may_vanish(&found.region, memory) {
-        return None;
-    }
-    Some(norm(gradient_on_zeros(piece, &found.region, memory)?.map(Interval::magnitude)))
 }
 
 /// Marks the pairs of pieces whose gradients are opposite at points in general position, and says if there are any.

@@ -155,6 +155,11 @@ impl<const D: usize> Problem<D> {
         self.source.as_ref()
     }
 
+    /// Whether a neural network is part of its boundary.
+    pub(crate) fn has_network(&self) -> bool {
+        self.geometry().whole.tree.function.has_network()
+    }
+
     pub(crate) fn has_source(&self) -> bool {
         self.source.is_some()
     }

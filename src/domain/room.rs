@@ -7,6 +7,7 @@ use super::near::{Kind, NearBoundary, STEEP, WallPiece};
 use super::piece::{BoundedPiece, PieceView, positive_root};
 use super::problem::Problem;
 use crate::interval::region::Region;
+use crate::math::jet::Jet;
 use crate::math::vector::{Point, difference, dot, magnitude, norm};
 use crate::surface::Memory;
 
@@ -16,6 +17,8 @@ const MAX_WALL_ARC: f64 = 0.25;
 pub(super) const ALIGNED: f64 = 0.99;
 /// Steep data may change by this share of their own size within one step.
 const MAX_DATA_CHANGE: f64 = 0.1;
+/// Beside a network's reflecting wall, a step that is not proven is at most this many rough floors long.
+const MAX_NETWORK_FLOORS: f64 = 8.0;
 
 /// Where a walk is.
 #[derive(Clone, Copy)]
@@ -250,8 +253,14 @@ impl<const D: usize> RoomGauge<'_, D> {
         }
         let is_on_it = self.position.wall.is_some() && near.kind != Kind::Dirichlet;
         let mut distance = room.empty;
+        let mut floor = self.lengths.rough_floor;
         if room.radius < 0.1 * limit && (!is_on_it || near.pieces.is_empty()) {
-            distance = distance.max(self.search_ball(near, limit));
+            if near.function.has_network() {
+                (distance, floor) = self.ball_and_floor_beside_network(near, offset, limit);
+            } else {
+                let jet = near.function.jet(self.position.point, self.memory);
+                distance = distance.max(self.search_ball(near, jet, limit));
+            }
             room.radius = room.radius.max(distance);
             room.empty = distance.min(empty_before);
         }
@@ -269,7 +278,7 @@ impl<const D: usize> RoomGauge<'_, D> {
             room.has_rough_dirichlet |= !near.is_intractable;
         } else if near.is_intractable {
             // With no floor, a walk would hardly ever reach this wall.
-            let floor = self.lengths.rough_floor.min(limit).min(if near.pieces.is_empty() {
+            let floor = floor.min(limit).min(if near.pieces.is_empty() {
                 limit
             } else {
                 room.to_dirichlet
@@ -281,10 +290,31 @@ impl<const D: usize> RoomGauge<'_, D> {
         }
     }
 
+    /// The radius of an empty ball beside a network, and the floor on a step there.
+    ///
+    /// A box costs many times as much as a point, and a walk takes hundreds of steps beside a reflecting wall. So none
+    /// is tried there. The floor then reaches most of the way to the tangent plane, and the ray finds any crossing.
+    fn ball_and_floor_beside_network(&mut self, near: &NearBoundary, offset: f64, limit: f64) -> (f64, f64) {
+        let floor = self.lengths.rough_floor;
+        let clearance = (near.clearance - offset).min(limit).max(0.0);
+        let reflects = near.kind == Kind::Reflecting;
+        if reflects && (self.position.wall.is_some() || clearance > MAX_NETWORK_FLOORS * floor) {
+            return (clearance, floor);
+        }
+        let jet = near.function.jet(self.position.point, self.memory);
+        let to_plane = -jet.value / norm(jet.gradient);
+        if reflects {
+            (clearance, (0.8 * to_plane).max(floor).min(MAX_NETWORK_FLOORS * floor))
+        } else if clearance > 0.25 * to_plane.abs().min(limit) {
+            (clearance, floor)
+        } else {
+            (clearance.max(self.search_ball(near, jet, limit)), floor)
+        }
+    }
+
     /// The radius of an empty ball, from the largest of a few boxes on which the function keeps its sign.
-    fn search_ball(&mut self, near: &NearBoundary, limit: f64) -> f64 {
+    fn search_ball(&mut self, near: &NearBoundary, jet: Jet<D>, limit: f64) -> f64 {
         let x = self.position.point;
-        let jet = near.function.jet(x, self.memory);
         let slope: f64 = jet.gradient.iter().map(|slope| slope.abs()).sum();
         // This box would just miss a plane.
         let largest = (0.98 * jet.value.abs() / slope).min(limit);

@@ -74,6 +74,8 @@ struct Neighbourhood<'a, const D: usize> {
 }
 
 impl<const D: usize> BoundsSource<D> for Neighbourhood<'_, D> {
+    const SHARES_BOXES: bool = true;
+
     fn region(&self) -> Region<D> {
         self.cell.neighbourhood(&self.tree.geometry.cube)
     }
@@ -241,8 +243,7 @@ impl<const D: usize> DomainTree<D> {
         for present in present {
             let mut near = builder.without_pieces(present, memory);
             if present.function.has_network() {
-                near.is_intractable = true;
-                all.push(near);
+                all.extend(builder.as_intractable(near, memory));
                 continue;
             }
             // An empty ball is all that a Dirichlet boundary needs, and that takes no pieces. Only pieces tell a

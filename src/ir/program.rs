@@ -96,6 +96,12 @@ impl Program {
         self.nodes.iter().filter_map(|node| if let Node::Apply(op, _) = node { Some(*op) } else { None })
     }
 
+    /// Whether it calls a neural network. The bounds on a network's second derivatives are too loose to be of use.
+    #[cfg(feature = "solver")]
+    pub(crate) fn has_network(&self) -> bool {
+        self.routines.iter().any(|routine| matches!(routine.kind(), super::RoutineKind::Network { .. }))
+    }
+
     /// Whether operands come before their users, and every root is a node. Each pass relies on both.
     pub(crate) fn is_well_formed(&self) -> bool {
         let is_ordered =

@@ -66,6 +66,9 @@ impl Formula {
 
     /// As [`substitute`](Self::substitute) for several at once, so that none is simplified away before its turn.
     pub fn substitute_all(&self, values: &[(&str, f64)]) -> Result<Self> {
+        if values.is_empty() {
+            return Ok(self.clone());
+        }
         let used: FxHashSet<&str> = self.variables().collect();
         for (variable, value) in values {
             if !used.contains(variable) {
@@ -105,6 +108,25 @@ impl Formula {
             inputs.push(node(graph, &variable.name).ok_or_else(|| variable.unbound())?);
         }
         Ok(self.copy_into(graph, &inputs))
+    }
+
+    /// Its program, with each variable as the input at its place in `names`. One that has no place is refused.
+    ///
+    /// Renaming simplifies nothing, so this needs no graph, and is far quicker than [`bind`](Self::bind).
+    #[cfg(feature = "solver")]
+    pub(crate) fn program_of(&self, names: &[&str]) -> Result<Program> {
+        let mut inputs = Vec::with_capacity(self.variables.len());
+        for variable in self.variables.iter() {
+            inputs.push(names.iter().position(|&name| name == variable.name).ok_or_else(|| variable.unbound())?);
+        }
+        let mut program = Program::clone(&self.program);
+        for node in &mut program.nodes {
+            if let Node::Input(index) = node {
+                *index = inputs[*index as usize] as u32;
+            }
+        }
+        program.checked.clone_from(&program.outputs);
+        Ok(program)
     }
 
     /// The error for a variable that has no value, which points at its first use.

@@ -10,7 +10,7 @@ use super::strata::{Candidate, Stratum, Systems};
 use crate::error::{Error, Result};
 use crate::interval::region::Region;
 use crate::interval::{Interval, ensure_default_mode};
-use crate::ir::{Graph, Program};
+use crate::ir::Program;
 use crate::lang::{AXES, Formula};
 use crate::math::vector::Point;
 use crate::search::{Frontier, Workspace};
@@ -133,10 +133,5 @@ pub(crate) fn program_of_point<const D: usize>(formula: &Formula) -> Result<Prog
     if !(2..=3).contains(&D) {
         return Err(Error::invalid("a surface has 2 or 3 dimensions"));
     }
-    let mut graph = Graph::default();
-    let root = formula.bind(&mut graph, |graph, name| {
-        let axis = AXES[..D].iter().position(|&axis| axis == name)?;
-        Some(graph.input(axis))
-    })?;
-    Ok(graph.extract(&[root], &[root]))
+    formula.program_of(&AXES[..D])
 }

@@ -123,7 +123,9 @@ impl<const D: usize> Task<'_, D> {
             plan.target = Some(self.target(self.rough_range()?));
         }
         let is_small = plan.target.is_none() && plan.walks as f64 * (self.points.len() as f64) < MIN_WALKS;
-        if guiding == Guiding::Always || (guiding == Guiding::Auto && !is_small && !self.points.is_empty()) {
+        // Quadrature on a network takes many boxes for each cell, and so far longer than its counted work says.
+        let may_pay = !is_small && !self.points.is_empty() && !self.problem.has_network();
+        if guiding == Guiding::Always || (guiding == Guiding::Auto && may_pay) {
             plan.guide = self.choose_guide(&plan, guiding == Guiding::Always)?.map(|guide| {
                 let guide = cache.keep(&self.points, guide);
                 GuideRecord {

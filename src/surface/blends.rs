@@ -60,11 +60,11 @@ impl Blends {
         }
     }
 
-    /// Bounds the sum of the jumps in the slope of `program` along any segment in a box.
+    /// Bounds the sum of the jumps in the slope of `program` along any segment in one of some boxes.
     pub(super) fn slope_jump<const D: usize>(
         &self,
         program: &Program,
-        region: &Region<D>,
+        regions: &[Region<D>],
         memory: &mut Memory,
     ) -> f64 {
         if self.kinks.is_empty() {
@@ -73,9 +73,13 @@ impl Blends {
         let evaluator = self
             .slope_jump
             .get_or_init(|| Evaluator::new(Tape::from_program(total_jump(program, &self.kinks, D), D + 1)));
-        // A diagonal is at most √3 widths long.
-        let longest_segment = Interval::thin(2.0 * region.width());
-        memory.range(evaluator, &[&region.0[..], &[longest_segment]].concat()).hi
+        let mut inputs = Vec::with_capacity(regions.len() * (D + 1));
+        for region in regions {
+            inputs.extend(region.0);
+            // A diagonal is at most √3 widths long.
+            inputs.push(Interval::thin(2.0 * region.width()));
+        }
+        memory.enclose_each(evaluator, &inputs).map(|found| found.outputs[0].hi).fold(0.0, f64::max)
     }
 }
 

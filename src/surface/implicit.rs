@@ -16,7 +16,9 @@ use super::memory::Memory;
 use super::seams::Junction;
 use super::signs::Booleans;
 use super::tapes::Tapes;
+use super::tree::gradient_on_zeros;
 use crate::eval::hessian_index;
+use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Id, Program, RoutineKind, Status};
 use crate::math::jet::Jet;
@@ -67,6 +69,8 @@ pub(super) struct Successors {
     pub structure: Cache<(), Structure>,
     /// The functions at whose zeros it may jump.
     pub switches: Cache<(), Pieces>,
+    /// For a cube's lowest corner and its width, the greatest slope on the zeros in it.
+    pub slopes: Cache<[u64; 4], Option<f64>>,
 }
 
 /// A gradient and a Hessian at one point.
@@ -147,9 +151,8 @@ impl Implicit {
         !self.blends.kinks.is_empty()
     }
 
-    /// Whether it has a neural network, whose second derivatives have no useful bounds.
     pub(crate) fn has_network(&self) -> bool {
-        self.program().routines.iter().any(|routine| matches!(routine.kind(), RoutineKind::Network { .. }))
+        self.program().has_network()
     }
 
     /// Whether it has kinks inside a routine, which its pieces would leave whole.
@@ -176,9 +179,9 @@ impl Implicit {
         }
     }
 
-    /// Bounds the sum of the jumps in its slope along a segment in the box. The Hessian leaves those out.
-    pub(crate) fn slope_jump<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> f64 {
-        self.blends.slope_jump(self.program(), region, memory)
+    /// Bounds the sum of the jumps in its slope along a segment in any one of some boxes. The Hessian leaves those out.
+    pub(crate) fn slope_jump<const D: usize>(&self, regions: &[Region<D>], memory: &mut Memory) -> f64 {
+        self.blends.slope_jump(self.program(), regions, memory)
     }
 
     /// Whether it may have a zero in a box. This leaves the box's trace in `memory`.
@@ -189,6 +192,26 @@ impl Implicit {
             && found.outputs[1..].iter().all(|constraint| constraint.lo <= 0.0);
         self.blends.restrain(&mut memory.trace);
         may_vanish
+    }
+
+    /// The greatest `|∇F|` on its zeros in a box, or `None` if it has none there.
+    pub(crate) fn slope_on_zeros<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> Option<f64> {
+        if !self.may_vanish(region, memory) {
+            return None;
+        }
+        Some(norm(gradient_on_zeros(self, region, memory)?.map(Interval::magnitude)))
+    }
+
+    /// The same for a cube that will be asked for again, as a cell of a tree is by all its neighbours.
+    pub(crate) fn slope_in_cell<const D: usize>(&self, cube: &Region<D>, budget: &Budget, memory: &mut Memory) -> Option<f64> {
+        /// A shorter tape is evaluated about as quickly as it is looked up.
+        const MIN_OPERATIONS: usize = 100;
+        let tape = self.tapes.values().tape();
+        if tape.operations() < MIN_OPERATIONS && tape.calls.is_none() {
+            return self.slope_on_zeros(cube, memory);
+        }
+        let key = from_fn(|axis| cube.0.get(axis).map_or(cube.width(), |side| side.lo).to_bits());
+        self.successors.slopes.get_or_make(budget, &key, || self.slope_on_zeros(cube, memory))
     }
 
     /// Takes up to `steps` of Newton's steps from `x` toward the zero set, none longer than `longest`.

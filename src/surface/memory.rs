@@ -1,6 +1,6 @@
 //! Buffers for evaluating, so that hot loops allocate nothing.
 
-use crate::eval::{Evaluator, Scratch};
+use crate::eval::{Evaluator, Scratch, Traces};
 use crate::interval::Interval;
 use crate::ir::Status;
 use crate::tape::Trace;
@@ -11,6 +11,7 @@ pub(crate) struct Memory {
     /// The trace of the last call of [`Memory::enclose_and_trace`].
     pub(super) trace: Trace,
     scratch: Scratch,
+    traces: Traces,
     intervals: Vec<Interval>,
     values: Vec<f64>,
 }
@@ -27,6 +28,20 @@ impl Memory {
         self.intervals.resize(evaluator.tape().outputs(), Interval::ZERO);
         let status = evaluator.run_interval(inputs, &mut self.intervals, &mut [], &mut self.scratch);
         Enclosures { status, outputs: &self.intervals }
+    }
+
+    /// Evaluates on several boxes at once, which are stored one after another.
+    pub(crate) fn enclose_each(
+        &mut self,
+        evaluator: &Evaluator,
+        inputs: &[Interval],
+    ) -> impl Iterator<Item = Enclosures<'_>> {
+        let count = inputs.len() / evaluator.tape().inputs();
+        let gives = evaluator.tape().outputs();
+        self.intervals.resize(count * gives, Interval::ZERO);
+        evaluator.run_intervals(count, inputs, &mut self.intervals, &mut self.traces, &mut self.scratch);
+        let statuses = self.traces.statuses().iter();
+        statuses.zip(self.intervals.chunks(gives)).map(|(&status, outputs)| Enclosures { status, outputs })
     }
 
     /// The first output on a box.

@@ -120,14 +120,15 @@ fn is_flat<const D: usize>(gradient: [Interval; D]) -> bool {
 }
 
 /// The gradient of a piece over a box, unless the mean-value form shows that it has no zero there.
-pub(crate) fn gradient_on_zeros<const D: usize>(
+pub(super) fn gradient_on_zeros<const D: usize>(
     piece: &Implicit,
     region: &Region<D>,
     memory: &mut Memory,
 ) -> Option<[Interval; D]> {
     let jets = memory.enclose(piece.tapes.gradients(), &region.0);
     let gradient = Jet::first(jets.outputs).gradient;
-    if !jets.status.is_continuous() {
+    // A network's own enclosure is already tighter than that form.
+    if !jets.status.is_continuous() || piece.has_network() {
         return Some(gradient);
     }
     let at_centre = memory.range(piece.tapes.values(), &Region::point(region.centre()).0);

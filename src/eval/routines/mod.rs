@@ -5,6 +5,8 @@
 mod jets;
 mod network;
 mod terms;
+#[cfg(test)]
+mod tests;
 
 use crate::ir::Program;
 

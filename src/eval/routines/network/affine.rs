@@ -13,8 +13,10 @@
 //!
 //! All arithmetic rounds to nearest. Its errors are bounded as it goes, and kept in each entry's *slack*.
 
+use std::array::from_fn;
+
 use super::layer::{Layer, Matrix};
-use super::line::{Line, UnitBounds, at_least, middle_and_radius};
+use super::line::{Line, Tangent, UnitBounds, at_least, middle_and_radius};
 use super::{Network, Workspace};
 use crate::interval::Interval;
 use crate::ir::{HESSIAN_AXES, Order, RoutineJet};
@@ -26,6 +28,12 @@ const MAX_SIZE: f64 = 1e100;
 /// stays negligible however much the later layers widen it.
 const MIN_BEND: f64 = 1e-7;
 
+/// A layer passes on at most this many of the symbols that it was given, or as many as it has rows. Fewer would be
+/// quicker, but the enclosures would widen so much that far more boxes were needed.
+const MIN_CARRIED_SYMBOLS: usize = 64;
+/// The entries of a jet are measured this many at a time, which is one vector.
+const LANES: usize = 4;
+
 /// The forms of one layer's rows.
 #[derive(Default)]
 pub(super) struct Forms {
@@ -33,6 +41,9 @@ pub(super) struct Forms {
     pub coefficients: Matrix,
     /// How many of those columns are in use.
     pub columns: usize,
+    /// The rows that have a symbol of their own. Those symbols follow the columns, and each has a coefficient of 1 in
+    /// its row and of 0 in the others.
+    own_symbols: Vec<usize>,
     /// For each entry of each row, the error that no symbol stands for.
     pub slack: Matrix,
     /// For each entry of each row, at least the sum of the sizes of its terms.
@@ -40,8 +51,9 @@ pub(super) struct Forms {
 }
 
 impl Forms {
-    pub(super) fn reset(&mut self, rows: usize, entries: usize, columns: usize, spare_columns: usize) {
-        self.coefficients.reset(rows, columns + spare_columns);
+    pub(super) fn reset(&mut self, rows: usize, entries: usize, columns: usize) {
+        self.coefficients.reset(rows, columns);
+        self.own_symbols.clear();
         self.columns = columns;
         self.slack.reset(rows, entries);
         self.sizes.reset(rows, entries);
@@ -59,6 +71,13 @@ impl Forms {
         for block in &layer.blocks {
             let source = &earlier[block.source];
             self.coefficients.add_product(&block.weights, &source.coefficients, source.columns);
+            for row in 0..layer.height() {
+                let weights = block.weights.row(row);
+                let coefficients = &mut self.coefficients.row_mut(row)[source.columns..];
+                for (coefficient, &unit) in coefficients.iter_mut().zip(&source.own_symbols) {
+                    *coefficient += weights[unit];
+                }
+            }
             errors.reset(source.slack.height(), entries);
             for row in 0..errors.height() {
                 let slack = source.slack.row(row);
@@ -84,8 +103,8 @@ struct Pass {
     entries: usize,
     /// The box's, about its centre.
     radii: [f64; 3],
-    /// For each entry of a jet, the bound on each symbol's `e`.
-    symbols: [Vec<f64>; 10],
+    /// The bound on each symbol's `e`, for each entry of a jet. The entries are in groups of [`LANES`].
+    symbols: [Vec<[f64; LANES]>; 3],
 }
 
 impl Pass {
@@ -96,21 +115,72 @@ impl Pass {
     /// Encloses the entries of one row, and records their sizes.
     fn measure(&self, forms: &mut Forms, row: usize) -> RoutineJet<Interval> {
         let (centres, coefficients) = forms.coefficients.row(row).split_at(self.entries);
+        let mut radii = [[0.0; LANES]; 3];
+        for (radii, symbols) in radii.iter_mut().zip(&self.symbols).take(self.entries.div_ceil(LANES)) {
+            *radii = weighted_sizes(coefficients, symbols);
+        }
+        radii[0][0] += centres[1..].iter().zip(self.radii).map(|(slope, radius)| slope.abs() * radius).sum::<f64>();
+
+        let margin = at_least(1.0, 2 * self.columns() + 8);
+        let slack = forms.slack.row(row);
+        let sizes = forms.sizes.row_mut(row);
         let mut jet = [Interval::ENTIRE; 10];
         for (entry, &centre) in centres.iter().enumerate() {
-            let mut radius = forms.slack.row(row)[entry] + weighted_sizes(coefficients, &self.symbols[entry]);
-            if entry == 0 {
-                radius += weighted_sizes(&centres[1..], &self.radii);
-            }
-            let radius = at_least(radius, 2 * self.columns() + 4);
-            let size = at_least(centre.abs() + radius, 1);
+            // The last term covers the rounding of the two ends.
+            let radius = (radii.as_flattened()[entry] + slack[entry]) * margin + f64::EPSILON * centre.abs();
+            let size = (centre.abs() + radius) * margin;
             // Where a coefficient of zero has met an unbounded symbol, the size is NaN.
+            sizes[entry] = f64::INFINITY;
             if size < MAX_SIZE {
-                jet[entry] = Interval { lo: (centre - radius).next_down(), hi: (centre + radius).next_up() };
+                sizes[entry] = size;
+                jet[entry] = Interval { lo: centre - radius, hi: centre + radius };
             }
-            forms.sizes.row_mut(row)[entry] = if size < MAX_SIZE { size } else { f64::INFINITY };
         }
         jet
+    }
+
+    /// Keeps the `count` symbols that widen the rows' values most, and moves the others into their slack. From there
+    /// they join each unit's own symbol.
+    fn condense(&mut self, forms: &mut Forms, count: usize) {
+        let total = self.symbols[0].len();
+        let rows = forms.slack.height();
+        let mut effects = vec![0.0; total];
+        for row in 0..rows {
+            for (effect, coefficient) in effects.iter_mut().zip(&forms.coefficients.row(row)[self.entries..]) {
+                *effect += coefficient.abs();
+            }
+        }
+        for (effect, symbol) in effects.iter_mut().zip(&self.symbols[0]) {
+            *effect *= symbol[0];
+        }
+        let mut ranked: Vec<usize> = (0..total).collect();
+        ranked.select_nth_unstable_by(count, |&a, &b| effects[b].total_cmp(&effects[a]));
+
+        // Each kept symbol that lies past the first `count` changes places with a dropped one among them.
+        let (kept, dropped) = ranked.split_at(count);
+        let late = kept.iter().filter(|&&symbol| symbol >= count);
+        let swaps: Vec<_> = late.zip(dropped.iter().filter(|&&symbol| symbol < count)).collect();
+        let groups = self.entries.div_ceil(LANES);
+        for symbols in &mut self.symbols[..groups] {
+            for (&a, &b) in swaps.iter().copied() {
+                symbols.swap(a, b);
+            }
+        }
+        for row in 0..rows {
+            let coefficients = &mut forms.coefficients.row_mut(row)[self.entries..][..total];
+            for (&a, &b) in swaps.iter().copied() {
+                coefficients.swap(a, b);
+            }
+            for (slack, symbols) in forms.slack.row_mut(row).chunks_mut(LANES).zip(&self.symbols) {
+                for (slack, more) in slack.iter_mut().zip(weighted_sizes(&coefficients[count..], &symbols[count..])) {
+                    *slack = at_least(*slack + more, 2 * total);
+                }
+            }
+        }
+        for symbols in &mut self.symbols {
+            symbols.truncate(count);
+        }
+        forms.columns = self.columns();
     }
 
     /// Replaces a row, whose entries lie in `jet`, by a unit of it.
@@ -120,9 +190,11 @@ impl Pass {
         row: usize,
         jet: &RoutineJet<Interval>,
         unit: &UnitBounds,
+        tangent: Tangent,
         needs_symbol: bool,
     ) {
-        let Line { slope, offset, error, slope_error } = unit.line();
+        let Line { slope, offset, error, slope_error } = unit.line(tangent);
+        let mut symbol = [[0.0; LANES]; 3];
         let coefficients = forms.coefficients.row_mut(row);
         for coefficient in &mut coefficients[..forms.columns] {
             *coefficient *= slope;
@@ -147,34 +219,36 @@ impl Pass {
             let total_error = at_least(own_error + slope.abs() * *slack + rounding, 8);
             *size = at_least(scaled_size + total_error, 4);
             *slack = if needs_symbol { 0.0 } else { total_error };
-            if needs_symbol {
-                self.symbols[entry].push(if total_error < MAX_SIZE { total_error } else { f64::INFINITY });
-            }
+            symbol.as_flattened_mut()[entry] = if total_error < MAX_SIZE { total_error } else { f64::INFINITY };
         }
         if needs_symbol {
-            coefficients[self.columns() - 1] = 1.0;
+            for (symbols, bounds) in self.symbols.iter_mut().zip(symbol).take(self.entries.div_ceil(LANES)) {
+                symbols.push(bounds);
+            }
+            forms.own_symbols.push(row);
         }
     }
 }
 
-/// `Σ |coefficient|·weight`, in sums that run side by side so that they vectorize.
+/// `Σ |coefficient|·weights`. Four sums run side by side, so that none waits for the last addition.
 #[inline]
-fn weighted_sizes(coefficients: &[f64], weights: &[f64]) -> f64 {
-    const LANES: usize = 16;
-    let length = coefficients.len().min(weights.len());
-    let (blocks, rest) = coefficients[..length].as_chunks::<LANES>();
-    let (weight_blocks, other_weights) = weights[..length].as_chunks::<LANES>();
-    let mut total: f64 = rest.iter().zip(other_weights).map(|(a, weight)| a.abs() * weight).sum();
-    if !blocks.is_empty() {
-        let mut sums = [0.0; LANES];
-        for (block, weights) in blocks.iter().zip(weight_blocks) {
-            for lane in 0..LANES {
-                sums[lane] += block[lane].abs() * weights[lane];
-            }
-        }
-        total += sums.iter().sum::<f64>();
+fn weighted_sizes(coefficients: &[f64], weights: &[[f64; LANES]]) -> [f64; LANES] {
+    let add = |sum: &mut [f64; LANES], coefficient: f64, weights: &[f64; LANES]| {
+        *sum = from_fn(|lane| sum[lane] + coefficient.abs() * weights[lane]);
+    };
+    let (blocks, rest) = coefficients[..weights.len()].as_chunks::<4>();
+    let (weight_blocks, other_weights) = weights.as_chunks::<4>();
+    let mut sums = [[0.0; LANES]; 4];
+    for (block, weights) in blocks.iter().zip(weight_blocks) {
+        add(&mut sums[0], block[0], &weights[0]);
+        add(&mut sums[1], block[1], &weights[1]);
+        add(&mut sums[2], block[2], &weights[2]);
+        add(&mut sums[3], block[3], &weights[3]);
     }
-    total
+    for (&coefficient, weights) in rest.iter().zip(other_weights) {
+        add(&mut sums[0], coefficient, weights);
+    }
+    from_fn(|lane| (sums[0][lane] + sums[1][lane]) + (sums[2][lane] + sums[3][lane]))
 }
 
 impl Network {
@@ -187,10 +261,10 @@ impl Network {
         mut observe: impl FnMut(&UnitBounds),
     ) -> RoutineJet<Interval> {
         let entries = order.entries();
-        let Workspace { forms, scratch, traces, .. } = work;
+        let Workspace { forms, units, .. } = work;
         let mut pass = Pass { entries, radii: [0.0; 3], symbols: Default::default() };
         forms.resize_with(self.layers.len() + 1, Forms::default);
-        forms[0].reset(3, entries, entries, 0);
+        forms[0].reset(3, entries, entries);
         for (axis, side) in sides.into_iter().enumerate() {
             let (centre, radius) = middle_and_radius(side);
             if !(0.0..MAX_SIZE).contains(&radius) {
@@ -205,51 +279,35 @@ impl Network {
         }
 
         let mut jets = Vec::new();
-        let mut ranges = Vec::new();
-        let mut results = Vec::new();
-        let mut units = Vec::new();
         for (index, layer) in self.layers.iter().enumerate() {
             let (earlier, [own, ..]) = forms.split_at_mut(index + 1) else { break };
-            own.reset(layer.height(), entries, pass.columns(), layer.height());
+            own.reset(layer.height(), entries, pass.columns());
             own.set_to_sums(layer, earlier, entries);
             jets.clear();
             jets.extend((0..layer.height()).map(|row| pass.measure(own, row)));
-
-            units.clear();
-            for group in &layer.groups {
-                let arguments = &jets[group.rows.clone()];
-                let count = arguments.len();
-                ranges.clear();
-                ranges.extend(arguments.iter().map(|jet| jet[0]));
-                for jet in arguments {
-                    ranges.extend([jet[0].lo.max(f64::MIN), jet[0].hi.min(f64::MAX)].map(Interval::thin));
-                }
-                // Each range has a value, a slope and a curvature, and each of its two ends a value.
-                results.resize(5 * count, Interval::ZERO);
-                let (on_ranges, at_ends) = results.split_at_mut(3 * count);
-                let function = &self.functions[group.function];
-                function.of_order(Order::Hessian).run_intervals(count, &ranges[..count], on_ranges, traces, scratch);
-                function.of_order(Order::Value).run_intervals(2 * count, &ranges[count..], at_ends, traces, scratch);
-                for unit in 0..count {
-                    units.push(UnitBounds {
-                        function: group.function,
-                        range: ranges[unit],
-                        values: on_ranges[3 * unit],
-                        slopes: on_ranges[3 * unit + 1],
-                        curvatures: on_ranges[3 * unit + 2],
-                        ends: [at_ends[2 * unit], at_ends[2 * unit + 1]],
-                    });
-                }
+            let carried = layer.height().max(MIN_CARRIED_SYMBOLS);
+            let has_dropped_symbols = pass.symbols[0].len() > carried && self.is_bottleneck(index);
+            if has_dropped_symbols {
+                pass.condense(own, carried);
             }
 
-            let slopes = units.iter().map(|unit| unit.slopes.lo.abs().max(unit.slopes.hi.abs()));
+            units.bound(layer, &self.functions, &jets);
+            let slopes = units.bounds.iter().map(|unit| unit.slopes.lo.abs().max(unit.slopes.hi.abs()));
             let steepest = slopes.filter(|slope| slope.is_finite()).fold(0.0, f64::max);
-            for (row, unit) in units.iter().enumerate() {
+            for (row, (unit, &tangent)) in units.bounds.iter().zip(&units.tangents).enumerate() {
                 observe(unit);
-                pass.apply(own, row, &jets[row], unit, unit.slopes.width() > MIN_BEND * steepest);
+                let is_bent = unit.slopes.width() > MIN_BEND * steepest;
+                let needs_symbol = is_bent || (has_dropped_symbols && unit.slopes != Interval::ZERO);
+                pass.apply(own, row, &jets[row], unit, tangent, needs_symbol);
             }
-            own.columns = pass.columns();
         }
         jets.first().copied().unwrap_or([Interval::ENTIRE; 10])
+    }
+
+    /// Whether the later layers read no units but those of this layer and of each other, so that no other forms that
+    /// hold its symbols are still in use. The last two layers gain nothing from dropping symbols.
+    fn is_bottleneck(&self, layer: usize) -> bool {
+        let later = &self.layers[layer + 1..];
+        later.len() > 1 && later.iter().flat_map(|layer| &layer.blocks).all(|block| block.source == 0 || block.source > layer)
     }
 }

@@ -9,18 +9,19 @@ mod layer;
 mod line;
 mod points;
 mod unfold;
+mod units;
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::jets::JetEvaluators;
 use crate::eval::scratch::{Scratch, with_local};
-use crate::eval::traces::Traces;
 use crate::interval::Interval;
 use crate::ir::{Order, Program, Routine, RoutineJet, RoutineKind};
 use affine::Forms;
 pub(super) use find::with_networks;
 use layer::{Layer, Matrix};
+use units::LayerUnits;
 
 #[derive(Debug)]
 struct Network {
@@ -37,7 +38,7 @@ struct Network {
 #[derive(Default)]
 struct Workspace {
     scratch: Scratch,
-    traces: Traces,
+    units: LayerUnits,
     /// For points, the arguments and then the outputs of each layer.
     jets: Vec<Matrix>,
     /// The same for a box.

@@ -27,14 +27,14 @@ impl Network {
         let mut basis = vec![graph.literal(1.0), graph.input(0), graph.input(1), graph.input(2)];
         let columns = basis.len() + bent;
         let forms = &mut work.forms;
-        forms[0].reset(3, columns, columns, 0);
+        forms[0].reset(3, columns, columns);
         for axis in 0..3 {
             set_to_basis(&mut forms[0], axis, 1 + axis);
         }
         let mut units = units.iter();
         for (index, layer) in self.layers.iter().enumerate() {
             let (earlier, [own, ..]) = forms.split_at_mut(index + 1) else { break };
-            own.reset(layer.height(), columns, columns, 0);
+            own.reset(layer.height(), columns, columns);
             own.set_to_sums(layer, earlier, columns);
             for (row, unit) in units.by_ref().take(layer.height()).enumerate() {
                 if is_straight(unit) {

@@ -127,12 +127,30 @@ impl Family {
         order: Order,
         work: &mut Workspace,
     ) -> RoutineJet<Interval> {
-        work.boxes.clear();
-        work.boxes.extend(sides);
-        work.boxes.extend_from_slice(&self.hulls[cluster * self.width..][..self.width]);
+        work.one_box.resize(3 + self.width, Interval::ZERO);
+        work.one_box[..3].copy_from_slice(&sides);
+        work.one_box[3..].copy_from_slice(&self.hulls[cluster * self.width..][..self.width]);
         let mut jet = [Interval::ZERO; 10];
-        self.template.of_order(order).run_interval(&work.boxes, &mut jet, &mut [], &mut work.scratch);
+        self.template.of_order(order).run_interval(&work.one_box, &mut jet, &mut [], &mut work.scratch);
         jet
+    }
+
+    /// The template's inputs for each of some terms.
+    #[inline]
+    fn write_inputs<T: Copy>(
+        &self,
+        terms: Range<usize>,
+        arguments: [T; 3],
+        convert: impl Fn(&Constant) -> T,
+        inputs: &mut Vec<T>,
+    ) {
+        inputs.resize(terms.len() * (3 + self.width), arguments[0]);
+        for (row, term) in inputs.chunks_exact_mut(3 + self.width).zip(terms) {
+            row[..3].copy_from_slice(&arguments);
+            for (input, constant) in row[3..].iter_mut().zip(self.constants(term)) {
+                *input = convert(constant);
+            }
+        }
     }
 
     /// The jets of some terms on a box, one after another.
@@ -144,11 +162,7 @@ impl Family {
         work: &'w mut Workspace,
     ) -> &'w [Interval] {
         let Workspace { boxes, enclosures, traces, scratch, .. } = work;
-        boxes.clear();
-        for term in terms.clone() {
-            boxes.extend(sides);
-            boxes.extend(self.constants(term).iter().map(|constant| constant.enclosure));
-        }
+        self.write_inputs(terms.clone(), sides, |constant| constant.enclosure, boxes);
         enclosures.resize(terms.len() * order.entries(), Interval::ZERO);
         self.template.of_order(order).run_intervals(terms.len(), boxes, enclosures, traces, scratch);
         enclosures
@@ -163,11 +177,7 @@ impl Family {
         work: &'w mut Workspace,
     ) -> &'w [f64] {
         let Workspace { points, values, scratch, .. } = work;
-        points.clear();
-        for term in terms.clone() {
-            points.extend(point);
-            points.extend(self.constants(term).iter().map(|constant| constant.value));
-        }
+        self.write_inputs(terms.clone(), point, |constant| constant.value, points);
         values.resize(terms.len() * order.entries(), 0.0);
         self.template.of_order(order).run_points(terms.len(), points, values, scratch);
         values

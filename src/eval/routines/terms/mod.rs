@@ -21,6 +21,7 @@ pub(super) use find::with_long_folds;
 struct Workspace {
     scratch: Scratch,
     traces: Traces,
+    one_box: Vec<Interval>,
     boxes: Vec<Interval>,
     enclosures: Vec<Interval>,
     points: Vec<f64>,

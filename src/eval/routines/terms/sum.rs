@@ -9,7 +9,7 @@ use crate::ir::{Order, Program, Routine, RoutineJet, RoutineKind};
 /// A cluster is negligible if it is below this share of the terms so far, since their rounding is larger.
 const BELOW_ROUNDING: f64 = 1e-17;
 /// On a box, it is also negligible below this share of the enclosure's width so far.
-const BELOW_WIDTH: f64 = 1e-3;
+const BELOW_WIDTH: f64 = 2e-2;
 
 #[derive(Debug)]
 pub(super) struct Sum {
@@ -46,12 +46,32 @@ struct Totals {
 }
 
 impl Totals {
-    fn add(&mut self, jet: &[Interval], times: usize) {
-        for (entry, range) in jet.iter().enumerate() {
-            self.lo[entry].add(range.lo * times as f64);
-            self.hi[entry].add(range.hi * times as f64);
+    /// Adds some jets of `N` entries, each this many times.
+    fn add_each<const N: usize>(&mut self, jets: &[Interval], times: f64) {
+        let mut sums = [[0.0; 2]; N];
+        let mut sizes = [[0.0; 2]; N];
+        for jet in jets.as_chunks::<N>().0 {
+            for entry in 0..N {
+                let Interval { lo, hi } = jet[entry];
+                sums[entry] = [sums[entry][0] + lo, sums[entry][1] + hi];
+                sizes[entry] = [sizes[entry][0] + lo.abs(), sizes[entry][1] + hi.abs()];
+            }
         }
-        self.terms += 1;
+        for entry in 0..N {
+            for (end, total) in [&mut self.lo[entry], &mut self.hi[entry]].into_iter().enumerate() {
+                total.sum += times * sums[entry][end];
+                total.sizes += times * sizes[entry][end];
+            }
+        }
+        self.terms += jets.len() / N + 1;
+    }
+
+    fn add(&mut self, jets: &[Interval], order: Order, times: usize) {
+        match order {
+            Order::Value => self.add_each::<1>(jets, times as f64),
+            Order::Gradient => self.add_each::<4>(jets, times as f64),
+            Order::Hessian => self.add_each::<10>(jets, times as f64),
+        }
     }
 
     /// Whether adding a jet this many times would change nothing that matters. The derivatives of one order are
@@ -113,9 +133,14 @@ impl Sum {
             if !add(&next, work)
                 && let Some(children) = next.family.cluster(next.cluster).children
             {
-                let mut children = children.map(|child| bounded(next.family, child, work));
-                children.sort_by(by_size);
-                pending.extend(children);
+                for child in children {
+                    pending.push(bounded(next.family, child, work));
+                }
+                if let [.., first, second] = &mut pending[..]
+                    && by_size(first, second).is_gt()
+                {
+                    std::mem::swap(first, second);
+                }
             }
         }
     }
@@ -151,15 +176,13 @@ impl Sum {
             let cluster = pending.family.cluster(pending.cluster);
             let bound = &pending.bound[..entries];
             if cluster.is_small_for(sides) || totals.dwarfs(bound, cluster.terms.len(), BELOW_WIDTH) {
-                totals.add(bound, cluster.terms.len());
+                totals.add(bound, order, cluster.terms.len());
                 return true;
             }
             if cluster.children.is_some() {
                 return false;
             }
-            for jet in pending.family.on_box(cluster.terms.clone(), sides, order, work).chunks(entries) {
-                totals.add(jet, 1);
-            }
+            totals.add(pending.family.on_box(cluster.terms.clone(), sides, order, work), order, 1);
             true
         });
         let mut jet: RoutineJet<Interval> = std::array::from_fn(|entry| totals.enclosure(entry));
