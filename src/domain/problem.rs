@@ -2,6 +2,8 @@
 
 use std::sync::OnceLock;
 
+use rand::RngExt;
+
 use super::boundary::domain_formula;
 use super::conductivity::{VaryingConductivity, is_constant, per_conductivity};
 use super::contact::{Contact, shown};
@@ -17,6 +19,7 @@ use super::tree::DomainTree;
 use crate::error::{Error, Result};
 use crate::interval::region::Region;
 use crate::lang::AXES;
+use crate::math::random::stream;
 use crate::math::vector::{Point, along, tangents};
 use crate::query::Search;
 use crate::scene::{Condition, Scene};
@@ -42,6 +45,8 @@ pub(crate) struct Problem<const D: usize> {
     pub scene: Scene,
     /// What the user should know of how the scene was understood.
     pub warnings: Vec<String>,
+    /// Points all over the boundary. They are kept only if it calls routines, whose quadrature is slow.
+    pub boundary_samples: Vec<Contact<D>>,
     pub(super) tree: DomainTree<D>,
     pub(super) has_varying_inflow: bool,
     pub(super) conductivity: Option<VaryingConductivity>,
@@ -117,6 +122,10 @@ impl<const D: usize> Problem<D> {
         let mut patches = geometry.boundaries.iter().flat_map(|boundary| &boundary.patches);
         let has_varying_inflow = patches.any(|patch| !patch.is_dirichlet() && !patch.has_constant_data())
             || source.as_ref().is_some_and(|source| !is_constant(source.program()));
+        let mut boundary_samples = Vec::new();
+        if !geometry.whole.tree.function.program().routines.is_empty() && open_space.is_none() {
+            boundary_samples.extend(survey.probes.iter().chain(&survey.rare_probes).map(|probe| probe.contact));
+        }
         let tree = DomainTree::new(geometry, solution_size / scales.size);
         Ok(Self {
             scales,
@@ -130,6 +139,7 @@ impl<const D: usize> Problem<D> {
             conductivity,
             has_varying_inflow,
             warnings: survey.warnings,
+            boundary_samples,
             tree,
             bounds,
             source,
@@ -144,6 +154,30 @@ impl<const D: usize> Problem<D> {
     /// The scene's own, or those that were found for it.
     pub(crate) fn bounds(&self) -> &Region<D> {
         &self.bounds.region
+    }
+
+    /// A box that holds the domain closely.
+    pub(crate) fn extent(&self) -> &Region<D> {
+        &self.bounds.extent
+    }
+
+    /// Up to `count` random points of the domain, each with the source there.
+    pub(crate) fn source_samples(&self, count: usize) -> Result<Vec<(Point<D>, f64)>> {
+        /// A part that fills less of its box than one in this many gets fewer points.
+        const TRIES_PER_POINT: usize = 30;
+        let memory = &mut Memory::default();
+        let mut rng = stream([0; 3]);
+        let mut samples = Vec::new();
+        for _ in 0..TRIES_PER_POINT * count {
+            let point = self.extent().0.map(|side| side.lo + side.width() * rng.random::<f64>());
+            if memory.evaluate(self.geometry().whole.tree.function.tapes.values(), &point)[0] < 0.0 {
+                samples.push((point, self.source(point, memory)?));
+            }
+            if samples.len() == count {
+                break;
+            }
+        }
+        Ok(samples)
     }
 
     /// Refuses a problem that walks cannot solve.

@@ -1,4 +1,4 @@
-//! Chooses and makes the splines that guide walks.
+//! Chooses and makes what guides walks.
 //!
 //! The choice depends only on the scene, the points and the options, so all shards of a job make the same guide.
 
@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::math::vector::Point;
 use crate::splines::{Approximation, Goal, Stop};
 use crate::surface::Memory;
-use crate::walk::{Guidance, Guide};
+use crate::walk::{Guidance, Guide, PolynomialGuide};
 
 /// With no target, fewer walks than this in all are never worth a guide, or the pilot that would say so.
 const MIN_WALKS: f64 = 32_768.0;
@@ -99,7 +99,10 @@ impl<const D: usize> Task<'_, D> {
         &self,
         record: &GuideRecord,
         cache: &GuideCache<D>,
-    ) -> Result<Option<Arc<Approximation<D>>>> {
+    ) -> Result<Option<Arc<dyn Guide<D>>>> {
+        if record.unknowns == 0 {
+            return Ok(PolynomialGuide::fit(self.problem)?.map(|guide| Arc::new(guide) as _));
+        }
         if let Some(guide) = cache.get(&self.points, record.refinements) {
             return Ok(Some(guide));
         }
@@ -113,7 +116,7 @@ impl<const D: usize> Task<'_, D> {
                 Err(_) => break,
             }
         }
-        Ok(guide.map(|guide| cache.keep(&self.points, guide)))
+        Ok(guide.map(|guide| cache.keep(&self.points, guide) as _))
     }
 
     /// Decides on a guide and on a target. `None` if that was cancelled.
@@ -123,17 +126,8 @@ impl<const D: usize> Task<'_, D> {
             plan.target = Some(self.target(self.rough_range()?));
         }
         let is_small = plan.target.is_none() && plan.walks as f64 * (self.points.len() as f64) < MIN_WALKS;
-        // Quadrature on a network takes many boxes for each cell, and so far longer than its counted work says.
-        let may_pay = !is_small && !self.points.is_empty() && !self.problem.has_network();
-        if guiding == Guiding::Always || (guiding == Guiding::Auto && may_pay) {
-            plan.guide = self.choose_guide(&plan, guiding == Guiding::Always)?.map(|guide| {
-                let guide = cache.keep(&self.points, guide);
-                GuideRecord {
-                    release: env!("CARGO_PKG_VERSION").into(),
-                    refinements: guide.refinements,
-                    unknowns: guide.unknowns,
-                }
-            });
+        if guiding == Guiding::Always || (guiding == Guiding::Auto && !is_small && !self.points.is_empty()) {
+            plan.guide = self.choose_guide(&plan, guiding == Guiding::Always, cache)?;
         }
         // A deadline may leave a poorer guide, or none. A cancelled job chooses anew, so that it gives the same bits.
         Ok((!Control { deadline: None, ..self.control }.is_cancelled()).then_some(plan))
@@ -141,6 +135,9 @@ impl<const D: usize> Task<'_, D> {
 
     /// The solution's range, from coarse splines if they are cheap.
     fn rough_range(&self) -> Result<Option<f64>> {
+        if self.problem.has_network() {
+            return Ok(None);
+        }
         let control = self.control.with_grace();
         let mut guide = None;
         for _ in 0..3 {
@@ -153,21 +150,42 @@ impl<const D: usize> Task<'_, D> {
         Ok(guide.map(|guide| guide.range()))
     }
 
-    /// Refines a guide for as long as that is likely to save more work than it takes.
-    fn choose_guide(&self, plan: &WalkPlan, is_required: bool) -> Result<Option<Approximation<D>>> {
+    /// The work of a plan's walks, if they are as forecast.
+    fn work_of(&self, plan: &WalkPlan, forecast: Option<Forecast>) -> f64 {
+        let Some(forecast) = forecast else { return f64::INFINITY };
+        let walks = plan.target.map_or(f64::INFINITY, |target| forecast.walks_for(target)).min(plan.walks as f64);
+        walks * forecast.work_per_walk * self.points.len() as f64
+    }
+
+    fn choose_guide(&self, plan: &WalkPlan, is_required: bool, cache: &GuideCache<D>) -> Result<Option<GuideRecord>> {
+        let record = |refinements, unknowns| GuideRecord { release: env!("CARGO_PKG_VERSION").into(), refinements, unknowns };
         // Under a time limit, half of the time is kept for walking.
         let control = self.control.halved().with_grace();
         let pilot = Pilot { problem: self.problem, points: &self.points, options: self.options, control };
-        let work_of = |forecast: Option<Forecast>| {
-            let Some(forecast) = forecast else { return f64::INFINITY };
-            let walks =
-                plan.target.map_or(f64::INFINITY, |target| forecast.walks_for(target)).min(plan.walks as f64);
-            walks * forecast.work_per_walk * self.points.len() as f64
-        };
         let unguided = pilot.forecast(None, PILOT_STEPS);
-        if !is_required && work_of(unguided) < MIN_WORK[D - 2] {
+        if let Some(polynomial) = PolynomialGuide::fit(self.problem)? {
+            let guided = unguided.and_then(|_| pilot.forecast(Some(&polynomial), PILOT_STEPS));
+            // Quadrature on a network takes far longer than its counted work says.
+            if self.problem.has_network() || self.work_of(plan, guided) < MIN_WORK[D - 2] {
+                return Ok((is_required || !does_harm(unguided, guided)).then(|| record(0, 0)));
+            }
+        }
+        if !is_required && (self.problem.has_network() || self.work_of(plan, unguided) < MIN_WORK[D - 2]) {
             return Ok(None);
         }
+        let Some(splines) = self.choose_splines(plan, is_required, pilot, unguided)? else { return Ok(None) };
+        let splines = cache.keep(&self.points, splines);
+        Ok(Some(record(splines.refinements, splines.unknowns)))
+    }
+
+    /// Refines splines for as long as that is likely to save more work than it takes.
+    fn choose_splines(
+        &self,
+        plan: &WalkPlan,
+        is_required: bool,
+        pilot: Pilot<D>,
+        unguided: Option<Forecast>,
+    ) -> Result<Option<Approximation<D>>> {
         let share = if plan.target.is_some() { 1.0 } else { SHARE_OF_FIXED_WORK };
         let mut guide: Option<Approximation<D>> = None;
         let mut guided = unguided;
@@ -178,14 +196,14 @@ impl<const D: usize> Task<'_, D> {
             let unavoidable =
                 guided.map_or(0.0, |guided| least_walks * guided.work_per_walk * self.points.len() as f64);
             let allowed =
-                if is_required && guide.is_none() { MAX_WORK } else { share * work_of(guided) - unavoidable };
+                if is_required && guide.is_none() { MAX_WORK } else { share * self.work_of(plan, guided) - unavoidable };
             let slows_walks = unguided.zip(guided).is_some_and(|(unguided, guided)| {
                 guided.work_per_walk > MAX_SLOWING * unguided.work_per_walk
             });
             if allowed <= GROWTH * spent || (slows_walks && plan.target.is_none()) {
                 break;
             }
-            match self.next_guide(guide.as_ref(), (spent + allowed).min(MAX_WORK), control) {
+            match self.next_guide(guide.as_ref(), (spent + allowed).min(MAX_WORK), pilot.control) {
                 Ok(finer) => {
                     // Walks that were too long for one pilot are so for all.
                     guided = unguided.and_then(|_| pilot.forecast(Some(&finer), PILOT_STEPS));
@@ -195,8 +213,12 @@ impl<const D: usize> Task<'_, D> {
                 Err(_) => break,
             }
         }
-        let cost = |forecast: Forecast| forecast.variance * forecast.work_per_walk;
-        let does_harm = unguided.zip(guided).is_some_and(|(unguided, guided)| cost(guided) > cost(unguided));
-        Ok(guide.filter(|_| is_required || !does_harm))
+        Ok(guide.filter(|_| is_required || !does_harm(unguided, guided)))
     }
+}
+
+/// Whether guided walks would take more work than plain ones for the same error.
+fn does_harm(unguided: Option<Forecast>, guided: Option<Forecast>) -> bool {
+    let cost = |forecast: Forecast| forecast.variance * forecast.work_per_walk;
+    unguided.zip(guided).is_some_and(|(unguided, guided)| cost(guided) > cost(unguided))
 }

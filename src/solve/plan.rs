@@ -4,13 +4,14 @@ use super::options::Method;
 use crate::error::Result;
 use crate::splines::Stop;
 
-/// The splines that guide a job's walks. They are made again when it is resumed, and not stored.
+/// What guides a job's walks. It is made again when it is resumed, and not stored.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct GuideRecord {
     /// The version of isowalk that chose it. Another version may make other splines, which biases nothing.
     pub release: String,
     /// How many times the first grid was refined.
     pub refinements: u32,
+    /// Those of the splines. With none, the guide is a polynomial.
     pub unknowns: usize,
 }
 

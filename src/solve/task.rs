@@ -20,7 +20,6 @@ use crate::interval::ensure_default_mode;
 use crate::math::vector::Point;
 use crate::splines::{Approximation, Goal, Limits, Stop};
 use crate::surface::Memory;
-use crate::walk::Guide;
 
 /// The error that is aimed at if none is given, as a share of the solution's range.
 pub(super) const DEFAULT_RELATIVE_ERROR: f64 = 1e-3;
@@ -62,7 +61,10 @@ pub(super) fn run<const D: usize>(
     let task = Task::new(problem, &options, points, control);
 
     let mut walks = WalkPlan { guide: None, target: options.target_error, walks: options.walks };
-    if options.chosen_method() != Method::Walks && !matches!(job.plan, Plan::Walks(_)) {
+    let is_open = !matches!(job.plan, Plan::Walks(_));
+    if is_open && options.chosen_method() == Method::Auto && task.should_walk_at_once() {
+        walks = task.walks_without_splines();
+    } else if is_open && options.chosen_method() != Method::Walks {
         let fallback = if job.is_finished() { None } else { task.run_splines(job, report)? };
         let Some(fallback) = fallback else {
             check_native_code()?;
@@ -84,7 +86,7 @@ pub(super) fn run<const D: usize>(
         }
         _ => None,
     };
-    schedule::run(problem, guide.as_deref().map(|guide| guide as &dyn Guide<D>), job, control, report)
+    schedule::run(problem, guide.as_deref(), job, control, report)
 }
 
 impl<'a, const D: usize> Task<'a, D> {
@@ -140,6 +142,20 @@ impl<'a, const D: usize> Task<'a, D> {
             is_cancelled: &|| control.is_cancelled(),
         };
         ensure_default_mode(|| work(limits))
+    }
+
+    /// Whether splines are not worth trying. Their quadrature on a network needs boxes far smaller than their cells.
+    fn should_walk_at_once(&self) -> bool {
+        self.problem.has_network() && self.problem.check_walkable().is_ok() && !self.points.is_empty()
+    }
+
+    /// Walks to the target, which are bounded in number unless the user has set that.
+    fn walks_without_splines(&self) -> WalkPlan {
+        /// The walks from all the points together, which take about a minute on a network.
+        const DEFAULT_WALKS: u64 = 4096;
+        let has_own_target = self.options.target_error.is_some() || self.options.relative_error.is_some();
+        let walks = if has_own_target { Options::MOST_WALKS } else { (DEFAULT_WALKS / self.points.len() as u64).max(16) };
+        WalkPlan { guide: None, target: Some(self.target(None)), walks }
     }
 
     /// Refines splines until they reach the target or have to stop. Returns the walks that should take over, if any.

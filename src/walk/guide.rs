@@ -22,7 +22,7 @@ pub(crate) struct Guidance<const D: usize> {
 }
 
 /// A function whose gradient is continuous within the domain.
-pub(crate) trait Guide<const D: usize>: Sync {
+pub(crate) trait Guide<const D: usize>: Send + Sync {
     /// `None` if the point is not in the domain as the guide knows it.
     fn at(&self, point: Point<D>, memory: &mut Memory) -> Option<Guidance<D>>;
 

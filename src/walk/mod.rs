@@ -3,6 +3,7 @@
 mod gradient;
 mod green;
 mod guide;
+mod polynomial;
 mod run;
 mod score;
 #[cfg(feature = "cli")]
@@ -10,6 +11,7 @@ mod sketch;
 mod source;
 mod walker;
 
+pub(crate) use polynomial::PolynomialGuide;
 pub(crate) use guide::{Guidance, Guide};
 pub(crate) use run::Outcome;
 pub(crate) use score::Sample;

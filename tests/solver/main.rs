@@ -14,6 +14,7 @@ mod quadrature;
 mod queries;
 mod random_surfaces;
 mod results;
+mod routines;
 mod scenes;
 mod splines;
 mod stored;

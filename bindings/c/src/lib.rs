@@ -10,6 +10,7 @@
 
 pub mod boundary;
 pub mod function;
+pub mod imports;
 pub mod measure;
 pub mod mesh;
 pub mod method;

@@ -8,7 +8,7 @@ use crate::interval::Interval;
 use crate::ir::{Constant, Graph, Id, Node, Op, Order, Program, RoutineJet};
 
 /// A cluster with no more terms than this is not split. Its terms are evaluated in one batch.
-const MAX_LEAF_TERMS: usize = 32;
+const MAX_LEAF_TERMS: usize = 64;
 /// A cluster whose terms lie within this share of a box's width is bounded as a whole on that box.
 const SMALL_CLUSTER: f64 = 1.0 / 8.0;
 
