@@ -24,6 +24,8 @@
 //! assert_eq!((error.span(), error.help()), (Some(4..11), Some("did you mean `sin`?")));
 //! ```
 //!
+//! A [`VectorFunction`] has any named inputs and several outputs, with their Jacobian and Hessians.
+//!
 //! # Tapes
 //!
 //! Beneath that, a [`Tape`] is straight-line code over any named inputs, and an [`Evaluator`] runs it with no
@@ -111,7 +113,7 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `jit` | Native evaluators, through Cranelift |
-//! | `solver` | The `mesh`, `quadrature`, `query` and `scene` modules |
+//! | `solver` | The `mesh`, `optimize`, `quadrature`, `query` and `scene` modules |
 //! | `pictures` | The `picture` module |
 //! | `cli` | The `isowalk` command |
 
@@ -136,6 +138,8 @@ mod domain;
 mod files;
 #[cfg(feature = "solver")]
 pub mod mesh;
+#[cfg(feature = "solver")]
+pub mod optimize;
 #[cfg(feature = "pictures")]
 mod output;
 #[cfg(feature = "pictures")]
@@ -182,8 +186,14 @@ mod vtk;
 mod walk;
 
 pub use error::{Error, ErrorKind, Result};
-pub use eval::{Backend, Enclosure, Evaluator, Form, Function, Pool, Scratch, Simd, Traces, compile};
+pub use eval::{
+    Backend, Enclosure, Evaluator, Form, Function, Part, PointFunction, Pool, Quantity, Scratch, Simd,
+    Traces, VectorFunction, compile, interpreter_fallback,
+};
 pub use interval::{Interval, in_default_float_mode};
 pub use ir::Status;
-pub use lang::{Array, Expr, Formula, Import, Imports, Limits, Parser};
+pub use lang::{Array, Constraint, Expr, Formula, Import, Imports, Limits, Parser, Relation};
 pub use tape::{Tape, Trace};
+
+/// The version of this library.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Every module in `src`. Each may use only those before it.
-const LAYERS: [&str; 25] = [
+const LAYERS: [&str; 26] = [
     "error",
     "stack",
     "files",
@@ -17,6 +17,7 @@ const LAYERS: [&str; 25] = [
     "tape",
     "eval",
     "search",
+    "optimize",
     "surface",
     "query",
     "quadrature",

@@ -9,7 +9,7 @@ use super::input;
 use super::picture::title_of;
 use crate::error::Result;
 use crate::files;
-use crate::lang::{AXES, Formula, Imports, Parser};
+use crate::lang::{AXES, Constraint, Formula, Imports, Parser};
 
 /// The positional argument that gives a formula.
 #[derive(Args)]
@@ -71,16 +71,36 @@ impl FormulaText {
     }
 
     pub(super) fn parse(&self, dimension: usize) -> Result<Formula> {
-        let parser = Parser::default().dimension(dimension);
-        let Some(path) = &self.path else { return parser.parse_with(&self.text, &self.imports) };
-        let parsed = if self.is_tape() {
+        self.parse_by(Parser::default().dimension(dimension), &[])
+    }
+
+    /// The formula of some unknowns.
+    pub(super) fn parse_over(&self, unknowns: &[String]) -> Result<Formula> {
+        self.parse_by(Parser::default(), unknowns)
+    }
+
+    /// The same for a condition.
+    pub(super) fn parse_constraints(&self, unknowns: &[String]) -> Result<Vec<Constraint>> {
+        self.blamed(Parser::default().parse_constraints(&self.text, unknowns, &self.imports))
+    }
+
+    fn parse_by(&self, parser: Parser, unknowns: &[String]) -> Result<Formula> {
+        let extension = self.path.as_deref().and_then(Path::extension);
+        self.blamed(if self.is_tape() {
             parser.parse_vm(&self.text)
-        } else if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("glsl")) {
+        } else if extension.is_some_and(|extension| extension.eq_ignore_ascii_case("glsl")) {
             parser.parse_glsl(&self.text)
         } else {
-            parser.parse_with(&self.text, &self.imports)
-        };
-        parsed.map_err(|error| error.in_file(path.display()))
+            parser.parse_over(&self.text, unknowns, &self.imports)
+        })
+    }
+
+    /// Names the file in an error.
+    fn blamed<T>(&self, outcome: Result<T>) -> Result<T> {
+        match &self.path {
+            Some(path) => outcome.map_err(|error| error.in_file(path.display())),
+            None => outcome,
+        }
     }
 
     /// The fewest coordinates that the formula needs, and at least `fewest`.

@@ -29,6 +29,7 @@ mod merge;
 mod mesh;
 mod plot;
 mod query;
+mod search;
 mod solve;
 mod study;
 
@@ -69,6 +70,8 @@ enum Command {
     Bench(bench::Bench),
     #[command(subcommand)]
     Query(query::Query),
+    Minimize(search::Minimize),
+    Roots(search::Roots),
     Measure(measure::Measure),
     Mesh(mesh::MeshCommand),
     Solve(Box<solve::Solve>),
@@ -97,6 +100,8 @@ impl Cli {
             Command::Explain(command) => command.run(printer),
             Command::Bench(command) => command.run(printer),
             Command::Query(command) => command.run(printer),
+            Command::Minimize(command) => command.run(printer),
+            Command::Roots(command) => command.run(printer),
             Command::Measure(command) => command.run(printer),
             Command::Mesh(command) => command.run(printer),
             Command::Solve(command) => command.run(printer),
@@ -113,7 +118,8 @@ impl Cli {
 
 /// Runs a command within this process, on the current rayon pool. The first argument is the program's name.
 pub fn run<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<()> {
-    let cli = Cli::try_parse_from(arguments).map_err(|error| Error::invalid(error.to_string()))?;
+    let cli = Cli::try_parse_from(search::with_signs_shielded(arguments.into_iter().map(Into::into)))
+        .map_err(|error| Error::invalid(error.to_string()))?;
     let mut printer = Printer::new(cli.json);
     let outcome = cli.run(&mut printer);
     let flushed = printer.flush();
@@ -130,13 +136,12 @@ fn start_threads(count: Option<u16>) -> Result<()> {
 
 /// Runs the command. The status is 0 for success, 2 for bad input, and 1 for any other failure.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::parse_from(search::with_signs_shielded(std::env::args_os()));
     let mut printer = Printer::new(cli.json);
     let outcome = start_threads(cli.threads).and_then(|()| cli.run(&mut printer));
     let flushed = printer.flush();
-    #[cfg(feature = "jit")]
-    if crate::eval::native_code_was_denied() {
-        note("warning: executable memory is denied here, so the slower interpreter ran instead");
+    if let Some(reason) = crate::interpreter_fallback() {
+        note(format_args!("warning: {reason}, so the slower interpreter ran instead"));
     }
     match outcome.and(flushed) {
         Err(error) if !printer.is_closed() => {

@@ -7,7 +7,7 @@ use clap::Args;
 use super::formula::{parameters_of, uses};
 use super::imports::ImportArguments;
 use super::parse::{Assignment, parse_assignment};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::eval::{Backend, Function};
 use crate::lang::{Formula, unused};
 use crate::scene::Scene;
@@ -25,6 +25,16 @@ pub(super) struct ParameterValues {
 impl ParameterValues {
     pub(super) fn is_empty(&self) -> bool {
         self.values.is_empty()
+    }
+
+    /// Refuses a value for a name that has a range.
+    pub(super) fn check_not_among(&self, unknowns: &[String]) -> Result<()> {
+        match self.values.iter().find(|assignment| unknowns.contains(&assignment.name)) {
+            Some(Assignment { name, .. }) => {
+                Err(Error::invalid(format!("`{name}` has both a range and a value")))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Loads a scene, with these values in place of its own.

@@ -5,7 +5,7 @@ use crate::interval::Interval;
 use crate::lang::AXES;
 use crate::output::Slice;
 use crate::plot::Angles;
-use crate::tables::{MAX_QUOTED, number_from};
+use crate::tables::{End, MAX_QUOTED, number_from, outward};
 
 /// A parsed value, or the complaint that clap shows beside the argument's name.
 pub(super) type Parsed<T> = Result<T, String>;
@@ -38,9 +38,10 @@ pub(super) fn parse_point(text: &str) -> Parsed<Coordinates> {
     Ok(Coordinates(coordinates))
 }
 
-fn parse_side(text: &str) -> Parsed<Interval> {
+pub(super) fn parse_side(text: &str) -> Parsed<Interval> {
     let (lo, hi) = text.split_once(':').ok_or("each side of a box is LOW:HIGH, as in -1:1,0:2")?;
-    let side = Interval::new(parse_number(lo)?, parse_number(hi)?);
+    let side =
+        Interval::new(outward(lo, parse_number(lo)?, End::Low), outward(hi, parse_number(hi)?, End::High));
     side.ok_or_else(|| format!("no number lies from {lo} to {hi}"))
 }
 

@@ -124,7 +124,8 @@ impl<const D: usize> Problem<D> {
             || source.as_ref().is_some_and(|source| !is_constant(source.program()));
         let mut boundary_samples = Vec::new();
         if !geometry.whole.tree.function.program().routines.is_empty() && open_space.is_none() {
-            boundary_samples.extend(survey.probes.iter().chain(&survey.rare_probes).map(|probe| probe.contact));
+            boundary_samples
+                .extend(survey.probes.iter().chain(&survey.rare_probes).map(|probe| probe.contact));
         }
         let tree = DomainTree::new(geometry, solution_size / scales.size);
         Ok(Self {

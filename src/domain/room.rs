@@ -278,11 +278,7 @@ impl<const D: usize> RoomGauge<'_, D> {
             room.has_rough_dirichlet |= !near.is_intractable;
         } else if near.is_intractable {
             // With no floor, a walk would hardly ever reach this wall.
-            let floor = floor.min(limit).min(if near.pieces.is_empty() {
-                limit
-            } else {
-                room.to_dirichlet
-            });
+            let floor = floor.min(limit).min(if near.pieces.is_empty() { limit } else { room.to_dirichlet });
             room.is_floored |= room.radius < floor;
             room.radius = room.radius.max(floor);
         } else {

@@ -31,6 +31,15 @@ impl Backend {
     }
 }
 
+/// Why the interpreter has run in this process where native code was due, if it has. The results are the same, but they
+/// come several times more slowly.
+pub fn interpreter_fallback() -> Option<&'static str> {
+    #[cfg(feature = "jit")]
+    return super::native::failure::FIRST_FALLBACK.get().copied();
+    #[cfg(not(feature = "jit"))]
+    None
+}
+
 /// The vector instructions that batches use, from the narrowest. All give the same results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]

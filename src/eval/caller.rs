@@ -64,7 +64,8 @@ impl Caller {
         let sites = &self.calls.sites;
         let width = self.arguments.tape().inputs();
         let mut arguments: SmallVec<[[Interval; 3]; 2]> = smallvec![[Interval::ZERO; 3]; sites.len()];
-        let mut jets: SmallVec<[RoutineJet<Interval>; 2]> = smallvec![[Interval::ZERO; 10]; count * sites.len()];
+        let mut jets: SmallVec<[RoutineJet<Interval>; 2]> =
+            smallvec![[Interval::ZERO; 10]; count * sites.len()];
         for row in 0..count {
             let sides = &inputs[row * width..][..width];
             self.arguments.run_interval(sides, arguments.as_flattened_mut(), &mut [], scratch);
@@ -76,7 +77,13 @@ impl Caller {
     }
 
     /// Each row of `inputs`, followed by its results. The `jets` are stored site by site.
-    fn joined<T: Copy>(&self, count: usize, inputs: &[T], jets: &[RoutineJet<T>], unknown: T) -> BodyInputs<T> {
+    fn joined<T: Copy>(
+        &self,
+        count: usize,
+        inputs: &[T],
+        jets: &[RoutineJet<T>],
+        unknown: T,
+    ) -> BodyInputs<T> {
         let width = self.arguments.tape().inputs();
         let mut joined = BodyInputs::with_capacity(count * self.body.tape().inputs());
         for row in 0..count {

@@ -22,6 +22,9 @@ use crate::tape::{Choice, Tape, Trace};
 #[derive(Clone, Debug)]
 pub struct Evaluator(Arc<EvaluatorState>);
 
+/// Native code that reads a tape's inputs from its first argument, and writes the outputs to its second.
+pub type PointFunction = unsafe extern "C" fn(inputs: *const f64, outputs: *mut f64);
+
 /// What the clones of an evaluator share.
 #[derive(Debug)]
 struct EvaluatorState {
@@ -64,6 +67,28 @@ impl Evaluator {
     #[inline]
     pub fn tape(&self) -> &Tape {
         &self.0.tape
+    }
+
+    /// The native code for one point, for hosts that call it themselves. It is valid while a clone of this evaluator
+    /// lives. It checks nothing, runs in the caller's floating-point mode, and does not mark a point that is undefined.
+    ///
+    /// There is none without native code, or for a tape of more than 65,536 operations.
+    pub fn point_function(&self) -> Result<Option<PointFunction>> {
+        #[cfg(feature = "jit")]
+        if self.0.caller.is_none() {
+            return ensure_default_mode(|| self.0.tiers.point_function(&self.0.tape.code));
+        }
+        Ok(None)
+    }
+
+    /// Whether [`interval`](Self::interval) now runs nothing but native code. It then leaves even the floating-point
+    /// flags as they were.
+    #[inline]
+    pub fn is_native_on_boxes(&self) -> bool {
+        #[cfg(feature = "jit")]
+        return self.0.tiers.is_whole(Mode::Interval);
+        #[cfg(not(feature = "jit"))]
+        false
     }
 
     /// Evaluates at one point. Where the formula is undefined, every output is NaN.
@@ -203,7 +228,13 @@ impl Evaluator {
     }
 
     /// As [`points`](Self::points), for slices of exactly `count` rows.
-    pub(crate) fn run_points(&self, count: usize, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
+    pub(crate) fn run_points(
+        &self,
+        count: usize,
+        inputs: &[f64],
+        outputs: &mut [f64],
+        scratch: &mut Scratch,
+    ) {
         ensure_default_mode(|| {
             if let Some(caller) = &self.0.caller {
                 let inputs = caller.at_points(count, inputs, scratch);

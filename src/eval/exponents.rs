@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::forms::Forms;
 use crate::error::Result;
-use crate::interval::ensure_default_mode;
+use crate::interval::in_default_float_mode;
 use crate::ir::{Graph, Node, Op, Program, translate};
 use crate::tape::Tape;
 
@@ -61,7 +61,7 @@ impl Exponents {
         if let Some(known) = variants.iter().find(|variant| values().eq(variant.values.iter().copied())) {
             return Ok(known.forms.clone());
         }
-        let tape = ensure_default_mode(|| self.substituted(general, parameters));
+        let tape = in_default_float_mode(|| self.substituted(general, parameters));
         let forms = tape.map(|tape| general.with_tape(tape)).transpose()?.map(Arc::new);
         if variants.len() == MAX_VARIANTS {
             variants.pop_front();

@@ -7,7 +7,7 @@ use super::evaluator::Evaluator;
 use super::function::Form;
 use super::routines::{MIN_NODES, Unions, with_routines};
 use crate::error::{Error, Result};
-use crate::interval::ensure_default_mode;
+use crate::interval::{ensure_default_mode, in_default_float_mode};
 use crate::ir::{Graph, translate};
 use crate::tape::Tape;
 
@@ -80,7 +80,12 @@ impl Forms {
         Some(Tape::from_program(program?, self.tape().inputs()))
     }
 
+    #[inline]
     pub(super) fn evaluator(&self, form: Form) -> Result<&Evaluator> {
+        if form == Form::Value { Ok(&self.value) } else { self.derived_evaluator(form) }
+    }
+
+    fn derived_evaluator(&self, form: Form) -> Result<&Evaluator> {
         let derive: fn(&Tape, &[usize]) -> Result<Tape> = match form {
             Form::Value => return Ok(&self.value),
             Form::Gradient => Tape::gradient,
@@ -89,6 +94,10 @@ impl Forms {
         };
         let build =
             || Evaluator::with_backend(derive(self.tape(), &[0, 1, 2][..self.dimension])?, self.backend);
-        self.derived[form as usize].get_or_init(build).as_ref().map_err(Error::clone)
+        // This keeps the caller's floating-point flags too, so that asking for an evaluator never changes them.
+        self.derived[form as usize]
+            .get_or_init(|| in_default_float_mode(build))
+            .as_ref()
+            .map_err(Error::clone)
     }
 }

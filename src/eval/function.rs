@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::cell::Cell;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::backend::Backend;
 use super::block::POINTS_PER_BLOCK;
 use super::evaluator::Evaluator;
@@ -50,6 +52,8 @@ pub struct Function {
 struct FunctionState {
     formula: Formula,
     parameters: Vec<String>,
+    /// The position of each of those names.
+    positions: FxHashMap<String, usize>,
     /// The evaluators in which every parameter is an input.
     forms: Forms,
     exponents: Option<Exponents>,
@@ -89,7 +93,8 @@ impl Function {
         let forms = Forms::new(tape, dimension, backend)?;
         let parameters: Vec<String> = parameters.into_iter().map(String::from).collect();
         let unset = vec![None; parameters.len()];
-        let shared = FunctionState { formula: formula.clone(), parameters, forms, exponents };
+        let positions = parameters.iter().cloned().zip(0..).collect();
+        let shared = FunctionState { formula: formula.clone(), parameters, positions, forms, exponents };
         Ok(Self { shared: Arc::new(shared), parameters: unset })
     }
 
@@ -106,10 +111,7 @@ impl Function {
     /// Gives a parameter its value, which then means what that number would in the text. A name that is not
     /// used is refused. Nothing is compiled anew, unless the value makes an exponent a whole number or a half.
     pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
-        let index = self
-            .parameters()
-            .position(|known| known == name)
-            .ok_or_else(|| unused(name, self.parameters()))?;
+        let index = *self.shared.positions.get(name).ok_or_else(|| unused(name, self.parameters()))?;
         if !value.is_finite() {
             return Err(Error::invalid(format!("`{name}` must be a finite number")));
         }
@@ -159,11 +161,17 @@ impl Function {
 
     /// The outputs of `form` at many points. Both are stored point by point.
     pub fn at_points(&self, form: Form, points: &[f64], outputs: &mut [f64]) -> Result<()> {
-        self.in_chunks(&*self.point_evaluator(form)?, points, outputs, f64::from, |evaluator, inputs, outputs, scratch| {
-            evaluator.points(inputs, outputs, scratch)?;
-            propagate_nans(evaluator.tape(), inputs, outputs);
-            Ok(())
-        })
+        self.in_chunks(
+            &*self.point_evaluator(form)?,
+            points,
+            outputs,
+            f64::from,
+            |evaluator, inputs, outputs, scratch| {
+                evaluator.points(inputs, outputs, scratch)?;
+                propagate_nans(evaluator.tape(), inputs, outputs);
+                Ok(())
+            },
+        )
     }
 
     /// Encloses the outputs of `form` over many boxes, and returns what is proven on each. Sides and outputs
@@ -172,7 +180,7 @@ impl Function {
         let mut statuses = Vec::new();
         let mut traces = Traces::default();
         let evaluator = self.current_evaluator(form)?;
-self.in_chunks(&evaluator, sides, outputs, Interval::thin, |evaluator, inputs, outputs, scratch| {
+        self.in_chunks(&evaluator, sides, outputs, Interval::thin, |evaluator, inputs, outputs, scratch| {
             evaluator.intervals(inputs, outputs, &mut traces, scratch)?;
             statuses.extend(traces.statuses());
             self.tighten(form, inputs, outputs, scratch)
@@ -338,7 +346,7 @@ self.in_chunks(&evaluator, sides, outputs, Interval::thin, |evaluator, inputs, o
 }
 
 /// Sets every output of a point to NaN if one of its inputs is. The tape's `min` and conditions would drop it.
-fn propagate_nans(tape: &Tape, inputs: &[f64], outputs: &mut [f64]) {
+pub(super) fn propagate_nans(tape: &Tape, inputs: &[f64], outputs: &mut [f64]) {
     // A fold vectorizes, unlike `any`.
     let has_nan = inputs.iter().fold(false, |any, input| any | input.is_nan());
     if !has_nan {

@@ -12,7 +12,7 @@
 //! | `batch`, `jit` | Interpreted batches, and native code |
 //! | `evaluator`, `caller` | One tape, run by whichever of those is best, after the routines that it calls |
 //! | `routines` | Networks, long sums and long unions, each with an evaluator of its own |
-//! | `function`, `pool`, `raster` | Conveniences on top |
+//! | `function`, `vector`, `pool`, `raster` | Conveniences on top |
 
 mod arch;
 mod backend;
@@ -35,20 +35,19 @@ mod routines;
 mod scratch;
 mod sweep;
 mod traces;
+mod vector;
 
 #[cfg(feature = "cli")]
 pub(crate) use backend::Mode;
-pub use backend::{Backend, Simd};
-pub use evaluator::Evaluator;
+pub use backend::{Backend, Simd, interpreter_fallback};
 #[cfg(feature = "solver")]
 pub(crate) use evaluator::check_native_code;
+pub use evaluator::{Evaluator, PointFunction};
 #[cfg(feature = "solver")]
 pub(crate) use function::hessian_index;
 pub use function::{Enclosure, Form, Function, compile};
 #[cfg(all(feature = "jit", feature = "cli"))]
 pub(crate) use jit::listing;
-#[cfg(all(feature = "jit", feature = "cli"))]
-pub(crate) use native::memory::native_code_was_denied;
 pub use pool::Pool;
 #[cfg(feature = "solver")]
 pub(crate) use raster::raster;
@@ -56,3 +55,4 @@ pub(crate) use raster::raster;
 pub(crate) use routines::{Unions, with_routines};
 pub use scratch::Scratch;
 pub use traces::Traces;
+pub use vector::{Part, Quantity, VectorFunction};

@@ -16,7 +16,10 @@ pub fn in_default_float_mode<T>(work: impl FnOnce() -> T) -> T {
     impl Drop for Restore {
         #[inline]
         fn drop(&mut self) {
-            self.0.write();
+            // Writing is the slower, and mostly nothing has changed.
+            if FloatMode::read() != self.0 {
+                self.0.write();
+            }
         }
     }
 
@@ -27,7 +30,9 @@ pub fn in_default_float_mode<T>(work: impl FnOnce() -> T) -> T {
     }
 
     let restore = Restore(FloatMode::read());
-    restore.0.to_default().write();
+    if !restore.0.is_default() {
+        restore.0.to_default().write();
+    }
     std::hint::black_box(apart(std::hint::black_box(work)))
 }
 

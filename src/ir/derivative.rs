@@ -3,6 +3,8 @@
 //! Forward mode encloses a kink by the hull of its two gradients, which is the tightest there is, so it
 //! serves up to three variables. Reverse mode serves more, at a cost that does not grow with their number.
 
+use std::ops::Range;
+
 use super::forward::{self, Forward};
 use super::graph::Graph;
 use super::op::Op;
@@ -37,6 +39,43 @@ pub(crate) fn differentiate(program: &Program, variables: &[usize], hessian: boo
     extract_derivatives(graph, program, &copies, hessian, |graph, root| {
         forward.tangent(graph, root)[..variables.len()].to_vec()
     })
+}
+
+/// Names a derivative of one of a program's outputs.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SparseEntry {
+    pub output: usize,
+    /// The variables that it is by, counted from the first that was asked for. A first derivative has only one.
+    pub variables: [usize; 2],
+}
+
+/// The program of the first derivatives that are not always zero, or of the second ones, and which each of them is.
+/// Its `checked` nodes are the outputs of `program`.
+pub(crate) fn sparse_derivatives(
+    program: &Program,
+    variables: Range<usize>,
+    is_second: bool,
+) -> (Program, Vec<SparseEntry>) {
+    let mut graph = Graph::with_capacity(GRADIENT_GROWTH * program.nodes.len());
+    let values = translate(&program.outputs, &graph.import(program));
+    let mut gradient_of = |root: Id| -> Vec<(usize, Id)> {
+        let derivatives = reverse::sparse_gradient(&mut graph, root);
+        derivatives
+            .range(variables.clone())
+            .map(|(input, &derivative)| (input - variables.start, derivative))
+            .collect()
+    };
+    let mut outputs = Vec::new();
+    let mut entries = Vec::new();
+    for (output, &value) in values.iter().enumerate() {
+        for (first, derivative) in gradient_of(value) {
+            for (second, entry) in if is_second { gradient_of(derivative) } else { vec![(0, derivative)] } {
+                outputs.push(entry);
+                entries.push(SparseEntry { output, variables: [first, second] });
+            }
+        }
+    }
+    (graph.extract(&outputs, &values), entries)
 }
 
 /// Lists the outputs of [`differentiate`], in a graph where the program's nodes became `copies`.

@@ -38,7 +38,9 @@ impl Facts {
 
     pub(super) fn of_call(kind: RoutineKind, derivative: Derivative, arguments: [Self; 3]) -> Self {
         let (nonnegative, positive) = match kind {
-            RoutineKind::Sum { nonnegative, positive } if derivative == Derivative::NONE => (nonnegative, positive),
+            RoutineKind::Sum { nonnegative, positive } if derivative == Derivative::NONE => {
+                (nonnegative, positive)
+            }
             _ => (false, false),
         };
         Self {
@@ -100,7 +102,9 @@ impl KnownSign {
             Select => {
                 Self { nonnegative: b.nonnegative && c.nonnegative, positive: b.positive && c.positive }
             }
-            Sub | Neg | Sign | Floor | Mod | Ln | Log2 | Log10 | Cbrt | Expm1 | Log1p | Erf | Elu => Self::UNKNOWN,
+            Sub | Neg | Sign | Floor | Mod | Ln | Log2 | Log10 | Cbrt | Expm1 | Log1p | Erf | Elu => {
+                Self::UNKNOWN
+            }
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Tanh | Asinh | Acosh | Atanh => {
                 Self::UNKNOWN
             }

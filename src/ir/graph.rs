@@ -245,6 +245,11 @@ impl Graph {
             nodes.push(node);
         }
         nodes.shrink_to_fit();
-        Program { nodes, outputs: translate(outputs, &new_ids), checked: translate(checked, &new_ids), routines }
+        Program {
+            nodes,
+            outputs: translate(outputs, &new_ids),
+            checked: translate(checked, &new_ids),
+            routines,
+        }
     }
 }

@@ -75,9 +75,13 @@ impl Graph {
             Exp | Cbrt | Sin | Cos | Atan | Sinh | Cosh | Tanh | Asinh | Logistic => Hazards::new(),
             Expm1 | Erf | Softplus | Elu => Hazards::new(),
             IsNegative | IsNonpositive | Select | IsBelowKink | Impulse | Unbounded => Hazards::new(),
-            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | Within | tape_only!() => {
-                Hazards::new()
-            }
+            StrongZeroMul
+            | DirectionCosine
+            | AssumeNonnegative
+            | Midpoint
+            | Intersect
+            | Within
+            | tape_only!() => Hazards::new(),
         }
     }
 

@@ -22,7 +22,7 @@ mod simplify;
 mod slope;
 mod status;
 
-pub(crate) use derivative::{differentiate, with_mean_value_form};
+pub(crate) use derivative::{SparseEntry, differentiate, sparse_derivatives, with_mean_value_form};
 pub(crate) use facts::Facts;
 #[cfg(feature = "solver")]
 pub(crate) use forward::Forward;

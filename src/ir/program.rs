@@ -27,7 +27,11 @@ pub(crate) enum Node {
     /// Operands past the arity repeat the first.
     Apply(Op, [Id; 3]),
     /// The routine with this index in the node's own graph or program, or one of its derivatives.
-    Call { routine: u16, derivative: Derivative, arguments: [Id; 3] },
+    Call {
+        routine: u16,
+        derivative: Derivative,
+        arguments: [Id; 3],
+    },
 }
 
 impl Hash for Node {
@@ -66,9 +70,11 @@ impl Node {
             Node::Apply(op, [a, b, c]) => {
                 Node::Apply(op, [copies[a.index()], copies[b.index()], copies[c.index()]])
             }
-            Node::Call { routine, derivative, arguments } => {
-                Node::Call { routine, derivative, arguments: arguments.map(|argument| copies[argument.index()]) }
-            }
+            Node::Call { routine, derivative, arguments } => Node::Call {
+                routine,
+                derivative,
+                arguments: arguments.map(|argument| copies[argument.index()]),
+            },
             leaf => leaf,
         }
     }

@@ -51,14 +51,20 @@ impl Op {
     pub(crate) fn is_long(self) -> bool {
         use Op::*;
         match self {
-            Mod | Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus | Elu => true,
+            Mod | Exp | Ln | Log2 | Log10 | Pow | Cbrt | Logistic | Expm1 | Log1p | Erf | Softplus | Elu => {
+                true
+            }
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => true,
             Add | Sub | Mul | Div | Neg | Square | Power | Sqrt | Hypot => false,
             Abs | Min | Max | Sign | Floor => false,
             IsNegative | IsNonpositive | Select | IsBelowKink | Impulse | Unbounded => false,
-            StrongZeroMul | DirectionCosine | AssumeNonnegative | Midpoint | Intersect | Within | tape_only!() => {
-                false
-            }
+            StrongZeroMul
+            | DirectionCosine
+            | AssumeNonnegative
+            | Midpoint
+            | Intersect
+            | Within
+            | tape_only!() => false,
         }
     }
 
@@ -77,9 +83,14 @@ impl Op {
             Sin | Cos | Tan | Asin | Acos | Atan | Atan2 | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => {
                 false
             }
-            Impulse | Unbounded | StrongZeroMul | DirectionCosine | Midpoint | Intersect | Within | tape_only!() => {
-                false
-            }
+            Impulse
+            | Unbounded
+            | StrongZeroMul
+            | DirectionCosine
+            | Midpoint
+            | Intersect
+            | Within
+            | tape_only!() => false,
         }
     }
 

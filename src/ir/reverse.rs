@@ -1,32 +1,42 @@
 //! Reverse-mode differentiation, by any number of variables.
 
+use std::collections::BTreeMap;
+
 use super::graph::Graph;
 use super::op::Op;
-use super::program::Id;
+use super::program::{Id, Node};
 use super::slope::{Branches, Partial};
 
-/// The derivatives of `root` by the inputs at the positions `variables`, in one backward pass.
+/// The derivatives of `root` by the inputs at the positions `variables`.
 pub(super) fn gradient(graph: &mut Graph, root: Id, variables: &[usize]) -> Vec<Id> {
     let zero = graph.literal(0.0);
-    let mut pass = BackwardPass { adjoints: vec![zero; root.index() + 1], zero, position: root };
-    pass.adjoints[root.index()] = graph.literal(1.0);
-    for id in (0..=root.0).rev().map(Id) {
+    let derivatives = sparse_gradient(graph, root);
+    variables.iter().map(|variable| derivatives.get(variable).copied().unwrap_or(zero)).collect()
+}
+
+/// The derivatives of `root` that are not always zero, by the position of their input. The one backward pass visits
+/// only the nodes that the root needs, so each of many outputs costs only its own size.
+pub(super) fn sparse_gradient(graph: &mut Graph, root: Id) -> BTreeMap<usize, Id> {
+    let zero = graph.literal(0.0);
+    let mut pass =
+        BackwardPass { adjoints: BTreeMap::from([(root, graph.literal(1.0))]), zero, position: root };
+    let mut derivatives = BTreeMap::new();
+    while let Some((id, adjoint)) = pass.adjoints.pop_last() {
         pass.position = id;
-        pass.propagate(graph, id, pass.adjoints[id.index()]);
+        match graph.node(id) {
+            Node::Input(input) if adjoint != zero => {
+                derivatives.insert(input as usize, adjoint);
+            }
+            _ => pass.propagate(graph, id, adjoint),
+        }
     }
-    let mut gradient = Vec::with_capacity(variables.len());
-    for &variable in variables {
-        // An input that comes after the root has no effect on it.
-        let input = graph.input(variable);
-        gradient.push(pass.adjoints.get(input.index()).copied().unwrap_or(zero));
-    }
-    gradient
+    derivatives
 }
 
 /// A pass from a root back to the first node.
 struct BackwardPass {
-    /// The root's derivative by each node, summed over the users that have been visited.
-    adjoints: Vec<Id>,
+    /// The root's derivative by each node that is yet to be visited, summed over the users that have been.
+    adjoints: BTreeMap<Id, Id>,
     zero: Id,
     /// The node that the pass has reached.
     position: Id,
@@ -53,7 +63,8 @@ impl BackwardPass {
         }
         for (operand, share) in shares {
             if operand < self.position {
-                self.adjoints[operand.index()] = graph.add(self.adjoints[operand.index()], share);
+                let sum = self.adjoints.entry(operand).or_insert(self.zero);
+                *sum = graph.add(*sum, share);
             } else {
                 // The slope made this node itself, so the pass is already beyond it or will never reach it.
                 self.propagate(graph, operand, share);

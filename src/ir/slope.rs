@@ -62,7 +62,8 @@ impl Graph {
         if let Node::Call { routine, derivative, arguments } = self.node(id) {
             let mut slope = Slope::default();
             for (index, argument) in arguments.into_iter().enumerate() {
-                let partial = self.add_node(Node::Call { routine, derivative: derivative.by(index), arguments });
+                let partial =
+                    self.add_node(Node::Call { routine, derivative: derivative.by(index), arguments });
                 slope = slope.plus(argument, partial);
             }
             return slope;

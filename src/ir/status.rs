@@ -53,10 +53,19 @@ impl Graph {
     pub(crate) fn status(&mut self, roots: &[Id]) -> Id {
         let live: Vec<Id> = flagged(&reachable(self.nodes(), roots.iter().copied())).collect();
         if live.iter().any(|&id| self.operands_of(Op::Select, id).is_some()) {
+            let zero = self.literal(0.0);
             self.status_by_branch(&live, roots)
+                .into_iter()
+                .fold(zero, |worst, status| self.worse(worst, status))
         } else {
             self.status_of_all(&live)
         }
+    }
+
+    /// The status of each of the `roots` by itself.
+    pub(crate) fn status_of_each(&mut self, roots: &[Id]) -> Vec<Id> {
+        let live: Vec<Id> = flagged(&reachable(self.nodes(), roots.iter().copied())).collect();
+        self.status_by_branch(&live, roots)
     }
 
     /// The status of a formula with no branches. Every node counts, so only the worst hazard of each kind needs
@@ -87,7 +96,7 @@ impl Graph {
     }
 
     /// Gives each node a status of its own, so that a branch which is not taken spoils nothing.
-    fn status_by_branch(&mut self, live: &[Id], roots: &[Id]) -> Id {
+    fn status_by_branch(&mut self, live: &[Id], roots: &[Id]) -> Vec<Id> {
         let zero = self.literal(0.0);
         let mut statuses = vec![zero; self.nodes().len()];
         for &id in live {
@@ -106,11 +115,7 @@ impl Graph {
             }
             statuses[id.index()] = status;
         }
-        let mut status = zero;
-        for root in roots {
-            status = self.worse(status, statuses[root.index()]);
-        }
-        status
+        roots.iter().map(|root| statuses[root.index()]).collect()
     }
 
     /// The worse of two statuses.

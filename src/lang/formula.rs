@@ -117,7 +117,9 @@ impl Formula {
     pub(crate) fn program_of(&self, names: &[&str]) -> Result<Program> {
         let mut inputs = Vec::with_capacity(self.variables.len());
         for variable in self.variables.iter() {
-            inputs.push(names.iter().position(|&name| name == variable.name).ok_or_else(|| variable.unbound())?);
+            inputs.push(
+                names.iter().position(|&name| name == variable.name).ok_or_else(|| variable.unbound())?,
+            );
         }
         let mut program = Program::clone(&self.program);
         for node in &mut program.nodes {

@@ -8,6 +8,7 @@ mod blocks;
 mod build;
 mod builtins;
 mod calls;
+mod constraint;
 mod definition;
 mod foreign;
 mod formula;
@@ -33,6 +34,7 @@ mod variable;
 mod vm;
 
 pub use build::Expr;
+pub use constraint::{Constraint, Relation};
 pub use formula::Formula;
 pub use imports::{Array, Import, Imports};
 pub(crate) use names::AXES;

@@ -2,8 +2,10 @@
 
 use std::str::FromStr;
 
+use super::constraint::Constraint;
 use super::formula::Formula;
 use super::imports::Imports;
+use super::names::AXES;
 use super::scope::Scope;
 use super::syntax::Limits;
 use super::text::Text;
@@ -42,9 +44,42 @@ impl Parser {
 
     /// The same, with names for some arrays and other formulas.
     pub fn parse_with(&self, text: &str, imports: &Imports) -> Result<Formula> {
-        let mut scope = Scope::new(self.dimension, self.limits);
+        self.parse_over(text, &[""; 0], imports)
+    }
+
+    /// Reads a formula of some named variables. Each hides whatever else has its name, such as `e` or `p`, and a last
+    /// statement with one on the left of `=` is an equation. If some of them are coordinates, `p` has just those.
+    pub fn parse_over(
+        &self,
+        text: &str,
+        variables: &[impl AsRef<str>],
+        imports: &Imports,
+    ) -> Result<Formula> {
+        ensure_default_mode(|| self.scope_for(text, variables, imports).formula(Text::new(text)))
+    }
+
+    /// Reads a condition on some named variables, such as `a*b == 1 and 0 < a < b`. It holds where all the constraints
+    /// do. A part of it under `or` or `not` becomes one constraint, which leaves out that part's edge.
+    pub fn parse_constraints(
+        &self,
+        text: &str,
+        variables: &[impl AsRef<str>],
+        imports: &Imports,
+    ) -> Result<Vec<Constraint>> {
+        ensure_default_mode(|| self.scope_for(text, variables, imports).constraints(Text::new(text)))
+    }
+
+    fn scope_for(&self, text: &str, variables: &[impl AsRef<str>], imports: &Imports) -> Scope {
+        let has = |axis: &&str| variables.iter().any(|name| name.as_ref() == *axis);
+        let dimension = AXES.iter().rposition(has).map_or(self.dimension, |last| last + 1);
+        let mut scope = Scope::new(dimension, self.limits);
+        // Each formula of a large system uses only a few of its variables.
+        for name in variables.iter().map(AsRef::as_ref).filter(|&name| text.contains(name)) {
+            scope.declare(name);
+            scope.unknowns.insert(name.to_owned());
+        }
         scope.import(imports.clone());
-        ensure_default_mode(|| scope.formula(Text::new(text)))
+        scope
     }
 
     /// Reads GLSL. The formula is its function `map`, or else its last function of a point.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::definition::DefinedFunction;
 use super::formula::Formula;
@@ -50,6 +50,8 @@ pub(crate) struct Scope {
     variables: Vec<Variable>,
     /// The position of each name in `variables`.
     positions: FxHashMap<String, usize>,
+    /// Names that stand for variables on the left of `=` too, as the coordinates do.
+    pub(super) unknowns: FxHashSet<String>,
     pub(super) imports: Library,
     /// The values of recent calls.
     pub(super) calls: FxHashMap<CallKey, ExprValue>,
@@ -68,6 +70,7 @@ impl Scope {
             binding_count: 0,
             variables: Vec::new(),
             positions: FxHashMap::default(),
+            unknowns: FxHashSet::default(),
             imports: Library::default(),
             calls: FxHashMap::default(),
             steps: 0,
@@ -123,13 +126,11 @@ impl Scope {
     }
 
     /// Makes `name` a parameter, even if it would be a built-in.
-    #[cfg(feature = "solver")]
     pub(crate) fn declare(&mut self, name: &str) {
         self.declare_as(name, name);
     }
 
     /// Makes `name` stand for a variable that may have another name.
-    #[cfg(feature = "solver")]
     pub(crate) fn declare_as(&mut self, name: &str, variable: &str) {
         let input = self.variable(variable, || None);
         self.bind(name, Binding::Value(input.into()));

@@ -14,6 +14,7 @@ use super::text::{Dialect, ParsedText, Text};
 use super::value::ExprValue;
 use crate::error::{Error, Result};
 use crate::ir::Id;
+use crate::stack::with_room;
 
 impl Scope {
     /// The formula of a text. An equation `a = b` gives `a − b`, and a condition gives a formula that is negative
@@ -38,6 +39,11 @@ impl Scope {
     }
 
     fn formula_in(&mut self, dialect: Dialect, text: Text) -> Result<Formula> {
+        // One stack serves the whole text. Otherwise each round of a loop might have to make one.
+        with_room(0, || self.lower_text(dialect, text))
+    }
+
+    fn lower_text(&mut self, dialect: Dialect, text: Text) -> Result<Formula> {
         let source = ParsedText::new(text, dialect, &self.limits)?;
         let Statement { left, right, .. } = self.define_all_but_last(&source)?;
         let root = match (left, source.kind(right)) {
@@ -68,17 +74,22 @@ impl Scope {
     /// A formula that is 1 where the text's condition holds, and 0 elsewhere. An equation is a condition too.
     #[cfg(feature = "solver")]
     pub(crate) fn condition(mut self, text: Text) -> Result<Formula> {
+        let truth = self.truth(text)?;
+        Ok(self.extract(truth))
+    }
+
+    /// The truth value of a text's condition.
+    pub(super) fn truth(&mut self, text: Text) -> Result<Id> {
         let source = ParsedText::new(text, Dialect::Data, &self.limits)?;
         let Statement { left, right, .. } = self.define_all_but_last(&source)?;
         if let Some(left) = left {
             let left = self.side_of_equation(&source, left)?;
             let right = self.side_of_equation(&source, right)?;
-            let equality = self.graph.equal(left, right);
-            return Ok(self.extract(equality.truth));
+            return Ok(self.graph.equal(left, right).truth);
         }
         let value = self.lower_outermost(&source, right)?;
         let condition = value.condition().map_err(|error| source.blame(error, right))?;
-        Ok(self.extract(condition.truth))
+        Ok(condition.truth)
     }
 
     /// Takes a text of definitions alone. They may use conditions as [`data`](Self::data) does.
@@ -142,7 +153,7 @@ impl Scope {
             Some(_) => Builtin::is_original(name),
             None => BuiltinValue::named(name).is_some(),
         };
-        self.is_bound(name) || !is_builtin
+        !self.unknowns.contains(name) && (self.is_bound(name) || !is_builtin)
     }
 
     /// `left − right`.

@@ -119,6 +119,12 @@ impl<N, P: Copy> Frontier<N, P> {
         }
     }
 
+    /// Takes the most promising node with its bound, if that is below `limit`.
+    pub(crate) fn pop_below(&mut self, limit: f64) -> Option<(N, f64)> {
+        self.next_bound().filter(|&lower| lower < limit)?;
+        self.heap.pop().map(|queued| (queued.node, queued.lower))
+    }
+
     /// Gives up on a node that can be neither ruled out nor refined.
     pub(crate) fn abandon(&mut self, lower: f64) {
         self.abandoned = self.abandoned.min(lower);
@@ -137,13 +143,13 @@ impl<N, P: Copy> Frontier<N, P> {
 
     /// Expands the most promising node until the bracket is within `tolerance`, or `budget` nodes are spent.
     ///
-    /// `expand` gets the node and its bound. It pushes whatever parts of the node remain, and says whether the
-    /// work counts against the budget.
-    pub(crate) fn minimize(
+    /// `expand` gets the node and its bound. It pushes whatever parts of the node remain, and says how much of
+    /// the budget that took.
+    pub(crate) fn minimize<Spent: Into<usize>>(
         &mut self,
         tolerance: f64,
         budget: usize,
-        mut expand: impl FnMut(&mut Self, N, f64) -> bool,
+        mut expand: impl FnMut(&mut Self, N, f64) -> Spent,
     ) -> Minimum<P> {
         let mut expanded = 0;
         loop {
@@ -162,8 +168,7 @@ impl<N, P: Copy> Frontier<N, P> {
                 return Minimum { lower, witness: self.best_proven.or(self.best_unproven), stop, expanded };
             }
             if let Some(queued) = self.heap.pop() {
-                let counts = expand(self, queued.node, queued.lower);
-                expanded += usize::from(counts);
+                expanded += expand(self, queued.node, queued.lower).into();
             }
         }
     }

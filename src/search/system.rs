@@ -122,8 +122,10 @@ impl<const D: usize> System<D> {
         // nothing if the equalities leave no freedom.
         let is_regular = elimination.pivots.len() == self.equality_count
             && elimination.equalities.iter().all(|row| row.quality() > MIN_REGULAR_QUALITY);
-        let optimality_applies = is_regular && !has_active_inequality && self.equality_count < D
- && !self.rows.values.tape().program.has_network();
+        let optimality_applies = is_regular
+            && !has_active_inequality
+            && self.equality_count < D
+            && !self.rows.values.tape().program.has_network();
         if optimality_applies
             && elimination.lower_bound(natural) <= ceiling
             && !self.add_optimality(&mut elimination, region, work)

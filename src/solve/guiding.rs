@@ -153,12 +153,22 @@ impl<const D: usize> Task<'_, D> {
     /// The work of a plan's walks, if they are as forecast.
     fn work_of(&self, plan: &WalkPlan, forecast: Option<Forecast>) -> f64 {
         let Some(forecast) = forecast else { return f64::INFINITY };
-        let walks = plan.target.map_or(f64::INFINITY, |target| forecast.walks_for(target)).min(plan.walks as f64);
+        let walks =
+            plan.target.map_or(f64::INFINITY, |target| forecast.walks_for(target)).min(plan.walks as f64);
         walks * forecast.work_per_walk * self.points.len() as f64
     }
 
-    fn choose_guide(&self, plan: &WalkPlan, is_required: bool, cache: &GuideCache<D>) -> Result<Option<GuideRecord>> {
-        let record = |refinements, unknowns| GuideRecord { release: env!("CARGO_PKG_VERSION").into(), refinements, unknowns };
+    fn choose_guide(
+        &self,
+        plan: &WalkPlan,
+        is_required: bool,
+        cache: &GuideCache<D>,
+    ) -> Result<Option<GuideRecord>> {
+        let record = |refinements, unknowns| GuideRecord {
+            release: env!("CARGO_PKG_VERSION").into(),
+            refinements,
+            unknowns,
+        };
         // Under a time limit, half of the time is kept for walking.
         let control = self.control.halved().with_grace();
         let pilot = Pilot { problem: self.problem, points: &self.points, options: self.options, control };
@@ -195,8 +205,11 @@ impl<const D: usize> Task<'_, D> {
             let least_walks = if plan.target.is_some() { MIN_WALKS_TO_STOP as f64 } else { 0.0 };
             let unavoidable =
                 guided.map_or(0.0, |guided| least_walks * guided.work_per_walk * self.points.len() as f64);
-            let allowed =
-                if is_required && guide.is_none() { MAX_WORK } else { share * self.work_of(plan, guided) - unavoidable };
+            let allowed = if is_required && guide.is_none() {
+                MAX_WORK
+            } else {
+                share * self.work_of(plan, guided) - unavoidable
+            };
             let slows_walks = unguided.zip(guided).is_some_and(|(unguided, guided)| {
                 guided.work_per_walk > MAX_SLOWING * unguided.work_per_walk
             });

@@ -154,7 +154,11 @@ impl<'a, const D: usize> Task<'a, D> {
         /// The walks from all the points together, which take about a minute on a network.
         const DEFAULT_WALKS: u64 = 4096;
         let has_own_target = self.options.target_error.is_some() || self.options.relative_error.is_some();
-        let walks = if has_own_target { Options::MOST_WALKS } else { (DEFAULT_WALKS / self.points.len() as u64).max(16) };
+        let walks = if has_own_target {
+            Options::MOST_WALKS
+        } else {
+            (DEFAULT_WALKS / self.points.len() as u64).max(16)
+        };
         WalkPlan { guide: None, target: Some(self.target(None)), walks }
     }
 

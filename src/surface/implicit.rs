@@ -89,7 +89,8 @@ pub(crate) struct Projection<const D: usize> {
 
 impl Implicit {
     pub(super) fn new(id: FunctionId, tape: Tape, blends: Blends, budget: Arc<Budget>) -> Self {
-        let unions = tape.program.routines.iter().filter(|routine| routine.kind() == RoutineKind::Union).count();
+        let unions =
+            tape.program.routines.iter().filter(|routine| routine.kind() == RoutineKind::Union).count();
         let switches = tape.program.ops().filter(|&op| splits(op)).count() - blends.kinks.len();
         Self {
             id,
@@ -195,7 +196,11 @@ impl Implicit {
     }
 
     /// The greatest `|∇F|` on its zeros in a box, or `None` if it has none there.
-    pub(crate) fn slope_on_zeros<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> Option<f64> {
+    pub(crate) fn slope_on_zeros<const D: usize>(
+        &self,
+        region: &Region<D>,
+        memory: &mut Memory,
+    ) -> Option<f64> {
         if !self.may_vanish(region, memory) {
             return None;
         }
@@ -203,7 +208,12 @@ impl Implicit {
     }
 
     /// The same for a cube that will be asked for again, as a cell of a tree is by all its neighbours.
-    pub(crate) fn slope_in_cell<const D: usize>(&self, cube: &Region<D>, budget: &Budget, memory: &mut Memory) -> Option<f64> {
+    pub(crate) fn slope_in_cell<const D: usize>(
+        &self,
+        cube: &Region<D>,
+        budget: &Budget,
+        memory: &mut Memory,
+    ) -> Option<f64> {
         /// A shorter tape is evaluated about as quickly as it is looked up.
         const MIN_OPERATIONS: usize = 100;
         let tape = self.tapes.values().tape();

@@ -60,7 +60,8 @@ impl Tapes {
     pub(crate) fn hessian(&self) -> &Evaluator {
         self.hessian.get_or_init(|| {
             let value = self.program().outputs[0];
-            let program = Program { outputs: vec![value], checked: vec![value], ..(**self.program()).clone() };
+            let program =
+                Program { outputs: vec![value], checked: vec![value], ..(**self.program()).clone() };
             let jets = self.differentiated(&program, true);
             self.evaluator(if self.omits_impulses { without_impulses(&jets) } else { jets })
         })

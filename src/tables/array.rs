@@ -3,9 +3,11 @@
 use std::io;
 use std::ops::Range;
 
+use npyz::half::f16;
 use npyz::{NpyFile, Order};
 
 use super::columns::{Columns, Table};
+use super::ends::End;
 use crate::error::{Error, Result};
 
 /// The bytes that every `.npy` file starts with.
@@ -20,7 +22,7 @@ const MAX_HEADER_BYTES: usize = 256;
 const MAX_HEADER_DIGITS: usize = 18;
 
 pub(super) fn parse(bytes: &[u8], columns: Columns, dimension: Option<usize>) -> Result<Table> {
-    let (shape, numbers) = parse_any(bytes)?.ok_or_else(not_real)?;
+    let (shape, numbers) = parse_any(bytes, columns)?.ok_or_else(not_real)?;
     let width = match shape[..] {
         [width] | [_, width] => width,
         [_, axes, 2] if columns == Columns::Boxes => 2 * axes,
@@ -34,7 +36,7 @@ pub(super) fn parse(bytes: &[u8], columns: Columns, dimension: Option<usize>) ->
 }
 
 /// The shape of an array, and its numbers with the last axis fastest. `None` if it holds no real numbers.
-pub(super) fn parse_any(bytes: &[u8]) -> Result<Option<(Vec<usize>, Vec<f64>)>> {
+pub(super) fn parse_any(bytes: &[u8], columns: Columns) -> Result<Option<(Vec<usize>, Vec<f64>)>> {
     check_header(bytes)?;
     let file = NpyFile::new(bytes).map_err(unreadable)?;
     let shape: Vec<usize> = file.shape().iter().map(|&length| length as usize).collect();
@@ -44,7 +46,12 @@ pub(super) fn parse_any(bytes: &[u8]) -> Result<Option<(Vec<usize>, Vec<f64>)>> 
     let order = file.order();
     let Some(numbers) = read_numbers(file)? else { return Ok(None) };
     let numbers = if order == Order::Fortran { with_last_axis_fastest(&numbers, &shape) } else { numbers };
-    Ok(Some((shape, numbers)))
+    let float = |(index, element)| match element {
+        Element::Float(number) => number,
+        Element::Whole(number) if columns == Columns::Boxes => End::at(index).of_whole(number),
+        Element::Whole(number) => number as f64,
+    };
+    Ok(Some((shape, numbers.into_iter().enumerate().map(float).collect())))
 }
 
 pub(super) fn not_real() -> Error {
@@ -69,24 +76,35 @@ fn check_header(bytes: &[u8]) -> Result<()> {
     Ok(())
 }
 
+/// A number of an array, before it is rounded.
+#[derive(Clone, Copy)]
+enum Element {
+    Float(f64),
+    Whole(i128),
+}
+
 /// The array's elements in the order of the file, whichever real type they have.
-fn read_numbers(file: NpyFile<&[u8]>) -> Result<Option<Vec<f64>>> {
+fn read_numbers(file: NpyFile<&[u8]>) -> Result<Option<Vec<Element>>> {
     // Returns the elements if they have this type, and otherwise gives the file back.
     macro_rules! try_as {
-        ($file:ident, $($element:ty),*) => {$(
+        ($file:ident, $kind:ident: $($element:ty),*) => {$(
             let $file = match $file.try_data::<$element>() {
-                Ok(elements) => return elements.map(|x| Ok(x.map_err(unreadable)? as f64)).collect::<Result<_>>().map(Some),
+                Ok(elements) => {
+                    let read = |element: io::Result<$element>| Ok(Element::$kind(element.map_err(unreadable)?.into()));
+                    return elements.map(read).collect::<Result<_>>().map(Some);
+                }
                 Err(file) => file,
             };
         )*};
     }
-    try_as!(file, f64, f32, i64, i32, i16, i8, u64, u32, u16, u8);
+    try_as!(file, Float: f64, f32, f16);
+    try_as!(file, Whole: i64, i32, i16, i8, u64, u32, u16, u8);
     drop(file);
     Ok(None)
 }
 
 /// Reorders numbers that are stored with the first axis fastest.
-fn with_last_axis_fastest(numbers: &[f64], shape: &[usize]) -> Vec<f64> {
+fn with_last_axis_fastest(numbers: &[Element], shape: &[usize]) -> Vec<Element> {
     let stored_place = |mut index: usize| {
         let mut place = 0;
         for length in shape.iter().rev() {

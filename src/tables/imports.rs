@@ -25,7 +25,7 @@ struct StoredArray {
 
 impl StoredArray {
     fn of(bytes: &[u8]) -> Result<Option<Self>> {
-        let Some((shape, numbers)) = array::parse_any(bytes)? else { return Ok(None) };
+        let Some((shape, numbers)) = array::parse_any(bytes, Columns::All)? else { return Ok(None) };
         // JSON has no word for a number that is not finite, so that is refused now.
         Array::new(&shape, &numbers)?;
         Ok(Some(Self { shape, numbers }))

@@ -9,6 +9,7 @@ mod array;
 mod cells;
 mod columns;
 mod doubts;
+mod ends;
 mod imports;
 mod quotes;
 mod text;
@@ -17,6 +18,8 @@ use crate::error::Result;
 use crate::files;
 pub(crate) use columns::{Columns, Table};
 pub(crate) use doubts::Doubts;
+#[cfg(feature = "cli")]
+pub(crate) use ends::{End, outward};
 pub(crate) use imports::text_of_import;
 
 /// The most characters of a user's word that a message repeats.

@@ -5,6 +5,7 @@ use std::iter::Peekable;
 use super::cells::{Splitter, TableLine, lines};
 use super::columns::{Columns, Table};
 use super::doubts::{Doubts, names_a_summary};
+use super::ends::{End, outward};
 use super::{MAX_QUOTED, number_from};
 use crate::error::{Error, Result, clip};
 
@@ -63,7 +64,8 @@ pub(super) fn parse(
     for line in rows {
         let start = numbers.len();
         let cells = splitter.cells(line.text);
-        read_row(&cells, &format, &splitter, &mut marks, &mut numbers).map_err(|error| line.blame(error))?;
+        read_row(&cells, columns, &format, &splitter, &mut marks, &mut numbers)
+            .map_err(|error| line.blame(error))?;
         columns.check(&numbers[start..]).map_err(|error| line.blame(error))?;
 
         // Text in a column of row numbers marks a summary in any language.
@@ -226,6 +228,7 @@ fn row_format(
 /// Appends the wanted numbers of one row.
 fn read_row(
     cells: &[String],
+    columns: Columns,
     format: &RowFormat,
     splitter: &Splitter,
     marks: &mut DecimalMarks,
@@ -247,7 +250,11 @@ fn read_row(
         let Some(number) = number_in(cell) else {
             return Err(Error::syntax(format!("`{}` is not a number", clip(cell, MAX_QUOTED))));
         };
-        numbers.push(number);
+        numbers.push(if columns == Columns::Boxes {
+            outward(cell, number, End::at(numbers.len()))
+        } else {
+            number
+        });
         marks.point |= cell.contains('.');
         marks.comma |= cell.contains(',');
     }

@@ -72,7 +72,8 @@ fn still_needed(program: &Program, choices: &[Choice], checked: &[Id]) -> Vec<bo
                 live[operand.index()] = true;
             }
         } else if let Node::Apply(op, operands) = node
- && let Some(kept) = choices[index].kept_operand(*op) {
+            && let Some(kept) = choices[index].kept_operand(*op)
+        {
             live[operands[kept].index()] = true;
         }
     }

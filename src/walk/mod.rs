@@ -11,8 +11,8 @@ mod sketch;
 mod source;
 mod walker;
 
-pub(crate) use polynomial::PolynomialGuide;
 pub(crate) use guide::{Guidance, Guide};
+pub(crate) use polynomial::PolynomialGuide;
 pub(crate) use run::Outcome;
 pub(crate) use score::Sample;
 #[cfg(feature = "cli")]

@@ -38,7 +38,11 @@ impl<const D: usize> Monomials<D> {
         let base = DEGREES[D - 2] + 1;
         let digits = |number: usize| from_fn(|axis| number / base.pow(axis as u32) % base);
         let all = (0..base.pow(D as u32)).map(digits);
-        Self { centre, radius, exponents: all.filter(|own: &[usize; D]| own.iter().sum::<usize>() < base).collect() }
+        Self {
+            centre,
+            radius,
+            exponents: all.filter(|own: &[usize; D]| own.iter().sum::<usize>() < base).collect(),
+        }
     }
 
     fn at(&self, point: Point<D>) -> impl Iterator<Item = Guidance<D>> {
@@ -107,7 +111,8 @@ impl<const D: usize> PolynomialGuide<D> {
         let mut coefficients = least_squares(&rows, basis.exponents.len());
         let residuals = rows.iter().map(|row| (inner_product(&row.terms, &coefficients) - row.wanted).abs());
         // Where the data have a lone feature, the rows may all have missed it.
-        let greatest_error = if problem.has_smooth_data { residuals.fold(0.0, f64::max) } else { f64::INFINITY };
+        let greatest_error =
+            if problem.has_smooth_data { residuals.fold(0.0, f64::max) } else { f64::INFINITY };
         coefficients[0] += problem.reference;
         let is_finite = coefficients.iter().all(|coefficient| coefficient.is_finite());
         Ok(is_finite.then_some(Self { basis, coefficients, greatest_error }))

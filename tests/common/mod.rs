@@ -28,8 +28,8 @@ pub(crate) fn tape(text: &str) -> Tape {
 /// The functions of one argument.
 pub(crate) const UNARY: &[&str] = &[
     "sqrt", "cbrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh",
-    "cosh", "tanh", "asinh", "acosh", "atanh", "expm1", "log1p", "erf", "softplus", "elu", "sigmoid", "abs", "sign",
-    "floor", "ceil", "fract",
+    "cosh", "tanh", "asinh", "acosh", "atanh", "expm1", "log1p", "erf", "softplus", "elu", "sigmoid", "abs",
+    "sign", "floor", "ceil", "fract",
 ];
 
 /// Templates for [`formula`] that are smooth everywhere.

@@ -41,7 +41,10 @@ fn assert_same_queries(formula: &str, twin: &str) {
             .map(Result::unwrap)
         });
         for (answer, wanted) in answers.iter().zip(wanted) {
-            assert!(answer.converged() && (answer.lower - wanted.lower).abs() < 2e-6, "{answer:?} is not {wanted:?}");
+            assert!(
+                answer.converged() && (answer.lower - wanted.lower).abs() < 2e-6,
+                "{answer:?} is not {wanted:?}"
+            );
         }
     }
 }
@@ -68,10 +71,14 @@ fn a_long_union_gives_its_nearest_ball() {
     let formula: Formula = format!("min(sphere(p - c, 0.01) for c in {centres:?})").parse().unwrap();
     let surface = Surface::<3>::new(&formula).unwrap();
     for point in random_matrix(10, 3, 1.5, rng) {
-        let distance = |centre: &Vec<f64>| (0..3).map(|axis| (centre[axis] - point[axis]).powi(2)).sum::<f64>().sqrt();
+        let distance =
+            |centre: &Vec<f64>| (0..3).map(|axis| (centre[axis] - point[axis]).powi(2)).sum::<f64>().sqrt();
         let wanted = centres.iter().map(distance).fold(f64::INFINITY, f64::min) - 0.01;
         let answer = surface.searcher().closest(point[..].try_into().unwrap(), Search::default()).unwrap();
-        assert!(answer.proven && answer.lower <= wanted + 1e-12 && wanted - answer.lower < 1e-6, "{answer:?}");
+        assert!(
+            answer.proven && answer.lower <= wanted + 1e-12 && wanted - answer.lower < 1e-6,
+            "{answer:?}"
+        );
     }
     let side = Interval::new(-1.0, 1.0).unwrap();
     let disks = Surface::<2>::new(&formula.substitute("z", 0.0).unwrap()).unwrap();
@@ -81,7 +88,8 @@ fn a_long_union_gives_its_nearest_ball() {
 
 /// A scene inside a blob whose solution is `exp(x)·cos(y)`, which no polynomial fits.
 fn scene_in(blob: &str, condition: &str) -> String {
-    let mut text = "dimension = 2\nbounds = [[-2, 2], [-2, 2]]\ndefinitions = 'u = exp(x)*cos(y)'\n".to_owned();
+    let mut text =
+        "dimension = 2\nbounds = [[-2, 2], [-2, 2]]\ndefinitions = 'u = exp(x)*cos(y)'\n".to_owned();
     let wall = match condition {
         "robin" => boundary(blob, "inside", condition, "u*nx - exp(x)*sin(y)*ny + 5*u", "mu = 5"),
         _ => boundary(blob, "inside", condition, "u", ""),

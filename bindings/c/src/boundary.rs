@@ -66,6 +66,7 @@ impl Failure {
         Self(Box::new(Diagnosis { status, message, span: None }))
     }
 
+    #[cold]
     pub(crate) fn invalid(message: &str) -> Self {
         Self::new(IsowalkStatus::Invalid, message)
     }
@@ -92,7 +93,13 @@ thread_local! {
 /// Runs the body of a call in Rust's floating-point mode, and lets nothing unwind out of it.
 #[inline]
 pub(crate) fn reporting(body: impl FnOnce() -> Outcome<IsowalkStatus>) -> IsowalkStatus {
-    let caught = catch_unwind(AssertUnwindSafe(|| isowalk::in_default_float_mode(body)));
+    catching(|| isowalk::in_default_float_mode(body))
+}
+
+/// The same in the caller's mode, for a body that neither depends on it nor changes its flags.
+#[inline]
+pub(crate) fn catching(body: impl FnOnce() -> Outcome<IsowalkStatus>) -> IsowalkStatus {
+    let caught = catch_unwind(AssertUnwindSafe(body));
     let outcome = caught.unwrap_or_else(|_| Err(Failure::new(IsowalkStatus::Internal, "isowalk has a bug")));
     match outcome {
         Ok(status) => status,
@@ -131,6 +138,7 @@ pub extern "C" fn isowalk_error_span(start: Option<&mut usize>, end: Option<&mut
 }
 
 /// Refuses a null pointer.
+#[inline]
 pub(crate) fn given<T>(pointer: Option<T>) -> Outcome<T> {
     pointer.ok_or_else(|| Failure::invalid("a pointer is null"))
 }
@@ -182,6 +190,37 @@ pub(crate) unsafe fn text<'a>(pointer: *const c_char) -> Outcome<&'a str> {
     // SAFETY: the crate's contract, and the check just made.
     let text = unsafe { CStr::from_ptr(pointer) };
     text.to_str().map_err(|_| Failure::new(IsowalkStatus::Syntax, "the text is not UTF-8"))
+}
+
+/// Several of the caller's texts.
+pub(crate) unsafe fn texts<'a>(pointer: *const *const c_char, count: usize) -> Outcome<Vec<&'a str>> {
+    // SAFETY: the crate's contract.
+    unsafe { array(pointer, count, 1)?.iter().map(|&each| text(each)).collect() }
+}
+
+/// A structure of options to which a later release may add fields, at its end and after any padding.
+///
+/// # Safety
+/// Its first field is a `usize` that holds its size as the caller knows it, and zero bytes are a value of each field.
+pub(crate) unsafe trait Extensible: Copy {}
+
+/// The caller's options, with zero for each field that its header did not have. `None` if the pointer is null.
+pub(crate) unsafe fn extensible<T: Extensible>(pointer: *const T) -> Outcome<Option<T>> {
+    if pointer.is_null() {
+        return Ok(None);
+    }
+    // SAFETY: the crate's contract, and that of the trait.
+    unsafe {
+        let size = array(pointer.cast::<usize>(), 1, 1)?[0];
+        if size < size_of::<usize>() || size > size_of::<T>() || !size.is_multiple_of(align_of::<T>()) {
+            return Err(Failure::invalid(
+                "the options' `size` is not set, or their header is newer than this library",
+            ));
+        }
+        let mut options = std::mem::MaybeUninit::<T>::zeroed();
+        options.as_mut_ptr().cast::<u8>().copy_from_nonoverlapping(pointer.cast(), size);
+        Ok(Some(options.assume_init()))
+    }
 }
 
 /// Texts that a handle lends to the caller.
@@ -246,6 +285,16 @@ pub(crate) fn on_threads<T>(
     }
     collect_thread_records();
     outcome
+}
+
+/// Runs `work` within a pool of threads that have ended when it returns.
+pub(crate) fn in_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> Outcome<T> {
+    let mut outcome = None;
+    on_threads(threads, |pool| {
+        pool.in_place_scope(|scope| scope.spawn(|_| outcome = Some(work())));
+        Ok(())
+    })?;
+    given(outcome)
 }
 
 /// Rayon's queues leave a record of each thread for a later collection, which leak checkers would report.

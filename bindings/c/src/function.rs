@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::ffi::{CString, c_char, c_void};
 
-use isowalk::{Backend, Evaluator, Form, Function, Interval, Parser, Scratch, Status};
+use isowalk::{Backend, Evaluator, Form, Function, Interval, Parser, Scratch, Status, in_default_float_mode};
 
 use crate::boundary::*;
 
@@ -132,6 +132,12 @@ fn side(&[lo, hi]: &[f64; 2]) -> Outcome<Interval> {
     Interval::new(lo, hi).ok_or_else(|| Failure::invalid("no number lies between the ends of a side"))
 }
 
+/// The caller's boxes, each of `width` sides.
+pub(crate) unsafe fn sides(ends: *const f64, count: usize, width: usize) -> Outcome<Vec<Interval>> {
+    // SAFETY: the crate's contract.
+    unsafe { array(ends.cast(), count, width) }?.iter().map(side).collect()
+}
+
 /// Where the formula is nowhere defined, the ends are left as they are, which is NaN.
 #[inline]
 fn write_ends(enclosures: &[Interval], status: Status, ends: &mut [[f64; 2]]) {
@@ -157,10 +163,7 @@ pub unsafe extern "C" fn isowalk_on_boxes(
     // SAFETY: the crate's contract.
     guarded(|| unsafe {
         let Prepared { function, form, width } = given(function)?.prepared(form, parameters)?;
-        let sides = array(boxes.cast(), count, function.dimension())?
-            .iter()
-            .map(side)
-            .collect::<Outcome<Vec<_>>>()?;
+        let sides = sides(boxes, count, function.dimension())?;
         let outputs = output(outputs.cast(), count, width, [f64::NAN; 2])?;
         let mut enclosures = vec![Interval::ENTIRE; outputs.len()];
         let found = function.on_boxes(form, &sides, &mut enclosures)?;
@@ -178,49 +181,73 @@ pub unsafe extern "C" fn isowalk_on_boxes(
     })
 }
 
-/// A callback's working memory, so that it does not allocate.
-#[derive(Default)]
-struct CallbackMemory {
-    scratch: Scratch,
-    numbers: Vec<f64>,
-    intervals: Vec<Interval>,
+/// A callback keeps up to this many inputs on its stack, and at most this many outputs: those of a Hessian.
+const INLINE_INPUTS: usize = 8;
+const MAX_OUTPUTS: usize = 10;
+
+/// Runs `work` with the thread's own memory, or with new memory while the thread is ending.
+#[inline]
+fn with_scratch<T>(mut work: impl FnMut(&mut Scratch) -> T) -> T {
+    thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
+    SCRATCH
+        .try_with(|scratch| work(&mut scratch.borrow_mut()))
+        .unwrap_or_else(|_| work(&mut Scratch::default()))
 }
 
-impl CallbackMemory {
-    #[inline]
-    fn at_point(
-        &mut self,
-        evaluator: &Evaluator,
-        point: &[f64],
-        parameters: &[f64],
-        outputs: &mut [f64],
-    ) -> Outcome<IsowalkStatus> {
-        self.numbers.clear();
-        self.numbers.extend(point.iter().chain(parameters));
-        if !point.iter().any(|coordinate| coordinate.is_nan()) {
-            evaluator.point(&self.numbers, outputs, &mut self.scratch)?;
-        }
-        Ok(if outputs[0].is_nan() { IsowalkStatus::Undefined } else { IsowalkStatus::Ok })
-    }
+/// Runs `work` on room for a tape's inputs.
+#[inline]
+fn with_inputs<N: Copy, T>(count: usize, blank: N, work: impl FnOnce(&mut [N]) -> T) -> T {
+    let mut inline = [blank; INLINE_INPUTS];
+    let mut spilled = Vec::new();
+    work(inline.get_mut(..count).unwrap_or_else(|| {
+        spilled.resize(count, blank);
+        &mut spilled
+    }))
+}
 
-    #[inline]
-    fn on_box(
-        &mut self,
-        evaluator: &Evaluator,
-        sides: &[[f64; 2]],
-        parameters: &[f64],
-        ends: &mut [[f64; 2]],
-    ) -> Outcome<IsowalkStatus> {
-        self.intervals.resize(sides.len() + parameters.len() + ends.len(), Interval::ENTIRE);
-        let (inputs, enclosures) = self.intervals.split_at_mut(sides.len() + parameters.len());
-        let thin_parameters = parameters.iter().map(|&value| [value; 2]);
-        for (input, ends) in inputs.iter_mut().zip(sides.iter().copied().chain(thin_parameters)) {
-            *input = side(&ends)?;
+#[inline]
+fn at_point(
+    evaluator: &Evaluator,
+    point: &[f64],
+    parameters: &[f64],
+    outputs: &mut [f64],
+) -> Outcome<IsowalkStatus> {
+    if point.iter().any(|coordinate| coordinate.is_nan()) {
+        return Ok(IsowalkStatus::Undefined);
+    }
+    if parameters.is_empty() {
+        with_scratch(|scratch| evaluator.point(point, outputs, scratch))?;
+    } else {
+        with_inputs(point.len() + parameters.len(), 0.0, |inputs| {
+            for (input, &number) in inputs.iter_mut().zip(point.iter().chain(parameters)) {
+                *input = number;
+            }
+            with_scratch(|scratch| evaluator.point(inputs, outputs, scratch))
+        })?;
+    }
+    Ok(if outputs[0].is_nan() { IsowalkStatus::Undefined } else { IsowalkStatus::Ok })
+}
+
+#[inline]
+fn on_box(
+    evaluator: &Evaluator,
+    sides: &[[f64; 2]],
+    parameters: &[f64],
+    ends: &mut [[f64; 2]],
+) -> Outcome<IsowalkStatus> {
+    with_inputs(sides.len() + parameters.len(), Interval::ZERO, |inputs| {
+        let (of_box, of_parameters) = inputs.split_at_mut(sides.len());
+        for (input, ends) in of_box.iter_mut().zip(sides) {
+            *input = side(ends)?;
         }
-        let status = evaluator.interval(inputs, enclosures, &mut self.scratch)?;
+        for (input, &value) in of_parameters.iter_mut().zip(parameters) {
+            *input = side(&[value; 2])?;
+        }
+        let enclosures = &mut [Interval::ZERO; MAX_OUTPUTS][..ends.len()];
+        let status = with_scratch(|scratch| evaluator.interval(inputs, enclosures, scratch))?;
         write_ends(enclosures, status, ends);
         Ok(status.into())
-    }
+    })
 }
 
 /// One copy is compiled for each form and kind of input, since the context holds only the function.
@@ -230,27 +257,25 @@ unsafe extern "C" fn callback<const FORM: usize, const ON_BOX: bool>(
     input: *const f64,
     outputs: *mut f64,
 ) -> IsowalkStatus {
-    thread_local!(static MEMORY: RefCell<CallbackMemory> = RefCell::default());
     // SAFETY: the crate's contract.
-    reporting(|| unsafe {
+    catching(|| unsafe {
         let IsowalkFunction { function, names } = given(context.cast::<IsowalkFunction>().as_ref())?;
         let parameters = array(parameters, names.len(), 1)?;
         let evaluator = &*function.evaluator_for(FORMS[FORM], parameters)?;
-        let dimension = function.dimension();
         let width = evaluator.tape().outputs();
-        let run = |memory: &mut CallbackMemory| {
-            if ON_BOX {
-                let sides = array(input.cast(), dimension, 1)?;
-                memory.on_box(evaluator, sides, parameters, output(outputs.cast(), width, 1, [f64::NAN; 2])?)
-            } else {
-                let point = array(input, dimension, 1)?;
-                memory.at_point(evaluator, point, parameters, output(outputs, width, 1, f64::NAN)?)
-            }
-        };
-        // A thread that is ending has lost its own memory.
-        MEMORY
-            .try_with(|memory| run(&mut memory.borrow_mut()))
-            .unwrap_or_else(|_| run(&mut CallbackMemory::default()))
+        if !ON_BOX {
+            let point = array(input, function.dimension(), 1)?;
+            let outputs = output(outputs, width, 1, f64::NAN)?;
+            return in_default_float_mode(|| at_point(evaluator, point, parameters, outputs));
+        }
+        let sides = array(input.cast(), function.dimension(), 1)?;
+        let ends = output(outputs.cast(), width, 1, [f64::NAN; 2])?;
+        // Native code for a box sets and restores the mode by itself.
+        if evaluator.is_native_on_boxes() {
+            on_box(evaluator, sides, parameters, ends)
+        } else {
+            in_default_float_mode(|| on_box(evaluator, sides, parameters, ends))
+        }
     })
 }
 

@@ -38,12 +38,7 @@ fn make<const D: usize>(formula: &Formula, ends: &[f64], options: &Options) -> O
         let side = |axis: usize| Interval::new(ends[2 * axis], ends[2 * axis + 1]).unwrap_or(Interval::ZERO);
         Solid::within(formula, from_fn(side))?
     };
-    let mut outcome = None;
-    on_threads(0, |pool| {
-        pool.in_place_scope(|scope| scope.spawn(|_| outcome = Some(Mesh::of_solid(&solid, options))));
-        Ok(())
-    })?;
-    Ok(given(outcome)??)
+    Ok(in_pool(0, || Mesh::of_solid(&solid, options))??)
 }
 
 /// Meshes the solid `formula < 0` in 2 or 3 dimensions, on all cores. Unless `sides` is null, it holds the low and the

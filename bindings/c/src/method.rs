@@ -18,10 +18,12 @@ pub const ISOWALK_GUIDE_ALWAYS: u32 = 1;
 /// They never do.
 pub const ISOWALK_GUIDE_NEVER: u32 = 2;
 
-/// Which method to solve by. Start from `isowalk_choice_default`.
+/// Which method to solve by. Set `size`, and leave zero in each field that is to have its default.
 #[repr(C)]
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct IsowalkChoice {
+    /// `sizeof(IsowalkChoice)`, by which a later library knows which fields the caller has.
+    pub size: usize,
     /// An `ISOWALK_METHOD_` constant.
     pub method: u32,
     /// An `ISOWALK_GUIDE_` constant.
@@ -35,17 +37,8 @@ pub struct IsowalkChoice {
     pub verify: bool,
 }
 
-/// The choice that leaves the method to the solver.
-#[unsafe(no_mangle)]
-pub extern "C" fn isowalk_choice_default() -> IsowalkChoice {
-    IsowalkChoice {
-        method: ISOWALK_METHOD_AUTO,
-        guide: ISOWALK_GUIDE_AUTO,
-        relative_error: 0.0,
-        memory: 0,
-        verify: false,
-    }
-}
+// SAFETY: it starts with its size, and zero is a value of each field.
+unsafe impl Extensible for IsowalkChoice {}
 
 impl IsowalkChoice {
     pub(crate) fn applied_to(&self, mut options: Options) -> Outcome<Options> {

@@ -5,7 +5,7 @@ use std::ffi::c_char;
 use isowalk::scene::{Control, Derivative, Results};
 
 use crate::boundary::*;
-use crate::method::{IsowalkChoice, isowalk_choice_default};
+use crate::method::IsowalkChoice;
 use crate::solver::{IsowalkOptions, IsowalkSolver, settled};
 use crate::watch::{WalkCounts, Watch};
 
@@ -44,14 +44,15 @@ unsafe fn names<'a>(names: *const *const c_char, count: usize) -> Outcome<Vec<&'
 pub unsafe extern "C" fn isowalk_solve_results(
     solver: Option<&IsowalkSolver>,
     options: Option<&IsowalkOptions>,
-    choice: Option<&IsowalkChoice>,
+    choice: *const IsowalkChoice,
     parameters: *const *const c_char,
     parameter_count: usize,
     results: *mut *mut IsowalkResults,
 ) -> IsowalkStatus {
-    let choice = choice.copied().unwrap_or_else(|| isowalk_choice_default());
     let solve = || {
         let solver = &given(solver)?.solver;
+        // SAFETY: the crate's contract.
+        let choice = unsafe { extensible(choice) }?.unwrap_or_default();
         let (options, settings) = settled(options, Some(&choice))?;
         // SAFETY: the crate's contract.
         let parameters = unsafe { names(parameters, parameter_count) }?;
@@ -132,7 +133,7 @@ pub extern "C" fn isowalk_results_free(results: Option<Box<IsowalkResults>>) {
 pub unsafe extern "C" fn isowalk_solve_derivatives(
     solver: Option<&IsowalkSolver>,
     options: Option<&IsowalkOptions>,
-    choice: Option<&IsowalkChoice>,
+    choice: *const IsowalkChoice,
     count: usize,
     points: *const f64,
     parameters: *const *const c_char,
@@ -142,7 +143,7 @@ pub unsafe extern "C" fn isowalk_solve_derivatives(
     // SAFETY: the crate's contract.
     guarded(|| unsafe {
         let solver = &given(solver)?.solver;
-        let (options, settings) = settled(options, Some(choice.unwrap_or(&isowalk_choice_default())))?;
+        let (options, settings) = settled(options, Some(&extensible(choice)?.unwrap_or_default()))?;
         let points = array(points, count, solver.bounds().len())?;
         let parameters = names(parameters, parameter_count)?;
         let slots = output(derivatives, count, parameter_count, UNKNOWN)?;

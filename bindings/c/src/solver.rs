@@ -16,7 +16,7 @@ pub struct IsowalkSolver {
     warnings: Messages,
 }
 
-/// How to solve. Start from `isowalk_options_default`.
+/// How to solve. Start from `isowalk_options_default`. Its layout is fixed, and further options are in `IsowalkChoice`.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct IsowalkOptions {
@@ -241,7 +241,7 @@ pub unsafe extern "C" fn isowalk_solve_with_report(
     report: *mut *mut IsowalkReport,
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
-    unsafe { isowalk_solve_with_choice(solver, options, None, count, points, estimates, report) }
+    unsafe { isowalk_solve_with_choice(solver, options, std::ptr::null(), count, points, estimates, report) }
 }
 
 /// As `isowalk_solve_with_report`, by the method that `choice` names, or by walks if that is null. With a choice, the
@@ -250,7 +250,7 @@ pub unsafe extern "C" fn isowalk_solve_with_report(
 pub unsafe extern "C" fn isowalk_solve_with_choice(
     solver: Option<&IsowalkSolver>,
     options: Option<&IsowalkOptions>,
-    choice: Option<&IsowalkChoice>,
+    choice: *const IsowalkChoice,
     count: usize,
     points: *const f64,
     estimates: *mut IsowalkEstimate,
@@ -262,7 +262,7 @@ pub unsafe extern "C" fn isowalk_solve_with_choice(
         let keep_report = |job: &Job, comparisons: &[Comparison]| {
             slot[0] = Box::into_raw(Box::new(IsowalkReport::of(job, comparisons)))
         };
-        solve(solver, options, choice, count, points, estimates, keep_report)
+        solve(solver, options, extensible(choice)?.as_ref(), count, points, estimates, keep_report)
     })
 }
 

@@ -5,14 +5,21 @@
 array([ 4., -1.])
 """
 
+from ._arrays import Enclosure, Interval
 from ._errors import IsowalkError, IsowalkWarning
-from ._formula import Enclosure, Formula, compile, load
+from ._expr import Expr, fn, variable, variables
+from ._formula import Formula, compile, load
+from ._function import Function, Trace
 from ._mesh import Mesh
+from ._native import VERSION
+from ._optimize import Minimum, Roots, minimize, roots
 from ._picture import Picture
 from ._results import Balance, Quantity, Result, Results, Sweep
 from ._scene import Boundary, Comparison, Scene, Solution
 from ._solid import Measures, Rule, Solid
 from ._surface import Answer, Samples, Surface
+
+__version__ = VERSION
 
 __all__ = [
     "Answer",
@@ -20,15 +27,20 @@ __all__ = [
     "Boundary",
     "Comparison",
     "Enclosure",
+    "Expr",
     "Formula",
+    "Function",
+    "Interval",
     "IsowalkError",
     "IsowalkWarning",
     "Measures",
     "Mesh",
+    "Minimum",
     "Picture",
     "Quantity",
     "Result",
     "Results",
+    "Roots",
     "Rule",
     "Samples",
     "Scene",
@@ -36,6 +48,12 @@ __all__ = [
     "Solution",
     "Surface",
     "Sweep",
+    "Trace",
     "compile",
+    "fn",
     "load",
+    "minimize",
+    "roots",
+    "variable",
+    "variables",
 ]

@@ -1,5 +1,9 @@
 """Arrays as the native code takes them."""
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -9,33 +13,111 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 
+class Interval(NamedTuple):
+    """A parameter's range, or with arrays for its ends, several ranges."""
+
+    lo: ArrayLike
+    hi: ArrayLike
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """Proven bounds on each box, which unpack as `lo, hi`. They are NaN where nothing is defined."""
+
+    lo: Floats
+    hi: Floats
+    defined: Flags
+    """Proven to be defined throughout the box."""
+    continuous: Flags
+    """Proven to be defined and continuous throughout the box."""
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.lo, self.hi))
+
+
 @in_default_float_mode
-def as_points(points: ArrayLike, dimensions: tuple[int, ...] = (1, 2, 3)) -> Floats:
-    """Real numbers in any layout as contiguous doubles, with each point's coordinates on the last axis."""
-    array = np.asarray(points)
+def as_reals(numbers: ArrayLike, keeps_singles: bool = True) -> NDArray[Any]:
+    """Real numbers in any layout as contiguous doubles, or as the single floats that they are."""
+    array = np.asarray(numbers)
     if array.dtype.kind not in "biufO":
         raise TypeError(f"coordinates must be real numbers, not {array.dtype}")
+    kind = np.float32 if keeps_singles and array.dtype == np.float32 else np.float64
+    floats = np.require(array, kind, ["C_CONTIGUOUS", "ALIGNED"])
+    return np.where(numbers.mask, np.nan, floats) if isinstance(numbers, np.ma.MaskedArray) else floats
+
+
+def with_coordinates(array: NDArray[Any], dimensions: tuple[int, ...] = (1, 2, 3)) -> NDArray[Any]:
+    """Refuses an array whose last axis cannot hold a point."""
     if array.ndim == 0 or array.shape[-1] not in dimensions:
         wanted = " or ".join(map(str, dimensions))
         raise ValueError(
             f"the last axis must hold a point's {wanted} coordinates, but the shape is {array.shape}"
         )
-    doubles = np.require(array, np.float64, ["C_CONTIGUOUS", "ALIGNED"])
-    return np.where(points.mask, np.nan, doubles) if isinstance(points, np.ma.MaskedArray) else doubles
+    return array
+
+
+def as_points(points: ArrayLike, dimensions: tuple[int, ...] = (1, 2, 3)) -> Floats:
+    """Contiguous doubles, with each point's coordinates on the last axis."""
+    return with_coordinates(as_reals(points, False), dimensions)
 
 
 @in_default_float_mode
-def as_corner(corner: ArrayLike, outward: float) -> Floats:
-    """As `as_points`, but a number that a double cannot hold is rounded toward `outward`."""
-    doubles = as_points(corner)
-    if isinstance(corner, np.ndarray) and (corner.dtype.itemsize < 8 or corner.dtype == np.float64):
+def as_ends(numbers: Any, outward: float | None) -> Floats:
+    """Doubles. With a way to round `outward`, a number that no double holds goes that way, and so does an `Interval`."""
+    if isinstance(numbers, Interval):
+        if outward is None:
+            raise TypeError("a parameter may be an interval only in an enclosure")
+        numbers = numbers.hi if outward > 0 else numbers.lo
+    if isinstance(numbers, list | tuple) and any(isinstance(each, Interval) for each in numbers):
+        return np.stack(np.broadcast_arrays(*(as_ends(each, outward) for each in numbers)), axis=-1)
+    doubles = as_reals(numbers, False)
+    is_exact = isinstance(numbers, np.ndarray) and (numbers.dtype.itemsize < 8 or numbers.dtype == np.float64)
+    if outward is None or is_exact or isinstance(numbers, float):
         return doubles
     # Python compares its integers with floats exactly, and NumPy does not.
     plain = np.frompyfunc(lambda number: int(number) if isinstance(number, np.integer) else number, 1, 1)
-    exact = plain(np.asarray(corner, object))
+    exact = plain(np.asarray(numbers, object))
     rounded = doubles.astype(object)
     went_inward = rounded < exact if outward > 0 else rounded > exact
     return np.where(went_inward, np.nextafter(doubles, outward), doubles)
+
+
+def as_corner(corner: ArrayLike, outward: float) -> Floats:
+    """As `as_points`, but a number that a double cannot hold is rounded toward `outward`."""
+    return with_coordinates(as_ends(corner, outward))
+
+
+def check_out(out: Any, shape: tuple[int, ...]) -> None:
+    """Refuses an `out` that cannot take results of some shape."""
+    if not isinstance(out, np.ndarray) or out.dtype.kind != "f" or out.shape != shape:
+        raise ValueError(f"`out` must be an array of floats with the shape {shape}")
+
+
+def filling(
+    out: Any, shape: tuple[int, ...], fill: Callable[[Floats], None], *inputs: NDArray[Any]
+) -> Floats:
+    """Results of some shape, which `fill` writes to flat doubles. They go straight to `out` if they can."""
+    if out is not None:
+        check_out(out, shape)
+    is_direct = (
+        out is not None
+        and out.dtype == np.float64
+        and out.flags.carray
+        and not any(np.may_share_memory(out, array) for array in inputs)
+    )
+    results: Floats = out if is_direct else np.empty(shape)
+    fill(np.asarray(results).reshape(-1))
+    return given_to(None if is_direct else out, results) if out is not None else results[()]
+
+
+def given_to(out: Any, results: Floats) -> Floats:
+    """The results, or `out` with them in it."""
+    if out is None:
+        return results
+    check_out(out, np.shape(results))
+    filled: Floats = out
+    filled[...] = results
+    return filled
 
 
 def together(*arrays: Floats) -> tuple[Floats, ...]:

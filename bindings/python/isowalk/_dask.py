@@ -9,9 +9,10 @@ import functools
 import pickle
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 from distributed import Client, Future, get_worker
@@ -22,12 +23,41 @@ from ._errors import IsowalkWarning
 from ._plan import Plan
 from ._scene import Attempt, Progress, Scene, Watch
 
+T = TypeVar("T")
+
 # More shards than threads even out the load, and lose less with a worker.
 SHARDS_PER_THREAD = 4
 # The seconds between two looks at the shards.
 POLL = 0.02
 # Past the deadline, shards are given up once none has been running for this many seconds.
 PATIENCE = 1.0
+
+
+def _on_workers(
+    client: Client, task: Callable[..., T], items: Sequence[object], **shared: object
+) -> list[Future[T]]:
+    """Runs a task for each item. A worker with another version of isowalk refuses it."""
+    version = _native.VERSION
+
+    # A nested function is sent whole, and its arguments are bytes. So nothing of this module is looked up on a worker
+    # before the versions are compared, also on one that joins later.
+    def checked(item: bytes, work: bytes) -> Any:
+        import importlib.util
+        import pickle
+
+        own = "no copy"
+        if importlib.util.find_spec("isowalk"):
+            # The first release did not report its version.
+            own = getattr(importlib.import_module("isowalk"), "__version__", "0.1.0")
+        if own != version:
+            raise RuntimeError(
+                f"a Dask worker has {own} of isowalk, and the client has {version}; install the same"
+            )
+        task, shared = pickle.loads(work)
+        return task(pickle.loads(item), **shared)
+
+    each = [pickle.dumps(item) for item in items]
+    return client.map(checked, each, work=pickle.dumps((task, shared)), key=task.__name__, pure=False)
 
 
 @functools.lru_cache(maxsize=1)
@@ -124,14 +154,14 @@ def run(
     """Runs the shards, and merges each one as it ends. `deadline` is a `time.time()`."""
     count = _shard_count(client, shards, deadline is not None)
     plans = [replace(plan, shard=(number, count)) for number in range(1, count + 1)]
-    futures = client.map(
+    futures = _on_workers(
+        client,
         isowalk_shard,
         plans,
         scene=pickle.dumps(scene),
         params=params,
         points=points,
         deadline=deadline,
-        pure=False,
     )
     whole = None
     done = 0
@@ -163,7 +193,7 @@ def attempt_all(
     client: Client, scene: Scene, settings: list[dict[str, float]], plan: Plan, by: list[str]
 ) -> list[Attempt]:
     """Runs the solves of a sweep, and returns them in their order."""
-    futures = client.map(isowalk_results, settings, scene=pickle.dumps(scene), plan=plan, by=by, pure=False)
+    futures = _on_workers(client, isowalk_results, settings, scene=pickle.dumps(scene), plan=plan, by=by)
     try:
         return [future.result() for future in futures]
     finally:

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import functools
-import math
-import numbers
-import sys
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,54 +13,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Flags, Floats, as_corner, as_points, together
-from ._errors import IsowalkError
-from ._imports import Stored, native_imports, stored
+from ._arrays import (
+    Enclosure,
+    Floats,
+    Interval,
+    as_corner,
+    as_reals,
+    filling,
+    given_to,
+    together,
+    with_coordinates,
+)
+from ._errors import IsowalkError, IsowalkWarning
+from ._function import Function
+from ._imports import Stored, native_imports
 from ._mode import in_default_float_mode
+from ._text import HasText, as_text, stored_imports
 
 AXES = ("x", "y", "z")
-Parameters = Mapping[str, float] | None
+Parameters = Mapping[str, Any] | None
 
 
-@in_default_float_mode
-def as_text(formula: object, dimension: int | None = None) -> str:
-    """The text of a string, a number, a `Formula` or a SymPy expression, for use in some dimension."""
-    if isinstance(formula, Formula) and (formula._imports or (formula._derivatives and dimension)):
-        return formula._parse(dimension or formula._shown_dimension).text()
-    if isinstance(formula, str | Formula):
-        return str(formula)
-    sympy = sys.modules.get("sympy")
-    if sympy and isinstance(formula, sympy.Basic):
-        from ._sympy import to_text
-
-        return to_text(formula)
-    if not isinstance(formula, numbers.Real):
-        raise TypeError(f"a formula is text, a number or a SymPy expression, not {type(formula).__name__}")
-    if not math.isfinite(formula):
-        raise IsowalkError(f"a finite number is needed, not {formula}")
-    return repr(float(formula))
-
-
-@dataclass(frozen=True)
-class Enclosure:
-    """Proven bounds on each box, which unpack as `lo, hi`. They are NaN where nothing is defined."""
-
-    lo: Floats
-    hi: Floats
-    defined: Flags
-    """Proven to be defined throughout the box."""
-    continuous: Flags
-    """Proven to be defined and continuous throughout the box."""
-
-    def __iter__(self) -> Iterator[Floats]:
-        return iter((self.lo, self.hi))
-
-
-class Formula:
+class Formula(_native.FormulaCalls, HasText):
     """A compiled formula. `compile` makes one.
 
     Points have their coordinates on the last axis, and results have the shape of the other axes. `params`
-    gives each parameter its value, with no new compilation.
+    gives each parameter its value, with no new compilation. A value may be an array, which is broadcast against the
+    points, or in an enclosure an `Interval`. A call takes `out`, an array to fill. Large batches use every core,
+    unless `threads` is set.
     """
 
     def __init__(
@@ -83,6 +60,8 @@ class Formula:
         self._derivatives = _derivatives
         # For each dimension, the compiled function and the variables that it uses.
         self._functions: dict[int, tuple[_native.Function, set[str]]] = {}
+        self._parsed: dict[int, _native.Formula] = {}
+        self._general: dict[int, Function] = {}
         self._shown_dimension = dimension or 3
         try:
             names = _native.Formula(text, self._shown_dimension, False, self._native_imports).variables()
@@ -94,9 +73,15 @@ class Formula:
             except IsowalkError:
                 raise error from None
         self._parameters = tuple(name for name in names if name not in AXES)
+        self._parameter_set = frozenset(self._parameters)
 
     def __str__(self) -> str:
         return self._parse(self._shown_dimension).text() if self._derivatives else self._text
+
+    def _whole_text(self, dimension: int | None) -> str:
+        if self._imports or (self._derivatives and dimension):
+            return self._parse(dimension or self._shown_dimension).text()
+        return str(self)
 
     def __repr__(self) -> str:
         return f"isowalk.compile({str(self)!r}{f', {self._dimension}' if self._dimension else ''})"
@@ -117,17 +102,25 @@ class Formula:
                 raise IsowalkError(f"the formula has no variable `{name}`")
         return Formula(self._text, self._dimension, self._derivatives + names, self._imports)
 
-    def __call__(self, points: ArrayLike, params: Parameters = None) -> Floats:
-        """The values, which are NaN where it is undefined."""
-        return self._at("value", points, params)
-
-    def gradient(self, points: ArrayLike, params: Parameters = None) -> Floats:
+    def gradient(
+        self, points: ArrayLike, params: Parameters = None, *, out: Any = None, threads: int | None = None
+    ) -> Floats:
         """The gradients, on a last axis."""
-        return self._at("gradient", points, params)
+        return self._at("gradient", points, params, out, threads)
 
-    def hessian(self, points: ArrayLike, params: Parameters = None) -> Floats:
+    def hessian(
+        self, points: ArrayLike, params: Parameters = None, *, out: Any = None, threads: int | None = None
+    ) -> Floats:
         """The Hessians, on the last two axes."""
-        return self._at("hessian", points, params)
+        return self._at("hessian", points, params, out, threads)
+
+    def function(self, dimension: int | None = None) -> Function:
+        """The same formula as a `Function` of its coordinates, which has derivatives by parameters, and pointers."""
+        dimension = dimension or self._shown_dimension
+        if dimension not in self._general:
+            text = self._parse(dimension).text()
+            self._general[dimension] = Function(text, AXES[:dimension], self._parameters)
+        return self._general[dimension]
 
     def interval(
         self, lower: ArrayLike, upper: ArrayLike, params: Parameters = None, *, tight: bool = False
@@ -146,8 +139,10 @@ class Formula:
     def _parse(self, dimension: int) -> _native.Formula:
         if self._dimension not in (None, dimension):
             raise ValueError(f"the formula takes {self._dimension} coordinates, not {dimension}")
-        parsed = _native.Formula(self._text, dimension, False, self._native_imports)
-        return functools.reduce(_native.Formula.derivative, self._derivatives, parsed)
+        if dimension not in self._parsed:
+            parsed = _native.Formula(self._text, dimension, False, self._native_imports)
+            self._parsed[dimension] = functools.reduce(_native.Formula.derivative, self._derivatives, parsed)
+        return self._parsed[dimension]
 
     def _bound(self, dimension: int, params: Parameters) -> _native.Formula:
         """The formula with numbers in place of its parameters."""
@@ -156,26 +151,71 @@ class Formula:
 
     def _values(self, params: Parameters, used: set[str]) -> dict[str, float]:
         """The values of `params`, without those that a derivative accepts but no longer uses."""
-        return {name: it for name, it in named(params).items() if name in used or name not in self.parameters}
+        values = named(params).items()
+        return {name: it for name, it in values if name in used or name not in self._parameter_set}
 
     def _function(self, dimension: int, params: Parameters) -> tuple[_native.Function, dict[str, float]]:
         if dimension not in self._functions:
             parsed = self._parse(dimension)
             self._functions[dimension] = _native.Function(parsed, dimension), set(parsed.variables())
+            if not self._may_mean_several(dimension):
+                self._prepare(self._functions[dimension][0])
         function, used = self._functions[dimension]
         return function, self._values(params, used)
 
-    def _at(self, form: str, points: ArrayLike, params: Parameters) -> Floats:
-        array = as_points(points)
-        function, values = self._function(array.shape[-1], params)
-        return _shaped(form, function.at_points(form, array.ravel(), values), array.shape)
+    def _may_mean_several(self, length: int) -> bool:
+        """Whether an array of one axis with this length, which is one point, could be meant as several values of x."""
+        axes = self._functions[length][1].intersection(AXES)
+        return self._dimension is None and length > 1 and axes == {"x"}
+
+    def _at(self, form: str, points: ArrayLike, params: Parameters, out: Any, threads: int | None) -> Floats:
+        array = with_coordinates(as_reals(points))
+        *batch, dimension = array.shape
+        is_general = _has_ranges(params)
+        function, values = self._function(dimension, None if is_general else params)
+        if array.ndim == 1 and self._may_mean_several(dimension):
+            message = (
+                f"this array is read as one point with {dimension} coordinates, though the formula uses only x. "
+                "For several points, pass `points[:, None]`; for one, compile with its `dimension`"
+            )
+            warnings.warn(message, IsowalkWarning, stacklevel=2 if form == "value" else 3)
+        if is_general:
+            general = self.function(dimension)
+            method = {"value": general, "gradient": general.jacobian, "hessian": general.hessian}[form]
+            return method(array, params, out=out, threads=threads)
+
+        def fill(outputs: Floats) -> None:
+            function.at_points(form, array.ravel(), values, outputs, threads or 0)
+
+        if form == "value":
+            return filling(out, tuple(batch), fill, array)
+        width = 1 + dimension + (dimension * (dimension + 1) // 2 if form == "hessian" else 0)
+        return given_to(out, _shaped(form, filling(None, (*batch, width), fill), array.shape))
 
     def _on(self, form: str, lower: ArrayLike, upper: ArrayLike, params: Parameters) -> Enclosure:
         low, high = together(as_corner(lower, -np.inf), as_corner(upper, np.inf))
+        if _has_ranges(params):
+            if form == "tight":
+                raise ValueError("a tight enclosure takes one number for each parameter")
+            general = self.function(low.shape[-1])
+            methods = {
+                "value": general.interval,
+                "gradient": general.interval_jacobian,
+                "hessian": general.interval_hessian,
+            }
+            return methods[form](low, high, params)
         function, values = self._function(low.shape[-1], params)
         ends, flags = function.on_boxes(form, low.ravel(), high.ravel(), values)
         lo, hi = (_shaped(form, end, low.shape) for end in ends)
         return Enclosure(lo, hi, *(flag.reshape(low.shape[:-1]) for flag in flags))
+
+
+def _has_ranges(params: Parameters) -> bool:
+    """Whether some parameter is an interval, or an array of several values."""
+    return any(
+        isinstance(it, Interval) or (not isinstance(it, float) and np.size(it) != 1)
+        for it in (params or {}).values()
+    )
 
 
 @in_default_float_mode
@@ -205,15 +245,12 @@ def _shaped(form: str, outputs: Floats, shape: tuple[int, ...]) -> Floats:
 def compile(
     formula: object, dimension: int | None = None, imports: Mapping[str, object] | None = None
 ) -> Formula:
-    """Compiles text, GLSL or a SymPy expression. With no `dimension`, `p` has as many components as the points.
+    """Compiles text, GLSL, an `Expr` or a SymPy expression. With no `dimension`, `p` has as many components as the points.
 
     `imports` gives names to what the formula uses. Each is an array, a mapping of arrays such as `numpy.load` gives for
     a `.npz` file, a `pathlib.Path`, or another formula.
     """
-    own = {
-        str(name): as_text(it) if isinstance(it, Formula) else stored(it)
-        for name, it in (imports or {}).items()
-    }
+    own = stored_imports(imports)
     if isinstance(formula, Formula):
         return Formula(
             formula._text, dimension or formula._dimension, formula._derivatives, formula._imports | own

@@ -25,6 +25,9 @@ def stored(given: object) -> Stored:
     """A copy of an import, which later changes to the original do not reach."""
     if isinstance(given, str):
         return given
+    # A file that was read before it was pickled.
+    if isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], bytes):
+        return str(given[0]), given[1]
     if isinstance(given, PathLike):
         return str(given), Path(given).read_bytes()
     if isinstance(given, Mapping):

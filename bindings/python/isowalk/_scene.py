@@ -17,10 +17,11 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native, _views
 from ._arrays import Flags, Floats, as_points
 from ._errors import IsowalkError, IsowalkWarning
-from ._formula import Parameters, as_text, named
+from ._formula import Parameters, named
 from ._mode import in_default_float_mode
 from ._plan import Plan, checked_plan
 from ._results import Balance, Result, Results, Sweep, quantities, with_error
+from ._text import as_text
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -1,16 +1,17 @@
 """SymPy expressions as formula text."""
 
-import functools
 import math
+from collections.abc import Collection
 from typing import Any
 
 import sympy
 
-from . import _native
 from ._errors import IsowalkError
-from ._imports import native_imports
+from ._names import check_name
 
-_SAME = "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh sign floor ceiling frac"
+_SAME = (
+    "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh sign floor ceiling frac erf"
+)
 _FUNCTIONS = {name: name for name in _SAME.split()} | {"Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod"}
 _INFIX = {
     "Add": "+",
@@ -43,23 +44,15 @@ _PATTERNS = {
 _UNDEFINED = "sqrt(-1)"
 
 
-def to_text(expression: Any) -> str:
+def to_text(expression: Any, declared: Collection[str]) -> str:
     """An equation means its left side less its right, as it does in the language."""
     if len({symbol.name for symbol in expression.free_symbols}) < len(expression.free_symbols):
         raise IsowalkError("two different symbols have the same name")
+    for symbol in expression.free_symbols:
+        check_name(symbol.name, declared)
     if isinstance(expression, sympy.Equality):
         return f"{_text(expression.lhs)} - {_text(expression.rhs)}"
     return _text(expression)
-
-
-@functools.lru_cache(maxsize=4096)
-def _name(name: str) -> str:
-    try:
-        if _native.Formula(name, 3, False, native_imports({})).variables() == [name]:
-            return name
-    except IsowalkError:
-        pass
-    raise IsowalkError(f"the symbol `{name}` would mean something else in a formula; rename it")
 
 
 def _whole(number: int) -> str:
@@ -80,7 +73,7 @@ def _power(base: Any, exponent: Any) -> str:
 def _text(term: Any) -> str:
     kind = type(term).__name__
     if isinstance(term, sympy.Symbol):
-        return _name(term.name)
+        return str(term.name)
     if isinstance(term, sympy.Rational):
         return _whole(term.p) if term.q == 1 else f"({_whole(term.p)}/{_whole(term.q)})"
     if isinstance(term, sympy.Float) and math.isfinite(term):

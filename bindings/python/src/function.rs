@@ -1,24 +1,23 @@
 //! Formulas, and their values and enclosures.
 
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use isowalk::{Backend, Form, Interval, Parser, Status};
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::exceptions::PyValueError;
+use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString, PyTuple};
 
 use crate::imports::Imports;
-use crate::work::{briefly, raised};
+use crate::quick;
+use crate::rows::{Points, Rows, rows_per_check};
+use crate::work::{briefly, raised, warn_of_fallback};
 
 pub(crate) type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
 pub(crate) type Parameters = BTreeMap<String, f64>;
 
-/// About how many operations run between two looks for Ctrl-C.
-const OPERATIONS_PER_CHECK: usize = 1 << 25;
-/// What a row costs beside its own operations, counted as operations.
-const ROW_OVERHEAD: usize = 64;
-/// A chunk has enough rows to fill the vector lanes, however long the tape is.
-const MIN_ROWS: usize = 8;
 /// Boxes are copied into intervals and back, so their chunks are kept small.
 const MAX_BOX_ROWS: usize = 1 << 14;
 
@@ -32,6 +31,12 @@ impl Formula {
         let parser = Parser::default().dimension(dimension);
         briefly(py, || if is_tape { parser.parse_vm(text) } else { parser.parse_with(text, &imports.0) })
             .map(Self)
+    }
+
+    /// A formula in which these names are variables, whatever else they might mean.
+    #[staticmethod]
+    fn over(py: Python, text: &str, variables: Vec<String>, imports: &Imports) -> PyResult<Self> {
+        briefly(py, || Parser::default().parse_over(text, &variables, &imports.0)).map(Self)
     }
 
     fn variables(&self) -> Vec<&str> {
@@ -61,8 +66,7 @@ struct Task {
     form: Form,
     /// The number of outputs in one row.
     width: usize,
-    /// Rows between two looks for Ctrl-C.
-    rows: usize,
+    operations: usize,
 }
 
 /// Enclosures as Python takes them: the ends of each output, and the flags of each box.
@@ -85,7 +89,7 @@ impl Enclosures {
     }
 }
 
-fn sides_between(lower: &[f64], upper: &[f64]) -> PyResult<Vec<Interval>> {
+pub(crate) fn sides_between(lower: &[f64], upper: &[f64]) -> PyResult<Vec<Interval>> {
     let sides: Option<Vec<_>> = lower.iter().zip(upper).map(|(&lo, &hi)| Interval::new(lo, hi)).collect();
     sides.ok_or_else(|| PyValueError::new_err("no number lies between the ends of a box's side"))
 }
@@ -104,12 +108,7 @@ impl Function {
             function.set(name, value).map_err(raised)?;
         }
         let tape = briefly(py, || function.evaluator(form).map(|evaluator| evaluator.tape().clone()))?;
-        Ok(Task {
-            function,
-            form,
-            width: tape.outputs(),
-            rows: (OPERATIONS_PER_CHECK / (tape.operations() + ROW_OVERHEAD)).max(MIN_ROWS),
-        })
+        Ok(Task { function, form, width: tape.outputs(), operations: tape.operations() })
     }
 }
 
@@ -120,25 +119,21 @@ impl Function {
         briefly(py, || isowalk::Function::new(&formula.0, dimension.max(1), Backend::Auto)).map(Self)
     }
 
-    fn at_points<'py>(
+    fn at_points(
         &self,
-        py: Python<'py>,
+        py: Python,
         form: &str,
-        points: PyReadonlyArray1<f64>,
+        points: Points,
         parameters: Parameters,
-    ) -> PyResult<Array<'py>> {
-        let Task { function, form, width, rows } = self.task(py, form, parameters)?;
-        let points = points.as_slice()?;
-        let dimension = function.dimension();
-        let array = PyArray1::zeros(py, points.len() / dimension * width, false);
-        let mut outputs = array.readwrite();
-        for (points, outputs) in
-            points.chunks(rows * dimension).zip(outputs.as_slice_mut()?.chunks_mut(rows * width))
-        {
-            briefly(py, || function.at_points(form, points, outputs))?;
-            py.check_signals()?;
-        }
-        Ok(array)
+        mut outputs: PyReadwriteArray1<f64>,
+        threads: usize,
+    ) -> PyResult<()> {
+        let Task { function, form, width, operations } = self.task(py, form, parameters)?;
+        let outputs = outputs.as_slice_mut()?;
+        let evaluate = |_, points: &[f64], outputs: &mut [f64]| function.at_points(form, points, outputs);
+        let count = outputs.len() / width;
+        Rows { count, takes: function.dimension(), gives: width, operations, threads, evaluate }
+            .run(py, &points, outputs)
     }
 
     /// The lower and the upper ends, and whether each box is defined, and continuous.
@@ -150,9 +145,9 @@ impl Function {
         upper: PyReadonlyArray1<f64>,
         parameters: Parameters,
     ) -> PyResult<([Array<'py>; 2], [Array<'py, bool>; 2])> {
-        let Task { function, form, width, rows } = self.task(py, form, parameters)?;
+        let Task { function, form, width, operations } = self.task(py, form, parameters)?;
         let dimension = function.dimension();
-        let chunk = rows.min(MAX_BOX_ROWS) * dimension;
+        let chunk = rows_per_check(4 * operations).min(MAX_BOX_ROWS) * dimension;
         let mut found = Enclosures::default();
         for (lower, upper) in lower.as_slice()?.chunks(chunk).zip(upper.as_slice()?.chunks(chunk)) {
             let sides = isowalk::in_default_float_mode(|| sides_between(lower, upper))?;
@@ -169,5 +164,58 @@ impl Function {
         let ends = [found.lower, found.upper].map(|ends| PyArray1::from_vec(py, ends));
         let flags = [found.defined, found.continuous].map(|flags| PyArray1::from_vec(py, flags));
         Ok((ends, flags))
+    }
+}
+
+/// The base of `isowalk.Formula`, which answers calls at one point by itself. It has a function for each dimension in
+/// which it may.
+#[pyclass(frozen, subclass)]
+pub(crate) struct FormulaCalls([OnceLock<isowalk::Function>; 3]);
+
+impl FormulaCalls {
+    /// `None` unless the arguments are one plain point and its parameters.
+    fn at_one_point(&self, point: &Bound<PyAny>, params: Option<&Bound<PyAny>>) -> Option<f64> {
+        let mut coordinates = Vec::with_capacity(3);
+        quick::read_vector(point, &mut coordinates)?;
+        let function = self.0.get(coordinates.len().checked_sub(1)?)?.get()?;
+        let value = |function: &isowalk::Function| {
+            isowalk::in_default_float_mode(|| function.value(&coordinates)).ok()
+        };
+        let Some(params) = params else { return value(function) };
+        let mut function = function.clone();
+        for (name, number) in params.cast_exact::<PyDict>().ok()? {
+            function.set(name.cast::<PyString>().ok()?.to_str().ok()?, quick::number(&number)?).ok()?;
+        }
+        value(&function)
+    }
+}
+
+#[pymethods]
+impl FormulaCalls {
+    #[new]
+    #[pyo3(signature = (*_arguments, **_keywords))]
+    fn new(_arguments: &Bound<PyTuple>, _keywords: Option<&Bound<PyDict>>) -> Self {
+        Self(Default::default())
+    }
+
+    fn _prepare(&self, function: &Function) {
+        if let Some(slot) = self.0.get(function.0.dimension() - 1) {
+            slot.get_or_init(|| function.0.clone());
+        }
+    }
+
+    #[pyo3(signature = (points, params = None, *, out = None, threads = None))]
+    fn __call__<'py>(
+        this: &Bound<'py, Self>,
+        points: &Bound<'py, PyAny>,
+        params: Option<&Bound<'py, PyAny>>,
+        out: Option<&Bound<'py, PyAny>>,
+        threads: Option<&Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let py = this.py();
+        match out.is_none().then(|| this.get().at_one_point(points, params)).flatten() {
+            Some(value) => warn_of_fallback(py).and_then(|()| quick::scalar(py, value)),
+            None => this.call_method1(intern!(py, "_at"), ("value", points, params, out, threads)),
+        }
     }
 }

@@ -3,20 +3,26 @@
 mod function;
 mod imports;
 mod mesh;
+mod optimize;
+mod quick;
 mod results;
+mod rows;
 mod solid;
 mod solver;
 mod surface;
+mod vector;
 mod work;
 
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use crate::function::{Formula, Function};
+    use crate::function::{Formula, FormulaCalls, Function};
     #[pymodule_export]
     use crate::imports::Imports;
     #[pymodule_export]
     use crate::mesh::{Mesh, Plane, Style};
+    #[pymodule_export]
+    use crate::optimize::SearchSpace;
     #[pymodule_export]
     use crate::results::{derivatives, results};
     #[pymodule_export]
@@ -26,5 +32,9 @@ mod _native {
     #[pymodule_export]
     use crate::surface::Surface;
     #[pymodule_export]
+    use crate::vector::{FunctionCalls, Integrand, Trace, VectorFunction};
+    #[pymodule_export]
     use crate::work::call_in_default_float_mode;
+    #[pymodule_export]
+    const VERSION: &str = isowalk::VERSION;
 }

@@ -1,5 +1,6 @@
 //! Running Rust code without the GIL, in its own floating-point mode, and so that Ctrl-C stops it.
 
+use std::ffi::CString;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -10,6 +11,7 @@ use pyo3::exceptions::{PyOSError, PyRuntimeError};
 use pyo3::prelude::*;
 
 pyo3::import_exception!(isowalk._errors, IsowalkError);
+pyo3::import_exception!(isowalk._errors, IsowalkWarning);
 
 /// The most threads that one call starts.
 const MAX_THREADS: usize = 4096;
@@ -37,7 +39,20 @@ pub(crate) fn call_in_default_float_mode<'py>(work: Bound<'py, PyAny>) -> PyResu
 
 /// Runs work that ends soon, on this thread and without the GIL.
 pub(crate) fn briefly<T: Send>(py: Python, work: impl FnOnce() -> isowalk::Result<T> + Send) -> PyResult<T> {
-    py.detach(|| isowalk::in_default_float_mode(work)).map_err(raised)
+    let outcome = py.detach(|| isowalk::in_default_float_mode(work)).map_err(raised)?;
+    warn_of_fallback(py).map(|()| outcome)
+}
+
+/// Warns, once in a process, if the interpreter has run where native code was due.
+#[inline]
+pub(crate) fn warn_of_fallback(py: Python) -> PyResult<()> {
+    static HAS_WARNED: AtomicBool = AtomicBool::new(false);
+    let Some(reason) = isowalk::interpreter_fallback() else { return Ok(()) };
+    if HAS_WARNED.swap(true, Ordering::Relaxed) {
+        return Ok(());
+    }
+    let message = CString::new(format!("{reason}, so the slower interpreter runs instead"))?;
+    PyErr::warn(py, &py.get_type::<IsowalkWarning>(), &message, 1)
 }
 
 /// Runs `work` on threads of its own, while this one watches for signals and calls `tick`. If either raises, the
@@ -67,7 +82,7 @@ pub(crate) fn at_length<T: Send + 'static>(
     loop {
         let wait = || receiver.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(TICK);
         match py.detach(wait) {
-            Ok(outcome) => return outcome.map_err(raised),
+            Ok(outcome) => return warn_of_fallback(py).and(outcome.map_err(raised)),
             Err(RecvTimeoutError::Disconnected) => return Err(PyRuntimeError::new_err("isowalk has a bug")),
             Err(RecvTimeoutError::Timeout) => {}
         }

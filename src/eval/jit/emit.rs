@@ -24,6 +24,8 @@ pub(super) struct TapePart<'a> {
     pub range: Range<usize>,
     /// Whether each instruction's result is read by a later part, and so must go to its slot.
     pub escapes: &'a [bool],
+    /// Whether the last part writes the tape's status, if that has one.
+    pub writes_status: bool,
 }
 
 /// Writes the body of a function whose parameters are the [`Arguments`].
@@ -116,7 +118,7 @@ impl<'a, L: Lowering> Emitter<'a, L> {
             let output = self.read(slot)?;
             self.lowering.output(output, self.arguments.outputs, index);
         }
-        if let Some(slot) = code.status {
+        if let Some(slot) = code.status.filter(|_| self.part.writes_status) {
             let status = self.read(slot)?;
             self.lowering.output(status, self.arguments.statuses, 0);
         }

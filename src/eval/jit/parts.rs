@@ -16,6 +16,9 @@ use crate::tape::Code;
 /// parts. That also bounds the stack frame.
 const PART_LENGTH: usize = 512;
 
+/// The most instructions in a function that cannot be cut, since it is given no slots.
+const MAX_STANDALONE_LENGTH: usize = 1 << 16;
+
 /// The most elements of any argument. An element has at most 2⁴ bytes, so every offset fits an `i32`.
 const MAX_EXTENT: usize = 1 << 25;
 
@@ -54,11 +57,41 @@ pub(super) fn compile(code: &Code, mode: Mode, listing: Option<&mut Listing>) ->
     let length = code.instructions.len();
     // A tape with no instructions still needs a function, to write its outputs.
     for start in (0..length.max(1)).step_by(PART_LENGTH) {
-        let part = TapePart { code, mode, range: start..length.min(start + PART_LENGTH), escapes: &escapes };
+        let part = TapePart {
+            code,
+            mode,
+            range: start..length.min(start + PART_LENGTH),
+            escapes: &escapes,
+            writes_status: true,
+        };
         let signature = signature(convention, &pointers, &[]);
         compiler.define(signature, |writer, parameters| write_part(writer, parameters, &part))?;
     }
     compiler.finish(extents)
+}
+
+/// Compiles `code` for one point as a single function that takes only its inputs and its outputs.
+pub(super) fn compile_standalone(code: &Code) -> CompileResult<Native> {
+    let length = code.instructions.len();
+    if length.max(code.outputs.len()) > MAX_STANDALONE_LENGTH || code.inputs > MAX_EXTENT {
+        return Err(CompileError::TooLarge);
+    }
+    let mut compiler = Compiler::new(None)?;
+    let isa = compiler.isa();
+    let signature = signature(isa.default_call_conv(), &[isa.pointer_type(); 2], &[]);
+    let part = TapePart {
+        code,
+        mode: Mode::Point,
+        range: 0..length,
+        escapes: &vec![false; length],
+        writes_status: false,
+    };
+    compiler.define(signature, |writer, parameters| {
+        // A tape that is one function touches no slots, and this one records neither choices nor a status.
+        let unused = [parameters[0]; Arguments::COUNT - 2];
+        write_part(writer, &[parameters, &unused].concat(), &part)
+    })?;
+    compiler.finish(Extents { inputs: code.inputs, outputs: code.outputs.len(), ..Extents::default() })
 }
 
 /// Whether each instruction's result is read in a later part than its own.

@@ -11,6 +11,7 @@ use super::parts;
 use crate::error::Result;
 use crate::eval::arch::{self, RoundingSwitch};
 use crate::eval::backend::{Backend, Mode};
+use crate::eval::evaluator::PointFunction;
 use crate::eval::native::abi::{Arguments, Extents, address_of, call_at_point};
 use crate::eval::native::failure::{CompileError, CompileResult};
 use crate::eval::native::memory::Native;
@@ -27,6 +28,8 @@ pub(crate) struct Tiers {
     /// How many calls are interpreted first, or `None` if the tape is never compiled.
     threshold: Option<usize>,
     tiers: [Tier; Mode::COUNT],
+    /// The code for a point as one function of two pointers, once a host has asked for it.
+    standalone: OnceLock<Box<CompileResult<Native>>>,
 }
 
 /// The native code of one tape in one mode.
@@ -81,7 +84,7 @@ impl Tiers {
             Backend::Jit => Some(0),
             Backend::Interpreter | Backend::Inari => None,
         };
-        Self { threshold, tiers: Default::default() }
+        Self { threshold, tiers: Default::default(), standalone: OnceLock::new() }
     }
 
     #[inline(always)]
@@ -95,6 +98,23 @@ impl Tiers {
         match self.tier(mode).native.get() {
             Some(Err(error)) => error.report(),
             _ => Ok(()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_whole(&self, mode: Mode) -> bool {
+        self.tier(mode).whole.get().is_some()
+    }
+
+    /// Compiles `code`, for which these tiers were made, as one function of its inputs and outputs.
+    pub(crate) fn point_function(&self, code: &Code) -> Result<Option<PointFunction>> {
+        let native = self.standalone.get_or_init(|| Box::new(parts::compile_standalone(code)));
+        match native.as_ref().as_ref().map_err(Clone::clone).and_then(Native::only_entry) {
+            // SAFETY: the code was compiled with this signature.
+            Ok(entry) => Ok(Some(unsafe {
+                std::mem::transmute::<*const u8, PointFunction>(std::ptr::with_exposed_provenance(entry))
+            })),
+            Err(error) => error.report().map(|()| None),
         }
     }
 

@@ -38,13 +38,23 @@ impl CompileError {
         }
     }
 
-    /// Keeps the first bug of the process in [`FIRST_BUG`].
+    /// Keeps it in [`FIRST_BUG`] or [`FIRST_FALLBACK`], if it is the first of its kind in the process.
     pub(crate) fn remember(&self) {
-        if let Self::Bug(error) = self {
-            FIRST_BUG.get_or_init(|| error.clone());
-        }
+        let reason = match self {
+            Self::Bug(error) => {
+                FIRST_BUG.get_or_init(|| error.clone());
+                return;
+            }
+            Self::UnsupportedCpu => "there is no native code for this CPU",
+            Self::MemoryDenied => "executable memory is denied here",
+            Self::TooLarge => "a formula is too large for native code",
+        };
+        FIRST_FALLBACK.get_or_init(|| reason);
     }
 }
+
+/// Why the interpreter first took over in this process.
+pub(crate) static FIRST_FALLBACK: OnceLock<&str> = OnceLock::new();
 
 /// The first bug that compiling has met in this process, for callers that cannot return an error at the time.
 pub(crate) static FIRST_BUG: OnceLock<Error> = OnceLock::new();

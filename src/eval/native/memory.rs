@@ -17,7 +17,7 @@ use super::failure::{CompileError, CompileResult};
 static DENIED: AtomicBool = AtomicBool::new(false);
 
 /// Whether the system has refused executable memory, so that the interpreter took over.
-pub(crate) fn native_code_was_denied() -> bool {
+fn native_code_was_denied() -> bool {
     DENIED.load(Ordering::Relaxed)
 }
 

@@ -76,9 +76,15 @@ impl Twins {
                 let mut values = vec![0.0; exact.len()];
                 folded.point(&point, &mut values, &mut Scratch::default()).unwrap();
                 for ((enclosure, exact), value) in enclosures.iter().zip(exact).zip(values) {
-                    assert!(enclosure.intersection(exact).is_some(), "{enclosure} misses {exact} on {sides:?}");
+                    assert!(
+                        enclosure.intersection(exact).is_some(),
+                        "{enclosure} misses {exact} on {sides:?}"
+                    );
                     let allowed = exact.width() + 1e-11 * exact.magnitude().max(1.0);
-                    assert!((value - exact.midpoint()).abs() <= allowed, "{value} is not {exact} at {point:?}");
+                    assert!(
+                        (value - exact.midpoint()).abs() <= allowed,
+                        "{value} is not {exact} at {point:?}"
+                    );
                 }
             }
         }
@@ -159,11 +165,15 @@ fn networks_may_skip_layers_and_take_any_arguments() {
 #[test]
 fn a_deep_network_drops_symbols_and_stays_tight() {
     let rng = &mut Rng::seed_from_u64(3);
-    let twins = Twins::of(&network("elu(t)", "f(f(f(f(f(f(f(p @ A) @ B) @ C) @ B) @ C) @ B) @ C) @ c", 32, rng));
+    let twins =
+        Twins::of(&network("elu(t)", "f(f(f(f(f(f(f(p @ A) @ B) @ C) @ B) @ C) @ B) @ C) @ c", 32, rng));
     twins.check(Order::Gradient, rng);
 
     let sides = random_box(0.002, rng);
-    let slopes = on_box(&Evaluator::new(twins.plain.gradient(&[0, 1, 2]).unwrap()), sides.map(|side| Interval::thin(side.lo)));
+    let slopes = on_box(
+        &Evaluator::new(twins.plain.gradient(&[0, 1, 2]).unwrap()),
+        sides.map(|side| Interval::thin(side.lo)),
+    );
     let range: f64 = slopes[1..].iter().map(|slope| 0.002 * slope.magnitude()).sum();
     assert!(on_box(&Evaluator::new(twins.folded), sides)[0].width() < 1.2 * range);
     assert!(on_box(&Evaluator::new(twins.plain), sides)[0].width() > 100.0 * range);

@@ -3,7 +3,7 @@
 use std::arch::asm;
 
 /// The values of the control register and of the status register.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct FloatMode {
     control: u64,
     status: u64,

@@ -1,7 +1,7 @@
 //! Any other CPU, whose floating-point mode is left alone.
 
 /// A mode of which nothing is known.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct FloatMode;
 
 impl FloatMode {

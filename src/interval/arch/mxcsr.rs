@@ -38,7 +38,7 @@ fn with_sticky_flags(control: u32, caller: u32) -> u32 {
 }
 
 /// A value of MXCSR.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct FloatMode(u32);
 
 impl FloatMode {

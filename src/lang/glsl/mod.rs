@@ -23,6 +23,7 @@ use super::formula::Formula;
 use super::scope::Scope;
 use super::text::Text;
 use crate::error::Result;
+use crate::stack::with_room;
 use tokens::tokenize;
 
 impl Scope {
@@ -30,9 +31,11 @@ impl Scope {
     pub(super) fn shader(&mut self, text: &Text) -> Result<Formula> {
         let source = &text.document[text.range.clone()];
         let root = self.limits.check_length(source).and_then(|()| {
-            let tokens = preprocess::expand(&tokenize(source), self)?;
-            let unit = unit::Unit::of(&tokens, &self.limits)?;
-            machine::Machine::new(self, &unit).run_entry()
+            with_room(0, || {
+                let tokens = preprocess::expand(&tokenize(source), self)?;
+                let unit = unit::Unit::of(&tokens, &self.limits)?;
+                machine::Machine::new(self, &unit).run_entry()
+            })
         });
         root.map(|root| self.extract(root)).map_err(|error| match error.span() {
             Some(span) => text.blame(error, &span),

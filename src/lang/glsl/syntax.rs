@@ -11,7 +11,8 @@ use super::tokens::Token;
 use crate::error::{Error, Result};
 use crate::lang::Limits;
 use crate::lang::syntax::Span;
-use crate::stack::with_stack;
+use crate::lang::syntax::despite_call_limit;
+use crate::stack::{with_room, with_stack};
 use grammar::{Grammar, Rule};
 
 mod grammar {
@@ -210,7 +211,7 @@ fn parse<T>(
     let builder = Builder { tokens, starts, body: Body::default() };
     // pest recurses and never checks the stack, so all of it is reserved first.
     let stack = (4 + depth + controls) * STACK_PER_LEVEL;
-    match stacker::maybe_grow(stack, stack, || Grammar::parse(rule, &text)) {
+    match with_room(stack, || despite_call_limit(|| Grammar::parse(rule, &text))) {
         Ok(pairs) => build(builder, pairs),
         Err(error) => {
             let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;

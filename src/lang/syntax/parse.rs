@@ -5,12 +5,13 @@ use pest::error::InputLocation;
 use pest::iterators::{Pair, Pairs};
 
 use super::ast::{Ast, ExprId, Infix, Prefix, Span, Statement};
+use super::call_limit::despite_call_limit;
 use super::limits::Limits;
 use super::operands::take_operand;
 use super::precedence::{Operator, ShuntingYard};
 use super::{diagnose, layout};
 use crate::error::Result;
-use crate::stack::with_stack;
+use crate::stack::{with_room, with_stack};
 use grammar::Grammar;
 pub(super) use grammar::Rule;
 
@@ -33,7 +34,7 @@ pub(crate) fn parse(source: &str, limits: &Limits) -> Result<Ast> {
     let prepared = layout::prepare(source, limits)?;
     // pest recurses through brackets and never checks the stack, so all of it is reserved first.
     let stack = BASE_STACK + prepared.depth * STACK_PER_BRACKET;
-    let parsed = stacker::maybe_grow(stack, stack, || Grammar::parse(Rule::program, &prepared.text));
+    let parsed = with_room(stack, || despite_call_limit(|| Grammar::parse(Rule::program, &prepared.text)));
     let parsed = parsed.map_err(|error| {
         let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
         diagnose::unexpected(&prepared.text, at)

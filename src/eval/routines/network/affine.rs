@@ -119,7 +119,8 @@ impl Pass {
         for (radii, symbols) in radii.iter_mut().zip(&self.symbols).take(self.entries.div_ceil(LANES)) {
             *radii = weighted_sizes(coefficients, symbols);
         }
-        radii[0][0] += centres[1..].iter().zip(self.radii).map(|(slope, radius)| slope.abs() * radius).sum::<f64>();
+        radii[0][0] +=
+            centres[1..].iter().zip(self.radii).map(|(slope, radius)| slope.abs() * radius).sum::<f64>();
 
         let margin = at_least(1.0, 2 * self.columns() + 8);
         let slack = forms.slack.row(row);
@@ -146,7 +147,8 @@ impl Pass {
         let rows = forms.slack.height();
         let mut effects = vec![0.0; total];
         for row in 0..rows {
-            for (effect, coefficient) in effects.iter_mut().zip(&forms.coefficients.row(row)[self.entries..]) {
+            for (effect, coefficient) in effects.iter_mut().zip(&forms.coefficients.row(row)[self.entries..])
+            {
                 *effect += coefficient.abs();
             }
         }
@@ -172,7 +174,9 @@ impl Pass {
                 coefficients.swap(a, b);
             }
             for (slack, symbols) in forms.slack.row_mut(row).chunks_mut(LANES).zip(&self.symbols) {
-                for (slack, more) in slack.iter_mut().zip(weighted_sizes(&coefficients[count..], &symbols[count..])) {
+                for (slack, more) in
+                    slack.iter_mut().zip(weighted_sizes(&coefficients[count..], &symbols[count..]))
+                {
                     *slack = at_least(*slack + more, 2 * total);
                 }
             }
@@ -219,7 +223,8 @@ impl Pass {
             let total_error = at_least(own_error + slope.abs() * *slack + rounding, 8);
             *size = at_least(scaled_size + total_error, 4);
             *slack = if needs_symbol { 0.0 } else { total_error };
-            symbol.as_flattened_mut()[entry] = if total_error < MAX_SIZE { total_error } else { f64::INFINITY };
+            symbol.as_flattened_mut()[entry] =
+                if total_error < MAX_SIZE { total_error } else { f64::INFINITY };
         }
         if needs_symbol {
             for (symbols, bounds) in self.symbols.iter_mut().zip(symbol).take(self.entries.div_ceil(LANES)) {
@@ -308,6 +313,10 @@ impl Network {
     /// hold its symbols are still in use. The last two layers gain nothing from dropping symbols.
     fn is_bottleneck(&self, layer: usize) -> bool {
         let later = &self.layers[layer + 1..];
-        later.len() > 1 && later.iter().flat_map(|layer| &layer.blocks).all(|block| block.source == 0 || block.source > layer)
+        later.len() > 1
+            && later
+                .iter()
+                .flat_map(|layer| &layer.blocks)
+                .all(|block| block.source == 0 || block.source > layer)
     }
 }

@@ -121,8 +121,12 @@ struct Finder {
 
 impl Finder {
     fn new(program: &Program) -> Self {
-        let mut finder =
-            Self { graph: Graph::adopt(program), roles: Vec::new(), arguments: Vec::new(), depths: Vec::new() };
+        let mut finder = Self {
+            graph: Graph::adopt(program),
+            roles: Vec::new(),
+            arguments: Vec::new(),
+            depths: Vec::new(),
+        };
         let mut lineages = Vec::with_capacity(program.nodes.len());
         for (id, node) in program.numbered() {
             let varying: SmallVec<[Id; 3]> =

@@ -76,7 +76,9 @@ impl UnitBounds {
         }
         let slope = self.secant_slope();
         let lo = self.least_residual(slope, tangent);
-        let hi = -self.negated().least_residual(-slope, Tangent { value: -tangent.value, slope: -tangent.slope, ..tangent });
+        let hi = -self
+            .negated()
+            .least_residual(-slope, Tangent { value: -tangent.value, slope: -tangent.slope, ..tangent });
         let secant = self.line_with(slope, Interval { lo, hi });
         if secant.error < level.error { secant } else { level }
     }
@@ -119,8 +121,15 @@ impl UnitBounds {
             if curvatures.lo >= 0.0 {
                 // A convex function lies above its tangent.
                 let middle = tangent.value.lo - slope * tangent.at;
-                let before = valley(first, falling, middle, (tangent.slope.hi - slope).max(0.0), tangent.at - range.lo);
-                let after = valley(middle, (slope - tangent.slope.lo).max(0.0), last, rising, range.hi - tangent.at);
+                let before = valley(
+                    first,
+                    falling,
+                    middle,
+                    (tangent.slope.hi - slope).max(0.0),
+                    tangent.at - range.lo,
+                );
+                let after =
+                    valley(middle, (slope - tangent.slope.lo).max(0.0), last, rising, range.hi - tangent.at);
                 least = least.max(before.min(after));
             }
         }

@@ -14,7 +14,12 @@ fn is_straight(unit: &UnitBounds) -> bool {
 }
 
 impl Network {
-    pub(super) fn unfold(&self, sides: [Interval; 3], max_bent: usize, work: &mut Workspace) -> Option<Program> {
+    pub(super) fn unfold(
+        &self,
+        sides: [Interval; 3],
+        max_bent: usize,
+        work: &mut Workspace,
+    ) -> Option<Program> {
         let mut units = Vec::new();
         self.enclose(sides, Order::Gradient, work, |unit| units.push(*unit));
         let bent = units.iter().filter(|unit| !is_straight(unit)).count();
@@ -65,7 +70,8 @@ fn set_to_basis(forms: &mut Forms, row: usize, column: usize) {
 /// Replaces a row by a unit of it that is a line throughout.
 fn apply_straight(forms: &mut Forms, row: usize, unit: &UnitBounds) {
     let slope = unit.slopes.lo;
-    let (offset, offset_error) = middle_and_radius(unit.ends[0] - unit.slopes * Interval::thin(unit.range.lo));
+    let (offset, offset_error) =
+        middle_and_radius(unit.ends[0] - unit.slopes * Interval::thin(unit.range.lo));
     for (column, coefficient) in forms.coefficients.row_mut(row).iter_mut().enumerate() {
         let (shift, shift_error) = if column == 0 { (offset, offset_error) } else { (0.0, 0.0) };
         let rounding = 2.0 * f64::EPSILON * ((slope * *coefficient).abs() + shift.abs());

@@ -27,19 +27,35 @@ struct Batch {
 
 impl Batch {
     /// A function's value and its derivatives up to `order`, on each of the `inputs` in turn.
-    fn run(&mut self, function: &JetEvaluators, order: Order, inputs: impl Iterator<Item = Interval>) -> &[Interval] {
+    fn run(
+        &mut self,
+        function: &JetEvaluators,
+        order: Order,
+        inputs: impl Iterator<Item = Interval>,
+    ) -> &[Interval] {
         self.inputs.clear();
         self.inputs.extend(inputs);
         let count = self.inputs.len();
         self.outputs.resize(count * (order as usize + 1), Interval::ZERO);
-        function.of_order(order).run_intervals(count, &self.inputs, &mut self.outputs, &mut self.traces, &mut self.scratch);
+        function.of_order(order).run_intervals(
+            count,
+            &self.inputs,
+            &mut self.outputs,
+            &mut self.traces,
+            &mut self.scratch,
+        );
         &self.outputs
     }
 }
 
 impl LayerUnits {
     /// `arguments` holds the jet of each row before its unit.
-    pub(super) fn bound(&mut self, layer: &Layer, functions: &[JetEvaluators], arguments: &[RoutineJet<Interval>]) {
+    pub(super) fn bound(
+        &mut self,
+        layer: &Layer,
+        functions: &[JetEvaluators],
+        arguments: &[RoutineJet<Interval>],
+    ) {
         self.bounds.clear();
         self.tangents.clear();
         for group in &layer.groups {
@@ -48,12 +64,22 @@ impl LayerUnits {
             let (jets, _) = self.batch.run(function, Order::Hessian, ranges()).as_chunks::<3>();
             for (range, &[values, slopes, curvatures]) in ranges().zip(jets) {
                 let ends = [values; 2];
-                self.bounds.push(UnitBounds { function: group.function, range, values, slopes, curvatures, ends });
+                self.bounds.push(UnitBounds {
+                    function: group.function,
+                    range,
+                    values,
+                    slopes,
+                    curvatures,
+                    ends,
+                });
             }
             let bounds = &mut self.bounds[group.rows.clone()];
             for end in 0..2 {
-                let at_end = |range: Interval| Interval::thin([range.lo.max(f64::MIN), range.hi.min(f64::MAX)][end]);
-                for (unit, &value) in bounds.iter_mut().zip(self.batch.run(function, Order::Value, ranges().map(at_end))) {
+                let at_end =
+                    |range: Interval| Interval::thin([range.lo.max(f64::MIN), range.hi.min(f64::MAX)][end]);
+                for (unit, &value) in
+                    bounds.iter_mut().zip(self.batch.run(function, Order::Value, ranges().map(at_end)))
+                {
                     unit.ends[end] = value;
                 }
             }

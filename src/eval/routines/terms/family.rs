@@ -91,9 +91,12 @@ impl Family {
         self.hulls.extend(hull);
         if let Some(column) = widest.filter(|_| rows.len() > MAX_LEAF_TERMS) {
             let half = rows.len() / 2;
-            rows.select_nth_unstable_by(half, |a, b| a.as_ref()[column].value.total_cmp(&b.as_ref()[column].value));
+            rows.select_nth_unstable_by(half, |a, b| {
+                a.as_ref()[column].value.total_cmp(&b.as_ref()[column].value)
+            });
             let (low, high) = rows.split_at_mut(half);
-            let children = [self.add_cluster(low, first, places), self.add_cluster(high, first + half, places)];
+            let children =
+                [self.add_cluster(low, first, places), self.add_cluster(high, first + half, places)];
             self.clusters[index].children = Some(children);
         }
         index
@@ -105,7 +108,9 @@ impl Family {
         let graph = Graph::adopt(template);
         let is_switch = |id: &Id| matches!(graph.node(*id), Node::Apply(op, _) if op.is_switch());
         let has_kink_within = |node: &Node| match *node {
-            Node::Apply(Op::Square | Op::Power, [base, ..]) => is_switch(&base) && graph.ramp_operand(base).is_none(),
+            Node::Apply(Op::Square | Op::Power, [base, ..]) => {
+                is_switch(&base) && graph.ramp_operand(base).is_none()
+            }
             _ => node.operands().iter().any(is_switch),
         };
         is_switch(&template.outputs[0]) || template.nodes.iter().any(has_kink_within)
@@ -204,7 +209,8 @@ fn place_columns(template: &Program) -> Vec<usize> {
     let mut is_common: Vec<bool> = Vec::new();
     let mut places = Vec::new();
     for (id, node) in template.numbered() {
-        is_common.push(column(id).is_none() && node.operands().iter().all(|operand| is_common[operand.index()]));
+        is_common
+            .push(column(id).is_none() && node.operands().iter().all(|operand| is_common[operand.index()]));
         if let Node::Apply(Op::Add | Op::Sub, [a, b, _]) = node {
             places.extend(column(a).filter(|_| is_common[b.index()]));
             places.extend(column(b).filter(|_| is_common[a.index()]));

@@ -92,7 +92,9 @@ pub(in crate::eval::routines) fn with_long_folds(program: &Program, unions: Unio
 impl Replacement {
     fn write(&self, graph: &mut Graph, copies: &[Id]) -> Id {
         let arguments =
-            std::array::from_fn(|input| if self.reads[input] { graph.input(input) } else { graph.literal(0.0) });
+            std::array::from_fn(
+                |input| if self.reads[input] { graph.input(input) } else { graph.literal(0.0) },
+            );
         let mut whole = graph.call(&self.routine, arguments);
         if self.fold == Fold::Max {
             whole = graph.neg(whole);

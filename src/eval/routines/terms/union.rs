@@ -24,7 +24,8 @@ impl Union {
         let bounded = |family, cluster, work: &mut Workspace| {
             (family, cluster, Family::bound(family, cluster, sides, Order::Value, work)[0])
         };
-        let mut pending: Vec<_> = self.families.iter().map(|family| bounded(family, Family::ROOT, work)).collect();
+        let mut pending: Vec<_> =
+            self.families.iter().map(|family| bounded(family, Family::ROOT, work)).collect();
         let mut contenders = Vec::new();
         // The union is nowhere above this.
         let mut ceiling = f64::INFINITY;
