@@ -1,10 +1,13 @@
 // A tour of the C interface, which checks each result. `bindings/c/check` builds and runs it.
 
+#define _XOPEN_SOURCE 700
+
 #include <fenv.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <ucontext.h>
 
 #include "isowalk.h"
 
@@ -71,6 +74,99 @@ static void formulas(void) {
   printf("%s\n", isowalk_error_message());
 }
 
+static void imports(void) {
+  double balls[] = {0, 0, 1, 4, 0, 2}, point[] = {3, 0}, value;
+  IsowalkImport table = {.name = "balls", .numbers = balls, .rows = 2, .columns = 3};
+  char *whole;
+  OK(isowalk_formula_with_imports("min(circle(p - [a, b], r) for a, b, r in balls)", 2, &table, 1, &whole));
+  IsowalkFunction *f;
+  OK(isowalk_function_new(whole, 2, &f));
+  isowalk_text_free(whole);
+  OK(isowalk_at_points(f, ISOWALK_FORM_VALUE, NULL, 1, point, &value));
+  CHECK(value == -1);
+  isowalk_function_free(f);
+}
+
+static void vectors(void) {
+  const char *rates[] = {"v", "-k*sin(angle)"}, *state[] = {"angle", "v"};
+  IsowalkVectorFunction *pendulum;
+  OK(isowalk_vector_new(rates, 2, state, 2, NULL, 0, &pendulum));
+  CHECK(!strcmp(isowalk_vector_parameter(pendulum, 0), "k") && !isowalk_vector_parameter(pendulum, 1));
+
+  double k = 9, point[] = {0, 1}, jacobian[4];
+  OK(isowalk_vector_at_points(pendulum, ISOWALK_QUANTITY_JACOBIAN, &k, 1, 1, point, jacobian));
+  CHECK(jacobian[0] == 0 && jacobian[1] == 1 && jacobian[2] == -9 && jacobian[3] == 0);
+
+  size_t rows[2], columns[2];
+  CHECK(isowalk_vector_size(pendulum, ISOWALK_QUANTITY_SPARSE_JACOBIAN) == 2);
+  OK(isowalk_vector_pattern(pendulum, rows, columns));
+  CHECK(rows[0] == 0 && columns[0] == 1 && rows[1] == 1 && columns[1] == 0);
+
+  IsowalkNativeCode code;
+  double values[2];
+  OK(isowalk_vector_native_code(pendulum, ISOWALK_QUANTITY_VALUES, &code));
+  code((double[]){0, 1, 9}, values);
+  CHECK(values[0] == 1 && values[1] == 0);
+  isowalk_vector_free(pendulum);
+
+  // One output is undefined on this box, and the other loses a branch.
+  const char *formulas[] = {"log(-v)", "min(angle, 2*v + 3)"};
+  IsowalkVectorFunction *whole, *shorter;
+  OK(isowalk_vector_new(formulas, 2, state, 2, NULL, 0, &whole));
+  double box[] = {0, 1, 1, 2}, ends[4];
+  IsowalkStatus statuses[2];
+  OK(isowalk_vector_on_boxes(whole, ISOWALK_QUANTITY_VALUES, NULL, 1, 1, box, ends, statuses));
+  CHECK(isnan(ends[0]) && statuses[1] == ISOWALK_STATUS_OK && ends[2] == 0 && ends[3] == 1);
+  OK(isowalk_vector_specialize(whole, NULL, box, &shorter));
+  CHECK(isowalk_vector_operations(shorter) < isowalk_vector_operations(whole));
+  isowalk_vector_free(whole);
+  isowalk_vector_free(shorter);
+}
+
+static void searches(void) {
+  IsowalkUnknown square[] = {{"a", -2, 2}, {"b", -2, 2}};
+  IsowalkSearchSpace space = {.size = sizeof space, .unknowns = square, .unknown_count = 2, .budget = 300};
+  IsowalkRoots *roots;
+  OK(isowalk_roots((const char *[]){"a^2 + b^2 - 2", "a - b"}, 2, &space, &roots));
+  CHECK(isowalk_roots_complete(roots) && isowalk_roots_proven(roots, 1) && !isowalk_roots_box(roots, 2));
+  CHECK(fabs(isowalk_roots_box(roots, 1)[0] - 1) < 1e-8);
+  isowalk_roots_free(roots);
+
+  space.constraints = (const char *[]){"a^2 + b^2 <= 1"};
+  space.constraint_count = 1;
+  IsowalkMinimum least;
+  double point[2];
+  OK(isowalk_minimize("3*a + 4*b", &space, &least, point));
+  CHECK(least.proven && least.converged && fabs(least.lower + 5) < 1e-7 && fabs(point[0] + 0.6) < 1e-3);
+
+  space.size = 0;
+  CHECK(isowalk_minimize("a", &space, &least, NULL) == ISOWALK_STATUS_INVALID);
+}
+
+static void parse_deep_brackets(void) {
+  enum { DEPTH = 3000 };
+  static char text[5 * DEPTH + 2];
+  for (int level = 0; level < DEPTH; level++) memcpy(text + 4 * level, "sin(", 4);
+  text[4 * DEPTH] = 'x';
+  memset(text + 4 * DEPTH + 1, ')', DEPTH);
+  IsowalkFunction *f;
+  OK(isowalk_function_new(text, 1, &f));
+  double x = 0, jet[2];
+  OK(isowalk_at_points(f, ISOWALK_FORM_GRADIENT, NULL, 1, &x, jet));
+  CHECK(jet[1] == 1);
+  isowalk_function_free(f);
+}
+
+static void fibers(void) {
+  static char stack[256 << 10];
+  ucontext_t caller, fiber;
+  CHECK(!getcontext(&fiber));
+  fiber.uc_stack = (stack_t){.ss_sp = stack, .ss_size = sizeof stack};
+  fiber.uc_link = &caller;
+  makecontext(&fiber, parse_deep_brackets, 0);
+  CHECK(!swapcontext(&caller, &fiber));
+}
+
 static void queries(void) {
   IsowalkSurface *circle;
   IsowalkSetting radius = {"r", 2}, coordinate = {"x", 0};
@@ -124,7 +220,7 @@ static void solving(void) {
   CHECK(fabs(u[0].value - 0.75) < 4 * u[0].error && fabs(u[0].gradient[0] + 1) < 4 * u[0].gradient_error[0]);
   CHECK(u[1].location == ISOWALK_LOCATION_OUTSIDE && isnan(u[1].value));
 
-  IsowalkChoice choice = isowalk_choice_default();
+  IsowalkChoice choice = {.size = sizeof choice};
   choice.verify = !under_valgrind;
   IsowalkReport *report;
   OK(isowalk_solve_with_choice(solver, NULL, &choice, 1, points, u, &report));
@@ -218,7 +314,15 @@ static void results(void) {
 
 int main(void) {
   under_valgrind = getenv("UNDER_VALGRIND") != NULL;
+  char version[32];
+  sprintf(version, "%d.%d.%d", ISOWALK_VERSION_MAJOR, ISOWALK_VERSION_MINOR, ISOWALK_VERSION_PATCH);
+  CHECK(!strcmp(isowalk_version(), version));
   formulas();
+  imports();
+  vectors();
+  searches();
+  // Valgrind takes a switch of stacks for a fault.
+  if (!under_valgrind) fibers();
   queries();
   solving();
   warnings();

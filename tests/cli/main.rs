@@ -4,6 +4,7 @@ mod commands;
 mod faults;
 mod meshes;
 mod pictures;
+mod searches;
 mod solving;
 mod sweeps;
 mod warnings;

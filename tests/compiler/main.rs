@@ -12,3 +12,4 @@ mod language;
 mod operations;
 mod properties;
 mod shapes;
+mod vectors;

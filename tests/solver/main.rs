@@ -9,6 +9,7 @@ mod geometry;
 mod jobs;
 mod meshes;
 mod methods;
+mod optimize;
 mod proofs;
 mod quadrature;
 mod queries;

@@ -48,7 +48,7 @@ class Expr:
         while any(leaf.startswith(prefix) for leaf in leaves):
             prefix += "_"
         names: dict[int, str] = {}
-        lines = []
+        lines: list[str] = []
         for part in parts:
             text = part._pattern.format(*(names[id(operand)] for operand in part._operands))
             if part._operands and part is not self:

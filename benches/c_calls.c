@@ -1,0 +1,51 @@
+// What one call through the C interface costs beyond the native code that it runs.
+
+#define _POSIX_C_SOURCE 199309L
+
+#include <math.h>
+#include <stdio.h>
+#include <time.h>
+
+#include "isowalk.h"
+
+enum { CALLS = 2000000, ROUNDS = 9 };
+
+static double nanoseconds(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return 1e9 * now.tv_sec + now.tv_nsec;
+}
+
+// Lowers `best` to the time of one call in this round.
+#define TIME(best, call)                                \
+  do {                                                  \
+    double start = nanoseconds();                       \
+    for (int count = 0; count < CALLS; count++) call;   \
+    best = fmin(best, (nanoseconds() - start) / CALLS); \
+  } while (0)
+
+int main(void) {
+  const char *torus = "(sqrt(x^2 + y^2) - R)^2 + z^2 - 0.09", *inputs[] = {"x", "y", "z"};
+  IsowalkFunction *function;
+  IsowalkVectorFunction *vector;
+  IsowalkNativeCode native;
+  if (isowalk_function_new(torus, 3, &function) < 0 || isowalk_vector_new(&torus, 1, inputs, 3, NULL, 0, &vector) < 0 ||
+      isowalk_vector_native_code(vector, ISOWALK_QUANTITY_VALUES, &native) < 0) {
+    puts(isowalk_error_message());
+    return 1;
+  }
+  IsowalkCallback at_point = isowalk_callback(ISOWALK_FORM_VALUE, false);
+  IsowalkCallback on_box = isowalk_callback(ISOWALK_FORM_VALUE, true);
+  double arguments[] = {0.9, 0.2, 0.1, 1}, box[] = {0.9, 1, 0.2, 0.3, 0.1, 0.2}, *radius = arguments + 3, results[2];
+  double bare = INFINITY, point = INFINITY, general = INFINITY, enclosure = INFINITY;
+  for (int round = 0; round < ROUNDS; round++) {
+    TIME(bare, native(arguments, results));
+    TIME(point, at_point(function, radius, arguments, results));
+    TIME(general, isowalk_vector_at_points(vector, ISOWALK_QUANTITY_VALUES, radius, 1, 1, arguments, results));
+    TIME(enclosure, on_box(function, radius, box, results));
+  }
+  printf("ns for the torus: native code %.1f, the callback %.1f, isowalk_vector_at_points %.1f; a box %.1f\n", bare, point,
+         general, enclosure);
+  isowalk_function_free(function);
+  isowalk_vector_free(vector);
+}

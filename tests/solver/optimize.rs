@@ -1,0 +1,170 @@
+//! Global minima and roots, against answers that are known in closed form.
+
+use std::f64::consts::PI;
+use std::sync::atomic::AtomicBool;
+
+use isowalk::optimize::{Minimum, Options, Roots, SearchSpace, Stop};
+use isowalk::{Formula, Quantity, VectorFunction};
+use rand::RngExt;
+
+use crate::common::{KINKED, SMOOTH, WILD, formula, interval, pick, rng};
+
+/// Each of the unknowns that are named runs from `lo` to `hi`.
+fn cube(names: &str, lo: f64, hi: f64) -> SearchSpace {
+    SearchSpace::new(names.split(' ').map(|name| (name, interval(lo, hi)))).unwrap()
+}
+
+fn with_budget(budget: usize) -> Options<'static> {
+    let mut options = Options::default();
+    options.budget = budget;
+    options
+}
+
+fn minimum(space: &SearchSpace, text: &str, options: Options) -> Minimum {
+    space.minimize(&text.parse().unwrap(), options).unwrap()
+}
+
+fn roots(space: &SearchSpace, texts: &[&str], options: Options) -> Roots {
+    let formulas: Vec<Formula> = texts.iter().map(|text| text.parse().unwrap()).collect();
+    space.roots(&formulas, options).unwrap()
+}
+
+#[track_caller]
+fn assert_brackets(found: &Minimum, exact: f64) {
+    let rounding = 4.0 * f64::EPSILON * exact.abs();
+    let holds = found.lower <= exact + rounding && exact - rounding <= found.upper;
+    assert!(holds && found.proven && found.stop == Stop::Converged, "{found:?} for {exact}");
+    assert!(found.upper - found.lower <= 1e-8);
+}
+
+#[test]
+fn minima_inside_on_edges_and_at_kinks_are_bracketed() {
+    let square = cube("a b", -2.0, 3.0);
+    for (text, exact) in [
+        ("(1 - a)^2 + 100*(b - a^2)^2", 0.0),
+        ("a + 2*b", -6.0),
+        ("abs(a - 1) + max(b, -b/2) + 1", 1.0),
+        ("sqrt(a - 1) + b^2", 0.0),
+        ("floor(a) + (b - 0.5)^2", -2.0),
+        ("a^2 + b^2 - exp(-((a - 2)^2 + b^2)*1e12)*10", -6.0),
+    ] {
+        let found = minimum(&square, text, Options::default());
+        assert!(found.lower <= exact && found.upper <= exact + 1e-8, "{text}: {found:?}");
+        assert!(found.lower >= exact - 2e-8, "{text}: {found:?}");
+    }
+}
+
+#[test]
+fn constraints_are_met() {
+    let sphere = cube("a b c", -2.0, 2.0).subject_to("a^2 + b^2 + c^2 == 1").unwrap();
+    assert_brackets(&minimum(&sphere, "a*b*c", Options::default()), -(27.0_f64.sqrt().recip()));
+
+    let wedge = cube("a b", -2.0, 2.0).subject_to("0.5 <= a <= b").unwrap();
+    assert_brackets(&minimum(&wedge, "a + b^2", Options::default()), 0.75);
+
+    let nothing = cube("a b", -2.0, 2.0).subject_to("a*b >= 5").unwrap();
+    let found = minimum(&nothing, "a", Options::default());
+    assert!(found.stop == Stop::NothingWithin && found.lower == f64::INFINITY && found.point.is_none());
+}
+
+#[test]
+fn two_dozen_unknowns_are_searched() {
+    let names: Vec<String> = (0..24).map(|index| format!("a{index}")).collect();
+    let terms: Vec<String> =
+        names.iter().map(|a| format!("({a} - 0.3)^2 + 10 - 10*cos(2*pi*({a} - 0.3))")).collect();
+    assert_brackets(&minimum(&cube(&names.join(" "), -5.0, 5.0), &terms.join(" + "), Options::default()), 0.0);
+}
+
+#[test]
+fn a_lower_bound_holds_however_small_the_budget() {
+    let rng = &mut rng(41);
+    let space = cube("x y z", -1.0, 1.5);
+    for _ in 0..150 {
+        let templates = pick(rng, &[SMOOTH, KINKED, WILD]);
+        let texts = [formula(rng, templates, 3), formula(rng, templates, 2)];
+        let Ok(formulas) = texts.iter().map(|text| text.parse()).collect::<Result<Vec<Formula>, _>>() else {
+            continue;
+        };
+        let limited = space.clone().subject_to(&format!("{} <= 0.5", texts[1])).unwrap();
+        let found = limited.minimize(&formulas[0], with_budget(pick(rng, &[1, 30, 1000]))).unwrap();
+        assert!(!found.proven || found.lower <= found.upper, "{texts:?}: {found:?}");
+
+        let both = VectorFunction::new(&formulas, &["x", "y", "z"]).unwrap();
+        for _ in 0..300 {
+            let point = [(); 3].map(|()| rng.random_range(-1.0..1.5));
+            let mut values = [0.0; 2];
+            both.part(Quantity::Values).at_points(&point, &[], &mut values).unwrap();
+            let is_lower = values[0] < found.lower - 1e-9 * values[0].abs().max(1.0);
+            assert!(!(is_lower && values[1] < 0.499), "{texts:?} is {values:?} at {point:?}: {found:?}");
+        }
+    }
+}
+
+#[test]
+fn every_root_is_found_once_also_on_cuts_and_edges() {
+    let found = roots(&cube("a b", -4.0, 4.0), &["sin(pi*a)", "b^3 - b"], Options::default());
+    assert!(found.complete && found.roots.len() == 9 * 3, "{}", found.roots.len());
+    for a in -4..=4 {
+        for b in -1..=1 {
+            let holds = |sides: &[isowalk::Interval]| sides[0].contains(a.into()) && sides[1].contains(b.into());
+            let holders: Vec<_> = found.roots.iter().filter(|root| holds(&root.sides)).collect();
+            assert!(holders.len() == 1 && (holders[0].proven || a == -4 || a == 4), "{a}, {b}: {holders:?}");
+        }
+    }
+}
+
+#[test]
+fn only_simple_roots_are_proven() {
+    let line = cube("a", -1.0, 2.0);
+    let double = roots(&line, &["(a - 1)^2"], Options::default());
+    assert!(double.complete && double.roots.len() == 1 && !double.roots[0].proven);
+    assert!(double.roots[0].sides[0].contains(1.0));
+
+    for without_roots in ["a < 0.3 ? -1 : 1", "1/(a - 0.3)", "tan(a + 0.5)*0 + a^2 + 1e-30"] {
+        assert!(roots(&line, &[without_roots], Options::default()).roots.iter().all(|root| !root.proven));
+    }
+}
+
+#[test]
+fn planted_roots_of_random_systems_are_never_lost() {
+    let rng = &mut rng(42);
+    let space = cube("x y z", -1.0, 1.0);
+    for _ in 0..60 {
+        let planted = [(); 3].map(|()| f64::from(rng.random_range(-8..=8)) / 8.0);
+        let [x, y, z] = planted;
+        let templates = pick(rng, &[SMOOTH, KINKED]);
+        let texts = [(); 3].map(|()| {
+            let text = formula(rng, templates, 3);
+            format!("g(x, y, z) = {text} + x*y - z; g(x, y, z) - g({x:?}, {y:?}, {z:?})")
+        });
+        let found = roots(&space, &texts.each_ref().map(String::as_str), with_budget(2000));
+        let mut boxes = found.roots.iter().map(|root| &root.sides).chain(&found.unexplored);
+        let is_kept = boxes.any(|sides| sides.iter().zip(planted).all(|(side, at)| side.contains(at)));
+        assert!(is_kept, "{texts:?} lost {planted:?}");
+    }
+}
+
+#[test]
+fn a_search_that_is_cut_short_says_so() {
+    let square = cube("a b", -10.0, 10.0);
+    let found = roots(&square, &["sin(a*b)", "cos(a + b^2)"], with_budget(50));
+    assert!(!found.complete && found.unexplored.is_some());
+
+    let cancel = AtomicBool::new(true);
+    let mut options = Options::default();
+    options.cancel = Some(&cancel);
+    let found = minimum(&square, "a*sin(a) + sin(a*b)", options);
+    assert!(found.stop == Stop::Budget && found.lower <= -1.5 * PI - 1.0);
+}
+
+#[test]
+fn threads_change_no_result() {
+    let on = |threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+            let square = cube("a b", -4.0, 4.0);
+            let least = minimum(&square, "sin(3*a*b) + (a - b)^2/9 + a/7", Options::default());
+            format!("{least:?} {:?}", roots(&square, &["sin(a*b)", "cos(a + b^2)"], with_budget(3000)))
+        })
+    };
+    assert_eq!(on(1), on(3));
+}
