@@ -46,14 +46,40 @@ pub fn interpreter_fallback() -> Option<&'static str> {
 pub enum Simd {
     /// What the crate was compiled for.
     Portable,
+    /// NEON, on AArch64.
+    Neon,
     /// AVX2 with FMA.
     Avx2,
+    /// AVX-512 F, DQ and VL. The interpreter uses AVX2 in its place.
+    Avx512,
+}
+
+impl Simd {
+    /// Those that this CPU has, from the narrowest.
+    pub fn available() -> impl DoubleEndedIterator<Item = Self> {
+        [Self::Portable, Self::Neon, Self::Avx2, Self::Avx512].into_iter().filter(|&simd| arch::has(simd))
+    }
+
+    /// How many numbers a vector holds.
+    pub fn lanes(self) -> usize {
+        match self {
+            Self::Portable => 1,
+            Self::Neon => 2,
+            Self::Avx2 => 4,
+            Self::Avx512 => 8,
+        }
+    }
+
+    /// The widest that this CPU has, of those that are no wider than `self`.
+    pub(super) fn or_narrower(self) -> Self {
+        Self::available().rfind(|&simd| simd <= self).unwrap_or(Self::Portable)
+    }
 }
 
 impl Default for Simd {
     /// The widest that this CPU has.
     fn default() -> Self {
-        if arch::has_avx2() { Self::Avx2 } else { Self::Portable }
+        Self::Avx512.or_narrower()
     }
 }
 
@@ -67,15 +93,30 @@ pub(crate) enum Mode {
     /// One box, recording each switch's choice.
     Trace,
     /// A batch of boxes, recording each switch's choices.
-    Boxes,
+    Boxes(Simd),
     /// A batch of points.
-    Points,
+    Points(Simd),
 }
 
 impl Mode {
-    /// How many modes there are.
+    /// How many modes one CPU can have.
     #[cfg(feature = "jit")]
-    pub(super) const COUNT: usize = 5;
+    pub(super) const COUNT: usize = 7;
+
+    /// Its place among those. Only a CPU with AVX-512 has native code of two widths.
+    #[cfg(feature = "jit")]
+    #[inline(always)]
+    pub(super) fn index(self) -> usize {
+        match self {
+            Self::Point => 0,
+            Self::Interval => 1,
+            Self::Trace => 2,
+            Self::Boxes(Simd::Avx512) => 3,
+            Self::Boxes(_) => 4,
+            Self::Points(Simd::Avx512) => 5,
+            Self::Points(_) => 6,
+        }
+    }
 
     /// The mode for one box, which is traced if there are `choices` to record.
     #[inline(always)]

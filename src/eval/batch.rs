@@ -7,7 +7,7 @@ use super::arch;
 use super::backend::Simd;
 use super::block::{Block, ChoiceMasks, LANES, POINTS_PER_BLOCK};
 use super::scratch::{Scratch, reserve};
-use super::sweep::{BlockCursor, BlockRows, portable};
+use super::sweep::{BlockCursor, BlockRows};
 use super::traces::Traces;
 use crate::interval::Interval;
 use crate::ir::Status;
@@ -30,11 +30,8 @@ fn rows_for<'a>(code: &'a Code, blocks: usize, memory: &'a mut Vec<Block>) -> Bl
 
 /// Runs every instruction, with the `simd` of a [`Scratch`].
 fn run<const BOXES: bool>(simd: Simd, rows: &mut BlockRows, masks: &mut [ChoiceMasks]) {
-    match simd {
-        // SAFETY: a `Scratch` holds no wider `Simd` than the CPU was found to have.
-        Simd::Avx2 => unsafe { arch::run_avx2::<BOXES>(rows, masks) },
-        Simd::Portable => portable::run::<BOXES>(rows, masks),
-    }
+    // SAFETY: a `Scratch` holds only a `Simd` that the CPU was found to have.
+    unsafe { arch::interpret::<BOXES>(simd, rows, masks) }
 }
 
 /// A value at point `index` of the pass.
@@ -95,7 +92,7 @@ pub(super) fn intervals(
     let gives = code.outputs.len();
     let per_pass = rows.length * LANES;
     let masks_per_pass = code.switches.len() * rows.length;
-    traces.reset(count, code, rows.length);
+    traces.reset(count, code, LANES, rows.length);
     for (pass, start) in (0..count).step_by(per_pass).enumerate() {
         let end = count.min(start + per_pass);
         let inputs = &inputs[start * takes..end * takes];

@@ -1,4 +1,4 @@
-//! The unit of a batch: as many points or boxes as two vector registers hold.
+//! The unit of an interpreted batch: as many points or boxes as two vector registers hold.
 
 use crate::interval::Scalar;
 use crate::interval::lanes::{Two, Up};
@@ -43,7 +43,7 @@ impl Block {
     }
 }
 
-/// The choices of one switch in a block of boxes, with one bit for each lane.
+/// The choices of one switch in a block of up to eight boxes, with one bit for each.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C)]
 pub(crate) struct ChoiceMasks {
@@ -65,22 +65,27 @@ impl ChoiceMasks {
 /// One operation on a block of points.
 #[inline(always)]
 pub(super) fn at_points<M: Meaning>([a, b, c]: [Block; 3], exponent: u32) -> Block {
-    let a = a.points();
-    let b = b.points();
-    let c = c.points();
     let mut block = Block::default();
-    let result = block.points_mut();
+    let operands = [a, b, c].map(|block| std::array::from_fn(|lane| block.points()[lane]));
+    block.points_mut().copy_from_slice(&on_lanes::<M, POINTS_PER_BLOCK>(operands.each_ref(), exponent));
+    block
+}
+
+/// One operation on `N` points, in a loop that vectorizes.
+#[inline(always)]
+pub(super) fn on_lanes<M: Meaning, const N: usize>([a, b, c]: [&[f64; N]; 3], exponent: u32) -> [f64; N] {
+    let mut result = [0.0; N];
     // Without the test for a huge angle in each lane, sine and cosine vectorize. So does a fold, unlike `all`.
     let is_wave = matches!(M::OP, Op::Sin | Op::Cos);
     if is_wave && a.iter().fold(true, |all, x| all & (x.abs() <= scalar::MODERATE_ANGLE)) {
-        for lane in 0..POINTS_PER_BLOCK {
+        for lane in 0..N {
             result[lane] =
                 if M::OP == Op::Sin { scalar::moderate_sin(a[lane]) } else { scalar::moderate_cos(a[lane]) };
         }
     } else {
-        for lane in 0..POINTS_PER_BLOCK {
+        for lane in 0..N {
             result[lane] = M::at_point([a[lane], b[lane], c[lane]], exponent);
         }
     }
-    block
+    result
 }

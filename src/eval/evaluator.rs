@@ -160,7 +160,7 @@ impl Evaluator {
     /// Evaluates at many points, on vector instructions. Inputs and outputs are stored point by point.
     pub fn points(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) -> Result<()> {
         self.run_points(self.batch_size(inputs.len(), outputs.len())?, inputs, outputs, scratch);
-        self.check_compiler(Mode::Points)
+        self.check_compiler(Mode::Points(scratch.simd))
     }
 
     /// Evaluates on many boxes, on vector instructions, and records each one's status and trace.
@@ -173,7 +173,7 @@ impl Evaluator {
         scratch: &mut Scratch,
     ) -> Result<()> {
         self.run_intervals(self.batch_size(inputs.len(), outputs.len())?, inputs, outputs, traces, scratch);
-        self.check_compiler(Mode::Boxes)
+        self.check_compiler(Mode::Boxes(scratch.simd))
     }
 
     /// Fails if compiling the tape for `mode` has met a bug.

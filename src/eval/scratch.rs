@@ -16,7 +16,7 @@ pub struct Scratch {
     pub(super) intervals: Vec<Scalar>,
     /// The rows of an interpreted batch, or the spills of a native one.
     pub(super) blocks: Vec<Block>,
-    /// This is never wider than the CPU has, and unsafe code relies on that.
+    /// The CPU has these instructions, and unsafe code relies on that.
     pub(super) simd: Simd,
     #[cfg(feature = "jit")]
     pub(super) rounding: super::arch::RoundingSwitch,
@@ -28,7 +28,7 @@ pub struct Scratch {
 impl Scratch {
     /// Working memory whose batches use no wider instructions than `simd`.
     pub fn with_simd(simd: Simd) -> Self {
-        Self { simd: simd.min(Simd::default()), ..Self::default() }
+        Self { simd: simd.or_narrower(), ..Self::default() }
     }
 }
 

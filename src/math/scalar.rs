@@ -73,8 +73,8 @@ pub(crate) fn ln(x: f64) -> f64 {
     // 2s = f − s·f keeps the exact f as the leading term.
     let correction = s * (f - 2.0 * w * polynomial(w, &series::ATANH)) - e * series::LN_2_TAIL;
     let y = e * series::LN_2_HEAD + (f - correction);
-    // The root is NaN for a negative number or a NaN, and ∞ for ∞, just as the logarithm should be.
-    let beyond = if x == 0.0 { f64::NEG_INFINITY } else { x.sqrt() };
+    let at_infinity = if x == f64::INFINITY { x } else { f64::NAN };
+    let beyond = if x == 0.0 { f64::NEG_INFINITY } else { at_infinity };
     if x > 0.0 && x < f64::INFINITY { y } else { beyond }
 }
 

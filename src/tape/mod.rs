@@ -16,4 +16,6 @@ pub use handle::Tape;
 #[cfg(feature = "solver")]
 pub(crate) use specialize::{prune, resolve};
 pub use trace::Trace;
+#[cfg(feature = "jit")]
+pub(crate) use trace::sides_of_switch;
 pub(crate) use trace::{Choice, switch_of};

@@ -38,12 +38,17 @@ impl Choice {
 /// open, so that a specialized gradient still holds both one-sided slopes.
 #[inline(always)]
 pub(crate) fn switch_of<P: Pair>(op: Op, a: Up<P>, b: Up<P>) -> Up<P> {
+    let [left, right] = sides_of_switch(op, a, b);
+    left.lt(right)
+}
+
+/// The two sides of the comparison `<` that gives that mask.
+#[inline(always)]
+pub(crate) fn sides_of_switch<P: Pair>(op: Op, a: Up<P>, b: Up<P>) -> [Up<P>; 2] {
     if matches!(op, Op::Min | Op::Max) {
-        // [−a.lo, a.hi] < [−b.hi, b.lo], which is [a.lo > b.hi, a.hi < b.lo]
-        a.lt(-b.swap())
+        [a, -b.swap()] // (−a.lo, a.hi) < (−b.hi, b.lo), which is (a.lo > b.hi, a.hi < b.lo)
     } else {
-        // [−a.lo, a.hi] < [0, 0], which is [a.lo > 0, a.hi < 0]
-        a.lt(0.0)
+        [a, a.constant(0.0)] // (−a.lo, a.hi) < (0, 0), which is (a.lo > 0, a.hi < 0)
     }
 }
 

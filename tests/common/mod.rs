@@ -156,10 +156,11 @@ impl Engine {
                 engines.push(Self::Single(backend));
             }
         }
-        engines.push(Self::Batch(Backend::Interpreter, Simd::Portable));
-        engines.push(Self::Batch(Backend::Interpreter, Simd::Avx2));
-        if Backend::Jit.is_available() {
-            engines.push(Self::Batch(Backend::Jit, Simd::Avx2));
+        for simd in Simd::available() {
+            engines.push(Self::Batch(Backend::Interpreter, simd));
+            if Backend::Jit.is_available() && simd > Simd::Portable {
+                engines.push(Self::Batch(Backend::Jit, simd));
+            }
         }
         engines.into_iter()
     }

@@ -112,7 +112,7 @@ class Expr:
     __mod__, __rmod__ = _operator("%"), _operator("%", True)
     __pow__, __rpow__ = _operator("^"), _operator("^", True)
     __lt__, __le__, __gt__, __ge__ = _operator("<"), _operator("<="), _operator(">"), _operator(">=")
-    __eq__, __ne__ = _operator("=="), _operator("!=")  # type: ignore[assignment]
+    __eq__, __ne__ = _operator("=="), _operator("!=")
     __and__, __or__ = _operator("and"), _operator("or")
 
 

@@ -111,7 +111,7 @@ impl<'a> Compiler<'a> {
 
     /// Makes the functions executable. `extents` says how much memory they touch.
     pub(super) fn finish(self, extents: Extents) -> CompileResult<Native> {
-        self.memory.finish(&self.functions, 0, extents)
+        self.memory.finish(&self.functions, extents)
     }
 }
 

@@ -50,6 +50,7 @@ struct WholeTape {
     outputs: usize,
     choices: usize,
     has_status: bool,
+    embeds_rounding: bool,
 }
 
 impl WholeTape {
@@ -71,7 +72,11 @@ impl WholeTape {
         };
         // SAFETY: the caller's promise. Code that has a status writes it.
         unsafe {
-            arch::call_rounding_up(self.entry, arguments, 0, rounding);
+            if self.embeds_rounding && arch::keeps_subnormals() {
+                arch::call(self.entry, arguments, 0);
+            } else {
+                arch::call_rounding_up(self.entry, arguments, 0, rounding);
+            }
             if self.has_status { Status::from_enclosure(status.assume_init()) } else { Status::Continuous }
         }
     }
@@ -89,7 +94,7 @@ impl Tiers {
 
     #[inline(always)]
     fn tier(&self, mode: Mode) -> &Tier {
-        &self.tiers[mode as usize]
+        &self.tiers[mode.index()]
     }
 
     /// Fails if compiling for `mode` has met a bug.
@@ -147,8 +152,8 @@ impl Tiers {
         // A failure stays in the tier, where `check` finds it.
         let native = tier.native.get_or_init(|| compile(code, mode)).as_ref().ok()?;
         if let &[entry] = native.entries() {
-            let Extents { inputs, outputs, choices, .. } = native.extents();
-            let whole = WholeTape { entry, inputs, outputs, choices, has_status: code.status.is_some() };
+            let Extents { inputs, outputs, choices, .. } = native.extents;
+            let whole = WholeTape { entry, inputs, outputs, choices, has_status: code.status.is_some(), embeds_rounding: native.embeds_rounding };
             tier.whole.get_or_init(|| whole);
             // With no switches there is nothing to record, so the same code serves for a trace.
             if mode == Mode::Interval && code.switches.is_empty() {
@@ -220,7 +225,7 @@ impl Tiers {
     ) -> Option<f64> {
         let native = self.native(code, Mode::Point, 1)?;
         let room = Extents { inputs: inputs.len(), outputs: outputs.len(), slots: slots.len(), choices: 0 };
-        if !native.extents().fit_in(room) {
+        if !native.extents.fit_in(room) {
             return None;
         }
         let mut status = 0.0_f64;
@@ -254,7 +259,7 @@ impl Tiers {
             slots: slots.len(),
             choices: choices.len(),
         };
-        if !native.extents().fit_in(room) {
+        if !native.extents.fit_in(room) {
             return None;
         }
         let mut status = Interval::ZERO;
@@ -275,9 +280,12 @@ impl Tiers {
 /// Compiles with the code generator that `mode` needs, and remembers a bug.
 fn compile(code: &Code, mode: Mode) -> CompileResult<Native> {
     let outcome = match mode {
-        Mode::Point | Mode::Interval | Mode::Trace => parts::compile(code, mode, None),
-        Mode::Points => arch::compile_points(code),
-        Mode::Boxes => arch::compile_boxes(code),
+        Mode::Point => parts::compile(code, mode, None),
+        Mode::Interval | Mode::Trace => {
+            arch::compile_short_box(code, mode).transpose().unwrap_or_else(|| parts::compile(code, mode, None))
+        }
+        Mode::Points(simd) => arch::compile_points(code, simd),
+        Mode::Boxes(simd) => arch::compile_boxes(code, simd),
     };
     outcome.inspect_err(CompileError::remember)
 }

@@ -1,7 +1,8 @@
 //! The calling convention of generated code.
 //!
 //! Every generated function takes five pointers and returns nothing. Code for a batch also takes a number of
-//! blocks, which is at least one. The registers are those of the System V convention on x86-64.
+//! blocks, which is at least one. The registers are those of the System V convention on x86-64, and
+//! `x0` to `x5` on AArch64.
 //!
 //! ```text
 //!                    one point    one box                 each block of a batch
@@ -15,12 +16,14 @@
 //! r9   blocks        unused       unused                  how many
 //! ```
 //!
-//! - Code for points runs in the caller's rounding mode. Code for boxes must be entered rounding upward.
+//! - Code for points runs in the caller's rounding mode. Code for boxes must be entered rounding upward,
+//!   unless it embeds its rounding.
 //! - The statuses are written only if the tape has a status, and the choices only if the code records them.
 //!   A batch of points has neither: it writes NaN to the outputs of a point that is undefined.
-//! - A long tape for one point or box is cut into several functions. They are called in order with the same
-//!   arguments, and pass values on through the slots. A tape that is one function never touches the slots.
-//! - After each block of a batch, every pointer but `slots` moves on to the next block.
+//! - A long tape is cut into several functions. They are called in order with the same
+//!   arguments, and pass values on through the slots. One function for one point or box never touches them.
+//! - After each block of a batch, every pointer moves on to the next block. `slots` does so only if there are
+//!   several functions.
 
 use std::ptr::null_mut;
 
@@ -60,7 +63,7 @@ pub(crate) fn address_of<T>(slice: &mut [T]) -> *mut u8 {
 
 /// How many elements of each argument some code touches, or how many a caller has.
 ///
-/// In a batch they are counted for one row, except that `slots` is the number of blocks to spill to.
+/// In a batch they are counted for one row, except that `slots` is the memory for the spills of one block, in `Block`s.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Extents {
     pub inputs: usize,

@@ -5,13 +5,17 @@ use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{LazyLock, Mutex, PoisonError};
 
-use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_codegen::ir::Signature;
+use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{FuncId, default_libcall_names};
+use cranelift_module::{FuncId, Module, default_libcall_names};
 
 use super::abi::Extents;
 use super::failure::{CompileError, CompileResult};
+
+/// Code from bytes begins at a cache line, so that none of the constants at its start lies across two.
+pub(crate) const CODE_ALIGNMENT: usize = 64;
 
 /// Set once the system has refused to make memory executable. Nothing is compiled after that.
 static DENIED: AtomicBool = AtomicBool::new(false);
@@ -62,22 +66,28 @@ impl CodeMemory {
         self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Makes the memory executable. Each of `functions` is entered `entry_offset` bytes after its start.
-    pub(crate) fn finish(
-        mut self,
-        functions: &[FuncId],
-        entry_offset: usize,
-        extents: Extents,
-    ) -> CompileResult<Native> {
+    /// Makes some bytes executable, which are entered at these offsets.
+    pub(crate) fn finish_bytes(mut self, bytes: &[u8], offsets: &[usize], extents: Extents) -> CompileResult<Native> {
+        let module = self.module();
+        // Cranelift never calls the function, so its signature may be left empty.
+        let id = module.declare_anonymous_function(&Signature::new(CallConv::SystemV))?;
+        module.define_function_bytes(id, CODE_ALIGNMENT as u64, bytes, &[])?;
+        let native = self.finish(&[id], extents)?;
+        let start = native.only_entry()?;
+        Ok(Native { entries: offsets.iter().map(|offset| start + offset).collect(), ..native })
+    }
+
+    /// Makes the memory executable.
+    pub(crate) fn finish(mut self, functions: &[FuncId], extents: Extents) -> CompileResult<Native> {
         let module = self.module();
         // Our code has no relocations, so this can fail only in changing the protection of its pages.
         if module.finalize_definitions().is_err() {
             DENIED.store(true, Ordering::Relaxed);
             return Err(CompileError::MemoryDenied);
         }
-        let entry = |&id| module.get_finalized_function(id).expose_provenance() + entry_offset;
+        let entry = |&id| module.get_finalized_function(id).expose_provenance();
         let entries = functions.iter().map(entry).collect();
-        Ok(Native { entries, extents, _memory: self })
+        Ok(Native { entries, extents, embeds_rounding: false, _memory: self })
     }
 }
 
@@ -93,7 +103,10 @@ impl Drop for CodeMemory {
 /// The functions that together run a tape.
 pub(crate) struct Native {
     entries: Box<[usize]>,
-    extents: Extents,
+    /// How much memory the code touches.
+    pub extents: Extents,
+    /// Whether it rounds upward by itself where it must, so that it needs no switch of the mode.
+    pub embeds_rounding: bool,
     _memory: CodeMemory,
 }
 
@@ -104,18 +117,12 @@ impl Native {
         &self.entries
     }
 
-    /// The address of code that is always one function, as a kernel's and a batch's are.
+    /// The address of code that is always one function, as a kernel's is.
     pub(crate) fn only_entry(&self) -> CompileResult<usize> {
         match *self.entries {
             [entry] => Ok(entry),
             _ => Err(CompileError::bug(format_args!("{self:?} should be one function"))),
         }
-    }
-
-    /// How much memory the code touches.
-    #[inline]
-    pub(crate) fn extents(&self) -> Extents {
-        self.extents
     }
 }
 

@@ -64,6 +64,13 @@ impl FloatMode {
         self.0 & !STICKY_FLAGS == DEFAULT
     }
 
+    /// Whether it flushes neither subnormal results nor subnormal operands to zero.
+    #[cfg(feature = "jit")]
+    #[inline]
+    pub(crate) fn keeps_subnormals(self) -> bool {
+        self.0 & ((1 << 15) | (1 << 6)) == 0
+    }
+
     /// The mode that Rust assumes, for a thread that is now in this one.
     #[inline]
     pub(crate) fn to_default(self) -> Self {

@@ -11,14 +11,21 @@ pub(crate) fn can_round_up() -> bool {
     is_x86_feature_detected!("sse4.1") && is_x86_feature_detected!("fma")
 }
 
-/// Calls code for a batch of points.
+/// Whether the thread's mode keeps subnormal numbers. Code that carries its own rounding needs nothing else of it.
+#[inline(always)]
+pub(crate) fn keeps_subnormals() -> bool {
+    mxcsr::FloatMode::read().keeps_subnormals()
+}
+
+/// Calls code in the thread's own mode.
 ///
 /// # Safety
-/// `entry` must be live code compiled for blocks of points, and the memory as large as it expects.
-pub(crate) unsafe fn call_on_blocks(entry: usize, arguments: Arguments, blocks: usize) {
+/// `entry` must be live code from [`wide`](crate::eval::arch::wide), and the memory as large as it expects.
+#[inline(always)]
+pub(crate) unsafe fn call(entry: usize, arguments: Arguments, blocks: usize) {
     type EntryPoint = unsafe extern "sysv64" fn(*mut u8, *mut u8, *mut u8, *mut u8, *mut u8, usize);
     let Arguments { inputs, outputs, slots, choices, statuses } = arguments;
-    // SAFETY: the caller's promise; code for blocks has this signature.
+    // SAFETY: the caller's promise; such code has this signature.
     unsafe {
         let entry = std::mem::transmute::<*const u8, EntryPoint>(std::ptr::with_exposed_provenance(entry));
         entry(inputs, outputs, slots, choices, statuses, blocks);
