@@ -18,6 +18,8 @@ mod properties;
 mod reverse;
 mod rewrite;
 mod routine;
+#[cfg(feature = "solver")]
+mod secant;
 mod simplify;
 mod slope;
 mod status;
@@ -30,4 +32,6 @@ pub(crate) use graph::{Constant, Graph};
 pub(crate) use op::{Meaning, Op, Visitor};
 pub(crate) use program::{Id, Node, Program, flagged, translate};
 pub(crate) use routine::{Derivative, HESSIAN_AXES, Order, Routine, RoutineJet, RoutineKind, SharedRoutine};
+#[cfg(feature = "solver")]
+pub(crate) use secant::with_secants;
 pub use status::Status;

@@ -66,15 +66,17 @@ impl Node {
 
     /// The node with each operand replaced by what it became.
     pub(crate) fn translated(self, copies: &[Id]) -> Self {
+        self.with_operands(|operand| copies[operand.index()])
+    }
+
+    /// The node with each operand replaced.
+    #[inline]
+    pub(crate) fn with_operands(self, replace: impl FnMut(Id) -> Id) -> Self {
         match self {
-            Node::Apply(op, [a, b, c]) => {
-                Node::Apply(op, [copies[a.index()], copies[b.index()], copies[c.index()]])
+            Node::Apply(op, operands) => Node::Apply(op, operands.map(replace)),
+            Node::Call { routine, derivative, arguments } => {
+                Node::Call { routine, derivative, arguments: arguments.map(replace) }
             }
-            Node::Call { routine, derivative, arguments } => Node::Call {
-                routine,
-                derivative,
-                arguments: arguments.map(|argument| copies[argument.index()]),
-            },
             leaf => leaf,
         }
     }

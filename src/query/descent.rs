@@ -14,12 +14,17 @@ use crate::eval::check_native_code;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::math::vector::{Point, distance};
-use crate::search::{Frontier, System, Witness};
+use crate::search::{Examined, Frontier, System, Witness};
 use crate::surface::{Cell, Implicit, Memory, Pieces, Store, smooth_pieces};
 
 /// From this many bisections on, every doubling of their count tries for a witness. That gives an upper bound
 /// even if the budget ends first.
 const FIRST_FORCED_WITNESS: usize = 256;
+/// Boxes are examined in rounds, as batches. Some in a round would not have been needed, so a round has only this
+/// share of the boxes that came before it.
+const BOXES_BEFORE_EACH_IN_A_ROUND: usize = 12;
+const MIN_ROUND: usize = 3;
+const MAX_ROUND: usize = 31;
 /// A box that a Newton step shrinks below this share of its width gets another step before it is split.
 const GOOD_CONTRACTION: f64 = 0.4;
 
@@ -64,6 +69,17 @@ struct Descent<'s, 'a, const D: usize, G> {
     x: Point<D>,
     tolerance: f64,
     bisections: usize,
+    /// How many cells and boxes it has examined, and how many it may.
+    examined: usize,
+    budget: usize,
+    round: Vec<Waiting<D>>,
+}
+
+/// A box that is to be examined in this round.
+struct Waiting<const D: usize> {
+    stratum: usize,
+    region: Region<D>,
+    lower: f64,
 }
 
 impl<const D: usize> Searcher<'_, D> {
@@ -76,9 +92,9 @@ impl<const D: usize> Searcher<'_, D> {
         if let Some(cell) = self.tree.enclosing_cell(&ball, &mut self.memory) {
             frontier.push(cell.region.distance(x), Candidate::Cell(cell));
         }
-        let mut descent = Descent { searcher: self, goal, x, tolerance: search.tolerance, bisections: 0 };
+        let mut descent = Descent { searcher: self, goal, x, tolerance: search.tolerance, bisections: 0, examined: 0, budget: search.budget, round: Vec::new() };
         let mut minimum = frontier.minimize(search.tolerance, search.budget, |frontier, candidate, lower| {
-            descent.expand(frontier, candidate, lower)
+            descent.do_round(frontier, candidate, lower)
         });
         self.frontier = frontier;
         minimum.lower = minimum.lower.max(0.0);
@@ -88,11 +104,31 @@ impl<const D: usize> Searcher<'_, D> {
 }
 
 impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
-    /// Refines a candidate whose radius is at least `lower`, and says whether that counts against the budget.
-    fn expand(&mut self, frontier: &mut Candidates<D>, candidate: Candidate<D>, lower: f64) -> bool {
+    /// Refines the most promising candidates, from the `first` on. Returns how many cells and boxes that took.
+    fn do_round(&mut self, frontier: &mut Candidates<D>, first: Candidate<D>, lower: f64) -> usize {
+        let before = self.examined;
+        self.take(frontier, first, lower);
+        let is_cheap = |waiting: &Waiting<D>| !self.searcher.strata[waiting.stratum].system.is_costly();
+        if self.round.first().is_some_and(is_cheap) {
+            let size = (self.examined / BOXES_BEFORE_EACH_IN_A_ROUND).clamp(MIN_ROUND, MAX_ROUND);
+            while self.examined < self.budget.min(before + size)
+                && let Some((candidate, lower)) = frontier.pop_below(frontier.ceiling() - self.tolerance)
+            {
+                self.take(frontier, candidate, lower);
+            }
+        }
+        self.contract_round(frontier);
+        self.examined - before
+    }
+
+    /// Opens a cell, or adds boxes to the round. The candidate's radius is at least `lower`.
+    fn take(&mut self, frontier: &mut Candidates<D>, candidate: Candidate<D>, lower: f64) {
         match candidate {
-            Candidate::Cell(cell) => self.open(frontier, &cell, lower),
-            Candidate::Fresh { stratum, region } => self.contract(frontier, stratum, region, lower),
+            Candidate::Cell(cell) => {
+                self.examined += 1;
+                self.open(frontier, &cell, lower);
+            }
+            Candidate::Fresh { stratum, region } => self.enlist(Waiting { stratum, region, lower }),
             Candidate::Contracted { stratum, region, is_nearly_solved } => {
                 self.bisections += 1;
                 self.searcher.log.kept(&region);
@@ -101,11 +137,13 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
                     self.offer_witness(frontier, stratum, &region);
                 }
                 self.bisect(frontier, stratum, region, lower);
-                // The box was counted when it was contracted.
-                return false;
             }
         }
-        true
+    }
+
+    fn enlist(&mut self, waiting: Waiting<D>) {
+        self.examined += 1;
+        self.round.push(waiting);
     }
 
     /// Replaces a cell by its strata, or by its children.
@@ -144,27 +182,48 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
         }
     }
 
-    /// Takes one interval Newton step on a box, and bounds the radius on what is left of it.
-    fn contract(&mut self, frontier: &mut Candidates<D>, stratum: usize, region: Region<D>, lower: f64) {
+    /// Takes one interval Newton step on each box of the round, and bounds the radius on what is left of it.
+    fn contract_round(&mut self, frontier: &mut Candidates<D>) {
+        if self.round.is_empty() {
+            return;
+        }
         let Searcher { work, strata, log, .. } = &mut *self.searcher;
-        log.met(&region);
         let ceiling = self.goal.objective(Interval::thin(frontier.ceiling())).hi;
-        let Some(found) = strata[stratum].system.examine(&region, ceiling, work) else { return };
-        log.kept(&region);
-        log.met(&found.region);
+        // Which strata share a system depends on the cache. So the results are taken in the round's own order.
+        let mut found = SmallVec::<[Option<Examined<D>>; MAX_ROUND + 1]>::new();
+        found.resize_with(self.round.len(), || None);
+        let mut left: SmallVec<[usize; MAX_ROUND + 1]> = (0..self.round.len()).collect();
+        let system_of = |index: usize| &strata[self.round[index].stratum].system;
+        while let Some(system) = left.first().map(|&index| system_of(index)) {
+            let mut batch = left.clone();
+            batch.retain(|index| Arc::ptr_eq(system, system_of(*index)));
+            left.retain(|index| !Arc::ptr_eq(system, system_of(*index)));
+            let regions: SmallVec<[_; MAX_ROUND + 1]> = batch.iter().map(|&index| self.round[index].region).collect();
+            system.examine(&regions, ceiling, work, |examined| {
+                let index = batch[examined.index];
+                found[index] = Some(examined);
+            });
+        }
 
-        let objective = Interval { lo: found.lower, hi: (found.lower + found.spread).max(f64::MIN) };
-        let radius = self.goal.radius(objective);
-        let lower = lower.max(radius.lo).max(found.region.distance(self.x));
-        let has_tight_bound = radius.hi - lower <= 4.0 * self.tolerance;
-        let width = found.region.width();
-        let candidate = if width < GOOD_CONTRACTION * region.width() && !has_tight_bound {
-            Candidate::Fresh { stratum, region: found.region }
-        } else {
-            let is_nearly_solved = has_tight_bound || width <= self.tolerance / 16.0;
-            Candidate::Contracted { stratum, region: found.region, is_nearly_solved }
-        };
-        frontier.push(lower, candidate);
+        for (Waiting { stratum, region, lower }, found) in self.round.drain(..).zip(&found) {
+            log.met(&region);
+            let Some(found) = found else { continue };
+            log.kept(&region);
+            log.met(&found.region);
+
+            let objective = Interval { lo: found.lower, hi: (found.lower + found.spread).max(f64::MIN) };
+            let radius = self.goal.radius(objective);
+            let lower = lower.max(radius.lo).max(found.region.distance(self.x));
+            let has_tight_bound = radius.hi - lower <= 4.0 * self.tolerance;
+            let width = found.region.width();
+            let candidate = if width < GOOD_CONTRACTION * region.width() && !has_tight_bound {
+                Candidate::Fresh { stratum, region: found.region }
+            } else {
+                let is_nearly_solved = has_tight_bound || width <= self.tolerance / 16.0;
+                Candidate::Contracted { stratum, region: found.region, is_nearly_solved }
+            };
+            frontier.push(lower, candidate);
+        }
     }
 
     fn bisect(&mut self, frontier: &mut Candidates<D>, stratum: usize, region: Region<D>, lower: f64) {
@@ -174,7 +233,13 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
         }
         for half in region.bisect() {
             self.searcher.log.met(&half);
-            frontier.push(lower.max(half.distance(self.x)), Candidate::Fresh { stratum, region: half });
+            let distance = half.distance(self.x);
+            // A half whose bound has not risen would be the next to come off the queue.
+            if distance <= lower && lower < frontier.ceiling() - self.tolerance {
+                self.enlist(Waiting { stratum, region: half, lower });
+            } else {
+                frontier.push(lower.max(distance), Candidate::Fresh { stratum, region: half });
+            }
         }
     }
 

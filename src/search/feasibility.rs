@@ -4,11 +4,11 @@
 
 use smallvec::SmallVec;
 
+use super::elimination::Elimination;
 use super::system::{OBJECTIVE, System};
-use super::workspace::Workspace;
+use super::workspace::{RowsOnBox, Workspace};
 use crate::interval::Interval;
 use crate::interval::region::{Region, SLACK};
-use crate::math::jet::Jet;
 use crate::math::vector::{Point, along, difference, dot, magnitude, norm, rejection, scaled};
 
 const MAX_NEWTON_STEPS: usize = 12;
@@ -55,8 +55,9 @@ impl<const D: usize> System<D> {
             let size = inflation * smallest;
             if size <= MAX_SIZE_IN_MARGINS * margin {
                 let region = Region::around(point, size);
-                if self.holds_feasible_point(&region, work) {
-                    return Some((region, work.range(OBJECTIVE)));
+                let rows = work.evaluate_one(&self.rows, &region)?;
+                if self.holds_feasible_point(&region, rows) {
+                    return Some((region, rows.range(OBJECTIVE)));
                 }
             }
         }
@@ -67,16 +68,15 @@ impl<const D: usize> System<D> {
     ///
     /// Each constraint is met by moving at right angles to the gradients of those before it, which so stay met.
     fn newton_step(&self, point: Point<D>, margin: f64, work: &mut Workspace<D>) -> Option<Point<D>> {
-        work.evaluate_over(&self.rows, &Region::point(point));
+        let rows = work.evaluate_one(&self.rows, &Region::point(point))?;
         let mut step = [0.0; D];
         let mut basis = SmallVec::<[Point<D>; 3]>::new();
         for row in self.equality_rows().chain(self.inequality_rows()) {
             let is_equality = self.equality_rows().contains(&row);
-            let Jet { value, gradient } = work.jet(row);
-            let gradient = gradient.map(Interval::midpoint);
+            let gradient = rows.secant(row).map(Interval::midpoint);
             // An inequality is aimed at `−inset`, and is left alone once it is halfway there.
             let inset = if is_equality { 0.0 } else { margin * norm(gradient) };
-            let excess = value.midpoint() + dot(gradient, step) + inset;
+            let excess = rows.range(row).midpoint() + dot(gradient, step) + inset;
             let needs_step = is_equality || excess > -0.5 * inset;
             let mut independent = gradient;
             for &unit in &basis {
@@ -96,13 +96,12 @@ impl<const D: usize> System<D> {
     /// Whether the inequalities hold on the whole box, and the equalities have a common zero in it.
     ///
     /// They have one if, after elimination, each changes sign between the two faces across its own pivot.
-    fn holds_feasible_point(&self, region: &Region<D>, work: &mut Workspace<D>) -> bool {
-        let status = work.evaluate_over(&self.rows, region);
-        if !status.is_continuous() || self.inequality_rows().any(|row| work.range(row).hi > 0.0) {
+    fn holds_feasible_point(&self, region: &Region<D>, rows: RowsOnBox<D>) -> bool {
+        if !rows.status.is_continuous() || self.inequality_rows().any(|row| rows.range(row).hi > 0.0) {
             return false;
         }
-        work.evaluate_at_centre(&self.rows, region);
-        let mut elimination = self.linearized_equalities(region, work);
+        let mut elimination = Elimination::default();
+        self.add_equalities(&mut elimination, rows, region);
         if !elimination.run() || elimination.pivots.len() != self.equality_rows().len() {
             return false;
         }

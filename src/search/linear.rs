@@ -25,8 +25,8 @@ pub(super) fn radii<const D: usize>(region: &Region<D>) -> Point<D> {
 }
 
 impl<const D: usize> LinearModel<D> {
-    /// The model of a continuous function, from its value at the region's centre and its gradient over the
-    /// region. There is none if either is unbounded.
+    /// The model of a continuous function, from its value at the region's centre and its gradient or its
+    /// secant over the region. There is none if either is unbounded.
     #[inline]
     pub(crate) fn new(region: &Region<D>, at_centre: Interval, gradient: &[Interval]) -> Option<Self> {
         let radii = radii(region);
@@ -65,6 +65,12 @@ impl<const D: usize> LinearModel<D> {
     #[inline]
     pub(super) fn lower(&self) -> f64 {
         self.value - self.reach()
+    }
+
+    /// An upper bound on the function over the box.
+    #[inline]
+    pub(super) fn upper(&self) -> f64 {
+        self.value + self.reach()
     }
 
     /// Whether the function is proven to have no zero in the box.

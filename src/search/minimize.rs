@@ -41,38 +41,42 @@ pub(crate) struct Minimum<P> {
     pub expanded: usize,
 }
 
-/// A node in the queue, with a lower bound on the objective in it.
-struct QueuedNode<N> {
+/// A node's place in the queue. It is small, since the heap moves it many times.
+struct Ticket {
+    /// A lower bound on the objective in the node.
     lower: f64,
     /// How many nodes had been pushed when this one was.
     serial: u32,
-    node: N,
+    /// Where the node is kept.
+    slot: u32,
 }
 
-impl<N> Ord for QueuedNode<N> {
+impl Ord for Ticket {
     /// The least bound comes first, and among equals the newest, so that ties go deep.
     fn cmp(&self, other: &Self) -> Ordering {
         other.lower.total_cmp(&self.lower).then(self.serial.cmp(&other.serial))
     }
 }
 
-impl<N> PartialOrd for QueuedNode<N> {
+impl PartialOrd for Ticket {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl<N> PartialEq for QueuedNode<N> {
+impl PartialEq for Ticket {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl<N> Eq for QueuedNode<N> {}
+impl Eq for Ticket {}
 
 /// The nodes that may hold the minimum. It keeps its memory from one search to the next.
 pub(crate) struct Frontier<N, P> {
-    heap: BinaryHeap<QueuedNode<N>>,
+    heap: BinaryHeap<Ticket>,
+    slots: Vec<Option<N>>,
+    empty_slots: Vec<u32>,
     pushed: u32,
     /// The value of the best proven witness, or else the greatest value that is searched for.
     ceiling: f64,
@@ -86,6 +90,8 @@ impl<N, P> Default for Frontier<N, P> {
     fn default() -> Self {
         Self {
             heap: BinaryHeap::new(),
+            slots: Vec::new(),
+            empty_slots: Vec::new(),
             pushed: 0,
             ceiling: 0.0,
             abandoned: f64::INFINITY,
@@ -99,6 +105,8 @@ impl<N, P: Copy> Frontier<N, P> {
     /// Begins a search for values up to `ceiling`.
     pub(crate) fn reset(&mut self, ceiling: f64) {
         self.heap.clear();
+        self.slots.clear();
+        self.empty_slots.clear();
         self.pushed = 0;
         self.ceiling = ceiling;
         self.abandoned = f64::INFINITY;
@@ -115,14 +123,25 @@ impl<N, P: Copy> Frontier<N, P> {
     pub(crate) fn push(&mut self, lower: f64, node: N) {
         if lower <= self.ceiling {
             self.pushed = self.pushed.wrapping_add(1);
-            self.heap.push(QueuedNode { lower, serial: self.pushed, node });
+            let slot = self.empty_slots.pop().unwrap_or_else(|| {
+                self.slots.push(None);
+                self.slots.len() as u32 - 1
+            });
+            self.slots[slot as usize] = Some(node);
+            self.heap.push(Ticket { lower, serial: self.pushed, slot });
         }
     }
 
     /// Takes the most promising node with its bound, if that is below `limit`.
     pub(crate) fn pop_below(&mut self, limit: f64) -> Option<(N, f64)> {
         self.next_bound().filter(|&lower| lower < limit)?;
-        self.heap.pop().map(|queued| (queued.node, queued.lower))
+        self.pop()
+    }
+
+    fn pop(&mut self) -> Option<(N, f64)> {
+        let Ticket { lower, slot, .. } = self.heap.pop()?;
+        self.empty_slots.push(slot);
+        Some((self.slots[slot as usize].take()?, lower))
     }
 
     /// Gives up on a node that can be neither ruled out nor refined.
@@ -167,8 +186,8 @@ impl<N, P: Copy> Frontier<N, P> {
                 let stop = if can_progress { Stop::Budget } else { Stop::Precision };
                 return Minimum { lower, witness: self.best_proven.or(self.best_unproven), stop, expanded };
             }
-            if let Some(queued) = self.heap.pop() {
-                expanded += expand(self, queued.node, queued.lower).into();
+            if let Some((node, lower)) = self.pop() {
+                expanded += expand(self, node, lower).into();
             }
         }
     }

@@ -16,5 +16,5 @@ pub use minimize::Stop;
 pub(crate) use minimize::{Frontier, Minimum, Witness};
 pub(crate) use roots::{Probe, Root, Tolerance, isolate};
 pub(crate) use solve::solve;
-pub(crate) use system::{ConstrainedProblem, System};
+pub(crate) use system::{ConstrainedProblem, Examined, System};
 pub(crate) use workspace::Workspace;

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::elimination::Elimination;
-use super::workspace::{CompiledRows, Workspace};
+use super::workspace::{CompiledRows, RowsOnBox, Workspace};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Forward, Graph, Id, Status, translate};
@@ -16,8 +16,8 @@ pub(super) const OBJECTIVE: usize = 0;
 /// Equalities count as independent on a box once each pivot's slope is this many times its row's error.
 const MIN_REGULAR_QUALITY: f64 = 2.0;
 
-/// About how many times the memory of its gradients' tape a system takes, with its optimality conditions.
-const BYTES_PER_GRADIENT_BYTE: usize = 6;
+/// About how many times the memory of its models' tape a system takes, with its optimality conditions.
+const BYTES_PER_MODEL_BYTE: usize = 6;
 
 /// A problem in a graph whose inputs are `D` unknowns and then `D` constants.
 pub(crate) struct ConstrainedProblem {
@@ -41,11 +41,31 @@ pub(crate) struct System<const D: usize> {
 
 /// What remains of a box.
 pub(crate) struct Examined<const D: usize> {
+    /// Its place among the boxes that were given.
+    pub index: usize,
     pub region: Region<D>,
     /// The objective at a minimum inside is at least this.
     pub lower: f64,
     /// About how far above `lower` the objective is at a feasible point inside.
     pub spread: f64,
+}
+
+/// A box in the middle of being examined.
+struct Pending<const D: usize> {
+    /// Its place among the boxes that were given.
+    index: usize,
+    region: Region<D>,
+    /// The objective's plain enclosure.
+    natural: Interval,
+    elimination: Elimination<D>,
+}
+
+impl<const D: usize> Pending<D> {
+    fn finish(&self, ceiling: f64) -> Option<Examined<D>> {
+        let lower = Some(self.elimination.lower_bound(self.natural)).filter(|&lower| lower <= ceiling)?;
+        let region = self.elimination.contract(&self.region)?;
+        Some(Examined { index: self.index, region, lower, spread: self.elimination.spread(self.natural) })
+    }
 }
 
 impl<const D: usize> System<D> {
@@ -60,12 +80,12 @@ impl<const D: usize> System<D> {
 
     /// A rough count of the bytes that it will come to hold.
     pub(crate) fn bytes(&self) -> usize {
-        BYTES_PER_GRADIENT_BYTE * self.rows.gradients.tape().bytes()
+        BYTES_PER_MODEL_BYTE * self.rows.models.tape().bytes()
     }
 
     /// Copies its equalities into a graph.
     pub(crate) fn equalities(&self, graph: &mut Graph) -> Vec<Id> {
-        let program = &self.rows.values.tape().program;
+        let program = &self.rows.program;
         translate(&program.outputs[self.equality_rows()], &graph.import(program))
     }
 
@@ -77,103 +97,112 @@ impl<const D: usize> System<D> {
         self.equality_rows().end..self.rows.count()
     }
 
+    /// Whether it calls a routine, so that a box costs far more than deciding what to do with it.
+    pub(crate) fn is_costly(&self) -> bool {
+        !self.rows.program.routines.is_empty()
+    }
+
     /// The objective's enclosure at a point.
     pub(crate) fn objective(&self, point: Point<D>, work: &mut Workspace<D>) -> Interval {
-        work.evaluate_at_centre(&self.rows, &Region::point(point));
-        work.at_centre(OBJECTIVE)
+        work.evaluate_one(&self.rows, &Region::point(point)).map_or(Interval::ENTIRE, |rows| rows.range(OBJECTIVE))
     }
 
-    /// Bounds the objective over a box and contracts it, or rules out that a minimum of at most `ceiling`
-    /// is inside.
+    /// Bounds the objective over each box and contracts it. `keep` is given what remains of those that may hold a
+    /// minimum of at most `ceiling`.
     pub(crate) fn examine(
         &self,
-        region: &Region<D>,
+        regions: &[Region<D>],
         ceiling: f64,
         work: &mut Workspace<D>,
-    ) -> Option<Examined<D>> {
-        let status = work.evaluate_over(&self.rows, region);
-        let natural = work.range(OBJECTIVE);
-        let is_infeasible = self.equality_rows().any(|row| !work.range(row).contains(0.0))
-            || self.inequality_rows().any(|row| work.range(row).lo > 0.0);
-        if status == Status::Empty || is_infeasible || natural.lo > ceiling {
-            return None;
-        }
-        if !status.is_continuous() {
-            // A linear model holds only for a continuous function.
-            return Some(Examined { region: *region, lower: natural.lo, spread: natural.width() });
-        }
-
-        work.evaluate_at_centre(&self.rows, region);
-        let mut elimination = self.linearized_equalities(region, work);
-        elimination.set_objective(work.model(OBJECTIVE, region));
-        let mut has_active_inequality = false;
-        for row in self.inequality_rows() {
-            if work.range(row).hi >= 0.0 {
-                has_active_inequality = true;
-                elimination.inequalities.extend(work.model(row, region));
+        mut keep: impl FnMut(Examined<D>),
+    ) {
+        let mut awaiting_optimality = Vec::new();
+        for (index, (rows, &region)) in work.evaluate(&self.rows, regions.iter()).zip(regions).enumerate() {
+            let natural = rows.range(OBJECTIVE);
+            let is_infeasible = self.equality_rows().any(|row| !rows.range(row).contains(0.0))
+                || self.inequality_rows().any(|row| rows.range(row).lo > 0.0);
+            if rows.status == Status::Empty || is_infeasible || natural.lo > ceiling {
+                continue;
+            }
+            if !rows.status.is_continuous() {
+                // A linear model holds only for a continuous function.
+                keep(Examined { index, region, lower: natural.lo, spread: natural.width() });
+                continue;
+            }
+            let mut pending = Pending { index, region, natural, elimination: Elimination::default() };
+            let elimination = &mut pending.elimination;
+            self.add_equalities(elimination, rows, &region);
+            elimination.set_objective(rows.model(OBJECTIVE, &region));
+            let mut has_active_inequality = false;
+            for row in self.inequality_rows().filter(|&row| rows.range(row).hi >= 0.0) {
+                let model = rows.model(row, &region);
+                if model.is_none_or(|model| model.upper() >= 0.0) {
+                    has_active_inequality = true;
+                    elimination.inequalities.extend(model);
+                }
+            }
+            if !elimination.run() {
+                continue;
+            }
+            elimination.use_inequalities();
+            if !has_active_inequality && self.optimality_helps(elimination) && elimination.lower_bound(natural) <= ceiling
+            {
+                awaiting_optimality.push(pending);
+            } else if let Some(examined) = pending.finish(ceiling) {
+                keep(examined);
             }
         }
-        if !elimination.run() {
-            return None;
+        if !awaiting_optimality.is_empty() {
+            self.apply_optimality(&mut awaiting_optimality, ceiling, work, keep);
         }
-        elimination.use_inequalities();
+    }
 
-        // Lagrange's condition holds where the equalities are independent and no inequality is active. It says
-        // nothing if the equalities leave no freedom.
+    /// Gives an elimination the model of each equality which has one.
+    pub(super) fn add_equalities(&self, elimination: &mut Elimination<D>, rows: RowsOnBox<D>, region: &Region<D>) {
+        for row in self.equality_rows() {
+            elimination.equalities.extend(rows.model(row, region));
+        }
+    }
+
+    /// Lagrange's condition holds where no inequality is active. It says nothing unless the equalities are
+    /// independent, and leave some freedom.
+    fn optimality_helps(&self, elimination: &Elimination<D>) -> bool {
         let is_regular = elimination.pivots.len() == self.equality_count
             && elimination.equalities.iter().all(|row| row.quality() > MIN_REGULAR_QUALITY);
-        let optimality_applies = is_regular
-            && !has_active_inequality
-            && self.equality_count < D
-            && !self.rows.values.tape().program.has_network();
-        if optimality_applies
-            && elimination.lower_bound(natural) <= ceiling
-            && !self.add_optimality(&mut elimination, region, work)
-        {
-            return None;
-        }
-
-        let region = elimination.contract(region)?;
-        let lower = elimination.lower_bound(natural);
-        (lower <= ceiling).then_some(Examined { region, lower, spread: elimination.spread(natural) })
+        is_regular && self.equality_count < D && !(self.is_costly() && self.rows.program.has_network())
     }
 
-    /// An elimination that holds the model of each equality which has one. The rows must have been evaluated over
-    /// `region` and at its centre.
-    pub(super) fn linearized_equalities(&self, region: &Region<D>, work: &Workspace<D>) -> Elimination<D> {
-        let mut elimination = Elimination::default();
-        for row in self.equality_rows() {
-            elimination.equalities.extend(work.model(row, region));
-        }
-        elimination
-    }
-
-    /// Eliminates further with the optimality conditions, and says whether a minimum is still possible. It
-    /// overwrites the rows in `work`.
-    fn add_optimality(
+    /// Eliminates further with the optimality conditions.
+    fn apply_optimality(
         &self,
-        elimination: &mut Elimination<D>,
-        region: &Region<D>,
+        boxes: &mut [Pending<D>],
+        ceiling: f64,
         work: &mut Workspace<D>,
-    ) -> bool {
+        mut keep: impl FnMut(Examined<D>),
+    ) {
         let conditions = self.optimality.get_or_init(|| self.compile_optimality());
-        work.evaluate_over(conditions, region);
-        if (0..conditions.count()).any(|row| !work.range(row).contains(0.0)) {
-            return false;
-        }
-        work.evaluate_at_centre(conditions, region);
-        for row in 0..conditions.count() {
-            if let Some(model) = work.model(row, region) {
-                elimination.add_equality(model);
+        let regions: Vec<Region<D>> = boxes.iter().map(|pending| pending.region).collect();
+        for (rows, pending) in work.evaluate(conditions, regions.iter()).zip(boxes) {
+            if (0..conditions.count()).any(|row| !rows.range(row).contains(0.0)) {
+                continue;
+            }
+            for row in 0..conditions.count() {
+                if let Some(model) = rows.model(row, &pending.region) {
+                    pending.elimination.add_equality(model);
+                }
+            }
+            if pending.elimination.run()
+                && let Some(examined) = pending.finish(ceiling)
+            {
+                keep(examined);
             }
         }
-        elimination.run()
     }
 
     /// At a minimum the gradients of the objective and the equalities are dependent, so their minors vanish.
     fn compile_optimality(&self) -> CompiledRows<D> {
         debug_assert!((1..D).contains(&self.equality_count));
-        let program = &self.rows.values.tape().program;
+        let program = &self.rows.program;
         let mut graph = Graph::default();
         let copies = graph.import(program);
         let mut forward = Forward::new(0..D);

@@ -1,98 +1,102 @@
-//! Evaluates the rows of a system over a box and at its centre.
+//! Evaluates the rows of a system on a batch of boxes.
 
 use super::linear::LinearModel;
-use crate::eval::{Evaluator, Scratch};
+use crate::eval::{Evaluator, Scratch, Traces};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::ir::{Program, Status, differentiate};
-use crate::math::jet::Jet;
+use crate::ir::{Program, Status, with_secants};
 use crate::math::vector::Point;
 use crate::tape::Tape;
 
-/// Some functions of `D` unknowns and `D` constants, compiled for their values at a box's centre and their
-/// gradients over it. Each function is a row.
+/// Some functions of `D` unknowns and `D` constants, compiled for their linear models on a box. Each function is a row.
 pub(super) struct CompiledRows<const D: usize> {
-    pub values: Evaluator,
-    pub gradients: Evaluator,
+    pub program: Program,
+    /// Takes the box, the constants and the box's centre.
+    pub models: Evaluator,
 }
 
 impl<const D: usize> CompiledRows<D> {
     pub(super) fn new(program: Program) -> Self {
-        let gradients = differentiate(&program, &[0, 1, 2][..D], false);
-        // The status over a box covers its centre, so the values need none.
-        let values = Program { checked: Vec::new(), ..program };
-        Self {
-            values: Evaluator::new(Tape::from_program(values, 2 * D)),
-            gradients: Evaluator::new(Tape::from_program(gradients, 2 * D)),
-        }
+        let models = Evaluator::new(Tape::from_program(with_secants(&program, D, 2 * D), 3 * D));
+        Self { program, models }
     }
 
     /// How many rows there are.
     pub(super) fn count(&self) -> usize {
-        self.values.tape().outputs()
+        self.program.outputs.len()
     }
 }
 
-/// The constants of a search, and the results of its latest evaluations.
+/// The constants of a search, and the buffers of its evaluations.
 pub(crate) struct Workspace<const D: usize> {
     pub constants: Point<D>,
-    pub scratch: Scratch,
-    /// Each row's value at a box's centre.
-    at_centre: Vec<Interval>,
-    /// Each row's value and gradient over a box.
-    over_box: Vec<Interval>,
+    scratch: Scratch,
+    traces: Traces,
+    inputs: Vec<Interval>,
+    outputs: Vec<Interval>,
 }
 
 impl<const D: usize> Default for Workspace<D> {
     fn default() -> Self {
-        Self { constants: [0.0; D], scratch: Scratch::default(), at_centre: Vec::new(), over_box: Vec::new() }
+        Self {
+            constants: [0.0; D],
+            scratch: Scratch::default(),
+            traces: Traces::default(),
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+        }
     }
 }
 
 impl<const D: usize> Workspace<D> {
-    /// Encloses the rows and their gradients over a box, for [`jet`](Self::jet) and [`range`](Self::range).
-    pub(super) fn evaluate_over(&mut self, rows: &CompiledRows<D>, region: &Region<D>) -> Status {
-        enclose(&rows.gradients, region, self.constants, &mut self.over_box, &mut self.scratch)
+    /// Evaluates the rows on each of some boxes.
+    pub(super) fn evaluate<'a>(
+        &mut self,
+        rows: &CompiledRows<D>,
+        regions: impl Iterator<Item = &'a Region<D>>,
+    ) -> impl Iterator<Item = RowsOnBox<'_, D>> {
+        self.inputs.clear();
+        for region in regions {
+            let parts = [region.0, Region::point(self.constants).0, Region::point(region.centre()).0];
+            self.inputs.extend_from_slice(parts.as_flattened());
+        }
+        let count = self.inputs.len() / (3 * D);
+        let width = rows.models.tape().outputs();
+        self.outputs.resize(count * width, Interval::ZERO);
+        rows.models.run_intervals(count, &self.inputs, &mut self.outputs, &mut self.traces, &mut self.scratch);
+        let each = self.outputs.chunks_exact(width).zip(self.traces.statuses());
+        each.map(|(outputs, &status)| RowsOnBox { status, outputs })
     }
 
-    /// Encloses the rows at a box's centre, for [`at_centre`](Self::at_centre).
-    pub(super) fn evaluate_at_centre(&mut self, rows: &CompiledRows<D>, region: &Region<D>) {
-        let centre = Region::point(region.centre());
-        enclose(&rows.values, &centre, self.constants, &mut self.at_centre, &mut self.scratch);
-    }
-
-    #[inline]
-    pub(super) fn jet(&self, row: usize) -> Jet<D, Interval> {
-        Jet::nth(&self.over_box, row)
-    }
-
-    #[inline]
-    pub(super) fn range(&self, row: usize) -> Interval {
-        self.jet(row).value
-    }
-
-    #[inline]
-    pub(super) fn at_centre(&self, row: usize) -> Interval {
-        self.at_centre[row]
-    }
-
-    /// A row's linear model, once the rows have been evaluated both over `region` and at its centre.
-    pub(super) fn model(&self, row: usize, region: &Region<D>) -> Option<LinearModel<D>> {
-        LinearModel::new(region, self.at_centre(row), &self.jet(row).gradient)
+    /// Evaluates the rows on one box.
+    pub(super) fn evaluate_one(&mut self, rows: &CompiledRows<D>, region: &Region<D>) -> Option<RowsOnBox<'_, D>> {
+        self.evaluate(rows, std::iter::once(region)).next()
     }
 }
 
-/// Runs a tape on a box of unknowns, and grows `outputs` if it is too short.
-fn enclose<const D: usize>(
-    evaluator: &Evaluator,
-    unknowns: &Region<D>,
-    constants: Point<D>,
-    outputs: &mut Vec<Interval>,
-    scratch: &mut Scratch,
-) -> Status {
-    if outputs.len() < evaluator.tape().outputs() {
-        outputs.resize(evaluator.tape().outputs(), Interval::ZERO);
+/// What is known of the rows on one box.
+#[derive(Clone, Copy)]
+pub(super) struct RowsOnBox<'a, const D: usize> {
+    pub status: Status,
+    /// For each row, its range, its secant and its value at the centre.
+    outputs: &'a [Interval],
+}
+
+impl<const D: usize> RowsOnBox<'_, D> {
+    #[inline]
+    pub(super) fn range(&self, row: usize) -> Interval {
+        self.outputs[row * (D + 2)]
     }
-    let inputs = [unknowns.0, Region::point(constants).0];
-    evaluator.run_interval(inputs.as_flattened(), outputs, &mut [], scratch)
+
+    /// On a box that is a point, this is the gradient.
+    #[inline]
+    pub(super) fn secant(&self, row: usize) -> [Interval; D] {
+        std::array::from_fn(|axis| self.outputs[row * (D + 2) + 1 + axis])
+    }
+
+    /// A row's linear model on the box, which is `region`.
+    #[inline]
+    pub(super) fn model(&self, row: usize, region: &Region<D>) -> Option<LinearModel<D>> {
+        LinearModel::new(region, self.outputs[row * (D + 2) + 1 + D], &self.secant(row))
+    }
 }

@@ -17,6 +17,8 @@ use crate::tape::Code;
 /// Interpreting this many rows of a batch counts as one call, since the compiler for batches is the quicker
 /// one.
 const ROWS_PER_CALL: usize = 2;
+/// Each batch counts as this many more, since the interpreter does a whole block however few rows it has.
+const CALLS_PER_BATCH: usize = 4;
 /// The most rows for each entry into native code. It bounds the memory that their statuses need.
 const MAX_ROWS_PER_ENTRY: usize = 256;
 /// The spills of all the blocks of one entry should stay in the second-level cache. This many are 128 KB.
@@ -51,7 +53,7 @@ impl Tiers {
             Mode::Points(simd) if simd > Simd::Portable => 2 * simd.lanes(),
             _ => return None,
         };
-        let native = self.native(code, mode, rows / ROWS_PER_CALL)?;
+        let native = self.native(code, mode, CALLS_PER_BATCH + rows / ROWS_PER_CALL)?;
         let Extents { inputs, outputs, slots, choices } = native.extents;
         if inputs != code.inputs || outputs != code.outputs.len() || choices != code.switches.len() {
             return None;
