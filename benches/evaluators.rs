@@ -186,33 +186,36 @@ struct Contest {
     fidget: FidgetTimes,
     jit: f64,
     batch: f64,
+    points: PointTimes,
 }
 
 impl Contest {
     /// The least of each time, over all the rounds.
-    fn run(text: &str, tape: &Tape, boxes: &[[Interval; 3]]) -> Self {
+    fn run(text: &str, tape: &Tape, points: &[[f64; 3]], boxes: &[[Interval; 3]]) -> Self {
         let round = || Self {
             fidget: fidget_times(text, boxes),
             jit: one_box(tape, Backend::Jit, boxes),
             batch: box_batch(tape, Backend::Jit, boxes),
+            points: at_points(tape, points),
         };
         let mut best = round();
         for _ in 1..ROUNDS {
-            let Self { fidget, jit, batch } = round();
+            let Self { fidget, jit, batch, points } = round();
             best.fidget.one_box = best.fidget.one_box.min(fidget.one_box);
             best.fidget.point = best.fidget.point.min(fidget.point);
             best.fidget.point_batch = best.fidget.point_batch.min(fidget.point_batch);
             best.fidget.gradient_batch = best.fidget.gradient_batch.min(fidget.gradient_batch);
             best.jit = best.jit.min(jit);
             best.batch = best.batch.min(batch);
+            best.points.single = best.points.single.min(points.single);
+            best.points.batch = best.points.batch.min(points.batch);
         }
         best
     }
 }
 
 /// A row of the table of points.
-fn point_row(name: &str, tape: &Tape, points: &[[f64; 3]], fidget: FidgetTimes) -> String {
-    let value = at_points(tape, points);
+fn point_row(name: &str, tape: &Tape, points: &[[f64; 3]], value: PointTimes, fidget: FidgetTimes) -> String {
     let gradient = at_points(&tape.gradient(&[0, 1, 2]).unwrap(), points);
     format!(
         "{name:<11} {:>8.1} {:>8.1} {:>8.1} {:>8.1} {:>9.1} {:>9.1} {:>8.1}",
@@ -233,6 +236,7 @@ fn main() {
         points.iter().map(|point| point.map(|x| Interval::new(x, x + WIDTH).unwrap())).collect();
     let mut single_ratios = Vec::new();
     let mut batch_ratios = Vec::new();
+    let mut point_ratios = Vec::new();
     let mut point_rows = Vec::new();
     println!(
         "ns a box    operations   Fidget      JIT    batch  cold batch  interpreter     inari  \
@@ -241,7 +245,7 @@ fn main() {
     for (name, text) in workloads::workloads() {
         let tape = tape(&text);
         let operations = tape.operations();
-        let Contest { fidget, jit, batch } = Contest::run(&text, &tape, &boxes);
+        let Contest { fidget, jit, batch, points: value } = Contest::run(&text, &tape, &points, &boxes);
         let interpreter = one_box(&tape, Backend::Interpreter, &boxes);
         let inari = one_box(&tape, Backend::Inari, &boxes);
         let cold = box_batch(&tape, Backend::Interpreter, &boxes);
@@ -255,7 +259,8 @@ fn main() {
         );
         single_ratios.push(single_ratio);
         batch_ratios.push(batch_ratio);
-        point_rows.push(point_row(name, &tape, &points, fidget));
+        point_ratios.push(fidget.point_batch / value.batch);
+        point_rows.push(point_row(name, &tape, &points, value, fidget));
     }
     println!(
         "\nns a point     point   Fidget    batch   Fidget  gradient     batch   Fidget\n{}",
@@ -264,8 +269,9 @@ fn main() {
     compiling();
     rendering();
     println!(
-        "{{\"one_box\": {:.2}, \"batch\": {:.2}}}",
+        "{{\"one_box\": {:.2}, \"batch\": {:.2}, \"points\": {:.2}}}",
         geometric_mean(&single_ratios),
-        geometric_mean(&batch_ratios)
+        geometric_mean(&batch_ratios),
+        geometric_mean(&point_ratios)
     );
 }

@@ -1,8 +1,8 @@
-//! The names that `--backend` takes.
+//! The names that `--backend` and `--simd` take.
 
 use clap::ValueEnum;
 
-use crate::eval::Backend;
+use crate::eval::{Backend, Simd};
 
 /// A [`Backend`] as users name it. The library itself does not depend on clap.
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -24,6 +24,30 @@ impl From<BackendName> for Backend {
             BackendName::Jit => Self::Jit,
             BackendName::Interpreter => Self::Interpreter,
             BackendName::Inari => Self::Inari,
+        }
+    }
+}
+
+/// A [`Simd`] as users name it, from the narrowest.
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum SimdName {
+    /// No vector instructions of our own choosing
+    Portable,
+    /// Two lanes, on AArch64
+    Neon,
+    /// Four lanes
+    Avx2,
+    /// Eight lanes
+    Avx512,
+}
+
+impl From<SimdName> for Simd {
+    fn from(name: SimdName) -> Self {
+        match name {
+            SimdName::Portable => Self::Portable,
+            SimdName::Neon => Self::Neon,
+            SimdName::Avx2 => Self::Avx2,
+            SimdName::Avx512 => Self::Avx512,
         }
     }
 }

@@ -56,8 +56,23 @@ impl ParameterValues {
 
     /// The formula as a function whose parameters are inputs, and all have values.
     pub(super) fn function(&self, formula: &Formula, dimension: usize, backend: Backend) -> Result<Function> {
+        self.function_among(formula, &[], dimension, backend)
+    }
+
+    /// The same for one of `all` the formulas. It passes over the values that are for the others.
+    pub(super) fn function_among(
+        &self,
+        formula: &Formula,
+        all: &[Formula],
+        dimension: usize,
+        backend: Backend,
+    ) -> Result<Function> {
         let mut function = Function::new(formula, dimension, backend)?;
-        self.set_in(&mut function)?;
+        for Assignment { name, value } in &self.values {
+            if uses(formula, name) || !all.iter().any(|other| uses(other, name)) {
+                function.set(name, *value)?;
+            }
+        }
         // Gathering the inputs for one point finds a missing value before anything is printed.
         function.inputs(&vec![0.0; dimension], f64::from)?;
         Ok(function)

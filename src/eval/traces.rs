@@ -18,7 +18,13 @@ pub struct Traces {
 
 impl Traces {
     /// Makes room for `count` boxes.
-    pub(super) fn reset(&mut self, count: usize, code: &Code, boxes_per_block: usize, blocks_per_pass: usize) {
+    pub(super) fn reset(
+        &mut self,
+        count: usize,
+        code: &Code,
+        boxes_per_block: usize,
+        blocks_per_pass: usize,
+    ) {
         let switches = code.switches.len();
         self.fingerprint = code.fingerprint;
         self.switches = switches;

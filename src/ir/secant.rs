@@ -79,8 +79,13 @@ impl Builder {
     /// Takes in the program's next node.
     fn add(&mut self, id: Id) {
         let node = self.graph.node(id);
-        let mut known =
-            Known { at_centre: id, secant: [self.zero; MAX_VARIABLES], narrowed: id, support: 0, has_repeats: false };
+        let mut known = Known {
+            at_centre: id,
+            secant: [self.zero; MAX_VARIABLES],
+            narrowed: id,
+            support: 0,
+            has_repeats: false,
+        };
         for operand in node.operands() {
             let Known { support, has_repeats, .. } = self.nodes[operand.index()];
             known.has_repeats |= has_repeats || known.support & support != 0;
@@ -93,7 +98,8 @@ impl Builder {
             known.at_centre = self.graph.input(self.centre + input as usize);
             known.secant[input as usize] = self.one;
         } else if known.support != 0 {
-            known.at_centre = self.graph.add_node(node.with_operands(|operand| self.nodes[operand.index()].at_centre));
+            known.at_centre =
+                self.graph.add_node(node.with_operands(|operand| self.nodes[operand.index()].at_centre));
             known.secant = self.secant(id, known.at_centre);
             known.narrowed = self.range(id);
             if known.has_repeats {
@@ -155,7 +161,9 @@ impl Builder {
             Op::Sub => self.difference(a.secant, b.secant),
             Op::Neg => self.difference([self.zero; MAX_VARIABLES], a.secant),
             // Δ(ab) = Δa·b(z) + a(c)·Δb
-            Op::Mul | Op::StrongZeroMul => self.combination([(a.secant, b.narrowed), (b.secant, a.at_centre)]),
+            Op::Mul | Op::StrongZeroMul => {
+                self.combination([(a.secant, b.narrowed), (b.secant, a.at_centre)])
+            }
             // Δ(a/b) = (Δa − (a/b)(c)·Δb)/b(z)
             Op::Div | Op::DirectionCosine => {
                 let through_divisor = self.combination([(b.secant, at_centre)]);
@@ -175,6 +183,10 @@ impl Builder {
                 let reciprocal = self.apply(Op::Div, one, both);
                 self.combination([(a.secant, reciprocal)])
             }
+            Op::Sin | Op::Cos | Op::Exp => {
+                let factor = self.mean_slope(op, id, a, at_centre);
+                self.combination([(a.secant, factor)])
+            }
             _ => match self.graph.slope(id) {
                 // A function of one operand has its mean slope at some value that the operand takes in the box.
                 Slope { partials, scale: None, branches: None }
@@ -187,6 +199,26 @@ impl Builder {
                 _ => self.gradient(id),
             },
         }
+    }
+
+    /// `Δf/Δa` for a sine, a cosine or an exponential `f` of `a`. It is `f′` somewhere, and by Taylor's theorem it is
+    /// also `f′(a(c)) + ½·f″·Δa` with `f″` somewhere. The second is the narrower on a small box.
+    fn mean_slope(&mut self, op: Op, id: Id, a: Known, at_centre: Id) -> Id {
+        let values = self.range(id);
+        let ([slopes, slope_at_centre], half) = match op {
+            Op::Sin => ([a.narrowed, a.at_centre].map(|a| self.apply(Op::Cos, a, a)), -0.5),
+            Op::Cos => {
+                let sines = [a.narrowed, a.at_centre].map(|a| self.apply(Op::Sin, a, a));
+                (sines.map(|sine| self.apply(Op::Neg, sine, sine)), -0.5)
+            }
+            _ => ([values, at_centre], 0.5),
+        };
+        let half = self.graph.literal(half);
+        let half_curvature = self.product(values, half);
+        let change = self.apply(Op::Sub, a.narrowed, a.at_centre);
+        let bend = self.product(half_curvature, change);
+        let by_taylor = self.sum(slope_at_centre, bend);
+        self.apply(Op::Intersect, slopes, by_taylor)
     }
 
     /// The gradient over the box, which is a secant too.

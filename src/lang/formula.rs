@@ -91,6 +91,35 @@ impl Formula {
         Ok(Self::from_graph(&graph, root, &self.variables))
     }
 
+    /// Its terms, if it is a sum, or a constant multiple of one. They add up to it, and it is defined where they all are.
+    #[cfg(feature = "solver")]
+    pub(crate) fn terms(&self, max_count: usize) -> Option<Vec<Self>> {
+        use crate::ir::Op;
+
+        let mut graph = Graph::default();
+        let root = graph.import(&self.program)[self.program.outputs[0].index()];
+        let mut pending = vec![(root, graph.literal(1.0))];
+        let mut terms = Vec::new();
+        while let Some((id, weight)) = pending.pop() {
+            let is_constant = |id| graph.facts(id).constant;
+            match graph.varying_operation(id) {
+                Some((Op::Add, [a, b, _])) => pending.extend([(b, weight), (a, weight)]),
+                Some((Op::Sub, [a, b, _])) => pending.extend([(b, graph.neg(weight)), (a, weight)]),
+                Some((Op::Neg, [a, ..])) => pending.push((a, graph.neg(weight))),
+                Some((Op::Mul, [a, b, _] | [b, a, _])) if is_constant(b) => {
+                    pending.push((a, graph.mul(weight, b)))
+                }
+                Some((Op::Div, [a, b, _])) if is_constant(b) => pending.push((a, graph.div(weight, b))),
+                _ => terms.push(graph.mul(weight, id)),
+            }
+            // A sum that is used twice is taken apart twice, so the terms could be exponentially many.
+            if terms.len() + pending.len() > max_count {
+                return None;
+            }
+        }
+        Some(terms.into_iter().map(|term| Self::from_graph(&graph, term, &self.variables)).collect())
+    }
+
     /// Copies the formula with `inputs` for its variables, and returns its root.
     pub(super) fn copy_into(&self, graph: &mut Graph, inputs: &[Id]) -> Id {
         let copies = ensure_default_mode(|| graph.import_with(&self.program, |_, index| inputs[index]));

@@ -28,6 +28,7 @@ mod model;
 mod newton;
 mod propagate;
 mod roots;
+mod separate;
 mod sides;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -131,9 +132,14 @@ impl SearchSpace {
     /// Bounds the least value of a formula, over the points where it is defined and the constraints hold.
     pub fn minimize(&self, objective: &Formula, options: Options) -> Result<Minimum> {
         options.check()?;
-        let minimum = ensure_default_mode(|| {
-            Model::new(self, Some(objective), &self.constraints)
-                .map(|model| minimize::search(&model, options))
+        let search = |space: &Self, objective: &Formula, options: Options| {
+            Ok(minimize::search(&Model::new(space, Some(objective), &space.constraints)?, options))
+        };
+        let minimum = ensure_default_mode(|| match separate::groups(self, objective)? {
+            Some(groups) => separate::minimize_each(&groups, options, |group, options| {
+                search(&group.space, &group.objective, options)
+            }),
+            None => search(self, objective, options),
         })?;
         check_native_code()?;
         Ok(minimum)

@@ -18,8 +18,8 @@ use crate::search::{Examined, Frontier, System, Witness};
 use crate::surface::{Cell, Implicit, Memory, Pieces, Store, smooth_pieces};
 
 /// From this many bisections on, every doubling of their count tries for a witness. That gives an upper bound
-/// even if the budget ends first.
-const FIRST_FORCED_WITNESS: usize = 256;
+/// with which to cut boxes, and an answer even if the budget ends first.
+const FIRST_FORCED_WITNESS: usize = 16;
 /// Boxes are examined in rounds, as batches. Some in a round would not have been needed, so a round has only this
 /// share of the boxes that came before it.
 const BOXES_BEFORE_EACH_IN_A_ROUND: usize = 12;
@@ -92,7 +92,16 @@ impl<const D: usize> Searcher<'_, D> {
         if let Some(cell) = self.tree.enclosing_cell(&ball, &mut self.memory) {
             frontier.push(cell.region.distance(x), Candidate::Cell(cell));
         }
-        let mut descent = Descent { searcher: self, goal, x, tolerance: search.tolerance, bisections: 0, examined: 0, budget: search.budget, round: Vec::new() };
+        let mut descent = Descent {
+            searcher: self,
+            goal,
+            x,
+            tolerance: search.tolerance,
+            bisections: 0,
+            examined: 0,
+            budget: search.budget,
+            round: Vec::new(),
+        };
         let mut minimum = frontier.minimize(search.tolerance, search.budget, |frontier, candidate, lower| {
             descent.do_round(frontier, candidate, lower)
         });
@@ -127,6 +136,13 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
             Candidate::Cell(cell) => {
                 self.examined += 1;
                 self.open(frontier, &cell, lower);
+            }
+            Candidate::Child { parent, index } => {
+                let Searcher { tree, memory, log, .. } = &mut *self.searcher;
+                if let Some(child) = tree.child(&parent, index, memory) {
+                    log.met(&child.region);
+                    self.take(frontier, Candidate::Cell(child), lower);
+                }
             }
             Candidate::Fresh { stratum, region } => self.enlist(Waiting { stratum, region, lower }),
             Candidate::Contracted { stratum, region, is_nearly_solved } => {
@@ -170,6 +186,12 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
             let point = cell.region.centre();
             frontier.offer(Witness { point, value: distance(point, self.x), proven: false });
             frontier.abandon(lower);
+        } else if cell.function.has_network() {
+            // Most children lie beyond the answer, and these are costly to make.
+            log.kept(&cell.region);
+            for (index, part) in cell.region.orthants().enumerate() {
+                frontier.push(part.distance(self.x), Candidate::Child { parent: cell.clone(), index });
+            }
         } else {
             log.kept(&cell.region);
             for child in tree.children(cell, memory).iter() {
@@ -198,7 +220,8 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
             let mut batch = left.clone();
             batch.retain(|index| Arc::ptr_eq(system, system_of(*index)));
             left.retain(|index| !Arc::ptr_eq(system, system_of(*index)));
-            let regions: SmallVec<[_; MAX_ROUND + 1]> = batch.iter().map(|&index| self.round[index].region).collect();
+            let regions: SmallVec<[_; MAX_ROUND + 1]> =
+                batch.iter().map(|&index| self.round[index].region).collect();
             system.examine(&regions, ceiling, work, |examined| {
                 let index = batch[examined.index];
                 found[index] = Some(examined);

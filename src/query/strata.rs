@@ -20,6 +20,11 @@ pub(super) struct Stratum<const D: usize> {
 /// A part of the surface that may hold a search's minimum. Strata are named by their index in the searcher.
 pub(super) enum Candidate<const D: usize> {
     Cell(Arc<Cell<D>>),
+    /// One orthant of a cell, which may turn out to hold no surface.
+    Child {
+        parent: Arc<Cell<D>>,
+        index: usize,
+    },
     /// A box that is yet to be contracted.
     Fresh {
         stratum: usize,

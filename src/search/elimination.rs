@@ -132,9 +132,16 @@ impl<const D: usize> Elimination<D> {
         }
     }
 
-    /// The part of the box where every pivoted equality can be zero, by back substitution.
-    pub(super) fn contract(&self, region: &Region<D>) -> Option<Region<D>> {
+    /// The part of the box where the inequalities can hold, the objective can be at most `ceiling`, and by back
+    /// substitution every pivoted equality can be zero.
+    pub(super) fn contract(&self, region: &Region<D>, ceiling: f64) -> Option<Region<D>> {
         let mut offsets = [Interval { lo: -1.0, hi: 1.0 }; D];
+        if let Some(objective) = self.best_objective {
+            objective.cut(ceiling, &mut offsets)?;
+        }
+        for row in &self.inequalities {
+            row.cut(0.0, &mut offsets)?;
+        }
         for (row, &axis) in self.equalities.iter().zip(&self.pivots).rev() {
             offsets[axis] = row.solve_for(axis, &offsets)?;
         }

@@ -138,6 +138,29 @@ impl<const D: usize> LinearModel<D> {
         (lo <= hi).then_some(Interval { lo, hi })
     }
 
+    /// Cuts `offsets` to where the function can be at most `limit`. `None` if it cannot.
+    #[inline]
+    pub(super) fn cut(&self, limit: f64, offsets: &mut [Interval; D]) -> Option<()> {
+        let least = |i: usize| (self.slope[i] * offsets[i].lo).min(self.slope[i] * offsets[i].hi);
+        let lowest = (0..D).map(least).sum::<f64>() + self.value - self.error;
+        // No term can rise from its least value by more than this.
+        let room = (limit - lowest) + SLACK * (limit.abs() + self.size());
+        if room < 0.0 {
+            return None;
+        }
+        for (side, &slope) in offsets.iter_mut().zip(&self.slope) {
+            if slope.abs() * (side.hi - side.lo) > room {
+                let length = room / slope.abs() + SLACK;
+                if slope > 0.0 {
+                    side.hi = side.hi.min(side.lo + length);
+                } else {
+                    side.lo = side.lo.max(side.hi - length);
+                }
+            }
+        }
+        Some(())
+    }
+
     /// Whether the function has opposite signs on the two faces across `axis`, with `δ = 0` on every axis
     /// that is not among `pivots`.
     pub(super) fn changes_sign(&self, axis: usize, pivots: &[usize]) -> bool {

@@ -63,7 +63,7 @@ struct Pending<const D: usize> {
 impl<const D: usize> Pending<D> {
     fn finish(&self, ceiling: f64) -> Option<Examined<D>> {
         let lower = Some(self.elimination.lower_bound(self.natural)).filter(|&lower| lower <= ceiling)?;
-        let region = self.elimination.contract(&self.region)?;
+        let region = self.elimination.contract(&self.region, ceiling)?;
         Some(Examined { index: self.index, region, lower, spread: self.elimination.spread(self.natural) })
     }
 }
@@ -104,7 +104,8 @@ impl<const D: usize> System<D> {
 
     /// The objective's enclosure at a point.
     pub(crate) fn objective(&self, point: Point<D>, work: &mut Workspace<D>) -> Interval {
-        work.evaluate_one(&self.rows, &Region::point(point)).map_or(Interval::ENTIRE, |rows| rows.range(OBJECTIVE))
+        work.evaluate_one(&self.rows, &Region::point(point))
+            .map_or(Interval::ENTIRE, |rows| rows.range(OBJECTIVE))
     }
 
     /// Bounds the objective over each box and contracts it. `keep` is given what remains of those that may hold a
@@ -145,7 +146,9 @@ impl<const D: usize> System<D> {
                 continue;
             }
             elimination.use_inequalities();
-            if !has_active_inequality && self.optimality_helps(elimination) && elimination.lower_bound(natural) <= ceiling
+            if !has_active_inequality
+                && self.optimality_helps(elimination)
+                && elimination.lower_bound(natural) <= ceiling
             {
                 awaiting_optimality.push(pending);
             } else if let Some(examined) = pending.finish(ceiling) {
@@ -158,7 +161,12 @@ impl<const D: usize> System<D> {
     }
 
     /// Gives an elimination the model of each equality which has one.
-    pub(super) fn add_equalities(&self, elimination: &mut Elimination<D>, rows: RowsOnBox<D>, region: &Region<D>) {
+    pub(super) fn add_equalities(
+        &self,
+        elimination: &mut Elimination<D>,
+        rows: RowsOnBox<D>,
+        region: &Region<D>,
+    ) {
         for row in self.equality_rows() {
             elimination.equalities.extend(rows.model(row, region));
         }

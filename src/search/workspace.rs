@@ -63,13 +63,23 @@ impl<const D: usize> Workspace<D> {
         let count = self.inputs.len() / (3 * D);
         let width = rows.models.tape().outputs();
         self.outputs.resize(count * width, Interval::ZERO);
-        rows.models.run_intervals(count, &self.inputs, &mut self.outputs, &mut self.traces, &mut self.scratch);
+        rows.models.run_intervals(
+            count,
+            &self.inputs,
+            &mut self.outputs,
+            &mut self.traces,
+            &mut self.scratch,
+        );
         let each = self.outputs.chunks_exact(width).zip(self.traces.statuses());
         each.map(|(outputs, &status)| RowsOnBox { status, outputs })
     }
 
     /// Evaluates the rows on one box.
-    pub(super) fn evaluate_one(&mut self, rows: &CompiledRows<D>, region: &Region<D>) -> Option<RowsOnBox<'_, D>> {
+    pub(super) fn evaluate_one(
+        &mut self,
+        rows: &CompiledRows<D>,
+        region: &Region<D>,
+    ) -> Option<RowsOnBox<'_, D>> {
         self.evaluate(rows, std::iter::once(region)).next()
     }
 }

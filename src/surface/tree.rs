@@ -21,6 +21,9 @@ const MAX_SWITCHES_TO_DERIVE: usize = 6;
 /// A fine cover stops being refined once it has more cells than this.
 const MAX_COVER_CELLS: usize = 50_000;
 
+/// About what the allocator and an `Arc` add to each allocation.
+const OVERHEAD: usize = 48;
+
 pub(crate) struct Tree<const D: usize> {
     pub store: Arc<Store>,
     /// The whole function.
@@ -39,7 +42,12 @@ pub(crate) struct Cell<const D: usize> {
     /// `None` inside if there are too many pieces.
     pieces: OnceLock<Option<CellPieces>>,
     children: OnceLock<Box<[Arc<Cell<D>>]>>,
+    /// The children that have been asked for one at a time, by orthant.
+    single_children: OnceLock<Box<[SingleChild<D>]>>,
 }
+
+/// `None` inside if the orthant holds no surface.
+type SingleChild<const D: usize> = OnceLock<Option<Arc<Cell<D>>>>;
 
 /// The smooth pieces that may have surface in a cell.
 struct CellPieces {
@@ -72,7 +80,14 @@ impl<const D: usize> Cell<D> {
         } else {
             OnceLock::new()
         };
-        let cell = Self { region, function, gradient, pieces, children: OnceLock::new() };
+        let cell = Self {
+            region,
+            function,
+            gradient,
+            pieces,
+            children: OnceLock::new(),
+            single_children: OnceLock::new(),
+        };
         // Across a jump or a seam, the function's enclosure may hold zero although no piece has a zero.
         let is_empty = (may_jump || store.scale.is_some())
             && !cell.function.is_crowded()
@@ -151,8 +166,6 @@ impl<const D: usize> Tree<D> {
 
     /// The parts of a cell that may hold surface. They are kept in the cell while the budget has room.
     pub(crate) fn children<'a>(&self, cell: &'a Cell<D>, memory: &mut Memory) -> Cow<'a, [Arc<Cell<D>>]> {
-        /// About what the allocator and an `Arc` add to each allocation.
-        const OVERHEAD: usize = 48;
         if let Some(children) = cell.children.get() {
             return Cow::Borrowed(children);
         }
@@ -163,6 +176,21 @@ impl<const D: usize> Tree<D> {
         } else {
             Cow::Owned(children)
         }
+    }
+
+    /// The part of a cell in one of its orthants, if that may hold surface. The others are not made.
+    pub(crate) fn child(&self, cell: &Cell<D>, index: usize, memory: &mut Memory) -> Option<Arc<Cell<D>>> {
+        let known = cell.single_children.get().map(|children| &children[index]);
+        if let Some(child) = known.and_then(OnceLock::get) {
+            return child.clone();
+        }
+        let child = Cell::new(cell.region.orthants().nth(index)?, &cell.function, &self.store, memory);
+        let list_bytes = if known.is_none() { OVERHEAD + (size_of::<SingleChild<D>>() << D) } else { 0 };
+        if !self.store.budget().admit(list_bytes + size_of::<Cell<D>>() + OVERHEAD) {
+            return child;
+        }
+        let children = cell.single_children.get_or_init(|| (0..1 << D).map(|_| OnceLock::new()).collect());
+        children[index].get_or_init(|| child).clone()
     }
 
     /// A cell that holds all the surface within `region`, and is not needlessly large.

@@ -45,6 +45,50 @@ fn bench_times_each_evaluator_singly_and_in_batches() {
 }
 
 #[test]
+fn bench_covers_every_width() {
+    let rows = json_of("bench x --milliseconds 1");
+    let batches = rows.iter().filter(|row| row["evaluator"] == "box" && !row["simd"].is_null());
+    // Native code has every width but the portable one.
+    assert_eq!(batches.count(), (2 * isowalk::Simd::available().count() - 1).max(2));
+    let foreign = if cfg!(target_arch = "aarch64") { "avx2" } else { "neon" };
+    assert_refused(run(&format!("bench x --simd {foreign}")), "this CPU has no");
+}
+
+#[test]
+fn bench_compares_two_formulas() {
+    let rows = json_of("bench k*x --against x*y --set k=2 --milliseconds 1 --backend jit");
+    assert_eq!(rows.len(), 14);
+    for row in rows {
+        let [first, second, ratio] = ["first_ns", "second_ns", "ratio"].map(|key| row[key].as_f64().unwrap());
+        assert!(ratio == second / first && row["noise"].as_f64().unwrap() >= 0.0);
+    }
+    assert_refused(run("bench x --against y --set k=2"), "`k`");
+}
+
+#[test]
+fn bench_compares_two_saved_runs() {
+    let folder = tempfile::tempdir().unwrap();
+    let save = |name: &str, times: [f64; 3]| {
+        let row = |(evaluator, ns)| {
+            format!("{}\r\n", json!({"backend": "jit", "evaluator": evaluator, "ns": ns, "spread_ns": 1}))
+        };
+        let text: String = ["point", "box", "box gradient"].into_iter().zip(times).map(row).collect();
+        std::fs::write(folder.path().join(name), format!("\u{feff}{text}")).unwrap();
+    };
+    save("a", [10.0, 10.0, 10.0]);
+    save("b", [5.0, 11.0, 20.0]);
+    let rows = records(run_in(folder.path(), "bench --compare a b --json", b""));
+    assert!(rows.iter().map(|row| &row["verdict"]).eq(&[
+        json!("faster"),
+        json!("within noise"),
+        json!("slower")
+    ]));
+
+    std::fs::write(folder.path().join("c"), "back end  evaluator").unwrap();
+    assert_refused(run_in(folder.path(), "bench --compare a c", b""), "not a saved run");
+}
+
+#[test]
 fn queries_print_the_documented_keys() {
     let closest = &json_of("query closest x^2+y^2-r --set r=1 --at -0.3,0.4")[0];
     assert!((numbers(&closest["point"])[0] + 0.6).abs() < 1e-3, "{closest}");

@@ -4,7 +4,8 @@ use crate::*;
 
 #[test]
 fn a_constrained_minimum_is_bracketed() {
-    let found = &json_of("minimize -3*a-k*b --over b=-2:2 --over a=-2:2 --subject-to a^2+b^2<=1 --set k=4")[0];
+    let found =
+        &json_of("minimize -3*a-k*b --over b=-2:2 --over a=-2:2 --subject-to a^2+b^2<=1 --set k=4")[0];
     assert!(found["proven"] == true && found["converged"] == true);
     assert!(found["lower"].as_f64().unwrap() <= -5.0 && found["upper"].as_f64().unwrap() < -5.0 + 1e-7);
     assert!((numbers(&found["point"])[0] - 0.8).abs() < 1e-3, "the point is in the order of --over");

@@ -51,7 +51,9 @@ fn random_derivatives_agree_with_differences_and_lie_in_their_enclosures() {
         let f = function(&texts.each_ref().map(String::as_str), &["x", "y", "z"]);
         let sides = ordinary_box(rng);
         let point = point_in(rng, &sides);
-        for (lower, higher) in [(Quantity::Values, Quantity::Jacobian), (Quantity::Jacobian, Quantity::Hessians)] {
+        for (lower, higher) in
+            [(Quantity::Values, Quantity::Jacobian), (Quantity::Jacobian, Quantity::Hessians)]
+        {
             let slopes = at(&f, higher, &point, &[]);
             let mut enclosures = vec![Interval::ZERO; slopes.len()];
             f.part(higher).on_boxes(&sides, &[], &mut enclosures).unwrap();

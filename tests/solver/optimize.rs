@@ -72,7 +72,27 @@ fn two_dozen_unknowns_are_searched() {
     let names: Vec<String> = (0..24).map(|index| format!("a{index}")).collect();
     let terms: Vec<String> =
         names.iter().map(|a| format!("({a} - 0.3)^2 + 10 - 10*cos(2*pi*({a} - 0.3))")).collect();
-    assert_brackets(&minimum(&cube(&names.join(" "), -5.0, 5.0), &terms.join(" + "), Options::default()), 0.0);
+    assert_brackets(
+        &minimum(&cube(&names.join(" "), -5.0, 5.0), &terms.join(" + "), Options::default()),
+        0.0,
+    );
+}
+
+#[test]
+fn terms_that_share_no_unknown_are_minimized_apart() {
+    // Each term has its least value, −19/3, at −1. It has another valley at 2.
+    let names: Vec<String> = (0..20).map(|index| format!("a{index}")).collect();
+    let terms: Vec<String> =
+        names.iter().map(|a| format!("(3*{a}^4 - 8*{a}^3 - 6*{a}^2 + 24*{a})")).collect();
+    let space = cube(&names.join(" "), -3.0, 3.0);
+    let objective = format!("1 + ({})/3", terms.join(" + "));
+    let found = minimum(&space, &objective, with_budget(5000));
+    assert_brackets(&found, 1.0 - 20.0 * 19.0 / 3.0);
+    assert!(found.point.unwrap().iter().all(|a| (a + 1.0).abs() < 1e-4));
+
+    let tied = space.clone().subject_to("a3 + a7 >= 4").unwrap();
+    assert_brackets(&minimum(&tied, &objective, Options::default()), 1.0 + (16.0 - 18.0 * 19.0) / 3.0);
+    assert_eq!(minimum(&space, "a1 + sqrt(a2 - 4)", Options::default()).stop, Stop::NothingWithin);
 }
 
 #[test]
@@ -106,7 +126,8 @@ fn every_root_is_found_once_also_on_cuts_and_edges() {
     assert!(found.complete && found.roots.len() == 9 * 3, "{}", found.roots.len());
     for a in -4..=4 {
         for b in -1..=1 {
-            let holds = |sides: &[isowalk::Interval]| sides[0].contains(a.into()) && sides[1].contains(b.into());
+            let holds =
+                |sides: &[isowalk::Interval]| sides[0].contains(a.into()) && sides[1].contains(b.into());
             let holders: Vec<_> = found.roots.iter().filter(|root| holds(&root.sides)).collect();
             assert!(holders.len() == 1 && (holders[0].proven || a == -4 || a == 4), "{a}, {b}: {holders:?}");
         }

@@ -87,7 +87,9 @@ impl<F: Fn(Range<usize>, &[f64], &mut [f64]) -> isowalk::Result<()> + Sync> Rows
             let start = |(results, first)| scope.spawn(move || self.run_share(numbers, first, results));
             let workers: Vec<_> = others.into_iter().map(start).collect();
             self.run_share(numbers, own.1, own.0)?;
-            workers.into_iter().try_for_each(|worker| worker.join().unwrap_or_else(|panic| resume_unwind(panic)))
+            workers
+                .into_iter()
+                .try_for_each(|worker| worker.join().unwrap_or_else(|panic| resume_unwind(panic)))
         })
     }
 

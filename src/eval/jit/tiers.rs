@@ -153,7 +153,14 @@ impl Tiers {
         let native = tier.native.get_or_init(|| compile(code, mode)).as_ref().ok()?;
         if let &[entry] = native.entries() {
             let Extents { inputs, outputs, choices, .. } = native.extents;
-            let whole = WholeTape { entry, inputs, outputs, choices, has_status: code.status.is_some(), embeds_rounding: native.embeds_rounding };
+            let whole = WholeTape {
+                entry,
+                inputs,
+                outputs,
+                choices,
+                has_status: code.status.is_some(),
+                embeds_rounding: native.embeds_rounding,
+            };
             tier.whole.get_or_init(|| whole);
             // With no switches there is nothing to record, so the same code serves for a trace.
             if mode == Mode::Interval && code.switches.is_empty() {
@@ -281,9 +288,9 @@ impl Tiers {
 fn compile(code: &Code, mode: Mode) -> CompileResult<Native> {
     let outcome = match mode {
         Mode::Point => parts::compile(code, mode, None),
-        Mode::Interval | Mode::Trace => {
-            arch::compile_short_box(code, mode).transpose().unwrap_or_else(|| parts::compile(code, mode, None))
-        }
+        Mode::Interval | Mode::Trace => arch::compile_short_box(code, mode)
+            .transpose()
+            .unwrap_or_else(|| parts::compile(code, mode, None)),
         Mode::Points(simd) => arch::compile_points(code, simd),
         Mode::Boxes(simd) => arch::compile_boxes(code, simd),
     };

@@ -67,7 +67,12 @@ impl CodeMemory {
     }
 
     /// Makes some bytes executable, which are entered at these offsets.
-    pub(crate) fn finish_bytes(mut self, bytes: &[u8], offsets: &[usize], extents: Extents) -> CompileResult<Native> {
+    pub(crate) fn finish_bytes(
+        mut self,
+        bytes: &[u8],
+        offsets: &[usize],
+        extents: Extents,
+    ) -> CompileResult<Native> {
         let module = self.module();
         // Cranelift never calls the function, so its signature may be left empty.
         let id = module.declare_anonymous_function(&Signature::new(CallConv::SystemV))?;

@@ -35,7 +35,12 @@ pub(crate) unsafe fn call(entry: usize, arguments: Arguments, blocks: usize) {
 /// `entry` must be live code compiled for intervals, and the memory as large as it expects. `blocks` is the
 /// number of blocks, for code that takes blocks.
 #[inline]
-pub(crate) unsafe fn call_rounding_up(entry: usize, arguments: Arguments, blocks: usize, _: &mut RoundingSwitch) {
+pub(crate) unsafe fn call_rounding_up(
+    entry: usize,
+    arguments: Arguments,
+    blocks: usize,
+    _: &mut RoundingSwitch,
+) {
     // SAFETY: the caller's promise. The code follows the standard convention, so it keeps x20 and x21, and it calls
     // only other generated code.
     unsafe {

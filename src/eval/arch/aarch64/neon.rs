@@ -9,7 +9,7 @@ use dynasmrt::{DynasmApi, DynasmLabelApi, VecAssembler};
 
 use crate::eval::arch::wide::packing::{Boxes, CallFrame, Points, answer_call};
 use crate::eval::arch::wide::step::{
-    Action, Address, Binary, ConstantPool, MachineCode, PlacedStep, Register, Procedure, Source, Target,
+    Action, Address, Binary, ConstantPool, MachineCode, PlacedStep, Procedure, Register, Source, Target,
 };
 use crate::eval::arch::wide::translate::compile;
 use crate::eval::backend::Simd;
@@ -169,7 +169,8 @@ impl Writer {
             Binary::Xor => emit!(self; eor V(result).b16, V(first).b16, V(last).b16),
             // `fmax` and `fmaxnm` each treat a NaN in their own way, so these compare and select.
             Binary::Larger | Binary::Smaller => {
-                let [greater, lesser] = if operation == Binary::Larger { [first, last] } else { [last, first] };
+                let [greater, lesser] =
+                    if operation == Binary::Larger { [first, last] } else { [last, first] };
                 emit!(self; fcmgt V(MASK).d2, V(greater).d2, V(lesser).d2);
                 if result == last {
                     emit!(self; bit V(result).b16, V(first).b16, V(MASK).b16);

@@ -82,7 +82,8 @@ pub(super) fn allocate<T: Target>(steps: &[Step], reserved: usize) -> CompileRes
     let count = live_steps.len().div_ceil(STRETCH_LENGTH).max(1);
     let mut stretches = Vec::new();
     for stretch in 0..count {
-        for live in &live_steps[live_steps.len() * stretch / count..live_steps.len() * (stretch + 1) / count] {
+        for live in &live_steps[live_steps.len() * stretch / count..live_steps.len() * (stretch + 1) / count]
+        {
             allocator.place(&steps[live.id as usize], live)?;
         }
         allocator.vacate_all();
@@ -144,7 +145,13 @@ impl Allocator {
             Source::Value(register) => Ok(register),
             last => {
                 let result = self.claim(value);
-                self.placed.push(PlacedStep { action: Action::Load, result, first: UNUSED, second: UNUSED, last });
+                self.placed.push(PlacedStep {
+                    action: Action::Load,
+                    result,
+                    first: UNUSED,
+                    second: UNUSED,
+                    last,
+                });
                 Ok(result)
             }
         }

@@ -33,7 +33,11 @@ pub(crate) trait Packing {
     /// Reads one of the `columns` of the inputs. Another column may come with it for nothing, and is then given too.
     fn input(recorder: &Recorder, column: usize, columns: usize) -> Vec<(usize, Self::Value<'_>)>;
     /// Does one operation, and records its choice if it has one.
-    fn apply<'a>(recorder: &'a Recorder, instruction: Instruction, operands: [Self::Value<'a>; 3]) -> Self::Value<'a>;
+    fn apply<'a>(
+        recorder: &'a Recorder,
+        instruction: Instruction,
+        operands: [Self::Value<'a>; 3],
+    ) -> Self::Value<'a>;
     /// Writes the outputs, with their status.
     fn output<'a>(outputs: &[Self::Value<'a>], status: Option<Self::Value<'a>>);
 }
@@ -89,7 +93,11 @@ impl<T: Target> Packing for Boxes<T> {
         vec![(column, Up(ends.flip()))]
     }
 
-    fn apply<'a>(_: &'a Recorder, instruction: Instruction, operands: [Self::Value<'a>; 3]) -> Self::Value<'a> {
+    fn apply<'a>(
+        _: &'a Recorder,
+        instruction: Instruction,
+        operands: [Self::Value<'a>; 3],
+    ) -> Self::Value<'a> {
         if let Some(choice) = instruction.choice {
             let [Up(left), Up(right)] = sides_of_switch(instruction.op, operands[0], operands[1]);
             let masks = size_of::<ChoiceMasks>() * choice as usize;
@@ -164,7 +172,11 @@ impl<T: Target> Packing for Points<T> {
         vec![(left, Up(Two(early.0, late.0))), (left + 1, Up(Two(early.1, late.1)))]
     }
 
-    fn apply<'a>(recorder: &'a Recorder, instruction: Instruction, operands: [Self::Value<'a>; 3]) -> Self::Value<'a> {
+    fn apply<'a>(
+        recorder: &'a Recorder,
+        instruction: Instruction,
+        operands: [Self::Value<'a>; 3],
+    ) -> Self::Value<'a> {
         if let Some(result) = inline_on_points(instruction, operands) {
             return result;
         }

@@ -87,8 +87,11 @@ impl Recorder {
             steps.push(step);
             steps.len() as StepId - 1
         };
-        let id =
-            if action.has_result() { *self.recent.borrow_mut().entry(step).or_insert_with(append) } else { append() };
+        let id = if action.has_result() {
+            *self.recent.borrow_mut().entry(step).or_insert_with(append)
+        } else {
+            append()
+        };
         Recorded { recorder: self, source: Source::Value(id) }
     }
 }

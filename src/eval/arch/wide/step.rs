@@ -87,14 +87,23 @@ pub(crate) enum Action {
     /// A copy of `last`.
     Load,
     /// Reads each pair `stride` bytes after the one before it.
-    LoadPairs { from: Address, stride: u32 },
+    LoadPairs {
+        from: Address,
+        stride: u32,
+    },
     /// Writes `first`.
     Store(Address),
     /// Writes each pair of `first` `stride` bytes after the one before it. With a stride of zero, all pairs are equal.
-    StorePairs { to: Address, stride: u32 },
+    StorePairs {
+        to: Address,
+        stride: u32,
+    },
     /// Writes one byte, whose bit `i` says whether `first < last` in lane `i`, for the first `lanes` lanes. It may
     /// overwrite its `result`.
-    StoreLess { to: Address, lanes: u8 },
+    StoreLess {
+        to: Address,
+        lanes: u8,
+    },
     /// Calls the function at this address with the spills. It keeps no vector register.
     Call(usize),
 }

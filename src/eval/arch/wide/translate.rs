@@ -21,7 +21,8 @@ pub(crate) fn compile<P: Packing>(code: &Code) -> CompileResult<Native> {
     if !P::Target::is_available() {
         return Err(CompileError::UnsupportedCpu);
     }
-    let Allocation { stretches, spill_bytes } = allocate::<P::Target>(&record::<P>(code)?, P::RESERVED_BYTES)?;
+    let Allocation { stretches, spill_bytes } =
+        allocate::<P::Target>(&record::<P>(code)?, P::RESERVED_BYTES)?;
     let slots = spill_bytes.div_ceil(size_of::<Block>());
     // One stretch is done with a block before it takes the next, so then all blocks can share their spills.
     let spill_stride = if stretches.len() > 1 { slots * size_of::<Block>() } else { 0 };
@@ -30,12 +31,14 @@ pub(crate) fn compile<P: Packing>(code: &Code) -> CompileResult<Native> {
     let mut bytes = Vec::new();
     let mut entries = Vec::new();
     for steps in &stretches {
-        let procedure = P::Target::assemble(&Procedure { steps, rounds_up: P::ROUNDS_UP, strides: &strides })?;
+        let procedure =
+            P::Target::assemble(&Procedure { steps, rounds_up: P::ROUNDS_UP, strides: &strides })?;
         bytes.resize(bytes.len().next_multiple_of(CODE_ALIGNMENT), 0);
         entries.push(bytes.len() + procedure.entry);
         bytes.extend(procedure.bytes);
     }
-    let extents = Extents { inputs: code.inputs, outputs: code.outputs.len(), slots, choices: code.switches.len() };
+    let extents =
+        Extents { inputs: code.inputs, outputs: code.outputs.len(), slots, choices: code.switches.len() };
     let mut native = CodeMemory::new()?.finish_bytes(&bytes, &entries, extents)?;
     native.embeds_rounding = P::Target::EMBEDS_ROUNDING;
     Ok(native)

@@ -5,7 +5,9 @@ use iced_x86::Register as Named;
 
 use super::assembler::{Assembler, FLOOR, LESS, LESS_OR_EQUAL, Operand, shuffle_control};
 use crate::eval::arch::wide::packing::{CallFrame, answer_call};
-use crate::eval::arch::wide::step::{Action, Binary, MachineCode, PlacedStep, Register, Procedure, Source, Target};
+use crate::eval::arch::wide::step::{
+    Action, Binary, MachineCode, PlacedStep, Procedure, Register, Source, Target,
+};
 use crate::eval::native::failure::CompileResult;
 use crate::interval::arch::avx2::Avx2;
 use crate::ir::{Meaning, Op, Visitor};
@@ -105,7 +107,10 @@ fn write(code: &mut Assembler, step: PlacedStep) -> CompileResult<()> {
         Action::Store(to) => code.write(VEX_Vmovupd_ymmm256_ymm, &[Operand::Memory(to), first]),
         Action::StorePairs { to, stride } => {
             code.write(VEX_Vmovupd_xmmm128_xmm, &[Operand::Memory(to), xmm(step.first)])?;
-            code.write(VEX_Vextractf128_xmmm128_ymm_imm8, &[Operand::Memory(to.plus(stride)), first, SECOND_PAIR])
+            code.write(
+                VEX_Vextractf128_xmmm128_ymm_imm8,
+                &[Operand::Memory(to.plus(stride)), first, SECOND_PAIR],
+            )
         }
         Action::StoreLess { to, .. } => {
             code.write(VEX_Vcmppd_ymm_ymm_ymmm256_imm8, &[result, first, last, LESS])?;

@@ -9,7 +9,7 @@ use iced_x86::{Register as Named, RoundingControl};
 use super::assembler::{Assembler, FLOOR, LESS, LESS_OR_EQUAL, Operand, shuffle_control};
 use crate::eval::arch::wide::packing::{CallFrame, answer_call};
 use crate::eval::arch::wide::step::{
-    Action, Address, Binary, MachineCode, PlacedStep, Register, Procedure, Source, Target,
+    Action, Address, Binary, MachineCode, PlacedStep, Procedure, Register, Source, Target,
 };
 use crate::eval::native::failure::CompileResult;
 use crate::ir::{Meaning, Op, Visitor};
@@ -88,9 +88,15 @@ impl Writer {
         match step.action {
             Action::Binary(operation) => self.binary(operation, [result, first, last]),
             Action::Sqrt => self.rounded(EVEX_Vsqrtpd_zmm_k1z_zmmm512b64_er, &[result, first]),
-            Action::Floor => self.quiet(EVEX_Vrndscalepd_zmm_k1z_zmmm512b64_imm8_sae, &[result, first, FLOOR]),
-            Action::ShiftLeft => self.code.write(EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8, &[result, first, SHIFT]),
-            Action::ShiftRight => self.code.write(EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8, &[result, first, SHIFT]),
+            Action::Floor => {
+                self.quiet(EVEX_Vrndscalepd_zmm_k1z_zmmm512b64_imm8_sae, &[result, first, FLOOR])
+            }
+            Action::ShiftLeft => {
+                self.code.write(EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8, &[result, first, SHIFT])
+            }
+            Action::ShiftRight => {
+                self.code.write(EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8, &[result, first, SHIFT])
+            }
             Action::Fuse => {
                 self.copy(step.result, step.first)?;
                 self.rounded(EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er, &[result, second, last])
@@ -191,7 +197,8 @@ impl Writer {
     fn store_pairs(&mut self, register: Register, to: Address, stride: u32) -> CompileResult<()> {
         self.code.write(EVEX_Vmovupd_xmmm128_k1z_xmm, &[Operand::Memory(to), xmm(register)])?;
         for pair in (1..PAIRS).filter(|_| stride > 0) {
-            let operands = [Operand::Memory(to.plus(u32::from(pair) * stride)), zmm(register), Operand::Byte(pair)];
+            let operands =
+                [Operand::Memory(to.plus(u32::from(pair) * stride)), zmm(register), Operand::Byte(pair)];
             self.code.write(EVEX_Vextractf64x2_xmmm128_k1z_zmm_imm8, &operands)?;
         }
         Ok(())

@@ -29,7 +29,11 @@ pub(super) fn has_avx512() -> bool {
 ///
 /// # Safety
 /// The CPU must have `simd`.
-pub(crate) unsafe fn interpret<const BOXES: bool>(simd: Simd, rows: &mut BlockRows, masks: &mut [ChoiceMasks]) {
+pub(crate) unsafe fn interpret<const BOXES: bool>(
+    simd: Simd,
+    rows: &mut BlockRows,
+    masks: &mut [ChoiceMasks],
+) {
     match simd {
         // SAFETY: the caller's promise. A CPU with AVX-512 has AVX2.
         Simd::Avx2 | Simd::Avx512 => unsafe { avx2::run::<BOXES>(rows, masks) },

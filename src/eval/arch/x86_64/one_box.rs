@@ -41,7 +41,8 @@ pub(crate) fn compile_short_box(code: &Code, mode: Mode) -> CompileResult<Option
 /// Whether an operation uses the divider, which also takes roots.
 fn divides(op: Op) -> bool {
     use Op::*;
-    let is_quotient = matches!(op, Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative | DirectionCosine);
+    let is_quotient =
+        matches!(op, Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative | DirectionCosine);
     is_quotient || matches!(op, Sqrt | SqrtNonnegative | Hypot)
 }
 
@@ -63,7 +64,11 @@ impl<const TRACES: bool> Packing for OneBox<TRACES> {
         vec![(column, Up(recorder.load_pairs(Area::Inputs.at(column * Self::ELEMENT_BYTES), 0)).flip())]
     }
 
-    fn apply<'a>(_: &'a Recorder, instruction: Instruction, operands: [Self::Value<'a>; 3]) -> Self::Value<'a> {
+    fn apply<'a>(
+        _: &'a Recorder,
+        instruction: Instruction,
+        operands: [Self::Value<'a>; 3],
+    ) -> Self::Value<'a> {
         if let Some(choice) = instruction.choice.filter(|_| TRACES) {
             let [Up(left), Up(right)] = sides_of_switch(instruction.op, operands[0], operands[1]);
             left.store_less(right, Area::Choices.at(choice as usize), 2);
