@@ -8,7 +8,7 @@ use std::array::from_fn;
 use smallvec::SmallVec;
 
 use super::arrangement::Arrangement;
-use super::level_set::LAST_STEP;
+use super::lines::LAST_STEP;
 use super::plan::depth_of;
 use crate::interval::Interval;
 use crate::math::matrix::solve;

@@ -1,9 +1,7 @@
-//! One smooth surface within a box, and where it crosses a line along an axis.
+//! One smooth surface within a box.
 
 use std::array::from_fn;
 use std::sync::Arc;
-
-use smallvec::SmallVec;
 
 use crate::interval::Interval;
 use crate::interval::region::Region;
@@ -13,8 +11,6 @@ use crate::surface::{Implicit, Memory, Store, slope_bounds};
 
 /// Slopes that differ by less than this share of the gradient differ only by rounding.
 const SLOPE_ROUNDING: f64 = 1e-12;
-/// Newton's method squares the error, so none is left after a step of this share of the box.
-pub(super) const LAST_STEP: f64 = 1e-7;
 
 /// The zeros of a smooth function.
 #[derive(Clone)]
@@ -34,21 +30,8 @@ struct Plane<const D: usize> {
     jet: Jet<D>,
 }
 
-/// Where a line crosses a level set.
-#[derive(Clone, Copy)]
-pub(super) struct Root<const D: usize> {
-    pub at: f64,
-    pub gradient: Point<D>,
-}
-
-/// The crossings of one line.
-pub(super) struct Roots<const D: usize> {
-    pub is_positive_at_start: bool,
-    pub roots: SmallVec<[Root<D>; 2]>,
-}
-
 /// Where a function is undefined, it counts as positive, as the outside of a solid does.
-fn is_positive(value: f64) -> bool {
+pub(super) fn is_positive(value: f64) -> bool {
     value > 0.0 || value.is_nan()
 }
 
@@ -125,99 +108,5 @@ impl<const D: usize> LevelSet<D> {
                 jet.value.abs() <= 4.0 * tolerance * norm(jet.gradient)
             })
         })
-    }
-
-    /// The crossings of the line through `x` along an axis, within `side`. It finds at most two.
-    #[inline]
-    pub(super) fn roots(&self, x: Point<D>, axis: usize, side: Interval, memory: &mut Memory) -> Roots<D> {
-        let mut line = Line { level_set: self, x, axis, memory };
-        let start = line.sample(side.lo);
-        let end = line.sample(side.hi);
-        let mut roots = SmallVec::new();
-        if start.is_positive() != end.is_positive() {
-            roots.extend(line.root_between(start, end));
-        } else if !self.is_monotone[axis]
-            && let Some(dip) = line.dip_between(start, end)
-        {
-            roots.extend(line.root_between(start, dip));
-            roots.extend(line.root_between(dip, end));
-        }
-        Roots { is_positive_at_start: start.is_positive(), roots }
-    }
-}
-
-/// A level set's function along a line.
-struct Line<'a, const D: usize> {
-    level_set: &'a LevelSet<D>,
-    x: Point<D>,
-    axis: usize,
-    memory: &'a mut Memory,
-}
-
-#[derive(Clone, Copy)]
-struct Sample<const D: usize> {
-    at: f64,
-    jet: Jet<D>,
-}
-
-impl<const D: usize> Sample<D> {
-    fn is_positive(&self) -> bool {
-        is_positive(self.jet.value)
-    }
-}
-
-impl<const D: usize> Line<'_, D> {
-    #[inline]
-    fn sample(&mut self, at: f64) -> Sample<D> {
-        self.x[self.axis] = at;
-        Sample { at, jet: self.level_set.jet(self.x, self.memory) }
-    }
-
-    /// Newton's method from the secant's root, with bisection wherever it leaves the bracket.
-    #[inline]
-    fn root_between(&mut self, mut low: Sample<D>, mut high: Sample<D>) -> Option<Root<D>> {
-        let width = high.at - low.at;
-        let mut at = low.at + width * low.jet.value / (low.jet.value - high.jet.value);
-        if self.level_set.is_plane() {
-            return Some(Root { at, gradient: low.jet.gradient });
-        }
-        // The slopes at the ends say how far the function sags from its secant, which saves a step.
-        let sag = 0.5
-            * (high.jet.gradient[self.axis] - low.jet.gradient[self.axis])
-            * (at - low.at)
-            * (high.at - at);
-        at += sag / (high.jet.value - low.jet.value);
-        for _ in 0..64 {
-            let is_bracketed = low.at <= at && at <= high.at;
-            let sample = self.sample(if is_bracketed { at } else { 0.5 * (low.at + high.at) });
-            at = sample.at - sample.jet.value / sample.jet.gradient[self.axis];
-            if (at - sample.at).abs() <= LAST_STEP * width + f64::EPSILON * at.abs() && at.is_finite() {
-                return Some(Root { at: at.clamp(low.at, high.at), gradient: sample.jet.gradient });
-            }
-            *(if sample.is_positive() == low.is_positive() { &mut low } else { &mut high }) = sample;
-        }
-        // The sign changes with no zero, at a jump or where the function ends. That place has no normal.
-        Some(Root { at: low.at, gradient: [0.0; D] })
-    }
-
-    /// A point of the other sign between two of one sign, where the function turns once toward zero.
-    fn dip_between(&mut self, mut low: Sample<D>, mut high: Sample<D>) -> Option<Sample<D>> {
-        let sign = if low.is_positive() { 1.0 } else { -1.0 };
-        for _ in 0..24 {
-            let fall = -sign * low.jet.gradient[self.axis];
-            let rise = sign * high.jet.gradient[self.axis];
-            // The function stays beyond its tangents at the two ends, so they must reach zero before they cross.
-            let least_span = low.jet.value.abs() / fall + high.jet.value.abs() / rise;
-            if !(fall > 0.0 && rise > 0.0 && least_span < 1.5 * (high.at - low.at)) {
-                return None;
-            }
-            let share = (fall / (fall + rise)).clamp(0.1, 0.9);
-            let sample = self.sample(low.at + share * (high.at - low.at));
-            if sample.is_positive() != low.is_positive() {
-                return Some(sample);
-            }
-            *(if sign * sample.jet.gradient[self.axis] < 0.0 { &mut low } else { &mut high }) = sample;
-        }
-        None
     }
 }

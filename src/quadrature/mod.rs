@@ -35,6 +35,7 @@ mod sweep;
 mod zones;
 
 // What users call.
+mod lines;
 mod measure;
 mod solid;
 

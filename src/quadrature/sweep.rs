@@ -4,11 +4,15 @@ use smallvec::SmallVec;
 
 use super::arrangement::{Arrangement, Signs};
 use super::breaks::OwnRoot;
+use super::lines::Roots;
 use super::plan::depth_of;
 use crate::interval::Interval;
 use crate::math::gauss::gauss_rule;
 use crate::math::vector::{Point, norm, scaled};
 use crate::surface::Memory;
+
+/// With fewer lines than this, a batch is no quicker than one line at a time.
+const MIN_LINES_IN_BATCH: usize = 6;
 
 /// How many Gauss points lie between two breaks.
 #[derive(Clone, Copy)]
@@ -87,15 +91,25 @@ impl<'a, const D: usize> Sweep<'a, D> {
         memory: &mut Memory,
     ) {
         if depth == D - 1 {
-            return self.add_line(x, weight, on, memory);
+            return self.add_line(x, weight, on, &mut [], memory);
         }
         let axis = self.arrangement.plan.axes[depth];
         let breaks = self.arrangement.breaks(depth, x, memory);
         for interval in breaks.intervals(self.arrangement.min_length) {
             let width = interval.hi - interval.lo;
-            for point in gauss_rule(self.order.outer) {
-                x[axis] = interval.lo + point.at * width;
-                self.descend(depth + 1, x, weight * point.weight * width, on, memory);
+            let rule = gauss_rule(self.order.outer);
+            let base =
+                |at: f64| std::array::from_fn(|i| if i == axis { interval.lo + at * width } else { x[i] });
+            if depth == D - 2 && rule.len() >= MIN_LINES_IN_BATCH {
+                let bases: Vec<Point<D>> = rule.iter().map(|point| base(point.at)).collect();
+                let mut known = self.arrangement.roots_on_lines(&bases, memory);
+                for (base, point) in bases.into_iter().zip(rule) {
+                    self.add_line(base, weight * point.weight * width, on, &mut known, memory);
+                }
+            } else {
+                for point in rule {
+                    self.descend(depth + 1, base(point.at), weight * point.weight * width, on, memory);
+                }
             }
         }
         if on.is_none() {
@@ -115,10 +129,17 @@ impl<'a, const D: usize> Sweep<'a, D> {
         OwnRoot { gradient: self.arrangement.level_sets[root.level_set].jet(x, memory).gradient, ..root }
     }
 
-    fn add_line(&mut self, mut x: Point<D>, weight: f64, on: Option<OwnRoot<D>>, memory: &mut Memory) {
+    fn add_line(
+        &mut self,
+        mut x: Point<D>,
+        weight: f64,
+        on: Option<OwnRoot<D>>,
+        known: &mut [KnownRoots<D>],
+        memory: &mut Memory,
+    ) {
         let axes = self.arrangement.plan.axes;
         let axis = axes[D - 1];
-        let line = self.arrangement.cut_line(x, weight, memory);
+        let line = self.arrangement.cut_line(x, weight, known, memory);
         let Some(surface) = on else {
             self.segments.extend(line.segments);
             for (root, signs) in line.roots {
@@ -145,9 +166,32 @@ struct CutLine<const D: usize> {
     roots: SmallVec<[(OwnRoot<D>, Signs); 3]>,
 }
 
+/// The roots of one level set on the lines that are to come, as far as they have been found beforehand.
+type KnownRoots<const D: usize> = std::vec::IntoIter<Roots<D>>;
+
 impl<const D: usize> Arrangement<D> {
+    /// For each level set that repays a batch, its roots on the innermost lines through some points.
+    fn roots_on_lines(&self, bases: &[Point<D>], memory: &mut Memory) -> Vec<KnownRoots<D>> {
+        let axis = self.plan.axes[D - 1];
+        let side = self.region().0[axis];
+        let mut known = Vec::new();
+        for level_set in &self.level_sets {
+            let is_curved = level_set.depends_on[axis] && !level_set.is_plane();
+            let roots =
+                if is_curved { level_set.roots_of_each(bases, axis, side, memory) } else { Vec::new() };
+            known.push(roots.into_iter());
+        }
+        known
+    }
+
     #[inline]
-    fn cut_line(&self, base: Point<D>, weight: f64, memory: &mut Memory) -> CutLine<D> {
+    fn cut_line(
+        &self,
+        base: Point<D>,
+        weight: f64,
+        known: &mut [KnownRoots<D>],
+        memory: &mut Memory,
+    ) -> CutLine<D> {
         let axis = self.plan.axes[D - 1];
         let side = self.region().0[axis];
         let mut line = CutLine { segments: SmallVec::new(), roots: SmallVec::new() };
@@ -157,7 +201,8 @@ impl<const D: usize> Arrangement<D> {
                 signs |= Signs::from(level_set.is_positive_at(base, memory)) << index;
                 continue;
             }
-            let found = level_set.roots(base, axis, side, memory);
+            let found = known.get_mut(index).and_then(Iterator::next);
+            let found = found.unwrap_or_else(|| level_set.roots(base, axis, side, memory));
             signs |= Signs::from(found.is_positive_at_start) << index;
             for root in &found.roots {
                 line.roots.push((OwnRoot { level_set: index, at: root.at, gradient: root.gradient }, 0));
@@ -211,7 +256,7 @@ impl<const D: usize> Arrangement<D> {
             }
             return;
         }
-        let segments = self.cut_line(x, 0.0, memory).segments;
+        let segments = self.cut_line(x, 0.0, &mut [], memory).segments;
         let mut add = |at: f64, (face_axis, is_upper): (usize, bool), signs: Signs| {
             x[axis] = at;
             contacts.push(FaceContact { point: x, axis: face_axis, is_upper, signs });

@@ -118,7 +118,7 @@ impl<const D: usize> System<D> {
         mut keep: impl FnMut(Examined<D>),
     ) {
         let mut awaiting_optimality = Vec::new();
-        for (index, (rows, &region)) in work.evaluate(&self.rows, regions.iter()).zip(regions).enumerate() {
+        for (index, (rows, &region)) in work.evaluate(&self.rows, regions).zip(regions).enumerate() {
             let natural = rows.range(OBJECTIVE);
             let is_infeasible = self.equality_rows().any(|row| !rows.range(row).contains(0.0))
                 || self.inequality_rows().any(|row| rows.range(row).lo > 0.0);
@@ -190,7 +190,7 @@ impl<const D: usize> System<D> {
     ) {
         let conditions = self.optimality.get_or_init(|| self.compile_optimality());
         let regions: Vec<Region<D>> = boxes.iter().map(|pending| pending.region).collect();
-        for (rows, pending) in work.evaluate(conditions, regions.iter()).zip(boxes) {
+        for (rows, pending) in work.evaluate(conditions, &regions).zip(boxes) {
             if (0..conditions.count()).any(|row| !rows.range(row).contains(0.0)) {
                 continue;
             }

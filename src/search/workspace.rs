@@ -50,17 +50,17 @@ impl<const D: usize> Default for Workspace<D> {
 
 impl<const D: usize> Workspace<D> {
     /// Evaluates the rows on each of some boxes.
-    pub(super) fn evaluate<'a>(
+    pub(super) fn evaluate(
         &mut self,
         rows: &CompiledRows<D>,
-        regions: impl Iterator<Item = &'a Region<D>>,
-    ) -> impl Iterator<Item = RowsOnBox<'_, D>> {
+        regions: &[Region<D>],
+    ) -> impl Iterator<Item = RowsOnBox<'_, D>> + use<'_, D> {
         self.inputs.clear();
         for region in regions {
             let parts = [region.0, Region::point(self.constants).0, Region::point(region.centre()).0];
             self.inputs.extend_from_slice(parts.as_flattened());
         }
-        let count = self.inputs.len() / (3 * D);
+        let count = regions.len();
         let width = rows.models.tape().outputs();
         self.outputs.resize(count * width, Interval::ZERO);
         rows.models.run_intervals(
@@ -80,7 +80,7 @@ impl<const D: usize> Workspace<D> {
         rows: &CompiledRows<D>,
         region: &Region<D>,
     ) -> Option<RowsOnBox<'_, D>> {
-        self.evaluate(rows, std::iter::once(region)).next()
+        self.evaluate(rows, std::slice::from_ref(region)).next()
     }
 }
 
@@ -98,6 +98,11 @@ impl<const D: usize> RowsOnBox<'_, D> {
         self.outputs[row * (D + 2)]
     }
 
+    #[inline]
+    fn at_centre(&self, row: usize) -> Interval {
+        self.outputs[row * (D + 2) + 1 + D]
+    }
+
     /// On a box that is a point, this is the gradient.
     #[inline]
     pub(super) fn secant(&self, row: usize) -> [Interval; D] {
@@ -107,6 +112,54 @@ impl<const D: usize> RowsOnBox<'_, D> {
     /// A row's linear model on the box, which is `region`.
     #[inline]
     pub(super) fn model(&self, row: usize, region: &Region<D>) -> Option<LinearModel<D>> {
-        LinearModel::new(region, self.outputs[row * (D + 2) + 1 + D], &self.secant(row))
+        LinearModel::new(region, self.at_centre(row), &self.secant(row))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::lang::Formula;
+    use crate::math::random::stream;
+
+    #[test]
+    fn a_secant_joins_the_centre_to_every_point_of_the_box() {
+        let rng = &mut stream([3; 3]);
+        let work = &mut Workspace::<3>::default();
+        for text in [
+            "x*y*(z - x) - (x + y)^2*z^3",
+            "(x - y)/(3 + x*z) + 1/length(p)",
+            "sqrt((sqrt(x^2 + y^2) - 0.5)^2 + z^2)",
+            "sin(3*x*y)*cos(3*x*y) + cos(x - z)*exp(x*z - y) - exp(x*z - y)",
+            "log(exp(x*y) + exp(z - x))*tanh(x*x - y) + atan2(y, 2 + x*z) + (2 + x)^(y*z)",
+            "max(x*y, z)*abs(x - y*z) + length(max(p - 0.2, 0))*x + max(x*y, 0)^2",
+            "floor(3*x*y)*z + tan(2*x*y) + (x*y < z ? x*x : y*z)*x",
+        ] {
+            let formula = Formula::parse(text).unwrap();
+            // The queries take secants of gradients too.
+            let tape = Tape::new([&formula], &["x", "y", "z"]).unwrap().gradient(&[0, 1, 2]).unwrap();
+            let rows = CompiledRows::<3>::new(Program::clone(&tape.program));
+            for round in 0..300 {
+                let centre = [(); 3].map(|()| rng.random_range(-1.0..1.0));
+                let region = Region::around(centre, [1e-6, 0.01, 0.1, 0.5][round % 4]);
+                let point = region.0.map(|side| {
+                    (side.lo + side.width() * rng.random_range(-0.5..1.5)).clamp(side.lo, side.hi)
+                });
+                let found: Vec<_> = work.evaluate(&rows, &[region, Region::point(point)]).collect();
+                for row in 0..rows.count() {
+                    let mut modelled = found[0].at_centre(row);
+                    for (axis, secant) in found[0].secant(row).into_iter().enumerate() {
+                        modelled = modelled
+                            + secant * (Interval::thin(point[axis]) - Interval::thin(region.centre()[axis]));
+                    }
+                    assert!(
+                        modelled.intersection(found[1].range(row)).is_some(),
+                        "{text}, row {row}, at {point:?}"
+                    );
+                }
+            }
+        }
     }
 }

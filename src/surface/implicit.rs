@@ -20,7 +20,7 @@ use super::tree::gradient_on_zeros;
 use crate::eval::hessian_index;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::ir::{Id, Program, RoutineKind, Status};
+use crate::ir::{Id, Program, RoutineKind};
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, along, magnitude, norm};
 use crate::tape::{Tape, Trace};
@@ -172,6 +172,19 @@ impl Implicit {
         Jet::first(memory.evaluate(self.tapes.point_jet(), &x))
     }
 
+    /// The jets at several points, as one batch.
+    pub(crate) fn jets<const D: usize>(
+        &self,
+        points: &[Point<D>],
+        memory: &mut Memory,
+    ) -> impl Iterator<Item = Jet<D>> {
+        let evaluator = self.tapes.point_jet();
+        memory
+            .evaluate_each(evaluator, points.as_flattened())
+            .chunks(evaluator.tape().outputs())
+            .map(Jet::first)
+    }
+
     pub(crate) fn second_order<const D: usize>(&self, x: Point<D>, memory: &mut Memory) -> SecondOrder<D> {
         let outputs = memory.evaluate(self.tapes.hessian(), &x);
         SecondOrder {
@@ -187,12 +200,27 @@ impl Implicit {
 
     /// Whether it may have a zero in a box. This leaves the box's trace in `memory`.
     pub(crate) fn may_vanish<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> bool {
-        let found = memory.enclose_and_trace(self.tapes.values(), &region.0);
-        let may_vanish = found.status != Status::Empty
-            && found.outputs[0].contains(0.0)
-            && found.outputs[1..].iter().all(|constraint| constraint.lo <= 0.0);
+        let may_vanish = memory.enclose_and_trace(self.tapes.values(), &region.0).allow_zero();
         self.blends.restrain(&mut memory.trace);
         may_vanish
+    }
+
+    /// The orthants of a box in which it may have a zero, each with its trace. They are one batch.
+    pub(super) fn orthants_with_zeros<const D: usize>(
+        &self,
+        region: &Region<D>,
+        memory: &mut Memory,
+    ) -> SmallVec<[(Region<D>, Trace); 8]> {
+        let orthants: SmallVec<[_; 8]> = region.orthants().map(|orthant| orthant.0).collect();
+        let found = memory.enclose_each(self.tapes.values(), orthants.as_flattened());
+        let kept: SmallVec<[usize; 8]> =
+            found.enumerate().filter(|(_, found)| found.allow_zero()).map(|(index, _)| index).collect();
+        let with_trace = |index: usize| {
+            let mut trace = memory.trace_of(index);
+            self.blends.restrain(&mut trace);
+            (Region(orthants[index]), trace)
+        };
+        kept.into_iter().map(with_trace).collect()
     }
 
     /// The greatest `|∇F|` on its zeros in a box, or `None` if it has none there.

@@ -44,6 +44,11 @@ impl Memory {
         statuses.zip(self.intervals.chunks(gives)).map(|(&status, outputs)| Enclosures { status, outputs })
     }
 
+    /// The trace of one box in the last call of [`Memory::enclose_each`].
+    pub(super) fn trace_of(&self, index: usize) -> Trace {
+        self.traces.get(index).unwrap_or_default()
+    }
+
     /// The first output on a box.
     pub(crate) fn range(&mut self, evaluator: &Evaluator, inputs: &[Interval]) -> Interval {
         self.enclose(evaluator, inputs).outputs[0]
@@ -62,6 +67,14 @@ impl Memory {
         self.trace.status() != Status::Empty && self.intervals[0].hi < 0.0
     }
 
+    /// Evaluates at several points at once, which are stored one after another, as the results are.
+    pub(crate) fn evaluate_each(&mut self, evaluator: &Evaluator, inputs: &[f64]) -> &[f64] {
+        let count = inputs.len() / evaluator.tape().inputs();
+        self.values.resize(count * evaluator.tape().outputs(), 0.0);
+        evaluator.run_points(count, inputs, &mut self.values, &mut self.scratch);
+        &self.values
+    }
+
     /// Evaluates at a point.
     #[inline]
     pub(crate) fn evaluate(&mut self, evaluator: &Evaluator, inputs: &[f64]) -> &[f64] {
@@ -71,5 +84,14 @@ impl Memory {
         }
         evaluator.run_point(inputs, &mut self.values, &mut self.scratch);
         &self.values[..count]
+    }
+}
+
+impl Enclosures<'_> {
+    /// Whether the first output may be zero where no other is positive.
+    pub(super) fn allow_zero(&self) -> bool {
+        self.status != Status::Empty
+            && self.outputs[0].contains(0.0)
+            && self.outputs[1..].iter().all(|constraint| constraint.lo <= 0.0)
     }
 }

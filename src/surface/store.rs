@@ -96,6 +96,16 @@ impl Store {
         if !function.may_vanish(region, memory) {
             return None;
         }
+        self.specialize_by_trace(function, region, memory)
+    }
+
+    /// The same, given that `memory` holds the function's trace on the box.
+    pub(super) fn specialize_by_trace<const D: usize>(
+        &self,
+        function: &Arc<Implicit>,
+        region: &Region<D>,
+        memory: &mut Memory,
+    ) -> Option<Arc<Implicit>> {
         if function.switch_count > 1 {
             function.booleans(&self.budget).decide(region, memory);
         }

@@ -64,7 +64,16 @@ impl<const D: usize> Cell<D> {
         store: &Store,
         memory: &mut Memory,
     ) -> Option<Arc<Self>> {
-        let function = store.specialize(outer, &region, memory)?;
+        Self::of_specialized(region, store.specialize(outer, &region, memory)?, store, memory)
+    }
+
+    /// The same, for a function that has just been specialized to the box.
+    fn of_specialized(
+        region: Region<D>,
+        function: Arc<Implicit>,
+        store: &Store,
+        memory: &mut Memory,
+    ) -> Option<Arc<Self>> {
         let may_jump = !memory.trace.status().is_continuous()
             && function.program().ops().any(|op| matches!(op, Op::Select | Op::Sign));
         let gradient = if function.switch_count <= MAX_SWITCHES_TO_DERIVE {
@@ -169,8 +178,13 @@ impl<const D: usize> Tree<D> {
         if let Some(children) = cell.children.get() {
             return Cow::Borrowed(children);
         }
-        let build = |part| Cell::new(part, &cell.function, &self.store, memory);
-        let children: Vec<_> = cell.region.orthants().filter_map(build).collect();
+        let mut children = Vec::new();
+        for (region, trace) in cell.function.orthants_with_zeros(&cell.region, memory) {
+            memory.trace = trace;
+            if let Some(function) = self.store.specialize_by_trace(&cell.function, &region, memory) {
+                children.extend(Cell::of_specialized(region, function, &self.store, memory));
+            }
+        }
         if self.store.budget().admit(OVERHEAD + children.len() * (size_of::<Cell<D>>() + OVERHEAD)) {
             Cow::Borrowed(cell.children.get_or_init(|| children.into()))
         } else {

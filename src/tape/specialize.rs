@@ -43,14 +43,18 @@ pub(crate) fn prune(tape: &Tape, trace: &Trace, harmless: fn(Facts) -> bool) -> 
     graph.extract(&translate(&program.outputs, &copies), &translate(checked, &copies))
 }
 
-/// Opens each choice that would drop an operand which is not `harmless`.
+/// Opens each choice that would drop an operand which is not `harmless`. So it does each one within an exponent, since
+/// an exponent that became a whole number would allow a negative base.
 fn reopen_harmful_choices(program: &Program, choices: &mut [Choice], harmless: fn(Facts) -> bool) {
     let graph = Graph::adopt(program);
-    for (node, choice) in program.nodes.iter().zip(choices) {
-        let Node::Apply(op, _) = *node else { continue };
+    let mut is_in_exponent = vec![false; program.nodes.len()];
+    for ((id, node), choice) in program.numbered().rev().zip(choices.iter_mut().rev()) {
+        let Node::Apply(op, _) = node else { continue };
         let kept = choice.kept_operand(op);
         for (index, &operand) in node.operands().iter().enumerate() {
-            if Some(index) != kept && !harmless(graph.facts(operand)) {
+            let is_exponent = op == Op::Pow && index == 1 && !graph.facts(id).total;
+            is_in_exponent[operand.index()] |= is_exponent || is_in_exponent[id.index()];
+            if is_in_exponent[id.index()] || (Some(index) != kept && !harmless(graph.facts(operand))) {
                 *choice = Choice::OPEN;
             }
         }

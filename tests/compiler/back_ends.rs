@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use isowalk::Status::{Continuous, Defined, Empty, Unproven};
-use isowalk::{Backend, Evaluator, Interval, Pool, Scratch, Trace};
+use isowalk::{Backend, Evaluator, Formula, Interval, Pool, Scratch, Simd, Tape, Trace, Traces};
 
 use crate::common::{Engine, INTERPRETER, UNARY, interval, ordinary_box, point_in, rng, tape};
 
@@ -142,6 +142,15 @@ fn a_branch_that_may_be_undefined_is_not_pruned() {
 }
 
 #[test]
+fn specializing_an_exponent_allows_no_negative_base() {
+    let whole = tape("x^max(y, 2)");
+    let specialized =
+        |x| whole.specialize(&INTERPRETER.traces(&whole, &[sides(x, (0.0, 1.0))])[0].0).unwrap();
+    assert!(INTERPRETER.points(&specialized((-2.0, 1.0)), &[[-1.0, 0.5, 0.0]])[0][0].is_nan());
+    assert_eq!(specialized((1.0, 2.0)).operations(), 1);
+}
+
+#[test]
 fn long_tapes_keep_their_values_across_parts_and_calls() {
     let terms: Vec<_> = (1..700).map(|i| format!("sin(x + {i})")).collect();
     let backward: Vec<_> = terms.iter().rev().cloned().collect();
@@ -220,6 +229,47 @@ fn batches_of_every_length_agree_with_single_calls() {
             assert!(engine.traces(&wide, &boxes) == INTERPRETER.traces(&wide, &boxes), "{engine:?} {count}");
             assert!(bits(engine) == bits(INTERPRETER), "{engine:?} {count}");
         }
+    }
+}
+
+#[test]
+fn batches_take_any_number_of_inputs_and_outputs() {
+    const ROWS: usize = 37;
+    for (takes, gives) in [(1, 1), (1, 2), (2, 3), (5, 4), (700, 701)] {
+        let names: Vec<String> = (0..takes).map(|input| format!("a{input}")).collect();
+        let text = |output: usize| {
+            format!("min(a{}, 0.5) + {output}*sqrt(a{})", output % takes, (3 * output + 1) % takes)
+        };
+        let formulas: Vec<Formula> = (0..gives).map(|output| text(output).parse().unwrap()).collect();
+        let tape = Tape::new(&formulas, &names).unwrap();
+        let points: Vec<f64> = (0..ROWS * takes).map(|index| 1.0 + (index as f64).sin()).collect();
+        let boxes: Vec<Interval> = points.iter().map(|&x| interval(x, x + 0.1)).collect();
+        let results = |backend, simd| {
+            let evaluator = Evaluator::with_backend(tape.clone(), backend).unwrap();
+            let scratch = &mut Scratch::with_simd(simd);
+            let mut values = vec![0.0; ROWS * gives];
+            let mut enclosures = vec![Interval::ZERO; ROWS * gives];
+            let mut traces = Traces::default();
+            evaluator.points(&points, &mut values, scratch).unwrap();
+            evaluator.intervals(&boxes, &mut enclosures, &mut traces, scratch).unwrap();
+            (values, enclosures, (0..ROWS).map(|row| traces.get(row)).collect::<Vec<_>>())
+        };
+        let wanted = results(Backend::Interpreter, Simd::Portable);
+        for engine in Engine::all() {
+            if let Engine::Batch(backend, simd) = engine {
+                assert!(results(backend, simd) == wanted, "{engine:?} with {takes} inputs");
+            }
+        }
+    }
+}
+
+#[test]
+#[cfg(all(feature = "jit", any(target_arch = "x86_64", target_arch = "aarch64")))]
+fn boxes_get_native_code_wherever_there_are_vectors() {
+    for text in ["x*y + z", "sin(x*y) + z"] {
+        let evaluator = Evaluator::with_backend(tape(text), Backend::Jit).unwrap();
+        evaluator.interval(&[Interval::ZERO; 3], &mut [Interval::ZERO], &mut Scratch::default()).unwrap();
+        assert!(evaluator.is_native_on_boxes() || Simd::default() == Simd::Portable);
     }
 }
 

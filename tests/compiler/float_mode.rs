@@ -1,20 +1,36 @@
 //! Enclosures and queries do not depend on the floating-point mode of the thread that asks.
 
-use std::arch::asm;
 use std::hint::black_box;
 
 use isowalk::{Backend, Form, Formula, Function, Interval};
 
 use crate::common::interval;
 
-const DEFAULT: u32 = 0x1f80;
-const FLUSH_TO_ZERO: u32 = 0x8040;
-/// Flushing, and rounding down, up and toward zero.
-const MODES: [u32; 4] = [DEFAULT | FLUSH_TO_ZERO, DEFAULT | 0x2000, DEFAULT | 0x4000, DEFAULT | 0x6000];
+use cpu::{DEFAULT, MODES, set_mode};
 
-fn set_mode(mode: u32) {
-    // SAFETY: the pointer is valid. Rust assumes the default mode, but this is what a host does.
-    unsafe { asm!("ldmxcsr [{}]", in(reg) &raw const mode, options(nostack)) };
+#[cfg(target_arch = "x86_64")]
+mod cpu {
+    pub(super) const DEFAULT: u32 = 0x1f80;
+    /// Flushing, and rounding down, up and toward zero.
+    pub(super) const MODES: [u32; 4] =
+        [DEFAULT | 0x8040, DEFAULT | 0x2000, DEFAULT | 0x4000, DEFAULT | 0x6000];
+
+    pub(super) fn set_mode(mode: u32) {
+        // SAFETY: the pointer is valid. Rust assumes the default mode, but this is what a host does.
+        unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &raw const mode, options(nostack)) };
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+mod cpu {
+    pub(super) const DEFAULT: u64 = 0;
+    /// Flushing, and rounding down, up and toward zero.
+    pub(super) const MODES: [u64; 4] = [1 << 24, 2 << 22, 1 << 22, 3 << 22];
+
+    pub(super) fn set_mode(mode: u64) {
+        // SAFETY: Rust assumes the default mode, but this is what a host does.
+        unsafe { std::arch::asm!("msr fpcr, {}", in(reg) mode, options(nostack)) };
+    }
 }
 
 #[track_caller]

@@ -6,7 +6,7 @@ mod common;
 mod back_ends;
 mod elementary;
 mod embedding;
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod float_mode;
 mod language;
 mod operations;

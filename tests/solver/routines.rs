@@ -52,8 +52,10 @@ fn assert_same_queries(formula: &str, twin: &str) {
 #[test]
 fn queries_on_networks_agree_with_plain_formulas() {
     // A unit with a condition may jump as far as the compiler knows, so its network stays a plain formula.
-    assert_same_queries(&blob("relu(t)"), &blob("t < 0 ? 0 : t"));
-    assert_same_queries(&blob("elu(t)"), &blob("t < 0 ? expm1(t) : t"));
+    let each: Vec<String> = (0..12).map(|i| format!("g(t[{i}])")).collect();
+    let plain = |unit: &str| format!("g(t) = {unit}; {}", blob(&format!("[{}]", each.join(", "))));
+    assert_same_queries(&blob("relu(t)"), &plain("t < 0 ? 0 : t"));
+    assert_same_queries(&blob("elu(t)"), &plain("t < 0 ? expm1(t) : t"));
 }
 
 #[test]

@@ -25,6 +25,13 @@
 // They never do.
 #define ISOWALK_GUIDE_NEVER 2
 
+// The version of this header. `isowalk_version` gives that of the library.
+#define ISOWALK_VERSION_MAJOR 0
+
+#define ISOWALK_VERSION_MINOR 2
+
+#define ISOWALK_VERSION_PATCH 0
+
 // Negative for an error, which `isowalk_error_message` explains. Positive for what is not proven on a box.
 typedef enum {
   // Success. On a box, the formula is defined and continuous throughout.
@@ -68,11 +75,17 @@ typedef struct IsowalkReport IsowalkReport;
 // All of a scene's results. Threads may share it.
 typedef struct IsowalkResults IsowalkResults;
 
+// The result of a search for roots.
+typedef struct IsowalkRoots IsowalkRoots;
+
 // A compiled scene, with the trees that its walks build. Threads may share it.
 typedef struct IsowalkSolver IsowalkSolver;
 
 // The zero set of a formula, with the tree that its queries build. Threads may share it.
 typedef struct IsowalkSurface IsowalkSurface;
+
+// Several formulas of the same inputs and parameters. Threads may share it.
+typedef struct IsowalkVectorFunction IsowalkVectorFunction;
 
 // What to compute: one of the `ISOWALK_FORM_` constants.
 typedef uint32_t IsowalkForm;
@@ -82,6 +95,18 @@ typedef IsowalkStatus (*IsowalkCallback)(const void *context,
                                          const double *parameters,
                                          const double *input,
                                          double *output);
+
+// Something that a formula uses by name: a file if `path` is not null, and otherwise an array.
+typedef struct {
+  const char *name;
+  // A `.csv`, `.npy` or `.npz` file, or that of another formula.
+  const char *path;
+  // Row by row.
+  const double *numbers;
+  size_t rows;
+  // Zero for a vector, which has one number in each row.
+  size_t columns;
+} IsowalkImport;
 
 // A value for a parameter.
 typedef struct {
@@ -101,22 +126,44 @@ typedef struct {
   bool converged;
 } IsowalkMeasures;
 
-// Which method to solve by. Start from `isowalk_choice_default`.
+// An unknown, with its range.
 typedef struct {
-  // An `ISOWALK_METHOD_` constant.
-  uint32_t method;
-  // An `ISOWALK_GUIDE_` constant.
-  uint32_t guide;
-  // The error to reach, as a share of the solution's range. Zero for none. With no target of either kind, all but
-  // `ISOWALK_METHOD_WALKS` aim at 0.001, within a bounded amount of work.
-  double relative_error;
-  // The most bytes that splines may take. Zero for three quarters of what is free.
-  uint64_t memory;
-  // Whether to check a few points by the other method, for `isowalk_report_deviation`.
-  bool verify;
-} IsowalkChoice;
+  const char *name;
+  double lo;
+  double hi;
+} IsowalkUnknown;
 
-// How to solve. Start from `isowalk_options_default`.
+// Where and how to search. Set `size`, and leave zero in each field that is to have its default.
+typedef struct {
+  // `sizeof(IsowalkSearchSpace)`, by which a later library knows which fields the caller has.
+  size_t size;
+  const IsowalkUnknown *unknowns;
+  size_t unknown_count;
+  // Conditions, such as "a*b == 1" or "0 < a < b".
+  const char *const *constraints;
+  size_t constraint_count;
+  // The gap between a minimum's bounds, or the width of a root's box if it cannot be proven. The default is 1e-8.
+  double tolerance;
+  // The most boxes to examine. The default is a million.
+  size_t budget;
+  // The default is all.
+  size_t threads;
+} IsowalkSearchSpace;
+
+// Bounds on the least value of a formula.
+typedef struct {
+  // No feasible point has a lower value, however the search ended. It is infinite if there is no such point.
+  double lower;
+  // The value at the best point, or infinity if there is none.
+  double upper;
+  // Whether the minimum is proven to be at most `upper`.
+  bool proven;
+  // Whether the search reached its tolerance, or proved that no point is feasible.
+  bool converged;
+  size_t boxes;
+} IsowalkMinimum;
+
+// How to solve. Start from `isowalk_options_default`. Its layout is fixed, and further options are in `IsowalkChoice`.
 typedef struct {
   // Walks for each point, or the most if there is a target error.
   uint64_t walks;
@@ -137,6 +184,23 @@ typedef struct {
   // Passed to `progress`.
   void *user;
 } IsowalkOptions;
+
+// Which method to solve by. Set `size`, and leave zero in each field that is to have its default.
+typedef struct {
+  // `sizeof(IsowalkChoice)`, by which a later library knows which fields the caller has.
+  size_t size;
+  // An `ISOWALK_METHOD_` constant.
+  uint32_t method;
+  // An `ISOWALK_GUIDE_` constant.
+  uint32_t guide;
+  // The error to reach, as a share of the solution's range. Zero for none. With no target of either kind, all but
+  // `ISOWALK_METHOD_WALKS` aim at 0.001, within a bounded amount of work.
+  double relative_error;
+  // The most bytes that splines may take. Zero for three quarters of what is free.
+  uint64_t memory;
+  // Whether to check a few points by the other method, for `isowalk_report_deviation`.
+  bool verify;
+} IsowalkChoice;
 
 // A number with its error. What is not known is NaN.
 typedef struct {
@@ -182,6 +246,12 @@ typedef struct {
   bool proven;
 } IsowalkAnswer;
 
+// What to compute of `m` outputs with `n` inputs and `k` parameters: one of the `ISOWALK_QUANTITY_` constants.
+typedef uint32_t IsowalkQuantity;
+
+// Native code for one point. It reads the inputs and then the parameters from one array.
+typedef void (*IsowalkNativeCode)(const double *arguments, double *results);
+
 // The value.
 #define ISOWALK_FORM_VALUE 0
 
@@ -193,6 +263,21 @@ typedef struct {
 
 // The value, whose enclosures are tightened by the mean-value form.
 #define ISOWALK_FORM_TIGHT 3
+
+// The `m` outputs.
+#define ISOWALK_QUANTITY_VALUES 0
+
+// The `m` by `n` derivatives by the inputs, row by row.
+#define ISOWALK_QUANTITY_JACOBIAN 1
+
+// Those of them that are not always zero. `isowalk_vector_pattern` says which they are.
+#define ISOWALK_QUANTITY_SPARSE_JACOBIAN 2
+
+// The `m` by `n` by `n` second derivatives.
+#define ISOWALK_QUANTITY_HESSIANS 3
+
+// The `m` by `k` derivatives by the parameters.
+#define ISOWALK_QUANTITY_PARAMETER_JACOBIAN 4
 
 #ifdef __cplusplus
 extern "C" {
@@ -241,6 +326,17 @@ IsowalkStatus isowalk_on_boxes(const IsowalkFunction *function,
 IsowalkCallback isowalk_callback(IsowalkForm form,
                                  bool on_box);
 
+// Writes a formula with its imports in place, as text that every other call takes. `p` has `dimension` components.
+// Free the text with `isowalk_text_free`.
+IsowalkStatus isowalk_formula_with_imports(const char *formula,
+                                           size_t dimension,
+                                           const IsowalkImport *imports,
+                                           size_t import_count,
+                                           char **whole);
+
+// Frees a text that this library has written. Null is allowed.
+void isowalk_text_free(char *text);
+
 // Measures the solid `formula < 0` in 2 or 3 dimensions, on all cores. Unless `sides` is null, it holds the low and the
 // high end of each axis, and only what lies within counts.
 IsowalkStatus isowalk_measure(const char *formula,
@@ -282,8 +378,30 @@ IsowalkStatus isowalk_mesh_save(const IsowalkMesh *mesh, const char *path);
 // Frees a mesh. Null is allowed.
 void isowalk_mesh_free(IsowalkMesh *mesh);
 
-// The choice that leaves the method to the solver.
-IsowalkChoice isowalk_choice_default(void);
+// Bounds the least value of a formula. Unless `point` is null, it gets the best point, or NaN if there is none.
+IsowalkStatus isowalk_minimize(const char *formula,
+                               const IsowalkSearchSpace *space,
+                               IsowalkMinimum *minimum,
+                               double *point);
+
+// Finds every point where all the formulas are zero.
+IsowalkStatus isowalk_roots(const char *const *formulas,
+                            size_t formula_count,
+                            const IsowalkSearchSpace *space,
+                            IsowalkRoots **roots);
+
+// Whether no root lies outside the listed boxes. It is false if the budget ran out.
+bool isowalk_roots_complete(const IsowalkRoots *roots);
+
+// The low and the high end of each side of one box, or null past the last. They are valid until the roots are freed.
+const double *isowalk_roots_box(const IsowalkRoots *roots,
+                                size_t index);
+
+// Whether one box is proven to hold exactly one root. If not, it could only not be ruled out.
+bool isowalk_roots_proven(const IsowalkRoots *roots, size_t index);
+
+// Frees the result of a search for roots. Null is allowed.
+void isowalk_roots_free(IsowalkRoots *roots);
 
 // One of the warnings about a solve's results, or null past the last. It is valid until the report is freed.
 const char *isowalk_report_warning(const IsowalkReport *report,
@@ -485,6 +603,70 @@ IsowalkStatus isowalk_sample_checked(const IsowalkSurface *surface,
                                      double *normals,
                                      double *measure,
                                      size_t *unfinished_lines);
+
+// Compiles some formulas of the named inputs. If `parameters` is null, all their other names are the parameters, in
+// the order of their first use.
+IsowalkStatus isowalk_vector_new(const char *const *formulas,
+                                 size_t formula_count,
+                                 const char *const *inputs,
+                                 size_t input_count,
+                                 const char *const *parameters,
+                                 size_t parameter_count,
+                                 IsowalkVectorFunction **function);
+
+// Frees a function. Null is allowed.
+void isowalk_vector_free(IsowalkVectorFunction *function);
+
+// The name of a parameter, or null past the last. Arrays of `parameters` are in this order.
+const char *isowalk_vector_parameter(const IsowalkVectorFunction *function, size_t index);
+
+// How many numbers a quantity has at one point, or zero on an error.
+size_t isowalk_vector_size(const IsowalkVectorFunction *function, IsowalkQuantity quantity);
+
+// How many operations its outputs take, or zero if it is null.
+size_t isowalk_vector_operations(const IsowalkVectorFunction *function);
+
+// Writes the row and the column of each number of the sparse Jacobian.
+IsowalkStatus isowalk_vector_pattern(const IsowalkVectorFunction *function,
+                                     size_t *rows,
+                                     size_t *columns);
+
+// Evaluates at `count` points, which are stored one after another, as the results are. `parameter_sets` is 1 if all
+// the points share their parameters, or else `count`. The numbers of an output are NaN where it is undefined.
+IsowalkStatus isowalk_vector_at_points(const IsowalkVectorFunction *function,
+                                       IsowalkQuantity quantity,
+                                       const double *parameters,
+                                       size_t parameter_sets,
+                                       size_t count,
+                                       const double *points,
+                                       double *results);
+
+// The same on boxes. Each side, each parameter and each result is two numbers, low and then high. Unless `statuses`
+// is null, it gets what is proven of each output on each box.
+IsowalkStatus isowalk_vector_on_boxes(const IsowalkVectorFunction *function,
+                                      IsowalkQuantity quantity,
+                                      const double *parameters,
+                                      size_t parameter_sets,
+                                      size_t count,
+                                      const double *boxes,
+                                      double *results,
+                                      IsowalkStatus *statuses);
+
+// Makes a shorter function, without the branches that cannot matter on one box. Outside that box it means nothing.
+// Each side and each parameter is two numbers.
+IsowalkStatus isowalk_vector_specialize(const IsowalkVectorFunction *function,
+                                        const double *parameters,
+                                        const double *box_sides,
+                                        IsowalkVectorFunction **specialized);
+
+// Gives the native code of the values or of the sparse Jacobian, which is valid until the function is freed. That code
+// checks nothing, and runs in the caller's floating-point mode.
+IsowalkStatus isowalk_vector_native_code(const IsowalkVectorFunction *function,
+                                         IsowalkQuantity quantity,
+                                         IsowalkNativeCode *code);
+
+// The version of the library, such as "0.2.0".
+const char *isowalk_version(void);
 
 #ifdef __cplusplus
 }  // extern "C"

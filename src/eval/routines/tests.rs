@@ -80,9 +80,10 @@ impl Twins {
                         enclosure.intersection(exact).is_some(),
                         "{enclosure} misses {exact} on {sides:?}"
                     );
+                    // Where the plain formula overflows, there is nothing to compare with.
                     let allowed = exact.width() + 1e-11 * exact.magnitude().max(1.0);
                     assert!(
-                        (value - exact.midpoint()).abs() <= allowed,
+                        (value - exact.midpoint()).abs() <= allowed || exact == Interval::ENTIRE,
                         "{value} is not {exact} at {point:?}"
                     );
                 }
