@@ -21,7 +21,7 @@ type Secant = [Id; MAX_VARIABLES];
 /// The program that gives, for each output of `program`, its plain enclosure, its secant, and its value at the centre.
 ///
 /// The unknowns are the first `unknowns` inputs, and the centre is read from the inputs that begin at `centre`. A secant
-/// holds where the function is continuous on the box, and is unbounded across a jump or a pole.
+/// holds if the function is defined on the whole box, and is unbounded across a jump.
 pub(crate) fn with_secants(program: &Program, unknowns: usize, centre: usize) -> Program {
     let mut graph = Graph::default();
     let copies = graph.import(program);

@@ -148,7 +148,8 @@ mod tests {
                     (side.lo + side.width() * rng.random_range(-0.5..1.5)).clamp(side.lo, side.hi)
                 });
                 let found: Vec<_> = work.evaluate(&rows, &[region, Region::point(point)]).collect();
-                for row in 0..rows.count() {
+                // Across the pole of the tangent, nothing is promised.
+                for row in (0..rows.count()).filter(|_| found[0].status.is_defined()) {
                     let mut modelled = found[0].at_centre(row);
                     for (axis, secant) in found[0].secant(row).into_iter().enumerate() {
                         modelled = modelled

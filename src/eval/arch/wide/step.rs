@@ -135,6 +135,7 @@ pub(crate) struct PlacedStep {
 pub(crate) struct Procedure<'a> {
     pub steps: &'a [PlacedStep],
     /// Whether its arithmetic rounds upward, and not to nearest.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "only AVX-512 embeds its rounding"))]
     pub rounds_up: bool,
     /// How many bytes each pointer moves on after a block. With none, the steps run once.
     pub strides: &'a [(Area, u32)],
