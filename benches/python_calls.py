@@ -76,7 +76,11 @@ def million_points(name):
     """Each side gets the layout that suits it, and every core if it can use them."""
     shape, points = SHAPES[name], np.random.default_rng(1).uniform(-1, 1, (10**6, 3))
     columns = points.T.copy()
-    ours, theirs, engine = isowalk.compile(shape), symjit.compile_func(XYZ, [shape]), symengine.Lambdify(XYZ, [shape])
+    ours, theirs, engine = (
+        isowalk.compile(shape),
+        symjit.compile_func(XYZ, [shape]),
+        symengine.Lambdify(XYZ, [shape]),
+    )
     jitted = numba.vectorize(["f8(f8, f8, f8)"], target="parallel")(sympy.lambdify(XYZ, shape, "math"))
     text, named = str(shape), dict(zip("xyz", columns, strict=True))
     calls = {

@@ -181,7 +181,9 @@ class Formula(_native.FormulaCalls, HasText):
             warnings.warn(message, IsowalkWarning, stacklevel=2 if form == "value" else 3)
         if is_general:
             general = self.function(dimension)
-            method = {"value": general.__call__, "gradient": general.jacobian, "hessian": general.hessian}[form]
+            method = {"value": general.__call__, "gradient": general.jacobian, "hessian": general.hessian}[
+                form
+            ]
             return method(array, params, out=out, threads=threads)
 
         def fill(outputs: Floats) -> None:
