@@ -1,4 +1,5 @@
-// What one call through the C interface costs beyond the native code that it runs.
+// What one call through the C interface costs beyond the native code that it runs. An argument may give
+// another formula than the torus, with one parameter at most. `isowalk bench` times the native code for a box.
 
 #define _POSIX_C_SOURCE 199309L
 
@@ -24,12 +25,12 @@ static double nanoseconds(void) {
     best = fmin(best, (nanoseconds() - start) / CALLS); \
   } while (0)
 
-int main(void) {
-  const char *torus = "(sqrt(x^2 + y^2) - R)^2 + z^2 - 0.09", *inputs[] = {"x", "y", "z"};
+int main(int argc, char **argv) {
+  const char *text = argc > 1 ? argv[1] : "sqrt((sqrt(x^2 + y^2) - 0.5)^2 + z^2) - 0.2", *inputs[] = {"x", "y", "z"};
   IsowalkFunction *function;
   IsowalkVectorFunction *vector;
   IsowalkNativeCode native;
-  if (isowalk_function_new(torus, 3, &function) < 0 || isowalk_vector_new(&torus, 1, inputs, 3, NULL, 0, &vector) < 0 ||
+  if (isowalk_function_new(text, 3, &function) < 0 || isowalk_vector_new(&text, 1, inputs, 3, NULL, 0, &vector) < 0 ||
       isowalk_vector_native_code(vector, ISOWALK_QUANTITY_VALUES, &native) < 0) {
     puts(isowalk_error_message());
     return 1;
@@ -44,7 +45,7 @@ int main(void) {
     TIME(general, isowalk_vector_at_points(vector, ISOWALK_QUANTITY_VALUES, radius, 1, 1, arguments, results));
     TIME(enclosure, on_box(function, radius, box, results));
   }
-  printf("ns for the torus: native code %.1f, the callback %.1f, isowalk_vector_at_points %.1f; a box %.1f\n", bare, point,
+  printf("ns at a point: native code %.1f, the callback %.1f, isowalk_vector_at_points %.1f; on a box: the callback %.1f\n", bare, point,
          general, enclosure);
   isowalk_function_free(function);
   isowalk_vector_free(vector);

@@ -242,7 +242,7 @@ impl Function {
 
     /// As [`evaluator`](Self::evaluator), to be run with these values of the parameters and no others. It gives
     /// what the function does once they are [`set`](Self::set).
-    #[inline]
+    #[inline(always)]
     pub fn evaluator_for(&self, form: Form, parameters: &[f64]) -> Result<Cow<'_, Evaluator>> {
         let FunctionState { forms, exponents, .. } = &*self.shared;
         if parameters.len() != self.parameters.len() || !parameters.iter().all(|value| value.is_finite()) {

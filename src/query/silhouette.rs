@@ -7,8 +7,8 @@ use super::search::{Answer, Search};
 use super::strata::{Facing, StratumKey, Systems, distance_problem};
 use super::surface::Searcher;
 use crate::error::Result;
-use crate::interval::region::Region;
-use crate::interval::{Interval, ensure_default_mode};
+use crate::interval::ensure_default_mode;
+use crate::interval::region::{Region, SLACK};
 use crate::ir::{Graph, Id};
 use crate::math::matrix::{eigenvalue_range, tangential};
 use crate::math::vector::{Point, along, magnitude, norm, scaled, unit};
@@ -21,9 +21,20 @@ impl<const D: usize> Goal<D> for Silhouette {
     const NEEDS_NORMALS: bool = true;
 
     fn may_lie_in(&self, cell: &Cell<D>, x: Point<D>) -> bool {
-        let term = |axis: usize| cell.gradient[axis] * (cell.region.0[axis] - Interval::thin(x[axis]));
-        let facing = (1..D).fold(term(0), |sum, axis| sum + term(axis));
-        facing.contains(0.0)
+        // The range of ∇f·(z − x), in plain floats with a margin for their rounding.
+        let mut least = 0.0;
+        let mut greatest = 0.0;
+        let mut size = 0.0;
+        for ((slope, side), x) in cell.gradient.into_iter().zip(cell.region.0).zip(x) {
+            let [near, far] = [side.lo - x, side.hi - x];
+            let products = [slope.lo * near, slope.lo * far, slope.hi * near, slope.hi * far];
+            least += products.into_iter().fold(f64::INFINITY, |a, b| if b < a { b } else { a });
+            greatest += products.into_iter().fold(f64::NEG_INFINITY, |a, b| if b > a { b } else { a });
+            size += products.into_iter().map(f64::abs).sum::<f64>();
+        }
+        // An unbounded slope makes the margin infinite or NaN, and then nothing is ruled out.
+        let margin = SLACK * size + f64::MIN_POSITIVE;
+        !(least > margin || greatest < -margin)
     }
 
     fn strata(&self, pieces: &[Arc<Implicit>], systems: &Systems<D>, store: &Store) -> SystemList<D> {

@@ -4,7 +4,6 @@
 //! that holds the answer. Here only a proven witness prunes, and the lower bound is always the least over
 //! the boxes that remain.
 
-use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 /// Why a search ended.
@@ -41,36 +40,33 @@ pub(crate) struct Minimum<P> {
     pub expanded: usize,
 }
 
-/// A node's place in the queue. It is small, since the heap moves it many times.
-struct Ticket {
-    /// A lower bound on the objective in the node.
-    lower: f64,
-    /// How many nodes had been pushed when this one was.
-    serial: u32,
-    /// Where the node is kept.
-    slot: u32,
-}
+/// A node's place in the queue. The heap moves it many times, so it is one integer, whose order is the queue's.
+///
+/// From its highest bits down, it holds a lower bound on the objective in the node, how many nodes had been pushed
+/// when this one was, and the slot that keeps the node. The least bound comes first, and among equals the newest, so
+/// that ties go deep.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Ticket(u128);
 
-impl Ord for Ticket {
-    /// The least bound comes first, and among equals the newest, so that ties go deep.
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.lower.total_cmp(&self.lower).then(self.serial.cmp(&other.serial))
+impl Ticket {
+    fn new(lower: f64, serial: u32, slot: u32) -> Self {
+        Self((u128::from(descending(lower.to_bits())) << 64) | (u128::from(serial) << 32) | u128::from(slot))
+    }
+
+    fn lower(self) -> f64 {
+        f64::from_bits(descending((self.0 >> 64) as u64))
+    }
+
+    fn slot(self) -> u32 {
+        self.0 as u32
     }
 }
 
-impl PartialOrd for Ticket {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
+/// Turns the bits of a float into an integer that falls as the float rises, and back. Those of a negative float do so
+/// as they are.
+fn descending(bits: u64) -> u64 {
+    if bits >> 63 == 1 { bits } else { bits ^ (u64::MAX >> 1) }
 }
-
-impl PartialEq for Ticket {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Ticket {}
 
 /// The nodes that may hold the minimum. It keeps its memory from one search to the next.
 pub(crate) struct Frontier<N, P> {
@@ -128,7 +124,7 @@ impl<N, P: Copy> Frontier<N, P> {
                 self.slots.len() as u32 - 1
             });
             self.slots[slot as usize] = Some(node);
-            self.heap.push(Ticket { lower, serial: self.pushed, slot });
+            self.heap.push(Ticket::new(lower, self.pushed, slot));
         }
     }
 
@@ -139,9 +135,9 @@ impl<N, P: Copy> Frontier<N, P> {
     }
 
     fn pop(&mut self) -> Option<(N, f64)> {
-        let Ticket { lower, slot, .. } = self.heap.pop()?;
-        self.empty_slots.push(slot);
-        Some((self.slots[slot as usize].take()?, lower))
+        let ticket = self.heap.pop()?;
+        self.empty_slots.push(ticket.slot());
+        Some((self.slots[ticket.slot() as usize].take()?, ticket.lower()))
     }
 
     /// Gives up on a node that can be neither ruled out nor refined.
@@ -194,7 +190,7 @@ impl<N, P: Copy> Frontier<N, P> {
 
     /// The least bound among the queued nodes that still matter.
     fn next_bound(&self) -> Option<f64> {
-        let lower = self.heap.peek()?.lower;
+        let lower = self.heap.peek()?.lower();
         (lower <= self.ceiling).then_some(lower)
     }
 

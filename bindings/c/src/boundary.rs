@@ -97,7 +97,7 @@ pub(crate) fn reporting(body: impl FnOnce() -> Outcome<IsowalkStatus>) -> Isowal
 }
 
 /// The same in the caller's mode, for a body that neither depends on it nor changes its flags.
-#[inline]
+#[inline(always)]
 pub(crate) fn catching(body: impl FnOnce() -> Outcome<IsowalkStatus>) -> IsowalkStatus {
     let caught = catch_unwind(AssertUnwindSafe(body));
     let outcome = caught.unwrap_or_else(|_| Err(Failure::new(IsowalkStatus::Internal, "isowalk has a bug")));

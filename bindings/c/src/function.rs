@@ -127,7 +127,7 @@ pub unsafe extern "C" fn isowalk_at_points(
     })
 }
 
-#[inline]
+#[inline(always)]
 fn side(&[lo, hi]: &[f64; 2]) -> Outcome<Interval> {
     Interval::new(lo, hi).ok_or_else(|| Failure::invalid("no number lies between the ends of a side"))
 }
@@ -181,31 +181,50 @@ pub unsafe extern "C" fn isowalk_on_boxes(
     })
 }
 
-/// A callback keeps up to this many inputs on its stack, and at most this many outputs: those of a Hessian.
+/// A callback keeps up to this many inputs on its stack.
 const INLINE_INPUTS: usize = 8;
-const MAX_OUTPUTS: usize = 10;
 
 /// Runs `work` with the thread's own memory, or with new memory while the thread is ending.
-#[inline]
+#[inline(always)]
 fn with_scratch<T>(mut work: impl FnMut(&mut Scratch) -> T) -> T {
+    #[cold]
+    fn with_new<T>(mut work: impl FnMut(&mut Scratch) -> T) -> T {
+        work(&mut Scratch::default())
+    }
+
     thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
-    SCRATCH
-        .try_with(|scratch| work(&mut scratch.borrow_mut()))
-        .unwrap_or_else(|_| work(&mut Scratch::default()))
+    SCRATCH.try_with(|scratch| work(&mut scratch.borrow_mut())).unwrap_or_else(|_| with_new(work))
 }
 
-/// Runs `work` on room for a tape's inputs.
-#[inline]
-fn with_inputs<N: Copy, T>(count: usize, blank: N, work: impl FnOnce(&mut [N]) -> T) -> T {
-    let mut inline = [blank; INLINE_INPUTS];
-    let mut spilled = Vec::new();
-    work(inline.get_mut(..count).unwrap_or_else(|| {
-        spilled.resize(count, blank);
-        &mut spilled
-    }))
+/// Runs `work` on a tape's inputs, which are at most three `coordinates`, and then the `parameters`.
+#[inline(always)]
+fn with_inputs<N: Copy, T>(
+    coordinates: &[N],
+    parameters: &[f64],
+    convert: fn(f64) -> N,
+    work: impl FnOnce(&[N]) -> T,
+) -> T {
+    let count = coordinates.len() + parameters.len();
+    let mut inline = [convert(0.0); INLINE_INPUTS];
+    let spilled: Vec<N>;
+    work(if parameters.is_empty() {
+        coordinates
+    } else if count <= INLINE_INPUTS {
+        // A loop of a fixed length is unrolled, where one over the slice would become a call to copy it.
+        for (axis, input) in inline[..3].iter_mut().enumerate() {
+            *input = coordinates.get(axis).copied().unwrap_or(*input);
+        }
+        for (input, &value) in inline[coordinates.len()..].iter_mut().zip(parameters) {
+            *input = convert(value);
+        }
+        &inline[..count]
+    } else {
+        spilled = coordinates.iter().copied().chain(parameters.iter().copied().map(convert)).collect();
+        &spilled
+    })
 }
 
-#[inline]
+#[inline(always)]
 fn at_point(
     evaluator: &Evaluator,
     point: &[f64],
@@ -215,39 +234,51 @@ fn at_point(
     if point.iter().any(|coordinate| coordinate.is_nan()) {
         return Ok(IsowalkStatus::Undefined);
     }
-    if parameters.is_empty() {
-        with_scratch(|scratch| evaluator.point(point, outputs, scratch))?;
-    } else {
-        with_inputs(point.len() + parameters.len(), 0.0, |inputs| {
-            for (input, &number) in inputs.iter_mut().zip(point.iter().chain(parameters)) {
-                *input = number;
-            }
-            with_scratch(|scratch| evaluator.point(inputs, outputs, scratch))
-        })?;
-    }
+    with_inputs(point, parameters, f64::from, |inputs| {
+        with_scratch(|scratch| evaluator.point(inputs, outputs, scratch))
+    })?;
     Ok(if outputs[0].is_nan() { IsowalkStatus::Undefined } else { IsowalkStatus::Ok })
 }
 
-#[inline]
+/// The parameters must be finite. The caller's arrays are used in place, since a copy takes as long as a short tape.
+#[inline(always)]
 fn on_box(
     evaluator: &Evaluator,
     sides: &[[f64; 2]],
     parameters: &[f64],
     ends: &mut [[f64; 2]],
 ) -> Outcome<IsowalkStatus> {
-    with_inputs(sides.len() + parameters.len(), Interval::ZERO, |inputs| {
-        let (of_box, of_parameters) = inputs.split_at_mut(sides.len());
-        for (input, ends) in of_box.iter_mut().zip(sides) {
-            *input = side(ends)?;
-        }
-        for (input, &value) in of_parameters.iter_mut().zip(parameters) {
-            *input = side(&[value; 2])?;
-        }
-        let enclosures = &mut [Interval::ZERO; MAX_OUTPUTS][..ends.len()];
-        let status = with_scratch(|scratch| evaluator.interval(inputs, enclosures, scratch))?;
-        write_ends(enclosures, status, ends);
-        Ok(status.into())
-    })
+    for ends in sides {
+        side(ends)?;
+    }
+    // SAFETY: an interval is its two ends, in C's layout. The sides have been checked, and the enclosures are only written.
+    let (sides, enclosures) = unsafe {
+        (
+            std::slice::from_raw_parts(sides.as_ptr().cast::<Interval>(), sides.len()),
+            std::slice::from_raw_parts_mut(ends.as_mut_ptr().cast::<Interval>(), ends.len()),
+        )
+    };
+    // SAFETY: the same, and a finite number is an interval.
+    let thin = |value| unsafe { std::mem::transmute::<[f64; 2], Interval>([value; 2]) };
+    let status = with_inputs(sides, parameters, thin, |inputs| {
+        with_scratch(|scratch| evaluator.interval(inputs, enclosures, scratch))
+    })?;
+    if status == Status::Empty {
+        ends.fill([f64::NAN; 2]);
+    }
+    Ok(status.into())
+}
+
+/// The same before the tape has native code, which sets and restores the mode by itself.
+#[cold]
+#[inline(never)]
+fn on_box_interpreted(
+    evaluator: &Evaluator,
+    sides: &[[f64; 2]],
+    parameters: &[f64],
+    ends: &mut [[f64; 2]],
+) -> Outcome<IsowalkStatus> {
+    in_default_float_mode(|| on_box(evaluator, sides, parameters, ends))
 }
 
 /// One copy is compiled for each form and kind of input, since the context holds only the function.
@@ -262,7 +293,9 @@ unsafe extern "C" fn callback<const FORM: usize, const ON_BOX: bool>(
         let IsowalkFunction { function, names } = given(context.cast::<IsowalkFunction>().as_ref())?;
         let parameters = array(parameters, names.len(), 1)?;
         let evaluator = &*function.evaluator_for(FORMS[FORM], parameters)?;
-        let width = evaluator.tape().outputs();
+        // With the width of a value known here, no loop is left to blank it.
+        let is_value = matches!(FORMS[FORM], Form::Value | Form::MeanValue);
+        let width = if is_value { 1 } else { evaluator.tape().outputs() };
         if !ON_BOX {
             let point = array(input, function.dimension(), 1)?;
             let outputs = output(outputs, width, 1, f64::NAN)?;
@@ -270,11 +303,10 @@ unsafe extern "C" fn callback<const FORM: usize, const ON_BOX: bool>(
         }
         let sides = array(input.cast(), function.dimension(), 1)?;
         let ends = output(outputs.cast(), width, 1, [f64::NAN; 2])?;
-        // Native code for a box sets and restores the mode by itself.
         if evaluator.is_native_on_boxes() {
             on_box(evaluator, sides, parameters, ends)
         } else {
-            in_default_float_mode(|| on_box(evaluator, sides, parameters, ends))
+            on_box_interpreted(evaluator, sides, parameters, ends)
         }
     })
 }

@@ -202,6 +202,8 @@ struct Prepared {
     parameter_names: Vec<Py<PyString>>,
     /// The shape of the outputs, which stands for the first axis of each dense quantity.
     shape: Vec<usize>,
+    /// The shape of each quantity at one point, once it has been asked for.
+    shapes: [std::sync::OnceLock<Vec<usize>>; QUANTITIES.len()],
 }
 
 type Argument<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
@@ -235,15 +237,15 @@ impl Prepared {
             isowalk::in_default_float_mode(|| part.at_points(inputs, parameters, results)).map_err(raised)?;
             warn_of_fallback(py)
         };
-        let shape = match quantity {
+        let shape = self.shapes[quantity as usize].get_or_init(|| match quantity {
             Quantity::SparseJacobian => part.shape().to_vec(),
             _ => [&self.shape, &part.shape()[1..]].concat(),
-        };
+        });
         if shape.is_empty() && out.is_none() {
             let mut value = [0.0];
             return Some(evaluate(&mut value).and_then(|()| quick::scalar(py, value[0])));
         }
-        let array = quick::results_array(py, out, &shape)?;
+        let array = quick::results_array(py, out, shape)?;
         // SAFETY: the inputs are copies, and the GIL keeps Python from the array meanwhile.
         Some(evaluate(unsafe { array.as_slice_mut() }.ok()?).map(|()| array.into_any()))
     }
@@ -280,7 +282,7 @@ macro_rules! methods {
             fn _prepare(&self, py: Python, function: &VectorFunction, shape: Vec<usize>) {
                 let function = function.0.clone();
                 let parameter_names = function.parameters().iter().map(|name| PyString::intern(py, name).unbind()).collect();
-                self.0.get_or_init(|| Prepared { function, parameter_names, shape });
+                self.0.get_or_init(|| Prepared { function, parameter_names, shape, shapes: Default::default() });
             }
 
             $(

@@ -41,6 +41,7 @@ pub struct Part {
     inputs: usize,
     parameters: usize,
     shape: Vec<usize>,
+    size: usize,
     /// Gives the entries that are not always zero. Its `checked` nodes are the function's outputs.
     program: Program,
     entries: Vec<SparseEntry>,
@@ -86,11 +87,13 @@ impl Part {
                 .zip(entry.variables)
                 .fold(entry.output, |place, (length, index)| place * length + index)
         };
-        let places = (entries.len() < shape.iter().product()).then(|| entries.iter().map(place).collect());
+        let size = shape.iter().product();
+        let places = (entries.len() < size).then(|| entries.iter().map(place).collect());
         Self {
             inputs,
             parameters,
             shape,
+            size,
             program,
             entries,
             places,
@@ -107,7 +110,7 @@ impl Part {
     /// How many numbers it gives at one point.
     #[inline]
     pub fn size(&self) -> usize {
-        self.shape.iter().product()
+        self.size
     }
 
     /// For each entry of a Jacobian that is not always zero, its row and its column.
@@ -201,16 +204,16 @@ impl Part {
     /// Evaluates at one point or at many, which are stored one after another, as the results are. There is one set of
     /// `parameters` for all the points, or one for each. The numbers of an output are NaN where it is undefined.
     pub fn at_points(&self, inputs: &[f64], parameters: &[f64], results: &mut [f64]) -> Result<()> {
+        if (inputs.len(), parameters.len(), results.len()) == (self.inputs, self.parameters, self.size) {
+            return with_local(&BUFFERS, |buffers| self.at_point(inputs, parameters, results, buffers));
+        }
         let rows = self.count_rows(inputs.len(), parameters.len(), results.len())?;
-        let size = self.size();
+        let size = self.size;
         let width = self.entries.len();
         let evaluator = self.evaluator();
         with_local(&BUFFERS, |Buffers { scratch, arguments, entries }| {
             let mut run = |arguments: &[f64], entries: &mut [f64]| {
-                match rows {
-                    1 => evaluator.point(arguments, entries, scratch),
-                    _ => evaluator.points(arguments, entries, scratch),
-                }?;
+                evaluator.points(arguments, entries, scratch)?;
                 propagate_nans(evaluator.tape(), arguments, entries);
                 Ok::<(), Error>(())
             };
@@ -235,6 +238,36 @@ impl Part {
             }
             Ok(())
         })
+    }
+
+    /// The same for exactly one point, with none of the bookkeeping of a batch.
+    #[inline]
+    fn at_point(
+        &self,
+        inputs: &[f64],
+        parameters: &[f64],
+        results: &mut [f64],
+        buffers: &mut Buffers,
+    ) -> Result<()> {
+        let Buffers { scratch, arguments, entries } = buffers;
+        let evaluator = self.evaluator();
+        let mut own = inputs;
+        if self.parameters > 0 {
+            self.join(0..1, inputs, parameters, arguments);
+            own = arguments;
+        }
+        let mut run = |entries: &mut [f64]| {
+            evaluator.point(own, entries, scratch)?;
+            if own.iter().fold(false, |any, input| any | input.is_nan()) {
+                entries.fill(f64::NAN);
+            }
+            Ok(())
+        };
+        if self.places.is_none() {
+            return run(results);
+        }
+        entries.resize(self.entries.len(), 0.0);
+        run(entries).map(|()| self.spread(entries, 0.0, results))
     }
 
     /// As [`at_points`](Self::at_points), on boxes. Returns what is proven of each output on each box.
