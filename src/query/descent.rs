@@ -26,7 +26,7 @@ const BOXES_BEFORE_EACH_IN_A_ROUND: usize = 12;
 const MIN_ROUND: usize = 3;
 const MAX_ROUND: usize = 31;
 /// A box that a Newton step shrinks below this share of its width gets another step before it is split.
-const GOOD_CONTRACTION: f64 = 0.4;
+const GOOD_CONTRACTION: f64 = 0.5;
 
 /// A network is unfolded in a cell with this many of its kinks, which is as many as meet at a corner of its surface.
 const MAX_NETWORK_KINKS: usize = 2;
@@ -40,6 +40,10 @@ pub(super) type SystemList<const D: usize> = SmallVec<[Arc<System<D>>; 4]>;
 pub(super) trait Goal<const D: usize> {
     /// Whether it depends on the normal, so that no piece may have a kink within it.
     const NEEDS_NORMALS: bool;
+
+    /// Lagrange's condition is tried on a box once each pivot's slope is this many times its row's error. It takes
+    /// higher derivatives, and the costlier those are, the smaller a box must be to repay them.
+    const QUALITY_FOR_OPTIMALITY: f64 = 2.0;
 
     /// Whether the cell may hold a point of interest, judged from what it has cached.
     fn may_lie_in(&self, _cell: &Cell<D>, _x: Point<D>) -> bool {
@@ -117,8 +121,7 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
     fn do_round(&mut self, frontier: &mut Candidates<D>, first: Candidate<D>, lower: f64) -> usize {
         let before = self.examined;
         self.take(frontier, first, lower);
-        let is_cheap = |waiting: &Waiting<D>| !self.searcher.strata[waiting.stratum].system.is_costly();
-        if self.round.first().is_some_and(is_cheap) {
+        if self.round.first().is_some_and(|waiting| self.is_cheap(waiting.stratum)) {
             let size = (self.examined / BOXES_BEFORE_EACH_IN_A_ROUND).clamp(MIN_ROUND, MAX_ROUND);
             while self.examined < self.budget.min(before + size)
                 && let Some((candidate, lower)) = frontier.pop_below(frontier.ceiling() - self.tolerance)
@@ -155,6 +158,10 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
                 self.bisect(frontier, stratum, region, lower);
             }
         }
+    }
+
+    fn is_cheap(&self, stratum: usize) -> bool {
+        !self.searcher.strata[stratum].system.is_costly()
     }
 
     fn enlist(&mut self, waiting: Waiting<D>) {
@@ -222,7 +229,7 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
             left.retain(|index| !Arc::ptr_eq(system, system_of(*index)));
             let regions: SmallVec<[_; MAX_ROUND + 1]> =
                 batch.iter().map(|&index| self.round[index].region).collect();
-            system.examine(&regions, ceiling, work, |examined| {
+            system.examine(&regions, ceiling, G::QUALITY_FOR_OPTIMALITY, work, |examined| {
                 let index = batch[examined.index];
                 found[index] = Some(examined);
             });
@@ -257,11 +264,12 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
         for half in region.bisect() {
             self.searcher.log.met(&half);
             let distance = half.distance(self.x);
-            // A half whose bound has not risen would be the next to come off the queue.
-            if distance <= lower && lower < frontier.ceiling() - self.tolerance {
+            let lower = lower.max(distance);
+            // In a batch, examining a half costs less than queueing it for later.
+            if self.is_cheap(stratum) && lower < frontier.ceiling() - self.tolerance {
                 self.enlist(Waiting { stratum, region: half, lower });
             } else {
-                frontier.push(lower.max(distance), Candidate::Fresh { stratum, region: half });
+                frontier.push(lower, Candidate::Fresh { stratum, region: half });
             }
         }
     }

@@ -55,12 +55,23 @@ impl<const D: usize> Coefficient<D> {
         let inverse_radius = graph.div(distance_over_radius, distance);
         problem.objective = graph.neg(inverse_radius);
         problem.checked.push(mu);
+        if D == 3 {
+            // The objective is at most `c` where `t ≤ 1 + c·r`. Without its divisors, that is far closer to linear.
+            let ceiling = ConstrainedProblem::ceiling::<D>(graph);
+            let change = graph.mul(ceiling, distance);
+            let mut allowed = graph.with_literal(Op::Add, change, 1.0);
+            for factor in [distance_squared, absorption, slope] {
+                allowed = graph.mul(allowed, factor);
+            }
+            problem.cut = Some(graph.sub(projection, allowed));
+        }
         problem
     }
 }
 
 impl<const D: usize> Goal<D> for Coefficient<D> {
     const NEEDS_NORMALS: bool = true;
+    const QUALITY_FOR_OPTIMALITY: f64 = 40.0;
 
     fn strata(&self, pieces: &[Arc<Implicit>], systems: &Systems<D>, store: &Store) -> SystemList<D> {
         let mut found = SystemList::new();

@@ -88,6 +88,7 @@ pub(super) fn distance_problem<const D: usize>(piece: &Implicit, graph: &mut Gra
         objective: graph.dot(&offset, &offset),
         equalities: vec![value],
         inequalities,
+        cut: None,
         checked: translate(&program.checked, &copies),
     }
 }

@@ -13,9 +13,6 @@ use crate::math::vector::Point;
 /// The row of the objective. The equalities follow it, and then the inequalities.
 pub(super) const OBJECTIVE: usize = 0;
 
-/// Equalities count as independent on a box once each pivot's slope is this many times its row's error.
-const MIN_REGULAR_QUALITY: f64 = 2.0;
-
 /// About how many times the memory of its models' tape a system takes, with its optimality conditions.
 const BYTES_PER_MODEL_BYTE: usize = 6;
 
@@ -28,13 +25,23 @@ pub(crate) struct ConstrainedProblem {
     pub inequalities: Vec<Id>,
     /// A feasible point is one where these are defined.
     pub checked: Vec<Id>,
+    /// It is not positive at a feasible point whose objective is at most the [`ceiling`](Self::ceiling).
+    pub cut: Option<Id>,
+}
+
+impl ConstrainedProblem {
+    /// The input with the greatest objective that still matters.
+    pub(crate) fn ceiling<const D: usize>(graph: &mut Graph) -> Id {
+        graph.input(2 * D)
+    }
 }
 
 /// An objective with its constraints, ready to be evaluated on boxes.
 pub(crate) struct System<const D: usize> {
-    /// The objective, the equalities and the inequalities, in that order.
+    /// The objective, the equalities, the inequalities and the cut, in that order.
     pub(super) rows: CompiledRows<D>,
     equality_count: usize,
+    inequality_count: usize,
     /// Functions that vanish at a minimum where no inequality is active. They are compiled at their first use.
     optimality: OnceLock<CompiledRows<D>>,
 }
@@ -71,11 +78,16 @@ impl<const D: usize> Pending<D> {
 impl<const D: usize> System<D> {
     pub(crate) fn new(
         graph: &Graph,
-        ConstrainedProblem { objective, equalities, inequalities, checked }: ConstrainedProblem,
+        ConstrainedProblem { objective, equalities, inequalities, checked, cut }: ConstrainedProblem,
     ) -> Self {
-        let outputs = [&[objective][..], &equalities, &inequalities].concat();
+        let outputs = [&[objective][..], &equalities, &inequalities, cut.as_slice()].concat();
         let rows = CompiledRows::new(graph.extract(&outputs, &checked));
-        Self { rows, equality_count: equalities.len(), optimality: OnceLock::new() }
+        Self {
+            rows,
+            equality_count: equalities.len(),
+            inequality_count: inequalities.len(),
+            optimality: OnceLock::new(),
+        }
     }
 
     /// A rough count of the bytes that it will come to hold.
@@ -94,7 +106,12 @@ impl<const D: usize> System<D> {
     }
 
     pub(super) fn inequality_rows(&self) -> Range<usize> {
-        self.equality_rows().end..self.rows.count()
+        self.equality_rows().end..self.equality_rows().end + self.inequality_count
+    }
+
+    /// The row of the cut, if there is one.
+    fn cut_rows(&self) -> Range<usize> {
+        self.inequality_rows().end..self.rows.count()
     }
 
     /// Whether it calls a routine, so that a box costs far more than deciding what to do with it.
@@ -109,19 +126,21 @@ impl<const D: usize> System<D> {
     }
 
     /// Bounds the objective over each box and contracts it. `keep` is given what remains of those that may hold a
-    /// minimum of at most `ceiling`.
+    /// minimum of at most `ceiling`. The optimality conditions are tried where the equalities have `min_quality`.
     pub(crate) fn examine(
         &self,
         regions: &[Region<D>],
         ceiling: f64,
+        min_quality: f64,
         work: &mut Workspace<D>,
         mut keep: impl FnMut(Examined<D>),
     ) {
+        work.ceiling = ceiling.clamp(f64::MIN, f64::MAX);
         let mut awaiting_optimality = Vec::new();
         for (index, (rows, &region)) in work.evaluate(&self.rows, regions).zip(regions).enumerate() {
             let natural = rows.range(OBJECTIVE);
             let is_infeasible = self.equality_rows().any(|row| !rows.range(row).contains(0.0))
-                || self.inequality_rows().any(|row| rows.range(row).lo > 0.0);
+                || self.inequality_rows().chain(self.cut_rows()).any(|row| rows.range(row).lo > 0.0);
             if rows.status == Status::Empty || is_infeasible || natural.lo > ceiling {
                 continue;
             }
@@ -142,12 +161,15 @@ impl<const D: usize> System<D> {
                     elimination.inequalities.extend(model);
                 }
             }
+            for row in self.cut_rows() {
+                elimination.inequalities.extend(rows.model(row, &region));
+            }
             if !elimination.run() {
                 continue;
             }
             elimination.use_inequalities();
             if !has_active_inequality
-                && self.optimality_helps(elimination)
+                && self.optimality_helps(elimination, min_quality)
                 && elimination.lower_bound(natural) <= ceiling
             {
                 awaiting_optimality.push(pending);
@@ -174,9 +196,9 @@ impl<const D: usize> System<D> {
 
     /// Lagrange's condition holds where no inequality is active. It says nothing unless the equalities are
     /// independent, and leave some freedom.
-    fn optimality_helps(&self, elimination: &Elimination<D>) -> bool {
+    fn optimality_helps(&self, elimination: &Elimination<D>, min_quality: f64) -> bool {
         let is_regular = elimination.pivots.len() == self.equality_count
-            && elimination.equalities.iter().all(|row| row.quality() > MIN_REGULAR_QUALITY);
+            && elimination.equalities.iter().all(|row| row.quality() > min_quality);
         is_regular && self.equality_count < D && !(self.is_costly() && self.rows.program.has_network())
     }
 

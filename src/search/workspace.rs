@@ -11,13 +11,13 @@ use crate::tape::Tape;
 /// Some functions of `D` unknowns and `D` constants, compiled for their linear models on a box. Each function is a row.
 pub(super) struct CompiledRows<const D: usize> {
     pub program: Program,
-    /// Takes the box, the constants and the box's centre.
+    /// Takes the box, the constants, the ceiling and the box's centre.
     pub models: Evaluator,
 }
 
 impl<const D: usize> CompiledRows<D> {
     pub(super) fn new(program: Program) -> Self {
-        let models = Evaluator::new(Tape::from_program(with_secants(&program, D, 2 * D), 3 * D));
+        let models = Evaluator::new(Tape::from_program(with_secants(&program, D, 2 * D + 1), 3 * D + 1));
         Self { program, models }
     }
 
@@ -30,6 +30,7 @@ impl<const D: usize> CompiledRows<D> {
 /// The constants of a search, and the buffers of its evaluations.
 pub(crate) struct Workspace<const D: usize> {
     pub constants: Point<D>,
+    pub(super) ceiling: f64,
     scratch: Scratch,
     traces: Traces,
     inputs: Vec<Interval>,
@@ -40,6 +41,7 @@ impl<const D: usize> Default for Workspace<D> {
     fn default() -> Self {
         Self {
             constants: [0.0; D],
+            ceiling: 0.0,
             scratch: Scratch::default(),
             traces: Traces::default(),
             inputs: Vec::new(),
@@ -57,8 +59,10 @@ impl<const D: usize> Workspace<D> {
     ) -> impl Iterator<Item = RowsOnBox<'_, D>> + use<'_, D> {
         self.inputs.clear();
         for region in regions {
-            let parts = [region.0, Region::point(self.constants).0, Region::point(region.centre()).0];
-            self.inputs.extend_from_slice(parts.as_flattened());
+            self.inputs.extend_from_slice(&region.0);
+            self.inputs.extend_from_slice(&Region::point(self.constants).0);
+            self.inputs.push(Interval::thin(self.ceiling));
+            self.inputs.extend_from_slice(&Region::point(region.centre()).0);
         }
         let count = regions.len();
         let width = rows.models.tape().outputs();

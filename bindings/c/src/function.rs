@@ -186,14 +186,19 @@ const INLINE_INPUTS: usize = 8;
 
 /// Runs `work` with the thread's own memory, or with new memory while the thread is ending.
 #[inline(always)]
-fn with_scratch<T>(mut work: impl FnMut(&mut Scratch) -> T) -> T {
-    #[cold]
-    fn with_new<T>(mut work: impl FnMut(&mut Scratch) -> T) -> T {
-        work(&mut Scratch::default())
-    }
-
+fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
     thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
-    SCRATCH.try_with(|scratch| work(&mut scratch.borrow_mut())).unwrap_or_else(|_| with_new(work))
+    let own;
+    // Only a pointer comes out of `try_with`, since moving a result through it takes as long as a short tape.
+    let scratch = match SCRATCH.try_with(std::ptr::from_ref) {
+        // SAFETY: the thread's memory is dropped only when the thread ends, which is not during this call.
+        Ok(kept) => unsafe { &*kept },
+        Err(_) => {
+            own = Box::new(RefCell::default());
+            &*own
+        }
+    };
+    work(&mut scratch.borrow_mut())
 }
 
 /// Runs `work` on a tape's inputs, which are at most three `coordinates`, and then the `parameters`.
@@ -260,9 +265,18 @@ fn on_box(
     };
     // SAFETY: the same, and a finite number is an interval.
     let thin = |value| unsafe { std::mem::transmute::<[f64; 2], Interval>([value; 2]) };
-    let status = with_inputs(sides, parameters, thin, |inputs| {
-        with_scratch(|scratch| evaluator.interval(inputs, enclosures, scratch))
-    })?;
+    let status = with_inputs(
+        sides,
+        parameters,
+        thin,
+        #[inline(always)]
+        |inputs| {
+            with_scratch(
+                #[inline(always)]
+                |scratch| evaluator.interval(inputs, enclosures, scratch).map_err(Failure::from),
+            )
+        },
+    )?;
     if status == Status::Empty {
         ends.fill([f64::NAN; 2]);
     }

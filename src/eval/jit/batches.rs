@@ -18,7 +18,7 @@ use crate::tape::Code;
 /// one.
 const ROWS_PER_CALL: usize = 2;
 /// Each batch counts as this many more, since the interpreter does a whole block however few rows it has.
-const CALLS_PER_BATCH: usize = 4;
+const CALLS_PER_BATCH: usize = 16;
 /// The most rows for each entry into native code. It bounds the memory that their statuses need.
 const MAX_ROWS_PER_ENTRY: usize = 256;
 /// The spills of all the blocks of one entry should stay in the second-level cache. This many are 128 KB.
