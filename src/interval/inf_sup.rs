@@ -30,9 +30,11 @@ impl Interval {
     /// The interval from `lo` to `hi`, or `None` if no real number lies between them.
     #[inline]
     pub fn new(lo: f64, hi: f64) -> Option<Self> {
-        comparing([lo, hi], move || {
-            (lo <= hi && lo < f64::INFINITY && hi > f64::NEG_INFINITY).then_some(Self { lo, hi })
-        })
+        // These integers are in the order of the floats, with NaN beyond ±∞. Comparing them depends on no mode.
+        let [least, low, high, greatest] = [f64::NEG_INFINITY, lo, hi, f64::INFINITY]
+            .map(|x| if x.is_sign_negative() { -1 } else { 1 } * x.abs().to_bits() as i64);
+        ((least..greatest).contains(&low) && (low..=greatest).contains(&high) && high > least)
+            .then_some(Self { lo, hi })
     }
 
     /// The interval of one number, or `None` if that is not finite.

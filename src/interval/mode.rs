@@ -9,7 +9,7 @@ use super::arch::FloatMode;
 /// do. Enclosures and queries set it for themselves, so this is for the caller's own arithmetic, and for values at
 /// single points. It has an effect on x86-64 and AArch64.
 #[inline]
-pub fn in_default_float_mode<T>(mut work: impl FnOnce() -> T) -> T {
+pub fn in_default_float_mode<T>(work: impl FnOnce() -> T) -> T {
     /// Puts the caller's mode back when it is dropped.
     struct Restore(FloatMode);
 
@@ -33,10 +33,7 @@ pub fn in_default_float_mode<T>(mut work: impl FnOnce() -> T) -> T {
     if !restore.0.is_default() {
         restore.0.to_default().write();
     }
-    std::hint::black_box(&mut work);
-    let mut result = apart(work);
-    std::hint::black_box(&mut result);
-    result
+    std::hint::black_box(apart(std::hint::black_box(work)))
 }
 
 /// As [`in_default_float_mode`], but a thread that is in that mode already pays only for reading it.
