@@ -31,7 +31,9 @@ pub(crate) use forward::Forward;
 pub(crate) use graph::{Constant, Graph};
 pub(crate) use op::{Meaning, Op, Visitor};
 pub(crate) use program::{Id, Node, Program, flagged, translate};
-pub(crate) use routine::{Derivative, HESSIAN_AXES, Order, Routine, RoutineJet, RoutineKind, SharedRoutine};
+#[cfg(feature = "solver")]
+pub(crate) use routine::Derivative;
+pub(crate) use routine::{HESSIAN_AXES, Order, Routine, RoutineJet, RoutineKind, SharedRoutine};
 #[cfg(feature = "solver")]
 pub(crate) use secant::with_secants;
 pub use status::Status;

@@ -58,6 +58,7 @@ pub(crate) enum RoutineKind {
 
 impl RoutineKind {
     /// Whether the routine's gradient may jump.
+    #[cfg(feature = "solver")]
     pub(crate) fn has_kinks(self) -> bool {
         matches!(self, Self::Network { has_kinks: true } | Self::Union)
     }

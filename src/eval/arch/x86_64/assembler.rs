@@ -56,7 +56,8 @@ impl Assembler {
 
     /// An instruction with its operands, in Intel's order.
     pub(super) fn instruction(&self, code: Code, operands: &[Operand]) -> Instruction {
-        let mut instruction = Instruction::with(code);
+        let mut instruction = Instruction::default();
+        instruction.set_code(code);
         for (index, &operand) in (0..).zip(operands) {
             let (base, offset) = match operand {
                 Operand::Register(register) => {
