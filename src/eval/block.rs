@@ -66,15 +66,17 @@ impl ChoiceMasks {
 #[inline(always)]
 pub(super) fn at_points<M: Meaning>([a, b, c]: [Block; 3], exponent: u32) -> Block {
     let mut block = Block::default();
-    let operands = [a, b, c].map(|block| std::array::from_fn(|lane| block.points()[lane]));
-    block.points_mut().copy_from_slice(&on_lanes::<M, POINTS_PER_BLOCK>(operands.each_ref(), exponent));
+    on_lanes::<M, POINTS_PER_BLOCK>([a.points(), b.points(), c.points()], exponent, block.points_mut());
     block
 }
 
-/// One operation on `N` points, in a loop that vectorizes.
+/// One operation on slices of `N` points, in a loop that vectorizes.
 #[inline(always)]
-pub(super) fn on_lanes<M: Meaning, const N: usize>([a, b, c]: [&[f64; N]; 3], exponent: u32) -> [f64; N] {
-    let mut result = [0.0; N];
+pub(super) fn on_lanes<M: Meaning, const N: usize>(
+    [a, b, c]: [&[f64]; 3],
+    exponent: u32,
+    result: &mut [f64],
+) {
     // Without the test for a huge angle in each lane, sine and cosine vectorize. So does a fold, unlike `all`.
     let is_wave = matches!(M::OP, Op::Sin | Op::Cos);
     if is_wave && a.iter().fold(true, |all, x| all & (x.abs() <= scalar::MODERATE_ANGLE)) {
@@ -87,5 +89,4 @@ pub(super) fn on_lanes<M: Meaning, const N: usize>([a, b, c]: [&[f64; N]; 3], ex
             result[lane] = M::at_point([a[lane], b[lane], c[lane]], exponent);
         }
     }
-    result
 }

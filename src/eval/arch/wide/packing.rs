@@ -126,7 +126,8 @@ pub(crate) type CallFrame<const POINTS: usize> = [[f64; POINTS]; 2];
 /// Does the operation `M` for a call.
 #[inline(always)]
 pub(crate) fn answer_call<M: Meaning, const POINTS: usize>([a, b]: &mut CallFrame<POINTS>) {
-    *a = on_lanes::<M, POINTS>([a, b, a], 0);
+    let first = *a;
+    on_lanes::<M, POINTS>([&first, b, &first], 0, a);
 }
 
 impl<T: Target> Points<T> {
