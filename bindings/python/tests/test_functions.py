@@ -1,8 +1,11 @@
 """Functions of any inputs, cheap calls, and the searches."""
 
 import pickle
+import subprocess
+import sys
 import warnings
 
+import distributed
 import isowalk
 import numba
 import numpy as np
@@ -123,3 +126,24 @@ def test_a_minimum_and_roots():
 
 def test_the_version_is_the_crates(root):
     assert f'version = "{isowalk.__version__}"' in (root / "Cargo.toml").read_text()
+
+
+def test_a_worker_of_another_version_is_refused(disk):
+    with distributed.Client(n_workers=1, dashboard_address=None) as client:
+        client.run(exec, "import isowalk; isowalk.__version__ = '0.0.9'")
+        with pytest.raises(RuntimeError, match=r"worker has 0\.0\.9"):
+            disk.solve([[0, 0]], walks=16, client=client)
+
+
+def test_falling_back_to_the_interpreter_is_a_warning():
+    # Linux 6.3 and later can deny a process new executable memory, with `prctl(PR_SET_MDWE)`.
+    program = (
+        "import ctypes, isowalk\n"
+        "if ctypes.CDLL(None).prctl(65, 1, 0, 0, 0): raise SystemExit(77)\n"
+        "f = isowalk.Function('a*b', 'a b')\n"
+        "assert all(f([2, 3]) == 6 for _ in range(3000))\n"
+    )
+    run = subprocess.run([sys.executable, "-c", program], check=False, capture_output=True, text=True)
+    if run.returncode == 77:
+        pytest.skip("this kernel cannot deny executable memory")
+    assert run.returncode == 0 and run.stderr.count("IsowalkWarning") == 1, run.stderr
