@@ -5,6 +5,7 @@
 
 #![cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command reads points and boxes"))]
 
+mod archive;
 mod array;
 mod cells;
 mod columns;
