@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{UTF_8, WINDOWS_1252};
 use tempfile::NamedTempFile;
 
 use crate::error::{Error, Result};
@@ -37,17 +37,9 @@ pub(crate) fn is_tape(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vm"))
 }
 
-/// Decodes UTF-8, UTF-16 or Windows-1252, and turns every kind of line end into `\n`.
+/// Decodes UTF-8 or Windows-1252, or UTF-16 after a byte-order mark, and turns every kind of line end into `\n`.
 pub(crate) fn decode(bytes: &[u8]) -> String {
-    // In UTF-16, one of the two bytes of an ASCII character is zero.
-    let guess = match bytes {
-        [first, 0, ..] if *first != 0 => UTF_16LE,
-        [0, second, ..] if *second != 0 => UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
-        _ => WINDOWS_1252,
-    };
-    // A byte-order mark overrules the guess.
-    let (text, ..) = Encoding::decode(guess, bytes);
+    let (text, ..) = if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 }.decode(bytes);
     if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into_owned() }
 }
 

@@ -156,6 +156,7 @@ pub mod scene {
 
     mod far_wall;
     mod model;
+    mod pasted;
     mod read;
     mod results;
     mod table;

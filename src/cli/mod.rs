@@ -38,7 +38,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::tables::{self, Columns, Doubts};
+use crate::tables::{self, Columns};
 use print::{Printer, note};
 
 /// The exit status for input that is refused. clap gives the same for bad arguments.
@@ -155,5 +155,5 @@ pub fn main() -> ExitCode {
 /// The numbers in a file of points or boxes, for the fuzzer and the benchmarks.
 pub fn read_table(bytes: &[u8], has_boxes: bool) -> Result<Vec<f64>> {
     let columns = if has_boxes { Columns::Boxes } else { Columns::Points };
-    tables::parse(bytes, columns, None, &mut Doubts::default()).map(|table| table.numbers)
+    tables::parse(bytes, columns, None).map(|table| table.numbers)
 }

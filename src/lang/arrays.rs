@@ -60,7 +60,7 @@ impl Scope {
         Ok(if width == 1 {
             ExprValue::Numbers(cells)
         } else {
-            ExprValue::Matrix(Matrix { width, cells: cells[..].into() })
+            ExprValue::Matrix(Matrix::new(width, cells[..].into()))
         })
     }
 
@@ -134,7 +134,8 @@ impl Scope {
         self.steps += cells.len();
         Ok(match (subscripts[0], across) {
             (Subscript::Slice(_), Subscript::Slice(_)) => {
-                ExprValue::Matrix(Matrix { width: columns.len(), cells: cells[..].into() })
+                let header = matrix.header.as_ref().map(|header| header.slice(columns.clone()).into());
+                ExprValue::Matrix(Matrix { width: columns.len(), cells: cells[..].into(), header })
             }
             _ => ExprValue::Numbers(cells),
         })

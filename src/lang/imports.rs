@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::formula::Formula;
+use super::header::Header;
 use crate::error::{Error, Result};
 
 /// Finite numbers with a shape. It is cheap to clone.
@@ -11,6 +12,8 @@ use crate::error::{Error, Result};
 pub struct Array {
     shape: Vec<usize>,
     numbers: Arc<[f64]>,
+    /// The names of the columns, if it is a table that has them.
+    pub(crate) header: Option<Arc<Header>>,
 }
 
 impl Array {
@@ -28,7 +31,7 @@ impl Array {
                 numbers[index]
             )));
         }
-        Ok(Self { shape: shape.to_vec(), numbers: numbers.into() })
+        Ok(Self { shape: shape.to_vec(), numbers: numbers.into(), header: None })
     }
 
     /// The length of each axis.

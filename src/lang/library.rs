@@ -10,7 +10,7 @@ use super::imports::{Array, Import, Imports};
 use super::matrix::Matrix;
 use super::names::{AXES, MAX_SHOWN};
 use super::scope::{Binding, Scope};
-use super::syntax::{ExprId, ExprKind};
+use super::syntax::{ExprId, ExprKind, Limits};
 use super::text::Text;
 use super::value::ExprValue;
 use crate::error::{Error, Result, clip};
@@ -62,7 +62,7 @@ impl Scope {
             formulas: library.formulas.clone(),
             ..Library::default()
         };
-        let text = Text { document: text.clone(), range: 0..text.len() };
+        let text = Text::new(text);
         let formula = with_stack(|| scope.shape(text)).map_err(|error| error.in_file(file))?;
         self.imports.formulas = scope.imports.formulas;
         self.imports.formulas.insert(name.to_owned(), formula.clone());
@@ -117,8 +117,10 @@ impl Scope {
             let keys = || arrays.keys().map(String::as_str);
             let Some(array) = arrays.get(key) else {
                 let error = Error::invalid(format!(
-                    "`{name}` has no array of numbers named `{}`",
-                    clip(key, MAX_SHOWN)
+                    "`{name}` has no array named `{}`, or it is damaged, is past the limit of {} numbers, or holds \
+                     anything but finite real numbers",
+                    clip(key, MAX_SHOWN),
+                    Limits::default().operations
                 ));
                 return Err(error
                     .with_help(format!("it has {}", clip(&keys().collect::<Vec<_>>().join(", "), 200)))
@@ -150,7 +152,9 @@ impl Scope {
         }
         let cells = numbers.iter().map(|&number| self.graph.literal(number));
         let value = match *array.shape() {
-            [_, width] => ExprValue::Matrix(Matrix { width, cells: cells.collect() }),
+            [_, width] => {
+                ExprValue::Matrix(Matrix { width, cells: cells.collect(), header: array.header.clone() })
+            }
             _ => ExprValue::Numbers(cells.collect()),
         };
         self.imports.arrays.insert(numbers.as_ptr().addr(), value.clone());

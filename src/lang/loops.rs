@@ -1,6 +1,10 @@
 //! Loops, which are unrolled.
 
+use std::sync::Arc;
+
 use super::frame::CallFrame;
+use super::header::Header;
+use super::names::BuiltinValue;
 use super::scope::Scope;
 use super::syntax::{Clause, ExprId, ExprKind};
 use super::value::ExprValue;
@@ -20,6 +24,13 @@ pub(super) fn fold_named(name: &str) -> Option<Op> {
         ("intersection", Op::Max),
     ];
     folds.into_iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, op)| op)
+}
+
+/// What a loop runs over.
+struct Rounds {
+    items: Vec<ExprValue>,
+    /// The names of each item's parts, if the items are the rows of a table.
+    header: Option<Arc<Header>>,
 }
 
 impl Scope {
@@ -48,16 +59,40 @@ impl Scope {
         };
         let blame =
             |error: Error| if error.span().is_none() { frame.source.blame(error, *source) } else { error };
-        for item in self.rounds(frame, *source).map_err(blame)? {
-            let parts = if names.len() == 1 { vec![item] } else { item.items()? };
-            if parts.len() != names.len() {
+        let Rounds { items, header } = self.rounds(frame, *source).map_err(blame)?;
+        let columns = match header {
+            Some(header) if names.len() > 1 => header.columns_for(names).map_err(blame)?,
+            _ => None,
+        };
+        // A name that has no column is left unbound, so it must not fall back on another meaning.
+        for (name, _) in names.iter().zip(columns.iter().flatten()).filter(|(_, column)| column.is_none()) {
+            if self.is_defined(frame, name) || BuiltinValue::named(name).is_some() {
+                return Err(blame(Error::invalid(format!("the table's column `{name}` holds no numbers"))));
+            }
+        }
+        let bound: Vec<Box<str>> = match &columns {
+            Some(columns) => {
+                names.iter().zip(columns).filter_map(|(name, own)| own.map(|_| name.clone())).collect()
+            }
+            None => names.clone(),
+        };
+        for item in items {
+            let parts = match &columns {
+                Some(columns) => {
+                    let row = item.components()?;
+                    columns.iter().flatten().map(|&column| row[column].into()).collect()
+                }
+                None if names.len() == 1 => vec![item],
+                None => item.items()?,
+            };
+            if parts.len() != bound.len() {
                 return Err(blame(Error::invalid(format!(
                     "each row here has {} numbers, for {} names",
                     parts.len(),
                     names.len()
                 ))));
             }
-            let frame = frame.with(names, &parts);
+            let frame = frame.with(&bound, &parts);
             if filter.map_or(Ok(true), |filter| self.holds_now(frame, filter))? {
                 with_stack(|| self.unroll(frame, body, inner, values))?;
             }
@@ -89,7 +124,7 @@ impl Scope {
     }
 
     /// The numbers of a `range`, or the rows of an array.
-    fn rounds(&mut self, frame: CallFrame, source: ExprId) -> Result<Vec<ExprValue>> {
+    fn rounds(&mut self, frame: CallFrame, source: ExprId) -> Result<Rounds> {
         let arguments = match frame.source.kind(source) {
             ExprKind::Call { name, arguments } if &**name == "range" && !self.is_defined(frame, name) => {
                 arguments
@@ -100,7 +135,7 @@ impl Scope {
                     return Err(Error::invalid(format!("`{name}` is not an array"))
                         .with_help(format!("define it, or import it with `--import {name}=FILE`")));
                 }
-                return array.items();
+                return Ok(Rounds { items: array.items()?, header: array.header().cloned() });
             }
         };
         let numbers = arguments
@@ -120,7 +155,8 @@ impl Scope {
         let count = ((to - from) / step).ceil().max(0.0);
         self.check_rounds(count)?;
         self.steps += count as usize;
-        Ok((0..count as usize).map(|round| self.graph.literal(from + step * round as f64).into()).collect())
+        let items = (0..count as usize).map(|round| self.graph.literal(from + step * round as f64).into());
+        Ok(Rounds { items: items.collect(), header: None })
     }
 
     /// Joins values in pairs, which keeps a long sum accurate and a long union shallow.

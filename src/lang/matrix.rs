@@ -3,6 +3,7 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use super::header::Header;
 use super::scope::Scope;
 use super::value::{Components, ExprValue};
 use crate::error::{Error, Result};
@@ -14,6 +15,8 @@ pub(super) struct Matrix {
     pub width: usize,
     /// Row by row.
     pub cells: Arc<[Id]>,
+    /// The names of the columns, if they are those of a table.
+    pub header: Option<Arc<Header>>,
 }
 
 /// A table may be an argument of many calls, so only a little of it is hashed.
@@ -24,6 +27,11 @@ impl Hash for Matrix {
 }
 
 impl Matrix {
+    /// A matrix whose columns have no names.
+    pub(super) fn new(width: usize, cells: Arc<[Id]>) -> Self {
+        Self { width, cells, header: None }
+    }
+
     pub(super) fn height(&self) -> usize {
         self.cells.len() / self.width
     }
@@ -34,7 +42,14 @@ impl Matrix {
 
     pub(super) fn transposed(&self) -> Self {
         let column = |column: usize| self.cells[column..].iter().step_by(self.width).copied();
-        Self { width: self.height(), cells: (0..self.width).flat_map(column).collect() }
+        Self::new(self.height(), (0..self.width).flat_map(column).collect())
+    }
+}
+
+impl ExprValue {
+    /// The names of the columns, if it is a table that has them.
+    pub(super) fn header(&self) -> Option<&Arc<Header>> {
+        if let Self::Matrix(matrix) = self { matrix.header.as_ref() } else { None }
     }
 }
 
@@ -61,16 +76,19 @@ impl Graph {
             let rows: Vec<ExprValue> = values.iter().map(row_of).collect();
             cells.extend_from_slice(self.each_component(&rows, &mut *build)?.components()?);
         }
-        Ok(ExprValue::Matrix(Matrix { width: cells.len() / height, cells: cells.into() }))
+        let width = cells.len() / height;
+        // A table that is scaled or shifted keeps the names of its columns.
+        let header =
+            values.iter().filter_map(ExprValue::header).find(|own| own.columns.len() == width).cloned();
+        Ok(ExprValue::Matrix(Matrix { width, cells: cells.into(), header }))
     }
 }
 
 impl Scope {
     /// `left @ right`. A vector is a row on the left, and a column on the right.
     pub(super) fn matrix_product(&mut self, left: &ExprValue, right: &ExprValue) -> Result<ExprValue> {
-        let as_row = |vector: &ExprValue| {
-            vector.components().map(|cells| Matrix { width: cells.len(), cells: cells.into() })
-        };
+        let as_row =
+            |vector: &ExprValue| vector.components().map(|cells| Matrix::new(cells.len(), cells.into()));
         let rows = if let ExprValue::Matrix(matrix) = left { matrix.clone() } else { as_row(left)? };
         let columns =
             if let ExprValue::Matrix(matrix) = right { matrix.transposed() } else { as_row(right)? };
@@ -91,7 +109,7 @@ impl Scope {
         }
         Ok(match (left, right) {
             (ExprValue::Matrix(_), ExprValue::Matrix(_)) => {
-                ExprValue::Matrix(Matrix { width: columns.height(), cells: cells[..].into() })
+                ExprValue::Matrix(Matrix::new(columns.height(), cells[..].into()))
             }
             _ => ExprValue::Numbers(cells),
         })

@@ -10,10 +10,12 @@ mod builtins;
 mod calls;
 mod constraint;
 mod definition;
+mod fences;
 mod foreign;
 mod formula;
 mod frame;
 mod glsl;
+mod header;
 mod imports;
 mod library;
 mod logic;
@@ -35,7 +37,11 @@ mod vm;
 
 pub use build::Expr;
 pub use constraint::{Constraint, Relation};
+#[cfg(feature = "solver")]
+pub(crate) use fences::without_fences;
 pub use formula::Formula;
+#[cfg(feature = "solver")]
+pub(crate) use header::Header;
 pub use imports::{Array, Import, Imports};
 pub(crate) use names::AXES;
 #[cfg(feature = "solver")]

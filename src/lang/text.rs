@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::fences::without_fences;
 use super::syntax::{self, Ast, ExprId, ExprKind, Limits, Span};
 use crate::error::{Error, Result};
 
@@ -14,9 +15,9 @@ pub(crate) struct Text {
 }
 
 impl Text {
-    /// A text that is its whole document.
+    /// A text that is its whole document. It may be in Markdown's fences.
     pub(crate) fn new(text: &str) -> Self {
-        Self { document: text.into(), range: 0..text.len() }
+        Self { document: without_fences(text).into(), range: 0..text.len() }
     }
 
     /// Points `error` at a span of this text.

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::builtins::{ceil, round};
+use super::fences::without_fences;
 use super::formula::Formula;
 use super::names::{AXES, MAX_SHOWN};
 use super::syntax::Limits;
@@ -42,7 +43,8 @@ pub(super) fn read(text: &str, limits: &Limits) -> Result<Formula> {
     let mut reader = VmReader { graph: Graph::default(), slots: FxHashMap::default(), limits };
     let mut result = None;
     let mut line_start = 0;
-    for line in text.split_inclusive(['\n', '\r']) {
+    let plain = without_fences(text);
+    for line in plain.split_inclusive(['\n', '\r']) {
         let code = line.split('#').next().unwrap_or_default().trim_start_matches('\u{feff}');
         let words: Vec<&str> = code.split_whitespace().collect();
         if let Some((&name, instruction)) = words.split_first() {

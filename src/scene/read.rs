@@ -8,6 +8,7 @@ use sha2::{Digest, Sha256};
 use toml::de::DeTable;
 
 use super::model::{AxisBounds, Citation, Condition, Entry, Field, Scene, Side};
+use super::pasted;
 use super::table::{BOUNDARY_KEYS, SCENE_KEYS, Table, Value, expected, keyword, number, string, table};
 use crate::error::{Error, Result};
 use crate::files;
@@ -65,6 +66,7 @@ impl Scene {
     }
 
     fn read(text: &str, file: &str, import: &Files, limits: Limits) -> Result<Self> {
+        let text = &*pasted::as_toml(text);
         ensure_default_mode(|| read_scene(text, file, import, limits))
             .map_err(|error| error.quoting(text).in_file(file))
     }

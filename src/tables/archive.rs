@@ -1,17 +1,19 @@
 //! The arrays that formulas import, from NumPy's files and from tables.
 
 use std::collections::BTreeMap;
-use std::io::Cursor;
+use std::io::{Cursor, Read};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Columns, Doubts, array, text};
+use super::{Columns, array, text};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::lang::Array;
+use crate::lang::{Array, Limits};
 
-/// The most bytes that the arrays of an archive may unpack to.
-const MAX_UNPACKED: u64 = 1 << 28;
+/// The most bytes that the arrays of an archive may take once they are unpacked.
+const MAX_UNPACKED: usize = 1 << 28;
+/// Room for the header of one array.
+const MAX_HEADER_BYTES: usize = 1 << 16;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredArray {
@@ -32,35 +34,41 @@ impl StoredArray {
     }
 }
 
-/// The arrays of real numbers in a `.npz` file. It may hold others too, such as names.
+/// The arrays in a `.npz` file that a formula could use. The others are left out, so only their use can fail.
 pub(super) fn unpack(bytes: &[u8]) -> Result<BTreeMap<String, StoredArray>> {
-    let unreadable =
-        |error: &dyn std::fmt::Display| Error::syntax(format!("cannot read the .npz archive: {error}"));
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(|error| unreadable(&error))?;
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))
+        .map_err(|error| Error::syntax(format!("cannot read the .npz archive: {error}")))?;
+    let mut entries: Vec<(u64, usize)> =
+        (0..archive.len()).filter_map(|index| Some((archive.by_index(index).ok()?.size(), index))).collect();
+    // The smallest go first, so that a large array cannot take their room.
+    entries.sort_unstable();
+    let max_numbers = Limits::default().operations;
     let mut arrays = BTreeMap::new();
     let mut room = MAX_UNPACKED;
-    for index in 0..archive.len() {
-        let entry = archive.by_index(index).map_err(|error| unreadable(&error))?;
+    for (size, index) in entries {
+        if size > room.min(size_of::<f64>() * max_numbers + MAX_HEADER_BYTES) as u64 {
+            break;
+        }
+        room -= size as usize;
+        let Ok(entry) = archive.by_index(index) else { continue };
         let Some(key) = entry.name().strip_suffix(".npy").map(String::from) else { continue };
-        let unpacked =
-            files::read_from(Ok(std::io::Read::take(entry, room + 1)), &format!("the array `{key}`"))?;
-        room = room.checked_sub(unpacked.len() as u64).ok_or_else(|| {
-            Error::limit(format!("the archive unpacks to more than the limit of {MAX_UNPACKED} bytes"))
-        })?;
-        let array = StoredArray::of(&unpacked)
-            .map_err(|error| Error::invalid(format!("in `{key}`, {}", error.message())))?;
-        arrays.extend(array.map(|array| (key, array)));
+        // Reading on to the entry's end makes `zip` compare its checksum.
+        let unpacked = files::read_from(Ok(entry.take(size + 1)), &key);
+        if let Ok(Some(array)) = unpacked.and_then(|bytes| StoredArray::of(&bytes))
+            && array.numbers.len() <= max_numbers
+        {
+            room = room.saturating_sub(size_of_val(&array.numbers[..]).saturating_sub(size as usize));
+            arrays.insert(key, array);
+        }
     }
     Ok(arrays)
 }
 
-/// A table of one column is a vector. A line that may not be one of its rows is refused, since nobody would see a warning.
+/// A table of one column is a vector.
 pub(super) fn table(text: &str) -> Result<Array> {
-    let mut doubts = Doubts::default();
-    let table = text::parse(text, Columns::All, None, &mut doubts).map_err(|error| error.quoting(text))?;
-    if let Some(doubt) = doubts.shown.first() {
-        return Err(Error::invalid(format!("this table is in doubt at {doubt}")));
-    }
-    let shape = [table.numbers.len() / table.dimension.max(1), table.dimension];
-    Array::new(if table.dimension == 1 { &shape[..1] } else { &shape }, &table.numbers)
+    let (table, header) = text::parse(text, Columns::All, None)?;
+    let shape = [table.numbers.len() / table.dimension, table.dimension];
+    let mut array = Array::new(if table.dimension == 1 { &shape[..1] } else { &shape }, &table.numbers)?;
+    array.header = header.map(Into::into);
+    Ok(array)
 }

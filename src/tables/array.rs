@@ -83,7 +83,7 @@ enum Element {
     Whole(i128),
 }
 
-/// The array's elements in the order of the file, whichever real type they have.
+/// The array's elements in the order of the file, whichever real type they have. True and false are 1 and 0.
 fn read_numbers(file: NpyFile<&[u8]>) -> Result<Option<Vec<Element>>> {
     // Returns the elements if they have this type, and otherwise gives the file back.
     macro_rules! try_as {
@@ -98,7 +98,7 @@ fn read_numbers(file: NpyFile<&[u8]>) -> Result<Option<Vec<Element>>> {
         )*};
     }
     try_as!(file, Float: f64, f32, f16);
-    try_as!(file, Whole: i64, i32, i16, i8, u64, u32, u16, u8);
+    try_as!(file, Whole: i64, i32, i16, i8, u64, u32, u16, u8, bool);
     drop(file);
     Ok(None)
 }

@@ -1,6 +1,7 @@
 //! What a table holds, whichever format it came in.
 
-use crate::error::{Error, Result};
+use super::MAX_QUOTED;
+use crate::error::{Error, Result, clip};
 use crate::interval::Interval;
 use crate::lang::AXES;
 
@@ -32,7 +33,7 @@ impl Table {
 
 impl Columns {
     /// The most columns that are taken from a table: both ends on each axis.
-    pub(super) const MAX: usize = 2 * AXES.len();
+    const MAX: usize = 2 * AXES.len();
 
     pub(super) fn per_axis(self) -> usize {
         match self {
@@ -43,6 +44,9 @@ impl Columns {
 
     /// The dimension of a table that has `count` of these columns and no others.
     pub(super) fn dimension(self, count: usize, known: Option<usize>) -> Result<usize> {
+        if count == 0 {
+            return Err(Error::invalid("there is no column of numbers"));
+        }
         if self == Self::All {
             return Ok(count);
         }
@@ -64,10 +68,41 @@ impl Columns {
             .with_help(format!("a header such as `{header}` picks columns from among others")))
     }
 
+    /// Whether a header names any of these columns.
+    pub(super) fn are_named_in(self, names: &[String]) -> bool {
+        names.iter().any(|name| self.named(name).is_some())
+    }
+
+    /// The cell that each of these columns is in, or `None` if the header does not name them.
+    pub(super) fn pick(self, names: &[String], dimension: Option<usize>) -> Result<Option<Vec<usize>>> {
+        let has_plain_names = self.are_named_in(names);
+        let mut cell_of = [None; Self::MAX];
+        for (cell, name) in names.iter().enumerate() {
+            // For want of `x` itself, a name such as `pos_x` or `x_mm` stands for it.
+            let words = without_unit(name).split(|c: char| !c.is_alphanumeric());
+            let by_word = words.filter(|_| !has_plain_names).find_map(|word| self.named(word));
+            let Some(column) = self.named(name).or(by_word) else { continue };
+            if cell_of[column].replace(cell).is_some() {
+                return Err(Error::invalid(format!(
+                    "two columns are named like `{}`",
+                    clip(name, MAX_QUOTED)
+                )));
+            }
+        }
+        let Some(last_named) = cell_of.iter().rposition(Option::is_some) else { return Ok(None) };
+        let axes = dimension.unwrap_or(last_named / self.per_axis() + 1);
+        let wanted = axes * self.per_axis();
+        let picked: Vec<usize> = cell_of[..wanted].iter().flatten().copied().collect();
+        if picked.len() < wanted || last_named >= wanted {
+            return Err(Error::invalid(format!("the header must name the columns of {axes} axes")));
+        }
+        Ok(Some(picked))
+    }
+
     /// Which column a header's cell names, whatever its letter case or unit.
-    pub(super) fn named(self, cell: &str) -> Option<usize> {
-        let without_unit = cell.split(['(', '[', '/']).next()?;
-        let name = without_unit.to_lowercase().replace([' ', '\t', '\n', '_', '-', '.'], "");
+    fn named(self, cell: &str) -> Option<usize> {
+        let name =
+            without_unit(cell).to_lowercase().replace(|c: char| c.is_whitespace() || "_-.".contains(c), "");
         let axis = AXES.iter().position(|axis| name.starts_with(axis))?;
         match (self, &name[1..]) {
             (Self::Points, "") => Some(axis),
@@ -90,4 +125,9 @@ impl Columns {
             _ => Ok(()),
         }
     }
+}
+
+/// A column's name without a unit, as in `x (m)`, `x [m]` or `x/m`.
+pub(super) fn without_unit(name: &str) -> &str {
+    name.split(['(', '[', '/']).next().unwrap_or_default().trim()
 }

@@ -1,24 +1,22 @@
 //! Files of numbers, as spreadsheets, NumPy and people save them: points, boxes, and the arrays that formulas import.
 //!
-//! A row that could be read two ways, or that lacks a number, is refused with its line. One that may not be a row of
-//! data at all, such as a total, is noted as a doubt.
+//! A row that could be read two ways, that lacks a number or that sums up the others is refused with its line.
 
 #![cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command reads points and boxes"))]
 
 mod archive;
 mod array;
-mod cells;
 mod columns;
-mod doubts;
 mod ends;
 mod imports;
-mod quotes;
+mod layout;
+mod numbers;
+mod records;
 mod text;
 
 use crate::error::Result;
 use crate::files;
 pub(crate) use columns::{Columns, Table};
-pub(crate) use doubts::Doubts;
 #[cfg(feature = "cli")]
 pub(crate) use ends::{End, outward};
 pub(crate) use imports::text_of_import;
@@ -32,15 +30,9 @@ pub(crate) fn number_from(text: &str) -> Option<f64> {
 }
 
 /// Reads a NumPy array or a text, as the first bytes say. The table must have `dimension` axes, if that is known.
-pub(crate) fn parse(
-    bytes: &[u8],
-    columns: Columns,
-    dimension: Option<usize>,
-    doubts: &mut Doubts,
-) -> Result<Table> {
+pub(crate) fn parse(bytes: &[u8], columns: Columns, dimension: Option<usize>) -> Result<Table> {
     if bytes.starts_with(array::MAGIC) {
         return array::parse(bytes, columns, dimension);
     }
-    let text = files::decode(bytes);
-    text::parse(&text, columns, dimension, doubts).map_err(|error| error.quoting(&text))
+    text::parse(&files::decode(bytes), columns, dimension).map(|(table, _)| table)
 }

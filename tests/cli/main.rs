@@ -7,6 +7,7 @@ mod pictures;
 mod searches;
 mod solving;
 mod sweeps;
+mod tables;
 mod warnings;
 
 use std::io::Write;

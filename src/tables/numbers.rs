@@ -1,0 +1,102 @@
+//! The numbers in a table's cells, whose commas and points may mark decimals or thousands.
+
+use std::ops::Range;
+
+use super::{MAX_QUOTED, number_from};
+use crate::error::{Error, Result, clip};
+
+/// What programs write in place of a number that they lack.
+const MISSING: [&str; 6] = ["nan", "na", "n/a", "#n/a", "null", "none"];
+const FOR_THOUSANDS: &str = "save the table with no separator of thousands, and with a point for decimals";
+
+/// A cell's number, which may have a decimal comma.
+fn number_in(cell: &str) -> Option<f64> {
+    let plain = cell.parse().ok().filter(|number: &f64| !number.is_nan());
+    plain.or_else(|| number_from(&cell.replacen(',', ".", 1)))
+}
+
+pub(super) fn is_number(cell: &str) -> bool {
+    number_in(cell).is_some()
+}
+
+/// A spreadsheet's `TRUE` or `FALSE` as 1 or 0.
+fn truth_in(cell: &str) -> Option<f64> {
+    ["false", "true"].iter().position(|word| word.eq_ignore_ascii_case(cell)).map(|truth| truth as f64)
+}
+
+/// Whether a cell holds a number, or stands for one.
+pub(super) fn is_value(cell: &str) -> bool {
+    is_number(cell) || truth_in(cell).is_some() || MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
+}
+
+/// Whether a text is like `7,234`, with a `separator` that could stand before thousands.
+pub(super) fn may_be_grouped(text: &str, separator: &[char]) -> bool {
+    let Some((before, after)) = text.split_once(separator) else { return false };
+    let thousands = before.trim_start_matches(['+', '-', '−', '–']);
+    (1..=3).contains(&thousands.len())
+        && !thousands.starts_with('0')
+        && thousands.bytes().all(|byte| byte.is_ascii_digit())
+        && after.bytes().take_while(u8::is_ascii_digit).count() == 3
+        && !after.contains(['e', 'E'])
+}
+
+/// Reads the numbers of one table, and keeps what they show of its decimal mark.
+pub(super) struct NumberReader {
+    /// The marks that may separate thousands.
+    separators: &'static [char],
+    has_point: bool,
+    has_comma: bool,
+    /// Whether some mark, like that of `0,5`, can only stand before decimals.
+    has_decimals: bool,
+    /// The first number like `7,234`, with the place of its row.
+    first_grouped: Option<(String, Range<usize>)>,
+}
+
+impl NumberReader {
+    pub(super) fn new(delimiter: u8) -> Self {
+        // Semicolons come from the countries in which a point separates thousands.
+        let separators: &[char] = if delimiter == b';' { &[',', '.'] } else { &[','] };
+        Self { separators, has_point: false, has_comma: false, has_decimals: false, first_grouped: None }
+    }
+
+    pub(super) fn read(&mut self, cell: &str, row: &Range<usize>) -> Result<f64> {
+        let number = number_in(cell).or_else(|| truth_in(cell)).ok_or_else(|| not_a_number(cell))?;
+        self.has_point |= cell.contains('.');
+        self.has_comma |= cell.contains(',');
+        if self.has_point && self.has_comma {
+            let message =
+                "ambiguous numbers: both points and commas are used, and either may separate thousands";
+            return Err(Error::syntax(message).with_help(FOR_THOUSANDS));
+        }
+        if !self.has_decimals && may_be_grouped(cell, self.separators) {
+            self.first_grouped.get_or_insert_with(|| (cell.to_owned(), row.clone()));
+        } else {
+            self.has_decimals |= cell.contains(['.', ',']);
+        }
+        Ok(number)
+    }
+
+    /// Refuses a table in which every mark could separate thousands.
+    pub(super) fn finish(self) -> Result<()> {
+        let Some((cell, row)) = self.first_grouped.filter(|_| !self.has_decimals) else { return Ok(()) };
+        let [whole, decimal] = ["", "."].map(|mark| cell.replace(self.separators, mark));
+        let message = format!(
+            "ambiguous number: `{cell}` is {whole} with a separator of thousands, and else {decimal}"
+        );
+        Err(Error::syntax(message)
+            .at(row)
+            .with_help(format!("write `{whole}`, or `{cell}0` with a fourth decimal")))
+    }
+}
+
+fn not_a_number(cell: &str) -> Error {
+    if cell.is_empty() {
+        return Error::syntax("this row lacks a number");
+    }
+    let error = Error::syntax(format!("`{}` is not a number", clip(cell, MAX_QUOTED)));
+    if may_be_grouped(cell, &[',', '.', '\'', '’', ' ', '\u{a0}', '\u{202f}']) {
+        error.with_help(FOR_THOUSANDS)
+    } else {
+        error
+    }
+}
