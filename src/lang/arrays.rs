@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::builtins::{Builtin, check_count};
+use super::builtins::check_count;
 use super::frame::CallFrame;
 use super::loops::fold_named;
 use super::matrix::Matrix;
@@ -23,7 +23,7 @@ impl ExprValue {
         })
     }
 
-    fn length(&self) -> Result<usize> {
+    pub(super) fn length(&self) -> Result<usize> {
         if let Self::Matrix(matrix) = self { Ok(matrix.height()) } else { Ok(self.components()?.len()) }
     }
 }
@@ -139,35 +139,6 @@ impl Scope {
             }
             _ => ExprValue::Numbers(cells),
         })
-    }
-
-    /// A call such as `Sin[x]`. Two of Mathematica's functions take their arguments in another order than ours.
-    fn call_as_mathematica(
-        &mut self,
-        frame: CallFrame,
-        name: &str,
-        subscripts: &[Subscript],
-        expr: ExprId,
-    ) -> Result<ExprValue> {
-        let mut arguments = Vec::new();
-        for subscript in subscripts {
-            let &Subscript::One(argument) = subscript else {
-                return Err(
-                    Error::invalid(format!("`{name}` is not an array")).with_help("define it, or import it")
-                );
-            };
-            arguments.push(self.lower(frame, argument)?);
-        }
-        match (name, &arguments[..]) {
-            ("ArcTan", [x, y]) => {
-                Builtin::Primitive(Op::Atan2).call(&mut self.graph, name, &[y.clone(), x.clone()])
-            }
-            ("Log", [_, _]) => self.graph.each_component(&arguments, |graph, both| {
-                let [of_base, of_number] = [both[0], both[1]].map(|own| graph.unary(Op::Ln, own));
-                graph.div(of_number, of_base)
-            }),
-            _ => self.call(frame, name, arguments, expr),
-        }
     }
 
     /// `None` unless the name is that of a function of a whole array.

@@ -78,6 +78,7 @@ const LATER_TABLE: &[(&[&str], Builtin)] = &[
     (&["elu"], Primitive(Op::Elu)),
     (&["step"], Composite(2, |graph, a| step(graph, a[0], a[1]))),
     (&["round"], Composite(1, |graph, a| round(graph, a[0]))),
+    (&["rint"], Composite(1, round_half_to_even)),
     (&["trunc", "fix"], Composite(1, |graph, a| trunc(graph, a[0]))),
     (&["sec"], Composite(1, |graph, a| reciprocal(graph, Op::Cos, a[0]))),
     (&["csc"], Composite(1, |graph, a| reciprocal(graph, Op::Sin, a[0]))),
@@ -183,12 +184,32 @@ pub(super) fn ceil(graph: &mut Graph, a: Id) -> Id {
 pub(super) fn round(graph: &mut Graph, a: Id) -> Id {
     let sign = graph.unary(Op::Sign, a);
     let size = graph.unary(Op::Abs, a);
+    let whole = round_half_up(graph, &[size]);
+    graph.mul(sign, whole)
+}
+
+/// The nearest whole number, with halves going up.
+pub(super) fn round_half_up(graph: &mut Graph, a: &[Id]) -> Id {
     // Each step here is exact. Adding a half is not, and would round the float just below ½ up to 1.
-    let twice = graph.with_literal(Op::Mul, size, 2.0);
+    let twice = graph.with_literal(Op::Mul, a[0], 2.0);
     let halves = graph.unary(Op::Floor, twice);
     let lowered = graph.with_literal(Op::Mul, halves, 0.5);
-    let whole = ceil(graph, lowered);
-    graph.mul(sign, whole)
+    ceil(graph, lowered)
+}
+
+/// The nearest whole number, with halves going to the even one.
+pub(super) fn round_half_to_even(graph: &mut Graph, a: &[Id]) -> Id {
+    let up = round_half_up(graph, a);
+    let negated = graph.neg(a[0]);
+    let mirrored = round_half_up(graph, &[negated]);
+    let down = graph.neg(mirrored);
+    // The two differ only at a half. The sum is `down` if that is even, and `up` if it is odd. Both terms rise with
+    // `a`, so the enclosure is tight.
+    let half_of_up = graph.with_literal(Op::Mul, up, 0.5);
+    let half_of_down = graph.with_literal(Op::Mul, down, 0.5);
+    let lower_half = graph.unary(Op::Floor, half_of_up);
+    let upper_half = ceil(graph, half_of_down);
+    graph.add(lower_half, upper_half)
 }
 
 /// The whole number toward zero.

@@ -7,6 +7,7 @@ use super::definition::{DefinedFunction, prelude};
 use super::frame::{CallFrame, Locals};
 use super::loops::fold_named;
 use super::names::{BuiltinValue, MAX_SHOWN};
+use super::pasted::split_library;
 use super::scope::{Binding, CallKey, Scope};
 use super::syntax::{ExprId, ExprKind};
 use super::value::ExprValue;
@@ -29,14 +30,15 @@ impl Scope {
         expr: ExprId,
     ) -> Result<ExprValue> {
         if !self.is_defined(frame, name) {
+            let (_, bare) = split_library(name);
             if let &[only] = arguments
                 && let ExprKind::Loop { body, clauses } = frame.source.kind(only)
-                && let Some(op) = fold_named(name)
+                && let Some(op) = fold_named(bare)
             {
                 let terms = self.lower_loop(frame, *body, clauses)?;
                 return self.fold(op, terms);
             }
-            if name == "Piecewise" {
+            if bare == "Piecewise" {
                 return self.lower_piecewise(frame, arguments);
             }
         }
@@ -64,14 +66,18 @@ impl Scope {
         if BuiltinValue::named(name).is_some() {
             return Err(not_a_function(name));
         }
-        if let Some(value) = self.call_on_conditions(frame.source, name, &arguments)? {
+        if let Some(value) = self.call_as_pasted(frame.source.ast.origins, name, &arguments)? {
+            return Ok(value);
+        }
+        let (_, bare) = split_library(name);
+        if let Some(value) = self.call_on_conditions(frame.source, bare, &arguments)? {
             return Ok(value);
         }
         let arguments: Vec<_> = arguments.into_iter().map(|value| self.as_operand(value)).collect();
-        if let Some(value) = self.call_on_array(name, &arguments)? {
+        if let Some(value) = self.call_on_array(bare, &arguments)? {
             return Ok(value);
         }
-        if let Some(builtin) = Builtin::named(name) {
+        if let Some(builtin) = Builtin::named(bare) {
             return builtin.call(&mut self.graph, name, &arguments);
         }
         if let Some(shape) = prelude().iter().find(|shape| shape.name.eq_ignore_ascii_case(name)) {
@@ -87,6 +93,10 @@ impl Scope {
         if self.is_bound(name) {
             return error
                 .with_help("a function sees only what is defined before it, so it cannot be recursive");
+        }
+        let (library, bare) = split_library(name);
+        if !library.is_empty() {
+            return error.with_help(format!("define `{bare}`, and call it with no prefix"));
         }
         if name == "range" {
             return Error::invalid("`range` belongs after the `in` of a loop")

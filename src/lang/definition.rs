@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::pasted::split_library;
 use super::syntax::{ExprId, ExprKind, Limits};
 use super::text::{Dialect, ParsedText, Text};
 
@@ -16,6 +17,7 @@ impl<'a> Head<'a> {
     /// Reads `left`, if it has the shape of a definition's left side.
     pub(super) fn of(source: &'a ParsedText, left: ExprId) -> Option<Self> {
         match source.kind(left) {
+            ExprKind::Name(name) | ExprKind::Call { name, .. } if !split_library(name).0.is_empty() => None,
             ExprKind::Name(name) => Some(Self { name, parameters: None }),
             ExprKind::Call { name, arguments } => {
                 let mut parameters = Vec::with_capacity(arguments.len());

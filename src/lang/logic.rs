@@ -28,6 +28,11 @@ impl Scope {
                 check_count(name, 1, arguments.len())?;
                 return Ok(Some(self.graph.opposite(arguments[0].condition()?).into()));
             }
+            "xor" | "Xor" | "logical_xor" => {
+                check_count(name, 2, arguments.len())?;
+                let [a, b] = [arguments[0].condition()?, arguments[1].condition()?];
+                return Ok(Some(self.graph.exactly_one(a, b).into()));
+            }
             "And" | "logical_and" => Infix::And,
             "Or" | "logical_or" => Infix::Or,
             "Eq" => Infix::Equals,

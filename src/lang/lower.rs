@@ -2,6 +2,7 @@
 
 use super::frame::{CallFrame, Locals};
 use super::names::{AXES, BuiltinValue, MAX_SHOWN};
+use super::pasted::split_library;
 use super::scope::{Binding, Scope};
 use super::syntax::{ExprId, ExprKind, Infix, Prefix};
 use super::text::{Dialect, ParsedText};
@@ -22,6 +23,11 @@ const MAX_SUGGESTED_FACTORS: usize = 8;
 fn equality_refused() -> Error {
     Error::invalid("`==` and `!=` decide on too thin a set to describe a shape")
         .with_help("compare with `<` or `<=`")
+}
+
+fn power_of_conditions() -> Error {
+    Error::invalid("ambiguous: `^` is a power here, and an exclusive or in Python and C")
+        .with_help("write `xor(a, b)`, or `pow(a, b)`")
 }
 
 /// One operator in a run such as `a + b − c`, with its right operand.
@@ -147,10 +153,15 @@ impl Scope {
         let mut value = self.lower(frame, leftmost)?;
         let mut last_compared = None;
         for InfixLink { whole, operator, right } in links.into_iter().rev() {
-            // In data, a comparison in brackets is a number, as in `(x < 0) == (y < 0)`, and so ends its chain.
+            // A comparison in brackets is a number, as in `(x < 0) == (y < 0)`, and so ends its chain.
             let is_bracketed = source.span(whole).end > source.span(right).end;
-            let can_chain = operator.is_comparison() && !(is_bracketed && source.dialect == Dialect::Data);
+            let can_chain = operator.is_comparison() && !is_bracketed;
             let right = self.lower(frame, right)?;
+            if operator == Infix::Power
+                && matches!([&value, &right], [ExprValue::Condition(_), ExprValue::Condition(_)])
+            {
+                return Err(source.blame(power_of_conditions(), whole));
+            }
             let compared = if can_chain { Some(right.clone()) } else { None };
             let result = self.apply_infix(source, operator, value, right, last_compared);
             value = result.map_err(|error| source.blame(error, whole))?;
@@ -203,6 +214,12 @@ impl Scope {
         left: ExprValue,
         right: ExprValue,
     ) -> Result<Predicate> {
+        if let (Infix::Equals | Infix::Differs, &ExprValue::Condition(a), &ExprValue::Condition(b)) =
+            (operator, &left, &right)
+        {
+            let differ = self.graph.exactly_one(a, b);
+            return Ok(if operator == Infix::Differs { differ } else { self.graph.opposite(differ) });
+        }
         let left = self.as_operand(left).number()?;
         let right = self.as_operand(right).number()?;
         if matches!(operator, Infix::Equals | Infix::Differs) {
@@ -246,6 +263,7 @@ impl Scope {
                 ExprValue::Numbers(axes.iter().map(|axis| self.free_variable(frame, axis, expr)).collect())
             }
             Some(BuiltinValue::Variable(variable)) => self.free_variable(frame, variable, expr).into(),
+            None if !split_library(name).0.is_empty() => return self.library_constant(name),
             None if name.chars().all(|c| "xyzXYZ".contains(c)) => return Err(ambiguous_product(name)),
             None => self.free_variable(frame, name, expr).into(),
         })

@@ -24,6 +24,7 @@ mod lower;
 mod matrix;
 mod names;
 mod parser;
+mod pasted;
 mod print;
 mod restate;
 mod scope;

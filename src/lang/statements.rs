@@ -8,8 +8,9 @@ use super::foreign;
 use super::formula::Formula;
 use super::glsl;
 use super::names::BuiltinValue;
+use super::pasted::split_library;
 use super::scope::{Binding, Scope};
-use super::syntax::{ExprId, ExprKind, Infix, Statement};
+use super::syntax::{ExprId, ExprKind, Infix, Statement, check_comments};
 use super::text::{Dialect, ParsedText, Text};
 use super::value::ExprValue;
 use crate::error::{Error, Result};
@@ -43,8 +44,15 @@ impl Scope {
         with_room(0, || self.lower_text(dialect, text))
     }
 
+    fn parse(&self, text: Text, dialect: Dialect) -> Result<Arc<ParsedText>> {
+        let source = &text.document[text.range.clone()];
+        self.limits.check_length(source)?;
+        check_comments(source, &|name| self.is_bound(name)).map_err(|error| text.locate(error))?;
+        ParsedText::new(text, dialect, &self.limits)
+    }
+
     fn lower_text(&mut self, dialect: Dialect, text: Text) -> Result<Formula> {
-        let source = ParsedText::new(text, dialect, &self.limits)?;
+        let source = self.parse(text, dialect)?;
         let Statement { left, right, .. } = self.define_all_but_last(&source)?;
         let root = match (left, source.kind(right)) {
             (Some(left), _) if !self.names_the_formula(&source, left) => {
@@ -57,7 +65,7 @@ impl Scope {
             }
             (None, ExprKind::Call { name, arguments })
                 if dialect == Dialect::Shape
-                    && &**name == "Eq"
+                    && split_library(name).1 == "Eq"
                     && arguments.len() == 2
                     && !self.is_bound(name) =>
             {
@@ -80,7 +88,7 @@ impl Scope {
 
     /// The truth value of a text's condition.
     pub(super) fn truth(&mut self, text: Text) -> Result<Id> {
-        let source = ParsedText::new(text, Dialect::Data, &self.limits)?;
+        let source = self.parse(text, Dialect::Data)?;
         let Statement { left, right, .. } = self.define_all_but_last(&source)?;
         if let Some(left) = left {
             let left = self.side_of_equation(&source, left)?;
@@ -95,7 +103,7 @@ impl Scope {
     /// Takes a text of definitions alone. They may use conditions as [`data`](Self::data) does.
     #[cfg(feature = "solver")]
     pub(crate) fn define(&mut self, text: Text) -> Result<()> {
-        let source = ParsedText::new(text, Dialect::Data, &self.limits)?;
+        let source = self.parse(text, Dialect::Data)?;
         for statement in &source.ast.statements {
             self.define_one(&source, statement)?;
         }

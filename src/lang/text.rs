@@ -24,6 +24,14 @@ impl Text {
     pub(super) fn blame(&self, error: Error, span: &Span) -> Error {
         error.at(self.range.start + span.start..self.range.start + span.end).quoting(&self.document)
     }
+
+    /// Turns an error's span in this text, if it has one, into a place in the document.
+    pub(super) fn locate(&self, error: Error) -> Error {
+        match error.span() {
+            Some(span) => self.blame(error, &span),
+            None => error,
+        }
+    }
 }
 
 /// What a text may do with conditions.
@@ -48,10 +56,7 @@ impl ParsedText {
     pub(super) fn new(text: Text, dialect: Dialect, limits: &Limits) -> Result<Arc<Self>> {
         match syntax::parse(&text.document[text.range.clone()], limits) {
             Ok(ast) => Ok(Arc::new(Self { text, ast, dialect })),
-            Err(error) => match error.span() {
-                Some(span) => Err(text.blame(error, &span)),
-                None => Err(error),
-            },
+            Err(error) => Err(text.locate(error)),
         }
     }
 

@@ -165,6 +165,18 @@ impl Graph {
         self.select(a, no, yes)
     }
 
+    /// The exclusive or of `a` and `b`.
+    pub(super) fn exactly_one(&mut self, a: Predicate, b: Predicate) -> Predicate {
+        let not_b = self.negation(b.truth);
+        let either = self.binary(Op::Min, a.margin, b.margin);
+        let both = self.binary(Op::Max, a.margin, b.margin);
+        let not_both = self.neg(both);
+        Predicate {
+            truth: self.select(a.truth, not_b, b.truth),
+            margin: self.binary(Op::Max, either, not_both),
+        }
+    }
+
     /// `not a`.
     pub(super) fn opposite(&mut self, a: Predicate) -> Predicate {
         Predicate { truth: self.negation(a.truth), margin: self.neg(a.margin) }

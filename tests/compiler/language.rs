@@ -23,7 +23,7 @@ fn formulas_mean_what_the_manual_says() {
         ("x²y + y³ − 2×z ÷ 4 + y⁻¹ + 2√4", 13.0),
         ("np.Sqrt(4) + math.pi + arctan(0) + 1.0f + .5e1 + X.*y.^2", 12.0 + PI),
         ("2e + 2e1 + 2π", 2.0 * E + 20.0 + 2.0 * PI),
-        ("\u{feff}x\u{a0}+ y // z\r\n# z\r\n", 3.0),
+        ("\u{feff}x\u{a0}+ y // not z\r\n# z\r\n", 3.0),
         ("a = x +\n y\nb = a\n * 2\nb", 6.0),
         ("a = 1\n-y + a", -1.0),
         ("a = z\n  - 1\na*2", 4.0),

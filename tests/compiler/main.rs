@@ -10,6 +10,7 @@ mod embedding;
 mod float_mode;
 mod language;
 mod operations;
+mod pasted;
 mod properties;
 mod shapes;
 mod vectors;

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::ops::Range;
 
+use super::origins::Origins;
+
 /// A range of bytes in a text.
 pub(crate) type Span = Range<usize>;
 /// The index of an expression in [`Ast::nodes`].
@@ -178,6 +180,7 @@ pub(crate) struct Statement {
 pub(crate) struct Ast {
     pub nodes: Vec<AstNode>,
     pub statements: Vec<Statement>,
+    pub origins: Origins,
 }
 
 /// An outline indents no further than this many levels, so that its size is linear in the tree's.

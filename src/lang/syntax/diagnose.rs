@@ -53,9 +53,8 @@ fn misplaced(previous: Option<char>, found: char, next: Option<char>) -> Error {
             .with_help("write `net[\"key\"]`"),
         '=' => Error::syntax("a statement has at most one `=`, outside all round and square brackets")
             .with_help("compare with `<` or `<=`"),
-        '0'..='9' | '.' if follows_operand => {
-            Error::syntax("an operator is missing before this number").with_help("add a `*`")
-        }
+        '0'..='9' | '.' if follows_operand => Error::syntax("an operator is missing before this number")
+            .with_help("add a `*`, or a comma between the items of an array"),
         _ if AFTER_OPERAND.contains(found) => Error::syntax(format!("a value is missing before `{found}`"))
             .with_help("add a number or a name, or remove the operator"),
         _ => Error::syntax(format!("unexpected `{}`", found.escape_debug()))

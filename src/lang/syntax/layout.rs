@@ -1,7 +1,8 @@
-//! The pass before the grammar: comments, brackets, and the line ends that finish a statement.
+//! The pass before the grammar: brackets, and the line ends that finish a statement.
 //!
 //! Every byte keeps its offset, so spans in the result are spans in the user's text.
 
+use super::comments::Code;
 use super::limits::Limits;
 use crate::error::{Error, Result};
 
@@ -23,7 +24,7 @@ pub(super) struct PreparedText {
 }
 
 pub(super) fn prepare(source: &str, limits: &Limits) -> Result<PreparedText> {
-    let text = blank_comments(source);
+    let text = Code::of(source)?.text;
     let Brackets { depth, bodies } = scan_brackets(&text, limits)?;
     let ends = bodies.iter().map(|body| statement_ends(&text, body)).collect::<Result<Vec<_>>>()?;
     let mut bytes = text.into_bytes();
@@ -35,7 +36,7 @@ pub(super) fn prepare(source: &str, limits: &Limits) -> Result<PreparedText> {
 }
 
 /// The offset of each byte that is not within an archive's key, which is quoted text on one line after a `[`.
-fn outside_keys(text: &str) -> impl Iterator<Item = (usize, u8)> {
+pub(super) fn outside_keys(text: &str) -> impl Iterator<Item = (usize, u8)> {
     let mut key_end = 0;
     text.bytes().enumerate().filter(move |&(at, byte)| {
         if at >= key_end && matches!(byte, b'"' | b'\'') && text[..at].trim_end().ends_with('[') {
@@ -45,32 +46,6 @@ fn outside_keys(text: &str) -> impl Iterator<Item = (usize, u8)> {
         }
         at >= key_end
     })
-}
-
-/// The text with a space for each byte of a comment. MATLAB's `...` begins one that takes the line's end too.
-fn blank_comments(source: &str) -> String {
-    let mut text = String::with_capacity(source.len());
-    let mut lines = source.split_inclusive(['\n', '\r']).peekable();
-    while let Some(line) = lines.next() {
-        let content = line.trim_end_matches(['\n', '\r']);
-        let starts_comment = |&(at, _): &(usize, u8)| {
-            ["#", "//", "..."].iter().any(|marker| content.as_bytes()[at..].starts_with(marker.as_bytes()))
-        };
-        let is_matlab_comment = content.trim_start().starts_with('%');
-        let start = if is_matlab_comment {
-            0
-        } else {
-            outside_keys(content).find(starts_comment).map_or(content.len(), |(at, _)| at)
-        };
-        let end = if content[start..].starts_with("...") { line.len() } else { content.len() };
-        text.push_str(&line[..start]);
-        text.extend(std::iter::repeat_n(' ', end - start));
-        text.push_str(&line[end..]);
-        if end > content.len() && line.ends_with('\r') && lines.next_if_eq(&"\n").is_some() {
-            text.push(' ');
-        }
-    }
-    text
 }
 
 /// What a text's brackets say of its structure.
@@ -244,11 +219,11 @@ fn statement_ends(text: &str, body: &Body) -> Result<Vec<usize>> {
     Ok(ends)
 }
 
-fn is_blank(c: char) -> bool {
+pub(super) fn is_blank(c: char) -> bool {
     c.is_whitespace() || c == BYTE_ORDER_MARK || c == ZERO_WIDTH_SPACE
 }
 
-fn is_word(c: char) -> bool {
+pub(super) fn is_word(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 

@@ -1,16 +1,21 @@
 //! From text to a syntax tree, through `grammar/formula.pest`.
 
+mod ambiguity;
 mod ast;
 mod call_limit;
+mod comments;
 mod diagnose;
 mod layout;
 mod limits;
 mod operands;
+mod origins;
 mod parse;
 mod precedence;
 
 pub(crate) use ast::{Ast, Clause, ExprId, ExprKind, Infix, Prefix, Span, Statement, Subscript};
 pub(crate) use call_limit::despite_call_limit;
+pub(crate) use comments::check_comments;
 pub(crate) use diagnose::{decimal_comma, misplaced_comma};
 pub use limits::Limits;
+pub(crate) use origins::Origins;
 pub(crate) use parse::parse;

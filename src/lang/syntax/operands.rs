@@ -56,12 +56,16 @@ fn take_suffix(yard: &mut ShuntingYard, token: Pair<Rule>, span: Span) -> Result
     Ok(())
 }
 
-/// A name or a call, without any prefix such as `np.`.
+/// A name or a call. The name keeps any prefix such as `np.`.
 fn reference(ast: &mut Ast, token: Pair<Rule>) -> Result<ExprKind> {
-    let mut parts = token.into_inner().filter(|part| part.as_rule() != Rule::library);
-    let name = parts.next().map_or("", |name| name.as_str()).into();
-    let Some(list) = parts.next() else { return Ok(ExprKind::Name(name)) };
-    Ok(ExprKind::Call { name, arguments: items(ast, list.into_inner())? })
+    let mut name = String::new();
+    for part in token.into_inner() {
+        if part.as_rule() == Rule::arguments {
+            return Ok(ExprKind::Call { name: name.into(), arguments: items(ast, part.into_inner())? });
+        }
+        name.push_str(part.as_str());
+    }
+    Ok(ExprKind::Name(name.into()))
 }
 
 /// The expressions between some brackets. A loop is one of them.

@@ -8,8 +8,9 @@ use super::ast::{Ast, ExprId, Infix, Prefix, Span, Statement};
 use super::call_limit::despite_call_limit;
 use super::limits::Limits;
 use super::operands::take_operand;
+use super::origins::Origins;
 use super::precedence::{Operator, ShuntingYard};
-use super::{diagnose, layout};
+use super::{ambiguity, diagnose, layout};
 use crate::error::Result;
 use crate::stack::{with_room, with_stack};
 use grammar::Grammar;
@@ -39,8 +40,9 @@ pub(crate) fn parse(source: &str, limits: &Limits) -> Result<Ast> {
         let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
         diagnose::unexpected(&prepared.text, at)
     })?;
-    let mut ast = Ast::default();
+    let mut ast = Ast { origins: Origins::of(parsed.clone(), &prepared.text), ..Ast::default() };
     ast.statements = statements(&mut ast, parsed)?;
+    ambiguity::check(&ast, &prepared.text)?;
     Ok(ast)
 }
 

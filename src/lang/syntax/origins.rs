@@ -1,0 +1,33 @@
+//! The signs that a text was written for another language.
+
+use pest::iterators::Pairs;
+
+use super::parse::Rule;
+
+/// The languages whose own spellings a text uses.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Origins {
+    /// It has a prefix such as `np.`.
+    pub python: bool,
+    /// It has `.*`, `./`, `.^` or `~=`.
+    pub matlab: bool,
+    /// It has `std::`, or a number such as `1.0f`.
+    pub c: bool,
+}
+
+impl Origins {
+    pub(super) fn of(tokens: Pairs<Rule>, text: &str) -> Self {
+        // The point of `2.^x` is read as part of the number.
+        let mut origins = Self { matlab: text.contains(".^"), ..Self::default() };
+        for token in tokens.flatten() {
+            match (token.as_rule(), token.as_str()) {
+                (Rule::library, "std::") => origins.c = true,
+                (Rule::library, prefix) => origins.python |= prefix != "Math.",
+                (Rule::number, digits) => origins.c |= digits.ends_with(['f', 'F']),
+                (Rule::times, ".*") | (Rule::over, "./") | (Rule::differs, "~=") => origins.matlab = true,
+                _ => {}
+            }
+        }
+        origins
+    }
+}
