@@ -16,6 +16,8 @@ pub enum Relation {
     AtMost,
     /// `formula < 0`.
     Below,
+    /// It holds where `formula < 0` and fails where `formula > 0`. At zero it may do either, as under `or` or `not`.
+    Inside,
 }
 
 /// A condition on a formula. It fails wherever the formula is undefined.
@@ -49,7 +51,7 @@ impl Scope {
                         _ => found.push((margin, Relation::AtMost)),
                     }
                 }
-                _ => found.push((self.margin(truth)?, Relation::Below)),
+                _ => found.push((self.margin(truth)?, Relation::Inside)),
             }
         }
         let constraint = |(margin, relation)| Constraint { formula: self.extract(margin), relation };

@@ -21,11 +21,14 @@
 //! ```
 
 mod bounds;
+mod clusters;
 mod descent;
+mod domain;
 mod feasible;
 mod minimize;
 mod model;
 mod newton;
+mod pieces;
 mod propagate;
 mod roots;
 mod separate;

@@ -117,11 +117,11 @@ impl Model {
         program.outputs.splice(..0, program.checked.clone());
         Ok(Self {
             domain: space.sides.clone(),
-            relations,
             equalities,
             inequalities,
             is_used,
-            propagator: Propagator::new(&tape.program),
+            propagator: Propagator::new(&tape.program, &relations),
+            relations,
             slopes: Derivatives {
                 evaluator: Evaluator::new(Tape::from_program(program, tape.inputs())),
                 entries,
@@ -140,7 +140,9 @@ impl Model {
         match self.relations[row] {
             None => Interval { lo: f64::NEG_INFINITY, hi: ceiling },
             Some(Relation::Equal) => Interval::ZERO,
-            Some(Relation::AtMost | Relation::Below) => Interval { lo: f64::NEG_INFINITY, hi: 0.0 },
+            Some(Relation::AtMost | Relation::Below | Relation::Inside) => {
+                Interval { lo: f64::NEG_INFINITY, hi: 0.0 }
+            }
         }
     }
 

@@ -1,13 +1,19 @@
 //! Constraint propagation, as HC4 (Benhamou, Goualard, Granvilliers and Puget, 1999).
 //!
 //! A forward pass encloses every node. Each row is then cut to the values that it is allowed, and a backward pass cuts
-//! each node's operands to those that can give what is left of it.
+//! each node's operands to those that can give what is left of it. Where a box holds a pole or a jump, each side of that
+//! is a case of its own.
 
-use super::sides::has_shrunk;
+use super::domain::{Requirement, are_contradictory};
+use super::pieces::{Pieces, has_pieces, pieces};
+use super::sides::{Sides, has_shrunk, hull};
 use crate::interval::Interval;
 use crate::ir::{Graph, Id, Node, Op, Program};
+use crate::lang::Relation;
 
 const MAX_PASSES: usize = 8;
+/// The most poles and jumps of one box that are taken apart. Each multiplies the cases.
+const MAX_BREAKS: usize = 4;
 const NONNEGATIVE: Interval = Interval { lo: 0.0, hi: f64::INFINITY };
 
 #[derive(Clone, Copy)]
@@ -20,12 +26,18 @@ enum Step {
 pub(super) struct Propagator {
     steps: Vec<Step>,
     rows: Vec<Id>,
-    /// For each node, whether a feasible point needs it to be defined. A branch that is not taken need not be.
+    /// For each node, whether a feasible point needs it to be defined, whichever branches are taken.
     is_required: Vec<bool>,
+    /// The rows that must not be zero.
+    strict_rows: Vec<Id>,
+    /// The nodes that have poles or jumps.
+    breaks: Vec<usize>,
+    /// Whether the constraints are proven to fail wherever all the rows are defined.
+    is_contradictory: bool,
 }
 
 impl Propagator {
-    pub(super) fn new(program: &Program) -> Self {
+    pub(super) fn new(program: &Program, relations: &[Option<Relation>]) -> Self {
         let graph = Graph::adopt(program);
         let step = |(id, node)| match node {
             Node::Input(unknown) => Step::Unknown(unknown as usize),
@@ -43,7 +55,22 @@ impl Propagator {
                 }
             }
         }
-        Self { steps: program.numbered().map(step).collect(), rows: program.outputs.clone(), is_required }
+        let steps: Vec<Step> = program.numbered().map(step).collect();
+        let mut requirements = Vec::new();
+        let mut breaks = Vec::new();
+        for (index, &step) in steps.iter().enumerate() {
+            if let Step::Apply(op, operands) = step {
+                requirements.extend(Requirement::of_operation(op, operands).filter(|_| is_required[index]));
+                breaks.extend(has_pieces(op).then_some(index));
+            }
+        }
+        let mut strict_rows = Vec::new();
+        for (&row, &relation) in program.outputs.iter().zip(relations) {
+            requirements.extend(relation.map(|relation| (row, Requirement::of_relation(relation))));
+            strict_rows.extend((relation == Some(Relation::Below)).then_some(row));
+        }
+        let is_contradictory = are_contradictory(&graph, &requirements);
+        Self { steps, rows: program.outputs.clone(), is_required, strict_rows, breaks, is_contradictory }
     }
 
     /// Narrows a box to the points at which each row may lie in what it is `allowed`. `None` if there are none.
@@ -54,13 +81,19 @@ impl Propagator {
         allowed: impl Fn(usize) -> Interval,
         ranges: &mut Vec<Interval>,
     ) -> Option<()> {
+        if self.is_contradictory {
+            return None;
+        }
         for _ in 0..MAX_PASSES {
             let before = sides.to_vec();
-            self.forward(sides, ranges);
-            for (index, row) in self.rows.iter().enumerate() {
-                cut(&mut ranges[row.index()], allowed(index))?;
+            ranges.clear();
+            self.forward(sides, self.steps.len(), ranges);
+            self.backward(sides, &allowed, ranges)?;
+            if self.breaks.iter().any(|&index| self.pieces_at(index, ranges).is_some()) {
+                ranges.clear();
+                let narrowed = self.narrow_cases(sides, &allowed, MAX_BREAKS, ranges)?;
+                sides.copy_from_slice(&narrowed);
             }
-            self.backward(sides, ranges)?;
             if !has_shrunk(&before, sides, domain) {
                 break;
             }
@@ -68,36 +101,94 @@ impl Propagator {
         Some(())
     }
 
-    fn forward(&self, sides: &[Interval], ranges: &mut Vec<Interval>) {
-        ranges.clear();
-        for &step in &self.steps {
+    /// Goes on from the nodes that have their `ranges`, with a case for each piece of the next few poles or jumps.
+    /// Returns the hull of what the cases leave of the box.
+    fn narrow_cases(
+        &self,
+        sides: &[Interval],
+        allowed: &impl Fn(usize) -> Interval,
+        breaks_left: usize,
+        ranges: &mut Vec<Interval>,
+    ) -> Option<Sides> {
+        let later_breaks = &self.breaks[self.breaks.partition_point(|&index| index < ranges.len())..];
+        for &index in later_breaks.iter().take_while(|_| breaks_left > 0) {
+            self.forward(sides, index, ranges);
+            if let Some(pieces) = self.pieces_at(index, ranges) {
+                let cases = pieces.into_iter().filter_map(|piece| {
+                    let mut own = [&ranges[..], &[valid_or_entire(piece)]].concat();
+                    self.narrow_cases(sides, allowed, breaks_left - 1, &mut own)
+                });
+                return cases.reduce(|a, b| hull(&a, &b));
+            }
+        }
+        self.forward(sides, self.steps.len(), ranges);
+        let mut narrowed = sides.to_vec();
+        self.backward(&mut narrowed, allowed, ranges).map(|()| narrowed)
+    }
+
+    fn pieces_at(&self, index: usize, ranges: &[Interval]) -> Option<Pieces> {
+        let Step::Apply(op, operands) = self.steps[index] else { return None };
+        pieces(op, operands.map(|operand| ranges[operand.index()])).filter(|pieces| !pieces.is_empty())
+    }
+
+    /// Adds the ranges of the nodes before `end` that have none yet.
+    fn forward(&self, sides: &[Interval], end: usize, ranges: &mut Vec<Interval>) {
+        for &step in &self.steps[ranges.len()..end] {
             let range = match step {
                 Step::Constant(range) => range,
                 Step::Unknown(unknown) => sides[unknown],
                 Step::Apply(op, operands) => op.on_intervals(operands.map(|operand| ranges[operand.index()])),
             };
-            // An operation that is defined nowhere on its operands may give anything.
-            let is_valid = range.lo <= range.hi && range.lo < f64::INFINITY && range.hi > f64::NEG_INFINITY;
-            ranges.push(if is_valid { range } else { Interval::ENTIRE });
+            ranges.push(valid_or_entire(range));
         }
     }
 
-    fn backward(&self, sides: &mut [Interval], ranges: &mut [Interval]) -> Option<()> {
-        for (index, &step) in
-            self.steps.iter().enumerate().rev().filter(|(index, _)| self.is_required[*index])
-        {
+    fn backward(
+        &self,
+        sides: &mut [Interval],
+        allowed: &impl Fn(usize) -> Interval,
+        ranges: &mut [Interval],
+    ) -> Option<()> {
+        for (index, row) in self.rows.iter().enumerate() {
+            cut(&mut ranges[row.index()], allowed(index))?;
+        }
+        let mut is_required = self.is_required.clone();
+        for (index, &step) in self.steps.iter().enumerate().rev() {
             match step {
+                _ if !is_required[index] => {}
                 Step::Constant(_) => {}
                 Step::Unknown(unknown) => cut(&mut sides[unknown], ranges[index])?,
-                Step::Apply(op, [a, b, _]) => {
+                Step::Apply(Op::Select, [condition, if_true, if_false]) => {
+                    is_required[condition.index()] = true;
+                    let truth = ranges[condition.index()];
+                    if truth.lo > 0.0 || truth.hi <= 0.0 {
+                        let taken = if truth.lo > 0.0 { if_true } else { if_false }.index();
+                        is_required[taken] = true;
+                        let result = ranges[index];
+                        cut(&mut ranges[taken], result)?;
+                    }
+                }
+                Step::Apply(op, operands @ [a, b, _]) => {
+                    if let Some((operand, requirement)) = Requirement::of_operation(op, operands) {
+                        ranges[operand.index()] = requirement.narrow(ranges[operand.index()])?;
+                    }
                     let [for_a, for_b] = preimages(op, ranges[index], ranges[a.index()], ranges[b.index()])?;
                     cut(&mut ranges[a.index()], for_a)?;
                     cut(&mut ranges[b.index()], for_b)?;
+                    for operand in &operands[..op.arity()] {
+                        is_required[operand.index()] = true;
+                    }
                 }
             }
         }
-        Some(())
+        self.strict_rows.iter().all(|row| ranges[row.index()].lo < 0.0).then_some(())
     }
+}
+
+/// An operation that is defined nowhere on its operands may give anything.
+fn valid_or_entire(range: Interval) -> Interval {
+    let is_valid = range.lo <= range.hi && range.lo < f64::INFINITY && range.hi > f64::NEG_INFINITY;
+    if is_valid { range } else { Interval::ENTIRE }
 }
 
 /// Cuts a range to what is `allowed`, whose ends say nothing if they are NaN. `None` if nothing is left.
@@ -154,6 +245,8 @@ fn preimages(op: Op, result: Interval, a: Interval, b: Interval) -> Option<[Inte
         Op::Exp => return None,
         Op::Ln => only_first(unary(Op::Exp, result)),
         Op::Sinh => only_first(unary(Op::Asinh, result)),
+        Op::IsNegative | Op::IsNonpositive if result.lo > 0.0 => only_first(-NONNEGATIVE),
+        Op::IsNegative | Op::IsNonpositive if result.hi < 1.0 => only_first(NONNEGATIVE),
         // Where one operand is past the result, the other must be the result.
         Op::Min => [
             if b.lo > result.hi { result } else { at_least },

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::model::{Linearization, Model, Workspace};
 use super::newton::{Zeros, newton_step};
 use super::sides::{self, Sides};
-use super::{BOXES_PER_BATCH, BOXES_PER_ROUND, Options};
+use super::{BOXES_PER_BATCH, BOXES_PER_ROUND, Options, clusters};
 use crate::interval::{Interval, ensure_default_mode};
 
 /// A box is widened by this share of each side, and by this share of its widest one.
@@ -18,6 +18,10 @@ const WIDENING: f64 = 0.05;
 const WIDENING_OF_THIN_SIDES: f64 = 1e-3;
 /// Around a box that has reached the tolerance, a proof is tried with these margins, as shares of the domain's sizes.
 const LAST_MARGINS: [f64; 4] = [1e-14, 1e-12, 1e-10, 1e-8];
+/// A value cannot be told from zero if it is within this many times its rounding error.
+const NOISE: f64 = 3.0;
+/// A box that is larger than this share of the domain is split, even if it seems to be flat.
+const WIDEST_FLAT: f64 = 1e-4;
 const MAX_REFINING_STEPS: usize = 60;
 /// The widest boxes go first, so that a curve of roots does not hide the others. With more waiting than this, the
 /// narrowest do, which bounds the memory.
@@ -31,7 +35,8 @@ const MAX_ROOTS: usize = 20_000;
 pub struct Root {
     /// One for each unknown. Those of a root on the domain's edge may reach past it by rounding.
     pub sides: Vec<Interval>,
-    /// Whether the box is proven to hold exactly one root. If not, it could only not be ruled out.
+    /// Whether the box is proven to hold exactly one root. If not, it could only not be ruled out, as
+    /// around a multiple root.
     pub proven: bool,
 }
 
@@ -90,7 +95,12 @@ pub(super) fn search(model: &Model, options: Options) -> Roots {
         }
     }
     let unexplored = waiting.into_iter().reduce(|a, b| sides::hull(&a, &b));
-    Roots { roots: findings.into_roots(), complete: unexplored.is_none(), unexplored, boxes }
+    Roots {
+        roots: findings.into_roots(model, options.tolerance),
+        complete: unexplored.is_none(),
+        unexplored,
+        boxes,
+    }
 }
 
 struct Examiner<'a> {
@@ -143,7 +153,8 @@ impl Examiner<'_> {
         for row in (0..model.relations.len()).filter(|_| linear.status.is_continuous()) {
             linear.form(row).narrow(&mut sides, model.allowed(row, 0.0))?;
         }
-        let is_rounding = model.equalities.iter().all(|&row| linear.is_rounding(row));
+        let is_rounding =
+            model.equalities.iter().all(|&row| linear.is_rounding(row)) || self.is_flat(&sides, linear);
         match model.axis_to_split(&sides, linear, |side| side.width() > self.tolerance && !is_rounding) {
             None => outcomes.extend(self.last_try(sides)),
             Some(_) if sides::has_shrunk(&before, &sides, &model.domain) => {
@@ -152,6 +163,26 @@ impl Examiner<'_> {
             Some(axis) => outcomes.extend(sides::bisect(sides, axis).map(Outcome::Waiting)),
         }
         Some(())
+    }
+
+    /// Whether the equations cannot be told from zero across a small box, as around a multiple root. Splitting it
+    /// would then rule out little.
+    fn is_flat(&mut self, sides: &[Interval], linear: &Linearization) -> bool {
+        let model = self.model;
+        let are_noise = |values: &[Interval]| {
+            model.equalities.iter().all(|&row| values[row].magnitude() <= NOISE * values[row].width())
+        };
+        if !linear.status.is_continuous()
+            || sides::size(sides, &model.domain) > WIDEST_FLAT
+            || !are_noise(&linear.at_centre)
+        {
+            return false;
+        }
+        let corners: [Sides; 2] = [
+            sides.iter().map(|side| Interval::thin(side.lo)).collect(),
+            sides.iter().map(|side| Interval::thin(side.hi)).collect(),
+        ];
+        model.linearize_each(&corners, self.work).iter().all(|corner| are_noise(&corner.at_centre))
     }
 
     /// A Newton step on the box of some linear models. `None` if it has no root.
@@ -243,10 +274,11 @@ impl Findings {
         self.doubtful.push(new);
     }
 
-    fn into_roots(mut self) -> Vec<Root> {
+    fn into_roots(mut self, model: &Model, tolerance: f64) -> Vec<Root> {
         self.doubtful
             .retain(|sides| !self.isolated.iter().any(|known| sides::contains(&known.alone_in, sides)));
-        let doubtful = self.doubtful.into_iter().map(|sides| Root { sides, proven: false });
+        let clusters = clusters::join(self.doubtful, &model.domain, tolerance);
+        let doubtful = clusters.into_iter().map(|sides| Root { sides, proven: false });
         let mut roots: Vec<Root> =
             self.isolated.into_iter().map(|known| known.root).chain(doubtful).collect();
         // Coordinates that differ only by rounding must not decide the order.

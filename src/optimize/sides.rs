@@ -43,11 +43,14 @@ pub(super) fn share(side: Interval, range: Interval) -> f64 {
     side.width() / range.width().max(f64::MIN_POSITIVE)
 }
 
+/// The sum of the shares of a box's sides.
+pub(super) fn size(sides: &[Interval], domain: &[Interval]) -> f64 {
+    sides.iter().zip(domain).map(|(&side, &range)| share(side, range)).sum()
+}
+
 /// Whether a box has been narrowed so much that the same step is worth taking again.
 pub(super) fn has_shrunk(before: &[Interval], after: &[Interval], domain: &[Interval]) -> bool {
-    let size =
-        |sides: &[Interval]| sides.iter().zip(domain).map(|(&side, &range)| share(side, range)).sum::<f64>();
-    size(after) < GOOD_CONTRACTION * size(before)
+    size(after, domain) < GOOD_CONTRACTION * size(before, domain)
 }
 
 pub(super) fn bisect(sides: Sides, axis: usize) -> [Sides; 2] {

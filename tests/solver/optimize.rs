@@ -147,6 +147,96 @@ fn only_simple_roots_are_proven() {
 }
 
 #[test]
+fn poles_and_jumps_are_no_roots() {
+    let line = cube("a", -5.0, 5.0);
+    for (text, count) in [
+        ("tan(a) - 1", 3),
+        ("a*tan(a) - 1", 4),
+        ("cot(a) - a", 4),
+        ("1/(a - 0.3) + 1/(a - 2.1)", 1),
+        ("sec(a) + a/100", 0),
+        ("a < 0.3 ? -1 : 1", 0),
+        ("a < 0.3 ? a - 1 : a + 1", 0),
+        ("floor(a) - 0.5", 0),
+        ("round(a) - 1.5", 0),
+        ("sign(a - 0.3) - 0.5", 0),
+        ("mod(a + 0.1, 2) - 1.5", 5),
+        ("atan2(a - 0.3, -1)", 0),
+    ] {
+        let found = roots(&line, &[text], Options::default());
+        assert!(found.complete && found.roots.iter().all(|root| root.proven), "{text}: {found:?}");
+        assert_eq!(found.roots.len(), count, "{text}");
+    }
+    // Both equations have their poles on the same lines.
+    let found = roots(&cube("a b", -2.0, 2.0), &["tan(a + b) - 1", "tan(a + b) - 2*a"], Options::default());
+    assert!(found.complete && found.roots.len() == 1 && found.roots[0].proven, "{found:?}");
+
+    for on_a_jump in
+        ["sign(a - 0.3)", "a <= 0.3 ? a - 0.3 : 1", "mod(a - 0.3, 20)", "floor(a - 0.3) + a - 0.3"]
+    {
+        let found = roots(&line, &[on_a_jump], Options::default());
+        assert!(found.roots.iter().any(|root| root.sides[0].contains(0.3)), "{on_a_jump}: {found:?}");
+    }
+}
+
+#[test]
+fn a_multiple_root_is_one_cluster() {
+    for (text, places) in [
+        ("a^3 - 3*a^2 + 3*a - 1", &[1.0][..]),
+        ("a^4 - 4*a^3 + 6*a^2 - 4*a + 1", &[1.0]),
+        ("cos(a) - 1 + a^2/2", &[0.0]),
+        ("a^6 - 3*a^4 + 3*a^2 - 1", &[-1.0, 1.0]),
+        ("(a^3 - 3*a^2 + 3*a - 1)*(a - 1.0078125)^2", &[1.0, 1.0078125]),
+    ] {
+        let found = roots(&cube("a", -2.0, 3.0), &[text], Options::default());
+        assert!(found.complete && found.roots.len() == places.len(), "{text}: {found:?}");
+        for (root, &place) in found.roots.iter().zip(places) {
+            assert!(
+                !root.proven && root.sides[0].contains(place) && root.sides[0].width() < 2e-3,
+                "{root:?}"
+            );
+        }
+    }
+    // A parabola osculates a circle.
+    let found = roots(&cube("a b", -2.0, 2.0), &["a^2 + b^2 - 1", "b - 1 + a^2/2"], Options::default());
+    assert!(found.complete && found.roots.len() == 1, "{found:?}");
+    assert!(found.roots[0].sides[0].contains(0.0) && found.roots[0].sides[1].contains(1.0));
+}
+
+#[test]
+fn an_objective_that_is_undefined_at_every_feasible_point_is_infeasible() {
+    let within = |condition: &str| cube("a b", -2.0, 2.0).subject_to(condition).unwrap();
+    for (objective, condition) in [
+        ("log(a) + b", "a <= 0"),
+        ("sqrt(a)", "a < 0"),
+        ("log(a - b)", "2*b >= 2*a"),
+        ("sqrt(a - b)", "a < b"),
+        ("sqrt(a + b)", "a < 0 and b < 0"),
+        ("1/(b - a)", "a == b"),
+        ("a/b", "b^2 <= 0"),
+        ("log(a*b)", "a == 0"),
+        ("log10(1 - a^2 - b^2)", "a^2 + b^2 >= 1"),
+        ("atanh(a*b)", "a*b >= 1"),
+        ("log(a - b) + log(b - a)", "a < 5"),
+        ("a > 0 ? log(-a) : log(a)", "a < 5"),
+    ] {
+        let found = minimum(&within(condition), objective, with_budget(2000));
+        assert!(found.stop == Stop::NothingWithin && found.point.is_none(), "{objective}: {found:?}");
+    }
+    // Each of these is defined and feasible on an edge alone.
+    for (objective, condition) in [
+        ("sqrt(a)", "a <= 0"),
+        ("sqrt(a - b)", "not a > b"),
+        ("sqrt(1 - a^2)", "a <= -1 or a >= 1"),
+        ("a > 0 ? log(a) : 0", "a <= 0"),
+    ] {
+        let found = minimum(&within(condition), objective, with_budget(2000));
+        assert!(found.stop != Stop::NothingWithin && found.lower <= 0.0, "{objective}: {found:?}");
+    }
+    assert_brackets(&minimum(&within("a > 0 and b > a"), "a + b", Options::default()), 0.0);
+}
+
+#[test]
 fn planted_roots_of_random_systems_are_never_lost() {
     let rng = &mut rng(42);
     let space = cube("x y z", -1.0, 1.0);
