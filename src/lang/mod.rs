@@ -10,6 +10,7 @@ mod builtins;
 mod calls;
 mod constraint;
 mod definition;
+mod exponents;
 mod fences;
 mod foreign;
 mod formula;

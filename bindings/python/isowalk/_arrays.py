@@ -1,7 +1,11 @@
 """Arrays as the native code takes them."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Rational, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,16 +74,44 @@ def as_ends(numbers: Any, outward: float | None) -> Floats:
         numbers = numbers.hi if outward > 0 else numbers.lo
     if isinstance(numbers, list | tuple) and any(isinstance(each, Interval) for each in numbers):
         return np.stack(np.broadcast_arrays(*(as_ends(each, outward) for each in numbers)), axis=-1)
-    doubles = as_reals(numbers, False)
     is_exact = isinstance(numbers, np.ndarray) and (numbers.dtype.itemsize < 8 or numbers.dtype == np.float64)
     if outward is None or is_exact or isinstance(numbers, float):
-        return doubles
-    # Python compares its integers with floats exactly, and NumPy does not.
-    plain = np.frompyfunc(lambda number: int(number) if isinstance(number, np.integer) else number, 1, 1)
-    exact = plain(np.asarray(numbers, object))
-    rounded = doubles.astype(object)
-    went_inward = rounded < exact if outward > 0 else rounded > exact
-    return np.where(went_inward, np.nextafter(doubles, outward), doubles)
+        return as_reals(numbers, False)
+    if np.asarray(numbers).dtype.kind not in "biufO":
+        raise TypeError(f"coordinates must be real numbers, not {np.asarray(numbers).dtype}")
+    rounded = np.frompyfunc(_rounded, 2, 1)
+    return as_reals(rounded(np.asanyarray(numbers, object), outward), False)
+
+
+def _rounded(number: Any, outward: float) -> float:
+    """The nearest double at or beyond a number of any real type."""
+    if isinstance(number, float):
+        return number
+    # Python compares its integers and fractions with floats exactly, and NumPy and SymPy do not.
+    exact = (
+        Fraction(int(number.numerator), int(number.denominator)) if isinstance(number, Rational) else number
+    )
+    try:
+        nearest = float(exact)
+    except OverflowError:
+        nearest = math.inf if exact > 0 else -math.inf
+    went_inward = not math.isnan(nearest) and (nearest < exact if outward > 0 else nearest > exact)
+    return math.nextafter(nearest, outward) if went_inward else nearest
+
+
+def rounded_outward(side: Iterable[object]) -> list[object]:
+    """The ends of a side, which may be formulas, with doubles in place of those that are numbers."""
+    return [
+        float(as_ends(end, np.inf if place else -np.inf)) if isinstance(end, Real | Decimal) else end
+        for place, end in enumerate(side)
+    ]
+
+
+def as_number(value: Any) -> float:
+    """A number, or the only one in an array."""
+    if np.size(value) != 1:
+        raise ValueError(f"one number is needed here, not an array with the shape {np.shape(value)}")
+    return float(np.asarray(value).item())
 
 
 def as_corner(corner: ArrayLike, outward: float) -> Floats:

@@ -18,6 +18,8 @@ from ._arrays import (
     Floats,
     Interval,
     as_corner,
+    as_ends,
+    as_number,
     as_reals,
     filling,
     given_to,
@@ -196,9 +198,10 @@ class Formula(_native.FormulaCalls, HasText):
 
     def _on(self, form: str, lower: ArrayLike, upper: ArrayLike, params: Parameters) -> Enclosure:
         low, high = together(as_corner(lower, -np.inf), as_corner(upper, np.inf))
-        if _has_ranges(params):
-            if form == "tight":
+        if form == "tight":
+            if any(isinstance(it, Interval) or np.size(it) != 1 for it in (params or {}).values()):
                 raise ValueError("a tight enclosure takes one number for each parameter")
+        elif _has_ranges(params) or not all(map(_is_double, (params or {}).values())):
             general = self.function(low.shape[-1])
             methods = {
                 "value": general.interval,
@@ -213,17 +216,22 @@ class Formula(_native.FormulaCalls, HasText):
 
 
 def _has_ranges(params: Parameters) -> bool:
-    """Whether some parameter is an interval, or an array of several values."""
+    """Whether some parameter is an interval, or an array."""
     return any(
-        isinstance(it, Interval) or (not isinstance(it, float) and np.size(it) != 1)
+        isinstance(it, Interval) or (not isinstance(it, float) and np.ndim(it) > 0)
         for it in (params or {}).values()
     )
+
+
+def _is_double(number: Any) -> bool:
+    """Whether a double holds a number exactly."""
+    return isinstance(number, float) or bool(as_ends(number, -np.inf) == as_ends(number, np.inf))
 
 
 @in_default_float_mode
 def named(params: Parameters) -> dict[str, float]:
     """Parameters by name. A key may be a SymPy symbol."""
-    values = {str(name): float(value) for name, value in (params or {}).items()}
+    values = {str(name): as_number(value) for name, value in (params or {}).items()}
     for name in values:
         if name in AXES:
             raise IsowalkError(f"`{name}` is a coordinate, and cannot be set")

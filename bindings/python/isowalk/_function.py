@@ -16,6 +16,7 @@ from . import _native
 from ._arrays import Enclosure, Floats, Interval, as_ends, as_reals, filling
 from ._errors import IsowalkError
 from ._imports import Stored, native_imports
+from ._powers import Powers
 from ._text import as_text, stored_imports
 
 VALUES, JACOBIAN, SPARSE_JACOBIAN, HESSIANS, PARAMETER_JACOBIAN = range(5)
@@ -78,13 +79,16 @@ class Function(_native.FunctionCalls):
         self._recipe: tuple[list[str], dict[str, Stored]] | None = sources, own
         native = native_imports(own)
         parsed = [_native.Formula.over(source, variables, native) for source in sources]
-        self._adopt(_native.VectorFunction(parsed, self._inputs, listed), array.shape)
+        self._adopt(_native.VectorFunction(parsed, self._inputs, listed), array.shape, parsed)
 
-    def _adopt(self, compiled: _native.VectorFunction, shape: tuple[int, ...]) -> None:
+    def _adopt(
+        self, compiled: _native.VectorFunction, shape: tuple[int, ...], formulas: list[_native.Formula]
+    ) -> None:
         self._compiled = compiled
         self._shape = shape
         self._parameters = tuple(compiled.parameters())
-        self._prepare(compiled, shape)
+        self._powers = Powers(formulas, self._inputs, self._parameters)
+        self._prepare(compiled, shape, bool(self._powers))
 
     def __repr__(self) -> str:
         return f"<isowalk.Function of {len(self._inputs)} inputs, with the shape {self._shape}>"
@@ -164,7 +168,7 @@ class Function(_native.FunctionCalls):
         shorter = Function.__new__(Function)
         shorter._inputs = self._inputs
         shorter._recipe = None
-        shorter._adopt(self._compiled.specialize(trace._native), self._shape)
+        shorter._adopt(self._compiled.specialize(trace._native), self._shape, [])
         return shorter
 
     def pointer(self, *, sparse_jacobian: bool = False) -> Any:
@@ -224,8 +228,31 @@ class Function(_native.FunctionCalls):
 
         def fill(results: Floats) -> None:
             self._compiled.at_points(quantity, inputs.ravel(), values.ravel(), results, counts)
+            # A variant has no derivatives by the parameters that it has replaced.
+            if self._powers and quantity != PARAMETER_JACOBIAN and results.size:
+                table = results.reshape(counts[0], -1)
+                self._redo_powers(quantity, _as_rows(inputs), _as_rows(values), table, counts[1])
 
         return filling(out, batch + self._result_shape(quantity), fill, inputs, values)
+
+    def _redo_powers(
+        self, quantity: int, inputs: NDArray[Any], values: Floats, results: Floats, threads: int
+    ) -> None:
+        """Replaces the rows of results in which a parameter makes an exponent whole, or a half."""
+        for own, variant in self._powers.variants(values, values):
+            # One row of parameters serves all the points.
+            rows = own if len(values) > 1 else np.arange(len(inputs))
+            found = np.empty((len(rows), int(np.prod(variant.shape(quantity)))))
+            counts = len(rows), threads
+            variant.at_points(quantity, inputs[rows].ravel(), values[own].ravel(), found.ravel(), counts)
+            if quantity == SPARSE_JACOBIAN:
+                # An exponent of zero leaves the variant fewer entries.
+                kept = set(zip(*variant.pattern(), strict=True))
+                is_kept = np.array([entry in kept for entry in zip(*self.sparsity, strict=True)])
+                results[rows] = 0
+                results[np.ix_(rows, is_kept)] = found
+            else:
+                results[rows] = found
 
     def _corners(self, lower: ArrayLike, upper: ArrayLike, params: Params) -> tuple[Floats, Floats]:
         """The two corners of each box, with the parameters after the inputs."""
@@ -245,6 +272,11 @@ class Function(_native.FunctionCalls):
     def _on_boxes(self, quantity: int, lower: ArrayLike, upper: ArrayLike, params: Params) -> Enclosure:
         low, high = self._corners(lower, upper, params)
         ends, flags = self._compiled.on_boxes(quantity, low.ravel(), high.ravel())
+        lows, highs, first = _as_rows(low), _as_rows(high), len(self._inputs)
+        for rows, variant in self._powers.variants(lows[:, first:], highs[:, first:]):
+            own_ends, own_flags = variant.on_boxes(quantity, lows[rows].ravel(), highs[rows].ravel())
+            for whole, own in zip([*ends, *flags], [*own_ends, *own_flags], strict=True):
+                np.reshape(whole, (len(lows), -1))[rows] = np.reshape(own, (len(rows), -1))
         lo, hi = (end.reshape(low.shape[:-1] + self._result_shape(quantity))[()] for end in ends)
         return Enclosure(lo, hi, *(flag.reshape(low.shape[:-1] + self._shape) for flag in flags))
 
@@ -257,3 +289,7 @@ def _checked(array: NDArray[Any], count: int, what: str) -> NDArray[Any]:
 
 def _spread(array: NDArray[Any], batch: tuple[int, ...]) -> NDArray[Any]:
     return np.broadcast_to(array, batch + array.shape[-1:])
+
+
+def _as_rows(array: NDArray[Any]) -> NDArray[Any]:
+    return array.reshape(-1, array.shape[-1])

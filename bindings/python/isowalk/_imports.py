@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -20,6 +21,20 @@ def _is_real(given: object) -> bool:
     return np.asarray(given).dtype.kind in "biuf"
 
 
+def _usable_arrays(archive: Mapping[object, object]) -> dict[str, Floats]:
+    """The arrays of finite real numbers. The others are left out, so only their use can fail."""
+    arrays = {}
+    for key in archive:
+        try:
+            array = np.asarray(archive[key])
+        except (ValueError, EOFError, BadZipFile):
+            # NumPy loads no objects and no damaged array, and makes no array of a ragged list.
+            continue
+        if _is_real(array) and np.isfinite(array).all():
+            arrays[str(key)] = np.array(array, dtype=float, order="C")
+    return arrays
+
+
 @in_default_float_mode
 def stored(given: object) -> Stored:
     """A copy of an import, which later changes to the original do not reach."""
@@ -31,7 +46,7 @@ def stored(given: object) -> Stored:
     if isinstance(given, PathLike):
         return str(given), Path(given).read_bytes()
     if isinstance(given, Mapping):
-        return {str(key): np.array(it, dtype=float, order="C") for key, it in given.items() if _is_real(it)}
+        return _usable_arrays(given)
     if not _is_real(given):
         raise TypeError("an import is an array of real numbers, a mapping of them, a path or a formula")
     return np.array(given, dtype=float, order="C")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._arrays import Flags, Floats, as_ends
+from ._arrays import Flags, Floats, as_ends, as_number
 from ._errors import IsowalkError, IsowalkWarning
 from ._function import laid_out
 from ._imports import native_imports
@@ -79,7 +79,7 @@ def _prepared(
 ) -> tuple[_native.SearchSpace, list[_native.Formula]]:
     """The space to search, and the formulas in it, with numbers in place of their parameters."""
     names = [str(name) for name in over]
-    values = {str(name): float(value) for name, value in (params or {}).items()}
+    values = {str(name): as_number(value) for name, value in (params or {}).items()}
     for name in values.keys() & set(names):
         raise IsowalkError(f"`{name}` has both a range and a value")
     variables = [*names, *values]

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native, _views
-from ._arrays import Flags, Floats, as_points
+from ._arrays import Flags, Floats, as_points, rounded_outward
 from ._errors import IsowalkError, IsowalkWarning
 from ._formula import Parameters, named
 from ._mode import in_default_float_mode
@@ -141,7 +141,7 @@ class Scene:
             }
         )
         if bounds is not None:
-            sides = (", ".join(map(quoted, side)) for side in bounds)
+            sides = (", ".join(map(quoted, rounded_outward(side))) for side in bounds)
             lines.append(f"bounds = [{', '.join(f'[{side}]' for side in sides)}]")
         lines += ["[parameters]", *entries(named(parameters))]
         for boundary in boundaries:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Floats, as_points
+from ._arrays import Floats, as_ends, as_points
 from ._errors import IsowalkWarning
 from ._formula import Parameters, compile, named
 from ._mesh import SOLID_RESOLUTION, Mesh, as_fineness
@@ -51,7 +51,7 @@ class Solid:
         self._formula = compile(formula)
         self._dimension = dimension
         self._params = named(params)
-        self._sides = None if bounds is None else self._as_sides(bounds)
+        self._sides = None if bounds is None else self._as_sides(bounds, is_outward=True)
         self._solid = _native.Solid(self._formula._bound(dimension, self._params), dimension, self._sides)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -102,10 +102,13 @@ class Solid:
         fineness = as_fineness(resolution, tolerance)
         return Mesh(_native.Mesh.of_solid(self._solid, fineness, threads or 0), self._dimension)
 
-    def _as_sides(self, box: ArrayLike) -> list[list[float]]:
+    def _as_sides(self, box: ArrayLike, is_outward: bool = False) -> list[list[float]]:
         if np.shape(box) != (self._dimension, 2):
             raise ValueError(f"a box has a row of [low, high] for each of {self._dimension} axes")
-        sides: list[list[float]] = as_points(box, (2,)).tolist()
+        ends = as_points(box, (2,))
+        if is_outward:
+            ends = np.stack([as_ends(box, -np.inf)[:, 0], as_ends(box, np.inf)[:, 1]], axis=-1)
+        sides: list[list[float]] = ends.tolist()
         return sides
 
 

@@ -43,6 +43,10 @@ impl Formula {
         self.0.variables().collect()
     }
 
+    fn exponents(&self, py: Python) -> PyResult<Vec<Self>> {
+        briefly(py, || Ok(self.0.exponents().into_iter().map(Self).collect()))
+    }
+
     fn derivative(&self, py: Python, variable: &str) -> PyResult<Self> {
         briefly(py, || Ok(Self(self.0.derivative(variable))))
     }

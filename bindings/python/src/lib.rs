@@ -13,7 +13,8 @@ mod surface;
 mod vector;
 mod work;
 
-#[pyo3::pymodule]
+// Calls at one point use arrays in place, and rely on the GIL to keep other threads from them.
+#[pyo3::pymodule(gil_used = true)]
 mod _native {
     #[pymodule_export]
     use crate::function::{Formula, FormulaCalls, Function};

@@ -202,6 +202,8 @@ struct Prepared {
     parameter_names: Vec<Py<PyString>>,
     /// The shape of the outputs, which stands for the first axis of each dense quantity.
     shape: Vec<usize>,
+    /// Whether a parameter is in an exponent. Where that leaves a result undefined, its number may not.
+    has_powers: bool,
     /// The shape of each quantity at one point, once it has been asked for.
     shapes: [std::sync::OnceLock<Vec<usize>>; QUANTITIES.len()],
 }
@@ -237,6 +239,11 @@ impl Prepared {
             isowalk::in_default_float_mode(|| part.at_points(inputs, parameters, results)).map_err(raised)?;
             warn_of_fallback(py)
         };
+        if self.has_powers {
+            let mut trial = vec![0.0; part.size()];
+            isowalk::in_default_float_mode(|| part.at_points(inputs, parameters, &mut trial)).ok()?;
+            trial.iter().all(|result| result.is_finite()).then_some(())?;
+        }
         let shape = self.shapes[quantity as usize].get_or_init(|| match quantity {
             Quantity::SparseJacobian => part.shape().to_vec(),
             _ => [&self.shape, &part.shape()[1..]].concat(),
@@ -279,10 +286,10 @@ macro_rules! methods {
                 Self(std::sync::OnceLock::new())
             }
 
-            fn _prepare(&self, py: Python, function: &VectorFunction, shape: Vec<usize>) {
+            fn _prepare(&self, py: Python, function: &VectorFunction, shape: Vec<usize>, has_powers: bool) {
                 let function = function.0.clone();
                 let parameter_names = function.parameters().iter().map(|name| PyString::intern(py, name).unbind()).collect();
-                self.0.get_or_init(|| Prepared { function, parameter_names, shape, shapes: Default::default() });
+                self.0.get_or_init(|| Prepared { function, parameter_names, shape, has_powers, shapes: Default::default() });
             }
 
             $(
