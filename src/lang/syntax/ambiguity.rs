@@ -51,6 +51,12 @@ fn readings(both: &'static str, help: &'static str) -> Option<Readings> {
 }
 
 fn of_number(digits: &str) -> Option<Readings> {
+    if digits == "000" {
+        return readings(
+            "the comma before this may separate thousands, or two numbers",
+            "write `1000`, or `1, 0`",
+        );
+    }
     if digits.starts_with('0') && is_whole(digits) && digits.trim_start_matches('0').len() > 1 {
         return readings("a leading zero makes a number octal in C, and not here", "leave the zero out");
     }
@@ -169,6 +175,10 @@ impl<'a> Tree<'a> {
                     "write `np.array(a) + b`, or one list",
                 )
             }
+            Infix::Add if origins.python && self.is_condition(left) && self.is_condition(right) => readings(
+                "`+` counts conditions here, and is their `or` in NumPy",
+                "write `1*(a > 0) + (b > 0)` or `(a > 0) | (b > 0)`",
+            ),
             Infix::Or
                 if written.trim() == "|" && [left, right].iter().any(|&side| self.is_logical_and(side)) =>
             {

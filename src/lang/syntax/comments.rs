@@ -191,6 +191,11 @@ impl Names<'_> {
         if !rest.starts_with(|c| is_in_word(c) || c == '(') {
             return false;
         }
+        // Prose seldom begins as `2 + offset` does.
+        let after_number = rest.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
+        let takes_any_name = is_python
+            || (after_number.len() < rest.len()
+                && [" + ", " - ", " * "].iter().any(|sign| after_number.starts_with(sign)));
         let (mut after_operand, mut has_number) = (false, false);
         while let Some(next) = rest.chars().next() {
             let word = first_word(rest);
@@ -204,7 +209,8 @@ impl Names<'_> {
                 word.text.trim_end_matches(['e', 'E']).parse::<f64>().is_ok() && !next.is_alphabetic();
             let fits = match next {
                 _ if is_in_word(next) => {
-                    !after_operand && (is_number || (!next.is_numeric() && is_python) || self.knows(word))
+                    !after_operand
+                        && (is_number || (!next.is_numeric() && takes_any_name) || self.knows(word))
                 }
                 ',' | ')' | ']' => depth > 0,
                 _ => {
