@@ -194,6 +194,8 @@ pub use eval::{
 pub use interval::{Interval, in_default_float_mode};
 pub use ir::Status;
 pub use lang::{Array, Constraint, Expr, Formula, Import, Imports, Limits, Parser, Relation};
+#[cfg(feature = "solver")]
+pub use tables::read_shape;
 pub use tape::{Tape, Trace};
 
 /// The version of this library.

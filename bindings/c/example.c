@@ -25,6 +25,10 @@ static bool same(double a, double b) { return under_valgrind ? fabs(a - b) < 1e-
 
 static void formulas(void) {
   IsowalkFunction *f;
+  OK(isowalk_function_new("uniform float r = 2.; float map(vec2 p) { return length(p) - r; }", 2, &f));
+  CHECK(isowalk_function_default(f, 0) == 2 && isnan(isowalk_function_default(f, 1)));
+  isowalk_function_free(f);
+
   OK(isowalk_function_new("sqrt(x) + y^2 - r", 2, &f));
   printf("the parameter is %s\n", isowalk_function_parameter(f, 0));
 

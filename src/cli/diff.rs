@@ -4,7 +4,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::formula::FormulaArgument;
-use super::imports::ImportArguments;
+use super::parameters::ParameterValues;
 use super::print::Printer;
 use crate::error::Result;
 use crate::lang::{AXES, unused};
@@ -22,12 +22,12 @@ pub(super) struct Diff {
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=3))]
     dimension: u8,
     #[command(flatten)]
-    imports: ImportArguments,
+    parameters: ParameterValues,
 }
 
 impl Diff {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        let formula = self.formula.read(&self.imports)?.parse(self.dimension.into())?;
+        let formula = self.formula.read(&self.parameters)?.parse(self.dimension.into())?;
         let known: Vec<&str> = formula.variables().chain(AXES).collect();
         for name in &self.variables {
             if !known.contains(&name.as_str()) {
@@ -35,10 +35,14 @@ impl Diff {
                 return Err(error.saying(format!("the formula has no variable `{name}`")));
             }
         }
-        let mut derivative = formula;
+        let mut derivative = formula.clone();
         for name in &self.variables {
             derivative = derivative.derivative(name);
         }
+        // The derivative may have lost a parameter that is set.
+        let mut formulas = [derivative, formula];
+        self.parameters.substitute(&mut formulas)?;
+        let [derivative, _] = formulas;
         if printer.json {
             printer.record(&json!({ "formula": derivative.to_string() }))
         } else {

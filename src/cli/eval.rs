@@ -57,7 +57,7 @@ impl Eval {
     }
 
     fn print_all(&self, printer: &mut Printer) -> Result<()> {
-        let source = self.formula.read(&self.parameters.imports)?;
+        let source = self.formula.read(&self.parameters)?;
         if let Some(Sides(sides)) = &self.region {
             let function = self.function(&source, sides.len())?;
             printer.record(&self.on_box(&function, sides)?)?;

@@ -64,7 +64,7 @@ struct Exhibit<'a> {
 
 impl Explain {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        let source = self.formula.read(&self.parameters.imports)?;
+        let source = self.formula.read(&self.parameters)?;
         let dimension = match &self.region {
             Some(Sides(sides)) => sides.len(),
             None => source.dimension(1)?,
@@ -74,7 +74,7 @@ impl Explain {
         self.parameters.set_in(&mut function)?;
         let evaluator = &*function.current_evaluator(self.form())?;
 
-        let text = if source.is_tape() { None } else { Some(source.text.as_str()) };
+        let text = source.is_in_language().then_some(source.text.as_str());
         let mut exhibits = vec![Exhibit { name: "whole", tape: evaluator.tape().clone(), text }];
         if let Some(Sides(sides)) = &self.region {
             let tape = specialized(evaluator, &function.inputs(sides, Interval::thin)?)?;
@@ -103,7 +103,7 @@ impl Explain {
         let Exhibit { name, tape, text } = exhibit;
         let text = match (self.show, text) {
             (Stage::Ast, Some(text)) => syntax_tree(text)?,
-            // A tape has no text of its own, so its tree is that of the formula that it prints as.
+            // A tape or a shader has no text in the language, so its tree is that of the formula that it prints as.
             (Stage::Ast, None) => syntax_tree(&tape.program.to_text(inputs))?,
             (Stage::Tape, _) => tape.to_string(),
             (Stage::Ir | Stage::Asm, _) => self.native(tape)?,

@@ -33,7 +33,7 @@ pub(super) struct Measure {
 
 impl Measure {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        let text = self.formula.read(&self.parameters.imports)?;
+        let text = self.formula.read(&self.parameters)?;
         let dimension = match (self.dimension, &self.bounds) {
             (Some(dimension), _) => dimension.into(),
             (None, Some(sides)) => sides.0.len().max(2),

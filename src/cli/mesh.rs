@@ -59,7 +59,7 @@ impl MeshCommand {
                 _ => self.deliver(&self.mesh_scene::<3>(&scene)?, printer),
             };
         }
-        let text = FormulaText::read(&self.subject, &self.parameters.imports)?;
+        let text = FormulaText::read(&self.subject, &self.parameters)?;
         let dimension = match (self.dimension, &self.bounds) {
             (Some(dimension), _) => dimension.into(),
             (None, Some(sides)) => sides.0.len().max(2),

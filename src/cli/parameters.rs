@@ -1,5 +1,6 @@
 //! `--set`, and the ways in which its values reach scenes and formulas.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use clap::Args;
@@ -7,6 +8,7 @@ use clap::Args;
 use super::formula::{parameters_of, uses};
 use super::imports::ImportArguments;
 use super::parse::{Assignment, parse_assignment};
+use super::print::note;
 use crate::error::{Error, Result};
 use crate::eval::{Backend, Function};
 use crate::lang::{Formula, unused};
@@ -27,6 +29,11 @@ impl ParameterValues {
         self.values.is_empty()
     }
 
+    /// The last value that is given for each name.
+    pub(super) fn settings(&self) -> BTreeMap<String, f64> {
+        self.values.iter().map(|Assignment { name, value }| (name.clone(), *value)).collect()
+    }
+
     /// Refuses a value for a name that has a range.
     pub(super) fn check_not_among(&self, unknowns: &[String]) -> Result<()> {
         match self.values.iter().find(|assignment| unknowns.contains(&assignment.name)) {
@@ -39,10 +46,8 @@ impl ParameterValues {
 
     /// Loads a scene, with these values in place of its own.
     pub(super) fn load_scene(&self, path: &Path) -> Result<Scene> {
-        let mut scene = Scene::load_with(path, self.imports.files()?)?;
-        for Assignment { name, value } in &self.values {
-            scene.set(name, *value)?;
-        }
+        let scene = Scene::load_with(path, self.imports.files()?, self.settings())?;
+        scene.notes().for_each(|text| note(format_args!("note: {text}")));
         Ok(scene)
     }
 

@@ -70,7 +70,7 @@ impl Plot {
         } else if self.walk.is_some() {
             return Err(Error::invalid("a walk needs a scene, not a formula"));
         } else {
-            self.draw_formula(&FormulaText::read(&self.subject, &self.parameters.imports)?)?
+            self.draw_formula(&FormulaText::read(&self.subject, &self.parameters)?)?
         };
         figure.save(&self.output)
     }

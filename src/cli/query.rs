@@ -146,7 +146,7 @@ impl Query {
 
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
         let common = self.common();
-        let source = common.formula.read(&common.parameters.imports)?;
+        let source = common.formula.read(&common.parameters)?;
         let table = common.points.read()?;
         if let Some(path) = &common.plot {
             check_picture(path)?;

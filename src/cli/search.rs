@@ -89,7 +89,7 @@ impl SearchArguments {
     fn read(&self, arguments: &[String]) -> Result<(SearchSpace, Vec<Formula>)> {
         let space = SearchSpace::new(self.over.iter().cloned())?;
         self.parameters.check_not_among(space.names())?;
-        let imports = FormulaText::read("", &self.parameters.imports)?;
+        let imports = FormulaText::read("", &self.parameters)?;
         let mut constraints = Vec::new();
         for condition in &self.subject_to {
             constraints.extend(imports.beside(condition)?.parse_constraints(space.names())?);

@@ -16,7 +16,7 @@ use super::traces::Traces;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::ir::Status;
-use crate::lang::{AXES, Formula, unused};
+use crate::lang::{AXES, Formula, Uniform, unused};
 use crate::tape::Tape;
 
 /// Compiles a formula of as many coordinates as it uses. Its parameters are set with [`Function::set`].
@@ -43,7 +43,7 @@ pub struct Enclosure<T> {
 #[derive(Clone, Debug)]
 pub struct Function {
     shared: Arc<FunctionState>,
-    /// The value of each parameter, once it is set.
+    /// The value of each parameter, once it is set or if it has a default.
     parameters: Vec<Option<f64>>,
 }
 
@@ -54,6 +54,8 @@ struct FunctionState {
     parameters: Vec<String>,
     /// The position of each of those names.
     positions: FxHashMap<String, usize>,
+    /// The positions of the parameters that refuse some finite numbers, with what is declared of them.
+    restricted: Vec<(usize, Uniform)>,
     /// The evaluators in which every parameter is an input.
     forms: Forms,
     exponents: Option<Exponents>,
@@ -87,15 +89,19 @@ impl Function {
     pub fn new(formula: &Formula, dimension: usize, backend: Backend) -> Result<Self> {
         let axes =
             AXES.get(..dimension).ok_or_else(|| Error::invalid("a point has at most 3 coordinates"))?;
-        let parameters: Vec<&str> = formula.variables().filter(|name| !AXES.contains(name)).collect();
+        let (parameters, uniforms): (Vec<&str>, Vec<Uniform>) =
+            formula.uniforms().filter(|(name, _)| !AXES.contains(name)).unzip();
         let tape = Tape::new([formula], &[axes, &parameters].concat())?;
         let exponents = Exponents::of(&tape.program, dimension);
         let forms = Forms::new(tape, dimension, backend)?;
         let parameters: Vec<String> = parameters.into_iter().map(String::from).collect();
-        let unset = vec![None; parameters.len()];
+        let defaults = uniforms.iter().map(|uniform| uniform.default_value()).collect();
+        let restricted =
+            uniforms.into_iter().enumerate().filter(|(_, uniform)| uniform.is_restricted()).collect();
         let positions = parameters.iter().cloned().zip(0..).collect();
-        let shared = FunctionState { formula: formula.clone(), parameters, positions, forms, exponents };
-        Ok(Self { shared: Arc::new(shared), parameters: unset })
+        let shared =
+            FunctionState { formula: formula.clone(), parameters, positions, restricted, forms, exponents };
+        Ok(Self { shared: Arc::new(shared), parameters: defaults })
     }
 
     /// How many coordinates a point has.
@@ -112,9 +118,9 @@ impl Function {
     /// used is refused. Nothing is compiled anew, unless the value makes an exponent a whole number or a half.
     pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
         let index = *self.shared.positions.get(name).ok_or_else(|| unused(name, self.parameters()))?;
-        if !value.is_finite() {
-            return Err(Error::invalid(format!("`{name}` must be a finite number")));
-        }
+        let restricted = &self.shared.restricted;
+        let found = restricted.binary_search_by_key(&index, |&(position, _)| position);
+        found.map(|found| restricted[found].1).unwrap_or_default().check(name, value)?;
         self.parameters[index] = Some(value);
         Ok(())
     }
@@ -244,9 +250,12 @@ impl Function {
     /// what the function does once they are [`set`](Self::set).
     #[inline(always)]
     pub fn evaluator_for(&self, form: Form, parameters: &[f64]) -> Result<Cow<'_, Evaluator>> {
-        let FunctionState { forms, exponents, .. } = &*self.shared;
+        let FunctionState { forms, exponents, restricted, .. } = &*self.shared;
         if parameters.len() != self.parameters.len() || !parameters.iter().all(|value| value.is_finite()) {
             return Err(Error::invalid("each parameter needs one finite number"));
+        }
+        for &(index, uniform) in restricted {
+            uniform.check(&self.shared.parameters[index], parameters[index])?;
         }
         if let Some(exponents) = exponents
             && let Some(variant) = exponents.variant(forms, parameters)?

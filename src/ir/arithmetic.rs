@@ -57,6 +57,14 @@ impl Graph {
         self.apply(Op::Select, [condition, a, b])
     }
 
+    /// `a`, made undefined where a truth value holds. Its enclosures stay those of `a`.
+    pub(crate) fn undefined_where(&mut self, truth: Id, a: Id) -> Id {
+        let [zero, minus_one] = [0.0, -1.0].map(|value| self.literal(value));
+        let radicand = self.select(truth, minus_one, zero);
+        let root = self.unary(Op::Sqrt, radicand);
+        self.add(a, root)
+    }
+
     /// Applies unary operations to `a`, from the first to the last.
     pub(crate) fn compose(&mut self, a: Id, ops: &[Op]) -> Id {
         let mut value = a;

@@ -36,6 +36,8 @@ pub(crate) struct Graph {
     /// The constants other than literals, such as π and 1/3.
     inexact: FxHashMap<Id, Constant>,
     pub(super) routines: Vec<SharedRoutine>,
+    /// Whether operations are kept as they are given, with none simplified or folded.
+    pub(super) is_verbatim: bool,
 }
 
 impl Graph {
@@ -44,9 +46,13 @@ impl Graph {
             nodes: Vec::with_capacity(nodes),
             facts: Vec::with_capacity(nodes),
             ids: FxHashMap::with_capacity_and_hasher(nodes, Default::default()),
-            inexact: FxHashMap::default(),
-            routines: Vec::new(),
+            ..Self::default()
         }
+    }
+
+    /// A graph that records its operations as they are given.
+    pub(crate) fn verbatim() -> Self {
+        Self { is_verbatim: true, ..Self::default() }
     }
 
     pub(crate) fn nodes(&self) -> &[Node] {
@@ -185,6 +191,7 @@ impl Graph {
             Node::Input(_) | Node::Call { .. } => None,
             // Most nodes leave here, before any constant is looked up.
             Node::Apply(_, [a, b, _]) if !(self.facts(a).constant && self.facts(b).constant) => None,
+            Node::Apply(..) if self.is_verbatim => None,
             Node::Apply(op, [a, b, c]) => {
                 let operands = [self.constant(a)?, self.constant(b)?, self.constant(c)?];
                 let enclosures = operands.map(|operand| operand.enclosure);

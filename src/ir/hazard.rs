@@ -85,7 +85,7 @@ impl Graph {
         }
     }
 
-    fn one_minus_abs(&mut self, a: Id) -> Id {
+    pub(crate) fn one_minus_abs(&mut self, a: Id) -> Id {
         let size = self.unary(Op::Abs, a);
         self.literal_with(Op::Sub, 1.0, size)
     }

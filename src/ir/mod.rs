@@ -15,6 +15,7 @@ mod hazard;
 mod op;
 mod program;
 mod properties;
+mod ranges;
 mod reverse;
 mod rewrite;
 mod routine;
@@ -31,6 +32,7 @@ pub(crate) use forward::Forward;
 pub(crate) use graph::{Constant, Graph};
 pub(crate) use op::{Meaning, Op, Visitor};
 pub(crate) use program::{Id, Node, Program, flagged, translate};
+pub(crate) use ranges::Ranges;
 #[cfg(feature = "solver")]
 pub(crate) use routine::Derivative;
 pub(crate) use routine::{HESSIAN_AXES, Order, Routine, RoutineJet, RoutineKind, SharedRoutine};

@@ -13,6 +13,9 @@ const MAX_HALF_EXPONENT: f64 = 8.0;
 impl Graph {
     /// The node of an operation, or a simpler one that equals it.
     pub(crate) fn apply(&mut self, op: Op, operands: [Id; 3]) -> Id {
+        if self.is_verbatim {
+            return self.add_node(Node::Apply(op, operands));
+        }
         if let Some(simpler) = self.simplified(op, operands) {
             return simpler;
         }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::formula::Formula;
+use super::uniform::Uniform;
 use super::variable::Variable;
 use crate::error::{Error, Result};
 use crate::interval::ensure_default_mode;
@@ -110,18 +111,17 @@ impl Expr {
 #[derive(Default)]
 struct NamedInputs {
     variables: Vec<Variable>,
-    ids: FxHashMap<String, Id>,
+    positions: FxHashMap<String, usize>,
 }
 
 impl NamedInputs {
-    fn get_or_add(&mut self, graph: &mut Graph, name: &str) -> Id {
-        if let Some(&id) = self.ids.get(name) {
-            return id;
+    fn get_or_add(&mut self, graph: &mut Graph, name: &str, uniform: Uniform) -> Id {
+        let position = *self.positions.entry(name.to_owned()).or_insert(self.variables.len());
+        if position == self.variables.len() {
+            self.variables.push(Variable::named(name));
         }
-        let id = graph.input(self.variables.len());
-        self.variables.push(Variable::named(name));
-        self.ids.insert(name.to_owned(), id);
-        id
+        self.variables[position].uniform = self.variables[position].uniform.merged(uniform);
+        graph.input(position)
     }
 }
 
@@ -162,9 +162,13 @@ impl FormulaBuilder {
         match &term.kind {
             TermKind::Number(value) if value.is_finite() => Ok(graph.literal(*value)),
             TermKind::Number(value) => Err(Error::invalid(format!("{value} is not a finite number"))),
-            TermKind::Variable(name) => Ok(self.inputs.get_or_add(graph, name)),
+            TermKind::Variable(name) => Ok(self.inputs.get_or_add(graph, name, Uniform::default())),
             TermKind::Formula(formula) => {
-                formula.bind(graph, |graph, name| Some(self.inputs.get_or_add(graph, name)))
+                let inputs: Vec<Id> = formula
+                    .uniforms()
+                    .map(|(name, uniform)| self.inputs.get_or_add(graph, name, uniform))
+                    .collect();
+                Ok(formula.copy_into(graph, &inputs))
             }
             TermKind::Apply(op) => Ok(graph.apply_to(*op, &operands)),
         }

@@ -3,8 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
+use super::uniform::Uniform;
 use super::variable::{Variable, unused};
 use super::{print, restate};
 use crate::error::{Error, Result};
@@ -19,6 +20,7 @@ pub struct Formula {
     program: Arc<Program>,
     /// The program's inputs.
     variables: Arc<[Variable]>,
+    notes: Arc<[String]>,
 }
 
 impl Formula {
@@ -32,12 +34,31 @@ impl Formula {
                 *index = used.len() as u32 - 1;
             }
         }
-        Self { program: Arc::new(program), variables: used.into() }
+        Self { program: Arc::new(program), variables: used.into(), notes: Arc::default() }
+    }
+
+    pub(super) fn with_notes(self, notes: &[String]) -> Self {
+        Self { notes: notes.into(), ..self }
+    }
+
+    /// What the user should know of how its text was read, such as which of a shader's functions it is.
+    pub fn notes(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.notes.iter().map(String::as_str)
     }
 
     /// The names of the coordinates and parameters that it uses.
     pub fn variables(&self) -> impl ExactSizeIterator<Item = &str> {
         self.variables.iter().map(|variable| variable.name.as_str())
+    }
+
+    /// The parameters that have a value unless they are set, as the initializers of a shader's uniforms give them.
+    pub fn defaults(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.uniforms().filter_map(|(name, uniform)| Some((name, uniform.default_value()?)))
+    }
+
+    /// Each variable, with what has been declared of it.
+    pub(crate) fn uniforms(&self) -> impl Iterator<Item = (&str, Uniform)> {
+        self.variables.iter().map(|variable| (variable.name.as_str(), variable.uniform))
     }
 
     /// How many operations it has, with shared ones counted once.
@@ -69,14 +90,9 @@ impl Formula {
         if values.is_empty() {
             return Ok(self.clone());
         }
-        let used: FxHashSet<&str> = self.variables().collect();
-        for (variable, value) in values {
-            if !used.contains(variable) {
-                return Err(unused(variable, self.variables()));
-            }
-            if !value.is_finite() {
-                return Err(Error::invalid(format!("`{variable}` must be a finite number")));
-            }
+        let used: FxHashMap<&str, Uniform> = self.uniforms().collect();
+        for &(variable, value) in values {
+            used.get(variable).ok_or_else(|| unused(variable, self.variables()))?.check(variable, value)?;
         }
         let values: FxHashMap<&str, f64> = values.iter().copied().collect();
         let mut graph = Graph::default();
@@ -126,7 +142,7 @@ impl Formula {
         copies[self.program.outputs[0].index()]
     }
 
-    /// Copies the formula with a node for each variable, and refuses a variable that has none.
+    /// Copies the formula with a node for each variable, or else its default. A variable that has neither is refused.
     pub(crate) fn bind(
         &self,
         graph: &mut Graph,
@@ -134,16 +150,23 @@ impl Formula {
     ) -> Result<Id> {
         let mut inputs = Vec::with_capacity(self.variables.len());
         for variable in self.variables.iter() {
-            inputs.push(node(graph, &variable.name).ok_or_else(|| variable.unbound())?);
+            let input = node(graph, &variable.name)
+                .or_else(|| Some(graph.literal(variable.uniform.default_value()?)));
+            inputs.push(input.ok_or_else(|| variable.unbound())?);
         }
         Ok(self.copy_into(graph, &inputs))
     }
 
-    /// Its program, with each variable as the input at its place in `names`. One that has no place is refused.
+    /// Its program, with each variable as the input at its place in `names`. One that has no place takes its
+    /// default, or is refused.
     ///
     /// Renaming simplifies nothing, so this needs no graph, and is far quicker than [`bind`](Self::bind).
     #[cfg(feature = "solver")]
     pub(crate) fn program_of(&self, names: &[&str]) -> Result<Program> {
+        let defaults: Vec<_> = self.defaults().filter(|(name, _)| !names.contains(name)).collect();
+        if !defaults.is_empty() {
+            return self.substitute_all(&defaults)?.program_of(names);
+        }
         let mut inputs = Vec::with_capacity(self.variables.len());
         for variable in self.variables.iter() {
             inputs.push(
@@ -172,6 +195,9 @@ impl Formula {
 impl fmt::Display for Formula {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let names: Vec<&str> = self.variables().collect();
-        ensure_default_mode(|| print::write(f, &self.program, &names))
+        ensure_default_mode(|| {
+            self.uniforms().try_for_each(|(name, uniform)| uniform.write(name, f))?;
+            print::write(f, &self.program, &names)
+        })
     }
 }

@@ -27,6 +27,16 @@ pub(super) struct Library {
     arrays: FxHashMap<usize, ExprValue>,
 }
 
+impl Library {
+    /// An import that is a single number.
+    pub(super) fn number(&self, name: &str) -> Option<f64> {
+        match self.imports.get(name) {
+            Some(Import::Array(array)) if array.numbers().len() == 1 => Some(array.numbers()[0]),
+            _ => None,
+        }
+    }
+}
+
 impl Scope {
     /// Gives the scope its imports. It takes them only once.
     pub(crate) fn import(&mut self, imports: Imports) {
@@ -52,6 +62,7 @@ impl Scope {
             _ => return Ok(None),
         };
         let mut scope = Scope::new(self.dimension, self.limits);
+        scope.settings.clone_from(&self.settings);
         let hidden = [&library.hidden[..], &[name.to_owned()]].concat();
         for other in library.imports.keys().filter(|other| !hidden.contains(other)) {
             scope.bind(other, Binding::Import);
@@ -89,7 +100,7 @@ impl Scope {
                 .with_help(format!("take a row with `{name}[0]`")));
         };
         let mut inputs = Vec::new();
-        for name in formula.variables() {
+        for (name, uniform) in formula.uniforms() {
             let input = match AXES.iter().position(|&axis| axis == name) {
                 Some(axis) if axis < point.len() && point.len() <= AXES.len() => point[axis],
                 Some(_) if !point.is_empty() => {
@@ -98,10 +109,13 @@ impl Scope {
                         point.len()
                     )));
                 }
-                _ => self.variable(name, || None),
+                _ => self.declare_uniform(name, uniform),
             };
             inputs.push(input);
         }
+        self.notes.extend(formula.notes().map(|note| format!("in `{name}`, {note}")));
+        self.notes.sort_unstable();
+        self.notes.dedup();
         self.steps += formula.operations();
         Ok(formula.copy_into(&mut self.graph, &inputs).into())
     }

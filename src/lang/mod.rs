@@ -33,6 +33,7 @@ mod short_circuit;
 mod statements;
 pub(crate) mod syntax;
 mod text;
+mod uniform;
 mod value;
 mod variable;
 mod vm;
@@ -42,6 +43,8 @@ pub use constraint::{Constraint, Relation};
 #[cfg(feature = "solver")]
 pub(crate) use fences::without_fences;
 pub use formula::Formula;
+#[cfg(feature = "solver")]
+pub(crate) use glsl::{gather, is_plainly_glsl};
 #[cfg(feature = "solver")]
 pub(crate) use header::Header;
 pub use imports::{Array, Import, Imports};
@@ -54,4 +57,7 @@ pub(crate) use scope::Scope;
 pub use syntax::Limits;
 #[cfg(feature = "solver")]
 pub(crate) use text::Text;
+pub(crate) use uniform::Uniform;
+#[cfg(feature = "solver")]
+pub(crate) use uniform::disputed;
 pub(crate) use variable::unused;

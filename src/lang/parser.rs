@@ -82,9 +82,27 @@ impl Parser {
         scope
     }
 
-    /// Reads GLSL. The formula is its function `map`, or else its last function of a point.
+    /// Reads GLSL. The formula is the function that gives its shape, which `docs/shapes.md` tells how to choose.
     pub fn parse_glsl(&self, text: &str) -> Result<Formula> {
         ensure_default_mode(|| Scope::new(self.dimension, self.limits).shader(&Text::new(text)))
+    }
+
+    /// As [`parse_over`](Self::parse_over), or as [`parse_glsl`](Self::parse_glsl) if it `is_glsl`, with the values that
+    /// some parameters are going to get.
+    #[cfg(feature = "cli")]
+    pub(crate) fn parse_for(
+        &self,
+        text: &str,
+        is_glsl: bool,
+        variables: &[String],
+        imports: &Imports,
+        settings: &std::collections::BTreeMap<String, f64>,
+    ) -> Result<Formula> {
+        ensure_default_mode(|| {
+            let mut scope = self.scope_for(text, variables, imports);
+            scope.settings.clone_from(settings);
+            if is_glsl { scope.shader(&Text::new(text)) } else { scope.formula(Text::new(text)) }
+        })
     }
 
     /// Reads a tape in Fidget's `.vm` text format.

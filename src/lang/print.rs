@@ -119,8 +119,9 @@ pub(super) fn write(f: &mut impl Write, program: &Program, variables: &[&str]) -
         }
         let mut phrase = match node {
             Node::Literal(bits) => Phrase::atom(format!("{:?}", f64::from_bits(bits)).trim_end_matches(".0")),
-            Node::Pi => Phrase::atom("pi"),
-            Node::E => Phrase::atom("e"),
+            // A variable may have taken a constant's name.
+            Node::Pi => Phrase::atom(if variables.contains(&"pi") { "acos(-1)" } else { "pi" }),
+            Node::E => Phrase::atom(if variables.contains(&"e") { "exp(1)" } else { "e" }),
             Node::Input(input) => Phrase::atom(variables[input as usize]),
             Node::Apply(op, _) => Phrase::of_operation(op, operands),
             // Only the programs that a surface derives for itself have calls, and no user sees those.

@@ -1,5 +1,6 @@
 //! The names that definitions bind, and the graph that they are lowered into.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -8,6 +9,7 @@ use super::definition::DefinedFunction;
 use super::formula::Formula;
 use super::library::Library;
 use super::syntax::Limits;
+use super::uniform::Uniform;
 use super::value::ExprValue;
 use super::variable::{Mention, Variable};
 use crate::ir::{Graph, Id, Node};
@@ -53,6 +55,10 @@ pub(crate) struct Scope {
     /// Names that stand for variables on the left of `=` too, as the coordinates do.
     pub(super) unknowns: FxHashSet<String>,
     pub(super) imports: Library,
+    /// The values that parameters are going to get. A shader needs those that bound its loops.
+    pub(crate) settings: BTreeMap<String, f64>,
+    /// What the user should know of how the shaders were read.
+    pub(super) notes: Vec<String>,
     /// The values of recent calls.
     pub(super) calls: FxHashMap<CallKey, ExprValue>,
     /// How many expressions have been lowered. Calls can take exponential time and yet add no node.
@@ -72,6 +78,8 @@ impl Scope {
             positions: FxHashMap::default(),
             unknowns: FxHashSet::default(),
             imports: Library::default(),
+            settings: BTreeMap::new(),
+            notes: Vec::new(),
             calls: FxHashMap::default(),
             steps: 0,
         }
@@ -110,8 +118,23 @@ impl Scope {
         }
         let position = self.variables.len();
         self.positions.insert(name.to_owned(), position);
-        self.variables.push(Variable { name: name.to_owned(), first_use: mention() });
+        self.variables.push(Variable { first_use: mention(), ..Variable::named(name) });
         self.graph.input(position)
+    }
+
+    /// The input for a parameter, of which one more declaration has been found.
+    pub(super) fn declare_uniform(&mut self, name: &str, uniform: Uniform) -> Id {
+        let input = self.variable(name, || None);
+        let own = &mut self.variables[self.positions[name]].uniform;
+        *own = own.merged(uniform);
+        input
+    }
+
+    /// The value that a parameter is going to have, if that is known already.
+    pub(super) fn value_of(&self, name: &str) -> Option<f64> {
+        let default = || self.variables[*self.positions.get(name)?].uniform.default_value();
+        let value = self.settings.get(name).copied().or_else(|| self.imports.number(name)).or_else(default);
+        value.filter(|_| !self.unknowns.contains(name))
     }
 
     /// The name of a node that is an input.
@@ -122,7 +145,7 @@ impl Scope {
 
     /// The formula of a node of the scope's graph.
     pub(super) fn extract(&self, root: Id) -> Formula {
-        Formula::from_graph(&self.graph, root, &self.variables)
+        Formula::from_graph(&self.graph, root, &self.variables).with_notes(&self.notes)
     }
 
     /// Makes `name` a parameter, even if it would be a built-in.

@@ -25,7 +25,7 @@ impl Scope {
     }
 
     pub(super) fn shape(&mut self, text: Text) -> Result<Formula> {
-        let formula = if glsl::is_plainly_glsl(&text) {
+        let formula = if glsl::is_plainly_glsl(&text.document[text.range.clone()]) {
             self.shader(&text)
         } else {
             self.formula_in(Dialect::Shape, text.clone())
@@ -44,7 +44,8 @@ impl Scope {
         with_room(0, || self.lower_text(dialect, text))
     }
 
-    fn parse(&self, text: Text, dialect: Dialect) -> Result<Arc<ParsedText>> {
+    fn parse(&mut self, text: Text, dialect: Dialect) -> Result<Arc<ParsedText>> {
+        let text = self.take_uniforms(text)?;
         let source = &text.document[text.range.clone()];
         self.limits.check_length(source)?;
         check_comments(source, &|name| self.is_bound(name)).map_err(|error| text.locate(error))?;

@@ -4,6 +4,7 @@ use super::builtins::Builtin;
 use super::names::{AXES, MAX_SHOWN, NORMAL};
 use super::syntax::Span;
 use super::text::Text;
+use super::uniform::{Uniform, disputed};
 use crate::error::{Error, clip};
 
 /// A coordinate or a parameter.
@@ -12,6 +13,7 @@ pub(super) struct Variable {
     pub name: String,
     /// Where a text first uses it, if it came from one.
     pub first_use: Option<Mention>,
+    pub uniform: Uniform,
 }
 
 /// A place in a text.
@@ -24,7 +26,7 @@ pub(super) struct Mention {
 impl Variable {
     /// A variable that comes from no text.
     pub(super) fn named(name: &str) -> Self {
-        Self { name: name.to_owned(), first_use: None }
+        Self { name: name.to_owned(), first_use: None, uniform: Uniform::default() }
     }
 
     /// The error for when it has no value.
@@ -35,6 +37,8 @@ impl Variable {
         } else if NORMAL.contains(&name) {
             Error::invalid(format!("`{name}` has no value here"))
                 .with_help("the normal is known in a boundary's `value`")
+        } else if self.uniform.is_disputed() {
+            disputed(name)
         } else if Builtin::named(name).is_some() {
             Error::invalid(format!("`{name}` has no value"))
                 .with_help(format!("to call the function, write `{name}(x)`"))

@@ -94,9 +94,9 @@ impl Model {
     ) -> Result<Self> {
         let formulas =
             || objective.into_iter().chain(constraints.iter().map(|constraint| &constraint.formula));
-        if let Some(name) =
-            formulas().flat_map(Formula::variables).find(|&name| !space.names.iter().any(|own| own == name))
-        {
+        let mut needed =
+            formulas().flat_map(Formula::uniforms).filter(|(_, own)| own.default_value().is_none());
+        if let Some((name, _)) = needed.find(|(name, _)| !space.names.iter().any(|own| own == name)) {
             let help = format!(
                 "give it a range or a value (in the command, `--over {name}=0:1` or `--set {name}=1`)"
             );

@@ -14,7 +14,7 @@ use crate::ir::Program;
 use crate::lang::{AXES, Formula};
 use crate::math::vector::Point;
 use crate::search::{Frontier, Workspace};
-use crate::surface::{Memory, Store, Tree, everywhere, hull};
+use crate::surface::{Memory, Store, Tree, everywhere, hull, without_thin_branches};
 
 const MAX_PIXELS: usize = 1 << 28;
 
@@ -54,7 +54,7 @@ impl<const D: usize> Surface<D> {
     /// As [`new`](Self::new), with a cap on the cache. Past it, queries are slower and give the same answers.
     pub fn with_cache(formula: &Formula, bytes: usize) -> Result<Self> {
         ensure_default_mode(|| {
-            let program = program_of_point::<D>(formula)?;
+            let program = without_thin_branches(program_of_point::<D>(formula)?);
             Ok(Self::of_tree(Tree::new(program, everywhere(), Arc::new(Store::new(bytes)))))
         })
     }

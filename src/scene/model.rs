@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
+use super::read::Reading;
 use super::results::{ResultEntry, is_hiding};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
@@ -87,6 +88,7 @@ pub struct Scene {
     pub(crate) entries: Vec<Entry>,
     pub(crate) results: Vec<ResultEntry>,
     pub(super) parameters: BTreeMap<String, f64>,
+    pub(super) reading: Reading,
     /// Of everything that was read, but for comments and layout.
     pub(super) digest: Sha256,
 }
@@ -106,9 +108,7 @@ impl Scene {
     /// Gives a parameter a value in place of its default. A name that is not used is refused.
     pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
         self.check_uses(name)?;
-        if !value.is_finite() {
-            return Err(Error::invalid(format!("`{name}` must be a finite number")));
-        }
+        self.prepare_for(name, value)?;
         self.parameters.insert(name.to_owned(), value);
         Ok(())
     }
@@ -127,7 +127,7 @@ impl Scene {
         if used.contains(&name) { Ok(()) } else { Err(unused(name, used)) }
     }
 
-    fn fields(&self) -> Vec<&Field> {
+    pub(super) fn fields(&self) -> Vec<&Field> {
         let mut fields = Vec::new();
         for entry in &self.entries {
             fields.extend([&entry.surface, &entry.value]);

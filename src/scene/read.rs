@@ -1,6 +1,6 @@
 //! From TOML to a [`Scene`].
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -13,8 +13,8 @@ use super::table::{BOUNDARY_KEYS, SCENE_KEYS, Table, Value, expected, keyword, n
 use crate::error::{Error, Result};
 use crate::files;
 use crate::interval::ensure_default_mode;
-use crate::lang::{AXES, Import, Imports, Limits, NORMAL, Parser, Scope, Text};
-use crate::tables::text_of_import;
+use crate::lang::{AXES, Import, Imports, Limits, NORMAL, Parser, Scope, Text, Uniform, disputed};
+use crate::tables::text_at;
 
 /// What messages call a scene that has no file.
 const UNNAMED: &str = "the scene";
@@ -22,68 +22,131 @@ const SIDES: &[(&str, Side)] = &[("inside", Side::Inside), ("outside", Side::Out
 const CONDITIONS: &[(&str, Condition)] =
     &[("dirichlet", Condition::Dirichlet), ("neumann", Condition::Neumann), ("robin", Condition::Robin)];
 
-/// Where a scene's imports come from.
-struct Files<'a> {
-    text_at: &'a dyn Fn(&str) -> Result<String>,
-    /// The names and the paths of further imports, which take the place of the scene's own with those names.
-    given: Vec<(String, String)>,
-}
+/// Gives the text of the import at a path.
+type TextAt<'a> = &'a dyn Fn(&str) -> Result<String>;
 
-fn text_at(path: &Path) -> Result<String> {
-    text_of_import(&files::read(path)?, path)
+/// What a scene is read with, besides its own text and its imports' texts.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Reading {
+    /// The names and the paths of further imports, which take the place of the scene's own with those names.
+    imports: Vec<(String, String)>,
+    /// The values that parameters are going to get, in place of the scene's own.
+    settings: BTreeMap<String, f64>,
+    limits: Limits,
 }
 
 impl Scene {
     /// Reads a scene file. Its imports are relative to it.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::load_with(path.as_ref(), &[])
+        Self::load_with(path.as_ref(), &[], BTreeMap::new())
     }
 
-    /// The same with further imports, whose paths are relative to the current folder.
-    pub(crate) fn load_with(path: &Path, imports: &[(String, PathBuf)]) -> Result<Self> {
+    /// The same with further imports, whose paths are relative to the current folder, and with some parameters set.
+    pub(crate) fn load_with(
+        path: &Path,
+        imports: &[(String, PathBuf)],
+        settings: BTreeMap<String, f64>,
+    ) -> Result<Self> {
         let folder = path.parent().unwrap_or(Path::new(""));
         let absolute =
             |path: &PathBuf| std::path::absolute(path).as_ref().unwrap_or(path).display().to_string();
-        let given = imports.iter().map(|(name, path)| (name.clone(), absolute(path))).collect();
-        let import = Files { text_at: &|name| text_at(&folder.join(name)), given };
-        Self::read(&files::read_text(path)?, &path.display().to_string(), &import, Limits::default())
+        let imports = imports.iter().map(|(name, path)| (name.clone(), absolute(path))).collect();
+        let reading = Reading { imports, settings: settings.clone(), ..Reading::default() };
+        let file = path.display().to_string();
+        let mut scene =
+            Self::read(&files::read_text(path)?, &file, &|name| text_at(&folder.join(name)), reading)?;
+        settings.iter().try_for_each(|(name, &value)| scene.set(name, value))?;
+        Ok(scene)
     }
 
     /// Reads a scene from its text. Its imports are relative to the current folder.
     pub fn parse(text: &str) -> Result<Self> {
-        let import = Files { text_at: &|name| text_at(Path::new(name)), given: Vec::new() };
-        Self::read(&files::decode(text.as_bytes()), UNNAMED, &import, Limits::default())
+        Self::read(
+            &files::decode(text.as_bytes()),
+            UNNAMED,
+            &|name| text_at(Path::new(name)),
+            Reading::default(),
+        )
     }
 
     /// Reads a scene without opening any file. `imports` has the text for each path that the scene imports, and
     /// `limits` apply to each formula. The text of a NumPy file is the JSON that [`parts`](Self::parts) gives.
     pub fn from_parts(text: &str, imports: &BTreeMap<String, String>, limits: Limits) -> Result<Self> {
-        let text_at = &|name: &str| match imports.get(name) {
-            Some(text) => Ok(files::decode(text.as_bytes())),
-            None => Err(Error::invalid(format!("the import {name} was not supplied"))),
-        };
-        Self::read(&files::decode(text.as_bytes()), UNNAMED, &Files { text_at, given: Vec::new() }, limits)
+        let reading = Reading { limits, ..Reading::default() };
+        Self::read(&files::decode(text.as_bytes()), UNNAMED, &|name| supplied(imports, name), reading)
     }
 
-    fn read(text: &str, file: &str, import: &Files, limits: Limits) -> Result<Self> {
+    fn read(text: &str, file: &str, text_at: TextAt, reading: Reading) -> Result<Self> {
         let text = &*pasted::as_toml(text);
-        ensure_default_mode(|| read_scene(text, file, import, limits))
+        ensure_default_mode(|| read_scene(text, file, text_at, reading)?.with_defaults())
             .map_err(|error| error.quoting(text).in_file(file))
+    }
+
+    /// What the user should know of how its shaders were read.
+    pub fn notes(&self) -> impl Iterator<Item = &str> {
+        self.fields().into_iter().flat_map(|field| field.formula.notes()).collect::<BTreeSet<_>>().into_iter()
+    }
+
+    /// What its shaders declare of each parameter.
+    fn uniforms(&self) -> BTreeMap<&str, Uniform> {
+        let mut uniforms = BTreeMap::<&str, Uniform>::new();
+        for (name, uniform) in self.fields().into_iter().flat_map(|field| field.formula.uniforms()) {
+            let own = uniforms.entry(name).or_default();
+            *own = own.merged(uniform);
+        }
+        uniforms
+    }
+
+    /// Gives each parameter that has no value the default of its uniform, and checks the values of the others.
+    fn with_defaults(mut self) -> Result<Self> {
+        let mut parameters = self.parameters.clone();
+        for (name, uniform) in self.uniforms() {
+            match self.reading.settings.get(name).or(parameters.get(name)).copied() {
+                Some(value) => uniform.check(name, value)?,
+                None if uniform.is_disputed() => return Err(disputed(name)),
+                None => parameters.extend(uniform.default_value().map(|value| (name.to_owned(), value))),
+            }
+        }
+        self.parameters = parameters;
+        Ok(self)
+    }
+
+    /// Refuses a value that a parameter cannot have. If it bounds a shader's loop, the scene is read again for it.
+    pub(super) fn prepare_for(&mut self, name: &str, value: f64) -> Result<()> {
+        let uniform = self.uniforms().get(name).copied().unwrap_or_default();
+        if !uniform.is_fixed_against(value) {
+            return uniform.check(name, value);
+        }
+        let mut reading = self.reading.clone();
+        reading.settings.extend(self.parameters.clone());
+        reading.settings.insert(name.to_owned(), value);
+        let mut scene = Self::read(&self.text, &self.file, &|path| supplied(&self.imports, path), reading)?;
+        scene.parameters.append(&mut self.parameters);
+        *self = scene;
+        Ok(())
+    }
+}
+
+fn supplied(imports: &BTreeMap<String, String>, path: &str) -> Result<String> {
+    match imports.get(path) {
+        Some(text) => Ok(files::decode(text.as_bytes())),
+        None => Err(Error::invalid(format!("the import {path} was not supplied"))),
     }
 }
 
 /// The order of reading decides the scene's fingerprint, which stored checkpoints rely on.
-fn read_scene(text: &str, file: &str, import: &Files, limits: Limits) -> Result<Scene> {
+fn read_scene(text: &str, file: &str, text_at: TextAt, reading: Reading) -> Result<Scene> {
     let root = DeTable::parse(text)
         .map_err(|error| Error::syntax(error.message()).at(error.span().unwrap_or_default()))?;
     let root = Table::new(root.get_ref(), 0..0, SCENE_KEYS)?;
     let dimension = read_dimension(&root)?;
-    let scope = Scope::new(dimension, limits);
+    let scope = Scope::new(dimension, reading.limits);
     let mut reader = Reader { document: text.into(), file, dimension, scope, digest: Sha256::new() };
     reader.add_to_digest("dimension", &dimension.to_string());
 
     let parameters = reader.parameters(&root)?;
-    let imports = reader.imports(&root, import, Parser::default().dimension(dimension).limits(limits))?;
+    reader.scope.settings.extend(parameters.clone().into_iter().chain(reading.settings.clone()));
+    let imports = reader.imports(&root, text_at, &reading)?;
     if let Some(value) = root.get("definitions") {
         let text = reader.text("definitions", value)?;
         reader.scope.define(text)?;
@@ -114,6 +177,7 @@ fn read_scene(text: &str, file: &str, import: &Files, limits: Limits) -> Result<
         entries,
         results,
         parameters,
+        reading,
         digest: reader.digest,
     })
 }
@@ -207,19 +271,24 @@ impl Reader<'_> {
     }
 
     /// Brings the imports into scope, and returns the text at each path.
-    /// Returns the text at each path.
-    fn imports(&mut self, root: &Table, files: &Files, parser: Parser) -> Result<BTreeMap<String, String>> {
+    fn imports(
+        &mut self,
+        root: &Table,
+        text_at: TextAt,
+        reading: &Reading,
+    ) -> Result<BTreeMap<String, String>> {
+        let parser = Parser::default().dimension(self.dimension).limits(reading.limits);
         let mut paths = Vec::new();
         for (name, value) in root.get("import").map(table).transpose()?.into_iter().flatten() {
-            if files.given.iter().all(|(given, _)| given != name.get_ref()) {
+            if reading.imports.iter().all(|(given, _)| given != name.get_ref()) {
                 paths.push((name.get_ref().to_string(), string(value)?.to_owned(), Some(value.span())));
             }
         }
-        paths.extend(files.given.iter().map(|(name, path)| (name.clone(), path.clone(), None)));
+        paths.extend(reading.imports.iter().map(|(name, path)| (name.clone(), path.clone(), None)));
         let mut texts = BTreeMap::new();
         let mut imports = Imports::new();
         for (name, path, span) in paths {
-            let text = (files.text_at)(&path).map_err(|error| span.into_iter().fold(error, Error::at))?;
+            let text = text_at(&path).map_err(|error| span.into_iter().fold(error, Error::at))?;
             self.add_to_digest("import", &format!("{name} {text}"));
             imports.insert(name, Import::from_text(&text, Path::new(&path), parser)?);
             texts.insert(path, text);

@@ -23,6 +23,7 @@ mod smooth_minima;
 mod solid;
 mod store;
 mod tapes;
+mod thin_branches;
 mod tree;
 mod undefined;
 
@@ -35,5 +36,6 @@ pub(crate) use memory::{Enclosures, Memory};
 pub(crate) use pieces::smooth_pieces;
 pub(crate) use solid::{as_solid, with_solid_comparisons};
 pub(crate) use store::Store;
+pub(crate) use thin_branches::without_thin_branches;
 pub(crate) use tree::{Cell, Tree, everywhere, hull, resolution};
 pub(crate) use undefined::undefined_edge;

@@ -6,13 +6,14 @@
 use rustc_hash::FxHashMap;
 
 use super::smooth_minima::with_smooth_minima;
+use super::thin_branches::without_thin_branches;
 use crate::ir::{Graph, Id, Node, Op, Program};
 use crate::stack::with_stack;
 
 /// A program that is negative where `program` is. A sheet that is cut out of the solid, written as a distance,
 /// is given twice this `half_thickness`, so that it has two sides.
 pub(crate) fn as_solid(program: &Program, half_thickness: f64) -> Program {
-    let program = with_smooth_minima(program);
+    let program = with_smooth_minima(&without_thin_branches(program.clone()));
     let mut graph = Graph::default();
     let root = graph.import(&program)[program.outputs[0].index()];
     let mut restater = SignRestater { graph, half_thickness, known: FxHashMap::default() };

@@ -8,6 +8,7 @@ use std::path::Path;
 
 use super::archive::{StoredArray, table, unpack};
 use super::array;
+use super::shape_file::read_shape;
 use crate::error::{Error, Result};
 use crate::files;
 use crate::lang::{Import, Parser};
@@ -16,8 +17,16 @@ fn extension_of(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
+/// The text that stands for the file at a path. That of a shader holds the files that it includes.
+pub(crate) fn text_at(path: &Path) -> Result<String> {
+    match &*extension_of(path) {
+        "npy" | "npz" | "csv" | "tsv" | "vm" => text_of_import(&files::read(path)?, path),
+        _ => read_shape(path),
+    }
+}
+
 /// The text that stands for a file's bytes.
-pub(crate) fn text_of_import(bytes: &[u8], path: &Path) -> Result<String> {
+fn text_of_import(bytes: &[u8], path: &Path) -> Result<String> {
     let json = match &*extension_of(path) {
         "npy" => StoredArray::of(bytes)
             .and_then(|array| array.ok_or_else(array::not_real))
@@ -31,17 +40,17 @@ pub(crate) fn text_of_import(bytes: &[u8], path: &Path) -> Result<String> {
 
 impl Import {
     /// Reads a file. A `.csv`, `.tsv` or `.npy` file is an array, a `.npz` file is an archive, a `.vm` file is a tape in
-    /// Fidget's format, and any other is a formula or GLSL.
+    /// Fidget's format, and any other is a formula or GLSL, which [`read_shape`] reads.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::from_bytes(&files::read(path.as_ref())?, path)
+        Self::from_text(&text_at(path.as_ref())?, path.as_ref(), Parser::default())
     }
 
-    /// The same, for a file that has been read already.
+    /// The same, for a file that has been read already. It opens no other.
     pub fn from_bytes(bytes: &[u8], path: impl AsRef<Path>) -> Result<Self> {
         Self::from_text(&text_of_import(bytes, path.as_ref())?, path.as_ref(), Parser::default())
     }
 
-    /// `text` is what [`text_of_import`] gave.
+    /// `text` is what [`text_at`] gave.
     pub(crate) fn from_text(text: &str, path: &Path, parser: Parser) -> Result<Self> {
         let malformed = |error: serde_json::Error| {
             Error::syntax(format!("this is not the text of a NumPy file: {error}"))

@@ -12,6 +12,7 @@ mod imports;
 mod layout;
 mod numbers;
 mod records;
+mod shape_file;
 mod text;
 
 use crate::error::Result;
@@ -19,7 +20,10 @@ use crate::files;
 pub(crate) use columns::{Columns, Table};
 #[cfg(feature = "cli")]
 pub(crate) use ends::{End, outward};
-pub(crate) use imports::text_of_import;
+pub(crate) use imports::text_at;
+#[cfg(feature = "cli")]
+pub(crate) use shape_file::ShapeFile;
+pub use shape_file::read_shape;
 
 /// The most characters of a user's word that a message repeats.
 pub(crate) const MAX_QUOTED: usize = 40;

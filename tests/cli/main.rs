@@ -5,6 +5,7 @@ mod faults;
 mod meshes;
 mod pictures;
 mod searches;
+mod shaders;
 mod solving;
 mod sweeps;
 mod tables;

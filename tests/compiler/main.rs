@@ -12,5 +12,6 @@ mod language;
 mod operations;
 mod pasted;
 mod properties;
+mod shaders;
 mod shapes;
 mod vectors;

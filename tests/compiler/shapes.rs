@@ -1,4 +1,4 @@
-//! The ways in which shapes come in: blocks, loops, arrays, imports, pasted text, GLSL and networks.
+//! The ways in which shapes come in: blocks, loops, arrays, imports, pasted text and networks.
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
@@ -8,13 +8,13 @@ use rand::RngExt;
 
 use crate::common::{Rng, interval, rng};
 
-fn function(formula: &Formula) -> isowalk::Result<Function> {
+pub(crate) fn function(formula: &Formula) -> isowalk::Result<Function> {
     Function::new(formula, 3, Backend::Interpreter)
 }
 
 /// Each text must have its value at (1, 2, 3), and so must the text that it prints as.
 #[track_caller]
-fn check_values(cases: &[(&str, f64)], imports: &Imports) {
+pub(crate) fn check_values(cases: &[(&str, f64)], imports: &Imports) {
     for &(text, wanted) in cases {
         let formula =
             Parser::default().parse_with(text, imports).unwrap_or_else(|error| panic!("{text}: {error}"));
@@ -26,7 +26,7 @@ fn check_values(cases: &[(&str, f64)], imports: &Imports) {
 }
 
 #[track_caller]
-fn check_refusals(cases: &[(&str, &str, &str)]) {
+pub(crate) fn check_refusals(cases: &[(&str, &str, &str)]) {
     for &(text, marked, cause) in cases {
         let error = Formula::parse(text).expect_err(text);
         assert_eq!(error.span().map_or("", |span| &text[span]), marked, "{error}");
@@ -124,90 +124,6 @@ fn imports_see_one_another() {
     let error = Parser::default().parse_with("net['b']", &imports).unwrap_err();
     assert!(error.to_string().contains("it has a#[0]"), "{error}");
     assert!(Array::new(&[2], &[1.0, f64::NAN]).is_err() && Array::new(&[3], &[1.0]).is_err());
-}
-
-#[test]
-fn glsl_keeps_its_own_rules() {
-    let bodies = [
-        ("return float(7/2 + -7/2*10 + 7%4*100) + float(int(-p.z - .5));", 270.0),
-        ("mat2 m = mat2(1, 2, 3, 4); return (m*p.xy).x + 10.*(p.xy*m).x + 100.*m[1][0];", 357.0),
-        (
-            "mat3 m = mat3(2.); m[0].y = p.x; return determinant(m) + (inverse(m)*m*p).y + transpose(m)[1].x;",
-            11.0,
-        ),
-        (
-            "vec4 v = vec4(p, 4); v.wx -= v.rg; return dot(v, vec4(1000, 100, 10, 1)) + atan(p.x, 0.);",
-            -767.0 + PI / 2.0,
-        ),
-        (
-            "float a[3] = float[](5., 6., 7.); a[int(p.x)] += 1.; return a[int(p.y) - 1]*float(a.length());",
-            21.0,
-        ),
-        (
-            "float s = 0.; for (float t = 0.; t < 1.; t += .25) { if (t > p.x/2.) break; s += t; } return s;",
-            0.75,
-        ),
-        (
-            "int n = 0; for (int i = 0; i < 6; ++i) { if (i == int(p.y)) continue; if (i > int(p.z)) return float(n); n += i; } return -1.;",
-            4.0,
-        ),
-        ("float d = p.x; int i = 0; do d *= 2.; while (++i < 9 && d < 3.*p.z); return d;", 16.0),
-        (
-            "float d = 0.; switch (int(p.y)) { case 1: d = 5.; break; case 2: d += 1.; default: d += 2.; } return d;",
-            3.0,
-        ),
-        ("int i = 0; bool b = p.x > 5. && ++i > 0; return b || i > 0 ? 1. : p.x < 0. ? 2. : 3.;", 3.0),
-        (
-            "return any(lessThan(p, vec3(2))) && p != vec3(1) ? mix(p, -p, bvec3(false, true, false)).y : 0.",
-            -2.0,
-        ),
-    ];
-    check_values(&bodies, &Imports::new());
-    let shader = "#version 300 es
-        #define TWICE(a) ((a) + \\
-            (a))
-        #define JOIN(a, b) a##b
-        #define ZERO min(iFrame, 0)
-        #if defined(TWICE) && !defined NOTHING && 3/2 == 1
-            const float K = 10.;
-        #else
-            #error never
-        #endif
-        struct Hit { float distance; int materials[2]; };
-        float calls = 0.;
-        uniform sampler2D picture;
-        float pick(int a) { return 1.; }
-        float pick(float a) { calls++; return 2.; }
-        void split(in vec2 v, out float low, inout float high) { if (v.x < v.y) { low = v.x; return; } high = 0.; }
-        vec3 broken(vec3 p) { return texture(picture, p.xy)) @ nonsense; }
-        Hit map(vec3 p);
-        Hit map(vec3 p) {
-            float low, high = 4.;
-            split(p.xy, low, high);
-            for (int i = ZERO; i < 2; i++) if (p.z > float(3*i)) JOIN(lo, w) += pick(1.);
-            return Hit(TWICE(TWICE(K)) + low + high + pick(1) + 100.*calls, int[2](1, 2));
-        }
-        vec3 normal(vec3 p) { return dFdx(p); }";
-    check_values(&[(shader, 148.0)], &Imports::new());
-
-    let last = Formula::parse(
-        "uniform vec2 c; float a(vec3 p) { return 1.; } float b(vec2 p, float r) { return r; } float d(vec2 p) { return b(p, c.y) + iTime; } float e(vec3 p, float r) { return r; }",
-    );
-    assert_eq!(last.unwrap().variables().collect::<Vec<_>>(), ["c_y", "iTime"]);
-    check_refusals(&[
-        ("float map(vec3 p) { return map(p); }", "map(p)", "calls itself"),
-        ("float map(vec3 p) { return radius; }", "radius", "uniform float radius"),
-        ("float map(vec3 p) { int i = 1.5; return 1.; }", "1.5", "where int is needed"),
-        ("float map(vec3 p) { return p; }", "map", "must return float"),
-        (
-            "float map(vec3 p) { return texture(iResolution, p).x; }",
-            "texture(iResolution, p)",
-            "cannot use textures",
-        ),
-        ("float map(vec3 p) { return 1.; ", "{", "never closed"),
-        ("void mainImage(out vec4 c, vec2 q) { }", "", "no function of a point"),
-        ("for (;;) p.x += 1.; return p.x;", "for (;;) p.x += 1.;", "no constant bound"),
-    ]);
 }
 
 #[test]

@@ -300,6 +300,10 @@ void isowalk_function_free(IsowalkFunction *function);
 // The name of a parameter, or null past the last. Arrays of `parameters` are in this order.
 const char *isowalk_function_parameter(const IsowalkFunction *function, size_t index);
 
+// The default of a parameter, which is the initializer of a shader's uniform, or NaN if it has none.
+double isowalk_function_default(const IsowalkFunction *function,
+                                size_t index);
+
 // How many numbers a form gives at a point, or zero on an error.
 size_t isowalk_function_outputs(const IsowalkFunction *function, IsowalkForm form);
 

@@ -1,6 +1,7 @@
 //! Compiled formulas.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ffi::{CString, c_char, c_void};
 
 use isowalk::{Backend, Evaluator, Form, Function, Interval, Parser, Scratch, Status, in_default_float_mode};
@@ -11,6 +12,8 @@ use crate::boundary::*;
 pub struct IsowalkFunction {
     function: Function,
     names: Vec<CString>,
+    /// The default of each parameter, or NaN.
+    defaults: Vec<f64>,
 }
 
 /// What to compute: one of the `ISOWALK_FORM_` constants.
@@ -54,7 +57,10 @@ pub unsafe extern "C" fn isowalk_function_new(
             let formula = Parser::default().dimension(dimension).parse(text(formula)?)?;
             let function = Function::new(&formula, dimension, Backend::Auto)?;
             let names = function.parameters().map(|name| CString::new(name).unwrap_or_default()).collect();
-            Ok(IsowalkFunction { function, names })
+            let known: BTreeMap<&str, f64> = formula.defaults().collect();
+            let defaults =
+                function.parameters().map(|name| known.get(name).copied().unwrap_or(f64::NAN)).collect();
+            Ok(IsowalkFunction { function, names, defaults })
         })
     }
 }
@@ -72,6 +78,12 @@ pub extern "C" fn isowalk_function_parameter(
     index: usize,
 ) -> *const c_char {
     function.and_then(|function| function.names.get(index)).map_or(std::ptr::null(), |name| name.as_ptr())
+}
+
+/// The default of a parameter, which is the initializer of a shader's uniform, or NaN if it has none.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_function_default(function: Option<&IsowalkFunction>, index: usize) -> f64 {
+    function.and_then(|function| function.defaults.get(index)).copied().unwrap_or(f64::NAN)
 }
 
 /// How many numbers a form gives at a point, or zero on an error.

@@ -28,9 +28,7 @@ impl IsowalkImport {
             return Ok(Import::Array(Array::new(&shape[..1 + usize::from(self.columns > 0)], numbers)?));
         }
         // SAFETY: the crate's contract.
-        let path = unsafe { text(self.path) }?;
-        let unreadable = |error| Failure::new(IsowalkStatus::System, &format!("cannot read {path}: {error}"));
-        Ok(Import::from_bytes(&std::fs::read(path).map_err(unreadable)?, path)?)
+        Ok(Import::load(unsafe { text(self.path) }?)?)
     }
 }
 

@@ -76,7 +76,7 @@ impl Bench {
         if let [first, second] = &self.compare[..] {
             return compare_runs(first, second, printer);
         }
-        let read = |argument: &String| FormulaText::read(argument, &self.parameters.imports);
+        let read = |argument: &String| FormulaText::read(argument, &self.parameters);
         let texts: Vec<FormulaText> =
             self.formula.iter().chain(&self.against).map(read).collect::<Result<_>>()?;
         let region = self.region(&texts)?;

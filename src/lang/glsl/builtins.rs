@@ -1,4 +1,4 @@
-//! GLSL's built-in functions. Most are the language's own.
+//! GLSL's built-in functions. Most are the language's own, and the rarer ones are in the [library](super::library).
 
 use super::machine::Machine;
 use super::value::{Base, Numeric, Value};
@@ -31,29 +31,21 @@ impl Machine<'_> {
             ("all", [a]) if a.base == Base::Bool => self.reduced(&a.cells, Self::both),
             ("not", [a]) => self.prefix("!", a)?,
             ("mix", [a, b, choice]) if choice.base == Base::Bool => {
-                let [a, b, choice] = [a, b, choice].map(|own| ExprValue::Numbers(own.cells.clone()));
-                float(
-                    self.graph()
-                        .each_component(&[choice, b, a], |graph, all| graph.select(all[0], all[1], all[2]))?
-                        .components()?,
-                )
+                let base = a.base.max(b.base);
+                let [a, b] = [a, b].map(|own| self.cast(own, base).cells);
+                let operands = [choice.cells.clone(), b, a].map(ExprValue::Numbers);
+                let mixed = self
+                    .graph()
+                    .each_component(&operands, |graph, all| graph.select(all[0], all[1], all[2]))?;
+                Numeric::vector(base, mixed.components()?.iter().copied()).into()
             }
             // A loop that starts from `min(iFrame, 0)` has a constant bound.
             ("min", [a, b]) if self.is_least(a, b) => (*b).clone().into(),
             ("min", [a, b]) if self.is_least(b, a) => (*a).clone().into(),
-            ("saturate", [a]) => {
-                let [zero, one] = [0.0, 1.0].map(|end| float(&[self.graph().literal(end)]));
-                self.call_builtin("clamp", &[(*a).clone().into(), zero, one])?
-            }
-            ("fma", [a, b, c]) => {
-                let product = self.on_cells("*", a, b)?;
-                self.on_cells("+", &product, c)?.into()
-            }
-            ("reflect", [ray, normal]) if ray.cells.len() == normal.cells.len() => {
-                let along = self.graph().dot(&ray.cells, &normal.cells);
-                let twice = Numeric::vector(Base::Float, [self.graph().with_literal(Op::Mul, along, 2.0)]);
-                let change = self.on_cells("*", &twice, normal)?;
-                self.on_cells("-", ray, &change)?.into()
+            ("round" | "roundEven", [a]) => {
+                let cells = self.cast(a, Base::Float).cells;
+                Numeric::vector(Base::Float, cells.iter().map(|&cell| round_to_even(self.graph(), cell)))
+                    .into()
             }
             ("matrixCompMult", [a, b]) => self.on_cells("*", a, b)?.into(),
             ("outerProduct", [column, row]) if column.columns.max(row.columns) == 1 => {
@@ -72,7 +64,7 @@ impl Machine<'_> {
             }
             .into(),
             ("determinant", [matrix]) if is_square(matrix) => {
-                float(&[determinant(self.graph(), &matrix.cells, matrix.columns)])
+                Value::scalar(Base::Float, determinant(self.graph(), &matrix.cells, matrix.columns))
             }
             ("inverse", [matrix]) if is_square(matrix) => {
                 Numeric { cells: inverse(self.graph(), &matrix.cells, matrix.columns), ..**matrix }.into()
@@ -80,11 +72,8 @@ impl Machine<'_> {
             _ => {
                 let builtin = Builtin::named(name).ok_or_else(|| self.unknown_function(name, arguments))?;
                 let numerics = numerics?;
-                let base = if KEEP_WHOLE.contains(&name) && numerics.iter().all(|own| own.base == Base::Int) {
-                    Base::Int
-                } else {
-                    Base::Float
-                };
+                let widest = numerics.iter().map(|own| own.base).max().filter(|base| base.is_whole());
+                let base = widest.filter(|_| KEEP_WHOLE.contains(&name)).unwrap_or(Base::Float);
                 let operands: Vec<ExprValue> =
                     numerics.iter().map(|own| ExprValue::Numbers(self.cast(own, base).cells)).collect();
                 let cells = builtin.call(self.graph(), name, &operands)?.components()?.to_vec();
@@ -94,25 +83,34 @@ impl Machine<'_> {
     }
 
     /// Whether `zero` is that, and `other` is a scalar of its type that is never below it.
-    fn is_least(&self, other: &Numeric, zero: &Numeric) -> bool {
-        let graph = &self.scope.graph;
-        matches!((&other.cells[..], &zero.cells[..]), (&[a], &[b]) if other.base == zero.base && graph.is_zero(b) && graph.facts(a).nonnegative && graph.facts(a).total)
+    fn is_least(&mut self, other: &Numeric, zero: &Numeric) -> bool {
+        let (&[a], &[b]) = (&other.cells[..], &zero.cells[..]) else { return false };
+        let lowered = self.lowered(a);
+        let facts = self.scope.graph.facts(lowered);
+        other.base == zero.base && self.constant(b) == Some(0.0) && facts.nonnegative && facts.total
     }
 
     fn unknown_function(&self, name: &str, arguments: &[Value]) -> Error {
-        if self.unit.overloads.contains_key(name) {
+        if self.unit.overloads.contains_key(name) || self.library.has(name) {
             let types: Vec<String> = arguments.iter().map(Value::type_name).collect();
             return Error::invalid(format!("no `{name}` takes ({})", types.join(", ")));
         }
         let known = builtins::names().chain(self.unit.overloads.keys().map(|own| &**own));
-        let help =
-            "paste its definition too; a shape cannot use textures, slopes across the screen, or `#include`";
+        let help = "paste its definition too; a shape cannot use textures, or slopes across the screen";
         Error::invalid(format!("unknown function `{name}`")).with_help(help).suggesting(name, known)
     }
 }
 
-fn float(cells: &[Id]) -> Value {
-    Numeric::vector(Base::Float, cells.iter().copied()).into()
+/// The nearest whole number, with halves going to the even one, as `⌊(a + ½)/2⌋ + ⌈(a − ½)/2⌉`. Both terms rise with
+/// `a`, so its enclosures are tight.
+fn round_to_even(graph: &mut Graph, a: Id) -> Id {
+    let [raised, lowered] = [0.5, -0.5].map(|half| {
+        let moved = graph.with_literal(Op::Add, a, half);
+        graph.with_literal(Op::Mul, moved, 0.5)
+    });
+    let steps_to_even = graph.unary(Op::Floor, raised);
+    let steps_to_odd = builtins::ceil(graph, lowered);
+    graph.add(steps_to_even, steps_to_odd)
 }
 
 /// The signed determinant of a square matrix without one column and one row.

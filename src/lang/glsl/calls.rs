@@ -3,110 +3,133 @@
 use std::rc::Rc;
 
 use super::machine::{Control, Machine, at};
-use super::syntax::{Body, Declarator, ExprId, Header};
+use super::tree::{Body, Declarator, ExprId, Header};
 use super::value::Value;
 use crate::error::{Error, Result};
+use crate::lang::syntax::Span;
 
-impl Declarator {
-    /// Whether a parameter's last value goes back to the caller.
-    pub(super) fn is_output(&self) -> bool {
-        self.is("out") || self.is("inout")
-    }
+/// What a call gives.
+pub(super) struct Returned {
+    pub value: Value,
+    /// The last values of the function's parameters.
+    pub parameters: Vec<Value>,
 }
 
 impl<'a> Machine<'a> {
     /// A call is of the shader's own function, a constructor or a built-in, in that order.
-    pub(super) fn call(&mut self, body: &Body, name: &str, arguments: &[ExprId]) -> Result<Value> {
-        let values =
-            arguments.iter().map(|&argument| self.evaluate(body, argument)).collect::<Result<Vec<_>>>()?;
-        let Some((function, header)) = self.overload(name, &values)? else {
-            return if self.is_type(name) {
-                self.construct(name, values)
-            } else {
-                self.call_builtin(name, &values)
-            };
+    pub(super) fn call(
+        &mut self,
+        body: &Body,
+        name: &str,
+        arguments: &[ExprId],
+        span: &Span,
+    ) -> Result<Value> {
+        // An argument that may be written to is evaluated once, as a place.
+        let mut places = Vec::new();
+        let mut values = Vec::new();
+        for &argument in arguments {
+            let place = body.is_place(argument).then(|| self.place(body, argument)).transpose()?;
+            values.push(match &place {
+                Some(place) => self.read(place).map_err(at(&body.expressions[argument].1))?,
+                None => self.evaluate(body, argument)?,
+            });
+            places.push(place);
+        }
+        let (header, returned) = match self.overload(name, &values)? {
+            Some((index, header)) => (header, self.inline(index, header, &values)?),
+            None if self.is_type(name) => return self.construct(name, values),
+            None => match self.call_library(name, &values).map_err(|error| error.at(span.clone()))? {
+                Some(called) => called,
+                None => return self.call_builtin(name, &values),
+            },
         };
-        let mut outputs = Vec::new();
         for (index, _) in header.parameters.iter().enumerate().filter(|(_, parameter)| parameter.is_output())
         {
-            outputs.push((index, self.place(body, arguments[index])?));
+            let span = &body.expressions[arguments[index]].1;
+            let place = places[index].as_ref().ok_or_else(|| Error::invalid("this cannot be assigned to"));
+            place.and_then(|place| self.write(place, &returned.parameters[index])).map_err(at(span))?;
         }
-        let (value, parameters) = self.inline(function, header, values)?;
-        for (index, place) in outputs {
-            self.write(&place, parameters[index].clone())?;
-        }
-        Ok(value)
+        Ok(returned.value)
     }
 
-    /// The function with this name for which the fewest arguments must be converted.
-    fn overload(&mut self, name: &str, arguments: &[Value]) -> Result<Option<(usize, &'a Header)>> {
+    /// The function with this name for which the fewest arguments must be converted. One that is declared only after
+    /// the running function comes last.
+    pub(super) fn overload(
+        &mut self,
+        name: &str,
+        arguments: &[Value],
+    ) -> Result<Option<(usize, &'a Header)>> {
         let unit = self.unit;
-        let mut best: Option<(usize, usize, &Header)> = None;
+        let mut fitting = Vec::new();
         let mut unreadable = None;
         for &index in unit.overloads.get(name).into_iter().flatten() {
-            let header = match &unit.functions[index].header {
-                Ok(header) if header.parameters.len() == arguments.len() => header,
-                other => {
-                    unreadable = unreadable.or(other.as_ref().err());
-                    continue;
+            let function = &unit.functions[index];
+            let is_hidden = self.callers.last().is_some_and(|&caller| function.first_visible > caller);
+            match &function.header {
+                Ok(header) => {
+                    fitting.extend(
+                        self.conversions(header, arguments).map(|cost| ((is_hidden, cost), index, header)),
+                    );
                 }
-            };
-            let conversion = |(parameter, argument): (&Declarator, &Value)| {
-                self.as_declared(&header.body, parameter, argument.clone())
-                    .ok()
-                    .map(|converted| usize::from(converted != *argument))
-            };
-            if let Some(cost) = header.parameters.iter().zip(arguments).map(conversion).sum::<Option<usize>>()
-                && best.is_none_or(|(least, ..)| cost < least)
-            {
-                best = Some((cost, index, header));
+                Err(error) => unreadable = unreadable.or(Some(error)),
             }
         }
-        match (best, unreadable) {
+        match (fitting.into_iter().min_by_key(|&(rank, ..)| rank), unreadable) {
             (None, Some(error)) => Err(error.clone()),
-            _ => Ok(best.map(|(_, index, header)| (index, header))),
+            (best, _) => Ok(best.map(|(_, index, header)| (index, header))),
         }
     }
 
-    /// Returns the function's value, and the last values of its parameters.
-    pub(super) fn inline(
+    /// How many arguments must be converted for a function, or `None` if they do not suit it.
+    fn conversions(&mut self, header: &Header, arguments: &[Value]) -> Option<usize> {
+        if header.parameters.len() != arguments.len() {
+            return None;
+        }
+        let mut count = 0;
+        for (parameter, argument) in header.parameters.iter().zip(arguments) {
+            let like = self.zero_in(header, parameter, Some(argument)).ok()?;
+            let (from, to) = if parameter.is("out") { (&like, argument) } else { (argument, &like) };
+            count += from.cost_of_conversion(to)?;
+        }
+        Some(count)
+    }
+
+    /// The zero of a parameter's type, or of the result's. The caller's locals have no say in it.
+    pub(super) fn zero_in(
         &mut self,
-        index: usize,
         header: &Header,
-        arguments: Vec<Value>,
-    ) -> Result<(Value, Vec<Value>)> {
+        declarator: &Declarator,
+        given: Option<&Value>,
+    ) -> Result<Value> {
+        self.outside_functions(|machine| machine.zero_for(&header.body, declarator, given))
+    }
+
+    pub(super) fn inline(&mut self, index: usize, header: &Header, arguments: &[Value]) -> Result<Returned> {
         let function = &self.unit.functions[index];
+        let name = &function.name;
         if self.callers.contains(&index) {
-            return Err(Error::invalid(format!(
-                "`{}` calls itself, which GLSL does not allow",
-                function.name.text
-            )));
+            return Err(Error::invalid(format!("`{}` calls itself, which GLSL does not allow", name.text)));
         }
         let mut locals = Vec::new();
         for (parameter, argument) in header.parameters.iter().zip(arguments) {
-            locals.push((parameter.name.clone(), self.as_declared(&header.body, parameter, argument)?));
+            let zero = self.zero_in(header, parameter, Some(argument))?;
+            let value = if parameter.is("out") { zero } else { self.converted(argument, &zero)? };
+            locals.push((parameter.name.clone(), value));
         }
+        let body = function.body(&self.scope.limits)?;
         self.callers.push(index);
-        let returned = self.run_function(function.body(&self.scope.limits)?, locals);
+        let returned = self.run_function(body, locals);
         self.callers.pop();
-        let (value, parameters) = returned?;
-        let value = self.as_declared(&header.body, &header.result, value).map_err(|error| {
-            let message = format!(
-                "`{}` must return {}: {}",
-                function.name.text,
-                header.result.type_name,
-                error.message()
-            );
-            at(&function.name.span)(error.saying(message))
+        let Returned { value, parameters } = returned?;
+        let like = self.zero_in(header, &header.result, Some(&value))?;
+        let value = self.converted(&value, &like).map_err(|error| {
+            let message = format!("`{}` must return {}: {}", name.text, like.type_name(), error.message());
+            at(&name.span)(error.saying(message))
         })?;
-        Ok((value, parameters))
+        Ok(Returned { value, parameters })
     }
 
-    pub(super) fn run_function(
-        &mut self,
-        body: &Body,
-        locals: Vec<(Rc<str>, Value)>,
-    ) -> Result<(Value, Vec<Value>)> {
+    pub(super) fn run_function(&mut self, body: &Body, locals: Vec<(Rc<str>, Value)>) -> Result<Returned> {
         let control =
             std::mem::replace(&mut self.control, Control { parameters: locals.len(), ..Control::default() });
         let outer = std::mem::replace(&mut self.state.locals, locals);
@@ -118,6 +141,6 @@ impl<'a> Machine<'a> {
         }
         let value = self.join(returns, at_end)?.unwrap_or(Value::Void);
         let parameters = std::mem::replace(&mut self.state.locals, outer);
-        Ok((value, parameters.into_iter().map(|(_, value)| value).collect()))
+        Ok(Returned { value, parameters: parameters.into_iter().map(|(_, value)| value).collect() })
     }
 }

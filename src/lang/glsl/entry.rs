@@ -1,25 +1,25 @@
-//! Finds the function that is the formula, and runs it on the coordinates.
+//! Runs a shader's shape on the coordinates.
 
+use std::collections::BTreeMap;
+
+use super::choice::Candidate;
+use super::library::Library;
 use super::machine::Machine;
-use super::syntax::{self, Header, Statement};
+use super::nonfinite::with_nans_and_infinities;
+use super::syntax;
 use super::tokens::Token;
+use super::tree::Statement;
+use super::unit::Unit;
 use super::value::{Base, Numeric, Value};
 use crate::error::{Error, Result};
 use crate::ir::Id;
 use crate::lang::AXES;
-
-/// The size of a function's point, if it takes one first and returns something.
-fn point_size(header: &Header) -> Option<usize> {
-    let first = header.parameters.first().filter(|first| first.size.is_none() && !first.is("out"))?;
-    let size = ["vec2", "vec3"].iter().position(|name| **name == *first.type_name)? + 2;
-    (&*header.result.type_name != "void").then_some(size)
-}
+use crate::lang::scope::Scope;
 
 /// The first number in a value, as where a distance comes with a material.
 fn first_number(value: &Value) -> Result<Id> {
-    match value {
-        Value::Numeric(Numeric { base: Base::Int | Base::Float, cells, .. }) => Ok(cells[0]),
-        Value::Array(items) | Value::Structure(_, items) if !items.is_empty() => first_number(&items[0]),
+    match value.numerics().first() {
+        Some(first) if first.base != Base::Bool => Ok(first.cells[0]),
         _ => Err(Error::invalid(format!(
             "the shape's function returns {}, where a number is needed",
             value.type_name()
@@ -27,68 +27,77 @@ fn first_number(value: &Value) -> Result<Id> {
     }
 }
 
-impl Machine<'_> {
-    pub(super) fn run_entry(&mut self) -> Result<Id> {
-        let unit = self.unit;
-        if unit.loose.iter().any(|token| token.is("return")) {
-            // The last semicolon may be left out.
-            let end = unit.loose.last().map(|last| Token { text: ";".into(), ..last.clone() });
-            let tokens: Vec<Token> = unit.loose.iter().cloned().chain(end).collect();
-            let body = syntax::body(&tokens, &self.scope.limits)?;
-            let mut locals = vec![("p".into(), self.point(self.scope.dimension))];
-            locals.extend(
-                AXES.map(|axis| {
-                    (axis.into(), Value::scalar(Base::Float, self.scope.variable(axis, || None)))
-                }),
-            );
-            return first_number(&self.run_function(&body, locals)?.0);
+/// The node of a shader's formula: the function `shape`, or else its loose statements.
+pub(super) fn run(scope: &mut Scope, unit: &Unit, shape: Option<Candidate>) -> Result<Id> {
+    let library = Library::default();
+    let mut fixed = BTreeMap::new();
+    // A run that finds a loop to be bounded by parameters fixes them, and stops.
+    loop {
+        let mut machine = Machine::new(scope, unit, &library);
+        machine.fixed.clone_from(&fixed);
+        let value = match shape {
+            Some(shape) => machine.run_shape(shape),
+            None => machine.run_loose_statements(),
+        };
+        if machine.fixed.len() == fixed.len() {
+            let root = machine.lowered(first_number(&value?)?);
+            let root = with_nans_and_infinities(&mut scope.graph, root);
+            scope.count_step(0)?;
+            return Ok(fixed.iter().fold(root, |root, (name, &value)| only_for(scope, root, name, value)));
         }
-        let (index, header, size) = self.entry()?;
-        // What else it takes are parameters of the formula.
-        let mut arguments = vec![self.point(size)];
-        for parameter in &header.parameters[1..] {
-            let zero = self.zero_for(&header.body, parameter)?;
-            arguments.push(if parameter.is("out") { zero } else { self.parameter(&parameter.name, &zero)? });
-        }
-        first_number(&self.inline(index, header, arguments)?.0)
-    }
-
-    fn point(&mut self, size: usize) -> Value {
-        Numeric::vector(Base::Float, AXES[..size].iter().map(|axis| self.scope.variable(axis, || None)))
-            .into()
+        fixed = machine.fixed;
     }
 }
 
-impl<'a> Machine<'a> {
-    /// `map`, or else the last function of a point. One that takes nothing else goes first.
-    fn entry(&self) -> Result<(usize, &'a Header, usize)> {
-        let functions = &self.unit.functions;
-        let maps = self.unit.overloads.get("map").cloned().unwrap_or_default();
-        let of_point = |index: usize| {
-            functions[index]
-                .header
-                .as_ref()
-                .ok()
-                .and_then(|header| Some((index, header, point_size(header)?)))
-        };
-        let is_plain = |header: &Header| header.parameters[1..].iter().all(|parameter| parameter.is("out"));
-        if let Some(found) = maps
-            .iter()
-            .copied()
-            .filter_map(of_point)
-            .max_by_key(|(_, header, size)| (*size == self.scope.dimension, is_plain(header)))
-        {
-            return Ok(found);
+/// `root`, made undefined unless a parameter has the value that it was compiled for.
+fn only_for(scope: &mut Scope, root: Id, name: &str, value: f64) -> Id {
+    let parameter = scope.variable(name, || None);
+    let graph = &mut scope.graph;
+    let value = graph.literal(value);
+    let is_right = graph.equal(parameter, value).truth;
+    let is_wrong = graph.negation(is_right);
+    graph.undefined_where(is_wrong, root)
+}
+
+impl Machine<'_> {
+    fn run_loose_statements(&mut self) -> Result<Value> {
+        let loose = &self.unit.loose;
+        // The last semicolon may be left out.
+        let end = loose.last().map(|last| Token { text: ";".into(), ..last.clone() });
+        let tokens: Vec<Token> = loose.iter().cloned().chain(end).collect();
+        let mut body = syntax::body(&tokens, &self.scope.limits)?;
+        for statement in &mut body.statements {
+            let Statement::Declaration(declarators) = statement else { continue };
+            for declarator in declarators {
+                declarator.is_global = !(&*declarator.name == "p" || AXES.contains(&&*declarator.name));
+            }
         }
-        if let Some(error) = maps.iter().find_map(|&index| functions[index].header.as_ref().err()) {
-            return Err(error.clone());
+        let mut locals = vec![("p".into(), self.point(self.scope.dimension))];
+        locals.extend(AXES.map(|axis| (axis.into(), Value::scalar(Base::Float, self.coordinate(axis)))));
+        Ok(self.run_function(&body, locals)?.value)
+    }
+
+    fn run_shape(&mut self, Candidate { index, header, size, .. }: Candidate) -> Result<Value> {
+        // What else it takes are parameters of the formula.
+        let mut arguments = vec![self.point(size)];
+        for parameter in &header.parameters[1..] {
+            let zero = self.zero_in(header, parameter, None)?;
+            arguments.push(if parameter.is("out") {
+                zero
+            } else {
+                self.parameter(&parameter.name, &zero, false)?
+            });
         }
-        (0..functions.len()).filter_map(of_point).max_by_key(|(_, header, _)| is_plain(header)).ok_or_else(
-            || {
-                Error::invalid("this GLSL has no function of a point")
-                    .with_help("add `float map(vec3 p) { ... }`, which is negative inside the shape")
-            },
-        )
+        Ok(self.inline(index, header, &arguments)?.value)
+    }
+
+    fn coordinate(&mut self, axis: &str) -> Id {
+        let input = self.scope.variable(axis, || None);
+        self.adopt(input)
+    }
+
+    fn point(&mut self, size: usize) -> Value {
+        Numeric::vector(Base::Float, AXES[..size].iter().map(|axis| self.coordinate(axis))).into()
     }
 
     /// Whether the condition of an `#if` holds. Its tokens end in a semicolon.

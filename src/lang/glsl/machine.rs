@@ -8,27 +8,16 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::syntax::Body;
+use super::draft::Draft;
+use super::library::Library;
+use super::tree::Declarator;
 use super::unit::Unit;
-use super::value::{Base, Numeric, Value};
+use super::value::{Base, Value};
 use crate::error::{Error, Result};
-use crate::ir::{Graph, Id, Op};
-use crate::lang::AXES;
+use crate::ir::{Graph, Id};
 use crate::lang::scope::Scope;
 use crate::lang::syntax::Span;
-use crate::lang::value::Components;
 use crate::stack::with_stack;
-
-/// What Shadertoy declares for every shader, with its number of components.
-const SHADERTOY: [(&str, usize); 7] = [
-    ("iTime", 1),
-    ("iGlobalTime", 1),
-    ("iTimeDelta", 1),
-    ("iFrameRate", 1),
-    ("iResolution", 3),
-    ("iMouse", 4),
-    ("iDate", 4),
-];
 
 /// All that a statement can change.
 #[derive(Clone, Default)]
@@ -70,17 +59,20 @@ pub(super) struct Control {
 
 pub(super) struct Machine<'a> {
     pub scope: &'a mut Scope,
-    pub unit: &'a Unit<'a>,
+    /// The shader, or the library while one of its functions runs.
+    pub unit: &'a Unit,
+    pub library: &'a Library,
+    pub draft: Draft,
     pub state: State,
     pub control: Control,
-    /// The functions that are running, by their indices.
+    /// The functions of the unit that are running, by their indices.
     pub callers: Vec<usize>,
     /// The initial values of the globals that have been used. There is none while one is being found.
     initial: FxHashMap<Rc<str>, Option<Value>>,
+    /// The parameters that bound loops, with the values that they are compiled for.
+    pub fixed: BTreeMap<String, f64>,
     /// How many expressions and statements are running within one another.
-    pub depth: usize,
-    /// How many structures are being made within one another.
-    pub open_structures: usize,
+    depth: usize,
 }
 
 /// Gives an error a place, unless it has one.
@@ -89,30 +81,58 @@ pub(super) fn at(span: &Span) -> impl Fn(Error) -> Error {
 }
 
 impl<'a> Machine<'a> {
-    pub(super) fn new(scope: &'a mut Scope, unit: &'a Unit<'a>) -> Self {
+    pub(super) fn new(scope: &'a mut Scope, unit: &'a Unit, library: &'a Library) -> Self {
         Self {
             scope,
             unit,
+            library,
+            draft: Draft::default(),
             state: State::default(),
             control: Control::default(),
             callers: Vec::new(),
             initial: FxHashMap::default(),
             depth: 0,
-            open_structures: 0,
+            fixed: BTreeMap::new(),
         }
     }
 
+    /// The graph that values have their nodes in.
     pub(super) fn graph(&mut self) -> &mut Graph {
-        &mut self.scope.graph
+        &mut self.draft.graph
     }
 
     /// Runs one expression or statement, within the limits.
     pub(super) fn step<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.update_draft();
+        self.scope.count_step(self.depth + 1)?;
         self.depth += 1;
-        self.scope.count_step(self.depth)?;
         let outcome = with_stack(|| work(self));
         self.depth -= 1;
         outcome
+    }
+
+    /// Does some work outside all functions, where no local is seen and no global has been assigned to.
+    pub(super) fn outside_functions<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let interrupted = (std::mem::take(&mut self.state), std::mem::take(&mut self.control));
+        let outcome = work(self);
+        (self.state, self.control) = interrupted;
+        outcome
+    }
+
+    pub(super) fn declare(&mut self, declarator: &Declarator, value: Value) {
+        let name = declarator.name.clone();
+        if declarator.is_global {
+            self.state.globals.remove(&name);
+            self.initial.insert(name, Some(value));
+        } else {
+            self.state.locals.push((name, value));
+        }
+    }
+
+    pub(super) fn is_declared(&self, name: &str) -> bool {
+        self.unit.globals.contains_key(name)
+            || self.initial.contains_key(name)
+            || self.state.locals.iter().any(|(own, _)| &**own == name)
     }
 
     pub(super) fn variable(&mut self, name: &Rc<str>) -> Result<Value> {
@@ -135,81 +155,31 @@ impl<'a> Machine<'a> {
             return known.clone().ok_or_else(|| Error::invalid(format!("`{name}` is defined by itself")));
         }
         let Some(declarations) = self.unit.globals.get(name) else { return self.undeclared(name) };
-        let body: &Body = (**declarations).as_ref().map_err(Error::clone)?;
+        let body = (**declarations).as_ref().map_err(Error::clone)?;
         let Some(declarator) = body.declarators().find(|declarator| declarator.name == *name) else {
             return self.undeclared(name);
         };
-        // A global gets its value before any function runs.
         self.initial.insert(name.clone(), None);
-        let interrupted = (std::mem::take(&mut self.state), std::mem::take(&mut self.control));
-        let mut value = self.declared(body, declarator)?;
-        (self.state, self.control) = interrupted;
-        if declarator.is("uniform") {
-            value = self.parameter(name, &value)?;
+        let value = self.outside_functions(|machine| machine.declared(body, declarator));
+        self.initial.remove(name);
+        let mut value = value?;
+        if declarator.is_external() {
+            value = self.parameter(name, &value, declarator.initial.is_some())?;
         }
         self.initial.insert(name.clone(), Some(value.clone()));
         Ok(value)
     }
 
     fn undeclared(&mut self, name: &str) -> Result<Value> {
-        if let Some(&(_, size)) = SHADERTOY.iter().find(|(known, _)| *known == name) {
-            let zero = self.graph().literal(0.0);
-            return self.parameter(name, &Numeric::vector(Base::Float, vec![zero; size]).into());
+        if name == "true" || name == "false" {
+            return Ok(Value::scalar(Base::Bool, self.graph().literal(f64::from(name == "true"))));
         }
-        match name {
-            "true" | "false" => {
-                Ok(Value::scalar(Base::Bool, self.graph().literal(f64::from(name == "true"))))
-            }
-            // Shaders rely on its sign, in `min(iFrame, 0)`.
-            "iFrame" => {
-                let frame = self.scope.variable(name, || None);
-                Ok(Value::scalar(Base::Int, self.graph().unary(Op::Abs, frame)))
-            }
-            _ => {
-                let known = self.state.locals.iter().map(|(own, _)| own).chain(self.unit.globals.keys());
-                let error = Error::invalid(format!("`{name}` is not declared"))
-                    .with_help(format!("for a parameter, declare `uniform float {name};`"));
-                Err(error.suggesting(name, known.map(|own| &**own)))
-            }
-        }
-    }
-
-    /// A value of the type that `like` has, with a parameter of the formula for each number: `name`, or `name_x` and so
-    /// on for a vector, or `name_0` and so on for anything larger.
-    pub(super) fn parameter(&mut self, name: &str, like: &Value) -> Result<Value> {
-        let mut each = |items: &[Value]| {
-            items
-                .iter()
-                .enumerate()
-                .map(|(index, item)| self.parameter(&format!("{name}_{index}"), item))
-                .collect::<Result<Vec<_>>>()
-        };
-        let like = match like {
-            Value::Array(items) => return Ok(Value::Array(Rc::new(each(items)?))),
-            Value::Structure(own, fields) => {
-                return Ok(Value::Structure(own.clone(), Rc::new(each(fields)?)));
-            }
-            _ => like.numeric()?,
-        };
-        if AXES.contains(&name) {
-            return Err(Error::invalid(format!(
-                "a parameter cannot be named `{name}`, which is a coordinate"
-            )));
-        }
-        let name_of = |index: usize| match (like.cells.len(), like.columns) {
-            (1, _) => name.to_owned(),
-            (_, 1) => format!("{name}_{}", &"xyzw"[index..=index]),
-            _ => format!("{name}_{index}"),
-        };
-        let cells: Components =
-            (0..like.cells.len()).map(|index| self.scope.variable(&name_of(index), || None)).collect();
-        let numbers = Numeric { base: like.base.max(Base::Int), columns: like.columns, cells };
-        Ok(self.cast(&numbers, like.base).into())
-    }
-
-    /// The truth value's own, if that is known when compiling.
-    pub(super) fn known(&self, truth: Id) -> Option<bool> {
-        self.scope.graph.constant(truth).map(|constant| constant.value > 0.0)
+        self.shadertoy_input(name)?.ok_or_else(|| {
+            let known = self.state.locals.iter().map(|(own, _)| own).chain(self.unit.globals.keys());
+            let error = Error::invalid(format!("`{name}` is not declared"))
+                .with_help(format!("for a parameter, declare `uniform float {name};`"));
+            error.suggesting(name, known.map(|own| &**own))
+        })
     }
 
     /// Runs `work` with each of `true` and `false` that a truth value may have. It gives `None` if it has jumped away.
@@ -258,17 +228,14 @@ impl<'a> Machine<'a> {
             for (name, taken) in state.globals {
                 let other = self.state.globals.remove(&name).map_or_else(|| self.initial_value(&name), Ok)?;
                 self.scope.steps += taken.size() / 4;
-                self.state.globals.insert(name, taken.or_else(truth, &other, &mut self.scope.graph));
+                self.state.globals.insert(name, taken.or_else(truth, &other, &mut self.draft.graph));
             }
             for ((_, other), (_, taken)) in self.state.locals.iter_mut().zip(&state.locals) {
                 self.scope.steps += taken.size() / 4;
-                *other = taken.or_else(truth, other, &mut self.scope.graph);
+                *other = taken.or_else(truth, other, &mut self.draft.graph);
             }
-            let (own, rest) = match own.clone().converted(&rest) {
-                Ok(own) => (own, rest),
-                Err(_) => (own.clone(), rest.converted(&own)?),
-            };
-            value = Some(own.or_else(truth, &rest, &mut self.scope.graph));
+            let [own, rest] = self.in_common_type(&own, &rest)?;
+            value = Some(own.or_else(truth, &rest, &mut self.draft.graph));
         }
         Ok(value)
     }

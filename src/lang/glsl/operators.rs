@@ -8,27 +8,30 @@ use crate::lang::builtins::trunc;
 use crate::lang::value::Components;
 
 impl Machine<'_> {
-    /// The same cells in another base. A float is cut toward zero.
+    /// The same cells in another base.
     pub(super) fn cast(&mut self, numeric: &Numeric, base: Base) -> Numeric {
-        let mut cast = |cell: Id| match (numeric.base, base, self.scope.graph.constant(cell)) {
-            (Base::Bool, Base::Bool, _)
-            | (Base::Int, Base::Int | Base::Float, _)
-            | (Base::Float, Base::Float, _) => cell,
-            (Base::Bool, ..) => self.graph().indicator(cell),
-            (_, Base::Bool, _) => {
+        let cells = numeric.cells.iter().map(|&cell| self.cast_cell(cell, numeric.base, base)).collect();
+        Numeric { base, columns: numeric.columns, cells }
+    }
+
+    fn cast_cell(&mut self, cell: Id, from: Base, to: Base) -> Id {
+        match (from, to) {
+            _ if from == to => cell,
+            (Base::Bool, _) => self.graph().indicator(cell),
+            (_, Base::Bool) => {
                 let zero = self.graph().literal(0.0);
-                let is_zero = self.are_equal(numeric.base, cell, zero);
+                let is_zero = self.are_equal(from, cell, zero);
                 self.graph().negation(is_zero)
             }
-            (_, _, Some(constant)) if constant.value.is_finite() => {
-                self.graph().literal(constant.value.trunc())
+            (_, Base::Float) => match self.constant(cell) {
+                Some(whole) => self.graph().literal(f64::from(whole as f32)),
+                None => cell,
+            },
+            (Base::Float, _) => {
+                let whole = trunc(self.graph(), cell);
+                self.on_integers(to, [whole], |integers, [whole]| integers.of_truncated(whole))
             }
-            _ => trunc(self.graph(), cell),
-        };
-        Numeric {
-            base,
-            columns: numeric.columns,
-            cells: numeric.cells.iter().map(|&cell| cast(cell)).collect(),
+            _ => self.on_integers(to, [cell], |integers, [whole]| integers.wrapped(whole)),
         }
     }
 
@@ -55,18 +58,12 @@ impl Machine<'_> {
         }
     }
 
-    /// `a < b`, or else `a ≤ b`. Constants are compared as the floats that they round to, so that a loop's count is
-    /// always known. Whole numbers are compared halfway between two of them, which intervals can decide.
+    /// `a < b`, or else `a ≤ b`.
     fn is_less(&mut self, base: Base, a: Id, b: Id, is_strict: bool) -> Id {
-        let graph = self.graph();
-        if let (Some(a), Some(b)) = (graph.constant(a), graph.constant(b)) {
-            return graph.literal(f64::from(a.value < b.value || (!is_strict && a.value == b.value)));
+        if base.is_whole() {
+            return self.on_integers(base, [a, b], |integers, [a, b]| integers.is_less(a, b, is_strict));
         }
-        if base == Base::Int {
-            let b = graph.with_literal(Op::Add, b, if is_strict { -0.5 } else { 0.5 });
-            return graph.compare(Op::IsNegative, a, b).truth;
-        }
-        graph.compare(if is_strict { Op::IsNegative } else { Op::IsNonpositive }, a, b).truth
+        self.graph().compare(if is_strict { Op::IsNegative } else { Op::IsNonpositive }, a, b).truth
     }
 
     pub(super) fn are_equal(&mut self, base: Base, a: Id, b: Id) -> Id {
@@ -79,32 +76,51 @@ impl Machine<'_> {
     }
 
     pub(super) fn prefix(&mut self, operator: &str, operand: &Numeric) -> Result<Value> {
-        let operand =
-            self.cast(operand, if operator == "!" { Base::Bool } else { operand.base.max(Base::Int) });
-        let graph = self.graph();
-        let apply = |&cell: &Id| match operator {
-            "!" => graph.negation(cell),
-            "-" => graph.neg(cell),
-            "~" => graph.literal_with(Op::Sub, -1.0, cell),
-            _ => cell,
-        };
-        Ok(Numeric { cells: operand.cells.iter().map(apply).collect(), ..operand }.into())
+        let base = if operator == "!" { Base::Bool } else { operand.base.max(Base::Int) };
+        let mut result = self.cast(operand, base);
+        for cell in &mut result.cells {
+            *cell = match operator {
+                "!" => self.graph().negation(*cell),
+                "+" => *cell,
+                "-" if base == Base::Float => self.graph().neg(*cell),
+                "~" if base == Base::Float => return Err(for_whole_numbers(operator)),
+                _ => {
+                    // In two's complement, `~a` is `−1 − a`.
+                    let minuend = self.graph().literal(if operator == "~" { -1.0 } else { 0.0 });
+                    self.on_scalars("-", base, minuend, *cell)?
+                }
+            };
+        }
+        Ok(result.into())
     }
 
     pub(super) fn infix(&mut self, operator: &str, left: &Value, right: &Value) -> Result<Value> {
+        if matches!(operator, "==" | "!=") {
+            return self.compare_wholes(operator, left, right);
+        }
         let (left, right) = (left.numeric()?, right.numeric()?);
         let is_product_of_matrices = operator == "*"
             && left.columns.max(right.columns) > 1
             && left.cells.len().min(right.cells.len()) > 1;
         if is_product_of_matrices {
-            return self.matrix_product(left, right).map(Value::from);
+            let [left, right] = [left, right].map(|side| self.cast(side, Base::Float));
+            return self.matrix_product(&left, &right).map(Value::from);
         }
-        let each = self.on_cells(operator, left, right)?;
-        Ok(match operator {
-            "==" => self.reduced(&each.cells, Self::both),
-            "!=" => self.reduced(&each.cells, Self::either),
-            _ => each.into(),
-        })
+        self.on_cells(operator, left, right).map(Value::from)
+    }
+
+    /// `==` or `!=`, which give one truth value for operands of any type.
+    fn compare_wholes(&mut self, operator: &str, left: &Value, right: &Value) -> Result<Value> {
+        if left.parts().is_empty() || matches!(left, Value::List(_)) {
+            left.numeric().and(right.numeric())?;
+        } else {
+            self.in_common_type(left, right)?;
+        }
+        let mut truths = Vec::new();
+        for (left, right) in left.numerics().into_iter().zip(right.numerics()) {
+            truths.extend(self.on_cells(operator, left, right)?.cells);
+        }
+        Ok(self.reduced(&truths, if operator == "==" { Self::both } else { Self::either }))
     }
 
     /// Joins some truth values, of which there is at least one.
@@ -118,12 +134,13 @@ impl Machine<'_> {
     /// Applies an operator cell by cell. A scalar stands for every cell.
     pub(super) fn on_cells(&mut self, operator: &str, left: &Numeric, right: &Numeric) -> Result<Numeric> {
         let shape = if left.cells.len() == 1 { right } else { left };
-        if right.cells.len() != 1 && (right.columns, right.cells.len()) != (shape.columns, shape.cells.len())
-        {
+        if right.cells.len() != 1 && !right.has_shape_of(shape) {
             return Err(mismatch(operator, left, right));
         }
         let is_equality = matches!(operator, "==" | "!=" | "^^");
-        let base = left.base.max(right.base).max(if is_equality { Base::Bool } else { Base::Int });
+        let is_shift = matches!(operator, "<<" | ">>") && right.base.is_whole();
+        let base = if is_shift { left.base } else { left.base.max(right.base) };
+        let base = base.max(if is_equality { Base::Bool } else { Base::Int });
         let [a, b] = [left, right].map(|side| self.cast(side, base).cells);
         let pairs = a.iter().cycle().zip(b.iter().cycle()).take(shape.cells.len());
         let cells =
@@ -141,63 +158,20 @@ impl Machine<'_> {
                 let are_equal = self.are_equal(base, a, b);
                 return Ok(self.graph().negation(are_equal));
             }
-            _ if base == Base::Int => return self.on_whole_numbers(operator, a, b),
+            "/" | "%" if base.is_whole() && self.constant(b) == Some(0.0) => {
+                return Err(Error::invalid("this divides a whole number by zero"));
+            }
+            _ if base.is_whole() => {
+                return Ok(self.on_integers(base, [a, b], |integers, [a, b]| integers.infix(operator, a, b)));
+            }
             "+" => Op::Add,
             "-" => Op::Sub,
             "*" => Op::Mul,
             "/" => Op::Div,
-            _ => {
-                return Err(Error::invalid(format!("`{operator}` takes whole numbers"))
-                    .with_help("for floats there is `mod(a, b)`"));
-            }
+            "%" => return Err(for_whole_numbers(operator).with_help("for floats there is `mod(a, b)`")),
+            _ => return Err(for_whole_numbers(operator)),
         };
         Ok(self.graph().binary(op, a, b))
-    }
-
-    fn on_whole_numbers(&mut self, operator: &str, a: Id, b: Id) -> Result<Id> {
-        let graph = self.graph();
-        if let (Some(a), Some(b)) = (graph.constant(a), graph.constant(b)) {
-            let [a, b] = [a.value as i64, b.value as i64];
-            let shift = u32::try_from(b).ok().filter(|&shift| shift < 32);
-            let result = match operator {
-                "+" => a.checked_add(b),
-                "-" => a.checked_sub(b),
-                "*" => a.checked_mul(b),
-                "/" => a.checked_div(b),
-                "%" => a.checked_rem(b),
-                "&" => Some(a & b),
-                "|" => Some(a | b),
-                "^" => Some(a ^ b),
-                "<<" => shift.and_then(|shift| a.checked_mul(1 << shift)),
-                _ => shift.map(|shift| a >> shift),
-            };
-            let result = result.and_then(|result| i32::try_from(result).ok());
-            let error = || {
-                Error::invalid(format!("{a} {operator} {b} is no `int`"))
-                    .with_help("whole numbers do not wrap here, so a hash must be made of floats")
-            };
-            return Ok(graph.literal(result.ok_or_else(error)?.into()));
-        }
-        let mut quotient = || {
-            let exact = graph.div(a, b);
-            trunc(graph, exact)
-        };
-        Ok(match operator {
-            "+" => graph.add(a, b),
-            "-" => graph.sub(a, b),
-            "*" => graph.mul(a, b),
-            "/" => quotient(),
-            "%" => {
-                let quotient = quotient();
-                let multiple = graph.mul(quotient, b);
-                graph.sub(a, multiple)
-            }
-            _ => {
-                return Err(Error::invalid(format!(
-                    "`{operator}` takes only numbers that are known when compiling"
-                )));
-            }
-        })
     }
 
     /// A vector is a row on the left, and a column on the right.
@@ -212,7 +186,7 @@ impl Machine<'_> {
         }
         let mut cells = Components::new();
         for column in 0..right.columns {
-            cells.extend(rows.iter().map(|row| self.scope.graph.dot(row, right.column(column))));
+            cells.extend(rows.iter().map(|row| self.draft.graph.dot(row, right.column(column))));
         }
         Ok(Numeric { base: Base::Float, columns: if left.columns == 1 { 1 } else { right.columns }, cells })
     }
@@ -220,4 +194,8 @@ impl Machine<'_> {
 
 fn mismatch(operator: &str, left: &Numeric, right: &Numeric) -> Error {
     Error::invalid(format!("`{operator}` cannot combine {} and {}", left.type_name(), right.type_name()))
+}
+
+fn for_whole_numbers(operator: &str) -> Error {
+    Error::invalid(format!("`{operator}` takes whole numbers"))
 }

@@ -1,25 +1,28 @@
-//! Macros and conditional text.
+//! Obeys a shader's directives.
 
-use std::rc::Rc;
+use std::cell::OnceCell;
 
-use rustc_hash::FxHashMap;
-
+use super::library::Library;
 use super::machine::Machine;
+use super::macros::Macros;
+use super::sources::{Sources, included_path};
 use super::tokens::Token;
 use super::unit::Unit;
 use crate::error::{Error, Result};
 use crate::lang::scope::Scope;
 use crate::stack::with_stack;
 
-/// Macros may make this many tokens for each operation that the limit allows.
-const TOKENS_PER_OPERATION: usize = 4;
-/// How deeply macros may be used within macros, and within their arguments.
-const MAX_DEPTH: usize = 200;
+/// The version of a shader that states none, which is the latest.
+const VERSION: &str = "460";
 
-struct Macro {
-    /// `None` if it is used without brackets.
-    parameters: Option<Vec<Rc<str>>>,
-    body: Vec<Token>,
+/// A shader once all its directives are obeyed.
+#[derive(Default)]
+pub(super) struct Preprocessed {
+    pub tokens: Vec<Token>,
+    /// The name in the last `#pragma shape(NAME)`.
+    pub shape: Option<Token>,
+    /// The included files that are not among the sources.
+    pub missing: Vec<String>,
 }
 
 /// An `#if` that is still open.
@@ -30,59 +33,89 @@ struct Conditional {
     is_settled: bool,
 }
 
-/// What waits to be read.
-enum Pending {
-    Token(Token),
-    /// The macro that was used last may be used again from here on.
-    EndOfMacro,
-}
-
 struct Preprocessor<'a> {
     scope: &'a mut Scope,
-    macros: FxHashMap<Rc<str>, Rc<Macro>>,
+    sources: &'a Sources<'a>,
+    /// The tokens of each file, once it has been read.
+    tokens: &'a [OnceCell<Vec<Token>>],
+    macros: Macros,
     conditionals: Vec<Conditional>,
-    /// The macros that are being expanded, none of which is expanded within itself.
-    active: Vec<Rc<str>>,
-    made: usize,
+    /// How many files are being included within one another.
+    depth: usize,
+    /// The files that have had `#pragma once`.
+    included_once: Vec<usize>,
+    output: Preprocessed,
 }
 
-/// The tokens that are left once all directives are obeyed. `#include` is passed over, since a formula opens no file.
-pub(super) fn expand(tokens: &[Token], scope: &mut Scope) -> Result<Vec<Token>> {
+pub(super) fn preprocess(sources: &Sources, scope: &mut Scope) -> Result<Preprocessed> {
+    let mut macros = Macros::new(&scope.limits);
+    for (name, value) in [
+        ("__VERSION__", VERSION),
+        ("__FILE__", "0"),
+        ("__LINE__", "__LINE__"),
+        ("GL_FRAGMENT_PRECISION_HIGH", "1"),
+    ] {
+        macros.predefine(name, value);
+    }
     let mut preprocessor = Preprocessor {
         scope,
-        macros: FxHashMap::default(),
+        sources,
+        tokens: &vec![OnceCell::new(); sources.count()],
+        macros,
         conditionals: Vec::new(),
-        active: Vec::new(),
-        made: 0,
+        depth: 0,
+        included_once: Vec::new(),
+        output: Preprocessed::default(),
     };
-    let mut expanded = Vec::new();
-    let mut rest = tokens;
-    while let Some(first) = rest.first() {
-        let is_directive = |token: &Token| token.starts_line && token.is("#");
-        let ends_run =
-            |token: &Token| if is_directive(first) { token.starts_line } else { is_directive(token) };
-        let run;
-        (run, rest) = rest.split_at(rest[1..].iter().position(ends_run).map_or(rest.len(), |end| end + 1));
-        if is_directive(first) {
-            preprocessor.obey(&run[1..])?;
-        } else if preprocessor.is_active() {
-            expanded.extend(preprocessor.expand(run, 0)?);
-        }
-    }
+    preprocessor.read(0)?;
     match preprocessor.conditionals.pop() {
         Some(open) => {
             Err(Error::syntax(format!("this `#{}` has no `#endif`", open.opening.text)).at(open.opening.span))
         }
-        None => Ok(expanded),
+        None => Ok(preprocessor.output),
     }
 }
 
-impl Preprocessor<'_> {
+fn is_directive(token: &Token) -> bool {
+    token.starts_line && token.is("#")
+}
+
+impl<'a> Preprocessor<'a> {
+    fn tokens_of(&self, file: usize) -> &'a [Token] {
+        self.tokens[file].get_or_init(|| self.sources.tokens(file))
+    }
+
+    fn read(&mut self, file: usize) -> Result<()> {
+        let mut rest = self.tokens_of(file);
+        while let Some(first) = rest.first() {
+            let ends_run =
+                |token: &Token| if is_directive(first) { token.starts_line } else { is_directive(token) };
+            let run;
+            (run, rest) =
+                rest.split_at(rest[1..].iter().position(ends_run).map_or(rest.len(), |end| end + 1));
+            if is_directive(first) {
+                self.obey(&run[1..], file)?;
+            } else if self.is_active() {
+                let expanded = self.expand(run)?;
+                self.output.tokens.extend(expanded);
+            }
+        }
+        Ok(())
+    }
+
+    fn expand(&mut self, tokens: &[Token]) -> Result<Vec<Token>> {
+        let mut expanded = self.macros.expand(tokens)?;
+        for token in expanded.iter_mut().filter(|token| token.is("__LINE__")) {
+            token.text = self.sources.line_of(token.span.start).to_string().into();
+        }
+        Ok(expanded)
+    }
+
     fn is_active(&self) -> bool {
         self.conditionals.last().is_none_or(|conditional| conditional.is_active)
     }
 
-    fn obey(&mut self, line: &[Token]) -> Result<()> {
+    fn obey(&mut self, line: &[Token], file: usize) -> Result<()> {
         let Some((word, rest)) = line.split_first() else { return Ok(()) };
         match &*word.text {
             "if" | "ifdef" | "ifndef" => {
@@ -108,8 +141,15 @@ impl Preprocessor<'_> {
                 }
             }
             _ if !self.is_active() => {}
-            "define" => self.define(rest),
-            "undef" => drop(rest.first().and_then(|name| self.macros.remove(&name.text))),
+            "define" => self.macros.define(rest),
+            "undef" => rest.iter().take(1).for_each(|name| self.macros.undefine(&name.text)),
+            "version" => self.set_version(rest),
+            "include" => self.include(word, rest, file)?,
+            "pragma" => match rest {
+                [once] if once.is("once") => self.included_once.push(file),
+                [shape, _, name, _] if shape.is("shape") => self.output.shape = Some(name.clone()),
+                _ => {}
+            },
             "error" => {
                 return Err(Error::invalid("the shader stops itself with `#error`").at(word.span.clone()));
             }
@@ -118,29 +158,36 @@ impl Preprocessor<'_> {
         Ok(())
     }
 
-    fn define(&mut self, line: &[Token]) {
-        let Some((name, rest)) = line.split_first() else { return };
-        let has_parameters =
-            rest.first().is_some_and(|next| next.is("(") && next.span.start == name.span.end);
-        let defined = match rest.iter().position(|token| token.is(")")).filter(|_| has_parameters) {
-            Some(end) => Macro {
-                parameters: Some(
-                    rest[..end]
-                        .iter()
-                        .filter(|token| token.is_word())
-                        .map(|token| token.text.clone())
-                        .collect(),
-                ),
-                body: rest[end + 1..].to_vec(),
-            },
-            None => Macro { parameters: None, body: rest.to_vec() },
+    /// Takes what follows `#version` on its line.
+    fn set_version(&mut self, line: &[Token]) {
+        let Some(number) = line.first() else { return };
+        self.macros.predefine("__VERSION__", &number.text);
+        let is_embedded = number.is("100") || line.iter().any(|profile| profile.is("es"));
+        self.macros.predefine(if is_embedded { "GL_ES" } else { "GL_core_profile" }, "1");
+    }
+
+    /// Takes what follows `#include` on a line of `file`.
+    fn include(&mut self, word: &Token, line: &[Token], file: usize) -> Result<()> {
+        let Some(path) = included_path(self.sources.text, self.sources.path(file), line) else {
+            return Err(Error::syntax("`#include` needs a file's name in quotes").at(word.span.clone()));
         };
-        self.macros.insert(name.text.clone(), Rc::new(defined));
+        match self.sources.find(&path) {
+            Some(included) if self.included_once.contains(&included) => {}
+            Some(included) => {
+                self.depth += 1;
+                self.macros.count(self.tokens_of(included).len(), self.depth, word)?;
+                with_stack(|| self.read(included))?;
+                self.depth -= 1;
+            }
+            None if self.output.missing.contains(&path) => {}
+            None => self.output.missing.push(path),
+        }
+        Ok(())
     }
 
     /// Whether the condition after a directive's `word` holds. A name that is no macro counts as zero.
     fn holds(&mut self, word: &Token, condition: &[Token]) -> Result<bool> {
-        let is_defined = |name: Option<&Token>| name.is_some_and(|name| self.macros.contains_key(&name.text));
+        let is_defined = |name: Option<&Token>| name.is_some_and(|name| self.macros.is_defined(&name.text));
         if word.is("ifdef") || word.is("ifndef") {
             return Ok(is_defined(condition.first()) == word.is("ifdef"));
         }
@@ -158,120 +205,11 @@ impl Preprocessor<'_> {
             }
         }
         let mut tokens: Vec<Token> = self
-            .expand(&tokens, 0)?
+            .expand(&tokens)?
             .into_iter()
             .map(|token| if token.is_word() { number(token.is("true")) } else { token })
             .collect();
         tokens.push(Token { text: ";".into(), ..word.clone() });
-        Machine::new(self.scope, &Unit::default()).holds(&tokens)
+        Machine::new(self.scope, &Unit::default(), &Library::default()).holds(&tokens)
     }
-
-    fn expand(&mut self, tokens: &[Token], depth: usize) -> Result<Vec<Token>> {
-        let mut pending: Vec<Pending> = tokens.iter().rev().cloned().map(Pending::Token).collect();
-        let mut expanded = Vec::new();
-        while let Some(token) = self.next(&mut pending) {
-            let Some(used) =
-                self.macros.get(&token.text).filter(|_| !self.active.contains(&token.text)).cloned()
-            else {
-                expanded.push(token);
-                continue;
-            };
-            let Some(body) = self.substituted(&used, &token, &mut pending, depth)? else {
-                expanded.push(token);
-                continue;
-            };
-            self.count(body.len() + 1, depth, &token)?;
-            self.active.push(token.text);
-            pending.push(Pending::EndOfMacro);
-            pending.extend(body.into_iter().rev().map(Pending::Token));
-        }
-        Ok(expanded)
-    }
-
-    fn count(&mut self, tokens: usize, depth: usize, usage: &Token) -> Result<()> {
-        self.made += tokens;
-        let limit = self.scope.limits.operations.saturating_mul(TOKENS_PER_OPERATION);
-        if self.made > limit || depth + self.active.len() > MAX_DEPTH {
-            let message = format!(
-                "macros are past the limit of {limit} tokens, or that of {MAX_DEPTH} within one another"
-            );
-            return Err(Error::limit(message).at(usage.span.clone()));
-        }
-        Ok(())
-    }
-
-    fn next(&mut self, pending: &mut Vec<Pending>) -> Option<Token> {
-        loop {
-            match pending.pop()? {
-                Pending::Token(token) => return Some(token),
-                Pending::EndOfMacro => drop(self.active.pop()),
-            }
-        }
-    }
-
-    /// A macro's body, with the arguments that follow its `usage`. `None` if they do not suit it, which is an error only
-    /// if that code is ever run.
-    fn substituted(
-        &mut self,
-        used: &Macro,
-        usage: &Token,
-        pending: &mut Vec<Pending>,
-        depth: usize,
-    ) -> Result<Option<Vec<Token>>> {
-        let parameters = used.parameters.as_deref().unwrap_or_default();
-        let mut arguments = Vec::new();
-        if used.parameters.is_some() {
-            let Some((given, length)) = arguments_in(pending) else { return Ok(None) };
-            self.count(length, depth, usage)?;
-            if given.len() != parameters.len().max(1) {
-                return Ok(None);
-            }
-            let start = pending.len() - length;
-            for taken in pending.drain(start..) {
-                if matches!(taken, Pending::EndOfMacro) {
-                    self.active.pop();
-                }
-            }
-            for raw in given {
-                arguments.push([with_stack(|| self.expand(&raw, depth + 1))?, raw]);
-            }
-        }
-        let mut body: Vec<Token> = Vec::new();
-        for (index, token) in used.body.iter().enumerate().filter(|(_, token)| !token.is("##")) {
-            let is_paste = |index: usize| used.body.get(index).is_some_and(|token| token.is("##"));
-            let follows_paste = is_paste(index.wrapping_sub(1));
-            let own = [Token { span: usage.span.clone(), ..token.clone() }];
-            let mut tokens = match parameters.iter().position(|parameter| *parameter == token.text) {
-                Some(parameter) => {
-                    &arguments[parameter][usize::from(follows_paste || is_paste(index + 1))][..]
-                }
-                None => &own,
-            };
-            if let (Some(last), [first, rest @ ..], true) = (body.last_mut(), tokens, follows_paste) {
-                last.text = format!("{}{}", last.text, first.text).into();
-                self.made += last.text.len();
-                tokens = rest;
-            }
-            self.count(tokens.len(), depth, usage)?;
-            body.extend_from_slice(tokens);
-        }
-        Ok(Some(body))
-    }
-}
-
-/// The arguments in the brackets that are to be read next, and how many of the pending items they take up.
-fn arguments_in(pending: &[Pending]) -> Option<(Vec<Vec<Token>>, usize)> {
-    let mut arguments: Vec<Vec<Token>> = Vec::new();
-    let mut depth = 0;
-    for (index, item) in pending.iter().rev().enumerate() {
-        let Pending::Token(token) = item else { continue };
-        match (&*token.text, depth) {
-            ("(", 0) | (",", 1) => arguments.push(Vec::new()),
-            (_, 0) => return None,
-            (")", 1) => return Some((arguments, index + 1)),
-            _ => arguments.last_mut()?.push(token.clone()),
-        }
-        depth += isize::from(token.is("(")) - isize::from(token.is(")"));
-    }
-    None
 }

@@ -1,18 +1,14 @@
 //! Runs statements. Each gives `None` if it has jumped away wherever it is reached.
 
 use super::machine::{Breakable, Exit, Machine, at};
-use super::syntax::{Body, ExprId, Loop, Statement};
+use super::tree::{Body, ExprId, Statement};
 use super::value::Value;
 use crate::error::{Error, Result};
 use crate::ir::Id;
 use crate::lang::syntax::Span;
 
-/// The most rounds of one loop, and the most of them at which it is not known whether the loop goes on.
-const MAX_ROUNDS: usize = 100_000;
-const MAX_OPEN_ROUNDS: usize = 1000;
-
-type Outcome = Result<Option<Value>>;
-const GOES_ON: Outcome = Ok(Some(Value::Void));
+pub(super) type Outcome = Result<Option<Value>>;
+pub(super) const GOES_ON: Outcome = Ok(Some(Value::Void));
 
 impl Machine<'_> {
     /// The locals that they declare end with them.
@@ -33,13 +29,13 @@ impl Machine<'_> {
         Ok(outcome)
     }
 
-    fn run(&mut self, body: &Body, statement: &Statement) -> Outcome {
+    pub(super) fn run(&mut self, body: &Body, statement: &Statement) -> Outcome {
         match statement {
             Statement::Block(statements) => self.run_block(body, statements),
             Statement::Declaration(declarators) => {
                 for declarator in declarators {
                     let value = self.declared(body, declarator)?;
-                    self.state.locals.push((declarator.name.clone(), value));
+                    self.declare(declarator, value);
                 }
                 GOES_ON
             }
@@ -58,9 +54,9 @@ impl Machine<'_> {
         }
     }
 
-    fn jump(&mut self, word: &str, value: Value, span: &Span) -> Outcome {
+    pub(super) fn jump(&mut self, word: &str, value: Value, span: &Span) -> Outcome {
         // An earlier `return` needs no mention, since it goes before all later jumps.
-        let graph = &mut self.scope.graph;
+        let graph = &mut self.draft.graph;
         let has_left = self.control.breakables.iter().flat_map(|breakable| breakable.has_left);
         let conditions: Vec<Id> = has_left
             .map(|has_left| graph.negation(has_left))
@@ -112,49 +108,6 @@ impl Machine<'_> {
         let outcome = self.join(breaks, outcome);
         self.state.locals.truncate(locals);
         outcome
-    }
-
-    fn repeat(&mut self, body: &Body, repetition: &Loop) -> Outcome {
-        let Loop { start, condition, step, tests_first, span, .. } = repetition;
-        self.run(body, start)?;
-        let own = self.control.breakables.len() - 1;
-        self.control.breakables[own].locals = self.state.locals.len();
-        let mut open_rounds = 0;
-        for round in 0..MAX_ROUNDS {
-            let mut is_open = condition.is_none();
-            if let Some(condition) = condition.filter(|_| round > 0 || *tests_first) {
-                let truth = self.truth(body, condition)?;
-                is_open = self.known(truth).is_none();
-                if self
-                    .branch(
-                        truth,
-                        |machine, holds| {
-                            if holds { GOES_ON } else { machine.jump("break", Value::Void, span) }
-                        },
-                    )?
-                    .is_none()
-                {
-                    return Ok(None);
-                }
-            }
-            open_rounds += usize::from(is_open);
-            if open_rounds > MAX_OPEN_ROUNDS {
-                break;
-            }
-            let outcome = self.run_block(body, [&repetition.body])?;
-            let continues = std::mem::take(&mut self.control.breakables[own].continues);
-            self.control.breakables[own].has_left[1] = self.graph().literal(0.0);
-            if self.join(continues, outcome)?.is_none() {
-                return Ok(None);
-            }
-            step.map(|step| self.evaluate(body, step)).transpose()?;
-        }
-        let error = Error::limit(format!(
-            "this loop has no constant bound, or one past the limit of {MAX_ROUNDS} rounds"
-        ));
-        Err(error
-            .at(span.clone())
-            .with_help("a loop is unrolled, so count its rounds, as in `for (int i = 0; i < 8; i++)`"))
     }
 
     fn switch(&mut self, body: &Body, selector: ExprId, statements: &[Statement]) -> Outcome {

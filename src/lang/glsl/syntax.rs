@@ -1,4 +1,4 @@
-//! Runs `grammar/glsl.pest` on some tokens, and makes a tree of them.
+//! Runs `grammar/glsl.pest` on some tokens, and makes a [tree](super::tree) of them.
 
 use std::iter::Peekable;
 use std::rc::Rc;
@@ -8,6 +8,7 @@ use pest::error::InputLocation;
 use pest::iterators::{Pair, Pairs};
 
 use super::tokens::Token;
+use super::tree::{Body, Declarator, Expr, ExprId, Header, Loop, Statement, Type, variable_of_type};
 use crate::error::{Error, Result};
 use crate::lang::Limits;
 use crate::lang::syntax::Span;
@@ -43,123 +44,6 @@ const PRECEDENCE: [&[&str]; 13] = [
     &["*", "/", "%"],
 ];
 
-/// The index of an expression in [`Body::expressions`].
-pub(super) type ExprId = usize;
-
-pub(super) enum Expr {
-    Number(Rc<str>),
-    Name(Rc<str>),
-    Call {
-        name: Rc<str>,
-        arguments: Vec<ExprId>,
-    },
-    /// Its items have the type that is named, or else that of what it initializes.
-    Array {
-        type_name: Option<Rc<str>>,
-        items: Vec<ExprId>,
-    },
-    Member {
-        of: ExprId,
-        name: Rc<str>,
-    },
-    Length(ExprId),
-    Index {
-        of: ExprId,
-        index: ExprId,
-    },
-    Prefix {
-        operator: Rc<str>,
-        operand: ExprId,
-    },
-    /// `++` or `--`.
-    Step {
-        operator: &'static str,
-        target: ExprId,
-        gives_old: bool,
-    },
-    Infix {
-        operator: &'static str,
-        left: ExprId,
-        right: ExprId,
-    },
-    /// With the operator of an update such as `+=`.
-    Assignment {
-        operator: Option<&'static str>,
-        target: ExprId,
-        value: ExprId,
-    },
-    Conditional {
-        condition: ExprId,
-        branches: [ExprId; 2],
-    },
-    Sequence(Vec<ExprId>),
-}
-
-/// A variable, a parameter or a field.
-#[derive(Clone)]
-pub(super) struct Declarator {
-    pub name: Rc<str>,
-    pub span: Span,
-    pub qualifiers: Vec<Rc<str>>,
-    pub type_name: Rc<str>,
-    /// For an array, its size if that is written.
-    pub size: Option<Option<ExprId>>,
-    pub initial: Option<ExprId>,
-}
-
-impl Declarator {
-    pub(super) fn is(&self, qualifier: &str) -> bool {
-        self.qualifiers.iter().any(|own| &**own == qualifier)
-    }
-}
-
-pub(super) enum Statement {
-    Block(Vec<Statement>),
-    Declaration(Vec<Declarator>),
-    Effect(Option<ExprId>),
-    Branch {
-        condition: ExprId,
-        branches: Box<[Statement; 2]>,
-    },
-    Loop(Box<Loop>),
-    Switch {
-        selector: ExprId,
-        body: Vec<Statement>,
-    },
-    /// With no constant, it is `default`.
-    Label(Option<ExprId>),
-    Jump {
-        word: Rc<str>,
-        value: Option<ExprId>,
-        span: Span,
-    },
-}
-
-pub(super) struct Loop {
-    pub start: Statement,
-    pub condition: Option<ExprId>,
-    pub step: Option<ExprId>,
-    pub body: Statement,
-    /// It is false for `do`.
-    pub tests_first: bool,
-    pub span: Span,
-}
-
-/// Some statements. Their expressions live in one array, so that dropping a deep one does not recurse.
-#[derive(Default)]
-pub(super) struct Body {
-    pub statements: Vec<Statement>,
-    pub expressions: Vec<(Expr, Span)>,
-}
-
-pub(super) struct Header {
-    /// It has the function's name.
-    pub result: Declarator,
-    pub parameters: Vec<Declarator>,
-    /// It holds the sizes of arrays.
-    pub body: Body,
-}
-
 pub(super) fn header(tokens: &[Token], limits: &Limits) -> Result<Header> {
     parse(Rule::whole_header, tokens, limits, |mut builder, pairs| {
         let mut parts = pairs.flat_map(Pair::into_inner).peekable();
@@ -177,11 +61,6 @@ pub(super) fn header(tokens: &[Token], limits: &Limits) -> Result<Header> {
 
 pub(super) fn body(tokens: &[Token], limits: &Limits) -> Result<Body> {
     parse(Rule::whole_body, tokens, limits, |builder, pairs| builder.finish(pairs))
-}
-
-/// The declarations of its fields.
-pub(super) fn structure(tokens: &[Token], limits: &Limits) -> Result<Body> {
-    parse(Rule::whole_structure, tokens, limits, |builder, pairs| builder.finish(pairs.skip(1)))
 }
 
 fn parse<T>(
@@ -282,14 +161,8 @@ impl Builder<'_> {
                     value: self.optional(parts.next())?,
                     span,
                 },
-                Rule::declaration => {
-                    let typed = self.typed(&mut parts)?;
-                    Statement::Declaration(
-                        parts
-                            .map(|part| self.declarator(typed.clone(), part.into_inner()))
-                            .collect::<Result<_>>()?,
-                    )
-                }
+                Rule::declaration => Statement::Declaration(self.declaration(parts)?),
+                Rule::precision => Statement::Effect(None),
                 _ => Statement::Effect(self.optional(parts.next())?),
             })
         })
@@ -320,6 +193,25 @@ impl Builder<'_> {
         })
     }
 
+    fn declaration(&mut self, mut parts: Parts) -> Result<Vec<Declarator>> {
+        let rule = parts.clone().map(|part| part.as_rule()).find(|&rule| rule != Rule::qualifier);
+        let typed = self.typed(&mut parts)?;
+        let mut declarators = Vec::new();
+        for part in parts {
+            declarators.push(self.declarator(typed.clone(), part.into_inner())?);
+        }
+        if rule == Some(Rule::structure) {
+            let name = variable_of_type(&typed.of.name);
+            declarators.insert(0, Declarator { name, qualifiers: Vec::new(), ..typed });
+        } else if declarators.is_empty() {
+            // The members of a block with no name are globals.
+            for member in typed.of.fields.as_deref().unwrap_or_default() {
+                declarators.push(Declarator { qualifiers: typed.qualifiers.clone(), ..member.clone() });
+            }
+        }
+        Ok(declarators)
+    }
+
     /// Takes some qualifiers and a type, for a declarator that has no name yet.
     fn typed<'p>(
         &mut self,
@@ -328,31 +220,44 @@ impl Builder<'_> {
         let qualifiers = std::iter::from_fn(|| parts.next_if(|part| part.as_rule() == Rule::qualifier))
             .map(|word| word.as_str().into())
             .collect();
-        let unnamed = Declarator {
-            name: "".into(),
-            span: 0..0,
-            qualifiers,
-            type_name: "".into(),
-            size: None,
-            initial: None,
-        };
-        let typed = self.declarator(unnamed, parts.next().into_iter().flat_map(Pair::into_inner))?;
-        Ok(Declarator { name: "".into(), type_name: typed.name.clone(), ..typed })
+        let pair = parts.next().ok_or_else(|| Error::syntax("a type is missing"))?;
+        let span = self.span(&pair);
+        let mut of = Type::default();
+        let mut fields = Vec::new();
+        for part in pair.into_inner() {
+            match part.as_rule() {
+                Rule::name => of.name = part.as_str().into(),
+                Rule::size => of.sizes.push(self.optional(part.into_inner().next())?),
+                _ if part.clone().into_inner().any(|inner| inner.as_rule() == Rule::structure) => {
+                    let error = Error::syntax("GLSL defines no structure within another");
+                    return Err(error.at(self.span(&part)).with_help("define it first, by itself"));
+                }
+                _ if part.clone().into_inner().any(|inner| inner.as_rule() == Rule::interface) => {
+                    return Err(Error::syntax("a block cannot be a field").at(self.span(&part)));
+                }
+                _ => fields.extend(self.declaration(part.into_inner().peekable())?),
+            }
+        }
+        of.fields = (!fields.is_empty()).then(|| fields.into());
+        Ok(Declarator { span, qualifiers, of, ..Declarator::default() })
     }
 
-    /// Adds a name, a size and an initial value, as far as they are given.
+    /// Adds a name, sizes and an initial value, as far as they are given.
     fn declarator<'p>(
         &mut self,
         mut declarator: Declarator,
         parts: impl Iterator<Item = Pair<'p, Rule>>,
     ) -> Result<Declarator> {
+        // The sizes after a name are outside those after its type.
+        let inner_sizes = std::mem::take(&mut declarator.of.sizes);
         for part in parts {
             match part.as_rule() {
                 Rule::name => (declarator.name, declarator.span) = (part.as_str().into(), self.span(&part)),
-                Rule::size => declarator.size = Some(self.optional(part.into_inner().next())?),
+                Rule::size => declarator.of.sizes.push(self.optional(part.into_inner().next())?),
                 _ => declarator.initial = Some(self.expression(part)?),
             }
         }
+        declarator.of.sizes.extend(inner_sizes);
         Ok(declarator)
     }
 
@@ -440,10 +345,10 @@ impl Builder<'_> {
             self.primary(parts.next().ok_or_else(|| Error::syntax("an expression is missing"))?)?;
         while let Some(suffix) = parts.next_if(|part| part.as_rule() != Rule::infix) {
             let span = self.span(&suffix);
-            let mut inner = suffix.clone().into_inner();
+            let inner = suffix.clone().into_inner();
             let expr = match suffix.as_rule() {
                 Rule::step => step(&suffix, term, true),
-                Rule::index => Expr::Index { of: term, index: self.required(inner.next())? },
+                Rule::index => self.indexed(term, suffix)?,
                 _ if inner.len() > 1 => Expr::Length(term),
                 _ => Expr::Member { of: term, name: inner.as_str().trim().into() },
             };
@@ -460,21 +365,45 @@ impl Builder<'_> {
         Ok(term)
     }
 
+    fn indexed(&mut self, of: ExprId, index: Pair<Rule>) -> Result<Expr> {
+        let missing = Error::syntax("an index is missing").at(self.span(&index));
+        Ok(Expr::Index { of, index: self.optional(index.into_inner().next())?.ok_or(missing)? })
+    }
+
     fn primary(&mut self, pair: Pair<Rule>) -> Result<ExprId> {
         let span = self.span(&pair);
         let expr = match pair.as_rule() {
             Rule::number => Expr::Number(pair.as_str().into()),
-            Rule::name => Expr::Name(pair.as_str().into()),
-            Rule::list => Expr::Array { type_name: None, items: self.all(pair.into_inner())? },
-            Rule::call => {
-                let mut parts = pair.into_inner().peekable();
-                let name: Rc<str> = parts.next().map_or("", |name| name.as_str()).into();
-                match parts.next_if(|part| part.as_rule() == Rule::brackets) {
-                    Some(_) => Expr::Array { type_name: Some(name), items: self.all(parts)? },
-                    None => Expr::Call { name, arguments: self.all(parts)? },
-                }
-            }
+            Rule::list => Expr::List(self.all(pair.into_inner())?),
+            Rule::reference => return self.reference(pair),
             _ => return self.expression(pair),
+        };
+        Ok(self.add(expr, None, span))
+    }
+
+    /// A variable with its indices, a call, or an array's constructor.
+    fn reference(&mut self, pair: Pair<Rule>) -> Result<ExprId> {
+        let span = self.span(&pair);
+        let mut parts: Vec<_> = pair.into_inner().collect();
+        let arguments = parts.pop_if(|last| last.as_rule() == Rule::arguments);
+        let word = parts.remove(0);
+        let name: Rc<str> = word.as_str().into();
+        let Some(arguments) = arguments else {
+            let mut term = self.add(Expr::Name(name), None, self.span(&word));
+            for index in parts {
+                let span = self.span(&index);
+                let expr = self.indexed(term, index)?;
+                term = self.add(expr, Some(term), span);
+            }
+            return Ok(term);
+        };
+        let arguments = self.all(arguments.into_inner())?;
+        let sizes: Vec<_> =
+            parts.into_iter().map(|size| self.optional(size.into_inner().next())).collect::<Result<_>>()?;
+        let expr = if sizes.is_empty() {
+            Expr::Call { name, arguments }
+        } else {
+            Expr::Array { of: Type { name, fields: None, sizes }, items: arguments }
         };
         Ok(self.add(expr, None, span))
     }

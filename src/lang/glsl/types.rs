@@ -3,19 +3,19 @@
 use std::rc::Rc;
 
 use super::machine::{Machine, at};
-use super::syntax::{Body, Declarator};
-use super::value::{Base, Numeric, Value};
+use super::tree::{Body, Declarator, ExprId, Type, variable_of_type};
+use super::value::{Base, Names, Numeric, Value};
 use crate::error::{Error, Result};
 use crate::lang::value::Components;
 
-/// The most numbers in one array or structure, and the most structures within one another.
+/// The most numbers in one array or structure, and the most of those within one another.
 const MAX_SIZE: usize = 1 << 16;
 const MAX_NESTING: usize = 16;
 
 /// The base, the columns and the rows of a built-in type.
 fn layout(name: &str) -> Option<(Base, usize, usize)> {
     let size = |digit: &str| ["2", "3", "4"].iter().position(|own| *own == digit).map(|index| index + 2);
-    if let Some(sizes) = name.strip_prefix("mat") {
+    if let Some(sizes) = name.strip_prefix("mat").or_else(|| name.strip_prefix("dmat")) {
         let (columns, rows) = sizes.split_once('x').unwrap_or((sizes, sizes));
         return Some((Base::Float, size(columns)?, size(rows)?));
     }
@@ -26,102 +26,145 @@ fn layout(name: &str) -> Option<(Base, usize, usize)> {
     };
     let base = match scalar {
         "float" | "double" | "" | "d" => Base::Float,
-        "int" | "uint" | "i" | "u" => Base::Int,
+        "int" | "i" => Base::Int,
+        "uint" | "u" => Base::Uint,
         "bool" | "b" => Base::Bool,
         _ => return None,
     };
     Some((base, 1, rows))
 }
 
-impl<'a> Machine<'a> {
+/// Refuses a value that is past the limits.
+pub(super) fn within_limits(value: Value) -> Result<Value> {
+    if value.depth() > MAX_NESTING || value.size() > MAX_SIZE {
+        return Err(Error::limit(format!(
+            "an array or a structure is past the limit of {MAX_SIZE} numbers, or that of {MAX_NESTING} within one another"
+        )));
+    }
+    Ok(value)
+}
+
+impl Machine<'_> {
     pub(super) fn is_type(&self, name: &str) -> bool {
-        layout(name).is_some() || self.unit.structures.contains_key(name)
+        layout(name).is_some() || self.is_declared(&variable_of_type(name))
     }
 
-    fn fields_of(&self, name: &str) -> Result<&'a Body> {
-        let unknown = || Error::invalid(format!("the type `{name}` is not known, or holds no numbers"));
-        (**self.unit.structures.get(name).ok_or_else(unknown)?).as_ref().map_err(Error::clone)
-    }
-
-    pub(super) fn field_index(&self, name: &str, member: &str) -> Result<usize> {
-        let index = self.fields_of(name)?.declarators().position(|field| &*field.name == member);
-        index.ok_or_else(|| Error::invalid(format!("the type {name} has no `{member}`")))
-    }
-
-    pub(super) fn zero_of(&mut self, name: &str) -> Result<Value> {
+    fn zero_of_name(&mut self, name: &str) -> Result<Value> {
         if let Some((base, columns, rows)) = layout(name) {
-            return Ok(Numeric {
-                base,
-                columns,
-                cells: Components::from_elem(self.graph().literal(0.0), columns * rows),
-            }
-            .into());
+            let cells = Components::from_elem(self.graph().literal(0.0), columns * rows);
+            return Ok(Numeric { base, columns, cells }.into());
         }
-        if name == "void" {
-            return Ok(Value::Void);
-        }
-        let body = self.fields_of(name)?;
-        if self.open_structures == MAX_NESTING {
-            return Err(Error::limit(format!("structures nest deeper than the limit of {MAX_NESTING}")));
-        }
-        self.open_structures += 1;
-        let fields = body
-            .declarators()
-            .map(|field| self.step(|machine| machine.zero_for(body, field)))
-            .collect::<Result<_>>();
-        self.open_structures -= 1;
-        Ok(Value::Structure(name.into(), Rc::new(fields?)))
-    }
-
-    /// An array whose size is not written gets one item.
-    pub(super) fn zero_for(&mut self, body: &Body, declarator: &Declarator) -> Result<Value> {
-        let item = self.zero_of(&declarator.type_name).map_err(at(&declarator.span))?;
-        let Some(size) = declarator.size else { return Ok(item) };
-        let size = size.map(|size| self.evaluate(body, size)?.single()).transpose()?;
-        let length =
-            size.map_or(Some(1.0), |(_, size)| self.scope.graph.constant(size).map(|size| size.value));
-        match length.filter(|length| *length >= 1.0 && length * item.size().max(1) as f64 <= MAX_SIZE as f64)
-        {
-            Some(length) => {
-                self.scope.steps += length as usize;
-                Ok(Value::Array(Rc::new(vec![item; length as usize])))
-            }
-            None => {
-                Err(Error::limit(format!("an array has a constant size, with from 1 to {MAX_SIZE} numbers"))
-                    .at(declarator.span.clone()))
-            }
+        match name {
+            "void" => Ok(Value::Void),
+            _ if self.is_type(name) => self.step(|machine| machine.variable(&variable_of_type(name))),
+            _ => Err(Error::invalid(format!("the type `{name}` is not known, or holds no numbers"))),
         }
     }
 
-    /// A value in a declarator's type.
-    pub(super) fn as_declared(
+    fn zero_of_structure(&mut self, body: &Body, name: &Rc<str>, fields: &[Declarator]) -> Result<Value> {
+        let names =
+            Names { own: name.clone(), fields: fields.iter().map(|field| field.name.clone()).collect() };
+        let zeros = fields.iter().map(|field| self.zero_for(body, field, None)).collect::<Result<_>>()?;
+        within_limits(Value::Structure(Rc::new(names), Rc::new(zeros)))
+    }
+
+    /// An array whose size is not written takes that of the `given` value.
+    fn zero_of(&mut self, body: &Body, of: &Type, mut given: Option<&Value>) -> Result<Value> {
+        let mut lengths = Vec::new();
+        for size in &of.sizes {
+            let items = given.map(Value::parts).unwrap_or_default();
+            lengths.push(match size {
+                Some(size) => self.length_of_array(body, *size)?,
+                None if given.is_some() => items.len().max(1),
+                None => return Err(Error::invalid("this array needs a size, or an initializer")),
+            });
+            given = given.map(|given| items.first().unwrap_or(given));
+        }
+        let mut zero = match &of.fields {
+            Some(fields) => self.zero_of_structure(body, &of.name, fields)?,
+            None => self.zero_of_name(&of.name)?,
+        };
+        for length in lengths.into_iter().rev() {
+            self.scope.steps += length;
+            zero = within_limits(Value::Array(Rc::new(vec![zero; length])))?;
+        }
+        Ok(zero)
+    }
+
+    fn length_of_array(&mut self, body: &Body, size: ExprId) -> Result<usize> {
+        let (_, size) = self.evaluate(body, size)?.single()?;
+        match self.constant(size) {
+            Some(length) if (1.0..=MAX_SIZE as f64).contains(&length) => Ok(length as usize),
+            _ => {
+                Err(Error::limit(format!("an array has a constant size, with from 1 to {MAX_SIZE} numbers")))
+            }
+        }
+    }
+
+    pub(super) fn zero_for(
         &mut self,
         body: &Body,
         declarator: &Declarator,
-        value: Value,
+        given: Option<&Value>,
     ) -> Result<Value> {
-        let mut like = self.zero_for(body, declarator)?;
-        if let (Some(None), Value::Array(one), Value::Array(given)) = (declarator.size, &like, &value) {
-            like = Value::Array(Rc::new(vec![one[0].clone(); given.len()]));
+        self.zero_of(body, &declarator.of, given).map_err(at(&declarator.span))
+    }
+
+    /// The value as one of the type that `like` has. Only whole numbers and lists convert by themselves.
+    pub(super) fn converted(&mut self, value: &Value, like: &Value) -> Result<Value> {
+        match (value, like, value.cost_of_conversion(like)) {
+            (.., Some(0)) => Ok(value.clone()),
+            (Value::Numeric(own), Value::Numeric(like), Some(_)) => Ok(self.cast(own, like.base).into()),
+            (Value::Array(items), Value::Array(like), Some(_))
+            | (Value::List(items), Value::Array(like), _)
+                if items.len() == like.len() =>
+            {
+                Ok(Value::Array(Rc::new(self.each_converted(items, like)?)))
+            }
+            (Value::List(items), Value::Structure(names, like), _) if items.len() == like.len() => {
+                Ok(Value::Structure(names.clone(), Rc::new(self.each_converted(items, like)?)))
+            }
+            (Value::List(items), Value::Numeric(like), _) if items.len() == like.items().len() => {
+                Ok(like.with_items(&self.each_converted(items, &like.items())?).into())
+            }
+            _ => Err(Error::invalid(format!(
+                "this has the type {}, where {} is needed",
+                value.type_name(),
+                like.type_name()
+            ))),
         }
-        value.converted(&like)
+    }
+
+    fn each_converted(&mut self, values: &[Value], likes: &[Value]) -> Result<Vec<Value>> {
+        values.iter().zip(likes).map(|(value, like)| self.converted(value, like)).collect()
+    }
+
+    /// Two values in the type that one of them has and the other converts to.
+    pub(super) fn in_common_type(&mut self, a: &Value, b: &Value) -> Result<[Value; 2]> {
+        let like = if a.cost_of_conversion(b).is_some() { b } else { a };
+        Ok([self.converted(a, like)?, self.converted(b, like)?])
     }
 
     /// The first value of a variable. With no initializer, that is zero.
     pub(super) fn declared(&mut self, body: &Body, declarator: &Declarator) -> Result<Value> {
-        let Some(initial) = declarator.initial else { return self.zero_for(body, declarator) };
+        let Some(initial) = declarator.initial else { return self.zero_for(body, declarator, None) };
         let value = self.evaluate(body, initial)?;
-        self.as_declared(body, declarator, value).map_err(at(&body.expressions[initial].1))
+        let like = self.zero_for(body, declarator, Some(&value))?;
+        self.converted(&value, &like).map_err(at(&body.expressions[initial].1))
+    }
+
+    pub(super) fn construct_array(&mut self, body: &Body, of: &Type, items: Vec<Value>) -> Result<Value> {
+        let list = Value::List(Rc::new(items));
+        let like = self.zero_of(body, of, Some(&list))?;
+        self.converted(&list, &like)
     }
 
     pub(super) fn construct(&mut self, name: &str, arguments: Vec<Value>) -> Result<Value> {
-        match self.zero_of(name)? {
-            Value::Structure(name, like) if like.len() == arguments.len() => {
-                let fields =
-                    arguments.into_iter().zip(like.iter()).map(|(field, like)| field.converted(like));
-                Ok(Value::Structure(name, Rc::new(fields.collect::<Result<_>>()?)))
-            }
+        match self.zero_of_name(name)? {
             Value::Numeric(like) => self.construct_numeric(like, &arguments).map(Value::from),
+            like if like.parts().len() == arguments.len() => {
+                self.converted(&Value::List(Rc::new(arguments)), &like)
+            }
             _ => Err(Error::invalid(format!("`{name}` takes one argument for each of its fields"))),
         }
     }

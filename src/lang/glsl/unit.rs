@@ -1,25 +1,29 @@
-//! Sorts a shader's tokens into its functions, structures and globals, by their brackets alone.
+//! Sorts a shader's tokens into its functions and globals, by their brackets alone.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::syntax::{self, Body, Declarator, Header, Statement};
+use super::syntax;
 use super::tokens::Token;
+use super::tree::{Body, Declarator, Header, variable_of_type};
 use crate::error::{Error, Result};
 use crate::lang::Limits;
 
-pub(super) struct Function<'a> {
-    pub name: &'a Token,
+pub(super) struct Function {
+    pub name: Token,
     pub header: Result<Header>,
-    tokens: &'a [Token],
+    /// The tokens of its body.
+    pub tokens: Vec<Token>,
+    /// How many functions are defined before it is first declared. Only the later ones can call it.
+    pub first_visible: usize,
     body: OnceCell<Result<Body>>,
 }
 
-impl Function<'_> {
+impl Function {
     pub(super) fn body(&self, limits: &Limits) -> Result<&Body> {
-        self.body.get_or_init(|| syntax::body(self.tokens, limits)).as_ref().map_err(Error::clone)
+        self.body.get_or_init(|| syntax::body(&self.tokens, limits)).as_ref().map_err(Error::clone)
     }
 }
 
@@ -27,76 +31,76 @@ impl Function<'_> {
 pub(super) type Declarations = Rc<Result<Body>>;
 
 #[derive(Default)]
-pub(super) struct Unit<'a> {
-    pub functions: Vec<Function<'a>>,
+pub(super) struct Unit {
+    pub functions: Vec<Function>,
     /// The indices of the functions with each name.
     pub overloads: FxHashMap<Rc<str>, Vec<usize>>,
-    pub structures: FxHashMap<Rc<str>, Declarations>,
+    /// The variables, and the [structures](variable_of_type).
     pub globals: FxHashMap<Rc<str>, Declarations>,
     /// The statements outside all functions. If one returns, they are the formula's body.
     pub loose: Vec<Token>,
+    /// For the signature of each function that has been declared, how many were defined by then.
+    declared: FxHashMap<Vec<Rc<str>>, usize>,
 }
 
-impl<'a> Unit<'a> {
-    pub(super) fn of(tokens: &'a [Token], limits: &Limits) -> Result<Self> {
+impl Unit {
+    pub(super) fn of(tokens: &[Token], limits: &Limits) -> Result<Self> {
         let mut unit = Self::default();
         let mut rest = tokens;
         while !rest.is_empty() {
             let item;
             (item, rest) = rest.split_at(item_length(rest)?);
-            unit.add(item, limits);
+            let opening = item.iter().position(|token| token.is("{")).unwrap_or(item.len() - 1);
+            let (header, body) = item.split_at(opening);
+            match function_name(header) {
+                Some(name) => unit.add_function(name, syntax::header(header, limits), body),
+                None => unit.add_statement(item, limits),
+            }
         }
         Ok(unit)
     }
 
-    fn add(&mut self, item: &'a [Token], limits: &Limits) {
-        let opening = item.iter().position(|token| token.is("{"));
-        if let Some(name) = function_name(&item[..opening.unwrap_or(item.len() - 1)]) {
-            // With no body, it only announces a function.
-            if let Some(opening) = opening {
-                self.overloads.entry(name.text.clone()).or_default().push(self.functions.len());
-                let header = syntax::header(&item[..opening], limits);
-                self.functions.push(Function {
-                    name,
-                    header,
-                    tokens: &item[opening..],
-                    body: OnceCell::new(),
-                });
-            }
-            return;
+    /// The `body` of a prototype is its semicolon.
+    fn add_function(&mut self, name: &Token, header: Result<Header>, body: &[Token]) {
+        let index = self.functions.len();
+        let types = header.iter().flat_map(|header| &header.parameters).map(|parameter| &parameter.of.name);
+        let signature = [&name.text].into_iter().chain(types).cloned().collect();
+        let first_visible = *self.declared.entry(signature).or_insert(index);
+        if body[0].is("{") {
+            self.overloads.entry(name.text.clone()).or_default().push(index);
+            let (name, tokens) = (name.clone(), body.to_vec());
+            self.functions.push(Function { name, header, tokens, first_visible, body: OnceCell::new() });
         }
-        match (&*item[0].text, item.get(1)) {
-            ("struct", Some(name)) => {
-                drop(self.structures.insert(name.text.clone(), Rc::new(syntax::structure(item, limits))))
-            }
-            ("precision", _) => {}
-            (first, _) => {
-                let declarations = Rc::new(syntax::body(item, limits));
-                let names: Vec<Rc<str>> = match &*declarations {
-                    Ok(body) => body.declarators().map(|declarator| declarator.name.clone()).collect(),
-                    // This guess at its name lets a use of it show the error.
-                    Err(_) => item
-                        .windows(2)
-                        .find(|pair| ["=", ";", "["].iter().any(|end| pair[1].is(end)))
-                        .map(|pair| pair[0].text.clone())
-                        .into_iter()
-                        .collect(),
-                };
-                self.globals.extend(names.into_iter().map(|name| (name, declarations.clone())));
-                if first != "uniform" {
-                    self.loose.extend_from_slice(item);
-                }
-            }
+    }
+
+    fn add_statement(&mut self, item: &[Token], limits: &Limits) {
+        let declarations = Rc::new(syntax::body(item, limits));
+        let (names, is_external) = match &*declarations {
+            Ok(body) => (
+                body.declarators().map(|declarator| declarator.name.clone()).collect(),
+                body.declarators().any(Declarator::is_external),
+            ),
+            Err(_) => (likely_names(item), item[0].is("uniform") || item[0].is("layout")),
+        };
+        self.globals.extend(names.into_iter().map(|name| (name, declarations.clone())));
+        if !is_external {
+            self.loose.extend_from_slice(item);
         }
     }
 }
 
-impl Body {
-    /// Those of its own statements.
-    pub(super) fn declarators(&self) -> impl Iterator<Item = &Declarator> {
-        self.statements
-            .iter()
-            .flat_map(|statement| if let Statement::Declaration(all) = statement { &all[..] } else { &[] })
+/// Guesses what a faulty declaration declares, so that a use of that shows the fault.
+fn likely_names(item: &[Token]) -> Vec<Rc<str>> {
+    match item {
+        [first, name, ..] if first.is("struct") => vec![variable_of_type(&name.text)],
+        _ => {
+            let is_after_name = |token: &Token| ["=", ";", "["].iter().any(|end| token.is(end));
+            item.windows(2)
+                .filter(|pair| is_after_name(&pair[1]))
+                .take(1)
+                .map(|pair| pair[0].text.clone())
+                .collect()
+        }
     }
 }
 

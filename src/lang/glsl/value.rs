@@ -6,13 +6,25 @@ use crate::error::{Error, Result};
 use crate::ir::{Graph, Id};
 use crate::lang::value::Components;
 
-/// What each cell of a value holds. An earlier one converts to a later one.
+/// What each cell of a value holds. Arithmetic on two of them has the later one.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Base {
     /// Its node is a truth value.
     Bool,
     Int,
+    Uint,
     Float,
+}
+
+impl Base {
+    pub(super) fn is_whole(self) -> bool {
+        matches!(self, Self::Int | Self::Uint)
+    }
+
+    /// Whether a value converts to another base without a cast.
+    fn converts_to(self, other: Self) -> bool {
+        self == other || (self.is_whole() && self < other)
+    }
 }
 
 /// A scalar, a vector or a matrix.
@@ -25,12 +37,21 @@ pub(super) struct Numeric {
     pub cells: Components,
 }
 
+/// The names in a structure's type.
+#[derive(PartialEq)]
+pub(super) struct Names {
+    pub own: Rc<str>,
+    pub fields: Vec<Rc<str>>,
+}
+
 #[derive(Clone, PartialEq)]
 pub(super) enum Value {
     Numeric(Numeric),
+    /// It has at least one item.
     Array(Rc<Vec<Value>>),
-    /// Its type's name, and its fields in order.
-    Structure(Rc<str>, Rc<Vec<Value>>),
+    Structure(Rc<Names>, Rc<Vec<Value>>),
+    /// An initializer in braces, which has no type until it is converted.
+    List(Rc<Vec<Value>>),
     Void,
 }
 
@@ -51,10 +72,27 @@ impl Numeric {
         self.cells[index..].iter().step_by(self.rows()).copied().collect()
     }
 
+    /// The columns of a matrix, or the components of a vector.
+    pub(super) fn items(&self) -> Vec<Value> {
+        let size = if self.columns > 1 { self.rows() } else { 1 };
+        self.cells.chunks(size).map(|cells| Self::vector(self.base, cells.iter().copied()).into()).collect()
+    }
+
+    /// A value of the same type with other [items](Self::items).
+    pub(super) fn with_items(&self, items: &[Value]) -> Self {
+        let cells = items.iter().flat_map(Value::numerics).flat_map(|item| item.cells.iter().copied());
+        Self { cells: cells.collect(), ..*self }
+    }
+
+    pub(super) fn has_shape_of(&self, other: &Self) -> bool {
+        (self.columns, self.cells.len()) == (other.columns, other.cells.len())
+    }
+
     pub(super) fn type_name(&self) -> String {
         let (scalar, prefix) = match self.base {
             Base::Bool => ("bool", "b"),
             Base::Int => ("int", "i"),
+            Base::Uint => ("uint", "u"),
             Base::Float => ("float", ""),
         };
         match (self.columns, self.rows()) {
@@ -102,10 +140,29 @@ impl Value {
         match self {
             Self::Numeric(numeric) => numeric.type_name(),
             Self::Array(items) => {
-                format!("{}[{}]", items.first().map_or(String::new(), Self::type_name), items.len())
+                let item = items[0].type_name();
+                let (scalar, inner_sizes) = item.split_at(item.find('[').unwrap_or(item.len()));
+                format!("{scalar}[{}]{inner_sizes}", items.len())
             }
-            Self::Structure(name, _) => name.to_string(),
+            Self::Structure(names, _) => names.own.to_string(),
+            Self::List(items) => format!("list of {}", items.len()),
             Self::Void => "void".into(),
+        }
+    }
+
+    /// The items of an array or a list, or the fields of a structure.
+    pub(super) fn parts(&self) -> &[Self] {
+        match self {
+            Self::Array(parts) | Self::Structure(_, parts) | Self::List(parts) => parts,
+            Self::Numeric(_) | Self::Void => &[],
+        }
+    }
+
+    /// The scalars, vectors and matrices in it, in order.
+    pub(super) fn numerics(&self) -> Vec<&Numeric> {
+        match self {
+            Self::Numeric(numeric) => vec![numeric],
+            _ => self.parts().iter().flat_map(Self::numerics).collect(),
         }
     }
 
@@ -113,32 +170,34 @@ impl Value {
     pub(super) fn size(&self) -> usize {
         match self {
             Self::Numeric(numeric) => numeric.cells.len(),
-            Self::Array(items) => items.len() * items.first().map_or(0, Self::size),
-            Self::Structure(_, fields) => fields.iter().map(Self::size).sum(),
-            Self::Void => 0,
+            Self::Array(items) => items.len() * items[0].size(),
+            _ => self.parts().iter().map(Self::size).sum(),
         }
     }
 
-    /// The value as one of the type that `like` has. Only whole numbers convert by themselves.
-    pub(super) fn converted(self, like: &Self) -> Result<Self> {
-        match (&self, like) {
-            (Self::Numeric(own), Self::Numeric(like))
-                if (own.columns, own.cells.len()) == (like.columns, like.cells.len())
-                    && (own.base == like.base || (own.base, like.base) == (Base::Int, Base::Float)) =>
-            {
-                Ok(Numeric { base: like.base, ..own.clone() }.into())
-            }
+    /// How many arrays, structures and lists lie within one another in it.
+    pub(super) fn depth(&self) -> usize {
+        match self {
+            Self::Array(items) => 1 + items[0].depth(),
+            _ => self.parts().iter().map(|part| 1 + part.depth()).max().unwrap_or(0),
+        }
+    }
+
+    /// Whether it has the type of `like` (`Some(0)`), or converts to it (`Some(1)`).
+    pub(super) fn cost_of_conversion(&self, like: &Self) -> Option<usize> {
+        match (self, like) {
+            (Self::Numeric(own), Self::Numeric(like)) => (own.has_shape_of(like)
+                && own.base.converts_to(like.base))
+            .then_some(usize::from(own.base != like.base)),
             (Self::Array(own), Self::Array(like)) if own.len() == like.len() => {
-                let items = own.iter().zip(like.iter()).map(|(own, like)| own.clone().converted(like));
-                Ok(Self::Array(Rc::new(items.collect::<Result<_>>()?)))
+                own[0].cost_of_conversion(&like[0])
             }
-            (Self::Structure(own, _), Self::Structure(like, _)) if own == like => Ok(self),
-            (Self::Void, Self::Void) => Ok(self),
-            _ => Err(Error::invalid(format!(
-                "this has the type {}, where {} is needed",
-                self.type_name(),
-                like.type_name()
-            ))),
+            (Self::Structure(own, fields), Self::Structure(other, like)) if own == other => {
+                let mut pairs = fields.iter().zip(like.iter());
+                pairs.all(|(field, like)| field.cost_of_conversion(like) == Some(0)).then_some(0)
+            }
+            (Self::Void, Self::Void) => Some(0),
+            _ => None,
         }
     }
 
