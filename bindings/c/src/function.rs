@@ -316,7 +316,7 @@ unsafe extern "C" fn callback<const FORM: usize, const ON_BOX: bool>(
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
     catching(|| unsafe {
-        let IsowalkFunction { function, names } = given(context.cast::<IsowalkFunction>().as_ref())?;
+        let IsowalkFunction { function, names, .. } = given(context.cast::<IsowalkFunction>().as_ref())?;
         let parameters = array(parameters, names.len(), 1)?;
         let evaluator = &*function.evaluator_for(FORMS[FORM], parameters)?;
         // With the width of a value known here, no loop is left to blank it.
