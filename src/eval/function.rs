@@ -13,8 +13,9 @@ use super::exponents::Exponents;
 use super::forms::Forms;
 use super::scratch::{Scratch, with_local};
 use super::traces::Traces;
+use super::zero_tests::ZeroTests;
 use crate::error::{Error, Result};
-use crate::interval::Interval;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::ir::Status;
 use crate::lang::{AXES, Formula, Uniform, unused};
 use crate::tape::Tape;
@@ -59,6 +60,7 @@ struct FunctionState {
     /// The evaluators in which every parameter is an input.
     forms: Forms,
     exponents: Option<Exponents>,
+    zero_tests: Option<ZeroTests>,
 }
 
 /// Which of a function's tapes, by its outputs.
@@ -94,13 +96,21 @@ impl Function {
         let tape = Tape::new([formula], &[axes, &parameters].concat())?;
         let exponents = Exponents::of(&tape.program, dimension);
         let forms = Forms::new(tape, dimension, backend)?;
+        let zero_tests = ensure_default_mode(|| ZeroTests::of(&forms))?;
         let parameters: Vec<String> = parameters.into_iter().map(String::from).collect();
         let defaults = uniforms.iter().map(|uniform| uniform.default_value()).collect();
         let restricted =
             uniforms.into_iter().enumerate().filter(|(_, uniform)| uniform.is_restricted()).collect();
         let positions = parameters.iter().cloned().zip(0..).collect();
-        let shared =
-            FunctionState { formula: formula.clone(), parameters, positions, restricted, forms, exponents };
+        let shared = FunctionState {
+            formula: formula.clone(),
+            parameters,
+            positions,
+            restricted,
+            forms,
+            exponents,
+            zero_tests,
+        };
         Ok(Self { shared: Arc::new(shared), parameters: defaults })
     }
 
@@ -250,7 +260,7 @@ impl Function {
     /// what the function does once they are [`set`](Self::set).
     #[inline(always)]
     pub fn evaluator_for(&self, form: Form, parameters: &[f64]) -> Result<Cow<'_, Evaluator>> {
-        let FunctionState { forms, exponents, restricted, .. } = &*self.shared;
+        let FunctionState { forms, exponents, restricted, zero_tests, .. } = &*self.shared;
         if parameters.len() != self.parameters.len() || !parameters.iter().all(|value| value.is_finite()) {
             return Err(Error::invalid("each parameter needs one finite number"));
         }
@@ -262,12 +272,17 @@ impl Function {
         {
             return variant.evaluator(form).cloned().map(Cow::Owned);
         }
-        forms.evaluator(form).map(Cow::Borrowed)
+        match zero_tests {
+            Some(tests) if tests.all_fail(parameters) => &tests.if_none_holds,
+            _ => forms,
+        }
+        .evaluator(form)
+        .map(Cow::Borrowed)
     }
 
     /// The evaluator of `form` for the parameters as they are set, or the general one while some are not.
     pub(crate) fn current_evaluator(&self, form: Form) -> Result<Cow<'_, Evaluator>> {
-        if self.shared.exponents.is_some()
+        if (self.shared.exponents.is_some() || self.shared.zero_tests.is_some())
             && let Some(parameters) = self.parameters.iter().copied().collect::<Option<Vec<f64>>>()
         {
             return self.evaluator_for(form, &parameters);

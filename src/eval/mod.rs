@@ -36,6 +36,7 @@ mod scratch;
 mod sweep;
 mod traces;
 mod vector;
+mod zero_tests;
 
 #[cfg(feature = "cli")]
 pub(crate) use backend::Mode;

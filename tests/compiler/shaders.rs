@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use isowalk::{Array, Backend, ErrorKind, Expr, Formula, Function, Import, Imports, Parser, Status};
+use isowalk::{Array, Backend, ErrorKind, Expr, Form, Formula, Function, Import, Imports, Parser, Status};
 
 use crate::common::interval;
 use crate::shapes::{check_refusals, check_values, function};
@@ -203,6 +203,16 @@ fn operands_that_are_always_defined_cost_nothing() {
     let text = "min(sqrt(1. - .9*clamp(x, 0., 1.)), acos(sin(y))/(2. + cos(z)))";
     let shader = Formula::parse(&format!("return {text};")).unwrap();
     assert_eq!(shader.operations(), Formula::parse(text).unwrap().operations());
+
+    // A parameter that divides costs something only while it is zero.
+    let text = "clamp((x - y)/k, 0., 1.)";
+    let [mut shader, formula] = [&format!("uniform float k; return {text};"), text].map(compiled);
+    let length = |own: &Function, k| own.evaluator_for(Form::Value, &[k]).unwrap().tape().operations();
+    assert_eq!(length(&shader, 0.5), length(&formula, 0.5));
+    for (k, wanted) in [(-4.0, 0.25), (0.0, 0.0)] {
+        shader.set("k", k).unwrap();
+        assert_eq!(value(&shader), wanted);
+    }
 }
 
 #[cfg(feature = "solver")]
@@ -408,6 +418,14 @@ fn the_shape_is_neither_a_helper_nor_drawing_code() {
     let (map, drawn) = ("float map(vec3 p) { return 2.*ball(p); }", |name| DRAWING.replace("SHAPE", name));
     for (rest, name, wanted) in [
         (String::new(), "ball", 1.0),
+        (
+            "vec3 warp(vec3 p) { return normalize(p)*ball(p); }
+             float row(vec3 p, vec3 gap) { float d; for (int i = 0; i < 7; i++) d += ball(p - gap); return d; }
+             float toy(vec3 p) { return row(warp(p), p); }"
+                .into(),
+            "toy",
+            7.0,
+        ),
         ("float toy(vec3 p) { return 3.*ball(p); } vec3 fold(vec3 p) { return p; }".into(), "toy", 3.0),
         (format!("float toy(vec3 p) {{ return 3.*ball(p); }} {}", drawn("toy")), "toy", 3.0),
         (format!("{map} {} float other(vec3 p) {{ return 9.; }}", drawn("map")), "map", 2.0),

@@ -26,6 +26,10 @@ const USUAL_NAMES: [&str; 12] = [
     "maptheworld",
 ];
 
+/// Parts of the names of the functions that follow a ray, and of their parameters.
+const WORDS_OF_RAYS: [&str; 8] =
+    ["march", "trace", "cast", "raydir", "intersect", "shadow", "occlusion", "render"];
+
 /// A function that takes a point first, and returns numbers.
 #[derive(Clone, Copy)]
 pub(super) struct Candidate<'a> {
@@ -149,19 +153,32 @@ fn reached(edges: &[Vec<usize>], starts: impl IntoIterator<Item = usize>) -> Fun
     found
 }
 
-fn mentions(function: &Function, words: &[&str]) -> bool {
-    function.tokens.iter().any(|token| words.contains(&&*token.text))
+fn mentions_of(function: &Function, word: &str) -> usize {
+    function.tokens.iter().filter(|token| token.is(word)).count()
 }
 
-fn may_find_a_normal(function: &Function) -> bool {
+fn has_loop(function: &Function) -> bool {
+    mentions_of(function, "for") + mentions_of(function, "while") > 0
+}
+
+/// Whether a function makes a unit vector of several samples of `distance`.
+fn finds_a_normal(function: &Function, distance: &Function) -> bool {
     let returns_vector = function.header.as_ref().is_ok_and(|header| &*header.result.of.name == "vec3");
-    returns_vector && mentions(function, &["normalize"])
+    let has_samples = mentions_of(function, &distance.name.text) > 1 || has_loop(function);
+    returns_vector && has_samples && mentions_of(function, "normalize") > 0
 }
 
-fn may_march(function: &Function) -> bool {
-    let has_ray = function.header.as_ref().is_ok_and(takes_two_vectors);
+/// Whether a function has a loop along a ray. Only names tell that from a row of shapes, with a point and a spacing.
+fn marches(function: &Function, _: &Function) -> bool {
+    let Ok(header) = &function.header else { return false };
+    let names = header.parameters.iter().chain([&header.result]).map(|own| own.name.to_ascii_lowercase());
+    let speaks_of_rays = names.into_iter().any(|name| {
+        ["ro", "rd"].contains(&&*name)
+            || name.ends_with("ao")
+            || WORDS_OF_RAYS.iter().any(|word| name.contains(word))
+    });
     let is_main = function.name.is("main") || function.name.is("mainImage");
-    (has_ray || is_main) && mentions(function, &["for", "while"])
+    (is_main || (takes_two_vectors(header) && speaks_of_rays)) && has_loop(function)
 }
 
 fn indices<'a>(candidates: &[Candidate<'a>], is_wanted: impl Fn(&Candidate<'a>) -> bool) -> Functions {
@@ -184,14 +201,16 @@ fn drop_drawing_code(unit: &Unit, calls: &Calls, candidates: &mut Vec<Candidate>
     });
     let mut drawing = Functions::default();
     // A function counts as sampled if both kinds of drawing code call it, or else if either does.
-    let [for_normals, for_rays] = [may_find_a_normal, may_march].map(|may_sample| {
+    let [for_normals, for_rays] = [finds_a_normal, marches].map(|samples| {
         let mut sampled = Functions::default();
-        for (index, function) in unit.functions.iter().enumerate() {
-            let own: Vec<usize> =
-                calls.callees[index].iter().copied().filter(|callee| distances.contains(callee)).collect();
-            if !own.is_empty() && !within_shapes.contains(&index) && may_sample(function) {
-                drawing.insert(index);
-                sampled.extend(own);
+        for (index, function) in
+            unit.functions.iter().enumerate().filter(|(index, _)| !within_shapes.contains(index))
+        {
+            for &callee in &calls.callees[index] {
+                if distances.contains(&callee) && samples(function, &unit.functions[callee]) {
+                    drawing.insert(index);
+                    sampled.insert(callee);
+                }
             }
         }
         sampled

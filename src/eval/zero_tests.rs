@@ -1,0 +1,88 @@
+//! Spares a function the branches that it takes only if some quantity of its parameters is zero.
+//!
+//! A shader has such a branch for each quotient by a uniform, as in a blend of width `k`. They can double its length.
+
+use smallvec::SmallVec;
+
+use super::forms::Forms;
+use crate::error::Result;
+use crate::interval::{Interval, ensure_default_mode};
+use crate::ir::{Graph, Id, Node, Op, Program, translate};
+use crate::tape::Tape;
+
+/// The quantities of its parameters that a function compares with zero, and the function where none is zero.
+#[derive(Debug)]
+pub(super) struct ZeroTests {
+    /// Its outputs are the quantities' sizes.
+    sizes: Program,
+    pub if_none_holds: Forms,
+}
+
+/// The tests `size ≤ 0` of a size that is never negative and depends on no coordinate, each with that size.
+fn tests_in(program: &Program, graph: &Graph, dimension: usize) -> Vec<(Id, Id)> {
+    let mut is_of_parameters = Vec::with_capacity(program.nodes.len());
+    let mut tests = Vec::new();
+    for (id, node) in program.numbered() {
+        is_of_parameters.push(match node {
+            Node::Input(index) => index as usize >= dimension,
+            Node::Call { .. } => false,
+            _ => node.operands().iter().all(|operand| is_of_parameters[operand.index()]),
+        });
+        if let Node::Apply(Op::IsNonpositive, [size, ..]) = node
+            && is_of_parameters[size.index()]
+            && graph.facts(size).nonnegative
+        {
+            tests.push((id, size));
+        }
+    }
+    tests
+}
+
+impl ZeroTests {
+    /// `None` if the function has no such test.
+    pub(super) fn of(general: &Forms) -> Result<Option<Self>> {
+        let tape = general.tape();
+        let program = &*tape.program;
+        if tape.inputs() == general.dimension || !program.ops().any(|op| op == Op::IsNonpositive) {
+            return Ok(None);
+        }
+        let whole = Graph::adopt(program);
+        let (tests, sizes): (Vec<Id>, Vec<Id>) =
+            tests_in(program, &whole, general.dimension).into_iter().unzip();
+        if tests.is_empty() {
+            return Ok(None);
+        }
+        let mut graph = Graph::default();
+        let copies =
+            graph.rewrite(program, |graph, id, _| tests.binary_search(&id).ok().map(|_| graph.literal(0.0)));
+        let outputs = translate(&program.outputs, &copies);
+        let shorter = Tape::from_program(graph.extract(&outputs, &outputs), tape.inputs());
+        Ok(Some(Self { sizes: whole.extract(&sizes, &[]), if_none_holds: general.with_tape(shorter)? }))
+    }
+
+    /// Whether each size is proven to be defined and above zero for these finite parameters.
+    pub(super) fn all_fail(&self, parameters: &[f64]) -> bool {
+        ensure_default_mode(|| {
+            let mut values = SmallVec::<[Interval; 16]>::new();
+            for &node in &self.sizes.nodes {
+                values.push(match node {
+                    Node::Literal(bits) => Interval::thin(f64::from_bits(bits)),
+                    Node::Pi => Interval::PI,
+                    Node::E => Interval::E,
+                    Node::Input(index) => {
+                        Interval::thin(parameters[index as usize - self.if_none_holds.dimension])
+                    }
+                    Node::Apply(op, operands) => {
+                        let operands = operands.map(|operand| values[operand.index()]);
+                        if !op.is_defined_on(operands) {
+                            return false;
+                        }
+                        op.on_intervals(operands)
+                    }
+                    Node::Call { .. } => return false,
+                });
+            }
+            self.sizes.outputs.iter().all(|size| values[size.index()].lo > 0.0)
+        })
+    }
+}
