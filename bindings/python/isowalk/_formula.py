@@ -28,7 +28,7 @@ from ._arrays import (
 )
 from ._errors import IsowalkError, IsowalkWarning
 from ._function import Function
-from ._imports import Stored, native_imports
+from ._imports import Stored, native_imports, read_shape
 from ._mode import in_default_float_mode
 from ._text import HasText, as_text, stored_imports
 
@@ -95,6 +95,11 @@ class Formula(_native.FormulaCalls, HasText):
     def parameters(self) -> tuple[str, ...]:
         """Its names other than the coordinates. A derivative accepts all those of its origin."""
         return self._parameters
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to know of how its text was read, such as which of a shader's functions it is."""
+        return tuple(_native.Formula(self._text, self._shown_dimension, False, self._native_imports).notes())
 
     def derivative(self, *variables: object) -> Formula:
         """The derivative by each coordinate or parameter in turn."""
@@ -271,8 +276,11 @@ def compile(
 def load(
     path: str | PathLike[str], dimension: int | None = None, imports: Mapping[str, object] | None = None
 ) -> Formula:
-    """Compiles a UTF-8 file: a tape in Fidget's format if its name ends in `.vm`, and else a formula or GLSL."""
-    text = Path(path).read_text("utf-8-sig")
+    """Compiles a file: a tape in Fidget's format if its name ends in `.vm`, and else a formula or GLSL.
+
+    `FILE.glsl:NAME` picks one of a shader's functions.
+    """
+    text = read_shape(path)
     is_tape = Path(path).suffix.lower() == ".vm"
     return compile(
         _native.Formula(text, 3, True, native_imports({})).text() if is_tape else text, dimension, imports

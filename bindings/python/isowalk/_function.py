@@ -87,6 +87,8 @@ class Function(_native.FunctionCalls):
         self._compiled = compiled
         self._shape = shape
         self._parameters = tuple(compiled.parameters())
+        defaults = {name: value for formula in formulas for name, value in formula.defaults().items()}
+        self._defaults = {name: defaults[name] for name in self._parameters if name in defaults}
         self._powers = Powers(formulas, self._inputs, self._parameters)
         self._prepare(compiled, shape, bool(self._powers))
 
@@ -169,6 +171,7 @@ class Function(_native.FunctionCalls):
         shorter._inputs = self._inputs
         shorter._recipe = None
         shorter._adopt(self._compiled.specialize(trace._native), self._shape, [])
+        shorter._defaults = self._defaults
         return shorter
 
     def pointer(self, *, sparse_jacobian: bool = False) -> Any:
@@ -203,7 +206,7 @@ class Function(_native.FunctionCalls):
         """The parameters on a last axis. With a way to round `outward`, it is that end of each."""
         if params is not None and not isinstance(params, Mapping):
             return _checked(as_ends(params, outward), len(self._parameters), "parameters")
-        given = {str(name): value for name, value in (params or {}).items()}
+        given = self._defaults | {str(name): value for name, value in (params or {}).items()}
         for name in given.keys() - set(self._parameters):
             raise IsowalkError(f"`{name}` is set, but no parameter has that name")
         for name in self._parameters:

@@ -35,6 +35,14 @@ def _usable_arrays(archive: Mapping[object, object]) -> dict[str, Floats]:
     return arrays
 
 
+def read_shape(path: str | PathLike[str]) -> str:
+    """The text of a formula's or a shader's file, with all that it includes. `FILE.glsl:NAME` picks a function."""
+    if ":" not in Path(path).name:
+        # A missing file raises Python's own error.
+        Path(path).stat()
+    return _native.Formula.read(str(Path(path)))
+
+
 @in_default_float_mode
 def stored(given: object) -> Stored:
     """A copy of an import, which later changes to the original do not reach."""
@@ -44,7 +52,8 @@ def stored(given: object) -> Stored:
     if isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], bytes):
         return str(given[0]), given[1]
     if isinstance(given, PathLike):
-        return str(given), Path(given).read_bytes()
+        is_array = Path(given).suffix.lower() in (".csv", ".tsv", ".npy", ".npz")
+        return str(given), Path(given).read_bytes() if is_array else read_shape(given).encode()
     if isinstance(given, Mapping):
         return _usable_arrays(given)
     if not _is_real(given):

@@ -39,6 +39,20 @@ impl Formula {
         briefly(py, || Parser::default().parse_over(text, &variables, &imports.0)).map(Self)
     }
 
+    /// The text of a formula's or a shader's file, with all that it includes.
+    #[staticmethod]
+    fn read(py: Python, path: &str) -> PyResult<String> {
+        briefly(py, || isowalk::read_shape(path))
+    }
+
+    fn defaults(&self) -> BTreeMap<&str, f64> {
+        self.0.defaults().collect()
+    }
+
+    fn notes(&self) -> Vec<&str> {
+        self.0.notes().collect()
+    }
+
     fn variables(&self) -> Vec<&str> {
         self.0.variables().collect()
     }
