@@ -10,7 +10,7 @@ use super::imports::{Array, Import, Imports};
 use super::matrix::Matrix;
 use super::names::{AXES, MAX_SHOWN};
 use super::scope::{Binding, Scope};
-use super::syntax::{ExprId, ExprKind, Limits};
+use super::syntax::{ExprId, ExprKind};
 use super::text::Text;
 use super::value::ExprValue;
 use crate::error::{Error, Result, clip};
@@ -131,10 +131,9 @@ impl Scope {
             let keys = || arrays.keys().map(String::as_str);
             let Some(array) = arrays.get(key) else {
                 let error = Error::invalid(format!(
-                    "`{name}` has no array named `{}`, or it is damaged, is past the limit of {} numbers, or holds \
+                    "`{name}` has no array named `{}`, or it is damaged, is past the limit on an archive's size, or holds \
                      anything but finite real numbers",
-                    clip(key, MAX_SHOWN),
-                    Limits::default().operations
+                    clip(key, MAX_SHOWN)
                 ));
                 return Err(error
                     .with_help(format!("it has {}", clip(&keys().collect::<Vec<_>>().join(", "), 200)))

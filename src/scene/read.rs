@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::interval::ensure_default_mode;
 use crate::lang::{AXES, Import, Imports, Limits, NORMAL, Parser, Scope, Text, Uniform, disputed};
-use crate::tables::text_at;
+use crate::tables::{fingerprinted, text_at};
 
 /// What messages call a scene that has no file.
 const UNNAMED: &str = "the scene";
@@ -287,11 +287,19 @@ impl Reader<'_> {
         paths.extend(reading.imports.iter().map(|(name, path)| (name.clone(), path.clone(), None)));
         let mut texts = BTreeMap::new();
         let mut imports = Imports::new();
-        for (name, path, span) in paths {
-            let text = text_at(&path).map_err(|error| span.into_iter().fold(error, Error::at))?;
-            self.add_to_digest("import", &format!("{name} {text}"));
-            imports.insert(name, Import::from_text(&text, Path::new(&path), parser)?);
-            texts.insert(path, text);
+        for (name, path, span) in &paths {
+            let text = text_at(path).map_err(|error| span.clone().into_iter().fold(error, Error::at))?;
+            imports.insert(name.clone(), Import::from_text(&text, Path::new(path), parser)?);
+            texts.insert(path.clone(), text);
+        }
+        let document = self.document.clone();
+        for (name, path, _) in &paths {
+            let others = texts.iter().filter(|(other, _)| *other != path).map(|(_, text)| &**text);
+            let is_named = |key: &str| others.clone().chain([&*document]).any(|text| text.contains(key));
+            self.add_to_digest(
+                "import",
+                &format!("{name} {}", fingerprinted(&texts[path], Path::new(path), is_named)),
+            );
         }
         self.scope.import(imports);
         self.scope.read_imports()?;

@@ -8,17 +8,17 @@ use serde::{Deserialize, Serialize};
 use super::{Columns, array, text};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::lang::{Array, Limits};
+use crate::lang::Array;
 
 /// The most bytes that the arrays of an archive may take once they are unpacked.
 const MAX_UNPACKED: usize = 1 << 28;
-/// Room for the header of one array.
-const MAX_HEADER_BYTES: usize = 1 << 16;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredArray {
     shape: Vec<usize>,
     numbers: Vec<f64>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_boolean: bool,
 }
 
 impl StoredArray {
@@ -26,7 +26,7 @@ impl StoredArray {
         let Some((shape, numbers)) = array::parse_any(bytes, Columns::All)? else { return Ok(None) };
         // JSON has no word for a number that is not finite, so that is refused now.
         Array::new(&shape, &numbers)?;
-        Ok(Some(Self { shape, numbers }))
+        Ok(Some(Self { shape, numbers, is_boolean: array::Outline::of(bytes)?.is_boolean }))
     }
 
     pub(super) fn checked(self) -> Result<Array> {
@@ -42,23 +42,25 @@ pub(super) fn unpack(bytes: &[u8]) -> Result<BTreeMap<String, StoredArray>> {
         (0..archive.len()).filter_map(|index| Some((archive.by_index(index).ok()?.size(), index))).collect();
     // The smallest go first, so that a large array cannot take their room.
     entries.sort_unstable();
-    let max_numbers = Limits::default().operations;
     let mut arrays = BTreeMap::new();
     let mut room = MAX_UNPACKED;
     for (size, index) in entries {
-        if size > room.min(size_of::<f64>() * max_numbers + MAX_HEADER_BYTES) as u64 {
+        if size > room as u64 {
             break;
         }
-        room -= size as usize;
         let Ok(entry) = archive.by_index(index) else { continue };
         let Some(key) = entry.name().strip_suffix(".npy").map(String::from) else { continue };
         // Reading on to the entry's end makes `zip` compare its checksum.
-        let unpacked = files::read_from(Ok(entry.take(size + 1)), &key);
-        if let Ok(Some(array)) = unpacked.and_then(|bytes| StoredArray::of(&bytes))
-            && array.numbers.len() <= max_numbers
+        let unpacked = files::read_from(Ok(entry.take(size + 1)), &key).unwrap_or_default();
+        let as_floats =
+            array::Outline::of(&unpacked).map_or(0, |outline| outline.count.saturating_mul(size_of::<f64>()));
+        if as_floats <= room
+            && let Ok(Some(array)) = StoredArray::of(&unpacked)
         {
-            room = room.saturating_sub(size_of_val(&array.numbers[..]).saturating_sub(size as usize));
+            room -= as_floats;
             arrays.insert(key, array);
+        } else {
+            room -= size as usize;
         }
     }
     Ok(arrays)

@@ -54,6 +54,20 @@ pub(super) fn parse_any(bytes: &[u8], columns: Columns) -> Result<Option<(Vec<us
     Ok(Some((shape, numbers.into_iter().enumerate().map(float).collect())))
 }
 
+/// What an array's header says of it.
+pub(super) struct Outline {
+    pub count: usize,
+    pub is_boolean: bool,
+}
+
+impl Outline {
+    pub(super) fn of(bytes: &[u8]) -> Result<Self> {
+        check_header(bytes)?;
+        let file = NpyFile::new(bytes).map_err(unreadable)?;
+        Ok(Self { count: file.len() as usize, is_boolean: file.try_data::<bool>().is_ok() })
+    }
+}
+
 pub(super) fn not_real() -> Error {
     Error::invalid("the array must hold real numbers")
 }

@@ -3,6 +3,7 @@
 //! A scene keeps each of its imports as text, so that it can be sent to other machines. NumPy's binary files become
 //! JSON for that.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -36,6 +37,19 @@ fn text_of_import(bytes: &[u8], path: &Path) -> Result<String> {
     };
     json.and_then(|json| json.map_err(|error| Error::invalid(error.to_string())))
         .map_err(|error| error.in_file(path.display()))
+}
+
+/// What of an import's text goes into a scene's fingerprint. Checkpoints of formats 1 to 3 count every array of numbers in
+/// an archive, but none of booleans, so those count only if the scene `names` them.
+pub(crate) fn fingerprinted<'a>(text: &'a str, path: &Path, names: impl Fn(&str) -> bool) -> Cow<'a, str> {
+    if extension_of(path) == "npz"
+        && text.contains("is_boolean")
+        && let Ok(mut arrays) = serde_json::from_str::<BTreeMap<String, StoredArray>>(text)
+    {
+        arrays.retain(|key, array| !array.is_boolean || names(key));
+        return serde_json::to_string(&arrays).map_or(text.into(), Cow::Owned);
+    }
+    text.into()
 }
 
 impl Import {

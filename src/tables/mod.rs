@@ -20,7 +20,7 @@ use crate::files;
 pub(crate) use columns::{Columns, Table};
 #[cfg(feature = "cli")]
 pub(crate) use ends::{End, outward};
-pub(crate) use imports::text_at;
+pub(crate) use imports::{fingerprinted, text_at};
 #[cfg(feature = "cli")]
 pub(crate) use shape_file::ShapeFile;
 pub use shape_file::read_shape;

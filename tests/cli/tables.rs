@@ -187,7 +187,7 @@ fn only_an_array_that_is_used_can_make_an_archive_fail() {
     for (key, array) in [
         ("missing", npy("<f8", "False", "(1,)", &f64::NAN.to_le_bytes())),
         ("large", npy("|u1", "False", "(3000000,)", &vec![0; 3_000_000])),
-        ("huge", npy("|u1", "False", "(20000000,)", &vec![0; 20_000_000])),
+        ("huge", npy("|u1", "False", "(40000000,)", &vec![0; 40_000_000])),
         ("objects", npy("|O", "False", "(1,)", b"\x80\x04N.")),
         ("short", npy("<f8", "False", "(9,)", &[0; 8])),
         ("cube", npy("|u1", "False", "(2, 2, 2)", &[0; 8])),
