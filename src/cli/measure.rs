@@ -48,11 +48,9 @@ impl Measure {
     }
 
     fn measure<const D: usize>(&self, formula: &Formula) -> Result<Measures<D>> {
-        let Some(Sides(sides)) = &self.bounds else {
-            return Solid::new(formula)?.measure(self.relative_error);
-        };
-        let sides = sides[..].try_into().map_err(|_| Error::invalid(format!("the box needs {D} sides")))?;
-        Solid::within(formula, sides)?.measure(self.relative_error)
+        let solid = solid_within::<D>(formula, self.bounds.as_ref())?;
+        solid.warnings().iter().for_each(note);
+        solid.measure(self.relative_error)
     }
 
     fn report<const D: usize>(&self, measures: Measures<D>, printer: &mut Printer) -> Result<()> {
@@ -82,4 +80,11 @@ impl Measure {
         }
         Ok(())
     }
+}
+
+/// A formula's solid, cut by the box of `--box` if there is one.
+pub(super) fn solid_within<const D: usize>(formula: &Formula, bounds: Option<&Sides>) -> Result<Solid<D>> {
+    let Some(Sides(sides)) = bounds else { return Solid::new(formula) };
+    let sides = sides[..].try_into().map_err(|_| Error::invalid(format!("the box needs {D} sides")))?;
+    Solid::within(formula, sides)
 }

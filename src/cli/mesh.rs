@@ -6,6 +6,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::formula::FormulaText;
+use super::measure::solid_within;
 use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box, parse_number};
 use super::plot::scene_path;
@@ -14,7 +15,6 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::lang::Formula;
 use crate::mesh::{Format, Mesh, Options};
-use crate::quadrature::Solid;
 use crate::scene::{Control, Scene, Solver};
 
 /// Write the surface of the solid FORMULA < 0, or of a scene's domain, as a watertight mesh
@@ -88,19 +88,13 @@ impl MeshCommand {
     }
 
     fn mesh_scene<const D: usize>(&self, scene: &Scene) -> Result<Mesh<D>> {
-        Mesh::of_scene(scene, &Solver::new(scene)?, &self.options(), Control::default())
+        let solver = Solver::new(scene)?;
+        solver.warnings().iter().for_each(note);
+        Mesh::of_scene(scene, &solver, &self.options(), Control::default())
     }
 
     fn mesh_formula<const D: usize>(&self, formula: &Formula) -> Result<Mesh<D>> {
-        let solid = match &self.bounds {
-            None => Solid::new(formula)?,
-            Some(Sides(sides)) => {
-                let sides =
-                    sides[..].try_into().map_err(|_| Error::invalid(format!("the box needs {D} sides")))?;
-                Solid::within(formula, sides)?
-            }
-        };
-        Mesh::of_solid(&solid, &self.options())
+        Mesh::of_solid(&solid_within(formula, self.bounds.as_ref())?, &self.options())
     }
 
     fn deliver<const D: usize>(&self, mesh: &Mesh<D>, printer: &mut Printer) -> Result<()> {

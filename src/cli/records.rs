@@ -163,16 +163,28 @@ fn report_deviations(deviations: &[f64]) {
     }
 }
 
-/// A value to the second digit of its error. Where that would be a long row of digits, it has an exponent.
+/// A value to the second digit of its error. One that is very small or very large has an exponent.
 pub(super) fn with_error(value: f64, error: f64) -> String {
+    if !(error > 0.0 && error.is_finite() && value.is_finite()) {
+        return if error == 0.0 { format!("{value:?}") } else { format!("{value:?} ± {error:?}") };
+    }
     let decimals = 1.0 - error.log10().floor();
-    if (-6.0..=12.0).contains(&decimals) {
-        let decimals = decimals.max(0.0) as usize;
-        format!("{value:.decimals$} ± {error:.decimals$}")
-    } else if error == 0.0 {
-        format!("{value:?}")
+    let last_place = 10_f64.powf(-decimals);
+    // A value that is lost in its error has no sign.
+    let value = if value.abs() < 0.5 * last_place { 0.0 } else { value };
+    if !(1e-4..1e9).contains(&value.abs().max(error)) {
+        let digits = (value.abs().log10().floor() + decimals).clamp(0.0, 16.0) as usize;
+        return if value == 0.0 {
+            format!("0 ± {error:.1e}")
+        } else {
+            format!("{value:.digits$e} ± {error:.1e}")
+        };
+    }
+    let decimals = decimals.clamp(0.0, 20.0) as usize;
+    if decimals > 12 {
+        format!("{value:.decimals$} ± {error:.1e}")
     } else {
-        format!("{value:e} ± {error:.1e}")
+        format!("{value:.decimals$} ± {error:.decimals$}")
     }
 }
 
@@ -180,6 +192,11 @@ pub(super) fn with_error(value: f64, error: f64) -> String {
 fn a_value_is_shown_to_the_second_digit_of_its_error() {
     assert_eq!(with_error(1.23456, 0.0123), "1.235 ± 0.012");
     assert_eq!(with_error(12345.6, 321.0), "12346 ± 321");
-    assert_eq!(with_error(2.5e-20, 1.23e-22), "2.5e-20 ± 1.2e-22");
+    assert_eq!(with_error(2.5e-20, 1.23e-22), "2.500e-20 ± 1.2e-22");
+    assert_eq!(with_error(-1.0191500421363742e-17, 6.5e-20), "-1.0192e-17 ± 6.5e-20");
+    assert_eq!(with_error(-1.0191500421363742e-19, 6.5e-16), "0 ± 6.5e-16");
+    assert_eq!(with_error(3.1234567e-9, 2.2e-11), "3.123e-9 ± 2.2e-11");
+    assert_eq!(with_error(1.3999999999999971, 5.8e-14), "1.399999999999997 ± 5.8e-14");
+    assert_eq!(with_error(4.906048955773817e15, 3.2e13), "4.906e15 ± 3.2e13");
     assert_eq!(with_error(2.0, 0.0), "2.0");
 }

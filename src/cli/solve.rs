@@ -220,6 +220,18 @@ pub(super) fn blame_time_limit(error: Error, deadline: Option<Instant>) -> Error
     error
 }
 
+/// Fails a run that has points in the domain, and has stopped before any of them had a value.
+pub(super) fn check_has_values(job: &Job) -> Result<()> {
+    let mut in_domain = job.estimates().filter(|estimate| estimate.location != Location::Outside).peekable();
+    if job.options().shard.is_none()
+        && in_domain.peek().is_some()
+        && in_domain.all(|estimate| estimate.value.is_nan())
+    {
+        return Err(Error::system("the run ended before any point had a value"));
+    }
+    Ok(())
+}
+
 impl Solve {
     pub(super) fn run(mut self, printer: &mut Printer) -> Result<()> {
         let deadline = self.time_limit.map(|limit| Instant::now() + limit);
@@ -266,6 +278,7 @@ impl Solve {
         if INTERRUPTED.load(Ordering::Relaxed) && !job.is_finished() {
             return Err(Error::system("interrupted; the results hold the work that was done"));
         }
+        check_has_values(&job)?;
         if self.verify {
             report_comparisons(&solver.verify(&job, Control { deadline, cancel: Some(&INTERRUPTED) })?);
         }
@@ -408,12 +421,14 @@ impl Solve {
     }
 
     /// The checkpoint's job if there is one, which must be the same job as `fresh`. An empty file is none.
-    fn resume(&self, fresh: Job) -> Result<Job> {
+    fn resume(&self, mut fresh: Job) -> Result<Job> {
         let path = match &self.checkpoint {
             Some(path) if path.metadata().is_ok_and(|file| file.len() > 0) => path,
             _ => return Ok(fresh),
         };
         let saved = Job::load(path)?;
+        // Another release may have found other bounds for the scene, and so have laid the same grid on other nodes.
+        fresh.take_grid_of(&saved);
         let difference = match fresh.difference(&saved) {
             Some(difference) => difference,
             None if saved.options().shard != fresh.options().shard => "another shard",

@@ -14,7 +14,7 @@ use super::records::{
     add_derivatives, derivatives_text, estimate_line, estimate_record, report_balance, report_comparisons,
     report_verified_results, result_record, with_error,
 };
-use super::solve::{INTERRUPTED, Solve, blame_time_limit, catch_interrupts};
+use super::solve::{INTERRUPTED, Solve, blame_time_limit, catch_interrupts, check_has_values};
 use crate::error::{Error, Result};
 use crate::output::{self, Format, Row, Subject};
 use crate::plot;
@@ -269,6 +269,7 @@ impl Solve {
             };
             table.rows.push(Row { setting: setting.clone(), subject });
         }
+        check_has_values(&job)?;
         if self.verify {
             report_comparisons(&solver.verify(&job, control)?);
         }

@@ -81,7 +81,7 @@ impl<const D: usize> Boundary<D> {
             let mut graph = Graph::default();
             let signed = signed_surface::<D>(scene, entry, &mut graph)?;
             let solid = as_solid(&graph.extract(&[signed], &[signed]), scales.half_thickness());
-            let gap = GAP_BETWEEN_PATCHES * scales.size;
+            let gap = GAP_BETWEEN_PATCHES * scales.core_size;
             boundaries.push(Self { function: store.function(solid, D), patches: vec![patch], citation, gap });
         }
         Ok(boundaries)

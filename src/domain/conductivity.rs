@@ -1,20 +1,31 @@
 //! A scene's conductivity. The whole equation is divided by its typical value, so a constant one costs nothing more.
 
+use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use super::contact::shown;
+use super::geometry::{DomainBox, Geometry};
 use crate::error::{Error, Result};
+use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Node, Op, Program};
 use crate::lang::AXES;
 use crate::math::jet::Jet;
+use crate::math::ranked::Ranked;
 use crate::math::vector::Point;
 use crate::scene::{Citation, Scene};
 use crate::surface::{Implicit, Memory, Store};
 
+/// The greatest ratio of two conductivities. At this, rounding in the better conductor is 1e-4 of the poorer one.
+const MAX_CONTRAST: f64 = 1.1e12;
+/// The search for a value that is not positive splits at most this many boxes.
+const MAX_SPLITS: usize = 500;
+
 /// A conductivity that is not constant, divided by its typical value.
 pub(super) struct VaryingConductivity {
     pub function: Arc<Implicit>,
+    /// As it was written, with no routines found in it.
+    pub program: Program,
     typical: f64,
     citation: Citation,
 }
@@ -62,9 +73,10 @@ impl VaryingConductivity {
     /// `None` if the scene's is constant.
     pub(super) fn of<const D: usize>(scene: &Scene, typical: f64, store: &Store) -> Result<Option<Self>> {
         let Some(field) = &scene.conductivity else { return Ok(None) };
-        let program = scene.program(field, &AXES[..D])?;
+        let program = per_conductivity(&scene.program(field, &AXES[..D])?, typical);
         Ok((!is_constant(&program)).then(|| Self {
-            function: store.function(per_conductivity(&program, typical), D),
+            function: store.function(program.clone(), D),
+            program,
             typical,
             citation: scene.cite(field),
         }))
@@ -83,6 +95,46 @@ impl VaryingConductivity {
         Err(self
             .citation
             .error(format!("the conductivity must be positive, but it is {value} at {}", shown(&x))))
+    }
+
+    /// Looks for a point at which it is not positive, in the boxes whose enclosures are lowest.
+    pub(super) fn check_positive<const D: usize>(&self, geometry: &Geometry<D>) -> Result<()> {
+        let memory = &mut Memory::default();
+        let whole = DomainBox { region: geometry.cube, present: geometry.all_present() };
+        let mut suspects = BinaryHeap::from([Ranked { rank: 0.0, item: whole }]);
+        for _ in 0..MAX_SPLITS {
+            let Some(Ranked { item: suspect, .. }) = suspects.pop() else { break };
+            for region in suspect.region.orthants() {
+                let least = memory.range(self.function.tapes.values(), &region.0).lo;
+                let Some(part) =
+                    (least < 0.0).then(|| geometry.narrow(&suspect.present, region, memory)).flatten()
+                else {
+                    continue;
+                };
+                if part.holds(region.centre(), memory) {
+                    self.at(region.centre(), memory)?;
+                }
+                if region.width() > geometry.scales.least_radius() {
+                    suspects.push(Ranked { rank: -least, item: part });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses a range of values that is too wide.
+    pub(super) fn check_contrast(&self, values: Interval) -> Result<()> {
+        if values.hi <= MAX_CONTRAST * values.lo {
+            return Ok(());
+        }
+        let [least, greatest] = [values.lo, values.hi].map(|value| value * self.typical);
+        let message = format!(
+            "the conductivity runs from {least:.1e} to {greatest:.1e}, and floats cannot resolve a contrast above \
+             {MAX_CONTRAST:.0e}"
+        );
+        let help =
+            "a contrast of 1e8 is as good as a perfect conductor or insulator; or make that part a boundary";
+        Err(self.citation.error(message).with_help(help))
     }
 
     /// Why walks cannot be used.

@@ -19,7 +19,7 @@ impl BoundaryData {
         }
     }
 
-    pub(super) fn mu(self) -> f64 {
+    pub(crate) fn mu(self) -> f64 {
         match self {
             Self::Dirichlet { .. } => 0.0,
             Self::Robin { mu, .. } => mu,
@@ -49,6 +49,8 @@ impl<const D: usize> Contact<D> {
 pub(crate) fn shown(point: &[f64]) -> String {
     let size = point.iter().fold(0.0_f64, |size, x| size.max(x.abs()));
     let rounded = |x: f64| if x.abs() < 1e-9 * size { 0.0 } else { x as f32 };
-    let coordinates: Vec<_> = point.iter().map(|&x| rounded(x).to_string()).collect();
+    let text =
+        |x: f32| if x == 0.0 || (1e-4..1e9).contains(&x.abs()) { x.to_string() } else { format!("{x:e}") };
+    let coordinates: Vec<_> = point.iter().map(|&x| text(rounded(x))).collect();
     format!("({})", coordinates.join(", "))
 }

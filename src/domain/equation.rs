@@ -3,21 +3,16 @@
 //! The data are those for the solution's difference from the problem's reference value, which keeps rounding small
 //! where a large constant carries a small variation.
 
+use super::conductivity::is_constant;
 use super::contact::BoundaryData;
-use super::patch::Patch;
 use super::problem::Problem;
+use super::source::SourceTerm;
 use crate::error::Result;
-use crate::interval::Interval;
-use crate::ir::{Forward, Graph, Op, Program};
+use crate::ir::{Forward, Graph, Op, Program, translate};
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, along};
 use crate::quadrature::{CutBox, Cutter, DataFunction, Wall};
 use crate::surface::{Memory, has_jumps, with_solid_comparisons};
-
-/// Data whose bounds are within this factor of what has been seen of them hide no peak.
-const LOOSENESS: f64 = 4.0;
-/// A peak that has no bound, such as a pole, is taken to be this many times what has been seen.
-const UNBOUNDED_PEAK: f64 = 100.0;
 
 /// The coefficients at a point of the domain.
 #[derive(Clone, Copy)]
@@ -36,16 +31,6 @@ pub(crate) struct WallData {
     pub data: BoundaryData,
 }
 
-/// A size for each kind of data.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct DataSizes {
-    pub source: f64,
-    /// Of a Neumann or Robin wall.
-    pub flux: f64,
-    /// Of a Dirichlet wall.
-    pub value: f64,
-}
-
 #[derive(Clone, Copy)]
 pub(crate) struct Equation<'a, const D: usize>(pub &'a Problem<D>);
 
@@ -56,11 +41,6 @@ impl<const D: usize> Equation<'_, D> {
 
     pub(crate) fn screening(&self) -> f64 {
         self.0.screening
-    }
-
-    /// Whether the source or the data of any reflecting patch are other than constant.
-    pub(crate) fn has_varying_inflow(&self) -> bool {
-        self.0.has_varying_inflow
     }
 
     /// A cube that holds the domain, with every function that makes a wall or a jump in the data.
@@ -84,7 +64,7 @@ impl<const D: usize> Equation<'_, D> {
                 programs.extend(
                     patch
                         .has_jumps()
-                        .then(|| (Some(index), data_of_point::<D>(patch, boundary.function.program()))),
+                        .then(|| (Some(index), of_point::<D>(&patch.data, boundary.function.program()))),
                 );
             }
         }
@@ -163,62 +143,55 @@ impl<const D: usize> Equation<'_, D> {
         Ok(WallData { entry: patch.entry, data })
     }
 
-    /// By how much the data in a box may rise above what its quadrature points have `seen` of them.
-    pub(crate) fn unseen_peaks(
-        &self,
-        cut_box: &CutBox<D>,
-        seen: DataSizes,
-        memory: &mut Memory,
-    ) -> DataSizes {
-        let excess = |bounds: Interval, seen: f64| {
-            let bound =
-                if bounds.magnitude().is_finite() { bounds.magnitude() } else { UNBOUNDED_PEAK * seen };
-            (bound - LOOSENESS * seen).max(0.0)
-        };
-        let reference = Interval::thin(self.0.reference);
-        let mut unseen = DataSizes::default();
-        if let Some(source) = self.0.source_term().filter(|source| source.sampler.is_some()) {
-            let bounds = source.range(&cut_box.region, memory) - Interval::thin(self.0.screening) * reference;
-            unseen.source = excess(bounds, seen.source);
-        }
-        if self.0.has_smooth_data {
-            return unseen;
-        }
-        for wall in &cut_box.walls {
-            let boundary = &self.0.geometry().boundaries[wall.boundary];
-            for index in boundary.candidates(&cut_box.region, memory).patches {
-                let patch = &boundary.patches[index];
-                // Quadrature follows the edges of patches and the jumps in their data, so only a smooth peak can hide.
-                if patch.has_constant_data() || patch.jumps_within(&cut_box.region, memory) {
-                    continue;
-                }
-                let bounds = patch.bounds(&cut_box.region, memory);
-                let typical = patch.habits.typical_size;
-                if patch.is_dirichlet() {
-                    unseen.value =
-                        unseen.value.max(excess(bounds.value - reference, seen.value.max(typical)));
-                } else if patch.habits.may_have_bump {
-                    unseen.flux =
-                        unseen.flux.max(excess(bounds.value - bounds.mu * reference, seen.flux.max(typical)));
-                }
-            }
-        }
-        unseen
+    /// Whether the source or the data of any reflecting patch are other than constant.
+    pub(crate) fn has_varying_inflow(&self) -> bool {
+        let mut patches = self.0.geometry().boundaries.iter().flat_map(|boundary| &boundary.patches);
+        self.varying_source().is_some()
+            || patches.any(|patch| !patch.is_dirichlet() && patch.varying_on_wall.is_some())
+    }
+
+    /// The source, unless it is constant.
+    pub(crate) fn varying_source(&self) -> Option<&Program> {
+        self.0.source_term().map(SourceTerm::program).filter(|program| !is_constant(program))
+    }
+
+    /// The conductivity, unless it is constant.
+    pub(crate) fn varying_conductivity(&self) -> Option<&Program> {
+        self.0.conductivity.as_ref().map(|varying| &varying.program)
+    }
+
+    /// The value and `μ` of an entry, as a program of the point and the normal, unless they are constant on its wall.
+    pub(crate) fn varying_data(&self, boundary: usize, entry: usize) -> Option<&Program> {
+        let patches = &self.0.geometry().boundaries[boundary].patches;
+        patches.iter().find(|patch| patch.entry == entry)?.varying_on_wall.as_ref()
+    }
+
+    /// Functions whose jumps are those of a program of the point and the normal, one on each wall that has any of some
+    /// entries.
+    pub(crate) fn jumps_on_walls(&self, program: &Program, entries: &[usize]) -> Vec<DataFunction> {
+        let boundaries = self.0.geometry().boundaries.iter().enumerate();
+        let walls =
+            boundaries.filter(|(_, wall)| wall.patches.iter().any(|patch| entries.contains(&patch.entry)));
+        walls
+            .filter_map(|(index, wall)| {
+                let jumps = self.jumps_of(&of_point::<D>(program, wall.function.program()))?;
+                Some(DataFunction { boundary: Some(index), ..jumps })
+            })
+            .collect()
     }
 }
 
-/// A function of the point alone that jumps where a patch's data do. The normal is that of the `wall`'s level sets.
-fn data_of_point<const D: usize>(patch: &Patch, wall: &Program) -> Program {
+/// The sum of a program's outputs, as a function of the point alone. The normal is that of the `wall`'s level sets.
+fn of_point<const D: usize>(program: &Program, wall: &Program) -> Program {
     let mut graph = Graph::default();
     let root = graph.import(wall)[wall.outputs[0].index()];
     let gradient = Forward::new(0..D).gradient(&mut graph, root);
     let squared_slope = graph.dot(&gradient, &gradient);
     let slope = graph.unary(Op::Sqrt, squared_slope);
-    let copies = graph.import_with(&patch.data, |graph, input| match input.checked_sub(D) {
+    let copies = graph.import_with(program, |graph, input| match input.checked_sub(D) {
         Some(axis) => graph.div(gradient[axis], slope),
         None => graph.input(input),
     });
-    let [value, mu] = [0, 1].map(|output| copies[patch.data.outputs[output].index()]);
-    let root = graph.binary(Op::Add, value, mu);
-    graph.extract(&[root], &[root])
+    let sum = translate(&program.outputs, &copies).into_iter().reduce(|a, b| graph.add(a, b));
+    graph.extract(sum.as_slice(), sum.as_slice())
 }

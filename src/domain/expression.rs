@@ -8,7 +8,6 @@ use super::comparisons::is_jump;
 use super::variation::Rates;
 use crate::eval::Evaluator;
 use crate::interval::Interval;
-use crate::interval::region::Region;
 use crate::ir::{Graph, Node, Op, Program, differentiate};
 use crate::math::vector::{Point, scaled};
 use crate::surface::Memory;
@@ -25,6 +24,8 @@ pub(crate) struct State<const D: usize> {
 
 impl<const D: usize> State<D> {
     pub(super) const INPUTS: usize = 3 * D + 1;
+    /// The place of the solution among the inputs.
+    pub(crate) const SOLUTION: usize = 2 * D;
 
     /// For a formula that does not use the solution.
     pub(crate) fn at(point: Point<D>, normal: Point<D>) -> Self {
@@ -111,7 +112,11 @@ impl<const D: usize> Expression<D> {
         }
     }
 
-    fn inputs(&self, state: &State<D>) -> SmallVec<[f64; 40]> {
+    pub(crate) fn program(&self) -> &Program {
+        &self.values.tape().program
+    }
+
+    pub(crate) fn inputs(&self, state: &State<D>) -> SmallVec<[f64; 40]> {
         let mut inputs = SmallVec::new();
         for part in [&state.point[..], &state.normal, &[state.u], &state.gradient, &self.parameters] {
             inputs.extend_from_slice(part);
@@ -147,12 +152,9 @@ impl<const D: usize> Expression<D> {
         }
     }
 
-    /// Bounds on it as the point moves through a box, while the rest of the state stays.
-    pub(crate) fn range(&self, region: &Region<D>, state: &State<D>, memory: &mut Memory) -> Interval {
-        let mut inputs: SmallVec<[Interval; 40]> =
-            self.inputs(state).into_iter().map(Interval::thin).collect();
-        inputs[..D].copy_from_slice(&region.0);
-        memory.range(&self.values, &inputs)
+    /// Bounds on it, given those on all of its inputs.
+    pub(crate) fn range(&self, inputs: &[Interval], memory: &mut Memory) -> Interval {
+        memory.range(&self.values, inputs)
     }
 }
 

@@ -25,10 +25,12 @@ pub(crate) struct Integrand<const D: usize> {
     pub expression: Expression<D>,
     /// The entries that it is taken over, or `None` for the domain.
     pub over: Option<Vec<usize>>,
-    /// A function of the point alone that jumps where it does, for the quadrature to follow.
-    pub jumps: Option<DataFunction>,
-    /// Whether it also jumps where the solution or the normal passes some value, which no quadrature follows.
-    pub has_hidden_jumps: bool,
+    /// Functions of the point alone that jump where it does, for the quadrature to follow.
+    pub jumps: Vec<DataFunction>,
+    /// The functions of the point and the solution at whose zeros it jumps too.
+    pub contours: Vec<Expression<D>>,
+    /// Whether it jumps anywhere as the solution or its gradient passes some value.
+    pub jumps_with_solution: bool,
     /// The functions of the point at whose zeros it jumps.
     pub(super) switches: Vec<Program>,
     name: String,
@@ -63,6 +65,25 @@ impl<const D: usize> Functional<D> {
     }
 }
 
+/// What a switch depends on, besides the point.
+#[derive(PartialEq)]
+struct Uses {
+    normal: bool,
+    solution: bool,
+}
+
+/// A function that jumps at the zeros of some switches.
+fn steps_at<'a>(switches: impl Iterator<Item = &'a Program>) -> Program {
+    let mut graph = Graph::default();
+    let mut sum = graph.literal(0.0);
+    for switch in switches {
+        let switch = graph.import(switch)[switch.outputs[0].index()];
+        let step = graph.unary(Op::IsNegative, switch);
+        sum = graph.add(sum, step);
+    }
+    graph.extract(&[sum], &[sum])
+}
+
 impl<const D: usize> Integrand<D> {
     fn new(
         problem: &Problem<D>,
@@ -80,30 +101,28 @@ impl<const D: usize> Integrand<D> {
                 .error("only a boundary has a normal")
                 .with_help("add `over`, with a boundary's name"));
         }
-        let is_of_place = |switch: &Program| {
+        let uses = |switch: &Program| {
             let depends_on = Dependence::of::<D>(switch, parameters.len());
-            !(depends_on.normal || depends_on.u || depends_on.gradient)
+            Uses { normal: depends_on.normal, solution: depends_on.u || depends_on.gradient }
         };
-        let (own_switches, hidden): (Vec<_>, Vec<_>) = switches(&program).into_iter().partition(is_of_place);
-        let mut graph = Graph::default();
-        let mut sum = graph.literal(0.0);
-        for switch in
-            switches(&scene.integrand(field, &place, &[])?).iter().filter(|switch| is_of_place(switch))
-        {
-            let switch = graph.import(switch)[switch.outputs[0].index()];
-            let step = graph.unary(Op::IsNegative, switch);
-            sum = graph.add(sum, step);
+        let bound_switches = switches(&scene.integrand(field, &place, &[])?);
+        let using = |normal, solution| {
+            bound_switches.iter().filter(move |switch| uses(switch) == Uses { normal, solution })
+        };
+        let mut jumps = Vec::from_iter(Equation(problem).jumps_of(&steps_at(using(false, false))));
+        if let Some(entries) = over.as_ref().filter(|_| using(true, false).next().is_some()) {
+            jumps.extend(Equation(problem).jumps_on_walls(&steps_at(using(true, false)), entries));
         }
+        let mut own_switches = switches(&program);
+        own_switches.retain(|switch| uses(switch) == Uses { normal: false, solution: false });
         let values = parameters.iter().map(|name| scene.parameter(name)).collect::<Result<Vec<_>>>()?;
         let tolerant = with_tolerance(&program, D, problem.scales.tolerance, Strictness::Strict);
         Ok(Self {
             expression: Expression::new(if over.is_some() { tolerant } else { program }, &values),
             over,
-            jumps: Equation(problem).jumps_of(&graph.extract(&[sum], &[sum])),
-            has_hidden_jumps: hidden.iter().any(|switch| {
-                let depends_on = Dependence::of::<D>(switch, parameters.len());
-                depends_on.u || depends_on.gradient
-            }),
+            jumps,
+            contours: using(false, true).map(|switch| Expression::new(switch.clone(), &[])).collect(),
+            jumps_with_solution: bound_switches.iter().any(|switch| uses(switch).solution),
             switches: own_switches,
             name: scene.results[index].name.clone(),
             citation,

@@ -55,6 +55,13 @@ pub(super) struct DomainBox<const D: usize> {
     pub present: SmallVec<[Present; 2]>,
 }
 
+impl<const D: usize> DomainBox<D> {
+    /// Whether a point in or near the box is in the domain.
+    pub(super) fn holds(&self, x: Point<D>, memory: &mut Memory) -> bool {
+        self.present.iter().all(|present| memory.evaluate(present.function.tapes.values(), &x)[0] < 0.0)
+    }
+}
+
 /// A point of the domain's boundary that has been found by projection.
 #[derive(Clone)]
 pub(super) struct SurfacePoint<const D: usize> {
@@ -76,16 +83,22 @@ pub(super) struct Probe<const D: usize> {
 }
 
 impl<const D: usize> Geometry<D> {
-    /// `formula` is negative in the domain, which `extent` holds.
-    pub(super) fn new(scene: &Scene, formula: &Program, extent: &Region<D>) -> Result<Self> {
-        let scales = Scales::of(extent, typical_conductivity(scene, extent)?);
-        let store = Arc::new(Store::for_solids(CACHE, Some(SolidScale::of(extent))));
+    /// `formula` is negative in the domain, which `extent` holds. Its bodies are within the `core`.
+    pub(super) fn new(
+        scene: &Scene,
+        formula: &Program,
+        extent: &Region<D>,
+        core: &Region<D>,
+    ) -> Result<Self> {
+        let scale = SolidScale::of_bodies(core, extent);
+        let scales = Scales::of(extent, scale, typical_conductivity(scene, extent)?);
+        let store = Arc::new(Store::for_solids(CACHE, Some(scale)));
         let boundaries = Boundary::all(scene, &store, scales)?;
         let cube = cube_around(extent);
         let whole =
             Surface::of_tree(Tree::new(as_solid(formula, scales.half_thickness()), cube, store.clone()));
         let surfaces = boundaries.iter().map(|_| OnceLock::new()).collect();
-        let cutter = Cutter { store: store.clone(), scale: SolidScale::of(extent) };
+        let cutter = Cutter { store: store.clone(), scale };
         let surveyed = (boundaries.len() - usize::from(scene.infinity.is_some())).max(1);
         let empty_levels = if surveyed < boundaries.len() { far_levels(D) } else { 0 };
         Ok(Self { surveyed, empty_levels, boundaries, whole, cube, scales, store, cutter, surfaces })
@@ -142,7 +155,7 @@ impl<const D: usize> Geometry<D> {
     ) -> SmallVec<[SurfacePoint<D>; 2]> {
         let mut found = SmallVec::new();
         for Present { boundary, function } in &cell.present {
-            let is_simple = !function.is_crowded() || cell.region.width() < 1e-6 * self.scales.size;
+            let is_simple = !function.is_crowded() || cell.region.width() < 1e-6 * self.scales.core_size;
             let pieces =
                 is_simple.then(|| smooth_pieces(function, &cell.region, &self.store, memory)).flatten();
             for piece in pieces.unwrap_or_else(|| smallvec::smallvec![function.clone()]) {
@@ -164,10 +177,7 @@ impl<const D: usize> Geometry<D> {
     /// Whether the domain is just behind a point, and not just in front of it.
     fn separates(&self, cell: &DomainBox<D>, point: Point<D>, normal: Point<D>, memory: &mut Memory) -> bool {
         let step = self.scales.min_length();
-        let mut is_inside = |x: Point<D>| {
-            cell.present.iter().all(|present| memory.evaluate(present.function.tapes.values(), &x)[0] < 0.0)
-        };
-        is_inside(along(point, normal, -step)) && !is_inside(along(point, normal, step))
+        cell.holds(along(point, normal, -step), memory) && !cell.holds(along(point, normal, step), memory)
     }
 
     /// The data at a box's surface points.

@@ -25,6 +25,7 @@ mod crossings;
 mod data_survey;
 mod habits;
 mod parts;
+mod specks;
 mod survey;
 
 // The bounds that hold around a place.
@@ -45,11 +46,11 @@ mod stencil;
 
 pub(crate) use cast::RayHit;
 pub(crate) use contact::{BoundaryData, Contact, shown};
-pub(crate) use equation::{DataSizes, Equation, Material, WallData};
-pub(crate) use expression::{Slopes, State};
+pub(crate) use equation::{Equation, Material, WallData};
+pub(crate) use expression::{Expression, Slopes, State};
 pub(crate) use functional::{Functional, Integrand};
 pub(crate) use outline::Outline;
-pub(crate) use problem::{Place, Problem};
+pub(crate) use problem::{Place, Problem, check_magnitude};
 pub(crate) use stars::{Fault, Proof, Shell, Star, StarFinder, StarSettings, Surroundings};
 pub(crate) use stencil::Stencil;
 pub(crate) use variation::{Bending, Rates, Variation};

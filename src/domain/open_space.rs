@@ -11,7 +11,7 @@ use crate::lang::AXES;
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, difference, dot, norm};
 use crate::scene::{Condition, Field, Scene};
-use crate::surface::{Extent, ExtentFinder, Memory, Store, as_solid};
+use crate::surface::{Extent, ExtentFinder, Memory, Store};
 
 /// The far box is two to this power times as wide as the core. Its error falls with the square of that in 2D, and with
 /// the cube in 3D, so it is below 1e-6 of the bodies' effect.
@@ -131,11 +131,11 @@ fn around_bodies<const D: usize>(
 ) -> Result<Region<D>> {
     let mut extent = Extent::Empty;
     if !scene.entries.is_empty() {
-        let domain = as_solid(&domain_formula::<D>(scene)?, 0.0);
+        let domain = domain_formula::<D>(scene)?;
         let mut graph = Graph::default();
         let root = graph.import(&domain)[domain.outputs[0].index()];
         let bodies = graph.neg(root);
-        extent = ExtentFinder::new(graph.extract(&[bodies], &[bodies]), is_cancelled).find();
+        extent = ExtentFinder::new(&graph.extract(&[bodies], &[bodies]), is_cancelled).find();
     }
     check_cancelled(is_cancelled)?;
     match (extent, scene.bounds()?) {
@@ -155,7 +155,7 @@ fn around_bodies<const D: usize>(
 }
 
 fn is_closed<const D: usize>(scene: &Scene, is_cancelled: &dyn Fn() -> bool) -> Result<bool> {
-    let finder = ExtentFinder::<D>::new(as_solid(&domain_formula::<D>(scene)?, 0.0), is_cancelled);
+    let finder = ExtentFinder::<D>::new(&domain_formula::<D>(scene)?, is_cancelled);
     Ok(!matches!(finder.find(), Extent::Unbounded))
 }
 

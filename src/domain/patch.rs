@@ -3,13 +3,14 @@
 use std::sync::{Arc, OnceLock};
 
 use super::comparisons::{Strictness, is_jump, with_tolerance};
+use super::conductivity::is_constant;
 use super::contact::{BoundaryData, Contact, shown};
 use super::scales::Scales;
 use crate::error::Result;
 use crate::eval::Evaluator;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::ir::{Graph, Node, Op, Program, differentiate};
+use crate::ir::{Graph, Id, Node, Op, Program, differentiate};
 use crate::lang::{AXES, NORMAL};
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, norm};
@@ -29,6 +30,8 @@ pub(super) struct Patch {
     pub selector: Option<Selector>,
     /// The value and `μ`, of a point and a normal.
     pub data: Arc<Program>,
+    /// The same where the surface's own formula is zero, unless they are constant there.
+    pub varying_on_wall: Option<Program>,
     /// What the survey has learnt of the data.
     pub habits: DataHabits,
     at_points: Evaluator,
@@ -73,6 +76,14 @@ fn evaluator(program: Program, inputs: usize) -> Evaluator {
     Evaluator::new(Tape::from_program(program, inputs))
 }
 
+/// The program of some outputs, in which one node is zero.
+fn with_zero_for(node: Id, outputs: [Id; 2], graph: &Graph) -> Program {
+    let whole = graph.extract(&[outputs[0], outputs[1], node], &[]);
+    let mut program = whole.rewritten(|graph, id, _| (id == whole.outputs[2]).then(|| graph.literal(0.0)));
+    program.outputs.pop();
+    program
+}
+
 fn with_any_normal<const D: usize>(region: &Region<D>) -> [[Interval; D]; 2] {
     [region.0, [Interval { lo: -1.0, hi: 1.0 }; D]]
 }
@@ -112,6 +123,8 @@ impl Patch {
         }
         let data = graph.extract(&[value, mu], &[value, mu]);
         let tolerant = |program: &Program| with_tolerance(program, D, scales.tolerance, Strictness::Strict);
+        let surface = scene.bind(&entry.surface, &mut graph, &inputs)?;
+        let on_wall = with_zero_for(surface, [value, mu], &graph);
         let mut selector = None;
         if let Some(field) = &entry.selector {
             let program = scene.program(field, &AXES[..D])?;
@@ -124,6 +137,7 @@ impl Patch {
             condition: entry.condition,
             selector,
             at_points: evaluator(tolerant(&data), 2 * D),
+            varying_on_wall: (!is_constant(&on_wall)).then(|| tolerant(&on_wall)),
             data: Arc::new(data),
             habits: DataHabits { typical_size: 0.0, smooth_length: f64::INFINITY, may_have_bump: false },
             on_boxes: OnceLock::new(),
@@ -139,17 +153,11 @@ impl Patch {
     }
 
     pub(super) fn has_constant_data(&self) -> bool {
-        !self.data.nodes.iter().any(|node| matches!(node, Node::Input(_)))
+        is_constant(&self.data)
     }
 
     pub(super) fn has_jumps(&self) -> bool {
         self.data.ops().any(is_jump)
-    }
-
-    /// Whether its data may jump in a box.
-    pub(super) fn jumps_within<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> bool {
-        self.has_jumps()
-            && !memory.enclose(&self.at_points, with_any_normal(region).as_flattened()).status.is_continuous()
     }
 
     pub(super) fn mu_program(&self) -> &Program {

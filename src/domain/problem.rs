@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use rand::RngExt;
 
 use super::boundary::domain_formula;
-use super::conductivity::{VaryingConductivity, is_constant, per_conductivity};
+use super::conductivity::{VaryingConductivity, per_conductivity};
 use super::contact::{Contact, shown};
 use super::data_survey::{are_data_smooth, boundary_span, typical_value};
 use super::geometry::{DomainBox, Geometry};
@@ -17,6 +17,7 @@ use super::source::{SourceSampler, SourceTerm};
 use super::survey::{Bounds, Survey, check_cancelled};
 use super::tree::DomainTree;
 use crate::error::{Error, Result};
+use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::lang::AXES;
 use crate::math::random::stream;
@@ -25,8 +26,22 @@ use crate::query::Search;
 use crate::scene::{Condition, Scene};
 use crate::surface::Memory;
 
-/// A point is on the boundary within this share of the domain's size.
+/// A point is on the boundary within this share of the size of the domain's core.
 const ON_BOUNDARY: f64 = 1e-9;
+/// Errors are found from squares, which floats hold only for sizes between these.
+const MAGNITUDES: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
+
+/// Refuses a quantity whose error floats cannot give.
+pub(crate) fn check_magnitude(what: &str, size: f64) -> Result<()> {
+    if size == 0.0 || MAGNITUDES.contains(&size) {
+        return Ok(());
+    }
+    let (fault, limit) = if size < 1.0 { ("small", MAGNITUDES.start()) } else { ("large", MAGNITUDES.end()) };
+    let message = format!(
+        "{what} is too {fault} for floats to resolve: it is about {size:.0e}, and the limit is {limit:e}"
+    );
+    Err(Error::invalid(message).with_help("use units in which the source and the other data are nearer to 1"))
+}
 
 pub(crate) struct Problem<const D: usize> {
     pub scales: Scales,
@@ -48,7 +63,6 @@ pub(crate) struct Problem<const D: usize> {
     /// Points all over the boundary. They are kept only if it calls routines, whose quadrature is slow.
     pub boundary_samples: Vec<Contact<D>>,
     pub(super) tree: DomainTree<D>,
-    pub(super) has_varying_inflow: bool,
     pub(super) conductivity: Option<VaryingConductivity>,
     bounds: Bounds<D>,
     source: Option<SourceTerm<D>>,
@@ -75,14 +89,21 @@ impl<const D: usize> Problem<D> {
         let scene = &closed;
         let formula = domain_formula::<D>(scene)?;
         let bounds = match &open_space {
-            Some(open) => Bounds { region: open.core, extent: open.far_box, are_tentative: false },
+            Some(open) => {
+                Bounds { region: open.core, extent: open.far_box, are_tentative: false, warning: None }
+            }
             None => Bounds::find(&formula, scene.bounds()?, is_cancelled)?,
         };
-        let mut geometry = Geometry::new(scene, &formula, &bounds.extent)?;
+        let core = open_space.as_ref().map_or(bounds.extent, |open| open.core);
+        let mut geometry = Geometry::new(scene, &formula, &bounds.extent, &core)?;
         let scales = geometry.scales;
         let screening = screening / scales.conductivity;
         let conductivity = VaryingConductivity::of::<D>(scene, scales.conductivity, &geometry.store)?;
         let mut survey = Survey::of(&mut geometry, is_cancelled)?;
+        survey.warnings.extend(bounds.warning.clone());
+        if let Some(conductivity) = &conductivity {
+            conductivity.check_positive(&geometry)?;
+        }
         if screening == 0.0 && open_space.is_none() {
             survey.check_absorption(&geometry)?;
         }
@@ -116,12 +137,10 @@ impl<const D: usize> Problem<D> {
         // A source that is spread out is seen by every walk, but it still says how large the solution is.
         let solution_size = span
             .max(source.as_ref().map_or(0.0, |source| source_size(&survey, source, &geometry, screening)));
+        check_magnitude("the solution", solution_size.max(reference.abs()))?;
         learn_habits(&survey, &mut geometry, reference, solution_size);
         let has_small_source = source.as_ref().is_some_and(|source| source.sampler.is_some());
         let has_smooth_data = !has_small_source && are_data_smooth(&survey, &geometry, reference, span);
-        let mut patches = geometry.boundaries.iter().flat_map(|boundary| &boundary.patches);
-        let has_varying_inflow = patches.any(|patch| !patch.is_dirichlet() && !patch.has_constant_data())
-            || source.as_ref().is_some_and(|source| !is_constant(source.program()));
         let mut boundary_samples = Vec::new();
         if !geometry.whole.tree.function.program().routines.is_empty() && open_space.is_none() {
             boundary_samples
@@ -138,7 +157,6 @@ impl<const D: usize> Problem<D> {
             open_space,
             scene: closed,
             conductivity,
-            has_varying_inflow,
             warnings: survey.warnings,
             boundary_samples,
             tree,
@@ -184,6 +202,11 @@ impl<const D: usize> Problem<D> {
     /// Refuses a problem that walks cannot solve.
     pub(crate) fn check_walkable(&self) -> Result<()> {
         self.conductivity.as_ref().map_or(Ok(()), |varying| Err(varying.refusal_of_walks()))
+    }
+
+    /// Refuses conductivities so far apart that the poorer is lost in the rounding of the better.
+    pub(crate) fn check_contrast(&self, conductivities: Interval) -> Result<()> {
+        self.conductivity.as_ref().map_or(Ok(()), |varying| varying.check_contrast(conductivities))
     }
 
     pub(super) fn source_term(&self) -> Option<&SourceTerm<D>> {
@@ -266,7 +289,7 @@ impl<const D: usize> Problem<D> {
     }
 
     pub(super) fn on_boundary_distance(&self) -> f64 {
-        (ON_BOUNDARY * self.scales.size).max(self.scales.min_length())
+        (ON_BOUNDARY * self.scales.core_size).max(self.scales.min_length())
     }
 
     pub(crate) fn locate(&self, x: Point<D>, memory: &mut Memory) -> Result<Place<D>> {

@@ -7,6 +7,9 @@ use crate::surface::{HALF_THICKNESS, SolidScale};
 pub(crate) struct Scales {
     /// The domain's width.
     pub size: f64,
+    /// That of the part which holds the bodies. It is far less than `size` if the domain is open, and the lengths that
+    /// decide what counts as a feature follow it.
+    pub core_size: f64,
     /// Points that are nearer than this differ only by rounding.
     pub tolerance: f64,
     /// A typical conductivity, by which the source, the screening and every flux and `μ` have been divided.
@@ -15,11 +18,16 @@ pub(crate) struct Scales {
 
 impl Scales {
     /// A picture needs no more than that comparisons on a face come out as for a domain of about unit size.
-    pub(super) const FOR_PICTURES: Self = Self { size: 1.0, tolerance: 1e-13, conductivity: 1.0 };
+    pub(super) const FOR_PICTURES: Self =
+        Self { size: 1.0, core_size: 1.0, tolerance: 1e-13, conductivity: 1.0 };
 
-    pub(super) fn of<const D: usize>(extent: &Region<D>, conductivity: f64) -> Self {
-        let SolidScale { size, tolerance, .. } = SolidScale::of(extent);
-        Self { size, tolerance, conductivity }
+    pub(super) fn of<const D: usize>(extent: &Region<D>, bodies: SolidScale, conductivity: f64) -> Self {
+        Self { size: extent.width(), core_size: bodies.size, tolerance: bodies.tolerance, conductivity }
+    }
+
+    /// The radius of the thinnest wire that both methods resolve.
+    pub(super) fn least_radius(self) -> f64 {
+        (2e-9 * self.core_size).max(2e3 * self.tolerance)
     }
 
     /// No step and no shell is shorter than this.

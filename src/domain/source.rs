@@ -31,6 +31,8 @@ const MAX_DOUBT: f64 = 0.5;
 const CONCENTRATED: f64 = 0.05;
 
 pub(super) struct SourceTerm<const D: usize> {
+    /// As it was written, with no routines found in it.
+    program: Program,
     evaluator: Evaluator,
     citation: Citation,
     /// About the most that it adds to a walk which most walks do not get. That is zero unless it is concentrated.
@@ -73,8 +75,9 @@ impl<const D: usize> SourceCell<D> {
 
 impl<const D: usize> SourceTerm<D> {
     pub(super) fn new(program: Program, citation: Citation, geometry: &Geometry<D>) -> Self {
-        let evaluator = Evaluator::new(Tape::from_program(program, D));
-        let mut source = Self { evaluator, citation, span: 0.0, is_unresolved: false, sampler: None };
+        let evaluator = Evaluator::new(Tape::from_program(program.clone(), D));
+        let mut source =
+            Self { program, evaluator, citation, span: 0.0, is_unresolved: false, sampler: None };
         let cells = source.refine(geometry);
         source.is_unresolved = cells.iter().any(|cell| cell.is_loose && cell.first_child.is_none());
         let mut cumulative = Vec::new();
@@ -161,7 +164,7 @@ impl<const D: usize> SourceTerm<D> {
     }
 
     pub(super) fn program(&self) -> &Program {
-        &self.evaluator.tape().program
+        &self.program
     }
 
     pub(super) fn range(&self, region: &Region<D>, memory: &mut Memory) -> Interval {

@@ -258,11 +258,11 @@ impl<'a, const D: usize> StarFinder<'a, D> {
                 radius = floor;
                 // Far from the origin, floats may be too coarse for a feature that would otherwise be resolved.
                 let is_too_coarse =
-                    feature < 16.0 * floor && floor > FINEST_PROMISED * self.problem.scales.size;
+                    feature < 16.0 * floor && floor > FINEST_PROMISED * self.problem.scales.core_size;
                 proof = if is_too_coarse { Proof::Doubtful } else { Proof::Negligible };
             }
         }
-        let finest = FINEST_PROMISED * self.problem.scales.size;
+        let finest = FINEST_PROMISED * self.problem.scales.core_size;
         let is_close_up = largest_feature < self.problem.scales.size && room.to_dirichlet.is_infinite();
         let close_up_scale = is_close_up.then(|| 0.25 * largest_feature / finest);
         let mut walls = Walls::Near { leaf, exposed: room.exposed };

@@ -5,11 +5,12 @@ use super::comparisons::Strictness;
 use super::contact::{BoundaryData, shown};
 use super::crossings::probes_across_comparisons;
 use super::geometry::{DomainBox, Geometry, Probe};
+use super::specks::check_specks;
 use crate::error::{Error, Result};
 use crate::interval::region::Region;
 use crate::ir::{Op, Program};
 use crate::scene::Condition;
-use crate::surface::{Extent, ExtentFinder, Memory, as_solid, undefined_edge};
+use crate::surface::{Extent, ExtentFinder, Memory, undefined_edge, unproven_extent_warning};
 
 /// The boundary is probed in cells of this level, or of a finer one if that gives too few probes.
 const fn first_level(dimension: usize) -> usize {
@@ -31,6 +32,8 @@ pub(super) struct Bounds<const D: usize> {
     pub extent: Region<D>,
     /// Whether they were found without a proof that no part of the domain lies beyond them.
     pub are_tentative: bool,
+    /// It says that some of the domain is left out, or may be.
+    pub warning: Option<String>,
 }
 
 fn empty_domain() -> Error {
@@ -52,7 +55,7 @@ impl<const D: usize> Bounds<D> {
         given: Option<Region<D>>,
         is_cancelled: &dyn Fn() -> bool,
     ) -> Result<Self> {
-        let finder = ExtentFinder::new(as_solid(formula, 0.0), is_cancelled);
+        let finder = ExtentFinder::new(formula, is_cancelled);
         let found = match given {
             Some(region) => {
                 if let Some(point) = finder.leak(&region) {
@@ -71,9 +74,18 @@ impl<const D: usize> Bounds<D> {
         check_cancelled(is_cancelled)?;
         match found {
             Extent::Proven(extent) => {
-                Ok(Self { region: given.unwrap_or(extent), extent, are_tentative: false })
+                let warning = given.and_then(|region| finder.point_beyond(&region)).map(|point| {
+                    format!(
+                        "warning: a part of the domain at {} is beyond the `bounds`, and is left out",
+                        shown(&point)
+                    )
+                });
+                Ok(Self { region: given.unwrap_or(extent), extent, are_tentative: false, warning })
             }
-            Extent::Found(extent) => Ok(Self { region: extent, extent, are_tentative: true }),
+            Extent::Found(extent) => {
+                let warning = Some(unproven_extent_warning(&extent));
+                Ok(Self { region: extent, extent, are_tentative: true, warning })
+            }
             Extent::Empty => Err(empty_domain()),
             Extent::Unbounded => Err(Error::invalid("the domain is open: no bounds were found that hold it")
                 .with_help("close it with another boundary, check each `side`, or give `bounds`")),
@@ -112,6 +124,7 @@ impl<const D: usize> Survey<D> {
             return Err(Error::invalid(message).with_help(help));
         }
         let mut survey = Self::probe(geometry, is_cancelled)?;
+        check_specks(&survey.cover, geometry)?;
         survey.crossing_probes = probes_across_comparisons(&survey.probes, geometry)?;
         for id in survey.missing_patches(geometry) {
             check_cancelled(is_cancelled)?;
@@ -147,8 +160,9 @@ impl<const D: usize> Survey<D> {
                 check_cancelled(is_cancelled)?;
                 probes.extend(geometry.probe(cell, memory)?);
             }
-            let is_finest =
-                cover.first().is_none_or(|cell| cell.region.width() < FINEST_PATCH * geometry.scales.size);
+            let is_finest = cover
+                .first()
+                .is_none_or(|cell| cell.region.width() < FINEST_PATCH * geometry.scales.core_size);
             if probes.len() >= ENOUGH_PROBES || cover.len() > MAX_CELLS || is_finest {
                 break;
             }
@@ -239,7 +253,7 @@ impl<const D: usize> Survey<D> {
                 {
                     return Ok(Some(probe));
                 }
-                if cell.region.width() > FINEST_PATCH * geometry.scales.size {
+                if cell.region.width() > FINEST_PATCH * geometry.scales.core_size {
                     pending.extend(
                         geometry.subdivide(&cell, memory).into_iter().filter(|part| may_apply(part, memory)),
                     );
@@ -296,7 +310,7 @@ fn has_area<const D: usize>(probe: &Probe<D>, geometry: &Geometry<D>, memory: &m
     if around.len() == 2 * D && around.iter().all(|&patch| patch == probe.patch) {
         return true;
     }
-    let rounding_width = (scales.tolerance * scales.size).sqrt();
+    let rounding_width = (scales.tolerance * scales.core_size).sqrt();
     let is_flat = probe.place.piece.second_order(probe.place.point, memory).hessian == [[0.0; D]; D];
     probe.width > 30.0 * rounding_width || is_flat
 }

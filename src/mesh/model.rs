@@ -18,6 +18,7 @@ use crate::ir::{Graph, Op, Program};
 use crate::math::vector::{Point, along, difference, dot, norm, unit};
 use crate::quadrature::{Cutter, Solid, box_program};
 use crate::scene::Control;
+use crate::solve::usable_memory;
 use crate::surface::{ExtentFinder, SolidScale, Store, as_solid, with_solid_comparisons};
 
 /// The most that the solid's specializations may hold, in bytes.
@@ -53,7 +54,10 @@ impl<const D: usize> Mesh<D> {
     /// As [`of_solid`](Self::of_solid), but `control` can stop the refining. The mesh is then coarser, but still closed.
     pub fn of_solid_with_control(solid: &Solid<D>, options: &Options, control: Control) -> Result<Self> {
         let restated = |half_thickness| as_solid(&solid.program, half_thickness);
-        Self::of_program(&restated, solid.bounds.as_ref(), Region(solid.bounds()), options, control)
+        let mut mesh =
+            Self::of_program(&restated, solid.bounds.as_ref(), Region(solid.bounds()), options, control)?;
+        mesh.warnings.extend_from_slice(solid.warnings());
+        Ok(mesh)
     }
 
     /// The surface of a solid. `cut` cuts it, and `bounds` holds what is left. `restated` gives its program, in which
@@ -78,10 +82,15 @@ impl<const D: usize> Mesh<D> {
             // surface is that of a comparison's operand, which needs simple level sets too.
             let solid = intersection(&with_solid_comparisons(&restated(step)), &box_program(&closure));
             let scale = SolidScale::of(&extent);
-            let store = Arc::new(Store::for_solids(CACHE, Some(scale)));
+            // The threads reserve memory of their own when they first run, which must come before it is counted.
+            rayon::broadcast(|_| std::hint::black_box(Box::new(0_u8)));
+            let memory = usable_memory();
+            let cache = CACHE.min((memory / 8) as usize);
+            let store = Arc::new(Store::for_solids(cache, Some(scale)));
+            let function = store.function(solid, D);
             let mut tree =
-                Octree::new(store.function(solid, D), lattice, Cutter { store, scale }, tolerance)?;
-            tree.refine(&|| control.is_cancelled());
+                Octree::new(function, lattice, Cutter { store, scale }, tolerance, memory - cache as u64)?;
+            tree.refine(&|| control.is_cancelled())?;
             Self::of_tree(&tree, tolerance, step)
         })
     }
@@ -175,7 +184,7 @@ impl<const D: usize> Mesh<D> {
 fn extent_within<const D: usize>(solid: &Program, bounds: &Region<D>) -> Result<Region<D>> {
     // The search is for surface, so where the solid reaches the bounds, their faces must count.
     let part = intersection(solid, &box_program(bounds));
-    let extent = ExtentFinder::new(part, &|| false).within(bounds).filter(|extent| extent.width() > 0.0);
+    let extent = ExtentFinder::new(&part, &|| false).within(bounds).filter(|extent| extent.width() > 0.0);
     extent.ok_or_else(|| Error::invalid("the solid is empty: none of it is within the box"))
 }
 

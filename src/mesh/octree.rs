@@ -18,8 +18,10 @@ use crate::interval::ensure_default_mode;
 use crate::quadrature::{CutBox, Cutter, Wall};
 use crate::surface::{Implicit, Memory};
 
-/// The limit on the leaves. They take about a kilobyte each.
+/// The limit on the leaves.
 const MAX_CELLS: usize = 1 << 20;
+/// What a leaf takes with its faces, its facets and their file, where the tables that hold them have just doubled.
+const BYTES_PER_CELL: u64 = 2000;
 /// Fewer leaves than this say little about the number of their descendants.
 const MIN_CELLS_FOR_FORECAST: usize = 1 << 14;
 /// Past this many leaves, only those that miss the tolerance are split.
@@ -56,6 +58,8 @@ pub(super) struct Octree<const D: usize> {
     lattice: Lattice<D>,
     cutter: Cutter,
     tolerance: f64,
+    /// The bytes that the leaves may take.
+    memory: u64,
     leaves: Vec<Leaf<D>>,
     split: FxHashSet<Cell<D>>,
     /// Each face is traced once, so the cells on its two sides cannot disagree.
@@ -83,12 +87,14 @@ impl<const D: usize> Octree<D> {
         lattice: Lattice<D>,
         cutter: Cutter,
         tolerance: f64,
+        memory: u64,
     ) -> Result<Self> {
         let leaves = vec![Leaf::new(Cell::ROOT, function)];
         let mut tree = Self {
             lattice,
             cutter,
             tolerance,
+            memory,
             leaves,
             split: FxHashSet::default(),
             contours: FxHashMap::default(),
@@ -101,23 +107,23 @@ impl<const D: usize> Octree<D> {
                 .with_help("lower it; cells are split where they need to be"));
             }
             let parents = std::mem::take(&mut tree.leaves);
-            tree.add_children(&parents);
+            tree.add_children(&parents)?;
         }
         Ok(tree)
     }
 
     /// Splits leaves until all fit, or the limits are reached, or `is_cancelled` says so. The mesh is closed either way.
-    pub(super) fn refine(&mut self, is_cancelled: &dyn Fn() -> bool) {
+    pub(super) fn refine(&mut self, is_cancelled: &dyn Fn() -> bool) -> Result<()> {
         loop {
             self.judge_changed_leaves();
             if is_cancelled() {
-                return;
+                return Ok(());
             }
             let parents = self.take_worst_leaves();
             if parents.is_empty() {
-                return;
+                return Ok(());
             }
-            self.add_children(&parents);
+            self.add_children(&parents)?;
         }
     }
 
@@ -157,7 +163,15 @@ impl<const D: usize> Octree<D> {
         limit.saturating_sub(self.leaves.len()) >> (D - 1)
     }
 
-    fn add_children(&mut self, parents: &[Leaf<D>]) {
+    fn add_children(&mut self, parents: &[Leaf<D>]) -> Result<()> {
+        let needed = (self.leaves.len() + (parents.len() << (D - 1))) as u64 * BYTES_PER_CELL;
+        if needed > self.memory {
+            let [needed, available] = [needed, self.memory].map(|bytes| bytes as f64 / 1e9);
+            let message = format!(
+                "the mesh needs over {needed:.2} GB of memory, and {available:.2} GB is available for it"
+            );
+            return Err(Error::limit(message).with_help("lower the resolution, or widen the tolerance"));
+        }
         let children = map_in_parallel(parents, |parent, memory| {
             let leaf = |cell| {
                 let function =
@@ -168,6 +182,7 @@ impl<const D: usize> Octree<D> {
         });
         self.split.extend(parents.iter().map(|parent| parent.cell));
         self.leaves.extend(children.into_iter().flatten());
+        Ok(())
     }
 
     /// Removes the leaves that need splitting, as far as there is room for their children.

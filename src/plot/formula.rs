@@ -14,7 +14,7 @@ use crate::ir::{Graph, Program};
 use crate::lang::AXES;
 use crate::math::vector::{dot, magnitude};
 use crate::query::{Hit, Search, Surface};
-use crate::surface::{Extent, ExtentFinder, as_solid};
+use crate::surface::{Extent, ExtentFinder};
 
 /// The space around a curve, as a part of its width. A camera leaves its own around a surface.
 const CURVE_MARGIN: f64 = 0.08;
@@ -63,14 +63,9 @@ fn negated(program: &Program) -> Program {
 fn extent_of_solid<const D: usize>(program: &Program) -> Option<Region<D>> {
     let boxes = Cell::new(0);
     let is_spent = || boxes.replace(boxes.get() + 1) >= EXTENT_BUDGET;
-    let finder = ExtentFinder::new(as_solid(program, 0.0), &is_spent);
+    let finder = ExtentFinder::new(program, &is_spent);
     let extent = match finder.find() {
-        Extent::Proven(extent) => extent,
-        Extent::Found(extent) => {
-            // A thin rod can pass unseen through the faces of a large box, but it then fills a larger one too.
-            let wider = finder.within(&extent.padded(0.5 * extent.width()))?;
-            extent.padded(0.4 * extent.width()).contains(&wider).then_some(extent)?
-        }
+        Extent::Proven(extent) | Extent::Found(extent) => extent,
         Extent::Empty | Extent::Unbounded => return None,
     };
     if is_spent() { None } else { Some(extent) }

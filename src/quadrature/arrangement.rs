@@ -49,10 +49,9 @@ impl<const D: usize> Arrangement<D> {
             let met: Vec<usize> = (0..level_sets.len())
                 .filter(|&other| corners[other].may_meet(&own, &region, tolerance))
                 .collect();
-            if !met
-                .iter()
-                .any(|&other| level_sets[other].coincides_with(&level_set, &region, tolerance, memory))
-            {
+            if !met.iter().any(|&other| {
+                level_sets[other].function.lies_on(&level_set.function, &region, tolerance, memory)
+            }) {
                 pairs.extend(met.into_iter().map(|other| [other, level_sets.len()]));
                 level_sets.push(level_set);
                 corners.push(own);

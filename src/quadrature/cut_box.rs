@@ -17,7 +17,7 @@ pub(super) const MIN_QUALITY: f64 = 0.3;
 /// this many times for the sake of its quality.
 const MAX_DIVISIONS_FOR_QUALITY: u32 = 3;
 /// No box is narrower than this share of the solid's size.
-const FINEST: f64 = 1e-8;
+const FINEST: f64 = 1e-9;
 
 /// One of the functions that are all negative in a solid.
 #[derive(Clone)]
@@ -61,6 +61,11 @@ pub(crate) struct Cutter {
 }
 
 impl Cutter {
+    /// A cutter that keeps nothing new, for functions that are needed in one box only.
+    pub(crate) fn without_cache(&self) -> Self {
+        Self { store: Arc::new(self.store.without_cache()), scale: self.scale }
+    }
+
     /// The part of a box within `region`, or `None` if that holds none of the solid.
     pub(crate) fn narrow<const D: usize>(
         &self,

@@ -6,11 +6,15 @@ use std::sync::Arc;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::math::jet::Jet;
-use crate::math::vector::{Point, difference, dot, magnitude, norm};
+use crate::math::vector::{Point, difference, dot, magnitude};
 use crate::surface::{Implicit, Memory, Store, slope_bounds};
 
 /// Slopes that differ by less than this share of the gradient differ only by rounding.
 const SLOPE_ROUNDING: f64 = 1e-12;
+
+/// A graph that turns back may be this steep. A steeper one could be a crack or a needle that lies nearly along the axis,
+/// and passes between the lines of a rule.
+const MAX_STEEPNESS: f64 = 16.0;
 
 /// The zeros of a smooth function.
 #[derive(Clone)]
@@ -22,6 +26,8 @@ pub(super) struct LevelSet<const D: usize> {
     pub depends_on: [bool; D],
     /// For each axis, whether intervals prove that the function is monotone along it.
     pub is_monotone: [bool; D],
+    /// For each axis, whether they prove too that the surface is a graph along it which hides nothing.
+    pub is_graph: [bool; D],
 }
 
 #[derive(Clone, Copy)]
@@ -61,12 +67,18 @@ impl<const D: usize> LevelSet<D> {
         }
         jet.gradient = from_fn(|axis| if depends_on[axis] { jet.gradient[axis] } else { 0.0 });
         let is_plane = is_continuous && slopes.iter().all(|slope| slope.width() <= rounding);
+        // Where a formula ends or has a cusp within the box, an edge may cross its surface unseen by either end.
+        let is_monotone = slopes.map(|slope| is_continuous && steepest.is_finite() && !slope.contains(0.0));
+        let turning =
+            magnitude(slopes.map(|slope| if slope.contains(0.0) { slope.magnitude() } else { 0.0 }));
+        let is_graph =
+            from_fn(|axis| is_monotone[axis] && turning <= MAX_STEEPNESS * slopes[axis].mignitude());
         Some(Self {
             function,
             plane: is_plane.then_some(Plane { origin, jet }),
             depends_on,
-            // Where a formula ends or has a cusp within the box, an edge may cross its surface unseen by either end.
-            is_monotone: slopes.map(|slope| is_continuous && steepest.is_finite() && !slope.contains(0.0)),
+            is_monotone,
+            is_graph,
         })
     }
 
@@ -92,21 +104,5 @@ impl<const D: usize> LevelSet<D> {
     #[inline]
     pub(super) fn is_positive_at(&self, x: Point<D>, memory: &mut Memory) -> bool {
         is_positive(self.jet(x, memory).value)
-    }
-
-    /// Whether the two are one surface, spelled in two ways. That is so if they share three points in general position.
-    pub(super) fn coincides_with(
-        &self,
-        other: &Self,
-        region: &Region<D>,
-        tolerance: f64,
-        memory: &mut Memory,
-    ) -> bool {
-        region.generic_points().into_iter().all(|start| {
-            self.function.project_exactly(start, region.width(), memory).is_some_and(|foot| {
-                let jet = other.jet(foot.point, memory);
-                jet.value.abs() <= 4.0 * tolerance * norm(jet.gradient)
-            })
-        })
     }
 }

@@ -34,6 +34,9 @@ mod seams;
 mod sweep;
 mod zones;
 
+// What a rule may miss of its integrand.
+mod remainder;
+
 // What users call.
 mod lines;
 mod measure;
@@ -43,7 +46,8 @@ pub(crate) use arrangement::{Arrangement, Signs};
 pub(crate) use cut_box::{CutBox, Cutter, DataFunction, Wall};
 pub(crate) use edges::{EdgeNode, Flank};
 pub use measure::Measures;
+pub(crate) use remainder::{Clusters, Norm, Remainder};
 pub(crate) use solid::box_program;
 pub use solid::{Rule, Solid};
 pub(crate) use sweep::{FaceContact, Order};
-pub(crate) use zones::{Beyond, BoxRule};
+pub(crate) use zones::{Beyond, BoxRule, SurfaceNode, VolumeNode};

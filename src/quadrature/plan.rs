@@ -157,7 +157,7 @@ impl<const D: usize> Planner<'_, D> {
                 continue;
             }
             let own_axis = axes[depth_of(level_set, axes)];
-            has_graphs &= level_set.is_monotone[own_axis];
+            has_graphs &= level_set.is_graph[own_axis];
             if corners.may_vanish(self.region, 0.0, |_| true) {
                 of_surfaces = of_surfaces.min(quality_of_graph(corners.0.iter(), own_axis, &axes));
             }

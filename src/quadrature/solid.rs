@@ -17,6 +17,7 @@ use crate::math::gauss::MAX_POINTS;
 use crate::query::program_of_point;
 use crate::surface::{
     Extent, ExtentFinder, Memory, SolidScale, Store, as_solid, cube_around, undefined_edge,
+    unproven_extent_warning,
 };
 
 /// The most that a solid's specializations may hold, in bytes.
@@ -38,6 +39,7 @@ pub struct Solid<const D: usize> {
     pub(crate) program: Arc<Program>,
     extent: Region<D>,
     formula: Wall,
+    warnings: Vec<String>,
 }
 
 /// Points and positive weights for integrating over a solid within one cell, and over its surface there.
@@ -76,8 +78,12 @@ impl<const D: usize> Solid<D> {
     pub fn new(formula: &Formula) -> Result<Self> {
         ensure_default_mode(|| {
             let program = program_of_point::<D>(formula)?;
-            match ExtentFinder::new(as_solid(&program, 0.0), &|| false).find() {
-                Extent::Proven(extent) | Extent::Found(extent) => Self::in_extent(&program, extent, None),
+            match ExtentFinder::new(&program, &|| false).find() {
+                Extent::Proven(extent) => Self::in_extent(&program, extent, None),
+                Extent::Found(extent) => Ok(Self {
+                    warnings: vec![unproven_extent_warning(&extent)],
+                    ..Self::in_extent(&program, extent, None)?
+                }),
                 Extent::Empty => Err(Error::invalid("the solid is empty: the formula is nowhere negative")),
                 Extent::Unbounded => {
                     Err(Error::invalid("the solid is open: no bounds were found that hold it")
@@ -112,12 +118,19 @@ impl<const D: usize> Solid<D> {
             program: Arc::new(program.clone()),
             extent,
             formula: Wall { boundary: FORMULA, function },
+            warnings: Vec::new(),
         })
     }
 
     /// A box that holds the solid.
     pub fn bounds(&self) -> [Interval; D] {
         self.extent.0
+    }
+
+    /// What the user should know of the solid: that its [`bounds`](Self::bounds) are not proven to hold all of it. Each
+    /// begins with `warning: `.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Its volume, area and centroid, each to `relative_error` if a bounded amount of work reaches that. The work is

@@ -36,6 +36,8 @@ pub(crate) struct SurfaceNode<const D: usize> {
     /// Out of its zone.
     pub normal: Point<D>,
     pub zone: usize,
+    /// The index of the level set that it is on.
+    pub level_set: u32,
     pub beyond: Beyond,
 }
 
@@ -129,6 +131,7 @@ impl<const D: usize> Arrangement<D> {
                 self.cut_box.boundary_excluding(along(point, normal, self.min_length), memory)?,
             ),
         };
-        Some(SurfaceNode { point, weight, normal, zone: zones[side]?, beyond })
+        let level_set = (signs[0] ^ signs[1]).trailing_zeros();
+        Some(SurfaceNode { point, weight, normal, zone: zones[side]?, level_set, beyond })
     }
 }

@@ -1,4 +1,4 @@
-//! Whether a point that is proven on a smooth piece lies on the surface itself.
+//! Whether a point that a search has found lies on the surface itself.
 //!
 //! A piece includes the edge of its side. Where the formula is continuous, the two agree there. At a jump they
 //! need not: `x < 0 ? x : 1` has the piece `x`, and yet no zero.
@@ -8,6 +8,18 @@ use crate::ir::{Graph, Id, Node, Op, Program, translate};
 use crate::search::System;
 use crate::surface::{Implicit, Memory};
 use crate::tape::{Choice, Trace, prune, resolve};
+
+/// Whether the values of `function` show a zero within `tolerance` of a tiny box that intervals could not rule out.
+pub(super) fn is_near_zero<const D: usize>(
+    function: &Implicit,
+    region: &Region<D>,
+    tolerance: f64,
+    memory: &mut Memory,
+) -> bool {
+    // The zero may be on either side of a jump that passes through the box, or on the jump itself.
+    let around = region.padded(tolerance / 64.0).orthants().map(|orthant| orthant.generic_points()[0]);
+    [region.centre()].into_iter().chain(around).any(|start| function.has_zero_near(start, tolerance, memory))
+}
 
 /// Whether `function` is sure to vanish at the solutions of a stratum's equalities in a tiny box.
 pub(super) fn is_attained<const D: usize>(

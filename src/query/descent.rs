@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::attained::is_attained;
+use super::attained::{is_attained, is_near_zero};
 use super::search::{Answer, Search};
 use super::strata::{Candidate, Stratum, Systems};
 use super::surface::Searcher;
@@ -191,7 +191,9 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
             }
         } else if cell.region.width() <= self.tolerance / 16.0 || cell.region.is_indivisible() {
             let point = cell.region.centre();
-            frontier.offer(Witness { point, value: distance(point, self.x), proven: false });
+            if is_near_zero(&cell.function, &cell.region, self.tolerance, memory) {
+                frontier.offer(Witness { point, value: distance(point, self.x), proven: false });
+            }
             frontier.abandon(lower);
         } else if cell.function.has_network() {
             // Most children lie beyond the answer, and these are costly to make.
@@ -285,7 +287,8 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
             let value = self.goal.radius(objective).hi;
             frontier.offer(Witness { point: proven_box.centre(), value, proven: true });
         }
-        if region.width() <= self.tolerance / 64.0 || region.is_indivisible() {
+        let is_tiny = region.width() <= self.tolerance / 64.0 || region.is_indivisible();
+        if is_tiny && is_near_zero(&cell.function, region, self.tolerance, memory) {
             let value = self.goal.radius(system.objective(region.centre(), work)).lo;
             frontier.offer(Witness { point: region.centre(), value, proven: false });
         }

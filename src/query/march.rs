@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::attained::is_near_zero;
 use super::surface::Searcher;
 use crate::interval::Interval;
 use crate::interval::region::{Region, SLACK};
@@ -81,8 +82,8 @@ impl<const D: usize> Probe for Restriction<'_, D> {
 /// Why a march ended before its line did.
 pub(super) enum Halt {
     Satisfied,
-    /// The budget ran out at this parameter.
-    Budget(f64),
+    /// The hits are known only up to this parameter.
+    Unfinished(f64),
 }
 
 /// A cell, and the parameters for which the line is in it.
@@ -143,7 +144,7 @@ impl<'s, 'a, const D: usize> March<'s, 'a, D> {
                     report(hit).map_break(|()| Halt::Satisfied)?;
                 }
             }
-            outcome.map_break(Halt::Budget)
+            outcome.map_break(Halt::Unfinished)
         })
     }
 
@@ -153,7 +154,7 @@ impl<'s, 'a, const D: usize> March<'s, 'a, D> {
     }
 
     /// Finds the hits in a cell, or adds its children to `pending` with the nearest last. If the budget runs out,
-    /// it breaks with the parameter up to which the hits are complete.
+    /// or the cell can be neither ruled out nor shown to hold surface, it breaks with the parameter up to which the hits are complete.
     fn visit(&mut self, passage: &Passage<D>, pending: &mut Vec<Passage<D>>) -> ControlFlow<f64> {
         let Passage { cell, span } = passage;
         let tree = self.searcher.tree;
@@ -164,6 +165,9 @@ impl<'s, 'a, const D: usize> March<'s, 'a, D> {
             return self.isolate_hits(pieces, passage);
         }
         if cell.region.width() <= tolerance || cell.region.is_indivisible() {
+            if !is_near_zero(&cell.function, &cell.region, 2.0 * tolerance, &mut self.searcher.memory) {
+                return Break(span.lo);
+            }
             let hit = self.hit(&cell.function, Root { span: *span, proven: false });
             self.add_oriented(hit);
             self.budget = self.budget.saturating_sub(1);

@@ -15,7 +15,7 @@ use crate::surface::resolution;
 /// What casting a ray took.
 pub(crate) struct Effort {
     boxes: usize,
-    /// The distance at which the budget ran out, if it did.
+    /// The distance at which it had to stop, for its budget or for a cell that it could not settle.
     stopped_at: Option<f64>,
 }
 
@@ -33,7 +33,11 @@ impl<const D: usize> Searcher<'_, D> {
             Break(())
         })?;
         let Some(Hit { distance, point, proven, .. }) = first else {
-            let stop = if stopped_at.is_some() { Stop::Budget } else { Stop::NothingWithin };
+            let stop = match stopped_at {
+                None => Stop::NothingWithin,
+                Some(_) if boxes < search.budget => Stop::Precision,
+                Some(_) => Stop::Budget,
+            };
             let lower = stopped_at.unwrap_or(search.checked(x)?.within);
             return Ok(Answer { lower, upper: None, point: None, proven: false, stop, boxes });
         };
@@ -50,6 +54,12 @@ impl<const D: usize> Searcher<'_, D> {
                 Continue(())
             })?;
             let Some(reached) = effort.stopped_at else { return Ok(hits) };
+            if effort.boxes < search.budget {
+                return Err(Error::limit(format!(
+                    "intervals cannot tell a jump from a hit at {reached} along the ray, after {} hits",
+                    hits.len()
+                )));
+            }
             let error =
                 Error::limit(format!("the budget ended {reached} along the ray, after {} hits", hits.len()));
             Err(error.with_help("search within a smaller radius, or raise the budget"))
@@ -88,7 +98,7 @@ impl<const D: usize> Searcher<'_, D> {
             }
         });
         let stopped_at = match halt {
-            Break(Halt::Budget(t)) => Some((Interval::thin(t) * speed).lo),
+            Break(Halt::Unfinished(t)) => Some((Interval::thin(t) * speed).lo),
             Break(Halt::Satisfied) | Continue(()) => None,
         };
         check_native_code()?;

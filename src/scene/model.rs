@@ -6,7 +6,7 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 
 use super::read::Reading;
-use super::results::{ResultEntry, is_hiding};
+use super::results::{ResultEntry, SOLUTION, is_hiding};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::interval::region::Region;
@@ -161,7 +161,19 @@ impl Scene {
             Some(index) => Some(graph.input(index)),
             None => self.parameters.get(name).map(|&value| graph.literal(value)),
         };
+        self.check_is_data(field)?;
         field.formula.bind(graph, node).map_err(|error| error.in_file(&self.file))
+    }
+
+    /// Refuses a field that uses the solution, which would otherwise be taken for a parameter that lacks a value.
+    fn check_is_data(&self, field: &Field) -> Result<()> {
+        let is_solution = |name: &&str| SOLUTION.contains(name) && !self.parameters.contains_key(*name);
+        let Some(name) = field.formula.variables().find(is_solution) else { return Ok(()) };
+        let message =
+            format!("`{name}` stands for the solution, which only a result can use: the equation is linear");
+        let help = "a flux of `g - h*u` is `condition = \"robin\"` with `mu = h` and `value = g`, and a source of \
+                    `f - c*u` is `source = f` with `screening = c`";
+        Err(self.cite(field).error(message).with_help(help))
     }
 
     /// A field as a program of `inputs`.

@@ -7,7 +7,7 @@ use crate::error::{Error, Result, clip};
 use crate::ir::{Graph, Program};
 
 /// What an integrand calls the solution and its slopes.
-const SOLUTION: [&str; 4] = ["u", "ux", "uy", "uz"];
+pub(super) const SOLUTION: [&str; 4] = ["u", "ux", "uy", "uz"];
 const KINDS: [&str; 6] = ["mean", "integral", "max", "min", "flow", "formula"];
 
 /// How the values of an integrand become one number.

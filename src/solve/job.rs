@@ -212,6 +212,15 @@ impl Job {
         }
     }
 
+    /// Takes the points of another job, if both are on grids of one shape, and for slices, in one plane.
+    #[cfg(feature = "cli")]
+    pub(crate) fn take_grid_of(&mut self, other: &Self) {
+        let Some(shape) = self.shape.as_ref().filter(|_| self.shape == other.shape) else { return };
+        if (0..shape.len()).all(|axis| shape[axis] > 1 || self.points[axis] == other.points[axis]) {
+            self.points.clone_from(&other.points);
+        }
+    }
+
     /// Adds the walks of another shard of the same job. On an error, nothing changes.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
         if let Some(difference) = self.difference(other) {

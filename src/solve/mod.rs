@@ -25,5 +25,6 @@ pub use job::{Estimate, Job, Location};
 pub use options::{Guiding, Method, Options, Radii, Shard};
 pub use results::{Balance, Derivative, NamedResult, PointDerivatives, Results};
 pub use schedule::Control;
+pub(crate) use size::usable_memory;
 pub use solver::Solver;
 pub use verify::Comparison;

@@ -67,10 +67,13 @@ impl MemoryCap {
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        self.given.unwrap_or_else(|| {
-            *self.of_machine.get_or_init(|| granted(available_memory().unwrap_or(ASSUMED_MEMORY)) / 4 * 3)
-        })
+        self.given.unwrap_or_else(|| *self.of_machine.get_or_init(usable_memory))
     }
+}
+
+/// The bytes that one piece of work may take: three quarters of what this process can get.
+pub(crate) fn usable_memory() -> u64 {
+    granted(available_memory().unwrap_or(ASSUMED_MEMORY)) / 4 * 3
 }
 
 /// As much of what is wanted as the allocator grants.

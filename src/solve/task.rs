@@ -10,7 +10,7 @@ use super::job::{Job, Location, Site, SplineValue};
 use super::options::{Method, Options};
 use super::pilot::Pilot;
 use super::plan::{Plan, Shortfall, SplineOutcome, WalkPlan};
-use super::race::Race;
+use super::race::{DEFAULT_WORK, Race};
 use super::schedule::{self, Control};
 use super::size::MemoryCap;
 use crate::domain::Problem;
@@ -77,6 +77,7 @@ pub(super) fn run<const D: usize>(
         }
     }
     if !matches!(job.plan, Plan::Walks(_)) {
+        task.check_inflow_balances()?;
         let Some(plan) = task.plan_walks(walks, cache)? else { return Ok(()) };
         job.begin_walks(plan);
     }
@@ -142,6 +143,18 @@ impl<'a, const D: usize> Task<'a, D> {
             is_cancelled: &|| control.is_cancelled(),
         };
         ensure_default_mode(|| work(limits))
+    }
+
+    /// Refuses an open domain in the plane whose inflow nothing absorbs. Walks cannot see that, but a first grid can.
+    fn check_inflow_balances(&self) -> Result<()> {
+        if !(D == 2 && self.problem.open_space.as_ref().is_some_and(|open| open.absorbs)) {
+            return Ok(());
+        }
+        let goal = Goal::at(self.problem, &[], DEFAULT_RELATIVE_ERROR);
+        match self.advance(goal, None, &|work| work as f64 <= DEFAULT_WORK, self.control) {
+            Err(Stop::IllPosed(error)) => Err(error),
+            _ => Ok(()),
+        }
     }
 
     /// Whether splines are not worth trying. Their quadrature on a network needs boxes far smaller than their cells.

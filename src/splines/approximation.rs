@@ -188,6 +188,7 @@ impl<const D: usize> Approximation<D> {
         limits: Limits,
     ) -> Result<Self, Stop> {
         check_bounded(&grid, goal.problem)?;
+        goal.problem.check_contrast(grid.conductivities())?;
         let space = Space::on(&grid);
         let previous = match coarser {
             Some(coarser) => {

@@ -78,6 +78,16 @@ impl<const D: usize> Basis<D> {
         [1, Self::PLACES, Self::PLACES * Self::PLACES][axis]
     }
 
+    /// A polynomial's coefficients of the powers of the cell's own coordinates. A slot's places are then its powers.
+    pub(super) fn monomials(polynomial: &Slots) -> Slots {
+        let share = |slot: usize, monomial: usize| {
+            (0..D)
+                .map(|axis| Self::POLYNOMIALS[Self::place(slot, axis)][Self::place(monomial, axis)])
+                .product::<f64>()
+        };
+        from_fn(|monomial| (0..Self::SLOTS).map(|slot| polynomial[slot] * share(slot, monomial)).sum())
+    }
+
     /// Adds `weight` times each spline's value.
     #[inline]
     pub(super) fn add_values(&self, weight: f64, sums: &mut Slots) {

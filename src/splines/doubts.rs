@@ -1,93 +1,95 @@
-//! What the rule of a cell may have missed of the data.
+//! What the data of a cell may do between the points of its rule.
 
-use super::element::Element;
-use super::fragments::{Fragments, LabelledBox};
-use super::integrator::{Integrator, Points};
-use super::samples::Sample;
-use crate::domain::{BoundaryData, DataSizes};
-use crate::error::Result;
-use crate::quadrature::{Beyond, Order};
-use crate::surface::Memory;
+use super::element::Doubts;
+use super::samples::{Sample, SurfaceCondition, SurfaceSample, VolumeSample};
+use crate::domain::{BoundaryData, Equation, WallData};
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::quadrature::{Clusters, Norm, Remainder, SurfaceNode, VolumeNode};
 
-/// The error of a rule on the data, as a share of its difference from the rule of one order less. It is far less than
-/// this on smooth data, and about twice this at a jump that the rule does not follow.
-pub(super) const LOWER_ORDER_SHARE: f64 = 0.3;
+/// A conductivity that may come near zero between the points is taken to be off by this many times itself.
+const MAX_CONDUCTIVITY_SHARE: f64 = 1e3;
 
-/// A weighted sum of data.
-#[derive(Clone, Copy, Default)]
-struct Mean {
-    weight: f64,
-    sum: f64,
-    last: Option<f64>,
-    varies: bool,
+/// The points of one zone on one smooth piece of a wall, within one patch.
+#[derive(PartialEq)]
+struct WallPiece {
+    zone: usize,
+    level_set: u32,
+    boundary: usize,
+    entry: usize,
+    is_dirichlet: bool,
 }
 
-impl Mean {
-    fn extend(&mut self, weighted: impl IntoIterator<Item = (f64, f64)>) {
-        for (weight, datum) in weighted {
-            self.weight += weight;
-            self.sum += weight * datum;
-            self.varies |= self.last.replace(datum).is_some_and(|last| last != datum);
+/// Gathers the points of one box's rule at which the data vary.
+pub(super) struct DataWatch<'a, const D: usize> {
+    equation: Equation<'a, D>,
+    /// By zone, with the source and the conductivity.
+    volume: Clusters<usize, 2>,
+    /// With the value and `μ`.
+    walls: Clusters<WallPiece, 2>,
+}
+
+impl<'a, const D: usize> DataWatch<'a, D> {
+    pub(super) fn new(equation: Equation<'a, D>) -> Self {
+        Self { equation, volume: Clusters::default(), walls: Clusters::default() }
+    }
+
+    pub(super) fn see_volume(&mut self, node: &VolumeNode<D>, sample: &VolumeSample<D>) {
+        if self.equation.varying_source().is_some() || self.equation.varying_conductivity().is_some() {
+            self.volume.add(
+                node.zone,
+                node.weight,
+                &node.point,
+                [sample.datum(), sample.material.conductivity],
+            );
         }
     }
-}
 
-impl<const D: usize> Integrator<'_, D> {
-    /// The error of the rule on data that vary, from a rule of one order less. Each gives their mean, so that the
-    /// geometry's own error cancels.
-    pub(super) fn error_in_inflow(
-        &self,
-        found: &Fragments<D>,
-        points: &[Points<D>],
-        memory: &mut Memory,
-    ) -> Result<f64> {
-        let mut in_volume = [Mean::default(); 2];
-        let mut on_walls = [Mean::default(); 2];
-        for points in points {
-            in_volume[0].extend(points.volume.iter().map(|sample| (sample.weight, sample.datum())));
-            on_walls[0].extend(points.reflecting.iter().map(|sample| (sample.weight, sample.datum())));
+    pub(super) fn see_wall(&mut self, node: &SurfaceNode<D>, boundary: usize, sample: &SurfaceSample<D>) {
+        let SurfaceCondition::Wall(WallData { entry, data }) = sample.condition else { return };
+        if self.equation.varying_data(boundary, entry).is_some() {
+            let is_dirichlet = matches!(data, BoundaryData::Dirichlet { .. });
+            let piece =
+                WallPiece { zone: node.zone, level_set: node.level_set, boundary, entry, is_dirichlet };
+            self.walls.add(
+                piece,
+                node.weight,
+                [node.point, node.normal].as_flattened(),
+                [sample.datum(), data.mu()],
+            );
         }
-        if !self.equation.has_varying_inflow() || !(in_volume[0].varies || on_walls[0].varies) {
-            return Ok(0.0);
-        }
-        for LabelledBox { arrangement, .. } in &found.boxes {
-            let order = self.order(arrangement);
-            let rule =
-                arrangement.rule(Order { inner: order.inner - 1, outer: order.outer - 1, ..order }, memory);
-            for node in &rule.volume {
-                in_volume[1].extend([(node.weight, self.equation.material(node.point, memory)?.source)]);
+    }
+
+    /// Adds the remainders of all data in the box.
+    pub(super) fn add_doubts(self, region: &Region<D>, doubts: &mut Doubts) {
+        for (_, cluster, [source, conductivity]) in &self.volume.0 {
+            if let Some(program) = self.equation.varying_source() {
+                doubts.inflow +=
+                    cluster.weight * cluster.remainders(program, region, Norm::Mean)[0].size(*source);
             }
-            for node in &rule.surface {
-                if let Beyond::Boundary(boundary) = node.beyond
-                    && let BoundaryData::Robin { value, .. } =
-                        self.equation.wall(boundary, node.point, node.normal, memory)?.data
-                {
-                    on_walls[1].extend([(node.weight, value)]);
-                }
+            if let Some(program) = self.equation.varying_conductivity() {
+                let remainder = cluster.remainders(program, region, Norm::Mean)[0];
+                doubts.conductivity =
+                    doubts.conductivity.max(share_of_conductivity(remainder, *conductivity));
             }
         }
-        let error = |[fine, coarse]: [Mean; 2]| {
-            if coarse.weight > 0.0 {
-                (fine.sum - fine.weight * coarse.sum / coarse.weight).abs()
+        for (piece, cluster, seen) in &self.walls.0 {
+            let Some(program) = self.equation.varying_data(piece.boundary, piece.entry) else { continue };
+            let remainders = cluster.remainders(program, region, Norm::Mean);
+            let [value, mu] = [0, 1].map(|output| remainders[output].size(seen[output]));
+            if piece.is_dirichlet {
+                doubts.value = doubts.value.max(value);
             } else {
-                0.0
+                doubts.inflow += cluster.weight * (value + mu * self.equation.0.reference.abs());
+                doubts.absorption += cluster.weight * mu;
             }
-        };
-        Ok(LOWER_ORDER_SHARE * (error(in_volume) + error(on_walls)))
-    }
-
-    /// Compares interval bounds on the data with what the quadrature points have seen of them.
-    pub(super) fn find_peaks(&self, element: &mut Element<D>, points: &[Points<D>], memory: &mut Memory) {
-        fn greatest<'a, S: Sample + 'a>(samples: impl Iterator<Item = &'a S>) -> f64 {
-            samples.fold(0.0, |greatest, sample| greatest.max(sample.datum().abs()))
         }
-        let cut_box = &element.cut_box;
-        let source = greatest(points.iter().flat_map(|points| &points.volume));
-        let flux = greatest(points.iter().flat_map(|points| &points.reflecting));
-        let value = greatest(points.iter().flat_map(|points| &points.dirichlet));
-        let unseen = self.equation.unseen_peaks(cut_box, DataSizes { source, flux, value }, memory);
-        let area = cut_box.region.volume() / element.width();
-        element.doubts.inflow += unseen.source * cut_box.region.volume() + unseen.flux * area;
-        element.doubts.value = unseen.value;
     }
+}
+
+/// A dip in the conductivity resists the more the deeper it is, so it is measured against the least value.
+fn share_of_conductivity(remainder: Remainder, seen: Interval) -> f64 {
+    let size = remainder.size(seen);
+    let least = remainder.range.lo.max(seen.lo - size).max(f64::MIN_POSITIVE);
+    (size / least).min(MAX_CONDUCTIVITY_SHARE)
 }

@@ -43,10 +43,14 @@ pub(super) struct Coupling {
 pub(super) struct Doubts {
     /// Surface that was not proven to be a graph.
     pub area: f64,
-    /// The error in the integrals of the source and of the walls' fluxes, with any peak that the rule has missed.
+    /// The error in the integrals of the source and of the walls' fluxes.
     pub inflow: f64,
-    /// The height of a peak in the value of a Dirichlet wall.
+    /// That in the integral of `μ`.
+    pub absorption: f64,
+    /// That in the value of a Dirichlet wall.
     pub value: f64,
+    /// That in the conductivity, as a share of it.
+    pub conductivity: f64,
     /// About the relative error of its rule, which is exact only on planes.
     pub inexactness: f64,
 }

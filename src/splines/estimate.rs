@@ -16,7 +16,7 @@ use rayon::prelude::*;
 use super::basis::{Basis, Slots};
 use super::grid::Grid;
 use super::growth::Stop;
-use super::residuals::{Gauge, Residual, wavelength};
+use super::residuals::{Gauge, Residual, Wavelengths, wavelength};
 use super::space::Space;
 use super::system::{Polynomials, System};
 use crate::interval::ensure_default_mode;
@@ -133,7 +133,7 @@ impl<const D: usize> Evidence<'_, D> {
         let mut influences = Vec::with_capacity(count);
         let mut by_influence = 0.0;
         for (fragment, own) in measured.iter().enumerate() {
-            let of_splines = (own.solution.energy * own.adjoint.energy).sqrt();
+            let of_splines = own.solution.energy.sqrt() * own.adjoint.energy.sqrt();
             let of_rule = self.influence_of_rule(fragment, [own.solution, own.adjoint], range);
             influences.push(of_splines + of_rule);
             by_influence += (2.0 * error_shares[fragment]).min(1.0).max(least_share) * of_splines + of_rule;
@@ -173,10 +173,17 @@ impl<const D: usize> Evidence<'_, D> {
         (sum / self.wanted.len().max(1) as f64).sqrt()
     }
 
-    /// The wavelength of the error on a fragment. Constrained splines are no finer than those of the level above.
+    /// The wavelength of the error on a fragment.
     pub(super) fn length(&self, index: usize) -> f64 {
-        let width = self.grid.leaf_with(index).element.width();
-        wavelength(D) * width * (1.0 + f64::from(self.space.constrained_shares[index]))
+        wavelength(D) * self.space.resolutions[index]
+    }
+
+    /// The same, with that of the error which a wall causes. Splines that bridge a wall cannot part across it anywhere in
+    /// their support, so that error is as long as the support is.
+    pub(super) fn wavelengths(&self, index: usize) -> Wavelengths {
+        let support = self.grid.leaf_with(index).element.width() * Basis::<D>::DEGREE as f64;
+        let within = self.length(index);
+        Wavelengths { within, on_walls: within.max(support * f64::from(self.space.bridging_shares[index])) }
     }
 
     fn measure(&self, index: usize) -> Measured {
@@ -194,7 +201,7 @@ impl<const D: usize> Evidence<'_, D> {
             screening: self.screening,
             adjoint_data: &[],
         };
-        let [solution, adjoint] = gauge.measure(index - first, length);
+        let [solution, adjoint] = gauge.measure(index - first, self.wavelengths(index));
         let difference: Slots = std::array::from_fn(|slot| {
             self.polynomials[index].solution[slot] - self.previous[index].solution[slot]
         });
@@ -221,13 +228,17 @@ impl<const D: usize> Evidence<'_, D> {
         let fragment = self.grid.fragment(index);
         let doubts = element.doubts;
         let adjoint_size = adjoint.mean.abs() + adjoint.flux * element.width() / fragment.conductivity;
-        let flux = solution.flux.max(fragment.conductivity * range / self.grid.cube.width());
-        let inflow = doubts.inflow + doubts.area * flux + doubts.inexactness * solution.exchange;
+        let flux = solution.flux.max(fragment.conductivity * range / self.core.width());
+        let inflow = doubts.inflow
+            + doubts.absorption * solution.mean.abs()
+            + doubts.area * flux
+            + doubts.inexactness * solution.exchange;
         let of_value = doubts.value * adjoint.flux * element.width().powi(D as i32 - 1);
         // The errors of the rule in the stiffness mostly cancel, while those in the data may all have one sign.
         let of_stiffness = 0.02 * doubts.inexactness * solution.flux * adjoint.flux * fragment.volume
             / fragment.conductivity;
-        inflow * adjoint_size + of_value + of_stiffness
+        let of_conductivity = doubts.conductivity * solution.own_energy.sqrt() * adjoint.own_energy.sqrt();
+        inflow * adjoint_size + of_value + of_stiffness + of_conductivity
     }
 
     /// Splines that are too coarse act as if the conductivity there were too high, by the error's share of the energy.
@@ -262,8 +273,12 @@ impl<const D: usize> Evidence<'_, D> {
         let local = |index: usize| {
             let element = &self.grid.leaf_with(index).element;
             let conductance = self.grid.fragment(index).conductivity * element.width().powi(D as i32 - 2);
-            let of_peaks = element.doubts.value + element.doubts.inflow / conductance;
-            (energies[index] / stiffnesses[index]).sqrt().max(0.5 * measured[index].solution.miss) + of_peaks
+            let (doubts, solution) = (element.doubts, measured[index].solution);
+            let inflow = doubts.inflow
+                + doubts.absorption * solution.mean.abs()
+                + doubts.conductivity.min(1.0) * solution.flux * element.width().powi(D as i32 - 1);
+            let of_data = doubts.value + inflow / conductance;
+            (energies[index] / stiffnesses[index]).sqrt().max(0.5 * solution.miss) + of_data
         };
         self.grid.spread((0..measured.len()).map(local).collect(), SPREAD, RINGS)
     }

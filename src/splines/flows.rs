@@ -1,5 +1,7 @@
 //! What flows into each fragment, and how well all flows balance.
 
+use smallvec::SmallVec;
+
 use super::basis::{Basis, Slots};
 use super::element::Fragment;
 use super::grid::Grid;
@@ -20,15 +22,24 @@ pub(super) struct Flow {
     pub entry: Option<usize>,
     pub factors: Slots,
     pub constant: f64,
+    /// For each Dirichlet entry in the cell, what the constant would be if that were held at 1, and the others at 0.
+    pub responses: SmallVec<[(usize, f64); 2]>,
 }
 
 impl Flow {
     pub(super) fn through(entry: Option<usize>) -> Self {
-        Self { entry, factors: [0.0; _], constant: 0.0 }
+        Self { entry, factors: [0.0; _], constant: 0.0, responses: SmallVec::new() }
     }
 
     pub(super) fn at(&self, solution: &Slots) -> f64 {
         self.constant + inner_product(&self.factors, solution)
+    }
+
+    /// How far rounding may move it.
+    pub(super) fn rounding_at(&self, solution: &Slots) -> f64 {
+        let terms =
+            self.factors.iter().zip(solution).map(|(factor, coefficient)| (factor * coefficient).abs());
+        f64::EPSILON * (self.constant.abs() + terms.sum::<f64>())
     }
 }
 

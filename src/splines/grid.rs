@@ -10,14 +10,14 @@ use smallvec::SmallVec;
 
 use super::basis::{Basis, Slots};
 use super::element::{Element, Fragment};
-use crate::interval::ensure_default_mode;
 use crate::interval::region::Region;
+use crate::interval::{Interval, ensure_default_mode};
 use crate::math::union_find::UnionFind;
 use crate::math::vector::Point;
 use crate::surface::Memory;
 
 /// No cell is of a finer level than this. The quadrature's own limit on a box's width comes first.
-const LAST_LEVEL: u32 = 30;
+const LAST_LEVEL: u32 = 42;
 
 /// A leaf's detail is within reach of steps of this many widths.
 const REACH: f64 = 8.0;
@@ -26,7 +26,7 @@ const REACH: f64 = 8.0;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct CellId<const D: usize> {
     pub level: u32,
-    pub index: [i32; D],
+    pub index: [i64; D],
 }
 
 impl<const D: usize> CellId<D> {
@@ -41,7 +41,7 @@ impl<const D: usize> CellId<D> {
     pub(super) fn child(self, orthant: usize) -> Self {
         Self {
             level: self.level + 1,
-            index: from_fn(|axis| 2 * self.index[axis] + ((orthant >> axis) & 1) as i32),
+            index: from_fn(|axis| 2 * self.index[axis] + ((orthant >> axis) & 1) as i64),
         }
     }
 
@@ -52,9 +52,9 @@ impl<const D: usize> CellId<D> {
 
     /// It and the cells of its level that touch it.
     pub(super) fn neighbourhood(self) -> impl Iterator<Item = Self> {
-        (0..3_i32.pow(D as u32)).map(move |number| Self {
+        (0..3_i64.pow(D as u32)).map(move |number| Self {
             level: self.level,
-            index: from_fn(|axis| self.index[axis] + number / 3_i32.pow(axis as u32) % 3 - 1),
+            index: from_fn(|axis| self.index[axis] + number / 3_i64.pow(axis as u32) % 3 - 1),
         })
     }
 
@@ -151,6 +151,13 @@ impl<const D: usize> Grid<D> {
         self.leaf_of.len()
     }
 
+    /// The range of the fragments' conductivities.
+    pub(super) fn conductivities(&self) -> Interval {
+        let each =
+            (0..self.fragment_count()).map(|fragment| Interval::thin(self.fragment(fragment).conductivity));
+        each.reduce(Interval::hull).unwrap_or(Interval::thin(1.0))
+    }
+
     /// The numbers of a leaf's fragments.
     #[inline]
     pub(super) fn fragments_of(&self, leaf: usize) -> Range<usize> {
@@ -188,7 +195,7 @@ impl<const D: usize> Grid<D> {
         };
         let finest = CellId {
             level: LAST_LEVEL,
-            index: from_fn(|axis| (share(axis) * f64::from(1 << LAST_LEVEL)) as i32),
+            index: from_fn(|axis| (share(axis) * (1_i64 << LAST_LEVEL) as f64) as i64),
         };
         for level in self.first_level..=LAST_LEVEL {
             if let Node::Leaf(leaf) = self.nodes.get(&finest.ancestor(level))? {
@@ -208,8 +215,16 @@ impl<const D: usize> Grid<D> {
     /// A point of the surface may fall in a cell whose share of the solid is too thin to count.
     #[cold]
     fn leaf_beside(&self, point: Point<D>) -> Option<usize> {
-        let around = |share: f64| Region::around(point, share * self.cube.width()).orthants();
-        [1e-8, 1e-6, 1e-4].into_iter().flat_map(around).find_map(|orthant| self.leaf_at(orthant.centre()))
+        for share in [1e-12, 1e-10, 1e-8, 1e-6, 1e-4] {
+            let reach = share * self.cube.width();
+            let mut leaves =
+                Region::around(point, reach).orthants().filter_map(|orthant| self.leaf_at(orthant.centre()));
+            // A leaf's polynomial holds only a little way beyond it.
+            if let Some(leaf) = leaves.find(|&leaf| reach < 0.1 * self.leaves[leaf].element.width()) {
+                return Some(leaf);
+            }
+        }
+        None
     }
 
     /// The links from a leaf to its neighbours that are no finer.

@@ -1,6 +1,7 @@
 //! Integrates the equation over one cell.
 
 use super::basis::Basis;
+use super::doubts::DataWatch;
 use super::element::{Doubts, Element, Fragment};
 use super::fragments::{Fragments, Locator};
 use super::moments::{Moments, ReferenceCell};
@@ -86,12 +87,11 @@ impl<const D: usize> Integrator<'_, D> {
             locator: Locator(Vec::new()),
             points: found.rules.iter().map(|rule| rule.volume.len() + rule.surface.len()).sum(),
         };
-        let mut points = self.points(&element, &found, memory)?;
-        element.doubts.inflow = self.error_in_inflow(&found, &points, memory)?;
+        let mut points = self.points(&mut element, &found, memory)?;
+        element.doubts.inflow += self.error_in_inflow(&found, &points, memory)?;
         if found.count > 1 {
             element.locator = Locator(found.boxes);
         }
-        self.find_peaks(&mut element, &points, memory);
         element.fragments.extend(points.iter().map(|points| self.stiffness(points, &element.cut_box)));
         self.add_jump_terms(&mut element, &points);
         for (fragment, points) in element.fragments.iter_mut().zip(&mut points) {
@@ -116,9 +116,10 @@ impl<const D: usize> Integrator<'_, D> {
         Order { inner, outer: outer.clamp(inner, MAX_ORDER), is_precise: self.tolerance < 1e-6 }
     }
 
+    /// Reads the data at the points of a cell's rules, and notes in the element what they may do between those.
     fn points(
         &self,
-        element: &Element<D>,
+        element: &mut Element<D>,
         found: &Fragments<D>,
         memory: &mut Memory,
     ) -> Result<Vec<Points<D>>> {
@@ -126,13 +127,12 @@ impl<const D: usize> Integrator<'_, D> {
         for (labelled, rule) in found.boxes.iter().zip(&found.rules) {
             let fragment_of: Vec<usize> =
                 rule.zones.iter().map(|zone| labelled.label_of(zone.signs).unwrap_or(0)).collect();
+            let mut watch = DataWatch::new(self.equation);
             for node in &rule.volume {
                 let material = self.equation.material(node.point, memory)?;
-                all[fragment_of[node.zone]].volume.push(VolumeSample {
-                    local: element.local(node.point),
-                    weight: node.weight,
-                    material,
-                });
+                let sample = VolumeSample { local: element.local(node.point), weight: node.weight, material };
+                watch.see_volume(node, &sample);
+                all[fragment_of[node.zone]].volume.push(sample);
             }
             for node in &rule.surface {
                 let points = &mut all[fragment_of[node.zone]];
@@ -163,14 +163,19 @@ impl<const D: usize> Integrator<'_, D> {
                         )
                     }
                 };
-                kind.push(SurfaceSample {
+                let sample = SurfaceSample {
                     local: element.local(node.point),
                     weight: node.weight,
                     normal: node.normal,
                     conductivity,
                     condition,
-                });
+                };
+                if let Beyond::Boundary(boundary) = node.beyond {
+                    watch.see_wall(node, boundary, &sample);
+                }
+                kind.push(sample);
             }
+            watch.add_doubts(labelled.arrangement.region(), &mut element.doubts);
         }
         Ok(all)
     }

@@ -50,10 +50,13 @@ impl<const D: usize> Integrator<'_, D> {
                             terms.matrix[packed(row * slots + i, row * slots + j)];
                     }
                 }
-                for (&entry, factors) in inlets.iter().zip(&terms.flows) {
+                for ((&entry, factors), responses) in inlets.iter().zip(&terms.flows).zip(&terms.responses) {
                     let mut flow = Flow::through(Some(entry));
                     flow.factors[..slots].copy_from_slice(&factors[row * slots..][..slots]);
-                    flow.constant = if row == 0 { factors[group_size * slots] } else { 0.0 };
+                    if row == 0 {
+                        flow.constant = factors[group_size * slots];
+                        flow.responses = inlets.iter().copied().zip(responses.iter().copied()).collect();
+                    }
                     fragment.flows.push(flow);
                 }
                 for column in (0..group_size).filter(|&column| column != row) {

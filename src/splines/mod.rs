@@ -10,6 +10,7 @@ mod doubts;
 mod element;
 mod flows;
 mod fragments;
+mod inflow;
 mod integrator;
 mod jumps;
 mod moments;

@@ -42,6 +42,8 @@ pub(super) struct JumpTerms {
     /// It is the terms above for a `v` that is 1 on the inlet, with their sign reversed. Unlike the flux `∫{u}` alone,
     /// its error is the product of two errors in energy, and all flows balance the sources exactly.
     pub flows: Vec<Vec<f64>>,
+    /// For each inlet, what the constant of its flow would be if the wanted jump were 1 on one inlet, and 0 on the rest.
+    pub responses: Vec<Vec<f64>>,
 }
 
 /// `stiffnesses` holds the packed matrix of each fragment.
@@ -56,6 +58,7 @@ pub(super) fn jump_terms<const D: usize>(
         matrix: vec![0.0; size * (size + 1) / 2],
         load: vec![0.0; size],
         flows: vec![vec![0.0; size + 1]; inlets],
+        responses: vec![vec![0.0; inlets]; inlets],
     };
     // The columns of N, then ∫{φᵢ}·g, and then ∫{φᵢ} on each inlet.
     let mut columns = vec![0.0; size * (size + 1 + inlets)];
@@ -77,6 +80,7 @@ pub(super) fn jump_terms<const D: usize>(
             add_multiple(flow, point.weight, &fluxes);
             add_multiple(&mut flow[..size], -point.weight * point.penalty, &jumps);
             flow[size] += point.weight * point.penalty * point.wanted_jump;
+            terms.responses[inlet][inlet] += point.weight * point.penalty;
         }
     }
     for i in 0..size {
@@ -111,6 +115,9 @@ pub(super) fn jump_terms<const D: usize>(
         for (i, factor) in flow.iter_mut().enumerate() {
             let penalty = 2.0 * inner_product(lifted(i), lifted(size + 1 + inlet));
             *factor += if i < size { -penalty } else { penalty };
+        }
+        for (held, response) in terms.responses[inlet].iter_mut().enumerate() {
+            *response += 2.0 * inner_product(lifted(size + 1 + held), lifted(size + 1 + inlet));
         }
     }
     terms

@@ -15,6 +15,13 @@ pub(super) const fn wavelength(dimension: usize) -> f64 {
     if dimension == 2 { 0.12 } else { 0.16 }
 }
 
+/// Those of the error on one fragment.
+#[derive(Clone, Copy)]
+pub(super) struct Wavelengths {
+    pub within: f64,
+    pub on_walls: f64,
+}
+
 /// What one of the two functions does on one fragment.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Residual {
@@ -59,8 +66,8 @@ impl Field {
 const FIELDS: [Field; 2] = [Field::Solution, Field::Adjoint];
 
 impl<const D: usize> Gauge<'_, D> {
-    /// The residuals of the solution and of the adjoint. Their errors have the wavelength `length` there.
-    pub(super) fn measure(&self, index: usize, length: f64) -> [Residual; 2] {
+    /// The residuals of the solution and of the adjoint.
+    pub(super) fn measure(&self, index: usize, wavelengths: Wavelengths) -> [Residual; 2] {
         let fragment = &self.element.fragments[index];
         let mut residuals = [Residual::default(); 2];
         let total_weight: f64 = fragment.volume_samples.iter().map(|sample| sample.weight).sum();
@@ -69,7 +76,7 @@ impl<const D: usize> Gauge<'_, D> {
         for sample in &fragment.volume_samples {
             let basis = Basis::at(sample.local);
             let material = sample.material;
-            let stiffness = material.conductivity / (length * length) + self.screening;
+            let stiffness = material.conductivity / wavelengths.within.powi(2) + self.screening;
             for ((residual, field), source) in residuals.iter_mut().zip(FIELDS).zip(data(material.source)) {
                 let u = self.derivatives(&basis, index, field);
                 let excess = material.conductivity * u.laplacian + dot(material.gradient, u.gradient)
@@ -85,7 +92,7 @@ impl<const D: usize> Gauge<'_, D> {
         for sample in &fragment.surface_samples {
             let basis = Basis::at(sample.local);
             for ((residual, field), datum) in residuals.iter_mut().zip(FIELDS).zip(data(sample.datum())) {
-                self.add_surface(sample, &basis, index, (field, datum), length, residual);
+                self.add_surface(sample, &basis, index, (field, datum), wavelengths.on_walls, residual);
             }
         }
         // A miss counts with the wall's capacity and not its area, since a thin wire holds as firmly as a thick one.

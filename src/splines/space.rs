@@ -7,7 +7,7 @@
 
 use super::basis::Basis;
 use super::grid::{CellId, Grid, Link};
-use super::linear::{Accumulator, Sparse};
+use super::linear::{Accumulator, Pair, Sparse};
 use crate::math::union_find::{Partition, UnionFind};
 
 /// A fragment of a leaf, or a connected union of those within a cell that is split.
@@ -52,8 +52,12 @@ pub(super) struct Space {
     pub expansion: Sparse,
     /// For each unknown, the index of one slot that it is in.
     pub homes: Vec<usize>,
-    /// For each fragment, the share of its slots that are constrained.
-    pub constrained_shares: Vec<f32>,
+    /// For each fragment, the mean width of the cells of the unknowns that it is made of. Where its splines are
+    /// constrained, those are coarser than its own cell.
+    pub resolutions: Vec<f64>,
+    /// For each fragment, the share of its splines that another fragment of its cell has too. Those *bridge* the wall
+    /// between the two, as they do behind the tip of a crack.
+    pub bridging_shares: Vec<f32>,
 }
 
 impl Space {
@@ -86,16 +90,32 @@ impl Space {
                 homes.push(index);
             }
         }
-        let share = |own: &[u32]| {
-            own.iter().filter(|&&spline| is_constrained[spline as usize]).count() as f32 / slots as f32
+        let expansion = expansion(&levels, &first_splines, &unknown_of, homes.len());
+        let own_widths: Vec<Pair> =
+            homes.iter().map(|home| [grid.leaf_with(home / slots).element.width(); 2]).collect();
+        let widths = expansion.times(&own_widths);
+        let resolution = |(fragment, own): (usize, &[u32])| {
+            let mean = own.iter().map(|&spline| widths[spline as usize][0]).sum::<f64>() / slots as f64;
+            mean.max(grid.leaf_with(fragment).element.width())
         };
         Self {
-            constrained_shares: splines.chunks(slots).map(share).collect(),
-            expansion: expansion(&levels, &first_splines, &unknown_of, homes.len()),
+            resolutions: splines.chunks(slots).enumerate().map(resolution).collect(),
+            bridging_shares: (0..grid.fragment_count())
+                .map(|own| bridging_share(grid, &splines, own))
+                .collect(),
+            expansion,
             splines,
             homes,
         }
     }
+}
+
+fn bridging_share<const D: usize>(grid: &Grid<D>, splines: &[u32], own: usize) -> f32 {
+    let slots = Basis::<D>::SLOTS;
+    let others = || grid.fragments_of(grid.leaf_of[own] as usize).filter(|&other| other != own);
+    let bridges =
+        |&slot: &usize| others().any(|other| splines[other * slots + slot] == splines[own * slots + slot]);
+    (0..slots).filter(bridges).count() as f32 / slots as f32
 }
 
 /// Each spline in terms of the unknowns.

@@ -4,30 +4,38 @@ use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
 use rand::RngExt;
+use rustc_hash::FxHashSet;
 
 use super::footprint::SolidScale;
 use super::implicit::Implicit;
 use super::memory::Memory;
+use super::shrinking::shrunk;
+use super::slabs::by_slabs;
+use super::solid::as_solid;
 use super::store::Store;
 use super::tree::{Tree, everywhere, hull};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::ir::Program;
+use crate::ir::{Graph, Node, Op, Program};
 use crate::math::random::stream;
-use crate::math::vector::{Point, along, magnitude};
+use crate::math::vector::{Point, along, magnitude, norm, unit};
 use crate::search::solve;
+use crate::stack::with_stack;
 
 /// The most that the trees of one search may hold, in bytes.
 const CACHE: usize = 64 << 20;
 /// A box that reaches past this is no bound.
 const FARTHEST: f64 = 1e18;
-/// The search outward tries cubes about the origin with these powers of two as their radii.
+/// The search for points of the solid starts at these powers of two from the origin, and so many times at each.
 const EXPONENTS: std::ops::Range<i32> = -30..58;
-/// It looks for further parts of the solid this many doublings beyond a cube, at this many points in each.
-const DOUBLINGS_TRIED: i32 = 12;
-const POINTS_TRIED: usize = 2000;
-/// It gives up after this many cubes in which the surface may reach a face.
-const MAX_FILLED_CUBES: usize = 4;
+const STARTS_PER_SCALE: usize = 8;
+/// From each start it takes this many of Newton's steps, each longer by this factor, so as to end within the solid.
+const NEWTON_STEPS: usize = 20;
+const OVERSHOOT: f64 = 1.1;
+/// A box around the points that were found is doubled at most this many times.
+const MAX_DOUBLINGS: usize = 40;
+/// The solid is open if its surface has reached the faces of this many of those boxes.
+const MAX_FILLED_BOXES: usize = 4;
 
 /// A cube that holds a box with a little to spare, placed so that no round number lies on a cell's face.
 pub(crate) fn cube_around<const D: usize>(region: &Region<D>) -> Region<D> {
@@ -44,16 +52,76 @@ pub(crate) enum Extent<const D: usize> {
     Found(Region<D>),
 }
 
+/// What the user must be told of an extent that is [`Extent::Found`].
+pub(crate) fn unproven_extent_warning<const D: usize>(extent: &Region<D>) -> String {
+    let sides: Vec<String> =
+        extent.0.iter().map(|side| format!("{}:{}", side.lo as f32, side.hi as f32)).collect();
+    format!(
+        "warning: no part of the solid was found outside the box {}, but intervals cannot prove that there is none. \
+         Give a box that holds all of it",
+        sides.join(",")
+    )
+}
+
+/// A point of a formula's solid, by Newton's method.
+fn descend<const D: usize>(formula: &Implicit, mut x: Point<D>, memory: &mut Memory) -> Option<Point<D>> {
+    for _ in 0..NEWTON_STEPS {
+        let jet = formula.jet(x, memory);
+        if jet.value < 0.0 {
+            // Far away, rounding alone may make a value negative.
+            let found = memory.enclose(formula.tapes.values(), &Region::point(x).0);
+            return (found.status.is_defined() && found.outputs[0].hi < 0.0).then_some(x);
+        }
+        x = along(x, unit(jet.gradient)?, -OVERSHOOT * jet.value / norm(jet.gradient));
+        if !x.iter().all(|coordinate| coordinate.abs() < FARTHEST) {
+            break;
+        }
+    }
+    None
+}
+
+fn is_bounded<const D: usize>(region: &Region<D>) -> bool {
+    Region::around([0.0; D], FARTHEST).contains(region)
+}
+
+/// The operands of a solid's outermost union or intersection, whose `join` is `min` or `max`.
+fn operands_of(solid: &Program, join: Op) -> Vec<Program> {
+    let mut graph = Graph::default();
+    let mut pending = vec![(graph.import(solid)[solid.outputs[0].index()], false)];
+    let mut seen = FxHashSet::default();
+    let mut operands = Vec::new();
+    while let Some((id, is_negated)) = pending.pop() {
+        match graph.node(id) {
+            _ if !seen.insert((id, is_negated)) => {}
+            Node::Apply(Op::Neg, [a, ..]) => pending.push((a, !is_negated)),
+            Node::Apply(op @ (Op::Min | Op::Max), [a, b, _]) if (op == join) != is_negated => {
+                pending.extend([(a, is_negated), (b, is_negated)]);
+            }
+            _ => {
+                let root = if is_negated { graph.neg(id) } else { id };
+                operands.push(graph.extract(&[root], &[root]));
+            }
+        }
+    }
+    operands
+}
+
 /// Searches for the extent of one solid.
 pub(crate) struct ExtentFinder<'a, const D: usize> {
+    /// As it was written. Its slopes lead to the solid, where the restated one may have none.
+    formula: Program,
+    /// Restated as a solid, with no routines found in it, and the same with them.
+    solid: Program,
     function: Arc<Implicit>,
     /// Once this is true, the result means nothing.
     is_cancelled: &'a dyn Fn() -> bool,
 }
 
 impl<'a, const D: usize> ExtentFinder<'a, D> {
-    pub(crate) fn new(solid: Program, is_cancelled: &'a dyn Fn() -> bool) -> Self {
-        Self { function: Store::for_solids(0, None).function(solid, D), is_cancelled }
+    pub(crate) fn new(formula: &Program, is_cancelled: &'a dyn Fn() -> bool) -> Self {
+        let solid = as_solid(formula, 0.0);
+        let function = Store::for_solids(0, None).function(solid.clone(), D);
+        Self { formula: formula.clone(), solid, function, is_cancelled }
     }
 
     pub(crate) fn find(&self) -> Extent<D> {
@@ -61,10 +129,96 @@ impl<'a, const D: usize> ExtentFinder<'a, D> {
         match self.hull_in(everywhere(), None) {
             None if self.is_inside([0.0; D], memory) => Extent::Unbounded,
             None => Extent::Empty,
-            Some(hull) if !Region::around([0.0; D], FARTHEST).contains(&hull) => self.search_outward(memory),
+            Some(hull) if !is_bounded(&hull) => self.find_by_shrinking(),
             Some(hull) if self.leak(&hull).is_some() => Extent::Unbounded,
             Some(hull) => Extent::Proven(hull),
         }
+    }
+
+    /// Cubes far from a polygon, a loft or a twist are too large to show that nothing is there.
+    fn find_by_shrinking(&self) -> Extent<D> {
+        let solid = by_slabs(&self.solid);
+        match self.bound_union(&solid) {
+            Some(rough) if is_bounded(&rough) => self.within(&rough).map_or(Extent::Empty, Extent::Proven),
+            Some(_) => self.find_by_sampling(&solid),
+            None => Extent::Empty,
+        }
+    }
+
+    /// A box that is proven to hold a solid, or `None` if that is empty. The parts of a union are bounded apart, since
+    /// each may need slices of its own.
+    fn bound_union(&self, solid: &Program) -> Option<Region<D>> {
+        let mut hull: Option<Region<D>> = None;
+        for part in operands_of(solid, Op::Min) {
+            hull = hull.into_iter().chain(self.bound_intersection(&part)).reduce(|a, b| a.hull(&b));
+            if hull.is_some_and(|hull| hull == everywhere()) {
+                break;
+            }
+        }
+        hull
+    }
+
+    /// The same for a solid that is no union. If it cannot be bounded as a whole, one of its operands may be.
+    fn bound_intersection(&self, solid: &Program) -> Option<Region<D>> {
+        let mut common = shrunk(solid, &everywhere(), self.is_cancelled)?;
+        let operands = operands_of(solid, Op::Max);
+        for operand in operands.iter().filter(|_| operands.len() > 1) {
+            if is_bounded(&common) {
+                break;
+            }
+            common = common.intersection(&with_stack(|| self.bound_union(operand))?)?;
+        }
+        Some(common)
+    }
+
+    /// Grows a box around the points that can be found, until nothing is found on its faces.
+    fn find_by_sampling(&self, solid: &Program) -> Extent<D> {
+        let points = self.points_from([0.0; D], EXPONENTS.map(|exponent| 2_f64.powi(exponent)));
+        let Some(mut region) = points.map(Region::point).reduce(|a, b| a.hull(&b)) else {
+            return Extent::Unbounded;
+        };
+        let mut filled_boxes = 0;
+        for _ in 0..MAX_DOUBLINGS {
+            region = region.padded(0.5123 * region.width().max(1e-9 * magnitude(region.centre())));
+            if !is_bounded(&region) || filled_boxes == MAX_FILLED_BOXES || (self.is_cancelled)() {
+                break;
+            }
+            if self.leak(&region).is_some() {
+                continue;
+            }
+            let rough = shrunk(solid, &region, self.is_cancelled);
+            match rough.and_then(|rough| self.within(&rough)) {
+                // A rod that is too thin for the search of the faces still shows as surface that reaches one.
+                Some(close) if region.contains(&close.padded(1e-3 * region.width())) => {
+                    return Extent::Found(close);
+                }
+                _ => filled_boxes += 1,
+            }
+        }
+        Extent::Unbounded
+    }
+
+    /// A point of the solid that is outside a box, if a short search finds one.
+    pub(crate) fn point_beyond(&self, bounds: &Region<D>) -> Option<Point<D>> {
+        let reaches = [1.0, 2.0, 8.0, 64.0].map(|factor| factor * bounds.width());
+        self.points_from(bounds.centre(), reaches.into_iter())
+            .find(|&point| bounds.distance(point) > 1e-6 * bounds.width())
+    }
+
+    /// The points of the solid that Newton's method finds from random starts, within each of some distances of a centre.
+    fn points_from(
+        &self,
+        centre: Point<D>,
+        reaches: impl Iterator<Item = f64>,
+    ) -> impl Iterator<Item = Point<D>> {
+        let formula = Store::new(0).function(self.formula.clone(), D);
+        let mut rng = stream([0; 3]);
+        let mut memory = Memory::default();
+        let reaches =
+            reaches.flat_map(|reach| [reach; STARTS_PER_SCALE]).take_while(|_| !(self.is_cancelled)());
+        reaches.filter_map(move |reach| {
+            descend(&formula, centre.map(|middle| middle + rng.random_range(-reach..reach)), &mut memory)
+        })
     }
 
     /// A box that closely holds the solid's surface within `bounds`, if it has any there.
@@ -79,46 +233,6 @@ impl<'a, const D: usize> ExtentFinder<'a, D> {
         hull(
             &tree.fine_cover(|cell| bounds.is_none_or(|bounds| bounds.meets(cell)) && !(self.is_cancelled)()),
         )
-    }
-
-    /// Far from a loft, a twist or a polygon, intervals are too loose to show that nothing is there. Near it they
-    /// are tight. So this grows a cube until it holds something, and nothing is found on its faces or outside it.
-    fn search_outward(&self, memory: &mut Memory) -> Extent<D> {
-        let mut filled_cubes = 0;
-        for exponent in EXPONENTS {
-            // The odd factor keeps round numbers off the faces.
-            let radius = 1.123 * 2_f64.powi(exponent);
-            let cube = Region::around([0.0; D], radius);
-            if (self.is_cancelled)() || filled_cubes == MAX_FILLED_CUBES {
-                break;
-            }
-            if self.has_points_beyond(radius, memory) || self.leak(&cube).is_some() {
-                continue;
-            }
-            let Some(rough) = self.within(&cube) else { continue };
-            // A rod that is too thin for those searches still shows as surface that reaches a face.
-            if !Region::around([0.0; D], 0.999 * radius).contains(&rough) {
-                filled_cubes += 1;
-            } else if let Some(close) = self.within(&rough) {
-                return Extent::Found(close);
-            }
-        }
-        Extent::Unbounded
-    }
-
-    /// Whether random points find the solid outside a cube about the origin.
-    fn has_points_beyond(&self, radius: f64, memory: &mut Memory) -> bool {
-        let mut rng = stream([0; 3]);
-        for doublings in 1..=DOUBLINGS_TRIED {
-            let reach = radius * 2_f64.powi(doublings);
-            for _ in 0..POINTS_TRIED >> (doublings / 4) {
-                let point = [(); D].map(|()| rng.random_range(-reach..reach));
-                if magnitude(point) > radius && self.is_inside(point, memory) {
-                    return true;
-                }
-            }
-        }
-        false
     }
 
     fn is_inside(&self, x: Point<D>, memory: &mut Memory) -> bool {

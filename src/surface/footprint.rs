@@ -23,8 +23,13 @@ pub(crate) struct SolidScale {
 
 impl SolidScale {
     pub(crate) fn of<const D: usize>(extent: &Region<D>) -> Self {
+        Self::of_bodies(extent, extent)
+    }
+
+    /// The scale of some bodies, in a domain that may reach far beyond their `extent`.
+    pub(crate) fn of_bodies<const D: usize>(extent: &Region<D>, domain: &Region<D>) -> Self {
         let size = extent.width();
-        let far_from_origin = 64.0 * f64::EPSILON * magnitude(extent.centre());
+        let far_from_origin = 64.0 * f64::EPSILON * magnitude(domain.centre()).max(0.5 * domain.width());
         let points = extent.generic_points().map(|point| from_fn(|axis| point[axis % D]));
         Self { tolerance: (1e-13 * size).max(far_from_origin), size, points }
     }

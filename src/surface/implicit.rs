@@ -16,13 +16,13 @@ use super::memory::Memory;
 use super::seams::Junction;
 use super::signs::Booleans;
 use super::tapes::Tapes;
-use super::tree::gradient_on_zeros;
+use super::tree::{gradient_on_zeros, resolution};
 use crate::eval::hessian_index;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Id, Program, RoutineKind};
 use crate::math::jet::Jet;
-use crate::math::vector::{Point, along, magnitude, norm};
+use crate::math::vector::{Point, along, distance, magnitude, norm};
 use crate::tape::{Tape, Trace};
 
 /// With more switches than this, a box should be split before its function is.
@@ -66,11 +66,21 @@ pub(super) struct Successors {
     pub closed: Cache<(), Option<Arc<Implicit>>>,
     /// For each operation at which it has been split.
     pub sides: Cache<Id, Pieces>,
+    /// For each of those, the jump that one of its sides stops short of.
+    pub open_sides: Cache<Id, Option<OpenSide>>,
     pub structure: Cache<(), Structure>,
     /// The functions at whose zeros it may jump.
     pub switches: Cache<(), Pieces>,
     /// For a cube's lowest corner and its width, the greatest slope on the zeros in it.
     pub slopes: Cache<[u64; 4], Option<f64>>,
+}
+
+/// One side of a jump, where the function takes its value on the jump itself from the other side.
+#[derive(Clone)]
+pub(super) struct OpenSide {
+    /// The side's place among the two.
+    pub index: usize,
+    pub switch: Arc<Implicit>,
 }
 
 /// A gradient and a Hessian at one point.
@@ -278,7 +288,56 @@ impl Implicit {
         Projection { point: x, gradient: last_good.gradient }
     }
 
-    /// The same projection to the precision of floats, or `None` if it does not converge as on a simple zero.
+    /// Whether its zeros near a box are zeros of another function too, as when one surface is spelled in two ways. That is
+    /// so if it holds at three points in general position, to within `tolerance` or the rounding of those points.
+    pub(crate) fn lies_on<const D: usize>(
+        &self,
+        other: &Self,
+        region: &Region<D>,
+        tolerance: f64,
+        memory: &mut Memory,
+    ) -> bool {
+        region.generic_points().into_iter().all(|start| {
+            self.project_exactly(start, region.width(), memory).is_some_and(|foot| {
+                let jet = other.jet(foot.point, memory);
+                // A slope is infinite at a pole and at the end of a root, which says nothing of the distance to a zero.
+                let allowed = (4.0 * tolerance).max(resolution(foot.point)) * norm(jet.gradient);
+                allowed.is_finite() && jet.value.abs() <= allowed
+            })
+        })
+    }
+
+    /// Whether Newton's method closes in on a zero within `reach` of a point. It does not at a jump or at a pole, although
+    /// every enclosure there holds zero.
+    pub(crate) fn has_zero_near<const D: usize>(
+        &self,
+        start: Point<D>,
+        reach: f64,
+        memory: &mut Memory,
+    ) -> bool {
+        const STEPS: usize = 12;
+        let reach = reach.max(resolution(start));
+        let mut x = start;
+        let mut first_length = None;
+        let mut length = 0.0;
+        for _ in 0..STEPS {
+            let jet = self.jet(x, memory);
+            let slope = norm(jet.gradient);
+            length = (jet.value / slope).abs();
+            if jet.value == 0.0 {
+                return true;
+            }
+            if !length.is_finite() || distance(x, start) > reach {
+                return false;
+            }
+            first_length.get_or_insert(length);
+            // Half steps do not pass a zero at which the formula ends or jumps.
+            x = along(x, jet.gradient, -0.5 * length.copysign(jet.value) / slope);
+        }
+        Some(length) < first_length || length <= resolution(x)
+    }
+
+    /// A projection to the precision of floats, or `None` if it does not converge as on a simple zero.
     pub(crate) fn project_exactly<const D: usize>(
         &self,
         mut x: Point<D>,

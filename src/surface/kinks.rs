@@ -245,6 +245,31 @@ pub(super) fn sides(program: &Program, node: Id, with_walls: bool) -> SmallVec<[
     sides
 }
 
+/// The switch at `node`, with the place among its [`sides`] of the one that leaves the switch's zeros out. `None` unless
+/// every jump with that switch leaves them to the same side.
+pub(super) fn open_side(program: &Program, node: Id) -> Option<(usize, Program)> {
+    let mut graph = Graph::default();
+    let whole = graph.import(program);
+    let Node::Apply(op, operands) = program.nodes[node.index()].translated(&whole) else { return None };
+    let switch = Signed::of_operation(&mut graph, op, operands).switch;
+    let mut is_open_below = BTreeSet::new();
+    for node in &program.nodes {
+        let Node::Apply(op @ (Op::IsNegative | Op::IsNonpositive | Op::Sign), operands) =
+            node.translated(&whole)
+        else {
+            continue;
+        };
+        let own = Signed::of_operation(&mut graph, op, operands);
+        match op {
+            _ if own.switch != switch => {}
+            Op::Sign => return None,
+            _ => _ = is_open_below.insert((op == Op::IsNegative) != own.negated),
+        }
+    }
+    let index = usize::from(!is_open_below.pop_first()?);
+    is_open_below.is_empty().then(|| (index, graph.extract(&[switch], &[switch])))
+}
+
 /// A program's first output on each side of a switch, with no constraints.
 pub(super) struct Branches {
     pub below: Program,

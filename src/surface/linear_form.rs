@@ -46,6 +46,17 @@ impl LinearForm {
         None
     }
 
+    /// A node as `factor·term + offset`, where the term is no such form itself. `None` for a constant.
+    pub(super) fn of_one_term(graph: &Graph, root: Id) -> Option<(Id, f64, f64)> {
+        let is_sum_of_terms = |id: Id| {
+            matches!(graph.node(id), Node::Apply(Op::Add | Op::Sub, [a, b, _])
+                if !graph.facts(a).constant && !graph.facts(b).constant)
+        };
+        let mut form = Self::of(graph, root, is_sum_of_terms)?;
+        let (term, factor) = form.terms.pop_first()?;
+        Some((term, factor, form.constant))
+    }
+
     pub(super) fn add_term(&mut self, id: Id, coefficient: f64) {
         let sum = self.terms.get(&id).unwrap_or(&0.0) + coefficient;
         if sum.abs() <= ROUNDING * coefficient.abs() {

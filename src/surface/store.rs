@@ -28,7 +28,7 @@ pub(crate) struct Store {
     /// A point of the first seam that was closed.
     pub(super) first_seam: OnceLock<Vec<f64>>,
     functions: Cache<Arc<Program>, Arc<Implicit>>,
-    next_id: AtomicU64,
+    next_id: Arc<AtomicU64>,
 }
 
 impl Store {
@@ -40,7 +40,7 @@ impl Store {
             scale: None,
             first_seam: OnceLock::new(),
             functions: Cache::default(),
-            next_id: AtomicU64::new(0),
+            next_id: Arc::default(),
         }
     }
 
@@ -48,6 +48,16 @@ impl Store {
     /// a surface, and a seam is not. Kinks inside exponential blends are left whole.
     pub(crate) fn for_solids(cap: usize, scale: Option<SolidScale>) -> Self {
         Self { is_for_solids: true, scale, ..Self::new(cap) }
+    }
+
+    /// A store that keeps nothing, and whose functions can be used beside those of this one.
+    pub(crate) fn without_cache(&self) -> Self {
+        Self {
+            is_for_solids: self.is_for_solids,
+            scale: self.scale,
+            next_id: self.next_id.clone(),
+            ..Self::new(0)
+        }
     }
 
     /// A point at which two faces have been found to lie on one another, if any have so far.

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use smallvec::smallvec;
 
 use super::implicit::{Implicit, Pieces};
+use super::jumps::may_vanish_between_jumps;
 use super::memory::Memory;
 use super::pieces::smooth_pieces;
 use super::store::Store;
@@ -76,6 +77,15 @@ impl<const D: usize> Cell<D> {
     ) -> Option<Arc<Self>> {
         let may_jump = !memory.trace.status().is_continuous()
             && function.program().ops().any(|op| matches!(op, Op::Select | Op::Sign));
+        // A function with few kinks is taken apart below, which tells its jumps from its zeros too. A solid's surface
+        // includes its jumps.
+        if may_jump
+            && !store.is_for_solids
+            && function.is_crowded()
+            && !may_vanish_between_jumps(function.program(), &region)
+        {
+            return None;
+        }
         let gradient = if function.switch_count <= MAX_SWITCHES_TO_DERIVE {
             gradient_on_zeros(&function, &region, memory)?
         } else {

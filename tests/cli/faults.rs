@@ -128,3 +128,12 @@ fn without_executable_memory_the_interpreter_gives_the_same_bits() {
     assert!(warnings.lines().count() == 1 && warnings.contains("interpreter"), "{warnings}");
     assert_eq!(records(output), json_of("solve SCENE --at 0.6,0.1"));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_mesh_that_does_not_fit_in_memory_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let words = "mesh 'sphere(p, 1)' --resolution 400 -o ball.stl --threads 2";
+    assert_refused(run_after(folder.path(), "ulimit -v 500000", words), "GB of memory");
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+}

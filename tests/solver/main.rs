@@ -4,8 +4,10 @@
 mod common;
 
 mod accuracy;
+mod extents;
 mod features;
 mod geometry;
+mod hidden;
 mod jobs;
 mod meshes;
 mod methods;

@@ -18,7 +18,7 @@ fn assert_proves(text: &str, answer: Answer<2>, exact: f64) {
 }
 
 #[test]
-fn a_zero_that_is_only_approached_is_not_proven() {
+fn a_zero_that_is_only_approached_is_no_surface() {
     let mu = Coefficient::new(&"100".parse().unwrap()).unwrap();
     let search = Search::within(2.0);
     for text in ["x < 0 ? x : 1", "x <= 0 ? 1 : -x", "fract(x) - 1", "x - floor(x) - 1", "x < y ? x - y : 2"]
@@ -26,12 +26,23 @@ fn a_zero_that_is_only_approached_is_not_proven() {
         let surface = surface(text);
         let mut searcher = surface.searcher();
         let x = [-0.3, 0.2];
-        assert!(!searcher.closest(x, search).unwrap().proven, "{text}");
-        assert!(!searcher.robin(x, &mu, search).unwrap().proven, "{text}");
-        assert!(!searcher.ray(x, [1.0, 0.0], search).unwrap().proven, "{text}");
+        for answer in
+            [searcher.closest(x, search), searcher.robin(x, &mu, search), searcher.ray(x, [1.0, 0.0], search)]
+        {
+            assert!(answer.as_ref().unwrap().point.is_none(), "{text}: {answer:?}");
+        }
     }
     let open_disk = surface("f = x^2 + y^2 - 1; f < 0 ? f : 1");
     assert!(!open_disk.searcher().silhouette([2.0, 0.0], search).unwrap().proven);
+
+    // Beside the dome, the function tends to zero all up a cylinder.
+    for radius in [0.5, 0.3] {
+        let dome = format!(
+            "r = {} - x^2; e = max(-y, abs(x) - {radius}); r < 0 ? e : max(y - sqrt(r), e)",
+            radius * radius
+        );
+        assert_proves(&dome, closest(&dome, [0.2, 1.0]), 1.04_f64.sqrt() - radius);
+    }
 }
 
 #[test]
@@ -93,4 +104,31 @@ fn sampling_says_when_its_budget_ran_out() {
     // A line through the small disk crosses tens of thousands of stripes.
     let stripes = surface("x^2 + y^2 < 1e-4 ? sin(1e7*x) : length(p) - 1");
     assert!(stripes.sample([0.0; 2], 2.0, 10, 0).unwrap().unfinished_lines > 0);
+}
+
+#[test]
+fn a_seam_of_mod_is_no_surface() {
+    let sponge = "
+        hole(s) = {
+            r = 3*abs(mod(p*s, 2) - 1) - 1
+            (min(max(r.x, r.y), max(r.y, r.z), max(r.z, r.x)) - 1)/(3*s)
+        }
+        max(max(abs(p)) - 1, hole(1), hole(3), hole(9))";
+    let sponge = Surface::<3>::new(&sponge.parse().unwrap()).unwrap();
+    let (x, search) = ([0.019, 0.02, 0.5061], Search::default().tolerance(1e-3));
+    let closest = sponge.searcher().closest(x, search).unwrap();
+    let ray = sponge.searcher().ray(x, [-1.0, 0.0, 0.0], search).unwrap();
+    for (answer, exact) in [(closest, 1.0 / 3.0 - 0.02), (ray, 1.0 / 3.0 + 0.019)] {
+        assert!(answer.converged() && answer.lower <= exact && exact - answer.lower <= 1e-3, "{answer:?}");
+    }
+}
+
+#[test]
+fn a_query_does_not_converge_where_the_formula_is_far_from_zero() {
+    // Every enclosure holds zero along the line x = 0, where these have a gap or a pole.
+    for text in ["sin(x)/x + 2", "x/tanh(x) + y^2", "1/(x*x - 0.5*x^2) + 1"] {
+        let search = Search::within(2.0).tolerance(1e-3);
+        let answer = surface(text).searcher().closest([0.3, 0.1], search).unwrap();
+        assert!(answer.point.is_none(), "{text}: {answer:?}");
+    }
 }

@@ -78,3 +78,21 @@ fn a_grid_counts_a_face_on_its_lines_once() {
     assert!((moment - (3.0 / 9.0 + 1.0 / 180.0)).abs() < 1e-10, "{moment}");
     assert!((perimeter - (6.0 + 2_f64.sqrt())).abs() < 1e-10, "{perimeter}");
 }
+
+#[test]
+fn a_needle_along_an_axis_is_not_passed_between_the_lines() {
+    let needle =
+        Solid::<3>::new(&formula("min(ellipsoid(p, [1, 0.003, 0.003]), box(p - [0, 3, 0], 1))", 3)).unwrap();
+    let rule = needle.rule([side(0.2, 0.6), side(-0.13, 0.27), side(-0.13, 0.27)], 4).unwrap();
+    let exact = PI * 9e-6 * (0.4 - (0.6_f64.powi(3) - 0.2_f64.powi(3)) / 3.0);
+    assert!((rule.weights.iter().sum::<f64>() / exact - 1.0).abs() < 1e-3 && rule.unresolved_area == 0.0);
+}
+
+#[test]
+fn a_root_that_ends_on_another_surface_is_not_taken_for_it() {
+    let dome = "r = 0.25 - x^2; e = max(-y, abs(x) - 0.5); min(box(p, [0.9, 0.1]), r < 0 ? e : max(y - sqrt(max(r, 0)), e))";
+    let solid = Solid::<2>::within(&formula(dome, 2), [side(-1.0, 1.0); 2]).unwrap();
+    let found = solid.measure(1e-4).unwrap();
+    let exact = 0.36 + 0.25 * 0.2_f64.acos() - 0.1 * 0.24_f64.sqrt();
+    assert!((found.volume - exact).abs() <= found.volume_error && found.volume_error < 1e-4, "{found:?}");
+}

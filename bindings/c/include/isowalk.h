@@ -122,7 +122,7 @@ typedef struct {
   double area_error;
   double centroid[3];
   double centroid_error[3];
-  // Whether the errors are as small as was asked for.
+  // Whether the errors are as small as was asked for, and no part of the solid can have been left out.
   bool converged;
 } IsowalkMeasures;
 

@@ -19,7 +19,7 @@ pub struct IsowalkMeasures {
     pub area_error: f64,
     pub centroid: [f64; 3],
     pub centroid_error: [f64; 3],
-    /// Whether the errors are as small as was asked for.
+    /// Whether the errors are as small as was asked for, and no part of the solid can have been left out.
     pub converged: bool,
 }
 
@@ -39,7 +39,7 @@ fn measure<const D: usize>(formula: &Formula, ends: &[f64], relative_error: f64)
         area_error: found.area_error,
         centroid: padded(found.centroid),
         centroid_error: padded(found.centroid_error),
-        converged: found.converged,
+        converged: found.converged && solid.warnings().is_empty(),
     })
 }
 

@@ -64,6 +64,8 @@ class Solid:
     def measure(self, relative_error: float = 1e-6, *, threads: int | None = None) -> Measures:
         """The volume, area and centroid. The faces of the `bounds` add no area."""
         sizes, (centroid, centroid_error), converged = self._solid.measure(relative_error, threads or 0)
+        for message in self._solid.warnings():
+            warnings.warn(message.removeprefix("warning: "), IsowalkWarning, stacklevel=2)
         if not converged:
             warnings.warn("the relative error was not reached", IsowalkWarning, stacklevel=2)
         volume, volume_error, area, area_error = sizes

@@ -63,6 +63,10 @@ impl Solid {
         with_solid!(&self.0, solid => solid.bounds().map(|side| [side.lo(), side.hi()]).to_vec())
     }
 
+    fn warnings(&self) -> Vec<String> {
+        with_solid!(&self.0, solid => solid.warnings().to_vec())
+    }
+
     fn measure(&self, py: Python, relative_error: f64, threads: usize) -> PyResult<Measures> {
         let shape = self.0.clone();
         let work = move |_: &_| {

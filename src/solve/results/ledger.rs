@@ -4,6 +4,7 @@ use super::report::Derivative;
 use crate::domain::{Functional, Problem};
 use crate::error::Result;
 use crate::eval::Evaluator;
+use crate::interval::Interval;
 use crate::ir::differentiate;
 use crate::scene::Definition;
 use crate::solve::tally::Mean;
@@ -133,12 +134,57 @@ impl<'a, const D: usize> Ledger<'a, D> {
                             .zip(&earlier.weights)
                             .for_each(|(weight, own)| *weight += slope * own);
                     }
-                    self.of_formula(value, weights, &slopes, &figures, of_functionals)
+                    let figure = self.of_formula(value, weights, &slopes, &figures, of_functionals);
+                    let spread = self.spread(figures.len(), value, of_functionals, memory);
+                    Figure { error: figure.error.max(spread), ..figure }
                 }
             };
             figures.push(figure);
         }
         figures
+    }
+
+    /// How far an item moves as each functional moves by its error. Its slopes miss that at a kink or a jump.
+    fn spread(&self, item: usize, value: f64, of_functionals: &[Figure], memory: &mut Memory) -> f64 {
+        let mut spread = 0.0;
+        for (moved, functional) in of_functionals.iter().enumerate() {
+            let [below, above] = [-functional.error, functional.error].map(|shift| {
+                let value_of =
+                    |index: usize| of_functionals[index].value + if index == moved { shift } else { 0.0 };
+                (self.value_of(item, value_of, memory) - value).abs()
+            });
+            // The maximum drops the NaN of a step out of the formula's domain.
+            spread += below.max(above).max(0.0);
+        }
+        spread
+    }
+
+    /// An item's value, given those of the functionals.
+    fn value_of(&self, item: usize, of_functional: impl Fn(usize) -> f64, memory: &mut Memory) -> f64 {
+        let mut values = Vec::new();
+        for own in &self.items[..=item] {
+            values.push(match own {
+                Item::Functional(index) => of_functional(*index),
+                Item::Formula(evaluators) => {
+                    memory.evaluate(&evaluators[0], &[&values[..], &self.parameters].concat())[0]
+                }
+            });
+        }
+        values[item]
+    }
+
+    /// Whether an item is a formula that has no bound while the figures before it stay within some of their errors, as
+    /// when it divides by one that may be zero.
+    pub(super) fn is_unbounded(&self, item: usize, figures: &[Figure], errors: f64) -> bool {
+        let Item::Formula(evaluators) = &self.items[item] else { return false };
+        let range = |figure: &Figure| {
+            Interval::new(figure.value - errors * figure.error, figure.value + errors * figure.error)
+        };
+        let Some(mut inputs) = figures[..item].iter().map(range).collect::<Option<Vec<_>>>() else {
+            return false;
+        };
+        inputs.extend(self.parameters.iter().copied().map(Interval::thin));
+        !Memory::default().range(&evaluators[0], &inputs).width().is_finite()
     }
 
     /// Errors go back to the functionals, so that one which a formula uses by two ways counts once.

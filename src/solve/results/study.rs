@@ -2,7 +2,7 @@
 
 use super::ledger::{Figure, Ledger};
 use super::report::{Balance, NamedResult, Results};
-use crate::domain::{Variation, shown};
+use crate::domain::{Variation, check_magnitude, shown};
 use crate::error::{Error, Result};
 use crate::eval::check_native_code;
 use crate::interval::ensure_default_mode;
@@ -317,6 +317,15 @@ impl<'a, const D: usize> Study<'a, D> {
         for (item, (result, figure)) in self.task.problem.scene.results.iter().zip(figures).enumerate() {
             let name = &result.name;
             let functional = self.ledger.functional_of(item);
+            if self.ledger.is_unbounded(item, figures, ZERO_WITHIN) {
+                let error = result.citation.error(format!(
+                    "`{name}` has no finite value: its formula divides by a result that cannot be told from zero"
+                ));
+                return Err(error.with_help("leave it out to see the other results"));
+            }
+            if functional.is_some() && figure.value.is_finite() {
+                check_magnitude(&format!("`{name}`"), figure.magnitude)?;
+            }
             if functional.is_none()
                 && !figure.value.is_finite()
                 && figures[..item].iter().all(|earlier| earlier.value.is_finite())

@@ -56,7 +56,7 @@ impl<const D: usize> Solution<'_, D> {
                     screening: evidence.screening,
                     adjoint_data: &self.data_on(fragment, adjoint, memory)?,
                 };
-                Ok(gauge.measure(fragment - fragments.start, evidence.length(fragment)))
+                Ok(gauge.measure(fragment - fragments.start, evidence.wavelengths(fragment)))
             };
             fragments.clone().map(measure).collect::<Result<Vec<_>>>()
         })?;

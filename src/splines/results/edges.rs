@@ -34,7 +34,10 @@ impl<const D: usize> Solution<'_, D> {
         let fragment =
             self.grid.fragments_of(leaf).start + self.grid.leaves[leaf].element.fragment_at(behind, memory);
         let wall = self.equation().wall(boundary, point, normal, memory)?;
-        Ok((Node { point, weight, normal, fragment, site: Site::Wall { boundary, wall } }, wall))
+        Ok((
+            Node { normal, site: Site::Wall { boundary, wall }, ..Node::in_volume(point, weight, fragment) },
+            wall,
+        ))
     }
 
     /// For a flow, a point at which its walls meet another Dirichlet wall that has another value.

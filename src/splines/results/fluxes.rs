@@ -5,12 +5,15 @@
 
 use std::collections::BTreeSet;
 
+use super::adjoint::Adjoint;
 use super::hadamard::{Hadamard, Term};
 use super::nodes::{Node, Site};
 use crate::domain::Rates;
 use crate::error::Result;
+use crate::math::cholesky::inner_product;
 use crate::math::vector::dot;
 use crate::splines::basis::Slots;
+use crate::splines::flows::Flow;
 use crate::surface::Memory;
 
 /// A node of a Dirichlet wall, with what all functionals share there.
@@ -41,35 +44,26 @@ impl<const D: usize> Hadamard<'_, D> {
             let slope = |node: &Node<D>, polynomial: &Slots| {
                 dot(solution.read(node, polynomial).gradient, node.normal)
             };
-            // The flows are of the solution, so that of another function lacks their constants.
-            let shortfall = |polynomial_on: &dyn Fn(usize) -> Slots, has_constants: bool| {
-                let flow_into = |fragment: usize| {
-                    let flows = solution
-                        .grid
-                        .fragment(fragment)
-                        .flows
-                        .iter()
-                        .filter(|flow| flow.entry == Some(entry));
-                    flows
-                        .map(|flow| {
-                            flow.at(&polynomial_on(fragment))
-                                - if has_constants { 0.0 } else { flow.constant }
-                        })
-                        .sum::<f64>()
-                };
-                let by_slope = |own: &WallNode<D>| {
-                    own.node.weight * own.conductivity * slope(own.node, &polynomial_on(own.node.fragment))
-                };
-                solution.grid.fragments_of(leaf).map(flow_into).sum::<f64>()
-                    - own.iter().map(by_slope).sum::<f64>()
+            let shortfall = |polynomial_on: &dyn Fn(usize) -> Slots, constant_of: &dyn Fn(&Flow) -> f64| {
+                let mut shortfall = 0.0;
+                for fragment in solution.grid.fragments_of(leaf) {
+                    for flow in
+                        solution.grid.fragment(fragment).flows.iter().filter(|flow| flow.entry == Some(entry))
+                    {
+                        shortfall +=
+                            inner_product(&flow.factors, &polynomial_on(fragment)) + constant_of(flow);
+                    }
+                }
+                for WallNode { node, conductivity, .. } in &own {
+                    shortfall -= node.weight * conductivity * slope(node, &polynomial_on(node.fragment));
+                }
+                shortfall
             };
-            let of_solution = shortfall(&|fragment| solution.polynomials[fragment].solution, true);
+            let of_solution =
+                shortfall(&|fragment| solution.polynomials[fragment].solution, &|flow| flow.constant);
             for (adjoint, terms) in self.adjoints.iter().zip(terms.chunks_mut(self.variation.count)) {
-                let prescribed = -adjoint.value.scale * f64::from(adjoint.functional.is_flow_through(entry));
-                let of_adjoint = shortfall(
-                    &|fragment| adjoint.polynomials[fragment].map(|coefficient| coefficient - prescribed),
-                    false,
-                );
+                let of_adjoint =
+                    shortfall(&|fragment| adjoint.polynomials[fragment], &|flow| adjoint.constant_of(flow));
                 for WallNode { node, speeds, rises, .. } in &own {
                     let lambda_n = slope(node, &adjoint.polynomials[node.fragment]);
                     for (p, term) in terms.iter_mut().enumerate() {
@@ -107,5 +101,13 @@ impl<const D: usize> Hadamard<'_, D> {
             rises: value.by_parameters.iter().zip(&speeds).map(|(rate, speed)| rate + speed * lag).collect(),
             speeds,
         })
+    }
+}
+
+impl<const D: usize> Adjoint<'_, D> {
+    /// What its own values on the Dirichlet walls add to its flow through one. Two walls that share a cell may differ.
+    fn constant_of(&self, flow: &Flow) -> f64 {
+        let held = flow.responses.iter().filter(|(entry, _)| self.functional.is_flow_through(*entry));
+        -self.value.scale * held.map(|(_, response)| response).sum::<f64>()
     }
 }

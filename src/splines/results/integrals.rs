@@ -4,17 +4,12 @@ use super::nodes::{Node, Site, Solution};
 use crate::domain::{Functional, Integrand, Slopes, State};
 use crate::error::Result;
 use crate::math::vector::{dot, norm, scaled};
-use crate::quadrature::Arrangement;
+use crate::quadrature::{Arrangement, Clusters, Norm};
 use crate::scene::Reduction;
 use crate::splines::basis::Slots;
-use crate::splines::doubts::LOWER_ORDER_SHARE;
 use crate::splines::growth::Stop;
+use crate::splines::inflow::LOWER_ORDER_SHARE;
 use crate::surface::Memory;
-
-/// An integrand whose bounds are within this factor of what has been seen of it hides no peak.
-const LOOSENESS: f64 = 4.0;
-/// A peak that has no bound, such as a pole, is taken to be this many times what has been seen.
-const UNBOUNDED_PEAK: f64 = 10.0;
 
 /// One integrand on one fragment.
 #[derive(Clone, Default)]
@@ -30,9 +25,10 @@ pub(super) struct Part<const D: usize> {
     /// The rule's error on the integrand, and its error in the weight.
     pub error_in_sum: f64,
     pub error_in_weight: f64,
-    /// How far the integrand may rise above what has been seen.
+    /// For a peak, how far the integrand may pass what has been seen.
     pub unseen_peak: f64,
-    /// On a wall, how much the sum moves with an error of 1 in the gradient.
+    /// How much the sum moves with an error of 1 in the solution on a contour, and in the gradient there or on a wall.
+    pub weight_of_value: f64,
     pub weight_of_slopes: f64,
     /// Whether it was left out, because the solution has no value there.
     pub is_cut_off: bool,
@@ -101,7 +97,22 @@ impl<const D: usize> Solution<'_, D> {
             if !reduction.is_peak() && integrand.covers(None) && integrand.expression.depends_on.gradient {
                 self.add_jumps(leaf, &nodes, integrand, &mut parts, memory)?;
             }
-            self.add_doubts(leaf, &arrangements, integrand, &mut parts, memory);
+            let first = self.grid.fragments_of(leaf).start;
+            if !reduction.is_peak() && integrand.covers(None) && !integrand.contours.is_empty() {
+                self.add_contour_weights(&nodes, integrand, first, &mut parts, memory);
+            }
+            self.add_geometric_doubts(&arrangements, integrand, &mut parts);
+            // An input by itself, such as `u`, hides nothing.
+            if integrand.expression.program().ops().next().is_some() {
+                self.add_remainders(
+                    &arrangements,
+                    &nodes,
+                    (*reduction, integrand),
+                    first,
+                    &mut parts,
+                    memory,
+                );
+            }
             all.push(parts);
         }
         Ok(all)
@@ -210,7 +221,7 @@ impl<const D: usize> Solution<'_, D> {
     ) -> Result<Slopes<D>> {
         let state = self.state(node);
         let mut slopes = integrand.at(&state, memory)?;
-        if integrand.has_hidden_jumps {
+        if integrand.jumps_with_solution {
             let step = 0.5 * norm(state.gradient) * self.element_with(node.fragment).width();
             let [below, above] = [-step, step]
                 .map(|step| integrand.expression.value(&State { u: state.u + step, ..state }, memory));
@@ -234,36 +245,54 @@ impl<const D: usize> Solution<'_, D> {
         }
     }
 
-    /// Notes what the rule may have missed: some of the geometry, or a narrow peak of the integrand.
-    fn add_doubts(
+    /// Notes what the rule may have missed of the geometry.
+    fn add_geometric_doubts(
         &self,
-        leaf: usize,
         arrangements: &[Arrangement<D>],
         integrand: &Integrand<D>,
         parts: &mut [Part<D>],
-        memory: &mut Memory,
     ) {
-        let element = &self.grid.leaves[leaf].element;
         let doubts = self.integrator.doubts_in(arrangements);
         let thickness = if integrand.covers(None) { doubts.area.powf(1.0 / (D - 1) as f64) } else { 1.0 };
-        let follows_jumps = integrand.jumps.is_some()
-            && arrangements.iter().any(|arrangement| !arrangement.cut_box.data.is_empty());
-        let seen = parts
-            .iter()
-            .flat_map(|part| part.extremes)
-            .flatten()
-            .fold(0.0, |seen, (value, _)| value.abs().max(seen));
         for part in parts {
-            let Some([_, (_, node)]) = part.extremes else { continue };
             part.error_in_weight =
                 doubts.inexactness * part.weight + (doubts.area * thickness).min(part.weight);
-            if integrand.expression.depends_on.point && !follows_jumps {
-                let bound = integrand
-                    .expression
-                    .range(&element.cut_box.region, &self.state(&node), memory)
-                    .magnitude();
-                let bound = if bound.is_finite() { bound } else { UNBOUNDED_PEAK * seen };
-                part.unseen_peak = (bound - LOOSENESS * seen).max(0.0);
+        }
+    }
+
+    /// Notes what an integrand may do between the nodes of a leaf, whose fragments are numbered from `first`.
+    fn add_remainders(
+        &self,
+        arrangements: &[Arrangement<D>],
+        nodes: &[Node<D>],
+        (reduction, integrand): (Reduction, &Integrand<D>),
+        first: usize,
+        parts: &mut [Part<D>],
+        memory: &mut Memory,
+    ) {
+        let expression = &integrand.expression;
+        let mut clusters = Clusters::default();
+        let is_seen =
+            |node: &&Node<D>| takes(reduction, integrand, node) && !parts[node.fragment - first].is_cut_off;
+        for node in nodes.iter().filter(is_seen) {
+            let state = self.state(node);
+            let value = expression.value(&state, memory);
+            clusters.add((node.cluster, node.fragment), node.weight, &expression.inputs(&state), [value]);
+        }
+        let norm = if reduction.is_peak() { Norm::Greatest } else { Norm::Mean };
+        for ((id, fragment), cluster, [seen]) in clusters.0 {
+            let region = arrangements[id.arrangement as usize].region();
+            let remainder = cluster.remainders(expression.program(), region, norm)[0];
+            let size = remainder.size(seen);
+            let part = &mut parts[fragment - first];
+            match reduction {
+                Reduction::Max => {
+                    part.unseen_peak = part.unseen_peak.max(size.min(remainder.range.hi - seen.hi))
+                }
+                Reduction::Min => {
+                    part.unseen_peak = part.unseen_peak.max(size.min(seen.lo - remainder.range.lo))
+                }
+                _ => part.error_in_sum += cluster.weight * size,
             }
         }
     }

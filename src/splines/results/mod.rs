@@ -7,6 +7,7 @@
 mod nodes;
 
 // Values.
+mod contours;
 mod integrals;
 mod peaks;
 mod values;

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::interval::ensure_default_mode;
 use crate::interval::region::Region;
 use crate::math::vector::{Point, along, scaled};
-use crate::quadrature::{Arrangement, Beyond, Order};
+use crate::quadrature::{Arrangement, Beyond, DataFunction, Order};
 use crate::splines::basis::{Basis, Derivatives, Slots};
 use crate::splines::element::Element;
 use crate::splines::grid::Grid;
@@ -47,11 +47,22 @@ pub(super) struct Node<const D: usize> {
     /// Its number in the grid.
     pub fragment: usize,
     pub site: Site,
+    pub cluster: ClusterId,
+}
+
+/// Names the nodes of a leaf's rule between which nothing jumps.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct ClusterId {
+    /// The index of their box among the leaf's.
+    pub arrangement: u32,
+    zone: u32,
+    /// The one that they lie on, if they are on a surface.
+    level_set: Option<u32>,
 }
 
 impl<const D: usize> Node<D> {
     pub(super) fn in_volume(point: Point<D>, weight: f64, fragment: usize) -> Self {
-        Self { point, weight, normal: [0.0; D], fragment, site: Site::Volume }
+        Self { point, weight, normal: [0.0; D], fragment, site: Site::Volume, cluster: ClusterId::default() }
     }
 
     /// The same point of a seam, as one of the fragment beyond it.
@@ -106,12 +117,16 @@ impl<'a, const D: usize> Solution<'a, D> {
         within: Option<Region<D>>,
         memory: &mut Memory,
     ) -> Vec<Arrangement<D>> {
-        let cutter = self.integrator.equation.cutter();
         let own = &self.grid.leaves[leaf].element.cut_box;
         let mut cut_box = own.clone();
-        cut_box
-            .data
-            .extend(self.functionals.iter().filter_map(|functional| functional.integrand()?.jumps.clone()));
+        let integrands = self.functionals.iter().filter_map(Functional::integrand);
+        cut_box.data.extend(integrands.flat_map(|integrand| integrand.jumps.iter().cloned()));
+        let contours = self.contours_in(leaf, memory);
+        let shared = self.integrator.equation.cutter();
+        let cutter = if contours.is_empty() { shared } else { &shared.without_cache() };
+        for step in contours {
+            cut_box.data.push(DataFunction { boundary: None, function: cutter.store.function(step, D) });
+        }
         if within.is_some() || cut_box.data.len() > own.data.len() {
             let Some(narrowed) = cutter.narrow(&cut_box, within.unwrap_or(own.region), memory) else {
                 return Vec::new();
@@ -132,7 +147,12 @@ impl<'a, const D: usize> Solution<'a, D> {
         let element = &self.grid.leaves[leaf].element;
         let first = self.grid.fragments_of(leaf).start;
         let mut nodes = Vec::new();
-        for arrangement in arrangements {
+        for (index, arrangement) in arrangements.iter().enumerate() {
+            let cluster = |zone: usize, level_set| ClusterId {
+                arrangement: index as u32,
+                zone: zone as u32,
+                level_set,
+            };
             let order = self.integrator.order(arrangement);
             let rule = arrangement.rule(
                 Order { inner: order.inner - lowering, outer: order.outer - lowering, ..order },
@@ -146,11 +166,10 @@ impl<'a, const D: usize> Solution<'a, D> {
                     *fragment += element.fragment_at(witness.point, memory);
                 }
             }
-            nodes.extend(
-                rule.volume
-                    .iter()
-                    .map(|node| Node::in_volume(node.point, node.weight, fragment_of[node.zone])),
-            );
+            nodes.extend(rule.volume.iter().map(|node| Node {
+                cluster: cluster(node.zone, None),
+                ..Node::in_volume(node.point, node.weight, fragment_of[node.zone])
+            }));
             for node in &rule.surface {
                 let site = match node.beyond {
                     Beyond::Boundary(boundary) => Site::Wall {
@@ -166,6 +185,7 @@ impl<'a, const D: usize> Solution<'a, D> {
                     normal: node.normal,
                     fragment,
                     site,
+                    cluster: cluster(node.zone, Some(node.level_set)),
                 });
             }
         }

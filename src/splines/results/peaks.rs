@@ -14,7 +14,7 @@ use crate::surface::Memory;
 /// So many fragments are searched for having the highest nodes, and so many for what may lie between their nodes.
 const SEARCHED: usize = 8;
 /// Between the nodes of a fragment, an integrand rises above them by at most about this share of their spread.
-const OVERSHOOT: f64 = 0.25;
+const OVERSHOOT: f64 = 0.5;
 /// How many times a search halves its box.
 const HALVINGS: i32 = 20;
 

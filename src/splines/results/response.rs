@@ -173,7 +173,7 @@ impl<const D: usize> Response<D> {
         let before = before.filter(|before| before.exists);
         let safety = if before.is_some() { SAFETY[D - 2] } else { FIRST_SAFETY };
         let influence = |(fragment, own): (usize, &[Residual; 2])| {
-            safety * (own[0].energy * own[1].energy).sqrt()
+            safety * own[0].energy.sqrt() * own[1].energy.sqrt()
                 + evidence.influence_of_rule(fragment, *own, errors.range)
                 + value.rule_errors[fragment]
         };
@@ -188,7 +188,7 @@ impl<const D: usize> Response<D> {
         });
         // The solver's error enters to first order, while the change is of second order.
         let unsolved = evidence.unsolved_share * (change * value.magnitude).sqrt();
-        self.floor = FLOOR * value.magnitude + value.tail;
+        self.floor = FLOOR * value.magnitude + value.rounding + value.tail;
         self.error = influence.max(CHANGE_FACTOR * remainder * change)
             + value.local_errors.iter().copied().fold(0.0, f64::max)
             + unsolved

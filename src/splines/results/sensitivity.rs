@@ -76,11 +76,12 @@ impl LeafErrors {
             let total = |of: &dyn Fn(usize) -> f64| grid.fragments_of(leaf).map(of).sum::<f64>();
             let own = if carrying.has_edge(leaf) {
                 // The singular energy may lie in the next cell.
-                SHARP_EDGE_FACTOR * total(&|fragment| (energies[0][fragment] * energies[1][fragment]).sqrt())
+                SHARP_EDGE_FACTOR
+                    * total(&|fragment| energies[0][fragment].sqrt() * energies[1][fragment].sqrt())
             } else {
                 MOTION_FACTOR
                     * total(&|fragment| {
-                        (residuals[fragment][0].energy * residuals[fragment][1].energy).sqrt()
+                        residuals[fragment][0].energy.sqrt() * residuals[fragment][1].energy.sqrt()
                     })
             };
             Self {
@@ -166,7 +167,7 @@ impl<const D: usize> Solution<'_, D> {
         let Some(integrand) = adjoint.functional.integrand() else { return direct };
         let is_of_volume = adjoint.integrand_over(None).is_some();
         direct.is_incomplete |=
-            integrand.has_hidden_jumps || (integrand.expression.depends_on.gradient && !is_of_volume);
+            integrand.jumps_with_solution || (integrand.expression.depends_on.gradient && !is_of_volume);
         if let Some(node) = &adjoint.value.node {
             direct.value = integrand.expression.rates(&self.state(node), &mut Memory::default())[parameter];
             // A peak on a wall moves with that wall.

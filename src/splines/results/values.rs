@@ -29,6 +29,8 @@ pub(super) struct Value<const D: usize> {
     pub local_errors: Vec<f64>,
     /// The error that comes of cutting an open domain off.
     pub tail: f64,
+    /// That which comes of rounding, where large terms cancel.
+    pub rounding: f64,
     /// To first order, it changes as the integral of `scale·(integrand − shift)` does.
     pub scale: f64,
     pub shift: f64,
@@ -46,6 +48,7 @@ impl<const D: usize> Value<D> {
             rule_errors: zeros.clone(),
             local_errors: zeros,
             tail: 0.0,
+            rounding: 0.0,
             scale: 1.0,
             shift: 0.0,
             node: None,
@@ -85,6 +88,7 @@ impl<const D: usize> Solution<'_, D> {
                 let amount = total.scale * flow.at(&polynomials.solution);
                 total.value += amount;
                 total.magnitude += amount.abs();
+                total.rounding += total.scale * flow.rounding_at(&polynomials.solution);
                 for (load, factor) in total.load[fragment].iter_mut().zip(flow.factors) {
                     *load += total.scale * factor;
                 }
@@ -94,7 +98,6 @@ impl<const D: usize> Solution<'_, D> {
             }
         }
         // A wall through which nothing flows is measured against all that does.
-
         total.magnitude =
             total.magnitude.max(0.01 * Throughput::of(self.grid, self.polynomials, problem).gross);
         has_surface.then_some(total)
@@ -153,7 +156,8 @@ impl<const D: usize> Solution<'_, D> {
             integral.rule_errors[fragment] = scale
                 * (part.error_in_sum
                     + part.error_in_weight * size
-                    + (part.unseen_peak + bend) * part.weight
+                    + bend * part.weight
+                    + part.weight_of_value.abs() * TYPICAL_SHARE[D - 2] * local
                     + part.weight_of_slopes * error_in_slopes);
             integral.load[fragment] = part.load.map(|load| scale * load);
             if self.equation().0.open_space.as_ref().is_some_and(|open| open.is_remote(least.1.point)) {
@@ -174,7 +178,7 @@ fn bend<const D: usize>(
     memory: &mut Memory,
 ) -> f64 {
     let expression = &integrand.expression;
-    if integrand.has_hidden_jumps || !(expression.depends_on.u || expression.depends_on.gradient) {
+    if integrand.jumps_with_solution || !(expression.depends_on.u || expression.depends_on.gradient) {
         return 0.0;
     }
     let centre = expression.value(state, memory);

@@ -1,0 +1,121 @@
+//! The surfaces at which an integrand jumps as the solution passes some value, as in `0.3 < u < 0.4`.
+//!
+//! In one cell the solution is a polynomial, so such a contour is a level set of the point, which the rule follows as it
+//! does any other jump.
+
+use std::array::from_fn;
+
+use super::integrals::Part;
+use super::nodes::{Node, Site, Solution};
+use crate::domain::{Expression, Integrand, State};
+use crate::interval::Interval;
+use crate::ir::{Forward, Graph, Id, Op, Program};
+use crate::math::vector::{along, norm};
+use crate::splines::basis::{Basis, Slots};
+use crate::splines::element::Element;
+use crate::surface::Memory;
+
+/// The two sides of a contour are read this share of a cell's width away from it.
+const SIDE_STEP: f64 = 1e-6;
+
+impl<const D: usize> Solution<'_, D> {
+    /// Functions of the point that jump at the contours which may pass through a leaf.
+    pub(super) fn contours_in(&self, leaf: usize, memory: &mut Memory) -> Vec<Program> {
+        let element = &self.grid.leaves[leaf].element;
+        let reference = self.equation().0.reference;
+        let switches = self.functionals.iter().filter_map(|functional| functional.integrand());
+        let mut steps = Vec::new();
+        for switch in switches.flat_map(|integrand| &integrand.contours) {
+            for fragment in self.grid.fragments_of(leaf).filter(|&fragment| self.grid.is_solvable[fragment]) {
+                let polynomial =
+                    self.polynomials[fragment].solution.map(|coefficient| reference + coefficient);
+                if switch.range(&ranges_in(element, &polynomial), memory).contains(0.0) {
+                    steps.push(step_at_contour(switch, element, &polynomial));
+                }
+            }
+        }
+        steps
+    }
+
+    /// Notes how much an integral moves with its contours, as an error in the solution shifts them.
+    pub(super) fn add_contour_weights(
+        &self,
+        nodes: &[Node<D>],
+        integrand: &Integrand<D>,
+        first_fragment: usize,
+        parts: &mut [Part<D>],
+        memory: &mut Memory,
+    ) {
+        for node in nodes.iter().filter(|node| matches!(node.site, Site::Seam { .. })) {
+            let step = SIDE_STEP * self.element_with(node.fragment).width();
+            let sides = [-step, step]
+                .map(|step| self.state(&Node { point: along(node.point, node.normal, step), ..*node }));
+            for switch in &integrand.contours {
+                let [behind, ahead] = sides.map(|state| switch.value(&state, memory));
+                if behind * ahead < 0.0 {
+                    let [before, after] = sides.map(|state| integrand.expression.value(&state, memory));
+                    let per_unit = node.weight * (after - before) * 2.0 * step / (ahead - behind);
+                    let slopes = switch.slopes(&self.state(node), memory);
+                    let part = &mut parts[node.fragment - first_fragment];
+                    part.weight_of_value += per_unit * slopes.by_u;
+                    part.weight_of_slopes += per_unit.abs() * norm(slopes.by_gradient);
+                }
+            }
+        }
+    }
+}
+
+/// The ranges of a [`State`]'s inputs in a cell. B-splines are not negative and sum to one, so a polynomial lies between
+/// its coefficients, and its slope between their differences.
+fn ranges_in<const D: usize>(element: &Element<D>, polynomial: &Slots) -> Vec<Interval> {
+    let hull = |values: &mut dyn Iterator<Item = f64>| {
+        values.map(Interval::thin).reduce(Interval::hull).unwrap_or(Interval::ZERO)
+    };
+    let slope =
+        |axis: usize| {
+            let slots = (0..Basis::<D>::SLOTS).filter(|&slot| Basis::<D>::place(slot, axis) > 0);
+            hull(&mut slots.map(|slot| {
+                (polynomial[slot] - polynomial[slot - Basis::<D>::stride(axis)]) / element.width()
+            }))
+        };
+    let mut ranges = element.cut_box.region.0.to_vec();
+    ranges.extend([Interval::ZERO; D]);
+    ranges.push(hull(&mut polynomial[..Basis::<D>::SLOTS].iter().copied()));
+    ranges.extend((0..D).map(slope));
+    ranges
+}
+
+/// A function of the point that is 1 where a switch is negative, for the solution that a polynomial gives.
+fn step_at_contour<const D: usize>(
+    switch: &Expression<D>,
+    element: &Element<D>,
+    polynomial: &Slots,
+) -> Program {
+    let mut graph = Graph::default();
+    let local: [Id; D] = from_fn(|axis| {
+        let coordinate = graph.input(axis);
+        let offset = graph.with_literal(Op::Sub, coordinate, element.cut_box.region.centre()[axis]);
+        graph.with_literal(Op::Div, offset, element.width())
+    });
+    let u = horner::<D>(&mut graph, &Basis::<D>::monomials(polynomial)[..Basis::<D>::SLOTS], &local);
+    let solution = [vec![u], Forward::new(0..D).gradient(&mut graph, u)].concat();
+    let input = |graph: &mut Graph, index: usize| match index.checked_sub(State::<D>::SOLUTION) {
+        Some(place) => solution[place],
+        None => graph.input(index),
+    };
+    let root = graph.import_with(switch.program(), input)[switch.program().outputs[0].index()];
+    let step = graph.unary(Op::IsNegative, root);
+    graph.extract(&[step], &[step])
+}
+
+/// The polynomial with these coefficients, in which the power of the first variable runs fastest.
+fn horner<const D: usize>(graph: &mut Graph, coefficients: &[f64], variables: &[Id]) -> Id {
+    let Some((&last, others)) = variables.split_last() else { return graph.literal(coefficients[0]) };
+    let mut sum = graph.literal(0.0);
+    for block in coefficients.chunks(coefficients.len() / Basis::<D>::PLACES).rev() {
+        let term = horner::<D>(graph, block, others);
+        let raised = graph.mul(sum, last);
+        sum = graph.add(raised, term);
+    }
+    sum
+}
