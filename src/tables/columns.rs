@@ -31,6 +31,9 @@ impl Table {
     }
 }
 
+/// One way for a name among those of a header to stand for a column. The plainest way that the header uses counts.
+type Spelling = fn(Columns, &str, &[String]) -> Option<usize>;
+
 impl Columns {
     /// The most columns that are taken from a table: both ends on each axis.
     const MAX: usize = 2 * AXES.len();
@@ -75,13 +78,12 @@ impl Columns {
 
     /// The cell that each of these columns is in, or `None` if the header does not name them.
     pub(super) fn pick(self, names: &[String], dimension: Option<usize>) -> Result<Option<Vec<usize>>> {
-        let has_plain_names = self.are_named_in(names);
+        let spellings: [Spelling; 3] = [Self::by_name, Self::by_word, Self::by_letter];
+        let is_used = |spelling: &Spelling| names.iter().any(|name| spelling(self, name, names).is_some());
+        let Some(spelling) = spellings.into_iter().find(is_used) else { return Ok(None) };
         let mut cell_of = [None; Self::MAX];
         for (cell, name) in names.iter().enumerate() {
-            // For want of `x` itself, a name such as `pos_x` or `x_mm` stands for it.
-            let words = without_unit(name).split(|c: char| !c.is_alphanumeric());
-            let by_word = words.filter(|_| !has_plain_names).find_map(|word| self.named(word));
-            let Some(column) = self.named(name).or(by_word) else { continue };
+            let Some(column) = spelling(self, name, names) else { continue };
             if cell_of[column].replace(cell).is_some() {
                 return Err(Error::invalid(format!(
                     "two columns are named like `{}`",
@@ -89,7 +91,7 @@ impl Columns {
                 )));
             }
         }
-        let Some(last_named) = cell_of.iter().rposition(Option::is_some) else { return Ok(None) };
+        let last_named = cell_of.iter().rposition(Option::is_some).unwrap_or(0);
         let axes = dimension.unwrap_or(last_named / self.per_axis() + 1);
         let wanted = axes * self.per_axis();
         let picked: Vec<usize> = cell_of[..wanted].iter().flatten().copied().collect();
@@ -97,6 +99,30 @@ impl Columns {
             return Err(Error::invalid(format!("the header must name the columns of {axes} axes")));
         }
         Ok(Some(picked))
+    }
+
+    fn by_name(self, name: &str, _: &[String]) -> Option<usize> {
+        self.named(name)
+    }
+
+    /// As in `pos_x` or `x_mm`.
+    fn by_word(self, name: &str, _: &[String]) -> Option<usize> {
+        without_unit(name).split(|c: char| !c.is_alphanumeric()).find_map(|word| self.named(word))
+    }
+
+    /// As in `posX` or `x1`, if other names differ from it only in that letter.
+    fn by_letter(self, name: &str, names: &[String]) -> Option<usize> {
+        let name = without_unit(name).to_lowercase();
+        let has = |wanted: String| names.iter().any(|other| without_unit(other).to_lowercase() == wanted);
+        let ends_with = |axis| {
+            name.strip_suffix(axis).is_some_and(|stem| has(format!("{stem}x")) && has(format!("{stem}y")))
+        };
+        let starts_with = |axis| {
+            name.strip_prefix(axis).is_some_and(|stem| has(format!("x{stem}")) && has(format!("y{stem}")))
+        };
+        AXES.into_iter()
+            .position(|axis| ends_with(axis) || starts_with(axis))
+            .filter(|_| self == Self::Points)
     }
 
     /// Which column a header's cell names, whatever its letter case or unit.

@@ -41,6 +41,13 @@ fn read_rows(sheet: &Sheet, layout: &Layout, columns: Columns) -> Result<Vec<f64
         if row.has_swallowed_rows {
             return Err(Error::syntax("a quote here takes in the rows below it").at(row.span));
         }
+        if is_labelled_like_a_comment(&row, layout) {
+            let error =
+                Error::syntax("ambiguous row: `#` may begin a comment, or be part of the row's label");
+            return Err(error
+                .at(row.span)
+                .with_help("take `#` out of the labels, or put a space after it for a comment"));
+        }
         if row.is_comment || row.span.start < layout.start {
             continue;
         }
@@ -65,6 +72,13 @@ fn read_rows(sheet: &Sheet, layout: &Layout, columns: Columns) -> Result<Vec<f64
         return Err(last.refusal("this row looks like a total of those above it"));
     }
     Ok(numbers)
+}
+
+/// Whether a full row begins with a label such as `#1`, in a column that holds no wanted numbers.
+fn is_labelled_like_a_comment(row: &Record, layout: &Layout) -> bool {
+    let has_label =
+        row.cell(0).strip_prefix('#').is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
+    row.is_comment && has_label && row.cells.len() == layout.width && !layout.picked.contains(&0)
 }
 
 /// Refuses a row whose cells may not be in their columns, or that is no part of the data.

@@ -39,6 +39,11 @@ fn a_header_picks_the_sides_of_boxes() {
 }
 
 #[test]
+fn a_label_that_looks_like_a_comment_loses_no_row() {
+    assert_refused(eval_points("name,x,y\n#1,1,2\nlast,3,4\n"), "part of the row's label");
+}
+
+#[test]
 fn points_as_people_save_them_give_the_clean_result() {
     let utf16: Vec<u8> =
         "\u{feff}x\ty\r\n0.5\t2\r\n-1\t0.25\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
@@ -51,6 +56,8 @@ fn points_as_people_save_them_give_the_clean_result() {
         "# y x\n2.000e+00 5.000e-01\n2.5e-01   -1.0e+00 # last\n",
         "# Columns: y x\n2,0.5\n0.25,-1 # last, at that\n",
         "y [m]  x [m]\n\t2 0.5\n\t0.25 -1\n",
+        "posY,posX\n2,0.5\n#9,9\n0.25,-1\n",
+        "Y1 (m),X1 (m),max\n2,0.5,7\n0.25,-1,7\n",
         "pos_y,pos_x\n2,\t0.5\n0.25,\t-1\n",
         "0,5 2\n-1 0,25\n",
         "\"0,5\",\"2\"\n\"-1\",\"0,25\"\n",

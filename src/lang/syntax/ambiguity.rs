@@ -160,6 +160,18 @@ impl<'a> Tree<'a> {
                 "`%` is a remainder here, and begins a comment in MATLAB",
                 "write `mod(a, b)`, or begin a comment with `#`",
             ),
+            Infix::Modulo if origins.c || origins.javascript => readings(
+                "`%` has the sign of its right side here, and of its left side in C and JavaScript",
+                "write `mod(a, b)`, or `a - b*trunc(a/b)`",
+            ),
+            Infix::Multiply
+                if origins.python && (self.repeats_list(left, right) || self.repeats_list(right, left)) =>
+            {
+                readings(
+                    "`*` scales an array here, and repeats a list in Python",
+                    "write `np.array(a)*2`, or one list",
+                )
+            }
             Infix::Divide if origins.c && self.whole_literal(left)? % self.whole_literal(right)? != 0.0 => {
                 readings(
                     "this is a fraction here, but C drops the remainder of whole numbers",
@@ -190,6 +202,10 @@ impl<'a> Tree<'a> {
             _ if operator.is_comparison() => self.of_chain(self.operation(left)?),
             _ => None,
         }
+    }
+
+    fn repeats_list(self, list: ExprId, count: ExprId) -> bool {
+        matches!(self.kind(list), ExprKind::Array(_)) && self.whole_literal(count).is_some()
     }
 
     fn ends_with_zero(self, expr: ExprId) -> bool {

@@ -11,8 +11,10 @@ pub(crate) struct Origins {
     pub python: bool,
     /// It has `.*`, `./`, `.^` or `~=`.
     pub matlab: bool,
-    /// It has `std::`, or a number such as `1.0f`.
+    /// It has `std::`, `powf`, or a number such as `1.0f`.
     pub c: bool,
+    /// It has `Math.`.
+    pub javascript: bool,
 }
 
 impl Origins {
@@ -21,8 +23,9 @@ impl Origins {
         let mut origins = Self { matlab: text.contains(".^"), ..Self::default() };
         for token in tokens.flatten() {
             match (token.as_rule(), token.as_str()) {
-                (Rule::library, "std::") => origins.c = true,
-                (Rule::library, prefix) => origins.python |= prefix != "Math.",
+                (Rule::library, "std::") | (Rule::name, "powf") => origins.c = true,
+                (Rule::library, "Math.") => origins.javascript = true,
+                (Rule::library, _) => origins.python = true,
                 (Rule::number, digits) => origins.c |= digits.ends_with(['f', 'F']),
                 (Rule::times, ".*") | (Rule::over, "./") | (Rule::differs, "~=") => origins.matlab = true,
                 _ => {}
