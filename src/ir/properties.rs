@@ -1,6 +1,6 @@
 //! What the compiler must know of each operation, beside its value.
 //!
-//! No match here has a wildcard, so that a new operation does not compile until each property is stated.
+//! No `match` here has a wildcard, so that a new operation does not compile until each property is stated.
 
 use super::op::{Op, tape_only};
 use crate::interval::Interval;
@@ -44,6 +44,12 @@ impl Op {
             IsBelowKink | Impulse | Unbounded | StrongZeroMul | DirectionCosine | AssumeNonnegative => false,
             Midpoint | Intersect | Within | tape_only!() => false,
         }
+    }
+
+    /// Whether it gives a number for the sign of its operand, and so jumps at zero.
+    #[cfg(feature = "solver")]
+    pub(crate) fn is_comparison(self) -> bool {
+        matches!(self, Op::IsNegative | Op::IsNonpositive | Op::Sign)
     }
 
     /// Whether its interval code is too long to repeat at every use.

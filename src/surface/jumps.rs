@@ -5,7 +5,7 @@
 
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::ir::{Id, Node, Op, Program};
+use crate::ir::{Id, Node, Program};
 
 /// After this many enclosures the function is taken to vanish.
 const MAX_CASES: usize = 96;
@@ -46,9 +46,7 @@ fn enclose_nodes<const D: usize>(
             Some(&(_, value)) => Interval::thin(value),
             None => node.enclosure(&region.0, |operand| ranges[operand.index()]),
         };
-        if matches!(node, Node::Apply(Op::IsNegative | Op::IsNonpositive | Op::Sign, _))
-            && range.width() > 0.0
-        {
+        if matches!(node, Node::Apply(op, _) if op.is_comparison()) && range.width() > 0.0 {
             open.get_or_insert(id);
         }
         ranges.push(range);

@@ -25,11 +25,7 @@ const MAX_SEAMS: usize = 15;
 
 /// Whether a function may jump anywhere.
 pub(crate) fn has_jumps(program: &Program) -> bool {
-    program.ops().any(|op| is_comparison(op) || is_staircase(op))
-}
-
-fn is_comparison(op: Op) -> bool {
-    matches!(op, Op::IsNegative | Op::IsNonpositive | Op::Sign)
+    program.ops().any(|op| op.is_comparison() || is_staircase(op))
 }
 
 /// Such an operation is restated as a comparison once a box holds only one of its steps.
@@ -135,7 +131,7 @@ fn switches<const D: usize>(program: &Program, store: &Store) -> Pieces {
     let mut switches = Pieces::new();
     for &node in &program.nodes {
         if let Node::Apply(op, [operand, ..]) = node
-            && is_comparison(op)
+            && op.is_comparison()
         {
             switches.push(store.function(graph.extract(&[operand], &[operand]), D));
         }

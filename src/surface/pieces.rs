@@ -10,11 +10,19 @@ use super::memory::Memory;
 use super::phantoms::remove_phantoms;
 use super::store::Store;
 use crate::interval::region::Region;
-use crate::ir::Id;
+use crate::ir::{Id, Node, Program};
 use crate::math::vector::magnitude;
 
 /// Splitting gives up after it has looked at this many functions.
 const MAX_VISITS: usize = 256;
+
+/// The jumps at which a part of a function has been split off. They matter only for a zero set, and not for a solid.
+#[derive(Clone, Default)]
+struct Jumps {
+    is_beside_any: bool,
+    /// The switches of those that it stops short of.
+    open_switches: Pieces,
+}
 
 /// Smooth functions whose zeros, where their constraints allow, include all of `function`'s in the box.
 /// `None` if there would be too many.
@@ -25,15 +33,18 @@ pub(crate) fn smooth_pieces<const D: usize>(
     memory: &mut Memory,
 ) -> Option<Pieces> {
     let mut pieces = Pieces::new();
-    // Each comes with the switches of the jumps that it stops short of.
-    let mut pending: SmallVec<[_; 8]> = smallvec![(function.clone(), Pieces::new())];
+    let mut approaching = Pieces::new();
+    let mut pending: SmallVec<[_; 8]> = smallvec![(function.clone(), Jumps::default())];
     for _ in 0..MAX_VISITS {
-        let Some((next, open_switches)) = pending.pop() else {
+        let Some((next, jumps)) = pending.pop() else {
             if let Some(scale) = &store.scale
                 && let Some(seam) = remove_phantoms::<D>(&mut pieces, scale, memory)
             {
                 store.first_seam.get_or_init(|| seam.to_vec());
             }
+            // If the other side reaches the same zeros, either side may be the one on which they can be proven.
+            approaching.retain(|own| pieces.iter().any(|piece| coincide(piece, own, region, memory)));
+            pieces.extend(approaching);
             return Some(pieces);
         };
         if next.switch_count > MAX_SWITCHES {
@@ -41,14 +52,19 @@ pub(crate) fn smooth_pieces<const D: usize>(
         }
         if let Some(closed) = with_seam_closed(&next, region, store, memory) {
             if closed.may_vanish(region, memory) {
-                pending.push((store.prune(&closed, memory), open_switches));
+                pending.push((store.prune(&closed, memory), jumps));
             }
             continue;
         }
         let Some(node) = next.kinks().next_split(region, memory) else {
-            if !next.kinks().is_redundant && !is_only_approached(&next, &open_switches, region, memory) {
-                pieces.push(next);
+            // Beyond a jump, the other pieces need not vanish where this one does.
+            if next.kinks().is_redundant && !jumps.is_beside_any {
+                continue;
             }
+            // A piece that vanishes on a jump which it stops short of, as `x` does in `x < 0 ? x : 1`, only tends to zero.
+            let only_approaches =
+                jumps.open_switches.iter().any(|switch| coincide(&next, switch, region, memory));
+            if only_approaches { &mut approaching } else { &mut pieces }.push(next);
             continue;
         };
         let split = || {
@@ -60,18 +76,25 @@ pub(crate) fn smooth_pieces<const D: usize>(
         let sides = next.successors.sides.get_or_make(store.budget(), &node, split);
         let open =
             if store.is_for_solids || sides.len() < 2 { None } else { open_side_at::<D>(&next, node, store) };
+        let is_jump = open.is_some() || (!store.is_for_solids && is_comparison_at(next.program(), node));
         for (index, side) in sides.into_iter().enumerate() {
             if side.may_vanish(region, memory) {
                 let pruned = store.prune(&side, memory);
                 // On one side of a branch cut, a `mod` of the angle takes few enough values to be restated.
                 let side = if store.is_for_solids { store.restate(pruned, region, memory) } else { pruned };
-                let own_switch =
-                    open.iter().filter(|open| open.index == index).map(|open| open.switch.clone());
-                pending.push((side, open_switches.iter().cloned().chain(own_switch).collect()));
+                let mut jumps = Jumps { is_beside_any: jumps.is_beside_any || is_jump, ..jumps.clone() };
+                jumps
+                    .open_switches
+                    .extend(open.iter().filter(|open| open.index == index).map(|open| open.switch.clone()));
+                pending.push((side, jumps));
             }
         }
     }
     None
+}
+
+fn is_comparison_at(program: &Program, node: Id) -> bool {
+    matches!(program.nodes[node.index()], Node::Apply(op, _) if op.is_comparison())
 }
 
 fn open_side_at<const D: usize>(function: &Implicit, node: Id, store: &Store) -> Option<OpenSide> {
@@ -82,17 +105,15 @@ fn open_side_at<const D: usize>(function: &Implicit, node: Id, store: &Store) ->
     function.successors.open_sides.get_or_make(store.budget(), &node, find)
 }
 
-/// Whether a piece vanishes only on a jump that it stops short of, as `x` does in `x < 0 ? x : 1`. The function tends to
-/// zero there, but has another piece's value.
-fn is_only_approached<const D: usize>(
+/// Whether the zeros of a piece near a box are those of another function.
+fn coincide<const D: usize>(
     piece: &Implicit,
-    open_switches: &[Arc<Implicit>],
+    other: &Implicit,
     region: &Region<D>,
     memory: &mut Memory,
 ) -> bool {
     // In a tiny box, two surfaces that only touch would pass for one.
-    let around = region.padded(1e-2 * magnitude(region.centre()));
-    open_switches.iter().any(|switch| piece.lies_on(switch, &around, 0.0, memory))
+    piece.lies_on(other, &region.padded(1e-2 * magnitude(region.centre())), 0.0, memory)
 }
 
 /// The function without its first kink, if that is a seam between two solids in this box.

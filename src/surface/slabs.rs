@@ -34,7 +34,7 @@ fn outermost_step_functions(program: &Program, graph: &Graph) -> Vec<bool> {
         // Each of several polygons that are joined needs slabs of its own. Conditions, which are joined too, are 1 or 0.
         let joins_solids =
             matches!(op, Op::Min | Op::Max) && !node.operands().iter().all(|&id| graph.facts(id).nonnegative);
-        let is_own_stepwise = is_comparison(op) || (node.operands().iter().all(is_level) && !joins_solids);
+        let is_own_stepwise = op.is_comparison() || (node.operands().iter().all(is_level) && !joins_solids);
         is_stepwise[id.index()] = is_own_stepwise && !graph.facts(id).constant;
         for operand in node.operands().iter().filter(|_| !is_own_stepwise) {
             is_outermost[operand.index()] = is_stepwise[operand.index()];
@@ -43,10 +43,6 @@ fn outermost_step_functions(program: &Program, graph: &Graph) -> Vec<bool> {
     let output = program.outputs[0].index();
     is_outermost[output] = is_stepwise[output];
     is_outermost
-}
-
-fn is_comparison(op: Op) -> bool {
-    matches!(op, Op::IsNegative | Op::IsNonpositive | Op::Sign)
 }
 
 /// A comparison of some quantity with a constant.
@@ -61,7 +57,7 @@ impl Threshold {
     fn of(graph: &Graph, node: Node) -> Option<Self> {
         let Node::Apply(op, [operand, ..]) = node else { return None };
         let (quantity, factor, offset) =
-            is_comparison(op).then(|| LinearForm::of_one_term(graph, operand))??;
+            op.is_comparison().then(|| LinearForm::of_one_term(graph, operand))??;
         Some(Self { quantity, level: -offset / factor, orientation: factor.signum() })
     }
 }

@@ -132,3 +132,16 @@ fn a_query_does_not_converge_where_the_formula_is_far_from_zero() {
         assert!(answer.point.is_none(), "{text}: {answer:?}");
     }
 }
+
+#[test]
+fn the_level_sides_of_a_polygon_are_surface() {
+    let square = surface("polygon(p, [[-1, -1], [1, -1], [1, 1], [-1, 1]])");
+    let search = Search::within(5.0).tolerance(1e-4);
+    for (x, exact) in [([0.0, -2.0], 1.0), ([0.2, -0.8], 0.2), ([0.3, 1.5], 0.5)] {
+        let down_or_up = [0.0, if x[1] < -1.0 { 1.0 } else { -1.0 }];
+        for answer in [square.searcher().closest(x, search), square.searcher().ray(x, down_or_up, search)] {
+            let answer = answer.unwrap();
+            assert!(answer.lower <= exact + 1e-12 && exact - answer.lower < 1e-3, "{x:?}: {answer:?}");
+        }
+    }
+}
