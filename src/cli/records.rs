@@ -120,10 +120,14 @@ pub(super) fn derivatives_text(derivatives: &[Derivative]) -> String {
 /// Says how well the flows balance the sources.
 pub(super) fn report_balance(balance: Balance) {
     let Balance { inflow, outflow, source, imbalance } = balance;
-    let [inflow, outflow, source] = [inflow, outflow, source].map(|amount| amount as f32 + 0.0);
+    let [inflow, outflow, source] = [inflow, outflow, source].map(to_seven_digits);
     note(format_args!(
         "balance: {inflow:?} flows in and {outflow:?} out, and sources give {source:?}; the imbalance is {imbalance:.1e} of all that flows"
     ));
+}
+
+fn to_seven_digits(amount: f64) -> f64 {
+    format!("{amount:.6e}").parse().unwrap_or(amount) + 0.0
 }
 
 /// Says how well the two methods agree.

@@ -117,15 +117,23 @@ fn max_effect<const D: usize>(
     greatest
 }
 
-/// The greatest effect of any point of the boundary. Interval bounds lead the search to extremes that are too small
-/// for the probes, and only values that it finds on the surface count.
+/// The greatest effect of any point of the boundary.
+pub(super) struct BoundarySpan {
+    /// At the points that were found on the surface.
+    pub found: f64,
+    /// What the search could not rule out before its budget ended. It is zero if the search finished.
+    pub in_doubt: f64,
+}
+
+/// Interval bounds lead the search to extremes that are too small for the probes.
 pub(super) fn boundary_span<const D: usize>(
     survey: &Survey<D>,
     geometry: &Geometry<D>,
     reference: f64,
-) -> Result<f64> {
+) -> Result<BoundarySpan> {
     let memory = &mut Memory::default();
     let mut found = 0.0;
+    let mut in_doubt = 0.0;
     for probe in survey.probes.iter().chain(&survey.rare_probes).chain(&survey.crossing_probes) {
         found = greater_effect(probe, found, geometry, reference, memory);
     }
@@ -140,7 +148,10 @@ pub(super) fn boundary_span<const D: usize>(
                 heap.push(Ranked { rank: bound * (1.0 + 1e-6 * depth), item: cell });
             }
         }
-        let Some(top) = heap.pop().filter(|top| top.rank > LOOSENESS * found) else { break };
+        let Some(top) = heap.pop().filter(|top| top.rank > LOOSENESS * found) else {
+            return Ok(BoundarySpan { found, in_doubt: 0.0 });
+        };
+        in_doubt = top.rank / LOOSENESS;
         fresh = geometry.subdivide(&top.item, memory);
         for cell in &fresh {
             for probe in geometry.probe(cell, memory)? {
@@ -148,7 +159,7 @@ pub(super) fn boundary_span<const D: usize>(
             }
         }
     }
-    Ok(found)
+    Ok(BoundarySpan { found, in_doubt })
 }
 
 /// Whether the data are spread so smoothly that a walk which misses their extremes still meets values on the way to

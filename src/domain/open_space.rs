@@ -11,7 +11,7 @@ use crate::lang::AXES;
 use crate::math::jet::Jet;
 use crate::math::vector::{Point, difference, dot, norm};
 use crate::scene::{Condition, Field, Scene};
-use crate::surface::{Extent, ExtentFinder, Memory, Store};
+use crate::surface::{Extent, ExtentFinder, Memory, Store, unproven_extent_warning};
 
 /// The far box is two to this power times as wide as the core. Its error falls with the square of that in 2D, and with
 /// the cube in 3D, so it is below 1e-6 of the bodies' effect.
@@ -31,6 +31,8 @@ pub(crate) struct OpenSpace<const D: usize> {
     pub far_field: Jet<D>,
     /// Whether the far wall absorbs. In 2D it does only if nothing else does, to fix the solution's level.
     pub absorbs: bool,
+    /// It says that the core is not proven to hold all the bodies.
+    pub(super) warning: Option<String>,
     infinity: Field,
 }
 
@@ -39,7 +41,7 @@ impl<const D: usize> OpenSpace<D> {
     pub(super) fn of(scene: &Scene, is_cancelled: &dyn Fn() -> bool) -> Result<Option<Self>> {
         let Some(infinity) = &scene.infinity else { return Ok(None) };
         let far_field = scene.program(infinity, &AXES[..D])?;
-        let mut core = around_bodies(scene, infinity, is_cancelled)?;
+        let (mut core, warning) = around_bodies(scene, infinity, is_cancelled)?;
         let screening = scene.screening()?;
         if scene.source.is_some() || screening > 0.0 {
             let program = net_source::<D>(scene, &far_field, screening)?;
@@ -76,6 +78,7 @@ impl<const D: usize> OpenSpace<D> {
             far_box,
             far_field,
             absorbs: D == 3 || !has_absorber,
+            warning,
             infinity: infinity.clone(),
         }))
     }
@@ -123,12 +126,13 @@ impl<const D: usize> OpenSpace<D> {
     }
 }
 
-/// The scene's `bounds` together with its bodies, or else a box around those with some room.
+/// The scene's `bounds` together with its bodies, or else a box around those with some room. It comes with a
+/// warning if neither the scene nor a proof says where the bodies are.
 fn around_bodies<const D: usize>(
     scene: &Scene,
     infinity: &Field,
     is_cancelled: &dyn Fn() -> bool,
-) -> Result<Region<D>> {
+) -> Result<(Region<D>, Option<String>)> {
     let mut extent = Extent::Empty;
     if !scene.entries.is_empty() {
         let domain = domain_formula::<D>(scene)?;
@@ -139,13 +143,16 @@ fn around_bodies<const D: usize>(
     }
     check_cancelled(is_cancelled)?;
     match (extent, scene.bounds()?) {
-        (Extent::Proven(bodies) | Extent::Found(bodies), Some(bounds)) => Ok(bounds.hull(&bodies)),
-        (Extent::Proven(bodies) | Extent::Found(bodies), None) => Ok(bodies.padded(0.5 * bodies.width())),
+        (Extent::Proven(bodies) | Extent::Found(bodies), Some(bounds)) => Ok((bounds.hull(&bodies), None)),
+        (Extent::Proven(bodies), None) => Ok((bodies.padded(0.5 * bodies.width()), None)),
+        (Extent::Found(bodies), None) => {
+            Ok((bodies.padded(0.5 * bodies.width()), Some(unproven_extent_warning(&bodies))))
+        }
         (Extent::Unbounded, _) if is_closed::<D>(scene, is_cancelled)? => {
             let error = scene.cite(infinity).error("the domain is closed, so it has no `infinity`");
             Err(error.with_help("a body in open space has side = \"outside\""))
         }
-        (_, Some(bounds)) => Ok(bounds),
+        (_, Some(bounds)) => Ok((bounds, None)),
         (_, None) => {
             let error =
                 scene.cite(infinity).error("no box was found that holds the bodies of this open scene");

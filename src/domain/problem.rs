@@ -7,7 +7,7 @@ use rand::RngExt;
 use super::boundary::domain_formula;
 use super::conductivity::{VaryingConductivity, per_conductivity};
 use super::contact::{Contact, shown};
-use super::data_survey::{are_data_smooth, boundary_span, typical_value};
+use super::data_survey::{BoundarySpan, are_data_smooth, boundary_span, typical_value};
 use super::geometry::{DomainBox, Geometry};
 use super::habits::{learn_habits, source_size};
 use super::open_space::OpenSpace;
@@ -89,9 +89,12 @@ impl<const D: usize> Problem<D> {
         let scene = &closed;
         let formula = domain_formula::<D>(scene)?;
         let bounds = match &open_space {
-            Some(open) => {
-                Bounds { region: open.core, extent: open.far_box, are_tentative: false, warning: None }
-            }
+            Some(open) => Bounds {
+                region: open.core,
+                extent: open.far_box,
+                are_tentative: false,
+                warning: open.warning.clone(),
+            },
             None => Bounds::find(&formula, scene.bounds()?, is_cancelled)?,
         };
         let core = open_space.as_ref().map_or(bounds.extent, |open| open.core);
@@ -113,17 +116,20 @@ impl<const D: usize> Problem<D> {
             source = Some(SourceTerm::new(program, scene.cite(field), &geometry));
         }
         check_cancelled(is_cancelled)?;
-        if source.as_ref().is_some_and(|source| source.is_unresolved) {
-            let warning = "warning: the bounds on the source are too loose to find a narrow peak in it, so one may be \
-                           missed. Write squares as `(x - a)^2`, and do not multiply them out";
-            survey.warnings.push(warning.into());
-        }
 
         let reference = match &open_space {
             Some(open) => open.far_field.value,
             None => typical_value(&survey, scales.size, screening, source.as_ref()),
         };
-        let mut span = boundary_span(&survey, &geometry, reference)?;
+        let BoundarySpan { found: mut span, in_doubt } = boundary_span(&survey, &geometry, reference)?;
+        let has_unbounded_data = in_doubt > *MAGNITUDES.end();
+        if has_unbounded_data || source.as_ref().is_some_and(|source| source.is_unresolved) {
+            let data = if has_unbounded_data { "a boundary's data" } else { "the source" };
+            survey.warnings.push(format!(
+                "warning: the bounds on {data} are too loose to find a narrow peak, so walks may miss one. Write squares \
+                 as `(x - a)^2`, and do not multiply them out"
+            ));
+        }
         if let Some(open) = &open_space {
             span = if scene.entries.len() > 1 { span.max(open.variation()) } else { open.variation() };
         }
@@ -138,6 +144,9 @@ impl<const D: usize> Problem<D> {
         let solution_size = span
             .max(source.as_ref().map_or(0.0, |source| source_size(&survey, source, &geometry, screening)));
         check_magnitude("the solution", solution_size.max(reference.abs()))?;
+        if !has_unbounded_data {
+            span = span.max(in_doubt);
+        }
         learn_habits(&survey, &mut geometry, reference, solution_size);
         let has_small_source = source.as_ref().is_some_and(|source| source.sampler.is_some());
         let has_smooth_data = !has_small_source && are_data_smooth(&survey, &geometry, reference, span);

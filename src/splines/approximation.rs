@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::basis::Basis;
 use super::estimate::{Errors, Evidence};
-use super::flows::{Throughput, check_bounded};
+use super::flows::{Throughput, check_absorbs_enough, check_bounded};
 use super::grid::Grid;
 use super::growth::{Growth, Limits, Stop};
 use super::integrator::Integrator;
@@ -189,6 +189,9 @@ impl<const D: usize> Approximation<D> {
     ) -> Result<Self, Stop> {
         check_bounded(&grid, goal.problem)?;
         goal.problem.check_contrast(grid.conductivities())?;
+        if coarser.is_none() {
+            check_absorbs_enough(&grid)?;
+        }
         let space = Space::on(&grid);
         let previous = match coarser {
             Some(coarser) => {

@@ -4,8 +4,7 @@ use super::element::Doubts;
 use super::samples::{Sample, SurfaceCondition, SurfaceSample, VolumeSample};
 use crate::domain::{BoundaryData, Equation, WallData};
 use crate::interval::Interval;
-use crate::interval::region::Region;
-use crate::quadrature::{Clusters, Norm, Remainder, SurfaceNode, VolumeNode};
+use crate::quadrature::{Arrangement, Clusters, Norm, Remainder, SurfaceNode, VolumeNode};
 
 /// A conductivity that may come near zero between the points is taken to be off by this many times itself.
 const MAX_CONDUCTIVITY_SHARE: f64 = 1e3;
@@ -61,21 +60,21 @@ impl<'a, const D: usize> DataWatch<'a, D> {
     }
 
     /// Adds the remainders of all data in the box.
-    pub(super) fn add_doubts(self, region: &Region<D>, doubts: &mut Doubts) {
+    pub(super) fn add_doubts(self, arrangement: &Arrangement<D>, doubts: &mut Doubts) {
         for (_, cluster, [source, conductivity]) in &self.volume.0 {
             if let Some(program) = self.equation.varying_source() {
                 doubts.inflow +=
-                    cluster.weight * cluster.remainders(program, region, Norm::Mean)[0].size(*source);
+                    cluster.weight * cluster.remainders(program, arrangement, Norm::Mean)[0].size(*source);
             }
             if let Some(program) = self.equation.varying_conductivity() {
-                let remainder = cluster.remainders(program, region, Norm::Mean)[0];
+                let remainder = cluster.remainders(program, arrangement, Norm::Mean)[0];
                 doubts.conductivity =
                     doubts.conductivity.max(share_of_conductivity(remainder, *conductivity));
             }
         }
         for (piece, cluster, seen) in &self.walls.0 {
             let Some(program) = self.equation.varying_data(piece.boundary, piece.entry) else { continue };
-            let remainders = cluster.remainders(program, region, Norm::Mean);
+            let remainders = cluster.remainders(program, arrangement, Norm::Mean);
             let [value, mu] = [0, 1].map(|output| remainders[output].size(seen[output]));
             if piece.is_dirichlet {
                 doubts.value = doubts.value.max(value);

@@ -20,14 +20,21 @@ pub(super) struct Fragment<const D: usize> {
     pub centre: Point<D>,
     /// Its mean.
     pub conductivity: f64,
-    /// Whether anything in it ties the solution to a level.
-    pub absorbs: bool,
+    /// The integrals of the screening and of `μ`.
+    pub absorption: f64,
     /// That of its Dirichlet walls.
     pub dirichlet_area: f64,
     pub volume_samples: Vec<VolumeSample<D>>,
     pub surface_samples: Vec<SurfaceSample<D>>,
     /// It is empty unless flows were asked for.
     pub flows: Vec<Flow>,
+}
+
+impl<const D: usize> Fragment<D> {
+    /// Whether anything in it ties the solution to a level.
+    pub(super) fn absorbs(&self) -> bool {
+        self.absorption > 0.0 || self.dirichlet_area > 0.0
+    }
 }
 
 /// The entries between the slots of two fragments that meet at an interface.

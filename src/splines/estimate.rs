@@ -115,7 +115,9 @@ impl<const D: usize> Evidence<'_, D> {
         };
         let range =
             (means().fold(f64::NEG_INFINITY, f64::max) - means().fold(f64::INFINITY, f64::min)).max(0.0);
-        let floor = FLOOR * means().map(f64::abs).fold(range, f64::max);
+        let rounding = (0..count)
+            .map(|index| self.rounding_in(index, [measured[index].solution, measured[index].adjoint]));
+        let floor = FLOOR * means().map(f64::abs).fold(range, f64::max) + rounding.sum::<f64>();
 
         let of_errors = self.grid.with_neighbours(|fragment| measured[fragment].solution.energy);
         let of_solution = self.grid.with_neighbours(|fragment| measured[fragment].solution.own_energy);
@@ -215,6 +217,12 @@ impl<const D: usize> Evidence<'_, D> {
             change: (change.value + change.laplacian * element.width().powi(2) / 24.0).abs(),
             slope_change: norm(change.gradient),
         }
+    }
+
+    /// How far the rounding of a fragment's matrix may move what an adjoint is of. It matters where little holds the level
+    /// of a part that conducts well.
+    pub(super) fn rounding_in(&self, index: usize, [solution, adjoint]: [Residual; 2]) -> f64 {
+        self.grid.leak(index) * solution.mean.abs() * adjoint.mean.abs()
     }
 
     /// An error in the data is not orthogonal to the splines, so the adjoint itself carries it, and not its error.

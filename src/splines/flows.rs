@@ -9,12 +9,15 @@ use super::integrator::{Integrator, Points};
 use super::samples::SurfaceCondition;
 use super::system::Polynomials;
 use crate::domain::{BoundaryData, Problem, WallData};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::math::cholesky::inner_product;
 use crate::math::vector::Point;
 
 /// In 2D open space, a net inflow of more than this share of all that flows is no error of the quadrature.
 const UNBALANCED: f64 = 2e-3;
+
+/// Rounding may absorb this share of what the walls and the screening do.
+const MAX_LEAK: f64 = 0.01;
 
 /// A flow into one fragment, as a function of its polynomial.
 pub(super) struct Flow {
@@ -116,6 +119,23 @@ impl Throughput {
         let total = |sign: f64| net[..entries].iter().map(|flow| (sign * flow).max(0.0)).sum();
         Self { inflow: total(1.0), outflow: total(-1.0), source: net[entries], gross }
     }
+}
+
+/// Refuses a domain whose walls absorb hardly more than rounding does, so that rounding would set the solution's level.
+pub(super) fn check_absorbs_enough<const D: usize>(grid: &Grid<D>) -> Result<()> {
+    let fragments = || (0..grid.fragment_count()).filter(|&fragment| grid.is_solvable[fragment]);
+    let absorption: f64 = fragments().map(|fragment| grid.fragment(fragment).absorption).sum();
+    let leak: f64 = fragments().map(|fragment| grid.leak(fragment)).sum();
+    if fragments().any(|fragment| grid.fragment(fragment).dirichlet_area > 0.0)
+        || leak <= MAX_LEAK * absorption
+    {
+        return Ok(());
+    }
+    let error =
+        Error::invalid("`mu` and the screening are too small beside the conductivity for floats to resolve");
+    Err(error.with_help(
+        "such a part is all at one level: its inflow, divided by the integral of `mu` and the screening",
+    ))
 }
 
 /// Refuses an open 2D domain whose net inflow only the far wall absorbs. Its solution would grow as a logarithm.

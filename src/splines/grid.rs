@@ -151,6 +151,13 @@ impl<const D: usize> Grid<D> {
         self.leaf_of.len()
     }
 
+    /// The conductance by which rounding ties a fragment to the reference value. A constant has no stiffness, but the rows
+    /// of a rounded matrix do not sum to zero.
+    pub(super) fn leak(&self, fragment: usize) -> f64 {
+        let Fragment { conductivity, volume, .. } = self.fragment(fragment);
+        0.5 * f64::EPSILON * conductivity * volume / self.leaf_with(fragment).element.width().powi(2)
+    }
+
     /// The range of the fragments' conductivities.
     pub(super) fn conductivities(&self) -> Interval {
         let each =
@@ -342,7 +349,7 @@ impl<const D: usize> Grid<D> {
         let parts = parts.into_partition();
         let mut absorbs = vec![false; parts.count];
         for (fragment, &part) in parts.set_of.iter().enumerate() {
-            absorbs[part as usize] |= self.fragment(fragment).absorbs;
+            absorbs[part as usize] |= self.fragment(fragment).absorbs();
         }
         parts.set_of.iter().map(|&part| absorbs[part as usize]).collect()
     }

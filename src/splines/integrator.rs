@@ -175,7 +175,7 @@ impl<const D: usize> Integrator<'_, D> {
                 }
                 kind.push(sample);
             }
-            watch.add_doubts(labelled.arrangement.region(), &mut element.doubts);
+            watch.add_doubts(&labelled.arrangement, &mut element.doubts);
         }
         Ok(all)
     }
@@ -201,7 +201,7 @@ impl<const D: usize> Integrator<'_, D> {
             volume,
             centre: scaled(moment, 1.0 / volume),
             conductivity: conductance / volume,
-            absorbs: !points.dirichlet.is_empty() || self.equation.screening() > 0.0,
+            absorption: 0.0,
             dirichlet_area: points.dirichlet.iter().map(|sample| sample.weight).sum(),
             volume_samples: Vec::new(),
             surface_samples: Vec::new(),
@@ -214,7 +214,7 @@ impl<const D: usize> Integrator<'_, D> {
         let mut add = |local: Point<D>, absorbed: f64, inflow: f64| {
             if absorbed > 0.0 {
                 absorption.push((local, absorbed));
-                fragment.absorbs = true;
+                fragment.absorption += absorbed;
             }
             if inflow != 0.0 {
                 Basis::at(local).add_values(inflow, &mut fragment.load);

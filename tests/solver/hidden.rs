@@ -140,6 +140,46 @@ fn results_see_narrow_parts_of_their_integrands() {
 }
 
 #[test]
+fn a_source_that_is_too_small_for_any_grid_is_within_the_error() {
+    let scene = disk("source = '1 + 1e24*(length(p - 0.3) < 1e-12)'", "dirichlet", "0");
+    let results = solver(&with_result(&scene, "flow = 'rim'")).results(&Options::automatic(), &[]).unwrap();
+    let found = &results.results[0];
+    assert!((found.value + 2.0 * PI).abs() <= found.error && !results.warnings.is_empty(), "{results:?}");
+}
+
+#[test]
+fn a_contour_on_a_wall_moves_with_the_error_of_the_solution() {
+    for (condition, value, rest) in [("robin", "1.2*x + 1.6*y", "mu = 1"), ("dirichlet", "0.6*x + 0.8*y", "")]
+    {
+        let rim = boundary(DISK, "inside", condition, value, &format!("name = 'rim'\n{rest}"));
+        for level in [0.99_f64, 0.9999] {
+            let arc = 2.0 * level.acos();
+            check_result(
+                &format!("dimension = 2\n{rim}"),
+                &format!("integral = 'u > {level}'\nover = 'rim'"),
+                arc,
+                arc,
+            );
+        }
+    }
+}
+
+#[test]
+fn the_error_holds_the_rounding_in_a_part_that_little_holds() {
+    let cooled = boundary(DISK, "inside", "robin", "0", "name = 'rim'\nmu = 1e-12");
+    let island = "dimension = 2\nconductivity = 'abs(x - 0.4) < 0.15 ? 9e11 : 1'";
+    let cases = [
+        (format!("dimension = 2\nsource = 1\n{cooled}"), "flow = 'rim'", -PI),
+        (bar(island, SQUARE, "x <= 0", "x >= 1"), "flow = 'high'", 1.0 / 0.7),
+    ];
+    for (scene, flow, exact) in cases {
+        let found =
+            &solver(&with_result(&scene, flow)).results(&Options::automatic(), &[]).unwrap().results[0];
+        assert!((found.value - exact).abs() <= found.error && found.error < 0.01, "{found:?}");
+    }
+}
+
+#[test]
 fn a_thin_crack_turns_a_stream() {
     let (thickness, height) = (0.002_f64, 0.1_f64);
     let crack = boundary(&format!("ellipsoid(p, vec2(1, {thickness}))"), "outside", "neumann", "0", "");
@@ -200,6 +240,11 @@ fn what_floats_cannot_resolve_is_refused_with_its_cause() {
     for (head, cause) in cases {
         assert_refused(&mean(disk(head, "dirichlet", "x")), cause);
     }
+    let barely_cooled = boundary(DISK, "inside", "robin", "0", "mu = 1e-16");
+    assert_refused(
+        &mean(format!("dimension = 2\nsource = 1\n{barely_cooled}")),
+        "too small beside the conductivity",
+    );
     assert_refused(&mean(disk("source = 1e-170", "dirichlet", "0")), "too small");
     assert_refused(&with_result(&disk("", "dirichlet", "x"), "integral = '1e-200*u^2'"), "too small");
     for wire in ["length(p) - 1e-9", "dot(p - 0.2, p - 0.2) - 1e-40", "box(p, 1e-13)"] {

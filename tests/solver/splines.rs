@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::atomic::AtomicBool;
 
 use isowalk::ErrorKind;
-use isowalk::scene::{Control, Estimate, Job, Method, Options};
+use isowalk::scene::{Control, Estimate, Job, Method, Options, Scene, Solver};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -181,8 +181,7 @@ fn limits_are_kept_and_named() {
 #[test]
 fn a_conductivity_must_be_positive() {
     let rim = dirichlet("length(p) - 1", "inside", "x");
-    let error = solver(&format!("dimension = 2\nconductivity = 'x + 0.5'\n{rim}"))
-        .solve(&[0.0; 2], &splines(1e-3))
-        .unwrap_err();
+    let scene = Scene::parse(&format!("dimension = 2\nconductivity = 'x + 0.5'\n{rim}")).unwrap();
+    let error = Solver::new(&scene).err().unwrap();
     assert!(error.message().contains("must be positive"));
 }

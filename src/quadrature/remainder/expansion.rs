@@ -87,18 +87,20 @@ pub(super) struct Expander<'a> {
     dimension: usize,
     /// The share of a kink's change across the box that counts as error.
     kink_share: f64,
+    /// Whether the rule has found every jump in the box, so that the points lie on the witness's side of each.
+    follows_jumps: bool,
 }
 
 impl<'a> Expander<'a> {
     /// The first `dimension` inputs are the coordinates.
-    pub(super) fn new(inputs: &'a [Expansion], dimension: usize, norm: Norm) -> Self {
+    pub(super) fn new(inputs: &'a [Expansion], dimension: usize, norm: Norm, follows_jumps: bool) -> Self {
         // Three Gauss points miss the mean of |x − c| on [−1, 1] by about 0.05, for a change of 2. And no place is
         // further than a quarter of the box from one of those points along an axis.
         let kink_share = match norm {
             Norm::Mean => 0.025,
             Norm::Greatest => 0.25,
         };
-        Self { inputs, dimension, kink_share }
+        Self { inputs, dimension, kink_share, follows_jumps }
     }
 
     /// The expansion of each node.
@@ -125,10 +127,11 @@ impl<'a> Expander<'a> {
         let value = op.at_point(operands.map(|operand| operand.value), b.value as u32);
         match op {
             _ if operands.iter().all(|operand| operand.is_constant()) => Expansion::constant(value),
-            // A rule follows every jump, so the box lies on the witness's side of each.
-            Op::IsNegative | Op::IsNonpositive | Op::Sign | Op::Floor => Expansion::constant(value),
-            Op::Select => *(if a.value > 0.0 { b } else { c }),
-            Op::Mod => {
+            Op::IsNegative | Op::IsNonpositive | Op::Sign | Op::Floor if self.follows_jumps => {
+                Expansion::constant(value)
+            }
+            Op::Select if a.is_constant() => *(if a.value > 0.0 { b } else { c }),
+            Op::Mod if self.follows_jumps => {
                 let whole_part = Expansion::constant(((a.value - value) / b.value).round());
                 self.binary(Op::Sub, a, &self.binary(Op::Mul, b, &whole_part))
             }

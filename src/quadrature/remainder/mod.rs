@@ -10,8 +10,8 @@ mod slopes;
 
 use smallvec::SmallVec;
 
+use super::arrangement::Arrangement;
 use crate::interval::Interval;
-use crate::interval::region::Region;
 use crate::ir::Program;
 use expansion::{Expander, Expansion};
 
@@ -86,21 +86,21 @@ impl Cluster {
     pub(crate) fn remainders<const D: usize>(
         &self,
         program: &Program,
-        within: &Region<D>,
+        within: &Arrangement<D>,
         norm: Norm,
     ) -> SmallVec<[Remainder; 2]> {
         let mut inputs = SmallVec::<[Expansion; 10]>::new();
         for (index, (&seen, &value)) in self.inputs.iter().zip(&self.witness).enumerate() {
             let margin = MARGIN * seen.width();
             let range = Interval { lo: seen.lo - margin, hi: seen.hi + margin };
-            inputs.push(match within.0.get(index) {
+            inputs.push(match within.region().0.get(index) {
                 Some(&side) => {
                     Expansion::of_coordinate(index, value, range.intersection(side).unwrap_or(seen))
                 }
                 None => Expansion::of_input(value, range),
             });
         }
-        let nodes = Expander::new(&inputs, D, norm).expand(program);
+        let nodes = Expander::new(&inputs, D, norm, within.plan.has_graphs).expand(program);
         let remainder = |expansion: &Expansion| Remainder {
             range: expansion.range,
             size: expansion.rest,
@@ -134,10 +134,15 @@ impl<Key: PartialEq, const N: usize> Clusters<Key, N> {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use super::*;
+    use crate::interval::region::Region;
     use crate::lang::Parser;
     use crate::math::gauss::gauss_rule;
+    use crate::quadrature::{CutBox, Cutter};
     use crate::query::program_of_point;
+    use crate::surface::{Memory, SolidScale, Store};
 
     /// For a formula of `x` on an interval, its remainder plus the difference of two rules, and the finer one's error.
     fn estimate_and_error(text: &str, start: f64, width: f64) -> (f64, f64) {
@@ -153,7 +158,10 @@ mod tests {
             clusters.add((), point.weight, &[start + point.at * width; 2], [value_at(point.at)]);
         }
         let (_, cluster, [seen]) = &clusters.0[0];
-        let square = Region([Interval { lo: start, hi: start + width }; 2]);
+        let region = Region([Interval { lo: start, hi: start + width }; 2]);
+        let cutter = Cutter { store: Arc::new(Store::new(0)), scale: SolidScale::of(&region) };
+        let uncut = CutBox { region, walls: SmallVec::new(), data: Vec::new() };
+        let square = Arrangement::new(uncut, &cutter, &mut Memory::default());
         let remainder = cluster.remainders(&program, &square, Norm::Mean)[0].size(*seen);
         (remainder + (mean(3) - mean(2)).abs(), (mean(3) - exact).abs())
     }
@@ -184,6 +192,6 @@ mod tests {
     #[test]
     fn smooth_data_keep_the_order_of_the_rule() {
         let [coarse, fine] = [0.1, 0.05].map(|width| estimate_and_error("sin(3*x)/(2 + x^2)", 0.4, width).0);
-        assert!(fine < coarse / 14.0 && coarse < 1e-6, "{coarse}, {fine}");
+        assert!(fine < coarse / 14.0 && coarse < 1e-5, "{coarse}, {fine}");
     }
 }

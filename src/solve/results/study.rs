@@ -161,10 +161,14 @@ impl<'a, const D: usize> Study<'a, D> {
                 return Err(Error::system("stopped before the splines' first grid was solved"));
             }
             Err(shortfall) => {
-                return Err(self
-                    .task
-                    .refusal(shortfall?)
-                    .with_help("raise the limit on memory, or give a relative error"));
+                // Walks cannot take over, since results always need a grid.
+                let shortfall = shortfall?;
+                let help = match shortfall {
+                    Shortfall::Memory => "raise the limit on memory",
+                    Shortfall::Work => "give a relative error to go on",
+                    _ => "walks can still solve at points",
+                };
+                return Err(self.task.refusal(shortfall).with_help(help));
             }
         };
         let mut last_gain = (f64::INFINITY, 0);
@@ -319,7 +323,8 @@ impl<'a, const D: usize> Study<'a, D> {
             let functional = self.ledger.functional_of(item);
             if self.ledger.is_unbounded(item, figures, ZERO_WITHIN) {
                 let error = result.citation.error(format!(
-                    "`{name}` has no finite value: its formula divides by a result that cannot be told from zero"
+                    "`{name}` has no finite value: its formula divides by something that cannot be told from zero, or has \
+                     another pole within the errors of its results"
                 ));
                 return Err(error.with_help("leave it out to see the other results"));
             }

@@ -8,9 +8,11 @@ use std::array::from_fn;
 use super::integrals::Part;
 use super::nodes::{Node, Site, Solution};
 use crate::domain::{Expression, Integrand, State};
+use crate::error::Result;
 use crate::interval::Interval;
 use crate::ir::{Forward, Graph, Id, Op, Program};
 use crate::math::vector::{along, norm};
+use crate::quadrature::Arrangement;
 use crate::splines::basis::{Basis, Slots};
 use crate::splines::element::Element;
 use crate::surface::Memory;
@@ -37,29 +39,54 @@ impl<const D: usize> Solution<'_, D> {
         steps
     }
 
-    /// Notes how much an integral moves with its contours, as an error in the solution shifts them.
-    pub(super) fn add_contour_weights(
+    /// The points of the contours' rule in some boxes of a leaf, as far as an integral is taken there. Each one's normal is
+    /// the way across its contour, which on a wall is along that wall.
+    pub(super) fn contour_nodes(
         &self,
+        leaf: usize,
+        arrangements: &[Arrangement<D>],
         nodes: &[Node<D>],
         integrand: &Integrand<D>,
-        first_fragment: usize,
-        parts: &mut [Part<D>],
+        memory: &mut Memory,
+    ) -> Result<Vec<Node<D>>> {
+        if integrand.covers(None) {
+            return Ok(nodes.iter().filter(|node| matches!(node.site, Site::Seam { .. })).copied().collect());
+        }
+        let mut found = Vec::new();
+        for arrangement in arrangements {
+            for edge in arrangement.edge_rule(Basis::<D>::PLACES, memory) {
+                let Some(flank) = edge.flanks.first() else { continue };
+                let (node, wall) = self.flank_node(leaf, flank, edge.weight, memory)?;
+                if integrand.covers(Some(wall.entry)) {
+                    found.push(Node { point: edge.point, normal: flank.conormal, ..node });
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// Adds to a part how its sum moves with a contour through one of those nodes, as the solution changes there.
+    pub(super) fn add_contour_load(
+        &self,
+        node: &Node<D>,
+        integrand: &Integrand<D>,
+        part: &mut Part<D>,
         memory: &mut Memory,
     ) {
-        for node in nodes.iter().filter(|node| matches!(node.site, Site::Seam { .. })) {
-            let step = SIDE_STEP * self.element_with(node.fragment).width();
-            let sides = [-step, step]
-                .map(|step| self.state(&Node { point: along(node.point, node.normal, step), ..*node }));
-            for switch in &integrand.contours {
-                let [behind, ahead] = sides.map(|state| switch.value(&state, memory));
-                if behind * ahead < 0.0 {
-                    let [before, after] = sides.map(|state| integrand.expression.value(&state, memory));
-                    let per_unit = node.weight * (after - before) * 2.0 * step / (ahead - behind);
-                    let slopes = switch.slopes(&self.state(node), memory);
-                    let part = &mut parts[node.fragment - first_fragment];
-                    part.weight_of_value += per_unit * slopes.by_u;
-                    part.weight_of_slopes += per_unit.abs() * norm(slopes.by_gradient);
-                }
+        // The contour is that of the splines, even on a wall that prescribes the value.
+        let node = Node { site: Site::Volume, ..*node };
+        let step = SIDE_STEP * self.element_with(node.fragment).width();
+        let sides = [-step, step]
+            .map(|step| self.state(&Node { point: along(node.point, node.normal, step), ..node }));
+        for switch in &integrand.contours {
+            let [behind, ahead] = sides.map(|state| switch.value(&state, memory));
+            let [before, after] = sides.map(|state| integrand.expression.value(&state, memory));
+            let per_unit = node.weight * (after - before) * 2.0 * step / (ahead - behind);
+            if behind * ahead < 0.0 && per_unit.is_finite() {
+                let slopes = switch.slopes(&self.state(&node), memory);
+                self.add_load(&node, &slopes, per_unit, &mut part.load);
+                part.weight_of_value += per_unit * slopes.by_u;
+                part.weight_of_slopes += per_unit.abs() * norm(slopes.by_gradient);
             }
         }
     }

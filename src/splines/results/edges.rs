@@ -22,7 +22,7 @@ const SLACK: f64 = 0.01;
 const JUMP: f64 = 1e-3;
 
 impl<const D: usize> Solution<'_, D> {
-    fn flank_node(
+    pub(super) fn flank_node(
         &self,
         leaf: usize,
         flank: &Flank<D>,

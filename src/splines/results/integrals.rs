@@ -98,8 +98,10 @@ impl<const D: usize> Solution<'_, D> {
                 self.add_jumps(leaf, &nodes, integrand, &mut parts, memory)?;
             }
             let first = self.grid.fragments_of(leaf).start;
-            if !reduction.is_peak() && integrand.covers(None) && !integrand.contours.is_empty() {
-                self.add_contour_weights(&nodes, integrand, first, &mut parts, memory);
+            if !reduction.is_peak() && !integrand.contours.is_empty() {
+                for node in self.contour_nodes(leaf, &arrangements, &nodes, integrand, memory)? {
+                    self.add_contour_load(&node, integrand, &mut parts[node.fragment - first], memory);
+                }
             }
             self.add_geometric_doubts(&arrangements, integrand, &mut parts);
             // An input by itself, such as `u`, hides nothing.
@@ -137,7 +139,7 @@ impl<const D: usize> Solution<'_, D> {
                 part.is_cut_off = true;
                 continue;
             }
-            let slopes = self.integrand_at(integrand, node, memory)?;
+            let slopes = integrand.at(&self.state(node), memory)?;
             let value = slopes.value;
             part.weight += node.weight;
             part.sum += node.weight * value;
@@ -212,7 +214,8 @@ impl<const D: usize> Solution<'_, D> {
         dot(integrand.expression.slopes(&self.state_behind(node), memory).by_gradient, node.normal)
     }
 
-    /// Where the integrand jumps as the solution passes some value, its slope is a secant across about one cell.
+    /// An integrand with the slopes that its adjoint's residuals take. Where it jumps as the solution passes some value,
+    /// its slope is a secant across about one cell.
     pub(super) fn integrand_at(
         &self,
         integrand: &Integrand<D>,
@@ -281,8 +284,8 @@ impl<const D: usize> Solution<'_, D> {
         }
         let norm = if reduction.is_peak() { Norm::Greatest } else { Norm::Mean };
         for ((id, fragment), cluster, [seen]) in clusters.0 {
-            let region = arrangements[id.arrangement as usize].region();
-            let remainder = cluster.remainders(expression.program(), region, norm)[0];
+            let arrangement = &arrangements[id.arrangement as usize];
+            let remainder = cluster.remainders(expression.program(), arrangement, norm)[0];
             let size = remainder.size(seen);
             let part = &mut parts[fragment - first];
             match reduction {

@@ -188,7 +188,9 @@ impl<const D: usize> Response<D> {
         });
         // The solver's error enters to first order, while the change is of second order.
         let unsolved = evidence.unsolved_share * (change * value.magnitude).sqrt();
-        self.floor = FLOOR * value.magnitude + value.rounding + value.tail;
+        let in_system: f64 =
+            residuals.iter().enumerate().map(|(index, own)| evidence.rounding_in(index, *own)).sum();
+        self.floor = FLOOR * value.magnitude + value.rounding + in_system + value.tail;
         self.error = influence.max(CHANGE_FACTOR * remainder * change)
             + value.local_errors.iter().copied().fold(0.0, f64::max)
             + unsolved
