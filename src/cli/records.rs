@@ -200,7 +200,7 @@ fn a_value_is_shown_to_the_second_digit_of_its_error() {
     assert_eq!(with_error(-1.0191500421363742e-17, 6.5e-20), "-1.0192e-17 ± 6.5e-20");
     assert_eq!(with_error(-1.0191500421363742e-19, 6.5e-16), "0 ± 6.5e-16");
     assert_eq!(with_error(3.1234567e-9, 2.2e-11), "3.123e-9 ± 2.2e-11");
-    assert_eq!(with_error(1.3999999999999971, 5.8e-14), "1.399999999999997 ± 5.8e-14");
+    assert_eq!(with_error(1.399_999_999_999_997, 5.8e-14), "1.399999999999997 ± 5.8e-14");
     assert_eq!(with_error(4.906048955773817e15, 3.2e13), "4.906e15 ± 3.2e13");
     assert_eq!(with_error(2.0, 0.0), "2.0");
 }

@@ -8,7 +8,7 @@ use super::boundary::domain_formula;
 use super::conductivity::{VaryingConductivity, per_conductivity};
 use super::contact::{Contact, shown};
 use super::data_survey::{BoundarySpan, are_data_smooth, boundary_span, typical_value};
-use super::geometry::{DomainBox, Geometry};
+use super::geometry::{DomainBox, Geometry, SurfacePoint};
 use super::habits::{learn_habits, source_size};
 use super::open_space::OpenSpace;
 use super::parts::Parts;
@@ -21,13 +21,15 @@ use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::lang::AXES;
 use crate::math::random::stream;
-use crate::math::vector::{Point, along, tangents};
+use crate::math::vector::{Point, along, difference, dot, tangents};
 use crate::query::Search;
 use crate::scene::{Condition, Scene};
 use crate::surface::Memory;
 
 /// A point is on the boundary within this share of the size of the domain's core.
 const ON_BOUNDARY: f64 = 1e-9;
+/// That is so only where the domain goes on for this many times the point's distance from the wall.
+const DEPTHS_ACROSS_GAP: f64 = 1e3;
 /// Errors are found from squares, which floats hold only for sizes between these.
 const MAGNITUDES: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
 
@@ -330,12 +332,24 @@ impl<const D: usize> Problem<D> {
         Ok(Place::Inside)
     }
 
+    /// Whether a point beside a wall is a fair share of the way across a narrow gap, so that it lacks the wall's value.
+    fn is_within_gap(&self, x: Point<D>, wall: &SurfacePoint<D>, memory: &mut Memory) -> bool {
+        let depth = dot(difference(wall.point, x), wall.normal);
+        let domain = &self.geometry().whole.tree.function;
+        let mut is_inside =
+            |depths: f64| domain.jet(along(wall.point, wall.normal, -depths * depth), memory).value < 0.0;
+        depth > 4.0 * self.scales.tolerance && is_inside(1.0) && !is_inside(DEPTHS_ACROSS_GAP)
+    }
+
     /// The condition at the centre of a tiny box, if the boundary passes through it. Where conditions meet, a
     /// prescribed value wins.
     fn contact_at(&self, cell: &DomainBox<D>, memory: &mut Memory) -> Result<Option<Contact<D>>> {
         let reach = self.on_boundary_distance();
         let mut found = None;
         for place in self.geometry().pieces_through(cell, reach, memory) {
+            if self.is_within_gap(cell.region.centre(), &place, memory) {
+                continue;
+            }
             let boundary = &self.geometry().boundaries[place.boundary];
             let own = boundary.patch_at(place.point, memory)?;
             let mut patches = vec![own];

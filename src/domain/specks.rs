@@ -1,10 +1,11 @@
-//! Refuses a wire or a grain that is too small for floats to resolve, since even the thinnest one holds its value firmly.
+//! Refuses a wire, a grain or a patch that is too small for floats to resolve, since even the thinnest one holds its value firmly.
 
 use super::contact::{BoundaryData, shown};
-use super::geometry::{DomainBox, Geometry, Present};
+use super::geometry::{DomainBox, Geometry, Present, Probe};
+use super::patch::Patch;
 use crate::error::{Error, Result};
 use crate::interval::region::Region;
-use crate::math::vector::{Point, along, difference, norm, rejection, unit};
+use crate::math::vector::{Point, along, difference, norm, rejection, tangents, unit};
 use crate::surface::{Implicit, Memory};
 
 /// A wall is looked at from all sides, from this many of the least radius away.
@@ -35,17 +36,43 @@ pub(super) fn check_specks<const D: usize>(cover: &[DomainBox<D>], geometry: &Ge
             ) {
                 continue;
             }
-            let message = format!(
-                "`{}` is too thin to resolve near {}: its radius is below {least_radius:.1e}, the least that floats \
-                 allow in this domain",
-                patch.name,
-                shown(&point.map(|x| if x.abs() < 2.0 * least_radius { 0.0 } else { x }))
-            );
-            return Err(Error::invalid(message)
-                .with_help("thicken it, make the domain smaller, or move the scene nearer to the origin"));
+            return Err(refusal_of_speck(patch, point, geometry));
         }
     }
     Ok(())
+}
+
+pub(super) fn refusal_of_speck<const D: usize>(
+    patch: &Patch,
+    point: Point<D>,
+    geometry: &Geometry<D>,
+) -> Error {
+    let least_radius = geometry.scales.least_radius();
+    let message = format!(
+        "`{}` is too thin to resolve near {}: its radius is below {least_radius:.1e}, the least that floats allow in this \
+         domain",
+        patch.name,
+        shown(&point.map(|x| if x.abs() < 2.0 * least_radius { 0.0 } else { x }))
+    );
+    Error::invalid(message)
+        .with_help("thicken it, make the domain smaller, or move the scene nearer to the origin")
+}
+
+/// Whether a probe is on a Dirichlet patch that is wider than rounding, but too narrow to resolve.
+pub(super) fn is_too_narrow<const D: usize>(probe: &Probe<D>, geometry: &Geometry<D>) -> bool {
+    let memory = &mut Memory::default();
+    let boundary = &geometry.boundaries[probe.place.boundary];
+    let mut reaches = |distance: f64| {
+        tangents(probe.place.normal).into_iter().all(|tangent| {
+            [-distance, distance].into_iter().any(|step| {
+                boundary.patch_covering(along(probe.place.point, tangent, step), memory) == Some(probe.patch)
+            })
+        })
+    };
+    let scales = geometry.scales;
+    boundary.patches[probe.patch].is_dirichlet()
+        && reaches(scales.min_length())
+        && !reaches(scales.least_radius())
 }
 
 /// The point of a wall that Newton's method reaches near a box, far more closely than `radius`, with its normal.

@@ -5,7 +5,7 @@ use super::comparisons::Strictness;
 use super::contact::{BoundaryData, shown};
 use super::crossings::probes_across_comparisons;
 use super::geometry::{DomainBox, Geometry, Probe};
-use super::specks::check_specks;
+use super::specks::{check_specks, is_too_narrow, refusal_of_speck};
 use crate::error::{Error, Result};
 use crate::interval::region::Region;
 use crate::ir::{Op, Program};
@@ -207,6 +207,14 @@ impl<const D: usize> Survey<D> {
             self.rare_probes.push(probe);
             return Ok(());
         }
+        let is_own = |probe: &&Probe<D>| probe.place.boundary == id.boundary && probe.patch == id.patch;
+        if let Some(probe) = self.crossing_probes.iter().find(is_own) {
+            return Err(refusal_of_speck(
+                &geometry.boundaries[id.boundary].patches[id.patch],
+                probe.place.point,
+                geometry,
+            ));
+        }
         let scales = geometry.scales;
         let patch = &mut geometry.boundaries[id.boundary].patches[id.patch];
         let name = patch.name.clone();
@@ -234,7 +242,9 @@ impl<const D: usize> Survey<D> {
     fn search(&self, id: PatchId, geometry: &Geometry<D>) -> Result<Option<Probe<D>>> {
         let memory = &mut Memory::default();
         let is_wanted = |probe: &Probe<D>| probe.place.boundary == id.boundary && probe.patch == id.patch;
-        if let Some(probe) = self.crossing_probes.iter().find(|probe| is_wanted(probe)) {
+        if let Some(probe) =
+            self.crossing_probes.iter().find(|probe| is_wanted(probe) && !is_too_narrow(probe, geometry))
+        {
             return Ok(Some(probe.clone()));
         }
         let boundary = &geometry.boundaries[id.boundary];

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use isowalk::scene::{Method, Options, Scene, Solver};
+use isowalk::scene::{Location, Method, Options, Scene, Solver};
 
 use crate::{boundary, solve_at, solver};
 
@@ -201,6 +201,14 @@ fn a_point_in_a_narrow_gap_of_open_space_is_inside() {
 }
 
 #[test]
+fn a_point_within_a_very_thin_film_is_not_on_its_wall() {
+    let film = bar("dimension = 2", "max(abs(x) - 0.5, -y, y - 5e-9)", "y <= 0", "y >= 5e-9");
+    let job = solver(&film).start(&[0.1, 5e-10, 0.1, 0.0], &Options::automatic()).unwrap();
+    let locations: Vec<_> = job.estimates().map(|estimate| estimate.location).collect();
+    assert_eq!(locations, [Location::Inside, Location::Boundary]);
+}
+
+#[test]
 fn the_flow_across_a_gap_falls_as_the_gap_widens() {
     let head = "dimension = 2\nparameters = { gap = 0.002 }";
     let plates = bar(head, "max(abs(x) - 0.5, -y, y - gap)", "y <= 0", "y >= gap");
@@ -253,6 +261,9 @@ fn what_floats_cannot_resolve_is_refused_with_its_cause() {
             "too thin",
         );
     }
+    let contact = boundary(DISK, "inside", "dirichlet", "1", "where = 'abs(y) < 1e-10 and x > 0'");
+    let cooled = boundary(DISK, "inside", "robin", "0", "mu = 1");
+    assert_refused(&mean(format!("dimension = 2\n{contact}{cooled}")), "too thin");
     let ball = boundary(DISK, "inside", "dirichlet", "0", "");
     let wire = boundary("length(rotate_x(p, 0.4).xy) - 1e-10", "outside", "dirichlet", "1", "");
     assert_refused(&mean(format!("dimension = 3\n{ball}{wire}")), "too thin");
