@@ -295,7 +295,11 @@ impl Reader<'_> {
         let document = self.document.clone();
         for (name, path, _) in &paths {
             let others = texts.iter().filter(|(other, _)| *other != path).map(|(_, text)| &**text);
-            let is_named = |key: &str| others.clone().chain([&*document]).any(|text| text.contains(key));
+            // A key stands in quotes, which TOML may have escaped.
+            let is_named = |key: &str| {
+                let quoted = [format!("'{key}'"), format!("\"{key}\""), format!("\"{key}\\\"")];
+                others.clone().chain([&*document]).any(|text| quoted.iter().any(|key| text.contains(key)))
+            };
             self.add_to_digest(
                 "import",
                 &format!("{name} {}", fingerprinted(&texts[path], Path::new(path), is_named)),

@@ -211,6 +211,30 @@ fn only_an_array_that_is_used_can_make_an_archive_fail() {
 }
 
 #[test]
+fn a_checkpoint_depends_only_on_the_booleans_that_the_scene_uses() {
+    for value in [r#""a['m'][0]""#, r#"'a["m"][0]'"#, r#""a[\"m\"][0]""#] {
+        let folder = tempfile::tempdir().unwrap();
+        let scene = format!(
+            "dimension = 2\nimport = {{ a = 'a.npz' }}\n[[boundary]]\nsurface = 'length(p) - 1'\n\
+             side = 'inside'\ncondition = 'dirichlet'\nvalue = {value}\n"
+        );
+        fs::write(folder.path().join("scene.toml"), scene).unwrap();
+        let solve = |used: u8, unused: u8| {
+            let mut archive = zip::ZipWriter::new(fs::File::create(folder.path().join("a.npz")).unwrap());
+            for (name, flag) in [("m.npy", used), ("n.npy", unused)] {
+                archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+                archive.write_all(&npy("|b1", "False", "(1,)", &[flag])).unwrap();
+            }
+            archive.finish().unwrap();
+            run_in(folder.path(), "solve scene.toml --at 0,0 --walks 16 --checkpoint u.job --json", b"")
+        };
+        assert_eq!(value_of(solve(1, 0)), 1.0);
+        assert_eq!(value_of(solve(1, 1)), 1.0);
+        assert_refused(solve(0, 1), "another scene");
+    }
+}
+
+#[test]
 fn fences_and_no_break_spaces_are_ordinary_in_every_file() {
     for (name, text) in [
         ("t.iso", "```python\nr =\u{a0}2\nx + r\n```\n"),
