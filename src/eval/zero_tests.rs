@@ -65,22 +65,15 @@ impl ZeroTests {
         ensure_default_mode(|| {
             let mut values = SmallVec::<[Interval; 16]>::new();
             for &node in &self.sizes.nodes {
-                values.push(match node {
-                    Node::Literal(bits) => Interval::thin(f64::from_bits(bits)),
-                    Node::Pi => Interval::PI,
-                    Node::E => Interval::E,
+                let range_of = |operand: Id| values[operand.index()];
+                let range = match node {
                     Node::Input(index) => {
                         Interval::thin(parameters[index as usize - self.if_none_holds.dimension])
                     }
-                    Node::Apply(op, operands) => {
-                        let operands = operands.map(|operand| values[operand.index()]);
-                        if !op.is_defined_on(operands) {
-                            return false;
-                        }
-                        op.on_intervals(operands)
-                    }
-                    Node::Call { .. } => return false,
-                });
+                    Node::Apply(op, operands) if !op.is_defined_on(operands.map(range_of)) => return false,
+                    _ => node.enclosure(&[], range_of),
+                };
+                values.push(range);
             }
             self.sizes.outputs.iter().all(|size| values[size.index()].lo > 0.0)
         })

@@ -8,6 +8,7 @@
 
 mod arithmetic;
 mod derivative;
+mod enclosure;
 mod facts;
 mod forward;
 mod graph;

@@ -6,7 +6,6 @@
 mod blends;
 mod cache;
 mod discontinuities;
-mod enclosure;
 mod extent;
 mod flat_norms;
 mod folds;

@@ -1,7 +1,7 @@
 //! Encloses one node at a time, for passes that need more of each node than its range.
 
+use super::program::{Id, Node};
 use crate::interval::Interval;
-use crate::ir::{Id, Node};
 
 impl Node {
     /// Holds the node's values, given those of the inputs and of its operands. A routine's are not bounded.
