@@ -37,6 +37,9 @@ pub(crate) fn is_tape(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vm"))
 }
 
+/// The blanks that web pages put for spaces, and spreadsheets between thousands.
+pub(crate) const NO_BREAK_SPACES: [char; 2] = ['\u{a0}', '\u{202f}'];
+
 /// Decodes UTF-8 or Windows-1252, or UTF-16 after a byte-order mark, and turns every kind of line end into `\n`.
 pub(crate) fn decode(bytes: &[u8]) -> String {
     let (text, ..) = if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 }.decode(bytes);

@@ -4,9 +4,8 @@ use std::borrow::Cow;
 
 use toml::de::DeTable;
 
+use crate::files::NO_BREAK_SPACES;
 use crate::lang::without_fences;
-
-const NO_BREAK_SPACES: [char; 2] = ['\u{a0}', '\u{202f}'];
 
 /// The text without Markdown's fences, and with plain spaces for no-break ones.
 ///

@@ -136,11 +136,12 @@ fn find_header<'a>(
 /// since a line of units must not be taken for the names.
 fn top_heading(sheet: &Sheet, lines: &[&Record], width: usize) -> Option<usize> {
     let mut place = lines.len().checked_sub(1)?;
-    if count_values(lines[place]) > 0 || names_in(sheet, lines[place], width).len() < width {
+    let name_count = names_in(sheet, lines[place], width).len();
+    if count_values(lines[place]) > 0 || name_count < width {
         return None;
     }
     // Spaces cut a title into words, which can only be names if there is one for each column.
-    if sheet.splits_at_spaces() && names_in(sheet, lines[place], width).len() > width {
+    if sheet.splits_at_spaces() && name_count > width {
         return None;
     }
     while place > 0 && touches(sheet, lines[place - 1], lines[place]) && count_values(lines[place - 1]) == 0 {

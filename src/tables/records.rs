@@ -28,10 +28,6 @@ impl Record {
         self.cells.get(column).map_or("", String::as_str)
     }
 
-    pub(super) fn count_numbers(&self) -> usize {
-        self.cells.iter().filter(|cell| is_number(cell)).count()
-    }
-
     /// The error for a line that could be left out instead.
     pub(super) fn refusal(&self, message: impl Into<String>) -> Error {
         Error::syntax(message).at(self.span.clone()).with_help("a leading `#` skips a line")
@@ -75,9 +71,10 @@ impl<'a> Sheet<'a> {
             let is_split = self.source()[record.span.clone()].contains(char::from(self.delimiter));
             // Commas would cut `0,5 1,5` into `0`, `5 1` and `5`.
             let is_cut_wrongly = record.cells.iter().any(|cell| holds_several_numbers(cell));
-            if is_split && !is_cut_wrongly && record.count_numbers() > 0 {
+            let count = record.cells.iter().filter(|cell| is_number(cell)).count();
+            if is_split && !is_cut_wrongly && count > 0 {
                 rows += 1;
-                numbers += record.count_numbers();
+                numbers += count;
             }
         }
         // Spaces occur in titles and labels too, so they count for less. They win where nothing else splits a row.

@@ -6,12 +6,11 @@ use super::layout::Layout;
 use super::numbers::{NumberReader, is_number, may_be_grouped};
 use super::records::{Record, Sheet};
 use crate::error::{Error, Result};
+use crate::files::NO_BREAK_SPACES;
 use crate::lang::{Header, without_fences};
 
 /// A row with one of these labels sums up the others.
 const SUMMARIES: [&str; 7] = ["total", "totals", "grand total", "subtotal", "sum", "mean", "average"];
-/// The blanks that spreadsheets put between thousands.
-const NO_BREAK_SPACES: [char; 2] = ['\u{a0}', '\u{202f}'];
 
 /// The wanted numbers of a text, and the names of their columns if those do not name axes.
 pub(super) fn parse(
