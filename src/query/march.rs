@@ -153,8 +153,9 @@ impl<'s, 'a, const D: usize> March<'s, 'a, D> {
         Some(Passage { cell: cell.clone(), span })
     }
 
-    /// Finds the hits in a cell, or adds its children to `pending` with the nearest last. If the budget runs out,
-    /// or the cell can be neither ruled out nor shown to hold surface, it breaks with the parameter up to which the hits are complete.
+    /// Finds the hits in a cell, or adds its children to `pending` with the nearest last. It breaks if the
+    /// budget runs out, or if the cell can be neither ruled out nor shown to hold surface. It then gives the parameter
+    /// up to which the hits are complete.
     fn visit(&mut self, passage: &Passage<D>, pending: &mut Vec<Passage<D>>) -> ControlFlow<f64> {
         let Passage { cell, span } = passage;
         let tree = self.searcher.tree;

@@ -15,10 +15,12 @@ pub(super) const fn wavelength(dimension: usize) -> f64 {
     if dimension == 2 { 0.12 } else { 0.16 }
 }
 
-/// Those of the error on one fragment.
+/// The wavelengths of the error on one fragment.
 #[derive(Clone, Copy)]
 pub(super) struct Wavelengths {
+    /// Of the error that the residual in its volume causes.
     pub within: f64,
+    /// Of the error that the residual on its surfaces causes.
     pub on_walls: f64,
 }
 

@@ -64,7 +64,11 @@ pub(crate) fn smooth_pieces<const D: usize>(
             // A piece that vanishes on a jump which it stops short of, as `x` does in `x < 0 ? x : 1`, only tends to zero.
             let only_approaches =
                 jumps.open_switches.iter().any(|switch| coincide(&next, switch, region, memory));
-            if only_approaches { &mut approaching } else { &mut pieces }.push(next);
+            if only_approaches {
+                approaching.push(next);
+            } else {
+                pieces.push(next);
+            }
             continue;
         };
         let split = || {

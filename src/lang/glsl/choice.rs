@@ -71,11 +71,6 @@ impl<'a> Candidate<'a> {
         self.header.parameters[1..].iter().all(|parameter| parameter.is("out"))
     }
 
-    /// Whether it takes a second vector such as its point, as a function of a ray does.
-    fn takes_a_direction(&self) -> bool {
-        takes_two_vectors(self.header)
-    }
-
     /// Whether its result is more likely a normal, a colour, a moved point or a rotation than a distance.
     fn returns_no_distance(&self) -> bool {
         ["vec3", "mat2", "mat3", "mat4"].iter().any(|name| self.returns(name))
@@ -91,15 +86,10 @@ impl<'a> Candidate<'a> {
     }
 }
 
-fn takes_two_vectors(header: &Header) -> bool {
-    let count_of = |name: &str| {
-        header
-            .parameters
-            .iter()
-            .filter(|parameter| &*parameter.of.name == name && !parameter.is("out"))
-            .count()
-    };
-    count_of("vec3") >= 2
+/// Whether a function takes a second `vec3` beside its point, as a function of a ray does.
+fn takes_a_direction(header: &Header) -> bool {
+    let inputs = header.parameters.iter().filter(|parameter| !parameter.is("out"));
+    inputs.filter(|parameter| &*parameter.of.name == "vec3").count() >= 2
 }
 
 /// Some functions, by their indices.
@@ -139,7 +129,7 @@ impl Calls {
     }
 
     /// Some functions, and all that call them, directly or not.
-    fn from(&self, functions: &Functions) -> Functions {
+    fn with_callers(&self, functions: &Functions) -> Functions {
         &reached(&self.callers, functions.iter().copied()) | functions
     }
 }
@@ -178,7 +168,7 @@ fn marches(function: &Function, _: &Function) -> bool {
             || WORDS_OF_RAYS.iter().any(|word| name.contains(word))
     });
     let is_main = function.name.is("main") || function.name.is("mainImage");
-    (is_main || (takes_two_vectors(header) && speaks_of_rays)) && has_loop(function)
+    (is_main || (takes_a_direction(header) && speaks_of_rays)) && has_loop(function)
 }
 
 fn indices<'a>(candidates: &[Candidate<'a>], is_wanted: impl Fn(&Candidate<'a>) -> bool) -> Functions {
@@ -197,7 +187,7 @@ fn drop_drawing_code(unit: &Unit, calls: &Calls, candidates: &mut Vec<Candidate>
     let named = indices(candidates, Candidate::has_usual_name);
     let within_shapes = &calls.below(named.iter().copied()) | &named;
     let distances = indices(candidates, |own| {
-        own.has_usual_name() || !(own.returns_no_distance() || own.takes_a_direction())
+        own.has_usual_name() || !(own.returns_no_distance() || takes_a_direction(own.header))
     });
     let mut drawing = Functions::default();
     // A function counts as sampled if both kinds of drawing code call it, or else if either does.
@@ -215,7 +205,7 @@ fn drop_drawing_code(unit: &Unit, calls: &Calls, candidates: &mut Vec<Candidate>
         }
         sampled
     });
-    let drawing = calls.from(&drawing);
+    let drawing = calls.with_callers(&drawing);
     prefer(candidates, |own| !drawing.contains(&own.index));
     let for_both = &for_normals & &for_rays;
     let sampled = if for_both.is_empty() { &for_normals | &for_rays } else { for_both };
@@ -232,17 +222,17 @@ fn narrow(unit: &Unit, candidates: &mut Vec<Candidate>) {
     let calls = Calls::of(unit);
     let named = indices(candidates, Candidate::has_usual_name);
     let map = candidates.iter().rfind(|own| own.name() == "map").copied();
-    let above_named = calls.from(&named);
+    let above_named = calls.with_callers(&named);
     let sampled = drop_drawing_code(unit, &calls, candidates);
     prefer(candidates, |own| {
         let draws =
-            own.returns_no_distance() || (own.takes_a_direction() && above_named.contains(&own.index));
+            own.returns_no_distance() || (takes_a_direction(own.header) && above_named.contains(&own.index));
         !draws || own.has_usual_name() || sampled.contains(&own.index)
     });
     let helpers = calls.below(candidates.iter().map(|own| own.index));
     prefer(candidates, |own| !helpers.contains(&own.index));
-    let above_map = calls.from(&map.iter().map(|map| map.index).collect());
-    for likely in [&above_map, &above_named, &calls.from(&sampled)] {
+    let above_map = calls.with_callers(&map.iter().map(|map| map.index).collect());
+    for likely in [&above_map, &above_named, &calls.with_callers(&sampled)] {
         prefer(candidates, |own| likely.contains(&own.index));
     }
     prefer(candidates, Candidate::has_usual_name);

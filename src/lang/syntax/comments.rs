@@ -103,14 +103,13 @@ pub(crate) fn check_comments(source: &str, is_bound: &dyn Fn(&str) -> bool) -> R
         let remark =
             source[comment.start + marker.len()..comment.end].split(['#', ';']).next().unwrap_or_default();
         let is_tight = code_end == comment.start && !remark.starts_with(char::is_whitespace);
+        let remark = remark.trim();
         let is_python =
             is_tight || ["np.", "numpy.", "math."].iter().any(|prefix| statement.contains(prefix));
-        let error = if is_postfix_call(statement, remark.trim()) {
+        let error = if is_postfix_call(statement, remark) {
             Error::syntax("ambiguous `//`: it begins a comment here, and applies a function in Mathematica")
-                .with_help(format!("write `{}[...]`, or begin a comment with `#`", remark.trim()))
-        } else if !is_label(statement, remark.trim())
-            && names.read_as_operand(remark.trim(), depth, is_python)
-        {
+                .with_help(format!("write `{}[...]`, or begin a comment with `#`", remark))
+        } else if !is_label(statement, remark) && names.read_as_operand(remark, depth, is_python) {
             two_readings(marker)
         } else {
             continue;

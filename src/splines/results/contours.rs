@@ -25,9 +25,9 @@ impl<const D: usize> Solution<'_, D> {
     pub(super) fn contours_in(&self, leaf: usize, memory: &mut Memory) -> Vec<Program> {
         let element = &self.grid.leaves[leaf].element;
         let reference = self.equation().0.reference;
-        let switches = self.functionals.iter().filter_map(|functional| functional.integrand());
+        let integrands = self.functionals.iter().filter_map(|functional| functional.integrand());
         let mut steps = Vec::new();
-        for switch in switches.flat_map(|integrand| &integrand.contours) {
+        for switch in integrands.flat_map(|integrand| &integrand.contours) {
             for fragment in self.grid.fragments_of(leaf).filter(|&fragment| self.grid.is_solvable[fragment]) {
                 let polynomial =
                     self.polynomials[fragment].solution.map(|coefficient| reference + coefficient);
@@ -77,7 +77,7 @@ impl<const D: usize> Solution<'_, D> {
         let node = Node { site: Site::Volume, ..*node };
         let step = SIDE_STEP * self.element_with(node.fragment).width();
         let sides = [-step, step]
-            .map(|step| self.state(&Node { point: along(node.point, node.normal, step), ..node }));
+            .map(|offset| self.state(&Node { point: along(node.point, node.normal, offset), ..node }));
         for switch in &integrand.contours {
             let [behind, ahead] = sides.map(|state| switch.value(&state, memory));
             let [before, after] = sides.map(|state| integrand.expression.value(&state, memory));
