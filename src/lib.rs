@@ -120,13 +120,12 @@
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 #![warn(clippy::print_stdout, clippy::print_stderr)]
 
-mod error;
+mod base;
 mod eval;
 mod interval;
 mod ir;
 mod lang;
-mod math;
-mod stack;
+mod numerics;
 mod tape;
 
 #[cfg(feature = "cli")]
@@ -135,7 +134,7 @@ pub mod cli;
 #[cfg(feature = "solver")]
 mod domain;
 #[cfg(feature = "solver")]
-mod files;
+mod formats;
 #[cfg(feature = "solver")]
 pub mod mesh;
 #[cfg(feature = "solver")]
@@ -180,22 +179,18 @@ mod splines;
 #[cfg(feature = "solver")]
 mod surface;
 #[cfg(feature = "solver")]
-mod tables;
-#[cfg(feature = "solver")]
-mod vtk;
-#[cfg(feature = "solver")]
 mod walk;
 
-pub use error::{Error, ErrorKind, Result};
+pub use base::{Error, ErrorKind, Result, in_default_float_mode};
 pub use eval::{
     Backend, Enclosure, Evaluator, Form, Function, Part, PointFunction, Pool, Quantity, Scratch, Simd,
     Traces, VectorFunction, compile, interpreter_fallback,
 };
-pub use interval::{Interval, in_default_float_mode};
+#[cfg(feature = "solver")]
+pub use formats::tables::read_shape;
+pub use interval::Interval;
 pub use ir::Status;
 pub use lang::{Array, Constraint, Expr, Formula, Import, Imports, Limits, Parser, Relation};
-#[cfg(feature = "solver")]
-pub use tables::read_shape;
 pub use tape::{Tape, Trace};
 
 /// The version of this library.

@@ -13,8 +13,8 @@
 
 use std::ops::RangeInclusive;
 
-use crate::error::{Error, Result};
-use crate::interval::{Interval, ensure_default_mode};
+use crate::base::{Error, Result, ensure_default_mode};
+use crate::interval::Interval;
 use crate::mesh::Mesh;
 use crate::output::{Grid, Slice};
 use crate::plot::{self, Angles, Backdrop, GridValues, Quantity, SolutionStyle, VertexValues, View};

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::formula::FormulaArgument;
 use super::parameters::ParameterValues;
 use super::print::Printer;
-use crate::error::Result;
+use crate::base::Result;
 use crate::lang::{AXES, unused};
 
 /// Print a formula's derivative, as a formula

@@ -12,11 +12,11 @@ use super::parse::{Sides, parse_box};
 use super::points::PointArguments;
 use super::print::{Printer, interval, number, numbers};
 use super::table;
-use crate::error::Result;
+use crate::base::{Result, ensure_default_mode};
 use crate::eval::Function;
-use crate::interval::{Interval, ensure_default_mode};
+use crate::formats::tables::Columns;
+use crate::interval::Interval;
 use crate::ir::Status;
-use crate::tables::Columns;
 
 /// Evaluate a formula at points, or enclose it on boxes
 #[derive(Args)]

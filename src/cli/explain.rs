@@ -7,7 +7,7 @@ use super::formula::{FormulaArgument, parameters_of};
 use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box};
 use super::print::Printer;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::eval::{Backend, Evaluator, Form, Function, Mode, Scratch};
 use crate::interval::Interval;
 use crate::lang::AXES;

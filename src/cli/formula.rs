@@ -9,10 +9,10 @@ use super::input;
 use super::parameters::ParameterValues;
 use super::picture::title_of;
 use super::print::note;
-use crate::error::Result;
-use crate::files;
+use crate::base::Result;
+use crate::formats::files;
+use crate::formats::tables::ShapeFile;
 use crate::lang::{AXES, Constraint, Formula, Imports, Parser, is_plainly_glsl};
-use crate::tables::ShapeFile;
 
 /// The positional argument that gives a formula.
 #[derive(Args)]

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::parse::Parsed;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::lang::{Import, Imports};
 
 #[derive(Args)]

@@ -4,8 +4,8 @@ use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::error::{Error, Result};
-use crate::files;
+use crate::base::{Error, Result};
+use crate::formats::files;
 
 /// Whether the path is `-`, which stands for standard input.
 pub(super) fn is_standard_input(path: &Path) -> bool {

@@ -8,7 +8,7 @@ use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box, parse_number};
 use super::print::{Printer, note, number, numbers};
 use super::records::with_error;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::lang::Formula;
 use crate::quadrature::{Measures, Solid};
 

@@ -7,8 +7,8 @@ use clap::Args;
 use super::parameters::ParameterValues;
 use super::print::{Printer, note};
 use super::results::{Results, SolvedScene};
-use crate::error::{Error, Result};
-use crate::files;
+use crate::base::{Error, Result};
+use crate::formats::files;
 use crate::plot::View;
 use crate::scene::{Job, Scene, Solver};
 

@@ -37,8 +37,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::tables::{self, Columns};
+use crate::base::{Error, ErrorKind, Result};
+use crate::formats::tables::{self, Columns};
 use print::{Printer, note};
 
 /// The exit status for input that is refused. clap gives the same for bad arguments.
@@ -89,7 +89,7 @@ enum Command {
 
 impl Cli {
     fn run(self, printer: &mut Printer) -> Result<()> {
-        crate::interval::ensure_default_mode(|| self.dispatch(printer))?;
+        crate::base::ensure_default_mode(|| self.dispatch(printer))?;
         crate::eval::check_native_code()
     }
 

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use super::print::note;
-use crate::error::Result;
+use crate::base::Result;
 use crate::scene::{Job, Method, Progress, Solver};
 
 /// A run that will take longer than this says so.

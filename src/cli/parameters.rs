@@ -9,7 +9,7 @@ use super::formula::{parameters_of, uses};
 use super::imports::ImportArguments;
 use super::parse::{Assignment, parse_assignment};
 use super::print::note;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::eval::{Backend, Function};
 use crate::lang::{Formula, unused};
 use crate::scene::Scene;

@@ -1,11 +1,11 @@
 //! Parsers for the values of arguments that several commands take.
 
-use crate::error::clip;
+use crate::base::clip;
+use crate::formats::tables::{End, MAX_QUOTED, number_from, outward};
 use crate::interval::Interval;
 use crate::lang::AXES;
 use crate::output::Slice;
 use crate::plot::Angles;
-use crate::tables::{End, MAX_QUOTED, number_from, outward};
 
 /// A parsed value, or the complaint that clap shows beside the argument's name.
 pub(super) type Parsed<T> = Result<T, String>;

@@ -5,8 +5,8 @@ use std::path::Path;
 use clap::Args;
 
 use super::parse::parse_angles;
-use crate::error::{Error, Result};
-use crate::files;
+use crate::base::{Error, Result};
+use crate::formats::files;
 use crate::output::Format;
 use crate::plot::Angles;
 

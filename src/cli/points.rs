@@ -6,8 +6,8 @@ use clap::Args;
 
 use super::parse::{Coordinates, parse_point};
 use super::table;
-use crate::error::{Error, Result};
-use crate::tables::{Columns, Table};
+use crate::base::{Error, Result};
+use crate::formats::tables::{Columns, Table};
 
 /// The two ways to give points. The command's own argument group keeps them apart.
 #[derive(Args)]

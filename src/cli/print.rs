@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Stdout, Write};
 
 use serde_json::{Value, json};
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::interval::Interval;
 
 /// Writes to standard error. If that fails there is nowhere to say so.

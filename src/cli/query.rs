@@ -12,10 +12,9 @@ use super::picture::{Canvas, check_picture};
 use super::points::PointArguments;
 use super::print::{Printer, note, number, numbers};
 use super::records::{answer_record, hit_record, paving_record};
-use crate::error::{Error, Result};
-use crate::interval::ensure_default_mode;
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::interval::region::Region;
-use crate::math::vector::{Point, unit};
+use crate::numerics::vector::{Point, unit};
 use crate::plot::{DrawSearches, SearchSketch};
 use crate::query::{Answer, Coefficient, Hit, Log, Samples, Search, Searcher, Surface};
 

@@ -9,7 +9,7 @@ use super::formula::FormulaText;
 use super::parameters::ParameterValues;
 use super::parse::{Parsed, parse_number, parse_side};
 use super::print::{Printer, interval, note, number, numbers};
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::Interval;
 use crate::lang::Formula;
 use crate::optimize::{Options, SearchSpace, Stop};

@@ -15,7 +15,7 @@ use super::records::{
     report_verified_results, result_record, with_error,
 };
 use super::solve::{INTERRUPTED, Solve, blame_time_limit, catch_interrupts, check_has_values};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::output::{self, Format, Row, Subject};
 use crate::plot;
 use crate::scene::{Control, Job, Results, Scene, Solver};

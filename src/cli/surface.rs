@@ -12,7 +12,7 @@ use super::print::note;
 use super::records::report_comparisons;
 use super::results::{Results, SolvedScene};
 use super::solve::{INTERRUPTED, Solve, blame_time_limit, catch_interrupts};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::mesh::{self, Mesh};
 use crate::output::{self, Format};
 use crate::plot::{self, Angles, Quantity, VertexValues, View};

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use super::input;
-use crate::error::Result;
-use crate::tables::{self, Columns, Table};
+use crate::base::Result;
+use crate::formats::tables::{self, Columns, Table};
 
 /// Reads a file, or standard input. The table must have `dimension` axes, if that is known.
 pub(super) fn read(path: &Path, columns: Columns, dimension: Option<usize>) -> Result<Table> {

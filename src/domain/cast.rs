@@ -4,8 +4,8 @@ use super::contact::Contact;
 use super::leaf::Leaf;
 use super::piece::BoundedPiece;
 use super::room::Exposed;
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, along, dot};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, along, dot};
 use crate::surface::{Implicit, Memory};
 
 /// A hit counts if it misses its piece by less than this share of the ray's length, so that no ray slips through a

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use super::contact::shown;
 use super::geometry::{DomainBox, Geometry};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Node, Op, Program};
 use crate::lang::AXES;
-use crate::math::jet::Jet;
-use crate::math::ranked::Ranked;
-use crate::math::vector::Point;
+use crate::numerics::jet::Jet;
+use crate::numerics::ranked::Ranked;
+use crate::numerics::vector::Point;
 use crate::scene::{Citation, Scene};
 use crate::surface::{Implicit, Memory, Store};
 

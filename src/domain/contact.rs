@@ -1,6 +1,6 @@
 //! A point of the boundary, with the condition that holds there.
 
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum BoundaryData {

@@ -6,10 +6,10 @@
 use std::sync::Arc;
 
 use super::geometry::{Geometry, Probe};
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Node, Op, Program};
-use crate::math::vector::{Point, along, distance, dot, norm, rejection, unit};
+use crate::numerics::vector::{Point, along, distance, dot, norm, rejection, unit};
 use crate::surface::{Implicit, Memory};
 
 /// Each comparison is followed from this many of the probes that are nearest to its zeros.

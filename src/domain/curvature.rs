@@ -6,9 +6,9 @@ use std::sync::Arc;
 use crate::eval::hessian_index;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::math::jet::Jet;
-use crate::math::matrix::{Matrix, eigenvalue_range};
-use crate::math::vector::norm;
+use crate::numerics::jet::Jet;
+use crate::numerics::matrix::{Matrix, eigenvalue_range};
+use crate::numerics::vector::norm;
 use crate::surface::{Cache, Enclosures, FunctionId, Implicit, Memory, Store};
 
 /// A neighbourhood reaches this many cells past its own.

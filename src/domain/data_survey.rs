@@ -6,10 +6,10 @@ use super::contact::BoundaryData;
 use super::geometry::{DomainBox, Geometry, Probe};
 use super::source::SourceTerm;
 use super::survey::Survey;
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::Interval;
-use crate::math::ranked::Ranked;
-use crate::math::vector::{Point, distance, norm, scaled, tangents};
+use crate::numerics::ranked::Ranked;
+use crate::numerics::vector::{Point, distance, norm, scaled, tangents};
 use crate::surface::Memory;
 
 /// The search for extreme data stops once the bounds are within this factor of what it has found, or after this

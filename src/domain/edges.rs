@@ -15,7 +15,7 @@ use super::patch::Patch;
 use super::piece::BoundedPiece;
 use crate::interval::region::Region;
 use crate::ir::{Forward, Graph, Node, Op, Program};
-use crate::math::vector::{Point, norm};
+use crate::numerics::vector::{Point, norm};
 use crate::surface::{Cache, FunctionId, Implicit, Memory, smooth_pieces};
 
 /// With more edges than this on one piece, a box is too large to list them.

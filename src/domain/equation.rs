@@ -7,10 +7,10 @@ use super::conductivity::is_constant;
 use super::contact::BoundaryData;
 use super::problem::Problem;
 use super::source::SourceTerm;
-use crate::error::Result;
+use crate::base::Result;
 use crate::ir::{Forward, Graph, Op, Program, translate};
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, along};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, along};
 use crate::quadrature::{CutBox, Cutter, DataFunction, Wall};
 use crate::surface::{Memory, has_jumps, with_solid_comparisons};
 

@@ -9,7 +9,7 @@ use super::variation::Rates;
 use crate::eval::Evaluator;
 use crate::interval::Interval;
 use crate::ir::{Graph, Node, Op, Program, differentiate};
-use crate::math::vector::{Point, scaled};
+use crate::numerics::vector::{Point, scaled};
 use crate::surface::Memory;
 use crate::tape::Tape;
 

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::leaf::Leaf;
 use super::piece::PieceView;
-use crate::math::vector::{Point, along, dot, norm, rejection, scaled};
+use crate::numerics::vector::{Point, along, dot, norm, rejection, scaled};
 use crate::surface::Memory;
 
 /// Planes that meet at a smaller angle than this count as parallel.

@@ -9,8 +9,8 @@ use super::patch::DataHabits;
 use super::source::SourceTerm;
 use super::survey::Survey;
 use crate::interval::Interval;
-use crate::math::ranked::Ranked;
-use crate::math::vector::{along, scaled, tangents};
+use crate::numerics::ranked::Ranked;
+use crate::numerics::vector::{along, scaled, tangents};
 use crate::surface::Memory;
 
 /// Data are close to linear over a length if their second difference is below this share of their size. A step on a

@@ -6,7 +6,7 @@ use super::geometry::{Geometry, Present};
 use super::near::{BoundsSource, NearBoundary, NearBuilder};
 use super::vicinity::SurfaceBox;
 use crate::interval::region::Region;
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::surface::{Implicit, Memory};
 
 /// A box is small enough if its bounds let a normal turn by no more radians than this across it.

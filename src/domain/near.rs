@@ -9,7 +9,7 @@ use super::geometry::{Geometry, Present};
 use super::piece::{BoundedPiece, robin_constant};
 use super::vicinity::SurfaceBox;
 use crate::interval::region::Region;
-use crate::math::vector::{Point, along, norm};
+use crate::numerics::vector::{Point, along, norm};
 use crate::scene::Condition;
 use crate::surface::{Implicit, Memory, smooth_pieces};
 

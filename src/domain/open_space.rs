@@ -3,13 +3,13 @@
 use super::boundary::domain_formula;
 use super::contact::shown;
 use super::survey::check_cancelled;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Op, Program};
 use crate::lang::AXES;
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, difference, dot, norm};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, difference, dot, norm};
 use crate::scene::{Condition, Field, Scene};
 use crate::surface::{Extent, ExtentFinder, Memory, Store, unproven_extent_warning};
 

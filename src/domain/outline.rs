@@ -3,10 +3,10 @@
 use super::boundary::{Boundary, domain_formula};
 use super::open_space::OpenSpace;
 use super::scales::Scales;
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::Interval;
 use crate::ir::Program;
-use crate::math::vector::{Point, along, norm, unit};
+use crate::numerics::vector::{Point, along, norm, unit};
 use crate::scene::{Condition, Scene};
 use crate::surface::{Memory, Store};
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::geometry::{DomainBox, Geometry, Present};
 use crate::interval::region::Region;
 use crate::ir::{Graph, Node, Op, Program};
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::surface::{Implicit, Memory};
 
 /// No level of boxes is made once there would be more than this many on the boundary.

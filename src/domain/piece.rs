@@ -10,9 +10,9 @@ use std::sync::Arc;
 use super::curvature::DerivativeBounds;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::math::jet::Jet;
-use crate::math::matrix::{Matrix, tangential};
-use crate::math::vector::{Point, along, dot, norm, unit};
+use crate::numerics::jet::Jet;
+use crate::numerics::matrix::{Matrix, tangential};
+use crate::numerics::vector::{Point, along, dot, norm, unit};
 use crate::surface::{Implicit, Memory};
 
 /// A smooth function `F` whose zeros may pass through a box: a piece of a boundary, or of a patch's edge.

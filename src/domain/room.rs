@@ -7,8 +7,8 @@ use super::near::{Kind, NearBoundary, STEEP, WallPiece};
 use super::piece::{BoundedPiece, PieceView, positive_root};
 use super::problem::Problem;
 use crate::interval::region::Region;
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, difference, dot, magnitude, norm};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, difference, dot, magnitude, norm};
 use crate::surface::Memory;
 
 /// A step on a wall spans at most this many radians of the wall's curve.

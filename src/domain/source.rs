@@ -11,14 +11,14 @@ use rand::RngExt;
 
 use super::contact::shown;
 use super::geometry::Geometry;
-use crate::error::Result;
+use crate::base::Result;
 use crate::eval::Evaluator;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Program, Status};
-use crate::math::random::Rng;
-use crate::math::ranked::Ranked;
-use crate::math::vector::Point;
+use crate::numerics::random::Rng;
+use crate::numerics::ranked::Ranked;
+use crate::numerics::vector::Point;
 use crate::scene::Citation;
 use crate::surface::Memory;
 use crate::tape::Tape;

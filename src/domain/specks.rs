@@ -3,9 +3,9 @@
 use super::contact::{BoundaryData, shown};
 use super::geometry::{DomainBox, Geometry, Present, Probe};
 use super::patch::Patch;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::interval::region::Region;
-use crate::math::vector::{Point, along, difference, norm, rejection, tangents, unit};
+use crate::numerics::vector::{Point, along, difference, norm, rejection, tangents, unit};
 use crate::surface::{Implicit, Memory};
 
 /// A wall is looked at from all sides, from this many of the least radius away.

@@ -9,8 +9,8 @@ use super::leaf::Leaf;
 use super::problem::Problem;
 use super::room::{Exposed, Position, Room, RoomGauge, StepLengths};
 use super::tree::LeafRef;
-use crate::error::Error;
-use crate::math::vector::{Point, along, distance, dot, norm, scaled};
+use crate::base::Error;
+use crate::numerics::vector::{Point, along, distance, dot, norm, scaled};
 use crate::query::{Coefficient, Search, Searcher};
 use crate::surface::{Memory, Projection};
 
@@ -433,7 +433,7 @@ mod tests {
 
     use super::*;
     use crate::domain::problem::Place;
-    use crate::math::random::stream;
+    use crate::numerics::random::stream;
     use crate::query::Surface;
     use crate::scene::Scene;
     use crate::surface::{Store, Tree};

@@ -10,8 +10,8 @@ use super::near::NearBoundary;
 use super::piece::PieceView;
 use super::problem::Problem;
 use super::room::{ALIGNED, steep_data_length};
-use crate::error::Result;
-use crate::math::vector::{Point, along, difference, dot, scaled, tangents, unit};
+use crate::base::Result;
+use crate::numerics::vector::{Point, along, difference, dot, scaled, tangents, unit};
 use crate::surface::Memory;
 
 /// The spacing, as a share of the distance to the nearest feature. The error is about a third of its square.

@@ -6,7 +6,7 @@ use super::contact::{BoundaryData, shown};
 use super::crossings::probes_across_comparisons;
 use super::geometry::{DomainBox, Geometry, Probe};
 use super::specks::{check_specks, is_too_narrow, refusal_of_speck};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::interval::region::Region;
 use crate::ir::{Op, Program};
 use crate::scene::Condition;

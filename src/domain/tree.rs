@@ -14,7 +14,7 @@ use super::leaf::{CloseUps, Leaf, MAX_TURNING};
 use super::near::{BoundsSource, Kind, NearBoundary, NearBuilder};
 use super::vicinity::{SurfaceBox, clearance, surface_boxes};
 use crate::interval::region::Region;
-use crate::math::vector::{Point, difference, magnitude};
+use crate::numerics::vector::{Point, difference, magnitude};
 use crate::surface::{Implicit, Memory};
 
 /// No leaf is coarser than this level.

@@ -6,10 +6,10 @@ use super::conductivity::per_conductivity;
 use super::expression::{Dependence, Expression, State, switches};
 use super::functional::Functional;
 use super::problem::Problem;
-use crate::error::Result;
+use crate::base::Result;
 use crate::ir::{Graph, Program};
 use crate::lang::{AXES, NORMAL};
-use crate::math::vector::{Point, along, difference, dot, norm, scaled, tangents};
+use crate::numerics::vector::{Point, along, difference, dot, norm, scaled, tangents};
 use crate::scene::{Condition, Field};
 use crate::surface::Memory;
 

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::math::vector::{Point, norm};
+use crate::numerics::vector::{Point, norm};
 use crate::surface::{Cell, Memory, Tree};
 
 /// A box that may hold surface.

@@ -3,7 +3,7 @@
 use crate::interval::Scalar;
 use crate::interval::lanes::{Two, Up};
 use crate::ir::{Meaning, Op};
-use crate::math::scalar;
+use crate::numerics::scalar;
 use crate::tape::Choice;
 
 /// The numbers in one vector register, and so the boxes in a block.

@@ -7,7 +7,7 @@ use smallvec::{SmallVec, smallvec};
 use super::backend::{Backend, Mode};
 use super::evaluator::Evaluator;
 use super::scratch::Scratch;
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::Interval;
 use crate::ir::RoutineJet;
 use crate::tape::{Calls, Tape};

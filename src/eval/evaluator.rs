@@ -9,8 +9,8 @@ use super::jit::Tiers;
 use super::scratch::{Scratch, reserve};
 use super::traces::Traces;
 use super::{arch, batch, interpreter};
-use crate::error::{Error, Result};
-use crate::interval::{Interval, Scalar, ensure_default_mode};
+use crate::base::{Error, Result, ensure_default_mode};
+use crate::interval::{Interval, Scalar};
 use crate::ir::{Op, Status};
 use crate::tape::{Choice, Tape, Trace};
 

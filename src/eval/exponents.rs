@@ -7,8 +7,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::forms::Forms;
-use crate::error::Result;
-use crate::interval::in_default_float_mode;
+use crate::base::{Result, in_default_float_mode};
 use crate::ir::{Graph, Node, Op, Program, translate};
 use crate::tape::Tape;
 

@@ -6,8 +6,7 @@ use super::backend::Backend;
 use super::evaluator::Evaluator;
 use super::function::Form;
 use super::routines::{MIN_NODES, Unions, with_routines};
-use crate::error::{Error, Result};
-use crate::interval::{ensure_default_mode, in_default_float_mode};
+use crate::base::{Error, Result, ensure_default_mode, in_default_float_mode};
 use crate::ir::{Graph, translate};
 use crate::tape::Tape;
 

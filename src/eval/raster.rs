@@ -6,7 +6,8 @@ use super::batch;
 use super::evaluator::Evaluator;
 use super::scratch::Scratch;
 use super::traces::Traces;
-use crate::interval::{Interval, ensure_default_mode};
+use crate::base::ensure_default_mode;
+use crate::interval::Interval;
 use crate::tape::{Code, Tape};
 
 /// The rows in each band that a thread takes.

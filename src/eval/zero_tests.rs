@@ -5,8 +5,8 @@
 use smallvec::SmallVec;
 
 use super::forms::Forms;
-use crate::error::Result;
-use crate::interval::{Interval, ensure_default_mode};
+use crate::base::{Result, ensure_default_mode};
+use crate::interval::Interval;
 use crate::ir::{Graph, Id, Node, Op, Program, translate};
 use crate::tape::Tape;
 

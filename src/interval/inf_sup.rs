@@ -5,8 +5,8 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::arithmetic;
 use super::lanes::{Two, Up};
-use super::mode::{comparing, ensure_default_mode};
 use super::portable::Scalar;
+use crate::base::float_mode::{comparing, ensure_default_mode};
 
 /// A non-empty set of reals `[lo, hi]`. An infinite end means that it is unbounded on that side.
 ///

@@ -14,7 +14,7 @@ use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI, SQRT_2
 
 use super::arithmetic::TINY;
 use super::lanes::{Pair, Up};
-use crate::math::series::{
+use crate::numerics::series::{
     self, EXPONENT_BASE, FRACTION, INTEGER_BASE, MAX_EXP_ARGUMENT, MIN_EXP_ARGUMENT, SUBNORMAL_SHIFT, two_to,
 };
 

@@ -4,18 +4,16 @@
 //! upward. The interpreter, the vector batches and the code generators are all such machines, so they
 //! agree to the last bit.
 
-pub(crate) mod arch;
 pub(crate) mod arithmetic;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod avx2;
 pub(crate) mod elementary;
 mod inf_sup;
 pub(crate) mod kernels;
 pub(crate) mod lanes;
-mod mode;
 mod portable;
 #[cfg(feature = "solver")]
 pub(crate) mod region;
 
 pub use inf_sup::Interval;
-pub(crate) use mode::ensure_default_mode;
-pub use mode::in_default_float_mode;
 pub(crate) use portable::Scalar;

@@ -4,7 +4,7 @@
 //! fell short. There are no branches, so that loops of these vectorize.
 
 use super::lanes::{Lane, Two, Up};
-use crate::math::series::FRACTION_BITS;
+use crate::numerics::series::FRACTION_BITS;
 
 /// An interval in the form that the portable machine computes with.
 pub(crate) type Scalar = Up<Two<f64>>;

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::inf_sup::Interval;
-use crate::math::vector::{Point, magnitude, norm};
+use crate::numerics::vector::{Point, magnitude, norm};
 
 /// Covers the rounding of a short sum of products, relative to its size. Each rounding to nearest errs by at
 /// most half an epsilon, so this allows for 32 of them.

@@ -6,7 +6,7 @@ use super::graph::Graph;
 use super::op::Op;
 use super::program::{Id, Node};
 use super::slope::{Branches, Partial};
-use crate::stack::with_stack;
+use crate::base::stack::with_stack;
 
 /// The most variables that forward mode takes.
 pub(super) const MAX_VARIABLES: usize = 3;

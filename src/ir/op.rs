@@ -5,7 +5,7 @@
 
 use crate::interval::lanes::{Pair, Up};
 use crate::interval::{Interval, Scalar, arithmetic, elementary, kernels};
-use crate::math::scalar;
+use crate::numerics::scalar;
 
 /// What one operation computes. Operands past its arity are ignored; `n` is the exponent of [`Op::Power`].
 pub(crate) trait Meaning {

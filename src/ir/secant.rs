@@ -14,7 +14,7 @@ use super::graph::Graph;
 use super::op::Op;
 use super::program::{Id, Node, Program, translate};
 use super::slope::{Partial, Slope};
-use crate::stack::with_stack;
+use crate::base::stack::with_stack;
 
 type Secant = [Id; MAX_VARIABLES];
 

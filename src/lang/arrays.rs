@@ -9,7 +9,7 @@ use super::matrix::Matrix;
 use super::scope::Scope;
 use super::syntax::{ExprId, ExprKind, Subscript};
 use super::value::{Components, ExprValue};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::Op;
 
 impl ExprValue {

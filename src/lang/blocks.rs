@@ -4,7 +4,7 @@ use super::frame::CallFrame;
 use super::scope::Scope;
 use super::syntax::{ExprId, ExprKind, Statement};
 use super::value::{ExprValue, places_of};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 impl Scope {
     /// The value of its last statement. What it assigns to is local, even a name that it took from outside.

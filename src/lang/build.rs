@@ -10,8 +10,7 @@ use rustc_hash::FxHashMap;
 use super::formula::Formula;
 use super::uniform::Uniform;
 use super::variable::Variable;
-use crate::error::{Error, Result};
-use crate::interval::ensure_default_mode;
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::ir::{Graph, Id, Op};
 
 /// An expression under construction. Each operator takes constant time, and clones share their parts.

@@ -3,7 +3,7 @@
 use smallvec::smallvec;
 
 use super::value::{Components, ExprValue};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::{Graph, Id, Node, Op};
 
 /// How a built-in function is lowered.

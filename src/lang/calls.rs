@@ -11,7 +11,7 @@ use super::pasted::split_library;
 use super::scope::{Binding, CallKey, Scope};
 use super::syntax::{ExprId, ExprKind};
 use super::value::ExprValue;
-use crate::error::{Error, Result, clip};
+use crate::base::{Error, Result, clip};
 
 /// Repeated calls come close together, so a short memory of them is enough.
 const MAX_REMEMBERED_CALLS: usize = 1 << 14;

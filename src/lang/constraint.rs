@@ -3,9 +3,9 @@
 use super::formula::Formula;
 use super::scope::Scope;
 use super::text::Text;
-use crate::error::{Error, Result};
+use crate::base::stack::with_stack;
+use crate::base::{Error, Result};
 use crate::ir::{Id, Node, Op};
-use crate::stack::with_stack;
 
 /// How a constraint's formula compares with zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,6 +1,6 @@
 //! Names the kind of a text that is no formula at all.
 
-use crate::error::Error;
+use crate::base::Error;
 
 const FOR_SCRIPTS: &str = "copy out the expression of x, y and z, with the definitions that it needs";
 const FOR_MESHES: &str = "isowalk takes shapes as formulas; it writes meshes, and reads none";

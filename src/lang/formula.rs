@@ -8,8 +8,7 @@ use rustc_hash::FxHashMap;
 use super::uniform::Uniform;
 use super::variable::{Variable, unused};
 use super::{print, restate};
-use crate::error::{Error, Result};
-use crate::interval::ensure_default_mode;
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::ir::{Graph, Id, Node, Program, differentiate};
 
 /// A real function of named variables. It is immutable and cheap to clone, and prints as text that

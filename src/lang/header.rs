@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// The names that a table's header gives, without their units.
 #[derive(Debug, PartialEq, Eq)]

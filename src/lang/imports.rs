@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::formula::Formula;
 use super::header::Header;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// Finite numbers with a shape. It is cheap to clone.
 #[derive(Clone, Debug, PartialEq)]

@@ -13,9 +13,9 @@ use super::scope::{Binding, Scope};
 use super::syntax::{ExprId, ExprKind};
 use super::text::Text;
 use super::value::ExprValue;
-use crate::error::{Error, Result, clip};
+use crate::base::stack::with_stack;
+use crate::base::{Error, Result, clip};
 use crate::ir::Id;
-use crate::stack::with_stack;
 
 #[derive(Clone, Default)]
 pub(super) struct Library {

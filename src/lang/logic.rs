@@ -6,7 +6,7 @@ use super::scope::Scope;
 use super::syntax::{ExprId, ExprKind, Infix};
 use super::text::ParsedText;
 use super::value::ExprValue;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::Op;
 
 impl Scope {

@@ -8,9 +8,9 @@ use super::names::BuiltinValue;
 use super::scope::Scope;
 use super::syntax::{Clause, ExprId, ExprKind};
 use super::value::ExprValue;
-use crate::error::{Error, Result};
+use crate::base::stack::with_stack;
+use crate::base::{Error, Result};
 use crate::ir::Op;
-use crate::stack::with_stack;
 
 /// The operation by which a function joins the values of a loop.
 pub(super) fn fold_named(name: &str) -> Option<Op> {

@@ -8,9 +8,9 @@ use super::syntax::{ExprId, ExprKind, Infix, Prefix};
 use super::text::{Dialect, ParsedText};
 use super::value::{ExprValue, Predicate};
 use super::variable::Mention;
-use crate::error::{Error, Result, clip};
+use crate::base::stack::with_stack;
+use crate::base::{Error, Result, clip};
 use crate::ir::{Id, Node, Op};
-use crate::stack::with_stack;
 
 /// The most levels of expression within expression, counted through calls.
 const MAX_DEPTH: usize = 100_000;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::header::Header;
 use super::scope::Scope;
 use super::value::{Components, ExprValue};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::{Graph, Id};
 
 /// It has at least one row and one column.

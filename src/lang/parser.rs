@@ -10,8 +10,7 @@ use super::scope::Scope;
 use super::syntax::Limits;
 use super::text::Text;
 use super::vm;
-use crate::error::{Error, Result};
-use crate::interval::ensure_default_mode;
+use crate::base::{Error, Result, ensure_default_mode};
 
 /// How to read formulas, where the defaults of [`Formula::parse`] do not suit.
 #[derive(Clone, Copy, Debug)]

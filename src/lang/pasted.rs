@@ -6,7 +6,7 @@ use super::names::MAX_SHOWN;
 use super::scope::Scope;
 use super::syntax::{ExprId, Origins, Subscript};
 use super::value::ExprValue;
-use crate::error::{Error, Result, clip};
+use crate::base::{Error, Result, clip};
 use crate::ir::{Node, Op};
 
 /// A name's library, as in `np.` or `std::`, and the rest. A name with a library is never one of the user's own.

@@ -13,9 +13,9 @@ use super::scope::{Binding, Scope};
 use super::syntax::{ExprId, ExprKind, Infix, Statement, check_comments};
 use super::text::{Dialect, ParsedText, Text};
 use super::value::ExprValue;
-use crate::error::{Error, Result};
+use crate::base::stack::with_room;
+use crate::base::{Error, Result};
 use crate::ir::Id;
-use crate::stack::with_room;
 
 impl Scope {
     /// The formula of a text. An equation `a = b` gives `a − b`, and a condition gives a formula that is negative

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::fences::without_fences;
 use super::syntax::{self, Ast, ExprId, ExprKind, Limits, Span};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// A formula's text, which may be one part of a larger document.
 #[derive(Clone, Debug)]

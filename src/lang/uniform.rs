@@ -8,7 +8,7 @@ use std::fmt;
 use super::names::{AXES, BuiltinValue};
 use super::scope::Scope;
 use super::text::Text;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// Which numbers a parameter takes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

@@ -4,7 +4,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::matrix::Matrix;
 use super::scope::Scope;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::{Graph, Id, Op};
 
 /// The nodes of a number or a vector.

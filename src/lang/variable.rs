@@ -5,7 +5,7 @@ use super::names::{AXES, MAX_SHOWN, NORMAL};
 use super::syntax::Span;
 use super::text::Text;
 use super::uniform::{Uniform, disputed};
-use crate::error::{Error, clip};
+use crate::base::{Error, clip};
 
 /// A coordinate or a parameter.
 #[derive(Clone, Debug)]

@@ -8,7 +8,7 @@ use super::formula::Formula;
 use super::names::{AXES, MAX_SHOWN};
 use super::syntax::Limits;
 use super::variable::Variable;
-use crate::error::{Error, Result, clip};
+use crate::base::{Error, Result, clip};
 use crate::ir::{Graph, Id, Op};
 
 /// Fidget's operations that are also ours, under its names.

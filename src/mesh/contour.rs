@@ -8,7 +8,7 @@ use super::local::LocalSolid;
 use super::vertex::{Vertex, VertexId};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::math::vector::{Point, along, difference, distance, dot, scaled, unit};
+use crate::numerics::vector::{Point, along, difference, distance, dot, scaled, unit};
 
 /// Choosing the best pairs takes cubic work. A face with more crossings than this is far too coarse anyway.
 const MAX_PAIRED: usize = 24;

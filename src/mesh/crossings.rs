@@ -8,7 +8,7 @@ use std::array::from_fn;
 use super::lattice::{Face, Lattice, Node};
 use super::local::LocalSolid;
 use super::vertex::VertexId;
-use crate::math::vector::{Point, along, difference, dot, scaled, unit};
+use crate::numerics::vector::{Point, along, difference, dot, scaled, unit};
 
 /// A smooth point of the surface.
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use crate::math::vector::{Point, along, difference, distance, dot, scaled, unit};
+use crate::numerics::vector::{Point, along, difference, distance, dot, scaled, unit};
 
 /// The outward normal, times the facet's area or length.
 pub(crate) fn normal<const D: usize>(corners: [Point<D>; D]) -> Point<D> {

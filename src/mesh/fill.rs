@@ -9,7 +9,7 @@ use super::facet::normal;
 use super::lattice::{Cell, Side};
 use super::local::LocalSolid;
 use super::vertex::{Vertex, VertexId};
-use crate::math::vector::{Point, along, difference, distance, dot, norm, scaled, unit};
+use crate::numerics::vector::{Point, along, difference, distance, dot, norm, scaled, unit};
 
 /// The best triangulation takes cubic work, so a longer loop than this is filled with a fan.
 const MAX_TRIANGULATED: usize = 48;

@@ -6,7 +6,7 @@
 use super::facet::{distance_to, normal};
 use super::fill::Facet;
 use crate::interval::region::Region;
-use crate::math::vector::{Point, difference, dot, norm, unit};
+use crate::numerics::vector::{Point, difference, dot, norm, unit};
 use crate::quadrature::{Beyond, CutBox, Cutter, Order};
 use crate::surface::Memory;
 

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use super::model::Mesh;
 use super::stl;
-use crate::error::{Error, Result};
-use crate::files;
-use crate::vtk::{self, DataArray, XmlWriter};
+use crate::base::{Error, Result};
+use crate::formats::files;
+use crate::formats::vtk::{self, DataArray, XmlWriter};
 
 /// A kind of file, which is named after its extension.
 #[derive(Clone, Copy, Debug, PartialEq)]

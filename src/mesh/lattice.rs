@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 
 /// The width of the root cell, in steps of the lattice.
 const ROOT_WIDTH: u32 = 1 << 20;

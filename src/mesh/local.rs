@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::math::jet::Jet;
-use crate::math::matrix::{Matrix, solve};
-use crate::math::vector::{Point, along, magnitude, norm, unit};
+use crate::numerics::jet::Jet;
+use crate::numerics::matrix::{Matrix, solve};
+use crate::numerics::vector::{Point, along, magnitude, norm, unit};
 use crate::surface::{Implicit, LevelSetFinder, Memory, Store};
 
 const MAX_NEWTON_STEPS: usize = 12;

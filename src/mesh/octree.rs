@@ -13,8 +13,7 @@ use super::fit::Fit;
 use super::lattice::{Cell, Face, Lattice};
 use super::local::LocalSolid;
 use super::weld::Welder;
-use crate::error::{Error, Result};
-use crate::interval::ensure_default_mode;
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::quadrature::{CutBox, Cutter, Wall};
 use crate::surface::{Implicit, Memory};
 

@@ -1,6 +1,6 @@
 //! How fine a mesh is to be.
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// The default tolerance, as a share of the solid's size.
 const DEFAULT_TOLERANCE: f64 = 1e-3;

@@ -2,12 +2,11 @@
 
 use super::model::Mesh;
 use super::options::Options;
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::domain::Outline;
-use crate::error::{Error, Result};
-use crate::interval::ensure_default_mode;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Program};
-use crate::math::vector::{Point, along};
+use crate::numerics::vector::{Point, along};
 use crate::scene::{self, Control, Location, Scene, Solver};
 use crate::surface::as_solid;
 

@@ -8,10 +8,10 @@ use stl_io::{Triangle, Vector};
 
 use super::facet::normal;
 use super::model::Mesh;
-use crate::error::{Error, Result};
-use crate::files;
-use crate::math::vector::{distance, unit};
-use crate::vtk::in_space;
+use crate::base::{Error, Result};
+use crate::formats::files;
+use crate::formats::vtk::in_space;
+use crate::numerics::vector::{distance, unit};
 
 pub(super) fn save<const D: usize>(mesh: &Mesh<D>, path: &Path) -> Result<()> {
     let vertices = rounded_apart(mesh)?;

@@ -1,7 +1,7 @@
 //! A vertex, before the cells are joined.
 
 use super::lattice::{Cell, Face, Node};
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 
 /// Names a vertex by where it was made, so that cells share it without comparing floats.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

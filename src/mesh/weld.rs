@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::fill::Facet;
 use super::vertex::VertexId;
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 
 /// Gives each vertex one index.
 #[derive(Default)]

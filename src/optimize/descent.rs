@@ -4,7 +4,7 @@
 
 use super::model::{Model, OBJECTIVE, Tangents, Workspace};
 use crate::lang::Relation;
-use crate::math::cholesky::Envelope;
+use crate::numerics::cholesky::Envelope;
 
 /// The updates of the multipliers, and the factor by which each stiffens the penalties.
 const ROUNDS: usize = 10;

@@ -6,7 +6,7 @@ use super::model::{Model, OBJECTIVE, Workspace};
 use super::newton::{Zeros, newton_step};
 use super::sides;
 use crate::interval::Interval;
-use crate::math::cholesky::{Envelope, inner_product};
+use crate::numerics::cholesky::{Envelope, inner_product};
 
 const MAX_PROJECTING_STEPS: usize = 10;
 /// The radii of the boxes in which a proof is tried, as shares of each unknown's size.

@@ -8,7 +8,8 @@ use super::feasible::{Feasible, prove_near};
 use super::model::{Linearization, Model, OBJECTIVE, Workspace};
 use super::sides::{self, Sides};
 use super::{BOXES_PER_BATCH, BOXES_PER_ROUND, Options, Stop};
-use crate::interval::{Interval, ensure_default_mode};
+use crate::base::ensure_default_mode;
+use crate::interval::Interval;
 use crate::ir::Status;
 use crate::search::{Frontier, Witness};
 

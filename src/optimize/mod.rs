@@ -36,9 +36,9 @@ mod sides;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::eval::check_native_code;
-use crate::interval::{Interval, ensure_default_mode};
+use crate::interval::Interval;
 use crate::lang::{Constraint, Formula, Imports, Parser, Relation};
 pub use crate::search::Stop;
 pub use minimize::Minimum;

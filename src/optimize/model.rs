@@ -6,7 +6,7 @@ use super::SearchSpace;
 use super::newton::MeanValueForm;
 use super::propagate::Propagator;
 use super::sides::{self, Sides};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::eval::{Evaluator, Scratch, Traces};
 use crate::interval::Interval;
 use crate::ir::{Node, SparseEntry, Status, sparse_derivatives};

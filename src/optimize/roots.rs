@@ -11,7 +11,8 @@ use super::model::{Linearization, Model, Workspace};
 use super::newton::{Zeros, newton_step};
 use super::sides::{self, Sides};
 use super::{BOXES_PER_BATCH, BOXES_PER_ROUND, Options, clusters};
-use crate::interval::{Interval, ensure_default_mode};
+use crate::base::ensure_default_mode;
+use crate::interval::Interval;
 
 /// A box is widened by this share of each side, and by this share of its widest one.
 const WIDENING: f64 = 0.05;

@@ -3,7 +3,7 @@
 //! The work of a search grows exponentially with its unknowns, and that of several searches only adds up.
 
 use super::{Minimum, Options, SearchSpace, Stop};
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::Interval;
 use crate::lang::{Expr, Formula};
 

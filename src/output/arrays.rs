@@ -5,8 +5,8 @@ use std::path::Path;
 
 use npyz::WriterBuilder;
 
-use crate::error::Result;
-use crate::files;
+use crate::base::Result;
+use crate::formats::files;
 use crate::lang::AXES;
 use crate::scene::{Estimate, Job, Location, Method};
 

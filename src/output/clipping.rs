@@ -1,8 +1,8 @@
 //! The arrays with which a viewer can clip a grid to the domain.
 
 use super::grid::Grid;
+use crate::base::Result;
 use crate::domain::Outline;
-use crate::error::Result;
 use crate::eval::Evaluator;
 use crate::ir::Program;
 use crate::scene::{Estimate, Location, Scene};

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// A kind of file, which is named after its extension.
 #[derive(Clone, Copy, Debug, PartialEq)]

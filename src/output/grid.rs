@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::interval::Interval;
 use crate::lang::AXES;
 use crate::scene::{Job, Solver};

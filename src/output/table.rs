@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::arrays::component;
-use crate::error::Result;
-use crate::files;
+use crate::base::Result;
+use crate::formats::files;
 use crate::lang::AXES;
 use crate::scene::{Derivative, Estimate, Method, NamedResult};
 

@@ -5,11 +5,11 @@ use std::path::Path;
 
 use super::clipping::{extended, level_set};
 use super::grid::Grid;
-use crate::error::Result;
-use crate::files;
+use crate::base::Result;
+use crate::formats::files;
+use crate::formats::vtk::{AXES, DataArray, XmlWriter};
 use crate::mesh::Mesh;
 use crate::scene::{Estimate, Job, Scene};
-use crate::vtk::{AXES, DataArray, XmlWriter};
 
 /// Writes a job whose points form a grid. With its scene, the file also has the arrays for clipping it.
 pub(crate) fn vti(path: &Path, job: &Job, scene: Option<&Scene>) -> Result<()> {

@@ -3,11 +3,11 @@
 use super::corners::{BoxEdge, corner, edges, is_upper};
 use super::palette::{Colour, GREY, INK, WHITE, mix};
 use super::panel::{Label, Panel, Pen};
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::lang::AXES;
-use crate::math::vector::{Point, along, difference, dot, norm, scaled, unit};
+use crate::numerics::vector::{Point, along, difference, dot, norm, scaled, unit};
 
 /// The space around the box, as a part of its width in the picture.
 const MARGIN: f64 = 0.05;

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use crate::interval::region::Region;
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 
 /// An edge of a box, between the corners with these indices.
 #[derive(Clone, Copy)]

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use super::camera::Camera;
 use super::panel::Panel;
-use crate::math::vector::{Point, difference, dot};
+use crate::numerics::vector::{Point, difference, dot};
 
 pub(super) const SAMPLES_PER_SIDE: usize = 2;
 /// A sample is on a silhouette if what is beside it is farther from the eye by this many pixels.

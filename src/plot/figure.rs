@@ -10,8 +10,8 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use super::palette::{Colour, INK, Scale, WHITE};
 use super::panel::{Label, Panel};
 use super::ruler::Ruler;
-use crate::error::{Error, Result, clip};
-use crate::files;
+use crate::base::{Error, Result, clip};
+use crate::formats::files;
 use crate::lang::AXES;
 
 /// The font is part of the program, so the system needs none.

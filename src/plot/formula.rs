@@ -8,11 +8,11 @@ use super::palette::{BLUE, INK, Scale, TAN, WHITE, mix};
 use super::panel::{Panel, Tint};
 use super::raster::Raster;
 use super::solid::Solid;
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Program};
 use crate::lang::AXES;
-use crate::math::vector::{dot, magnitude};
+use crate::numerics::vector::{dot, magnitude};
 use crate::query::{Hit, Search, Surface};
 use crate::surface::{Extent, ExtentFinder};
 

@@ -9,10 +9,10 @@ use super::formula::extent_legend;
 use super::palette::{Colour, INK, PALE, Scale, TAN, WHITE, mix};
 use super::panel::{Panel, Pen, Tint};
 use super::scene::panel_for;
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::region::Region;
-use crate::math::vector::{Point, along, dot, norm, unit};
 use crate::mesh::{Mesh, normal};
+use crate::numerics::vector::{Point, along, dot, norm, unit};
 use crate::output::Slice;
 
 /// Triangles whose normals have a smaller cosine than this meet at a crease, and are not shaded as one.

@@ -4,7 +4,7 @@ use super::palette::nth_smallest;
 use super::panel::Panel;
 use super::raster::Raster;
 use crate::interval::Interval;
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::output::Grid;
 
 /// The offsets and the weights of a binomial blur along one axis.

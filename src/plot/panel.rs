@@ -4,9 +4,9 @@ use rayon::prelude::*;
 use tiny_skia::{FillRule, LineJoin, Paint, Path, PathBuilder, Pixmap, Stroke, Transform};
 
 use super::palette::{Colour, WHITE, mix};
-use crate::error::{Error, Result};
-use crate::interval::{Interval, ensure_default_mode};
-use crate::math::vector::Point;
+use crate::base::{Error, Result, ensure_default_mode};
+use crate::interval::Interval;
+use crate::numerics::vector::Point;
 use crate::query::FARTHEST;
 
 /// A side narrower than this, relative to its distance from zero, has too few floats for its pixels.

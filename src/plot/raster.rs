@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::palette::{Colour, Scale};
 use super::panel::{Panel, Tint};
-use crate::error::Result;
+use crate::base::Result;
 use crate::query::Surface;
 
 /// A line is drawn only within this many pixels of a place where its level is crossed.

@@ -9,9 +9,9 @@ use super::formula::{draw_field, extent_legend, frame};
 use super::palette::{BLUE, Colour, INK, ORANGE, PALE, VERMILION};
 use super::panel::{Panel, Pen, Tint};
 use super::solid::{Cut, Solid};
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::region::Region;
-use crate::math::vector::{Point, along};
+use crate::numerics::vector::{Point, along};
 use crate::query::Surface;
 
 /// A ball or a ray this many times as large as the rest of the picture stands for an unlimited search.

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use super::camera::{Camera, SightLine};
 use super::palette::{Colour, WHITE, mix};
 use super::panel::{Panel, Tint};
-use crate::interval::ensure_default_mode;
-use crate::math::vector::{Point, along, dot};
+use crate::base::ensure_default_mode;
+use crate::numerics::vector::{Point, along, dot};
 use crate::query::{Hit, Search, Searcher, Surface};
 use crate::surface::Memory;
 

@@ -6,7 +6,7 @@ use super::cut_box::{CutBox, Cutter};
 use super::level_set::LevelSet;
 use super::plan::{Corners, Plan, Planner};
 use crate::interval::region::Region;
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::surface::{Implicit, LevelSetFinder, Memory};
 
 /// The work of a sweep grows with the cube of the number of surfaces.

@@ -11,8 +11,8 @@ use super::arrangement::Arrangement;
 use super::lines::LAST_STEP;
 use super::plan::depth_of;
 use crate::interval::Interval;
-use crate::math::matrix::solve;
-use crate::math::vector::{Point, along, magnitude};
+use crate::numerics::matrix::solve;
+use crate::numerics::vector::{Point, along, magnitude};
 use crate::surface::Memory;
 
 /// A level set whose own points a sweep finds on some axis.

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::arrangement::Arrangement;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::surface::{Implicit, Memory, SolidScale, Store, has_jumps};
 
 /// An arrangement of less [quality](super::plan) than this is divided.

@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 
 use super::arrangement::Arrangement;
-use crate::math::gauss::gauss_rule;
-use crate::math::vector::{Point, along, distance, norm, rejection, unit};
+use crate::numerics::gauss::gauss_rule;
+use crate::numerics::vector::{Point, along, distance, norm, rejection, unit};
 use crate::surface::Memory;
 
 /// Surfaces that meet at an angle with a smaller sine than this only touch, and have no edge.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, difference, dot, magnitude};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, difference, dot, magnitude};
 use crate::surface::{Implicit, Memory, Store, slope_bounds};
 
 /// Slopes that differ by less than this share of the gradient differ only by rounding.

@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 
 use super::level_set::{LevelSet, is_positive};
 use crate::interval::Interval;
-use crate::math::jet::Jet;
-use crate::math::vector::Point;
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::Point;
 use crate::surface::Memory;
 
 /// Newton's method squares the error, so none is left after a step of this share of the box.

@@ -12,10 +12,9 @@ use super::cut_box::{CutBox, Cutter, MIN_QUALITY};
 use super::solid::FORMULA;
 use super::sweep::Order;
 use super::zones::Beyond;
-use crate::error::Result;
+use crate::base::{Result, ensure_default_mode};
 use crate::eval::check_native_code;
-use crate::interval::ensure_default_mode;
-use crate::math::vector::{Point, along, difference, magnitude};
+use crate::numerics::vector::{Point, along, difference, magnitude};
 use crate::surface::Memory;
 
 /// Refining stops once this many boxes have been integrated.

@@ -13,8 +13,8 @@ use smallvec::SmallVec;
 use super::cut_box::MIN_QUALITY;
 use super::level_set::LevelSet;
 use crate::interval::region::Region;
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, along, dot, norm};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, along, dot, norm};
 use crate::surface::Memory;
 
 /// A function's jets at the corners of a box. Bit `i` of an index picks the upper end of axis `i`.

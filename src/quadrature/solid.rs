@@ -8,12 +8,12 @@ use super::cut_box::{CutBox, Cutter, Wall};
 use super::measure::{Measures, measure};
 use super::sweep::Order;
 use super::zones::Beyond;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, ensure_default_mode};
+use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::{Interval, ensure_default_mode};
 use crate::ir::{Graph, Op, Program};
 use crate::lang::Formula;
-use crate::math::gauss::MAX_POINTS;
+use crate::numerics::gauss::MAX_POINTS;
 use crate::query::program_of_point;
 use crate::surface::{
     Extent, ExtentFinder, Memory, SolidScale, Store, as_solid, cube_around, undefined_edge,

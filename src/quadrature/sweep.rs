@@ -7,8 +7,8 @@ use super::breaks::OwnRoot;
 use super::lines::Roots;
 use super::plan::depth_of;
 use crate::interval::Interval;
-use crate::math::gauss::gauss_rule;
-use crate::math::vector::{Point, norm, scaled};
+use crate::numerics::gauss::gauss_rule;
+use crate::numerics::vector::{Point, norm, scaled};
 use crate::surface::Memory;
 
 /// With fewer lines than this, a batch is no quicker than one line at a time.

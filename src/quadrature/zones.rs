@@ -2,8 +2,8 @@
 
 use super::arrangement::{Arrangement, Signs};
 use super::sweep::{Crossing, Order, Segment, Sweep};
-use crate::math::gauss::gauss_rule;
-use crate::math::vector::{Point, along, scaled};
+use crate::numerics::gauss::gauss_rule;
+use crate::numerics::vector::{Point, along, scaled};
 use crate::surface::Memory;
 
 /// The part of a box in which each level set has one sign.

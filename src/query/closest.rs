@@ -6,8 +6,7 @@ use super::descent::{Goal, SystemList};
 use super::search::{Answer, Search};
 use super::strata::{StratumKey, Systems, distance_problem};
 use super::surface::Searcher;
-use crate::error::Result;
-use crate::interval::ensure_default_mode;
+use crate::base::{Result, ensure_default_mode};
 use crate::surface::{Implicit, Store};
 
 struct Closest;

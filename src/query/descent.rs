@@ -9,11 +9,11 @@ use super::attained::{is_attained, is_near_zero};
 use super::search::{Answer, Search};
 use super::strata::{Candidate, Stratum, Systems};
 use super::surface::Searcher;
-use crate::error::Result;
+use crate::base::Result;
 use crate::eval::check_native_code;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::math::vector::{Point, distance};
+use crate::numerics::vector::{Point, distance};
 use crate::search::{Examined, Frontier, System, Witness};
 use crate::surface::{Cell, Implicit, Memory, Pieces, Store, smooth_pieces};
 

@@ -11,8 +11,8 @@ use super::surface::Searcher;
 use crate::interval::Interval;
 use crate::interval::region::{Region, SLACK};
 use crate::ir::Status;
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, along, magnitude, norm, unit};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, along, magnitude, norm, unit};
 use crate::search::{Probe, Root, Tolerance, isolate, solve};
 use crate::surface::{Cell, Implicit, Memory, resolution};
 

@@ -6,9 +6,9 @@ use rand::RngExt;
 
 use super::search::Search;
 use super::surface::Surface;
-use crate::error::{Error, Result};
-use crate::interval::{Interval, ensure_default_mode};
-use crate::math::random::stream;
+use crate::base::{Error, Result, ensure_default_mode};
+use crate::interval::Interval;
+use crate::numerics::random::stream;
 use crate::search::solve;
 use crate::surface::Memory;
 

@@ -5,10 +5,10 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use super::march::{Halt, Hit, Line, March};
 use super::search::{Answer, Search};
 use super::surface::Searcher;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::eval::check_native_code;
-use crate::interval::{Interval, ensure_default_mode};
-use crate::math::vector::{Point, dot, magnitude, norm, unit};
+use crate::interval::Interval;
+use crate::numerics::vector::{Point, dot, magnitude, norm, unit};
 use crate::search::Stop;
 use crate::surface::resolution;
 

@@ -14,11 +14,11 @@ use smallvec::SmallVec;
 use super::march::{Hit, Line, March};
 use super::search::Search;
 use super::surface::{Searcher, Surface};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::eval::check_native_code;
-use crate::interval::{Interval, ensure_default_mode};
-use crate::math::random::{Rng, random_direction, stream};
-use crate::math::vector::{Point, along, distance, dot, rejection, unit};
+use crate::interval::Interval;
+use crate::numerics::random::{Rng, random_direction, stream};
+use crate::numerics::vector::{Point, along, distance, dot, rejection, unit};
 use crate::surface::Cell;
 
 const LINES_PER_BATCH: usize = 2048;

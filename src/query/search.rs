@@ -1,7 +1,7 @@
 //! What a query asks for, and what it answers.
 
-use crate::error::{Error, Result};
-use crate::math::vector::{Point, magnitude};
+use crate::base::{Error, Result};
+use crate::numerics::vector::{Point, magnitude};
 use crate::search::{Minimum, Stop};
 
 /// No coordinate or radius of a query may be larger.

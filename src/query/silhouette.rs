@@ -6,12 +6,11 @@ use super::descent::{Goal, SystemList};
 use super::search::{Answer, Search};
 use super::strata::{Facing, StratumKey, Systems, distance_problem};
 use super::surface::Searcher;
-use crate::error::Result;
-use crate::interval::ensure_default_mode;
+use crate::base::{Result, ensure_default_mode};
 use crate::interval::region::{Region, SLACK};
 use crate::ir::{Graph, Id};
-use crate::math::matrix::{eigenvalue_range, tangential};
-use crate::math::vector::{Point, along, magnitude, norm, scaled, unit};
+use crate::numerics::matrix::{eigenvalue_range, tangential};
+use crate::numerics::vector::{Point, along, magnitude, norm, scaled, unit};
 use crate::search::{ConstrainedProblem, Stop};
 use crate::surface::{Cell, Implicit, Store, resolution, smooth_pieces};
 

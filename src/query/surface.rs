@@ -7,12 +7,12 @@ use rayon::prelude::*;
 use super::log::Log;
 use super::search::FARTHEST;
 use super::strata::{Candidate, Stratum, Systems};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, ensure_default_mode};
+use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::{Interval, ensure_default_mode};
 use crate::ir::Program;
 use crate::lang::{AXES, Formula};
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::search::{Frontier, Workspace};
 use crate::surface::{Memory, Store, Tree, everywhere, hull, without_thin_branches};
 

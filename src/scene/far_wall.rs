@@ -1,7 +1,7 @@
 //! The wall that closes an open domain far away.
 
 use super::model::{Condition, Entry, Field, Scene, Side};
-use crate::error::Result;
+use crate::base::Result;
 use crate::interval::region::Region;
 use crate::lang::{AXES, Expr, NORMAL};
 

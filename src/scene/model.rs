@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 
 use super::read::Reading;
 use super::results::{ResultEntry, SOLUTION, is_hiding};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Id, Program};

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use toml::de::DeTable;
 
-use crate::files::NO_BREAK_SPACES;
+use crate::formats::files::NO_BREAK_SPACES;
 use crate::lang::without_fences;
 
 /// The text without Markdown's fences, and with plain spaces for no-break ones.

@@ -10,11 +10,10 @@ use toml::de::DeTable;
 use super::model::{AxisBounds, Citation, Condition, Entry, Field, Scene, Side};
 use super::pasted;
 use super::table::{BOUNDARY_KEYS, SCENE_KEYS, Table, Value, expected, keyword, number, string, table};
-use crate::error::{Error, Result};
-use crate::files;
-use crate::interval::ensure_default_mode;
+use crate::base::{Error, Result, ensure_default_mode};
+use crate::formats::files;
+use crate::formats::tables::{fingerprinted, text_at};
 use crate::lang::{AXES, Import, Imports, Limits, NORMAL, Parser, Scope, Text, Uniform, disputed};
-use crate::tables::{fingerprinted, text_at};
 
 /// What messages call a scene that has no file.
 const UNNAMED: &str = "the scene";

@@ -3,7 +3,7 @@
 use super::model::{Citation, Entry, Field, Scene};
 use super::read::Reader;
 use super::table::{RESULT_KEYS, Table, Value, expected, string, table};
-use crate::error::{Error, Result, clip};
+use crate::base::{Error, Result, clip};
 use crate::ir::{Graph, Program};
 
 /// What an integrand calls the solution and its slopes.

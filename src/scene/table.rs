@@ -6,7 +6,7 @@ use std::ops::Range;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::error::{Error, Result, clip};
+use crate::base::{Error, Result, clip};
 
 pub(super) type Value<'a> = Spanned<DeValue<'a>>;
 

@@ -9,7 +9,7 @@ use super::system::{OBJECTIVE, System};
 use super::workspace::{RowsOnBox, Workspace};
 use crate::interval::Interval;
 use crate::interval::region::{Region, SLACK};
-use crate::math::vector::{Point, along, difference, dot, magnitude, norm, rejection, scaled};
+use crate::numerics::vector::{Point, along, difference, dot, magnitude, norm, rejection, scaled};
 
 const MAX_NEWTON_STEPS: usize = 12;
 /// Newton's method has stalled once a step is longer than this fraction of the one before.

@@ -7,7 +7,7 @@ use std::array::from_fn;
 
 use crate::interval::Interval;
 use crate::interval::region::{Region, SLACK};
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 
 /// A function on a box, as `value + slope·δ ± error`, where `δ ∈ [−1, 1]ᴰ` spans the box.
 #[derive(Clone, Copy, Debug)]

@@ -8,7 +8,7 @@ use super::workspace::{CompiledRows, RowsOnBox, Workspace};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Forward, Graph, Id, Status, translate};
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 
 /// The row of the objective. The equalities follow it, and then the inequalities.
 pub(super) const OBJECTIVE: usize = 0;

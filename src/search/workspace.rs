@@ -5,7 +5,7 @@ use crate::eval::{Evaluator, Scratch, Traces};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Program, Status, with_secants};
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::tape::Tape;
 
 /// Some functions of `D` unknowns and `D` constants, compiled for their linear models on a box. Each function is a row.
@@ -126,7 +126,7 @@ mod tests {
 
     use super::*;
     use crate::lang::Formula;
-    use crate::math::random::stream;
+    use crate::numerics::random::stream;
 
     #[test]
     fn a_secant_joins_the_centre_to_every_point_of_the_box() {

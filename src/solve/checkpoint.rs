@@ -11,8 +11,8 @@ use sha2::{Digest, Sha256};
 use super::job::Job;
 use super::options::Options;
 use super::{format_1, format_3};
-use crate::error::{Error, Result};
-use crate::files;
+use crate::base::{Error, Result};
+use crate::formats::files;
 
 const MAGIC: &str = "isowalk checkpoint";
 const VERSION: u32 = 3;

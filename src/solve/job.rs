@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::options::{Method, Options, Shard};
 use super::plan::{Plan, WalkPlan};
 use super::tally::{Mean, Tally};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::scene::Scene;
 
 /// Where a point is.

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::{Error, Result};
 use crate::domain::StarSettings;
-use crate::error::{Error, Result};
 use crate::walk::WalkSettings;
 
 /// The way to solve.

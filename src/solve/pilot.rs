@@ -6,10 +6,10 @@ use super::blocks::MIN_WALKS_TO_STOP;
 use super::options::Options;
 use super::schedule::Control;
 use super::tally::Tally;
+use crate::base::ensure_default_mode;
 use crate::domain::{Place, Problem};
-use crate::interval::ensure_default_mode;
-use crate::math::random::stream;
-use crate::math::vector::Point;
+use crate::numerics::random::stream;
+use crate::numerics::vector::Point;
 use crate::surface::Memory;
 use crate::walk::{Guide, WalkSettings, Walker};
 

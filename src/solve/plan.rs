@@ -1,7 +1,7 @@
 //! What a job has decided about how it is solved.
 
 use super::options::Method;
-use crate::error::Result;
+use crate::base::Result;
 use crate::splines::Stop;
 
 /// What guides a job's walks. It is made again when it is resumed, and not stored.

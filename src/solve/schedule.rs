@@ -10,11 +10,10 @@ use super::blocks::Block;
 use super::job::{Job, Location};
 use super::pilot::span;
 use super::tally::Tally;
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::domain::{Fault, Problem};
-use crate::error::{Error, Result};
 use crate::eval::check_native_code;
-use crate::interval::ensure_default_mode;
-use crate::math::random::stream;
+use crate::numerics::random::stream;
 use crate::walk::{Guide, Walker};
 
 /// About how long a round takes.

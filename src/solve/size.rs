@@ -8,7 +8,7 @@ use super::job::{Estimate, Site};
 use super::options::Options;
 use super::solver::Solver;
 use super::tally::Tally;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 const NUMBER: usize = size_of::<f64>();
 /// What the allocator keeps beside each allocation.

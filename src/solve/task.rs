@@ -13,11 +13,10 @@ use super::plan::{Plan, Shortfall, SplineOutcome, WalkPlan};
 use super::race::{DEFAULT_WORK, Race};
 use super::schedule::{self, Control};
 use super::size::MemoryCap;
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::domain::Problem;
-use crate::error::{Error, Result};
 use crate::eval::check_native_code;
-use crate::interval::ensure_default_mode;
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::splines::{Approximation, Goal, Limits, Stop};
 use crate::surface::Memory;
 

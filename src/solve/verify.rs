@@ -6,8 +6,8 @@ use super::pilot::{Pilot, spread_among};
 use super::plan::Plan;
 use super::schedule::Control;
 use super::solver::Solver;
+use crate::base::{Error, Result};
 use crate::domain::Problem;
-use crate::error::{Error, Result};
 
 const POINTS: usize = 5;
 /// The steps that the walks may take in all, and the least and the most walks from a point.

@@ -2,8 +2,8 @@
 
 use super::job::{Job, Location, Site};
 use super::plan::{Plan, SplineOutcome};
+use crate::base::{Error, Result};
 use crate::domain::{Problem, shown};
-use crate::error::{Error, Result};
 use crate::walk::StepCounts;
 
 /// A point's value is in doubt if more than this share of its steps are.

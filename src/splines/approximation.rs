@@ -15,10 +15,10 @@ use super::moments::ReferenceCell;
 use super::results::{Probe, Response, Solution, Tolerance};
 use super::space::Space;
 use super::system::{Loads, Polynomials, System};
+use crate::base::ensure_default_mode;
 use crate::domain::{Equation, Functional, Problem, Variation};
-use crate::interval::ensure_default_mode;
-use crate::math::random::Rng;
-use crate::math::vector::Point;
+use crate::numerics::random::Rng;
+use crate::numerics::vector::Point;
 use crate::surface::Memory;
 
 /// By how much the linear solver lessens the error of a guess of zero, and of the last grid's solution.

@@ -6,7 +6,7 @@
 
 use std::array::from_fn;
 
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 
 /// The most slots in either dimension.
 pub(super) const MAX_SLOTS: usize = 27;

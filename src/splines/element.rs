@@ -6,7 +6,7 @@ use super::basis::Slots;
 use super::flows::Flow;
 use super::fragments::{Locator, Opening};
 use super::samples::{SurfaceSample, VolumeSample};
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::quadrature::CutBox;
 use crate::surface::Memory;
 

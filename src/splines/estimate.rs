@@ -19,9 +19,9 @@ use super::growth::Stop;
 use super::residuals::{Gauge, Residual, Wavelengths, wavelength};
 use super::space::Space;
 use super::system::{Polynomials, System};
-use crate::interval::ensure_default_mode;
+use crate::base::ensure_default_mode;
 use crate::interval::region::Region;
-use crate::math::vector::{norm, scaled};
+use crate::numerics::vector::{norm, scaled};
 
 /// A local error is felt in the next cell by this share, and so on for some rings of cells.
 const SPREAD: f64 = 0.5;

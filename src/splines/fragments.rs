@@ -3,11 +3,11 @@
 //! In doubt, two zones are joined. A false bridge shows as a residual, and refining removes it. A false gap would not
 //! show at all.
 
+use crate::base::Result;
 use crate::domain::Equation;
-use crate::error::Result;
 use crate::interval::region::Region;
-use crate::math::union_find::UnionFind;
-use crate::math::vector::Point;
+use crate::numerics::union_find::UnionFind;
+use crate::numerics::vector::Point;
 use crate::quadrature::{Arrangement, Beyond, BoxRule, FaceContact, Order, Signs};
 use crate::surface::Memory;
 

@@ -10,10 +10,11 @@ use smallvec::SmallVec;
 
 use super::basis::{Basis, Slots};
 use super::element::{Element, Fragment};
+use crate::base::ensure_default_mode;
+use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::interval::{Interval, ensure_default_mode};
-use crate::math::union_find::UnionFind;
-use crate::math::vector::Point;
+use crate::numerics::union_find::UnionFind;
+use crate::numerics::vector::Point;
 use crate::surface::Memory;
 
 /// No cell is of a finer level than this. The quadrature's own limit on a box's width comes first.

@@ -3,8 +3,8 @@
 use super::fragments::{Fragments, LabelledBox};
 use super::integrator::{Integrator, Points};
 use super::samples::Sample;
+use crate::base::Result;
 use crate::domain::BoundaryData;
-use crate::error::Result;
 use crate::quadrature::{Beyond, Order};
 use crate::surface::Memory;
 

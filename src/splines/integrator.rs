@@ -6,9 +6,9 @@ use super::element::{Doubts, Element, Fragment};
 use super::fragments::{Fragments, Locator};
 use super::moments::{Moments, ReferenceCell};
 use super::samples::{SurfaceCondition, SurfaceSample, VolumeSample, thinned};
+use crate::base::Result;
 use crate::domain::{BoundaryData, Equation, WallData};
-use crate::error::Result;
-use crate::math::vector::{Point, along, scaled};
+use crate::numerics::vector::{Point, along, scaled};
 use crate::quadrature::{Arrangement, Beyond, CutBox, Order};
 use crate::surface::Memory;
 

@@ -6,8 +6,8 @@
 use std::array::from_fn;
 
 use super::basis::{Basis, MAX_PLACES, Slots};
-use crate::math::gauss::{gauss_rule, legendre};
-use crate::math::vector::Point;
+use crate::numerics::gauss::{gauss_rule, legendre};
+use crate::numerics::vector::Point;
 
 /// The powers along one axis in a product of two splines, and a few more to fill a vector.
 const MAX_POWERS: usize = 8;

@@ -7,8 +7,8 @@
 
 use super::basis::{Basis, Slots};
 use super::moments::packed;
-use crate::math::cholesky::{Envelope, inner_product};
-use crate::math::vector::Point;
+use crate::numerics::cholesky::{Envelope, inner_product};
+use crate::numerics::vector::Point;
 
 /// A quadrature point at which the jump of the solution is prescribed.
 pub(super) struct JumpPoint<const D: usize> {

@@ -8,7 +8,7 @@ use super::element::Element;
 use super::samples::{Sample, SurfaceCondition, SurfaceSample};
 use super::system::Polynomials;
 use crate::domain::{BoundaryData, WallData};
-use crate::math::vector::{dot, norm, scaled};
+use crate::numerics::vector::{dot, norm, scaled};
 
 /// The error of a polynomial of the splines' degree changes sign over about this share of a cell.
 pub(super) const fn wavelength(dimension: usize) -> f64 {

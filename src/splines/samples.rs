@@ -1,7 +1,7 @@
 //! The few quadrature points of a fragment that are kept, with their data, for measuring residuals.
 
 use crate::domain::{Material, WallData};
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 
 /// The most samples of each kind that a fragment keeps.
 const VOLUME_SAMPLES: usize = 10;

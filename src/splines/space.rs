@@ -8,7 +8,7 @@
 use super::basis::Basis;
 use super::grid::{CellId, Grid, Link};
 use super::linear::{Accumulator, Pair, Sparse};
-use crate::math::union_find::{Partition, UnionFind};
+use crate::numerics::union_find::{Partition, UnionFind};
 
 /// A fragment of a leaf, or a connected union of those within a cell that is split.
 #[derive(Clone, Copy)]

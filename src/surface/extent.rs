@@ -14,13 +14,13 @@ use super::slabs::by_slabs;
 use super::solid::as_solid;
 use super::store::Store;
 use super::tree::{Tree, everywhere, hull};
+use crate::base::stack::with_stack;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Node, Op, Program};
-use crate::math::random::stream;
-use crate::math::vector::{Point, along, magnitude, norm, unit};
+use crate::numerics::random::stream;
+use crate::numerics::vector::{Point, along, magnitude, norm, unit};
 use crate::search::solve;
-use crate::stack::with_stack;
 
 /// The most that the trees of one search may hold, in bytes.
 const CACHE: usize = 64 << 20;

@@ -5,8 +5,8 @@ use std::array::from_fn;
 use super::memory::Memory;
 use super::tapes::Tapes;
 use crate::interval::region::Region;
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, magnitude, norm, unit};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, magnitude, norm, unit};
 
 /// Half the thickness of a sheet that is written with none, in units of the tolerance.
 pub(crate) const HALF_THICKNESS: f64 = 256.0;

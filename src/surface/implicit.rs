@@ -21,8 +21,8 @@ use crate::eval::hessian_index;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Id, Program, RoutineKind};
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, along, distance, magnitude, norm};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, along, distance, magnitude, norm};
 use crate::tape::{Tape, Trace};
 
 /// With more switches than this, a box should be split before its function is.

@@ -13,8 +13,8 @@ use super::store::Store;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Id, Node, Op, Program};
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, distance, norm};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, distance, norm};
 
 /// A function with more switches than this should be specialized to a smaller box first.
 const MAX_SWITCHES: usize = 32;

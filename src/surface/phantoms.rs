@@ -11,7 +11,7 @@ use std::array::from_fn;
 use super::footprint::{Profile, SolidScale, profiles};
 use super::implicit::{Implicit, Pieces};
 use super::memory::Memory;
-use crate::math::vector::{Point, dot, norm};
+use crate::numerics::vector::{Point, dot, norm};
 
 /// Whether two pieces cover the same surface and face opposite ways.
 fn are_back_to_back<const D: usize>(

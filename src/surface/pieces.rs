@@ -11,7 +11,7 @@ use super::phantoms::remove_phantoms;
 use super::store::Store;
 use crate::interval::region::Region;
 use crate::ir::{Id, Node, Program};
-use crate::math::vector::magnitude;
+use crate::numerics::vector::magnitude;
 
 /// Splitting gives up after it has looked at this many functions.
 const MAX_VISITS: usize = 256;

@@ -8,8 +8,8 @@ use super::memory::Memory;
 use crate::eval::Evaluator;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Id, Node, Op, Program, differentiate};
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, along, dot, magnitude, norm};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, along, dot, magnitude, norm};
 use crate::tape::Tape;
 
 /// A union or an intersection of two smooth functions, of which only the sign matters.

@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::smooth_minima::with_smooth_minima;
 use super::thin_branches::without_thin_branches;
+use crate::base::stack::with_stack;
 use crate::ir::{Graph, Id, Node, Op, Program};
-use crate::stack::with_stack;
 
 /// A program that is negative where `program` is. A sheet that is cut out of the solid, written as a distance,
 /// is given twice this `half_thickness`, so that it has two sides.

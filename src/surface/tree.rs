@@ -13,8 +13,8 @@ use super::store::Store;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Op, Program};
-use crate::math::jet::Jet;
-use crate::math::vector::{Point, norm};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::{Point, norm};
 use crate::search::LinearModel;
 
 /// A function with more switches will soon be specialized further, so its gradient would not repay deriving.

@@ -6,7 +6,7 @@ use super::implicit::Implicit;
 use super::memory::Memory;
 use crate::interval::region::Region;
 use crate::ir::Status;
-use crate::math::vector::{Point, along, difference};
+use crate::numerics::vector::{Point, along, difference};
 
 /// The search gives up once it has this many boxes of one size, or has halved them this many times.
 const MAX_BOXES: usize = 4000;

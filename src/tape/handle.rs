@@ -9,8 +9,7 @@ use rustc_hash::FxHashMap;
 use super::calls::Calls;
 use super::code::Code;
 use super::compile::compile;
-use crate::error::{Error, Result};
-use crate::interval::ensure_default_mode;
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::ir::{self, Graph, Program};
 use crate::lang::Formula;
 

@@ -2,8 +2,7 @@
 
 use super::handle::Tape;
 use super::trace::{Choice, Trace};
-use crate::error::{Error, Result};
-use crate::interval::ensure_default_mode;
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::ir::{Facts, Graph, Id, Node, Op, Program, translate};
 
 impl Tape {

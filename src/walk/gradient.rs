@@ -8,8 +8,8 @@ use super::score::Score;
 use super::source::BallPoint;
 use super::walker::{Walk, Walker};
 use crate::domain::{BoundaryData, Contact, Fault, Stencil};
-use crate::math::random::{Rng, random_direction, uniform};
-use crate::math::vector::{Point, along, scaled};
+use crate::numerics::random::{Rng, random_direction, uniform};
+use crate::numerics::vector::{Point, along, scaled};
 
 /// A score for the slope along each axis.
 pub(super) struct SlopeScores<const D: usize>(pub [Score<D>; D]);

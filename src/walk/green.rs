@@ -6,8 +6,8 @@
 
 use std::f64::consts::TAU;
 
-use crate::math::random::{Rng, uniform};
-use crate::math::scalar::{exp, ln};
+use crate::numerics::random::{Rng, uniform};
+use crate::numerics::scalar::{exp, ln};
 
 /// A step's radius is at most this many screening lengths, which keeps the series below short.
 pub(super) const MAX_STEP: f64 = 3.0;

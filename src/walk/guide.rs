@@ -5,7 +5,7 @@
 
 use super::walker::{Walk, Walker};
 use crate::domain::Fault;
-use crate::math::vector::{Point, distance};
+use crate::numerics::vector::{Point, distance};
 use crate::surface::Memory;
 
 /// At a walk's start, a step on a wall is at most this share of the guide's reach. It may be longer by this share of

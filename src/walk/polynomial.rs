@@ -6,10 +6,10 @@
 use std::array::from_fn;
 
 use super::guide::{Guidance, Guide};
+use crate::base::Result;
 use crate::domain::{BoundaryData, Problem};
-use crate::error::Result;
-use crate::math::cholesky::{Envelope, inner_product};
-use crate::math::vector::{Point, dot};
+use crate::numerics::cholesky::{Envelope, inner_product};
+use crate::numerics::vector::{Point, dot};
 use crate::surface::Memory;
 
 /// The greatest degree in 2D and in 3D. Either gives some dozens of terms.

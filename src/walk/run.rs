@@ -6,10 +6,10 @@ use super::gradient::SlopeScores;
 use super::green::MAX_STEP;
 use super::score::{Sample, Score};
 use super::walker::{StepCounts, Walk, Walker};
+use crate::base::Result;
 use crate::domain::{Contact, Fault, Place, Stencil};
-use crate::error::Result;
-use crate::math::random::Rng;
-use crate::math::vector::Point;
+use crate::numerics::random::Rng;
+use crate::numerics::vector::Point;
 use crate::surface::Memory;
 
 /// Where a point's walks begin.

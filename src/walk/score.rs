@@ -5,7 +5,7 @@
 
 use std::array::from_fn;
 
-use crate::math::vector::{Point, scaled};
+use crate::numerics::vector::{Point, scaled};
 
 /// The estimate of the solution, and the estimates of 1 and of each coordinate's offset from the start.
 #[derive(Clone, Copy, Debug)]

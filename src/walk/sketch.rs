@@ -3,10 +3,10 @@
 use std::f64::consts::TAU;
 
 use super::walker::{Walk, WalkSettings, Walker};
+use crate::base::Result;
 use crate::domain::{Fault, Problem, StarSettings};
-use crate::error::Result;
-use crate::math::random::stream;
-use crate::math::vector::{Point, along, dot};
+use crate::numerics::random::stream;
+use crate::numerics::vector::{Point, along, dot};
 
 /// The most steps of a walk that are drawn.
 const MAX_STEPS: u64 = 2000;

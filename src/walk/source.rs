@@ -7,7 +7,7 @@ use super::green::Ball;
 use super::score::Score;
 use super::walker::{Walk, Walker};
 use crate::domain::{Fault, Star};
-use crate::math::vector::{Point, along, difference, dot, norm, scaled};
+use crate::numerics::vector::{Point, along, difference, dot, norm, scaled};
 
 /// A point in a ball, seen from its centre.
 pub(super) struct BallPoint<const D: usize> {

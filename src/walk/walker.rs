@@ -8,8 +8,8 @@ use super::score::Score;
 use crate::domain::{
     BoundaryData, Contact, Fault, Problem, Proof, RayHit, Shell, Star, StarFinder, StarSettings, Surroundings,
 };
-use crate::math::random::{Rng, random_direction, uniform};
-use crate::math::vector::{Point, along, difference, dot, scaled};
+use crate::numerics::random::{Rng, random_direction, uniform};
+use crate::numerics::vector::{Point, along, difference, dot, scaled};
 use crate::surface::Memory;
 
 /// A walk whose weight falls below this survives with that chance, and goes on with a weight of 1.

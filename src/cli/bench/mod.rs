@@ -13,7 +13,7 @@ use super::formula::FormulaText;
 use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box};
 use super::print::{Printer, note};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::eval::{Backend, Evaluator, Function, Simd};
 use crate::interval::Interval;
 use crate::lang::Formula;

@@ -5,9 +5,9 @@ use std::path::Path;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use crate::base::{Error, Result};
 use crate::cli::print::{Printer, number};
-use crate::error::{Error, Result};
-use crate::files;
+use crate::formats::files;
 
 /// The time of one evaluator. These are the keys that a saved run must have.
 #[derive(Deserialize)]

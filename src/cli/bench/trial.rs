@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 use clap::ValueEnum;
 use rand::RngExt;
 
+use crate::base::Result;
 use crate::cli::backend::{BackendName, SimdName};
-use crate::error::Result;
 use crate::eval::{Evaluator, Form, Function, Scratch, Simd, Traces};
 use crate::interval::Interval;
-use crate::math::random::stream;
+use crate::numerics::random::stream;
 
 /// The number of random points, and of random boxes, in one pass.
 const INPUTS: usize = 256;

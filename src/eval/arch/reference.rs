@@ -3,7 +3,7 @@
 //! inari's elementary functions need GMP and MPFR, so those operations use our own kernels here. The tests
 //! check them against arbitrary precision instead.
 
-use crate::error::Error;
+use crate::base::Error;
 use crate::eval::interpreter::Arithmetic;
 use crate::interval::{Interval, Scalar};
 use crate::ir::Op;

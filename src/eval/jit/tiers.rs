@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::parts;
-use crate::error::Result;
+use crate::base::Result;
 use crate::eval::arch::{self, RoundingSwitch};
 use crate::eval::backend::{Backend, Mode};
 use crate::eval::evaluator::PointFunction;

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use cranelift_codegen::CodegenError;
 use cranelift_module::ModuleError;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::base::{Error, ErrorKind, Result};
 
 /// The result of any stage of compiling.
 pub(crate) type CompileResult<T> = std::result::Result<T, CompileError>;

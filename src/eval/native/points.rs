@@ -2,7 +2,7 @@
 
 use crate::interval::lanes::{Pair, Up};
 use crate::ir::Op;
-use crate::math::scalar;
+use crate::numerics::scalar;
 use crate::tape::Instruction;
 
 /// An operation on the point in each lane, or `None` if it needs a call to its Rust function.

@@ -8,8 +8,8 @@ use rustc_hash::FxHashSet;
 
 use super::evaluator::Evaluator;
 use super::scratch::Scratch;
-use crate::error::Result;
-use crate::interval::{Interval, ensure_default_mode};
+use crate::base::{Result, ensure_default_mode};
+use crate::interval::Interval;
 use crate::lang::Formula;
 use crate::tape::{Tape, Trace};
 pub use part::{Part, Quantity};

@@ -3,12 +3,12 @@
 use std::cell::Cell;
 use std::sync::OnceLock;
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::eval::evaluator::Evaluator;
 use crate::eval::function::propagate_nans;
 use crate::eval::scratch::{Scratch, with_local};
 use crate::eval::traces::Traces;
-use crate::interval::{Interval, ensure_default_mode};
+use crate::interval::Interval;
 use crate::ir::{Graph, Id, Op, Program, SparseEntry, Status, sparse_derivatives, translate};
 use crate::tape::Tape;
 

@@ -2,7 +2,7 @@
 
 use super::machine::Machine;
 use super::value::{Base, Numeric, Value};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::{Graph, Id, Op};
 use crate::lang::builtins::{self, Builtin};
 use crate::lang::value::{Components, ExprValue};

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::machine::{Control, Machine, at};
 use super::tree::{Body, Declarator, ExprId, Header};
 use super::value::Value;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::lang::syntax::Span;
 
 /// What a call gives.

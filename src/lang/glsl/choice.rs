@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use super::tokens::Token;
 use super::tree::Header;
 use super::unit::{Function, Unit};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// The names that shaders give their shapes, in lower case and without underscores.
 const USUAL_NAMES: [&str; 12] = [

@@ -11,7 +11,7 @@ use super::tokens::Token;
 use super::tree::Statement;
 use super::unit::Unit;
 use super::value::{Base, Numeric, Value};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::Id;
 use crate::lang::AXES;
 use crate::lang::scope::Scope;

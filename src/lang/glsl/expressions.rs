@@ -7,7 +7,7 @@ use super::places::{Part, items_of};
 use super::tree::{Body, Expr, ExprId};
 use super::types::within_limits;
 use super::value::{Base, Numeric, Value};
-use crate::error::{Error, ErrorKind, Result};
+use crate::base::{Error, ErrorKind, Result};
 use crate::ir::Id;
 use crate::lang::syntax::Span;
 

@@ -10,7 +10,7 @@ use super::sources::Sources;
 use super::tree::Header;
 use super::unit::Unit;
 use super::value::{Numeric, Value};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::lang::Limits;
 use crate::lang::builtins::Builtin;
 use crate::lang::scope::Scope;

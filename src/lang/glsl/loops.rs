@@ -9,7 +9,7 @@ use super::machine::Machine;
 use super::statements::{GOES_ON, Outcome};
 use super::tree::{Body, Expr, ExprId, Loop};
 use super::value::Value;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::Id;
 use crate::lang::AXES;
 use crate::lang::syntax::Span;

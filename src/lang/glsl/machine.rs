@@ -13,11 +13,11 @@ use super::library::Library;
 use super::tree::Declarator;
 use super::unit::Unit;
 use super::value::{Base, Value};
-use crate::error::{Error, Result};
+use crate::base::stack::with_stack;
+use crate::base::{Error, Result};
 use crate::ir::{Graph, Id};
 use crate::lang::scope::Scope;
 use crate::lang::syntax::Span;
-use crate::stack::with_stack;
 
 /// All that a statement can change.
 #[derive(Clone, Default)]

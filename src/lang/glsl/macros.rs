@@ -5,9 +5,9 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::tokens::{Token, tokenize};
-use crate::error::{Error, Result};
+use crate::base::stack::with_stack;
+use crate::base::{Error, Result};
 use crate::lang::Limits;
-use crate::stack::with_stack;
 
 /// Macros may make this many tokens for each operation that the limit allows.
 const TOKENS_PER_OPERATION: usize = 4;

@@ -36,9 +36,9 @@ mod truths;
 use super::formula::Formula;
 use super::scope::Scope;
 use super::text::Text;
-use crate::error::Result;
+use crate::base::Result;
+use crate::base::stack::with_room;
 use crate::ir::Id;
-use crate::stack::with_room;
 use preprocess::{Preprocessed, preprocess};
 use sources::Sources;
 #[cfg(feature = "solver")]

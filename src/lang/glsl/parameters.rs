@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::machine::Machine;
 use super::value::{Base, Numeric, Value};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::{Id, Op};
 use crate::lang::AXES;
 use crate::lang::uniform::{Kind, Preset, Uniform};

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::machine::Machine;
 use super::tree::{Body, Expr, ExprId};
 use super::value::{Base, Names, Numeric, Value};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::{Id, Op};
 
 /// A variable, or a part of one.

@@ -8,9 +8,9 @@ use super::macros::Macros;
 use super::sources::{Sources, included_path};
 use super::tokens::Token;
 use super::unit::Unit;
-use crate::error::{Error, Result};
+use crate::base::stack::with_stack;
+use crate::base::{Error, Result};
 use crate::lang::scope::Scope;
-use crate::stack::with_stack;
 
 /// The version of a shader that states none, which is the latest.
 const VERSION: &str = "460";

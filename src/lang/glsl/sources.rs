@@ -6,7 +6,7 @@
 use std::cell::OnceCell;
 
 use super::tokens::{Token, tokenize};
-use crate::error::Error;
+use crate::base::Error;
 use crate::lang::syntax::Span;
 use crate::lang::text::Text;
 

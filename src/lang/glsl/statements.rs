@@ -3,7 +3,7 @@
 use super::machine::{Breakable, Exit, Machine, at};
 use super::tree::{Body, ExprId, Statement};
 use super::value::Value;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::Id;
 use crate::lang::syntax::Span;
 

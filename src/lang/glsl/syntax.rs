@@ -9,11 +9,10 @@ use pest::iterators::{Pair, Pairs};
 
 use super::tokens::Token;
 use super::tree::{Body, Declarator, Expr, ExprId, Header, Loop, Statement, Type, variable_of_type};
-use crate::error::{Error, Result};
+use crate::base::stack::{with_room, with_stack};
+use crate::base::{Error, Result};
 use crate::lang::Limits;
-use crate::lang::syntax::Span;
-use crate::lang::syntax::despite_call_limit;
-use crate::stack::{with_room, with_stack};
+use crate::lang::syntax::{Span, despite_call_limit};
 use grammar::{Grammar, Rule};
 
 mod grammar {

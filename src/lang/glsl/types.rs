@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::machine::{Machine, at};
 use super::tree::{Body, Declarator, ExprId, Type, variable_of_type};
 use super::value::{Base, Names, Numeric, Value};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::lang::value::Components;
 
 /// The most numbers in one array or structure, and the most of those within one another.

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::syntax;
 use super::tokens::Token;
 use super::tree::{Body, Declarator, Header, variable_of_type};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::lang::Limits;
 
 pub(super) struct Function {

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::ir::{Graph, Id};
 use crate::lang::value::Components;
 

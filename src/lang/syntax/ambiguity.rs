@@ -1,7 +1,7 @@
 //! Refuses the expressions that another language groups or reads differently, with both readings.
 
 use super::ast::{Ast, ExprId, ExprKind, Infix, Prefix, Subscript};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// An infix operator that has no brackets around it.
 #[derive(Clone, Copy)]

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::ast::Span;
 use super::layout::{is_blank, is_word, outside_keys};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::lang::builtins::Builtin;
 use crate::lang::names::BuiltinValue;
 

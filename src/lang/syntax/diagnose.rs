@@ -1,6 +1,6 @@
 //! Turns the place where the grammar stopped into a cause and a likely fix.
 
-use crate::error::Error;
+use crate::base::Error;
 
 /// The characters that an operand must follow.
 const BEFORE_OPERAND: &str = "+-−–*/^×·÷<>=?:(,&|!√;%@~[{";

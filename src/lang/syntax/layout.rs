@@ -4,7 +4,7 @@
 
 use super::comments::Code;
 use super::limits::Limits;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 const SIGNS: [char; 4] = ['+', '-', '−', '–'];
 /// The characters of the infix operators, other than the signs.

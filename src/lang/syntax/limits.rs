@@ -1,6 +1,6 @@
 //! Bounds on the size of a formula.
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// How large a formula may be. Lower these to bound the time and memory spent on untrusted text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use pest::iterators::{Pair, Pairs};
 use super::ast::{Ast, AstNode, Clause, ExprId, ExprKind, Span, Subscript};
 use super::parse::{Rule, expression, span_of, statements};
 use super::precedence::ShuntingYard;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// Takes an operand, or a suffix of the latest one.
 pub(super) fn take_operand(yard: &mut ShuntingYard, token: Pair<Rule>, span: Span) -> Result<()> {

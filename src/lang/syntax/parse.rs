@@ -11,8 +11,8 @@ use super::operands::take_operand;
 use super::origins::Origins;
 use super::precedence::{Operator, ShuntingYard};
 use super::{ambiguity, diagnose, layout};
-use crate::error::Result;
-use crate::stack::{with_room, with_stack};
+use crate::base::Result;
+use crate::base::stack::{with_room, with_stack};
 use grammar::Grammar;
 pub(super) use grammar::Rule;
 

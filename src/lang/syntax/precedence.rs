@@ -1,7 +1,7 @@
 //! Groups a flat chain of operands and operators into a tree.
 
 use super::ast::{Ast, AstNode, ExprId, ExprKind, Infix, Prefix, Span};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// An operator of any kind.
 #[derive(Clone, Copy, PartialEq)]

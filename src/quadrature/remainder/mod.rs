@@ -139,7 +139,7 @@ mod tests {
     use super::*;
     use crate::interval::region::Region;
     use crate::lang::Parser;
-    use crate::math::gauss::gauss_rule;
+    use crate::numerics::gauss::gauss_rule;
     use crate::quadrature::{CutBox, Cutter};
     use crate::query::program_of_point;
     use crate::surface::{Memory, SolidScale, Store};

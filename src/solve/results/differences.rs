@@ -2,7 +2,7 @@
 
 use super::ledger::Figure;
 use super::study::{MAX_DERIVATIVE_ERROR, MAX_ERROR_IN_DIFFERENCES};
-use crate::error::{ErrorKind, Result};
+use crate::base::{ErrorKind, Result};
 use crate::solve::schedule::Control;
 use crate::solve::solver::Solver;
 use crate::solve::tally::Mean;

@@ -1,8 +1,8 @@
 //! How the numbers that are wanted follow from functionals, and their errors and derivatives by the chain rule.
 
 use super::report::Derivative;
+use crate::base::Result;
 use crate::domain::{Functional, Problem};
-use crate::error::Result;
 use crate::eval::Evaluator;
 use crate::interval::Interval;
 use crate::ir::differentiate;

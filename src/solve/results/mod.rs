@@ -16,7 +16,7 @@ use super::options::{Method, Options};
 use super::schedule::Control;
 use super::solver::{Solver, with_problem};
 use super::tally::Mean;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// Each point needs an adjoint of its own, so derivatives at more points than this come from further solves.
 const MAX_ADJOINT_POINTS: usize = 16;

@@ -2,10 +2,9 @@
 
 use super::ledger::{Figure, Ledger};
 use super::report::{Balance, NamedResult, Results};
+use crate::base::{Error, Result, ensure_default_mode};
 use crate::domain::{Variation, check_magnitude, shown};
-use crate::error::{Error, Result};
 use crate::eval::check_native_code;
-use crate::interval::ensure_default_mode;
 use crate::solve::options::{Method, Options};
 use crate::solve::plan::Shortfall;
 use crate::solve::race::DEFAULT_WORK;

@@ -3,10 +3,9 @@
 use super::ledger::Figure;
 use super::report::Results;
 use super::study::Study;
-use crate::error::Result;
-use crate::interval::ensure_default_mode;
-use crate::math::random::stream;
-use crate::math::vector::{difference, dot};
+use crate::base::{Result, ensure_default_mode};
+use crate::numerics::random::stream;
+use crate::numerics::vector::{difference, dot};
 use crate::solve::job::Estimate;
 use crate::solve::options::{Guiding, Method, Options};
 use crate::solve::plan::{Plan, Shortfall, WalkPlan};

@@ -1,7 +1,7 @@
 //! An exact solver, for a system that is small or thin enough to be factored in a narrow band.
 
 use super::sparse::{Pair, Sparse};
-use crate::math::cholesky::{Cholesky, Envelope};
+use crate::numerics::cholesky::{Cholesky, Envelope};
 
 /// A matrix with more rows than this, and more entries in a row than any 2D grid gives, has a wide band. So no time
 /// goes into ordering it.

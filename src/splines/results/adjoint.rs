@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 
 use super::nodes::{Node, Solution};
 use super::values::Value;
+use crate::base::Result;
 use crate::domain::{BoundaryData, Functional, Integrand, WallData};
-use crate::error::Result;
 use crate::splines::basis::Slots;
 use crate::splines::estimate::Evidence;
 use crate::splines::growth::Stop;

@@ -12,9 +12,9 @@ use std::collections::BinaryHeap;
 use super::adjoint::Adjoint;
 use super::hadamard::Hadamard;
 use super::nodes::{Node, Site};
+use crate::base::Result;
 use crate::domain::{BoundaryData, Rates};
-use crate::error::Result;
-use crate::math::vector::{Point, along, difference, distance, dot, norm, rejection, scaled};
+use crate::numerics::vector::{Point, along, difference, distance, dot, norm, rejection, scaled};
 use crate::splines::growth::Stop;
 use crate::surface::Memory;
 

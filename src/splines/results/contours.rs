@@ -7,11 +7,11 @@ use std::array::from_fn;
 
 use super::integrals::Part;
 use super::nodes::{Node, Site, Solution};
+use crate::base::Result;
 use crate::domain::{Expression, Integrand, State};
-use crate::error::Result;
 use crate::interval::Interval;
 use crate::ir::{Forward, Graph, Id, Op, Program};
-use crate::math::vector::{along, norm};
+use crate::numerics::vector::{along, norm};
 use crate::quadrature::Arrangement;
 use crate::splines::basis::{Basis, Slots};
 use crate::splines::element::Element;

@@ -13,9 +13,9 @@
 use super::adjoint::{Adjoint, STEP};
 use super::carrying::Carrying;
 use super::nodes::{Node, Site, Solution};
+use crate::base::Result;
 use crate::domain::{Bending, BoundaryData, Rates, Slopes, State, Variation, WallData};
-use crate::error::Result;
-use crate::math::vector::{Point, dot, norm};
+use crate::numerics::vector::{Point, dot, norm};
 use crate::splines::basis::Derivatives;
 use crate::splines::growth::BOXES_PER_CELL;
 use crate::surface::Memory;

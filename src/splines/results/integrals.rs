@@ -1,9 +1,9 @@
 //! What the quadrature sees of each integrand, fragment by fragment.
 
 use super::nodes::{Node, Site, Solution};
+use crate::base::Result;
 use crate::domain::{Functional, Integrand, Slopes, State};
-use crate::error::Result;
-use crate::math::vector::{dot, norm, scaled};
+use crate::numerics::vector::{dot, norm, scaled};
 use crate::quadrature::{Arrangement, Clusters, Norm};
 use crate::scene::Reduction;
 use crate::splines::basis::Slots;

@@ -2,11 +2,10 @@
 
 use rayon::prelude::*;
 
+use crate::base::{Result, ensure_default_mode};
 use crate::domain::{BoundaryData, Equation, Functional, State, WallData};
-use crate::error::Result;
-use crate::interval::ensure_default_mode;
 use crate::interval::region::Region;
-use crate::math::vector::{Point, along, scaled};
+use crate::numerics::vector::{Point, along, scaled};
 use crate::quadrature::{Arrangement, Beyond, DataFunction, Order};
 use crate::splines::basis::{Basis, Derivatives, Slots};
 use crate::splines::element::Element;

@@ -3,10 +3,10 @@
 use super::integrals::Part;
 use super::nodes::{Node, Solution};
 use super::values::Value;
+use crate::base::Result;
 use crate::domain::Integrand;
-use crate::error::Result;
 use crate::interval::region::Region;
-use crate::math::vector::norm;
+use crate::numerics::vector::norm;
 use crate::scene::Reduction;
 use crate::splines::estimate::{Errors, Evidence};
 use crate::surface::Memory;

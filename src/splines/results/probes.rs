@@ -6,10 +6,10 @@
 use super::integrals::takes;
 use super::nodes::{Node, Solution};
 use super::response::Response;
+use crate::base::Result;
 use crate::domain::{BoundaryData, Functional, State};
-use crate::error::Result;
-use crate::math::random::{Rng, uniform};
-use crate::math::vector::{Point, dot, scaled};
+use crate::numerics::random::{Rng, uniform};
+use crate::numerics::vector::{Point, dot, scaled};
 use crate::splines::growth::Stop;
 use crate::surface::Memory;
 

@@ -5,7 +5,7 @@ use super::nodes::{Node, Solution};
 use super::sensitivity::Sensitivity;
 use super::values::Value;
 use crate::domain::Variation;
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::splines::basis::Slots;
 use crate::splines::estimate::{Errors, Evidence};
 use crate::splines::grid::Grid;

@@ -2,9 +2,9 @@
 
 use super::integrals::Part;
 use super::nodes::{Node, Solution};
+use crate::base::Result;
 use crate::domain::{Functional, Integrand, State};
-use crate::error::Result;
-use crate::math::vector::Point;
+use crate::numerics::vector::Point;
 use crate::scene::Reduction;
 use crate::splines::basis::Slots;
 use crate::splines::estimate::{Errors, Evidence};

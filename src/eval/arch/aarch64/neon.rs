@@ -16,7 +16,7 @@ use crate::eval::backend::Simd;
 use crate::eval::native::failure::{CompileError, CompileResult};
 use crate::eval::native::memory::Native;
 use crate::ir::{Meaning, Op, Visitor};
-use crate::math::series::FRACTION_BITS;
+use crate::numerics::series::FRACTION_BITS;
 use crate::tape::Code;
 
 macro_rules! emit {

@@ -9,9 +9,9 @@ use crate::eval::arch::wide::step::{
     Action, Binary, MachineCode, PlacedStep, Procedure, Register, Source, Target,
 };
 use crate::eval::native::failure::CompileResult;
-use crate::interval::arch::avx2::Avx2;
+use crate::interval::avx2::Avx2;
 use crate::ir::{Meaning, Op, Visitor};
-use crate::math::series::FRACTION_BITS;
+use crate::numerics::series::FRACTION_BITS;
 
 impl Target for Avx2 {
     const LANES: usize = 4;

@@ -13,7 +13,7 @@ use crate::eval::arch::wide::step::{
 };
 use crate::eval::native::failure::CompileResult;
 use crate::ir::{Meaning, Op, Visitor};
-use crate::math::series::FRACTION_BITS;
+use crate::numerics::series::FRACTION_BITS;
 
 /// The register to which an operand is brought from memory.
 const SPARE: Register = 31;

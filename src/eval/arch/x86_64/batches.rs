@@ -9,7 +9,7 @@ use crate::eval::backend::Simd;
 use crate::eval::block::Block;
 use crate::eval::native::failure::{CompileError, CompileResult};
 use crate::eval::native::memory::{BlockKernel, Native};
-use crate::interval::arch::avx2::Avx2;
+use crate::interval::avx2::Avx2;
 use crate::ir::Op;
 use crate::tape::{Code, Instruction, Slot};
 

@@ -2,8 +2,8 @@
 
 use std::mem::offset_of;
 
+use crate::base::float_mode::mxcsr;
 use crate::eval::native::abi::Arguments;
-use crate::interval::arch::mxcsr;
 
 /// Whether interval code can run here. Without these instructions Cranelift would call a library, and that
 /// would run under the changed rounding mode.

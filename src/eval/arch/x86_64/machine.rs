@@ -3,7 +3,7 @@
 use crate::eval::backend::Simd;
 use crate::eval::block::{Block, ChoiceMasks};
 use crate::eval::sweep::{BlockRows, Machine, define_loops, portable};
-use crate::interval::arch::avx2::Avx2;
+use crate::interval::avx2::Avx2;
 use crate::interval::lanes::{Two, Up};
 use crate::ir::{Meaning, Op};
 use crate::tape::switch_of;

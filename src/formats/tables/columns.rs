@@ -1,7 +1,7 @@
 //! What a table holds, whichever format it came in.
 
 use super::MAX_QUOTED;
-use crate::error::{Error, Result, clip};
+use crate::base::{Error, Result, clip};
 use crate::interval::Interval;
 use crate::lang::AXES;
 

@@ -5,8 +5,8 @@ use super::ends::{End, outward};
 use super::layout::Layout;
 use super::numbers::{NumberReader, is_number, may_be_grouped};
 use super::records::{Record, Sheet};
-use crate::error::{Error, Result};
-use crate::files::NO_BREAK_SPACES;
+use crate::base::{Error, Result};
+use crate::formats::files::NO_BREAK_SPACES;
 use crate::lang::{Header, without_fences};
 
 /// A row with one of these labels sums up the others.

@@ -3,7 +3,7 @@
 use super::columns::{Columns, without_unit};
 use super::numbers::{is_number, is_value};
 use super::records::{Record, SAMPLE, Sheet};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::lang::Header;
 
 /// What data frames and people write above a column of row numbers.

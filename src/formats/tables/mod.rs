@@ -15,8 +15,8 @@ mod records;
 mod shape_file;
 mod text;
 
-use crate::error::Result;
-use crate::files;
+use crate::base::Result;
+use crate::formats::files;
 pub(crate) use columns::{Columns, Table};
 #[cfg(feature = "cli")]
 pub(crate) use ends::{End, outward};

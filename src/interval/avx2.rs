@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use crate::interval::lanes::Lane;
+use super::lanes::Lane;
 
 /// Four lanes. A value of this type exists only on a CPU with AVX2 and FMA.
 #[derive(Clone, Copy)]

@@ -8,7 +8,7 @@ use npyz::{NpyFile, Order};
 
 use super::columns::{Columns, Table};
 use super::ends::End;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// The bytes that every `.npy` file starts with.
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";

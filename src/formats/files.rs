@@ -7,7 +7,7 @@ use std::path::Path;
 use encoding_rs::{UTF_8, WINDOWS_1252};
 use tempfile::NamedTempFile;
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// The largest file that is read. The limit also ends a file that has no end, such as a device.
 const MAX_BYTES: u64 = 1 << 30;

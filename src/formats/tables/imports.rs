@@ -10,8 +10,8 @@ use std::path::Path;
 use super::archive::{StoredArray, table, unpack};
 use super::array;
 use super::shape_file::read_shape;
-use crate::error::{Error, Result};
-use crate::files;
+use crate::base::{Error, Result};
+use crate::formats::files;
 use crate::lang::{Import, Parser};
 
 fn extension_of(path: &Path) -> String {

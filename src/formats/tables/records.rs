@@ -5,7 +5,7 @@ use std::ops::Range;
 use csv::{ReaderBuilder, StringRecord};
 
 use super::numbers::is_number;
-use crate::error::Error;
+use crate::base::Error;
 
 /// The delimiters that are tried, from the most likely to be meant. A space stands for any run of blanks.
 const DELIMITERS: [u8; 5] = [b';', b'\t', b'|', b',', b' '];

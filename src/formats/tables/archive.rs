@@ -6,8 +6,8 @@ use std::io::{Cursor, Read};
 use serde::{Deserialize, Serialize};
 
 use super::{Columns, array, text};
-use crate::error::{Error, Result};
-use crate::files;
+use crate::base::{Error, Result};
+use crate::formats::files;
 use crate::lang::Array;
 
 /// The most bytes that the arrays of an archive may take once they are unpacked.

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use crate::error::{Error, Result};
-use crate::files;
+use crate::base::{Error, Result};
+use crate::formats::files;
 use crate::lang::{gather, is_plainly_glsl, without_fences};
 
 const SHADER_EXTENSIONS: [&str; 9] = ["glsl", "frag", "vert", "comp", "fs", "vs", "fsh", "vsh", "glslinc"];

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{MAX_QUOTED, number_from};
-use crate::error::{Error, Result, clip};
+use crate::base::{Error, Result, clip};
 
 /// What programs write in place of a number that they lack.
 const MISSING: [&str; 6] = ["nan", "na", "n/a", "#n/a", "null", "none"];

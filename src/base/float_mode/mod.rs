@@ -1,6 +1,20 @@
 //! The floating-point mode that Rust code needs, for callers that may have set another.
+//!
+//! Each CPU has a `FloatMode`: the state of a thread's floating-point unit.
 
-use super::arch::FloatMode;
+#[cfg(target_arch = "aarch64")]
+mod fpcr;
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod generic;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod mxcsr;
+
+#[cfg(target_arch = "aarch64")]
+use fpcr::FloatMode;
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+use generic::FloatMode;
+#[cfg(target_arch = "x86_64")]
+use mxcsr::FloatMode;
 
 /// Runs `work` rounding to nearest, with subnormals kept and traps off, and then restores the thread's mode
 /// and flags, also on a panic.
@@ -38,8 +52,8 @@ pub fn in_default_float_mode<T>(work: impl FnOnce() -> T) -> T {
 
 /// As [`in_default_float_mode`], but a thread that is in that mode already pays only for reading it.
 ///
-/// Whatever is public and builds a graph, an enclosure or a proof runs in this. So does each task that it gives to
-/// rayon, since a mode belongs to one thread.
+/// Whatever is public and builds a graph, an enclosure or a proof runs in this. A mode belongs to one thread, so
+/// `parallel::map` does the same for each task.
 #[inline(always)]
 pub(crate) fn ensure_default_mode<T>(work: impl FnOnce() -> T) -> T {
     if FloatMode::read().is_default() { work() } else { switching_mode(work) }
@@ -47,7 +61,7 @@ pub(crate) fn ensure_default_mode<T>(work: impl FnOnce() -> T) -> T {
 
 /// Runs `work`, which only compares these numbers. A mode matters to that only if one of them is subnormal.
 #[inline(always)]
-pub(super) fn comparing<T, const N: usize>(numbers: [f64; N], work: impl FnOnce() -> T) -> T {
+pub(crate) fn comparing<T, const N: usize>(numbers: [f64; N], work: impl FnOnce() -> T) -> T {
     // The test is on the bits without the sign, since a test on floats would itself depend on the mode.
     let is_subnormal = |x: f64| (x.to_bits() << 1).wrapping_sub(1) < (f64::MIN_POSITIVE.to_bits() << 1) - 1;
     if numbers.into_iter().any(is_subnormal) { switching_mode(work) } else { work() }
