@@ -35,13 +35,13 @@ fn solve_lattice(periods: u32) -> u64 {
     let points: Vec<f64> = (1..200)
         .flat_map(|index| [0.819, 0.671, 0.549].map(|step| (step * f64::from(index)).fract()))
         .collect();
-    let mut options = Options::automatic();
+    let mut options = Options::default();
     options.method = Method::Splines;
     options.target_error = Some(0.003);
     let solver = Solver::new(&scene).unwrap();
     let mut job = solver.start(&points, &options).unwrap();
-    solver.run(&mut job, Control::default(), |_| Ok(())).unwrap();
-    assert_eq!(job.warnings(), Vec::<String>::new());
+    let solution = solver.run(&mut job, Control::default(), |_| Ok(())).unwrap();
+    assert_eq!(solution.warnings, []);
     job.progress().unknowns
 }
 
@@ -81,7 +81,7 @@ fn compare_derivatives() {
     let (scene, names) = plate_with_holes();
     let names: Vec<&str> = names.iter().map(String::as_str).collect();
     for relative_error in [1e-3, 1e-4, 1e-5] {
-        let mut options = Options::automatic();
+        let mut options = Options::default();
         options.relative_error = Some(relative_error);
         let [plain, with_all] = [&[], &names[..]].map(|by| {
             let solve = || on_threads(1, || Solver::new(&scene).unwrap().results(&options, by).unwrap());

@@ -61,8 +61,8 @@
 //!
 //! # Solving
 //!
-//! A `scene::Solver` solves a `scene::Scene`. The default options walk on stars, and `Options::automatic` takes splines
-//! where those are quicker. The `quadrature` module has the integration rules that the splines are built on.
+//! A `scene::Solver` solves a `scene::Scene`, by splines or by walks, whichever is quicker. The `scene::Solution` that it
+//! gives can be kept, and asked for more values, results, derivatives, a mesh or a picture. Each answer has its warnings.
 //!
 //! ```
 //! # #[cfg(feature = "solver")] {
@@ -78,30 +78,32 @@
 //!     condition = "dirichlet"
 //!     value = 0
 //! "#)?;
-//! let estimate = &Solver::new(&scene)?.solve(&[0.5, 0.0], &Options::default())?[0];
-//! assert!((estimate.value - 0.75).abs() < 4.0 * estimate.error);
+//! let mut solution = Solver::new(&scene)?.solve(&[0.5, 0.0], &Options::default())?;
+//! assert!((solution[0].value - 0.75).abs() <= solution[0].error && solution.warnings.is_empty());
+//!
+//! let centre = solution.at(&[0.0, 0.0])?;
+//! assert!((centre[0].value - 1.0).abs() <= centre[0].error);
 //! # }
 //! # Ok::<(), isowalk::Error>(())
 //! ```
 //!
-//! For progress, cancelling and checkpoints, `Solver::start` a `Job` and `Solver::run` it. Work goes to the
-//! current rayon pool.
+//! The options' `Control` has the time limit, cancelling and progress. For checkpoints, `Solver::start` a `Job` and
+//! `Solver::run` it. Work goes to the current rayon pool.
 //!
 //! ```
 //! # #[cfg(feature = "solver")] {
-//! # use isowalk::scene::{Control, Options, Scene, Solver};
+//! # use isowalk::scene::{Options, Scene, Solver};
+//! # use std::sync::Arc;
 //! # use std::sync::atomic::{AtomicBool, Ordering};
 //! # let solver = Solver::new(&Scene::load("examples/torsion.toml")?)?;
-//! let (mut options, mut control, cancel) = (Options::default(), Control::default(), AtomicBool::new(false));
-//! (options.walks, control.cancel) = (Options::MOST_WALKS, Some(&cancel));
-//! let mut job = solver.start(&[0.0, 0.0], &options)?;
+//! let (mut options, cancel) = (Options::default(), Arc::new(AtomicBool::new(false)));
+//! options.walks = 1 << 30;
+//! options.control.cancel = Some(cancel.clone());
+//! options.control.progress = Some(Arc::new(move |done| cancel.store(done.walks > 10_000, Ordering::Relaxed)));
 //!
 //! let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
-//! pool.install(|| solver.run(&mut job, control, |job| {
-//!     cancel.store(job.progress().walks > 10_000, Ordering::Relaxed);
-//!     Ok(())
-//! }))?;
-//! assert!(!job.is_finished() && job.estimates().all(|estimate| estimate.error < 0.01));
+//! let solution = pool.install(|| solver.solve(&[0.0, 0.0], &options))?;
+//! assert!(solution[0].error < 0.01 && solution.warnings[0].kind() == "unfinished_walks");
 //! # }
 //! # Ok::<(), isowalk::Error>(())
 //! ```
@@ -128,11 +130,11 @@ mod lang;
 mod numerics;
 mod tape;
 
+#[cfg(feature = "solver")]
+mod checkpoint;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-#[cfg(feature = "solver")]
-mod domain;
 #[cfg(feature = "solver")]
 mod formats;
 #[cfg(feature = "solver")]
@@ -146,9 +148,13 @@ pub mod picture;
 #[cfg(feature = "pictures")]
 mod plot;
 #[cfg(feature = "solver")]
+mod problem;
+#[cfg(feature = "solver")]
 pub mod quadrature;
 #[cfg(feature = "solver")]
 pub mod query;
+#[cfg(feature = "solver")]
+mod results;
 #[cfg(feature = "solver")]
 pub mod scene {
     //! The problem as users write it, and the solver that runs on it.
@@ -165,9 +171,10 @@ pub mod scene {
     pub(crate) use results::{Definition, Reduction};
 
     // Users find the solver beside its scene. Inside the crate it is a later layer, which `src/scene` never uses.
+    pub use crate::base::{Control, Progress};
     pub use crate::solve::{
-        Balance, Comparison, Control, Derivative, Estimate, Guiding, Job, Location, Method, NamedResult,
-        Options, PointDerivatives, Progress, Radii, Results, Shard, Solver,
+        Balance, Checked, Comparison, Derivative, Estimate, Guiding, Job, Location, Method, NamedResult,
+        Options, PointDerivatives, Radii, Results, Shard, Solution, Solver, Values, Verification,
     };
 }
 #[cfg(feature = "solver")]
@@ -181,6 +188,8 @@ mod surface;
 #[cfg(feature = "solver")]
 mod walk;
 
+#[cfg(feature = "solver")]
+pub use base::{Control, Progress, Shortfall, Subject, Warning};
 pub use base::{Error, ErrorKind, Result, in_default_float_mode};
 pub use eval::{
     Backend, Enclosure, Evaluator, Form, Function, Part, PointFunction, Pool, Quantity, Scratch, Simd,

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <ucontext.h>
+#include <unistd.h>
 
 #include "isowalk.h"
 
@@ -199,7 +200,7 @@ static void queries(void) {
 
 static bool stop_at_once(void *calls, uint64_t done, uint64_t left) {
   *(int *)calls += done + left > 0;
-  return false;
+  return done + left == 0;
 }
 
 static void solving(void) {
@@ -223,14 +224,14 @@ static void solving(void) {
   printf("u = %.3f +- %.3f\n", u[0].value, u[0].error);
   CHECK(fabs(u[0].value - 0.75) < 4 * u[0].error && fabs(u[0].gradient[0] + 1) < 4 * u[0].gradient_error[0]);
   CHECK(u[1].location == ISOWALK_LOCATION_OUTSIDE && isnan(u[1].value));
+  CHECK(u[0].method == ISOWALK_METHOD_SPLINES && u[0].walks == 0);
 
-  IsowalkChoice choice = {.size = sizeof choice};
-  choice.verify = !under_valgrind;
-  IsowalkReport *report;
-  OK(isowalk_solve_with_choice(solver, NULL, &choice, 1, points, u, &report));
-  CHECK(isowalk_report_method(report) == ISOWALK_METHOD_SPLINES && u[0].walks == 0);
-  CHECK(fabs(u[0].value - 0.75) < 1e-4 && (under_valgrind || isowalk_report_deviation(report) <= 4));
-  isowalk_report_free(report);
+  // A count of walks chooses them, and this one is too small for the target.
+  options.walks = 16;
+  options.target_error = 1e-9;
+  CHECK(isowalk_solve(solver, &options, 1, points, u) == ISOWALK_STATUS_WARNING && u[0].walks == 16);
+  CHECK(!strcmp(isowalk_warning_kind(0), "above_target") && !isowalk_warning(1));
+  options.target_error = 0;
 
   IsowalkMeasures disk;
   OK(isowalk_measure("x^2 + y^2 - 1", 2, NULL, 0, NULL, 1e-9, &disk));
@@ -258,21 +259,17 @@ static void warnings(void) {
   options.walks = 16;
   options.time_limit = 3600;
   IsowalkSolver *solver;
-  OK(isowalk_solver_new_with_options(scene, NULL, 0, &options, &solver));
-  const char *warning = isowalk_solver_warning(solver, 0);
-  CHECK(warning && strstr(warning, "covers no surface") && !isowalk_solver_warning(solver, 1));
+  OK(isowalk_solver_new(scene, NULL, 0, &solver));
 
   double points[] = {1, 0, -1, 0};
   IsowalkEstimate u[2];
-  IsowalkReport *report;
-  OK(isowalk_solve_with_report(solver, &options, 2, points, u, &report));
-  for (size_t index = 0; (warning = isowalk_report_warning(report, index)); index++) puts(warning);
-  CHECK(isowalk_report_warning(report, 0) && isowalk_report_cut_off(report, 0) && isnan(u[0].value));
-  CHECK(!isowalk_report_cut_off(report, 1) && fabs(u[1].value - 3) < 1e-9);
-  CHECK(isowalk_report_unproven(report, 1) == 0 && isowalk_report_clamped(report, 1) == 0);
-  isowalk_report_free(report);
+  CHECK(isowalk_solve(solver, &options, 2, points, u) == ISOWALK_STATUS_WARNING);
+  for (size_t index = 0; isowalk_warning(index); index++) puts(isowalk_warning(index));
+  CHECK(strstr(isowalk_warning(0), "covers no surface") && !strcmp(isowalk_warning_kind(1), "cut_off"));
+  CHECK(u[0].cut_off && isnan(u[0].value) && !u[1].cut_off && fabs(u[1].value - 3) < 1e-9);
+  CHECK(u[1].unproven == 0 && u[1].clamped == 0);
 
-  CHECK(isowalk_solve_with_report(solver, &options, 1, points, u, &report) == ISOWALK_STATUS_INVALID && !report);
+  CHECK(isowalk_solve(solver, &options, 1, points, u) == ISOWALK_STATUS_INVALID);
   isowalk_solver_free(solver);
 }
 
@@ -287,7 +284,7 @@ static void meshes(void) {
     const double *from = vertices + 2 * segments[2 * i], *to = vertices + 2 * segments[2 * i + 1];
     area += (from[0] * to[1] - from[1] * to[0]) / 2;
   }
-  CHECK(vertex_count == segment_count && fabs(area - 2) < 1e-9 && !isowalk_mesh_warning(mesh, 0));
+  CHECK(vertex_count == segment_count && fabs(area - 2) < 1e-9 && !isowalk_mesh_estimates(mesh));
   CHECK(isowalk_mesh_save(mesh, "outline.stl") == ISOWALK_STATUS_INVALID);  // STL holds only triangles.
   isowalk_mesh_free(mesh);
 }
@@ -300,20 +297,39 @@ static void results(void) {
       "result = [{ name = 'mean', mean = 'u' }]\n";
   IsowalkSolver *solver;
   OK(isowalk_solver_new(scene, NULL, 0, &solver));
+  CHECK(!strcmp(isowalk_solver_result_name(solver, 0), "mean") && !isowalk_solver_result_name(solver, 1));
+  IsowalkSolution *solution;
+  OK(isowalk_solution_new(solver, &solution));
+  isowalk_solver_free(solver);
+
   const char *by[] = {"r"};
-  IsowalkResults *results;
-  OK(isowalk_solve_results(solver, NULL, NULL, by, 1, &results));
-  CHECK(!strcmp(isowalk_results_name(results, 0), "mean") && !isowalk_results_name(results, 1));
-  CHECK(fabs(isowalk_results_value(results, 0).value - 0.5) < 1e-3);
-  CHECK(fabs(isowalk_results_derivative(results, 0, 0).value - 0.5) < 1e-2);
-  CHECK(isowalk_results_imbalance(results) < 1e-4 && !isowalk_results_warning(results, 0));
-  isowalk_results_free(results);
+  IsowalkNumber mean[2];
+  double imbalance;
+  OK(isowalk_solution_results(solution, NULL, by, 1, mean, &imbalance));
+  CHECK(fabs(mean[0].value - 0.5) < 1e-3 && fabs(mean[1].value - 0.5) < 1e-2 && imbalance < 1e-4);
 
   double point[] = {1, 0};
+  IsowalkEstimate u;
   IsowalkNumber slope;
-  OK(isowalk_solve_derivatives(solver, NULL, NULL, 1, point, by, 1, &slope));
-  CHECK(fabs(slope.value - 1) < 0.02);
-  isowalk_solver_free(solver);
+  OK(isowalk_solution_at(solution, NULL, 1, point, &u));
+  OK(isowalk_solution_derivatives(solution, NULL, 1, point, by, 1, &slope));
+  CHECK(fabs(u.value - 0.75) < 1e-3 && fabs(slope.value - 1) < 0.02);
+
+  IsowalkMesh *rim;
+  OK(isowalk_solution_mesh(solution, NULL, 8, 0, &rim));
+  CHECK(fabs(isowalk_mesh_estimates(rim)[0].value) < 1e-3);
+  isowalk_mesh_free(rim);
+
+  if (!under_valgrind) {
+    double deviation;
+    OK(isowalk_solution_verify(solution, NULL, &deviation));
+    char path[] = "/tmp/isowalk-XXXXXX";
+    CHECK(deviation <= 4 && close(mkstemp(path)) == 0);
+    OK(isowalk_solution_picture(solution, NULL, -1, 0, path));
+    FILE *file = fopen(path, "rb");
+    CHECK(fgetc(file) == 0x89 && fgetc(file) == 'P' && fclose(file) == 0 && remove(path) == 0);
+  }
+  isowalk_solution_free(solution);
 }
 
 int main(void) {

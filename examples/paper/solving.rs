@@ -53,7 +53,7 @@ pub(crate) struct Agreement {
 /// Solves at those of `tries` random points that fall inside.
 pub(crate) fn agreement(name: &str, walks: u64, tries: usize) -> Outcome<Agreement> {
     let solver = manufactured(name)?;
-    let bounds = solver.bounds();
+    let bounds = solver.check(&isowalk::Control::default())?.bounds;
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     let sides = bounds.iter().cycle().take(tries * bounds.len());
     let points: Vec<f64> = sides.map(|side| rng.random_range(side.lo()..side.hi())).collect();
@@ -64,7 +64,7 @@ pub(crate) fn agreement(name: &str, walks: u64, tries: usize) -> Outcome<Agreeme
     let mut greatest = f64::MIN;
     let mut squared_errors = 0.0;
     let mut squared_scores = 0.0;
-    for (point, estimate) in points.chunks(bounds.len()).zip(solver.solve(&points, &options(walks))?) {
+    for (point, estimate) in points.chunks(bounds.len()).zip(solver.solve(&points, &options(walks))?.iter()) {
         if estimate.location != Location::Inside {
             continue;
         }

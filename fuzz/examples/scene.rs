@@ -4,7 +4,7 @@
 
 use std::time::{Duration, Instant};
 
-use isowalk::scene::{Control, Options, Scene, Solver};
+use isowalk::scene::{Options, Scene, Solver};
 
 fn run(text: &str) -> isowalk::Result<()> {
     let imports =
@@ -16,10 +16,10 @@ fn run(text: &str) -> isowalk::Result<()> {
     let solver = Solver::new(&scene)?;
     let mut options = Options::default();
     options.walks = 4;
-    let mut control = Control::default();
-    control.deadline = Some(Instant::now() + Duration::from_millis(20));
-    let point: Vec<f64> = solver.bounds().iter().map(|side| side.lo() + 0.3 * side.width()).collect();
-    solver.run(&mut solver.start(&point, &options)?, control, |_| Ok(()))
+    options.control.deadline = Some(Instant::now() + Duration::from_millis(20));
+    let point: Vec<f64> =
+        solver.check(&options.control)?.bounds.iter().map(|side| side.lo() + 0.3 * side.width()).collect();
+    solver.solve(&point, &options).map(drop)
 }
 
 libfuzzer_sys::fuzz_target!(|text: &str| {

@@ -24,6 +24,10 @@ pub enum ErrorKind {
     Limit,
     /// A failure of the system, not of the input.
     System,
+    /// A deadline stopped the work before it had anything to give.
+    TimeLimit,
+    /// A cancellation stopped the work before it had anything to give.
+    Cancelled,
 }
 
 /// An error, with the place that caused it and a likely fix where those are known.

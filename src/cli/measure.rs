@@ -6,7 +6,7 @@ use serde_json::json;
 use super::formula::FormulaArgument;
 use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box, parse_number};
-use super::print::{Printer, note, number, numbers};
+use super::print::{Printer, number, numbers, warn};
 use super::records::with_error;
 use crate::base::{Error, Result};
 use crate::lang::Formula;
@@ -49,16 +49,21 @@ impl Measure {
 
     fn measure<const D: usize>(&self, formula: &Formula) -> Result<Measures<D>> {
         let solid = solid_within::<D>(formula, self.bounds.as_ref())?;
-        solid.warnings().iter().for_each(note);
         solid.measure(self.relative_error)
     }
 
     fn report<const D: usize>(&self, measures: Measures<D>, printer: &mut Printer) -> Result<()> {
-        let Measures { volume, volume_error, area, area_error, centroid, centroid_error, converged } =
-            measures;
-        if !converged {
-            note("warning: the relative error was not reached; the errors say what was");
-        }
+        let Measures {
+            volume,
+            volume_error,
+            area,
+            area_error,
+            centroid,
+            centroid_error,
+            converged,
+            warnings,
+        } = measures;
+        warn(&warnings);
         if printer.json {
             return printer.record(&json!({
                 "volume": number(volume),

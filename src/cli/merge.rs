@@ -4,16 +4,13 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::delivery::{Delivery, SolvedScene};
 use super::parameters::ParameterValues;
 use super::print::{Printer, note};
-use super::results::{Results, SolvedScene};
 use crate::base::{Error, Result};
 use crate::formats::files;
 use crate::plot::View;
-use crate::scene::{Job, Scene, Solver};
-
-/// The most missing shards that a warning names.
-const MAX_LISTED_SHARDS: usize = 20;
+use crate::scene::{Control, Job, Solver};
 
 /// Join the checkpoints of a job's shards, and give its results
 #[derive(Args)]
@@ -31,7 +28,7 @@ pub(super) struct Merge {
     #[command(flatten)]
     parameters: ParameterValues,
     #[command(flatten)]
-    results: Results,
+    delivery: Delivery,
 }
 
 /// A shard's job, with the file that it came from.
@@ -49,22 +46,24 @@ impl Merge {
         let unfinished: Vec<&Path> =
             shards.iter().filter(|shard| !shard.job.is_finished()).map(|shard| shard.path).collect();
         let whole = join(shards)?;
-        whole.check_has_solution()?;
-        self.results.check(&whole)?;
-        let scene = self.load_scene(&whole)?;
-        let solver = scene.as_ref().map(Solver::new).transpose()?;
+        let values = whole.values()?;
+        self.delivery.check(&whole)?;
+        let solver = self.solver(&whole)?;
+        let checked = solver.as_ref().map(|solver| solver.check(&Control::default())).transpose()?;
 
-        warn_if_incomplete(&whole, &unfinished);
+        for path in unfinished {
+            note(format_args!("warning: {} is not finished, and adds the walks that it has", path.display()));
+        }
         if let Some(path) = &self.checkpoint {
             whole.save(path)?;
         }
-        let solved = match (&scene, &self.scene, &solver) {
-            (Some(scene), Some(path), Some(solver)) => {
-                Some(SolvedScene { scene, path, bounds: solver.bounds() })
+        let solved = match (&solver, &self.scene, &checked) {
+            (Some(solver), Some(path), Some(checked)) => {
+                Some(SolvedScene { scene: solver.scene(), path, bounds: &checked.bounds })
             }
             _ => None,
         };
-        self.results.deliver(&whole, solved, printer)
+        self.delivery.deliver(&values, solved, printer)
     }
 
     /// The shards by number, so that the merged job is the same however the files were listed.
@@ -77,21 +76,22 @@ impl Merge {
         Ok(shards)
     }
 
-    /// The scene of `--scene`, which must be the job's own.
-    fn load_scene(&self, job: &Job) -> Result<Option<Scene>> {
+    /// The solver for `--scene`, which must be the job's own scene.
+    fn solver(&self, job: &Job) -> Result<Option<Solver>> {
         let mismatch =
             || Error::invalid("`--scene` and `--set` must be those that the shards were solved with");
         let Some(path) = &self.scene else {
             if !self.parameters.is_empty() {
                 return Err(mismatch());
             }
-            if self.results.view == View::Cutaway {
+            if self.delivery.view == View::Cutaway {
                 return Err(Error::invalid("a cut-away view needs `--scene`"));
             }
             return Ok(None);
         };
-        let scene = self.parameters.load_scene(path)?;
-        if scene.is_that_of(job) { Ok(Some(scene)) } else { Err(mismatch()) }
+        let solver = Solver::new(&self.parameters.load_scene(path)?)?;
+        solver.check_owns(job).map_err(|_| mismatch())?;
+        Ok(Some(solver))
     }
 }
 
@@ -102,15 +102,4 @@ fn join(shards: Vec<ShardFile>) -> Result<Job> {
         whole.merge(&job).map_err(|error| error.in_file(path.display()))?;
     }
     Ok(whole)
-}
-
-fn warn_if_incomplete(whole: &Job, unfinished: &[&Path]) {
-    for path in unfinished {
-        note(format_args!("warning: {} is not finished, and adds the walks that it has", path.display()));
-    }
-    let missing: Vec<_> =
-        whole.missing_shards().take(MAX_LISTED_SHARDS).map(|number| number.to_string()).collect();
-    if !missing.is_empty() {
-        note(format_args!("warning: these shards are missing: {}", missing.join(", ")));
-    }
 }

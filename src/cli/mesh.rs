@@ -10,12 +10,12 @@ use super::measure::solid_within;
 use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box, parse_number};
 use super::plot::scene_path;
-use super::print::{Printer, note, number};
-use crate::base::{Error, Result};
+use super::print::{Printer, number, warn};
+use crate::base::{Error, Result, Warning};
 use crate::formats::files;
 use crate::lang::Formula;
 use crate::mesh::{Format, Mesh, Options};
-use crate::scene::{Control, Scene, Solver};
+use crate::scene::Solver;
 
 /// Write the surface of the solid FORMULA < 0, or of a scene's domain, as a watertight mesh
 #[derive(Args)]
@@ -55,8 +55,8 @@ impl MeshCommand {
             let scene = self.parameters.load_scene(path)?;
             self.check_paths(scene.dimension())?;
             return match scene.dimension() {
-                2 => self.deliver(&self.mesh_scene::<2>(&scene)?, printer),
-                _ => self.deliver(&self.mesh_scene::<3>(&scene)?, printer),
+                2 => self.deliver(&Solver::new(&scene)?.mesh::<2>(&self.options())?, printer),
+                _ => self.deliver(&Solver::new(&scene)?.mesh::<3>(&self.options())?, printer),
             };
         }
         let text = FormulaText::read(&self.subject, &self.parameters)?;
@@ -84,13 +84,7 @@ impl MeshCommand {
     }
 
     fn options(&self) -> Options {
-        Options { resolution: self.resolution, tolerance: self.tolerance }
-    }
-
-    fn mesh_scene<const D: usize>(&self, scene: &Scene) -> Result<Mesh<D>> {
-        let solver = Solver::new(scene)?;
-        solver.warnings().iter().for_each(note);
-        Mesh::of_scene(scene, &solver, &self.options(), Control::default())
+        Options { resolution: self.resolution, tolerance: self.tolerance, ..Options::default() }
     }
 
     fn mesh_formula<const D: usize>(&self, formula: &Formula) -> Result<Mesh<D>> {
@@ -98,9 +92,7 @@ impl MeshCommand {
     }
 
     fn deliver<const D: usize>(&self, mesh: &Mesh<D>, printer: &mut Printer) -> Result<()> {
-        for warning in mesh.warnings() {
-            note(warning);
-        }
+        warn(mesh.warnings());
         for path in &self.output {
             mesh.save(path)?;
         }
@@ -111,7 +103,7 @@ impl MeshCommand {
                 "volume": number(mesh.volume()),
                 "area": number(mesh.area()),
                 "deviation": number(mesh.deviation()),
-                "converged": mesh.warnings().is_empty(),
+                "converged": mesh.warnings().iter().all(Warning::is_note),
             }));
         }
         let [facets, inner, outer] =

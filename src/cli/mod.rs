@@ -15,12 +15,14 @@ mod picture;
 mod points;
 mod print;
 mod records;
-mod results;
 mod surface;
+mod sweep;
 mod table;
+mod table_rows;
 
 // The commands.
 mod bench;
+mod delivery;
 mod diff;
 mod eval;
 mod explain;
@@ -31,7 +33,7 @@ mod plot;
 mod query;
 mod search;
 mod solve;
-mod study;
+mod solve_arguments;
 
 use std::process::ExitCode;
 
@@ -74,7 +76,7 @@ enum Command {
     Roots(search::Roots),
     Measure(measure::Measure),
     Mesh(mesh::MeshCommand),
-    Solve(Box<solve::Solve>),
+    Solve(Box<solve_arguments::Solve>),
     Merge(merge::Merge),
     Plot(plot::Plot),
     /// Print a shell's completion script
@@ -146,7 +148,9 @@ pub fn main() -> ExitCode {
     match outcome.and(flushed) {
         Err(error) if !printer.is_closed() => {
             note(format_args!("error: {error}"));
-            if error.kind() == ErrorKind::System { ExitCode::FAILURE } else { ExitCode::from(BAD_INPUT) }
+            let is_bad_input =
+                matches!(error.kind(), ErrorKind::Syntax | ErrorKind::Invalid | ErrorKind::Limit);
+            if is_bad_input { ExitCode::from(BAD_INPUT) } else { ExitCode::FAILURE }
         }
         _ => ExitCode::SUCCESS,
     }

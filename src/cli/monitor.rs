@@ -1,15 +1,19 @@
-//! Watches a running solve: the progress bar, an early word on its cost, and checkpoints.
+//! Watches a running solve: Ctrl-C, the progress bar, an early word on its cost, and checkpoints.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use super::print::note;
-use crate::base::Result;
-use crate::scene::{Job, Method, Progress, Solver};
+use crate::base::{Progress, Result};
+use crate::scene::{Job, Method, Options, Solver};
 
+/// The exit status that shells give to a process that Ctrl-C ended: 128 plus the number of SIGINT.
+const ENDED_BY_INTERRUPT: i32 = 130;
 /// A run that will take longer than this says so.
 const LONG_RUN: Duration = Duration::from_secs(120);
 /// The first moments go to building trees, and a forecast made in them would overstate an ordinary run.
@@ -23,75 +27,121 @@ const SAVE_EVERY: Duration = Duration::from_secs(1);
 /// A large checkpoint is saved less often, so that saving takes at most one part in this many of the time.
 const WORK_PER_SAVE: u32 = 20;
 
-/// What the command does between the solver's rounds of walks.
-pub(super) struct Monitor<'a> {
-    solver: &'a Solver,
-    deadline: Option<Instant>,
-    /// Dropping it tells the thread that waits for the first walk to say nothing.
-    watchdog: Option<Sender<()>>,
-    /// It draws only on a terminal.
-    bar: ProgressBar,
-    began: Instant,
-    /// The walks that a resumed job had already, which say nothing of this run's pace.
-    earlier_walks: u64,
-    has_forecast: bool,
-    /// That of the first splines that were reported.
-    first_error: Option<f64>,
-    checkpoint: Option<&'a Path>,
+/// The flag that the first Ctrl-C sets, to stop the work and keep its results. The second ends the process.
+pub(super) fn catch_interrupts() -> Arc<AtomicBool> {
+    static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+    // If no handler can be set, Ctrl-C ends the process, and the last checkpoint stands.
+    let _ = ctrlc::set_handler(|| {
+        let is_second = INTERRUPTED.swap(true, Ordering::Relaxed);
+        if is_second {
+            std::process::exit(ENDED_BY_INTERRUPT);
+        }
+    });
+    INTERRUPTED.clone()
+}
+
+/// Saves a job now and then.
+pub(super) struct Saver<'a> {
+    path: &'a Path,
     next_save: Instant,
 }
 
-impl<'a> Monitor<'a> {
-    pub(super) fn new(
-        solver: &'a Solver,
-        job: &Job,
-        checkpoint: Option<&'a Path>,
-        deadline: Option<Instant>,
-    ) -> Self {
-        let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg}")
-            .unwrap_or_else(|_| ProgressStyle::default_bar());
-        let bar = ProgressBar::no_length().with_style(style);
-        let began = Instant::now();
-        let earlier_walks = job.progress().walks;
-        let watchdog = (job.method() == Method::Walks).then(|| watch_for_silence(solver.clone()));
-        Self {
-            solver,
-            deadline,
-            watchdog,
-            bar,
-            began,
-            earlier_walks,
-            has_forecast: false,
-            first_error: None,
-            checkpoint,
-            next_save: began,
-        }
+impl<'a> Saver<'a> {
+    pub(super) fn new(path: &'a Path) -> Self {
+        Self { path, next_save: Instant::now() }
     }
 
-    /// Shows how far the job has come, and saves it if that is due.
-    pub(super) fn report(&mut self, job: &Job) -> Result<()> {
-        self.show(job);
-        if let Some(path) = self.checkpoint
-            && Instant::now() >= self.next_save
-        {
-            let began = Instant::now();
-            job.save(path)?;
+    pub(super) fn save_if_due(&mut self, job: &Job) -> Result<()> {
+        let began = Instant::now();
+        if began >= self.next_save {
+            job.save(self.path)?;
             self.next_save = Instant::now() + SAVE_EVERY.max(began.elapsed() * WORK_PER_SAVE);
         }
         Ok(())
     }
+}
 
-    fn show(&mut self, job: &Job) {
-        let Progress { walks, remaining, unknowns, .. } = job.progress();
-        if job.method() == Method::Splines {
-            return self.show_splines(job, unknowns);
+/// Shows the progress of one solution's work, for as long as it lives.
+pub(super) struct Monitor(Arc<Mutex<Display>>);
+
+struct Display {
+    /// It draws only on a terminal.
+    bar: ProgressBar,
+    deadline: Option<Instant>,
+    has_target: bool,
+    /// Dropping it tells the thread that waits for the first walk to say nothing.
+    watchdog: Option<Sender<()>>,
+    /// The first report of the present walks. The walks that a resumed job had already say nothing of this run's pace.
+    first_walks: Option<(Instant, u64)>,
+    /// The excess of the present splines' first grid.
+    first_excess: Option<f64>,
+    has_forecast: bool,
+}
+
+impl Monitor {
+    pub(super) fn new(solver: &Solver, options: &Options) -> Result<Self> {
+        let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg}")
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        Ok(Self(Arc::new(Mutex::new(Display {
+            bar: ProgressBar::no_length().with_style(style),
+            deadline: options.control.deadline,
+            has_target: options.target_error.is_some() || options.relative_error.is_some(),
+            watchdog: (options.settled()?.method == Method::Walks).then(|| watch_for_silence(solver.clone())),
+            first_walks: None,
+            first_excess: None,
+            has_forecast: false,
+        }))))
+    }
+
+    /// What the solver is to call with its progress.
+    pub(super) fn observer(&self) -> Arc<dyn Fn(&Progress) + Send + Sync> {
+        let display = self.0.clone();
+        Arc::new(move |progress| {
+            let mut display = display.lock().unwrap_or_else(PoisonError::into_inner);
+            match progress.excess {
+                Some(excess) => display.show_splines(progress.unknowns, excess),
+                None => display.show_walks(progress),
+            }
+        })
+    }
+
+    /// Takes the bar away, for an answer that is about to be written.
+    pub(super) fn clear(&self) {
+        let mut display = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        display.bar.finish_and_clear();
+        display.bar = ProgressBar::no_length().with_style(display.bar.style());
+        (display.watchdog, display.first_walks, display.first_excess) = (None, None, None);
+    }
+}
+
+impl Drop for Monitor {
+    fn drop(&mut self) {
+        self.clear();
+    }
+}
+
+impl Display {
+    /// The bar shows how many digits of the target have been reached.
+    fn show_splines(&mut self, unknowns: u64, excess: f64) {
+        self.watchdog = None;
+        let first = *self.first_excess.get_or_insert(excess);
+        self.bar.set_length(1000);
+        self.bar.set_position((1000.0 * (first / excess).ln() / first.ln()) as u64);
+        self.bar
+            .set_message(format!("splines with {unknowns} unknowns, at {excess:.1} times the target error"));
+    }
+
+    fn show_walks(&mut self, progress: &Progress) {
+        let Progress { walks, remaining, .. } = *progress;
+        let (began, earlier_walks) = *self.first_walks.get_or_insert((Instant::now(), walks));
+        if walks > 0 {
+            self.watchdog = None;
         }
-        if walks <= self.earlier_walks {
+        if walks <= earlier_walks {
             return;
         }
-        self.watchdog = None;
-        let elapsed = self.began.elapsed();
-        let seconds = elapsed.as_secs_f64() * remaining as f64 / (walks - self.earlier_walks) as f64;
+        let elapsed = began.elapsed();
+        let seconds = elapsed.as_secs_f64() * remaining as f64 / (walks - earlier_walks) as f64;
         let mut time_left = Duration::try_from_secs_f64(seconds).unwrap_or(FAR_FUTURE).min(FAR_FUTURE);
         if let Some(deadline) = self.deadline {
             time_left = time_left.min(deadline.saturating_duration_since(Instant::now()));
@@ -99,30 +149,18 @@ impl<'a> Monitor<'a> {
         self.bar.set_length((elapsed + time_left).as_millis() as u64);
         self.bar.set_position(elapsed.as_millis() as u64);
         self.bar.set_message(format!("{} left", spoken(time_left)));
-        self.forecast(job, time_left);
-    }
-
-    /// The bar shows how many digits of the target have been reached.
-    fn show_splines(&mut self, job: &Job, unknowns: u64) {
-        let error = job.estimates().map(|estimate| estimate.error).fold(0.0, f64::max);
-        let first_error = *self.first_error.get_or_insert(error);
-        let target = job.target_error().unwrap_or(error);
-        self.bar.set_length(1000);
-        self.bar.set_position((1000.0 * (first_error / error).ln() / (first_error / target).ln()) as u64);
-        self.bar.set_message(format!("splines with {unknowns} unknowns, error {error:.1e} of {target:.1e}"));
+        if !self.has_forecast {
+            self.forecast(progress, time_left, time_left > LONG_RUN && elapsed > WARM_UP);
+        }
     }
 
     /// Says once that the run will be slow, while stopping it still saves the user's time.
-    fn forecast(&mut self, job: &Job, time_left: Duration) {
-        if self.has_forecast {
-            return;
-        }
-        let Progress { walks, steps, remaining, .. } = job.progress();
-        let is_long_run = time_left > LONG_RUN && self.began.elapsed() > WARM_UP;
-        let cause = match self.solver.slow_cause(Some(job)) {
+    fn forecast(&mut self, progress: &Progress, time_left: Duration, is_long_run: bool) {
+        let Progress { walks, steps, remaining, slow_cause, .. } = *progress;
+        let cause = match slow_cause {
             Some(cause) => format!("walks take about {} steps each: {cause}", steps / walks),
             None if !is_long_run || self.deadline.is_some() => return,
-            None if job.target_error().is_some() => {
+            None if self.has_target => {
                 format!("the target error needs about {remaining} more walks")
             }
             None => format!("there are {remaining} more walks to run"),
@@ -147,7 +185,7 @@ fn watch_for_silence(solver: Solver) -> Sender<()> {
     // Without the thread, the run only lacks this note.
     let _ = std::thread::Builder::new().spawn(move || {
         if receiver.recv_timeout(SILENCE) == Err(RecvTimeoutError::Timeout)
-            && let Some(cause) = solver.slow_cause(None)
+            && let Some(cause) = solver.cause_of_silence()
         {
             note(format_args!(
                 "note: the first walks have not ended after {}: {cause}",
@@ -156,10 +194,4 @@ fn watch_for_silence(solver: Solver) -> Sender<()> {
         }
     });
     sender
-}
-
-impl Drop for Monitor<'_> {
-    fn drop(&mut self) {
-        self.bar.finish_and_clear();
-    }
 }

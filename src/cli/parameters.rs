@@ -8,8 +8,8 @@ use clap::Args;
 use super::formula::{parameters_of, uses};
 use super::imports::ImportArguments;
 use super::parse::{Assignment, parse_assignment};
-use super::print::note;
-use crate::base::{Error, Result};
+use super::print::warn;
+use crate::base::{Error, Result, Warning};
 use crate::eval::{Backend, Function};
 use crate::lang::{Formula, unused};
 use crate::scene::Scene;
@@ -47,7 +47,7 @@ impl ParameterValues {
     /// Loads a scene, with these values in place of its own.
     pub(super) fn load_scene(&self, path: &Path) -> Result<Scene> {
         let scene = Scene::load_with(path, self.imports.files()?, self.settings())?;
-        scene.notes().for_each(|text| note(format_args!("note: {text}")));
+        scene.notes().for_each(|text| warn(&[Warning::ShaderChoice(text.to_owned())]));
         Ok(scene)
     }
 

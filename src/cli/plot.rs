@@ -8,16 +8,16 @@ use super::formula::FormulaText;
 use super::parameters::ParameterValues;
 use super::parse::{Coordinates, Sides, parse_box, parse_point, parse_slice};
 use super::picture::{Canvas, check_picture, title_of};
-use super::print::note;
+use super::print::{note, warn};
 use crate::base::{Error, Result};
-use crate::domain::Outline;
 use crate::interval::region::Region;
 use crate::ir::Graph;
 use crate::lang::{AXES, Formula};
 use crate::output::Slice;
 use crate::plot::{self, Angles, Figure};
+use crate::problem::Outline;
 use crate::query::Surface;
-use crate::scene::{Scene, Solver};
+use crate::scene::{Control, Scene, Solver};
 
 /// Draw a formula's curve or surface, or a scene's domain and conditions
 #[derive(Args)]
@@ -87,18 +87,13 @@ impl Plot {
     /// A scene that is ill posed is drawn all the same, since that helps to mend it. Only a walk needs more.
     fn draw_scene<const D: usize>(&self, scene: &Scene, title: String) -> Result<Figure> {
         let outline = Outline::<D>::new(scene)?;
-        let solver = Solver::new(scene);
-        let walk = match (&self.walk, &solver) {
-            (Some(Coordinates(start)), Ok(solver)) => Some(solver.sketch_walk(start, self.seed)?),
-            (Some(_), Err(error)) => return Err(error.clone()),
-            (None, _) => None,
-        };
-        let bounds = match &solver {
-            Ok(solver) => {
-                for warning in solver.warnings() {
-                    note(warning);
-                }
-                solver.bounds().try_into().ok().map(Region)
+        let solver = Solver::new(scene)?;
+        let walk =
+            self.walk.as_ref().map(|Coordinates(start)| solver.sketch_walk(start, self.seed)).transpose()?;
+        let bounds = match solver.check(&Control::default()) {
+            Ok(checked) => {
+                warn(&checked.warnings);
+                checked.bounds.try_into().ok().map(Region)
             }
             Err(error) => {
                 note(format_args!("warning: {error}"));

@@ -1,16 +1,32 @@
 //! Results on standard output, for people or as JSON, and notes on standard error.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, BufWriter, Stdout, Write};
+use std::sync::{Mutex, PoisonError};
 
 use serde_json::{Value, json};
 
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, Warning};
 use crate::interval::Interval;
 
 /// Writes to standard error. If that fails there is nowhere to say so.
 pub(super) fn note(message: impl Display) {
     let _ = writeln!(io::stderr(), "{message}");
+}
+
+/// Writes the warnings that have not been written yet. Every answer repeats those of its scene.
+pub(super) fn warn(warnings: &[Warning]) {
+    for warning in warnings {
+        note_once(warning.line());
+    }
+}
+
+pub(super) fn note_once(line: String) {
+    static WRITTEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if WRITTEN.lock().unwrap_or_else(PoisonError::into_inner).insert(line.clone()) {
+        note(line);
+    }
 }
 
 /// Buffered standard output. Unlike `println!`, it does not panic when a write fails.

@@ -10,7 +10,7 @@ use super::parameters::ParameterValues;
 use super::parse::{Coordinates, parse_number, parse_point};
 use super::picture::{Canvas, check_picture};
 use super::points::PointArguments;
-use super::print::{Printer, note, number, numbers};
+use super::print::{Printer, number, numbers, warn};
 use super::records::{answer_record, hit_record, paving_record};
 use crate::base::{Error, Result, ensure_default_mode};
 use crate::interval::region::Region;
@@ -313,13 +313,7 @@ impl Sampling {
 fn print_samples<const D: usize>(samples: &Samples<D>, printer: &mut Printer) -> Result<()> {
     let mut record =
         json!({ "measure": number(samples.measure), "measure_error": number(samples.measure_error) });
-    if samples.unfinished_lines > 0 {
-        note(format_args!(
-            "warning: the budget ran out on {} of the random lines, so the measure may be too small and the points \
-             are not uniform; raise --budget, or search within a smaller radius",
-            samples.unfinished_lines
-        ));
-    }
+    warn(&samples.warnings());
     if printer.json {
         record["converged"] = (samples.unfinished_lines == 0).into();
         record["unfinished_lines"] = samples.unfinished_lines.into();

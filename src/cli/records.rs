@@ -3,10 +3,9 @@
 use serde_json::{Value, json};
 
 use super::print::{interval, note, number, numbers};
-use crate::domain::shown;
 use crate::interval::Interval;
 use crate::query::{Answer, Hit, Stop};
-use crate::scene::{Balance, Comparison, Derivative, Estimate, Location, Method, NamedResult, Results};
+use crate::scene::{Balance, Derivative, Estimate, Location, NamedResult, Verification};
 
 pub(super) fn answer_record<const D: usize>(answer: &Answer<D>) -> Value {
     let stop = match answer.stop {
@@ -131,39 +130,18 @@ fn to_seven_digits(amount: f64) -> f64 {
 }
 
 /// Says how well the two methods agree.
-pub(super) fn report_comparisons(comparisons: &[Comparison]) {
-    for comparison in comparisons {
-        let Comparison { point, splines, walks } = comparison;
-        note(format_args!(
-            "verify: at {}, splines give {}, and {} walks give {}",
-            shown(point),
-            with_error(splines.value, splines.error),
-            walks.walks,
-            with_error(walks.value, walks.error)
-        ));
+pub(super) fn report_verification(verification: &Verification) {
+    for own in &verification.comparisons {
+        let splines = with_error(own.splines, own.splines_error);
+        let walks = with_error(own.walks, own.walks_error);
+        note(format_args!("verify: for {}, splines give {splines}, and walks give {walks}", own.subject));
     }
-    report_deviations(&comparisons.iter().map(Comparison::deviation).collect::<Vec<_>>());
-}
-
-/// The same for results.
-pub(super) fn report_verified_results(own: &Results, other: &Results) {
-    let pairs = || own.results.iter().zip(&other.results);
-    for (own, other) in pairs() {
-        let [splines, walks] = if own.method == Method::Splines { [own, other] } else { [other, own] }
-            .map(|result| with_error(result.value, result.error));
-        note(format_args!("verify: for `{}`, splines give {splines}, and walks give {walks}", own.name));
+    if verification.warnings.is_empty() {
+        let deviation = verification.deviation;
+        note(format_args!("verify: the two methods agree, to within {deviation:.1} times their joint error"));
     }
-    report_deviations(&pairs().map(|(own, other)| own.deviation_from(other)).collect::<Vec<_>>());
-}
-
-fn report_deviations(deviations: &[f64]) {
-    let greatest = deviations.iter().copied().fold(0.0, f64::max);
-    if deviations.is_empty() || deviations.iter().any(|deviation| deviation.is_nan()) {
-        note("warning: the check is incomplete, for want of a value by both methods");
-    } else if greatest <= Comparison::MAX_DEVIATION {
-        note(format_args!("verify: the two methods agree, to within {greatest:.1} times their joint error"));
-    } else {
-        note(format_args!("warning: the two methods disagree, by {greatest:.1} times their joint error"));
+    for warning in &verification.warnings {
+        note(warning.line());
     }
 }
 

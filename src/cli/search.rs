@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::formula::FormulaText;
 use super::parameters::ParameterValues;
 use super::parse::{Parsed, parse_number, parse_side};
-use super::print::{Printer, interval, note, number, numbers};
+use super::print::{Printer, interval, number, numbers, warn};
 use crate::base::Result;
 use crate::interval::Interval;
 use crate::lang::Formula;
@@ -107,8 +107,8 @@ impl SearchArguments {
         Ok((space.with_constraints(constraints), own))
     }
 
-    fn options(&self) -> Options<'static> {
-        Options { tolerance: self.tolerance, budget: self.budget, cancel: None }
+    fn options(&self) -> Options {
+        Options { tolerance: self.tolerance, budget: self.budget, ..Options::default() }
     }
 }
 
@@ -116,27 +116,13 @@ impl Minimize {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
         let (space, formulas) = self.search.read(&[self.formula])?;
         let minimum = space.minimize(&formulas[0], self.search.options())?;
-        let (stop, remark) = match minimum.stop {
-            Stop::Converged if minimum.proven => ("converged", None),
-            Stop::Converged => (
-                "converged",
-                Some("warning: the point could not be proven to be feasible; the lower bound holds"),
-            ),
-            Stop::NothingWithin => {
-                ("infeasible", Some("note: no point meets the constraints where the formulas are defined"))
-            }
-            Stop::Budget => (
-                "budget",
-                Some("warning: the budget ran out; the bounds hold, but are wider than the tolerance"),
-            ),
-            Stop::Precision => (
-                "precision",
-                Some("warning: floats cannot bring the bounds within the tolerance; they hold as they are"),
-            ),
+        warn(&minimum.warnings());
+        let stop = match minimum.stop {
+            Stop::Converged => "converged",
+            Stop::NothingWithin => "infeasible",
+            Stop::Budget => "budget",
+            Stop::Precision => "precision",
         };
-        if let Some(remark) = remark {
-            note(remark);
-        }
         printer.record(&json!({
             "lower": number(minimum.lower),
             "upper": number(minimum.upper),
@@ -153,9 +139,7 @@ impl Roots {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
         let (space, formulas) = self.search.read(&self.formulas)?;
         let found = space.roots(&formulas, self.search.options())?;
-        if !found.complete {
-            note("warning: the search stopped before it was complete, so there may be other roots");
-        }
+        warn(&found.warnings());
         let shown = |sides: &[Interval]| sides.iter().copied().map(interval).collect::<Value>();
         if printer.json {
             let roots: Value = found

@@ -1,441 +1,244 @@
-//! `isowalk solve`.
+//! `isowalk solve`: one solution for each setting of the parameters, which is asked for all that is wanted.
 
-use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
-
-use clap::{ArgGroup, Args, ValueEnum};
-
-use super::monitor::Monitor;
-use super::parameters::ParameterValues;
-use super::parse::{Coordinates, Parsed, parse_number, parse_point};
-use super::picture::is_picture;
-use super::points::read_points;
-use super::print::{Printer, note};
-use super::records::report_comparisons;
-use super::results::{Results, SolvedScene};
-use super::study::Study;
-use super::surface::Remaining;
-use crate::base::{Error, ErrorKind, Result};
+use super::delivery::{SolvedScene, needs_own_solve};
+use super::monitor::{Monitor, Saver, catch_interrupts};
+use super::print::{Printer, note, note_once, warn};
+use super::records::{report_balance, report_verification};
+use super::solve_arguments::Solve;
+use super::surface::SurfaceFiles;
+use super::sweep::{Setting, spelled};
+use super::table_rows::{check_table_files, print_rows, write_table};
+use crate::base::{Control, Error, ErrorKind, Result, Warning};
 use crate::formats::files;
-use crate::output::{self, Format, Grid, Slice};
-use crate::plot::Quantity;
-use crate::scene::{Control, Guiding, Job, Location, Method, Options, Radii, Shard, Solver};
+use crate::output::{Format, Row, Subject};
+use crate::scene::{Job, Location, Options, Scene, Solution, Solver, Values};
 
-/// A longer time limit than these 32 years is cut to them, so that its deadline fits in an `Instant`.
-const MAX_SECONDS: f64 = 1e9;
-
-/// The exit status that shells give to a process that Ctrl-C ended: 128 plus the number of SIGINT.
-const ENDED_BY_INTERRUPT: i32 = 130;
-
-/// Whether Ctrl-C has been pressed.
-pub(super) static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
-/// Solve a scene's PDE for its results, or at points, along a line, or on a grid
-#[derive(Args)]
-#[command(group(ArgGroup::new("place").multiple(true).args(["at", "points", "grid"])))]
-#[command(
-    after_help = "Examples:\n  isowalk solve examples/fin.toml --derivative thickness\n  isowalk solve examples/rbf-2d.toml --at 0.4,0.3 --gradient\n  isowalk solve examples/sdf-2d.toml --grid 128 --walks 256 -o u.png -o u.npy"
-)]
-pub(super) struct Solve {
-    /// The scene's TOML file
-    pub(super) scene: PathBuf,
-    /// A point, such as 1,2; may be repeated
-    #[arg(long, value_name = "POINT", allow_hyphen_values = true, value_parser = parse_point)]
-    #[arg(conflicts_with_all = ["points", "grid"])]
-    at: Vec<Coordinates>,
-    /// A file with a point in each row, or - for standard input
-    #[arg(long, value_name = "FILE", conflicts_with = "grid")]
-    points: Option<PathBuf>,
-    /// N nodes on each axis, from bound to bound
-    #[arg(long, value_name = "N")]
-    grid: Option<usize>,
-    /// Put the grid's N nodes on a line instead, such as 0,0:1,1
-    #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true, value_parser = parse_line)]
-    #[arg(requires = "grid", conflicts_with = "slice")]
-    line: Option<[Coordinates; 2]>,
-    /// The way to solve
-    #[arg(long, value_enum, default_value = "auto")]
-    method: MethodName,
-    /// Walks for each point or result; with a target or a time limit, the most [default: 1024, or no limit with those]
-    #[arg(long, value_name = "N", value_parser = parse_count)]
-    walks: Option<u64>,
-    /// The same seed gives the same bits, on any number of threads
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-    /// Estimate the gradient too
-    #[arg(long)]
-    gradient: bool,
-    /// The error to reach at each point, or in each result
-    #[arg(long, value_name = "E", allow_hyphen_values = true, value_parser = parse_number)]
-    target_error: Option<f64>,
-    /// The error to reach, as a share of the solution's range or of a result's size [default: 0.001 within bounded work, or none for walks]
-    #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = parse_number)]
-    relative_error: Option<f64>,
-    /// Check the results, or a few points, by the other method, and say how well the two agree
-    #[arg(long, conflicts_with = "shard")]
-    pub(super) verify: bool,
-    /// The most memory that splines may take [default: three quarters of what is free]
-    #[arg(long, value_name = "GB", allow_hyphen_values = true, value_parser = parse_gigabytes)]
-    memory: Option<u64>,
-    /// Stop after this many seconds, with what there is
-    #[arg(long, value_name = "SECONDS", allow_hyphen_values = true, value_parser = parse_seconds)]
-    time_limit: Option<Duration>,
-    /// Save the job here as it goes, and resume from it if it exists
-    #[arg(long, value_name = "FILE", requires = "place", conflicts_with_all = ["derivative", "sweep", "with_results"])]
-    pub(super) checkpoint: Option<PathBuf>,
-    /// Run only part I of N of the walks, for `merge`
-    #[arg(long, value_name = "I/N", value_parser = parse_shard, requires = "checkpoint")]
-    shard: Option<Shard>,
-    /// For a .vtp file or `--view surface`, the mesh's cells along the longest side [default: 64]
-    #[arg(long, value_name = "N")]
-    pub(super) resolution: Option<usize>,
-    #[command(flatten)]
-    pub(super) results: Results,
-    #[command(flatten)]
-    parameters: ParameterValues,
-    #[command(flatten, next_help_heading = "Results, derivatives and sweeps")]
-    pub(super) study: Study,
-    #[command(flatten, next_help_heading = "Walks")]
-    settings: WalkArguments,
-}
-
-/// The settings of the walks themselves.
-#[derive(Args)]
-struct WalkArguments {
-    /// Whether splines guide the walks, which lessens their noise [default: auto]
-    #[arg(long, value_enum)]
-    guide: Option<GuidingName>,
-    /// How each step's radius is found [default: fast]
-    #[arg(long, value_enum)]
-    radii: Option<RadiiName>,
-    /// The thickness of the Dirichlet shell [default: follows the domain]
-    #[arg(long, value_name = "LENGTH", value_parser = parse_number)]
-    shell: Option<f64>,
-    /// The longest step on a reflecting wall [default: follows the domain]
-    #[arg(long, value_name = "LENGTH", value_parser = parse_number)]
-    wall_step: Option<f64>,
-    /// Give the plain mean of the walks, with no guide
-    #[arg(long)]
-    no_control_variates: bool,
-    /// A walk with this many steps is counted as lost [default: 1e9]
-    #[arg(long, value_name = "N", value_parser = parse_count)]
-    most_steps: Option<u64>,
-}
-
-impl WalkArguments {
-    fn is_any_given(&self) -> bool {
-        let Self { guide, radii, shell, wall_step, no_control_variates, most_steps } = self;
-        guide.is_some()
-            || radii.is_some()
-            || shell.is_some()
-            || wall_step.is_some()
-            || *no_control_variates
-            || most_steps.is_some()
-    }
-}
-
-/// [`Method`] as users name it.
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum MethodName {
-    /// Walks if anything of theirs is given, and otherwise what reaches the accuracy soonest
-    Auto,
-    /// Walk on stars, from each point by itself
-    Walks,
-    /// B-splines on a background grid, for the whole domain at once
-    Splines,
-}
-
-/// [`Guiding`] as users name it.
-#[derive(Clone, Copy, ValueEnum)]
-enum GuidingName {
-    /// Where making the splines is worth the work
-    Auto,
-    /// Wherever they can be made
-    Always,
-    /// Never
-    Never,
-}
-
-/// [`Radii`] as users name them.
-#[derive(Clone, Copy, ValueEnum)]
-enum RadiiName {
-    /// In closed form, from cached bounds
-    Fast,
-    /// By branch and bound at every step, as in the paper
-    Exact,
-}
-
-/// A whole number, which may be written as `1e6` or `1_000_000`.
-fn parse_count(text: &str) -> Parsed<u64> {
-    let count = parse_number(&text.replace('_', ""))?;
-    if count >= 1.0 && count.fract() == 0.0 {
-        Ok(count as u64)
-    } else {
-        Err("a whole number of at least 1 is needed".into())
-    }
-}
-
-fn parse_gigabytes(text: &str) -> Parsed<u64> {
-    let gigabytes = parse_number(text)?;
-    if gigabytes > 0.0 { Ok((1e9 * gigabytes) as u64) } else { Err("a positive number is needed".into()) }
-}
-
-fn parse_seconds(text: &str) -> Parsed<Duration> {
-    let seconds = parse_number(text)?.min(MAX_SECONDS);
-    Duration::try_from_secs_f64(seconds).map_err(|_| "a time cannot be negative".into())
-}
-
-fn parse_line(text: &str) -> Parsed<[Coordinates; 2]> {
-    let (from, to) = text.split_once(':').ok_or("write FROM:TO, as in 0,0:1,1")?;
-    Ok([parse_point(from)?, parse_point(to)?])
-}
-
-fn parse_shard(text: &str) -> Parsed<Shard> {
-    if let Some((number, count)) = text.split_once('/')
-        && let Ok(number) = number.parse()
-        && let Ok(count) = count.parse()
-    {
-        return Ok(Shard { number, count });
-    }
-    Err("write I/N, as in 1/4".into())
-}
-
-/// Makes the first Ctrl-C stop the walks and keep their results, and the second end the process.
-pub(super) fn catch_interrupts() {
-    // If no handler can be set, Ctrl-C ends the process, and the last checkpoint stands.
-    let _ = ctrlc::set_handler(|| {
-        let is_second = INTERRUPTED.swap(true, Ordering::Relaxed);
-        if is_second {
-            std::process::exit(ENDED_BY_INTERRUPT);
-        }
-    });
-}
-
-/// Names the time limit as the cause of a set-up that it has stopped.
-pub(super) fn blame_time_limit(error: Error, deadline: Option<Instant>) -> Error {
-    if error.kind() == ErrorKind::System && deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-        return error.with_help("the time limit has passed, and it covers the set-up too");
-    }
-    error
-}
-
-/// Fails a run that has points in the domain, and has stopped before any of them had a value.
-pub(super) fn check_has_values(job: &Job) -> Result<()> {
-    let mut in_domain = job.estimates().filter(|estimate| estimate.location != Location::Outside).peekable();
-    if job.options().shard.is_none()
-        && in_domain.peek().is_some()
-        && in_domain.all(|estimate| estimate.value.is_nan())
-    {
-        return Err(Error::system("the run ended before any point had a value"));
-    }
-    Ok(())
+/// One run of the command.
+struct Run<'a> {
+    arguments: &'a Solve,
+    printer: &'a mut Printer,
+    surface: Option<SurfaceFiles>,
+    wants_results: bool,
+    /// Whether the output files hold a table of rows, and not the values at the points.
+    has_table: bool,
+    rows: Vec<Row>,
+    /// The points are read once, since they may come from a pipe, and a grid stays that of the first bounds.
+    points: Option<Vec<f64>>,
 }
 
 impl Solve {
     pub(super) fn run(mut self, printer: &mut Printer) -> Result<()> {
-        let deadline = self.time_limit.map(|limit| Instant::now() + limit);
-        if self.method == MethodName::Splines && self.is_about_walks() {
-            let error =
-                Error::invalid("splines take no count of walks, checkpoint, shard or setting of the walks");
-            return Err(error.with_help("leave those out, or use `--method walks`"));
-        }
-        self.check_paths()?;
-        let scene = self.parameters.load_scene(&self.scene)?;
-        if self.write_surface_files(&scene, deadline)? == Remaining::Nothing {
-            return Ok(());
-        }
-        if self.study.needs_table() || !self.has_points() {
-            return self.tabulate(scene, deadline, printer);
-        }
-        let set_up = Control { deadline, cancel: None };
-        let solver =
-            Solver::with_control(&scene, set_up).map_err(|error| blame_time_limit(error, deadline))?;
-        for warning in solver.warnings() {
-            note(warning);
-        }
-        if self.verify {
-            solver.check_walkable().map_err(|error| error.with_help("leave out `--verify`"))?;
-        }
-        let fresh =
-            self.start(&solver, set_up, printer.json).map_err(|error| blame_time_limit(error, deadline))?;
-        let mut job = self.resume(fresh)?;
-        self.results.check(&job)?;
-
-        catch_interrupts();
-        let outcome = self.advance(&solver, &mut job, deadline);
-        // A failure of the system, such as a checkpoint that cannot be saved, must not cost the results too.
-        let has_results = match &outcome {
-            Ok(()) => true,
-            Err(error) => error.kind() == ErrorKind::System,
-        };
-        if has_results {
-            self.warn_if_short(&job);
-            let solved = SolvedScene { scene: &scene, path: &self.scene, bounds: solver.bounds() };
-            self.results.deliver(&job, Some(solved), printer)?;
-        }
-        outcome?;
-        if INTERRUPTED.load(Ordering::Relaxed) && !job.is_finished() {
-            return Err(Error::system("interrupted; the results hold the work that was done"));
-        }
-        check_has_values(&job)?;
-        if self.verify {
-            report_comparisons(&solver.verify(&job, Control { deadline, cancel: Some(&INTERRUPTED) })?);
-        }
-        if self.study.with_results {
-            self.print_results(&solver, deadline, printer)?;
-        }
-        Ok(())
-    }
-
-    pub(super) fn has_points(&self) -> bool {
-        !self.at.is_empty() || self.points.is_some() || self.grid.is_some()
-    }
-
-    /// Refuses files that could not be written, before any time goes into the scene.
-    fn check_paths(&self) -> Result<()> {
-        for path in &self.results.output {
+        let options = self.options()?;
+        for path in &self.delivery.output {
             Format::of(path)?;
+        }
+        for path in self.delivery.output.iter().chain(&self.checkpoint) {
             files::check_writable(path)?;
         }
-        if let Some(path) = &self.checkpoint {
-            files::check_writable(path)?;
+        let scene = self.parameters.load_scene(&self.scene)?;
+        let surface = SurfaceFiles::take_from(&mut self.delivery, self.resolution)?;
+        if surface.is_some() && (self.checkpoint.is_some() || self.study.needs_table()) {
+            return Err(needs_own_solve());
         }
-        Ok(())
-    }
-
-    /// Runs the job until it is finished or stopped, and saves it.
-    pub(super) fn advance(&self, solver: &Solver, job: &mut Job, deadline: Option<Instant>) -> Result<()> {
-        let mut monitor = Monitor::new(solver, job, self.checkpoint.as_deref(), deadline);
-        let control = Control { deadline, cancel: Some(&INTERRUPTED) };
-        solver.run(job, control, |job| monitor.report(job))?;
-        drop(monitor);
-        if let Some(path) = &self.checkpoint {
-            job.save(path)?;
+        let has_results = scene.result_names().len() > 0;
+        let is_only_surface = surface.is_some() && !has_results && self.delivery.output.is_empty();
+        let wants_results = self.study.with_results || !(self.has_points() || is_only_surface);
+        if wants_results && !has_results {
+            let error = Error::invalid("the scene has no [[result]] to solve for");
+            return Err(error.with_help("add one, or give points with `--at`, `--points` or `--grid`"));
         }
-        Ok(())
+        let has_table = self.study.needs_table() || !self.has_points();
+        if has_table {
+            check_table_files(&self.delivery.output, &self.study)?;
+        }
+        let run = Run {
+            arguments: &self,
+            printer,
+            surface,
+            wants_results,
+            has_table,
+            rows: Vec::new(),
+            points: None,
+        };
+        run.all_settings(&scene, options)
     }
+}
 
-    /// Says where the results fall short of what was asked for. One shard alone is expected to.
-    pub(super) fn warn_if_short(&self, job: &Job) {
-        let mut above_target = 0;
-        let mut without_value = 0;
-        if self.shard.is_none() {
-            for estimate in job.estimates() {
-                if estimate.walks > 0 && job.target_error().is_some_and(|target| estimate.error > target) {
-                    above_target += 1;
+impl Run<'_> {
+    /// Solves for each setting, and prints each one's rows as soon as it has them. One that fails costs no other.
+    fn all_settings(mut self, scene: &Scene, mut options: Options) -> Result<()> {
+        let Solve { study, delivery, .. } = self.arguments;
+        let settings = study.settings(scene)?;
+        options.control.cancel = Some(catch_interrupts());
+        let prints_at_once = self.printer.json || delivery.output.is_empty() || !study.needs_table();
+        let mut errors = Vec::new();
+        for (index, setting) in settings.iter().enumerate().take_while(|_| !options.control.is_cancelled()) {
+            let first = self.rows.len();
+            let control = options.control.share(settings.len() - index);
+            if let Err(error) = self.one_setting(scene, setting, Options { control, ..options.clone() }) {
+                if !setting.is_empty() {
+                    note(format_args!(
+                        "warning: with {}, there is no solution: {}",
+                        spelled(setting),
+                        error.message()
+                    ));
                 }
-                if estimate.location != Location::Outside && !estimate.cut_off && estimate.value.is_nan() {
-                    without_value += 1;
-                }
+                errors.push(error);
+            }
+            if prints_at_once {
+                print_rows(&self.rows[first..], options.gradient, self.printer)?;
             }
         }
-        if above_target > 0 {
-            note(format_args!("warning: {above_target} points stopped short of the target error"));
-        } else if self.walks.is_some() && !job.is_finished() {
-            note(format_args!("warning: stopped after {} walks in all", job.progress().walks));
+        let mut written = Ok(());
+        if self.has_table && !self.rows.is_empty() {
+            written = write_table(&self.rows, &delivery.output, &self.arguments.scene);
         }
-        if without_value > 0 && job.method() == Method::Walks {
-            note(format_args!("warning: {without_value} points have no finished walk, and so no value"));
-        } else if without_value > 0 && !job.is_finished() {
-            note("warning: stopped before the splines' first grid was solved, so there are no values");
+        // If a file could not be written, printing keeps the work from being lost.
+        if written.is_err() && !prints_at_once {
+            print_rows(&self.rows, options.gradient, self.printer)?;
         }
+        if !errors.is_empty() && settings.len() > 1 {
+            let (failures, all) = (errors.len(), settings.len());
+            note(format_args!("warning: {failures} of {all} solves failed; the first one's error follows"));
+        }
+        errors.into_iter().next().map_or(written, Err)?;
+        check_interrupted(&options.control)
     }
 
-    fn is_about_walks(&self) -> bool {
-        self.walks.is_some() || self.checkpoint.is_some() || self.settings.is_any_given()
-    }
-
-    pub(super) fn options(&self, json: bool) -> Options {
-        let WalkArguments { guide, radii, shell, wall_step, no_control_variates, most_steps } = self.settings;
-        let method = match self.method {
-            MethodName::Auto if !self.is_about_walks() => Method::Auto,
-            MethodName::Auto | MethodName::Walks => Method::Walks,
-            MethodName::Splines => Method::Splines,
+    fn one_setting(&mut self, scene: &Scene, setting: &Setting, mut options: Options) -> Result<()> {
+        let arguments = self.arguments;
+        let mut scene = scene.clone();
+        for (name, value) in setting {
+            scene.set(name, *value)?;
+        }
+        let solver = Solver::new(&scene)?;
+        let checked = solver.check(&options.control)?;
+        warn(&checked.warnings);
+        if arguments.verify {
+            solver
+                .check_walkable(&options.control)
+                .map_err(|error| error.with_help("leave out `--verify`"))?;
+        }
+        let monitor = Monitor::new(&solver, &options)?;
+        options.control.progress = Some(monitor.observer());
+        let whole = options.control.clone();
+        // The surface comes last, and keeps half of a time limit.
+        options.control = whole.share(1 + usize::from(self.surface.is_some()));
+        let warn_of = |warnings: &[Warning]| {
+            monitor.clear();
+            warn_with(setting, warnings.iter().filter(|own| !checked.warnings.contains(own)));
         };
-        let default = Options::default();
-        let has_other_end =
-            self.target_error.is_some() || self.relative_error.is_some() || self.time_limit.is_some();
-        let default_walks =
-            if has_other_end || method != Method::Walks { Options::MOST_WALKS } else { default.walks };
-        Options {
-            method,
-            walks: self.walks.unwrap_or(default_walks),
-            seed: self.seed,
-            gradient: self.gradient || self.results.show == Quantity::Gradient,
-            target_error: self.target_error,
-            relative_error: self.relative_error,
-            memory: self.memory,
-            is_for_pictures: !json
-                && self.has_points()
-                && !self.study.needs_table()
-                && self.writes_only_pictures(),
-            shard: self.shard,
-            guide: match guide {
-                None | Some(GuidingName::Auto) => Guiding::Auto,
-                Some(GuidingName::Always) => Guiding::Always,
-                Some(GuidingName::Never) => Guiding::Never,
-            },
-            radii: match radii {
-                None | Some(RadiiName::Fast) => Radii::Fast,
-                Some(RadiiName::Exact) => Radii::Exact,
-            },
-            control_variates: !no_control_variates,
-            shell,
-            wall_step,
-            most_steps: most_steps.unwrap_or(default.most_steps),
+
+        let mut solution = if arguments.has_points() {
+            let solved = SolvedScene { scene: &scene, path: &arguments.scene, bounds: &checked.bounds };
+            self.at_points(&solver, &options, solved, setting, &warn_of)?
+        } else {
+            solver.solve(&[], &options)?
+        };
+        if self.wants_results {
+            let results = solution.results(&arguments.study.parameters())?;
+            warn_of(&results.warnings);
+            if setting.is_empty() {
+                report_balance(results.balance);
+            }
+            let row = |result| Row { setting: setting.clone(), subject: Subject::Result(result) };
+            self.rows.extend(results.results.into_iter().map(row));
         }
+        solution.options.control = whole;
+        match &self.surface {
+            Some(files) if scene.dimension() == 2 => files.write::<2>(&mut solution, &arguments.scene)?,
+            Some(files) => files.write::<3>(&mut solution, &arguments.scene)?,
+            None => {}
+        }
+        if arguments.verify {
+            let verification = solution.verify()?;
+            monitor.clear();
+            report_verification(&verification);
+        }
+        Ok(())
     }
 
-    /// A job with no walks yet, at the points that the arguments describe.
-    pub(super) fn start(&self, solver: &Solver, control: Control, json: bool) -> Result<Job> {
-        let bounds = solver.bounds();
-        let dimension = Some(bounds.len());
-        let options = self.options(json);
-        let check_size = |points| solver.check_size(points, &options, self.checkpoint.is_some());
-        let Some(nodes) = self.grid else {
-            let points = read_points(&self.at, self.points.as_deref(), dimension)?;
-            check_size(points.numbers.len() / bounds.len())?;
-            return solver.start_with_control(&points.numbers, &options, control);
+    /// Solves at the points, and delivers their values, or adds their rows to the table.
+    fn at_points(
+        &mut self,
+        solver: &Solver,
+        options: &Options,
+        solved: SolvedScene,
+        setting: &Setting,
+        warn_of: &dyn Fn(&[Warning]),
+    ) -> Result<Solution> {
+        let Solve { delivery, study, .. } = self.arguments;
+        let for_pictures = !self.printer.json && self.arguments.writes_only_pictures();
+        let own = Options { for_pictures, ..options.clone() };
+        let mut job = match &self.points {
+            Some(points) => solver.start(points, &own)?,
+            None => self.arguments.start(solver, &own)?,
         };
-        if let Some(ends) = &self.line {
-            let ends = read_points(ends, None, dimension)?;
-            check_size(nodes)?;
-            return solver.start_with_control(&output::line(&ends.numbers, nodes)?, &options, control);
+        if !self.has_table {
+            delivery.check(&job)?;
         }
-        let mut slice = self.results.slice;
-        // Pictures alone need only the plane that they show.
-        if slice.is_none() && bounds.len() == 3 && options.is_for_pictures {
-            slice = Some(Slice::middle(bounds));
+        // Differences solve at four nearby values of each parameter, so this solve gets only its share of a time limit.
+        let parameters = study.parameters();
+        let outcome = self.run_and_save(solver, &mut job, options.control.share(1 + 4 * parameters.len()));
+        // A failure of the system, such as a checkpoint that cannot be saved, must not cost the values too.
+        if !self.has_table && outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::System) {
+            delivery.deliver(&job.values()?, Some(solved), self.printer)?;
         }
-        let grid = Grid::new(bounds, nodes, slice)?;
-        check_size(grid.shape.iter().product())?;
-        let mut job = solver.start_with_control(&grid.points(), &options, control)?;
-        job.shape = Some(grid.shape);
-        Ok(job)
+        let mut solution = outcome?;
+        solution.options = options.clone();
+        warn_of(&solution.warnings);
+        if self.has_table {
+            self.points = Some(solution.points.clone());
+            let mut derivatives = Vec::new().into_iter();
+            if !parameters.is_empty() {
+                let found = solution.derivatives(job.points(), &parameters)?;
+                warn_of(&found.warnings);
+                derivatives = found.derivatives.into_iter();
+            }
+            for (point, estimate) in solution.rows() {
+                let derivatives = derivatives.next().unwrap_or_default();
+                let subject =
+                    Subject::Point { point: point.to_vec(), estimate: estimate.clone(), derivatives };
+                self.rows.push(Row { setting: setting.clone(), subject });
+            }
+        } else {
+            delivery.deliver(&solution, Some(solved), self.printer)?;
+        }
+        check_interrupted(&options.control)?;
+        if options.shard.is_none() {
+            check_has_values(&solution)?;
+        }
+        Ok(solution)
     }
 
-    fn writes_only_pictures(&self) -> bool {
-        let paths = &self.results.output;
-        self.checkpoint.is_none() && !paths.is_empty() && paths.iter().all(|path| is_picture(path))
+    fn run_and_save(&self, solver: &Solver, job: &mut Job, control: Control) -> Result<Solution> {
+        let Some(path) = &self.arguments.checkpoint else { return solver.run(job, control, |_| Ok(())) };
+        let mut saver = Saver::new(path);
+        let solution = solver.run(job, control, |job| saver.save_if_due(job))?;
+        job.save(path).map(|()| solution)
     }
+}
 
-    /// The checkpoint's job if there is one, which must be the same job as `fresh`. An empty file is none.
-    fn resume(&self, mut fresh: Job) -> Result<Job> {
-        let path = match &self.checkpoint {
-            Some(path) if path.metadata().is_ok_and(|file| file.len() > 0) => path,
-            _ => return Ok(fresh),
-        };
-        let saved = Job::load(path)?;
-        // Another release may have found other bounds for the scene, and so have laid the same grid on other nodes.
-        fresh.take_grid_of(&saved);
-        let difference = match fresh.difference(&saved) {
-            Some(difference) => difference,
-            None if saved.options().shard != fresh.options().shard => "another shard",
-            None => return Ok(saved),
-        };
-        Err(Error::invalid(format!("the checkpoint has {difference}"))
-            .in_file(path.display())
-            .with_help("repeat the command that made it, or name another file"))
+/// Writes warnings, with the setting of a sweep that they came up in.
+fn warn_with<'a>(setting: &Setting, warnings: impl Iterator<Item = &'a Warning>) {
+    let place = if setting.is_empty() { String::new() } else { format!(" (with {})", spelled(setting)) };
+    for warning in warnings {
+        note_once(warning.line() + &place);
     }
+}
+
+fn check_interrupted(control: &Control) -> Result<()> {
+    if control.is_cancelled() {
+        return Err(Error::system("interrupted; the results hold the work that was done"));
+    }
+    Ok(())
+}
+
+/// Fails a run that has points in the domain, and has stopped before any of them had a value.
+fn check_has_values(values: &Values) -> Result<()> {
+    let mut in_domain = values.iter().filter(|estimate| estimate.location != Location::Outside).peekable();
+    if in_domain.peek().is_some() && in_domain.all(|estimate| estimate.value.is_nan()) {
+        return Err(Error::system("the run ended before any point had a value"));
+    }
+    Ok(())
 }

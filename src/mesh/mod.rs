@@ -29,7 +29,6 @@ mod vertex;
 mod model;
 mod octree;
 mod options;
-mod scene;
 mod weld;
 
 // Files.

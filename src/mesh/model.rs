@@ -5,19 +5,17 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::facet::normal;
-use super::fit::Fit;
 use super::lattice::Lattice;
 use super::octree::Octree;
 use super::options::Options;
 use super::weld::Welder;
-use crate::base::{Error, Result, ensure_default_mode};
+use crate::base::memory::MemoryCap;
+use crate::base::{Error, Result, Warning, ensure_default_mode};
 use crate::eval::check_native_code;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Op, Program};
 use crate::numerics::vector::{Point, along, difference, dot, norm, unit};
 use crate::quadrature::{Cutter, Solid, box_program};
-use crate::scene::Control;
-use crate::solve::usable_memory;
 use crate::surface::{ExtentFinder, SolidScale, Store, as_solid, with_solid_comparisons};
 
 /// The most that the solid's specializations may hold, in bytes.
@@ -36,10 +34,10 @@ pub struct Mesh<const D: usize> {
     vertices: Vec<Point<D>>,
     facets: Vec<[u32; D]>,
     deviation: f64,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
     pub(super) tolerance: f64,
-    /// That of the lattice. A vertex that is not on the surface is usually within this distance of it.
-    pub(super) step: f64,
+    /// The step of the lattice. A vertex that is not on the surface is usually within this distance of it.
+    pub(crate) step: f64,
 }
 
 impl<const D: usize> Mesh<D> {
@@ -47,26 +45,19 @@ impl<const D: usize> Mesh<D> {
     ///
     /// The work is spread over the current rayon pool, and the result does not depend on the number of threads.
     pub fn of_solid(solid: &Solid<D>, options: &Options) -> Result<Self> {
-        Self::of_solid_with_control(solid, options, Control::default())
-    }
-
-    /// As [`of_solid`](Self::of_solid), but `control` can stop the refining. The mesh is then coarser, but still closed.
-    pub fn of_solid_with_control(solid: &Solid<D>, options: &Options, control: Control) -> Result<Self> {
         let restated = |half_thickness| as_solid(&solid.program, half_thickness);
-        let mut mesh =
-            Self::of_program(&restated, solid.bounds.as_ref(), Region(solid.bounds()), options, control)?;
-        mesh.warnings.extend_from_slice(solid.warnings());
-        Ok(mesh)
+        let bounds = Region(solid.bounds());
+        Self::of_program(&restated, solid.bounds.as_ref(), bounds, options, solid.warnings().to_vec())
     }
 
     /// The surface of a solid. `cut` cuts it, and `bounds` holds what is left. `restated` gives its program, in which
-    /// each sheet has twice the thickness that is passed.
-    pub(super) fn of_program(
+    /// each sheet has twice the thickness that is passed. The mesh repeats the `warnings` about the solid.
+    pub(crate) fn of_program(
         restated: &dyn Fn(f64) -> Program,
         cut: Option<&Region<D>>,
         bounds: Region<D>,
         options: &Options,
-        control: Control,
+        warnings: Vec<Warning>,
     ) -> Result<Self> {
         options.check_resolution()?;
         ensure_default_mode(|| {
@@ -83,18 +74,18 @@ impl<const D: usize> Mesh<D> {
             let scale = SolidScale::of(&extent);
             // The threads reserve memory of their own when they first run, which must come before it is counted.
             rayon::broadcast(|_| std::hint::black_box(Box::new(0_u8)));
-            let memory = usable_memory();
+            let memory = MemoryCap::new(&options.control).bytes();
             let cache = CACHE.min((memory / 8) as usize);
             let store = Arc::new(Store::for_solids(cache, Some(scale)));
             let function = store.function(solid, D);
             let mut tree =
                 Octree::new(function, lattice, Cutter { store, scale }, tolerance, memory - cache as u64)?;
-            tree.refine(&|| control.is_cancelled())?;
-            Self::of_tree(&tree, tolerance, step)
+            tree.refine(&options.control)?;
+            Self::of_tree(&tree, tolerance, step, warnings)
         })
     }
 
-    fn of_tree(tree: &Octree<D>, tolerance: f64, step: f64) -> Result<Self> {
+    fn of_tree(tree: &Octree<D>, tolerance: f64, step: f64, mut warnings: Vec<Warning>) -> Result<Self> {
         let welder = tree.weld();
         check_native_code()?;
         if welder.facets.is_empty() {
@@ -108,7 +99,12 @@ impl<const D: usize> Mesh<D> {
             .with_help("move the solid nearer to the origin, or avoid terms that cancel"));
         }
         let fit = tree.fit();
-        let warnings = warnings(fit, tolerance);
+        if fit.deviation > tolerance {
+            warnings.push(Warning::CoarseMesh { tolerance, deviation: fit.deviation });
+        }
+        if fit.missed_area > MAX_MISSED_SHARE * fit.area {
+            warnings.push(Warning::MissedSurface { share: fit.missed_area / fit.area });
+        }
         let Welder { vertices, facets, .. } = welder;
         let mut mesh = Self { vertices, facets, deviation: fit.deviation, warnings, tolerance, step };
         mesh.part_touching_vertices();
@@ -143,8 +139,8 @@ impl<const D: usize> Mesh<D> {
         self.deviation
     }
 
-    /// Where the mesh falls short of the surface, if it does. Each begins with `warning: `.
-    pub fn warnings(&self) -> &[String] {
+    /// How the solid was understood, and where the mesh falls short of its surface.
+    pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
 
@@ -166,7 +162,7 @@ impl<const D: usize> Mesh<D> {
     }
 
     /// For each vertex, the direction of the sum of the unit normals around it.
-    pub(super) fn vertex_normals(&self) -> Vec<Point<D>> {
+    pub(crate) fn vertex_normals(&self) -> Vec<Point<D>> {
         let mut sums = vec![[0.0; D]; self.vertices.len()];
         for &facet in &self.facets {
             let Some(normal) = unit(normal(self.corners(facet))) else { continue };
@@ -192,22 +188,4 @@ fn intersection(first: &Program, second: &Program) -> Program {
     let [first, second] = [first, second].map(|program| graph.import(program)[program.outputs[0].index()]);
     let root = graph.binary(Op::Max, first, second);
     graph.extract(&[root], &[root])
-}
-
-fn warnings(fit: Fit, tolerance: f64) -> Vec<String> {
-    let mut warnings = Vec::new();
-    if fit.deviation > tolerance {
-        warnings.push(format!(
-            "warning: the mesh stopped short of its tolerance of {tolerance:.1e}, so features of up to {:.1e} may be \
-             unresolved",
-            fit.deviation
-        ));
-    }
-    if fit.missed_area > MAX_MISSED_SHARE * fit.area {
-        warnings.push(format!(
-            "warning: the mesh lacks about {:.1}% of the surface, in features that are too thin or too many",
-            100.0 * fit.missed_area / fit.area
-        ));
-    }
-    warnings
 }

@@ -3,7 +3,6 @@
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::smallvec;
 
@@ -13,7 +12,7 @@ use super::fit::Fit;
 use super::lattice::{Cell, Face, Lattice};
 use super::local::LocalSolid;
 use super::weld::Welder;
-use crate::base::{Error, Result, ensure_default_mode};
+use crate::base::{Control, Error, Result, parallel};
 use crate::quadrature::{CutBox, Cutter, Wall};
 use crate::surface::{Implicit, Memory};
 
@@ -65,14 +64,6 @@ pub(super) struct Octree<const D: usize> {
     contours: FxHashMap<Face<D>, Box<[Curve<D>]>>,
 }
 
-/// Maps items on the current rayon pool, in their order.
-fn map_in_parallel<T: Sync, U: Send>(items: &[T], work: impl Fn(&T, &mut Memory) -> U + Sync) -> Vec<U> {
-    items
-        .par_iter()
-        .map_init(Memory::default, |memory, item| ensure_default_mode(|| work(item, memory)))
-        .collect()
-}
-
 impl<const D: usize> Leaf<D> {
     fn new(cell: Cell<D>, function: Arc<Implicit>) -> Self {
         Self { cell, function, face_count: 0, fit: Fit::default(), need: Need::None }
@@ -111,11 +102,11 @@ impl<const D: usize> Octree<D> {
         Ok(tree)
     }
 
-    /// Splits leaves until all fit, or the limits are reached, or `is_cancelled` says so. The mesh is closed either way.
-    pub(super) fn refine(&mut self, is_cancelled: &dyn Fn() -> bool) -> Result<()> {
+    /// Splits leaves until all fit, or the limits are reached, or `control` says so. The mesh is closed either way.
+    pub(super) fn refine(&mut self, control: &Control) -> Result<()> {
         loop {
             self.judge_changed_leaves();
-            if is_cancelled() {
+            if control.is_spent() {
                 return Ok(());
             }
             let parents = self.take_worst_leaves();
@@ -141,7 +132,7 @@ impl<const D: usize> Octree<D> {
     pub(super) fn weld(&self) -> Welder<D> {
         let mut welder = Welder::default();
         for batch in self.leaves.chunks(LEAVES_PER_BATCH) {
-            for filling in map_in_parallel(batch, |leaf, memory| self.fill(leaf, memory)) {
+            for filling in parallel::map(batch, Memory::default, |memory, leaf| self.fill(leaf, memory)) {
                 welder.add(&filling.facets);
             }
         }
@@ -171,7 +162,7 @@ impl<const D: usize> Octree<D> {
             );
             return Err(Error::limit(message).with_help("lower the resolution, or widen the tolerance"));
         }
-        let children = map_in_parallel(parents, |parent, memory| {
+        let children = parallel::map(parents, Memory::default, |memory, parent| {
             let leaf = |cell| {
                 let function =
                     self.cutter.store.specialize(&parent.function, &self.lattice.region(cell), memory)?;
@@ -195,7 +186,7 @@ impl<const D: usize> Octree<D> {
 
     /// Judges the new leaves, and those whose neighbours have been split.
     fn judge_changed_leaves(&mut self) {
-        let face_counts = map_in_parallel(&self.leaves, |leaf, _| leaf.cell.faces(&self.split).len());
+        let face_counts = parallel::map(&self.leaves, || (), |(), leaf| leaf.cell.faces(&self.split).len());
         let mut changed = Vec::new();
         for (index, (leaf, face_count)) in self.leaves.iter_mut().zip(face_counts).enumerate() {
             if leaf.face_count != face_count {
@@ -205,7 +196,9 @@ impl<const D: usize> Octree<D> {
         }
         for batch in changed.chunks(LEAVES_PER_BATCH) {
             self.trace_new_faces(batch);
-            let verdicts = map_in_parallel(batch, |&index, memory| self.judge(&self.leaves[index], memory));
+            let verdicts = parallel::map(batch, Memory::default, |memory, &index| {
+                self.judge(&self.leaves[index], memory)
+            });
             for (&index, (fit, need)) in batch.iter().zip(verdicts) {
                 self.leaves[index].fit = fit;
                 self.leaves[index].need = need;
@@ -226,7 +219,7 @@ impl<const D: usize> Octree<D> {
             }
             tasks.push((index, faces));
         }
-        let traced = map_in_parallel(&tasks, |(index, faces), memory| {
+        let traced = parallel::map(&tasks, Memory::default, |memory, (index, faces)| {
             let solid = &mut self.local_solid(&self.leaves[*index], memory);
             faces.iter().map(|&face| (face, contour(face, &self.lattice, solid))).collect::<Vec<_>>()
         });

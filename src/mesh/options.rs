@@ -1,6 +1,6 @@
 //! How fine a mesh is to be.
 
-use crate::base::{Error, Result};
+use crate::base::{Control, Error, Result};
 
 /// The default tolerance, as a share of the solid's size.
 const DEFAULT_TOLERANCE: f64 = 1e-3;
@@ -8,18 +8,20 @@ const DEFAULT_TOLERANCE: f64 = 1e-3;
 const MIN_TOLERANCE: f64 = 1e-6;
 
 /// How fine a mesh is to be. Start from [`Options::default`], and set what you need.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Options {
     /// How many of the largest cells lie along the solid's longest side. Cells are split where they need to be.
     pub resolution: usize,
     /// How far the surface may be from the mesh, in place of a thousandth of the solid's longest side.
     pub tolerance: Option<f64>,
+    /// It can stop the refining. The mesh is then coarser, but still closed.
+    pub control: Control,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { resolution: 32, tolerance: None }
+        Self { resolution: 32, tolerance: None, control: Control::default() }
     }
 }
 

@@ -1,6 +1,8 @@
 //! Arithmetic that rounds to nearest: vectors, elementary functions and their series, and random streams.
 
 #[cfg(feature = "solver")]
+pub(crate) mod cell;
+#[cfg(feature = "solver")]
 pub(crate) mod cholesky;
 #[cfg(feature = "solver")]
 pub(crate) mod gauss;

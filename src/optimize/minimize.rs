@@ -8,7 +8,7 @@ use super::feasible::{Feasible, prove_near};
 use super::model::{Linearization, Model, OBJECTIVE, Workspace};
 use super::sides::{self, Sides};
 use super::{BOXES_PER_BATCH, BOXES_PER_ROUND, Options, Stop};
-use crate::base::ensure_default_mode;
+use crate::base::{Warning, parallel};
 use crate::interval::Interval;
 use crate::ir::Status;
 use crate::search::{Frontier, Witness};
@@ -41,6 +41,17 @@ impl Minimum {
     pub fn converged(&self) -> bool {
         matches!(self.stop, Stop::Converged | Stop::NothingWithin)
     }
+
+    /// What the user should know of it.
+    pub fn warnings(&self) -> Vec<Warning> {
+        match self.stop {
+            Stop::Converged if self.proven => Vec::new(),
+            Stop::Converged => vec![Warning::UnprovenPoint],
+            Stop::NothingWithin => vec![Warning::Infeasible],
+            Stop::Budget => vec![Warning::BudgetSpent],
+            Stop::Precision => vec![Warning::ToleranceTooFine],
+        }
+    }
 }
 
 /// A box, with a lower bound on the objective in it.
@@ -66,7 +77,7 @@ impl From<Feasible> for Finding {
 /// One search in progress. Its witnesses name their points by their index in `points`.
 struct Search<'a> {
     model: &'a Model,
-    options: Options<'a>,
+    options: &'a Options,
     points: Vec<Vec<f64>>,
     incumbent: Option<Incumbent>,
     work: Workspace,
@@ -80,7 +91,7 @@ pub(super) fn search(model: &Model, options: Options) -> Minimum {
     frontier.push(f64::NEG_INFINITY, model.domain.clone());
     let mut search = Search {
         model,
-        options,
+        options: &options,
         points: Vec::new(),
         incumbent: None,
         work: Workspace::default(),
@@ -90,7 +101,7 @@ pub(super) fn search(model: &Model, options: Options) -> Minimum {
     let budget = options.budget.min(usize::MAX / 4);
     let found = frontier.minimize(options.tolerance, budget, |frontier, sides, lower| {
         let count = search.round(frontier, Bounded { sides, lower });
-        if options.is_cancelled() { budget } else { count }
+        if options.control.is_spent() { budget } else { count }
     });
     let witness = found.witness;
     Minimum {
@@ -119,10 +130,9 @@ impl Search<'_> {
 
         let examiner =
             Examiner { model: self.model, ceiling: frontier.ceiling(), incumbent: self.incumbent.as_ref() };
-        let examine =
-            |work: &mut Workspace, batch: &[Bounded]| ensure_default_mode(|| examiner.examine(batch, work));
-        let findings: Vec<_> =
-            round.par_chunks(BOXES_PER_BATCH).map_init(Workspace::default, examine).collect();
+        let findings = parallel::map(round.par_chunks(BOXES_PER_BATCH), Workspace::default, |work, batch| {
+            examiner.examine(batch, work)
+        });
         let ceiling = frontier.ceiling();
         for finding in findings.into_iter().flatten() {
             self.accept(finding, frontier);

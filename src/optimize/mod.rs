@@ -34,9 +34,7 @@ mod roots;
 mod separate;
 mod sides;
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
-use crate::base::{Error, Result, ensure_default_mode};
+use crate::base::{Control, Error, Result, ensure_default_mode};
 use crate::eval::check_native_code;
 use crate::interval::Interval;
 use crate::lang::{Constraint, Formula, Imports, Parser, Relation};
@@ -54,34 +52,30 @@ const BOXES_PER_BATCH: usize = 16;
 const BOXES_PER_ROUND: usize = 256;
 
 /// How finely and how long to search.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Options<'a> {
+pub struct Options {
     /// For a minimum, the gap between its bounds at which to stop. For roots, the width at which a box that can be
     /// neither proven nor ruled out is reported as it is.
     pub tolerance: f64,
     /// About the most boxes to examine.
     pub budget: usize,
-    /// Once this is set, from any thread, the search ends as if its budget had.
-    pub cancel: Option<&'a AtomicBool>,
+    /// A search that it stops ends as if its budget had.
+    pub control: Control,
 }
 
-impl Default for Options<'_> {
+impl Default for Options {
     fn default() -> Self {
-        Self { tolerance: 1e-8, budget: 1_000_000, cancel: None }
+        Self { tolerance: 1e-8, budget: 1_000_000, control: Control::default() }
     }
 }
 
-impl Options<'_> {
+impl Options {
     fn check(&self) -> Result<()> {
         if self.tolerance.is_finite() && self.tolerance > 0.0 {
             return Ok(());
         }
         Err(Error::invalid("the tolerance must be a positive number"))
-    }
-
-    fn is_cancelled(&self) -> bool {
-        self.cancel.is_some_and(|cancel| cancel.load(Ordering::Relaxed))
     }
 }
 

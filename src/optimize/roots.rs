@@ -11,7 +11,7 @@ use super::model::{Linearization, Model, Workspace};
 use super::newton::{Zeros, newton_step};
 use super::sides::{self, Sides};
 use super::{BOXES_PER_BATCH, BOXES_PER_ROUND, Options, clusters};
-use crate::base::ensure_default_mode;
+use crate::base::{Warning, parallel};
 use crate::interval::Interval;
 
 /// A box is widened by this share of each side, and by this share of its widest one.
@@ -55,6 +55,13 @@ pub struct Roots {
     pub boxes: usize,
 }
 
+impl Roots {
+    /// What the user should know of them.
+    pub fn warnings(&self) -> Vec<Warning> {
+        Vec::from_iter((!self.complete).then_some(Warning::IncompleteRoots))
+    }
+}
+
 /// A root of the equations.
 struct Isolated {
     root: Root,
@@ -76,17 +83,15 @@ pub(super) fn search(model: &Model, options: Options) -> Roots {
     while !waiting.is_empty()
         && boxes < options.budget
         && findings.count() < MAX_ROOTS
-        && !options.is_cancelled()
+        && !options.control.is_spent()
     {
         let count = waiting.len().min(BOXES_PER_ROUND).min(options.budget - boxes);
         let first = if waiting.len() > MAX_WAITING { waiting.len() - count } else { 0 };
         let round: Vec<Sides> = waiting.drain(first..first + count).collect();
         boxes += count;
-        let examine = |work: &mut Workspace, batch: &[Sides]| {
-            ensure_default_mode(|| Examiner { model, tolerance: options.tolerance, work }.examine(batch))
-        };
-        let outcomes: Vec<_> =
-            round.par_chunks(BOXES_PER_BATCH).map_init(Workspace::default, examine).collect();
+        let outcomes = parallel::map(round.par_chunks(BOXES_PER_BATCH), Workspace::default, |work, batch| {
+            Examiner { model, tolerance: options.tolerance, work }.examine(batch)
+        });
         for outcome in outcomes.into_iter().flatten() {
             match outcome {
                 Outcome::Waiting(sides) => waiting.push_back(sides),

@@ -73,7 +73,7 @@ pub(super) fn minimize_each(
         // One more share of the tolerance is kept for the rounding of the sum.
         let tolerance = options.tolerance / (groups.len() + 1) as f64;
         let budget = options.budget.saturating_sub(boxes).div_ceil(groups.len() - done);
-        let own = minimize(group, Options { tolerance, budget, ..options })?;
+        let own = minimize(group, Options { tolerance, budget, ..options.clone() })?;
         boxes += own.boxes;
         if own.stop == Stop::NothingWithin {
             return Ok(Minimum { boxes, ..own });

@@ -8,16 +8,16 @@ use npyz::WriterBuilder;
 use crate::base::Result;
 use crate::formats::files;
 use crate::lang::AXES;
-use crate::scene::{Estimate, Job, Location, Method};
+use crate::scene::{Estimate, Values};
 
 /// Writes a row for each point, with all that is known of it.
-pub(crate) fn csv(path: &Path, job: &Job) -> Result<()> {
-    files::write_atomically(path, |file| write_csv(file, job))
+pub(crate) fn csv(path: &Path, values: &Values) -> Result<()> {
+    files::write_atomically(path, |file| write_csv(file, values))
 }
 
 /// Writes the values alone, in the shape of their grid if they have one.
-pub(crate) fn npy(path: &Path, job: &Job) -> Result<()> {
-    files::write_atomically(path, |file| write_npy(file, job))
+pub(crate) fn npy(path: &Path, values: &Values) -> Result<()> {
+    files::write_atomically(path, |file| write_npy(file, values))
 }
 
 /// One component of a vector, or NaN if the vector is unknown.
@@ -25,9 +25,9 @@ pub(super) fn component(vector: Option<&[f64]>, axis: usize) -> f64 {
     vector.map_or(f64::NAN, |vector| vector[axis])
 }
 
-fn write_csv(file: &mut dyn Write, job: &Job) -> io::Result<()> {
-    let axes = &AXES[..job.dimension()];
-    let gradient_axes = if job.options().gradient { axes } else { &[] };
+fn write_csv(file: &mut dyn Write, values: &Values) -> io::Result<()> {
+    let axes = &AXES[..values.dimension];
+    let gradient_axes = if values.has_gradients { axes } else { &[] };
     write!(file, "{},value,error", axes.join(","))?;
     for name in ["gradient", "gradient_error"] {
         for axis in gradient_axes {
@@ -36,10 +36,10 @@ fn write_csv(file: &mut dyn Write, job: &Job) -> io::Result<()> {
     }
     writeln!(file, ",walks,steps,lost,status,cut_off,unproven,clamped,method")?;
 
-    let method = if job.method() == Method::Splines { "splines" } else { "walks" };
-    for (point, estimate) in job.points().chunks(job.dimension()).zip(job.estimates()) {
-        let Estimate { location, value, error, walks, steps, lost, cut_off, unproven, clamped, .. } =
-            estimate;
+    for (point, estimate) in values.rows() {
+        let Estimate {
+            location, value, error, walks, steps, lost, cut_off, unproven, clamped, method, ..
+        } = *estimate;
         for &coordinate in point {
             write_cell(file, coordinate)?;
         }
@@ -47,17 +47,12 @@ fn write_csv(file: &mut dyn Write, job: &Job) -> io::Result<()> {
         let mut write_result = |number| if cut_off { write!(file, ",") } else { write_cell(file, number) };
         write_result(value)?;
         write_result(error)?;
-        for vector in [estimate.gradient, estimate.gradient_error] {
+        for vector in [&estimate.gradient, &estimate.gradient_error] {
             for axis in 0..gradient_axes.len() {
                 write_result(component(vector.as_deref(), axis))?;
             }
         }
-        let status = match location {
-            Location::Inside => "inside",
-            Location::Boundary => "boundary",
-            Location::Outside => "outside",
-        };
-        writeln!(file, "{walks},{steps},{lost},{status},{cut_off},{unproven},{clamped},{method}")?;
+        writeln!(file, "{walks},{steps},{lost},{location},{cut_off},{unproven},{clamped},{method}")?;
     }
     Ok(())
 }
@@ -67,13 +62,13 @@ fn write_cell(file: &mut dyn Write, number: f64) -> io::Result<()> {
     if number.is_nan() { write!(file, "nan,") } else { write!(file, "{number:?},") }
 }
 
-fn write_npy(file: &mut dyn Write, job: &Job) -> io::Result<()> {
-    let shape: Vec<u64> = match &job.shape {
+fn write_npy(file: &mut dyn Write, values: &Values) -> io::Result<()> {
+    let shape: Vec<u64> = match &values.shape {
         // A slice's own axis has one node, and is left out.
         Some(shape) => shape.iter().filter(|&&nodes| nodes > 1).map(|&nodes| nodes as u64).collect(),
-        None => vec![job.estimates().len() as u64],
+        None => vec![values.len() as u64],
     };
     let mut writer = npyz::WriteOptions::new().default_dtype().shape(&shape).writer(file).begin_nd()?;
-    writer.extend(job.estimates().map(|estimate| estimate.value))?;
+    writer.extend(values.iter().map(|estimate| estimate.value))?;
     writer.finish()
 }

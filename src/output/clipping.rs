@@ -2,9 +2,9 @@
 
 use super::grid::Grid;
 use crate::base::Result;
-use crate::domain::Outline;
 use crate::eval::Evaluator;
 use crate::ir::Program;
+use crate::problem::Outline;
 use crate::scene::{Estimate, Location, Scene};
 use crate::surface::Memory;
 use crate::tape::Tape;

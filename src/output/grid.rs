@@ -5,7 +5,7 @@ use std::fmt;
 use crate::base::{Error, Result};
 use crate::interval::Interval;
 use crate::lang::AXES;
-use crate::scene::{Job, Solver};
+use crate::scene::Solver;
 
 /// The plane on which one coordinate has one value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -108,14 +108,14 @@ impl Grid {
         Ok(grid)
     }
 
-    /// The grid that a job's points form. Its first and last points are opposite corners.
-    pub(crate) fn of(job: &Job) -> Result<Self> {
+    /// The grid that some points form, if they have a `shape`. Its first and last points are opposite corners.
+    pub(crate) fn of(shape: Option<&[usize]>, points: &[f64]) -> Result<Self> {
         let no_grid = || {
             Error::invalid("a slice, a .png or a .vti file needs a grid")
                 .with_help("solve with `--grid N`, or write a .csv or .npy file")
         };
-        let shape = job.shape.clone().ok_or_else(no_grid)?;
-        let mut points = job.points().chunks(job.dimension());
+        let shape = shape.ok_or_else(no_grid)?.to_vec();
+        let mut points = points.chunks(shape.len());
         let first = points.next().ok_or_else(no_grid)?;
         let last = points.next_back().ok_or_else(no_grid)?;
         let mut bounds = Vec::new();

@@ -9,27 +9,25 @@ use crate::base::Result;
 use crate::formats::files;
 use crate::formats::vtk::{AXES, DataArray, XmlWriter};
 use crate::mesh::Mesh;
-use crate::scene::{Estimate, Job, Scene};
+use crate::scene::{Estimate, Scene, Values};
 
-/// Writes a job whose points form a grid. With its scene, the file also has the arrays for clipping it.
-pub(crate) fn vti(path: &Path, job: &Job, scene: Option<&Scene>) -> Result<()> {
-    let grid = Grid::of(job)?;
-    let estimates: Vec<Estimate> = job.estimates().collect();
+/// Writes values whose points form a grid. With their scene, the file also has the arrays for clipping it.
+pub(crate) fn vti(path: &Path, values: &Values, scene: Option<&Scene>) -> Result<()> {
+    let grid = Grid::of(values.shape.as_deref(), &values.points)?;
     let order = vtk_order(&grid);
-    let mut arrays = data_arrays(job, &order.iter().map(|&node| &estimates[node]).collect::<Vec<_>>());
+    let mut arrays = data_arrays(values, &order.iter().map(|&node| &values[node]).collect::<Vec<_>>());
     if let Some(scene) = scene {
-        let levels = level_set(scene, job.points(), &estimates)?;
-        let values = extended(&grid, &estimates);
+        let levels = level_set(scene, &values.points, values)?;
+        let continued = extended(&grid, values);
         arrays.push(DataArray::of_scalars("level_set", order.iter().map(|&node| levels[node])));
-        arrays.push(DataArray::of_scalars("extended_value", order.iter().map(|&node| values[node])));
+        arrays.push(DataArray::of_scalars("extended_value", order.iter().map(|&node| continued[node])));
     }
     files::write_atomically(path, |file| write_image(file, &grid, &arrays))
 }
 
-/// Writes a job whose points are a mesh's vertices.
-pub(crate) fn vtp<const D: usize>(path: &Path, job: &Job, mesh: &Mesh<D>) -> Result<()> {
-    let estimates: Vec<Estimate> = job.estimates().collect();
-    mesh.save_vtp(path, &data_arrays(job, &estimates.iter().collect::<Vec<_>>()))
+/// Writes values whose points are a mesh's vertices.
+pub(crate) fn vtp<const D: usize>(path: &Path, values: &Values, mesh: &Mesh<D>) -> Result<()> {
+    mesh.save_vtp(path, &data_arrays(values, &values.iter().collect::<Vec<_>>()))
 }
 
 /// The grid's nodes in VTK's order. Our grids run through z fastest, and VTK's through x.
@@ -46,16 +44,16 @@ fn vtk_order(grid: &Grid) -> Vec<usize> {
     nodes
 }
 
-fn data_arrays(job: &Job, nodes: &[&Estimate]) -> Vec<DataArray> {
+fn data_arrays(values: &Values, nodes: &[&Estimate]) -> Vec<DataArray> {
     let mut arrays = vec![
         DataArray::of_scalars("value", nodes.iter().map(|node| node.value)),
         DataArray::of_scalars("error", nodes.iter().map(|node| node.error)),
     ];
-    if job.options().gradient {
+    if values.has_gradients {
         let gradients = nodes.iter().map(|node| node.gradient.as_deref());
         let errors = nodes.iter().map(|node| node.gradient_error.as_deref());
-        arrays.push(DataArray::of_vectors("gradient", job.dimension(), gradients));
-        arrays.push(DataArray::of_vectors("gradient_error", job.dimension(), errors));
+        arrays.push(DataArray::of_vectors("gradient", values.dimension, gradients));
+        arrays.push(DataArray::of_vectors("gradient_error", values.dimension, errors));
     }
     arrays
 }

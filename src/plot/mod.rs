@@ -29,7 +29,8 @@ mod sweep;
 
 pub(crate) use camera::Angles;
 pub(crate) use mesh::{VertexValues, mesh};
-pub(crate) use solution::{Backdrop, GridValues, Quantity, SolutionStyle, View, grid_values};
+pub use solution::Quantity;
+pub(crate) use solution::{Backdrop, GridValues, SolutionStyle, View, grid_values};
 #[cfg(feature = "cli")]
 pub(crate) use {
     figure::Figure,

@@ -1,10 +1,9 @@
 //! A rectangle of pixels that shows a rectangle of the plane, and the shapes drawn on it.
 
-use rayon::prelude::*;
 use tiny_skia::{FillRule, LineJoin, Paint, Path, PathBuilder, Pixmap, Stroke, Transform};
 
 use super::palette::{Colour, WHITE, mix};
-use crate::base::{Error, Result, ensure_default_mode};
+use crate::base::{Error, Result, parallel};
 use crate::interval::Interval;
 use crate::numerics::vector::Point;
 use crate::query::FARTHEST;
@@ -144,12 +143,9 @@ impl Panel {
         &mut self,
         layer: impl Fn(&mut M, usize, Point<2>) -> Option<Tint> + Sync,
     ) {
-        let indices = (0..self.pixel_count()).into_par_iter();
-        let tints: Vec<_> = indices
-            .map_init(M::default, |memory, index| {
-                ensure_default_mode(|| layer(memory, index, self.centre(index)))
-            })
-            .collect();
+        let tints = parallel::map(0..self.pixel_count(), M::default, |memory, index| {
+            layer(memory, index, self.centre(index))
+        });
         let pixels = self.pixels.data_mut().as_chunks_mut::<4>().0;
         for ([colour @ .., _alpha], tint) in pixels.iter_mut().zip(tints) {
             if let Some(tint) = tint {

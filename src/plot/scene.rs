@@ -11,12 +11,12 @@ use super::panel::{Panel, Tint};
 use super::raster::Raster;
 use super::solid::{Cut, Solid};
 use crate::base::{Result, clip};
-use crate::domain::Outline;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Program, translate};
 use crate::numerics::vector::{Point, magnitude};
 use crate::output::Slice;
+use crate::problem::Outline;
 use crate::query::{Hit, Surface};
 use crate::surface::{Memory, SolidScale, Store, Tree, as_solid, cube_around};
 #[cfg(feature = "cli")]

@@ -2,12 +2,10 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
-use rayon::prelude::*;
-
 use super::camera::{Camera, SightLine};
 use super::palette::{Colour, WHITE, mix};
 use super::panel::{Panel, Tint};
-use crate::base::ensure_default_mode;
+use crate::base::parallel;
 use crate::numerics::vector::{Point, along, dot};
 use crate::query::{Hit, Search, Searcher, Surface};
 use crate::surface::Memory;
@@ -58,17 +56,12 @@ impl Solid<'_> {
     /// Casts one ray through each pixel, and then more where that shows an edge.
     pub(super) fn draw(&self, panel: &mut Panel) {
         let new_caster = || RayCaster { searcher: self.surface.searcher(), memory: Memory::default() };
-        let indices = || (0..panel.pixel_count()).into_par_iter();
-        let rough: Vec<Colour> = indices()
-            .map_init(new_caster, |caster, index| {
-                ensure_default_mode(|| self.trace(panel.centre(index), panel.colour(index), caster))
-            })
-            .collect();
-        let smooth: Vec<Colour> = indices()
-            .map_init(new_caster, |caster, index| {
-                ensure_default_mode(|| self.antialias(panel, &rough, index, caster))
-            })
-            .collect();
+        let rough = parallel::map(0..panel.pixel_count(), new_caster, |caster, index| {
+            self.trace(panel.centre(index), panel.colour(index), caster)
+        });
+        let smooth = parallel::map(0..panel.pixel_count(), new_caster, |caster, index| {
+            self.antialias(panel, &rough, index, caster)
+        });
         panel.paint(|index| Some(Tint::opaque(smooth[index])));
     }
 

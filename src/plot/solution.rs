@@ -8,17 +8,19 @@ use super::palette::{PALE, Scale, WHITE};
 use super::panel::{Panel, Tint};
 use super::scene::{Section, boundary_legend, in_space, panel_for};
 use crate::base::{Error, Result};
-use crate::domain::Outline;
 use crate::interval::Interval;
 use crate::output::{Grid, Slice};
-use crate::scene::{Estimate, Job, Location, Scene};
+use crate::problem::Outline;
+use crate::scene::{Estimate, Location, Scene, Values};
 
 const ISOLINE_OPACITY: f64 = 0.55;
 
 /// What a picture's colours show.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, strum::EnumString)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-pub(crate) enum Quantity {
+#[strum(serialize_all = "lowercase")]
+#[non_exhaustive]
+pub enum Quantity {
     /// The solution
     Value,
     /// Its standard error
@@ -29,7 +31,7 @@ pub(crate) enum Quantity {
 
 impl Quantity {
     /// Its name on the colour bar.
-    pub(crate) fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Value => "u",
             Self::Error => "error",
@@ -38,11 +40,11 @@ impl Quantity {
     }
 
     /// Its value at one point, or NaN if it has none.
-    pub(crate) fn of(self, estimate: Estimate) -> f64 {
-        match (self, estimate.gradient) {
+    pub(crate) fn of(self, estimate: &Estimate) -> f64 {
+        match (self, &estimate.gradient) {
             (Self::Value, _) => estimate.value,
             (Self::Error, _) => estimate.error,
-            (Self::Gradient, Some(gradient)) => gradient.into_iter().fold(0.0, f64::hypot),
+            (Self::Gradient, Some(gradient)) => gradient.iter().copied().fold(0.0, f64::hypot),
             (Self::Gradient, None) => f64::NAN,
         }
     }
@@ -121,18 +123,18 @@ impl GridLayer {
     }
 }
 
-/// A picture of a job on a grid. Without a backdrop it has no boundaries.
+/// A picture of values on a grid. Without a backdrop it has no boundaries.
 pub(crate) fn solution(
-    job: &Job,
+    solved: &Values,
     backdrop: Option<Backdrop>,
     style: SolutionStyle,
     title: String,
 ) -> Result<Figure> {
-    let grid = Grid::of(job)?;
+    let grid = Grid::of(solved.shape.as_deref(), &solved.points)?;
     let mut values = Vec::new();
     let mut is_waiting = Vec::new();
-    for estimate in job.estimates() {
-        is_waiting.push(waits_for_walks(&estimate));
+    for estimate in solved.iter() {
+        is_waiting.push(waits_for_walks(estimate));
         values.push(style.quantity.of(estimate));
     }
     let is_coarse = is_waiting.contains(&true);

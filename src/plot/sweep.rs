@@ -8,8 +8,7 @@ use plotters::style::text_anchor::HPos;
 use super::figure::{Drawn, FONT, Page, draw_on, one_line, rgb, text_style, write_png};
 use super::palette::WHITE;
 use super::ruler::Ruler;
-use crate::base::{Error, Result};
-use crate::domain::shown;
+use crate::base::{Error, Result, shown};
 use crate::formats::files;
 use crate::output::{Row, Subject};
 

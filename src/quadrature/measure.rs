@@ -5,14 +5,12 @@
 
 use std::array::from_fn;
 
-use rayon::prelude::*;
-
 use super::arrangement::Arrangement;
 use super::cut_box::{CutBox, Cutter, MIN_QUALITY};
 use super::solid::FORMULA;
 use super::sweep::Order;
 use super::zones::Beyond;
-use crate::base::{Result, ensure_default_mode};
+use crate::base::{Result, Warning, parallel};
 use crate::eval::check_native_code;
 use crate::numerics::vector::{Point, along, difference, magnitude};
 use crate::surface::Memory;
@@ -31,7 +29,7 @@ const SLOW_CONVERGENCE: f64 = 6.0;
 const SLIVER: f64 = 1e-3;
 
 /// What [`Solid::measure`](super::Solid::measure) finds. Each error is an estimate that errs on the large side.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Measures<const D: usize> {
     /// In 2D, this is the area.
@@ -48,6 +46,8 @@ pub struct Measures<const D: usize> {
     pub centroid_error: [f64; D],
     /// Whether the errors are as small as was asked for.
     pub converged: bool,
+    /// It is empty if they are, and no part of the solid can have been left out.
+    pub warnings: Vec<Warning>,
 }
 
 /// Integrals over some boxes, or their errors.
@@ -196,8 +196,7 @@ pub(super) fn measure<const D: usize>(cutter: &Cutter, root: &CutBox<D>, target:
         if worst.is_empty() {
             break;
         }
-        let halve = |memory: &mut Memory, part| ensure_default_mode(|| integrator.halved(part, memory));
-        let finer: Vec<Vec<Part<D>>> = worst.par_iter().map_init(Memory::default, halve).collect();
+        let finer = parallel::map(&worst, Memory::default, |memory, part| integrator.halved(part, memory));
         work += worst.len() + finer.iter().map(Vec::len).sum::<usize>();
         parts.extend(finer.into_iter().flatten());
     }
@@ -214,6 +213,7 @@ fn summary<const D: usize>(integrator: &Integrator<D>, parts: &[Part<D>], target
     let rounding = Sums { volume, area: 16.0 * share * sums.area, moment: [volume * integrator.size; D] };
     let errors = total(parts, |part| part.errors).plus(rounding);
     let offset = sums.moment.map(|moment| moment / sums.volume);
+    let converged = integrator.relative(errors, sums) <= target;
     Measures {
         volume: sums.volume,
         volume_error: errors.volume,
@@ -223,6 +223,7 @@ fn summary<const D: usize>(integrator: &Integrator<D>, parts: &[Part<D>], target
         centroid_error: from_fn(|axis| {
             (errors.moment[axis] + offset[axis].abs() * errors.volume) / sums.volume
         }),
-        converged: integrator.relative(errors, sums) <= target,
+        converged,
+        warnings: Vec::from_iter((!converged).then_some(Warning::InexactMeasures)),
     }
 }

@@ -8,7 +8,7 @@ use super::cut_box::{CutBox, Cutter, Wall};
 use super::measure::{Measures, measure};
 use super::sweep::Order;
 use super::zones::Beyond;
-use crate::base::{Error, Result, ensure_default_mode};
+use crate::base::{Error, Result, Warning, ensure_default_mode};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Op, Program};
@@ -39,7 +39,7 @@ pub struct Solid<const D: usize> {
     pub(crate) program: Arc<Program>,
     extent: Region<D>,
     formula: Wall,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
 }
 
 /// Points and positive weights for integrating over a solid within one cell, and over its surface there.
@@ -127,9 +127,8 @@ impl<const D: usize> Solid<D> {
         self.extent.0
     }
 
-    /// What the user should know of the solid: that its [`bounds`](Self::bounds) are not proven to hold all of it. Each
-    /// begins with `warning: `.
-    pub fn warnings(&self) -> &[String] {
+    /// What the user should know of the solid: that its [`bounds`](Self::bounds) are not proven to hold all of it.
+    pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
 
@@ -151,7 +150,9 @@ impl<const D: usize> Solid<D> {
                     function: self.cutter.store.function(box_program(bounds), D),
                 });
             }
-            measure(&self.cutter, &root, relative_error)
+            let mut measures = measure(&self.cutter, &root, relative_error)?;
+            measures.warnings.splice(..0, self.warnings.iter().cloned());
+            Ok(measures)
         })
     }
 

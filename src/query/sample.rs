@@ -8,13 +8,12 @@ use std::ops::ControlFlow::Continue;
 use std::sync::Arc;
 
 use rand::RngExt;
-use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::march::{Hit, Line, March};
 use super::search::Search;
 use super::surface::{Searcher, Surface};
-use crate::base::{Error, Result, ensure_default_mode};
+use crate::base::{Error, Result, Warning, ensure_default_mode, parallel};
 use crate::eval::check_native_code;
 use crate::interval::Interval;
 use crate::numerics::random::{Rng, random_direction, stream};
@@ -43,6 +42,14 @@ pub struct Samples<const D: usize> {
     /// How many of the random lines used up their budget of boxes. Their later hits are missing, so unless this is
     /// zero, `measure` may be too small and the points are not uniform.
     pub unfinished_lines: usize,
+}
+
+impl<const D: usize> Samples<D> {
+    /// What the user should know of them.
+    pub fn warnings(&self) -> Vec<Warning> {
+        let lines = self.unfinished_lines;
+        Vec::from_iter((lines > 0).then_some(Warning::UnfinishedLines { lines }))
+    }
 }
 
 /// Draws lines through the cells that cover the surface within a ball.
@@ -153,11 +160,9 @@ impl<const D: usize> Surface<D> {
         let mut sum_of_hits = 0.0;
         let mut sum_of_squares = 0.0;
         for round in 0.. {
-            let batch = |searcher: &mut Searcher<D>, index| {
-                ensure_default_mode(|| sampler.batch(searcher, stream([seed, round, index])))
-            };
-            let batches: Vec<_> =
-                (0..BATCHES_PER_ROUND).into_par_iter().map_init(|| self.searcher(), batch).collect();
+            let batch =
+                |searcher: &mut Searcher<D>, index| sampler.batch(searcher, stream([seed, round, index]));
+            let batches = parallel::map(0..BATCHES_PER_ROUND, || self.searcher(), batch);
             lines += (LINES_PER_BATCH * batches.len()) as f64;
             samples.unfinished_lines += batches.iter().map(|batch| batch.unfinished_lines).sum::<usize>();
             for draw in batches.iter().flat_map(|batch| &batch.draws) {

@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::log::Log;
 use super::search::FARTHEST;
 use super::strata::{Candidate, Stratum, Systems};
-use crate::base::{Error, Result, ensure_default_mode};
+use crate::base::{Error, Result, ensure_default_mode, parallel};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::Program;
@@ -87,10 +85,7 @@ impl<const D: usize> Surface<D> {
         points: &[[f64; D]],
         query: impl Fn(&mut Searcher<D>, [f64; D]) -> T + Sync,
     ) -> Vec<T> {
-        points
-            .par_iter()
-            .map_init(|| self.searcher(), |searcher, &x| ensure_default_mode(|| query(searcher, x)))
-            .collect()
+        parallel::map(points, || self.searcher(), |searcher, &x| query(searcher, x))
     }
 
     /// A box that holds the whole surface and is a few percent too large, or `None` if the surface is empty or

@@ -5,28 +5,15 @@
 //! take the blocks in turn.
 
 use super::job::{Job, Site};
-use super::options::{Method, Options};
-use super::plan::{Plan, Shortfall};
+use super::options::{DEFAULT_WALKS, Method};
+use super::plan::Plan;
 use super::tally::Tally;
+use crate::base::{Progress, Shortfall};
 
 /// The walks in a block, once the first few have doubled up to it.
 const BLOCK_SIZE: u64 = 256;
 /// A point's standard error is not trusted to stop it before this many walks.
 pub(super) const MIN_WALKS_TO_STOP: u64 = 256;
-
-/// How far a job has come.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// Walks done.
-    pub walks: u64,
-    /// Their steps.
-    pub steps: u64,
-    /// Walks to go. With a target error, this is a forecast.
-    pub remaining: u64,
-    /// The unknowns of the splines that give the results or guide the walks.
-    pub unknowns: u64,
-}
 
 /// Some walks from one point.
 #[derive(Clone, Copy)]
@@ -68,7 +55,7 @@ impl Job {
         let Some(target) = self.target_error() else { return self.max_walks() };
         if site.dirichlet_value.is_some() {
             // A value that is exact gives no measure of how many walks its gradient deserves.
-            return self.max_walks().min(Options::default().walks);
+            return self.max_walks().min(DEFAULT_WALKS);
         }
         let reached = first_walk(site.next_block);
         if site.tally.walks < MIN_WALKS_TO_STOP && site.tally.lost() < MIN_WALKS_TO_STOP {

@@ -1,58 +1,14 @@
 //! A solve in progress: its points, its options, and the sums so far.
 
-use serde::{Deserialize, Serialize};
-
 use super::options::{Method, Options, Shard};
 use super::plan::{Plan, WalkPlan};
 use super::tally::{Mean, Tally};
+use super::values::{Estimate, Location};
 use crate::base::{Error, Result};
-use crate::scene::Scene;
-
-/// Where a point is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Location {
-    /// In the domain.
-    Inside,
-    /// On its boundary, to within 1e-9 of the bounds' size.
-    Boundary,
-    /// Anywhere else.
-    Outside,
-}
-
-/// The solution at one point. What is not known is NaN.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Estimate {
-    /// Where the point is.
-    pub location: Location,
-    /// The solution.
-    pub value: f64,
-    /// For walks, one standard error of `value`. For splines, an estimate that is no more hopeful than that.
-    pub error: f64,
-    /// [`Method::Walks`] or [`Method::Splines`]. With splines, the counts of walks and steps are zero.
-    pub method: Method,
-    /// How many walks were run, the lost among them.
-    pub walks: u64,
-    /// The mean number of steps in a walk.
-    pub steps: f64,
-    /// How many walks escaped or ran too long. They are not in `value`.
-    pub lost: u64,
-    /// Whether the point is in a part of the domain where nothing absorbs, so that it has no value.
-    pub cut_off: bool,
-    /// How many of the walks' steps had a floor for their radius, and no proven bound.
-    pub unproven: u64,
-    /// How many of their hits had a reflectance that was clamped to `[0, 1]`.
-    pub clamped: u64,
-    /// The gradient, if it was asked for. There is none outside, or on a crease of the boundary.
-    pub gradient: Option<Vec<f64>>,
-    /// The error of each of its components.
-    pub gradient_error: Option<Vec<f64>>,
-}
 
 /// The state of one point.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Site {
+pub(crate) struct Site {
     pub location: Location,
     /// The value of a Dirichlet boundary that the point is on.
     pub dirichlet_value: Option<f64>,
@@ -67,7 +23,7 @@ pub(super) struct Site {
 
 /// What splines give at one point.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct SplineValue {
+pub(crate) struct SplineValue {
     pub value: f64,
     pub error: f64,
     /// In 2D, the last is not used.
@@ -80,21 +36,29 @@ pub(super) struct SplineValue {
 /// [`Solver::start`]: crate::scene::Solver::start
 #[derive(Clone, Debug, PartialEq)]
 pub struct Job {
-    /// That of the scene, with its parameters' values.
-    pub(super) fingerprint: String,
-    pub(super) dimension: usize,
-    pub(super) options: Options,
-    pub(super) plan: Plan,
+    /// It identifies the scene, with its parameters' values.
+    pub(crate) fingerprint: String,
+    pub(crate) dimension: usize,
+    /// They are settled, and have no control.
+    pub(crate) options: Options,
+    pub(crate) plan: Plan,
     /// The numbers of the other shards that have been merged in.
-    pub(super) merged: Vec<u32>,
+    pub(crate) merged: Vec<u32>,
     /// The walks that all those shards still lacked, once there are any.
-    pub(super) unfinished: u64,
+    pub(crate) unfinished: u64,
     /// What the tallies' values are relative to.
-    pub(super) reference: f64,
-    pub(super) points: Vec<f64>,
+    pub(crate) reference: f64,
+    pub(crate) points: Vec<f64>,
     /// The nodes on each axis, if the points are a grid.
     pub(crate) shape: Option<Vec<usize>>,
-    pub(super) sites: Vec<Site>,
+    pub(crate) sites: Vec<Site>,
+}
+
+impl Site {
+    /// Whether its value or its gradient has to be solved for.
+    pub(super) fn is_unknown(&self) -> bool {
+        self.location != Location::Outside && (self.dirichlet_value.is_none() || self.has_gradient)
+    }
 }
 
 impl Job {
@@ -108,14 +72,14 @@ impl Job {
         &self.points
     }
 
-    /// The options that it was started with.
+    /// The options that it was started with, with the method and the count of walks that they imply.
     pub fn options(&self) -> &Options {
         &self.options
     }
 
     /// The method that gives its results: [`Method::Walks`] or [`Method::Splines`].
     pub fn method(&self) -> Method {
-        self.plan.method(self.options.chosen_method())
+        self.plan.method(self.options.method)
     }
 
     /// The error that each point is to reach, once that is known. It follows from the options and the solution's range.
@@ -128,8 +92,8 @@ impl Job {
     }
 
     /// The most walks from one point.
-    pub(super) fn max_walks(&self) -> u64 {
-        if let Plan::Walks(WalkPlan { walks, .. }) = self.plan { walks } else { self.options.walks }
+    pub(crate) fn max_walks(&self) -> u64 {
+        if let Plan::Walks(WalkPlan { walks, .. }) = self.plan { walks } else { self.options.walks.max(1) }
     }
 
     /// The solution at each point, from the work so far.
@@ -138,7 +102,7 @@ impl Job {
     }
 
     /// How many quantities a site's walks estimate: the value, and perhaps each slope.
-    pub(super) fn responses(&self, site: &Site) -> usize {
+    pub(crate) fn responses(&self, site: &Site) -> usize {
         if site.has_gradient { 1 + self.dimension } else { 1 }
     }
 
@@ -197,8 +161,6 @@ impl Job {
     pub(crate) fn difference(&self, other: &Self) -> Option<&'static str> {
         let unnumbered = |options: &Options| Options {
             shard: options.shard.map(|shard| Shard { number: 1, ..shard }),
-            method: options.chosen_method(),
-            memory: None,
             ..options.clone()
         };
         if self.fingerprint != other.fingerprint || self.dimension != other.dimension {
@@ -247,12 +209,5 @@ impl Job {
             own.next_block = own.next_block.min(theirs.next_block);
         }
         Ok(())
-    }
-}
-
-impl Scene {
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command merges with a scene"))]
-    pub(crate) fn is_that_of(&self, job: &Job) -> bool {
-        self.fingerprint() == job.fingerprint && self.dimension() == job.dimension
     }
 }

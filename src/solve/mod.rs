@@ -1,30 +1,40 @@
-//! Runs a solve: its options, the choice of a method, jobs, statistics and checkpoints.
+//! Solving a scene: the options, the choice of a method, jobs, and the solution that users keep.
 
+// What is asked, and what is answered.
+pub(crate) mod options;
+mod report;
+pub(crate) mod values;
+
+// A solve at points, as it is stored.
 mod blocks;
-mod checkpoint;
-mod format_1;
-mod format_2;
-mod format_3;
-mod guiding;
-mod job;
-mod options;
-mod pilot;
-mod plan;
-mod race;
-mod results;
-mod schedule;
+pub(crate) mod job;
+pub(crate) mod plan;
 mod size;
-mod solver;
-mod tally;
-mod task;
-mod verify;
+pub(crate) mod tally;
 mod warnings;
 
-pub use blocks::Progress;
-pub use job::{Estimate, Job, Location};
+// Running the two methods, for a scene of a known dimension.
+mod guiding;
+mod kept;
+mod model;
+mod pilot;
+mod points;
+mod probing;
+mod race;
+mod schedule;
+mod studies;
+mod task;
+mod verify;
+
+// What users call.
+mod differences;
+mod solution;
+mod solver;
+mod surface;
+
+pub use job::Job;
 pub use options::{Guiding, Method, Options, Radii, Shard};
-pub use results::{Balance, Derivative, NamedResult, PointDerivatives, Results};
-pub use schedule::Control;
-pub(crate) use size::usable_memory;
-pub use solver::Solver;
-pub use verify::Comparison;
+pub use report::{Balance, Comparison, Derivative, NamedResult, PointDerivatives, Results, Verification};
+pub use solution::Solution;
+pub use solver::{Checked, Solver};
+pub use values::{Estimate, Location, Values};

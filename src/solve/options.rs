@@ -2,16 +2,28 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Error, Result};
-use crate::domain::StarSettings;
-use crate::walk::WalkSettings;
+use crate::base::{Control, Error, Result};
+use crate::results::Aim;
+use crate::walk::{StarSettings, WalkSettings};
+
+/// The walks from each point, if nothing else ends them.
+pub(super) const DEFAULT_WALKS: u64 = 1024;
+/// The error that splines aim at if none is given, as a share of the solution's range or of a result's size.
+pub(super) const DEFAULT_RELATIVE_ERROR: f64 = 1e-3;
+/// The most work that either method does for that. A unit is about the work of one step of a walk.
+pub(super) const DEFAULT_WORK: f64 = 6e7;
 
 /// The way to solve.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::EnumString, strum::Display,
+)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Method {
     /// Walks if the options count them or set anything of theirs, and otherwise what reaches the accuracy soonest.
+    #[default]
     Auto,
     /// Walk on stars, from each point by itself.
     Walks,
@@ -20,8 +32,12 @@ pub enum Method {
 }
 
 /// Whether walks use splines as a control variate, which lessens their noise and adds no bias.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::EnumString, strum::Display,
+)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Guiding {
     /// Where making the splines is worth the work.
@@ -34,8 +50,12 @@ pub enum Guiding {
 }
 
 /// How a walk finds the radius of each step.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::EnumString, strum::Display,
+)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Radii {
     /// In closed form, from cached bounds on the derivatives.
@@ -54,70 +74,66 @@ pub struct Shard {
     pub count: u32,
 }
 
-/// How to solve. Start from [`Options::automatic`], or from [`Options::default`] for walks, and set what you need.
+/// How to solve. Start from [`Options::default`], which is what the command does, and set what you need.
+///
+/// With no count of walks and no target, it aims at 0.001 of the solution's range, within a bounded amount of work.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Options {
-    /// Walks for each point, or the most if there is a `target_error`.
+    /// The way to solve.
+    pub method: Method,
+    /// The error to reach at each point, or in each result.
+    pub target_error: Option<f64>,
+    /// The error to reach, as a share of the solution's range or of a result's size. With a `target_error` too, both
+    /// are reached.
+    pub relative_error: Option<f64>,
+    /// Whether the values are only drawn, so that the default target need be no finer than the colours.
+    pub for_pictures: bool,
+    /// Whether to estimate the gradient too.
+    pub gradient: bool,
+    /// The time limit, cancelling, progress and the limit on memory.
+    #[serde(skip)]
+    pub control: Control,
+
+    /// The most walks from each point. Zero sets no count: walks then go on to a target or a deadline, or else are 1,024.
     pub walks: u64,
     /// The same seed gives the same bits, on any number of threads.
     pub seed: u64,
-    /// Whether to estimate the gradient too.
-    pub gradient: bool,
-    /// The error to reach at each point.
-    pub target_error: Option<f64>,
-    /// Runs only this part of the walks, for [`Job::merge`](super::Job::merge).
+    /// Runs only this part of the walks, for [`Job::merge`](crate::scene::Job::merge).
     pub shard: Option<Shard>,
-    /// How radii are found.
-    pub radii: Radii,
+    /// Whether splines guide the walks. They never do without `control_variates`.
+    pub guide: Guiding,
     /// Whether to use the walks' errors on 1, x, y and z to cancel part of their error on the solution.
     pub control_variates: bool,
+    /// How radii are found.
+    pub radii: Radii,
     /// The thickness of the Dirichlet shell, in place of one that follows the domain.
     pub shell: Option<f64>,
     /// The longest step on a reflecting wall, in place of one that follows the domain.
     pub wall_step: Option<f64>,
     /// A walk with this many steps is counted as lost.
     pub most_steps: u64,
-    /// The way to solve.
-    #[serde(default = "walks")]
-    pub method: Method,
-    /// The error to reach, as a share of the solution's range. With a `target_error` too, both are reached.
-    #[serde(default)]
-    pub relative_error: Option<f64>,
-    /// Whether splines guide the walks. They never do without `control_variates`.
-    #[serde(default)]
-    pub guide: Guiding,
-    /// The most bytes that splines may take, in place of three quarters of what the machine has free.
-    #[serde(default)]
-    pub memory: Option<u64>,
-    /// Whether the results are only drawn, so that the default target need be no finer than the colours.
-    #[serde(skip)]
-    pub(crate) is_for_pictures: bool,
-}
-
-/// Options that were stored with no method are for walks.
-fn walks() -> Method {
-    Method::Walks
 }
 
 impl Default for Options {
     fn default() -> Self {
         Self {
-            walks: 1024,
-            seed: 0,
-            gradient: false,
+            method: Method::Auto,
             target_error: None,
+            relative_error: None,
+            for_pictures: false,
+            gradient: false,
+            control: Control::default(),
+            walks: 0,
+            seed: 0,
             shard: None,
-            radii: Radii::Fast,
+            guide: Guiding::Auto,
             control_variates: true,
+            radii: Radii::Fast,
             shell: None,
             wall_step: None,
             most_steps: 1_000_000_000,
-            method: Method::Walks,
-            relative_error: None,
-            guide: Guiding::Auto,
-            memory: None,
-            is_for_pictures: false,
         }
     }
 }
@@ -126,22 +142,30 @@ impl Options {
     /// The limit on `walks`.
     pub const MOST_WALKS: u64 = 1 << 40;
 
-    /// Options that leave the choice of a method to the solver. With no target, it aims at 0.001 of the solution's
-    /// range, within a bounded amount of work.
-    pub fn automatic() -> Self {
-        Self { method: Method::Auto, walks: Self::MOST_WALKS, ..Self::default() }
+    /// The options with the method and the count of walks that they imply. This is the one rule for both, in every
+    /// language. [`Method::Auto`] stays only if nothing asks for walks, and the work itself then decides.
+    pub(crate) fn settled(&self) -> Result<Self> {
+        self.check()?;
+        if self.method == Method::Splines && self.is_about_walks() {
+            let error = Error::invalid("splines take no count of walks, shard or setting of the walks");
+            return Err(error.with_help("leave those out, or solve with walks"));
+        }
+        let mut settled = self.clone();
+        if self.is_about_walks() {
+            settled.method = Method::Walks;
+        }
+        if settled.method == Method::Walks && self.walks == 0 {
+            let has_other_end = self.has_target() || self.control.deadline.is_some();
+            settled.walks = if has_other_end { Self::MOST_WALKS } else { DEFAULT_WALKS };
+        }
+        Ok(settled)
     }
 
-    /// The method, which is still [`Method::Auto`] only if nothing in the options asks for walks.
-    pub fn chosen_method(&self) -> Method {
-        let is_about_walks =
-            self.walks != Self::MOST_WALKS || self.shard.is_some() || self.has_walk_settings();
-        if self.method == Method::Auto && is_about_walks { Method::Walks } else { self.method }
-    }
-
-    fn has_walk_settings(&self) -> bool {
+    pub(crate) fn is_about_walks(&self) -> bool {
         let default = Self::default();
-        self.radii != default.radii
+        self.walks != 0
+            || self.shard.is_some()
+            || self.radii != default.radii
             || self.control_variates != default.control_variates
             || self.guide != default.guide
             || self.most_steps != default.most_steps
@@ -149,8 +173,27 @@ impl Options {
             || self.wall_step.is_some()
     }
 
-    pub(super) fn check(&self) -> Result<()> {
-        if !(1..=Self::MOST_WALKS).contains(&self.walks) {
+    pub(super) fn has_target(&self) -> bool {
+        self.target_error.is_some() || self.relative_error.is_some()
+    }
+
+    /// The most work that either method may do on the way to the target.
+    pub(super) fn max_work(&self) -> f64 {
+        if self.has_target() { f64::INFINITY } else { DEFAULT_WORK }
+    }
+
+    /// What a study of results or of derivatives aims at. Splines that only prepare for walks do bounded work.
+    pub(super) fn aim(&self) -> Aim {
+        let default = if self.has_target() { f64::INFINITY } else { DEFAULT_RELATIVE_ERROR };
+        Aim {
+            relative_error: self.relative_error.unwrap_or(default),
+            target_error: self.target_error.unwrap_or(f64::INFINITY),
+            max_work: if self.method == Method::Walks { DEFAULT_WORK } else { self.max_work() },
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.walks > Self::MOST_WALKS {
             let limit = Self::MOST_WALKS;
             return Err(Error::limit(format!("the number of walks must be from 1 to the limit of {limit}")));
         }
@@ -165,10 +208,6 @@ impl Options {
                 return Err(Error::invalid(format!("the {name} must be a positive number")));
             }
         }
-        if self.method == Method::Splines && self.shard.is_some() {
-            return Err(Error::invalid("splines cannot be split into shards")
-                .with_help("solve with walks, or as a whole"));
-        }
         if self.shard.is_some_and(|shard| !(1..=shard.count).contains(&shard.number)) {
             return Err(Error::invalid("a shard is I/N, with I from 1 to N"));
         }
@@ -176,12 +215,48 @@ impl Options {
     }
 
     /// A job that is not split is the first shard of one.
-    pub(super) fn shard_or_whole(&self) -> Shard {
+    pub(crate) fn shard_or_whole(&self) -> Shard {
         self.shard.unwrap_or(Shard { number: 1, count: 1 })
     }
 
     pub(super) fn walk_settings(&self, reference: f64) -> WalkSettings {
         let stars = StarSettings { wall_step: self.wall_step, exact_radii: self.radii == Radii::Exact };
         WalkSettings { stars, reference, shell: self.shell, max_steps: self.most_steps }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn settled(change: impl FnOnce(&mut Options)) -> Result<(Method, u64)> {
+        let mut options = Options::default();
+        change(&mut options);
+        let once = options.settled()?;
+        assert_eq!(once.settled()?, once);
+        Ok((once.method, once.walks))
+    }
+
+    #[test]
+    fn anything_about_walks_chooses_them() {
+        assert_eq!(settled(|_| ()).unwrap(), (Method::Auto, 0));
+        assert_eq!(settled(|options| options.target_error = Some(0.1)).unwrap(), (Method::Auto, 0));
+        assert_eq!(settled(|options| options.walks = 7).unwrap(), (Method::Walks, 7));
+        assert_eq!(settled(|options| options.shell = Some(0.1)).unwrap(), (Method::Walks, 1024));
+        assert!(settled(|options| (options.method, options.walks) = (Method::Splines, 7)).is_err());
+    }
+
+    #[test]
+    fn walks_always_have_an_end() {
+        let walks = |change: fn(&mut Options)| {
+            let both = |options: &mut Options| {
+                options.method = Method::Walks;
+                change(options);
+            };
+            settled(both).unwrap().1
+        };
+        assert_eq!(walks(|_| ()), 1024);
+        assert_eq!(walks(|options| options.relative_error = Some(0.1)), Options::MOST_WALKS);
+        assert_eq!(walks(|options| options.control.set_time_limit(1.0).unwrap()), Options::MOST_WALKS);
     }
 }

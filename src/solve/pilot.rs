@@ -1,15 +1,13 @@
 //! A few walks that forecast the work of many, so that methods can be compared without the clock.
 
-use rayon::prelude::*;
-
 use super::blocks::MIN_WALKS_TO_STOP;
+use super::model::Model;
 use super::options::Options;
-use super::schedule::Control;
 use super::tally::Tally;
-use crate::base::ensure_default_mode;
-use crate::domain::{Place, Problem};
+use crate::base::{Control, parallel};
 use crate::numerics::random::stream;
 use crate::numerics::vector::Point;
+use crate::problem::{Place, Problem};
 use crate::surface::Memory;
 use crate::walk::{Guide, WalkSettings, Walker};
 
@@ -60,10 +58,10 @@ pub(super) fn span<const D: usize>(problem: &Problem<D>, guide: Option<&dyn Guid
 /// Runs pilot walks for one job.
 #[derive(Clone, Copy)]
 pub(super) struct Pilot<'a, const D: usize> {
-    pub problem: &'a Problem<D>,
+    pub model: &'a Model<D>,
     pub points: &'a [Point<D>],
     pub options: &'a Options,
-    pub control: Control<'a>,
+    pub control: &'a Control,
 }
 
 impl<const D: usize> Pilot<'_, D> {
@@ -71,9 +69,8 @@ impl<const D: usize> Pilot<'_, D> {
     pub(super) fn forecast(&self, guide: Option<&dyn Guide<D>>, max_steps: u64) -> Option<Forecast> {
         let points = spread_among(self.points, PILOT_POINTS);
         let steps_per_point = max_steps / points.len().max(1) as u64;
-        let walk_from =
-            |&point: &Point<D>| ensure_default_mode(|| self.walk_from(point, guide, steps_per_point));
-        let tallies: Vec<Tally> = points.par_iter().map(walk_from).collect::<Option<_>>()?;
+        let tallies = parallel::map(points, || (), |(), point| self.walk_from(point, guide, steps_per_point));
+        let tallies: Vec<Tally> = tallies.into_iter().collect::<Option<_>>()?;
         let mean =
             |of: &dyn Fn(&Tally) -> f64| tallies.iter().map(of).sum::<f64>() / tallies.len().max(1) as f64;
         let steps = mean(&|tally| 1.0 + tally.counts.steps as f64 / tally.started() as f64);
@@ -82,15 +79,15 @@ impl<const D: usize> Pilot<'_, D> {
             variance: mean(&|tally| {
                 tally.mean(D, 0, self.options.control_variates).error.powi(2) * tally.walks as f64
             }),
-            span: span(self.problem, guide),
+            span: span(&self.model.problem, guide),
         })
     }
 
     fn walk_from(&self, point: Point<D>, guide: Option<&dyn Guide<D>>, max_steps: u64) -> Option<Tally> {
-        let is_cancelled = || self.control.is_cancelled();
-        let settings = WalkSettings { max_steps, ..self.options.walk_settings(self.problem.reference) };
-        let mut walker = Walker::new(self.problem, settings, &is_cancelled).guided_by(guide);
-        let is_on_boundary = matches!(self.problem.locate(point, &mut Memory::default()).ok()?, Place::On(_));
+        let settings = WalkSettings { max_steps, ..self.options.walk_settings(self.model.problem.reference) };
+        let mut walker = Walker::new(self.model.domain(), settings, self.control).guided_by(guide);
+        let is_on_boundary =
+            matches!(self.model.problem.locate(point, &mut Memory::default()).ok()?, Place::On(_));
         let start = walker.start(point, is_on_boundary, false).ok()?;
         let mut rng = stream([u64::MAX; 3]);
         let mut tally = Tally::new(D, 1);

@@ -1,11 +1,9 @@
 //! Decides whether splines should go on, or leave a job to walks.
 
-use super::options::Options;
+use super::options::{DEFAULT_WORK, Options};
 use super::pilot::{Forecast, Pilot};
 use super::plan::WalkPlan;
 
-/// The most work that either method does if no target is given. A unit is about the work of one step of a walk.
-pub(super) const DEFAULT_WORK: f64 = 6e7;
 /// Walks that would need more work than this, which is some hours' worth, do not take over from splines that have a
 /// result.
 const HOPELESS_WORK: f64 = 1e11;
@@ -28,9 +26,7 @@ pub(super) struct Race<'a, const D: usize> {
 
 impl<'a, const D: usize> Race<'a, D> {
     pub(super) fn new(pilot: Option<Pilot<'a, D>>, target: f64, options: &Options) -> Self {
-        let has_own_target = options.target_error.is_some() || options.relative_error.is_some();
-        let max_work = if has_own_target { f64::INFINITY } else { DEFAULT_WORK };
-        Self { pilot, target, forecast: None, next_pilot: UNCONTESTED_WORK, max_work }
+        Self { pilot, target, forecast: None, next_pilot: UNCONTESTED_WORK, max_work: options.max_work() }
     }
 
     /// Going on until they have done as much as the walks would need at most doubles the work of the better choice.

@@ -1,63 +1,30 @@
 //! Runs a job's blocks in parallel, in rounds that are short enough to report progress between.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
 use super::blocks::Block;
-use super::job::{Job, Location};
+use super::job::Job;
 use super::pilot::span;
 use super::tally::Tally;
-use crate::base::{Error, Result, ensure_default_mode};
-use crate::domain::{Fault, Problem};
+use super::values::Location;
+use super::warnings::slow_cause;
+use crate::base::{Control, Error, Progress, Result, parallel};
 use crate::eval::check_native_code;
 use crate::numerics::random::stream;
-use crate::walk::{Guide, Walker};
+use crate::walk::{Domain, Fault, Guide, Walker};
 
 /// About how long a round takes.
 const ROUND: Duration = Duration::from_millis(200);
 const MAX_BLOCKS_PER_ROUND: usize = 8192;
-/// A deadline stops a part of the set-up only after this long.
-const SET_UP_GRACE: Duration = Duration::from_secs(1);
-
-/// Ways to stop a run early. What was done by then stays in the job.
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct Control<'a> {
-    /// Stops at this moment.
-    pub deadline: Option<Instant>,
-    /// Stops once this is set, from any thread.
-    pub cancel: Option<&'a AtomicBool>,
-}
-
-impl Control<'_> {
-    /// With half of the time that is left.
-    pub(crate) fn halved(self) -> Self {
-        let now = Instant::now();
-        Self {
-            deadline: self.deadline.map(|deadline| now + deadline.saturating_duration_since(now) / 2),
-            ..self
-        }
-    }
-
-    /// The control for a part of the set-up, which a deadline does not stop at once.
-    pub(super) fn with_grace(self) -> Self {
-        Self { deadline: self.deadline.map(|deadline| deadline.max(Instant::now() + SET_UP_GRACE)), ..self }
-    }
-
-    pub(crate) fn is_cancelled(&self) -> bool {
-        self.cancel.is_some_and(|cancel| cancel.load(Ordering::Relaxed))
-            || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
-    }
-}
 
 pub(super) fn run<const D: usize>(
-    problem: &Problem<D>,
+    domain: &Domain<D>,
     guide: Option<&dyn Guide<D>>,
     job: &mut Job,
-    control: Control,
+    control: &Control,
     report: &mut dyn FnMut(&Job) -> Result<()>,
 ) -> Result<()> {
     let mut waiting: VecDeque<usize> = (0..job.sites.len()).filter(|&site| job.wants_walks(site)).collect();
@@ -68,11 +35,11 @@ pub(super) fn run<const D: usize>(
     let min_blocks = 2 * rayon::current_num_threads();
     let mut blocks_per_round = min_blocks;
     let mut last_report = Instant::now();
-    while !waiting.is_empty() && !control.is_cancelled() {
+    while !waiting.is_empty() && !control.is_spent() {
         let began = Instant::now();
         let sites: Vec<usize> = waiting.drain(..blocks_per_round.min(waiting.len())).collect();
         let blocks = job.next_blocks(&sites, blocks_per_round);
-        let outcomes = run_blocks(problem, guide, job, &blocks, control);
+        let outcomes = run_blocks(domain, guide, job, &blocks, control);
         for (block, outcome) in blocks.into_iter().zip(outcomes) {
             match outcome {
                 Ok(tally) => job.accept(block, &tally),
@@ -88,38 +55,43 @@ pub(super) fn run<const D: usize>(
         blocks_per_round =
             ((blocks_per_round as f64 * growth) as usize).min(MAX_BLOCKS_PER_ROUND).max(min_blocks);
         if last_report.elapsed() >= ROUND / 2 {
+            control.report(|| progress(domain, job));
             report(job)?;
             last_report = Instant::now();
         }
     }
+    control.report(|| progress(domain, job));
     check_native_code()?;
     job.check_has_solution()
 }
 
+fn progress<const D: usize>(domain: &Domain<D>, job: &Job) -> Progress {
+    Progress { slow_cause: slow_cause(domain, Some(job)), ..job.progress() }
+}
+
 fn run_blocks<const D: usize>(
-    problem: &Problem<D>,
+    domain: &Domain<D>,
     guide: Option<&dyn Guide<D>>,
     job: &Job,
     blocks: &[Block],
-    control: Control,
+    control: &Control,
 ) -> Vec<std::result::Result<Tally, Fault>> {
-    let is_cancelled = || control.is_cancelled();
     let settings = job.options.walk_settings(job.reference);
-    let span = span(problem, guide);
+    let span = span(&domain.problem, guide);
     let run_block = |walker: &mut Walker<D>, &block: &Block| {
-        if is_cancelled() {
+        if control.is_spent() {
             return Err(Fault::Cancelled);
         }
         let site = &job.sites[block.site];
         let point = std::array::from_fn(|axis| job.points[D * block.site + axis]);
-        if site.dirichlet_value.is_none() && problem.is_known_cut_off(point) {
+        if site.dirichlet_value.is_none() && domain.is_known_cut_off(point) {
             return Err(Fault::CutOff);
         }
         let start = walker.start(point, site.location == Location::Boundary, site.has_gradient)?;
         let mut rng = stream([job.options.seed, block.site as u64, block.number]);
         let mut tally = Tally::new(D, job.responses(site));
         tally.value_span = span;
-        tally.has_smooth_data = problem.has_smooth_data;
+        tally.has_smooth_data = domain.has_smooth_data;
         tally.slope_span = span * start.gradient_gain();
         for _ in 0..job.walks_in(block) {
             tally.add(walker.run(&start, &mut rng))?;
@@ -129,12 +101,6 @@ fn run_blocks<const D: usize>(
         }
         Ok(tally)
     };
-    blocks
-        .par_iter()
-        .with_max_len(4)
-        .map_init(
-            || Walker::new(problem, settings, &is_cancelled).guided_by(guide),
-            |walker, block| ensure_default_mode(|| run_block(walker, block)),
-        )
-        .collect()
+    let walker = || Walker::new(domain, settings, control).guided_by(guide);
+    parallel::map(blocks.par_iter().with_max_len(4), walker, run_block)
 }

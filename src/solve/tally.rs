@@ -4,8 +4,7 @@
 //! multiple of the mean controls. Walks go into two folds in turn, and each fold uses the multiple that
 //! regression finds on the other. So the estimate has no bias, and its error is measured out of sample.
 
-use crate::domain::Fault;
-use crate::walk::{Outcome, Sample, StepCounts};
+use crate::walk::{Fault, Outcome, Sample, StepCounts};
 
 /// A response, and the controls for 1, x, y and z.
 const MAX_TERMS: usize = 5;
@@ -23,7 +22,7 @@ const WELL_SEEN: f64 = 8.0;
 
 /// The sums of one point's walks. Its size does not grow with their number.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Tally {
+pub(crate) struct Tally {
     /// The walks that ended properly.
     pub walks: u64,
     pub escaped: u64,
@@ -122,12 +121,12 @@ impl Fold<'_> {
 }
 
 impl Tally {
-    pub(super) fn new(dimension: usize, responses: usize) -> Self {
+    pub(crate) fn new(dimension: usize, responses: usize) -> Self {
         Self { sums: vec![0.0; 2 * responses * fold_size(dimension)], ..Self::default() }
     }
 
     /// Whether it is empty, or has the shape of `new`'s, with sums that real walks could give.
-    pub(super) fn is_sound(&self, dimension: usize, responses: usize) -> bool {
+    pub(crate) fn is_sound(&self, dimension: usize, responses: usize) -> bool {
         if self.sums.is_empty() {
             return self.walks == 0;
         }
@@ -181,7 +180,7 @@ impl Tally {
     }
 
     /// Every walk that was started.
-    pub(super) fn started(&self) -> u64 {
+    pub(crate) fn started(&self) -> u64 {
         self.walks.saturating_add(self.lost())
     }
 

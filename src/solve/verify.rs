@@ -1,96 +1,126 @@
-//! Checks the results of one method against the other at a few points.
+//! Checks what one method has given against the other, within a bounded amount of work.
+//!
+//! The walks are guided by the splines that they check, which sharpens the check and does not bias it.
 
-use super::job::{Estimate, Job};
-use super::options::{Guiding, Method, Options};
-use super::pilot::{Pilot, spread_among};
-use super::plan::Plan;
-use super::schedule::Control;
-use super::solver::Solver;
-use crate::base::{Error, Result};
-use crate::domain::Problem;
+use std::sync::Arc;
+
+use super::job::Job;
+use super::model::Model;
+use super::options::{Method, Options};
+use super::pilot::spread_among;
+use super::plan::{Plan, WalkPlan};
+use super::probing::Probing;
+use super::report::Comparison;
+use super::schedule;
+use super::studies::Studied;
+use super::task::Task;
+use super::values::{Estimate, Values};
+use crate::base::{Error, Result, Subject};
+use crate::splines::Approximation;
+use crate::walk::Guide;
 
 const POINTS: usize = 5;
-/// The steps that the walks may take in all, and the least and the most walks from a point.
+/// The steps that the walks from those points may take in all, and the least and the most walks from one.
 const STEPS: f64 = 2e7;
-const WALKS: [f64; 2] = [16.0, 16_384.0];
+const MIN_WALKS: f64 = 16.0;
+const MAX_WALKS: f64 = 16_384.0;
+/// Walks that check results start no new round after this many steps.
+const STEPS_FOR_RESULTS: u64 = 3_000_000;
 
-/// One point, solved by both methods.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Comparison {
-    /// Its coordinates.
-    pub point: Vec<f64>,
-    /// The splines' result.
-    pub splines: Estimate,
-    /// The walks' result.
-    pub walks: Estimate,
+/// A few points that one method has solved.
+pub(super) struct Sample {
+    coordinates: Vec<f64>,
+    estimates: Vec<Estimate>,
+    /// The error that the method aimed at.
+    target: Option<f64>,
 }
 
-impl Comparison {
-    /// Two values agree if they are within this many of their joint errors.
-    pub const MAX_DEVIATION: f64 = 4.0;
-
-    /// The difference of the two values, in units of the error of that difference. It is NaN if one is missing.
-    pub fn deviation(&self) -> f64 {
-        let difference = (self.splines.value - self.walks.value).abs();
-        let rounding = 1e-12 * self.splines.value.abs() + f64::MIN_POSITIVE;
-        difference / (self.splines.error.hypot(self.walks.error) + rounding)
-    }
-
-    /// Whether they are within four such errors.
-    pub fn agrees(&self) -> bool {
-        self.deviation() <= Self::MAX_DEVIATION
-    }
-}
-
-impl Solver {
-    /// Solves at up to five of a job's points by the method that the job has not used, within a bounded amount of work.
-    /// The walks are guided by splines, which sharpens the check and does not bias it.
-    pub fn verify(&self, job: &Job, control: Control) -> Result<Vec<Comparison>> {
-        self.check_owns(job)?;
-        self.check_walkable()?;
-        let is_solved = |(index, estimate): (usize, Estimate)| (estimate.error > 0.0).then_some(index);
-        let solved: Vec<usize> = job.estimates().enumerate().filter_map(is_solved).collect();
+impl Sample {
+    /// `None` if nothing had to be solved for at any point.
+    pub(super) fn of(values: &Values, target: Option<f64>) -> Option<Self> {
+        let solved: Vec<_> = values.rows().filter(|(_, estimate)| estimate.error > 0.0).collect();
         let chosen = spread_among(&solved, POINTS);
-        let point_of = |&index: &usize| job.points[index * job.dimension..][..job.dimension].to_vec();
-        let points: Vec<f64> = chosen.iter().flat_map(point_of).collect();
+        (!chosen.is_empty()).then(|| Self {
+            coordinates: chosen.iter().flat_map(|(point, _)| point.iter().copied()).collect(),
+            estimates: chosen.iter().map(|&(_, estimate)| estimate.clone()).collect(),
+            target: target.filter(|&target| target > 0.0),
+        })
+    }
 
-        let is_of_splines = job.method() == Method::Splines;
-        let mut options =
-            Options { seed: job.options.seed, memory: job.options.memory, ..Options::default() };
-        if let Plan::Splines(outcome) = &job.plan {
-            options.guide = Guiding::Always;
-            options.walks = self.walks_within(STEPS, &points, control)?;
-            options.target_error = Some(outcome.target).filter(|&target| target > 0.0);
+    /// Solves its points by the other method. Only the seed and the control of the `options` count.
+    pub(super) fn compare<const D: usize>(
+        &self,
+        model: &Model<D>,
+        kept: &mut Option<Arc<Approximation<D>>>,
+        options: &Options,
+    ) -> Result<Vec<Comparison>> {
+        let is_of_splines = self.estimates[0].method == Method::Splines;
+        let method = if is_of_splines { Method::Walks } else { Method::Splines };
+        let control = &options.control;
+        let options = Options { method, seed: options.seed, control: control.clone(), ..Options::default() };
+        let mut job = model.start(&self.coordinates, &options)?;
+        let task = Task::new(model, &job, control);
+        if is_of_splines {
+            self.walk(&task, kept.as_deref().map(|splines| splines as _), &mut job)?;
         } else {
-            options.method = Method::Splines;
+            task.run(&mut job, kept, &mut |_| Ok(()))?;
         }
-        let mut other = self.start(&points, &options)?;
-        self.run(&mut other, control, |_| Ok(()))?;
-        let compare = |(index, other): (&usize, Estimate)| {
-            let own = job.estimate(&job.sites[*index]);
-            let (splines, walks) = if is_of_splines { (own, other) } else { (other, own) };
-            Comparison { point: point_of(index), splines, walks }
+        let mut comparisons = Vec::new();
+        for ((point, own), other) in self.coordinates.chunks(D).zip(&self.estimates).zip(job.estimates()) {
+            let [splines, walks] = if is_of_splines { [own, &other] } else { [&other, own] };
+            comparisons.push(Comparison {
+                subject: Subject::Points { count: 1, first: point.to_vec() },
+                splines: splines.value,
+                splines_error: splines.error,
+                walks: walks.value,
+                walks_error: walks.error,
+            });
+        }
+        Ok(comparisons)
+    }
+
+    fn walk<const D: usize>(
+        &self,
+        task: &Task<D>,
+        guide: Option<&dyn Guide<D>>,
+        job: &mut Job,
+    ) -> Result<()> {
+        let Some(forecast) = task.pilot().forecast(None, STEPS as u64) else {
+            task.control.check("before the splines were checked")?;
+            let error = Error::limit("walks are too long in this scene to check the splines");
+            return Err(error.with_help("compare with a solve to a smaller error instead"));
         };
-        Ok(chosen.iter().zip(other.estimates()).map(compare).collect())
+        let walks = (STEPS / (forecast.work_per_walk * task.points.len() as f64)).clamp(MIN_WALKS, MAX_WALKS);
+        job.plan = Plan::Walks(WalkPlan { guide: None, target: self.target, walks: walks as u64 });
+        schedule::run(task.model.domain(), guide, job, task.control, &mut |_| Ok(()))
     }
 }
 
-/// How many walks from each point take about so many steps in all.
-pub(super) fn walks_within<const D: usize>(
-    problem: &Problem<D>,
-    steps: f64,
-    points: &[f64],
-    control: Control,
-) -> Result<u64> {
-    let (points, _) = points.as_chunks::<D>();
-    let pilot = Pilot { problem, points, options: &Options::default(), control };
-    match pilot.forecast(None, steps as u64) {
-        Some(forecast) => Ok((steps / (forecast.work_per_walk * points.len() as f64))
-            .clamp(WALKS[0], WALKS[1])
-            .max(1.0) as u64),
-        None if control.is_cancelled() => Err(Error::system("stopped before the splines were checked")),
-        None => Err(Error::limit("walks are too long in this scene to check the splines")
-            .with_help("compare with a solve to a smaller error instead")),
+impl<const D: usize> Studied<D> {
+    /// Its results beside those of the other method. Only the seed and the control of the `options` count.
+    pub(super) fn compare(&self, model: &Model<D>, options: &Options) -> Result<Vec<Comparison>> {
+        let Self { study, splines, .. } = self;
+        let by_splines = study.outputs.figures(&study.of_functionals());
+        let by_walks = if self.method == Method::Walks {
+            self.figures.clone()
+        } else {
+            let control = options.control.clone();
+            let options =
+                &Options { walks: Options::MOST_WALKS, seed: options.seed, control, ..Options::default() };
+            Probing { model, study, splines, options, max_steps: STEPS_FOR_RESULTS }.run()?.0
+        };
+        let mut comparisons = Vec::new();
+        for (name, (splines, walks)) in
+            model.problem.scene.result_names().zip(by_splines.iter().zip(by_walks))
+        {
+            comparisons.push(Comparison {
+                subject: Subject::Result(name.to_owned()),
+                splines: splines.value,
+                splines_error: splines.error,
+                walks: walks.value,
+                walks_error: walks.error,
+            });
+        }
+        Ok(comparisons)
     }
 }

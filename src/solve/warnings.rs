@@ -1,11 +1,14 @@
 //! What the user should know of a job's results, and why its walks are slow.
 
-use super::job::{Job, Location, Site};
+use super::job::{Job, Site};
+use super::options::{Method, Options};
 use super::plan::{Plan, SplineOutcome};
-use crate::base::{Error, Result};
-use crate::domain::{Problem, shown};
-use crate::walk::StepCounts;
+use super::values::{Location, Values};
+use crate::base::{Error, Result, Shortfall, Subject, Warning};
+use crate::walk::{Domain, StepCounts};
 
+/// The most missing shards that a warning names.
+const MAX_LISTED_SHARDS: usize = 20;
 /// A point's value is in doubt if more than this share of its steps are.
 const DOUBTFUL_SHARE: f64 = 1e-4;
 /// The same for clamped weights. Floors beside creases, which do no harm, cause some.
@@ -14,11 +17,22 @@ const CLAMPED_SHARE: f64 = 2e-2;
 const LONG_WALK: u64 = 5000;
 
 impl Job {
-    /// Refuses a job all of whose points in the domain are cut off. [`Solver::run`] checks this itself, so it is of
-    /// use only after merging.
-    ///
-    /// [`Solver::run`]: crate::scene::Solver::run
-    pub fn check_has_solution(&self) -> Result<()> {
+    /// The solution at each point from the work so far, with the warnings about it. It is refused if every point in the
+    /// domain is cut off from all absorption.
+    pub fn values(&self) -> Result<Values> {
+        self.check_has_solution()?;
+        Ok(Values {
+            dimension: self.dimension,
+            points: self.points.clone(),
+            estimates: self.estimates().collect(),
+            method: self.method(),
+            has_gradients: self.options.gradient,
+            warnings: [self.warnings_of_splines(), self.warnings_of_walks()].concat(),
+            shape: self.shape.clone(),
+        })
+    }
+
+    pub(super) fn check_has_solution(&self) -> Result<()> {
         let mut in_domain = self.sites.iter().filter(|site| site.location != Location::Outside).peekable();
         if in_domain.peek().is_some() && in_domain.all(|site| site.is_cut_off) {
             let message = "every point is in an insulated part of the domain, which is cut off from all absorption, \
@@ -30,79 +44,98 @@ impl Job {
         Ok(())
     }
 
-    /// What the user should know of the results so far: points that have no value, walks that were lost, and steps
-    /// that may have passed over a feature. Each begins with `warning: `.
-    pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        let mut warn_of = |what: &str, applies: &dyn Fn(&Site) -> bool| {
-            let count = self.sites.iter().filter(|site| applies(site)).count();
-            if let Some(first) = self.sites.iter().position(applies) {
-                let point = shown(&self.points[first * self.dimension..][..self.dimension]);
-                let points = if count == 1 {
-                    format!("the point {point}")
-                } else {
-                    format!("{count} points, such as {point}")
-                };
-                warnings.push(format!("warning: at {points}, {what}"));
-            }
-        };
-        warn_of(
-            "there is no value: that part of the domain is insulated, and cut off from all absorption",
-            &|site| site.is_cut_off,
-        );
-        warn_of(
-            "some steps had no proven radius, beside a wall whose formula has no useful bounds. A feature there that is \
-             smaller than such a step may be missed. A smaller wall step shrinks those steps, and shows if they matter",
-            &|site| {
-                let StepCounts { steps, unproven, doubtful, .. } = site.tally.counts;
-                doubtful as f64 > DOUBTFUL_SHARE * steps as f64 || unproven > steps / 2
-            },
-        );
-        warn_of(
-            "the weights of many steps were clamped, which biases the value. A smaller wall step lessens that",
-            &|site| site.tally.counts.clamped as f64 > CLAMPED_SHARE * site.tally.counts.steps as f64,
-        );
+    /// The points to which something applies, if there are any.
+    fn points_where(&self, applies: impl Fn(&Site) -> bool) -> Option<Subject> {
+        let all = self.points.chunks(self.dimension).zip(&self.sites);
+        Subject::of_points(all.filter(|(_, site)| applies(site)).map(|(point, _)| point))
+    }
+
+    fn warnings_of_splines(&self) -> Vec<Warning> {
+        let cut_off = self.points_where(|site| site.is_cut_off).map(Warning::CutOff);
+        let mut warnings = Vec::from_iter(cut_off);
         if let Plan::Splines(SplineOutcome { target, shortfall, .. }) = self.plan {
-            warn_of(
-                "there is no value: the splines' grid has missed that sliver of the domain. Walks may solve it",
-                &|site| site.is_unknown() && site.spline.is_none(),
-            );
-            if let Some(shortfall) = shortfall {
-                let cause = shortfall.cause();
-                let what = format!("the splines' error is above the target of {:e}: {cause}", target as f32);
-                warn_of(&what, &|site| {
-                    !site.is_cut_off
-                        && site.dirichlet_value.is_none()
-                        && site.spline.is_some_and(|spline| spline.error > target)
-                });
-            }
-        }
-        let escaped = self.sites.iter().fold(0, |sum, site| site.tally.escaped.saturating_add(sum));
-        let too_long = self.sites.iter().fold(0, |sum, site| site.tally.too_long.saturating_add(sum));
-        let causes = [
-            (escaped, "escaped through a wall, or came to where a formula is undefined"),
-            (too_long, "ran past the limit on their steps"),
-        ];
-        for (count, cause) in causes {
-            if count > 0 {
-                let walks = self.progress().walks;
-                warnings.push(format!(
-                    "warning: {count} of {walks} walks {cause}; they are counted in `lost`, and not in the values"
-                ));
-            }
+            let missed = self.points_where(|site| site.is_unknown() && site.spline.is_none());
+            warnings.extend(missed.map(Warning::MissedSliver));
+            let above = self.points_where(|site| {
+                !site.is_cut_off
+                    && site.dirichlet_value.is_none()
+                    && site.spline.is_some_and(|spline| spline.error > target)
+            });
+            warnings.extend(above.zip(shortfall).map(|(subject, cause)| Warning::AboveTarget {
+                subject,
+                target,
+                cause,
+            }));
+        } else if self.method() == Method::Splines && self.sites.iter().any(Site::is_unknown) {
+            warnings.push(Warning::NoGrid);
         }
         warnings
     }
+
+    fn warnings_of_walks(&self) -> Vec<Warning> {
+        if self.method() != Method::Walks {
+            return Vec::new();
+        }
+        let unproven = self.points_where(|site| {
+            let StepCounts { steps, unproven, doubtful, .. } = site.tally.counts;
+            doubtful as f64 > DOUBTFUL_SHARE * steps as f64 || unproven > steps / 2
+        });
+        let clamped = self.points_where(|site| {
+            site.tally.counts.clamped as f64 > CLAMPED_SHARE * site.tally.counts.steps as f64
+        });
+        let mut warnings = Vec::from_iter(unproven.map(Warning::UnprovenSteps));
+        warnings.extend(clamped.map(Warning::ClampedWeights));
+
+        let walks = self.progress().walks;
+        let escaped = self.sites.iter().fold(0, |sum, site| site.tally.escaped.saturating_add(sum));
+        let too_long = self.sites.iter().fold(0, |sum, site| site.tally.too_long.saturating_add(sum));
+        for (lost, cause) in [
+            (escaped, "escaped through a wall, or came to where a formula is undefined"),
+            (too_long, "ran past the limit on their steps"),
+        ] {
+            warnings.extend((lost > 0).then_some(Warning::LostWalks { lost, walks, cause }));
+        }
+        warnings.extend(self.shortfall_of_walks(walks));
+        if self.options.shard.is_none() || !self.merged.is_empty() {
+            let without_value = self.points_where(|site| {
+                site.location != Location::Outside && !site.is_cut_off && self.estimate(site).value.is_nan()
+            });
+            warnings.extend(without_value.map(Warning::NoFinishedWalk));
+        }
+        let missing: Vec<u32> = self.missing_shards().take(MAX_LISTED_SHARDS).collect();
+        if !missing.is_empty() {
+            warnings.push(Warning::MissingShards(missing));
+        }
+        warnings
+    }
+
+    /// Says that the walks have missed their target or their count. Each shard aims at its own share of a target, so
+    /// merged ones may miss it by a little and still be finished.
+    fn shortfall_of_walks(&self, walks: u64) -> Option<Warning> {
+        let is_finished = self.is_finished();
+        let is_judged = self.options.shard.is_none() || !(is_finished || self.merged.is_empty());
+        if let Some(target) = self.target_error().filter(|_| is_judged)
+            && let Some(subject) =
+                self.points_where(|site| site.tally.started() > 0 && self.estimate(site).error > target)
+        {
+            let cause = if is_finished { Shortfall::Walks } else { Shortfall::Interrupted };
+            return Some(Warning::AboveTarget { subject, target, cause });
+        }
+        let has_count = (1..Options::MOST_WALKS).contains(&self.options.walks);
+        (has_count && !is_finished).then_some(Warning::UnfinishedWalks { walks })
+    }
 }
 
-pub(super) fn slow_cause<const D: usize>(problem: &Problem<D>, job: Option<&Job>) -> Option<&'static str> {
-    if problem.is_cache_full() {
+/// Why a job's walks are slow, if they are. Without a job, why none has ended yet.
+pub(super) fn slow_cause<const D: usize>(domain: &Domain<D>, job: Option<&Job>) -> Option<&'static str> {
+    let problem = &domain.problem;
+    if domain.is_cache_full() {
         return Some(
             "the bounds on the boundary have filled their cache, so each step must find its own again",
         );
     }
     let Some(job) = job else {
-        return Some(if problem.has_sought_parts() {
+        return Some(if domain.has_sought_parts() {
             "they meet nothing that absorbs: the way there is very narrow or long, or a thin wall cuts it off"
         } else {
             "the bounds on the boundary are still being built, or the part is very weakly cooled"

@@ -1,24 +1,23 @@
-//! A solution on one grid with its errors, and the step from it to a finer one.
+//! The solution on one grid, with its errors.
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use super::basis::Basis;
-use super::estimate::{Errors, Evidence};
+use super::equation::Equation;
+use super::estimate::{Errors, Estimator};
 use super::flows::{Throughput, check_absorbs_enough, check_bounded};
 use super::grid::Grid;
-use super::growth::{Growth, Limits, Stop};
 use super::integrator::Integrator;
-use super::marking::{leaves_to_split, marked_for_points};
+use super::marking::marked_for_points;
 use super::moments::ReferenceCell;
-use super::results::{Probe, Response, Solution, Tolerance};
 use super::space::Space;
+use super::stop::Stop;
 use super::system::{Loads, Polynomials, System};
-use crate::base::ensure_default_mode;
-use crate::domain::{Equation, Functional, Problem, Variation};
-use crate::numerics::random::Rng;
+use crate::base::{Control, parallel};
 use crate::numerics::vector::Point;
+use crate::problem::Problem;
 use crate::surface::Memory;
 
 /// By how much the linear solver lessens the error of a guess of zero, and of the last grid's solution.
@@ -38,10 +37,29 @@ pub(crate) struct Goal<'a, const D: usize> {
     pub points: &'a [Point<D>],
     /// About the least error that will be asked for, as a share of the solution's size. The quadrature follows it.
     pub accuracy: f64,
-    /// Each of them gets a [`Response`].
-    pub functionals: &'a [Functional<D>],
-    /// How the problem changes with the parameters that those are to be differentiated by.
-    pub variation: Option<&'a Variation<D>>,
+    /// How many functionals are wanted, each of which has an adjoint to solve for.
+    pub functionals: usize,
+}
+
+/// What a solve knows before it begins.
+#[derive(Clone, Copy)]
+pub(super) enum Prior<'a, const D: usize> {
+    Nothing,
+    /// The solution on the grid before this one, which gives a guess, and a change to judge the error by.
+    Coarser(&'a Approximation<D>),
+    /// The solution on this same grid, for another goal.
+    Same(&'a Approximation<D>),
+}
+
+/// A solution whose system is still assembled, so that adjoints can be solved for.
+pub(crate) struct Solved<'a, 's, const D: usize> {
+    pub estimator: &'a Estimator<'a, D>,
+    pub errors: &'a Errors,
+    pub integrator: &'a Integrator<'a, D>,
+    pub system: &'a mut System<'s, D>,
+    /// The grid before this one, if the goal was the same there.
+    pub coarser: Option<&'a Grid<D>>,
+    pub control: &'a Control,
 }
 
 /// The solution at one point.
@@ -58,16 +76,20 @@ pub(crate) struct Reading<const D: usize> {
 }
 
 pub(crate) struct Approximation<const D: usize> {
-    grid: Grid<D>,
+    pub grid: Arc<Grid<D>>,
     /// One for each fragment. They are for the solution's difference from `reference_value`.
-    polynomials: Vec<Polynomials>,
+    pub polynomials: Vec<Polynomials>,
     reference_value: f64,
     errors: Errors,
     /// For each fragment, the distance to cells that are far finer than that distance.
     reaches: Vec<f64>,
     /// The fragments that hold the goal's points.
-    wanted: Vec<usize>,
-    reference_cell: Arc<ReferenceCell<D>>,
+    pub wanted: Vec<usize>,
+    /// Whether the errors hold on all fragments. Otherwise they count the pollution of the `wanted` ones alone.
+    is_estimated_everywhere: bool,
+    pub(super) reference_cell: Arc<ReferenceCell<D>>,
+    /// The accuracy that its quadrature was made for.
+    pub(super) accuracy: f64,
     pub unknowns: usize,
     /// The greatest error anywhere.
     pub greatest_error: f64,
@@ -75,14 +97,12 @@ pub(crate) struct Approximation<const D: usize> {
     pub refinements: u32,
     /// The work on all of them and this one.
     pub work: u64,
-    /// One for each of the goal's functionals.
-    pub responses: Vec<Response<D>>,
 }
 
 impl<'a, const D: usize> Goal<'a, D> {
     /// The solution at some points, and nothing else.
     pub(crate) fn at(problem: &'a Problem<D>, points: &'a [Point<D>], accuracy: f64) -> Self {
-        Self { problem, points, accuracy, functionals: &[], variation: None }
+        Self { problem, points, accuracy, functionals: 0 }
     }
 
     /// A weakly cooled part needs its area far more exactly than its solution, which sits on a large rise.
@@ -90,13 +110,8 @@ impl<'a, const D: usize> Goal<'a, D> {
         (self.accuracy * if self.problem.has_robin_wall() { 0.01 } else { 3.0 }).clamp(1e-10, 1e-2)
     }
 
-    fn integrator(&self, reference: &'a ReferenceCell<D>) -> Integrator<'a, D> {
-        Integrator {
-            equation: Equation(self.problem),
-            reference,
-            tolerance: self.quadrature_tolerance(),
-            keeps_flows: !self.functionals.is_empty() || self.problem.open_space.is_some(),
-        }
+    pub(super) fn integrator(&self, reference: &'a ReferenceCell<D>) -> Integrator<'a, D> {
+        Integrator { equation: Equation(self.problem), reference, tolerance: self.quadrature_tolerance() }
     }
 
     /// What the solution is taken to be before any solve. Far from the bodies of an open domain it must be right
@@ -115,123 +130,64 @@ impl<'a, const D: usize> Goal<'a, D> {
 }
 
 impl<const D: usize> Approximation<D> {
-    /// The solution on the coarsest grid that follows the geometry.
-    pub(crate) fn first(goal: Goal<D>, limits: Limits) -> Result<Self, Stop> {
-        let reference_cell = Arc::new(ReferenceCell::new());
-        let mut growth = Growth::new(goal.integrator(&reference_cell), limits, 0, 0);
-        let root = Equation(goal.problem).root();
-        let cube = root.region;
-        let buds = growth.first_buds(root)?;
-        growth.grow(buds)?;
-        let Growth { leaves, work, .. } = growth;
-        Self::on(Grid::new(cube, leaves), goal, None, reference_cell, work, limits)
-    }
-
-    /// The solution on a grid that is refined where that brings the error at the goal's points toward `target`.
-    pub(crate) fn refined(&self, goal: Goal<D>, target: f64, limits: Limits) -> Result<Self, Stop> {
-        if self.error() <= 2.0 * self.errors.floor {
-            return Err(Stop::Precision);
-        }
-        let target = target.max(2.0 * self.errors.floor);
-        self.split(goal, marked_for_points(&self.errors, &self.wanted, target), limits)
-    }
-
-    /// The same for the goal's functionals, with a tolerance for each.
-    pub(crate) fn refined_for(
-        &self,
+    /// Assembles the system on a grid, solves it, and estimates its errors. `work` has gone into the grid.
+    pub(super) fn solve(
+        grid: Arc<Grid<D>>,
         goal: Goal<D>,
-        tolerances: &[Tolerance],
-        limits: Limits,
-    ) -> Result<Self, Stop> {
-        let marked = self
-            .responses
-            .iter()
-            .zip(tolerances)
-            .flat_map(|(response, tolerance)| response.marked(*tolerance));
-        self.split(goal, marked.collect(), limits)
-    }
-
-    fn split(&self, goal: Goal<D>, marked: Vec<usize>, limits: Limits) -> Result<Self, Stop> {
-        let held = self.grid.leaves.iter().map(|leaf| leaf.element.bytes()).sum::<usize>()
-            + size_of_val(&*self.polynomials) * (1 + 2 * self.responses.len());
-        let mut growth = Growth::new(goal.integrator(&self.reference_cell), limits, self.work, held);
-        let mut to_split = Vec::new();
-        for (leaf, is_marked) in self.grid.leaves.iter().zip(leaves_to_split(&self.grid, marked)) {
-            if is_marked && growth.can_split(&leaf.element.cut_box) {
-                to_split.push((leaf.id, &leaf.element.cut_box));
-            } else {
-                growth.keep(leaf.clone());
-            }
-        }
-        if to_split.is_empty() {
-            return Err(Stop::Precision);
-        }
-        let buds = growth.children_of(&to_split);
-        growth.grow(buds)?;
-        let Growth { leaves, work, .. } = growth;
-        Self::on(
-            Grid::new(self.grid.cube, leaves),
-            goal,
-            Some(self),
-            self.reference_cell.clone(),
-            work,
-            limits,
-        )
-    }
-
-    fn on(
-        grid: Grid<D>,
-        goal: Goal<D>,
-        coarser: Option<&Self>,
+        prior: Prior<D>,
         reference_cell: Arc<ReferenceCell<D>>,
         work: u64,
-        limits: Limits,
+        control: &Control,
+        inspect: impl FnOnce(Solved<D>) -> Result<(), Stop>,
     ) -> Result<Self, Stop> {
+        let coarser = if let Prior::Coarser(coarser) = prior { Some(coarser) } else { None };
         check_bounded(&grid, goal.problem)?;
         goal.problem.check_contrast(grid.conductivities())?;
         if coarser.is_none() {
             check_absorbs_enough(&grid)?;
         }
         let space = Space::on(&grid);
-        let previous = match coarser {
-            Some(coarser) => {
-                let old = &coarser.polynomials;
-                let inherited =
-                    grid.inherit(&coarser.grid, |fragment| [old[fragment].solution, old[fragment].adjoint]);
-                inherited.into_iter().map(|[solution, adjoint]| Polynomials { solution, adjoint }).collect()
-            }
-            None => goal.first_guess(&grid),
+        let mut system = System::new(&grid, &space, control)?;
+
+        let previous = match prior {
+            Prior::Nothing => goal.first_guess(&grid),
+            Prior::Coarser(coarser) => coarser.carried_to(&grid),
+            Prior::Same(same) => same.polynomials.iter().map(Polynomials::without_adjoint).collect(),
         };
-        let loads = adjoint_loads(&grid, goal.points, coarser);
+        let wanted = Location::one_in_each_fragment(&grid, goal.points);
+        // Whoever asks a kept grid about new points will ask again, so its errors are found for all points at once.
+        let is_estimated_everywhere = matches!(prior, Prior::Same(_)) && !wanted.is_empty();
+        let loads = if is_estimated_everywhere {
+            adjoint_loads(&grid, &Location::of_all_fragments(&grid), None)
+        } else {
+            adjoint_loads(&grid, &wanted, coarser)
+        };
         let reduction = if coarser.is_some() { LATER_REDUCTION } else { FIRST_REDUCTION };
-        let reduction = if goal.functionals.is_empty() { reduction } else { FURTHER_REDUCTION * reduction };
-        let mut system = System::new(&grid, &space, limits.is_cancelled)?;
+        let reduction = if goal.functionals == 0 { reduction } else { FURTHER_REDUCTION * reduction };
         let (polynomials, unsolved_share) = system.solve(&loads, &previous, reduction)?;
-        let wanted: Vec<usize> = loads.iter().map(|&(fragment, _)| fragment).collect();
-        let evidence = Evidence {
+
+        let estimator = Estimator {
             grid: &grid,
             space: &space,
             polynomials: &polynomials,
             previous: &previous,
             previous_errors: coarser.map(|coarser| &coarser.errors),
-            wanted: &wanted,
+            wanted: &loads.iter().map(|&(fragment, _)| fragment).collect::<Vec<_>>(),
             screening: goal.problem.screening,
             core: goal.problem.open_space.as_ref().map_or(grid.cube, |open| open.core),
             unsolved_share,
         };
-        let errors = evidence.errors(&mut system)?;
-        let integrator = goal.integrator(&reference_cell);
-        let solution = Solution {
-            grid: &grid,
-            polynomials: &polynomials,
-            integrator: &integrator,
-            functionals: goal.functionals,
-            is_cancelled: limits.is_cancelled,
-        };
-        let last = coarser.map(|coarser| (&coarser.grid, &coarser.responses[..]));
-        let responses = solution.responses(goal.variation, &evidence, &errors, &mut system, last)?;
+        let errors = estimator.errors(&mut system)?;
+        inspect(Solved {
+            estimator: &estimator,
+            errors: &errors,
+            integrator: &goal.integrator(&reference_cell),
+            system: &mut system,
+            coarser: coarser.map(|coarser| &*coarser.grid),
+            control,
+        })?;
         let work = work
-            + (1 + responses.len() as u64) * WORK_PER_FRAGMENT[D - 2] * grid.fragment_count() as u64
+            + (1 + goal.functionals as u64) * WORK_PER_FRAGMENT[D - 2] * grid.fragment_count() as u64
             + (system.cost() / ENTRIES_PER_WORK) as u64;
         drop(system);
         Ok(Self {
@@ -244,35 +200,48 @@ impl<const D: usize> Approximation<D> {
             reference_value: goal.problem.reference,
             grid,
             polynomials,
-            wanted,
+            wanted: wanted.iter().map(|location| location.fragment).collect(),
+            is_estimated_everywhere,
             reference_cell,
-            responses,
+            accuracy: goal.accuracy,
         })
     }
 
-    /// How well the flows balance the sources. The goal must have had functionals.
+    /// Its polynomials on the fragments of a finer grid.
+    fn carried_to(&self, finer: &Grid<D>) -> Vec<Polynomials> {
+        let own = |fragment: usize| [self.polynomials[fragment].solution, self.polynomials[fragment].adjoint];
+        let inherited = finer.inherit(&self.grid, own);
+        inherited.into_iter().map(|[solution, adjoint]| Polynomials { solution, adjoint }).collect()
+    }
+
+    /// The maker of its cells' quadrature rules.
+    pub(crate) fn integrator<'a>(&'a self, problem: &'a Problem<D>) -> Integrator<'a, D> {
+        Goal::at(problem, &[], self.accuracy).integrator(&self.reference_cell)
+    }
+
+    /// How well the flows balance the sources.
     pub(crate) fn throughput(&self, problem: &Problem<D>) -> Throughput {
         Throughput::of(&self.grid, &self.polynomials, problem)
     }
 
-    /// One of the goal's functionals by plain quadrature, and some random places at which its error can be probed.
-    pub(crate) fn probes(
-        &self,
-        goal: Goal<D>,
-        index: usize,
-        count: usize,
-        rng: &mut Rng,
-        limits: Limits,
-    ) -> Result<(f64, Vec<Probe<D>>), Stop> {
-        let integrator = goal.integrator(&self.reference_cell);
-        let solution = Solution {
-            grid: &self.grid,
-            polynomials: &self.polynomials,
-            integrator: &integrator,
-            functionals: goal.functionals,
-            is_cancelled: limits.is_cancelled,
-        };
-        solution.probes(&goal.functionals[index], &self.responses[index], count, rng)
+    /// The fragments that hold some points, if its errors hold on all of them.
+    pub(crate) fn estimated_fragments(&self, points: &[Point<D>]) -> Option<Vec<usize>> {
+        let locations = Location::one_in_each_fragment(&self.grid, points);
+        let fragments: Vec<usize> = locations.iter().map(|location| location.fragment).collect();
+        if self.is_estimated_everywhere {
+            return Some(fragments);
+        }
+        let wanted: FxHashSet<usize> = self.wanted.iter().copied().collect();
+        fragments.iter().all(|fragment| wanted.contains(fragment)).then_some(fragments)
+    }
+
+    /// The fragments to refine, so as to bring the error on some toward `target`. There are none if floats forbid that.
+    pub(crate) fn marked_for(&self, fragments: &[usize], target: f64) -> Vec<usize> {
+        let least = 2.0 * self.errors.floor;
+        if self.error_on(fragments) <= least {
+            return Vec::new();
+        }
+        marked_for_points(&self.errors, fragments, target.max(least))
     }
 
     /// `None` if the grid has no solid there.
@@ -300,9 +269,9 @@ impl<const D: usize> Approximation<D> {
         self.grid.fragment_at(point, memory).map_or(f64::INFINITY, |fragment| self.reaches[fragment])
     }
 
-    /// The greatest error at the goal's points.
-    pub(crate) fn error(&self) -> f64 {
-        self.wanted
+    /// The greatest error on some fragments.
+    pub(crate) fn error_on(&self, fragments: &[usize]) -> f64 {
+        fragments
             .iter()
             .fold(0.0, |greatest, &fragment| greatest.max(self.errors.fragments[fragment].total()))
     }
@@ -313,33 +282,56 @@ impl<const D: usize> Approximation<D> {
     }
 }
 
-/// The loads for a mean of the solution over some points, with one point standing for all in its fragment. Points that
-/// were more polluted on the `coarser` grid count for more, so that refining goes after the worst.
+/// A point with the fragment that holds it.
+struct Location<const D: usize> {
+    fragment: usize,
+    point: Point<D>,
+}
+
+impl<const D: usize> Location<D> {
+    /// The first of the points in each fragment that has a solution. It stands for all that are there.
+    fn one_in_each_fragment(grid: &Grid<D>, points: &[Point<D>]) -> Vec<Self> {
+        let fragments =
+            parallel::map(points, Memory::default, |memory, &point| grid.fragment_at(point, memory));
+        let mut is_left = grid.is_solvable.clone();
+        let located = points.iter().zip(fragments);
+        located
+            .filter_map(|(&point, fragment)| Some(Self { fragment: fragment?, point }))
+            .filter(|location| std::mem::take(&mut is_left[location.fragment]))
+            .collect()
+    }
+
+    fn of_all_fragments(grid: &Grid<D>) -> Vec<Self> {
+        let locate = |fragment: usize| {
+            let point = grid.leaf_with(fragment).element.point_at(grid.fragment(fragment).centre);
+            Self { fragment, point }
+        };
+        (0..grid.fragment_count()).filter(|&fragment| grid.is_solvable[fragment]).map(locate).collect()
+    }
+}
+
+/// The loads for a mean of the solution over some points. Points that were more polluted on the `coarser` grid count
+/// for more, so that refining goes after the worst.
 fn adjoint_loads<const D: usize>(
     grid: &Grid<D>,
-    points: &[Point<D>],
+    locations: &[Location<D>],
     coarser: Option<&Approximation<D>>,
 ) -> Loads {
-    let locate = |memory: &mut Memory, &point| ensure_default_mode(|| grid.fragment_at(point, memory));
-    let fragments: Vec<Option<usize>> = points.par_iter().map_init(Memory::default, locate).collect();
-    let mut is_left = grid.is_solvable.clone();
-    let mut weighted = Vec::new();
     let memory = &mut Memory::default();
-    let worst = coarser.map_or(0.0, Approximation::error);
-    for (&point, fragment) in points.iter().zip(fragments) {
-        if let Some(fragment) = fragment.filter(|&fragment| std::mem::take(&mut is_left[fragment])) {
-            let before = coarser
-                .and_then(|coarser| Some(coarser.errors.fragments[coarser.grid.fragment_at(point, memory)?]));
-            let share = before.map_or(1.0, |error| error.pollution / worst);
-            // The minimum turns the NaN of an exact solution into 1.
-            weighted.push((fragment, point, share.min(1.0).powi(2).max(1e-3)));
-        }
-    }
-    let total: f64 = weighted.iter().map(|(_, _, weight)| weight).sum();
-    let load = |(fragment, point, weight): (usize, Point<D>, f64)| {
+    let worst = coarser.map_or(0.0, |coarser| coarser.error_on(&coarser.wanted));
+    let weight = |location: &Location<D>| {
+        let before = coarser.and_then(|coarser| {
+            Some(coarser.errors.fragments[coarser.grid.fragment_at(location.point, memory)?])
+        });
+        // The minimum turns the NaN of an exact solution into 1.
+        before.map_or(1.0, |error| error.pollution / worst).min(1.0).powi(2).max(1e-3)
+    };
+    let weights: Vec<f64> = locations.iter().map(weight).collect();
+    let total: f64 = weights.iter().sum();
+    let load = |(&Location { fragment, point }, weight): (&Location<D>, f64)| {
         let mut load = [0.0; _];
         Basis::at(grid.leaf_with(fragment).element.local(point)).add_values(weight / total, &mut load);
         (fragment, load)
     };
-    weighted.into_iter().map(load).collect()
+    locations.iter().zip(weights).map(load).collect()
 }

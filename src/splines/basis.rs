@@ -9,12 +9,12 @@ use std::array::from_fn;
 use crate::numerics::vector::Point;
 
 /// The most slots in either dimension.
-pub(super) const MAX_SLOTS: usize = 27;
+pub(crate) const MAX_SLOTS: usize = 27;
 /// The most splines along one axis.
-pub(super) const MAX_PLACES: usize = 4;
+pub(crate) const MAX_PLACES: usize = 4;
 
 /// A number for each slot, such as the coefficients of a polynomial on the cell.
-pub(super) type Slots = [f64; MAX_SLOTS];
+pub(crate) type Slots = [f64; MAX_SLOTS];
 
 /// The coefficients of each spline along an axis, from the constant one up.
 const QUADRATIC: [[f64; MAX_PLACES]; MAX_PLACES] =
@@ -28,7 +28,7 @@ const CUBIC: [[f64; MAX_PLACES]; MAX_PLACES] = [
 
 /// A polynomial's derivatives at a point, by the cell's own coordinates.
 #[derive(Clone, Copy)]
-pub(super) struct Derivatives<const D: usize> {
+pub(crate) struct Derivatives<const D: usize> {
     pub value: f64,
     pub gradient: Point<D>,
     pub laplacian: f64,
@@ -43,18 +43,18 @@ struct AlongAxis {
 }
 
 /// The splines of a cell at one point.
-pub(super) struct Basis<const D: usize>([AlongAxis; 3]);
+pub(crate) struct Basis<const D: usize>([AlongAxis; 3]);
 
 impl<const D: usize> Basis<D> {
-    pub(super) const DEGREE: usize = if D == 2 { 3 } else { 2 };
-    pub(super) const PLACES: usize = Self::DEGREE + 1;
-    pub(super) const SLOTS: usize = Self::PLACES.pow(D as u32);
-    pub(super) const POLYNOMIALS: [[f64; MAX_PLACES]; MAX_PLACES] = if D == 2 { CUBIC } else { QUADRATIC };
+    pub(crate) const DEGREE: usize = if D == 2 { 3 } else { 2 };
+    pub(crate) const PLACES: usize = Self::DEGREE + 1;
+    pub(crate) const SLOTS: usize = Self::PLACES.pow(D as u32);
+    pub(crate) const POLYNOMIALS: [[f64; MAX_PLACES]; MAX_PLACES] = if D == 2 { CUBIC } else { QUADRATIC };
     /// In 2D, the third axis has the one spline 1.
     const LAYERS: usize = if D == 2 { 1 } else { Self::PLACES };
 
     #[inline]
-    pub(super) fn at(local: Point<D>) -> Self {
+    pub(crate) fn at(local: Point<D>) -> Self {
         let constant = AlongAxis { values: [1.0, 0.0, 0.0, 0.0], slopes: [0.0; 4], bends: [0.0; 4] };
         Self(from_fn(|axis| {
             let Some(&t) = local.get(axis) else { return constant };
@@ -68,18 +68,18 @@ impl<const D: usize> Basis<D> {
 
     /// A slot's place along an axis.
     #[inline]
-    pub(super) fn place(slot: usize, axis: usize) -> usize {
+    pub(crate) fn place(slot: usize, axis: usize) -> usize {
         slot / Self::stride(axis) % Self::PLACES
     }
 
     /// The difference between slots that are neighbours along an axis.
     #[inline]
-    pub(super) fn stride(axis: usize) -> usize {
+    pub(crate) fn stride(axis: usize) -> usize {
         [1, Self::PLACES, Self::PLACES * Self::PLACES][axis]
     }
 
     /// A polynomial's coefficients of the powers of the cell's own coordinates. A slot's places are then its powers.
-    pub(super) fn monomials(polynomial: &Slots) -> Slots {
+    pub(crate) fn monomials(polynomial: &Slots) -> Slots {
         let share = |slot: usize, monomial: usize| {
             (0..D)
                 .map(|axis| Self::POLYNOMIALS[Self::place(slot, axis)][Self::place(monomial, axis)])
@@ -90,7 +90,7 @@ impl<const D: usize> Basis<D> {
 
     /// Adds `weight` times each spline's value.
     #[inline]
-    pub(super) fn add_values(&self, weight: f64, sums: &mut Slots) {
+    pub(crate) fn add_values(&self, weight: f64, sums: &mut Slots) {
         let [x, y, z] = &self.0;
         for k in 0..Self::LAYERS {
             for j in 0..Self::PLACES {
@@ -104,7 +104,7 @@ impl<const D: usize> Basis<D> {
 
     /// Adds each spline's derivative along a vector.
     #[inline]
-    pub(super) fn add_slopes(&self, direction: Point<D>, sums: &mut Slots) {
+    pub(crate) fn add_slopes(&self, direction: Point<D>, sums: &mut Slots) {
         let [x, y, z] = &self.0;
         for k in 0..Self::LAYERS {
             for j in 0..Self::PLACES {
@@ -121,7 +121,7 @@ impl<const D: usize> Basis<D> {
 
     /// The derivatives of the polynomial with these coefficients.
     #[inline]
-    pub(super) fn combine(&self, coefficients: &Slots) -> Derivatives<D> {
+    pub(crate) fn combine(&self, coefficients: &Slots) -> Derivatives<D> {
         let [x, y, z] = &self.0;
         let mut value = 0.0;
         let mut gradient = [0.0; 3];
@@ -154,7 +154,7 @@ impl<const D: usize> Basis<D> {
     }
 
     /// The slots of a parent that make up one slot of a child, each with its share.
-    pub(super) fn parents_of(halves: [usize; D], child_slot: usize) -> smallvec::SmallVec<[(usize, f64); 9]> {
+    pub(crate) fn parents_of(halves: [usize; D], child_slot: usize) -> smallvec::SmallVec<[(usize, f64); 9]> {
         let mut parents = smallvec::smallvec![(0, 1.0)];
         for (axis, half) in halves.into_iter().enumerate() {
             let so_far = std::mem::replace(&mut parents, smallvec::SmallVec::new());
@@ -173,12 +173,12 @@ impl<const D: usize> Basis<D> {
     }
 
     /// The coefficients of a linear function of the cell's own coordinates: its values at the splines' centres.
-    pub(super) fn of_linear(function: impl Fn(Point<D>) -> f64) -> Slots {
+    pub(crate) fn of_linear(function: impl Fn(Point<D>) -> f64) -> Slots {
         from_fn(|slot| function(from_fn(|axis| Self::place(slot, axis) as f64 - 0.5 * Self::DEGREE as f64)))
     }
 
     /// The coefficients of the same polynomial on a child.
-    pub(super) fn restricted(mut coefficients: Slots, halves: [usize; D]) -> Slots {
+    pub(crate) fn restricted(mut coefficients: Slots, halves: [usize; D]) -> Slots {
         for (axis, half) in halves.into_iter().enumerate() {
             let shares: [[f64; MAX_PLACES]; MAX_PLACES] =
                 from_fn(|child| from_fn(|parent| Self::share_along_axis(parent, half, child)));

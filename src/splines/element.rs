@@ -2,16 +2,45 @@
 
 use std::array::from_fn;
 
+use smallvec::SmallVec;
+
 use super::basis::Slots;
-use super::flows::Flow;
 use super::fragments::{Locator, Opening};
 use super::samples::{SurfaceSample, VolumeSample};
+use crate::numerics::cholesky::inner_product;
 use crate::numerics::vector::Point;
 use crate::quadrature::CutBox;
 use crate::surface::Memory;
 
+/// A flow into one fragment, as a function of its polynomial.
+pub(crate) struct Flow {
+    /// The entry that it comes through, or `None` for the source less the screening.
+    pub entry: Option<usize>,
+    pub factors: Slots,
+    pub constant: f64,
+    /// For each Dirichlet entry in the cell, what the constant would be if that were held at 1, and the others at 0.
+    pub responses: SmallVec<[(usize, f64); 2]>,
+}
+
+impl Flow {
+    pub(crate) fn through(entry: Option<usize>) -> Self {
+        Self { entry, factors: [0.0; _], constant: 0.0, responses: SmallVec::new() }
+    }
+
+    pub(crate) fn at(&self, solution: &Slots) -> f64 {
+        self.constant + inner_product(&self.factors, solution)
+    }
+
+    /// How far rounding may move it.
+    pub(crate) fn rounding_at(&self, solution: &Slots) -> f64 {
+        let terms =
+            self.factors.iter().zip(solution).map(|(factor, coefficient)| (factor * coefficient).abs());
+        f64::EPSILON * (self.constant.abs() + terms.sum::<f64>())
+    }
+}
+
 /// The integrals over one fragment.
-pub(super) struct Fragment<const D: usize> {
+pub(crate) struct Fragment<const D: usize> {
     /// Packed.
     pub matrix: Box<[f64]>,
     pub load: Slots,
@@ -26,19 +55,18 @@ pub(super) struct Fragment<const D: usize> {
     pub dirichlet_area: f64,
     pub volume_samples: Vec<VolumeSample<D>>,
     pub surface_samples: Vec<SurfaceSample<D>>,
-    /// It is empty unless flows were asked for.
     pub flows: Vec<Flow>,
 }
 
 impl<const D: usize> Fragment<D> {
     /// Whether anything in it ties the solution to a level.
-    pub(super) fn absorbs(&self) -> bool {
+    pub(crate) fn absorbs(&self) -> bool {
         self.absorption > 0.0 || self.dirichlet_area > 0.0
     }
 }
 
 /// The entries between the slots of two fragments that meet at an interface.
-pub(super) struct Coupling {
+pub(crate) struct Coupling {
     pub rows_of: usize,
     pub columns_of: usize,
     /// Row by row.
@@ -47,7 +75,7 @@ pub(super) struct Coupling {
 
 /// What the quadrature of a cell may have missed.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Doubts {
+pub(crate) struct RuleErrors {
     /// Surface that was not proven to be a graph.
     pub area: f64,
     /// The error in the integrals of the source and of the walls' fluxes.
@@ -63,12 +91,12 @@ pub(super) struct Doubts {
 }
 
 /// One cell of the grid with its integrals.
-pub(super) struct Element<const D: usize> {
+pub(crate) struct Element<const D: usize> {
     pub cut_box: CutBox<D>,
     pub fragments: Vec<Fragment<D>>,
     pub couplings: Vec<Coupling>,
     pub openings: Vec<Opening<D>>,
-    pub doubts: Doubts,
+    pub rule_errors: RuleErrors,
     /// It is empty unless there are several fragments.
     pub locator: Locator<D>,
     /// How many quadrature points it took.
@@ -77,33 +105,33 @@ pub(super) struct Element<const D: usize> {
 
 impl<const D: usize> Element<D> {
     #[inline]
-    pub(super) fn width(&self) -> f64 {
+    pub(crate) fn width(&self) -> f64 {
         self.cut_box.region.0[0].hi - self.cut_box.region.0[0].lo
     }
 
     /// A point in the cell's own coordinates.
     #[inline]
-    pub(super) fn local(&self, point: Point<D>) -> Point<D> {
+    pub(crate) fn local(&self, point: Point<D>) -> Point<D> {
         let scale = 1.0 / self.width();
         from_fn(|axis| (point[axis] - self.cut_box.region.0[axis].lo) * scale - 0.5)
     }
 
     /// A point of a fragment.
-    pub(super) fn witness(&self, fragment: usize) -> Point<D> {
+    pub(crate) fn witness(&self, fragment: usize) -> Point<D> {
         self.point_at(self.fragments[fragment].volume_samples[0].local)
     }
 
     /// The point with these coordinates in the cell.
-    pub(super) fn point_at(&self, local: Point<D>) -> Point<D> {
+    pub(crate) fn point_at(&self, local: Point<D>) -> Point<D> {
         from_fn(|axis| self.cut_box.region.0[axis].lo + (local[axis] + 0.5) * self.width())
     }
 
     #[inline]
-    pub(super) fn fragment_at(&self, point: Point<D>, memory: &mut Memory) -> usize {
+    pub(crate) fn fragment_at(&self, point: Point<D>, memory: &mut Memory) -> usize {
         self.locator.fragment_at(point, memory)
     }
 
-    pub(super) fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         let of_fragment = |fragment: &Fragment<D>| {
             size_of_val(fragment)
                 + size_of_val(&*fragment.matrix)

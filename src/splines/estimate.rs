@@ -15,11 +15,11 @@ use rayon::prelude::*;
 
 use super::basis::{Basis, Slots};
 use super::grid::Grid;
-use super::growth::Stop;
 use super::residuals::{Gauge, Residual, Wavelengths, wavelength};
 use super::space::Space;
+use super::stop::Stop;
 use super::system::{Polynomials, System};
-use crate::base::ensure_default_mode;
+use crate::base::parallel;
 use crate::interval::region::Region;
 use crate::numerics::vector::{norm, scaled};
 
@@ -43,7 +43,7 @@ const FLOOR: f64 = 5e-9;
 
 /// The estimates for one fragment.
 #[derive(Clone, Copy, Default)]
-pub(super) struct FragmentError {
+pub(crate) struct FragmentError {
     pub local: f64,
     pub pollution: f64,
     /// That of each component of the gradient.
@@ -53,12 +53,12 @@ pub(super) struct FragmentError {
 }
 
 impl FragmentError {
-    pub(super) fn total(&self) -> f64 {
+    pub(crate) fn total(&self) -> f64 {
         (self.local * self.local + self.pollution * self.pollution).sqrt()
     }
 }
 
-pub(super) struct Errors {
+pub(crate) struct Errors {
     pub fragments: Vec<FragmentError>,
     /// The sum of all influences.
     pub influence: f64,
@@ -70,8 +70,8 @@ pub(super) struct Errors {
     pub range: f64,
 }
 
-/// A solution with what is known of how it came about.
-pub(super) struct Evidence<'a, const D: usize> {
+/// A solution with what is known of how it came about, from which its errors follow.
+pub(crate) struct Estimator<'a, const D: usize> {
     pub grid: &'a Grid<D>,
     pub space: &'a Space,
     pub polynomials: &'a [Polynomials],
@@ -102,11 +102,14 @@ struct Measured {
     slope_change: f64,
 }
 
-impl<const D: usize> Evidence<'_, D> {
-    pub(super) fn errors(&self, system: &mut System<D>) -> Result<Errors, Stop> {
+impl<const D: usize> Estimator<'_, D> {
+    pub(crate) fn errors(&self, system: &mut System<D>) -> Result<Errors, Stop> {
         let count = self.grid.fragment_count();
-        let measure = |fragment| ensure_default_mode(|| self.measure(fragment));
-        let measured: Vec<Measured> = (0..count).into_par_iter().with_min_len(64).map(measure).collect();
+        let measured = parallel::map(
+            (0..count).into_par_iter().with_min_len(64),
+            || (),
+            |(), fragment| self.measure(fragment),
+        );
         let means = || {
             (0..count)
                 .filter(|&fragment| self.grid.is_solvable[fragment])
@@ -176,13 +179,13 @@ impl<const D: usize> Evidence<'_, D> {
     }
 
     /// The wavelength of the error on a fragment.
-    pub(super) fn length(&self, index: usize) -> f64 {
+    pub(crate) fn length(&self, index: usize) -> f64 {
         wavelength(D) * self.space.resolutions[index]
     }
 
     /// The same, with that of the error which a wall causes. Splines that bridge a wall cannot part across it anywhere in
     /// their support, so that error is as long as the support is.
-    pub(super) fn wavelengths(&self, index: usize) -> Wavelengths {
+    pub(crate) fn wavelengths(&self, index: usize) -> Wavelengths {
         let support = self.grid.leaf_with(index).element.width() * Basis::<D>::DEGREE as f64;
         let within = self.length(index);
         Wavelengths { within, on_walls: within.max(support * f64::from(self.space.bridging_shares[index])) }
@@ -221,12 +224,12 @@ impl<const D: usize> Evidence<'_, D> {
 
     /// How far the rounding of a fragment's matrix may move what an adjoint is of. It matters where little holds the level
     /// of a part that conducts well.
-    pub(super) fn rounding_in(&self, index: usize, [solution, adjoint]: [Residual; 2]) -> f64 {
+    pub(crate) fn rounding_in(&self, index: usize, [solution, adjoint]: [Residual; 2]) -> f64 {
         self.grid.leak(index) * solution.mean.abs() * adjoint.mean.abs()
     }
 
     /// An error in the data is not orthogonal to the splines, so the adjoint itself carries it, and not its error.
-    pub(super) fn influence_of_rule(
+    pub(crate) fn influence_of_rule(
         &self,
         index: usize,
         [solution, adjoint]: [Residual; 2],
@@ -234,18 +237,19 @@ impl<const D: usize> Evidence<'_, D> {
     ) -> f64 {
         let element = &self.grid.leaf_with(index).element;
         let fragment = self.grid.fragment(index);
-        let doubts = element.doubts;
+        let rule_errors = element.rule_errors;
         let adjoint_size = adjoint.mean.abs() + adjoint.flux * element.width() / fragment.conductivity;
         let flux = solution.flux.max(fragment.conductivity * range / self.core.width());
-        let inflow = doubts.inflow
-            + doubts.absorption * solution.mean.abs()
-            + doubts.area * flux
-            + doubts.inexactness * solution.exchange;
-        let of_value = doubts.value * adjoint.flux * element.width().powi(D as i32 - 1);
+        let inflow = rule_errors.inflow
+            + rule_errors.absorption * solution.mean.abs()
+            + rule_errors.area * flux
+            + rule_errors.inexactness * solution.exchange;
+        let of_value = rule_errors.value * adjoint.flux * element.width().powi(D as i32 - 1);
         // The errors of the rule in the stiffness mostly cancel, while those in the data may all have one sign.
-        let of_stiffness = 0.02 * doubts.inexactness * solution.flux * adjoint.flux * fragment.volume
+        let of_stiffness = 0.02 * rule_errors.inexactness * solution.flux * adjoint.flux * fragment.volume
             / fragment.conductivity;
-        let of_conductivity = doubts.conductivity * solution.own_energy.sqrt() * adjoint.own_energy.sqrt();
+        let of_conductivity =
+            rule_errors.conductivity * solution.own_energy.sqrt() * adjoint.own_energy.sqrt();
         inflow * adjoint_size + of_value + of_stiffness + of_conductivity
     }
 
@@ -265,10 +269,7 @@ impl<const D: usize> Evidence<'_, D> {
             }
             load
         };
-        let loads: Vec<Slots> = (0..error_shares.len())
-            .into_par_iter()
-            .map(|index| ensure_default_mode(|| load(index)))
-            .collect();
+        let loads: Vec<Slots> = parallel::map(0..error_shares.len(), || (), |(), index| load(index));
         let drift = |(index, response): (usize, &Slots)| {
             Basis::at(self.grid.fragment(index).centre).combine(response).value.abs()
         };
@@ -281,11 +282,11 @@ impl<const D: usize> Evidence<'_, D> {
         let local = |index: usize| {
             let element = &self.grid.leaf_with(index).element;
             let conductance = self.grid.fragment(index).conductivity * element.width().powi(D as i32 - 2);
-            let (doubts, solution) = (element.doubts, measured[index].solution);
-            let inflow = doubts.inflow
-                + doubts.absorption * solution.mean.abs()
-                + doubts.conductivity.min(1.0) * solution.flux * element.width().powi(D as i32 - 1);
-            let of_data = doubts.value + inflow / conductance;
+            let (rule_errors, solution) = (element.rule_errors, measured[index].solution);
+            let inflow = rule_errors.inflow
+                + rule_errors.absorption * solution.mean.abs()
+                + rule_errors.conductivity.min(1.0) * solution.flux * element.width().powi(D as i32 - 1);
+            let of_data = rule_errors.value + inflow / conductance;
             (energies[index] / stiffnesses[index]).sqrt().max(0.5 * solution.miss) + of_data
         };
         self.grid.spread((0..measured.len()).map(local).collect(), SPREAD, RINGS)

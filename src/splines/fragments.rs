@@ -3,8 +3,8 @@
 //! In doubt, two zones are joined. A false bridge shows as a residual, and refining removes it. A false gap would not
 //! show at all.
 
+use super::equation::Equation;
 use crate::base::Result;
-use crate::domain::Equation;
 use crate::interval::region::Region;
 use crate::numerics::union_find::UnionFind;
 use crate::numerics::vector::Point;
@@ -13,7 +13,7 @@ use crate::surface::Memory;
 
 /// A point at which a fragment meets a face of its cell.
 #[derive(Clone, Copy)]
-pub(super) struct Opening<const D: usize> {
+pub(crate) struct Opening<const D: usize> {
     pub point: Point<D>,
     pub axis: u8,
     pub is_upper: bool,
@@ -21,17 +21,17 @@ pub(super) struct Opening<const D: usize> {
 }
 
 /// One arrangement of a cell, with the fragment of each of its zones that is in the solid.
-pub(super) struct LabelledBox<const D: usize> {
+pub(crate) struct LabelledBox<const D: usize> {
     pub arrangement: Arrangement<D>,
     zones: Vec<(Signs, usize)>,
 }
 
 /// Finds the fragment that holds a point of a cell.
-pub(super) struct Locator<const D: usize>(pub Vec<LabelledBox<D>>);
+pub(crate) struct Locator<const D: usize>(pub Vec<LabelledBox<D>>);
 
 impl<const D: usize> Locator<D> {
     /// For a point that rounding has put outside the solid, it is the nearest.
-    pub(super) fn fragment_at(&self, point: Point<D>, memory: &mut Memory) -> usize {
+    pub(crate) fn fragment_at(&self, point: Point<D>, memory: &mut Memory) -> usize {
         let distance = |labelled: &&LabelledBox<D>| labelled.arrangement.region().distance(point);
         let nearest = self.0.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
         nearest.map_or(0, |labelled| labelled.label_at(point, memory))
@@ -48,13 +48,13 @@ impl<const D: usize> LabelledBox<D> {
     }
 
     /// The label of the zone with exactly these signs, if that is in the solid.
-    pub(super) fn label_of(&self, signs: Signs) -> Option<usize> {
+    pub(crate) fn label_of(&self, signs: Signs) -> Option<usize> {
         self.zones.iter().find(|zone| zone.0 == signs).map(|zone| zone.1)
     }
 }
 
 /// A cell's rules, and which fragment each of their zones belongs to.
-pub(super) struct Fragments<const D: usize> {
+pub(crate) struct Fragments<const D: usize> {
     pub count: usize,
     pub boxes: Vec<LabelledBox<D>>,
     /// One for each box.
@@ -63,7 +63,7 @@ pub(super) struct Fragments<const D: usize> {
 }
 
 impl<const D: usize> Fragments<D> {
-    pub(super) fn find(
+    pub(crate) fn find(
         cell: &Region<D>,
         arrangements: Vec<Arrangement<D>>,
         order: impl Fn(&Arrangement<D>) -> Order,

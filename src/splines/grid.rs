@@ -4,76 +4,24 @@ use std::array::from_fn;
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::basis::{Basis, Slots};
 use super::element::{Element, Fragment};
-use crate::base::ensure_default_mode;
+use crate::base::parallel;
 use crate::interval::Interval;
 use crate::interval::region::Region;
+use crate::numerics::cell::{CellId, LAST_LEVEL};
 use crate::numerics::union_find::UnionFind;
 use crate::numerics::vector::Point;
 use crate::surface::Memory;
 
-/// No cell is of a finer level than this. The quadrature's own limit on a box's width comes first.
-const LAST_LEVEL: u32 = 42;
-
 /// A leaf's detail is within reach of steps of this many widths.
 const REACH: f64 = 8.0;
 
-/// A cell of the tree. A level has `2^level` cells along each axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct CellId<const D: usize> {
-    pub level: u32,
-    pub index: [i64; D],
-}
-
-impl<const D: usize> CellId<D> {
-    pub(super) const ROOT: Self = Self { level: 0, index: [0; D] };
-
-    /// The cell that holds it on a level that is no finer than its own.
-    pub(super) fn ancestor(self, level: u32) -> Self {
-        Self { level, index: self.index.map(|index| index >> (self.level - level)) }
-    }
-
-    /// They are in the order of [`Region::orthants`].
-    pub(super) fn child(self, orthant: usize) -> Self {
-        Self {
-            level: self.level + 1,
-            index: from_fn(|axis| 2 * self.index[axis] + ((orthant >> axis) & 1) as i64),
-        }
-    }
-
-    /// Which half of its parent it is in, along each axis.
-    pub(super) fn halves(self) -> [usize; D] {
-        self.index.map(|index| (index & 1) as usize)
-    }
-
-    /// It and the cells of its level that touch it.
-    pub(super) fn neighbourhood(self) -> impl Iterator<Item = Self> {
-        (0..3_i64.pow(D as u32)).map(move |number| Self {
-            level: self.level,
-            index: from_fn(|axis| self.index[axis] + number / 3_i64.pow(axis as u32) % 3 - 1),
-        })
-    }
-
-    /// Its place on Morton's curve, along which neighbours in space are mostly close.
-    fn morton_key(self) -> u128 {
-        let mut key = 0;
-        for bit in 0..self.level {
-            for axis in 0..D {
-                let place = (bit + LAST_LEVEL - self.level) as usize * D + axis;
-                key |= (((self.index[axis] >> bit) & 1) as u128) << place;
-            }
-        }
-        key
-    }
-}
-
 #[derive(Clone)]
-pub(super) struct Leaf<const D: usize> {
+pub(crate) struct Leaf<const D: usize> {
     pub id: CellId<D>,
     pub element: Arc<Element<D>>,
 }
@@ -86,7 +34,7 @@ enum Node {
 
 /// Two fragments that meet at a face. The second is on a level that is no finer.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Link {
+pub(crate) struct Link {
     pub from: u32,
     pub to: u32,
     pub axis: u8,
@@ -95,7 +43,7 @@ pub(super) struct Link {
 }
 
 /// The cells that hold some of the solid. Fragments are numbered through all of them, leaf by leaf.
-pub(super) struct Grid<const D: usize> {
+pub(crate) struct Grid<const D: usize> {
     pub cube: Region<D>,
     /// In Morton's order.
     pub leaves: Vec<Leaf<D>>,
@@ -112,7 +60,7 @@ pub(super) struct Grid<const D: usize> {
 }
 
 impl<const D: usize> Grid<D> {
-    pub(super) fn new(cube: Region<D>, mut leaves: Vec<Leaf<D>>) -> Self {
+    pub(crate) fn new(cube: Region<D>, mut leaves: Vec<Leaf<D>>) -> Self {
         leaves.sort_by_cached_key(|leaf| leaf.id.morton_key());
         let first_level = leaves.iter().map(|leaf| leaf.id.level).min().unwrap_or(0);
         let mut nodes = FxHashMap::default();
@@ -138,29 +86,26 @@ impl<const D: usize> Grid<D> {
             links: Vec::new(),
             is_solvable: Vec::new(),
         };
-        let links_of = |memory: &mut Memory, leaf| ensure_default_mode(|| grid.links_of(leaf, memory));
-        grid.links = (0..grid.leaves.len())
-            .into_par_iter()
-            .map_init(Memory::default, links_of)
-            .flatten_iter()
-            .collect();
+        grid.links =
+            parallel::map(0..grid.leaves.len(), Memory::default, |memory, leaf| grid.links_of(leaf, memory))
+                .concat();
         grid.is_solvable = grid.find_solvable();
         grid
     }
 
-    pub(super) fn fragment_count(&self) -> usize {
+    pub(crate) fn fragment_count(&self) -> usize {
         self.leaf_of.len()
     }
 
     /// The conductance by which rounding ties a fragment to the reference value. A constant has no stiffness, but the rows
     /// of a rounded matrix do not sum to zero.
-    pub(super) fn leak(&self, fragment: usize) -> f64 {
+    pub(crate) fn leak(&self, fragment: usize) -> f64 {
         let Fragment { conductivity, volume, .. } = self.fragment(fragment);
         0.5 * f64::EPSILON * conductivity * volume / self.leaf_with(fragment).element.width().powi(2)
     }
 
     /// The range of the fragments' conductivities.
-    pub(super) fn conductivities(&self) -> Interval {
+    pub(crate) fn conductivities(&self) -> Interval {
         let each =
             (0..self.fragment_count()).map(|fragment| Interval::thin(self.fragment(fragment).conductivity));
         each.reduce(Interval::hull).unwrap_or(Interval::thin(1.0))
@@ -168,28 +113,28 @@ impl<const D: usize> Grid<D> {
 
     /// The numbers of a leaf's fragments.
     #[inline]
-    pub(super) fn fragments_of(&self, leaf: usize) -> Range<usize> {
+    pub(crate) fn fragments_of(&self, leaf: usize) -> Range<usize> {
         self.first_fragments[leaf]..self.first_fragments[leaf + 1]
     }
 
     #[inline]
-    pub(super) fn leaf_with(&self, fragment: usize) -> &Leaf<D> {
+    pub(crate) fn leaf_with(&self, fragment: usize) -> &Leaf<D> {
         &self.leaves[self.leaf_of[fragment] as usize]
     }
 
     /// The number of the first fragment in the same leaf.
     #[inline]
-    pub(super) fn first_beside(&self, fragment: usize) -> usize {
+    pub(crate) fn first_beside(&self, fragment: usize) -> usize {
         self.first_fragments[self.leaf_of[fragment] as usize]
     }
 
     #[inline]
-    pub(super) fn fragment(&self, fragment: usize) -> &Fragment<D> {
+    pub(crate) fn fragment(&self, fragment: usize) -> &Fragment<D> {
         &self.leaf_with(fragment).element.fragments[fragment - self.first_beside(fragment)]
     }
 
     /// The leaf that is a cell, or holds it. There is none if the cell is split, or has no solid.
-    pub(super) fn leaf_over(&self, cell: CellId<D>) -> Option<usize> {
+    pub(crate) fn leaf_over(&self, cell: CellId<D>) -> Option<usize> {
         match (self.first_level..=cell.level).rev().find_map(|level| self.nodes.get(&cell.ancestor(level)))? {
             Node::Leaf(leaf) => Some(*leaf as usize),
             Node::Split => None,
@@ -215,7 +160,7 @@ impl<const D: usize> Grid<D> {
 
     /// The fragment that holds a point of the solid or of its surface.
     #[inline]
-    pub(super) fn fragment_at(&self, point: Point<D>, memory: &mut Memory) -> Option<usize> {
+    pub(crate) fn fragment_at(&self, point: Point<D>, memory: &mut Memory) -> Option<usize> {
         let leaf = self.leaf_at(point).or_else(|| self.leaf_beside(point))?;
         Some(self.first_fragments[leaf] + self.leaves[leaf].element.fragment_at(point, memory))
     }
@@ -262,7 +207,7 @@ impl<const D: usize> Grid<D> {
     }
 
     /// The polynomials that the fragments of a `coarser` grid have, on the fragments of this one.
-    pub(super) fn inherit<const N: usize>(
+    pub(crate) fn inherit<const N: usize>(
         &self,
         coarser: &Self,
         polynomials_on: impl Fn(usize) -> [Slots; N] + Sync,
@@ -284,14 +229,11 @@ impl<const D: usize> Grid<D> {
             }
             polynomials
         };
-        let fragments = (0..self.fragment_count()).into_par_iter();
-        fragments
-            .map_init(Memory::default, |memory, fragment| ensure_default_mode(|| inherit(memory, fragment)))
-            .collect()
+        parallel::map(0..self.fragment_count(), Memory::default, inherit)
     }
 
     /// For each fragment, a measure of it plus those of the fragments that it is linked to.
-    pub(super) fn with_neighbours(&self, measure: impl Fn(usize) -> f64) -> Vec<f64> {
+    pub(crate) fn with_neighbours(&self, measure: impl Fn(usize) -> f64) -> Vec<f64> {
         let mut sums: Vec<f64> = (0..self.fragment_count()).map(&measure).collect();
         for link in &self.links {
             let [from, to] = [link.from, link.to].map(|fragment| fragment as usize);
@@ -305,7 +247,7 @@ impl<const D: usize> Grid<D> {
     }
 
     /// Raises each fragment's value to a share of its neighbours', for some rings of neighbours.
-    pub(super) fn spread(&self, mut values: Vec<f64>, share: f64, rings: usize) -> Vec<f64> {
+    pub(crate) fn spread(&self, mut values: Vec<f64>, share: f64, rings: usize) -> Vec<f64> {
         for _ in 0..rings {
             let before = values.clone();
             for link in &self.links {
@@ -318,7 +260,7 @@ impl<const D: usize> Grid<D> {
     }
 
     /// For each fragment, the least over all leaves of the distance to that leaf plus some of its widths.
-    pub(super) fn reaches(&self) -> Vec<f64> {
+    pub(crate) fn reaches(&self) -> Vec<f64> {
         let width = |fragment: usize| self.leaf_with(fragment).element.width();
         let mut reaches: Vec<f64> =
             (0..self.fragment_count()).map(|fragment| REACH * width(fragment)).collect();

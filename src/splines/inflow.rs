@@ -4,13 +4,13 @@ use super::fragments::{Fragments, LabelledBox};
 use super::integrator::{Integrator, Points};
 use super::samples::Sample;
 use crate::base::Result;
-use crate::domain::BoundaryData;
+use crate::problem::BoundaryData;
 use crate::quadrature::{Beyond, Order};
 use crate::surface::Memory;
 
 /// The error of a rule on the data, as a share of its difference from the rule of one order less. It is far less than
 /// this on smooth data, and about twice this at a jump that the rule does not follow.
-pub(super) const LOWER_ORDER_SHARE: f64 = 0.3;
+pub(crate) const LOWER_ORDER_SHARE: f64 = 0.3;
 
 /// A weighted sum of data.
 #[derive(Clone, Copy, Default)]
@@ -34,7 +34,7 @@ impl Mean {
 impl<const D: usize> Integrator<'_, D> {
     /// The error of the rule on data that vary, from a rule of one order less. Each gives their mean, so that the
     /// geometry's own error cancels.
-    pub(super) fn error_in_inflow(
+    pub(crate) fn error_in_inflow(
         &self,
         found: &Fragments<D>,
         points: &[Points<D>],

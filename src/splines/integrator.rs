@@ -1,14 +1,15 @@
 //! Integrates the equation over one cell.
 
 use super::basis::Basis;
-use super::doubts::DataWatch;
-use super::element::{Doubts, Element, Fragment};
+use super::data_watch::DataWatch;
+use super::element::{Element, Flow, Fragment, RuleErrors};
+use super::equation::{Equation, WallData};
 use super::fragments::{Fragments, Locator};
 use super::moments::{Moments, ReferenceCell};
 use super::samples::{SurfaceCondition, SurfaceSample, VolumeSample, thinned};
 use crate::base::Result;
-use crate::domain::{BoundaryData, Equation, WallData};
 use crate::numerics::vector::{Point, along, scaled};
+use crate::problem::BoundaryData;
 use crate::quadrature::{Arrangement, Beyond, CutBox, Order};
 use crate::surface::Memory;
 
@@ -19,7 +20,7 @@ const TYPICAL_ERROR: f64 = 0.3;
 
 /// All the quadrature points of one fragment, with their data.
 #[derive(Clone, Default)]
-pub(super) struct Points<const D: usize> {
+pub(crate) struct Points<const D: usize> {
     pub volume: Vec<VolumeSample<D>>,
     /// On Neumann and Robin walls.
     pub reflecting: Vec<SurfaceSample<D>>,
@@ -35,43 +36,41 @@ fn gain_per_point<const D: usize>(arrangement: &Arrangement<D>) -> f64 {
 }
 
 /// Makes the elements of one equation.
-pub(super) struct Integrator<'a, const D: usize> {
+pub(crate) struct Integrator<'a, const D: usize> {
     pub equation: Equation<'a, D>,
     pub reference: &'a ReferenceCell<D>,
     /// The relative error that the rule on a curved box may have at worst.
     pub tolerance: f64,
-    /// Whether each fragment keeps what flows into it.
-    pub keeps_flows: bool,
 }
 
 impl<const D: usize> Integrator<'_, D> {
     /// What the rules on some boxes may miss of their geometry.
-    pub(super) fn doubts_in(&self, arrangements: &[Arrangement<D>]) -> Doubts {
-        let mut doubts = Doubts::default();
+    pub(crate) fn rule_errors_in(&self, arrangements: &[Arrangement<D>]) -> RuleErrors {
+        let mut rule_errors = RuleErrors::default();
         let mut cut_area = 0.0;
         for arrangement in arrangements.iter().filter(|arrangement| !arrangement.is_uncut()) {
             let area = arrangement.cross_section();
             cut_area += area;
             if !arrangement.plan.has_graphs {
-                doubts.area += area;
+                rule_errors.area += area;
             } else if !arrangement.is_flat() {
-                doubts.inexactness += area
+                rule_errors.inexactness += area
                     * TYPICAL_ERROR
                     * gain_per_point(arrangement).powi(-(self.order(arrangement).outer as i32));
             }
         }
-        doubts.inexactness /= cut_area.max(f64::MIN_POSITIVE);
-        doubts
+        rule_errors.inexactness /= cut_area.max(f64::MIN_POSITIVE);
+        rule_errors
     }
 
     /// `None` if the cell holds none of the solid after all.
-    pub(super) fn element(
+    pub(crate) fn element(
         &self,
         cut_box: CutBox<D>,
         arrangements: Vec<Arrangement<D>>,
         memory: &mut Memory,
     ) -> Result<Option<Element<D>>> {
-        let doubts = self.doubts_in(&arrangements);
+        let rule_errors = self.rule_errors_in(&arrangements);
         let order = |arrangement: &Arrangement<D>| self.order(arrangement);
         let mut found = Fragments::find(&cut_box.region, arrangements, order, self.equation, memory)?;
         if found.count == 0 {
@@ -83,12 +82,12 @@ impl<const D: usize> Integrator<'_, D> {
             fragments: Vec::with_capacity(found.count),
             couplings: Vec::new(),
             openings: std::mem::take(&mut found.openings),
-            doubts,
+            rule_errors,
             locator: Locator(Vec::new()),
             points: found.rules.iter().map(|rule| rule.volume.len() + rule.surface.len()).sum(),
         };
         let mut points = self.points(&mut element, &found, memory)?;
-        element.doubts.inflow += self.error_in_inflow(&found, &points, memory)?;
+        element.rule_errors.inflow += self.error_in_inflow(&found, &points, memory)?;
         if found.count > 1 {
             element.locator = Locator(found.boxes);
         }
@@ -96,9 +95,7 @@ impl<const D: usize> Integrator<'_, D> {
         self.add_jump_terms(&mut element, &points);
         for (fragment, points) in element.fragments.iter_mut().zip(&mut points) {
             self.add_absorption_and_loads(fragment, points);
-            if self.keeps_flows {
-                self.add_flows(fragment, points);
-            }
+            self.add_flows(fragment, points);
             fragment.volume_samples = thinned(&mut points.volume);
             fragment.surface_samples = [&mut points.reflecting, &mut points.dirichlet, &mut points.interface]
                 .map(|kind| thinned(kind))
@@ -107,7 +104,7 @@ impl<const D: usize> Integrator<'_, D> {
         Ok(Some(element))
     }
 
-    pub(super) fn order(&self, arrangement: &Arrangement<D>) -> Order {
+    pub(crate) fn order(&self, arrangement: &Arrangement<D>) -> Order {
         let inner = Basis::<D>::PLACES;
         if arrangement.is_flat() || !arrangement.plan.has_graphs {
             return Order { inner, outer: inner, is_precise: false };
@@ -175,7 +172,7 @@ impl<const D: usize> Integrator<'_, D> {
                 }
                 kind.push(sample);
             }
-            watch.add_doubts(&labelled.arrangement, &mut element.doubts);
+            watch.add_doubts(&labelled.arrangement, &mut element.rule_errors);
         }
         Ok(all)
     }
@@ -235,5 +232,35 @@ impl<const D: usize> Integrator<'_, D> {
             }
         }
         self.reference.add_mass(&Moments::of(absorption), &mut fragment.matrix);
+    }
+}
+
+impl<const D: usize> Integrator<'_, D> {
+    /// Adds the flows other than those through Dirichlet walls, which come with Nitsche's terms.
+    pub(crate) fn add_flows(&self, fragment: &mut Fragment<D>, points: &Points<D>) {
+        let flows = &mut fragment.flows;
+        let mut add = |entry: Option<usize>, local: Point<D>, inflow: f64, absorbed: f64| {
+            let index = flows.iter().position(|flow| flow.entry == entry).unwrap_or_else(|| {
+                flows.push(Flow::through(entry));
+                flows.len() - 1
+            });
+            flows[index].constant += inflow;
+            if absorbed != 0.0 {
+                Basis::at(local).add_values(-absorbed, &mut flows[index].factors);
+            }
+        };
+        let screening = self.equation.screening();
+        for sample in points.volume.iter().filter(|sample| sample.material.source != 0.0 || screening != 0.0)
+        {
+            add(None, sample.local, sample.weight * sample.material.source, sample.weight * screening);
+        }
+        for sample in &points.reflecting {
+            if let SurfaceCondition::Wall(WallData { entry, data: BoundaryData::Robin { mu, value } }) =
+                sample.condition
+            {
+                add(Some(entry), sample.local, sample.weight * value, sample.weight * mu);
+            }
+        }
+        flows.shrink_to_fit();
     }
 }

@@ -1,8 +1,7 @@
 //! Puts Nitsche's terms into a cell's matrices, for its Dirichlet walls and its interfaces.
 
 use super::basis::Basis;
-use super::element::{Coupling, Element};
-use super::flows::Flow;
+use super::element::{Coupling, Element, Flow};
 use super::integrator::{Integrator, Points};
 use super::moments::packed;
 use super::nitsche::{JumpPoint, JumpSide, jump_terms};
@@ -14,7 +13,7 @@ const PENALTY: f64 = 4.0;
 impl<const D: usize> Element<D> {
     /// The first fragment's share in the mean flux across an interface. The mean leans on the side whose flux is better
     /// known: the larger, and the poorer conductor.
-    pub(super) fn share_in_flux(&self, fragments: [usize; 2], conductivities: [f64; 2]) -> f64 {
+    pub(crate) fn share_in_flux(&self, fragments: [usize; 2], conductivities: [f64; 2]) -> f64 {
         let [own, other] = [0, 1].map(|side| self.fragments[fragments[side]].volume / conductivities[side]);
         own / (own + other)
     }
@@ -99,9 +98,7 @@ impl<const D: usize> Integrator<'_, D> {
                 + (sample.conductivity * self.equation.screening()).sqrt(),
             inlet: None,
         };
-        if let SurfaceCondition::Wall(wall) = sample.condition
-            && self.keeps_flows
-        {
+        if let SurfaceCondition::Wall(wall) = sample.condition {
             if !inlets.contains(&wall.entry) {
                 inlets.push(wall.entry);
             }

@@ -46,7 +46,7 @@ pub(super) fn leaves_to_split<const D: usize>(grid: &Grid<D>, marked: Vec<usize>
 
 /// The fewest fragments that have the bulk of all influence, as Dörfler marks them, if only the share `allowed` of it
 /// should be left.
-pub(super) fn most_influential(influences: &[f64], allowed: f64) -> Vec<usize> {
+pub(crate) fn most_influential(influences: &[f64], allowed: f64) -> Vec<usize> {
     let share = (1.0 - POLLUTION_SHARE * allowed).clamp(BULK[0], BULK[1]);
     let influence = |fragment: usize| influences[fragment];
     let mut fragments: Vec<usize> = (0..influences.len()).collect();

@@ -2,36 +2,36 @@
 //!
 //! The grid is a quadtree or an octree. The solid within one of its cells is one *fragment* or several, and the
 //! solution is a polynomial on each. B-splines join those polynomials smoothly, but only through the solid.
-//! `docs/splines.md` describes the method.
+//! `refine.rs` has the steps of the method in order, and `docs/splines.md` describes it.
 
 // One cell.
-mod basis;
-mod doubts;
-mod element;
-mod flows;
+pub(crate) mod basis;
+mod data_watch;
+pub(crate) mod element;
+pub(crate) mod equation;
 mod fragments;
-mod inflow;
-mod integrator;
+pub(crate) mod inflow;
+pub(crate) mod integrator;
 mod jumps;
 mod moments;
 mod nitsche;
-mod samples;
+pub(crate) mod samples;
 
 // All cells together.
-mod grid;
-mod growth;
+pub(crate) mod flows;
+pub(crate) mod grid;
+pub(crate) mod growth;
 mod linear;
 mod space;
-mod system;
+pub(crate) mod stop;
+pub(crate) mod system;
 
 // The solution, its error, and where to refine.
 mod approximation;
-mod estimate;
-mod marking;
-mod residuals;
-mod results;
+pub(crate) mod estimate;
+pub(crate) mod marking;
+mod refine;
+pub(crate) mod residuals;
 
-pub(crate) use approximation::{Approximation, Goal};
-pub(crate) use flows::Throughput;
-pub(crate) use growth::{Limits, Stop};
-pub(crate) use results::{Probe, Response, Sensitivity, Tolerance};
+pub(crate) use approximation::{Approximation, Goal, Solved};
+pub(crate) use refine::{Criterion, Refined, Refinement, Start, Verdict};

@@ -5,19 +5,20 @@
 
 use super::basis::{Basis, Derivatives, Slots};
 use super::element::Element;
+use super::equation::WallData;
 use super::samples::{Sample, SurfaceCondition, SurfaceSample};
 use super::system::Polynomials;
-use crate::domain::{BoundaryData, WallData};
 use crate::numerics::vector::{dot, norm, scaled};
+use crate::problem::BoundaryData;
 
 /// The error of a polynomial of the splines' degree changes sign over about this share of a cell.
-pub(super) const fn wavelength(dimension: usize) -> f64 {
+pub(crate) const fn wavelength(dimension: usize) -> f64 {
     if dimension == 2 { 0.12 } else { 0.16 }
 }
 
 /// The wavelengths of the error on one fragment.
 #[derive(Clone, Copy)]
-pub(super) struct Wavelengths {
+pub(crate) struct Wavelengths {
     /// Of the error that the residual in its volume causes.
     pub within: f64,
     /// Of the error that the residual on its surfaces causes.
@@ -26,7 +27,7 @@ pub(super) struct Wavelengths {
 
 /// What one of the two functions does on one fragment.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Residual {
+pub(crate) struct Residual {
     /// About the energy of its error.
     pub energy: f64,
     /// That of its own gradient.
@@ -41,7 +42,7 @@ pub(super) struct Residual {
 }
 
 /// Measures residuals in one cell.
-pub(super) struct Gauge<'a, const D: usize> {
+pub(crate) struct Gauge<'a, const D: usize> {
     pub element: &'a Element<D>,
     /// Those of all the cell's fragments.
     pub polynomials: &'a [Polynomials],
@@ -51,7 +52,7 @@ pub(super) struct Gauge<'a, const D: usize> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Field {
+pub(crate) enum Field {
     Solution,
     Adjoint,
 }
@@ -69,7 +70,7 @@ const FIELDS: [Field; 2] = [Field::Solution, Field::Adjoint];
 
 impl<const D: usize> Gauge<'_, D> {
     /// The residuals of the solution and of the adjoint.
-    pub(super) fn measure(&self, index: usize, wavelengths: Wavelengths) -> [Residual; 2] {
+    pub(crate) fn measure(&self, index: usize, wavelengths: Wavelengths) -> [Residual; 2] {
         let fragment = &self.element.fragments[index];
         let mut residuals = [Residual::default(); 2];
         let total_weight: f64 = fragment.volume_samples.iter().map(|sample| sample.weight).sum();
@@ -149,7 +150,7 @@ impl<const D: usize> Gauge<'_, D> {
 impl<const D: usize> Derivatives<D> {
     /// The derivatives by the scene's coordinates.
     #[inline]
-    pub(super) fn in_cell_of(self, width: f64) -> Self {
+    pub(crate) fn in_cell_of(self, width: f64) -> Self {
         let scale = 1.0 / width;
         Self {
             value: self.value,

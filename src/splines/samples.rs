@@ -1,6 +1,6 @@
 //! The few quadrature points of a fragment that are kept, with their data, for measuring residuals.
 
-use crate::domain::{Material, WallData};
+use super::equation::{Material, WallData};
 use crate::numerics::vector::Point;
 
 /// The most samples of each kind that a fragment keeps.
@@ -8,7 +8,7 @@ const VOLUME_SAMPLES: usize = 10;
 const SURFACE_SAMPLES: usize = 14;
 
 #[derive(Clone, Copy)]
-pub(super) struct VolumeSample<const D: usize> {
+pub(crate) struct VolumeSample<const D: usize> {
     /// In the cell's own coordinates.
     pub local: Point<D>,
     pub weight: f64,
@@ -17,7 +17,7 @@ pub(super) struct VolumeSample<const D: usize> {
 
 /// What holds at a point of a fragment's surface.
 #[derive(Clone, Copy)]
-pub(super) enum SurfaceCondition {
+pub(crate) enum SurfaceCondition {
     /// Its value is that for the solution's difference from the reference.
     Wall(WallData),
     /// Another material lies beyond, in this fragment of the same cell.
@@ -25,7 +25,7 @@ pub(super) enum SurfaceCondition {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct SurfaceSample<const D: usize> {
+pub(crate) struct SurfaceSample<const D: usize> {
     pub local: Point<D>,
     pub weight: f64,
     /// Out of the fragment.
@@ -35,7 +35,7 @@ pub(super) struct SurfaceSample<const D: usize> {
 }
 
 /// A quadrature point that can stand for several.
-pub(super) trait Sample: Copy {
+pub(crate) trait Sample: Copy {
     const KEPT: usize;
 
     fn weight(&mut self) -> &mut f64;
@@ -75,7 +75,7 @@ impl<const D: usize> Sample for SurfaceSample<D> {
 ///
 /// A point's chance has three equal parts. One follows its weight. One is the same for all points, since a tiny hole
 /// has as many as a large wall. The third follows how far its datum is from the mean, which finds a small patch.
-pub(super) fn thinned<S: Sample>(all: &mut [S]) -> Vec<S> {
+pub(crate) fn thinned<S: Sample>(all: &mut [S]) -> Vec<S> {
     if all.len() <= S::KEPT {
         return all.to_vec();
     }

@@ -6,8 +6,9 @@
 //! of the level above, as at a hanging node. Otherwise it is an unknown.
 
 use super::basis::Basis;
-use super::grid::{CellId, Grid, Link};
+use super::grid::{Grid, Link};
 use super::linear::{Accumulator, Pair, Sparse};
+use crate::numerics::cell::CellId;
 use crate::numerics::union_find::{Partition, UnionFind};
 
 /// A fragment of a leaf, or a connected union of those within a cell that is split.
@@ -45,7 +46,7 @@ struct MemberLink {
     is_upper: bool,
 }
 
-pub(super) struct Space {
+pub(crate) struct Space {
     /// The spline in each slot of each fragment.
     pub splines: Vec<u32>,
     /// A row for each spline, which gives its coefficient in terms of the unknowns.
@@ -61,7 +62,7 @@ pub(super) struct Space {
 }
 
 impl Space {
-    pub(super) fn on<const D: usize>(grid: &Grid<D>) -> Self {
+    pub(crate) fn on<const D: usize>(grid: &Grid<D>) -> Self {
         let slots = Basis::<D>::SLOTS;
         let levels = levels(grid);
         // The splines of all levels are numbered together, the coarsest first.

@@ -6,20 +6,25 @@ use rayon::prelude::*;
 
 use super::basis::{Basis, MAX_SLOTS, Slots};
 use super::grid::Grid;
-use super::growth::Stop;
 use super::linear::{Accumulator, LinearSolver, Pair, ROUGH_ITERATIONS, ROUGHLY, Sparse};
 use super::moments::packed;
 use super::space::Space;
+use super::stop::Stop;
+use crate::base::{Control, Shortfall};
 
 /// The polynomials of the solution and of the adjoint on one fragment.
 #[derive(Clone, Copy)]
-pub(super) struct Polynomials {
+pub(crate) struct Polynomials {
     pub solution: Slots,
     pub adjoint: Slots,
 }
 
 impl Polynomials {
-    pub(super) const ZERO: Self = Self { solution: [0.0; _], adjoint: [0.0; _] };
+    pub(crate) fn without_adjoint(&self) -> Self {
+        Self { solution: self.solution, ..Self::ZERO }
+    }
+
+    pub(crate) const ZERO: Self = Self { solution: [0.0; _], adjoint: [0.0; _] };
 }
 
 /// The matrix among the unknowns.
@@ -98,42 +103,38 @@ impl Occurrences {
 }
 
 /// A load on each slot of some fragments.
-pub(super) type Loads = Vec<(usize, Slots)>;
+pub(crate) type Loads = Vec<(usize, Slots)>;
 
 const MAX_ITERATIONS: usize = 300;
 
 /// The assembled system of one grid.
-pub(super) struct System<'a, const D: usize> {
+pub(crate) struct System<'a, const D: usize> {
     grid: &'a Grid<D>,
     space: &'a Space,
     /// Turns loads on the splines into loads on the unknowns.
     gather: Sparse,
     solver: LinearSolver,
-    is_cancelled: &'a (dyn Fn() -> bool + Sync),
+    control: &'a Control,
 }
 
 impl<'a, const D: usize> System<'a, D> {
-    pub(super) fn new(
-        grid: &'a Grid<D>,
-        space: &'a Space,
-        is_cancelled: &'a (dyn Fn() -> bool + Sync),
-    ) -> Result<Self, Stop> {
+    pub(crate) fn new(grid: &'a Grid<D>, space: &'a Space, control: &'a Control) -> Result<Self, Stop> {
         let gather = space.expansion.transposed();
         let matrix = assemble(grid, space, &gather);
-        if is_cancelled() {
-            return Err(Stop::Cancelled);
+        if control.is_spent() {
+            return Err(Stop::Short(Shortfall::Interrupted));
         }
-        Ok(Self { grid, space, gather, solver: LinearSolver::new(matrix), is_cancelled })
+        Ok(Self { grid, space, gather, solver: LinearSolver::new(matrix), control })
     }
 
     /// About how many entries of a matrix it has read so far.
-    pub(super) fn cost(&self) -> f64 {
+    pub(crate) fn cost(&self) -> f64 {
         self.solver.cost
     }
 
     /// Solves for the solution and for the adjoint, until the error of a guess for each fragment has fallen by
     /// `reduction`. Also returns the reduction that was reached.
-    pub(super) fn solve(
+    pub(crate) fn solve(
         &mut self,
         adjoint_loads: &Loads,
         guess: &[Polynomials],
@@ -156,11 +157,11 @@ impl<'a, const D: usize> System<'a, D> {
             &mut unknowns,
             [reduction, ROUGHLY],
             [MAX_ITERATIONS, ROUGH_ITERATIONS],
-            self.is_cancelled,
+            self.control,
         );
-        let reached = reached.ok_or(Stop::Cancelled)?;
+        let reached = reached.ok_or(Stop::Short(Shortfall::Interrupted))?;
         if !unknowns.as_flattened().iter().all(|unknown| unknown.is_finite()) {
-            return Err(Stop::Precision);
+            return Err(Stop::Short(Shortfall::Precision));
         }
         let polynomials =
             self.on_fragments(&unknowns, |[solution, adjoint]| Polynomials { solution, adjoint });
@@ -169,7 +170,7 @@ impl<'a, const D: usize> System<'a, D> {
 
     /// Improves one or two guesses at the solutions for a load on each fragment, until their errors have fallen by
     /// `reduction`.
-    pub(super) fn improve(
+    pub(crate) fn improve(
         &mut self,
         own_loads: &[Vec<Slots>],
         guesses: &mut [Vec<Slots>],
@@ -192,9 +193,9 @@ impl<'a, const D: usize> System<'a, D> {
                 &mut unknowns,
                 [reduction; 2],
                 [MAX_ITERATIONS; 2],
-                self.is_cancelled,
+                self.control,
             )
-            .ok_or(Stop::Cancelled)?;
+            .ok_or(Stop::Short(Shortfall::Interrupted))?;
         for (lane, guess) in guesses.iter_mut().enumerate() {
             *guess = self.on_fragments(&unknowns, |lanes| lanes[lane]);
         }
@@ -202,7 +203,7 @@ impl<'a, const D: usize> System<'a, D> {
     }
 
     /// A rough solution for a load on each fragment.
-    pub(super) fn response(&mut self, own_loads: &[Slots]) -> Result<Vec<Slots>, Stop> {
+    pub(crate) fn response(&mut self, own_loads: &[Slots]) -> Result<Vec<Slots>, Stop> {
         let mut loads = vec![[0.0; 2]; self.space.expansion.rows()];
         for (fragment, load) in own_loads.iter().enumerate() {
             self.add_load(fragment, load, 0, &mut loads);
@@ -214,9 +215,9 @@ impl<'a, const D: usize> System<'a, D> {
                 &mut unknowns,
                 [ROUGHLY; 2],
                 [ROUGH_ITERATIONS; 2],
-                self.is_cancelled,
+                self.control,
             )
-            .ok_or(Stop::Cancelled)?;
+            .ok_or(Stop::Short(Shortfall::Interrupted))?;
         Ok(self.on_fragments(&unknowns, |[response, _]| response))
     }
 

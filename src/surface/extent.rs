@@ -14,6 +14,7 @@ use super::slabs::by_slabs;
 use super::solid::as_solid;
 use super::store::Store;
 use super::tree::{Tree, everywhere, hull};
+use crate::base::Warning;
 use crate::base::stack::with_stack;
 use crate::interval::Interval;
 use crate::interval::region::Region;
@@ -53,14 +54,8 @@ pub(crate) enum Extent<const D: usize> {
 }
 
 /// What the user must be told of an extent that is [`Extent::Found`].
-pub(crate) fn unproven_extent_warning<const D: usize>(extent: &Region<D>) -> String {
-    let sides: Vec<String> =
-        extent.0.iter().map(|side| format!("{}:{}", side.lo as f32, side.hi as f32)).collect();
-    format!(
-        "warning: no part of the solid was found outside the box {}, but intervals cannot prove that there is none. \
-         Give a box that holds all of it",
-        sides.join(",")
-    )
+pub(crate) fn unproven_extent_warning<const D: usize>(extent: &Region<D>) -> Warning {
+    Warning::UnprovenExtent { sides: extent.0.iter().map(|side| [side.lo, side.hi]).collect() }
 }
 
 /// A point of a formula's solid, by Newton's method.

@@ -6,10 +6,12 @@ use rand::SeedableRng;
 use super::green::{Ball, MAX_STEP};
 use super::score::Score;
 use super::source::BallPoint;
+use super::stars::Fault;
+use super::stencil::Stencil;
 use super::walker::{Walk, Walker};
-use crate::domain::{BoundaryData, Contact, Fault, Stencil};
 use crate::numerics::random::{Rng, random_direction, uniform};
 use crate::numerics::vector::{Point, along, scaled};
+use crate::problem::{BoundaryData, Contact};
 
 /// A score for the slope along each axis.
 pub(super) struct SlopeScores<const D: usize>(pub [Score<D>; D]);

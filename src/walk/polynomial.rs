@@ -5,11 +5,13 @@
 
 use std::array::from_fn;
 
+use super::domain::Domain;
 use super::guide::{Guidance, Guide};
 use crate::base::Result;
-use crate::domain::{BoundaryData, Problem};
 use crate::numerics::cholesky::{Envelope, inner_product};
 use crate::numerics::vector::{Point, dot};
+use crate::problem::BoundaryData;
+use crate::problem::geometry::Probe;
 use crate::surface::Memory;
 
 /// The greatest degree in 2D and in 3D. Either gives some dozens of terms.
@@ -82,15 +84,17 @@ impl Row {
 }
 
 impl<const D: usize> PolynomialGuide<D> {
-    /// `None` unless the problem has kept some points of its boundary.
-    pub(crate) fn fit(problem: &Problem<D>) -> Result<Option<Self>> {
-        if problem.boundary_samples.is_empty() {
+    /// `None` unless the domain is closed and its boundary calls routines, on which splines are slow.
+    pub(crate) fn fit(domain: &Domain<D>) -> Result<Option<Self>> {
+        let problem = &domain.problem;
+        if problem.geometry.whole.tree.function.program().routines.is_empty() || problem.open_space.is_some()
+        {
             return Ok(None);
         }
         let size = problem.scales.size;
         let basis = Monomials::new(problem.extent().centre(), 0.5 * problem.extent().width());
         let mut rows = Vec::new();
-        for contact in &problem.boundary_samples {
+        for Probe { contact, .. } in problem.survey.probes.iter().chain(&problem.survey.rare_probes) {
             let terms = basis.at(contact.point);
             let wanted = contact.data.centred(problem.reference);
             rows.push(match contact.data {
@@ -103,7 +107,7 @@ impl<const D: usize> PolynomialGuide<D> {
         }
         let screening = problem.screening;
         let scale = 1.0 / (screening + 1.0 / (RISE_PER_SOURCE * size * size));
-        for (point, source) in problem.source_samples(INNER_POINTS)? {
+        for (point, source) in domain.source_samples(INNER_POINTS)? {
             let terms = basis.at(point).map(|term| screening * term.value - term.laplacian);
             rows.push(Row::new(scale, terms, source - screening * problem.reference));
         }
@@ -112,7 +116,7 @@ impl<const D: usize> PolynomialGuide<D> {
         let residuals = rows.iter().map(|row| (inner_product(&row.terms, &coefficients) - row.wanted).abs());
         // Where the data have a lone feature, the rows may all have missed it.
         let greatest_error =
-            if problem.has_smooth_data { residuals.fold(0.0, f64::max) } else { f64::INFINITY };
+            if domain.has_smooth_data { residuals.fold(0.0, f64::max) } else { f64::INFINITY };
         coefficients[0] += problem.reference;
         let is_finite = coefficients.iter().all(|coefficient| coefficient.is_finite());
         Ok(is_finite.then_some(Self { basis, coefficients, greatest_error }))

@@ -5,11 +5,13 @@ use std::array::from_fn;
 use super::gradient::SlopeScores;
 use super::green::MAX_STEP;
 use super::score::{Sample, Score};
+use super::stars::Fault;
+use super::stencil::Stencil;
 use super::walker::{StepCounts, Walk, Walker};
 use crate::base::Result;
-use crate::domain::{Contact, Fault, Place, Stencil};
 use crate::numerics::random::Rng;
 use crate::numerics::vector::Point;
+use crate::problem::{Contact, Place};
 use crate::surface::Memory;
 
 /// Where a point's walks begin.
@@ -70,10 +72,10 @@ impl<const D: usize> Walker<'_, D> {
         if !with_gradient {
             return Ok(start);
         }
-        let distance = if is_on_boundary { 0.0 } else { self.problem.distance(point)? };
-        if distance < self.problem.stencil_depth() {
+        let distance = if is_on_boundary { 0.0 } else { self.domain.distance(point)? };
+        if distance < self.domain.stencil_depth() {
             let max_spacing = 2.0 * self.finder.wall_step();
-            start.gradient = self.problem.stencil(point, max_spacing, memory)?.map(GradientMethod::Stencil);
+            start.gradient = self.domain.stencil(point, max_spacing, memory)?.map(GradientMethod::Stencil);
         }
         if start.gradient.is_none() && !is_on_boundary {
             let radius = self.ball(distance.max(self.problem.scales.min_length()), MAX_STEP).radius;

@@ -2,9 +2,10 @@
 
 use std::f64::consts::TAU;
 
+use super::domain::Domain;
+use super::stars::{Fault, StarSettings};
 use super::walker::{Walk, WalkSettings, Walker};
-use crate::base::Result;
-use crate::domain::{Fault, Problem, StarSettings};
+use crate::base::{Control, Result};
 use crate::numerics::random::stream;
 use crate::numerics::vector::{Point, along, dot};
 
@@ -21,17 +22,18 @@ pub(crate) struct StarOutline {
 
 /// The stars of one walk from a point inside, and where it ended.
 pub(crate) fn sketch_walk(
-    problem: &Problem<2>,
+    domain: &Domain<2>,
     start: Point<2>,
     seed: u64,
 ) -> Result<(Vec<StarOutline>, Point<2>)> {
     let settings = WalkSettings {
         stars: StarSettings::default(),
-        reference: problem.reference,
+        reference: domain.problem.reference,
         shell: None,
         max_steps: MAX_STEPS,
     };
-    let mut walker = Walker::new(problem, settings, &|| false);
+    let control = Control::default();
+    let mut walker = Walker::new(domain, settings, &control);
     walker.trail = Some(Vec::new());
     let mut rng = stream([seed, 0, 0]);
     let mut walk = Walk::new(start, &mut rng);

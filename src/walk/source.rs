@@ -5,8 +5,8 @@
 
 use super::green::Ball;
 use super::score::Score;
+use super::stars::{Fault, Star};
 use super::walker::{Walk, Walker};
-use crate::domain::{Fault, Star};
 use crate::numerics::vector::{Point, along, difference, dot, norm, scaled};
 
 /// A point in a ball, seen from its centre.

@@ -2,14 +2,16 @@
 
 use std::f64::consts::FRAC_2_PI;
 
+use super::cast::RayHit;
+use super::domain::Domain;
 use super::green::{Ball, MAX_STEP};
-use super::guide::Guide;
+use super::guide::{Guidance, Guide};
 use super::score::Score;
-use crate::domain::{
-    BoundaryData, Contact, Fault, Problem, Proof, RayHit, Shell, Star, StarFinder, StarSettings, Surroundings,
-};
+use super::stars::{Fault, Proof, Shell, Star, StarFinder, StarSettings, Surroundings};
+use crate::base::Control;
 use crate::numerics::random::{Rng, random_direction, uniform};
-use crate::numerics::vector::{Point, along, difference, dot, scaled};
+use crate::numerics::vector::{Point, along, difference, distance, dot, scaled};
+use crate::problem::{BoundaryData, Contact, Problem};
 use crate::surface::Memory;
 
 /// A walk whose weight falls below this survives with that chance, and goes on with a weight of 1.
@@ -22,6 +24,10 @@ const THICKEST_SHELL: f64 = 2.5e-4;
 const SHELL_PER_STEP: f64 = 0.004;
 /// The shell is at most this many screening lengths.
 const SCREENED_SHELL: f64 = 5e-4;
+/// At a walk's start, a step on a wall is at most this share of the guide's reach. It may be longer by this share of
+/// the distance from the start.
+const FIRST_WALL_STEP: f64 = 0.015;
+const WALL_STEP_GROWTH: f64 = 0.25;
 /// How often a walker asks whether to stop. It also asks after each step that has built part of the tree.
 const STEPS_PER_CHECK: u64 = 64;
 /// A walk that has met nothing that absorbs in this many steps asks whether it ever can.
@@ -66,6 +72,7 @@ pub(crate) struct WalkSettings {
 
 /// Runs walks on one thread.
 pub(crate) struct Walker<'a, const D: usize> {
+    pub(super) domain: &'a Domain<D>,
     pub(super) problem: &'a Problem<D>,
     pub(super) finder: StarFinder<'a, D>,
     /// The stars of its steps with the normal of the wall that each began on, if they are to be drawn.
@@ -73,7 +80,7 @@ pub(crate) struct Walker<'a, const D: usize> {
     pub(super) settings: WalkSettings,
     pub(super) guide: Option<&'a dyn Guide<D>>,
     pub(super) guide_memory: Memory,
-    is_cancelled: &'a (dyn Fn() -> bool + Sync),
+    control: &'a Control,
     /// The steps of all its walks.
     total_steps: u64,
 }
@@ -164,20 +171,17 @@ impl<const D: usize> Refuge<D> {
 }
 
 impl<'a, const D: usize> Walker<'a, D> {
-    pub(crate) fn new(
-        problem: &'a Problem<D>,
-        settings: WalkSettings,
-        is_cancelled: &'a (dyn Fn() -> bool + Sync),
-    ) -> Self {
-        let finder = StarFinder::new(problem, settings.stars);
+    pub(crate) fn new(domain: &'a Domain<D>, settings: WalkSettings, control: &'a Control) -> Self {
+        let finder = StarFinder::new(domain, settings.stars);
         Self {
-            problem,
+            domain,
+            problem: &domain.problem,
             finder,
             trail: None,
             settings,
             guide: None,
             guide_memory: Memory::default(),
-            is_cancelled,
+            control,
             total_steps: 0,
         }
     }
@@ -238,13 +242,13 @@ impl<'a, const D: usize> Walker<'a, D> {
         walk.counts.steps += 1;
         self.total_steps += 1;
         let has_built = std::mem::take(&mut self.finder.builds) > 0;
-        if (has_built || self.total_steps.is_multiple_of(STEPS_PER_CHECK)) && (self.is_cancelled)() {
+        if (has_built || self.total_steps.is_multiple_of(STEPS_PER_CHECK)) && self.control.is_spent() {
             return Err(Fault::Cancelled);
         }
         let is_too_long = walk.counts.steps >= self.settings.max_steps;
         let is_suspicious =
             (is_too_long || walk.counts.steps == SUSPICIOUS_STEPS) && !walk.has_met_absorption;
-        if is_suspicious && self.problem.is_cut_off(walk.position) {
+        if is_suspicious && self.domain.is_cut_off(walk.position) {
             return Err(Fault::CutOff);
         }
         if is_too_long { Err(Fault::TooLong) } else { Ok(()) }
@@ -349,5 +353,30 @@ impl<'a, const D: usize> Walker<'a, D> {
                 contact.normal,
             ),
         })
+    }
+}
+
+impl<const D: usize> Walker<'_, D> {
+    /// The longest step that the guide allows a walk which began at `start`.
+    ///
+    /// A step on a wall takes the residual at one point for its whole length, and that changes sign within each cell of
+    /// the guide. Far from the start, walks arrive all over a cell and those errors cancel. Near it they do not.
+    #[inline]
+    pub(super) fn longest_guided_step(&mut self, walk: &Walk<D>, start: Point<D>) -> f64 {
+        let Some(guide) = self.guide else { return f64::INFINITY };
+        let reach = guide.reach(walk.position, &mut self.guide_memory);
+        if walk.contact.is_none() {
+            return reach;
+        }
+        reach.min(FIRST_WALL_STEP * reach + WALL_STEP_GROWTH * distance(walk.position, start))
+    }
+
+    /// A walk with no guide is guided by the constant reference value.
+    #[inline]
+    pub(super) fn guidance(&mut self, point: Point<D>) -> Result<Guidance<D>, Fault> {
+        match self.guide {
+            Some(guide) => guide.at(point, &mut self.guide_memory).ok_or(Fault::Escaped),
+            None => Ok(Guidance { value: self.settings.reference, gradient: [0.0; D], laplacian: 0.0 }),
+        }
     }
 }

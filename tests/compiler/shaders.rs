@@ -539,7 +539,7 @@ mod files {
         scene.set("n", 6.0).unwrap();
 
         let solver = isowalk::scene::Solver::new(&scene).unwrap();
-        let half_width = solver.bounds()[0].hi();
+        let half_width = solver.check(&isowalk::Control::default()).unwrap().bounds[0].hi();
         assert!((1.5..2.0).contains(&half_width), "{half_width}");
     }
 }

@@ -66,6 +66,6 @@ fn an_extent_that_is_not_proven_has_a_warning_and_all_parts_that_can_be_found() 
     let cancelling = "x*y*(sin(x - y)^2 + cos(x - y)^2 - 1)";
     let solid =
         solid::<2>(&format!("min(circle(p, 1), circle(p - vec2(40, 9), 1)) + 1e-3*{cancelling}")).unwrap();
-    assert!(solid.warnings()[0].contains("cannot prove"), "{:?}", solid.warnings());
+    assert!(solid.warnings()[0].to_string().contains("cannot prove"), "{:?}", solid.warnings());
     assert!((solid.measure(1e-3).unwrap().volume - 2.0 * PI).abs() < 0.01);
 }

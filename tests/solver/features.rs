@@ -126,7 +126,7 @@ fn errors_allow_for_an_electrode_that_few_walks_reach() {
         let mut sum_of_squared_errors = 0.0;
         for seed in 0..300 {
             let found =
-                solver.solve(&[0.0, 0.0], &options(300, |options| options.seed = seed)).unwrap().remove(0);
+                solver.solve(&[0.0, 0.0], &options(300, |options| options.seed = seed)).unwrap()[0].clone();
             misses += usize::from((found.value - exact).abs() > 4.0 * found.error);
             sum_of_squared_errors += found.error * found.error;
         }
@@ -142,7 +142,7 @@ fn errors_allow_for_an_electrode_that_few_walks_reach() {
 fn a_target_error_is_not_met_by_a_variance_of_zero() {
     let text = grounded(3, "") + &boundary("sphere(p, 1e-4)", "outside", "dirichlet", "1", "");
     let targeted = options(1 << 30, |options| options.target_error = Some(1e-4));
-    let found = solver(&text).solve(&[0.5, 0.0, 0.0], &targeted).unwrap().remove(0);
+    let found = solver(&text).solve(&[0.5, 0.0, 0.0], &targeted).unwrap()[0].clone();
     assert!(found.walks > 10_000 && (found.value - 1e-4).abs() < 4.0 * found.error, "{found:?}");
 }
 
@@ -159,7 +159,7 @@ fn gradients_on_and_beside_walls() {
         for radius in [1.0, 1.0 - 1e-6, 0.99] {
             let [x, y] = [0.6 * radius, 0.8 * radius];
             let found =
-                solver.solve(&[x, y], &options(8000, |options| options.gradient = true)).unwrap().remove(0);
+                solver.solve(&[x, y], &options(8000, |options| options.gradient = true)).unwrap()[0].clone();
             let exact = [f64::exp(x) * f64::sin(y), f64::exp(x) * f64::cos(y)];
             for (axis, exact) in exact.into_iter().enumerate() {
                 let slope = found.gradient.as_ref().unwrap()[axis];
@@ -177,7 +177,7 @@ fn gradients_on_and_beside_walls() {
 fn a_corner_has_a_value_and_no_gradient() {
     let text = format!("dimension = 2\n{}", boundary("box(p, 1)", "inside", "dirichlet", "x*y", ""));
     let found =
-        solver(&text).solve(&[1.0, 1.0], &options(10, |options| options.gradient = true)).unwrap().remove(0);
+        solver(&text).solve(&[1.0, 1.0], &options(10, |options| options.gradient = true)).unwrap()[0].clone();
     assert_eq!((found.value, found.gradient), (1.0, None));
 }
 

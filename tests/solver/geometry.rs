@@ -1,11 +1,12 @@
 //! Geometry means what it looks like, and what cannot be solved is said.
 
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
 
-use isowalk::ErrorKind;
-use isowalk::scene::{Control, Location, Scene, Solver};
+use isowalk::scene::{Control, Location};
+use isowalk::{ErrorKind, Progress};
 
-use crate::{boundary, options, solve, solver};
+use crate::{Check, boundary, options, solve, solver};
 
 /// A scene whose solution is `|p|²`, with Robin walls on which a wrong normal shows.
 fn paraboloid(dimension: usize, surface: &str) -> String {
@@ -48,7 +49,7 @@ fn a_strict_comparison_that_could_only_mean_a_face_is_read_so_with_a_warning() {
     let ends = square("dirichlet", "1", "where = 'y < 0'") + &square("dirichlet", "0", "where = 'y >= 1'");
     let text = format!("dimension = 2\n{ends}{}", square("neumann", "0", ""));
     assert_value(&text, &[0.3, 0.25], 0.75, 0.01);
-    assert!(solver(&text).warnings()[0].contains("read as `<=`"));
+    assert!(solver(&text).checked().warnings[0].to_string().contains("read as `<=`"));
 }
 
 #[test]
@@ -61,10 +62,10 @@ fn flush_solids_are_one_with_a_single_note() {
         assert_eq!(solve(&text, point, 1)[0].location, Location::Inside);
         let solver = solver(&text);
         assert!(
-            matches!(solver.warnings(), [note] if note.contains("face to face") && note.contains("keep a wall"))
+            matches!(&solver.checked().warnings[..], [note] if note.to_string().contains("face to face") && note.to_string().contains("keep a wall"))
         );
     }
-    assert!(solver(&paraboloid(2, "union(box(p - 0.4, 0.5), box(p, 0.5))")).warnings().is_empty());
+    assert!(solver(&paraboloid(2, "union(box(p - 0.4, 0.5), box(p, 0.5))")).checked().warnings.is_empty());
 }
 
 #[test]
@@ -99,7 +100,7 @@ fn bounds_are_found_where_intervals_cannot_prove_them() {
     let loft = "max(mix(circle(p - vec3(5, 0, 0), 0.5), box(p.xy - vec2(5, 0), 1), z), -z, z - 1)";
     for (surface, x_range) in [(loft, [4.0, 6.0]), ("box(rotate_y(p, 2*y), vec3(1, 1, 0.1))", [-1.0, 1.0])] {
         let solver = solver(&format!("dimension = 3\n{}", boundary(surface, "inside", "dirichlet", "0", "")));
-        let side = solver.bounds()[0];
+        let side = solver.checked().bounds[0];
         assert!(
             side.lo() <= x_range[0] && x_range[1] <= side.hi() && side.width() < 3.0,
             "{surface}: {side}"
@@ -141,7 +142,7 @@ fn a_part_that_is_cut_off_has_no_value_and_the_rest_is_solved() {
         assert!(estimates[0].value == 3.0 && !estimates[0].cut_off, "{estimates:?}");
         assert!(estimates[1].value.is_nan() && estimates[1].cut_off && job.is_finished(), "{estimates:?}");
         assert!(
-            matches!(&job.warnings()[..], [warning] if warning.contains("(1, 0)") && warning.contains("cut off"))
+            matches!(&job.values().unwrap().warnings[..], [warning] if warning.to_string().contains("(1, 0)") && warning.to_string().contains("cut off"))
         );
         assert!(solver.solve(&[1.0, 0.0], &options(64, |_| ())).unwrap_err().message().contains("cut off"));
     }
@@ -163,7 +164,7 @@ fn a_part_behind_a_narrow_opening_is_not_cut_off() {
 #[test]
 fn a_domain_that_ends_with_its_formula_is_refused_unless_a_wall_closes_it() {
     let astroid = boundary("sqrt(x) + sqrt(y) - 1", "inside", "dirichlet", "x*y", "");
-    let error = Solver::new(&Scene::parse(&format!("dimension = 2\n{astroid}")).unwrap()).err().unwrap();
+    let error = crate::refusal(&format!("dimension = 2\n{astroid}"));
     assert!(error.message().contains("undefined"), "{error}");
     let axes = boundary("min(x, y)", "outside", "dirichlet", "0", "");
     assert_value(&format!("dimension = 2\n{astroid}{axes}"), &[0.1, 0.1], 0.01, 0.002);
@@ -174,13 +175,20 @@ fn an_entry_that_covers_no_surface_gets_a_warning() {
     let disk = |rest: &str| boundary("length(p) - 1", "inside", "dirichlet", "1", rest);
     for idle in [disk("name = 'idle'\nwhere = 'x > 3'"), disk("name = 'idle'\nwhere = 'x >= 1'")] {
         let solver = solver(&format!("dimension = 2\n{idle}{}", disk("")));
-        assert!(matches!(solver.warnings(), [warning] if warning.contains("`idle` covers no surface")));
+        assert!(
+            matches!(&solver.checked().warnings[..], [warning] if warning.to_string().contains("`idle` covers no surface"))
+        );
     }
     let far = boundary("x - 5", "inside", "dirichlet", "0", "name = 'idle'");
-    assert!(solver(&format!("dimension = 2\n{far}{}", disk(""))).warnings()[0].contains("`idle`"));
+    assert!(
+        solver(&format!("dimension = 2\n{far}{}", disk(""))).checked().warnings[0]
+            .to_string()
+            .contains("`idle`")
+    );
     assert!(
         solver(&format!("dimension = 2\n{}{}", disk("where = 'x > 0 and abs(y) < 1e-6'"), disk("")))
-            .warnings()
+            .checked()
+            .warnings
             .is_empty()
     );
 }
@@ -194,7 +202,11 @@ fn steps_beside_a_wall_with_no_useful_bounds_are_counted_and_warned_of() {
         solver.run(&mut job, Control::default(), |_| Ok(())).unwrap();
         assert!(job.estimates().next().unwrap().unproven > 0);
         assert_eq!(
-            job.warnings().iter().any(|warning| warning.contains("no proven radius")),
+            job.values()
+                .unwrap()
+                .warnings
+                .iter()
+                .any(|warning| warning.to_string().contains("no proven radius")),
             is_doubtful,
             "{surface}"
         );
@@ -216,24 +228,23 @@ fn a_slow_run_names_its_cause() {
     ];
     for (walls, cause) in cases {
         let solver = solver(&format!("dimension = 2\nsource = 1\n{walls}"));
-        let mut job = solver.start(&[0.0, 0.0], &options(32, |_| ())).unwrap();
-        solver.run(&mut job, Control::default(), |_| Ok(())).unwrap();
-        assert!(
-            solver.slow_cause(Some(&job)).is_some_and(|said| said.contains(cause)),
-            "{cause}: {:?}",
-            job.progress()
-        );
+        let said = Arc::new(Mutex::new(None));
+        let heard = said.clone();
+        let observer = move |progress: &Progress| *heard.lock().unwrap() = progress.slow_cause;
+        solver.solve(&[0.0, 0.0], &options(32, |it| it.control.progress = Some(Arc::new(observer)))).unwrap();
+        assert!(said.lock().unwrap().is_some_and(|said| said.contains(cause)), "{cause}: {said:?}");
     }
 }
 
 #[test]
 fn the_set_up_can_be_cancelled() {
-    let cancel = AtomicBool::new(true);
+    let cancel = Arc::new(AtomicBool::new(true));
     let mut control = Control::default();
-    control.cancel = Some(&cancel);
-    let error =
-        Solver::with_control(&Scene::parse(&paraboloid(2, "length(p) - 1")).unwrap(), control).err().unwrap();
-    assert!(error.kind() == ErrorKind::System && error.message().contains("stopped"), "{error}");
+    control.cancel = Some(cancel);
+    let solver = solver(&paraboloid(2, "length(p) - 1"));
+    let error = solver.check(&control).unwrap_err();
+    assert!(error.kind() == ErrorKind::Cancelled && error.message().contains("stopped"), "{error}");
+    assert!(solver.check(&Control::default()).is_ok());
 }
 
 #[test]
@@ -278,7 +289,10 @@ fn a_small_cap_that_a_plane_cuts_from_a_ball_is_noticed() {
         let text = format!("dimension = 3\n{walls}");
         // The cap is a millionth of the sphere, so the value at the centre is 1.
         let found = solve(&text, &[0.0; 3], 100).remove(0);
-        assert!((found.value - 1.0).abs() < found.error && solver(&text).warnings().is_empty(), "{found:?}");
+        assert!(
+            (found.value - 1.0).abs() < found.error && solver(&text).checked().warnings.is_empty(),
+            "{found:?}"
+        );
     }
 }
 
@@ -286,5 +300,7 @@ fn a_small_cap_that_a_plane_cuts_from_a_ball_is_noticed() {
 fn a_source_whose_bounds_are_useless_gets_a_warning() {
     let disk = boundary("length(p) - 1", "inside", "dirichlet", "0", "");
     let solver = solver(&format!("dimension = 2\nsource = 'exp(-(x^2 - 0.6*x + 0.09 + y^2)/1e-8)'\n{disk}"));
-    assert!(matches!(solver.warnings(), [warning] if warning.contains("narrow peak")));
+    assert!(
+        matches!(&solver.checked().warnings[..], [warning] if warning.to_string().contains("narrow peak"))
+    );
 }

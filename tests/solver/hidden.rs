@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use isowalk::scene::{Location, Method, Options, Scene, Solver};
 
-use crate::{boundary, solve_at, solver};
+use crate::{Check, boundary, solve_at, solver};
 
 const DISK: &str = "length(p) - 1";
 const SQUARE: &str = "box(p - 0.5, 0.5)";
@@ -33,7 +33,7 @@ fn with_result(scene: &str, definition: &str) -> String {
 /// With default settings, a result must be within three errors, and its error within a share of `size`.
 #[track_caller]
 fn check_result(scene: &str, definition: &str, exact: f64, size: f64) {
-    let results = solver(&with_result(scene, definition)).results(&Options::automatic(), &[]).unwrap();
+    let results = solver(&with_result(scene, definition)).results(&Options::default(), &[]).unwrap();
     let found = &results.results[0];
     assert!(results.warnings.is_empty(), "{definition}: {:?}", results.warnings);
     assert!(
@@ -44,7 +44,7 @@ fn check_result(scene: &str, definition: &str, exact: f64, size: f64) {
 
 #[track_caller]
 fn check_value(scene: &str, point: [f64; 2], exact: f64, allowed: f64) {
-    let found = solve_at(&solver(scene), &point, &Options::automatic());
+    let found = solve_at(&solver(scene), &point, &Options::default());
     assert!(
         found.error <= allowed && (found.value - exact).abs() <= 3.0 * found.error,
         "{found:?}, and not {exact}"
@@ -54,7 +54,7 @@ fn check_value(scene: &str, point: [f64; 2], exact: f64, allowed: f64) {
 #[track_caller]
 fn assert_refused(scene: &str, cause: &str) {
     let solver = Scene::parse(scene).and_then(|scene| Solver::new(&scene));
-    let error = solver.and_then(|solver| solver.results(&Options::automatic(), &[])).err().unwrap();
+    let error = solver.and_then(|solver| solver.results(&Options::default(), &[])).err().unwrap();
     assert!(error.to_string().contains(cause), "{error}");
 }
 
@@ -142,7 +142,7 @@ fn results_see_narrow_parts_of_their_integrands() {
 #[test]
 fn a_source_that_is_too_small_for_any_grid_is_within_the_error() {
     let scene = disk("source = '1 + 1e24*(length(p - 0.3) < 1e-12)'", "dirichlet", "0");
-    let results = solver(&with_result(&scene, "flow = 'rim'")).results(&Options::automatic(), &[]).unwrap();
+    let results = solver(&with_result(&scene, "flow = 'rim'")).results(&Options::default(), &[]).unwrap();
     let found = &results.results[0];
     assert!((found.value + 2.0 * PI).abs() <= found.error && !results.warnings.is_empty(), "{results:?}");
 }
@@ -173,8 +173,7 @@ fn the_error_holds_the_rounding_in_a_part_that_little_holds() {
         (bar(island, SQUARE, "x <= 0", "x >= 1"), "flow = 'high'", 1.0 / 0.7),
     ];
     for (scene, flow, exact) in cases {
-        let found =
-            &solver(&with_result(&scene, flow)).results(&Options::automatic(), &[]).unwrap().results[0];
+        let found = &solver(&with_result(&scene, flow)).results(&Options::default(), &[]).unwrap().results[0];
         assert!((found.value - exact).abs() <= found.error && found.error < 0.01, "{found:?}");
     }
 }
@@ -195,7 +194,7 @@ fn a_point_in_a_narrow_gap_of_open_space_is_inside() {
     let found = solve_at(
         &solver(&format!("dimension = 2\ninfinity = 0\n{low}{high}")),
         &[5e-7, 0.0],
-        &Options::automatic(),
+        &Options::default(),
     );
     assert!(found.error > 0.0 && (found.value - 0.25).abs() < 1e-3, "{found:?}");
 }
@@ -203,7 +202,7 @@ fn a_point_in_a_narrow_gap_of_open_space_is_inside() {
 #[test]
 fn a_point_within_a_very_thin_film_is_not_on_its_wall() {
     let film = bar("dimension = 2", "max(abs(x) - 0.5, -y, y - 5e-9)", "y <= 0", "y >= 5e-9");
-    let job = solver(&film).start(&[0.1, 5e-10, 0.1, 0.0], &Options::automatic()).unwrap();
+    let job = solver(&film).start(&[0.1, 5e-10, 0.1, 0.0], &Options::default()).unwrap();
     let locations: Vec<_> = job.estimates().map(|estimate| estimate.location).collect();
     assert_eq!(locations, [Location::Inside, Location::Boundary]);
 }
@@ -216,7 +215,7 @@ fn the_flow_across_a_gap_falls_as_the_gap_widens() {
     let ring = disk("parameters = { gap = 0.002 }", "dirichlet", "0") + &inner;
     for (scene, exact) in [(plates, -250_000.0), (ring, -2.0 * PI / (0.998 * 0.998_f64.ln().powi(2)))] {
         let results =
-            solver(&with_result(&scene, "flow = 'high'")).results(&Options::automatic(), &["gap"]).unwrap();
+            solver(&with_result(&scene, "flow = 'high'")).results(&Options::default(), &["gap"]).unwrap();
         let found = &results.results[0].derivatives[0];
         assert!(
             found.error < 0.02 * -exact && (found.value - exact).abs() <= 3.0 * found.error,
@@ -230,9 +229,13 @@ fn a_scene_keeps_its_far_parts_or_says_that_it_does_not() {
     let squares = "min(polygon(p, [[0, 0], [1, 0], [1, 1], [0, 1]]), polygon(p - vec2(30, 9), [[0, 0], [1, 0], [1, 1]]))";
     let scene = format!("dimension = 2\nsource = 1\n{}", boundary(squares, "inside", "dirichlet", "0", ""));
     check_result(&scene, "integral = '1'", 1.5, 1.5);
-    assert!(solver(&scene).warnings().is_empty());
+    assert!(solver(&scene).checked().warnings.is_empty());
     let cut = solver(&format!("bounds = [[-1, 2], [-1, 2]]\n{scene}"));
-    assert!(cut.warnings()[0].contains("beyond the `bounds`"), "{:?}", cut.warnings());
+    assert!(
+        cut.checked().warnings[0].to_string().contains("beyond the `bounds`"),
+        "{:?}",
+        cut.checked().warnings
+    );
 }
 
 #[test]
@@ -276,7 +279,7 @@ fn a_formula_is_as_uncertain_as_its_results_make_it() {
         with_result(&apart, "flow = 'high'") + &format!("[[result]]\nname = 'f'\nformula = '{formula}'")
     };
     assert_refused(&with_formula("1/r"), "cannot be told from zero");
-    let results = solver(&with_formula("r > 0")).results(&Options::automatic(), &[]).unwrap();
+    let results = solver(&with_formula("r > 0")).results(&Options::default(), &[]).unwrap();
     assert_eq!(results.results[1].error, 1.0);
 }
 

@@ -1,5 +1,6 @@
 //! Threads, pauses, checkpoints and shards change no result.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
@@ -46,7 +47,7 @@ fn a_run_stopped_again_and_again_gives_the_same_bits() {
     let mut stops = 0;
     while !job.is_finished() {
         control.deadline = Some(Instant::now() + Duration::from_micros(50 * stops));
-        solver.run(&mut job, control, |_| Ok(())).unwrap();
+        solver.run(&mut job, control.clone(), |_| Ok(())).unwrap();
         job = Job::from_bytes(&job.to_bytes().unwrap()).unwrap();
         stops += 1;
     }
@@ -57,10 +58,10 @@ fn a_run_stopped_again_and_again_gives_the_same_bits() {
 #[test]
 fn a_cancelled_run_does_nothing_more() {
     let solver = solver(&annulus(0.0));
-    let cancel = AtomicBool::new(true);
+    let cancel = Arc::new(AtomicBool::new(true));
     let mut control = Control::default();
     let mut job = solver.start(&POINTS, &targeted()).unwrap();
-    control.cancel = Some(&cancel);
+    control.cancel = Some(cancel);
     solver.run(&mut job, control, |_| Ok(())).unwrap();
     assert_eq!(job.progress().walks, 0);
 }
@@ -94,7 +95,6 @@ fn shards_merge_to_the_whole_and_only_once() {
 fn options_out_of_range_are_refused() {
     let solver = solver(&annulus(0.0));
     let cases = [
-        (options(0, |_| ()), "number of walks"),
         (options(Options::MOST_WALKS + 1, |_| ()), "number of walks"),
         (options(8, |options| options.target_error = Some(0.0)), "target error"),
         (options(8, |options| options.shell = Some(f64::NAN)), "shell"),

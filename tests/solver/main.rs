@@ -19,10 +19,11 @@ mod random_surfaces;
 mod results;
 mod routines;
 mod scenes;
+mod solutions;
 mod splines;
 mod stored;
 
-use isowalk::scene::{Control, Estimate, Job, Options, Scene, Solver};
+use isowalk::scene::{Checked, Control, Estimate, Job, Options, Scene, Solver};
 
 /// A `[[boundary]]` table. `rest` holds its other lines.
 fn boundary(surface: &str, side: &str, condition: &str, value: &str, rest: &str) -> String {
@@ -35,6 +36,22 @@ fn solver(text: &str) -> Solver {
     Scene::parse(text).and_then(|scene| Solver::new(&scene)).unwrap_or_else(|error| panic!("{error}"))
 }
 
+/// Why a scene is refused before any solving.
+fn refusal(text: &str) -> isowalk::Error {
+    let checked = Scene::parse(text).and_then(|scene| Solver::new(&scene)?.check(&Control::default()));
+    checked.err().unwrap_or_else(|| panic!("{text} was accepted"))
+}
+
+trait Check {
+    fn checked(&self) -> Checked;
+}
+
+impl Check for Solver {
+    fn checked(&self) -> Checked {
+        self.check(&Control::default()).unwrap()
+    }
+}
+
 /// The default options with this many walks, after `change`.
 fn options(walks: u64, change: impl FnOnce(&mut Options)) -> Options {
     let mut options = Options::default();
@@ -44,11 +61,11 @@ fn options(walks: u64, change: impl FnOnce(&mut Options)) -> Options {
 }
 
 fn solve(text: &str, points: &[f64], walks: u64) -> Vec<Estimate> {
-    solver(text).solve(points, &options(walks, |_| ())).unwrap()
+    solver(text).solve(points, &options(walks, |_| ())).unwrap().to_vec()
 }
 
 fn solve_at(solver: &Solver, point: &[f64], options: &Options) -> Estimate {
-    solver.solve(point, options).unwrap().remove(0)
+    solver.solve(point, options).unwrap()[0].clone()
 }
 
 fn finish(solver: &Solver, mut job: Job) -> Job {

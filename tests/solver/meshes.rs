@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::f64::consts::PI;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use isowalk::mesh::{Mesh, Options};
@@ -132,13 +133,16 @@ fn an_outline_meets_its_tolerance() {
 #[test]
 fn what_is_unresolved_gets_a_warning() {
     let film = solid::<2>("min(box(p, 0.5), box(p, vec2(0.52, 1e-9)))");
-    assert!(Mesh::of_solid(&film, &coarse()).unwrap().warnings()[0].contains("too thin"));
+    assert!(Mesh::of_solid(&film, &coarse()).unwrap().warnings()[0].to_string().contains("too thin"));
 
-    let stop = AtomicBool::new(true);
-    let mut control = Control::default();
-    control.cancel = Some(&stop);
-    let stopped = Mesh::of_solid_with_control(&solid("sphere(p, 1)"), &coarse(), control).unwrap();
-    assert!(stopped.warnings()[0].contains("short of its tolerance") && euler_characteristic(&stopped) == 2);
+    let stop = Arc::new(AtomicBool::new(true));
+    let mut options = coarse();
+    options.control.cancel = Some(stop);
+    let stopped = Mesh::of_solid(&solid("sphere(p, 1)"), &options).unwrap();
+    assert!(
+        stopped.warnings()[0].to_string().contains("short of its tolerance")
+            && euler_characteristic(&stopped) == 2
+    );
 }
 
 #[test]
@@ -173,8 +177,10 @@ fn every_vertex_of_a_scene_can_be_solved_at() {
     let text = format!("dimension = 3\n{}", boundary(touching, "inside", "dirichlet", "x", ""));
     let scene = Scene::parse(&text).unwrap();
     let solver = Solver::new(&scene).unwrap();
-    let mesh = Mesh::<3>::of_scene(&scene, &solver, &coarse(), Control::default()).unwrap();
-    let job = solver.start(&mesh.points_to_solve(&solver).unwrap(), &scene::Options::default()).unwrap();
+    let mesh = solver.mesh::<3>(&coarse()).unwrap();
+    let job = solver
+        .start(&solver.points_on(&mesh, &Control::default()).unwrap(), &scene::Options::default())
+        .unwrap();
     assert!(job.estimates().all(|estimate| estimate.location != Location::Outside));
-    assert!(Mesh::<2>::of_scene(&scene, &solver, &coarse(), Control::default()).is_err());
+    assert!(solver.mesh::<2>(&coarse()).is_err());
 }

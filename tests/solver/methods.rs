@@ -89,19 +89,26 @@ fn guided_shards_and_checkpoints_give_the_bits_of_one_run() {
 fn a_resumed_job_makes_its_guide_again() {
     let many = options(400_000, |options| options.guide = Guiding::Always);
     let first = solver(&plate(1.0));
+    let whole = finish(&first, first.start(&[-0.9, 0.0], &many).unwrap());
+
+    // A deadline that has passed lets the guide be chosen, and longer ones then let some of the walks run.
     let mut job = first.start(&[-0.9, 0.0], &many).unwrap();
-    let stopped =
-        first.run(&mut job, Control::default(), |_| Err("".parse::<isowalk::Formula>().unwrap_err()));
-    let resumed = finish(&solver(&plate(1.0)), Job::from_bytes(&job.to_bytes().unwrap()).unwrap());
-    assert_eq!(stopped.is_err(), job != resumed);
-    assert_eq!(resumed, finish(&first, first.start(&[-0.9, 0.0], &many).unwrap()));
+    let mut control = Control::default();
+    for milliseconds in 0..1000 {
+        control.set_time_limit(1e-3 * f64::from(milliseconds)).unwrap();
+        if first.run(&mut job, control.clone(), |_| Ok(())).unwrap()[0].walks > 0 {
+            break;
+        }
+    }
+    assert!(job.progress().unknowns > 0 && !job.is_finished());
+    assert_eq!(finish(&solver(&plate(1.0)), Job::from_bytes(&job.to_bytes().unwrap()).unwrap()), whole);
 }
 
 #[test]
 fn auto_means_walks_only_if_they_are_counted_or_set() {
     let solver = solver(&plate(1.0));
     let method_of = |change: fn(&mut Options)| {
-        let mut options = Options::automatic();
+        let mut options = Options::default();
         options.relative_error = Some(0.01);
         change(&mut options);
         let found = solve_at(&solver, &[0.2, 0.4], &options);
@@ -115,19 +122,20 @@ fn auto_means_walks_only_if_they_are_counted_or_set() {
     assert_eq!(method_of(|options| options.walks = 100_000), Method::Walks);
     assert_eq!(method_of(|options| options.shell = Some(1e-4)), Method::Walks);
     // Splines that do not fit leave the job to walks.
-    assert_eq!(method_of(|options| options.memory = Some(1)), Method::Walks);
+    assert_eq!(method_of(|options| options.control.memory = Some(1)), Method::Walks);
 }
 
 #[test]
 fn each_method_checks_the_other() {
     let solver = solver(&plate(1.0));
-    for options in [Options::automatic(), Options::default()] {
-        let job = finish(&solver, solver.start(&[0.2, 0.4, 5.0, 5.0, -0.5, 0.1], &options).unwrap());
-        let comparisons = solver.verify(&job, Control::default()).unwrap();
-        assert_eq!(comparisons.len(), 2);
-        for comparison in comparisons {
-            assert!(comparison.agrees() && comparison.walks.walks >= 256 && comparison.splines.walks == 0);
-        }
+    for options in [Options::default(), options(1024, |_| ())] {
+        let mut solution = solver.solve(&[0.2, 0.4, 5.0, 5.0, -0.5, 0.1], &options).unwrap();
+        let verification = solution.verify().unwrap();
+        assert!(verification.warnings.is_empty() && verification.comparisons.len() == 2, "{verification:?}");
+        let first = &verification.comparisons[0];
+        let own = if solution.method == Method::Walks { first.walks } else { first.splines };
+        assert!(own == solution[0].value && first.walks != first.splines);
+        assert!((first.walks - exact([0.2, 0.4])).abs() < 4.0 * first.walks_error, "{first:?}");
     }
 }
 
@@ -135,6 +143,6 @@ fn each_method_checks_the_other() {
 fn walks_refuse_a_conductivity_that_varies() {
     let solver = solver(&plate(1.0).replace("conductivity = 1", "conductivity = '2 + x'"));
     assert!(
-        solver.solve(&[0.0; 2], &Options::default()).unwrap_err().message().contains("constant conductivity")
+        solver.solve(&[0.0; 2], &options(8, |_| ())).unwrap_err().message().contains("constant conductivity")
     );
 }

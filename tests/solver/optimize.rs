@@ -1,6 +1,7 @@
 //! Global minima and roots, against answers that are known in closed form.
 
 use std::f64::consts::PI;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use isowalk::optimize::{Minimum, Options, Roots, SearchSpace, Stop};
@@ -261,9 +262,9 @@ fn a_search_that_is_cut_short_says_so() {
     let found = roots(&square, &["sin(a*b)", "cos(a + b^2)"], with_budget(50));
     assert!(!found.complete && found.unexplored.is_some());
 
-    let cancel = AtomicBool::new(true);
+    let cancel = Arc::new(AtomicBool::new(true));
     let mut options = Options::default();
-    options.cancel = Some(&cancel);
+    options.control.cancel = Some(cancel);
     let found = minimum(&square, "a*sin(a) + sin(a*b)", options);
     assert!(found.stop == Stop::Budget && found.lower <= -1.5 * PI - 1.0);
 }

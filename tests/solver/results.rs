@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use isowalk::scene::{Control, Method, Options, Results, Scene, Solver};
+use isowalk::scene::{Method, Options, Results, Scene, Solver};
 
 use crate::{boundary, solver};
 
@@ -11,7 +11,7 @@ type OfAxes<'a> = &'a dyn Fn(f64, f64) -> f64;
 type OfSleeve<'a> = &'a dyn Fn([f64; 5]) -> f64;
 
 fn to(relative_error: f64) -> Options {
-    let mut options = Options::automatic();
+    let mut options = Options::default();
     options.relative_error = Some(relative_error);
     options
 }
@@ -128,7 +128,7 @@ fn walls_interfaces_and_data_have_their_derivatives() {
     for count in [1, 17] {
         let points: Vec<f64> =
             (0..count).flat_map(|turn| [0.9 * f64::from(turn).cos(), 0.9 * f64::from(turn).sin()]).collect();
-        let found = solver.derivatives(&points, &to(1e-4), &names[..2], Control::default()).unwrap();
+        let found = solver.solve(&points, &to(1e-4)).unwrap().derivatives(&points, &names[..2]).unwrap();
         for (found, exact) in found.derivatives.iter().flat_map(|own| own.iter().zip(slopes(&at_point))) {
             assert!(
                 found.error < 0.01 && (found.value - exact).abs() <= 3.0 * found.error,
@@ -179,7 +179,7 @@ fn open_space_holds_charges_and_streams() {
     );
     let solver_of_stream = solver(&stream);
     check(&solver_of_stream.results(&to(1e-3), &[]).unwrap(), "energy", 4.0 * PI, 1e-3);
-    let far = solver_of_stream.solve(&[5.0, 25.0], &to(1e-3)).unwrap().remove(0);
+    let far = solver_of_stream.solve(&[5.0, 25.0], &to(1e-3)).unwrap()[0].clone();
     assert!((far.value - 25.2).abs() <= 3.0 * far.error, "{far:?}");
 
     let ball = format!(
@@ -194,15 +194,16 @@ fn walks_give_flows_and_means_too() {
     let solver = solver(&sleeve("3"));
     let mut options = Options::default();
     options.walks = 512;
-    let by_walks = solver.results(&options, &[]).unwrap();
+    let mut solution = solver.solve(&[], &options).unwrap();
+    let by_walks = solution.results(&[]).unwrap();
     let flow = 3.0 / resistance([0.4, 0.4, 1.1, 1.0, 0.5]);
     for (name, exact) in [("in", flow), ("out", -flow), ("warm", flow / (2.0 * PI * 1.5 * 1.1))] {
         check(&by_walks, name, exact, 0.02);
     }
-    let by_splines = solver.verify_results(&by_walks, &options, Control::default()).unwrap();
-    for (walks, splines) in by_walks.results.iter().zip(&by_splines.results) {
-        assert_eq!([walks.method, splines.method], [Method::Walks, Method::Splines]);
-        assert!(walks.deviation_from(splines) <= 4.0 && walks.value != splines.value);
+    let verification = solution.verify().unwrap();
+    assert!(verification.warnings.is_empty() && verification.comparisons.len() == by_walks.results.len());
+    for (result, both) in by_walks.results.iter().zip(&verification.comparisons) {
+        assert!(result.method == Method::Walks && both.walks == result.value && both.walks != both.splines);
     }
 }
 

@@ -109,7 +109,7 @@ fn walks_solve_inside_a_network() {
         assert!((plain.value - exact).abs() < 4.0 * plain.error + 1e-3 && plain.lost == 0, "{plain:?}");
 
         // Left to itself, the solver guides its walks with a polynomial.
-        let guided = solve_at(&solver, &[0.2, 0.1], &Options::automatic());
+        let guided = solve_at(&solver, &[0.2, 0.1], &Options::default());
         assert!(guided.method == Method::Walks && guided.error < 0.1 * plain.error, "{guided:?}");
         assert!((guided.value - exact).abs() < 4.0 * guided.error + 1e-4, "{guided:?}");
     }
@@ -117,7 +117,7 @@ fn walks_solve_inside_a_network() {
 
 #[test]
 fn splines_solve_inside_a_network() {
-    let mut options = Options::automatic();
+    let mut options = Options::default();
     options.method = Method::Splines;
     let estimate = solve_at(&solver(&scene_in(&blob("elu(t)"), "robin")), &[0.2, 0.1], &options);
     assert!((estimate.value - 0.2_f64.exp() * 0.1_f64.cos()).abs() < 3.0 * estimate.error, "{estimate:?}");

@@ -2,7 +2,7 @@
 
 use isowalk::scene::{Scene, Solver};
 
-use crate::{boundary, options, solve, solver};
+use crate::{Check, boundary, options, solve, solver};
 
 const DISK: &str = "x^2 + y^2 - 1";
 
@@ -35,8 +35,7 @@ fn a_bad_scene_is_refused_with_its_cause() {
         (disk("dirichlet", "1 + sine(x)", ""), "the scene:6:14"),
     ];
     for (text, cause) in cases {
-        let outcome = Scene::parse(&format!("dimension = 2\n{text}")).and_then(|scene| Solver::new(&scene));
-        let error = outcome.err().unwrap_or_else(|| panic!("{text} was accepted"));
+        let error = crate::refusal(&format!("dimension = 2\n{text}"));
         assert!(error.to_string().contains(cause), "{text}\n{error}");
     }
 }
@@ -89,7 +88,7 @@ fn every_example_solves() {
         let solver = Solver::new(&Scene::load(&path).unwrap()).unwrap();
         let mut diagonal = Vec::new();
         for twelfths in 1..12 {
-            for side in solver.bounds() {
+            for side in solver.checked().bounds {
                 diagonal.push(side.lo() + side.width() * f64::from(twelfths) / 12.0);
             }
         }

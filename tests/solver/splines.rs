@@ -1,17 +1,18 @@
 //! The spline solver and its error, against exact solutions.
 
 use std::f64::consts::PI;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use isowalk::ErrorKind;
-use isowalk::scene::{Control, Estimate, Job, Method, Options, Scene, Solver};
+use isowalk::scene::{Control, Estimate, Job, Method, Options};
+use isowalk::{ErrorKind, Shortfall, Warning};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::{annulus, boundary, finish, solver};
 
 fn splines(target: f64) -> Options {
-    let mut options = Options::automatic();
+    let mut options = Options::default();
     options.method = Method::Splines;
     options.target_error = Some(target);
     options
@@ -19,7 +20,7 @@ fn splines(target: f64) -> Options {
 
 /// The target must be reached, and the value be within three errors.
 fn check(text: &str, point: &[f64], exact: f64, target: f64) -> Estimate {
-    let found = solver(text).solve(point, &splines(target)).unwrap().remove(0);
+    let found = solver(text).solve(point, &splines(target)).unwrap()[0].clone();
     assert!(
         found.error <= target && (found.value - exact).abs() <= 3.0 * found.error,
         "{text}\n{found:?}, and not {exact}"
@@ -76,7 +77,7 @@ fn the_grid_follows_a_corner_and_gives_gradients() {
     );
     let mut options = splines(1e-5);
     options.gradient = true;
-    let found = solver(&text).solve(&[0.0, 0.01], &options).unwrap().remove(0);
+    let found = solver(&text).solve(&[0.0, 0.01], &options).unwrap()[0].clone();
     assert!((found.value - 0.01_f64.powf(2.0 / 3.0) * (PI / 3.0).sin()).abs() <= 3.0 * found.error);
     let radial = 2.0 / 3.0 * 0.01_f64.powf(-1.0 / 3.0) * (PI / 3.0).sin();
     let slope_error = found.gradient_error.unwrap()[1];
@@ -135,7 +136,7 @@ fn a_weakly_cooled_fin_keeps_its_level() {
     let text = format!("dimension = 3\nconductivity = 400\n{}{}{air}", end("-", "1e4"), end("", "0"));
     let m: f64 = 5.0;
     let exact = 1e4 / 400.0 / m * (0.02 * m).cosh() / (0.04 * m).sinh();
-    let found = solver(&text).solve(&[0.0; 3], &splines(2e-3)).unwrap().remove(0);
+    let found = solver(&text).solve(&[0.0; 3], &splines(2e-3)).unwrap()[0].clone();
     assert!(
         found.error <= 2e-3 && (found.value - exact).abs() <= 3.0 * found.error + 1e-5 * exact,
         "{found:?}, and not {exact}"
@@ -162,18 +163,21 @@ fn threads_change_no_bit() {
 fn limits_are_kept_and_named() {
     let solver = solver(&annulus(0.0).replace("x^2 - y^2", "x^2 - y^2 + log(length(p))"));
     let mut options = splines(1e-12);
-    options.memory = Some(1000);
+    options.control.memory = Some(1000);
     assert_eq!(solver.solve(&[0.5, 0.0], &options).unwrap_err().kind(), ErrorKind::Limit);
 
-    options.memory = Some(3_000_000);
-    let job = finish(&solver, solver.start(&[0.5, 0.0], &options).unwrap());
-    assert!(job.is_finished() && job.warnings()[0].contains("memory"), "{:?}", job.warnings());
-    assert!(job.estimates().all(|found| found.error > 1e-12 && found.error < 1e-2));
+    options.control.memory = Some(3_000_000);
+    let found = solver.solve(&[0.5, 0.0], &options).unwrap();
+    assert!(
+        matches!(found.warnings[..], [Warning::AboveTarget { cause: Shortfall::Memory, .. }]),
+        "{found:?}"
+    );
+    assert!(found[0].error > 1e-12 && found[0].error < 1e-2);
 
     let mut job = solver.start(&[0.5, 0.0], &splines(1e-4)).unwrap();
     let mut control = Control::default();
-    let cancel = AtomicBool::new(true);
-    control.cancel = Some(&cancel);
+    let cancel = Arc::new(AtomicBool::new(true));
+    control.cancel = Some(cancel);
     solver.run(&mut job, control, |_| Ok(())).unwrap();
     assert!(!job.is_finished() && finish(&solver, job).is_finished());
 }
@@ -181,7 +185,6 @@ fn limits_are_kept_and_named() {
 #[test]
 fn a_conductivity_must_be_positive() {
     let rim = dirichlet("length(p) - 1", "inside", "x");
-    let scene = Scene::parse(&format!("dimension = 2\nconductivity = 'x + 0.5'\n{rim}")).unwrap();
-    let error = Solver::new(&scene).err().unwrap();
+    let error = crate::refusal(&format!("dimension = 2\nconductivity = 'x + 0.5'\n{rim}"));
     assert!(error.message().contains("must be positive"));
 }

@@ -6,9 +6,9 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 
-use isowalk::{ErrorKind, Status};
+use isowalk::{ErrorKind, Status, Warning};
 
-/// Negative for an error, which `isowalk_error_message` explains. Positive for what is not proven on a box.
+/// Negative for an error, which `isowalk_error_message` explains. Positive for what is in doubt.
 #[repr(C)]
 #[derive(Clone, Copy, PartialEq)]
 pub enum IsowalkStatus {
@@ -20,13 +20,15 @@ pub enum IsowalkStatus {
     MayBeUndefined = 2,
     /// The formula is defined nowhere on the box, or not at the point. The outputs are NaN.
     Undefined = 3,
+    /// There is an answer, but it falls short in some way, which `isowalk_warning` explains.
+    Warning = 4,
     /// Text that cannot be read.
     Syntax = -1,
     /// Input that makes no sense, a null pointer among it.
     Invalid = -2,
     /// Input that is past a limit.
     Limit = -3,
-    /// A failure of the system.
+    /// A failure of the system, or a time limit that has passed before there was any answer.
     System = -4,
     /// The progress callback asked to stop. The results hold the walks that were done.
     Cancelled = -5,
@@ -77,7 +79,8 @@ impl From<isowalk::Error> for Failure {
         let status = match error.kind() {
             ErrorKind::Syntax => IsowalkStatus::Syntax,
             ErrorKind::Limit => IsowalkStatus::Limit,
-            ErrorKind::System => IsowalkStatus::System,
+            ErrorKind::System | ErrorKind::TimeLimit => IsowalkStatus::System,
+            ErrorKind::Cancelled => IsowalkStatus::Cancelled,
             _ => IsowalkStatus::Invalid,
         };
         let mut failure = Self::new(status, &error.to_string());
@@ -88,6 +91,8 @@ impl From<isowalk::Error> for Failure {
 
 thread_local! {
     static LAST_FAILURE: RefCell<Option<Failure>> = const { RefCell::new(None) };
+    /// The kind and the text of each.
+    static LAST_WARNINGS: RefCell<[Messages; 2]> = RefCell::default();
 }
 
 /// Runs the body of a call in Rust's floating-point mode, and lets nothing unwind out of it.
@@ -135,6 +140,27 @@ pub extern "C" fn isowalk_error_span(start: Option<&mut usize>, end: Option<&mut
     *start = span.start;
     *end = span.end;
     true
+}
+
+/// Keeps an answer's warnings for `isowalk_warning`, and gives the status that says whether to read them.
+pub(crate) fn warned(warnings: &[Warning]) -> IsowalkStatus {
+    let kinds = Messages::new(warnings.iter().map(Warning::kind));
+    let _ = LAST_WARNINGS
+        .try_with(|last| last.replace([kinds, Messages::new(warnings.iter().map(Warning::line))]));
+    if warnings.iter().all(Warning::is_note) { IsowalkStatus::Ok } else { IsowalkStatus::Warning }
+}
+
+/// One of the warnings and notes on this thread's last solve, mesh, measure, sample or search, or null past the last.
+/// It begins with `warning: ` or `note: `, and is valid until the next such call. Notes alone leave the status at zero.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_warning(index: usize) -> *const c_char {
+    LAST_WARNINGS.try_with(|last| last.borrow()[1].get(index)).unwrap_or_default()
+}
+
+/// The kind of the same warning, such as `above_target` or `cut_off`.
+#[unsafe(no_mangle)]
+pub extern "C" fn isowalk_warning_kind(index: usize) -> *const c_char {
+    LAST_WARNINGS.try_with(|last| last.borrow()[0].get(index)).unwrap_or_default()
 }
 
 /// Refuses a null pointer.
@@ -224,11 +250,17 @@ pub(crate) unsafe fn extensible<T: Extensible>(pointer: *const T) -> Outcome<Opt
 }
 
 /// Texts that a handle lends to the caller.
+#[derive(Default)]
 pub(crate) struct Messages(Vec<CString>);
 
 impl Messages {
-    pub(crate) fn new(texts: &[String]) -> Self {
-        Self(texts.iter().map(|text| CString::new(text.replace('\0', " ")).unwrap_or_default()).collect())
+    pub(crate) fn new(texts: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        Self(
+            texts
+                .into_iter()
+                .map(|text| CString::new(text.as_ref().replace('\0', " ")).unwrap_or_default())
+                .collect(),
+        )
     }
 
     /// One of them, or null past the last.
@@ -262,6 +294,20 @@ pub(crate) unsafe fn create<T>(handle: *mut *mut T, make: impl FnOnce() -> Outco
         let slot = unsafe { output(handle, 1, 1, std::ptr::null_mut()) }?;
         slot[0] = Box::into_raw(Box::new(make()?));
         Ok(())
+    })
+}
+
+/// Writes a new handle as [`create`] does, and keeps the warnings that come with it.
+pub(crate) unsafe fn create_warned<T>(
+    handle: *mut *mut T,
+    make: impl FnOnce() -> Outcome<(T, Vec<Warning>)>,
+) -> IsowalkStatus {
+    reporting(|| {
+        // SAFETY: the crate's contract.
+        let slot = unsafe { output(handle, 1, 1, std::ptr::null_mut()) }?;
+        let (made, warnings) = make()?;
+        slot[0] = Box::into_raw(Box::new(made));
+        Ok(warned(&warnings))
     })
 }
 

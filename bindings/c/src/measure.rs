@@ -4,7 +4,7 @@ use std::array::from_fn;
 use std::ffi::c_char;
 
 use isowalk::quadrature::Solid;
-use isowalk::{Formula, Interval};
+use isowalk::{Formula, Interval, Warning};
 
 use crate::boundary::*;
 use crate::surface::parse_with_settings;
@@ -23,24 +23,29 @@ pub struct IsowalkMeasures {
     pub converged: bool,
 }
 
-fn measure<const D: usize>(formula: &Formula, ends: &[f64], relative_error: f64) -> Outcome<IsowalkMeasures> {
-    let solid = if ends.is_empty() {
-        Solid::<D>::new(formula)?
-    } else {
-        let side = |axis: usize| Interval::new(ends[2 * axis], ends[2 * axis + 1]).unwrap_or(Interval::ZERO);
-        Solid::within(formula, from_fn(side))?
-    };
-    let found = solid.measure(relative_error)?;
+/// The solid of a formula, which a box cuts unless its `ends` are empty.
+pub(crate) fn solid<const D: usize>(formula: &Formula, ends: &[f64]) -> isowalk::Result<Solid<D>> {
+    let side = |axis: usize| Interval::new(ends[2 * axis], ends[2 * axis + 1]).unwrap_or(Interval::ZERO);
+    if ends.is_empty() { Solid::new(formula) } else { Solid::within(formula, from_fn(side)) }
+}
+
+fn measure<const D: usize>(
+    formula: &Formula,
+    ends: &[f64],
+    relative_error: f64,
+) -> isowalk::Result<(IsowalkMeasures, Vec<Warning>)> {
+    let found = solid::<D>(formula, ends)?.measure(relative_error)?;
     let padded = |vector: [f64; D]| from_fn(|axis| vector.get(axis).copied().unwrap_or(f64::NAN));
-    Ok(IsowalkMeasures {
+    let measures = IsowalkMeasures {
         volume: found.volume,
         volume_error: found.volume_error,
         area: found.area,
         area_error: found.area_error,
         centroid: padded(found.centroid),
         centroid_error: padded(found.centroid_error),
-        converged: found.converged && solid.warnings().is_empty(),
-    })
+        converged: found.warnings.is_empty(),
+    };
+    Ok((measures, found.warnings))
 }
 
 /// Measures the solid `formula < 0` in 2 or 3 dimensions, on all cores. Unless `sides` is null, it holds the low and the
@@ -55,7 +60,7 @@ pub unsafe extern "C" fn isowalk_measure(
     relative_error: f64,
     measures: *mut IsowalkMeasures,
 ) -> IsowalkStatus {
-    guarded(|| {
+    reporting(|| {
         if !(2..=3).contains(&dimension) {
             return Err(Failure::invalid("a solid has 2 or 3 dimensions"));
         }
@@ -66,14 +71,8 @@ pub unsafe extern "C" fn isowalk_measure(
         // SAFETY: the crate's contract.
         let slot = unsafe { output(measures, 1, 1, IsowalkMeasures::default()) }?;
         let work = if dimension == 2 { measure::<2> } else { measure::<3> };
-        let mut outcome = None;
-        on_threads(0, |pool| {
-            pool.in_place_scope(|scope| {
-                scope.spawn(|_| outcome = Some(work(&formula, ends, relative_error)))
-            });
-            Ok(())
-        })?;
-        slot[0] = given(outcome)??;
-        Ok(())
+        let (found, warnings) = in_pool(0, || work(&formula, ends, relative_error))??;
+        slot[0] = found;
+        Ok(warned(&warnings))
     })
 }

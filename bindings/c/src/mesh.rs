@@ -1,19 +1,21 @@
 //! Watertight meshes of solids.
 
-use std::array::from_fn;
 use std::ffi::c_char;
 
+use isowalk::Warning;
 use isowalk::mesh::{Mesh, Options};
-use isowalk::quadrature::Solid;
-use isowalk::{Formula, Interval};
+use isowalk::scene::Solution;
 
 use crate::boundary::*;
+use crate::measure::solid;
+use crate::solver::IsowalkEstimate;
 use crate::surface::parse_with_settings;
 
 /// A closed surface of triangles, or in 2D a closed outline of segments. Threads may share it.
 pub struct IsowalkMesh {
     mesh: AnyMesh,
-    warnings: Messages,
+    /// One for each vertex, if it is the mesh of a solution.
+    estimates: Vec<IsowalkEstimate>,
 }
 
 enum AnyMesh {
@@ -31,14 +33,26 @@ macro_rules! with_mesh {
     };
 }
 
-fn make<const D: usize>(formula: &Formula, ends: &[f64], options: &Options) -> Outcome<Mesh<D>> {
-    let solid = if ends.is_empty() {
-        Solid::<D>::new(formula)?
-    } else {
-        let side = |axis: usize| Interval::new(ends[2 * axis], ends[2 * axis + 1]).unwrap_or(Interval::ZERO);
-        Solid::within(formula, from_fn(side))?
-    };
-    Ok(in_pool(0, || Mesh::of_solid(&solid, options))??)
+impl IsowalkMesh {
+    pub(crate) fn of_solution(
+        solution: &mut Solution,
+        options: &Options,
+    ) -> isowalk::Result<(Self, Vec<Warning>)> {
+        let (mesh, values) = match solution.dimension {
+            2 => solution.mesh(options).map(|(mesh, values)| (AnyMesh::Plane(mesh), values))?,
+            _ => solution.mesh(options).map(|(mesh, values)| (AnyMesh::Space(mesh), values))?,
+        };
+        Ok((Self { mesh, estimates: values.iter().map(Into::into).collect() }, values.warnings))
+    }
+}
+
+/// Some options, with the caller's resolution and tolerance unless those are zero.
+pub(crate) fn mesh_options(mut options: Options, resolution: usize, tolerance: f64) -> Options {
+    if resolution != 0 {
+        options.resolution = resolution;
+    }
+    options.tolerance = (tolerance != 0.0).then_some(tolerance);
+    options
 }
 
 /// Meshes the solid `formula < 0` in 2 or 3 dimensions, on all cores. Unless `sides` is null, it holds the low and the
@@ -62,20 +76,16 @@ pub unsafe extern "C" fn isowalk_mesh_new(
         let formula = unsafe { parse_with_settings(formula, dimension, parameters, parameter_count) }?;
         // SAFETY: the crate's contract.
         let ends = unsafe { array(sides, if sides.is_null() { 0 } else { dimension }, 2) }?;
-        let mut options = Options::default();
-        if resolution != 0 {
-            options.resolution = resolution;
-        }
-        options.tolerance = (tolerance != 0.0).then_some(tolerance);
-        let mesh = match dimension {
-            2 => AnyMesh::Plane(make(&formula, ends, &options)?),
-            _ => AnyMesh::Space(make(&formula, ends, &options)?),
-        };
-        let warnings = Messages::new(with_mesh!(&mesh, mesh => mesh.warnings()));
-        Ok(IsowalkMesh { mesh, warnings })
+        let options = mesh_options(Options::default(), resolution, tolerance);
+        let mesh = in_pool(0, || match dimension {
+            2 => Mesh::of_solid(&solid(&formula, ends)?, &options).map(AnyMesh::Plane),
+            _ => Mesh::of_solid(&solid(&formula, ends)?, &options).map(AnyMesh::Space),
+        })??;
+        let warnings = with_mesh!(&mesh, mesh => mesh.warnings().to_vec());
+        Ok((IsowalkMesh { mesh, estimates: Vec::new() }, warnings))
     };
     // SAFETY: the crate's contract.
-    unsafe { create(mesh, make_handle) }
+    unsafe { create_warned(mesh, make_handle) }
 }
 
 /// The start of some rows, whose number goes to `count`.
@@ -99,11 +109,10 @@ pub extern "C" fn isowalk_mesh_facets(mesh: Option<&IsowalkMesh>, count: Option<
     with_mesh!(&handle.mesh, mesh => rows(mesh.facets(), count))
 }
 
-/// One of the warnings that the mesh falls short of the surface, or null past the last. It is valid until the mesh is
-/// freed.
+/// The solution at each vertex, if `isowalk_solution_mesh` made the mesh, and otherwise null.
 #[unsafe(no_mangle)]
-pub extern "C" fn isowalk_mesh_warning(mesh: Option<&IsowalkMesh>, index: usize) -> *const c_char {
-    mesh.map_or(std::ptr::null(), |mesh| mesh.warnings.get(index))
+pub extern "C" fn isowalk_mesh_estimates(mesh: Option<&IsowalkMesh>) -> *const IsowalkEstimate {
+    mesh.filter(|mesh| !mesh.estimates.is_empty()).map_or(std::ptr::null(), |mesh| mesh.estimates.as_ptr())
 }
 
 /// Writes an `.stl`, `.obj` or `.vtp` file, as the path's extension says.

@@ -15,8 +15,9 @@ from ._native import VERSION
 from ._optimize import Minimum, Roots, minimize, roots
 from ._picture import Picture
 from ._results import Balance, Quantity, Result, Results, Sweep
-from ._scene import Boundary, Comparison, Scene, Solution
+from ._scene import Boundary, Scene
 from ._solid import Measures, Rule, Solid
+from ._solution import Comparison, Solution
 from ._surface import Answer, Samples, Surface
 
 __version__ = VERSION

@@ -8,7 +8,6 @@ from __future__ import annotations
 import functools
 import pickle
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
@@ -19,9 +18,9 @@ from distributed import Client, Future, get_worker
 
 from . import _native
 from ._arrays import Floats
-from ._errors import IsowalkWarning
-from ._plan import Plan
-from ._scene import Attempt, Progress, Scene, Watch
+from ._errors import warn
+from ._options import Options
+from ._scene import Attempt, Scene
 
 T = TypeVar("T")
 
@@ -67,7 +66,7 @@ def _unpickled(pickled: bytes) -> Scene:
     return scene
 
 
-def _cancellation_watch() -> Watch:
+def _cancellation_watch() -> Callable[[], None]:
     """A watch that ends the present task once no client wants it.
 
     Dask cannot stop a task's thread. It only marks the task, when it is cancelled or its client has gone.
@@ -82,18 +81,22 @@ def _cancellation_watch() -> Watch:
     return watch
 
 
+def _for_workers(options: Options) -> Options:
+    """A cluster's scheduler gives each task one thread, and progress is reported in the client."""
+    return replace(options, threads=options.threads or 1, progress=None)
+
+
 def isowalk_shard(
-    plan: Plan, scene: bytes, params: dict[str, float], points: Floats, deadline: float | None
+    options: Options, scene: bytes, params: dict[str, float], points: Floats, deadline: float | None
 ) -> bytes | None:
     """The checkpoint that `isowalk solve --shard` would write, or None if time ran out before its walks."""
     if deadline is not None and time.time() >= deadline:
         return None
-    watch = _cancellation_watch()
+    options = replace(options.until(deadline), watch=_cancellation_watch())
     # Arrays may arrive misaligned.
     points = np.require(points, requirements="A")
     try:
-        solver = _unpickled(scene)._solver(params, plan.until(deadline).time_limit, watch)
-        return solver.run(points, plan.until(deadline), None, watch).checkpoint()
+        return _unpickled(scene)._solver(params).shard(points, options).checkpoint()
     except TimeoutError:
         return None
 
@@ -146,18 +149,17 @@ def run(
     scene: Scene,
     params: dict[str, float],
     points: Floats,
-    plan: Plan,
+    options: Options,
     deadline: float | None,
     shards: int | None,
-    progress: Progress,
 ) -> _native.Job:
     """Runs the shards, and merges each one as it ends. `deadline` is a `time.time()`."""
     count = _shard_count(client, shards, deadline is not None)
-    plans = [replace(plan, shard=(number, count)) for number in range(1, count + 1)]
+    each = [replace(_for_workers(options), shard=(number, count)) for number in range(1, count + 1)]
     futures = _on_workers(
         client,
         isowalk_shard,
-        plans,
+        each,
         scene=pickle.dumps(scene),
         params=params,
         points=points,
@@ -171,29 +173,25 @@ def run(
                 whole = _native.Job(checkpoint)
                 continue
             whole.merge(_native.Job(checkpoint))
-            if progress:
-                progress(whole.walks(), whole.walks() * (count - done) // done)
+            if options.progress:
+                options.progress(whole.walks(), whole.walks() * (count - done) // done)
     finally:
         client.cancel(futures)
     if done < count:
-        warnings.warn(
-            f"{count - done} of {count} shards did not start within the time limit",
-            IsowalkWarning,
-            stacklevel=3,
-        )
-    return whole or scene._solver(params).run(points, replace(plan, time_limit=0.0), None, None)
+        warn([(f"{count - done} of {count} shards did not start within the time limit", "late_shards")])
+    return whole or scene._solver(params).shard(points, replace(options, time_limit=0.0))
 
 
-def isowalk_results(params: dict[str, float], scene: bytes, plan: Plan, by: list[str]) -> Attempt:
+def isowalk_results(params: dict[str, float], scene: bytes, options: Options, by: list[str]) -> Attempt:
     """One solve of a sweep."""
-    return _unpickled(scene)._attempt(params, plan, by, _cancellation_watch())
+    return _unpickled(scene)._attempt(params, replace(options, watch=_cancellation_watch()), by)
 
 
 def attempt_all(
-    client: Client, scene: Scene, settings: list[dict[str, float]], plan: Plan, by: list[str]
+    client: Client, scene: Scene, settings: list[dict[str, float]], options: Options, by: list[str]
 ) -> list[Attempt]:
     """Runs the solves of a sweep, and returns them in their order."""
-    futures = _on_workers(client, isowalk_results, settings, scene=pickle.dumps(scene), plan=plan, by=by)
+    futures = _on_workers(client, isowalk_results, settings, scene=pickle.dumps(scene), options=_for_workers(options), by=by)
     try:
         return [future.result() for future in futures]
     finally:

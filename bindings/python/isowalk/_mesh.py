@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from os import PathLike
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arrays import Floats, as_points
-from ._errors import IsowalkWarning
+from ._errors import warn
 from ._picture import DEFAULT_SIZE, Camera, Picture, as_style
 
 SOLID_RESOLUTION = 32
@@ -46,8 +45,7 @@ class Mesh:
         # Files and pictures are made from the native mesh, which would not see a change to these.
         for array in (self.vertices, self.facets, self.points):
             array.flags.writeable = False
-        for message in native.warnings():
-            warnings.warn(message.removeprefix("warning: "), IsowalkWarning, stacklevel=3)
+        warn(native.warnings())
 
     def save(self, path: str | PathLike[str], /, **arrays: ArrayLike) -> None:
         """Writes an `.stl`, `.obj` or `.vtp` file. The last can hold a number or a vector for each vertex."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import Flags, Floats, as_ends, as_number
-from ._errors import IsowalkError, IsowalkWarning
+from ._errors import IsowalkError
 from ._function import laid_out
 from ._imports import native_imports
 from ._text import as_condition, as_text, stored_imports
@@ -118,17 +117,7 @@ def minimize(
     if len(parsed) != 1:
         raise IsowalkError("one formula is minimized at a time")
     lower, upper, point, proven, stop, boxes = space.minimize(parsed[0], (tolerance, budget, threads))
-    found = Minimum(lower, upper, None if point is None else np.array(point), proven, stop, boxes)
-    if not found.converged:
-        message = f"the search was stopped by its {stop}; the bounds hold, but are wider than the tolerance"
-        warnings.warn(message, IsowalkWarning, stacklevel=2)
-    elif point is not None and not proven:
-        warnings.warn(
-            "the point could not be proven to be feasible; the lower bound holds",
-            IsowalkWarning,
-            stacklevel=2,
-        )
-    return found
+    return Minimum(lower, upper, None if point is None else np.array(point), proven, stop, boxes)
 
 
 def roots(
@@ -148,12 +137,6 @@ def roots(
     """
     space, parsed = _prepared(formulas, over, subject_to, params, imports)
     found, unexplored, boxes = space.roots(parsed, (tolerance, budget, threads))
-    if unexplored is not None:
-        warnings.warn(
-            "the search stopped before it was complete, so there may be other roots",
-            IsowalkWarning,
-            stacklevel=2,
-        )
     ends = np.array([sides for sides, _ in found], float).reshape(len(found), len(over), 2)
     proven = np.array([is_proven for _, is_proven in found], bool)
     return Roots(

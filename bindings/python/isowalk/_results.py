@@ -13,8 +13,8 @@ import numpy as np
 from ._arrays import Floats
 
 Number = TypeVar("Number", float, Floats)
-# A name, whether splines gave it, and the value and error of it and then of each derivative.
-Row = tuple[str, bool, list[list[float]]]
+# A name, the method that gave it, and the value and error of it and then of each derivative.
+Row = tuple[str, Literal["walks", "splines"], list[list[float]]]
 
 
 @dataclass(frozen=True)
@@ -79,11 +79,11 @@ def quantities(rows: list[Row], parameters: Sequence[str]) -> dict[str, Quantity
         name: Quantity(
             value,
             error,
-            "splines" if is_of_splines else "walks",
+            method,
             {parameter: slope[0] for parameter, slope in zip(parameters, slopes, strict=True)},
             {parameter: slope[1] for parameter, slope in zip(parameters, slopes, strict=True)},
         )
-        for name, is_of_splines, ((value, error), *slopes) in rows
+        for name, method, ((value, error), *slopes) in rows
     }
 
 

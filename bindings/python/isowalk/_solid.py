@@ -1,6 +1,5 @@
 """Quadrature on the set where a formula is negative."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Floats, as_ends, as_points
-from ._errors import IsowalkWarning
 from ._formula import Parameters, compile, named
 from ._mesh import SOLID_RESOLUTION, Mesh, as_fineness
 
@@ -64,10 +62,6 @@ class Solid:
     def measure(self, relative_error: float = 1e-6, *, threads: int | None = None) -> Measures:
         """The volume, area and centroid. The faces of the `bounds` add no area."""
         sizes, (centroid, centroid_error), converged = self._solid.measure(relative_error, threads or 0)
-        for message in self._solid.warnings():
-            warnings.warn(message.removeprefix("warning: "), IsowalkWarning, stacklevel=2)
-        if not converged:
-            warnings.warn("the relative error was not reached", IsowalkWarning, stacklevel=2)
         volume, volume_error, area, area_error = sizes
         return Measures(
             volume, volume_error, area, area_error, np.array(centroid), np.array(centroid_error), converged

@@ -1,7 +1,6 @@
 """Certified queries on the zero set of a formula."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Flags, Floats, as_points, together
-from ._errors import IsowalkWarning
 from ._formula import Formula, Parameters, compile, named
 from ._mode import in_default_float_mode
 
@@ -108,15 +106,7 @@ class Surface:
 
     def sample(self, centre: ArrayLike, count: int, *, within: float = math.inf, seed: int = 0) -> Samples:
         """Independent points of the surface within a ball. There are none if it holds no surface."""
-        samples = self._sample(centre, count, within, seed)
-        if samples.unfinished_lines:
-            warnings.warn(
-                f"the budget ran out on {samples.unfinished_lines} of the random lines, so the measure may be "
-                "too small and the points are not uniform; sample within a smaller radius",
-                IsowalkWarning,
-                stacklevel=2,
-            )
-        return samples
+        return self._sample(centre, count, within, seed)
 
     @in_default_float_mode
     def _sample(self, centre: ArrayLike, count: int, within: float, seed: int) -> Samples:

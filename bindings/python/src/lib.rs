@@ -5,9 +5,9 @@ mod imports;
 mod mesh;
 mod optimize;
 mod quick;
-mod results;
 mod rows;
 mod solid;
+mod solution;
 mod solver;
 mod surface;
 mod vector;
@@ -21,13 +21,13 @@ mod _native {
     #[pymodule_export]
     use crate::imports::Imports;
     #[pymodule_export]
-    use crate::mesh::{Mesh, Plane, Style};
+    use crate::mesh::{Canvas, Mesh, Style};
     #[pymodule_export]
     use crate::optimize::SearchSpace;
     #[pymodule_export]
-    use crate::results::{derivatives, results};
-    #[pymodule_export]
     use crate::solid::Solid;
+    #[pymodule_export]
+    use crate::solution::{Solution, Values};
     #[pymodule_export]
     use crate::solver::{Job, Scene, Solver};
     #[pymodule_export]

@@ -2,18 +2,16 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
-use isowalk::mesh::{self, Options};
-use isowalk::picture::{self, Plane as GridPlane};
-use isowalk::scene::{self, Control};
+use isowalk::{Control, mesh, picture};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::function::{Array, Parameters};
+use crate::function::Array;
 use crate::solid::{Shape, Solid};
-use crate::solver::{Scene, Solver};
-use crate::work::{at_length, briefly};
+use crate::solution::Values;
+use crate::solver::{Options, Solver, chosen};
+use crate::work::{Warnings, at_length, briefly, listed};
 
 enum AnyMesh {
     Plane(mesh::Mesh<2>),
@@ -33,25 +31,10 @@ macro_rules! with_mesh {
 /// The resolution and the tolerance.
 type Fineness = (usize, Option<f64>);
 
-fn options((resolution, tolerance): Fineness) -> Options {
-    let mut options = Options::default();
-    options.resolution = resolution;
-    options.tolerance = tolerance;
+fn options((resolution, tolerance): Fineness, control: Control) -> mesh::Options {
+    let mut options = mesh::Options::default();
+    (options.resolution, options.tolerance, options.control) = (resolution, tolerance, control);
     options
-}
-
-fn control(cancel: &AtomicBool) -> Control<'_> {
-    let mut control = Control::default();
-    control.cancel = Some(cancel);
-    control
-}
-
-fn with_parameters(scene: &Scene, parameters: &Parameters) -> isowalk::Result<scene::Scene> {
-    let mut scene = scene.0.clone();
-    for (name, &value) in parameters {
-        scene.set(name, value)?;
-    }
-    Ok(scene)
 }
 
 #[pyclass(frozen)]
@@ -85,13 +68,12 @@ impl Mesh {
     #[staticmethod]
     fn of_solid(py: Python, solid: &Solid, fineness: Fineness, threads: usize) -> PyResult<Self> {
         let shape = solid.0.clone();
-        let options = options(fineness);
-        let work = move |cancel: &AtomicBool| match &shape {
+        let work = move |control| match &shape {
             Shape::Plane(solid) => {
-                mesh::Mesh::of_solid_with_control(solid, &options, control(cancel)).map(AnyMesh::Plane)
+                mesh::Mesh::of_solid(solid, &options(fineness, control)).map(AnyMesh::Plane)
             }
             Shape::Space(solid) => {
-                mesh::Mesh::of_solid_with_control(solid, &options, control(cancel)).map(AnyMesh::Space)
+                mesh::Mesh::of_solid(solid, &options(fineness, control)).map(AnyMesh::Space)
             }
         };
         Ok(Self(Arc::new(at_length(py, threads, work, || Ok(()))?)))
@@ -101,21 +83,18 @@ impl Mesh {
     #[staticmethod]
     fn of_scene<'py>(
         py: Python<'py>,
-        scene: &Scene,
-        parameters: Parameters,
         solver: &Solver,
         fineness: Fineness,
         threads: usize,
     ) -> PyResult<(Self, Array<'py>)> {
-        let scene = briefly(py, || with_parameters(scene, &parameters))?;
         let solver = solver.0.clone();
-        let options = options(fineness);
-        let work = move |cancel: &AtomicBool| {
-            let any = Arc::new(match scene.dimension() {
-                2 => AnyMesh::Plane(mesh::Mesh::of_scene(&scene, &solver, &options, control(cancel))?),
-                _ => AnyMesh::Space(mesh::Mesh::of_scene(&scene, &solver, &options, control(cancel))?),
+        let work = move |control| {
+            let options = options(fineness, control);
+            let any = Arc::new(match solver.scene().dimension() {
+                2 => AnyMesh::Plane(solver.mesh(&options)?),
+                _ => AnyMesh::Space(solver.mesh(&options)?),
             });
-            let points = with_mesh!(any, mesh => mesh.points_to_solve(&solver))?;
+            let points = with_mesh!(any, mesh => solver.points_on(mesh, &options.control))?;
             Ok((any, points))
         };
         let (any, points) = at_length(py, threads, work, || Ok(()))?;
@@ -135,8 +114,8 @@ impl Mesh {
         briefly(py, || Ok(with_mesh!(self.0, mesh => [mesh.volume(), mesh.area(), mesh.deviation()])))
     }
 
-    fn warnings(&self) -> Vec<String> {
-        with_mesh!(self.0, mesh => mesh.warnings().to_vec())
+    fn warnings(&self) -> Warnings {
+        with_mesh!(self.0, mesh => listed(mesh.warnings()))
     }
 
     fn save(&self, py: Python, path: PathBuf, arrays: Vec<(String, PyReadonlyArray1<f64>)>) -> PyResult<()> {
@@ -153,37 +132,41 @@ impl Mesh {
         let any = self.0.clone();
         let values = values.map(|values| values.to_vec()).transpose()?;
         let style = style.0.clone();
-        let work = move |_: &_| with_mesh!(any, mesh => picture::of_mesh(mesh, values.as_deref(), &style));
+        let work = move |_| with_mesh!(any, mesh => picture::of_mesh(mesh, values.as_deref(), &style));
         at_length(py, 0, work, || Ok(()))
     }
 }
 
 #[pyclass(frozen)]
-pub(crate) struct Plane(Arc<GridPlane>);
+pub(crate) struct Canvas(Arc<picture::Canvas>);
 
 #[pymethods]
-impl Plane {
+impl Canvas {
     #[new]
-    fn new(py: Python, solver: &Solver, nodes: usize, slice: Option<(usize, f64)>) -> PyResult<Self> {
-        briefly(py, || GridPlane::new(&solver.0, nodes, slice)).map(|plane| Self(Arc::new(plane)))
-    }
-
-    fn points<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
-        Ok(PyArray1::from_vec(py, briefly(py, || Ok(self.0.points()))?))
-    }
-
-    fn draw(
-        &self,
+    fn new(
         py: Python,
-        scene: &Scene,
-        parameters: Parameters,
-        values: PyReadonlyArray1<f64>,
+        solver: &Solver,
         style: &Style,
-    ) -> PyResult<Vec<u8>> {
-        let plane = self.0.clone();
-        let scene = briefly(py, || with_parameters(scene, &parameters))?;
-        let values = values.to_vec()?;
-        let style = style.0.clone();
-        at_length(py, 0, move |_| plane.draw(&scene, &values, &style), || Ok(()))
+        show: &str,
+        slice: Option<(usize, f64)>,
+        resolution: Option<usize>,
+        options: Options,
+    ) -> PyResult<Self> {
+        let (solver, mut style) = (solver.0.clone(), style.0.clone());
+        style.show = chosen("show", show, "value, error, gradient")?;
+        (style.slice, style.resolution) = (slice, resolution);
+        let canvas =
+            options.run(py, move |options| picture::Canvas::new(&solver, &style, &options.control))?;
+        Ok(Self(Arc::new(canvas)))
+    }
+
+    fn points<'py>(&self, py: Python<'py>) -> Array<'py> {
+        PyArray1::from_slice(py, self.0.points())
+    }
+
+    fn draw(&self, py: Python, values: &Values) -> PyResult<(Vec<u8>, Warnings)> {
+        let (canvas, values) = (self.0.clone(), values.0.clone());
+        let picture = at_length(py, 0, move |_| canvas.draw(&values), || Ok(()))?;
+        Ok((picture.png, listed(&picture.warnings)))
     }
 }

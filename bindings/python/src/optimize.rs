@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 
 use crate::function::{Formula, sides_between};
 use crate::imports::Imports;
-use crate::work::{at_length, briefly, raised};
+use crate::work::{at_length, briefly, raised, warn};
 
 #[pyclass(frozen)]
 pub(crate) struct SearchSpace(isowalk::optimize::SearchSpace);
@@ -40,11 +40,11 @@ impl SearchSpace {
         search: impl FnOnce(&isowalk::optimize::SearchSpace, Options) -> isowalk::Result<T> + Send + 'static,
     ) -> PyResult<T> {
         let space = self.0.clone();
-        let work = move |cancel: &_| {
+        let work = move |control| {
             let mut options = Options::default();
             options.tolerance = tolerance;
             options.budget = budget;
-            options.cancel = Some(cancel);
+            options.control = control;
             search(&space, options)
         };
         at_length(py, threads, work, || Ok(()))
@@ -83,6 +83,7 @@ impl SearchSpace {
     fn minimize(&self, py: Python, objective: &Formula, effort: Effort) -> PyResult<Minimum> {
         let objective = objective.0.clone();
         let found = self.run(py, effort, move |space, options| space.minimize(&objective, options))?;
+        warn(py, &found.warnings())?;
         let stop = match found.stop {
             Stop::Converged => "converged",
             Stop::NothingWithin => "infeasible",
@@ -95,6 +96,7 @@ impl SearchSpace {
     fn roots(&self, py: Python, equations: Vec<PyRef<Formula>>, effort: Effort) -> PyResult<Roots> {
         let equations: Vec<_> = equations.iter().map(|formula| formula.0.clone()).collect();
         let found = self.run(py, effort, move |space, options| space.roots(&equations, options))?;
+        warn(py, &found.warnings())?;
         let roots = found.roots.iter().map(|root| (ends(&root.sides), root.proven)).collect();
         Ok((roots, found.unexplored.as_deref().map(ends), found.boxes))
     }

@@ -9,7 +9,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::function::{Array, Formula};
-use crate::work::{at_length, briefly};
+use crate::work::{at_length, briefly, warn};
 
 #[derive(Clone)]
 pub(crate) enum Shape {
@@ -63,20 +63,18 @@ impl Solid {
         with_solid!(&self.0, solid => solid.bounds().map(|side| [side.lo(), side.hi()]).to_vec())
     }
 
-    fn warnings(&self) -> Vec<String> {
-        with_solid!(&self.0, solid => solid.warnings().to_vec())
-    }
-
     fn measure(&self, py: Python, relative_error: f64, threads: usize) -> PyResult<Measures> {
         let shape = self.0.clone();
-        let work = move |_: &_| {
+        let work = move |_| {
             with_solid!(&shape, solid => {
                 let found = solid.measure(relative_error)?;
                 let sizes = [found.volume, found.volume_error, found.area, found.area_error];
-                Ok((sizes, [found.centroid.to_vec(), found.centroid_error.to_vec()], found.converged))
+                let centroid = [found.centroid.to_vec(), found.centroid_error.to_vec()];
+                Ok(((sizes, centroid, found.converged), found.warnings))
             })
         };
-        at_length(py, threads, work, || Ok(()))
+        let (measures, warnings) = at_length(py, threads, work, || Ok(()))?;
+        warn(py, &warnings).map(|()| measures)
     }
 
     /// The arrays of a `Rule` in their order, and its unresolved area.

@@ -1,22 +1,18 @@
-//! Scenes, solves and their shards.
+//! Scenes, the options of a solve, and shards.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::atomic::AtomicBool;
-use std::sync::mpsc;
-use std::time::{Duration, Instant};
+use std::str::FromStr;
+use std::sync::{Arc, mpsc};
 
-use isowalk::scene::{self, Comparison, Control, Estimate, Guiding, Location, Method, Options, Radii, Shard};
-use isowalk::{ErrorKind, Limits};
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
-use pyo3::exceptions::{PyTimeoutError, PyValueError};
+use isowalk::scene::{self, Shard};
+use isowalk::{Limits, Progress};
+use numpy::{PyArrayMethods, PyReadonlyArray1};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::function::{Array, Parameters};
+use crate::function::Parameters;
 use crate::work::{at_length, briefly, raised};
-
-/// A longer time limit than these 32 years is cut to them, so that its deadline fits in an `Instant`.
-const MAX_SECONDS: f64 = 1e9;
 
 #[pyclass(frozen)]
 pub(crate) struct Scene(pub scene::Scene);
@@ -48,85 +44,84 @@ impl Scene {
     }
 }
 
-/// The attributes of `_plan.Plan`.
+/// The attributes of `_options.Options`.
 #[derive(FromPyObject)]
-pub(crate) struct Plan {
-    walks: u64,
-    seed: u64,
-    gradient: bool,
+pub(crate) struct Options<'py> {
+    method: String,
     target_error: Option<f64>,
-    pub time_limit: Option<f64>,
-    exact_radii: bool,
+    relative_error: Option<f64>,
+    for_pictures: bool,
+    gradient: bool,
+    walks: Option<u64>,
+    seed: u64,
+    shard: Option<(u32, u32)>,
+    guide: String,
     control_variates: bool,
+    radii: String,
     shell: Option<f64>,
     wall_step: Option<f64>,
-    shard: Option<(u32, u32)>,
-    pub threads: usize,
-    method: String,
-    relative_error: Option<f64>,
-    guide: String,
+    time_limit: Option<f64>,
     memory: Option<u64>,
+    threads: Option<usize>,
+    /// It is told the walks that are done and left, or the unknowns of splines and zero.
+    progress: Option<Bound<'py, PyAny>>,
+    /// It is called several times a second, however slow the work is.
+    watch: Option<Bound<'py, PyAny>>,
 }
 
-/// When work that starts now must end, if it has a time limit.
-pub(crate) fn deadline_after(time_limit: Option<f64>) -> PyResult<Option<Instant>> {
-    let Some(seconds) = time_limit else { return Ok(None) };
-    match Duration::try_from_secs_f64(seconds.clamp(-1.0, MAX_SECONDS)) {
-        Ok(limit) => Ok(Some(Instant::now() + limit)),
-        Err(_) => Err(PyValueError::new_err("the time limit must be zero or more")),
-    }
+/// The choice that a word names. `words` lists them for the error.
+pub(crate) fn chosen<T: FromStr>(option: &str, word: &str, words: &str) -> PyResult<T> {
+    word.parse().map_err(|_| PyValueError::new_err(format!("`{option}` must be one of {words}")))
 }
 
-pub(crate) fn control(deadline: Option<Instant>, cancel: &AtomicBool) -> Control<'_> {
-    let mut control = Control::default();
-    control.deadline = deadline;
-    control.cancel = Some(cancel);
-    control
-}
-
-/// The exception for an error, which is a `TimeoutError` for a set-up that the deadline has stopped.
-pub(crate) fn raised_by(deadline: Option<Instant>, error: isowalk::Error) -> PyErr {
-    if error.kind() == ErrorKind::System && deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-        return PyTimeoutError::new_err(format!("the time limit has passed: {error}"));
-    }
-    raised(error)
-}
-
-impl Plan {
-    pub(crate) fn options(&self) -> Options {
-        let mut options = Options::default();
-        options.walks = self.walks;
-        options.seed = self.seed;
-        options.gradient = self.gradient;
-        options.target_error = self.target_error;
-        options.shell = self.shell;
-        options.wall_step = self.wall_step;
-        options.radii = if self.exact_radii { Radii::Exact } else { Radii::Fast };
-        options.control_variates = self.control_variates;
-        options.relative_error = self.relative_error;
-        options.memory = self.memory;
-        options.method = match self.method.as_str() {
-            "auto" => Method::Auto,
-            "splines" => Method::Splines,
-            _ => Method::Walks,
-        };
-        options.guide = match self.guide.as_str() {
-            "always" => Guiding::Always,
-            "never" => Guiding::Never,
-            _ => Guiding::Auto,
-        };
+impl Options<'_> {
+    /// The library's options. The time limit counts from now.
+    fn translated(&self) -> PyResult<scene::Options> {
+        let mut options = scene::Options::default();
+        options.method = chosen("method", &self.method, "auto, walks, splines")?;
+        options.guide = chosen("guide", &self.guide, "auto, always, never")?;
+        options.radii = chosen("radii", &self.radii, "fast, exact")?;
+        (options.target_error, options.relative_error) = (self.target_error, self.relative_error);
+        (options.for_pictures, options.gradient) = (self.for_pictures, self.gradient);
+        (options.walks, options.seed) = (self.walks.unwrap_or(0), self.seed);
+        (options.shell, options.wall_step) = (self.shell, self.wall_step);
         options.shard = self.shard.map(|(number, count)| Shard { number, count });
-        options
+        options.control_variates = self.control_variates;
+        options.control.memory = self.memory;
+        if let Some(seconds) = self.time_limit {
+            options.control.set_time_limit(seconds).map_err(raised)?;
+        }
+        Ok(options)
     }
-}
 
-/// A function that is called several times a second, however slow the work is. What it raises stops the work.
-pub(crate) type Watch<'py> = Option<Bound<'py, PyAny>>;
-
-pub(crate) fn consult(watch: &Watch) -> PyResult<()> {
-    match watch {
-        Some(watch) => watch.call0().map(drop),
-        None => Ok(()),
+    /// Runs long work under these options. What `progress` or `watch` raises ends it.
+    pub(crate) fn run<T: Send + 'static>(
+        &self,
+        py: Python,
+        work: impl FnOnce(scene::Options) -> isowalk::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let mut options = self.translated()?;
+        let (sender, reports) = mpsc::channel::<Progress>();
+        if self.progress.is_some() {
+            // After an interrupt, nobody is listening.
+            options.control.progress = Some(Arc::new(move |&progress| sender.send(progress).unwrap_or(())));
+        }
+        let tick = || {
+            if let (Some(last), Some(progress)) = (reports.try_iter().last(), &self.progress) {
+                progress.call1((
+                    if last.excess.is_some() { last.unknowns } else { last.walks },
+                    last.remaining,
+                ))?;
+            }
+            self.watch.as_ref().map_or(Ok(()), |watch| watch.call0().map(drop))
+        };
+        let work = move |control: isowalk::Control| {
+            options.control.cancel = control.cancel;
+            work(options)
+        };
+        let outcome = at_length(py, self.threads.unwrap_or(0), work, tick)?;
+        // Splines are often done before the first tick.
+        tick().map(|()| outcome)
     }
 }
 
@@ -136,98 +131,39 @@ pub(crate) struct Solver(pub scene::Solver);
 #[pymethods]
 impl Solver {
     #[new]
-    fn new(
-        py: Python,
-        scene: &Scene,
-        parameters: Parameters,
-        time_limit: Option<f64>,
-        watch: Watch,
-    ) -> PyResult<Self> {
-        let deadline = deadline_after(time_limit)?;
+    fn new(py: Python, scene: &Scene, parameters: Parameters) -> PyResult<Self> {
         let mut scene = scene.0.clone();
-        let work = move |cancel: &_| {
+        briefly(py, || {
             for (name, &value) in &parameters {
                 scene.set(name, value)?;
             }
-            Ok(scene::Solver::with_control(&scene, control(deadline, cancel)))
-        };
-        at_length(py, 1, work, || consult(&watch))?.map(Self).map_err(|error| raised_by(deadline, error))
+            scene::Solver::new(&scene).map(Self)
+        })
     }
 
-    fn warnings(&self) -> Vec<String> {
-        self.0.warnings().to_vec()
-    }
-
-    fn bounds(&self) -> Vec<[f64; 2]> {
-        self.0.bounds().iter().map(|side| [side.lo(), side.hi()]).collect()
-    }
-
-    fn check_size(&self, py: Python, points: usize, plan: Plan, is_saved: bool) -> PyResult<()> {
-        briefly(py, || self.0.check_size(points, &plan.options(), is_saved))
-    }
-
-    fn run(
-        &self,
-        py: Python,
-        points: PyReadonlyArray1<f64>,
-        plan: Plan,
-        progress: Option<Bound<PyAny>>,
-        watch: Watch,
-    ) -> PyResult<Job> {
-        let deadline = deadline_after(plan.time_limit)?;
+    fn bounds(&self, py: Python) -> PyResult<Vec<[f64; 2]>> {
         let solver = self.0.clone();
-        let points = points.to_vec()?;
-        let options = plan.options();
-        let (sender, reports) = mpsc::channel();
-        let work = move |cancel: &AtomicBool| {
-            let control = control(deadline, cancel);
-            let mut job = solver.start_with_control(&points, &options, control)?;
-            let report = |job: &scene::Job| {
-                let _ = sender.send(counts(job));
-                Ok(())
-            };
-            solver.run(&mut job, control, report).map(|()| Job(job))
-        };
-        let tick = || {
-            if let (Some(last), Some(progress)) = (reports.try_iter().last(), &progress) {
-                progress.call1(last)?;
-            }
-            consult(&watch)
-        };
-        let job = at_length(py, plan.threads, move |cancel| Ok(work(cancel)), tick)?
-            .map_err(|error| raised_by(deadline, error))?;
-        // Splines are often done before the first tick.
-        if let Some(progress) = progress.filter(|_| job.is_of_splines()) {
-            progress.call1(counts(&job.0))?;
-        }
-        Ok(job)
+        let checked = at_length(py, 1, move |control| solver.check(&control), || Ok(()))?;
+        Ok(checked.bounds.iter().map(|side| [side.lo(), side.hi()]).collect())
     }
 
-    /// For each point that was checked: the point, the value and error by splines and by walks, and their deviation.
-    fn verify(&self, py: Python, job: &Job, plan: Plan) -> PyResult<Vec<(Vec<f64>, [f64; 5])>> {
-        let deadline = deadline_after(plan.time_limit)?;
-        let solver = self.0.clone();
-        let job = job.0.clone();
-        let work = move |cancel: &AtomicBool| Ok(solver.verify(&job, control(deadline, cancel)));
-        let comparisons =
-            at_length(py, plan.threads, work, || Ok(()))?.map_err(|error| raised_by(deadline, error))?;
-        let row = |comparison: Comparison| {
-            let Comparison { splines, walks, .. } = &comparison;
-            let numbers = [splines.value, splines.error, walks.value, walks.error, comparison.deviation()];
-            (comparison.point, numbers)
-        };
-        Ok(comparisons.into_iter().map(row).collect())
+    fn check_size(&self, py: Python, points: usize, options: Options, is_saved: bool) -> PyResult<()> {
+        let options = options.translated()?;
+        briefly(py, || self.0.check_size(points, &options, is_saved))
     }
-}
 
-/// What `progress` is told: the walks that are done and left, or the unknowns of splines and zero.
-fn counts(job: &scene::Job) -> (u64, u64) {
-    let progress = job.progress();
-    (if job.method() == Method::Splines { progress.unknowns } else { progress.walks }, progress.remaining)
+    /// Runs the shard that the options name.
+    fn shard(&self, py: Python, points: PyReadonlyArray1<f64>, options: Options) -> PyResult<Job> {
+        let (solver, points) = (self.0.clone(), points.to_vec()?);
+        options.run(py, move |options| {
+            let mut job = solver.start(&points, &options)?;
+            solver.run(&mut job, options.control, |_| Ok(())).map(|_| Job(job))
+        })
+    }
 }
 
 #[pyclass]
-pub(crate) struct Job(scene::Job);
+pub(crate) struct Job(pub scene::Job);
 
 #[pymethods]
 impl Job {
@@ -244,48 +180,7 @@ impl Job {
         briefly(py, || self.0.merge(&other.0))
     }
 
-    fn is_of_splines(&self) -> bool {
-        self.0.method() == Method::Splines
-    }
-
     fn walks(&self) -> u64 {
         self.0.progress().walks
-    }
-
-    fn warnings(&self, py: Python) -> PyResult<Vec<String>> {
-        briefly(py, || Ok(self.0.warnings()))
-    }
-
-    /// A run checks this itself. But each of some merged shards may have walked from only some of the points.
-    fn check_has_solution(&self, py: Python) -> PyResult<()> {
-        briefly(py, || self.0.check_has_solution())
-    }
-
-    /// For each point: its location, `value`, `error`, `walks`, `steps`, `lost`, `cut_off`, `unproven`, `clamped`,
-    /// the gradient and its error.
-    fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
-        let table = briefly(py, || {
-            let mut table = Vec::new();
-            for estimate in self.0.estimates() {
-                push_row(&mut table, estimate, self.0.dimension());
-            }
-            Ok(table)
-        })?;
-        Ok(PyArray1::from_vec(py, table))
-    }
-}
-
-fn push_row(table: &mut Vec<f64>, estimate: Estimate, dimension: usize) {
-    let Estimate { location, value, error, walks, steps, lost, cut_off, unproven, clamped, .. } = estimate;
-    // An index into `_scene.STATUSES`.
-    let location = match location {
-        Location::Inside => 0.0,
-        Location::Boundary => 1.0,
-        Location::Outside => 2.0,
-    };
-    table.extend([location, value, error, walks as f64, steps, lost as f64]);
-    table.extend([cut_off.into(), unproven as f64, clamped as f64]);
-    for vector in [estimate.gradient, estimate.gradient_error] {
-        table.extend(vector.unwrap_or_else(|| vec![f64::NAN; dimension]));
     }
 }

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use rayon::prelude::*;
 
 use crate::function::{Array, Formula};
-use crate::work::{at_length, briefly};
+use crate::work::{at_length, briefly, warn};
 
 #[derive(Clone)]
 enum Shape {
@@ -123,14 +123,16 @@ impl Surface {
         threads: usize,
     ) -> PyResult<([Array<'py>; 2], [f64; 2], usize)> {
         let shape = self.0.clone();
-        let work = move |_: &_| {
+        let work = move |_| {
             with_surface!(&shape, surface => {
                 let samples = surface.sample(std::array::from_fn(|i| centre[i]), within, count, seed)?;
+                let warnings = samples.warnings();
                 let arrays = [samples.points, samples.normals].map(Vec::into_flattened);
-                Ok((arrays, [samples.measure, samples.measure_error], samples.unfinished_lines))
+                Ok((arrays, [samples.measure, samples.measure_error], samples.unfinished_lines, warnings))
             })
         };
-        let (arrays, measure, unfinished_lines) = at_length(py, threads, work, || Ok(()))?;
+        let (arrays, measure, unfinished_lines, warnings) = at_length(py, threads, work, || Ok(()))?;
+        warn(py, &warnings)?;
         Ok((arrays.map(|array| PyArray1::from_vec(py, array)), measure, unfinished_lines))
     }
 

@@ -6,8 +6,8 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use isowalk::{Error, ErrorKind};
-use pyo3::exceptions::{PyOSError, PyRuntimeError};
+use isowalk::{Control, Error, ErrorKind, Warning};
+use pyo3::exceptions::{PyOSError, PyRuntimeError, PyTimeoutError};
 use pyo3::prelude::*;
 
 pyo3::import_exception!(isowalk._errors, IsowalkError);
@@ -22,6 +22,7 @@ const TICK: Duration = Duration::from_millis(50);
 pub(crate) fn raised(error: Error) -> PyErr {
     let kind = match error.kind() {
         ErrorKind::System => return PyOSError::new_err(error.to_string()),
+        ErrorKind::TimeLimit => return PyTimeoutError::new_err(error.to_string()),
         ErrorKind::Syntax => "syntax",
         ErrorKind::Limit => "limit",
         _ => "invalid",
@@ -29,6 +30,19 @@ pub(crate) fn raised(error: Error) -> PyErr {
     let span = error.span().map(|span| (span.start, span.end));
     let help = error.help().map(String::from);
     IsowalkError::new_err((error.to_string(), kind, span, help))
+}
+
+/// The message and the kind of each warning, as `_errors.warn` takes them.
+pub(crate) type Warnings = Vec<(String, &'static str)>;
+
+pub(crate) fn listed(warnings: &[Warning]) -> Warnings {
+    let message = |warning: &Warning| if warning.is_note() { warning.line() } else { warning.to_string() };
+    warnings.iter().map(|warning| (message(warning), warning.kind())).collect()
+}
+
+/// Raises each warning as an `IsowalkWarning`.
+pub(crate) fn warn(py: Python, warnings: &[Warning]) -> PyResult<()> {
+    py.import("isowalk._errors")?.call_method1("warn", (listed(warnings),)).map(drop)
 }
 
 /// Calls Python code in the default floating-point mode, since NumPy's conversions obey the thread's mode.
@@ -56,13 +70,13 @@ pub(crate) fn warn_of_fallback(py: Python) -> PyResult<()> {
 }
 
 /// Runs `work` on threads of its own, while this one watches for signals and calls `tick`. If either raises, the
-/// flag that `work` was given is set, and it is left to end by itself.
+/// control that `work` was given is cancelled, and it is left to end by itself.
 ///
 /// Rayon's global pool is never used, since a forked process would wait on its lost threads.
 pub(crate) fn at_length<T: Send + 'static>(
     py: Python,
     threads: usize,
-    work: impl FnOnce(&AtomicBool) -> isowalk::Result<T> + Send + 'static,
+    work: impl FnOnce(Control) -> isowalk::Result<T> + Send + 'static,
     mut tick: impl FnMut() -> PyResult<()>,
 ) -> PyResult<T> {
     // A new thread inherits the floating-point mode.
@@ -74,10 +88,11 @@ pub(crate) fn at_length<T: Send + 'static>(
     // Only what is `Sync` can be borrowed while the GIL is released, and a receiver is not.
     let receiver = Mutex::new(receiver);
     let cancel = Arc::new(AtomicBool::new(false));
-    let workers_cancel = cancel.clone();
+    let mut control = Control::default();
+    control.cancel = Some(cancel.clone());
     pool.spawn(move || {
         // After an interrupt, nobody is listening.
-        let _ = sender.send(work(&workers_cancel));
+        let _ = sender.send(work(control));
     });
     loop {
         let wait = || receiver.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(TICK);

@@ -2,6 +2,7 @@
 
 use super::multigrid::Multigrid;
 use super::sparse::{Pair, Sparse};
+use crate::base::Control;
 
 /// Where only the rough size of a solution matters, its error is lessened by this, but in no more than these iterations.
 /// What converges more slowly lives on slivers, and spreads nowhere.
@@ -47,7 +48,7 @@ impl LinearSolver {
         x: &mut [Pair],
         reductions: Pair,
         max_iterations: [usize; 2],
-        is_cancelled: &(dyn Fn() -> bool + Sync),
+        control: &Control,
     ) -> Option<f64> {
         let matrix = &self.multigrid.finest;
         let mut residual = matrix.residual(right, x);
@@ -61,7 +62,7 @@ impl LinearSolver {
             if (0..2).all(|lane| energy[lane] <= enough[lane] || iteration >= max_iterations[lane]) {
                 break;
             }
-            if is_cancelled() {
+            if control.is_spent() {
                 return None;
             }
             let image = matrix.times(&direction);

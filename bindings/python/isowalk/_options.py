@@ -1,0 +1,59 @@
+"""The options of a solve, in the form that the native code reads. That code holds the rules for them."""
+
+from __future__ import annotations
+
+import numbers
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+Progress = Callable[[int, int], object] | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of one question. `Scene.solve` describes them."""
+
+    method: str = "auto"
+    target_error: float | None = None
+    relative_error: float | None = None
+    for_pictures: bool = False
+    gradient: bool = False
+    walks: int | None = None
+    seed: int = 0
+    shard: tuple[int, int] | None = None
+    guide: str = "auto"
+    control_variates: bool = True
+    radii: str = "fast"
+    shell: float | None = None
+    wall_step: float | None = None
+    time_limit: float | None = None
+    memory: int | None = None
+    threads: int | None = None
+    progress: Progress = None
+    watch: Callable[[], object] | None = None
+    """It is called several times a second, and stops the work by raising."""
+
+    def __post_init__(self) -> None:
+        if self.time_limit is not None and not self.time_limit >= 0:
+            raise ValueError("the time limit must be zero or more")
+        # People write counts such as 1e6, which the native code would refuse as floats.
+        for name, least in [("walks", 1), ("seed", 0), ("threads", 0), ("memory", 0)]:
+            if (number := getattr(self, name)) is None:
+                continue
+            is_real = isinstance(number, numbers.Real)
+            if not (is_real and least <= number < 1 << 64 and number == int(number)):
+                raise ValueError(f"`{name}` must be a whole number of at least {least}")
+            object.__setattr__(self, name, int(number))
+        for name in ("gradient", "control_variates"):
+            object.__setattr__(self, name, bool(getattr(self, name)))
+
+    def deadline(self) -> float | None:
+        """The `time.time()` at which a run that starts now must end."""
+        return None if self.time_limit is None else time.time() + float(self.time_limit)
+
+    def until(self, deadline: float | None) -> Options:
+        """The options with only the time that is left before a `time.time()`, and never more than they had."""
+        if deadline is None or self.time_limit is None:
+            return self
+        return replace(self, time_limit=min(max(deadline - time.time(), 0.0), self.time_limit))
