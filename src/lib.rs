@@ -161,8 +161,7 @@ pub mod scene {
     mod table;
 
     pub use model::Scene;
-    pub(crate) use model::{Citation, Condition, Entry, Field, Side};
-    pub(crate) use results::{Definition, Reduction};
+    pub(crate) use model::{Citation, Condition, Definition, Entry, Field, Reduction, Side};
 
     // Users find the solver beside its scene. Inside the crate it is a later layer, which `src/scene` never uses.
     pub use crate::solve::{

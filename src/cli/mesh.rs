@@ -13,8 +13,9 @@ use super::plot::scene_path;
 use super::print::{Printer, note, number};
 use crate::base::{Error, Result};
 use crate::formats::files;
+use crate::formats::meshes::Format;
 use crate::lang::Formula;
-use crate::mesh::{Format, Mesh, Options};
+use crate::mesh::{Mesh, Options};
 use crate::scene::{Control, Scene, Solver};
 
 /// Write the surface of the solid FORMULA < 0, or of a scene's domain, as a watertight mesh

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use crate::numerics::vector::{Point, along, difference, distance, dot, scaled, unit};
+use crate::numerics::vector::{Point, along, cross, difference, distance, dot, scaled, unit};
 
 /// The outward normal, times the facet's area or length.
 pub(crate) fn normal<const D: usize>(corners: [Point<D>; D]) -> Point<D> {
@@ -11,11 +11,6 @@ pub(crate) fn normal<const D: usize>(corners: [Point<D>; D]) -> Point<D> {
         return from_fn(|axis| if axis == 0 { first[1] } else { -first[0] });
     }
     scaled(cross(first, difference(corners[D - 1], corners[0])), 0.5)
-}
-
-/// It has a meaning only in 3D.
-fn cross<const D: usize>(a: Point<D>, b: Point<D>) -> Point<D> {
-    from_fn(|axis| a[(axis + 1) % D] * b[(axis + 2) % D] - a[(axis + 2) % D] * b[(axis + 1) % D])
 }
 
 /// The distance from `x` to the nearest point of a facet.

@@ -7,10 +7,10 @@ use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::numerics::jet::Jet;
 use crate::numerics::matrix::{Matrix, solve};
-use crate::numerics::vector::{Point, along, magnitude, norm, unit};
+use crate::numerics::newton::common_zero;
+use crate::numerics::vector::{Point, along, norm, unit};
 use crate::surface::{Implicit, LevelSetFinder, Memory, Store};
 
-const MAX_NEWTON_STEPS: usize = 12;
 /// Newton's method has converged after a step of this share of the lattice's.
 const LAST_STEP: f64 = 1e-3;
 /// The solid is probed this far from a corner, in the same measure.
@@ -96,23 +96,19 @@ impl<'a, const D: usize> LocalSolid<'a, D> {
         fixed_axis: usize,
         start: Point<D>,
     ) -> Option<Point<D>> {
-        let mut x = start;
-        for _ in 0..MAX_NEWTON_STEPS {
-            let mut normals: Matrix<D> = [from_fn(|axis| f64::from(axis == fixed_axis)); D];
+        let mut normals: Matrix<D> = [from_fn(|axis| f64::from(axis == fixed_axis)); D];
+        let last_step = LAST_STEP * self.step;
+        let x = common_zero(start, last_step, |x| {
             let mut distances = [0.0; D];
             for (row, &level_set) in level_sets.iter().enumerate() {
                 let jet = self.jet(level_set, x);
                 normals[row] = unit(jet.gradient)?;
                 distances[row] = jet.value / norm(jet.gradient);
             }
-            let correction = solve(normals, distances)?;
-            x = along(x, correction, -1.0);
-            if magnitude(correction) <= LAST_STEP * self.step {
-                let is_in_cell = self.region.padded(LAST_STEP * self.step).contains(&Region::point(x));
-                return (is_in_cell && self.all_bound_the_solid(x, normals, level_sets.len())?).then_some(x);
-            }
-        }
-        None
+            Some((normals, distances))
+        })?;
+        let is_in_cell = self.region.padded(last_step).contains(&Region::point(x));
+        (is_in_cell && self.all_bound_the_solid(x, normals, level_sets.len())?).then_some(x)
     }
 
     /// Whether each of the `count` surfaces that meet at `x` bounds the solid there. A level set may go on past the

@@ -32,13 +32,7 @@ mod options;
 mod scene;
 mod weld;
 
-// Files.
-mod formats;
-mod stl;
-
 #[cfg(feature = "pictures")]
 pub(crate) use facet::normal;
-#[cfg(feature = "cli")]
-pub(crate) use formats::Format;
 pub use model::Mesh;
 pub use options::Options;

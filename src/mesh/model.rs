@@ -1,5 +1,6 @@
 //! A finished mesh, and the steps that make it.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
@@ -12,6 +13,7 @@ use super::options::Options;
 use super::weld::Welder;
 use crate::base::{Error, Result, ensure_default_mode};
 use crate::eval::check_native_code;
+use crate::formats::meshes::MeshFile;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Op, Program};
 use crate::numerics::vector::{Point, along, difference, dot, norm, unit};
@@ -159,6 +161,21 @@ impl<const D: usize> Mesh<D> {
     /// The area of its facets. In 2D, this is the perimeter.
     pub fn area(&self) -> f64 {
         self.facets.iter().map(|&facet| norm(normal(self.corners(facet)))).sum()
+    }
+
+    /// Writes a binary `.stl`, an `.obj` or a `.vtp` file, as the extension says. STL holds no outline in 2D.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.save_with(path, &[])
+    }
+
+    /// As [`save`](Self::save), with named arrays, which only a `.vtp` file can hold. Each has a number for every
+    /// vertex, or a vector of `D` numbers.
+    pub fn save_with(&self, path: impl AsRef<Path>, arrays: &[(&str, &[f64])]) -> Result<()> {
+        self.file().save(path.as_ref(), arrays)
+    }
+
+    pub(crate) fn file(&self) -> MeshFile<'_, D> {
+        MeshFile { vertices: &self.vertices, facets: &self.facets, tolerance: self.tolerance }
     }
 
     pub(crate) fn corners(&self, facet: [u32; D]) -> [Point<D>; D] {

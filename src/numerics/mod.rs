@@ -1,13 +1,16 @@
-//! Arithmetic that rounds to nearest: vectors, elementary functions and their series, and random streams.
+//! Arithmetic that rounds to nearest: vectors, factorizations, Newton's method, Gauss rules, elementary functions and
+//! their series, and random streams.
 
 #[cfg(feature = "solver")]
-pub(crate) mod cholesky;
+pub(crate) mod factor;
 #[cfg(feature = "solver")]
 pub(crate) mod gauss;
 #[cfg(feature = "solver")]
 pub(crate) mod jet;
 #[cfg(feature = "solver")]
 pub(crate) mod matrix;
+#[cfg(feature = "solver")]
+pub(crate) mod newton;
 #[cfg(feature = "solver")]
 pub(crate) mod random;
 #[cfg(feature = "solver")]

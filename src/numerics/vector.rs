@@ -9,6 +9,20 @@ pub(crate) fn dot<const D: usize>(a: Point<D>, b: Point<D>) -> f64 {
     (1..D).fold(a[0] * b[0], |sum, i| sum + a[i] * b[i])
 }
 
+/// The inner product of two slices. Separate sums let the processor work on several terms at once.
+#[inline]
+pub(crate) fn inner_product(a: &[f64], b: &[f64]) -> f64 {
+    let (a_chunks, a_rest) = a.as_chunks::<8>();
+    let (b_chunks, b_rest) = b.as_chunks::<8>();
+    let mut sums = [0.0; 8];
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        for lane in 0..8 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>() + sums.iter().sum::<f64>()
+}
+
 #[inline]
 pub(crate) fn norm<const D: usize>(a: Point<D>) -> f64 {
     dot(a, a).sqrt()
@@ -27,6 +41,12 @@ pub(crate) fn distance<const D: usize>(a: Point<D>, b: Point<D>) -> f64 {
 #[inline]
 pub(crate) fn scaled<const D: usize>(a: Point<D>, factor: f64) -> Point<D> {
     a.map(|x| x * factor)
+}
+
+/// The cross product, which has a meaning only in 3D.
+#[inline]
+pub(crate) fn cross<const D: usize>(a: Point<D>, b: Point<D>) -> Point<D> {
+    from_fn(|axis| a[(axis + 1) % D] * b[(axis + 2) % D] - a[(axis + 2) % D] * b[(axis + 1) % D])
 }
 
 /// `origin + t·direction`.

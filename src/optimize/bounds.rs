@@ -8,7 +8,7 @@ use super::model::{Linearization, Model, OBJECTIVE, Workspace};
 use super::newton::{MeanValueForm, Zeros, newton_step};
 use super::sides;
 use crate::interval::Interval;
-use crate::numerics::cholesky::inner_product;
+use crate::numerics::vector::inner_product;
 
 /// At the best point, an inequality counts as active within this share of its change across the domain.
 const ACTIVE: f64 = 1e-7;

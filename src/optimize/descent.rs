@@ -4,7 +4,7 @@
 
 use super::model::{Model, OBJECTIVE, Tangents, Workspace};
 use crate::lang::Relation;
-use crate::numerics::cholesky::Envelope;
+use crate::numerics::factor::Cholesky;
 
 /// The updates of the multipliers, and the factor by which each stiffens the penalties.
 const ROUNDS: usize = 10;
@@ -106,23 +106,16 @@ impl Lagrangian<'_> {
         let is_pulling =
             |row: &usize| weights[*row] != 0.0 || self.model.relations[*row] == Some(Relation::Equal);
         let pulling: Vec<usize> = (1..weights.len()).filter(is_pulling).collect();
-        let mut matrix = Envelope::new(vec![0; free.len()]);
-        let mut size = step.iter().fold(0.0_f64, |size, slope| size.max(slope.abs()));
-        for (i, &a) in free.iter().enumerate() {
-            for (j, &b) in free[..=i].iter().enumerate() {
-                let stiffness =
-                    pulling.iter().map(|&row| self.penalties[row] * gradients[row][a] * gradients[row][b]);
-                let entry = (hessian[a * point.len() + b] + stiffness.sum::<f64>())
-                    * domain[a].width()
-                    * domain[b].width();
-                *matrix.at(i, j) = entry;
-                size = size.max(entry.abs());
-            }
-        }
-        for i in 0..free.len() {
-            *matrix.at(i, i) += damping * size;
-        }
-        matrix.factor().solve(&mut step);
+        let curvature = |a: usize, b: usize| {
+            let stiffness =
+                pulling.iter().map(|&row| self.penalties[row] * gradients[row][a] * gradients[row][b]);
+            (hessian[a * point.len() + b] + stiffness.sum::<f64>()) * domain[a].width() * domain[b].width()
+        };
+        let lower: Vec<Vec<f64>> =
+            (0..free.len()).map(|i| free[..=i].iter().map(|&b| curvature(free[i], b)).collect()).collect();
+        let size = lower.iter().flatten().chain(&step).fold(0.0_f64, |size, entry| size.max(entry.abs()));
+        Cholesky::new(free.len(), |i, j| lower[i][j] + if i == j { damping * size } else { 0.0 })
+            .solve(&mut step);
 
         let mut next = point.clone();
         for (&axis, step) in free.iter().zip(step) {

@@ -53,7 +53,7 @@ impl Requirement {
         Self::Within(Bounds { closure: Interval { lo, hi }, is_open: [is_open; 2] })
     }
 
-    /// That of a constraint's formula.
+    /// What a constraint requires of its formula.
     pub(super) fn of_relation(relation: Relation) -> Self {
         let lo = if relation == Relation::Equal { 0.0 } else { f64::NEG_INFINITY };
         Self::within(lo, 0.0, relation == Relation::Below)

@@ -6,7 +6,8 @@ use super::model::{Model, OBJECTIVE, Workspace};
 use super::newton::{Zeros, newton_step};
 use super::sides;
 use crate::interval::Interval;
-use crate::numerics::cholesky::{Envelope, inner_product};
+use crate::numerics::factor::{Cholesky, Lu};
+use crate::numerics::vector::inner_product;
 
 const MAX_PROJECTING_STEPS: usize = 10;
 /// The radii of the boxes in which a proof is tried, as shares of each unknown's size.
@@ -22,13 +23,7 @@ pub(super) struct Feasible {
 
 /// The weights of the combination of some vectors that has the given inner products with them.
 pub(super) fn weights_for(vectors: &[Vec<f64>], mut products: Vec<f64>) -> Vec<f64> {
-    let mut matrix = Envelope::new(vec![0; vectors.len()]);
-    for (i, a) in vectors.iter().enumerate() {
-        for (j, b) in vectors[..=i].iter().enumerate() {
-            *matrix.at(i, j) = inner_product(a, b);
-        }
-    }
-    matrix.factor().solve(&mut products);
+    Cholesky::new(vectors.len(), |i, j| inner_product(&vectors[i], &vectors[j])).solve(&mut products);
     products
 }
 
@@ -102,35 +97,18 @@ fn upper_bound_around(model: &Model, point: &[f64], radii: &[f64], work: &mut Wo
     let weight = |axis: usize| {
         if sides::contains(&[model.domain[axis]], &[widened(axis)]) { radii[axis] } else { 0.0 }
     };
-    let scaled = |&row: &usize| {
-        (0..point.len()).map(|axis| at_point.slopes(row)[axis].midpoint() * weight(axis)).collect()
+    let scaled_slope = |axis: usize, equality: usize| {
+        at_point.slopes(model.equalities[equality])[axis].midpoint() * weight(axis)
     };
-    let axes = pivots(model.equalities.iter().map(scaled).collect())?;
-    for &axis in &axes {
+    let elimination = Lu::new(point.len(), model.equalities.len(), scaled_slope)?;
+    let axes = elimination.pivot_rows();
+    for &axis in axes {
         sides[axis] = widened(axis);
     }
     let linear = model.linearize(&sides, work);
     let forms: Vec<_> = model.equalities.iter().map(|&row| linear.form(row)).collect();
     let is_proven = linear.status.is_continuous()
         && model.meets_inequalities(&linear.ranges)
-        && newton_step(&forms, &axes, &mut sides) == Zeros::One;
+        && newton_step(&forms, axes, &mut sides) == Zeros::One;
     is_proven.then_some(linear.ranges[OBJECTIVE].hi)
-}
-
-/// A column for each row, by which Gaussian elimination is steadiest. `None` if the rows are dependent.
-fn pivots(mut rows: Vec<Vec<f64>>) -> Option<Vec<usize>> {
-    let mut columns = Vec::new();
-    while let Some(row) = rows.pop() {
-        let unused = (0..row.len()).filter(|column| !columns.contains(column));
-        let column =
-            unused.max_by(|&a, &b| row[a].abs().total_cmp(&row[b].abs())).filter(|&best| row[best] != 0.0)?;
-        for other in &mut rows {
-            let factor = other[column] / row[column];
-            for (entry, own) in other.iter_mut().zip(&row) {
-                *entry -= factor * own;
-            }
-        }
-        columns.push(column);
-    }
-    Some(columns)
 }

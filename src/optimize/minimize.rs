@@ -6,12 +6,12 @@ use super::bounds::{Bounder, Incumbent};
 use super::descent::descend;
 use super::feasible::{Feasible, prove_near};
 use super::model::{Linearization, Model, OBJECTIVE, Workspace};
+use super::options::{BOXES_PER_BATCH, BOXES_PER_ROUND, Options};
 use super::sides::{self, Sides};
-use super::{BOXES_PER_BATCH, BOXES_PER_ROUND, Options, Stop};
 use crate::base::ensure_default_mode;
 use crate::interval::Interval;
 use crate::ir::Status;
-use crate::search::{Frontier, Witness};
+use crate::search::{Frontier, Stop, Witness};
 
 /// A box whose sides are all below this share of their ranges counts as a point that could not be ruled out.
 const POINT_LIKE: f64 = 1e-10;

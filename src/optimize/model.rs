@@ -2,10 +2,10 @@
 
 use std::sync::OnceLock;
 
-use super::SearchSpace;
 use super::newton::MeanValueForm;
 use super::propagate::Propagator;
 use super::sides::{self, Sides};
+use super::space::SearchSpace;
 use crate::base::{Error, Result};
 use crate::eval::{Evaluator, Scratch, Traces};
 use crate::interval::Interval;

@@ -2,6 +2,7 @@
 
 use super::propagate::cofactor;
 use crate::interval::Interval;
+use crate::numerics::factor::Lu;
 
 /// A function on a box, which lies in `at_centre + slopes·(x − centre)`.
 pub(super) struct MeanValueForm<'a> {
@@ -61,12 +62,15 @@ pub(super) fn newton_step(forms: &[MeanValueForm], axes: &[usize], sides: &mut [
     let residuals: Vec<Ball> =
         forms.iter().map(|form| Ball::around(form.range_over(sides, |axis| !axes.contains(&axis)))).collect();
     let is_bounded = matrix.iter().flatten().chain(&residuals).all(|ball| ball.radius.is_finite());
-    let middles = matrix.iter().map(|row| row.iter().map(|ball| ball.middle).collect()).collect();
-    let Some(inverse) = inverse(middles).filter(|_| is_bounded) else { return Zeros::Unknown };
+    // The columns of the transpose's inverse are the rows that are needed. A poor inverse makes a step weak, but never wrong.
+    let transpose = Lu::new(axes.len(), axes.len(), |i, j| matrix[j][i].middle);
+    let Some(inverse) = transpose.filter(|_| is_bounded).map(|own| own.inverse()) else {
+        return Zeros::Unknown;
+    };
 
     let centre = |axis: usize| Interval::thin(forms[0].centre[axis]);
     let mut is_inside = true;
-    for (own, weights) in inverse.iter().enumerate() {
+    for (own, weights) in inverse.chunks(axes.len().max(1)).enumerate() {
         let entry = |column: usize| combination(weights, matrix.iter().map(|row| row[column]));
         let mut rest = combination(weights, residuals.iter().copied());
         for (column, &axis) in axes.iter().enumerate().filter(|&(column, _)| column != own) {
@@ -109,26 +113,4 @@ fn combination(weights: &[f64], balls: impl Iterator<Item = Ball>) -> Interval {
     // The last term covers the products that underflow.
     let radius = radius + (weights.len() + 4) as f64 * f64::EPSILON * (sizes + radius) + 1e-300;
     if radius.is_finite() { Interval { lo: middle - radius, hi: middle + radius } } else { Interval::ENTIRE }
-}
-
-/// By Gauss and Jordan's elimination. `None` if a pivot vanishes. A poor inverse makes a step weak, but never wrong.
-fn inverse(mut rows: Vec<Vec<f64>>) -> Option<Vec<Vec<f64>>> {
-    let size = rows.len();
-    for (index, row) in rows.iter_mut().enumerate() {
-        row.extend((0..size).map(|column| f64::from(column == index)));
-    }
-    for column in 0..size {
-        let best = (column..size).max_by(|&a, &b| rows[a][column].abs().total_cmp(&rows[b][column].abs()))?;
-        rows.swap(column, best);
-        let scale = Some(1.0 / rows[column][column]).filter(|scale| scale.is_finite())?;
-        let pivot_row: Vec<f64> = rows[column].iter().map(|entry| scale * entry).collect();
-        for row in rows.iter_mut().filter(|row| row[column] != 0.0) {
-            let factor = row[column];
-            for (entry, pivot_entry) in row.iter_mut().zip(&pivot_row) {
-                *entry -= factor * pivot_entry;
-            }
-        }
-        rows[column] = pivot_row;
-    }
-    Some(rows.into_iter().map(|mut row| row.split_off(size)).collect())
 }

@@ -7,10 +7,11 @@ use std::collections::VecDeque;
 
 use rayon::prelude::*;
 
+use super::clusters;
 use super::model::{Linearization, Model, Workspace};
 use super::newton::{Zeros, newton_step};
+use super::options::{BOXES_PER_BATCH, BOXES_PER_ROUND, Options};
 use super::sides::{self, Sides};
-use super::{BOXES_PER_BATCH, BOXES_PER_ROUND, Options, clusters};
 use crate::base::ensure_default_mode;
 use crate::interval::Interval;
 

@@ -2,10 +2,13 @@
 //!
 //! The work of a search grows exponentially with its unknowns, and that of several searches only adds up.
 
-use super::{Minimum, Options, SearchSpace, Stop};
+use super::minimize::Minimum;
+use super::options::Options;
+use super::space::SearchSpace;
 use crate::base::Result;
 use crate::interval::Interval;
 use crate::lang::{Expr, Formula};
+use crate::search::Stop;
 
 /// A longer sum is left whole, since each term is copied out of the whole formula.
 const MAX_TERMS: usize = 2000;

@@ -29,7 +29,7 @@ pub(crate) fn vti(path: &Path, job: &Job, scene: Option<&Scene>) -> Result<()> {
 /// Writes a job whose points are a mesh's vertices.
 pub(crate) fn vtp<const D: usize>(path: &Path, job: &Job, mesh: &Mesh<D>) -> Result<()> {
     let estimates: Vec<Estimate> = job.estimates().collect();
-    mesh.save_vtp(path, &data_arrays(job, &estimates.iter().collect::<Vec<_>>()))
+    mesh.file().save_vtp(path, &data_arrays(job, &estimates.iter().collect::<Vec<_>>()))
 }
 
 /// The grid's nodes in VTK's order. Our grids run through z fastest, and VTK's through x.

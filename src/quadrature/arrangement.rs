@@ -1,16 +1,20 @@
-//! The smooth surfaces in a box, which cut it into zones.
+//! The smooth surfaces in a box, which cut it into zones, and the division of a box until those are easy to sweep.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::cut_box::{CutBox, Cutter};
 use super::level_set::LevelSet;
-use super::plan::{Corners, Plan, Planner};
+use super::plan::{Corners, MIN_QUALITY, Plan, Planner};
 use crate::interval::region::Region;
 use crate::numerics::vector::Point;
 use crate::surface::{Implicit, LevelSetFinder, Memory};
 
 /// The work of a sweep grows with the cube of the number of surfaces.
 const MAX_LEVEL_SETS: usize = 16;
+/// Where surfaces touch one another, no division helps. So a box whose surfaces are all graphs is divided at most
+/// this many times for the sake of its quality.
+const MAX_DIVISIONS_FOR_QUALITY: u32 = 3;
 
 /// A bit for each level set of an arrangement, which is set where that is positive.
 pub(crate) type Signs = u32;
@@ -119,4 +123,58 @@ fn smooth_functions<const D: usize>(
         finder.add_jumps(&data.function)?;
     }
     Some(finder.found.into_vec())
+}
+
+impl Cutter {
+    /// Whether every surface in a box is a graph, so that it need not be divided.
+    pub(crate) fn has_graphs<const D: usize>(&self, cut_box: &CutBox<D>, memory: &mut Memory) -> bool {
+        Arrangement::new(cut_box.clone(), self, memory).plan.has_graphs
+    }
+
+    /// Divides a box into arrangements, largest first, while no more than `budget` of them hold a surface.
+    pub(crate) fn divide<const D: usize>(
+        &self,
+        whole: &CutBox<D>,
+        budget: usize,
+        memory: &mut Memory,
+    ) -> Vec<Arrangement<D>> {
+        self.divide_unless_intricate(whole, budget, None, memory).unwrap_or_default()
+    }
+
+    /// The same, but with `max_failures` it gives up once more boxes than that have had a surface that is not a graph,
+    /// or once the budget leaves such a box.
+    pub(crate) fn divide_unless_intricate<const D: usize>(
+        &self,
+        whole: &CutBox<D>,
+        budget: usize,
+        max_failures: Option<usize>,
+        memory: &mut Memory,
+    ) -> Option<Vec<Arrangement<D>>> {
+        let mut arrangements = Vec::new();
+        let mut pending = VecDeque::from([(whole.clone(), 0)]);
+        let mut with_surface = 0;
+        let mut failures = 0;
+        while let Some((cut_box, divisions_for_quality)) = pending.pop_front() {
+            let arrangement = Arrangement::new(cut_box, self, memory);
+            let plan = &arrangement.plan;
+            let would_gain = !plan.has_graphs
+                || (plan.quality < MIN_QUALITY && divisions_for_quality < MAX_DIVISIONS_FOR_QUALITY);
+            if would_gain && self.can_halve(arrangement.region(), plan.axes_to_halve) {
+                let has_room = with_surface + pending.len() < budget;
+                failures += usize::from(!plan.has_graphs);
+                if !plan.has_graphs && max_failures.is_some_and(|most| failures > most || !has_room) {
+                    return None;
+                }
+                if has_room {
+                    let divisions = divisions_for_quality + u32::from(plan.has_graphs);
+                    let parts = self.halve(&arrangement.cut_box, plan.axes_to_halve, memory);
+                    pending.extend(parts.into_iter().map(|part| (part, divisions)));
+                    continue;
+                }
+            }
+            with_surface += usize::from(!arrangement.level_sets.is_empty());
+            arrangements.push(arrangement);
+        }
+        Some(arrangements)
+    }
 }

@@ -11,8 +11,8 @@ use super::arrangement::Arrangement;
 use super::lines::LAST_STEP;
 use super::plan::depth_of;
 use crate::interval::Interval;
-use crate::numerics::matrix::solve;
-use crate::numerics::vector::{Point, along, magnitude};
+use crate::numerics::newton::common_zero;
+use crate::numerics::vector::Point;
 use crate::surface::Memory;
 
 /// A level set whose own points a sweep finds on some axis.
@@ -130,12 +130,12 @@ impl<const D: usize> Arrangement<D> {
         }
     }
 
-    /// Newton's method. `None` unless it converges within the box.
+    /// Where some level sets meet as the `free` axes vary, if Newton's method finds that within the box.
     pub(super) fn vertex(
         &self,
         indices: &[usize],
         free: &[usize],
-        mut x: Point<D>,
+        start: Point<D>,
         memory: &mut Memory,
     ) -> Option<Point<D>> {
         let region = self.region();
@@ -145,7 +145,11 @@ impl<const D: usize> Arrangement<D> {
                 .all(|&axis| region.0[axis].lo - margin <= x[axis] && x[axis] <= region.0[axis].hi + margin)
         };
         let is_linear = indices.iter().all(|&index| self.level_sets[index].is_plane());
-        for _ in 0..12 {
+        let last_step = if is_linear { f64::INFINITY } else { LAST_STEP * width };
+        let found = common_zero(start, last_step, |x| {
+            if x != start && !is_near(x, width) {
+                return None;
+            }
             // The rows of the identity keep the other axes fixed.
             let mut jacobian: [Point<D>; D] = from_fn(|row| from_fn(|column| f64::from(row == column)));
             let mut values = [0.0; D];
@@ -154,15 +158,8 @@ impl<const D: usize> Arrangement<D> {
                 jacobian[row] = from_fn(|axis| if free.contains(&axis) { jet.gradient[axis] } else { 0.0 });
                 values[row] = jet.value;
             }
-            let step = solve(jacobian, values)?;
-            x = along(x, step, -1.0);
-            if is_linear || magnitude(step) <= LAST_STEP * width + f64::EPSILON * magnitude(x) {
-                return is_near(x, 0.0).then_some(x);
-            }
-            if !is_near(x, width) {
-                return None;
-            }
-        }
-        None
+            Some((jacobian, values))
+        });
+        found.filter(|&x| is_near(x, 0.0))
     }
 }

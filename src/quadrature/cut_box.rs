@@ -1,21 +1,14 @@
-//! A solid as it is within one box, and the division of that box into arrangements.
+//! A solid as it is within one box.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::arrangement::Arrangement;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::numerics::vector::Point;
 use crate::surface::{Implicit, Memory, SolidScale, Store, has_jumps};
 
-/// An arrangement of less [quality](super::plan) than this is divided.
-pub(super) const MIN_QUALITY: f64 = 0.3;
-/// Where surfaces touch one another, no division helps. So a box whose surfaces are all graphs is divided at most
-/// this many times for the sake of its quality.
-const MAX_DIVISIONS_FOR_QUALITY: u32 = 3;
 /// No box is narrower than this share of the solid's size.
 const FINEST: f64 = 1e-9;
 
@@ -118,57 +111,5 @@ impl Cutter {
     pub(crate) fn can_halve<const D: usize>(&self, region: &Region<D>, axes: [bool; D]) -> bool {
         let finest = (FINEST * self.scale.size).max(1e3 * self.scale.tolerance);
         (0..D).any(|axis| axes[axis] && region.0[axis].width() > finest)
-    }
-
-    /// Whether every surface in a box is a graph, so that it need not be divided.
-    pub(crate) fn has_graphs<const D: usize>(&self, cut_box: &CutBox<D>, memory: &mut Memory) -> bool {
-        Arrangement::new(cut_box.clone(), self, memory).plan.has_graphs
-    }
-
-    /// Divides a box into arrangements, largest first, while no more than `budget` of them hold a surface.
-    pub(crate) fn divide<const D: usize>(
-        &self,
-        whole: &CutBox<D>,
-        budget: usize,
-        memory: &mut Memory,
-    ) -> Vec<Arrangement<D>> {
-        self.divide_unless_intricate(whole, budget, None, memory).unwrap_or_default()
-    }
-
-    /// The same, but with `max_failures` it gives up once more boxes than that have had a surface that is not a graph,
-    /// or once the budget leaves such a box.
-    pub(crate) fn divide_unless_intricate<const D: usize>(
-        &self,
-        whole: &CutBox<D>,
-        budget: usize,
-        max_failures: Option<usize>,
-        memory: &mut Memory,
-    ) -> Option<Vec<Arrangement<D>>> {
-        let mut arrangements = Vec::new();
-        let mut pending = VecDeque::from([(whole.clone(), 0)]);
-        let mut with_surface = 0;
-        let mut failures = 0;
-        while let Some((cut_box, divisions_for_quality)) = pending.pop_front() {
-            let arrangement = Arrangement::new(cut_box, self, memory);
-            let plan = &arrangement.plan;
-            let would_gain = !plan.has_graphs
-                || (plan.quality < MIN_QUALITY && divisions_for_quality < MAX_DIVISIONS_FOR_QUALITY);
-            if would_gain && self.can_halve(arrangement.region(), plan.axes_to_halve) {
-                let has_room = with_surface + pending.len() < budget;
-                failures += usize::from(!plan.has_graphs);
-                if !plan.has_graphs && max_failures.is_some_and(|most| failures > most || !has_room) {
-                    return None;
-                }
-                if has_room {
-                    let divisions = divisions_for_quality + u32::from(plan.has_graphs);
-                    let parts = self.halve(&arrangement.cut_box, plan.axes_to_halve, memory);
-                    pending.extend(parts.into_iter().map(|part| (part, divisions)));
-                    continue;
-                }
-            }
-            with_surface += usize::from(!arrangement.level_sets.is_empty());
-            arrangements.push(arrangement);
-        }
-        Some(arrangements)
     }
 }

@@ -13,7 +13,7 @@ const TOUCHING: f64 = 1e-3;
 pub(crate) struct EdgeNode<const D: usize> {
     pub point: Point<D>,
     pub weight: f64,
-    /// Those of the two level sets.
+    /// The normals of the two level sets.
     pub normals: [Point<D>; 2],
     /// The parts of the solid's surface that end here.
     pub flanks: SmallVec<[Flank<D>; 2]>,

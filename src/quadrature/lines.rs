@@ -5,13 +5,12 @@ use smallvec::SmallVec;
 use super::level_set::{LevelSet, is_positive};
 use crate::interval::Interval;
 use crate::numerics::jet::Jet;
+use crate::numerics::newton::{Bracket, SignChange};
 use crate::numerics::vector::Point;
 use crate::surface::Memory;
 
 /// Newton's method squares the error, so none is left after a step of this share of the box.
 pub(super) const LAST_STEP: f64 = 1e-7;
-/// Bisection has used up the bits of a float after this many steps.
-const MAX_STEPS: usize = 64;
 
 /// Where a line crosses a level set.
 #[derive(Clone, Copy)]
@@ -59,7 +58,7 @@ impl<const D: usize> LevelSet<D> {
                 found.push(Line { level_set: self, x, axis, memory }.roots_between(start, end));
             } else {
                 found.push(Roots { is_positive_at_start: start.is_positive(), roots: SmallVec::new() });
-                brackets.push((line, Bracket::new(start, end, axis)));
+                brackets.push((line, bracket(start, end, axis)));
             }
         }
         while !brackets.is_empty() {
@@ -67,7 +66,7 @@ impl<const D: usize> LevelSet<D> {
             points.extend(brackets.iter().map(|(line, bracket)| on_line(*line, bracket.next)));
             let mut jets = self.function.jets(&points, memory);
             brackets.retain_mut(|(line, bracket)| {
-                let root = jets.next().and_then(|jet| bracket.step(jet));
+                let root = jets.next().and_then(|jet| advance(bracket, jet, axis));
                 found[*line].roots.extend(root);
                 root.is_none()
             });
@@ -93,50 +92,23 @@ impl<const D: usize> Sample<D> {
     }
 }
 
-/// Newton's method between two samples of opposite signs, with bisection wherever it leaves them.
-struct Bracket<const D: usize> {
-    low: Sample<D>,
-    high: Sample<D>,
-    axis: usize,
-    /// The width that it began with.
-    width: f64,
-    /// Where to sample next.
-    next: f64,
-    steps: usize,
+/// The search for the root between two samples of opposite signs.
+#[inline]
+fn bracket<const D: usize>(low: Sample<D>, high: Sample<D>, axis: usize) -> Bracket {
+    let at = low.secant_root(&high);
+    // The slopes at the ends say how far the function sags from its secant, which saves a step.
+    let sag = 0.5 * (high.jet.gradient[axis] - low.jet.gradient[axis]) * (at - low.at) * (high.at - at);
+    let guess = at + sag / (high.jet.value - low.jet.value);
+    Bracket::new([low.at, high.at], !low.is_positive(), guess, LAST_STEP * (high.at - low.at))
 }
 
-impl<const D: usize> Bracket<D> {
-    #[inline]
-    fn new(low: Sample<D>, high: Sample<D>, axis: usize) -> Self {
-        let at = low.secant_root(&high);
-        // The slopes at the ends say how far the function sags from its secant, which saves a step.
-        let sag = 0.5 * (high.jet.gradient[axis] - low.jet.gradient[axis]) * (at - low.at) * (high.at - at);
-        let mut bracket = Self { low, high, axis, width: high.at - low.at, next: at, steps: 0 };
-        bracket.aim_at(at + sag / (high.jet.value - low.jet.value));
-        bracket
-    }
-
-    #[inline]
-    fn aim_at(&mut self, at: f64) {
-        let is_bracketed = self.low.at <= at && at <= self.high.at;
-        self.next = if is_bracketed { at } else { 0.5 * (self.low.at + self.high.at) };
-    }
-
-    /// Takes the jet at `next`, and returns the root once that is found.
-    #[inline]
-    fn step(&mut self, jet: Jet<D>) -> Option<Root<D>> {
-        let sample = Sample { at: self.next, jet };
-        let at = sample.at - jet.value / jet.gradient[self.axis];
-        if (at - sample.at).abs() <= LAST_STEP * self.width + f64::EPSILON * at.abs() && at.is_finite() {
-            return Some(Root { at: at.clamp(self.low.at, self.high.at), gradient: jet.gradient });
-        }
-        *(if sample.is_positive() == self.low.is_positive() { &mut self.low } else { &mut self.high }) =
-            sample;
-        self.aim_at(at);
-        self.steps += 1;
-        // The sign changes with no zero, at a jump or where the function ends. That place has no normal.
-        (self.steps == MAX_STEPS).then_some(Root { at: self.low.at, gradient: [0.0; D] })
-    }
+/// Gives a bracket the jet that it has asked for, and returns the root once that is found. A jump has no normal.
+#[inline]
+fn advance<const D: usize>(bracket: &mut Bracket, jet: Jet<D>, axis: usize) -> Option<Root<D>> {
+    Some(match bracket.step(jet.value, jet.gradient[axis])? {
+        SignChange::Zero(at) => Root { at, gradient: jet.gradient },
+        SignChange::Jump(at) => Root { at, gradient: [0.0; D] },
+    })
 }
 
 /// A level set's function along a line.
@@ -174,9 +146,10 @@ impl<const D: usize> Line<'_, D> {
         if self.level_set.is_plane() {
             return Root { at: low.secant_root(&high), gradient: low.jet.gradient };
         }
-        let mut bracket = Bracket::new(low, high, self.axis);
+        let mut bracket = bracket(low, high, self.axis);
         loop {
-            if let Some(root) = bracket.step(self.sample(bracket.next).jet) {
+            let jet = self.sample(bracket.next).jet;
+            if let Some(root) = advance(&mut bracket, jet, self.axis) {
                 return root;
             }
         }

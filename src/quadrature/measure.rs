@@ -8,14 +8,17 @@ use std::array::from_fn;
 use rayon::prelude::*;
 
 use super::arrangement::Arrangement;
-use super::cut_box::{CutBox, Cutter, MIN_QUALITY};
-use super::solid::FORMULA;
+use super::cut_box::{CutBox, Cutter};
+use super::plan::MIN_QUALITY;
 use super::sweep::Order;
 use super::zones::Beyond;
 use crate::base::{Result, ensure_default_mode};
 use crate::eval::check_native_code;
 use crate::numerics::vector::{Point, along, difference, magnitude};
 use crate::surface::Memory;
+
+/// The number of the wall whose area is measured.
+pub(super) const FORMULA: usize = 0;
 
 /// Refining stops once this many boxes have been integrated.
 const MAX_BOXES: usize = 1 << 20;
@@ -38,7 +41,7 @@ pub struct Measures<const D: usize> {
     pub volume: f64,
     /// The error of `volume`.
     pub volume_error: f64,
-    /// That of the surface. In 2D, this is the perimeter. The faces of a box that cuts the solid do not count.
+    /// The area of the surface. In 2D, this is the perimeter. The faces of a box that cuts the solid do not count.
     pub area: f64,
     /// The error of `area`.
     pub area_error: f64,

@@ -10,12 +10,14 @@ use std::array::from_fn;
 
 use smallvec::SmallVec;
 
-use super::cut_box::MIN_QUALITY;
 use super::level_set::LevelSet;
 use crate::interval::region::Region;
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::{Point, along, dot, norm};
 use crate::surface::Memory;
+
+/// An arrangement of less quality than this is divided.
+pub(super) const MIN_QUALITY: f64 = 0.3;
 
 /// A function's jets at the corners of a box. Bit `i` of an index picks the upper end of axis `i`.
 pub(super) struct Corners<const D: usize>(SmallVec<[Jet<D>; 8]>);
@@ -175,7 +177,7 @@ impl<const D: usize> Planner<'_, D> {
         Plan { axes, has_graphs, quality, axes_to_halve }
     }
 
-    /// That of the curves in which a surface meets the two faces across the innermost axis.
+    /// The quality of the curves in which a surface meets the two faces across the innermost axis.
     fn quality_on_faces(&self, corners: &Corners<D>, axes: [usize; D]) -> f64 {
         let inner = axes[D - 1];
         let mut quality = 1.0_f64;
@@ -193,7 +195,7 @@ impl<const D: usize> Planner<'_, D> {
         quality
     }
 
-    /// That of the meeting of two surfaces, which must cross at an angle in each plane of the two inner axes.
+    /// The quality of the meeting of two surfaces, which must cross at an angle in each plane of the two inner axes.
     fn quality_of_meeting(&self, [first, second]: [usize; 2], middle: usize, inner: usize) -> f64 {
         let a = &self.level_sets[first];
         let b = &self.level_sets[second];

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use smallvec::smallvec;
 
 use super::cut_box::{CutBox, Cutter, Wall};
-use super::measure::{Measures, measure};
+use super::measure::{FORMULA, Measures, measure};
 use super::sweep::Order;
 use super::zones::Beyond;
 use crate::base::{Error, Result, ensure_default_mode};
@@ -25,9 +25,8 @@ const CACHE: usize = 256 << 20;
 /// The rule on one cell divides it into at most about this many boxes with a surface.
 const MAX_BOXES_IN_CELL: usize = 20_000;
 
-/// The number of the formula among the walls. The faces of a box that cuts the solid come after it.
-pub(super) const FORMULA: usize = 0;
-const CUTTING_FACE: usize = 1;
+/// The number of the wall that the faces of a cutting box make.
+const CUTTING_FACE: usize = FORMULA + 1;
 
 /// The set where a formula is negative, in 2 or 3 dimensions. Threads and clones share its compiled code.
 #[derive(Clone)]

@@ -42,7 +42,7 @@ pub(super) struct Crossing<const D: usize> {
     pub weight: f64,
     /// Toward the positive side.
     pub normal: Point<D>,
-    /// Those of the zones on its negative side and on its positive side.
+    /// The signs of the zones on its negative side and on its positive side.
     pub signs: [Signs; 2],
 }
 

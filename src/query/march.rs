@@ -100,7 +100,7 @@ pub(super) struct March<'s, 'a, const D: usize> {
     tolerance: Tolerance,
     /// The boxes that it may still examine.
     pub budget: usize,
-    /// Those of the current cell.
+    /// The hits in the current cell.
     hits: SmallVec<[Hit<D>; 4]>,
 }
 

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
-use super::read::Reading;
-use super::results::{ResultEntry, SOLUTION, is_hiding};
 use crate::base::{Error, Result};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Id, Program};
-use crate::lang::{AXES, Formula, NORMAL, Text, unused};
+use crate::lang::{AXES, Formula, Limits, NORMAL, Text, unused};
+
+/// What an integrand calls the solution and its slopes.
+pub(super) const SOLUTION: [&str; 4] = ["u", "ux", "uy", "uz"];
 
 /// The kind of a boundary condition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +50,59 @@ pub(crate) struct Entry {
     pub selector: Option<Field>,
 }
 
+/// How the values of an integrand become one number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reduction {
+    Mean,
+    Integral,
+    Max,
+    Min,
+}
+
+impl Reduction {
+    pub(crate) fn is_peak(self) -> bool {
+        matches!(self, Self::Max | Self::Min)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Definition {
+    /// Over some of the scene's entries, or else over the domain.
+    Reduced { reduction: Reduction, integrand: Field, over: Option<Vec<usize>> },
+    /// What flows into the domain through some entries.
+    Flow(Vec<usize>),
+    /// Of parameters and earlier results.
+    Formula(Field),
+}
+
+/// One `[[result]]` table.
+#[derive(Clone, Debug)]
+pub(crate) struct ResultEntry {
+    pub name: String,
+    pub definition: Definition,
+    /// Where its definition was written.
+    pub citation: Citation,
+}
+
+impl ResultEntry {
+    fn field(&self) -> Option<&Field> {
+        match &self.definition {
+            Definition::Reduced { integrand: field, .. } | Definition::Formula(field) => Some(field),
+            Definition::Flow(_) => None,
+        }
+    }
+}
+
+/// The variable behind a name that hides others. No parameter can have a space in its name, so none is mistaken for it.
+pub(super) fn hiding(name: &str) -> String {
+    format!("{name} ")
+}
+
+/// Whether a variable stands for the solution or for a result.
+pub(super) fn is_hiding(variable: &str) -> bool {
+    variable.ends_with(' ')
+}
+
 /// The `bounds` on one axis.
 #[derive(Clone, Debug)]
 pub(super) struct AxisBounds {
@@ -67,6 +121,16 @@ impl Citation {
     pub(crate) fn error(&self, message: impl Into<String>) -> Error {
         Error::invalid(message).at(self.text.range.clone()).quoting(&self.text.document).in_file(&self.file)
     }
+}
+
+/// What a scene is read with, besides its own text and its imports' texts.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Reading {
+    /// The names and the paths of further imports, which take the place of the scene's own with those names.
+    pub imports: Vec<(String, String)>,
+    /// The values that parameters are going to get, in place of the scene's own.
+    pub settings: BTreeMap<String, f64>,
+    pub limits: Limits,
 }
 
 /// The problem `∇·(conductivity·∇u) − screening·u = −source` in a domain, with a condition on each boundary.

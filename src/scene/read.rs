@@ -7,10 +7,15 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 use toml::de::DeTable;
 
-use super::model::{AxisBounds, Citation, Condition, Entry, Field, Scene, Side};
+use super::model::{
+    AxisBounds, Citation, Condition, Definition, Entry, Field, Reading, Reduction, ResultEntry, SOLUTION,
+    Scene, Side, hiding,
+};
 use super::pasted;
-use super::table::{BOUNDARY_KEYS, SCENE_KEYS, Table, Value, expected, keyword, number, string, table};
-use crate::base::{Error, Result, ensure_default_mode};
+use super::table::{
+    BOUNDARY_KEYS, RESULT_KEYS, SCENE_KEYS, Table, Value, expected, keyword, number, string, table,
+};
+use crate::base::{Error, Result, clip, ensure_default_mode};
 use crate::formats::files;
 use crate::formats::tables::{fingerprinted, text_at};
 use crate::lang::{AXES, Import, Imports, Limits, NORMAL, Parser, Scope, Text, Uniform, disputed};
@@ -20,19 +25,10 @@ const UNNAMED: &str = "the scene";
 const SIDES: &[(&str, Side)] = &[("inside", Side::Inside), ("outside", Side::Outside)];
 const CONDITIONS: &[(&str, Condition)] =
     &[("dirichlet", Condition::Dirichlet), ("neumann", Condition::Neumann), ("robin", Condition::Robin)];
+const KINDS: [&str; 6] = ["mean", "integral", "max", "min", "flow", "formula"];
 
 /// Gives the text of the import at a path.
 type TextAt<'a> = &'a dyn Fn(&str) -> Result<String>;
-
-/// What a scene is read with, besides its own text and its imports' texts.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Reading {
-    /// The names and the paths of further imports, which take the place of the scene's own with those names.
-    imports: Vec<(String, String)>,
-    /// The values that parameters are going to get, in place of the scene's own.
-    settings: BTreeMap<String, f64>,
-    limits: Limits,
-}
 
 impl Scene {
     /// Reads a scene file. Its imports are relative to it.
@@ -190,12 +186,12 @@ fn read_dimension(root: &Table) -> Result<usize> {
     }
 }
 
-pub(super) struct Reader<'a> {
+struct Reader<'a> {
     document: Arc<str>,
     file: &'a str,
-    pub dimension: usize,
+    dimension: usize,
     /// The parameters, imports and definitions so far.
-    pub scope: Scope,
+    scope: Scope,
     digest: Sha256,
 }
 
@@ -211,16 +207,16 @@ impl Reader<'_> {
     }
 
     /// The whole of a value in the file.
-    pub(super) fn place_of(&self, value: &Value) -> Text {
+    fn place_of(&self, value: &Value) -> Text {
         Text { document: self.document.clone(), range: value.span() }
     }
 
-    pub(super) fn cite(&self, value: &Value) -> Citation {
+    fn cite(&self, value: &Value) -> Citation {
         Citation { text: self.place_of(value), file: self.file.to_owned() }
     }
 
     /// A formula's text. Where the file has it letter for letter, errors can point into the file.
-    pub(super) fn located_text(&self, value: &Value) -> Result<Text> {
+    fn located_text(&self, value: &Value) -> Result<Text> {
         let content = match value.get_ref().as_str() {
             Some(content) => content.to_owned(),
             None => {
@@ -361,4 +357,77 @@ impl Reader<'_> {
         let selector = self.optional_field(&keys, "where")?;
         Ok(Entry { name, surface, side, condition, value, mu, selector })
     }
+
+    fn results(&self, root: &Table, entries: &[Entry]) -> Result<Vec<ResultEntry>> {
+        let Some(given) = root.get("result") else { return Ok(Vec::new()) };
+        let mut results = Vec::new();
+        for value in given.get_ref().as_array().map_or(std::slice::from_ref(given), |list| list) {
+            results.push(self.result(value, entries, &results)?);
+        }
+        Ok(results)
+    }
+
+    fn result(&self, value: &Value, entries: &[Entry], earlier: &[ResultEntry]) -> Result<ResultEntry> {
+        let keys = Table::new(table(value)?, value.span(), RESULT_KEYS)?;
+        let given_name = keys.require("name", "`name = \"heat\"`, or another name for this result")?;
+        let name = string(given_name)?.to_owned();
+        if earlier.iter().any(|result| result.name == name) {
+            let message = format!("two results are named `{}`", clip(&name, 40));
+            return Err(Error::invalid(message).at(given_name.span()));
+        }
+        let kinds: Vec<_> = KINDS.into_iter().filter_map(|kind| Some((kind, keys.get(kind)?))).collect();
+        let [(kind, given)] = kinds[..] else {
+            let message = format!("a result needs exactly one of {}", KINDS.join(", "));
+            return Err(Error::invalid(message).at(given_name.span()));
+        };
+        let over = keys.get("over");
+        let reduced = |reduction| -> Result<Definition> {
+            Ok(Definition::Reduced {
+                reduction,
+                integrand: self.with_names(given, SOLUTION[..=self.dimension].iter().copied())?,
+                over: over.map(|names| named_entries(names, entries)).transpose()?,
+            })
+        };
+        let definition = match (kind, over) {
+            ("mean", _) => reduced(Reduction::Mean)?,
+            ("integral", _) => reduced(Reduction::Integral)?,
+            ("max", _) => reduced(Reduction::Max)?,
+            ("min", _) => reduced(Reduction::Min)?,
+            (_, Some(over)) => return Err(Error::invalid(format!("a {kind} has no `over`")).at(over.span())),
+            ("flow", None) => Definition::Flow(named_entries(given, entries)?),
+            (_, None) => {
+                Definition::Formula(self.with_names(given, earlier.iter().map(|result| &*result.name))?)
+            }
+        };
+        Ok(ResultEntry { name, definition, citation: self.cite(given) })
+    }
+
+    /// A formula in which `names` hide all else that has them.
+    fn with_names<'a>(&self, value: &Value, names: impl Iterator<Item = &'a str>) -> Result<Field> {
+        let mut scope = self.scope.clone();
+        for name in names {
+            scope.declare_as(name, &hiding(name));
+        }
+        Ok(Field { formula: scope.data(self.located_text(value)?)?, text: self.place_of(value) })
+    }
+}
+
+/// The entries that have a name, or one of a list of names.
+fn named_entries(value: &Value, entries: &[Entry]) -> Result<Vec<usize>> {
+    let names = value.get_ref().as_array().map_or(std::slice::from_ref(value), |list| list);
+    if names.is_empty() {
+        return Err(expected("the name of a boundary", value));
+    }
+    let mut found = Vec::new();
+    for given in names {
+        let name = string(given)?;
+        let known = || entries.iter().map(|entry| entry.name.as_str());
+        if !known().any(|known| known == name) {
+            let error = Error::invalid(format!("no boundary is named `{}`", clip(name, 40))).at(given.span());
+            let help = format!("the boundaries are {}", clip(&known().collect::<Vec<_>>().join(", "), 200));
+            return Err(error.with_help(help).suggesting(name, known()));
+        }
+        found.extend((0..entries.len()).filter(|&index| entries[index].name == name));
+    }
+    Ok(found)
 }

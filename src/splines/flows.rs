@@ -10,8 +10,7 @@ use super::samples::SurfaceCondition;
 use super::system::Polynomials;
 use crate::base::{Error, Result};
 use crate::domain::{BoundaryData, Problem, WallData};
-use crate::numerics::cholesky::inner_product;
-use crate::numerics::vector::Point;
+use crate::numerics::vector::{Point, inner_product};
 
 /// In 2D open space, a net inflow of more than this share of all that flows is no error of the quadrature.
 const UNBALANCED: f64 = 2e-3;

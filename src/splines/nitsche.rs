@@ -7,8 +7,8 @@
 
 use super::basis::{Basis, Slots};
 use super::moments::packed;
-use crate::numerics::cholesky::{Envelope, inner_product};
-use crate::numerics::vector::Point;
+use crate::numerics::factor::Cholesky;
+use crate::numerics::vector::{Point, inner_product};
 
 /// A quadrature point at which the jump of the solution is prescribed.
 pub(super) struct JumpPoint<const D: usize> {
@@ -93,16 +93,11 @@ pub(super) fn jump_terms<const D: usize>(
     for (fragment, stiffness) in stiffnesses.iter().enumerate() {
         // A constant has no stiffness, but no flux either. So giving it some changes nothing, and makes K invertible.
         let shift = (0..slots).map(|i| stiffness[packed(i, i)]).sum::<f64>() / (slots * slots) as f64;
-        let mut invertible = Envelope::new(std::iter::repeat_n(0, slots));
-        for i in 0..slots {
-            for j in 0..=i {
-                *invertible.at(i, j) = stiffness[packed(i, j)] + shift;
-            }
-        }
-        let factor = invertible.factor();
-        for column in columns.chunks_exact_mut(size) {
-            factor.forward(&mut column[fragment * slots..][..slots]);
-        }
+        Cholesky::new(slots, |i, j| stiffness[packed(i, j)] + shift).whiten(
+            &mut columns,
+            size,
+            fragment * slots,
+        );
     }
     let lifted = |column: usize| &columns[column * size..][..size];
     for i in 0..size {

@@ -18,8 +18,9 @@ use crate::base::stack::with_stack;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Node, Op, Program};
+use crate::numerics::newton::Descent;
 use crate::numerics::random::stream;
-use crate::numerics::vector::{Point, along, magnitude, norm, unit};
+use crate::numerics::vector::{Point, along, magnitude};
 use crate::search::solve;
 
 /// The most that the trees of one search may hold, in bytes.
@@ -72,7 +73,8 @@ fn descend<const D: usize>(formula: &Implicit, mut x: Point<D>, memory: &mut Mem
             let found = memory.enclose(formula.tapes.values(), &Region::point(x).0);
             return (found.status.is_defined() && found.outputs[0].hi < 0.0).then_some(x);
         }
-        x = along(x, unit(jet.gradient)?, -OVERSHOOT * jet.value / norm(jet.gradient));
+        let descent = Descent::at(x, jet)?;
+        x = descent.by(OVERSHOOT * descent.distance);
         if !x.iter().all(|coordinate| coordinate.abs() < FARTHEST) {
             break;
         }

@@ -11,18 +11,18 @@ use super::discontinuities::{Behaviours, Discontinuities};
 use super::folds::Folds;
 use super::footprint::{Footprint, SolidScale};
 use super::kinks::{Kinks, splits};
-use super::level_sets::Structure;
 use super::memory::Memory;
 use super::seams::Junction;
 use super::signs::Booleans;
 use super::tapes::Tapes;
-use super::tree::{gradient_on_zeros, resolution};
 use crate::eval::hessian_index;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Id, Program, RoutineKind};
 use crate::numerics::jet::Jet;
-use crate::numerics::vector::{Point, along, distance, magnitude, norm};
+use crate::numerics::newton::Descent;
+use crate::numerics::vector::{Point, distance, magnitude, norm};
+use crate::search::LinearModel;
 use crate::tape::{Tape, Trace};
 
 /// With more switches than this, a box should be split before its function is.
@@ -73,6 +73,17 @@ pub(super) struct Successors {
     pub switches: Cache<(), Pieces>,
     /// For a cube's lowest corner and its width, the greatest slope on the zeros in it.
     pub slopes: Cache<[u64; 4], Option<f64>>,
+}
+
+/// How a function is made of simpler ones.
+#[derive(Clone)]
+pub(super) enum Structure {
+    Smooth,
+    /// It passes from one of these to the other with no change of slope, as in a blend. Their zeros touch one another
+    /// there, which is harder to integrate than the seam is, so the function is left whole.
+    Seam([Arc<Implicit>; 2]),
+    /// The zeros of these hold all of its changes of sign.
+    Parts(Pieces),
 }
 
 /// One side of a jump, where the function takes its value on the jump itself from the other side.
@@ -233,6 +244,25 @@ impl Implicit {
         kept.into_iter().map(with_trace).collect()
     }
 
+    /// Its gradient over a box, unless the mean-value form shows that it has no zero there.
+    pub(super) fn gradient_on_zeros<const D: usize>(
+        &self,
+        region: &Region<D>,
+        memory: &mut Memory,
+    ) -> Option<[Interval; D]> {
+        let jets = memory.enclose(self.tapes.gradients(), &region.0);
+        let gradient = Jet::first(jets.outputs).gradient;
+        // A network's own enclosure is already tighter than that form.
+        if !jets.status.is_continuous() || self.has_network() {
+            return Some(gradient);
+        }
+        let at_centre = memory.range(self.tapes.values(), &Region::point(region.centre()).0);
+        match LinearModel::new(region, at_centre, &gradient) {
+            Some(model) if model.excludes_zero() => None,
+            _ => Some(gradient),
+        }
+    }
+
     /// The greatest `|∇F|` on its zeros in a box, or `None` if it has none there.
     pub(crate) fn slope_on_zeros<const D: usize>(
         &self,
@@ -242,7 +272,7 @@ impl Implicit {
         if !self.may_vanish(region, memory) {
             return None;
         }
-        Some(norm(gradient_on_zeros(self, region, memory)?.map(Interval::magnitude)))
+        Some(norm(self.gradient_on_zeros(region, memory)?.map(Interval::magnitude)))
     }
 
     /// The same for a cube that will be asked for again, as a cell of a tree is by all its neighbours.
@@ -272,16 +302,11 @@ impl Implicit {
     ) -> Projection<D> {
         let mut last_good = Projection { point: x, gradient: [0.0; D] };
         for _ in 0..steps {
-            let jet = self.jet(x, memory);
-            let slope = norm(jet.gradient);
-            let length = jet.value / slope;
             // A step may leave the formula's domain, where a surface ends at its edge.
-            if !(length.is_finite() && slope.is_finite()) {
-                return last_good;
-            }
-            last_good = Projection { point: x, gradient: jet.gradient };
-            x = along(x, jet.gradient, -length.clamp(-longest, longest) / slope);
-            if length.abs() < 1e-5 * longest {
+            let Some(descent) = Descent::at(x, self.jet(x, memory)) else { return last_good };
+            last_good = Projection { point: x, gradient: descent.gradient };
+            x = descent.by(descent.distance.clamp(-longest, longest));
+            if descent.distance.abs() < 1e-5 * longest {
                 break;
             }
         }
@@ -322,17 +347,16 @@ impl Implicit {
         let mut length = 0.0;
         for _ in 0..STEPS {
             let jet = self.jet(x, memory);
-            let slope = norm(jet.gradient);
-            length = (jet.value / slope).abs();
             if jet.value == 0.0 {
                 return true;
             }
-            if !length.is_finite() || distance(x, start) > reach {
+            let Some(descent) = Descent::at(x, jet).filter(|_| distance(x, start) <= reach) else {
                 return false;
-            }
+            };
+            length = descent.distance.abs();
             first_length.get_or_insert(length);
             // Half steps do not pass a zero at which the formula ends or jumps.
-            x = along(x, jet.gradient, -0.5 * length.copysign(jet.value) / slope);
+            x = descent.by(0.5 * descent.distance);
         }
         Some(length) < first_length || length <= resolution(x)
     }
@@ -350,22 +374,23 @@ impl Implicit {
         }
         // Far from a small circle, each step only halves the distance.
         for step in 0..48 {
-            let jet = self.jet(x, memory);
-            let slope = norm(jet.gradient);
-            let length = (jet.value / slope).clamp(-longest, longest);
-            if !(length.is_finite() && slope.is_finite()) {
-                return None;
-            }
-            x = along(x, jet.gradient, -length / slope);
+            let descent = Descent::at(x, self.jet(x, memory))?;
+            let length = descent.distance.clamp(-longest, longest);
+            x = descent.by(length);
             let is_rounding = length.abs() <= 16.0 * f64::EPSILON * magnitude(x).max(longest);
             // On a multiple zero the steps shrink slowly, and may come down to rounding all the same.
             let is_quick = step < 3 || length.abs() < 0.25 * last_length;
             // Newton's method squares the error, so after such a step none is left.
             if (is_rounding && is_quick) || length.abs() <= 1e-6 * last_length {
-                return Some(Projection { point: x, gradient: jet.gradient });
+                return Some(Projection { point: x, gradient: descent.gradient });
             }
             last_length = length.abs();
         }
         None
     }
+}
+
+/// How far from the surface a computed surface point may be.
+pub(crate) fn resolution<const D: usize>(x: Point<D>) -> f64 {
+    32.0 * f64::EPSILON * norm(x)
 }

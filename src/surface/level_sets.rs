@@ -6,7 +6,7 @@
 use std::array::from_fn;
 use std::sync::Arc;
 
-use super::implicit::{Implicit, Pieces};
+use super::implicit::{Implicit, Pieces, Structure};
 use super::kinks::Branches;
 use super::memory::Memory;
 use super::store::Store;
@@ -31,17 +31,6 @@ pub(crate) fn has_jumps(program: &Program) -> bool {
 /// Such an operation is restated as a comparison once a box holds only one of its steps.
 fn is_staircase(op: Op) -> bool {
     matches!(op, Op::Floor | Op::Mod)
-}
-
-/// How a function is made of simpler ones.
-#[derive(Clone)]
-pub(super) enum Structure {
-    Smooth,
-    /// It passes from one of these to the other with no change of slope, as in a blend. Their zeros touch one another
-    /// there, which is harder to integrate than the seam is, so the function is left whole.
-    Seam([Arc<Implicit>; 2]),
-    /// The zeros of these hold all of its changes of sign.
-    Parts(Pieces),
 }
 
 /// Bounds on a function's gradient over a box.

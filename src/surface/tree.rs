@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use smallvec::smallvec;
 
-use super::implicit::{Implicit, Pieces};
+use super::implicit::{Implicit, Pieces, resolution};
 use super::jumps::may_vanish_between_jumps;
 use super::memory::Memory;
 use super::pieces::smooth_pieces;
@@ -13,9 +13,7 @@ use super::store::Store;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Op, Program};
-use crate::numerics::jet::Jet;
 use crate::numerics::vector::{Point, norm};
-use crate::search::LinearModel;
 
 /// A function with more switches will soon be specialized further, so its gradient would not repay deriving.
 const MAX_SWITCHES_TO_DERIVE: usize = 6;
@@ -87,7 +85,7 @@ impl<const D: usize> Cell<D> {
             return None;
         }
         let gradient = if function.switch_count <= MAX_SWITCHES_TO_DERIVE {
-            gradient_on_zeros(&function, &region, memory)?
+            function.gradient_on_zeros(&region, memory)?
         } else {
             [Interval::ENTIRE; D]
         };
@@ -121,7 +119,7 @@ impl<const D: usize> Cell<D> {
     fn find_pieces(&self, store: &Store, memory: &mut Memory) -> Option<CellPieces> {
         let mut found = CellPieces { pieces: Pieces::new(), are_flat: true };
         for piece in smooth_pieces(&self.function, &self.region, store, memory)? {
-            if let Some(gradient) = gradient_on_zeros(&piece, &self.region, memory) {
+            if let Some(gradient) = piece.gradient_on_zeros(&self.region, memory) {
                 found.are_flat &= is_flat(gradient);
                 found.pieces.push(piece);
             }
@@ -151,25 +149,6 @@ impl<const D: usize> Cell<D> {
 /// Whether a gradient varies by less than its own size.
 fn is_flat<const D: usize>(gradient: [Interval; D]) -> bool {
     norm(gradient.map(Interval::width)) < norm(gradient.map(Interval::midpoint)).min(f64::MAX)
-}
-
-/// The gradient of a piece over a box, unless the mean-value form shows that it has no zero there.
-pub(super) fn gradient_on_zeros<const D: usize>(
-    piece: &Implicit,
-    region: &Region<D>,
-    memory: &mut Memory,
-) -> Option<[Interval; D]> {
-    let jets = memory.enclose(piece.tapes.gradients(), &region.0);
-    let gradient = Jet::first(jets.outputs).gradient;
-    // A network's own enclosure is already tighter than that form.
-    if !jets.status.is_continuous() || piece.has_network() {
-        return Some(gradient);
-    }
-    let at_centre = memory.range(piece.tapes.values(), &Region::point(region.centre()).0);
-    match LinearModel::new(region, at_centre, &gradient) {
-        Some(model) if model.excludes_zero() => None,
-        _ => Some(gradient),
-    }
 }
 
 impl<const D: usize> Tree<D> {
@@ -280,11 +259,6 @@ impl<const D: usize> Tree<D> {
             self.function.may_vanish(&region, memory) && memory.trace.status().is_continuous();
         is_on_surface.then(|| self.store.prune(&self.function, memory))
     }
-}
-
-/// How far from the surface a computed surface point may be.
-pub(crate) fn resolution<const D: usize>(x: Point<D>) -> f64 {
-    32.0 * f64::EPSILON * norm(x)
 }
 
 /// The least box that holds some cells.

@@ -8,8 +8,8 @@ use std::array::from_fn;
 use super::guide::{Guidance, Guide};
 use crate::base::Result;
 use crate::domain::{BoundaryData, Problem};
-use crate::numerics::cholesky::{Envelope, inner_product};
-use crate::numerics::vector::{Point, dot};
+use crate::numerics::factor::Cholesky;
+use crate::numerics::vector::{Point, dot, inner_product};
 use crate::surface::Memory;
 
 /// The greatest degree in 2D and in 3D. Either gives some dozens of terms.
@@ -122,20 +122,13 @@ impl<const D: usize> PolynomialGuide<D> {
 /// By the normal equations, with a slight ridge for the terms that a thin part leaves free.
 fn least_squares(rows: &[Row], unknowns: usize) -> Vec<f64> {
     const RIDGE: f64 = 1e-10;
-    let mut matrix = Envelope::new(vec![0; unknowns]);
-    let mut solution = vec![0.0; unknowns];
-    for Row { terms, wanted } in rows {
-        for (i, term) in terms.iter().enumerate() {
-            solution[i] += term * wanted;
-            for (j, other) in terms[..=i].iter().enumerate() {
-                *matrix.at(i, j) += term * other;
-            }
-        }
-    }
-    for i in 0..unknowns {
-        *matrix.at(i, i) *= 1.0 + RIDGE;
-    }
-    matrix.factor().solve(&mut solution);
+    let column = |i: usize| rows.iter().map(|row| row.terms[i]).collect();
+    let columns: Vec<Vec<f64>> = (0..unknowns).map(column).collect();
+    let wanted: Vec<f64> = rows.iter().map(|row| row.wanted).collect();
+    let entry =
+        |i: usize, j: usize| inner_product(&columns[i], &columns[j]) * (1.0 + RIDGE * f64::from(i == j));
+    let mut solution: Vec<f64> = columns.iter().map(|column| inner_product(column, &wanted)).collect();
+    Cholesky::new(unknowns, entry).solve(&mut solution);
     solution
 }
 

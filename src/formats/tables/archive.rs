@@ -5,7 +5,8 @@ use std::io::{Cursor, Read};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Columns, array, text};
+use super::columns::Columns;
+use super::{array, text};
 use crate::base::{Error, Result};
 use crate::formats::files;
 use crate::lang::Array;

@@ -1,6 +1,6 @@
 //! What a table holds, whichever format it came in.
 
-use super::MAX_QUOTED;
+use super::numbers::MAX_QUOTED;
 use crate::base::{Error, Result, clip};
 use crate::interval::Interval;
 use crate::lang::AXES;

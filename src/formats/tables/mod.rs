@@ -22,16 +22,10 @@ pub(crate) use columns::{Columns, Table};
 pub(crate) use ends::{End, outward};
 pub(crate) use imports::{fingerprinted, text_at};
 #[cfg(feature = "cli")]
+pub(crate) use numbers::{MAX_QUOTED, number_from};
+#[cfg(feature = "cli")]
 pub(crate) use shape_file::ShapeFile;
 pub use shape_file::read_shape;
-
-/// The most characters of a user's word that a message repeats.
-pub(crate) const MAX_QUOTED: usize = 40;
-
-/// Any number but NaN. Text pasted from a document may have a typeset minus sign, or a dash.
-pub(crate) fn number_from(text: &str) -> Option<f64> {
-    text.trim().replace(['−', '–'], "-").parse::<f64>().ok().filter(|number| !number.is_nan())
-}
 
 /// Reads a NumPy array or a text, as the first bytes say. The table must have `dimension` axes, if that is known.
 pub(crate) fn parse(bytes: &[u8], columns: Columns, dimension: Option<usize>) -> Result<Table> {

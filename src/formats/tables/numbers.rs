@@ -2,12 +2,19 @@
 
 use std::ops::Range;
 
-use super::{MAX_QUOTED, number_from};
 use crate::base::{Error, Result, clip};
 
 /// What programs write in place of a number that they lack.
 const MISSING: [&str; 6] = ["nan", "na", "n/a", "#n/a", "null", "none"];
 const FOR_THOUSANDS: &str = "save the table with no separator of thousands, and with a point for decimals";
+
+/// The most characters of a user's word that a message repeats.
+pub(crate) const MAX_QUOTED: usize = 40;
+
+/// Any number but NaN. Text pasted from a document may have a typeset minus sign, or a dash.
+pub(crate) fn number_from(text: &str) -> Option<f64> {
+    text.trim().replace(['−', '–'], "-").parse::<f64>().ok().filter(|number| !number.is_nan())
+}
 
 /// A cell's number, which may have a decimal comma.
 fn number_in(cell: &str) -> Option<f64> {

@@ -2,7 +2,6 @@
 
 use std::array::from_fn;
 
-use super::Norm;
 use super::slopes::{Shape, greatest_slope};
 use crate::interval::Interval;
 use crate::ir::{Node, Op, Program};
@@ -10,6 +9,15 @@ use crate::ir::{Node, Op, Program};
 /// A node is *resolved* unless its slope could carry it across its range more than this many times in half the box. For
 /// `exp(-(x/w)²)` the box is then at most 2.5·w wide, and one of three Gauss points sees most of the peak.
 const MAX_STEEPNESS: f64 = 3.0;
+
+/// What a remainder is to bound.
+#[derive(Clone, Copy)]
+pub(crate) enum Norm {
+    /// The error in the rule's mean of the formula.
+    Mean,
+    /// How far the formula may pass its values at the rule's points.
+    Greatest,
+}
 
 /// One node on a box.
 #[derive(Clone, Copy)]
@@ -269,7 +277,7 @@ fn growth_of(op: Op, a: &Expansion, b: &Expansion) -> f64 {
     }
 }
 
-/// That of a sum or a product of polynomials.
+/// The tangent of a sum or a product of polynomials.
 fn tangent_of(op: Op, a: &Expansion, b: &Expansion) -> Option<Tangent> {
     let [of_a, of_b] = [a.tangent?, b.tangent?];
     let of_product = b.range.magnitude() * of_a.bend + a.range.magnitude() * of_b.bend + a.change * b.change;

@@ -13,6 +13,7 @@ use smallvec::SmallVec;
 use super::arrangement::Arrangement;
 use crate::interval::Interval;
 use crate::ir::Program;
+pub(crate) use expansion::Norm;
 use expansion::{Expander, Expansion};
 
 /// Gauss points keep away from the ends of their interval, by less than this share of their own spread.
@@ -21,15 +22,6 @@ const MARGIN: f64 = 0.5;
 const SPREADS_BESIDE_POLE: f64 = 4.0;
 /// An enclosure that has overflowed counts as this, whose square is still a number.
 const HUGE: f64 = 1e120;
-
-/// What a remainder is to bound.
-#[derive(Clone, Copy)]
-pub(crate) enum Norm {
-    /// The error in the rule's mean of the formula.
-    Mean,
-    /// How far the formula may pass its values at the rule's points.
-    Greatest,
-}
 
 /// The points of a rule in one zone, or on one smooth piece of its surface. No formula jumps between them.
 #[derive(Clone)]

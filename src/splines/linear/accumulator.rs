@@ -1,6 +1,6 @@
 //! Sums the entries of one sparse row, which come in any order.
 
-use super::sparse::Row;
+use super::row::Row;
 
 pub(crate) struct Accumulator {
     values: Vec<f64>,

@@ -1,7 +1,8 @@
 //! An exact solver, for a system that is small or thin enough to be factored in a narrow band.
 
-use super::sparse::{Pair, Sparse};
-use crate::numerics::cholesky::{Cholesky, Envelope};
+use super::envelope::{Cholesky, Envelope};
+use super::row::Pair;
+use super::sparse::Sparse;
 
 /// A matrix with more rows than this, and more entries in a row than any 2D grid gives, has a wide band. So no time
 /// goes into ordering it.

@@ -1,7 +1,8 @@
 //! Conjugate gradients, with a multigrid cycle as the preconditioner.
 
 use super::multigrid::Multigrid;
-use super::sparse::{Pair, Sparse};
+use super::row::Pair;
+use super::sparse::Sparse;
 
 /// Where only the rough size of a solution matters, its error is lessened by this, but in no more than these iterations.
 /// What converges more slowly lives on slivers, and spreads nowhere.

@@ -4,11 +4,16 @@
 
 mod accumulator;
 mod direct;
+mod envelope;
 mod gradients;
 mod multigrid;
+mod row;
 mod smoother;
 mod sparse;
+#[cfg(test)]
+mod tests;
 
 pub(super) use accumulator::Accumulator;
 pub(super) use gradients::{LinearSolver, ROUGH_ITERATIONS, ROUGHLY};
-pub(super) use sparse::{Pair, Sparse};
+pub(super) use row::Pair;
+pub(super) use sparse::Sparse;

@@ -5,8 +5,9 @@
 
 use super::accumulator::Accumulator;
 use super::direct::Direct;
+use super::row::Pair;
 use super::smoother::{Direction, Smoother};
-use super::sparse::{Pair, Sparse};
+use super::sparse::Sparse;
 
 /// Two unknowns are strongly coupled if their entry is this share of the geometric mean of their diagonals.
 const STRONG: f64 = 0.03;

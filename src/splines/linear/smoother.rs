@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::sparse::{BLOCK_ROWS, Pair, Sparse};
+use super::row::Pair;
+use super::sparse::{BLOCK_ROWS, Sparse};
 
 pub(super) struct Smoother {
     /// The blocks of each colour.

@@ -3,11 +3,10 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::model::Mesh;
-use super::stl;
+use super::vtk::{self, DataArray, XmlWriter};
+use super::{files, stl};
 use crate::base::{Error, Result};
-use crate::formats::files;
-use crate::formats::vtk::{self, DataArray, XmlWriter};
+use crate::numerics::vector::Point;
 
 /// A kind of file, which is named after its extension.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,21 +31,22 @@ impl Format {
     }
 }
 
-impl<const D: usize> Mesh<D> {
-    /// Writes a binary `.stl`, an `.obj` or a `.vtp` file, as the extension says. STL holds no outline in 2D.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.save_with(path, &[])
-    }
+/// Triangles, or in 2D segments, by the indices of their vertices.
+pub(crate) struct MeshFile<'a, const D: usize> {
+    pub vertices: &'a [Point<D>],
+    pub facets: &'a [[u32; D]],
+    /// How far a format with short numbers may move a vertex.
+    pub tolerance: f64,
+}
 
-    /// As [`save`](Self::save), with named arrays, which only a `.vtp` file can hold. Each has a number for every
-    /// vertex, or a vector of `D` numbers.
-    pub fn save_with(&self, path: impl AsRef<Path>, arrays: &[(&str, &[f64])]) -> Result<()> {
-        let path = path.as_ref();
+impl<const D: usize> MeshFile<'_, D> {
+    /// Writes the format that the extension names. Each array has a number for every vertex, or a vector.
+    pub(crate) fn save(&self, path: &Path, arrays: &[(&str, &[f64])]) -> Result<()> {
         match Format::of(path, D)? {
             Format::Stl | Format::Obj if !arrays.is_empty() => {
                 Err(Error::invalid("only a .vtp file can hold values at the vertices"))
             }
-            Format::Stl => stl::save(self, path),
+            Format::Stl => stl::save(path, self.vertices, self.facets, self.tolerance),
             Format::Obj => files::write_atomically(path, |file| self.write_obj(file)),
             Format::Vtp => {
                 let arrays = arrays.iter().map(|&(name, numbers)| self.data_array(name, numbers));
@@ -60,7 +60,7 @@ impl<const D: usize> Mesh<D> {
     }
 
     fn data_array(&self, name: &str, numbers: &[f64]) -> Result<DataArray> {
-        let count = self.vertices().len();
+        let count = self.vertices.len();
         if name.is_empty() || name.contains(char::is_control) {
             Err(Error::invalid("an array's name must be text on one line"))
         } else if numbers.len() == count {
@@ -75,11 +75,11 @@ impl<const D: usize> Mesh<D> {
     }
 
     fn write_obj(&self, file: &mut dyn Write) -> io::Result<()> {
-        for vertex in self.vertices() {
+        for vertex in self.vertices {
             let [x, y, z] = vtk::in_space(vertex);
             writeln!(file, "v {x:?} {y:?} {z:?}")?;
         }
-        for facet in self.facets() {
+        for facet in self.facets {
             write!(file, "{}", if D == 2 { "l" } else { "f" })?;
             for index in facet {
                 write!(file, " {}", index + 1)?;
@@ -90,19 +90,17 @@ impl<const D: usize> Mesh<D> {
     }
 
     fn write_vtp(&self, file: &mut dyn Write, arrays: &[DataArray]) -> io::Result<()> {
-        let points =
-            DataArray::of_vectors("Points", D, self.vertices().iter().map(|vertex| Some(&vertex[..])));
-        let indices = self.facets().as_flattened().iter().map(|&index| i64::from(index));
+        let points = DataArray::of_vectors("Points", D, self.vertices.iter().map(|vertex| Some(&vertex[..])));
+        let indices = self.facets.as_flattened().iter().map(|&index| i64::from(index));
         let connectivity = DataArray::of_integers("connectivity", indices);
-        let ends =
-            DataArray::of_integers("offsets", (1..=self.facets().len()).map(|count| (D * count) as i64));
+        let ends = DataArray::of_integers("offsets", (1..=self.facets.len()).map(|count| (D * count) as i64));
         let cells = if D == 2 { "Lines" } else { "Polys" };
 
         let mut writer = XmlWriter::new(file, "PolyData")?;
         writer.line(format_args!(
             r#"<PolyData><Piece NumberOfPoints="{}" NumberOf{cells}="{}">"#,
-            self.vertices().len(),
-            self.facets().len()
+            self.vertices.len(),
+            self.facets.len()
         ))?;
         writer.point_data(arrays)?;
         writer.element("Points", [&points])?;

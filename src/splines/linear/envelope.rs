@@ -1,36 +1,24 @@
 //! Cholesky's factorization of a symmetric, positive definite matrix that is stored by its envelope.
+//!
+//! The matrices here are narrow bands. On those, `faer`'s sparse factorization takes two to four times as long, in any
+//! ordering, which would slow a whole solve by up to a tenth.
+
+use crate::numerics::factor::MIN_PIVOT;
+use crate::numerics::vector::inner_product;
 
 /// The lower triangle, with each row kept from its first entry that is not zero. Factoring fills in nothing else.
-pub(crate) struct Envelope {
+pub(super) struct Envelope {
     /// Row `i` is `entries[starts[i]..starts[i + 1]]`, and ends with its diagonal.
     starts: Vec<usize>,
     entries: Vec<f64>,
 }
 
 /// The factor `L` of `L·Lᵀ`.
-pub(crate) struct Cholesky(Envelope);
-
-/// A pivot below this share of its diagonal entry is rounding. The diagonal entry then stands in for it, since a tiny
-/// pivot would blow up the rows that follow.
-const MIN_PIVOT: f64 = 1e-14;
-
-/// The inner product. Separate sums let the processor work on several terms at once.
-#[inline]
-pub(crate) fn inner_product(a: &[f64], b: &[f64]) -> f64 {
-    let (a_chunks, a_rest) = a.as_chunks::<8>();
-    let (b_chunks, b_rest) = b.as_chunks::<8>();
-    let mut sums = [0.0; 8];
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
-        for lane in 0..8 {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>() + sums.iter().sum::<f64>()
-}
+pub(super) struct Cholesky(Envelope);
 
 impl Envelope {
     /// A matrix of zeros, given the first column of each row.
-    pub(crate) fn new(first_columns: impl IntoIterator<Item = usize>) -> Self {
+    pub(super) fn new(first_columns: impl IntoIterator<Item = usize>) -> Self {
         let mut starts = vec![0];
         for (row, first) in first_columns.into_iter().enumerate() {
             starts.push(starts[row] + row + 1 - first);
@@ -47,11 +35,11 @@ impl Envelope {
     }
 
     /// An entry within the envelope.
-    pub(crate) fn at(&mut self, row: usize, column: usize) -> &mut f64 {
+    pub(super) fn at(&mut self, row: usize, column: usize) -> &mut f64 {
         &mut self.entries[self.starts[row + 1] - 1 - (row - column)]
     }
 
-    pub(crate) fn factor(mut self) -> Cholesky {
+    pub(super) fn factor(mut self) -> Cholesky {
         for i in 0..self.size() {
             let (done, rest) = self.entries.split_at_mut(self.starts[i]);
             let row = &mut rest[..self.starts[i + 1] - self.starts[i]];
@@ -74,18 +62,13 @@ impl Envelope {
 }
 
 impl Cholesky {
-    /// Replaces `x` by `L⁻¹x`.
-    pub(crate) fn forward(&self, x: &mut [f64]) {
+    /// Replaces a right side by its solution.
+    pub(super) fn solve(&self, x: &mut [f64]) {
         for i in 0..self.0.size() {
             let row = self.0.row(i);
             let length = row.len() - 1;
             x[i] = (x[i] - inner_product(&row[..length], &x[i - length..i])) / row[length];
         }
-    }
-
-    /// Replaces a right side by its solution.
-    pub(crate) fn solve(&self, x: &mut [f64]) {
-        self.forward(x);
         for i in (0..self.0.size()).rev() {
             let row = self.0.row(i);
             let length = row.len() - 1;

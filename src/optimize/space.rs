@@ -1,0 +1,58 @@
+//! The unknowns of a search, and the constraints on them.
+
+use crate::base::{Error, Result};
+use crate::interval::Interval;
+use crate::lang::{Constraint, Imports, Parser};
+
+/// Newton's steps are dense, so their work grows as the cube of this.
+const MAX_UNKNOWNS: usize = 256;
+/// No end of a range is larger, so that no width overflows.
+const FARTHEST: f64 = 1e150;
+
+/// Named unknowns, each with its range, and the constraints on them.
+#[derive(Clone, Debug)]
+pub struct SearchSpace {
+    pub(super) names: Vec<String>,
+    pub(super) sides: Vec<Interval>,
+    pub(super) constraints: Vec<Constraint>,
+}
+
+impl SearchSpace {
+    /// Each range must be finite. Points and boxes list the unknowns in this order.
+    pub fn new(unknowns: impl IntoIterator<Item = (impl Into<String>, Interval)>) -> Result<Self> {
+        let (names, sides): (Vec<String>, Vec<Interval>) =
+            unknowns.into_iter().map(|(name, side)| (name.into(), side)).unzip();
+        if names.is_empty() {
+            return Err(Error::invalid("a search needs at least one unknown"));
+        }
+        if names.len() > MAX_UNKNOWNS {
+            return Err(Error::limit(format!("a search takes at most {MAX_UNKNOWNS} unknowns")));
+        }
+        for (index, (name, side)) in names.iter().zip(&sides).enumerate() {
+            if names[..index].contains(name) {
+                return Err(Error::invalid(format!("`{name}` is given two ranges")));
+            }
+            if side.magnitude() > FARTHEST {
+                return Err(Error::invalid(format!("the range of `{name}` must lie within ±{FARTHEST:e}")));
+            }
+        }
+        Ok(Self { names, sides, constraints: Vec::new() })
+    }
+
+    /// The names of the unknowns.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// Adds a condition such as `a*b == 1` or `0 < a < b`.
+    pub fn subject_to(self, condition: &str) -> Result<Self> {
+        let constraints = Parser::default().parse_constraints(condition, &self.names, &Imports::default())?;
+        Ok(self.with_constraints(constraints))
+    }
+
+    /// Adds some constraints.
+    pub fn with_constraints(mut self, constraints: impl IntoIterator<Item = Constraint>) -> Self {
+        self.constraints.extend(constraints);
+        self
+    }
+}
