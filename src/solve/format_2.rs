@@ -31,6 +31,8 @@ struct SiteDetails {
     cut_off: bool,
     value_span: f64,
     slope_span: f64,
+    /// The first files of this format lack it.
+    #[serde(default)]
     has_smooth_data: bool,
     unproven: u64,
     doubtful: u64,

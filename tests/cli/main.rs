@@ -7,6 +7,7 @@ mod pictures;
 mod searches;
 mod shaders;
 mod solving;
+mod stored;
 mod sweeps;
 mod tables;
 mod warnings;

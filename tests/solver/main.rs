@@ -20,7 +20,6 @@ mod results;
 mod routines;
 mod scenes;
 mod splines;
-mod stored;
 
 use isowalk::scene::{Control, Estimate, Job, Options, Scene, Solver};
 
