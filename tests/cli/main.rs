@@ -3,6 +3,7 @@
 mod commands;
 mod faults;
 mod meshes;
+mod parts;
 mod pictures;
 mod searches;
 mod shaders;
