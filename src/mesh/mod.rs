@@ -31,13 +31,7 @@ mod octree;
 mod options;
 mod weld;
 
-// Files.
-mod formats;
-mod stl;
-
 #[cfg(feature = "pictures")]
 pub(crate) use facet::normal;
-#[cfg(feature = "cli")]
-pub(crate) use formats::Format;
 pub use model::Mesh;
 pub use options::Options;

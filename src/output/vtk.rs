@@ -27,7 +27,7 @@ pub(crate) fn vti(path: &Path, values: &Values, scene: Option<&Scene>) -> Result
 
 /// Writes values whose points are a mesh's vertices.
 pub(crate) fn vtp<const D: usize>(path: &Path, values: &Values, mesh: &Mesh<D>) -> Result<()> {
-    mesh.save_vtp(path, &data_arrays(values, &values.iter().collect::<Vec<_>>()))
+    mesh.file().save_vtp(path, &data_arrays(values, &values.iter().collect::<Vec<_>>()))
 }
 
 /// The grid's nodes in VTK's order. Our grids run through z fastest, and VTK's through x.

@@ -93,7 +93,7 @@ impl<const D: usize> Moments<D> {
 type PairTable = [[f64; MAX_POWERS]; MAX_PAIRS];
 
 /// What is the same for every cell.
-pub(super) struct ReferenceCell<const D: usize> {
+pub(crate) struct ReferenceCell<const D: usize> {
     values: PairTable,
     slopes: PairTable,
     /// For each entry of a packed matrix, the product of pairs that it is.

@@ -3,10 +3,12 @@
 mod commands;
 mod faults;
 mod meshes;
+mod parts;
 mod pictures;
 mod searches;
 mod shaders;
 mod solving;
+mod stored;
 mod sweeps;
 mod tables;
 mod warnings;

@@ -21,7 +21,6 @@ mod routines;
 mod scenes;
 mod solutions;
 mod splines;
-mod stored;
 
 use isowalk::scene::{Checked, Control, Estimate, Job, Options, Scene, Solver};
 
