@@ -26,12 +26,11 @@ static double nanoseconds(void) {
   } while (0)
 
 int main(int argc, char **argv) {
-  const char *text = argc > 1 ? argv[1] : "sqrt((sqrt(x^2 + y^2) - 0.5)^2 + z^2) - 0.2", *inputs[] = {"x", "y", "z"};
+  const char *text = argc > 1 ? argv[1] : "sqrt((sqrt(x^2 + y^2) - 0.5)^2 + z^2) - 0.2";
   IsowalkFunction *function;
-  IsowalkVectorFunction *vector;
   IsowalkNativeCode native;
-  if (isowalk_function_new(text, 3, &function) < 0 || isowalk_vector_new(&text, 1, inputs, 3, NULL, 0, &vector) < 0 ||
-      isowalk_vector_native_code(vector, ISOWALK_QUANTITY_VALUES, &native) < 0) {
+  if (isowalk_function_new(text, 3, &function) < 0 ||
+      isowalk_function_native_code(function, ISOWALK_FORM_VALUE, &native) < 0) {
     puts(isowalk_error_message());
     return 1;
   }
@@ -42,11 +41,10 @@ int main(int argc, char **argv) {
   for (int round = 0; round < ROUNDS; round++) {
     TIME(bare, native(arguments, results));
     TIME(point, at_point(function, radius, arguments, results));
-    TIME(general, isowalk_vector_at_points(vector, ISOWALK_QUANTITY_VALUES, radius, 1, 1, arguments, results));
+    TIME(general, isowalk_at_points(function, ISOWALK_FORM_VALUE, radius, 1, 1, arguments, results));
     TIME(enclosure, on_box(function, radius, box, results));
   }
-  printf("ns at a point: native code %.1f, the callback %.1f, isowalk_vector_at_points %.1f; on a box: the callback %.1f\n", bare, point,
+  printf("ns at a point: native code %.1f, the callback %.1f, isowalk_at_points %.1f; on a box: the callback %.1f\n", bare, point,
          general, enclosure);
   isowalk_function_free(function);
-  isowalk_vector_free(vector);
 }

@@ -122,10 +122,12 @@
 
 mod base;
 mod eval;
+mod function;
 mod interval;
 mod ir;
 mod lang;
 mod numerics;
+mod routines;
 mod tape;
 
 #[cfg(feature = "cli")]
@@ -182,12 +184,10 @@ mod surface;
 mod walk;
 
 pub use base::{Error, ErrorKind, Result, in_default_float_mode};
-pub use eval::{
-    Backend, Enclosure, Evaluator, Form, Function, Part, PointFunction, Pool, Quantity, Scratch, Simd,
-    Traces, VectorFunction, compile, interpreter_fallback,
-};
+pub use eval::{Backend, Evaluator, PointFunction, Pool, Scratch, Simd, Traces, interpreter_fallback};
 #[cfg(feature = "solver")]
 pub use formats::tables::read_shape;
+pub use function::{Enclosure, Form, Function, Part, VectorFunction, compile};
 pub use interval::Interval;
 pub use ir::Status;
 pub use lang::{Array, Constraint, Expr, Formula, Import, Imports, Limits, Parser, Relation};

@@ -34,12 +34,12 @@ static void formulas(void) {
 
   double r = 1, points[] = {4, 3, -1, 0}, jets[6];
   CHECK(isowalk_function_outputs(f, ISOWALK_FORM_GRADIENT) == 3);
-  OK(isowalk_at_points(f, ISOWALK_FORM_GRADIENT, &r, 2, points, jets));
+  OK(isowalk_at_points(f, ISOWALK_FORM_GRADIENT, &r, 1, 2, points, jets));
   CHECK(jets[0] == 10 && jets[1] == 0.25 && jets[2] == 6 && isnan(jets[3]));
 
   double boxes[] = {1, 4, -1, 2, -1, 1, 0, 0}, ends[4];
   IsowalkStatus statuses[2];
-  OK(isowalk_on_boxes(f, ISOWALK_FORM_VALUE, &r, 2, boxes, ends, statuses));
+  OK(isowalk_on_boxes(f, ISOWALK_FORM_VALUE, (double[]){r, r}, 1, 2, boxes, ends, statuses));
   CHECK(same(ends[0], 0) && same(ends[1], 5) && statuses[1] == ISOWALK_STATUS_MAY_BE_UNDEFINED);
 
   // The callback gives the same enclosure in any rounding mode, before and after it is compiled to native
@@ -59,8 +59,8 @@ static void formulas(void) {
   fesetround(FE_TONEAREST);
   CHECK(isowalk_callback(ISOWALK_FORM_VALUE, false)(f, &r, points + 2, jets) == ISOWALK_STATUS_UNDEFINED);
 
-  CHECK(isowalk_at_points(f, 99, &r, 2, points, jets) == ISOWALK_STATUS_INVALID);
-  CHECK(isowalk_at_points(f, ISOWALK_FORM_VALUE, NULL, 2, points, jets) == ISOWALK_STATUS_INVALID);
+  CHECK(isowalk_at_points(f, 99, &r, 1, 2, points, jets) == ISOWALK_STATUS_INVALID);
+  CHECK(isowalk_at_points(f, ISOWALK_FORM_VALUE, NULL, 1, 2, points, jets) == ISOWALK_STATUS_INVALID);
   isowalk_function_free(f);
 
   // A whole exponent allows a negative base, also when it is a parameter.
@@ -70,6 +70,9 @@ static void formulas(void) {
   CHECK(cube == -8);
   OK(enclose(f, &n, (double[]){-2, -1}, ends));
   CHECK(same(ends[0], -8) && same(ends[1], -1));
+  double powers[3];
+  OK(isowalk_at_points(f, ISOWALK_FORM_VALUE, (double[]){2, 0.3, 3}, 3, 3, (double[]){-2, -2, -2}, powers));
+  CHECK(powers[0] == 4 && isnan(powers[1]) && powers[2] == -8);
   isowalk_function_free(f);
 
   size_t start, end;
@@ -86,45 +89,48 @@ static void imports(void) {
   IsowalkFunction *f;
   OK(isowalk_function_new(whole, 2, &f));
   isowalk_text_free(whole);
-  OK(isowalk_at_points(f, ISOWALK_FORM_VALUE, NULL, 1, point, &value));
+  OK(isowalk_at_points(f, ISOWALK_FORM_VALUE, NULL, 1, 1, point, &value));
   CHECK(value == -1);
   isowalk_function_free(f);
 }
 
 static void vectors(void) {
   const char *rates[] = {"v", "-k*sin(angle)"}, *state[] = {"angle", "v"};
-  IsowalkVectorFunction *pendulum;
-  OK(isowalk_vector_new(rates, 2, state, 2, NULL, 0, &pendulum));
-  CHECK(!strcmp(isowalk_vector_parameter(pendulum, 0), "k") && !isowalk_vector_parameter(pendulum, 1));
+  IsowalkFunction *pendulum;
+  OK(isowalk_function_with_inputs(rates, 2, state, 2, NULL, 0, &pendulum));
+  CHECK(!strcmp(isowalk_function_parameter(pendulum, 0), "k") && !isowalk_function_parameter(pendulum, 1));
 
   double k = 9, point[] = {0, 1}, jacobian[4];
-  OK(isowalk_vector_at_points(pendulum, ISOWALK_QUANTITY_JACOBIAN, &k, 1, 1, point, jacobian));
+  OK(isowalk_at_points(pendulum, ISOWALK_FORM_JACOBIAN, &k, 1, 1, point, jacobian));
   CHECK(jacobian[0] == 0 && jacobian[1] == 1 && jacobian[2] == -9 && jacobian[3] == 0);
+  OK(isowalk_callback(ISOWALK_FORM_SPARSE_JACOBIAN, false)(pendulum, &k, point, jacobian));
+  CHECK(jacobian[0] == 1 && jacobian[1] == -9);
 
   size_t rows[2], columns[2];
-  CHECK(isowalk_vector_size(pendulum, ISOWALK_QUANTITY_SPARSE_JACOBIAN) == 2);
-  OK(isowalk_vector_pattern(pendulum, rows, columns));
+  CHECK(isowalk_function_outputs(pendulum, ISOWALK_FORM_SPARSE_JACOBIAN) == 2);
+  OK(isowalk_function_pattern(pendulum, rows, columns));
   CHECK(rows[0] == 0 && columns[0] == 1 && rows[1] == 1 && columns[1] == 0);
 
   IsowalkNativeCode code;
   double values[2];
-  OK(isowalk_vector_native_code(pendulum, ISOWALK_QUANTITY_VALUES, &code));
+  OK(isowalk_function_native_code(pendulum, ISOWALK_FORM_VALUE, &code));
   code((double[]){0, 1, 9}, values);
   CHECK(values[0] == 1 && values[1] == 0);
-  isowalk_vector_free(pendulum);
+  isowalk_function_free(pendulum);
 
   // One output is undefined on this box, and the other loses a branch.
   const char *formulas[] = {"log(-v)", "min(angle, 2*v + 3)"};
-  IsowalkVectorFunction *whole, *shorter;
-  OK(isowalk_vector_new(formulas, 2, state, 2, NULL, 0, &whole));
+  IsowalkFunction *whole, *shorter;
+  OK(isowalk_function_with_inputs(formulas, 2, state, 2, NULL, 0, &whole));
   double box[] = {0, 1, 1, 2}, ends[4];
   IsowalkStatus statuses[2];
-  OK(isowalk_vector_on_boxes(whole, ISOWALK_QUANTITY_VALUES, NULL, 1, 1, box, ends, statuses));
+  OK(isowalk_on_boxes(whole, ISOWALK_FORM_VALUE, NULL, 1, 1, box, ends, statuses));
   CHECK(isnan(ends[0]) && statuses[1] == ISOWALK_STATUS_OK && ends[2] == 0 && ends[3] == 1);
-  OK(isowalk_vector_specialize(whole, NULL, box, &shorter));
-  CHECK(isowalk_vector_operations(shorter) < isowalk_vector_operations(whole));
-  isowalk_vector_free(whole);
-  isowalk_vector_free(shorter);
+  CHECK(isowalk_callback(ISOWALK_FORM_VALUE, true)(whole, NULL, box, ends) == ISOWALK_STATUS_UNDEFINED && ends[3] == 1);
+  OK(isowalk_function_specialize(whole, NULL, box, &shorter));
+  CHECK(isowalk_function_operations(shorter) < isowalk_function_operations(whole));
+  isowalk_function_free(whole);
+  isowalk_function_free(shorter);
 }
 
 static void searches(void) {
@@ -156,7 +162,7 @@ static void parse_deep_brackets(void) {
   IsowalkFunction *f;
   OK(isowalk_function_new(text, 1, &f));
   double x = 0, jet[2];
-  OK(isowalk_at_points(f, ISOWALK_FORM_GRADIENT, NULL, 1, &x, jet));
+  OK(isowalk_at_points(f, ISOWALK_FORM_GRADIENT, NULL, 1, 1, &x, jet));
   CHECK(jet[1] == 1);
   isowalk_function_free(f);
 }
@@ -189,11 +195,11 @@ static void queries(void) {
   CHECK(fabs(answer.lower - sqrt(21)) < 1e-5);
   OK(isowalk_robin(circle, &search, 1, inside, "10", &answer));
   CHECK(fabs(answer.lower - exp(0.1)) < 1e-5);
-  OK(isowalk_sample(circle, x, 10, 1, 4, points, normals, measure));
-  CHECK(fabs(hypot(points[6], points[7]) - 2) < 1e-6 && fabs(measure[0] - 12.566) < 4 * measure[1]);
   size_t unfinished_lines = 1;
-  OK(isowalk_sample_checked(circle, x, 10, 1, 4, points, normals, measure, &unfinished_lines));
+  OK(isowalk_sample(circle, x, 10, 1, 4, points, normals, measure, &unfinished_lines));
+  CHECK(fabs(hypot(points[6], points[7]) - 2) < 1e-6 && fabs(measure[0] - 12.566) < 4 * measure[1]);
   CHECK(unfinished_lines == 0);
+  CHECK(isowalk_sample(circle, x, 10, 1, 4, points, normals, measure, NULL) == ISOWALK_STATUS_INVALID);
   isowalk_surface_free(circle);
 }
 

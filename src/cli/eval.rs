@@ -13,8 +13,8 @@ use super::points::PointArguments;
 use super::print::{Printer, interval, number, numbers};
 use super::table;
 use crate::base::{Result, ensure_default_mode};
-use crate::eval::Function;
 use crate::formats::tables::Columns;
+use crate::function::Function;
 use crate::interval::Interval;
 use crate::ir::Status;
 

@@ -10,7 +10,8 @@ use super::imports::ImportArguments;
 use super::parse::{Assignment, parse_assignment};
 use super::print::note;
 use crate::base::{Error, Result};
-use crate::eval::{Backend, Function};
+use crate::eval::Backend;
+use crate::function::Function;
 use crate::lang::{Formula, unused};
 use crate::scene::Scene;
 

@@ -3,9 +3,9 @@
 use std::array::from_fn;
 use std::sync::Arc;
 
-use crate::eval::hessian_index;
 use crate::interval::Interval;
 use crate::interval::region::Region;
+use crate::ir::hessian_index;
 use crate::numerics::jet::Jet;
 use crate::numerics::matrix::{Matrix, eigenvalue_range};
 use crate::numerics::vector::norm;

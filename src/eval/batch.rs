@@ -4,8 +4,8 @@
 //! instruction over those, and transposes the outputs back.
 
 use super::arch;
-use super::backend::Simd;
 use super::block::{Block, ChoiceMasks, LANES, POINTS_PER_BLOCK};
+use super::mode::Simd;
 use super::scratch::{Scratch, reserve};
 use super::sweep::{BlockCursor, BlockRows};
 use super::traces::Traces;

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use super::backend::{Backend, Mode};
-use super::caller::Caller;
+use super::backend::{Backend, PointFunction};
+use super::calls::BodyInputs;
 #[cfg(feature = "jit")]
 use super::jit::Tiers;
+use super::mode::Mode;
 use super::scratch::{Scratch, reserve};
 use super::traces::Traces;
 use super::{arch, batch, interpreter};
 use crate::base::{Error, Result, ensure_default_mode};
 use crate::interval::{Interval, Scalar};
 use crate::ir::{Op, Status};
-use crate::tape::{Choice, Tape, Trace};
+use crate::tape::{Calls, Choice, Tape, Trace};
 
 /// Runs a [`Tape`] at points and on boxes. It is `Send + Sync`, and clones share their native code.
 ///
@@ -21,9 +22,6 @@ use crate::tape::{Choice, Tape, Trace};
 /// an unsupported CPU, without executable memory, or for a tape of millions of operations.
 #[derive(Clone, Debug)]
 pub struct Evaluator(Arc<EvaluatorState>);
-
-/// Native code that reads a tape's inputs from its first argument, and writes the outputs to its second.
-pub type PointFunction = unsafe extern "C" fn(inputs: *const f64, outputs: *mut f64);
 
 /// What the clones of an evaluator share.
 #[derive(Debug)]
@@ -53,7 +51,8 @@ impl Evaluator {
         }))
     }
 
-    pub(super) fn build(tape: Tape, backend: Backend) -> Self {
+    /// An evaluator with a back end that is known to be available.
+    pub(crate) fn build(tape: Tape, backend: Backend) -> Self {
         Self(Arc::new(EvaluatorState {
             caller: Caller::of(&tape, backend),
             tape,
@@ -178,7 +177,7 @@ impl Evaluator {
 
     /// Fails if compiling the tape for `mode` has met a bug.
     #[inline]
-    pub(super) fn check_compiler(&self, mode: Mode) -> Result<()> {
+    fn check_compiler(&self, mode: Mode) -> Result<()> {
         #[cfg(feature = "jit")]
         self.0.tiers.check(mode)?;
         self.0.caller.as_ref().map_or(Ok(()), |caller| caller.check_compiler(mode))
@@ -372,6 +371,45 @@ impl Evaluator {
                 return interpreter::interval(code, inputs, outputs, slots, choices, arithmetic);
             }
             interpreter::interval(code, inputs, outputs, slots, choices, Op::on_pairs)
+        })
+    }
+}
+
+/// Runs a tape that calls routines: first their arguments, then the routines, and then the tape's own code.
+#[derive(Debug)]
+struct Caller {
+    calls: Arc<Calls>,
+    arguments: Evaluator,
+    /// Takes the tape's inputs, and then the result of each call.
+    body: Evaluator,
+}
+
+impl Caller {
+    /// `None` if the tape calls nothing.
+    fn of(tape: &Tape, backend: Backend) -> Option<Self> {
+        let calls = tape.calls.clone()?;
+        let arguments = Evaluator::build(Tape::from_program(calls.arguments.clone(), calls.inputs), backend);
+        Some(Self { calls, arguments, body: Evaluator::build(tape.body(), backend) })
+    }
+
+    /// Fails if compiling the tape's code has met a bug.
+    #[cold]
+    fn check_compiler(&self, mode: Mode) -> Result<()> {
+        self.body.check_compiler(mode)
+    }
+
+    /// The body's inputs at `count` points.
+    fn at_points(&self, count: usize, inputs: &[f64], scratch: &mut Scratch) -> BodyInputs<f64> {
+        self.calls.at_points(count, inputs, |arguments| match count {
+            1 => self.arguments.run_point(inputs, arguments, scratch),
+            _ => self.arguments.run_points(count, inputs, arguments, scratch),
+        })
+    }
+
+    /// The body's inputs on `count` boxes.
+    fn on_boxes(&self, count: usize, inputs: &[Interval], scratch: &mut Scratch) -> BodyInputs<Interval> {
+        self.calls.on_boxes(count, inputs, |sides, arguments| {
+            self.arguments.run_interval(sides, arguments, &mut [], scratch);
         })
     }
 }

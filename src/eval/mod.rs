@@ -6,54 +6,45 @@
 //! |---|---|
 //! | `interpreter` | Interprets a tape at one point or on one box |
 //! | `block`, `sweep` | Interprets it on many, with any vector instructions |
+//! | `mode` | What a tape is run on, and with which vector instructions |
 //! | `native` | What all generated code shares: its calling convention, memory and failures |
 //! | `arch` | Everything that names a CPU |
 //! | `backend`, `scratch`, `traces` | What a caller chooses, lends and gets back |
 //! | `batch`, `jit` | Interpreted batches, and native code |
-//! | `evaluator`, `caller` | One tape, run by whichever of those is best, after the routines that it calls |
-//! | `routines` | Networks, long sums and long unions, each with an evaluator of its own |
-//! | `function`, `vector`, `pool`, `raster` | Conveniences on top |
+//! | `calls`, `evaluator` | One tape, run by whichever of those is best, after the routines that it calls |
+//! | `pool`, `raster` | Conveniences on top |
 
 mod arch;
 mod backend;
 mod batch;
 mod block;
-mod caller;
+mod calls;
 mod evaluator;
-mod exponents;
-mod forms;
-mod function;
 mod interpreter;
 #[cfg(feature = "jit")]
 mod jit;
+mod mode;
 #[cfg(feature = "jit")]
 mod native;
 mod pool;
 #[cfg(feature = "solver")]
 mod raster;
-mod routines;
 mod scratch;
 mod sweep;
 mod traces;
-mod vector;
-mod zero_tests;
 
-#[cfg(feature = "cli")]
-pub(crate) use backend::Mode;
-pub use backend::{Backend, Simd, interpreter_fallback};
+pub use backend::{Backend, PointFunction, interpreter_fallback};
+pub use evaluator::Evaluator;
 #[cfg(feature = "solver")]
 pub(crate) use evaluator::check_native_code;
-pub use evaluator::{Evaluator, PointFunction};
-#[cfg(feature = "solver")]
-pub(crate) use function::hessian_index;
-pub use function::{Enclosure, Form, Function, compile};
 #[cfg(all(feature = "jit", feature = "cli"))]
 pub(crate) use jit::listing;
+#[cfg(feature = "cli")]
+pub(crate) use mode::Mode;
+pub use mode::Simd;
 pub use pool::Pool;
 #[cfg(feature = "solver")]
 pub(crate) use raster::raster;
-#[cfg(feature = "solver")]
-pub(crate) use routines::{Unions, with_routines};
 pub use scratch::Scratch;
+pub(crate) use scratch::with_local;
 pub use traces::Traces;
-pub use vector::{Part, Quantity, VectorFunction};

@@ -3,8 +3,8 @@
 use std::cell::Cell;
 use std::thread::LocalKey;
 
-use super::backend::Simd;
 use super::block::Block;
+use super::mode::Simd;
 use crate::interval::Scalar;
 
 /// Working memory for evaluators. Keep one for each thread and reuse it, and evaluation will not allocate.
@@ -34,7 +34,7 @@ impl Scratch {
 
 /// Runs `work` with the thread's own buffers, or with new ones while those are in use or the thread is ending.
 #[inline]
-pub(super) fn with_local<B: Default, T>(
+pub(crate) fn with_local<B: Default, T>(
     kept: &'static LocalKey<Cell<Option<Box<B>>>>,
     work: impl FnOnce(&mut B) -> T,
 ) -> T {

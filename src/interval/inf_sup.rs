@@ -31,8 +31,8 @@ impl Interval {
     #[inline]
     pub fn new(lo: f64, hi: f64) -> Option<Self> {
         // These integers are in the order of the floats, with NaN beyond ±∞. Comparing them depends on no mode.
-        let [least, low, high, greatest] = [f64::NEG_INFINITY, lo, hi, f64::INFINITY]
-            .map(|x| if x.is_sign_negative() { -1 } else { 1 } * x.abs().to_bits() as i64);
+        let rank = |x: f64| if x.is_sign_negative() { -1 } else { 1 } * x.abs().to_bits() as i64;
+        let (least, low, high, greatest) = (rank(f64::NEG_INFINITY), rank(lo), rank(hi), rank(f64::INFINITY));
         ((least..greatest).contains(&low) && (low..=greatest).contains(&high) && high > least)
             .then_some(Self { lo, hi })
     }

@@ -41,16 +41,24 @@ pub(crate) fn differentiate(program: &Program, variables: &[usize], hessian: boo
     })
 }
 
+/// Where entry `(i, j)` of the Hessian lies among a value, a gradient and an upper triangle.
+pub(crate) const fn hessian_index(dimension: usize, i: usize, j: usize) -> usize {
+    let row = if i < j { i } else { j };
+    let column = if i < j { j } else { i };
+    // The rows before it hold `row·dimension − row·(row − 1)/2` entries, and its own begins at column `row`.
+    1 + dimension + row * (2 * dimension - row - 1) / 2 + column
+}
+
 /// Names a derivative of one of a program's outputs.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct SparseEntry {
     pub output: usize,
     /// The variables that it is by, counted from the first that was asked for. A first derivative has only one.
     pub variables: [usize; 2],
 }
 
-/// The program of the first derivatives that are not always zero, or of the second ones, and which each of them is.
-/// Its `checked` nodes are the outputs of `program`.
+/// The program of the first derivatives that are not always zero, or of the second ones, and which each of them is,
+/// in ascending order. Its `checked` nodes are the outputs of `program`.
 pub(crate) fn sparse_derivatives(
     program: &Program,
     variables: Range<usize>,

@@ -1,7 +1,7 @@
 //! What is known of a node without evaluating it.
 
 use super::op::{Op, tape_only};
-use super::routine::{Derivative, RoutineKind};
+use super::routine::{Derivative, RoutineProperties};
 use crate::interval::Interval;
 
 /// What holds for a node at every input. Signs hold wherever it is defined, and for its enclosures too,
@@ -36,16 +36,11 @@ impl Facts {
         }
     }
 
-    pub(super) fn of_call(kind: RoutineKind, derivative: Derivative, arguments: [Self; 3]) -> Self {
-        let (nonnegative, positive) = match kind {
-            RoutineKind::Sum { nonnegative, positive } if derivative == Derivative::NONE => {
-                (nonnegative, positive)
-            }
-            _ => (false, false),
-        };
+    pub(super) fn of_call(routine: RoutineProperties, derivative: Derivative, arguments: [Self; 3]) -> Self {
+        let is_value = derivative == Derivative::NONE;
         Self {
-            nonnegative,
-            positive,
+            nonnegative: is_value && routine.nonnegative,
+            positive: is_value && routine.positive,
             total: arguments.iter().all(|facts| facts.total),
             nearly_total: arguments.iter().all(|facts| facts.nearly_total),
             // Even a smooth sum is constant wherever none of its terms reaches.

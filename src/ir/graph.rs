@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::facts::Facts;
 use super::op::{Op, tape_only};
-use super::program::{Id, Node, Program, flagged, reachable, register, translate};
-use super::routine::{Derivative, SharedRoutine};
+use super::program::{Id, Node, Program, SharedRoutine, flagged, reachable, register, translate};
+use super::routine::Derivative;
 use crate::interval::Interval;
 
 /// A value that depends on no input.
@@ -211,8 +211,8 @@ impl Graph {
     /// The facts of a node that is not a constant.
     fn infer(&self, node: Node) -> Facts {
         if let Node::Call { routine, derivative, arguments } = node {
-            let kind = self.routines[usize::from(routine)].kind();
-            return Facts::of_call(kind, derivative, arguments.map(|argument| self.facts(argument)));
+            let properties = self.routines[usize::from(routine)].properties();
+            return Facts::of_call(properties, derivative, arguments.map(|argument| self.facts(argument)));
         }
         let Node::Apply(op, [a, b, c]) = node else { return Facts::of_input() };
         let operand_facts = [self.facts(a), self.facts(b), self.facts(c)];

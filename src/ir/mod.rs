@@ -26,17 +26,19 @@ mod simplify;
 mod slope;
 mod status;
 
-pub(crate) use derivative::{SparseEntry, differentiate, sparse_derivatives, with_mean_value_form};
+pub(crate) use derivative::{
+    SparseEntry, differentiate, hessian_index, sparse_derivatives, with_mean_value_form,
+};
 pub(crate) use facts::Facts;
 #[cfg(feature = "solver")]
 pub(crate) use forward::Forward;
 pub(crate) use graph::{Constant, Graph};
 pub(crate) use op::{Meaning, Op, Visitor};
-pub(crate) use program::{Id, Node, Program, flagged, translate};
+pub(crate) use program::{Id, Node, Program, Routine, SharedRoutine, flagged, translate};
 pub(crate) use ranges::Ranges;
 #[cfg(feature = "solver")]
 pub(crate) use routine::Derivative;
-pub(crate) use routine::{HESSIAN_AXES, Order, Routine, RoutineJet, RoutineKind, SharedRoutine};
+pub(crate) use routine::{HESSIAN_AXES, Order, RoutineJet, RoutineProperties};
 #[cfg(feature = "solver")]
 pub(crate) use secant::with_secants;
 pub use status::Status;

@@ -1,9 +1,13 @@
 //! A finished expression graph: small, immutable, and equal to another exactly when their nodes are.
 
+use std::fmt::Debug;
 use std::hash::{Hash, Hasher};
+use std::ops::Deref;
+use std::sync::Arc;
 
 use super::op::Op;
-use super::routine::{Derivative, SharedRoutine};
+use super::routine::{Derivative, Order, RoutineJet, RoutineProperties};
+use crate::interval::Interval;
 
 /// The index of a node. Operands come before their users.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -104,18 +108,74 @@ impl Program {
         self.nodes.iter().filter_map(|node| if let Node::Apply(op, _) = node { Some(*op) } else { None })
     }
 
-    /// Whether it calls a neural network. The bounds on a network's second derivatives are too loose to be of use.
-    #[cfg(feature = "solver")]
-    pub(crate) fn has_network(&self) -> bool {
-        self.routines.iter().any(|routine| matches!(routine.kind(), super::RoutineKind::Network { .. }))
-    }
-
     /// Whether operands come before their users, and every root is a node. Each pass relies on both.
     pub(crate) fn is_well_formed(&self) -> bool {
         let is_ordered =
             self.numbered().all(|(id, node)| node.operands().iter().all(|&operand| operand < id));
         is_ordered && self.outputs.iter().chain(&self.checked).all(|root| root.index() < self.nodes.len())
     }
+}
+
+/// What a program has from the routines that it calls.
+#[cfg(feature = "solver")]
+impl Program {
+    /// Whether it calls a routine that is costly however small the box is.
+    pub(crate) fn has_costly_routine(&self) -> bool {
+        self.routines.iter().any(|routine| routine.properties().is_costly)
+    }
+
+    /// Whether the enclosures of its second derivatives are tight enough to be of use.
+    pub(crate) fn bounds_curvature(&self) -> bool {
+        self.routines.iter().all(|routine| routine.properties().bounds_curvature)
+    }
+
+    /// Whether it calls a routine whose own enclosure is tighter than the mean-value form.
+    pub(crate) fn encloses_tightly(&self) -> bool {
+        self.routines.iter().any(|routine| routine.properties().encloses_tightly)
+    }
+}
+
+/// A function of three numbers that is defined and continuous everywhere.
+///
+/// Each result depends on the arguments and the order alone. Entries past the order mean nothing.
+pub(crate) trait Routine: Debug + Send + Sync {
+    /// What it costs, and what it can bound.
+    fn properties(&self) -> RoutineProperties;
+
+    /// Writes one jet for each point.
+    fn at_points(&self, points: &[[f64; 3]], order: Order, jets: &mut [RoutineJet<f64>]);
+
+    /// Across a kink, the gradient holds every one-sided slope, and the Hessian is unbounded.
+    fn on_box(&self, sides: [Interval; 3], order: Order) -> RoutineJet<Interval>;
+
+    /// A plain program that equals the routine on a box, if at most `max_kinks` of its kinks may lie there.
+    #[cfg_attr(not(feature = "solver"), allow(dead_code, reason = "only surfaces are split at their kinks"))]
+    fn unfolded(&self, sides: [Interval; 3], max_kinks: usize) -> Option<Program>;
+}
+
+/// A routine as programs hold it. It equals only its own clones.
+#[derive(Clone, Debug)]
+pub(crate) struct SharedRoutine(pub Arc<dyn Routine>);
+
+impl Deref for SharedRoutine {
+    type Target = dyn Routine;
+
+    fn deref(&self) -> &Self::Target {
+        &*self.0
+    }
+}
+
+impl PartialEq for SharedRoutine {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for SharedRoutine {}
+
+impl Hash for SharedRoutine {
+    /// Its address would make the order of hash tables differ from run to run.
+    fn hash<H: Hasher>(&self, _: &mut H) {}
 }
 
 /// For each of `nodes`, whether the `roots` depend on it.

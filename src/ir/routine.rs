@@ -1,15 +1,8 @@
-//! Routines: large parts of a formula that have evaluators of their own, and stand in a graph as one node.
+//! What routines give, and say of themselves. A routine is a large part of a formula that has an evaluator of its own,
+//! and stands in a graph as one node.
 //!
 //! A neural network has tens of thousands of operations, and so has a long sum. As a routine it is never copied,
 //! differentiated or compiled, and its evaluator can use its structure.
-
-use std::fmt::Debug;
-use std::hash::{Hash, Hasher};
-use std::ops::Deref;
-use std::sync::Arc;
-
-use super::program::Program;
-use crate::interval::Interval;
 
 /// A value, its gradient by three arguments, and the upper triangle of its Hessian, row by row.
 pub(crate) type RoutineJet<T> = [T; 10];
@@ -45,65 +38,23 @@ impl Order {
     }
 }
 
-/// What a routine stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum RoutineKind {
-    /// A neural network, which has kinks if its units do.
-    Network { has_kinks: bool },
-    /// A sum of many smooth terms, with what is known of its sign.
-    Sum { nonnegative: bool, positive: bool },
-    /// The least of many terms.
-    Union,
-}
-
-impl RoutineKind {
-    /// Whether the routine's gradient may jump.
-    #[cfg(feature = "solver")]
-    pub(crate) fn has_kinks(self) -> bool {
-        matches!(self, Self::Network { has_kinks: true } | Self::Union)
-    }
-}
-
-/// A function of three numbers that is defined and continuous everywhere.
-///
-/// Each result depends on the arguments and the order alone. Entries past the order mean nothing.
-pub(crate) trait Routine: Debug + Send + Sync {
-    fn kind(&self) -> RoutineKind;
-
-    /// Writes one jet for each point.
-    fn at_points(&self, points: &[[f64; 3]], order: Order, jets: &mut [RoutineJet<f64>]);
-
-    /// Across a kink, the gradient holds every one-sided slope, and the Hessian is unbounded.
-    fn on_box(&self, sides: [Interval; 3], order: Order) -> RoutineJet<Interval>;
-
-    /// A plain program that equals the routine on a box, if at most `max_kinks` of its kinks may lie there.
-    #[cfg_attr(not(feature = "solver"), allow(dead_code, reason = "only surfaces are split at their kinks"))]
-    fn unfolded(&self, sides: [Interval; 3], max_kinks: usize) -> Option<Program>;
-}
-
-/// A routine as programs hold it. It equals only its own clones.
-#[derive(Clone, Debug)]
-pub(crate) struct SharedRoutine(pub Arc<dyn Routine>);
-
-impl Deref for SharedRoutine {
-    type Target = dyn Routine;
-
-    fn deref(&self) -> &Self::Target {
-        &*self.0
-    }
-}
-
-impl PartialEq for SharedRoutine {
-    fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
-    }
-}
-
-impl Eq for SharedRoutine {}
-
-impl Hash for SharedRoutine {
-    /// Its address would make the order of hash tables differ from run to run.
-    fn hash<H: Hasher>(&self, _: &mut H) {}
+/// What a routine says of itself, so that its users need not know what it stands for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct RoutineProperties {
+    /// It takes tens of thousands of operations however small the box is, so an evaluation is worth avoiding.
+    pub is_costly: bool,
+    /// Its enclosures of second derivatives are tight enough to be of use.
+    pub bounds_curvature: bool,
+    /// Its enclosure of the value is already tighter than the mean-value form.
+    pub encloses_tightly: bool,
+    /// Its gradient may jump.
+    pub has_kinks: bool,
+    /// It is the least of many terms, so on a small box it unfolds to the few that matter there.
+    pub is_union: bool,
+    /// Its value is never below zero.
+    pub nonnegative: bool,
+    /// Its value is always above zero.
+    pub positive: bool,
 }
 
 /// A partial derivative of a routine: how often it is differentiated by each argument, as three digits.

@@ -56,7 +56,7 @@ impl Slope {
 }
 
 impl Graph {
-    /// The differential of a node. That of a leaf or a constant is empty.
+    /// The differential of a node. A leaf or a constant has an empty one.
     pub(super) fn slope(&mut self, id: Id) -> Slope {
         use Op::*;
         if let Node::Call { routine, derivative, arguments } = self.node(id) {

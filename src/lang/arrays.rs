@@ -155,4 +155,34 @@ impl Scope {
             _ => return Ok(None),
         }))
     }
+
+    /// `left @ right`. A vector is a row on the left, and a column on the right.
+    pub(super) fn matrix_product(&mut self, left: &ExprValue, right: &ExprValue) -> Result<ExprValue> {
+        let as_row =
+            |vector: &ExprValue| vector.components().map(|cells| Matrix::new(cells.len(), cells.into()));
+        let rows = if let ExprValue::Matrix(matrix) = left { matrix.clone() } else { as_row(left)? };
+        let columns =
+            if let ExprValue::Matrix(matrix) = right { matrix.transposed() } else { as_row(right)? };
+        if rows.width != columns.width {
+            let message = format!(
+                "`@` has rows of {} on its left, and columns of {} on its right",
+                rows.width, columns.width
+            );
+            return Err(Error::invalid(message).with_help("`m.T` is the transpose of a matrix"));
+        }
+        let mut cells = Components::new();
+        for row in rows.cells.chunks(rows.width) {
+            for column in columns.cells.chunks(columns.width) {
+                self.steps += rows.width;
+                self.count_step(0)?;
+                cells.push(self.graph.dot(row, column));
+            }
+        }
+        Ok(match (left, right) {
+            (ExprValue::Matrix(_), ExprValue::Matrix(_)) => {
+                ExprValue::Matrix(Matrix::new(columns.height(), cells[..].into()))
+            }
+            _ => ExprValue::Numbers(cells),
+        })
+    }
 }

@@ -66,9 +66,9 @@ const TABLE: &[(&[&str], Builtin)] = &[
     (&["cross"], Geometric(2, cross)),
 ];
 
-/// The functions that came after the first release. A last statement such as `step(x) = x - 1` names a formula, as it
-/// did then, and is no equation.
-const LATER_TABLE: &[(&[&str], Builtin)] = &[
+/// The functions whose names users take for their own. A last statement such as `step(x) = x - 1` names a formula, and
+/// is no equation.
+const UNRESERVED_TABLE: &[(&[&str], Builtin)] = &[
     (&["expm1"], Primitive(Op::Expm1)),
     (&["log1p"], Primitive(Op::Log1p)),
     (&["erf"], Primitive(Op::Erf)),
@@ -100,17 +100,17 @@ fn find(table: &[(&[&str], Builtin)], name: &str) -> Option<Builtin> {
 
 /// Every name and alias, for suggestions.
 pub(super) fn names<'a>() -> impl Iterator<Item = &'a str> {
-    TABLE.iter().chain(LATER_TABLE).flat_map(|(names, _)| names.iter().copied())
+    TABLE.iter().chain(UNRESERVED_TABLE).flat_map(|(names, _)| names.iter().copied())
 }
 
 impl Builtin {
     /// The function with this name or alias, in any letter case.
     pub(super) fn named(name: &str) -> Option<Self> {
-        find(TABLE, name).or_else(|| find(LATER_TABLE, name))
+        find(TABLE, name).or_else(|| find(UNRESERVED_TABLE, name))
     }
 
-    /// Whether the first release had a function with this name.
-    pub(super) fn is_original(name: &str) -> bool {
+    /// Whether a last statement that begins with a call of this name is an equation, and so cannot name a formula.
+    pub(super) fn is_reserved(name: &str) -> bool {
         find(TABLE, name).is_some()
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::pasted::split_library;
+use super::names::split_library;
 use super::syntax::{ExprId, ExprKind, Limits};
 use super::text::{Dialect, ParsedText, Text};
 

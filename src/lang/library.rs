@@ -2,40 +2,18 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
 use super::formula::Formula;
 use super::frame::CallFrame;
 use super::imports::{Array, Import, Imports};
 use super::matrix::Matrix;
 use super::names::{AXES, MAX_SHOWN};
-use super::scope::{Binding, Scope};
+use super::scope::{Binding, Library, Scope};
 use super::syntax::{ExprId, ExprKind};
 use super::text::Text;
 use super::value::ExprValue;
 use crate::base::stack::with_stack;
 use crate::base::{Error, Result, clip};
 use crate::ir::Id;
-
-#[derive(Clone, Default)]
-pub(super) struct Library {
-    imports: Arc<Imports>,
-    /// The names that an imported text leaves as parameters: those of the texts that import it, and the scope's own.
-    hidden: Vec<String>,
-    formulas: FxHashMap<String, Formula>,
-    /// By the address of an array's numbers, which `imports` keeps alive.
-    arrays: FxHashMap<usize, ExprValue>,
-}
-
-impl Library {
-    /// An import that is a single number.
-    pub(super) fn number(&self, name: &str) -> Option<f64> {
-        match self.imports.get(name) {
-            Some(Import::Array(array)) if array.numbers().len() == 1 => Some(array.numbers()[0]),
-            _ => None,
-        }
-    }
-}
 
 impl Scope {
     /// Gives the scope its imports. It takes them only once.

@@ -10,7 +10,6 @@ mod builtins;
 mod calls;
 mod constraint;
 mod definition;
-mod exponents;
 mod fences;
 mod foreign;
 mod formula;
@@ -57,7 +56,5 @@ pub(crate) use scope::Scope;
 pub use syntax::Limits;
 #[cfg(feature = "solver")]
 pub(crate) use text::Text;
-pub(crate) use uniform::Uniform;
-#[cfg(feature = "solver")]
-pub(crate) use uniform::disputed;
+pub(crate) use uniform::{Uniform, disputed};
 pub(crate) use variable::unused;

@@ -1,4 +1,4 @@
-//! The built-in names that stand for values.
+//! The built-in names that stand for values, and the parts of a name.
 
 /// The names of the coordinates.
 pub(crate) const AXES: [&str; 3] = ["x", "y", "z"];
@@ -33,4 +33,9 @@ impl BuiltinValue {
             }
         }
     }
+}
+
+/// A name's library, as in `np.` or `std::`, and the rest. A name with a library is never one of the user's own.
+pub(super) fn split_library(name: &str) -> (&str, &str) {
+    name.split_at(name.rfind(['.', ':']).map_or(0, |at| at + 1))
 }

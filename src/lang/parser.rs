@@ -41,7 +41,7 @@ impl Parser {
         self.parse_with(text, &Imports::default())
     }
 
-    /// The same, with names for some arrays and other formulas.
+    /// Reads a formula in which `imports` gives names to some arrays and other formulas.
     pub fn parse_with(&self, text: &str, imports: &Imports) -> Result<Formula> {
         self.parse_over(text, &[""; 0], imports)
     }

@@ -2,17 +2,12 @@
 
 use super::builtins::{Builtin, round_half_to_even, round_half_up};
 use super::frame::CallFrame;
-use super::names::MAX_SHOWN;
+use super::names::{MAX_SHOWN, split_library};
 use super::scope::Scope;
 use super::syntax::{ExprId, Origins, Subscript};
 use super::value::ExprValue;
 use crate::base::{Error, Result, clip};
 use crate::ir::{Node, Op};
-
-/// A name's library, as in `np.` or `std::`, and the rest. A name with a library is never one of the user's own.
-pub(super) fn split_library(name: &str) -> (&str, &str) {
-    name.split_at(name.rfind(['.', ':']).map_or(0, |at| at + 1))
-}
 
 fn is_numpy(library: &str) -> bool {
     library.starts_with(['n', 'N'])

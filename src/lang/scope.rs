@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::definition::DefinedFunction;
 use super::formula::Formula;
-use super::library::Library;
+use super::imports::{Import, Imports};
 use super::syntax::Limits;
 use super::uniform::Uniform;
 use super::value::ExprValue;
@@ -36,6 +36,27 @@ pub(super) struct CallKey {
     /// The function's address. A scope drops no binding, so no other function can come to have it.
     pub function: usize,
     pub arguments: Vec<ExprValue>,
+}
+
+/// A scope's imports, and what those that have been used were lowered to.
+#[derive(Clone, Default)]
+pub(super) struct Library {
+    pub imports: Arc<Imports>,
+    /// The names that an imported text leaves as parameters: those of the texts that import it, and the scope's own.
+    pub hidden: Vec<String>,
+    pub formulas: FxHashMap<String, Formula>,
+    /// By the address of an array's numbers, which `imports` keeps alive.
+    pub arrays: FxHashMap<usize, ExprValue>,
+}
+
+impl Library {
+    /// An import that is a single number.
+    fn number(&self, name: &str) -> Option<f64> {
+        match self.imports.get(name) {
+            Some(Import::Array(array)) if array.numbers().len() == 1 => Some(array.numbers()[0]),
+            _ => None,
+        }
+    }
 }
 
 /// Definitions, and the graph that they are lowered into.

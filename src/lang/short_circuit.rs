@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::names::AXES;
 use super::scope::Scope;
+use super::value::Predicate;
 use crate::ir::{Graph, Id, Node, Op};
 
 /// Stands for a zero at a pole. It is so small that the result is still far out on the pole, and so large that
@@ -54,6 +55,25 @@ impl Scope {
         }
         self.steps += found.len();
         found
+    }
+
+    /// `a and b`, in which `b` may be undefined where `a` fails.
+    pub(super) fn both(&mut self, a: Predicate, b: Predicate) -> Predicate {
+        let truth = self.graph.conjunction(a.truth, b.truth);
+        let mut last = b.margin;
+        if !self.graph.facts(last).total {
+            let fails = self.graph.negation(a.truth);
+            last = self.defined_where(fails, last);
+        }
+        Predicate { truth, margin: self.graph.binary(Op::Max, a.margin, last) }
+    }
+
+    /// `a or b`, in which `b` may be undefined where `a` holds.
+    pub(super) fn either(&mut self, a: Predicate, b: Predicate) -> Predicate {
+        let yes = self.graph.literal(1.0);
+        let truth = self.graph.select(a.truth, yes, b.truth);
+        let last = self.defined_where(a.truth, b.margin);
+        Predicate { truth, margin: self.graph.binary(Op::Min, a.margin, last) }
     }
 }
 

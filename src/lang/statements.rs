@@ -7,11 +7,11 @@ use super::definition::{DefinedFunction, Head};
 use super::foreign;
 use super::formula::Formula;
 use super::glsl;
-use super::names::BuiltinValue;
-use super::pasted::split_library;
+use super::names::{BuiltinValue, split_library};
 use super::scope::{Binding, Scope};
 use super::syntax::{ExprId, ExprKind, Infix, Statement, check_comments};
 use super::text::{Dialect, ParsedText, Text};
+use super::uniform::{hides_builtin, leading_declaration};
 use super::value::ExprValue;
 use crate::base::stack::with_room;
 use crate::base::{Error, Result};
@@ -159,7 +159,7 @@ impl Scope {
     fn names_the_formula(&self, source: &ParsedText, left: ExprId) -> bool {
         let Some(Head { name, parameters }) = Head::of(source, left) else { return false };
         let is_builtin = match parameters {
-            Some(_) => Builtin::is_original(name),
+            Some(_) => Builtin::is_reserved(name),
             None => BuiltinValue::named(name).is_some(),
         };
         !self.unknowns.contains(name) && (self.is_bound(name) || !is_builtin)
@@ -175,6 +175,21 @@ impl Scope {
     fn side_of_equation(&mut self, source: &ParsedText, side: ExprId) -> Result<Id> {
         let value = self.lower_outermost(source, side)?;
         self.as_operand(value).number().map_err(|error| source.blame(error, side))
+    }
+
+    /// Takes the declarations at the start of a formula, and returns the rest of it.
+    fn take_uniforms(&mut self, Text { document, range }: Text) -> Result<Text> {
+        let mut rest = &document[range.clone()];
+        while let Some((name, uniform, after)) = leading_declaration(rest) {
+            uniform.default_value().map_or(Ok(()), |value| uniform.check(name, value))?;
+            self.declare_uniform(name, uniform);
+            if hides_builtin(name) {
+                self.declare(name);
+            }
+            rest = after;
+        }
+        let range = range.end - rest.len()..range.end;
+        Ok(Text { document, range })
     }
 }
 

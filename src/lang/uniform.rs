@@ -6,8 +6,6 @@
 use std::fmt;
 
 use super::names::{AXES, BuiltinValue};
-use super::scope::Scope;
-use super::text::Text;
 use crate::base::{Error, Result};
 
 /// Which numbers a parameter takes.
@@ -124,7 +122,7 @@ pub(crate) fn disputed(name: &str) -> Error {
 }
 
 /// Whether a variable's name would mean something else if it were not declared.
-fn hides_builtin(name: &str) -> bool {
+pub(super) fn hides_builtin(name: &str) -> bool {
     match BuiltinValue::named(name) {
         Some(BuiltinValue::Variable(own)) => own != name,
         Some(_) => true,
@@ -133,7 +131,7 @@ fn hides_builtin(name: &str) -> bool {
 }
 
 /// The declaration at the start of a text, and the rest of the text.
-fn leading_declaration(text: &str) -> Option<(&str, Uniform, &str)> {
+pub(super) fn leading_declaration(text: &str) -> Option<(&str, Uniform, &str)> {
     let (declaration, rest) = text.trim_start().strip_prefix("uniform ")?.split_once(';')?;
     let (head, preset) = match declaration.split_once('=') {
         Some((head, value)) => (head, Preset::Default(value.trim().parse().ok()?)),
@@ -142,21 +140,4 @@ fn leading_declaration(text: &str) -> Option<(&str, Uniform, &str)> {
     let [kind, name] = head.split_whitespace().collect::<Vec<_>>()[..] else { return None };
     let kind = Kind::ALL.into_iter().find(|own| own.name() == kind)?;
     (!AXES.contains(&name)).then_some((name, Uniform { kind, preset }, rest))
-}
-
-impl Scope {
-    /// Takes the declarations at the start of a formula, and returns the rest of it.
-    pub(super) fn take_uniforms(&mut self, Text { document, range }: Text) -> Result<Text> {
-        let mut rest = &document[range.clone()];
-        while let Some((name, uniform, after)) = leading_declaration(rest) {
-            uniform.default_value().map_or(Ok(()), |value| uniform.check(name, value))?;
-            self.declare_uniform(name, uniform);
-            if hides_builtin(name) {
-                self.declare(name);
-            }
-            rest = after;
-        }
-        let range = range.end - rest.len()..range.end;
-        Ok(Text { document, range })
-    }
 }

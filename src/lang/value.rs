@@ -1,9 +1,11 @@
 //! What an expression lowers to. Vectors, matrices and conditions exist only here; the graph holds numbers.
 
+use std::sync::Arc;
+
 use smallvec::{SmallVec, smallvec};
 
+use super::header::Header;
 use super::matrix::Matrix;
-use super::scope::Scope;
 use crate::base::{Error, Result};
 use crate::ir::{Graph, Id, Op};
 
@@ -86,6 +88,11 @@ impl ExprValue {
         Ok(Self::Numbers(
             places_of(axes, components.len())?.into_iter().map(|place| components[place]).collect(),
         ))
+    }
+
+    /// The names of the columns, if it is a table that has them.
+    pub(super) fn header(&self) -> Option<&Arc<Header>> {
+        if let Self::Matrix(matrix) = self { matrix.header.as_ref() } else { None }
     }
 }
 
@@ -181,25 +188,33 @@ impl Graph {
     pub(super) fn opposite(&mut self, a: Predicate) -> Predicate {
         Predicate { truth: self.negation(a.truth), margin: self.neg(a.margin) }
     }
-}
 
-impl Scope {
-    /// `a and b`, in which `b` may be undefined where `a` fails.
-    pub(super) fn both(&mut self, a: Predicate, b: Predicate) -> Predicate {
-        let truth = self.graph.conjunction(a.truth, b.truth);
-        let mut last = b.margin;
-        if !self.graph.facts(last).total {
-            let fails = self.graph.negation(a.truth);
-            last = self.defined_where(fails, last);
+    /// [`each_component`](Self::each_component) for values among which there is a matrix.
+    fn each_row(
+        &mut self,
+        values: &[ExprValue],
+        build: &mut dyn FnMut(&mut Self, &[Id]) -> Id,
+    ) -> Result<ExprValue> {
+        let mut heights = values.iter().filter_map(|value| {
+            if let ExprValue::Matrix(matrix) = value { Some(matrix.height()) } else { None }
+        });
+        let height = heights.next().unwrap_or(1);
+        if let Some(other) = heights.find(|&other| other != height) {
+            return Err(Error::invalid(format!("matrices of {height} and of {other} rows are combined")));
         }
-        Predicate { truth, margin: self.graph.binary(Op::Max, a.margin, last) }
-    }
-
-    /// `a or b`, in which `b` may be undefined where `a` holds.
-    pub(super) fn either(&mut self, a: Predicate, b: Predicate) -> Predicate {
-        let yes = self.graph.literal(1.0);
-        let truth = self.graph.select(a.truth, yes, b.truth);
-        let last = self.defined_where(a.truth, b.margin);
-        Predicate { truth, margin: self.graph.binary(Op::Min, a.margin, last) }
+        let mut cells = Vec::new();
+        for row in 0..height {
+            let row_of = |value: &ExprValue| match value {
+                ExprValue::Matrix(matrix) => ExprValue::Numbers(matrix.row(row).into()),
+                _ => value.clone(),
+            };
+            let rows: Vec<ExprValue> = values.iter().map(row_of).collect();
+            cells.extend_from_slice(self.each_component(&rows, &mut *build)?.components()?);
+        }
+        let width = cells.len() / height;
+        // A table that is scaled or shifted keeps the names of its columns.
+        let header =
+            values.iter().filter_map(ExprValue::header).find(|own| own.columns.len() == width).cloned();
+        Ok(ExprValue::Matrix(Matrix { width, cells: cells.into(), header }))
     }
 }

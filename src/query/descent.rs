@@ -195,7 +195,7 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
                 frontier.offer(Witness { point, value: distance(point, self.x), proven: false });
             }
             frontier.abandon(lower);
-        } else if cell.function.has_network() {
+        } else if cell.function.has_costly_routine() {
             // Most children lie beyond the answer, and these are costly to make.
             log.kept(&cell.region);
             for (index, part) in cell.region.orthants().enumerate() {

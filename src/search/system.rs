@@ -199,7 +199,7 @@ impl<const D: usize> System<D> {
     fn optimality_helps(&self, elimination: &Elimination<D>, min_quality: f64) -> bool {
         let is_regular = elimination.pivots.len() == self.equality_count
             && elimination.equalities.iter().all(|row| row.quality() > min_quality);
-        is_regular && self.equality_count < D && !(self.is_costly() && self.rows.program.has_network())
+        is_regular && self.equality_count < D && (self.rows.program.bounds_curvature() || !self.is_costly())
     }
 
     /// Eliminates further with the optimality conditions.

@@ -3,7 +3,7 @@
 use super::memory::Memory;
 use crate::eval::Evaluator;
 use crate::interval::region::Region;
-use crate::ir::{Derivative, Graph, Id, Node, Program, RoutineKind, translate};
+use crate::ir::{Derivative, Graph, Id, Node, Program, RoutineProperties, translate};
 use crate::tape::Tape;
 
 /// The calls in one function whose routines have kinks.
@@ -16,14 +16,14 @@ pub(super) struct Folds {
 impl Folds {
     /// `None` if there are no such calls.
     pub(super) fn of(program: &Program, dimension: usize) -> Option<Self> {
-        if !program.routines.iter().any(|routine| routine.kind().has_kinks()) {
+        if !program.routines.iter().any(|routine| routine.properties().has_kinks) {
             return None;
         }
         let mut calls = Vec::new();
         let mut all_arguments = Vec::new();
         for (id, node) in program.numbered() {
             if let Node::Call { routine, derivative: Derivative::NONE, arguments } = node
-                && program.routines[usize::from(routine)].kind().has_kinks()
+                && program.routines[usize::from(routine)].properties().has_kinks
             {
                 calls.push(id);
                 all_arguments.extend(arguments);
@@ -39,7 +39,7 @@ impl Folds {
         &self,
         program: &Program,
         region: &Region<D>,
-        max_kinks: impl Fn(RoutineKind) -> Option<usize>,
+        max_kinks: impl Fn(RoutineProperties) -> Option<usize>,
         memory: &mut Memory,
     ) -> Option<Program> {
         let (boxes, _) = memory.enclose(&self.arguments, &region.0).outputs.as_chunks::<3>();
@@ -47,7 +47,9 @@ impl Folds {
         for (&id, &sides) in self.calls.iter().zip(boxes) {
             let Node::Call { routine, .. } = program.nodes[id.index()] else { continue };
             let routine = &program.routines[usize::from(routine)];
-            if let Some(formula) = max_kinks(routine.kind()).and_then(|most| routine.unfolded(sides, most)) {
+            if let Some(formula) =
+                max_kinks(routine.properties()).and_then(|most| routine.unfolded(sides, most))
+            {
                 formulas.push((id, formula));
             }
         }

@@ -17,10 +17,9 @@ use super::seams::Junction;
 use super::signs::Booleans;
 use super::tapes::Tapes;
 use super::tree::{gradient_on_zeros, resolution};
-use crate::eval::hessian_index;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::ir::{Id, Program, RoutineKind};
+use crate::ir::{Id, Program, hessian_index};
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::{Point, along, distance, magnitude, norm};
 use crate::tape::{Tape, Trace};
@@ -99,8 +98,7 @@ pub(crate) struct Projection<const D: usize> {
 
 impl Implicit {
     pub(super) fn new(id: FunctionId, tape: Tape, blends: Blends, budget: Arc<Budget>) -> Self {
-        let unions =
-            tape.program.routines.iter().filter(|routine| routine.kind() == RoutineKind::Union).count();
+        let unions = tape.program.routines.iter().filter(|routine| routine.properties().is_union).count();
         let switches = tape.program.ops().filter(|&op| splits(op)).count() - blends.kinks.len();
         Self {
             id,
@@ -162,8 +160,13 @@ impl Implicit {
         !self.blends.kinks.is_empty()
     }
 
+    /// Whether it calls a routine that is costly however small the box is.
+    pub(crate) fn has_costly_routine(&self) -> bool {
+        self.program().has_costly_routine()
+    }
+
     pub(crate) fn has_network(&self) -> bool {
-        self.program().has_network()
+        self.has_costly_routine()
     }
 
     /// Whether it has kinks inside a routine, which its pieces would leave whole.

@@ -9,10 +9,11 @@ use smallvec::SmallVec;
 
 use super::linear_form::LinearForm;
 use super::memory::Memory;
-use crate::eval::{Evaluator, Unions, with_routines};
+use crate::eval::Evaluator;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Id, Node, Op, Program, Status, flagged};
+use crate::routines::{Unions, with_routines};
 use crate::tape::Tape;
 
 /// The coordinates of two frames, and two angles.

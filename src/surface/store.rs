@@ -10,9 +10,9 @@ use super::flat_norms::without_flat_norms;
 use super::footprint::SolidScale;
 use super::implicit::{FunctionId, Implicit};
 use super::memory::Memory;
-use crate::eval::{Unions, with_routines};
 use crate::interval::region::Region;
-use crate::ir::{Graph, Program, RoutineKind};
+use crate::ir::{Graph, Program, RoutineProperties};
+use crate::routines::{Unions, with_routines};
 use crate::tape::{Tape, prune};
 
 /// A union that is a routine is written out on a box where at most this many of its kinks may lie.
@@ -120,7 +120,7 @@ impl Store {
             function.booleans(&self.budget).decide(region, memory);
         }
         let pruned = self.prune(function, memory);
-        let max_kinks = |kind| (kind == RoutineKind::Union).then_some(MAX_UNFOLDED_KINKS);
+        let max_kinks = |routine: RoutineProperties| routine.is_union.then_some(MAX_UNFOLDED_KINKS);
         match self.unfold(&pruned, region, max_kinks, memory) {
             Some(unfolded) => self.specialize(&unfolded, region, memory),
             None => Some(self.restate(pruned, region, memory)),
@@ -133,7 +133,7 @@ impl Store {
         &self,
         function: &Implicit,
         region: &Region<D>,
-        max_kinks: impl Fn(RoutineKind) -> Option<usize>,
+        max_kinks: impl Fn(RoutineProperties) -> Option<usize>,
         memory: &mut Memory,
     ) -> Option<Arc<Implicit>> {
         let program = function.folds.as_ref()?.unfolded(function.program(), region, max_kinks, memory)?;

@@ -161,8 +161,7 @@ pub(super) fn gradient_on_zeros<const D: usize>(
 ) -> Option<[Interval; D]> {
     let jets = memory.enclose(piece.tapes.gradients(), &region.0);
     let gradient = Jet::first(jets.outputs).gradient;
-    // A network's own enclosure is already tighter than that form.
-    if !jets.status.is_continuous() || piece.has_network() {
+    if !jets.status.is_continuous() || piece.program().encloses_tightly() {
         return Some(gradient);
     }
     let at_centre = memory.range(piece.tapes.values(), &Region::point(region.centre()).0);

@@ -2,14 +2,17 @@
 //!
 //! Code never calls out. Its routines are evaluated before it runs, and their results follow its inputs.
 
-use super::handle::Tape;
+use std::sync::Arc;
+
 use crate::ir::{Graph, Id, Node, Order, Program, SharedRoutine};
 
 /// What must be evaluated before a tape's code.
 #[derive(Debug)]
 pub(crate) struct Calls {
     /// Gives the three arguments of each site.
-    pub arguments: Tape,
+    pub arguments: Arc<Program>,
+    /// How many inputs the tape has of its own.
+    pub inputs: usize,
     pub sites: Vec<CallSite>,
     /// One for each call in the program, in order.
     pub results: Vec<CallResult>,
@@ -52,7 +55,7 @@ impl Calls {
             results.push(CallResult { site, entry });
         }
         let arguments: Vec<Id> = keys.iter().flat_map(|(_, arguments)| *arguments).collect();
-        let arguments = Tape::from_program(Graph::adopt(program).extract(&arguments, &[]), inputs);
-        Some(Self { arguments, sites, results })
+        let arguments = Arc::new(Graph::adopt(program).extract(&arguments, &[]));
+        Some(Self { arguments, inputs, sites, results })
     }
 }

@@ -15,7 +15,7 @@ pub(crate) struct Instruction {
     pub choice: Option<u32>,
     /// A temporary, which may also be one of the operands.
     pub result: Slot,
-    /// Those past the operation's arity repeat an earlier one.
+    /// Operands past the operation's arity repeat an earlier one.
     pub operands: [Slot; 3],
     /// The exponent of [`Op::Power`].
     pub exponent: u32,

@@ -20,7 +20,7 @@ use crate::lang::Formula;
 pub struct Tape {
     /// What it computes, in the form that can be differentiated and specialized.
     pub(crate) program: Arc<Program>,
-    /// The same, in the form that back ends run.
+    /// What it computes, in the form that back ends run.
     pub(crate) code: Arc<Code>,
     /// The routines whose results the code takes after the tape's own inputs.
     pub(crate) calls: Option<Arc<Calls>>,

@@ -58,7 +58,7 @@ pub struct Trace {
     /// One choice for each of the code's switches.
     pub(crate) choices: Vec<Choice>,
     pub(crate) status: Status,
-    /// That of the code which was traced, or zero if none has been.
+    /// The fingerprint of the code that was traced, or zero if none has been.
     pub(crate) fingerprint: u64,
 }
 

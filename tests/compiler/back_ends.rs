@@ -206,9 +206,10 @@ fn misuse_is_an_error() {
 }
 
 #[test]
+#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), ignore = "inari does not build here")]
 fn the_checkout_has_its_reference_back_end() {
     // Any RUSTFLAGS replaces the flags of .cargo/config.toml, and drops inari without a word.
-    assert!(Backend::Inari.is_available() || std::env::var_os("CI").is_none());
+    assert!(Backend::Inari.is_available(), "add `-C target-feature=+avx,+fma` to RUSTFLAGS");
 }
 
 #[test]

@@ -43,10 +43,8 @@ fn every_back_end_gives_the_same_bits() {
 }
 
 #[test]
+#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), ignore = "inari does not build here")]
 fn arithmetic_is_exactly_inaris() {
-    if !Backend::Inari.is_available() {
-        return;
-    }
     let templates = [
         "(A + B)",
         "(A - B)",
@@ -62,6 +60,7 @@ fn arithmetic_is_exactly_inaris() {
         "(-2*A)",
     ];
     let rng = &mut rng(2);
+    let mut finite = 0;
     for _ in 0..600 {
         let text = formula(rng, &templates, 3);
         let boxes: Vec<_> =
@@ -71,8 +70,11 @@ fn arithmetic_is_exactly_inaris() {
         for ((ours, theirs), sides) in ours.iter().zip(&reference).zip(&boxes) {
             let both_empty = ours.0 == Status::Empty && theirs.0 == Status::Empty;
             assert!(ours == theirs || both_empty, "{text} on {sides:?}: {ours:?}, {theirs:?}");
+            finite += usize::from(ours.0.is_defined() && ours.1[0].width().is_normal());
         }
     }
+    // Enclosures that are empty, unbounded or single numbers would agree however they were rounded.
+    assert!(finite > 6000, "{finite}");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Functions of any inputs, with several outputs.
 
-use isowalk::{Formula, Interval, Quantity, Status, VectorFunction};
+use isowalk::{Form, Formula, Interval, Status, VectorFunction};
 
 use crate::common::{SMOOTH, formula, interval, ordinary_box, point_in, rng};
 
@@ -9,36 +9,36 @@ fn function(texts: &[&str], inputs: &[&str]) -> VectorFunction {
     VectorFunction::new(&formulas, inputs).unwrap()
 }
 
-fn at(function: &VectorFunction, quantity: Quantity, point: &[f64], parameters: &[f64]) -> Vec<f64> {
-    let part = function.part(quantity);
+fn at(function: &VectorFunction, form: Form, point: &[f64], parameters: &[f64]) -> Vec<f64> {
+    let part = function.part(form);
     let mut results = vec![0.0; part.size()];
     part.at_points(point, parameters, &mut results).unwrap();
     results
 }
 
 #[test]
-fn each_quantity_has_its_layout() {
+fn each_form_has_its_layout() {
     let f = function(&["k*a^2*b", "c + m*k"], &["a", "b", "c"]);
     assert_eq!(f.parameters(), ["k", "m"]);
-    let of = |quantity| at(&f, quantity, &[2.0, 3.0, 4.0], &[5.0, 7.0]);
-    assert_eq!(of(Quantity::Values), [60.0, 39.0]);
-    assert_eq!(of(Quantity::Jacobian), [60.0, 20.0, 0.0, 0.0, 0.0, 1.0]);
-    assert_eq!(of(Quantity::SparseJacobian), [60.0, 20.0, 1.0]);
-    assert!(f.part(Quantity::SparseJacobian).pattern().eq([(0, 0), (0, 1), (1, 2)]));
-    assert_eq!(of(Quantity::ParameterJacobian), [12.0, 0.0, 7.0, 5.0]);
-    assert_eq!(of(Quantity::Hessians)[..9], [30.0, 20.0, 0.0, 20.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
-    assert!(f.part(Quantity::Values).at_points(&[0.0; 3], &[0.0], &mut [0.0; 2]).is_err());
+    let of = |form| at(&f, form, &[2.0, 3.0, 4.0], &[5.0, 7.0]);
+    assert_eq!(of(Form::Value), [60.0, 39.0]);
+    assert_eq!(of(Form::Jacobian), [60.0, 20.0, 0.0, 0.0, 0.0, 1.0]);
+    assert_eq!(of(Form::SparseJacobian), [60.0, 20.0, 1.0]);
+    assert!(f.part(Form::SparseJacobian).pattern().eq([(0, 0), (0, 1), (1, 2)]));
+    assert_eq!(of(Form::ParameterJacobian), [12.0, 0.0, 7.0, 5.0]);
+    assert_eq!(of(Form::FullHessian)[..9], [30.0, 20.0, 0.0, 20.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+    assert!(f.part(Form::Value).at_points(&[0.0; 3], &[0.0], &mut [0.0; 2]).is_err());
 }
 
 #[test]
 fn an_undefined_output_spoils_no_other() {
     let f = function(&["0*log(a) + b", "a*b"], &["a", "b"]);
-    let jacobian = at(&f, Quantity::Jacobian, &[-1.0, 2.0], &[]);
+    let jacobian = at(&f, Form::Jacobian, &[-1.0, 2.0], &[]);
     assert!(jacobian[1].is_nan() && jacobian[2..] == [2.0, -1.0]);
 
     let mut results = [Interval::ZERO; 2];
     let sides = [interval(-2.0, -1.0), interval(1.0, 2.0)];
-    let statuses = f.part(Quantity::Values).on_boxes(&sides, &[], &mut results).unwrap();
+    let statuses = f.part(Form::Value).on_boxes(&sides, &[], &mut results).unwrap();
     assert!(statuses[0] == Status::Empty && statuses[1].is_continuous());
     assert_eq!(results[1], interval(-4.0, -1.0));
 }
@@ -51,9 +51,7 @@ fn random_derivatives_agree_with_differences_and_lie_in_their_enclosures() {
         let f = function(&texts.each_ref().map(String::as_str), &["x", "y", "z"]);
         let sides = ordinary_box(rng);
         let point = point_in(rng, &sides);
-        for (lower, higher) in
-            [(Quantity::Values, Quantity::Jacobian), (Quantity::Jacobian, Quantity::Hessians)]
-        {
+        for (lower, higher) in [(Form::Value, Form::Jacobian), (Form::Jacobian, Form::FullHessian)] {
             let slopes = at(&f, higher, &point, &[]);
             let mut enclosures = vec![Interval::ZERO; slopes.len()];
             f.part(higher).on_boxes(&sides, &[], &mut enclosures).unwrap();
@@ -76,7 +74,7 @@ fn a_batch_takes_parameters_for_each_point() {
     let f = function(&["k*a", "a - k"], &["a"]);
     let points: Vec<f64> = (0..10_001).map(f64::from).collect();
     let mut results = vec![0.0; 2 * points.len()];
-    f.part(Quantity::Values).at_points(&points, &points, &mut results).unwrap();
+    f.part(Form::Value).at_points(&points, &points, &mut results).unwrap();
     assert!(points.iter().zip(results.chunks(2)).all(|(a, row)| row == [a * a, 0.0]));
 }
 
@@ -85,5 +83,41 @@ fn a_specialized_function_is_shorter_and_the_same_in_its_box() {
     let f = function(&["min(a, exp(b) + k)", "max(a, 3*b - 9)"], &["a", "b"]);
     let shorter = f.specialize(&f.trace(&[interval(0.0, 1.0); 3]).unwrap()).unwrap();
     assert!(shorter.tape().operations() < f.tape().operations());
-    assert_eq!(at(&shorter, Quantity::Values, &[0.5, 0.5], &[0.5]), [0.5, 0.5]);
+    assert_eq!(at(&shorter, Form::Value, &[0.5, 0.5], &[0.5]), [0.5, 0.5]);
+}
+
+#[test]
+fn an_exponent_in_each_row_means_what_its_number_does() {
+    let f = function(&["k*a^n", "b"], &["a", "b"]);
+    assert_eq!(f.parameters(), ["k", "n"]);
+    let sets = [2.0, 3.0, 0.3, 0.0, 0.5, 2.0, f64::NAN].map(|n| [3.0, n]);
+    let point = [-2.0, 5.0];
+    for &form in Form::ALL {
+        let part = f.part(form);
+        let mut together = vec![0.0; sets.len() * part.size()];
+        part.at_points(&point.repeat(sets.len()), sets.as_flattened(), &mut together).unwrap();
+        let alone: Vec<f64> = sets.iter().flat_map(|set| at(&f, form, &point, set)).collect();
+        let is_same = |(a, b): (&f64, &f64)| a == b || (a.is_nan() && b.is_nan());
+        assert!(together.iter().zip(&alone).all(is_same), "{form:?}: {together:?}, {alone:?}");
+    }
+    assert_eq!(at(&f, Form::Gradient, &point, &sets[1]), [-24.0, 36.0, 0.0, 5.0, 0.0, 1.0]);
+    assert_eq!(at(&f, Form::SparseJacobian, &point, &sets[3]), [0.0, 1.0]);
+
+    let sides = [interval(-2.0, -1.0), interval(0.0, 1.0)].repeat(2);
+    let ranges = [interval(1.0, 2.0), interval(2.0, 2.0), interval(1.0, 1.0), interval(2.0, 3.0)];
+    let mut results = [Interval::ZERO; 4];
+    let statuses = f.part(Form::Value).on_boxes(&sides, &ranges, &mut results).unwrap();
+    assert_eq!(
+        (results[0], statuses[0], statuses[2]),
+        (interval(1.0, 8.0), Status::Continuous, Status::Empty)
+    );
+}
+
+#[test]
+fn parameters_keep_what_is_declared_of_them() {
+    let f = function(&["uniform int n = 2; n*a", "k"], &["a"]);
+    assert_eq!(f.arrange([("k", 5.0)]).unwrap(), [2.0, 5.0]);
+    assert!(f.arrange([("n", 1.0)]).unwrap_err().message().contains("`k` has no value"));
+    assert!(f.arrange([("k", 1.0), ("m", 1.0)]).is_err());
+    assert!(f.part(Form::Value).at_points(&[0.0; 2], &[2.0, 0.0, 2.5, 0.0], &mut [0.0; 4]).is_err());
 }

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::atomic::AtomicBool;
 
 use isowalk::optimize::{Minimum, Options, Roots, SearchSpace, Stop};
-use isowalk::{Formula, Quantity, VectorFunction};
+use isowalk::{Form, Formula, VectorFunction};
 use rand::RngExt;
 
 use crate::common::{KINKED, SMOOTH, WILD, formula, interval, pick, rng};
@@ -113,7 +113,7 @@ fn a_lower_bound_holds_however_small_the_budget() {
         for _ in 0..300 {
             let point = [(); 3].map(|()| rng.random_range(-1.0..1.5));
             let mut values = [0.0; 2];
-            both.part(Quantity::Values).at_points(&point, &[], &mut values).unwrap();
+            both.part(Form::Value).at_points(&point, &[], &mut values).unwrap();
             let is_lower = values[0] < found.lower - 1e-9 * values[0].abs().max(1.0);
             assert!(!(is_lower && values[1] < 0.499), "{texts:?} is {values:?} at {point:?}: {found:?}");
         }

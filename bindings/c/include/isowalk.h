@@ -63,7 +63,7 @@ typedef enum {
   ISOWALK_LOCATION_OUTSIDE,
 } IsowalkLocation;
 
-// A compiled formula. Threads may share it.
+// Compiled formulas of the same inputs and parameters. Threads may share it.
 typedef struct IsowalkFunction IsowalkFunction;
 
 // A closed surface of triangles, or in 2D a closed outline of segments. Threads may share it.
@@ -84,17 +84,18 @@ typedef struct IsowalkSolver IsowalkSolver;
 // The zero set of a formula, with the tree that its queries build. Threads may share it.
 typedef struct IsowalkSurface IsowalkSurface;
 
-// Several formulas of the same inputs and parameters. Threads may share it.
-typedef struct IsowalkVectorFunction IsowalkVectorFunction;
-
-// What to compute: one of the `ISOWALK_FORM_` constants.
-typedef uint32_t IsowalkForm;
-
-// Evaluates at one point or on one box, from any thread. `context` is the function's handle.
+// Evaluates at one point or on one box, from any thread. `context` is the function's handle, and each parameter is one
+// finite number. The status is the worst of any output.
 typedef IsowalkStatus (*IsowalkCallback)(const void *context,
                                          const double *parameters,
                                          const double *input,
                                          double *output);
+
+// What to compute of `m` outputs with `n` inputs and `k` parameters: one of the `ISOWALK_FORM_` constants.
+typedef uint32_t IsowalkForm;
+
+// Native code for one point. It reads the inputs and then the parameters from one array.
+typedef void (*IsowalkNativeCode)(const double *arguments, double *results);
 
 // Something that a formula uses by name: a file if `path` is not null, and otherwise an array.
 typedef struct {
@@ -246,38 +247,29 @@ typedef struct {
   bool proven;
 } IsowalkAnswer;
 
-// What to compute of `m` outputs with `n` inputs and `k` parameters: one of the `ISOWALK_QUANTITY_` constants.
-typedef uint32_t IsowalkQuantity;
-
-// Native code for one point. It reads the inputs and then the parameters from one array.
-typedef void (*IsowalkNativeCode)(const double *arguments, double *results);
-
-// The value.
+// The `m` outputs.
 #define ISOWALK_FORM_VALUE 0
 
-// The value, and then the gradient.
+// Each output, followed by its gradient.
 #define ISOWALK_FORM_GRADIENT 1
 
-// The value, the gradient, and the upper triangle of the Hessian, row by row.
+// Each output, followed by its gradient and the upper triangle of its Hessian, row by row.
 #define ISOWALK_FORM_HESSIAN 2
 
-// The value, whose enclosures are tightened by the mean-value form.
+// The `m` outputs, whose enclosures are tightened by the mean-value form.
 #define ISOWALK_FORM_TIGHT 3
 
-// The `m` outputs.
-#define ISOWALK_QUANTITY_VALUES 0
-
 // The `m` by `n` derivatives by the inputs, row by row.
-#define ISOWALK_QUANTITY_JACOBIAN 1
+#define ISOWALK_FORM_JACOBIAN 4
 
-// Those of them that are not always zero. `isowalk_vector_pattern` says which they are.
-#define ISOWALK_QUANTITY_SPARSE_JACOBIAN 2
+// The entries of the Jacobian that are not always zero. `isowalk_function_pattern` says which they are.
+#define ISOWALK_FORM_SPARSE_JACOBIAN 5
 
 // The `m` by `n` by `n` second derivatives.
-#define ISOWALK_QUANTITY_HESSIANS 3
+#define ISOWALK_FORM_FULL_HESSIAN 6
 
 // The `m` by `k` derivatives by the parameters.
-#define ISOWALK_QUANTITY_PARAMETER_JACOBIAN 4
+#define ISOWALK_FORM_PARAMETER_JACOBIAN 7
 
 #ifdef __cplusplus
 extern "C" {
@@ -289,10 +281,25 @@ const char *isowalk_error_message(void);
 // Writes the bytes of the text that caused this thread's last error, if it has such a place.
 bool isowalk_error_span(size_t *start, size_t *end);
 
+// The callback for a form at one point, or on one box, or null if there is no such form. It sets the rounding
+// mode that it needs, and restores the caller's. Its input and its output are laid out as one row of a batch.
+IsowalkCallback isowalk_callback(IsowalkForm form,
+                                 bool on_box);
+
 // Compiles a formula of 1 to 3 coordinates. Any other name in it is a parameter.
 IsowalkStatus isowalk_function_new(const char *formula,
                                    size_t dimension,
                                    IsowalkFunction **function);
+
+// Compiles some formulas of the named inputs. If `parameters` is null, all their other names are the parameters, in
+// the order of their first use.
+IsowalkStatus isowalk_function_with_inputs(const char *const *formulas,
+                                           size_t formula_count,
+                                           const char *const *inputs,
+                                           size_t input_count,
+                                           const char *const *parameters,
+                                           size_t parameter_count,
+                                           IsowalkFunction **function);
 
 // Frees a function. Null is allowed.
 void isowalk_function_free(IsowalkFunction *function);
@@ -304,31 +311,51 @@ const char *isowalk_function_parameter(const IsowalkFunction *function, size_t i
 double isowalk_function_default(const IsowalkFunction *function,
                                 size_t index);
 
-// How many numbers a form gives at a point, or zero on an error.
+// How many numbers a form has at one point, or zero on an error.
 size_t isowalk_function_outputs(const IsowalkFunction *function, IsowalkForm form);
 
-// Evaluates at `count` points. Points and outputs are stored point by point, and are NaN where undefined.
+// How many operations its outputs take, or zero if it is null.
+size_t isowalk_function_operations(const IsowalkFunction *function);
+
+// Writes the row and the column of each number of the sparse Jacobian.
+IsowalkStatus isowalk_function_pattern(const IsowalkFunction *function,
+                                       size_t *rows,
+                                       size_t *columns);
+
+// Evaluates at `count` points, which are stored one after another, as the results are. `parameter_sets` is 1 if all
+// the points share their parameters, or else `count`. The numbers of an output are NaN where it is undefined.
 IsowalkStatus isowalk_at_points(const IsowalkFunction *function,
                                 IsowalkForm form,
                                 const double *parameters,
+                                size_t parameter_sets,
                                 size_t count,
                                 const double *points,
-                                double *outputs);
+                                double *results);
 
-// Encloses over `count` boxes. Each side and each output is two numbers, low and then high. `statuses` gets
-// what is proven on each box, unless it is null.
+// Encloses over `count` boxes, which are laid out as the points of `isowalk_at_points` are. But each side, each
+// parameter and each result is two numbers, low and then high. Unless `statuses` is null, it gets what is proven of
+// each output on each box.
 IsowalkStatus isowalk_on_boxes(const IsowalkFunction *function,
                                IsowalkForm form,
                                const double *parameters,
+                               size_t parameter_sets,
                                size_t count,
                                const double *boxes,
-                               double *outputs,
+                               double *results,
                                IsowalkStatus *statuses);
 
-// The callback for a form at one point, or on one box, or null if there is no such form. It sets the rounding
-// mode that it needs, and restores the caller's. Its arrays are laid out as one row of a batch.
-IsowalkCallback isowalk_callback(IsowalkForm form,
-                                 bool on_box);
+// Makes a shorter function, without the branches that cannot matter on one box. Outside that box it means nothing.
+// Each side and each parameter is two numbers.
+IsowalkStatus isowalk_function_specialize(const IsowalkFunction *function,
+                                          const double *parameters,
+                                          const double *box_sides,
+                                          IsowalkFunction **specialized);
+
+// Gives the native code of the values or of the sparse Jacobian, which is valid until the function is freed. That code
+// checks nothing, and runs in the caller's floating-point mode.
+IsowalkStatus isowalk_function_native_code(const IsowalkFunction *function,
+                                           IsowalkForm form,
+                                           IsowalkNativeCode *code);
 
 // Writes a formula with its imports in place, as text that every other call takes. `p` has `dimension` components.
 // Free the text with `isowalk_text_free`.
@@ -587,6 +614,8 @@ IsowalkStatus isowalk_robin(const IsowalkSurface *surface,
 
 // Draws `count` points that are uniform by area within a ball, with their normals. `measure` gets two numbers:
 // the area, and its standard error. If the ball holds no surface, the area is zero and the points are NaN.
+// `unfinished_lines`, which must not be null, gets how many of the random lines used up their budget of boxes.
+// Unless that is zero, the area may be too small and the points are not uniform.
 IsowalkStatus isowalk_sample(const IsowalkSurface *surface,
                              const double *centre,
                              double within,
@@ -594,80 +623,8 @@ IsowalkStatus isowalk_sample(const IsowalkSurface *surface,
                              size_t count,
                              double *points,
                              double *normals,
-                             double *measure);
-
-// As `isowalk_sample`. `unfinished_lines` gets how many of the random lines used up their budget of boxes. Unless
-// that is zero, the area may be too small and the points are not uniform.
-IsowalkStatus isowalk_sample_checked(const IsowalkSurface *surface,
-                                     const double *centre,
-                                     double within,
-                                     uint64_t seed,
-                                     size_t count,
-                                     double *points,
-                                     double *normals,
-                                     double *measure,
-                                     size_t *unfinished_lines);
-
-// Compiles some formulas of the named inputs. If `parameters` is null, all their other names are the parameters, in
-// the order of their first use.
-IsowalkStatus isowalk_vector_new(const char *const *formulas,
-                                 size_t formula_count,
-                                 const char *const *inputs,
-                                 size_t input_count,
-                                 const char *const *parameters,
-                                 size_t parameter_count,
-                                 IsowalkVectorFunction **function);
-
-// Frees a function. Null is allowed.
-void isowalk_vector_free(IsowalkVectorFunction *function);
-
-// The name of a parameter, or null past the last. Arrays of `parameters` are in this order.
-const char *isowalk_vector_parameter(const IsowalkVectorFunction *function, size_t index);
-
-// How many numbers a quantity has at one point, or zero on an error.
-size_t isowalk_vector_size(const IsowalkVectorFunction *function, IsowalkQuantity quantity);
-
-// How many operations its outputs take, or zero if it is null.
-size_t isowalk_vector_operations(const IsowalkVectorFunction *function);
-
-// Writes the row and the column of each number of the sparse Jacobian.
-IsowalkStatus isowalk_vector_pattern(const IsowalkVectorFunction *function,
-                                     size_t *rows,
-                                     size_t *columns);
-
-// Evaluates at `count` points, which are stored one after another, as the results are. `parameter_sets` is 1 if all
-// the points share their parameters, or else `count`. The numbers of an output are NaN where it is undefined.
-IsowalkStatus isowalk_vector_at_points(const IsowalkVectorFunction *function,
-                                       IsowalkQuantity quantity,
-                                       const double *parameters,
-                                       size_t parameter_sets,
-                                       size_t count,
-                                       const double *points,
-                                       double *results);
-
-// The same on boxes. Each side, each parameter and each result is two numbers, low and then high. Unless `statuses`
-// is null, it gets what is proven of each output on each box.
-IsowalkStatus isowalk_vector_on_boxes(const IsowalkVectorFunction *function,
-                                      IsowalkQuantity quantity,
-                                      const double *parameters,
-                                      size_t parameter_sets,
-                                      size_t count,
-                                      const double *boxes,
-                                      double *results,
-                                      IsowalkStatus *statuses);
-
-// Makes a shorter function, without the branches that cannot matter on one box. Outside that box it means nothing.
-// Each side and each parameter is two numbers.
-IsowalkStatus isowalk_vector_specialize(const IsowalkVectorFunction *function,
-                                        const double *parameters,
-                                        const double *box_sides,
-                                        IsowalkVectorFunction **specialized);
-
-// Gives the native code of the values or of the sparse Jacobian, which is valid until the function is freed. That code
-// checks nothing, and runs in the caller's floating-point mode.
-IsowalkStatus isowalk_vector_native_code(const IsowalkVectorFunction *function,
-                                         IsowalkQuantity quantity,
-                                         IsowalkNativeCode *code);
+                             double *measure,
+                             size_t *unfinished_lines);
 
 // The version of the library, such as "0.2.0".
 const char *isowalk_version(void);

@@ -9,6 +9,7 @@
 #![allow(missing_docs, reason = "a field whose name says it all needs no comment in the header")]
 
 pub mod boundary;
+pub mod callback;
 pub mod function;
 pub mod imports;
 pub mod measure;
@@ -19,6 +20,5 @@ pub mod report;
 pub mod results;
 pub mod solver;
 pub mod surface;
-pub mod vector;
 pub mod version;
 mod watch;

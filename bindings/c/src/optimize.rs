@@ -6,7 +6,7 @@ use isowalk::Interval;
 use isowalk::optimize::{Options, Roots, SearchSpace};
 
 use crate::boundary::*;
-use crate::vector::formulas_over;
+use crate::function::formulas_over;
 
 /// An unknown, with its range.
 #[repr(C)]

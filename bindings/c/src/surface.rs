@@ -244,25 +244,10 @@ pub unsafe extern "C" fn isowalk_robin(
 
 /// Draws `count` points that are uniform by area within a ball, with their normals. `measure` gets two numbers:
 /// the area, and its standard error. If the ball holds no surface, the area is zero and the points are NaN.
+/// `unfinished_lines`, which must not be null, gets how many of the random lines used up their budget of boxes.
+/// Unless that is zero, the area may be too small and the points are not uniform.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isowalk_sample(
-    surface: Option<&IsowalkSurface>,
-    centre: *const f64,
-    within: f64,
-    seed: u64,
-    count: usize,
-    points: *mut f64,
-    normals: *mut f64,
-    measure: *mut f64,
-) -> IsowalkStatus {
-    // SAFETY: the crate's contract.
-    unsafe { isowalk_sample_checked(surface, centre, within, seed, count, points, normals, measure, &mut 0) }
-}
-
-/// As `isowalk_sample`. `unfinished_lines` gets how many of the random lines used up their budget of boxes. Unless
-/// that is zero, the area may be too small and the points are not uniform.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn isowalk_sample_checked(
     surface: Option<&IsowalkSurface>,
     centre: *const f64,
     within: f64,

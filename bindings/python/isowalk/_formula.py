@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import warnings
 from collections.abc import Mapping
 from os import PathLike
@@ -16,18 +17,15 @@ from . import _native
 from ._arrays import (
     Enclosure,
     Floats,
-    Interval,
     as_corner,
-    as_ends,
     as_number,
     as_reals,
-    filling,
     given_to,
     together,
     with_coordinates,
 )
 from ._errors import IsowalkError, IsowalkWarning
-from ._function import Function
+from ._function import GRADIENT, HESSIAN, TIGHT, VALUE, Function
 from ._imports import Stored, native_imports, read_shape
 from ._mode import in_default_float_mode
 from ._text import HasText, as_text, stored_imports
@@ -61,7 +59,7 @@ class Formula(_native.FormulaCalls, HasText):
         # Derivatives are taken once the dimension, and so the meaning of `p`, is known.
         self._derivatives = _derivatives
         # For each dimension, the compiled function and the variables that it uses.
-        self._functions: dict[int, tuple[_native.Function, set[str]]] = {}
+        self._functions: dict[int, tuple[Function, set[str]]] = {}
         self._parsed: dict[int, _native.Formula] = {}
         self._general: dict[int, Function] = {}
         self._shown_dimension = dimension or 3
@@ -113,13 +111,13 @@ class Formula(_native.FormulaCalls, HasText):
         self, points: ArrayLike, params: Parameters = None, *, out: Any = None, threads: int | None = None
     ) -> Floats:
         """The gradients, on a last axis."""
-        return self._at("gradient", points, params, out, threads)
+        return self._at(GRADIENT, points, params, out, threads)
 
     def hessian(
         self, points: ArrayLike, params: Parameters = None, *, out: Any = None, threads: int | None = None
     ) -> Floats:
         """The Hessians, on the last two axes."""
-        return self._at("hessian", points, params, out, threads)
+        return self._at(HESSIAN, points, params, out, threads)
 
     def function(self, dimension: int | None = None) -> Function:
         """The same formula as a `Function` of its coordinates, which has derivatives by parameters, and pointers."""
@@ -133,15 +131,15 @@ class Formula(_native.FormulaCalls, HasText):
         self, lower: ArrayLike, upper: ArrayLike, params: Parameters = None, *, tight: bool = False
     ) -> Enclosure:
         """Encloses the value on the boxes with these corners. `tight` adds the mean-value form."""
-        return self._on("tight" if tight else "value", lower, upper, params)
+        return self._on(TIGHT if tight else VALUE, lower, upper, params)
 
     def interval_gradient(self, lower: ArrayLike, upper: ArrayLike, params: Parameters = None) -> Enclosure:
         """Encloses the gradient, with every one-sided slope across a kink."""
-        return self._on("gradient", lower, upper, params)
+        return self._on(GRADIENT, lower, upper, params)
 
     def interval_hessian(self, lower: ArrayLike, upper: ArrayLike, params: Parameters = None) -> Enclosure:
         """Encloses the Hessian."""
-        return self._on("hessian", lower, upper, params)
+        return self._on(HESSIAN, lower, upper, params)
 
     def _parse(self, dimension: int) -> _native.Formula:
         if self._dimension not in (None, dimension):
@@ -154,19 +152,28 @@ class Formula(_native.FormulaCalls, HasText):
     def _bound(self, dimension: int, params: Parameters) -> _native.Formula:
         """The formula with numbers in place of its parameters."""
         parsed = self._parse(dimension)
-        return parsed.substitute(self._values(params, set(parsed.variables())))
+        return parsed.substitute(named(self._values(params, set(parsed.variables()))))
 
-    def _values(self, params: Parameters, used: set[str]) -> dict[str, float]:
+    def _values(self, params: Parameters, used: set[str]) -> dict[str, Any]:
         """The values of `params`, without those that a derivative accepts but no longer uses."""
-        values = named(params).items()
-        return {name: it for name, it in values if name in used or name not in self._parameter_set}
+        values = {}
+        for name, value in _by_name(params).items():
+            if name in used and isinstance(value, float) and not math.isfinite(value):
+                raise IsowalkError(f"`{name}` must be a finite number")
+            if name in used or name not in self._parameter_set:
+                values[name] = value
+        return values
 
-    def _function(self, dimension: int, params: Parameters) -> tuple[_native.Function, dict[str, float]]:
+    def _function(self, dimension: int, params: Parameters) -> tuple[Function, dict[str, Any]]:
+        """The function of this many coordinates, and the values that it takes."""
         if dimension not in self._functions:
-            parsed = self._parse(dimension)
-            self._functions[dimension] = _native.Function(parsed, dimension), set(parsed.variables())
+            parsed, axes = self._parse(dimension), AXES[:dimension]
+            compiled = _native.Function(
+                [parsed], axes, [name for name in parsed.variables() if name not in AXES]
+            )
+            self._functions[dimension] = Function._of(compiled, axes, ()), set(parsed.variables())
             if not self._may_mean_several(dimension):
-                self._prepare(self._functions[dimension][0])
+                self._prepare(compiled)
         function, used = self._functions[dimension]
         return function, self._values(params, used)
 
@@ -175,86 +182,53 @@ class Formula(_native.FormulaCalls, HasText):
         axes = self._functions[length][1].intersection(AXES)
         return self._dimension is None and length > 1 and axes == {"x"}
 
-    def _at(self, form: str, points: ArrayLike, params: Parameters, out: Any, threads: int | None) -> Floats:
+    def _at(self, form: int, points: ArrayLike, params: Parameters, out: Any, threads: int | None) -> Floats:
         array = with_coordinates(as_reals(points))
-        *batch, dimension = array.shape
-        is_general = _has_ranges(params)
-        function, values = self._function(dimension, None if is_general else params)
+        dimension = array.shape[-1]
+        function, values = self._function(dimension, params)
         if array.ndim == 1 and self._may_mean_several(dimension):
             message = (
                 f"this array is read as one point with {dimension} coordinates, though the formula uses only x. "
                 "For several points, pass `points[:, None]`; for one, compile with its `dimension`"
             )
-            warnings.warn(message, IsowalkWarning, stacklevel=2 if form == "value" else 3)
-        if is_general:
-            general = self.function(dimension)
-            method = {"value": general.__call__, "gradient": general.jacobian, "hessian": general.hessian}[
-                form
-            ]
-            return method(array, params, out=out, threads=threads)
+            warnings.warn(message, IsowalkWarning, stacklevel=2 if form == VALUE else 3)
+        if form == VALUE:
+            return function._at_reals(form, array, values, out, threads)
+        return given_to(out, _picked(form, function._at_reals(form, array, values, None, threads), dimension))
 
-        def fill(outputs: Floats) -> None:
-            function.at_points(form, array.ravel(), values, outputs, threads or 0)
-
-        if form == "value":
-            return filling(out, tuple(batch), fill, array)
-        width = 1 + dimension + (dimension * (dimension + 1) // 2 if form == "hessian" else 0)
-        return given_to(out, _shaped(form, filling(None, (*batch, width), fill), array.shape))
-
-    def _on(self, form: str, lower: ArrayLike, upper: ArrayLike, params: Parameters) -> Enclosure:
+    def _on(self, form: int, lower: ArrayLike, upper: ArrayLike, params: Parameters) -> Enclosure:
         low, high = together(as_corner(lower, -np.inf), as_corner(upper, np.inf))
-        if form == "tight":
-            if any(isinstance(it, Interval) or np.size(it) != 1 for it in (params or {}).values()):
-                raise ValueError("a tight enclosure takes one number for each parameter")
-        elif _has_ranges(params) or not all(map(_is_double, (params or {}).values())):
-            general = self.function(low.shape[-1])
-            methods = {
-                "value": general.interval,
-                "gradient": general.interval_jacobian,
-                "hessian": general.interval_hessian,
-            }
-            return methods[form](low, high, params)
         function, values = self._function(low.shape[-1], params)
-        ends, flags = function.on_boxes(form, low.ravel(), high.ravel(), values)
-        lo, hi = (_shaped(form, end, low.shape) for end in ends)
-        return Enclosure(lo, hi, *(flag.reshape(low.shape[:-1]) for flag in flags))
+        found = function._on_boxes(form, (low, high), values)
+        lo, hi = (_picked(form, end, low.shape[-1]) for end in found)
+        return Enclosure(lo, hi, found.defined, found.continuous)
 
 
-def _has_ranges(params: Parameters) -> bool:
-    """Whether some parameter is an interval, or an array."""
-    return any(
-        isinstance(it, Interval) or (not isinstance(it, float) and np.ndim(it) > 0)
-        for it in (params or {}).values()
-    )
-
-
-def _is_double(number: Any) -> bool:
-    """Whether a double holds a number exactly."""
-    return isinstance(number, float) or bool(as_ends(number, -np.inf) == as_ends(number, np.inf))
-
-
-@in_default_float_mode
-def named(params: Parameters) -> dict[str, float]:
-    """Parameters by name. A key may be a SymPy symbol."""
-    values = {str(name): as_number(value) for name, value in (params or {}).items()}
+def _by_name(params: Parameters) -> dict[str, Any]:
+    """A key may be a SymPy symbol, but not a coordinate."""
+    values = {str(name): value for name, value in (params or {}).items()}
     for name in values:
         if name in AXES:
             raise IsowalkError(f"`{name}` is a coordinate, and cannot be set")
     return values
 
 
-def _shaped(form: str, outputs: Floats, shape: tuple[int, ...]) -> Floats:
-    """Picks the wanted outputs from rows of a value, a gradient and an upper triangle."""
-    *others, d = shape
-    if form == "gradient":
-        return outputs.reshape(*others, 1 + d)[..., 1:]
-    if form == "hessian":
+@in_default_float_mode
+def named(params: Parameters) -> dict[str, float]:
+    """Parameters by name, each as one number."""
+    return {name: as_number(value) for name, value in _by_name(params).items()}
+
+
+def _picked(form: int, results: Floats, d: int) -> Floats:
+    """The highest derivatives of a form, from rows of a value, a gradient and an upper triangle."""
+    if form == GRADIENT:
+        return results[..., 1:]
+    if form == HESSIAN:
         rows, columns = np.triu_indices(d)
         places = np.empty((d, d), int)
         places[rows, columns] = places[columns, rows] = 1 + d + np.arange(len(rows))
-        return outputs.reshape(*others, 1 + d + len(rows))[..., places]
-    values: Floats = outputs.reshape(others)[()]
-    return values
+        return results[..., places]
+    return results
 
 
 def compile(

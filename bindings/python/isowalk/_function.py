@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +17,10 @@ from . import _native
 from ._arrays import Enclosure, Floats, Interval, as_ends, as_reals, filling
 from ._errors import IsowalkError
 from ._imports import Stored, native_imports
-from ._powers import Powers
 from ._text import as_text, stored_imports
 
-VALUES, JACOBIAN, SPARSE_JACOBIAN, HESSIANS, PARAMETER_JACOBIAN = range(5)
+# The native code's forms.
+VALUE, GRADIENT, HESSIAN, TIGHT, JACOBIAN, SPARSE_JACOBIAN, FULL_HESSIAN = range(7)
 # By name, or in the order of `Function.parameters` on a last axis.
 Params = Mapping[Any, Any] | ArrayLike | Interval | None
 
@@ -68,29 +69,34 @@ class Function(_native.FunctionCalls):
         imports: Mapping[str, object] | None = None,
     ) -> None:
         array = laid_out(formulas)
-        self._inputs = names_of(inputs)
-        if not self._inputs or not array.size:
+        names = names_of(inputs)
+        if not names or not array.size:
             raise IsowalkError("a function needs at least one input and one formula")
         listed = None if parameters is None else names_of(parameters)
-        variables = self._inputs + (listed or ())
+        variables = names + (listed or ())
         declared = frozenset(variables)
         own = stored_imports(imports)
         sources = [as_text(formula, None, declared) for formula in array.flat]
         self._recipe: tuple[list[str], dict[str, Stored]] | None = sources, own
         native = native_imports(own)
         parsed = [_native.Formula.over(source, variables, native) for source in sources]
-        self._adopt(_native.VectorFunction(parsed, self._inputs, listed), array.shape, parsed)
+        self._adopt(_native.Function(parsed, names, listed), names, array.shape)
 
-    def _adopt(
-        self, compiled: _native.VectorFunction, shape: tuple[int, ...], formulas: list[_native.Formula]
-    ) -> None:
+    @classmethod
+    def _of(cls, compiled: _native.Function, inputs: tuple[str, ...], shape: tuple[int, ...]) -> Function:
+        """A function that is compiled already. It has no text to be pickled as."""
+        function = cls.__new__(cls)
+        function._recipe = None
+        function._adopt(compiled, inputs, shape)
+        return function
+
+    def _adopt(self, compiled: _native.Function, inputs: tuple[str, ...], shape: tuple[int, ...]) -> None:
         self._compiled = compiled
+        self._inputs = inputs
         self._shape = shape
         self._parameters = tuple(compiled.parameters())
-        defaults = {name: value for formula in formulas for name, value in formula.defaults().items()}
-        self._defaults = {name: defaults[name] for name in self._parameters if name in defaults}
-        self._powers = Powers(formulas, self._inputs, self._parameters)
-        self._prepare(compiled, shape, bool(self._powers))
+        self._result_shapes: dict[int, tuple[int, ...]] = {}
+        self._prepare(compiled, shape)
 
     def __repr__(self) -> str:
         return f"<isowalk.Function of {len(self._inputs)} inputs, with the shape {self._shape}>"
@@ -120,7 +126,7 @@ class Function(_native.FunctionCalls):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of its outputs at one point."""
+        """The shape of its outputs at one point."""
         return self._shape
 
     @property
@@ -148,38 +154,34 @@ class Function(_native.FunctionCalls):
 
     def interval(self, lower: ArrayLike, upper: ArrayLike, params: Params = None) -> Enclosure:
         """Encloses the outputs on the boxes with these corners. A parameter may be an `Interval`."""
-        return self._on_boxes(VALUES, lower, upper, params)
+        return self._on_boxes(VALUE, self._corners(lower, upper), params)
 
     def interval_jacobian(self, lower: ArrayLike, upper: ArrayLike, params: Params = None) -> Enclosure:
         """Encloses the Jacobian, with every one-sided slope across a kink."""
-        return self._on_boxes(JACOBIAN, lower, upper, params)
+        return self._on_boxes(JACOBIAN, self._corners(lower, upper), params)
 
     def interval_hessian(self, lower: ArrayLike, upper: ArrayLike, params: Params = None) -> Enclosure:
         """Encloses the Hessians."""
-        return self._on_boxes(HESSIANS, lower, upper, params)
+        return self._on_boxes(FULL_HESSIAN, self._corners(lower, upper), params)
 
     def trace(self, lower: ArrayLike, upper: ArrayLike, params: Params = None) -> Trace:
         """Finds which of its branches can matter on one box."""
-        low, high = self._corners(lower, upper, params)
-        if low.ndim != 1:
+        low, high = self._corners(lower, upper)
+        least, most = self._parameter_ends(params, -np.inf), self._parameter_ends(params, np.inf)
+        if any(array.ndim != 1 for array in (low, least, most)):
             raise ValueError("a trace is of one box")
-        return Trace(self._compiled.trace(low.tolist(), high.tolist()))
+        return Trace(self._compiled.trace(low.tolist() + least.tolist(), high.tolist() + most.tolist()))
 
     def specialize(self, trace: Trace) -> Function:
         """A shorter function with the same values in the box of a trace. Outside that box it means nothing."""
-        shorter = Function.__new__(Function)
-        shorter._inputs = self._inputs
-        shorter._recipe = None
-        shorter._adopt(self._compiled.specialize(trace._native), self._shape, [])
-        shorter._defaults = self._defaults
-        return shorter
+        return Function._of(self._compiled.specialize(trace._native), self._inputs, self._shape)
 
     def pointer(self, *, sparse_jacobian: bool = False) -> Any:
         """Its native code as a ctypes function, which numba can call: `void f(double *arguments, double *results)`.
 
         The arguments are the inputs and then the parameters. The results are the outputs, or the Jacobian's entries.
         """
-        address = self._compiled.address(SPARSE_JACOBIAN if sparse_jacobian else VALUES)
+        address = self._compiled.address(SPARSE_JACOBIAN if sparse_jacobian else VALUE)
         if address is None:
             raise OSError("there is no native code here, or the function is too long for it")
         pointer: Any = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(address)
@@ -206,82 +208,64 @@ class Function(_native.FunctionCalls):
         """The parameters on a last axis. With a way to round `outward`, it is that end of each."""
         if params is not None and not isinstance(params, Mapping):
             return _checked(as_ends(params, outward), len(self._parameters), "parameters")
-        given = self._defaults | {str(name): value for name, value in (params or {}).items()}
-        for name in given.keys() - set(self._parameters):
-            raise IsowalkError(f"`{name}` is set, but no parameter has that name")
-        for name in self._parameters:
-            if name not in given:
-                raise IsowalkError(f"`{name}` has no value; give it one in `params`")
-        columns = np.broadcast_arrays(*(as_ends(given[name], outward) for name in self._parameters))
-        return np.stack(columns, axis=-1) if columns else np.empty(0)
+        values = self._compiled.arrange({str(name): value for name, value in (params or {}).items()})
+        if all(map(_is_double, values)):
+            return np.array(values, float)
+        return np.stack(np.broadcast_arrays(*(as_ends(value, outward) for value in values)), axis=-1)
 
-    def _result_shape(self, quantity: int) -> tuple[int, ...]:
-        first, *others = self._compiled.shape(quantity)
-        return (first,) if quantity == SPARSE_JACOBIAN else (*self._shape, *others)
+    def _result_shape(self, form: int) -> tuple[int, ...]:
+        if form not in self._result_shapes:
+            first, *others = self._compiled.shape(form)
+            self._result_shapes[form] = (first,) if form == SPARSE_JACOBIAN else (*self._shape, *others)
+        return self._result_shapes[form]
 
     def _at_points(
-        self, quantity: int, points: ArrayLike, params: Params, out: Any, threads: int | None
+        self, form: int, points: ArrayLike, params: Params, out: Any, threads: int | None
     ) -> Floats:
-        inputs = _checked(as_reals(points), len(self._inputs), "inputs")
+        return self._at_reals(
+            form, _checked(as_reals(points), len(self._inputs), "inputs"), params, out, threads
+        )
+
+    def _at_reals(
+        self, form: int, inputs: NDArray[Any], params: Params, out: Any, threads: int | None
+    ) -> Floats:
         values = self._parameter_ends(params, None)
-        batch = np.broadcast_shapes(inputs.shape[:-1], values.shape[:-1])
+        batch = inputs.shape[:-1]
         if values.ndim > 1:
-            inputs, values = _spread(inputs, batch), _spread(values, batch)
-        counts = int(np.prod(batch)), threads or 0
+            batch = np.broadcast_shapes(batch, values.shape[:-1])
+            inputs, values = _spread(inputs, batch), _spread_parameters(values, batch)
+        counts = math.prod(batch), threads or 0
 
         def fill(results: Floats) -> None:
-            self._compiled.at_points(quantity, inputs.ravel(), values.ravel(), results, counts)
-            # A variant has no derivatives by the parameters that it has replaced.
-            if self._powers and quantity != PARAMETER_JACOBIAN and results.size:
-                table = results.reshape(counts[0], -1)
-                self._redo_powers(quantity, _as_rows(inputs), _as_rows(values), table, counts[1])
+            self._compiled.at_points(form, inputs.ravel(), values.ravel(), results, counts)
 
-        return filling(out, batch + self._result_shape(quantity), fill, inputs, values)
+        return filling(out, batch + self._result_shape(form), fill, inputs, values)
 
-    def _redo_powers(
-        self, quantity: int, inputs: NDArray[Any], values: Floats, results: Floats, threads: int
-    ) -> None:
-        """Replaces the rows of results in which a parameter makes an exponent whole, or a half."""
-        for own, variant in self._powers.variants(values, values):
-            # One row of parameters serves all the points.
-            rows = own if len(values) > 1 else np.arange(len(inputs))
-            found = np.empty((len(rows), int(np.prod(variant.shape(quantity)))))
-            counts = len(rows), threads
-            variant.at_points(quantity, inputs[rows].ravel(), values[own].ravel(), found.ravel(), counts)
-            if quantity == SPARSE_JACOBIAN:
-                # An exponent of zero leaves the variant fewer entries.
-                kept = set(zip(*variant.pattern(), strict=True))
-                is_kept = np.array([entry in kept for entry in zip(*self.sparsity, strict=True)])
-                results[rows] = 0
-                results[np.ix_(rows, is_kept)] = found
-            else:
-                results[rows] = found
+    def _corners(self, lower: ArrayLike, upper: ArrayLike) -> list[Floats]:
+        """The two corners of some boxes, rounded outward and broadcast together."""
+        corners = as_ends(lower, -np.inf), as_ends(upper, np.inf)
+        return list(np.broadcast_arrays(*(_checked(it, len(self._inputs), "inputs") for it in corners)))
 
-    def _corners(self, lower: ArrayLike, upper: ArrayLike, params: Params) -> tuple[Floats, Floats]:
-        """The two corners of each box, with the parameters after the inputs."""
-        low, high = (
-            [
-                _checked(as_ends(corner, outward), len(self._inputs), "inputs"),
-                self._parameter_ends(params, outward),
-            ]
-            for corner, outward in [(lower, -np.inf), (upper, np.inf)]
+    def _on_boxes(self, form: int, corners: Sequence[Floats], params: Params) -> Enclosure:
+        batch = corners[0].shape[:-1]
+        ranges = [self._parameter_ends(params, -np.inf), self._parameter_ends(params, np.inf)]
+        if ranges[0].ndim > 1 or ranges[1].ndim > 1:
+            ranges = list(np.broadcast_arrays(*ranges))
+            batch = np.broadcast_shapes(batch, ranges[0].shape[:-1])
+            corners = [_spread(corner, batch) for corner in corners]
+            ranges = [_spread_parameters(end, batch) for end in ranges]
+        (low, high), (least, most) = corners, ranges
+        ends, flags = self._compiled.on_boxes(
+            form, (low.ravel(), high.ravel()), (least.ravel(), most.ravel())
         )
-        batch = np.broadcast_shapes(*(part.shape[:-1] for part in low + high))
-        lows, highs = (
-            np.concatenate([_spread(part, batch) for part in parts], axis=-1) for parts in (low, high)
-        )
-        return lows, highs
+        shape = batch + self._result_shape(form)
+        lo, hi = (end.reshape(shape)[()] for end in ends)
+        return Enclosure(lo, hi, *(flag.reshape(batch + self._shape) for flag in flags))
 
-    def _on_boxes(self, quantity: int, lower: ArrayLike, upper: ArrayLike, params: Params) -> Enclosure:
-        low, high = self._corners(lower, upper, params)
-        ends, flags = self._compiled.on_boxes(quantity, low.ravel(), high.ravel())
-        lows, highs, first = _as_rows(low), _as_rows(high), len(self._inputs)
-        for rows, variant in self._powers.variants(lows[:, first:], highs[:, first:]):
-            own_ends, own_flags = variant.on_boxes(quantity, lows[rows].ravel(), highs[rows].ravel())
-            for whole, own in zip([*ends, *flags], [*own_ends, *own_flags], strict=True):
-                np.reshape(whole, (len(lows), -1))[rows] = np.reshape(own, (len(rows), -1))
-        lo, hi = (end.reshape(low.shape[:-1] + self._result_shape(quantity))[()] for end in ends)
-        return Enclosure(lo, hi, *(flag.reshape(low.shape[:-1] + self._shape) for flag in flags))
+
+def _is_double(value: object) -> bool:
+    """Whether a value is plainly one number that a double holds."""
+    return isinstance(value, float) or (isinstance(value, int) and abs(value) <= 2**53)
 
 
 def _checked(array: NDArray[Any], count: int, what: str) -> NDArray[Any]:
@@ -294,5 +278,6 @@ def _spread(array: NDArray[Any], batch: tuple[int, ...]) -> NDArray[Any]:
     return np.broadcast_to(array, batch + array.shape[-1:])
 
 
-def _as_rows(array: NDArray[Any]) -> NDArray[Any]:
-    return array.reshape(-1, array.shape[-1])
+def _spread_parameters(values: Floats, batch: tuple[int, ...]) -> Floats:
+    """One set of parameters for each row of a batch, unless one serves them all."""
+    return values if values.size == values.shape[-1] else _spread(values, batch)

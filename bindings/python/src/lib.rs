@@ -1,5 +1,6 @@
 //! The native part of the Python module. The package beside it checks and shapes the arrays, which are flat here.
 
+mod calls;
 mod function;
 mod imports;
 mod mesh;
@@ -10,14 +11,15 @@ mod rows;
 mod solid;
 mod solver;
 mod surface;
-mod vector;
 mod work;
 
 // Calls at one point use arrays in place, and rely on the GIL to keep other threads from them.
 #[pyo3::pymodule(gil_used = true)]
 mod _native {
     #[pymodule_export]
-    use crate::function::{Formula, FormulaCalls, Function};
+    use crate::calls::{FormulaCalls, FunctionCalls};
+    #[pymodule_export]
+    use crate::function::{Formula, Function, Integrand, Trace};
     #[pymodule_export]
     use crate::imports::Imports;
     #[pymodule_export]
@@ -32,8 +34,6 @@ mod _native {
     use crate::solver::{Job, Scene, Solver};
     #[pymodule_export]
     use crate::surface::Surface;
-    #[pymodule_export]
-    use crate::vector::{FunctionCalls, Integrand, Trace, VectorFunction};
     #[pymodule_export]
     use crate::work::call_in_default_float_mode;
     #[pymodule_export]

@@ -93,6 +93,13 @@ def test_a_function_gives_a_whole_exponent_a_negative_base() -> None:
     assert not f.interval([-2, 0], [-1, 0], {"n": isowalk.Interval(2, 3)}).defined[0]
 
 
+def test_a_tight_enclosure_takes_arrays_and_intervals() -> None:
+    f = isowalk.compile("k*x - x^2")
+    for k in [[1.0, 1.0], isowalk.Interval(1, 1.001)]:
+        loose, tight = (f.interval([0.49], [0.51], {"k": k}, tight=tight) for tight in (False, True))
+        assert np.all((loose.lo < tight.lo) & (tight.lo < 0.25) & (0.25 <= tight.hi) & (tight.hi < loose.hi))
+
+
 def test_only_an_array_that_is_used_can_make_an_archive_fail(tmp_path: Path) -> None:
     path = tmp_path / "net.npz"
     np.savez(

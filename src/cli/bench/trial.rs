@@ -8,7 +8,8 @@ use rand::RngExt;
 
 use crate::base::Result;
 use crate::cli::backend::{BackendName, SimdName};
-use crate::eval::{Evaluator, Form, Function, Scratch, Simd, Traces};
+use crate::eval::{Evaluator, Scratch, Simd, Traces};
+use crate::function::{Form, Function};
 use crate::interval::Interval;
 use crate::numerics::random::stream;
 

@@ -2,8 +2,8 @@
 
 #![cfg_attr(target_arch = "aarch64", allow(dead_code, reason = "AArch64 has its own of most items"))]
 
-use crate::eval::backend::Simd;
 use crate::eval::block::ChoiceMasks;
+use crate::eval::mode::Simd;
 use crate::eval::sweep::{BlockRows, portable};
 
 pub(crate) fn has(simd: Simd) -> bool {
@@ -22,7 +22,7 @@ pub(crate) use native::*;
 /// Nothing is compiled for boxes or batches, so there is never such code to call.
 #[cfg(feature = "jit")]
 mod native {
-    use crate::eval::backend::{Mode, Simd};
+    use crate::eval::mode::{Mode, Simd};
     use crate::eval::native::abi::Arguments;
     use crate::eval::native::failure::{CompileError, CompileResult};
     use crate::eval::native::memory::{BlockKernel, Native};

@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 
 use super::tiers::Tiers;
 use crate::eval::arch;
-use crate::eval::backend::{Mode, Simd};
 use crate::eval::block::Block;
+use crate::eval::mode::{Mode, Simd};
 use crate::eval::native::abi::{Arguments, Extents, address_of};
 use crate::eval::native::memory::Native;
 use crate::eval::scratch::{Scratch, reserve};

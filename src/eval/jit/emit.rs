@@ -9,8 +9,8 @@ use rustc_hash::FxHashMap;
 
 use super::lowering::{Lowering, OnBox, OnPoint};
 use super::writer::Writer;
-use crate::eval::backend::Mode;
 use crate::eval::block::LANES;
+use crate::eval::mode::Mode;
 use crate::eval::native::abi::Arguments;
 use crate::eval::native::failure::{CompileError, CompileResult};
 use crate::ir::Op;

@@ -6,7 +6,7 @@ use super::compiler::{Compiler, Listing};
 use super::emit::{TapePart, write_part};
 use super::writer::signature;
 use crate::eval::arch;
-use crate::eval::backend::Mode;
+use crate::eval::mode::Mode;
 use crate::eval::native::abi::{Arguments, Extents};
 use crate::eval::native::failure::{CompileError, CompileResult};
 use crate::eval::native::memory::Native;

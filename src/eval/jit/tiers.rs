@@ -10,8 +10,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use super::parts;
 use crate::base::Result;
 use crate::eval::arch::{self, RoundingSwitch};
-use crate::eval::backend::{Backend, Mode};
-use crate::eval::evaluator::PointFunction;
+use crate::eval::backend::{Backend, PointFunction};
+use crate::eval::mode::Mode;
 use crate::eval::native::abi::{Arguments, Extents, address_of, call_at_point};
 use crate::eval::native::failure::{CompileError, CompileResult};
 use crate::eval::native::memory::Native;
@@ -38,7 +38,7 @@ struct Tier {
     calls: AtomicUsize,
     /// The outcome of compiling, once that has been tried.
     native: OnceLock<CompileResult<Native>>,
-    /// The same code, if it is one function.
+    /// The native code, if it is one function.
     whole: OnceLock<WholeTape>,
 }
 

@@ -31,7 +31,7 @@ pub(super) fn signature(convention: CallConv, parameters: &[Type], results: &[Ty
 /// A function that is being written. Every symbolic value refers to it, so it changes through `&self`.
 pub(super) struct Writer<'f> {
     builder: RefCell<FunctionBuilder<'f>>,
-    /// Those of [`COMMON`] that were loaded since the last call.
+    /// The constants of [`COMMON`] that were loaded since the last call.
     loaded: [Cell<Option<Value>>; COMMON.len()],
     /// Values that are each other with the first lane negated. Cranelift drops one that is never used.
     flips: RefCell<FxHashMap<Value, Value>>,

@@ -16,7 +16,7 @@ const COMPARISONS: [(&str, &str); 6] = [
     ("equal", "=="),
     ("notEqual", "!="),
 ];
-/// Those whose value is whole if their arguments are.
+/// The functions whose value is whole if their arguments are.
 const KEEP_WHOLE: [&str; 5] = ["abs", "sign", "min", "max", "clamp"];
 
 impl Machine<'_> {

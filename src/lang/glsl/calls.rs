@@ -1,10 +1,11 @@
 //! Chooses among a function's overloads, and inlines the call.
 
+use std::mem::{replace, take};
 use std::rc::Rc;
 
 use super::machine::{Control, Machine, at};
 use super::tree::{Body, Declarator, ExprId, Header};
-use super::value::Value;
+use super::value::{Numeric, Value};
 use crate::base::{Error, Result};
 use crate::lang::syntax::Span;
 
@@ -142,5 +143,62 @@ impl<'a> Machine<'a> {
         let value = self.join(returns, at_end)?.unwrap_or(Value::Void);
         let parameters = std::mem::replace(&mut self.state.locals, outer);
         Ok(Returned { value, parameters: parameters.into_iter().map(|(_, value)| value).collect() })
+    }
+
+    /// `None` if the library has no function for these arguments.
+    fn call_library(&mut self, name: &str, arguments: &[Value]) -> Result<Option<(&'a Header, Returned)>> {
+        if !self.library.has(name) {
+            return Ok(None);
+        }
+        // The library sees none of the shader's names.
+        let shader = (replace(&mut self.unit, self.library.unit()?), take(&mut self.callers));
+        let called = self.outside_functions(|machine| match machine.call_whole(name, arguments)? {
+            None => machine.call_on_components(name, arguments),
+            called => Ok(called),
+        });
+        (self.unit, self.callers) = shader;
+        called
+    }
+
+    fn call_whole(&mut self, name: &str, arguments: &[Value]) -> Result<Option<(&'a Header, Returned)>> {
+        let Some((index, header)) = self.overload(name, arguments)? else { return Ok(None) };
+        Ok(Some((header, self.inline(index, header, arguments)?)))
+    }
+
+    /// Calls a function of scalars on each component of some vectors.
+    fn call_on_components(
+        &mut self,
+        name: &str,
+        arguments: &[Value],
+    ) -> Result<Option<(&'a Header, Returned)>> {
+        let vectors = arguments.iter().map(Value::numeric).collect::<Result<Vec<_>>>()?;
+        let size = vectors.iter().map(|vector| vector.cells.len()).max().unwrap_or(1);
+        if vectors.iter().any(|vector| vector.columns > 1 || ![1, size].contains(&vector.cells.len())) {
+            return Ok(None);
+        }
+        let mut calls = Vec::new();
+        for index in 0..size {
+            let scalars: Vec<Value> = vectors.iter().map(|vector| component(vector, index)).collect();
+            let Some(called) = self.call_whole(name, &scalars)? else { return Ok(None) };
+            calls.push(called);
+        }
+        let value = gathered(calls.iter().map(|(_, returned)| &returned.value));
+        let parameters = (0..arguments.len())
+            .map(|index| gathered(calls.iter().map(|(_, returned)| &returned.parameters[index])))
+            .collect();
+        Ok(Some((calls[0].0, Returned { value, parameters })))
+    }
+}
+
+/// One component of a vector. A scalar stands for every component.
+fn component(value: &Numeric, index: usize) -> Value {
+    Value::scalar(value.base, value.cells[index % value.cells.len()])
+}
+
+/// The vector of some scalars, of which there is at least one. It is void if they are.
+fn gathered<'a>(scalars: impl Iterator<Item = &'a Value>) -> Value {
+    match scalars.map(Value::single).collect::<Result<Vec<_>>>() {
+        Ok(scalars) => Numeric::vector(scalars[0].0, scalars.iter().map(|&(_, cell)| cell)).into(),
+        Err(_) => Value::Void,
     }
 }

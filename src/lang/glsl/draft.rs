@@ -5,9 +5,6 @@
 //! lowered into the scope's graph, a comparison, a sign, a floor or a remainder of constants takes that result. All other
 //! arithmetic keeps its precision.
 
-use super::integers::Integers;
-use super::machine::Machine;
-use super::value::Base;
 use crate::ir::{Graph, Id, Node, Op, Ranges};
 
 /// What a node of the draft has become.
@@ -24,7 +21,7 @@ pub(super) struct Draft {
     /// One for each of the graph's nodes, but for those that were added last.
     lowered: Vec<Lowered>,
     /// The ranges of the nodes in the scope's graph, which show where whole numbers cannot wrap.
-    ranges: Ranges,
+    pub ranges: Ranges,
 }
 
 impl Default for Draft {
@@ -72,13 +69,12 @@ impl Lowered {
     }
 }
 
-impl Machine<'_> {
-    /// Lowers the nodes that have been added to the draft.
-    pub(super) fn update_draft(&mut self) {
-        let Draft { graph: draft, lowered, .. } = &mut self.draft;
-        let graph = &mut self.scope.graph;
-        for &node in &draft.nodes()[lowered.len()..] {
-            self.scope.steps += 1;
+impl Draft {
+    /// Lowers into the scope's `graph` the nodes that have been added since the last call. Returns how many there were.
+    pub(super) fn lower_into(&mut self, graph: &mut Graph) -> usize {
+        let lowered = &mut self.lowered;
+        let added = &self.graph.nodes()[lowered.len()..];
+        for &node in added {
             lowered.push(match node {
                 Node::Apply(op, operands) => {
                     Lowered::of_operation(graph, op, operands.map(|operand| lowered[operand.index()]))
@@ -90,43 +86,11 @@ impl Machine<'_> {
                 }
             });
         }
+        added.len()
     }
 
-    /// What a node of the draft is in the scope's graph.
-    pub(super) fn lowered(&mut self, id: Id) -> Id {
-        self.update_draft();
-        self.draft.lowered[id.index()].node
-    }
-
-    /// The node of the draft that stands for one of the scope's graph.
-    pub(super) fn adopt(&mut self, node: Id) -> Id {
-        match self.scope.graph.literal_value(node) {
-            Some(value) => self.graph().literal(value),
-            None => self.graph().input(node.index()),
-        }
-    }
-
-    /// A node's value, if that is known when compiling.
-    pub(super) fn constant(&mut self, id: Id) -> Option<f64> {
-        let node = self.lowered(id);
-        self.scope.graph.constant(node).map(|constant| constant.value)
-    }
-
-    /// Whether a truth value holds, if that is known when compiling.
-    pub(super) fn known(&mut self, truth: Id) -> Option<bool> {
-        self.constant(truth).map(|value| value > 0.0)
-    }
-
-    /// Does arithmetic on whole numbers. It is exact, so it bypasses the draft.
-    pub(super) fn on_integers<const N: usize>(
-        &mut self,
-        base: Base,
-        operands: [Id; N],
-        work: impl FnOnce(&mut Integers, [Id; N]) -> Id,
-    ) -> Id {
-        let operands = operands.map(|operand| self.lowered(operand));
-        let integers = &mut Integers { graph: &mut self.scope.graph, ranges: &mut self.draft.ranges, base };
-        let result = work(integers, operands);
-        self.adopt(result)
+    /// What a node that has been lowered is in the scope's graph.
+    pub(super) fn lowered(&self, id: Id) -> Id {
+        self.lowered[id.index()].node
     }
 }

@@ -6,6 +6,8 @@ use super::choice::Candidate;
 use super::library::Library;
 use super::machine::Machine;
 use super::nonfinite::with_nans_and_infinities;
+use super::preprocess::preprocess;
+use super::sources::Sources;
 use super::syntax;
 use super::tokens::Token;
 use super::tree::Statement;
@@ -13,8 +15,8 @@ use super::unit::Unit;
 use super::value::{Base, Numeric, Value};
 use crate::base::{Error, Result};
 use crate::ir::Id;
-use crate::lang::AXES;
 use crate::lang::scope::Scope;
+use crate::lang::{AXES, Limits};
 
 /// The first number in a value, as where a distance comes with a material.
 fn first_number(value: &Value) -> Result<Id> {
@@ -29,7 +31,7 @@ fn first_number(value: &Value) -> Result<Id> {
 
 /// The node of a shader's formula: the function `shape`, or else its loose statements.
 pub(super) fn run(scope: &mut Scope, unit: &Unit, shape: Option<Candidate>) -> Result<Id> {
-    let library = Library::default();
+    let library = Library::new(read_library);
     let mut fixed = BTreeMap::new();
     // A run that finds a loop to be bounded by parameters fixes them, and stops.
     loop {
@@ -111,4 +113,10 @@ impl Machine<'_> {
         let truth = self.truth(&body, condition)?;
         Ok(self.known(truth) == Some(true))
     }
+}
+
+/// Reads the text of the [`Library`], which sees none of the shader's macros or limits.
+fn read_library(text: &str) -> Result<Unit> {
+    let scope = &mut Scope::new(3, Limits::default());
+    Unit::of(&preprocess(&Sources::of(text), scope)?.tokens, &scope.limits)
 }

@@ -9,6 +9,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::draft::Draft;
+use super::integers::Integers;
 use super::library::Library;
 use super::tree::Declarator;
 use super::unit::Unit;
@@ -22,9 +23,9 @@ use crate::lang::syntax::Span;
 /// All that a statement can change.
 #[derive(Clone, Default)]
 pub(super) struct State {
-    /// Those of the running function, with the innermost last.
+    /// The variables of the running function, with the innermost last.
     pub locals: Vec<(Rc<str>, Value)>,
-    /// Those that have been assigned to.
+    /// The globals that have been assigned to.
     pub globals: BTreeMap<Rc<str>, Value>,
 }
 
@@ -41,7 +42,7 @@ pub(super) struct Breakable {
     pub locals: usize,
     pub is_loop: bool,
     pub breaks: Vec<Exit>,
-    /// Those of the present round.
+    /// The `continue`s of the present round.
     pub continues: Vec<Exit>,
     /// The truth values of having taken one of each.
     pub has_left: [Id; 2],
@@ -238,5 +239,51 @@ impl<'a> Machine<'a> {
             value = Some(own.or_else(truth, &rest, &mut self.draft.graph));
         }
         Ok(value)
+    }
+}
+
+/// The way between the draft and the scope's graph.
+impl Machine<'_> {
+    /// Lowers the nodes that have been added to the draft.
+    pub(super) fn update_draft(&mut self) {
+        self.scope.steps += self.draft.lower_into(&mut self.scope.graph);
+    }
+
+    /// What a node of the draft is in the scope's graph.
+    pub(super) fn lowered(&mut self, id: Id) -> Id {
+        self.update_draft();
+        self.draft.lowered(id)
+    }
+
+    /// The node of the draft that stands for one of the scope's graph.
+    pub(super) fn adopt(&mut self, node: Id) -> Id {
+        match self.scope.graph.literal_value(node) {
+            Some(value) => self.graph().literal(value),
+            None => self.graph().input(node.index()),
+        }
+    }
+
+    /// A node's value, if that is known when compiling.
+    pub(super) fn constant(&mut self, id: Id) -> Option<f64> {
+        let node = self.lowered(id);
+        self.scope.graph.constant(node).map(|constant| constant.value)
+    }
+
+    /// Whether a truth value holds, if that is known when compiling.
+    pub(super) fn known(&mut self, truth: Id) -> Option<bool> {
+        self.constant(truth).map(|value| value > 0.0)
+    }
+
+    /// Does arithmetic on whole numbers. It is exact, so it bypasses the draft.
+    pub(super) fn on_integers<const N: usize>(
+        &mut self,
+        base: Base,
+        operands: [Id; N],
+        work: impl FnOnce(&mut Integers, [Id; N]) -> Id,
+    ) -> Id {
+        let operands = operands.map(|operand| self.lowered(operand));
+        let integers = &mut Integers { graph: &mut self.scope.graph, ranges: &mut self.draft.ranges, base };
+        let result = work(integers, operands);
+        self.adopt(result)
     }
 }

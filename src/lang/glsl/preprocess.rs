@@ -210,6 +210,6 @@ impl<'a> Preprocessor<'a> {
             .map(|token| if token.is_word() { number(token.is("true")) } else { token })
             .collect();
         tokens.push(Token { text: ";".into(), ..word.clone() });
-        Machine::new(self.scope, &Unit::default(), &Library::default()).holds(&tokens)
+        Machine::new(self.scope, &Unit::default(), &Library::empty()).holds(&tokens)
     }
 }

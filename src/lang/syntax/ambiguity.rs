@@ -9,7 +9,7 @@ struct Operation<'a> {
     operator: Infix,
     left: ExprId,
     right: ExprId,
-    /// The text between the operands. That of a product may be blank.
+    /// The text between the operands. In a product it may be blank.
     written: &'a str,
 }
 

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::ast::Span;
-use super::layout::{is_blank, is_word, outside_keys};
+use super::characters::{is_blank, is_word, outside_keys};
 use crate::base::{Error, Result};
 use crate::lang::builtins::Builtin;
 use crate::lang::names::BuiltinValue;

@@ -2,6 +2,7 @@
 //!
 //! Every byte keeps its offset, so spans in the result are spans in the user's text.
 
+use super::characters::{BYTE_ORDER_MARK, is_blank, is_word, outside_keys};
 use super::comments::Code;
 use super::limits::Limits;
 use crate::base::{Error, Result};
@@ -11,8 +12,6 @@ const SIGNS: [char; 4] = ['+', '-', '−', '–'];
 const OPERATORS: &str = "*/^×·⋅÷<>≤≥=?:&|%@";
 /// The characters of the prefix operators, other than the signs.
 const PREFIXES: &str = "!√~";
-const BYTE_ORDER_MARK: char = '\u{feff}';
-const ZERO_WIDTH_SPACE: char = '\u{200b}';
 /// How many spaces of indentation a tab counts for.
 const TAB_WIDTH: usize = 4;
 
@@ -33,19 +32,6 @@ pub(super) fn prepare(source: &str, limits: &Limits) -> Result<PreparedText> {
     }
     // One ASCII byte has replaced another, so nothing is lost.
     Ok(PreparedText { text: String::from_utf8_lossy(&bytes).into_owned(), depth })
-}
-
-/// The offset of each byte that is not within an archive's key, which is quoted text on one line after a `[`.
-pub(super) fn outside_keys(text: &str) -> impl Iterator<Item = (usize, u8)> {
-    let mut key_end = 0;
-    text.bytes().enumerate().filter(move |&(at, byte)| {
-        if at >= key_end && matches!(byte, b'"' | b'\'') && text[..at].trim_end().ends_with('[') {
-            let rest = &text[at + 1..];
-            let end = rest.find([char::from(byte), '\n', '\r']).filter(|&end| rest.as_bytes()[end] == byte);
-            key_end = end.map_or(0, |end| at + end + 2);
-        }
-        at >= key_end
-    })
 }
 
 /// What a text's brackets say of its structure.
@@ -217,14 +203,6 @@ fn statement_ends(text: &str, body: &Body) -> Result<Vec<usize>> {
         start = end + 1;
     }
     Ok(ends)
-}
-
-pub(super) fn is_blank(c: char) -> bool {
-    c.is_whitespace() || c == BYTE_ORDER_MARK || c == ZERO_WIDTH_SPACE
-}
-
-pub(super) fn is_word(c: char) -> bool {
-    c.is_alphanumeric() || c == '_'
 }
 
 /// The name in a line that begins `name =` or `name(a, b) =`.

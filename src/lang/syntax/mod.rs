@@ -3,14 +3,16 @@
 mod ambiguity;
 mod ast;
 mod call_limit;
+mod characters;
 mod comments;
 mod diagnose;
+mod grammar;
 mod layout;
 mod limits;
-mod operands;
 mod origins;
 mod parse;
 mod precedence;
+mod tree;
 
 pub(crate) use ast::{Ast, Clause, ExprId, ExprKind, Infix, Prefix, Span, Statement, Subscript};
 pub(crate) use call_limit::despite_call_limit;

@@ -2,7 +2,7 @@
 
 use pest::iterators::Pairs;
 
-use super::parse::Rule;
+use super::grammar::Rule;
 
 /// The languages whose own spellings a text uses.
 #[derive(Clone, Copy, Debug, Default)]

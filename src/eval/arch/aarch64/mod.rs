@@ -13,7 +13,7 @@ pub(crate) use neon::{compile_boxes, compile_points};
 pub(crate) use super::generic::interpret;
 #[cfg(feature = "jit")]
 pub(crate) use super::generic::{block_kernel, compile_short_box, keeps_subnormals};
-use crate::eval::backend::Simd;
+use crate::eval::mode::Simd;
 
 pub(crate) fn has(simd: Simd) -> bool {
     matches!(simd, Simd::Portable | Simd::Neon)

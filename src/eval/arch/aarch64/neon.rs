@@ -12,7 +12,7 @@ use crate::eval::arch::wide::step::{
     Action, Address, Binary, ConstantPool, MachineCode, PlacedStep, Procedure, Register, Source, Target,
 };
 use crate::eval::arch::wide::translate::compile;
-use crate::eval::backend::Simd;
+use crate::eval::mode::Simd;
 use crate::eval::native::failure::{CompileError, CompileResult};
 use crate::eval::native::memory::Native;
 use crate::ir::{Meaning, Op, Visitor};

@@ -1,7 +1,7 @@
 //! The vector instructions that this CPU has, and the batch interpreter's loops for AVX2.
 
-use crate::eval::backend::Simd;
 use crate::eval::block::{Block, ChoiceMasks};
+use crate::eval::mode::Simd;
 use crate::eval::sweep::{BlockRows, Machine, define_loops, portable};
 use crate::interval::avx2::Avx2;
 use crate::interval::lanes::{Two, Up};

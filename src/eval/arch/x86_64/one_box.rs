@@ -5,7 +5,7 @@ use crate::eval::arch::wide::packing::Packing;
 use crate::eval::arch::wide::record::{Recorded, Recorder};
 use crate::eval::arch::wide::step::{Area, Target};
 use crate::eval::arch::wide::translate::compile;
-use crate::eval::backend::Mode;
+use crate::eval::mode::Mode;
 use crate::eval::native::failure::CompileResult;
 use crate::eval::native::memory::Native;
 use crate::interval::Interval;
