@@ -124,10 +124,12 @@
 
 mod base;
 mod eval;
+mod function;
 mod interval;
 mod ir;
 mod lang;
 mod numerics;
+mod routines;
 mod tape;
 
 #[cfg(feature = "solver")]
@@ -156,26 +158,7 @@ pub mod query;
 #[cfg(feature = "solver")]
 mod results;
 #[cfg(feature = "solver")]
-pub mod scene {
-    //! The problem as users write it, and the solver that runs on it.
-
-    mod far_wall;
-    mod model;
-    mod pasted;
-    mod read;
-    mod results;
-    mod table;
-
-    pub use model::Scene;
-    pub(crate) use model::{Citation, Condition, Definition, Entry, Field, Reduction, Side};
-
-    // Users find the solver beside its scene. Inside the crate it is a later layer, which `src/scene` never uses.
-    pub use crate::base::{Control, Progress};
-    pub use crate::solve::{
-        Balance, Checked, Comparison, Derivative, Estimate, Guiding, Job, Location, Method, NamedResult,
-        Options, PointDerivatives, Radii, Results, Shard, Solution, Solver, Values, Verification,
-    };
-}
+pub mod scene;
 #[cfg(feature = "solver")]
 mod search;
 #[cfg(feature = "solver")]
@@ -190,12 +173,10 @@ mod walk;
 #[cfg(feature = "solver")]
 pub use base::{Control, Progress, Shortfall, Subject, Warning};
 pub use base::{Error, ErrorKind, Result, in_default_float_mode};
-pub use eval::{
-    Backend, Enclosure, Evaluator, Form, Function, Part, PointFunction, Pool, Quantity, Scratch, Simd,
-    Traces, VectorFunction, compile, interpreter_fallback,
-};
+pub use eval::{Backend, Evaluator, PointFunction, Pool, Scratch, Simd, Traces, interpreter_fallback};
 #[cfg(feature = "solver")]
 pub use formats::tables::read_shape;
+pub use function::{Enclosure, Form, Function, Part, VectorFunction, compile};
 pub use interval::Interval;
 pub use ir::Status;
 pub use lang::{Array, Constraint, Expr, Formula, Import, Imports, Limits, Parser, Relation};

@@ -1,186 +1,175 @@
-//! No module imports from a later layer. `docs/architecture.md` describes the layers.
+//! No module imports from a later layer, and no files import each other in a circle. `docs/architecture.md` describes
+//! the layers.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+
+use syn::visit::{self, Visit};
 
 /// Every module in `src`. Each may use only those before it.
-const LAYERS: [&str; 26] = [
-    "error",
-    "stack",
-    "files",
-    "vtk",
-    "math",
-    "interval",
-    "ir",
-    "lang",
-    "tables",
-    "tape",
-    "eval",
-    "search",
-    "optimize",
-    "surface",
-    "query",
-    "quadrature",
-    "scene",
-    "domain",
-    "walk",
-    "splines",
-    "solve",
-    "mesh",
-    "output",
-    "plot",
-    "picture",
-    "cli",
-];
+const LAYERS: &str = "base numerics interval ir lang tape eval routines function formats search optimize surface query \
+                      quadrature mesh scene problem walk splines results solve checkpoint output plot picture cli";
 
-fn layer(module: &str) -> Option<usize> {
-    LAYERS.iter().position(|&name| name == module)
+/// A path from the crate's root, or as it is written in a file.
+type Names = Vec<String>;
+
+/// The paths that one file names, apart from those in its tests.
+#[derive(Default)]
+struct File {
+    used: Vec<Names>,
+    /// What its `use` items bring in or pass on, by the name that it has there.
+    known: BTreeMap<String, Names>,
+    /// How many inline modules the visitor is in.
+    depth: usize,
 }
 
-fn source_folder() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("src")
-}
-
-/// The Rust files at or under a path.
-fn rust_files(path: &Path) -> Vec<PathBuf> {
-    let mut files = Vec::new();
-    if path.is_dir() {
-        for entry in fs::read_dir(path).unwrap() {
-            files.extend(rust_files(&entry.unwrap().path()));
-        }
-    } else if path.extension().is_some_and(|extension| extension == "rs") {
-        files.push(path.to_owned());
-    }
-    files
-}
-
-/// Comments may link to any layer.
-fn without_comments(text: &str) -> String {
-    let lines: Vec<_> = text.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
-    lines.join("\n")
-}
-
-fn is_in_name(character: char) -> bool {
-    character.is_alphanumeric() || character == '_'
-}
-
-/// The names that `text` begins with: the first segment of a path, or of each path in a `{…}` group. Each comes
-/// with what follows its `::`, which is empty if the path ends there.
-fn first_segments(text: &str) -> Vec<(&str, &str)> {
-    let Some(group) = text.strip_prefix('{') else {
-        let (name, rest) = text.split_at(text.find(|character| !is_in_name(character)).unwrap_or(text.len()));
-        return vec![(name, rest.strip_prefix("::").unwrap_or(""))];
-    };
-    let mut segments = first_segments(group.trim_start());
-    let mut depth = 0;
-    for (index, character) in group.char_indices() {
-        match character {
-            '{' => depth += 1,
-            '}' if depth == 0 => break,
-            '}' => depth -= 1,
-            ',' if depth == 0 => segments.extend(first_segments(group[index + 1..].trim_start())),
-            _ => {}
+impl File {
+    fn add_tree(&mut self, mut path: Names, tree: &syn::UseTree, is_passed_on: bool) {
+        let (name, alias) = match tree {
+            syn::UseTree::Path(step) => {
+                path.push(step.ident.to_string());
+                return self.add_tree(path, &step.tree, is_passed_on);
+            }
+            syn::UseTree::Group(group) => {
+                return group.items.iter().for_each(|item| self.add_tree(path.clone(), item, is_passed_on));
+            }
+            syn::UseTree::Name(item) => (item.ident.to_string(), item.ident.to_string()),
+            syn::UseTree::Rename(item) => (item.ident.to_string(), item.rename.to_string()),
+            syn::UseTree::Glob(_) => ("self".to_owned(), String::new()),
+        };
+        path.push(name);
+        self.known.insert(alias, path.clone());
+        if !is_passed_on {
+            self.add_path(path);
         }
     }
-    segments.retain(|(name, _)| !name.is_empty());
-    segments
+
+    fn add_path(&mut self, path: Names) {
+        let within_file = path.iter().take(self.depth).take_while(|name| *name == "super").count();
+        self.used.push(path[within_file..].to_vec());
+    }
 }
 
-/// The first segments of every path that follows `prefix`.
-fn paths_after<'a>(code: &'a str, prefix: &str) -> Vec<(&'a str, &'a str)> {
-    code.match_indices(prefix).flat_map(|(start, _)| first_segments(&code[start + prefix.len()..])).collect()
+impl Visit<'_> for File {
+    fn visit_item_use(&mut self, item: &syn::ItemUse) {
+        self.add_tree(Names::new(), &item.tree, !matches!(item.vis, syn::Visibility::Inherited));
+    }
+
+    fn visit_path(&mut self, path: &syn::Path) {
+        if path.segments.len() > 1 {
+            self.add_path(path.segments.iter().map(|segment| segment.ident.to_string()).collect());
+        }
+        visit::visit_path(self, path);
+    }
+
+    fn visit_visibility(&mut self, _: &syn::Visibility) {}
+
+    fn visit_item_mod(&mut self, item: &syn::ItemMod) {
+        if item.ident != "tests" {
+            self.depth += 1;
+            visit::visit_item_mod(self, item);
+            self.depth -= 1;
+        }
+    }
 }
 
-/// The modules that some code names through `crate::`. `library` is the code of `lib.rs`.
-///
-/// A name that `lib.rs` re-exports counts as the module that it comes from, so `crate::scene::Solver` is `solve`.
-fn modules_used<'a>(code: &'a str, library: &'a str) -> Vec<&'a str> {
-    let origin = |item: &str, prefix: &str| {
-        for (module, items) in paths_after(library, prefix) {
-            if first_segments(items).iter().any(|&(name, _)| name == item) {
-                return Some(module);
+/// Each file, by the path of its module.
+#[derive(Default)]
+struct Crate(BTreeMap<Names, File>);
+
+impl Crate {
+    fn add(&mut self, module: &str, code: &str) {
+        let mut file = File::default();
+        file.visit_file(&syn::parse_file(code).unwrap());
+        let is_in_path = |name: &&str| !["", "mod", "lib"].contains(name);
+        self.0.insert(module.split('/').filter(is_in_path).map(String::from).collect(), file);
+    }
+
+    fn add_folder(&mut self, folder: &Path, module: &str) {
+        for entry in fs::read_dir(folder).unwrap() {
+            let path = entry.unwrap().path();
+            let name = path.file_stem().unwrap().to_str().unwrap();
+            if path.is_dir() {
+                self.add_folder(&path, &format!("{module}/{name}"));
+            } else if path.extension().is_some_and(|it| it == "rs") && !["main", "tests"].contains(&name) {
+                self.add(&format!("{module}/{name}"), &fs::read_to_string(&path).unwrap());
             }
         }
-        None
-    };
-    let mut modules = Vec::new();
-    for (name, rest) in paths_after(code, "crate::") {
-        modules.push(origin(name, "\npub use ").unwrap_or(name));
-        if name == "scene" {
-            for (item, _) in first_segments(rest) {
-                // A glob brings in the solver's names, and `sketch` holds one of the walk's.
-                match item {
-                    "" if rest.starts_with('*') => modules.push("solve"),
-                    "sketch" => modules.push("walk"),
-                    _ => modules.extend(origin(item, "pub use crate::")),
+    }
+
+    /// The file that defines what a path names in `module`, through any re-exports. `None` for another crate's.
+    fn origin(&self, module: &Names, path: &[String]) -> Option<Names> {
+        let mut at = module.clone();
+        for (index, name) in path.iter().enumerate() {
+            match name.as_str() {
+                "crate" => at.clear(),
+                "super" => drop(at.pop()),
+                "self" => {}
+                _ if self.0.contains_key(&[&at[..], std::slice::from_ref(name)].concat()) => at.push(name.clone()),
+                _ if index == 0 => return None,
+                _ => {
+                    let passed_on = self.0.get(&at)?.known.get(name);
+                    return passed_on.and_then(|path| self.origin(&at, path)).or(Some(at));
                 }
             }
         }
+        Some(at)
     }
-    modules
-}
 
-/// What is wrong with the imports of some code in `module`.
-fn faults(module: &str, code: &str, library: &str) -> Vec<String> {
-    let own = layer(module).unwrap_or_else(|| panic!("`{module}` is missing from LAYERS"));
-    let mut faults = Vec::new();
-    for used in modules_used(code, library) {
-        if layer(used) > Some(own) {
-            faults.push(format!("uses `{used}`, which is a later layer"));
-        }
+    fn imports(&self, module: &Names) -> BTreeSet<Names> {
+        let origins = self.0[module].used.iter().filter_map(|path| self.origin(module, path));
+        origins.filter(|origin| origin != module).collect()
     }
-    if module == "solve" {
-        for (name, items) in paths_after(code, "crate::") {
-            for (item, _) in first_segments(items) {
-                if name == "scene"
-                    && modules_used(&format!("crate::scene::{item}"), library).contains(&"solve")
-                {
-                    faults.push(format!("uses its own `{item}` through `crate::scene`"));
-                }
+
+    fn faults(&self) -> Vec<String> {
+        let layer = |module: &Names| {
+            let name = module.first()?;
+            Some(LAYERS.split(' ').position(|own| own == name).unwrap_or_else(|| panic!("`{name}` has no layer")))
+        };
+        let mut imports: BTreeMap<_, _> = self.0.keys().map(|module| (module, self.imports(module))).collect();
+        let mut faults = Vec::new();
+        for (module, used) in &imports {
+            for later in used.iter().filter(|used| layer(used) > layer(module)) {
+                faults.push(format!("{} uses {}, of a later layer", module.join("/"), later.join("/")));
             }
         }
+        // A file that imports none of the rest, or that none of them imports, is in no circle.
+        while let Some(&free) = imports.keys().find(|&&module| {
+            !imports[module].iter().any(|used| imports.contains_key(used))
+                || !imports.values().any(|used| used.contains(module))
+        }) {
+            imports.remove(free);
+        }
+        faults.extend(imports.keys().map(|module| format!("{} is in a circle", module.join("/"))));
+        faults
     }
-    faults
-}
-
-fn library() -> String {
-    without_comments(&fs::read_to_string(source_folder().join("lib.rs")).unwrap())
 }
 
 #[test]
-fn no_module_uses_a_later_layer() {
-    let library = library();
-    let mut report = Vec::new();
-    for entry in fs::read_dir(source_folder()).unwrap() {
-        let path = entry.unwrap().path();
-        let module = path.file_stem().unwrap().to_str().unwrap();
-        if module == "lib" || module == "main" {
-            continue;
-        }
-        for file in rust_files(&path) {
-            let text = fs::read_to_string(&file).unwrap();
-            let code = without_comments(&text);
-            for fault in faults(module, &code, &library) {
-                report.push(format!("{} {fault}", file.display()));
-            }
-        }
-    }
-    assert!(report.is_empty(), "{}", report.join("\n"));
+fn imports_lead_only_to_earlier_layers_and_never_in_a_circle() {
+    let mut source = Crate::default();
+    source.add_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), "");
+    assert!(source.0.len() > 100);
+    assert_eq!(source.faults(), [""; 0]);
 }
 
 #[test]
-fn each_way_of_importing_upward_is_noticed() {
-    let library = library();
-    for (module, code) in [
-        ("ir", "use crate::tape::Tape;"),
-        ("ir", "use crate::{math::{a, b}, tape::Tape};"),
-        ("ir", "let tape = crate::Tape::new();"),
-        ("walk", "use crate::scene::{Scene, Solver};"),
-        ("walk", "use crate::scene::*;"),
-        ("solve", "use crate::scene::Options;"),
-    ] {
-        assert_eq!(faults(module, code, &library).len(), 1, "{code}");
+fn each_way_of_importing_is_noticed() {
+    let faults = |code: &str| {
+        let mut source = Crate::default();
+        source.add("lib", "pub use tape::Tape;");
+        source.add("tape", "pub struct Tape;");
+        source.add("ir/mod", "pub use graph::Graph;");
+        source.add("ir/graph", "use super::op::Op; pub struct Graph;");
+        source.add("ir/op", code);
+        source.faults()
+    };
+    for code in ["use crate::tape::Tape;", "use crate::{tape::*, ir};", "fn f() { crate::Tape::new(); }"] {
+        assert_eq!(faults(code), ["ir/op uses tape, of a later layer"], "{code}");
     }
-    assert!(faults("walk", "use crate::{Error, scene::Scene};", &library).is_empty());
-    assert!(faults("cli", "use crate::scene::Solver;", &library).is_empty());
+    for code in ["use super::graph::Graph;", "use crate::ir::Graph;", "mod inner { use super::super::Graph; }"] {
+        assert_eq!(faults(code), ["ir/graph is in a circle", "ir/op is in a circle"], "{code}");
+    }
+    assert_eq!(faults("use std::fmt; mod tests { use crate::Tape; }"), [""; 0]);
 }

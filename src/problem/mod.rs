@@ -186,9 +186,9 @@ impl<const D: usize> Problem<D> {
         self.conductivity.as_ref().map_or(Ok(()), |varying| varying.check_contrast(conductivities))
     }
 
-    /// Whether a neural network is part of its boundary.
-    pub(crate) fn has_network(&self) -> bool {
-        self.geometry.whole.tree.function.has_network()
+    /// Whether its boundary calls a routine that is costly on every box, as a network is. Quadrature is then slow.
+    pub(crate) fn has_costly_routine(&self) -> bool {
+        self.geometry.whole.tree.function.has_costly_routine()
     }
 
     pub(crate) fn has_source(&self) -> bool {

@@ -5,6 +5,7 @@ use super::geometry::{DomainBox, Geometry, Present, Probe};
 use super::patch::Patch;
 use crate::base::{Error, Result, shown};
 use crate::interval::region::Region;
+use crate::numerics::newton::Descent;
 use crate::numerics::vector::{Point, along, difference, norm, rejection, tangents, unit};
 use crate::surface::{Implicit, Memory};
 
@@ -84,14 +85,12 @@ fn foot<const D: usize>(
     memory: &mut Memory,
 ) -> Option<(Point<D>, Point<D>)> {
     for _ in 0..MAX_STEPS {
-        let jet = wall.jet(x, memory);
-        let normal = unit(jet.gradient)?;
-        let length = jet.value / norm(jet.gradient);
-        if length.abs() < 0.05 * radius {
-            return Some((x, normal));
+        let descent = Descent::at(x, wall.jet(x, memory))?;
+        if descent.distance.abs() < 0.05 * radius {
+            return Some((x, unit(descent.gradient)?));
         }
         // A step that stops just short never lands on the middle of a wall with no radius, where it has no normal.
-        x = along(x, normal, -(length - 0.01 * radius.copysign(length)));
+        x = descent.by(descent.distance - 0.01 * radius.copysign(descent.distance));
         if !region.padded(region.width()).contains(&Region::point(x)) {
             break;
         }

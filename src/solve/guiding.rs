@@ -172,7 +172,7 @@ impl<const D: usize> Task<'_, D> {
 
     /// The solution's range, from coarse splines if they are cheap.
     fn rough_range(&self) -> Result<Option<f64>> {
-        if self.model.problem.has_network() {
+        if self.model.problem.has_costly_routine() {
             return Ok(None);
         }
         let criterion = &mut FixedRefinements { count: 2, max_work: min_work(3) };
@@ -181,9 +181,9 @@ impl<const D: usize> Task<'_, D> {
 
     fn choose_guide(&self, plan: &WalkPlan, is_required: bool) -> Result<Option<GuideRecord>> {
         let record =
-            |refinements, unknowns| GuideRecord { release: crate::VERSION.into(), refinements, unknowns };
+            |refinements, unknowns| GuideRecord { release: env!("CARGO_PKG_VERSION").into(), refinements, unknowns };
         let is_cheap = |forecast| work_of(plan, self.points.len(), forecast) < min_work(D);
-        let are_splines_slow = self.model.problem.has_network();
+        let are_splines_slow = self.model.problem.has_costly_routine();
         // Under a time limit, half of the time is kept for walking.
         let control = &self.control.share(2).with_grace();
         let pilot = Pilot { control, ..self.pilot() };

@@ -102,7 +102,7 @@ impl<const D: usize> Task<'_, D> {
         if job.is_finished() {
             return Ok(None);
         }
-        if may_walk && problem.has_network() {
+        if may_walk && problem.has_costly_routine() {
             let shared = (WALKS_WITHOUT_SPLINES / self.points.len() as u64).max(16);
             let walks = if self.options.has_target() { Options::MOST_WALKS } else { shared };
             return self.plan_walks(WalkPlan { guide: None, target: Some(self.target(None)), walks });

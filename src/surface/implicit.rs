@@ -15,10 +15,9 @@ use super::memory::Memory;
 use super::seams::Junction;
 use super::signs::Booleans;
 use super::tapes::Tapes;
-use crate::eval::hessian_index;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::ir::{Id, Program, RoutineKind};
+use crate::ir::{Id, Program, hessian_index};
 use crate::numerics::jet::Jet;
 use crate::numerics::newton::Descent;
 use crate::numerics::vector::{Point, distance, magnitude, norm};
@@ -110,8 +109,7 @@ pub(crate) struct Projection<const D: usize> {
 
 impl Implicit {
     pub(super) fn new(id: FunctionId, tape: Tape, blends: Blends, budget: Arc<Budget>) -> Self {
-        let unions =
-            tape.program.routines.iter().filter(|routine| routine.kind() == RoutineKind::Union).count();
+        let unions = tape.program.routines.iter().filter(|routine| routine.properties().is_union).count();
         let switches = tape.program.ops().filter(|&op| splits(op)).count() - blends.kinks.len();
         Self {
             id,
@@ -173,8 +171,9 @@ impl Implicit {
         !self.blends.kinks.is_empty()
     }
 
-    pub(crate) fn has_network(&self) -> bool {
-        self.program().has_network()
+    /// Whether it calls a routine that is costly however small the box is.
+    pub(crate) fn has_costly_routine(&self) -> bool {
+        self.program().has_costly_routine()
     }
 
     /// Whether it has kinks inside a routine, which its pieces would leave whole.
@@ -252,8 +251,7 @@ impl Implicit {
     ) -> Option<[Interval; D]> {
         let jets = memory.enclose(self.tapes.gradients(), &region.0);
         let gradient = Jet::first(jets.outputs).gradient;
-        // A network's own enclosure is already tighter than that form.
-        if !jets.status.is_continuous() || self.has_network() {
+        if !jets.status.is_continuous() || self.program().encloses_tightly() {
             return Some(gradient);
         }
         let at_centre = memory.range(self.tapes.values(), &Region::point(region.centre()).0);

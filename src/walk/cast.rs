@@ -4,6 +4,7 @@ use super::leaf::Leaf;
 use super::piece::BoundedPiece;
 use super::radius::Exposed;
 use crate::numerics::jet::Jet;
+use crate::numerics::newton::{Bracket, SignChange};
 use crate::numerics::vector::{Point, along, dot};
 use crate::problem::Contact;
 use crate::surface::{Implicit, Memory};
@@ -88,30 +89,15 @@ fn crossing<const D: usize>(
     memory: &mut Memory,
 ) -> Option<(f64, Point<D>)> {
     let mut jet_at = |t: f64| -> Jet<D> { function.jet(along(ray.origin, ray.direction, t), memory) };
-    let mut t = ray.length;
-    let mut jet = jet_at(t);
+    let mut jet = jet_at(ray.length);
     if jet.value < 0.0 {
         return None;
     }
-    // Newton's method, with bisection wherever it leaves the bracket.
-    let mut inside = 0.0;
-    let mut beyond = ray.length;
-    for _ in 0..64 {
-        let newton = t - jet.value / dot(jet.gradient, ray.direction);
-        let is_bracketed = inside <= newton && newton <= beyond;
-        if is_bracketed && (newton - t).abs() < last_step * ray.length {
-            return Some((newton, jet.gradient));
-        }
-        if beyond - inside < 1e-5 * last_step * ray.length {
-            break;
-        }
-        t = if is_bracketed && inside < newton { newton } else { 0.5 * (inside + beyond) };
-        jet = jet_at(t);
-        if jet.value < 0.0 {
-            inside = t;
-        } else {
-            beyond = t;
+    let mut bracket = Bracket::new([0.0, ray.length], true, ray.length, last_step * ray.length);
+    loop {
+        match bracket.step(jet.value, dot(jet.gradient, ray.direction)) {
+            Some(SignChange::Zero(t) | SignChange::Jump(t)) => return Some((t, jet.gradient)),
+            None => jet = jet_at(bracket.next),
         }
     }
-    Some((t, jet.gradient))
 }

@@ -255,7 +255,7 @@ impl<const D: usize> RadiusGauge<'_, D> {
         let mut distance = safe.empty;
         let mut floor = self.lengths.rough_floor;
         if safe.radius < 0.1 * limit && (!is_on_it || near.pieces.is_empty()) {
-            if near.function.has_network() {
+            if near.function.has_costly_routine() {
                 (distance, floor) = self.ball_and_floor_beside_network(near, offset, limit);
             } else {
                 let jet = near.function.jet(self.position.point, self.memory);

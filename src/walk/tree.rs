@@ -226,10 +226,10 @@ impl<const D: usize> DomainTree<D> {
         let level = source.cell.level;
         let is_crowded =
             present.len() > MAX_PIECES || present.iter().any(|present| present.function.is_crowded());
-        let has_network = present.iter().any(|present| present.function.has_network());
+        let is_costly = present.iter().any(|present| present.function.has_costly_routine());
         if level < FIRST_LEVEL
             || (is_crowded && level < Self::LAST_KINKED_LEVEL)
-            || (has_network && level < Self::LAST_CROWDED_LEVEL)
+            || (is_costly && level < Self::LAST_CROWDED_LEVEL)
         {
             return None;
         }
@@ -247,7 +247,7 @@ impl<const D: usize> DomainTree<D> {
         let mut all = Vec::new();
         for present in present {
             let mut near = builder.without_pieces(present, memory);
-            if present.function.has_network() {
+            if !present.function.program().bounds_curvature() {
                 all.extend(builder.as_intractable(near, memory));
                 continue;
             }

@@ -6,7 +6,7 @@ use isowalk::Interval;
 use isowalk::optimize::{Options, Roots, SearchSpace};
 
 use crate::boundary::*;
-use crate::vector::formulas_over;
+use crate::function::formulas_over;
 
 /// An unknown, with its range.
 #[repr(C)]
@@ -98,7 +98,7 @@ pub unsafe extern "C" fn isowalk_minimize(
     point: *mut f64,
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
-    guarded(|| unsafe {
+    reporting(|| unsafe {
         let space = given(extensible(space)?)?;
         let minimum = given(std::ptr::NonNull::new(minimum))?;
         let found =
@@ -112,11 +112,11 @@ pub unsafe extern "C" fn isowalk_minimize(
         });
         if !point.is_null() {
             let point = output(point, space.unknown_count, 1, f64::NAN)?;
-            if let Some(best) = found.point {
-                point.copy_from_slice(&best);
+            if let Some(best) = &found.point {
+                point.copy_from_slice(best);
             }
         }
-        Ok(())
+        Ok(warned(&found.warnings()))
     })
 }
 
@@ -130,8 +130,10 @@ pub unsafe extern "C" fn isowalk_roots(
 ) -> IsowalkStatus {
     // SAFETY: the crate's contract.
     unsafe {
-        create(roots, || {
-            given(extensible(space)?)?.run(formulas, formula_count, SearchSpace::roots).map(IsowalkRoots)
+        create_warned(roots, || {
+            let found = given(extensible(space)?)?.run(formulas, formula_count, SearchSpace::roots)?;
+            let warnings = found.warnings();
+            Ok((IsowalkRoots(found), warnings))
         })
     }
 }
