@@ -106,7 +106,9 @@ impl Crate {
                 "crate" => at.clear(),
                 "super" => drop(at.pop()),
                 "self" => {}
-                _ if self.0.contains_key(&[&at[..], std::slice::from_ref(name)].concat()) => at.push(name.clone()),
+                _ if self.0.contains_key(&[&at[..], std::slice::from_ref(name)].concat()) => {
+                    at.push(name.clone())
+                }
                 _ if index == 0 => return None,
                 _ => {
                     let passed_on = self.0.get(&at)?.known.get(name);
@@ -125,9 +127,15 @@ impl Crate {
     fn faults(&self) -> Vec<String> {
         let layer = |module: &Names| {
             let name = module.first()?;
-            Some(LAYERS.split(' ').position(|own| own == name).unwrap_or_else(|| panic!("`{name}` has no layer")))
+            Some(
+                LAYERS
+                    .split(' ')
+                    .position(|own| own == name)
+                    .unwrap_or_else(|| panic!("`{name}` has no layer")),
+            )
         };
-        let mut imports: BTreeMap<_, _> = self.0.keys().map(|module| (module, self.imports(module))).collect();
+        let mut imports: BTreeMap<_, _> =
+            self.0.keys().map(|module| (module, self.imports(module))).collect();
         let mut faults = Vec::new();
         for (module, used) in &imports {
             for later in used.iter().filter(|used| layer(used) > layer(module)) {
@@ -168,7 +176,9 @@ fn each_way_of_importing_is_noticed() {
     for code in ["use crate::tape::Tape;", "use crate::{tape::*, ir};", "fn f() { crate::Tape::new(); }"] {
         assert_eq!(faults(code), ["ir/op uses tape, of a later layer"], "{code}");
     }
-    for code in ["use super::graph::Graph;", "use crate::ir::Graph;", "mod inner { use super::super::Graph; }"] {
+    for code in
+        ["use super::graph::Graph;", "use crate::ir::Graph;", "mod inner { use super::super::Graph; }"]
+    {
         assert_eq!(faults(code), ["ir/graph is in a circle", "ir/op is in a circle"], "{code}");
     }
     assert_eq!(faults("use std::fmt; mod tests { use crate::Tape; }"), [""; 0]);

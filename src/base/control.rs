@@ -81,7 +81,7 @@ impl Control {
     }
 
     /// Whether the work should stop, for a deadline or a cancellation.
-    pub(crate) fn is_spent(&self) -> bool {
+    pub fn is_spent(&self) -> bool {
         self.is_cancelled() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 

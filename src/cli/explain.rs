@@ -3,8 +3,8 @@
 use clap::{Args, ValueEnum};
 use serde_json::json;
 
-use super::formula::{FormulaArgument, parameters_of};
-use super::parameters::ParameterValues;
+use super::formula::FormulaArgument;
+use super::parameters::{ParameterValues, parameters_of};
 use super::parse::{Sides, parse_box};
 use super::print::Printer;
 use crate::base::{Error, Result};

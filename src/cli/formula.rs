@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::input;
-use super::parameters::ParameterValues;
+use super::parameters::{ParameterValues, uses};
 use super::picture::title_of;
 use super::print::note;
 use crate::base::Result;
@@ -136,14 +136,4 @@ impl FormulaText {
 
 fn print_notes(formula: &Formula) {
     formula.notes().for_each(|text| note(format_args!("note: {text}")));
-}
-
-/// Whether a coordinate or a parameter appears in a formula.
-pub(super) fn uses(formula: &Formula, name: &str) -> bool {
-    formula.variables().any(|variable| variable == name)
-}
-
-/// The variables of a formula that are not coordinates.
-pub(super) fn parameters_of(formula: &Formula) -> impl Iterator<Item = &str> {
-    formula.variables().filter(|name| !AXES.contains(name))
 }

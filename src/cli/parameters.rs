@@ -5,14 +5,13 @@ use std::path::Path;
 
 use clap::Args;
 
-use super::formula::{parameters_of, uses};
 use super::imports::ImportArguments;
 use super::parse::{Assignment, parse_assignment};
 use super::print::warn;
 use crate::base::{Error, Result, Warning};
 use crate::eval::Backend;
 use crate::function::Function;
-use crate::lang::{Formula, unused};
+use crate::lang::{AXES, Formula, unused};
 use crate::scene::Scene;
 
 /// The values that the command line gives to parameters, and the files that it imports.
@@ -103,4 +102,14 @@ impl ParameterValues {
         }
         Ok(())
     }
+}
+
+/// Whether a coordinate or a parameter appears in a formula.
+pub(super) fn uses(formula: &Formula, name: &str) -> bool {
+    formula.variables().any(|variable| variable == name)
+}
+
+/// The variables of a formula that are not coordinates.
+pub(super) fn parameters_of(formula: &Formula) -> impl Iterator<Item = &str> {
+    formula.variables().filter(|name| !AXES.contains(name))
 }

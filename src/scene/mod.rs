@@ -13,6 +13,6 @@ pub(crate) use model::{Citation, Condition, Definition, Entry, Field, Reduction,
 // Users find the solver beside its scene. Inside the crate it is a later layer, which `src/scene` never uses.
 pub use crate::base::{Control, Progress};
 pub use crate::solve::{
-    Balance, Checked, Comparison, Derivative, Estimate, Guiding, Job, Location, Method, NamedResult,
-    Options, PointDerivatives, Radii, Results, Shard, Solution, Solver, Values, Verification,
+    Balance, Checked, Comparison, Derivative, Estimate, Guiding, Job, Location, Method, NamedResult, Options,
+    PointDerivatives, Radii, Results, Shard, Solution, Solver, Values, Verification,
 };

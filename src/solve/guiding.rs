@@ -180,8 +180,11 @@ impl<const D: usize> Task<'_, D> {
     }
 
     fn choose_guide(&self, plan: &WalkPlan, is_required: bool) -> Result<Option<GuideRecord>> {
-        let record =
-            |refinements, unknowns| GuideRecord { release: env!("CARGO_PKG_VERSION").into(), refinements, unknowns };
+        let record = |refinements, unknowns| GuideRecord {
+            release: env!("CARGO_PKG_VERSION").into(),
+            refinements,
+            unknowns,
+        };
         let is_cheap = |forecast| work_of(plan, self.points.len(), forecast) < min_work(D);
         let are_splines_slow = self.model.problem.has_costly_routine();
         // Under a time limit, half of the time is kept for walking.

@@ -10,7 +10,7 @@ use super::options::{Method, Options};
 use super::report::{Derivative, PointDerivatives, Results, Verification};
 use super::solver::{AnyModel, Checked, Solver, with_model};
 use super::tally::Mean;
-use super::values::Values;
+use super::values::{Estimate, Values};
 use super::verify::Sample;
 use crate::base::{Control, Error, Result, Warning, ensure_default_mode};
 use crate::results::Figure;
@@ -202,6 +202,15 @@ impl Deref for Solution {
 
     fn deref(&self) -> &Values {
         &self.values
+    }
+}
+
+impl IntoIterator for Solution {
+    type Item = Estimate;
+    type IntoIter = std::vec::IntoIter<Estimate>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.values.estimates.into_iter()
     }
 }
 

@@ -7,8 +7,7 @@ use smallvec::SmallVec;
 use super::basis::Slots;
 use super::fragments::{Locator, Opening};
 use super::samples::{SurfaceSample, VolumeSample};
-use crate::numerics::vector::inner_product;
-use crate::numerics::vector::Point;
+use crate::numerics::vector::{Point, inner_product};
 use crate::quadrature::CutBox;
 use crate::surface::Memory;
 

@@ -15,7 +15,7 @@ fn cube(names: &str, lo: f64, hi: f64) -> SearchSpace {
     SearchSpace::new(names.split(' ').map(|name| (name, interval(lo, hi)))).unwrap()
 }
 
-fn with_budget(budget: usize) -> Options<'static> {
+fn with_budget(budget: usize) -> Options {
     let mut options = Options::default();
     options.budget = budget;
     options

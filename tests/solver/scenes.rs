@@ -63,7 +63,8 @@ fn parameters_imports_and_found_bounds() {
     scene.set("e", 5.0).unwrap();
     let after = Solver::new(&scene).unwrap();
     assert!(
-        (4.0..4.3).contains(&before.bounds()[0].width()) && (10.0..10.7).contains(&after.bounds()[1].width())
+        (4.0..4.3).contains(&before.checked().bounds[0].width())
+            && (10.0..10.7).contains(&after.checked().bounds[1].width())
     );
     assert_eq!(after.solve(&[3.0, 0.0], &options(10, |_| ())).unwrap()[0].value, 5.0);
     let mut job = before.start(&[0.0, 0.0], &options(10, |_| ())).unwrap();

@@ -191,7 +191,9 @@ def attempt_all(
     client: Client, scene: Scene, settings: list[dict[str, float]], options: Options, by: list[str]
 ) -> list[Attempt]:
     """Runs the solves of a sweep, and returns them in their order."""
-    futures = _on_workers(client, isowalk_results, settings, scene=pickle.dumps(scene), options=_for_workers(options), by=by)
+    futures = _on_workers(
+        client, isowalk_results, settings, scene=pickle.dumps(scene), options=_for_workers(options), by=by
+    )
     try:
         return [future.result() for future in futures]
     finally:

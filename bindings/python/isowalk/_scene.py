@@ -97,7 +97,9 @@ class Scene:
             labels = {key: table.pop(key) for key in ("name", "flow", "over")}
             lines += ["[[result]]", *entries(table)]
             lines += [
-                f"{key} = {json.dumps(it, ensure_ascii=False)}" for key, it in labels.items() if it is not None
+                f"{key} = {json.dumps(it, ensure_ascii=False)}"
+                for key, it in labels.items()
+                if it is not None
             ]
         self._scene = _native.Scene("\n".join(lines) + "\n", {})
 
@@ -194,7 +196,12 @@ class Scene:
         return Kept(self, named(params)).at(points, options, names(derivatives), verify, client, shards)
 
     def results(
-        self, params: Parameters = None, *, derivatives: str | Sequence[str] = (), verify: bool = False, **options: Any
+        self,
+        params: Parameters = None,
+        *,
+        derivatives: str | Sequence[str] = (),
+        verify: bool = False,
+        **options: Any,
     ) -> Results:
         """Solves for the scene's results, and for their derivatives by the parameters that `derivatives` names.
 
@@ -255,7 +262,9 @@ class Scene:
         swept = [dict(zip(axes, map(float, own), strict=True)) for own in itertools.product(*axes.values())]
         settings = [named(params) | own for own in swept]
         if client is None:
-            attempts = [self._attempt(setting, Options(**options), names(derivatives)) for setting in settings]
+            attempts = [
+                self._attempt(setting, Options(**options), names(derivatives)) for setting in settings
+            ]
         else:
             from ._dask import attempt_all
 
@@ -264,7 +273,10 @@ class Scene:
         if len(failures) == len(attempts):
             raise failures[0]
         for own, (_, messages) in zip(swept, attempts, strict=True):
-            warn((text if text.startswith("note: ") else f"{text} (with {own})", kind) for text, kind in messages)
+            warn(
+                (text if text.startswith("note: ") else f"{text} (with {own})", kind)
+                for text, kind in messages
+            )
         return Sweep(axes, [None if isinstance(outcome, Exception) else outcome for outcome, _ in attempts])
 
     def _attempt(self, params: dict[str, float], options: Options, by: list[str]) -> Attempt:

@@ -78,12 +78,19 @@ class Solution:
     _options: Options = field(repr=False, compare=False)
 
     def at(
-        self, points: ArrayLike, *, derivatives: str | Sequence[str] = (), verify: bool = False, **options: Any
+        self,
+        points: ArrayLike,
+        *,
+        derivatives: str | Sequence[str] = (),
+        verify: bool = False,
+        **options: Any,
     ) -> Solution:
         """The solution at some more points."""
         return self._kept.at(points, replace(self._options, **options), names(derivatives), verify)
 
-    def results(self, *, derivatives: str | Sequence[str] = (), verify: bool = False, **options: Any) -> Results:
+    def results(
+        self, *, derivatives: str | Sequence[str] = (), verify: bool = False, **options: Any
+    ) -> Results:
         """The scene's results, as `Scene.results` gives them."""
         results, messages = self._kept.results(replace(self._options, **options), names(derivatives), verify)
         warn(messages)
@@ -119,7 +126,12 @@ class Kept:
         return Kept, (self.scene, self.params)
 
     def _values(
-        self, points: Floats, options: Options, deadline: float | None, client: Client | None, shards: int | None
+        self,
+        points: Floats,
+        options: Options,
+        deadline: float | None,
+        client: Client | None,
+        shards: int | None,
     ) -> _native.Values:
         if client is None:
             return self.native.at(points, options.until(deadline))

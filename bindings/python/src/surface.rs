@@ -1,7 +1,5 @@
 //! The queries.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use isowalk::query::{self, Coefficient, Search};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
@@ -42,13 +40,13 @@ impl Query {
         surface: &query::Surface<D>,
         rows: &[f64],
         search: Search,
-        cancel: &AtomicBool,
+        control: &isowalk::Control,
     ) -> isowalk::Result<Vec<f64>> {
         let mu = if let Self::Robin(mu) = self { Some(Coefficient::new(mu)?) } else { None };
         let vectors_per_row = if matches!(self, Self::Ray) { 2 } else { 1 };
         let rows = rows.as_chunks::<D>().0.par_chunks_exact(vectors_per_row);
         let ask = |searcher: &mut query::Searcher<D>, row: &[[f64; D]]| {
-            if cancel.load(Ordering::Relaxed) {
+            if control.is_spent() {
                 return None;
             }
             Some(match (self, &mu) {
@@ -108,7 +106,7 @@ impl Surface {
         let mut search = Search::within(within).tolerance(tolerance);
         search.budget = budget;
         let work =
-            move |cancel: &_| with_surface!(&shape, surface => query.run(surface, &rows, search, cancel));
+            move |control| with_surface!(&shape, surface => query.run(surface, &rows, search, &control));
         Ok(PyArray1::from_vec(py, at_length(py, threads, work, || Ok(()))?))
     }
 

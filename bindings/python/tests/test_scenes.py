@@ -210,3 +210,30 @@ def test_the_method_is_chosen_and_can_be_checked():
         scene.solve(points, 512, method="splines")
     with pytest.raises(isowalk.IsowalkError, match="constant conductivity"):
         isowalk.Scene(2, [rim], conductivity="2 + x").solve(points, 16)
+
+
+def test_a_solution_is_kept_and_asked():
+    rim = isowalk.Boundary("circle(p, r)", side="inside", condition="dirichlet", value=0)
+    mean = isowalk.Result("mean", mean="u")
+    scene = isowalk.Scene(2, [rim], source=1, parameters={"r": 2}, results=[mean])
+    solution = scene.solve([1, 0], relative_error=1e-5)
+
+    more = solution.at([[0, 0], [0, 1.5]], gradient=True, derivatives="r")
+    assert np.all(abs(more.value - [1, 0.4375]) <= more.error) and more.error.max() <= 1e-5
+    assert np.allclose(more.gradient, [[0, 0], [0, -0.75]], atol=1e-3)
+    assert np.allclose(more.derivatives["r"], 1, atol=0.01)
+    assert solution.results(derivatives="r")["mean"].derivatives["r"] == pytest.approx(0.5, abs=0.005)
+    mesh, on_it = solution.mesh(resolution=8)
+    assert on_it.value.shape == (len(mesh.vertices),) and abs(on_it.value).max() < 1e-3
+    assert solution.plot(size=64).png.startswith(b"\x89PNG")
+
+    copy = pickle.loads(pickle.dumps(solution))
+    assert copy.value == solution.value and copy.at([0, 0]).value == pytest.approx(1, abs=1e-5)
+    assert scene.solve().results()["mean"].value == pytest.approx(0.5, abs=1e-3)
+
+
+def test_stopping_short_is_a_warning_with_a_kind():
+    rim = isowalk.Boundary("circle(p, 1)", side="inside", condition="dirichlet", value="x*y")
+    with pytest.warns(isowalk.IsowalkWarning, match="stopped short") as caught:
+        isowalk.Scene(2, [rim]).solve([0.3, 0.3], walks=16, target_error=1e-9)
+    assert [(it.message.kind, it.filename) for it in caught] == [("above_target", __file__)]

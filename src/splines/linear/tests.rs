@@ -2,6 +2,7 @@
 
 use super::direct::Direct;
 use super::{LinearSolver, Pair, Sparse};
+use crate::base::Control;
 
 /// The Laplacian of a box of nodes with zeros around it. Its rows are shuffled by a `stride` that shares no factor with
 /// their count.
@@ -35,7 +36,9 @@ fn greatest_error(found: &[Pair], wanted: &[Pair]) -> f64 {
 fn iterate(matrix: Sparse, iterations: usize) -> (Vec<Pair>, f64) {
     let wanted = solutions(&matrix);
     let (right, mut x) = (matrix.times(&wanted), vec![[0.0; 2]; wanted.len()]);
-    LinearSolver::new(matrix).solve(&right, &mut x, [1e-12; 2], [iterations; 2], &Control::default()).unwrap();
+    LinearSolver::new(matrix)
+        .solve(&right, &mut x, [1e-12; 2], [iterations; 2], &Control::default())
+        .unwrap();
     let error = greatest_error(&x, &wanted);
     (x, error)
 }
@@ -63,7 +66,8 @@ fn a_lane_that_is_already_solved_stands_still() {
     let matrix = laplacian(&[70, 70], 1);
     let wanted = vec![[1.0, 0.0]; matrix.rows()];
     let (right, mut x) = (matrix.times(&wanted), vec![[0.0; 2]; wanted.len()]);
-    let reduction = LinearSolver::new(matrix).solve(&right, &mut x, [1e-10; 2], [100; 2], &Control::default());
+    let reduction =
+        LinearSolver::new(matrix).solve(&right, &mut x, [1e-10; 2], [100; 2], &Control::default());
     assert!(reduction.unwrap() <= 1e-10 && greatest_error(&x, &wanted) < 1e-8);
     assert!(x.iter().all(|pair| pair[1] == 0.0));
 }
