@@ -39,7 +39,9 @@ impl File {
             syn::UseTree::Glob(_) => ("self".to_owned(), String::new()),
         };
         path.push(name);
-        self.known.insert(alias, path.clone());
+        if self.depth == 0 {
+            self.known.insert(alias, path.clone());
+        }
         if !is_passed_on {
             self.add_path(path);
         }

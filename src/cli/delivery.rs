@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::parse::parse_slice;
 use super::picture::{Canvas, title_of};
-use super::print::{Printer, warn};
+use super::print::Printer;
 use super::records::{estimate_line, estimate_record};
 use crate::base::{Error, Result};
 use crate::formats::files;
@@ -72,7 +72,6 @@ impl Delivery {
         solved: Option<SolvedScene>,
         printer: &mut Printer,
     ) -> Result<()> {
-        warn(&values.warnings);
         let mut written = Ok(());
         for path in &self.output {
             let outcome = self.write(path, values, solved);

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::delivery::{Delivery, SolvedScene};
 use super::parameters::ParameterValues;
-use super::print::{Printer, note};
+use super::print::{Printer, note, warn};
 use crate::base::{Error, Result};
 use crate::formats::files;
 use crate::plot::View;
@@ -51,6 +51,7 @@ impl Merge {
         let solver = self.solver(&whole)?;
         let checked = solver.as_ref().map(|solver| solver.check(&Control::default())).transpose()?;
 
+        warn(&values.warnings);
         for path in unfinished {
             note(format_args!("warning: {} is not finished, and adds the walks that it has", path.display()));
         }

@@ -126,7 +126,11 @@ impl Run<'_> {
         options.control = whole.share(1 + usize::from(self.surface.is_some()));
         let warn_of = |warnings: &[Warning]| {
             monitor.clear();
-            warn_with(setting, warnings.iter().filter(|own| !checked.warnings.contains(own)));
+            // One shard is expected to lack the others.
+            let is_news = |own: &&Warning| {
+                !(checked.warnings.contains(own) || matches!(own, Warning::MissingShards(_)))
+            };
+            warn_with(setting, warnings.iter().filter(is_news));
         };
 
         let mut solution = if arguments.has_points() {
@@ -182,7 +186,9 @@ impl Run<'_> {
         let outcome = self.run_and_save(solver, &mut job, options.control.share(1 + 4 * parameters.len()));
         // A failure of the system, such as a checkpoint that cannot be saved, must not cost the values too.
         if !self.has_table && outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::System) {
-            delivery.deliver(&job.values()?, Some(solved), self.printer)?;
+            let values = job.values()?;
+            warn_of(&values.warnings);
+            delivery.deliver(&values, Some(solved), self.printer)?;
         }
         let mut solution = outcome?;
         solution.options = options.clone();

@@ -96,14 +96,13 @@ impl Job {
             warnings.extend((lost > 0).then_some(Warning::LostWalks { lost, walks, cause }));
         }
         warnings.extend(self.shortfall_of_walks(walks));
-        if self.options.shard.is_none() || !self.merged.is_empty() {
+        let missing: Vec<u32> = self.missing_shards().take(MAX_LISTED_SHARDS).collect();
+        if missing.is_empty() {
             let without_value = self.points_where(|site| {
                 site.location != Location::Outside && !site.is_cut_off && self.estimate(site).value.is_nan()
             });
             warnings.extend(without_value.map(Warning::NoFinishedWalk));
-        }
-        let missing: Vec<u32> = self.missing_shards().take(MAX_LISTED_SHARDS).collect();
-        if !missing.is_empty() {
+        } else {
             warnings.push(Warning::MissingShards(missing));
         }
         warnings

@@ -53,6 +53,12 @@ pub(crate) struct FragmentError {
 }
 
 impl FragmentError {
+    pub(super) fn scale(&mut self, factor: f64) {
+        for part in [&mut self.local, &mut self.pollution, &mut self.slope] {
+            *part *= factor;
+        }
+    }
+
     pub(crate) fn total(&self) -> f64 {
         (self.local * self.local + self.pollution * self.pollution).sqrt()
     }

@@ -75,7 +75,9 @@ fn each_option_of_the_method_reaches_the_walks() {
 fn results_that_fall_short_get_a_warning() {
     let warnings = |options: &str| notes(&run(&format!("solve SCENE --at 0.6,0.1 --walks 64 {options}")));
     assert_eq!(warnings("--target-error 10"), "");
-    assert!(warnings("--target-error 1e-9").contains("1 points stopped short of the target error"));
+    assert!(
+        warnings("--target-error 1e-9").contains("stopped short of the target error of 1e-9 for the point")
+    );
     assert!(warnings("--most-steps 3").contains("of 64 walks ran past the limit on their steps"));
 }
 

@@ -7,7 +7,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-// Walks if the options count them, and otherwise what reaches the accuracy soonest.
+// Walks if the options count them or guide them, and otherwise what reaches the accuracy soonest.
 #define ISOWALK_METHOD_AUTO 0
 
 // Walk on stars.
@@ -32,7 +32,7 @@
 
 #define ISOWALK_VERSION_PATCH 0
 
-// Negative for an error, which `isowalk_error_message` explains. Positive for what is not proven on a box.
+// Negative for an error, which `isowalk_error_message` explains. Positive for what is in doubt.
 typedef enum {
   // Success. On a box, the formula is defined and continuous throughout.
   ISOWALK_STATUS_OK = 0,
@@ -42,13 +42,15 @@ typedef enum {
   ISOWALK_STATUS_MAY_BE_UNDEFINED = 2,
   // The formula is defined nowhere on the box, or not at the point. The outputs are NaN.
   ISOWALK_STATUS_UNDEFINED = 3,
+  // There is an answer, but it falls short in some way, which `isowalk_warning` explains.
+  ISOWALK_STATUS_WARNING = 4,
   // Text that cannot be read.
   ISOWALK_STATUS_SYNTAX = -1,
   // Input that makes no sense, a null pointer among it.
   ISOWALK_STATUS_INVALID = -2,
   // Input that is past a limit.
   ISOWALK_STATUS_LIMIT = -3,
-  // A failure of the system.
+  // A failure of the system, or a time limit that has passed before there was any answer.
   ISOWALK_STATUS_SYSTEM = -4,
   // The progress callback asked to stop. The results hold the walks that were done.
   ISOWALK_STATUS_CANCELLED = -5,
@@ -69,16 +71,15 @@ typedef struct IsowalkFunction IsowalkFunction;
 // A closed surface of triangles, or in 2D a closed outline of segments. Threads may share it.
 typedef struct IsowalkMesh IsowalkMesh;
 
-// A solve's warnings, and what it counted at each point. Threads may share it.
-typedef struct IsowalkReport IsowalkReport;
-
-// All of a scene's results. Threads may share it.
-typedef struct IsowalkResults IsowalkResults;
-
 // The result of a search for roots.
 typedef struct IsowalkRoots IsowalkRoots;
 
-// A compiled scene, with the trees that its walks build. Threads may share it.
+// The solution of a scene. It keeps its splines, and solves only as far as they do not yet answer a question. Threads
+// may share it, and their calls take turns.
+typedef struct IsowalkSolution IsowalkSolution;
+
+// A scene, with all that solving it has built. Threads may share it. The first solve looks its domain over, and
+// refuses it if it is ill posed.
 typedef struct IsowalkSolver IsowalkSolver;
 
 // The zero set of a formula, with the tree that its queries build. Threads may share it.
@@ -127,6 +128,28 @@ typedef struct {
   bool converged;
 } IsowalkMeasures;
 
+// The solution at one point. What is not known is NaN. For walks, each error is one standard error.
+typedef struct {
+  double value;
+  double error;
+  double gradient[3];
+  double gradient_error[3];
+  uint64_t walks;
+  // Walks that escaped or ran too long. They are not in the value.
+  uint64_t lost;
+  // The mean number of steps in a walk.
+  double steps;
+  IsowalkLocation location;
+  // `ISOWALK_METHOD_WALKS` or `ISOWALK_METHOD_SPLINES`.
+  uint32_t method;
+  // Whether the point is in a part of the domain where nothing absorbs, so that it has no value.
+  bool cut_off;
+  // The steps that had a floor for their radius, and no proven bound.
+  uint64_t unproven;
+  // The hits whose reflectance was clamped to [0, 1].
+  uint64_t clamped;
+} IsowalkEstimate;
+
 // An unknown, with its range.
 typedef struct {
   const char *name;
@@ -164,64 +187,43 @@ typedef struct {
   size_t boxes;
 } IsowalkMinimum;
 
-// How to solve. Start from `isowalk_options_default`. Its layout is fixed, and further options are in `IsowalkChoice`.
+// How to solve. Start from `isowalk_options_default`. Zero is the default of each field but `size`, and a null pointer
+// stands for all the defaults. Those aim at 0.001 of the solution's range, within a bounded amount of work.
 typedef struct {
-  // Walks for each point, or the most if there is a target error.
-  uint64_t walks;
-  // The same seed gives the same bits, on any number of threads.
-  uint64_t seed;
-  // A point takes no more walks once its standard error is at most this. Zero for none.
-  double target_error;
-  // Seconds after which to stop with what there is. Zero for none. A set-up that it stops, which is never within
-  // the first second, fails with `ISOWALK_STATUS_SYSTEM`.
-  double time_limit;
-  // Zero for all.
-  size_t threads;
-  // Whether to estimate the gradient too.
-  bool gradient;
-  // If not null, it is called on the caller's thread several times a second, or after a second in which no walk
-  // has ended. Returning false cancels.
-  bool (*progress)(void *user, uint64_t walks_done, uint64_t walks_left);
-  // Passed to `progress`.
-  void *user;
-} IsowalkOptions;
-
-// Which method to solve by. Set `size`, and leave zero in each field that is to have its default.
-typedef struct {
-  // `sizeof(IsowalkChoice)`, by which a later library knows which fields the caller has.
+  // `sizeof(IsowalkOptions)`, by which a later library knows which fields the caller has.
   size_t size;
   // An `ISOWALK_METHOD_` constant.
   uint32_t method;
   // An `ISOWALK_GUIDE_` constant.
   uint32_t guide;
-  // The error to reach, as a share of the solution's range. Zero for none. With no target of either kind, all but
-  // `ISOWALK_METHOD_WALKS` aim at 0.001, within a bounded amount of work.
+  // The error to reach at each point, or in each result.
+  double target_error;
+  // The error to reach, as a share of the solution's range or of a result's size.
   double relative_error;
-  // The most bytes that splines may take. Zero for three quarters of what is free.
+  // The most walks from each point. With no count, walks go on to a target or a time limit, or else are 1,024.
+  uint64_t walks;
+  // The same seed gives the same bits, on any number of threads.
+  uint64_t seed;
+  // The seconds from the start of the call after which to stop with what there is. They cover the set-up too.
+  double time_limit;
+  // The most bytes that splines may take, in place of three quarters of what is free.
   uint64_t memory;
-  // Whether to check a few points by the other method, for `isowalk_report_deviation`.
-  bool verify;
-} IsowalkChoice;
+  // Zero for all.
+  size_t threads;
+  // Whether to estimate the gradient too.
+  bool gradient;
+  // It is called on the caller's thread several times a second, or after a second with no news. Returning false
+  // cancels.
+  bool (*progress)(void *user, uint64_t walks_done, uint64_t walks_left);
+  // Passed to `progress`.
+  void *user;
+} IsowalkOptions;
 
 // A number with its error. What is not known is NaN.
 typedef struct {
   double value;
   double error;
 } IsowalkNumber;
-
-// The solution at one point. What is not known is NaN. For walks, each error is one standard error.
-typedef struct {
-  double value;
-  double error;
-  double gradient[3];
-  double gradient_error[3];
-  uint64_t walks;
-  // Walks that escaped or ran too long. They are not in the value.
-  uint64_t lost;
-  // The mean number of steps in a walk.
-  double steps;
-  IsowalkLocation location;
-} IsowalkEstimate;
 
 // How far and how finely to search. Where a pointer to one is null, the defaults apply.
 typedef struct {
@@ -280,6 +282,13 @@ const char *isowalk_error_message(void);
 
 // Writes the bytes of the text that caused this thread's last error, if it has such a place.
 bool isowalk_error_span(size_t *start, size_t *end);
+
+// One of the warnings and notes on this thread's last solve, mesh, measure, sample or search, or null past the last.
+// It begins with `warning: ` or `note: `, and is valid until the next such call. Notes alone leave the status at zero.
+const char *isowalk_warning(size_t index);
+
+// The kind of the same warning, such as `above_target` or `cut_off`.
+const char *isowalk_warning_kind(size_t index);
 
 // The callback for a form at one point, or on one box, or null if there is no such form. It sets the rounding
 // mode that it needs, and restores the caller's. Its input and its output are laid out as one row of a batch.
@@ -398,10 +407,8 @@ const double *isowalk_mesh_vertices(const IsowalkMesh *mesh,
 const uint32_t *isowalk_mesh_facets(const IsowalkMesh *mesh,
                                     size_t *count);
 
-// One of the warnings that the mesh falls short of the surface, or null past the last. It is valid until the mesh is
-// freed.
-const char *isowalk_mesh_warning(const IsowalkMesh *mesh,
-                                 size_t index);
+// The solution at each vertex, if `isowalk_solution_mesh` made the mesh, and otherwise null.
+const IsowalkEstimate *isowalk_mesh_estimates(const IsowalkMesh *mesh);
 
 // Writes an `.stl`, `.obj` or `.vtp` file, as the path's extension says.
 IsowalkStatus isowalk_mesh_save(const IsowalkMesh *mesh, const char *path);
@@ -434,76 +441,71 @@ bool isowalk_roots_proven(const IsowalkRoots *roots, size_t index);
 // Frees the result of a search for roots. Null is allowed.
 void isowalk_roots_free(IsowalkRoots *roots);
 
-// One of the warnings about a solve's results, or null past the last. It is valid until the report is freed.
-const char *isowalk_report_warning(const IsowalkReport *report,
-                                   size_t index);
+// The default options.
+IsowalkOptions isowalk_options_default(void);
 
-// Whether the point with this index is in a part of the domain where nothing absorbs, so that it has no value.
-bool isowalk_report_cut_off(const IsowalkReport *report,
-                            size_t point);
+// Solves at `count` points, and keeps nothing: it is `isowalk_solution_at` on a solution that lasts for this call.
+IsowalkStatus isowalk_solve(const IsowalkSolver *solver,
+                            const IsowalkOptions *options,
+                            size_t count,
+                            const double *points,
+                            IsowalkEstimate *estimates);
 
-// How many steps of a point's walks had a floor for their radius, and no proven bound.
-uint64_t isowalk_report_unproven(const IsowalkReport *report, size_t point);
+// A solution of which nothing has been asked yet. It may outlive the solver.
+IsowalkStatus isowalk_solution_new(const IsowalkSolver *solver, IsowalkSolution **solution);
 
-// How many hits of a point's walks had a reflectance that was clamped to [0, 1].
-uint64_t isowalk_report_clamped(const IsowalkReport *report, size_t point);
+// Frees a solution. Null is allowed.
+void isowalk_solution_free(IsowalkSolution *solution);
 
-// The method that gave the results: `ISOWALK_METHOD_WALKS` or `ISOWALK_METHOD_SPLINES`.
-uint32_t isowalk_report_method(const IsowalkReport *report);
+// The solution at `count` points. A point that is cut off from all absorption gets NaN, and if every point in the
+// domain is, the call is invalid.
+IsowalkStatus isowalk_solution_at(const IsowalkSolution *solution,
+                                  const IsowalkOptions *options,
+                                  size_t count,
+                                  const double *points,
+                                  IsowalkEstimate *estimates);
 
-// The greatest difference between the two methods, in units of its error. They agree if it is at most 4. It is NaN
-// unless the solve was verified.
-double isowalk_report_deviation(const IsowalkReport *report);
-
-// Frees a report. Null is allowed.
-void isowalk_report_free(IsowalkReport *report);
-
-// Solves for a scene's `[[result]]`s, and for their derivatives by some parameters. `options` and `choice` may be null
-// for the defaults. The caller must free the results. A solve that is stopped gives what it has, with a warning.
-IsowalkStatus isowalk_solve_results(const IsowalkSolver *solver,
-                                    const IsowalkOptions *options,
-                                    const IsowalkChoice *choice,
-                                    const char *const *parameters,
-                                    size_t parameter_count,
-                                    IsowalkResults **results);
-
-// The name of the result with this index, or null past the last. It is valid until the results are freed.
-const char *isowalk_results_name(const IsowalkResults *results,
-                                 size_t index);
-
-// The result with this index.
-IsowalkNumber isowalk_results_value(const IsowalkResults *results, size_t index);
-
-// Its derivative by one of the parameters that were given, by that one's index.
-IsowalkNumber isowalk_results_derivative(const IsowalkResults *results,
-                                         size_t index,
-                                         size_t parameter);
-
-// What is left of the flows and the sources, as a share of all that flows.
-double isowalk_results_imbalance(const IsowalkResults *results);
-
-// As `isowalk_report_deviation`.
-double isowalk_results_deviation(const IsowalkResults *results);
-
-// One of the warnings about the results, or null past the last. It is valid until they are freed.
-const char *isowalk_results_warning(const IsowalkResults *results, size_t index);
-
-// Frees results. Null is allowed.
-void isowalk_results_free(IsowalkResults *results);
+// The scene's `[[result]]`s, in the order of `isowalk_solver_result_name`. `numbers` gets each result, followed by its
+// derivative by each of the parameters. Unless `imbalance` is null, it gets what is left of the flows and the
+// sources, as a share of all that flows.
+IsowalkStatus isowalk_solution_results(const IsowalkSolution *solution,
+                                       const IsowalkOptions *options,
+                                       const char *const *parameters,
+                                       size_t parameter_count,
+                                       IsowalkNumber *numbers,
+                                       double *imbalance);
 
 // The derivatives of the solution at `count` points. `derivatives` gets one for each parameter, point by point. A point
 // that is outside, or leaves the domain however little a parameter changes, gets NaN.
-IsowalkStatus isowalk_solve_derivatives(const IsowalkSolver *solver,
-                                        const IsowalkOptions *options,
-                                        const IsowalkChoice *choice,
-                                        size_t count,
-                                        const double *points,
-                                        const char *const *parameters,
-                                        size_t parameter_count,
-                                        IsowalkNumber *derivatives);
+IsowalkStatus isowalk_solution_derivatives(const IsowalkSolution *solution,
+                                           const IsowalkOptions *options,
+                                           size_t count,
+                                           const double *points,
+                                           const char *const *parameters,
+                                           size_t parameter_count,
+                                           IsowalkNumber *derivatives);
 
-// The default options.
-IsowalkOptions isowalk_options_default(void);
+// Solves a few of the points that have been asked for, and the results if those have been, by the other method.
+// `deviation` gets the greatest difference, in units of its error. Above 4 there is a warning.
+IsowalkStatus isowalk_solution_verify(const IsowalkSolution *solution,
+                                      const IsowalkOptions *options,
+                                      double *deviation);
+
+// A mesh of the domain's boundary, with the solution at its vertices for `isowalk_mesh_estimates`. A `resolution` or a
+// `tolerance` of 0 means the default. The caller must free the mesh unless it is null.
+IsowalkStatus isowalk_solution_mesh(const IsowalkSolution *solution,
+                                    const IsowalkOptions *options,
+                                    size_t resolution,
+                                    double tolerance,
+                                    IsowalkMesh **mesh);
+
+// Writes a picture of the solution to a PNG file. In 3D it shows the domain's surface if `axis` is negative, and
+// otherwise the plane on which that axis has this coordinate. In 2D, `axis` must be negative.
+IsowalkStatus isowalk_solution_picture(const IsowalkSolution *solution,
+                                       const IsowalkOptions *options,
+                                       int32_t axis,
+                                       double coordinate,
+                                       const char *path);
 
 // Compiles a scene from its TOML text, with settings in place of its parameters' defaults.
 IsowalkStatus isowalk_solver_new(const char *scene,
@@ -511,30 +513,11 @@ IsowalkStatus isowalk_solver_new(const char *scene,
                                  size_t parameter_count,
                                  IsowalkSolver **solver);
 
-// As `isowalk_solver_new`, but the options' `time_limit` and `progress` can stop it. `progress` is told of no walks.
-IsowalkStatus isowalk_solver_new_with_options(const char *scene,
-                                              const IsowalkSetting *parameters,
-                                              size_t parameter_count,
-                                              const IsowalkOptions *options,
-                                              IsowalkSolver **solver);
-
 // As `isowalk_solver_new`, from a file.
 IsowalkStatus isowalk_solver_load(const char *path,
                                   const IsowalkSetting *parameters,
                                   size_t parameter_count,
                                   IsowalkSolver **solver);
-
-// As `isowalk_solver_new_with_options`, from a file.
-IsowalkStatus isowalk_solver_load_with_options(const char *path,
-                                               const IsowalkSetting *parameters,
-                                               size_t parameter_count,
-                                               const IsowalkOptions *options,
-                                               IsowalkSolver **solver);
-
-// One of the warnings and notes on how the scene was understood, or null past the last. Each begins with
-// `warning: ` or `note: `, and is valid until the solver is freed.
-const char *isowalk_solver_warning(const IsowalkSolver *solver,
-                                   size_t index);
 
 // Frees a solver. Null is allowed.
 void isowalk_solver_free(IsowalkSolver *solver);
@@ -542,32 +525,9 @@ void isowalk_solver_free(IsowalkSolver *solver);
 // 2 or 3, or zero for null.
 size_t isowalk_solver_dimension(const IsowalkSolver *solver);
 
-// Solves at `count` points. Where `options` is null, the defaults apply. A point that is cut off from all absorption
-// gets NaN, and if every point in the domain is, the solve is invalid.
-IsowalkStatus isowalk_solve(const IsowalkSolver *solver,
-                            const IsowalkOptions *options,
-                            size_t count,
-                            const double *points,
-                            IsowalkEstimate *estimates);
-
-// As `isowalk_solve`, with a report that the caller must free. The report is null if there are no results. A solve
-// that is cancelled during its walks has both.
-IsowalkStatus isowalk_solve_with_report(const IsowalkSolver *solver,
-                                        const IsowalkOptions *options,
-                                        size_t count,
-                                        const double *points,
-                                        IsowalkEstimate *estimates,
-                                        IsowalkReport **report);
-
-// As `isowalk_solve_with_report`, by the method that `choice` names, or by walks if that is null. With a choice, the
-// options' `walks` may be zero, which sets no count. Null options then set none either.
-IsowalkStatus isowalk_solve_with_choice(const IsowalkSolver *solver,
-                                        const IsowalkOptions *options,
-                                        const IsowalkChoice *choice,
-                                        size_t count,
-                                        const double *points,
-                                        IsowalkEstimate *estimates,
-                                        IsowalkReport **report);
+// The name of the scene's `[[result]]` with this index, or null past the last. It is valid until the solver is freed.
+const char *isowalk_solver_result_name(const IsowalkSolver *solver,
+                                       size_t index);
 
 // The default search.
 IsowalkSearch isowalk_search_default(void);

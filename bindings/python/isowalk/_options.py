@@ -39,10 +39,9 @@ class Options:
             raise ValueError("the time limit must be zero or more")
         # People write counts such as 1e6, which the native code would refuse as floats.
         for name, least in [("walks", 1), ("seed", 0), ("threads", 0), ("memory", 0)]:
-            if (number := getattr(self, name)) is None:
+            if (number := getattr(self, name)) is None and name != "seed":
                 continue
-            is_real = isinstance(number, numbers.Real)
-            if not (is_real and least <= number < 1 << 64 and number == int(number)):
+            if not isinstance(number, numbers.Real) or not least <= number < 1 << 64 or number != int(number):
                 raise ValueError(f"`{name}` must be a whole number of at least {least}")
             object.__setattr__(self, name, int(number))
         for name in ("gradient", "control_variates"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -41,41 +41,11 @@ class Comparison:
     """The difference of the two values, in units of its error. They agree if it is at most 4."""
 
 
-@dataclass(frozen=True)
-class Solution:
-    """The solution at each point. What is not known is NaN.
+class _Questions:
+    """What a solution can be asked. Its state is no field of the solution, whose fields are plain data."""
 
-    For walks, an error is one standard error. For splines, it is an estimate that is no more hopeful than that.
-
-    It keeps its splines, so its methods solve only as far as those do not yet answer them. They take the options of
-    `Scene.solve`, and otherwise those that it was solved with. A copy that was pickled has to solve again.
-    """
-
-    value: Floats
-    error: Floats
-    gradient: Floats | None
-    gradient_error: Floats | None
-    status: NDArray[np.str_]
-    """One of "inside", "boundary" and "outside"."""
-    walks: NDArray[np.int64]
-    steps: Floats
-    """The mean number in a walk."""
-    lost: NDArray[np.int64]
-    """Walks that escaped or ran too long. They are not in `value`."""
-    cut_off: Flags
-    """Whether the point is in a part of the domain where nothing absorbs, so that it has no value."""
-    unproven: NDArray[np.int64]
-    """Steps that had a floor for their radius, and no proven bound."""
-    clamped: NDArray[np.int64]
-    """Hits whose reflectance was clamped to [0, 1]."""
-    method: Literal["walks", "splines"]
-    comparisons: tuple[Comparison, ...]
-    """With `verify`, a few points that were solved by the other method too."""
-    derivatives: dict[str, Floats]
-    """They are keyed by the parameters that were asked for."""
-    derivative_errors: dict[str, Floats]
-    _kept: Kept = field(repr=False, compare=False)
-    _options: Options = field(repr=False, compare=False)
+    _kept: Kept
+    _options: Options
 
     def at(
         self,
@@ -107,6 +77,41 @@ class Solution:
         """A picture, as `Scene.plot` draws it."""
         return self._kept.plot(self._options, **arguments)
 
+
+@dataclass(frozen=True)
+class Solution(_Questions):
+    """The solution at each point. What is not known is NaN.
+
+    For walks, an error is one standard error. For splines, it is an estimate that is no more hopeful than that.
+
+    It keeps its splines, so its methods solve only as far as those do not yet answer them. They take the options of
+    `Scene.solve`, and otherwise those that it was solved with. A copy that was pickled has to solve again.
+    """
+
+    value: Floats
+    error: Floats
+    gradient: Floats | None
+    gradient_error: Floats | None
+    status: NDArray[np.str_]
+    """One of "inside", "boundary" and "outside"."""
+    walks: NDArray[np.int64]
+    steps: Floats
+    """The mean number in a walk."""
+    lost: NDArray[np.int64]
+    """Walks that escaped or ran too long. They are not in `value`."""
+    cut_off: Flags
+    """Whether the point is in a part of the domain where nothing absorbs, so that it has no value."""
+    unproven: NDArray[np.int64]
+    """Steps that had a floor for their radius, and no proven bound."""
+    clamped: NDArray[np.int64]
+    """Hits whose reflectance was clamped to [0, 1]."""
+    method: Literal["walks", "splines"]
+    comparisons: tuple[Comparison, ...]
+    """With `verify`, a few points that were solved by the other method too."""
+    derivatives: dict[str, Floats]
+    """They are keyed by the parameters that were asked for."""
+    derivative_errors: dict[str, Floats]
+
     def __str__(self) -> str:
         texts = np.frompyfunc(with_error, 2, 1)(self.value, self.error)
         return (
@@ -121,6 +126,7 @@ class Kept:
         self.scene, self.params = scene, params
         self.solver = scene._solver(params)
         self.native = _native.Solution(self.solver)
+        self._raised: Warnings = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Kept, (self.scene, self.params)
@@ -133,15 +139,22 @@ class Kept:
         client: Client | None,
         shards: int | None,
     ) -> _native.Values:
+        self._raised = []
+        if client is not None:
+            options = replace(options, shard=(1, 1))
+        # How the scene was understood is said before a long solve, and an ill-posed one reaches no worker.
+        self._warn(self.native.at(points[:0], options.until(deadline)).warnings())
         if client is None:
             return self.native.at(points, options.until(deadline))
         from ._dask import run
 
-        # A scene that is ill posed is refused here, before any worker sees it.
-        options = replace(options, shard=(1, 1))
-        self.native.at(points[:0], options.until(deadline))
         job = run(client, self.scene, self.params, points, options, deadline, shards)
         return self.native.take(job, options.until(deadline))
+
+    def _warn(self, messages: Warnings) -> None:
+        """Raises the warnings that the present question has not raised yet."""
+        warn(message for message in messages if message not in self._raised)
+        self._raised += messages
 
     def at(
         self,
@@ -158,13 +171,12 @@ class Kept:
         self.solver.check_size(points.size // dimension, options, client is not None)
         array = as_points(points, (dimension,))
         values = self._values(array.ravel(), options, deadline, client, shards)
-        messages = values.warnings()
+        self._warn(values.warnings())
         slopes = np.empty(0)
         if by:
             on_this_machine = options if client is None else replace(options, method="walks")
             slopes, more = self.native.derivatives(array.ravel(), by, on_this_machine.until(deadline))
-            messages += more
-        warn(messages)
+            self._warn(more)
         rows = self.native.verify(options.until(deadline)) if verify else []
 
         slopes = slopes.reshape(*array.shape[:-1], len(by), 2)
@@ -175,7 +187,7 @@ class Kept:
         gradient, gradient_error = (
             np.split(table[..., SCALAR_COLUMNS:], 2, axis=-1) if options.gradient else (None, None)
         )
-        return Solution(
+        solution = Solution(
             value=value,
             error=error,
             gradient=gradient,
@@ -191,9 +203,9 @@ class Kept:
             comparisons=tuple(Comparison(np.array(point), *numbers) for point, _, numbers in rows if point),
             derivatives={name: slopes[..., index, 0] for index, name in enumerate(by)},
             derivative_errors={name: slopes[..., index, 1] for index, name in enumerate(by)},
-            _kept=self,
-            _options=replace(options, progress=None, for_pictures=False),
         )
+        vars(solution).update(_kept=self, _options=replace(options, progress=None, for_pictures=False))
+        return solution
 
     def results(self, options: Options, by: list[str], verify: bool) -> tuple[Results, Warnings]:
         """The warnings are returned, since on a cluster nobody would see them."""
@@ -229,13 +241,13 @@ class Kept:
     ) -> Picture:
         if slice is not None and (len(slice) != 2 or slice[0] not in AXES):
             raise ValueError('a slice is an axis and a coordinate, such as ("y", 0.2)')
-        options = replace(options, **changes | {"for_pictures": True, "gradient": show == "gradient"})
+        options = replace(replace(options, **changes), for_pictures=True, gradient=show == "gradient")
         deadline = options.deadline()
         plane = None if slice is None else (AXES.index(slice[0]), slice[1])
         nodes = None if resolution is None else max(resolution, 0)
         canvas = _native.Canvas(self.solver, as_style(title, "", size, camera), show, plane, nodes, options)
         png, messages = canvas.draw(self._values(canvas.points(), options, deadline, client, shards))
-        warn(messages)
+        self._warn(messages)
         if verify:
             self.native.verify(options.until(deadline))
         return Picture(png)
