@@ -185,6 +185,9 @@ impl<const D: usize> Criterion<D> for Study<D> {
         let Estimator { grid, polynomials, .. } = *estimator;
         let functionals =
             Functionals { grid, polynomials, integrator, functionals: &self.outputs.functionals, control };
+        if coarser.is_none() {
+            self.history.clear();
+        }
         let last = coarser.map(|grid| (grid, &self.responses[..]));
         self.responses = functionals.responses(self.variation.as_ref(), estimator, errors, system, last)?;
         Ok(())

@@ -21,13 +21,13 @@ pub(super) struct Kept<const D: usize> {
     results: Option<Studied<D>>,
 }
 
-/// The questions that a solution asks of its methods, in either dimension.
-pub(super) trait Methods: Send + Sync {
+/// What is kept in either dimension, as the questions that it answers.
+pub(super) trait AnyKept: Send + Sync {
     fn run(
         &mut self,
         job: &mut Job,
         control: &Control,
-        report: &mut dyn FnMut(&Job) -> Result<()>,
+        after_round: &mut dyn FnMut(&Job) -> Result<()>,
     ) -> Result<()>;
 
     /// The scene's results with no derivatives, and their figures with those that adjoints give.
@@ -47,19 +47,19 @@ pub(super) trait Methods: Send + Sync {
 }
 
 impl<const D: usize> Kept<D> {
-    pub(super) fn boxed(model: &Arc<Model<D>>) -> Box<dyn Methods> {
+    pub(super) fn boxed(model: &Arc<Model<D>>) -> Box<dyn AnyKept> {
         Box::new(Self { model: model.clone(), splines: None, results: None })
     }
 }
 
-impl<const D: usize> Methods for Kept<D> {
+impl<const D: usize> AnyKept for Kept<D> {
     fn run(
         &mut self,
         job: &mut Job,
         control: &Control,
-        report: &mut dyn FnMut(&Job) -> Result<()>,
+        after_round: &mut dyn FnMut(&Job) -> Result<()>,
     ) -> Result<()> {
-        Task::new(&self.model, job, control).run(job, &mut self.splines, report)
+        Task::new(&self.model, job, control).run(job, &mut self.splines, after_round)
     }
 
     fn results(

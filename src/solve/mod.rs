@@ -8,17 +8,17 @@ pub(crate) mod values;
 // A solve at points, as it is stored.
 mod blocks;
 pub(crate) mod job;
+mod outcome;
 pub(crate) mod plan;
 mod size;
 pub(crate) mod tally;
-mod warnings;
 
 // Running the two methods, for a scene of a known dimension.
+mod choice;
 mod guiding;
 mod kept;
 mod model;
 mod pilot;
-mod points;
 mod probing;
 mod race;
 mod schedule;

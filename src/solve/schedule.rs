@@ -7,10 +7,10 @@ use rayon::prelude::*;
 
 use super::blocks::Block;
 use super::job::Job;
+use super::outcome::slow_cause;
 use super::pilot::span;
 use super::tally::Tally;
 use super::values::Location;
-use super::warnings::slow_cause;
 use crate::base::{Control, Error, Progress, Result, parallel};
 use crate::eval::check_native_code;
 use crate::numerics::random::stream;
@@ -25,7 +25,7 @@ pub(super) fn run<const D: usize>(
     guide: Option<&dyn Guide<D>>,
     job: &mut Job,
     control: &Control,
-    report: &mut dyn FnMut(&Job) -> Result<()>,
+    after_round: &mut dyn FnMut(&Job) -> Result<()>,
 ) -> Result<()> {
     let mut waiting: VecDeque<usize> = (0..job.sites.len()).filter(|&site| job.wants_walks(site)).collect();
     // Points that are behind go first. Multiples of the golden ratio spread every run of the others evenly, so that a
@@ -56,7 +56,7 @@ pub(super) fn run<const D: usize>(
             ((blocks_per_round as f64 * growth) as usize).min(MAX_BLOCKS_PER_ROUND).max(min_blocks);
         if last_report.elapsed() >= ROUND / 2 {
             control.report(|| progress(domain, job));
-            report(job)?;
+            after_round(job)?;
             last_report = Instant::now();
         }
     }

@@ -5,7 +5,7 @@ use std::ops::Deref;
 
 use super::differences::complete_by_differences;
 use super::job::Job;
-use super::kept::{Kept, Methods};
+use super::kept::{AnyKept, Kept};
 use super::options::{Method, Options};
 use super::report::{Derivative, PointDerivatives, Results, Verification};
 use super::solver::{AnyModel, Checked, Solver, with_model};
@@ -22,16 +22,16 @@ const MAX_ADJOINT_POINTS: usize = 16;
 /// A solved scene. It is the [`Values`] at the points that it was solved at, and it answers further questions.
 ///
 /// It keeps its splines. A question is read from them where they are exact enough for it, and otherwise they are
-/// refined from where they stand. So an answer may depend, within its error, on what was asked before. Walks keep
+/// refined from where they stand, unless it asks for over 16 times the accuracy. So an answer may depend, within its error, on what was asked before. Walks keep
 /// only their trees, and run again for new points.
 pub struct Solution {
     /// The options of further questions. Change them to ask for gradients or a smaller error, or to set a new time limit.
     pub options: Options,
     solver: Solver,
     checked: Checked,
-    kept: Box<dyn Methods>,
+    kept: Box<dyn AnyKept>,
     values: Values,
-    /// The first points that were solved for, at which the method can be checked.
+    /// Some of the latest points that were solved for, at which the method can be checked.
     sample: Option<Sample>,
     /// The latest results that were complete, with the options and the parameters that they were asked with.
     latest: Option<(Options, Vec<String>, Results)>,
@@ -50,19 +50,19 @@ impl Solver {
         self.solve(&[], options)?.results(parameters)
     }
 
-    /// Runs a job until it is finished or `control` stops it. Between rounds of walks, `report` can save the job, and
+    /// Runs a job until it is finished or `control` stops it. Between rounds of walks, `after_round` can save the job, and
     /// its error ends the run. Merged shards get no more walks, and give the solution that they hold.
     pub fn run(
         &self,
         job: &mut Job,
         control: Control,
-        mut report: impl FnMut(&Job) -> Result<()>,
+        mut after_round: impl FnMut(&Job) -> Result<()>,
     ) -> Result<Solution> {
         self.check_owns(job)?;
         let checked = self.check(&control)?;
         let mut kept = with_model!(self.model(&control)?, model => Kept::boxed(model));
         if job.merged.is_empty() {
-            ensure_default_mode(|| kept.run(job, &control, &mut report))?;
+            ensure_default_mode(|| kept.run(job, &control, &mut after_round))?;
         }
         let values = values_of(job, &checked)?;
         // Further questions are for the whole of the walks, and must find an end of their own.
@@ -96,7 +96,10 @@ impl Solution {
         let mut job = self.solver.start(points, &self.options)?;
         ensure_default_mode(|| self.kept.run(&mut job, &self.options.control, &mut |_| Ok(())))?;
         let values = values_of(&job, &self.checked)?;
-        self.sample = self.sample.take().or_else(|| Sample::of(&values, job.target_error()));
+        // Values that are only drawn say less than those that were asked for.
+        if self.sample.is_none() || !self.options.for_pictures {
+            self.sample = Sample::of(&values, job.target_error()).or(self.sample.take());
+        }
         Ok(values)
     }
 
@@ -160,7 +163,7 @@ impl Solution {
         Ok(PointDerivatives { derivatives, warnings })
     }
 
-    /// Solves a few of its points, and the results if they have been asked for, by the method that has not given them.
+    /// Solves a few of its latest points, and the results if they have been asked for, by the method that has not given them.
     /// That takes a bounded amount of work.
     pub fn verify(&mut self) -> Result<Verification> {
         ensure_default_mode(|| self.kept.compare(self.sample.as_ref(), &self.options).map(Verification::of))

@@ -114,7 +114,7 @@ mod for_the_command {
     use super::{AnyModel, Solver};
     use crate::base::{Control, Error, Result, ensure_default_mode};
     use crate::problem::Place;
-    use crate::solve::warnings::slow_cause;
+    use crate::solve::outcome::slow_cause;
     use crate::surface::Memory;
     use crate::walk::{StarOutline, sketch_walk};
 

@@ -73,6 +73,20 @@ impl<'a, const D: usize> Refinement<'a, D> {
 
     /// Refines until the criterion is met or a limit is reached. It fails only if the problem is ill posed.
     pub(crate) fn run(&self, start: Start<D>, criterion: &mut impl Criterion<D>) -> Result<Refined<D>> {
+        if let Start::GridOf(kept) = &start
+            && kept.accuracy > MAX_LOOSENESS * self.goal.accuracy
+        {
+            // A new grid that a limit stops before it has caught up must not replace the kept one.
+            match self.run_from(Start::Nothing, criterion)? {
+                Refined::Splines(new, Some(_)) if new.unknowns < kept.unknowns => {}
+                Refined::Nothing(_) => {}
+                refined => return Ok(refined),
+            }
+        }
+        self.run_from(start, criterion)
+    }
+
+    fn run_from(&self, start: Start<D>, criterion: &mut impl Criterion<D>) -> Result<Refined<D>> {
         let earlier_work = if let Start::Splines(kept) = &start { kept.work } else { 0 };
         let mut splines = match self.first(start, criterion) {
             Ok(splines) => splines,
@@ -106,14 +120,15 @@ impl<'a, const D: usize> Refinement<'a, D> {
         let control = self.first_control;
         let splines = match start {
             Start::Splines(kept) => return Ok(kept),
-            Start::GridOf(kept) if kept.accuracy <= MAX_LOOSENESS * self.goal.accuracy => {
+            Start::GridOf(kept) => {
+                let control = &control.with_grace();
                 let goal = Goal { accuracy: kept.accuracy, ..self.goal };
                 let (grid, cell) = (kept.grid.clone(), kept.reference_cell.clone());
                 Approximation::solve(grid, goal, Prior::Same(&kept), cell, 0, control, |it| {
                     criterion.inspect(it)
                 })
             }
-            _ => {
+            Start::Nothing => {
                 let cell = Arc::new(ReferenceCell::new());
                 let allows_work = &|work| criterion.allows_work(work as f64);
                 let limits = Limits { allows_work, memory: &self.memory, control };
@@ -156,9 +171,9 @@ impl<'a, const D: usize> Refinement<'a, D> {
     pub(crate) fn refusal(&self, shortfall: Shortfall) -> Error {
         match shortfall {
             Shortfall::Memory => {
-                let gigabytes = self.memory.bytes() as f64 / 1e9;
+                let gigabytes = self.memory.bytes() as f32 / 1e9;
                 Error::limit(format!(
-                    "splines on this shape need more than the limit of {gigabytes:.3} GB of memory"
+                    "splines on this shape need more than the limit of {gigabytes:?} GB of memory"
                 ))
                 .with_help("raise the limit on memory, or solve at points with walks")
             }

@@ -71,6 +71,23 @@ fn results_and_derivatives_follow_from_the_kept_grid() {
 }
 
 #[test]
+fn a_question_that_is_stopped_loses_nothing() {
+    let (mut solution, _) = solved("");
+    let before = solution.results(&[]).unwrap().results[0].error;
+    solution.options.relative_error = Some(1e-9);
+    solution.options.control.memory = Some(300_000);
+    let stopped = solution.results(&[]).unwrap();
+    assert!(
+        stopped.warnings[0].kind() == "above_target" && stopped.results[0].error < 10.0 * before,
+        "{stopped:?}"
+    );
+
+    let latest = solution.at(&[0.2, 0.7]).unwrap();
+    assert!((latest[0].value - exact([0.2, 0.7])).abs() < 1e-4, "{latest:?}");
+    assert_eq!(solution.verify().unwrap().comparisons[0].splines, latest[0].value);
+}
+
+#[test]
 fn every_answer_carries_the_warnings_of_its_scene() {
     let (mut solution, _) = solved(&boundary("length(p) - 5", "inside", "neumann", "0", "name = 'idle'"));
     let expected = [Warning::UnusedBoundary { name: "idle".into() }];

@@ -110,6 +110,10 @@ pub(crate) fn catching(body: impl FnOnce() -> Outcome<IsowalkStatus>) -> Isowalk
         Ok(status) => status,
         Err(failure) => {
             let status = failure.0.status;
+            // Only a call that was cancelled has an answer for warnings to be about.
+            if status != IsowalkStatus::Cancelled {
+                warned(&[]);
+            }
             // A thread that is ending has nowhere to keep the message.
             let _ = LAST_FAILURE.try_with(|last| last.replace(Some(failure)));
             status

@@ -6,6 +6,7 @@ import numbers
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 Progress = Callable[[int, int], object] | None
 
@@ -41,11 +42,20 @@ class Options:
         for name, least in [("walks", 1), ("seed", 0), ("threads", 0), ("memory", 0)]:
             if (number := getattr(self, name)) is None and name != "seed":
                 continue
-            if not isinstance(number, numbers.Real) or not least <= number < 1 << 64 or number != int(number):
+            if not isinstance(number, numbers.Real) or not least <= number < 1 << 64 or number % 1:
                 raise ValueError(f"`{name}` must be a whole number of at least {least}")
-            object.__setattr__(self, name, int(number))
+            object.__setattr__(self, name, int(getattr(self, name)))
         for name in ("gradient", "control_variates"):
             object.__setattr__(self, name, bool(getattr(self, name)))
+
+    def changed(self, changes: dict[str, Any]) -> Options:
+        """The options with some changes. A new target replaces the old ones, and a new method the old count."""
+        options = self
+        if changes.keys() & {"target_error", "relative_error"}:
+            options = replace(options, target_error=None, relative_error=None)
+        if "method" in changes:
+            options = replace(options, walks=None)
+        return replace(options, **changes)
 
     def deadline(self) -> float | None:
         """The `time.time()` at which a run that starts now must end."""

@@ -56,13 +56,13 @@ class _Questions:
         **options: Any,
     ) -> Solution:
         """The solution at some more points."""
-        return self._kept.at(points, replace(self._options, **options), names(derivatives), verify)
+        return self._kept.at(points, self._options.changed(options), names(derivatives), verify)
 
     def results(
         self, *, derivatives: str | Sequence[str] = (), verify: bool = False, **options: Any
     ) -> Results:
         """The scene's results, as `Scene.results` gives them."""
-        results, messages = self._kept.results(replace(self._options, **options), names(derivatives), verify)
+        results, messages = self._kept.results(self._options.changed(options), names(derivatives), verify)
         warn(messages)
         return results
 
@@ -85,7 +85,7 @@ class Solution(_Questions):
     For walks, an error is one standard error. For splines, it is an estimate that is no more hopeful than that.
 
     It keeps its splines, so its methods solve only as far as those do not yet answer them. They take the options of
-    `Scene.solve`, and otherwise those that it was solved with. A copy that was pickled has to solve again.
+    `Scene.solve` for one machine, and otherwise those that it was solved with. A copy that was pickled has to solve again.
     """
 
     value: Floats
@@ -113,7 +113,8 @@ class Solution(_Questions):
     derivative_errors: dict[str, Floats]
 
     def __str__(self) -> str:
-        texts = np.frompyfunc(with_error, 2, 1)(self.value, self.error)
+        with np.errstate(invalid="ignore"):
+            texts = np.frompyfunc(with_error, 2, 1)(self.value, self.error)
         return (
             f"{np.array2string(np.asarray(texts), separator=', ', formatter={'all': str})} by {self.method}"
         )
@@ -241,7 +242,7 @@ class Kept:
     ) -> Picture:
         if slice is not None and (len(slice) != 2 or slice[0] not in AXES):
             raise ValueError('a slice is an axis and a coordinate, such as ("y", 0.2)')
-        options = replace(replace(options, **changes), for_pictures=True, gradient=show == "gradient")
+        options = replace(options.changed(changes), for_pictures=True, gradient=show == "gradient")
         deadline = options.deadline()
         plane = None if slice is None else (AXES.index(slice[0]), slice[1])
         nodes = None if resolution is None else max(resolution, 0)

@@ -62,13 +62,13 @@ impl<const D: usize> Task<'_, D> {
         &self,
         job: &mut Job,
         kept: &mut Option<Arc<Approximation<D>>>,
-        report: &mut dyn FnMut(&Job) -> Result<()>,
+        after_round: &mut dyn FnMut(&Job) -> Result<()>,
     ) -> Result<()> {
         if job.sites.is_empty() && job.is_finished() {
             return Ok(());
         }
         if !matches!(job.plan, Plan::Walks(_)) {
-            let Some(plan) = self.choose_walks(job, kept)? else {
+            let Some(plan) = self.solve_or_plan_walks(job, kept)? else {
                 check_native_code()?;
                 return job.check_has_solution();
             };
@@ -81,11 +81,12 @@ impl<const D: usize> Task<'_, D> {
             }
             _ => None,
         };
-        schedule::run(self.model.domain(), guide.as_deref(), job, self.control, report)
+        schedule::run(self.model.domain(), guide.as_deref(), job, self.control, after_round)
     }
 
-    /// Tries splines, unless the options or the shape rule them out. Returns the walks that are to be run, if any.
-    fn choose_walks(
+    /// Solves by splines, unless the options or the shape rule them out. Returns the walks that are left to run, which
+    /// are none if the splines have answered or the run was stopped.
+    fn solve_or_plan_walks(
         &self,
         job: &mut Job,
         kept: &mut Option<Arc<Approximation<D>>>,

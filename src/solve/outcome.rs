@@ -1,4 +1,4 @@
-//! What the user should know of a job's results, and why its walks are slow.
+//! A job's values with their warnings, and why its walks are slow.
 
 use super::job::{Job, Site};
 use super::options::{Method, Options};
