@@ -140,6 +140,8 @@ pub mod cli;
 #[cfg(feature = "solver")]
 mod formats;
 #[cfg(feature = "solver")]
+mod local;
+#[cfg(feature = "solver")]
 pub mod mesh;
 #[cfg(feature = "solver")]
 pub mod optimize;

@@ -8,7 +8,7 @@ use std::path::Path;
 use syn::visit::{self, Visit};
 
 /// Every module in `src`. Each may use only those before it.
-const LAYERS: &str = "base numerics interval ir lang tape eval routines function formats search optimize surface query \
+const LAYERS: &str = "base numerics interval ir lang tape eval routines function formats search optimize local surface query \
                       quadrature mesh scene problem walk splines results solve checkpoint output plot picture cli";
 
 /// A path from the crate's root, or as it is written in a file.

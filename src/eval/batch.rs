@@ -47,7 +47,7 @@ fn read_interval(rows: &BlockRows, value: BlockCursor, index: usize) -> Interval
 }
 
 /// Runs `code` at `count` points.
-pub(super) fn points(code: &Code, count: usize, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
+pub(crate) fn points(code: &Code, count: usize, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
     let mut rows = rows_for(code, count.div_ceil(POINTS_PER_BLOCK), &mut scratch.blocks);
     let takes = code.inputs;
     let gives = code.outputs.len();
@@ -79,7 +79,7 @@ pub(super) fn points(code: &Code, count: usize, inputs: &[f64], outputs: &mut [f
 }
 
 /// Runs `code` on `count` boxes, and records their statuses and choices in `traces`.
-pub(super) fn intervals(
+pub(crate) fn intervals(
     code: &Code,
     count: usize,
     inputs: &[Interval],
@@ -98,14 +98,7 @@ pub(super) fn intervals(
         let inputs = &inputs[start * takes..end * takes];
         let outputs = &mut outputs[start * gives..end * gives];
 
-        for column in 0..takes {
-            let row = rows.row(column as Slot);
-            for (block, boxes) in rows.memory[row..].iter_mut().zip(inputs.chunks(LANES * takes)) {
-                for (lane, sides) in (0..LANES).zip(boxes.chunks_exact(takes)) {
-                    block.set_interval(lane, sides[column].into());
-                }
-            }
-        }
+        load_boxes(&mut rows, inputs);
         run::<true>(scratch.simd, &mut rows, &mut traces.masks[pass * masks_per_pass..][..masks_per_pass]);
 
         for (column, &slot) in code.outputs.iter().enumerate() {
@@ -120,6 +113,41 @@ pub(super) fn intervals(
             traces.statuses.extend(enclosures.map(Status::from_enclosure));
         } else {
             traces.statuses.resize(end, Status::Continuous);
+        }
+    }
+}
+
+fn load_boxes(rows: &mut BlockRows, inputs: &[Interval]) {
+    let takes = rows.code.inputs;
+    for column in 0..takes {
+        let row = rows.row(column as Slot);
+        for (block, boxes) in rows.memory[row..].iter_mut().zip(inputs.chunks(LANES * takes)) {
+            for (lane, sides) in (0..LANES).zip(boxes.chunks_exact(takes)) {
+                block.set_interval(lane, sides[column].into());
+            }
+        }
+    }
+}
+
+/// What each slot of some code holds on a few boxes, once the code has run.
+#[cfg(feature = "solver")]
+pub(crate) struct SlotEnclosures<'a>(BlockRows<'a>);
+
+#[cfg(feature = "solver")]
+impl<'a> SlotEnclosures<'a> {
+    /// Runs `code` on as many boxes as fit in one pass, which is at least 16.
+    pub(crate) fn of(code: &'a Code, boxes: &[Interval], scratch: &'a mut Scratch) -> Self {
+        let mut rows = rows_for(code, (boxes.len() / code.inputs).div_ceil(LANES), &mut scratch.blocks);
+        load_boxes(&mut rows, boxes);
+        run::<true>(scratch.simd, &mut rows, &mut []);
+        Self(rows)
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, slot: Slot, index: usize) -> Interval {
+        match self.0.code.constant(slot) {
+            Some(constant) => constant.enclosure,
+            None => self.0.memory[self.0.row(slot) + index / LANES].interval(index % LANES).into(),
         }
     }
 }

@@ -16,7 +16,7 @@
 
 mod arch;
 mod backend;
-mod batch;
+pub(crate) mod batch;
 mod block;
 mod calls;
 mod evaluator;

@@ -161,6 +161,18 @@ pub(crate) fn max<P: Pair>(a: Up<P>, b: Up<P>) -> Up<P> {
     a.min(b).join(a.max(b)) // (−max(a.lo, b.lo), max(a.hi, b.hi))
 }
 
+/// `min(a, b) − max(k − |a − b|, 0)²/(4k)`, for a positive `k` that is known to a few units of rounding.
+///
+/// It rises with both operands, so each end comes from the same ends of theirs. The margin covers the rounding of the
+/// fillet, which is at most `k/4`, and that of the constants in a formula's own spelling.
+#[inline(always)]
+pub(crate) fn smooth_min<P: Pair>(a: Up<P>, b: Up<P>, k: Up<P>) -> Up<P> {
+    let width = k.second();
+    let overlap = (width - (a - b).abs()).nan_to_zero().max(0.0);
+    let fillet = overlap * overlap / (width * 4.0);
+    min(a, b) + (fillet * (1.0, -1.0) + width * (64.0 * f64::EPSILON))
+}
+
 /// `max(a, 0)`.
 #[inline(always)]
 pub(crate) fn positive_part<P: Pair>(a: Up<P>) -> Up<P> {

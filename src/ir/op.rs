@@ -170,6 +170,8 @@ operations! {
     DivByNonnegative "div_by_nonnegative" (a, b) a / b, arithmetic::div_by_nonnegative(a, b);
     /// `a` is a positive constant.
     DivConstantByNonnegative "div_constant" (a, b) a / b, arithmetic::div_positive_by_nonnegative(a, b);
+    /// The quadratic blend of `a` and `b`, of the positive constant width `k`. Only local code has it.
+    SmoothMin "smooth_min" (a, b, k) scalar::smooth_min(a, b, k), arithmetic::smooth_min(a, b, k);
 }
 
 /// A pattern for the cheaper forms that only a tape uses. No graph holds one, so passes over graphs need no rule
@@ -186,6 +188,7 @@ macro_rules! tape_only {
             | Op::DivByLiteral
             | Op::DivByNonnegative
             | Op::DivConstantByNonnegative
+            | Op::SmoothMin
     };
 }
 pub(super) use tape_only;

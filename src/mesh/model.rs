@@ -15,9 +15,9 @@ use crate::base::{Error, Result, Warning, ensure_default_mode};
 use crate::eval::check_native_code;
 use crate::formats::meshes::MeshFile;
 use crate::interval::region::Region;
-use crate::ir::{Graph, Op, Program};
+use crate::ir::Program;
 use crate::numerics::vector::{Point, along, difference, dot, norm, unit};
-use crate::quadrature::{Cutter, Solid, box_program};
+use crate::quadrature::{Cutter, Solid, box_program, intersection};
 use crate::surface::{ExtentFinder, SolidScale, Store, as_solid, with_solid_comparisons};
 
 /// The most that the solid's specializations may hold, in bytes.
@@ -198,11 +198,4 @@ fn extent_within<const D: usize>(solid: &Program, bounds: &Region<D>) -> Result<
     let part = intersection(solid, &box_program(bounds));
     let extent = ExtentFinder::new(&part, &|| false).within(bounds).filter(|extent| extent.width() > 0.0);
     extent.ok_or_else(|| Error::invalid("the solid is empty: none of it is within the box"))
-}
-
-fn intersection(first: &Program, second: &Program) -> Program {
-    let mut graph = Graph::default();
-    let [first, second] = [first, second].map(|program| graph.import(program)[program.outputs[0].index()]);
-    let root = graph.binary(Op::Max, first, second);
-    graph.extract(&[root], &[root])
 }

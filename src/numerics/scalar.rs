@@ -150,3 +150,11 @@ pub(crate) fn modulo(a: f64, b: f64) -> f64 {
     let remainder = a % b;
     if remainder != 0.0 && (remainder < 0.0) != (b < 0.0) { remainder + b } else { remainder }
 }
+
+/// The lesser of `a` and `b`, lowered by a fillet where they are within `width` of each other.
+#[inline(always)]
+pub(crate) fn smooth_min(a: f64, b: f64, width: f64) -> f64 {
+    let overlap = width - (a - b).abs();
+    let overlap = if overlap > 0.0 { overlap } else { 0.0 };
+    (if a < b { a } else { b }) - overlap * overlap / (4.0 * width)
+}

@@ -38,16 +38,19 @@ mod zones;
 mod remainder;
 
 // What users call.
+mod by_boxes;
+mod by_lines;
 mod lines;
 mod measure;
 mod solid;
+mod sums;
 
 pub(crate) use arrangement::{Arrangement, Signs};
 pub(crate) use cut_box::{CutBox, Cutter, DataFunction, Wall};
 pub(crate) use edges::{EdgeNode, Flank};
-pub use measure::Measures;
+pub use measure::{Accuracy, Measures};
 pub(crate) use remainder::{Clusters, Norm, Remainder};
-pub(crate) use solid::box_program;
 pub use solid::{Rule, Solid};
+pub(crate) use solid::{box_program, intersection};
 pub(crate) use sweep::{FaceContact, Order};
 pub(crate) use zones::{Beyond, BoxRule, SurfaceNode, VolumeNode};

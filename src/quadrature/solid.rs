@@ -4,19 +4,23 @@ use std::sync::Arc;
 
 use smallvec::smallvec;
 
+use super::by_boxes::{ByBoxes, FORMULA};
+use super::by_lines::ByLines;
 use super::cut_box::{CutBox, Cutter, Wall};
-use super::measure::{FORMULA, Measures, measure};
+use super::measure::{Accuracy, Measures, Race};
 use super::sweep::Order;
 use super::zones::Beyond;
 use crate::base::{Error, Result, Warning, ensure_default_mode};
+use crate::eval::check_native_code;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Op, Program};
 use crate::lang::Formula;
+use crate::local::{self, Local};
 use crate::numerics::gauss::MAX_POINTS;
 use crate::query::program_of_point;
 use crate::surface::{
-    Extent, ExtentFinder, Memory, SolidScale, Store, as_solid, cube_around, undefined_edge,
+    Extent, ExtentFinder, Memory, SolidScale, Store, as_sampled_solid, as_solid, cube_around, undefined_edge,
     unproven_extent_warning,
 };
 
@@ -77,7 +81,9 @@ impl<const D: usize> Solid<D> {
     pub fn new(formula: &Formula) -> Result<Self> {
         ensure_default_mode(|| {
             let program = program_of_point::<D>(formula)?;
-            match ExtentFinder::new(&program, &|| false).find() {
+            let covered =
+                Local::of(&as_sampled_solid(&program, 0.0), D).and_then(|own| local::extent(&own, None));
+            match covered.map_or_else(|| ExtentFinder::new(&program, &|| false).find(), Extent::Proven) {
                 Extent::Proven(extent) => Self::in_extent(&program, extent, None),
                 Extent::Found(extent) => Ok(Self {
                     warnings: vec![unproven_extent_warning(&extent)],
@@ -131,28 +137,40 @@ impl<const D: usize> Solid<D> {
         &self.warnings
     }
 
-    /// Its volume, area and centroid, each to `relative_error` if a bounded amount of work reaches that. The work is
+    /// Its volume, area and centroid, each to a relative error if a bounded amount of work reaches that. The work is
     /// spread over the current rayon pool, and the result does not depend on the number of threads.
-    pub fn measure(&self, relative_error: f64) -> Result<Measures<D>> {
-        if !(relative_error > 0.0 && relative_error < 1.0) {
+    pub fn measure(&self, accuracy: impl Into<Accuracy>) -> Result<Measures<D>> {
+        let accuracy = &accuracy.into();
+        if !(accuracy.relative_error > 0.0 && accuracy.relative_error < 1.0) {
             return Err(Error::invalid("the relative error must be above 0 and below 1"));
         }
-        let mut root = CutBox {
-            region: cube_around(&self.extent),
-            walls: smallvec![self.formula.clone()],
-            data: Vec::new(),
-        };
         ensure_default_mode(|| {
-            if let Some(bounds) = &self.bounds {
-                root.walls.push(Wall {
-                    boundary: CUTTING_FACE,
-                    function: self.cutter.store.function(box_program(bounds), D),
-                });
-            }
-            let mut measures = measure(&self.cutter, &root, relative_error)?;
+            let cube = cube_around(&self.extent);
+            let start_boxes = || ByBoxes::new(&self.cutter, &self.root(cube), accuracy.relative_error);
+            let length = self.formula.function.program().nodes.len();
+            let mut measures = Race { cube, lines: self.lines(cube), start_boxes, accuracy, length }.run();
+            check_native_code()?;
             measures.warnings.splice(..0, self.warnings.iter().cloned());
             Ok(measures)
         })
+    }
+
+    fn root(&self, cube: Region<D>) -> CutBox<D> {
+        let face = |bounds| Wall {
+            boundary: CUTTING_FACE,
+            function: self.cutter.store.function(box_program(bounds), D),
+        };
+        let walls = std::iter::once(self.formula.clone()).chain(self.bounds.as_ref().map(face));
+        CutBox { region: cube, walls: walls.collect(), data: Vec::new() }
+    }
+
+    fn lines(&self, cube: Region<D>) -> Option<ByLines<D>> {
+        let thickness = ByLines::<D>::thickness(cube.width());
+        let mut solid = as_sampled_solid(&self.program, thickness);
+        if let Some(bounds) = self.bounds {
+            solid = intersection(&solid, &box_program(&bounds.padded(thickness)));
+        }
+        Some(ByLines::new(Local::of(&solid, D)?, cube, self.bounds))
     }
 
     /// The rule within one cell, with `order` Gauss points between neighbouring surfaces on each axis.
@@ -208,4 +226,12 @@ pub(crate) fn box_program<const D: usize>(region: &Region<D>) -> Program {
     }
     let root = faces.into_iter().reduce(|a, b| graph.binary(Op::Max, a, b));
     graph.extract(root.as_slice(), root.as_slice())
+}
+
+/// A formula that is negative where two others are.
+pub(crate) fn intersection(first: &Program, second: &Program) -> Program {
+    let mut graph = Graph::default();
+    let [first, second] = [first, second].map(|program| graph.import(program)[program.outputs[0].index()]);
+    let root = graph.binary(Op::Max, first, second);
+    graph.extract(&[root], &[root])
 }

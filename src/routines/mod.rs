@@ -9,6 +9,8 @@ mod terms;
 mod tests;
 
 use crate::ir::Program;
+#[cfg(feature = "solver")]
+pub(crate) use network::with_networks;
 pub(crate) use terms::Unions;
 
 /// A program with fewer nodes holds nothing that would repay a routine.

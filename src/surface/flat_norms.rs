@@ -3,8 +3,8 @@
 //! It is an absolute value in disguise. Written as a root it has no bounded Hessian near that line, while an
 //! absolute value splits into two planes.
 
-use super::linear_form::LinearForm;
 use crate::ir::{Graph, Id, Node, Op, Program};
+use crate::local::LinearForm;
 
 /// Two forms are taken to be proportional if they differ by less than this share of the larger.
 const ROUNDING: f64 = 1e-12;

@@ -7,12 +7,12 @@
 
 use smallvec::SmallVec;
 
-use super::linear_form::LinearForm;
 use super::memory::Memory;
 use crate::eval::Evaluator;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Id, Node, Op, Program, Status, flagged};
+use crate::local::LinearForm;
 use crate::routines::{Unions, with_routines};
 use crate::tape::Tape;
 

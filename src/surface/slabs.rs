@@ -6,8 +6,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::linear_form::LinearForm;
 use crate::ir::{Graph, Id, Node, Op, Program};
+use crate::local::LinearForm;
 
 /// Thresholds that differ by less than this share of the largest differ only by rounding, and are one.
 const ROUNDING: f64 = 1e-12;

@@ -5,18 +5,27 @@
 
 use rustc_hash::FxHashMap;
 
-use super::smooth_minima::with_smooth_minima;
 use super::thin_branches::without_thin_branches;
 use crate::base::stack::with_stack;
 use crate::ir::{Graph, Id, Node, Op, Program};
+use crate::local::with_smooth_minima;
 
 /// A program that is negative where `program` is. A sheet that is cut out of the solid, written as a distance,
 /// is given twice this `half_thickness`, so that it has two sides.
 pub(crate) fn as_solid(program: &Program, half_thickness: f64) -> Program {
+    restated(program, half_thickness, true)
+}
+
+/// The same for methods that sample, which a distance guides to the surface better than its sign does.
+pub(crate) fn as_sampled_solid(program: &Program, half_thickness: f64) -> Program {
+    restated(program, half_thickness, false)
+}
+
+fn restated(program: &Program, half_thickness: f64, drops_distances: bool) -> Program {
     let program = with_smooth_minima(&without_thin_branches(program.clone()));
     let mut graph = Graph::default();
     let root = graph.import(&program)[program.outputs[0].index()];
-    let mut restater = SignRestater { graph, half_thickness, known: FxHashMap::default() };
+    let mut restater = SignRestater { graph, half_thickness, drops_distances, known: FxHashMap::default() };
     let root = restater.restate(root, Role::Solid);
     restater.graph.extract(&[root], &[root])
 }
@@ -53,6 +62,7 @@ impl Role {
 struct SignRestater {
     graph: Graph,
     half_thickness: f64,
+    drops_distances: bool,
     known: FxHashMap<(Id, Role), Id>,
 }
 
@@ -111,7 +121,7 @@ impl SignRestater {
         match op {
             Op::Mul | Op::Div if is_positive_constant(b) => return Some(a),
             Op::Mul if is_positive_constant(a) => return Some(b),
-            Op::Mul => {}
+            Op::Mul if self.drops_distances => {}
             _ => return None,
         }
         let mut signs = Vec::new();

@@ -156,7 +156,7 @@ fn recorded_switches(program: &Program, graph: &Graph, order: &[Id]) -> Vec<Id> 
 }
 
 /// The operation, or a form of it that needs fewer instructions because its operands' signs are known.
-fn cheapest_form(graph: &Graph, op: Op, operands: [Id; 3]) -> (Op, [Id; 3]) {
+pub(crate) fn cheapest_form(graph: &Graph, op: Op, operands: [Id; 3]) -> (Op, [Id; 3]) {
     let [a, b, _] = operands;
     let swapped = [b, a, b];
     let left = graph.facts(a);

@@ -12,6 +12,8 @@ mod trace;
 
 pub(crate) use calls::Calls;
 pub(crate) use code::{Code, Instruction, Slot};
+#[cfg(feature = "solver")]
+pub(crate) use compile::cheapest_form;
 pub use handle::Tape;
 #[cfg(feature = "solver")]
 pub(crate) use specialize::{prune, resolve};

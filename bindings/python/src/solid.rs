@@ -65,9 +65,11 @@ impl Solid {
 
     fn measure(&self, py: Python, relative_error: f64, threads: usize) -> PyResult<Measures> {
         let shape = self.0.clone();
-        let work = move |_| {
+        let work = move |control| {
+            let mut accuracy = quadrature::Accuracy::from(relative_error);
+            accuracy.control = control;
             with_solid!(&shape, solid => {
-                let found = solid.measure(relative_error)?;
+                let found = solid.measure(accuracy)?;
                 let sizes = [found.volume, found.volume_error, found.area, found.area_error];
                 let centroid = [found.centroid.to_vec(), found.centroid_error.to_vec()];
                 Ok(((sizes, centroid, found.converged), found.warnings))

@@ -18,7 +18,7 @@ use std::cell::Cell;
 use crate::eval::with_local;
 use crate::interval::Interval;
 use crate::ir::{Order, Program, Routine, RoutineJet, RoutineProperties};
-pub(super) use find::with_networks;
+pub(crate) use find::with_networks;
 use model::{KnownBox, Network, Workspace};
 
 thread_local!(static WORKSPACE: Cell<Option<Box<Workspace>>> = const { Cell::new(None) });

@@ -29,7 +29,7 @@ struct Dependent {
 }
 
 /// The program with every such blend in the form of `smooth_union`.
-pub(super) fn with_smooth_minima(program: &Program) -> Program {
+pub(crate) fn with_smooth_minima(program: &Program) -> Program {
     let mut dependents: FxHashMap<Id, Dependent> = FxHashMap::default();
     program.rewritten(|graph, _, node| {
         let id = graph.insert(node);

@@ -10,19 +10,19 @@ const MAX_EXPANDED: usize = 256;
 const ROUNDING: f64 = 1e-12;
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct LinearForm {
+pub(crate) struct LinearForm {
     pub constant: f64,
     /// No coefficient is zero.
     pub terms: BTreeMap<Id, f64>,
 }
 
 impl LinearForm {
-    pub(super) fn constant(constant: f64) -> Self {
+    pub(crate) fn constant(constant: f64) -> Self {
         Self { constant, terms: BTreeMap::new() }
     }
 
     /// Expands sums and constant factors. Nodes that `is_atom` picks are left whole.
-    pub(super) fn of(graph: &Graph, root: Id, is_atom: impl Fn(Id) -> bool) -> Option<Self> {
+    pub(crate) fn of(graph: &Graph, root: Id, is_atom: impl Fn(Id) -> bool) -> Option<Self> {
         let constant = |id: Id| graph.constant(id).map(|constant| constant.value);
         let mut form = Self::default();
         let mut pending = vec![(root, 1.0)];
@@ -47,7 +47,7 @@ impl LinearForm {
     }
 
     /// A node as `factor·term + offset`, where the term is no such form itself. `None` for a constant.
-    pub(super) fn of_one_term(graph: &Graph, root: Id) -> Option<(Id, f64, f64)> {
+    pub(crate) fn of_one_term(graph: &Graph, root: Id) -> Option<(Id, f64, f64)> {
         let is_sum_of_terms = |id: Id| {
             matches!(graph.node(id), Node::Apply(Op::Add | Op::Sub, [a, b, _])
                 if !graph.facts(a).constant && !graph.facts(b).constant)
@@ -57,7 +57,7 @@ impl LinearForm {
         Some((term, factor, form.constant))
     }
 
-    pub(super) fn add_term(&mut self, id: Id, coefficient: f64) {
+    pub(crate) fn add_term(&mut self, id: Id, coefficient: f64) {
         let sum = self.terms.get(&id).unwrap_or(&0.0) + coefficient;
         if sum.abs() <= ROUNDING * coefficient.abs() {
             self.terms.remove(&id);
@@ -67,7 +67,7 @@ impl LinearForm {
     }
 
     /// `self + factor·other`.
-    pub(super) fn plus(mut self, factor: f64, other: &Self) -> Self {
+    pub(crate) fn plus(mut self, factor: f64, other: &Self) -> Self {
         let added = factor * other.constant;
         self.constant += added;
         if self.constant.abs() <= ROUNDING * added.abs() {
@@ -79,15 +79,15 @@ impl LinearForm {
         self
     }
 
-    pub(super) fn is_zero(&self) -> bool {
+    pub(crate) fn is_zero(&self) -> bool {
         self.constant == 0.0 && self.terms.is_empty()
     }
 
-    pub(super) fn largest_coefficient(&self) -> f64 {
+    pub(crate) fn largest_coefficient(&self) -> f64 {
         self.terms.values().fold(0.0, |largest, coefficient| largest.max(coefficient.abs()))
     }
 
-    pub(super) fn to_node(&self, graph: &mut Graph) -> Id {
+    pub(crate) fn to_node(&self, graph: &mut Graph) -> Id {
         let mut sum = graph.literal(self.constant);
         for (&id, &coefficient) in &self.terms {
             let is_unit = (coefficient.abs() - 1.0).abs() <= ROUNDING;
