@@ -36,7 +36,8 @@ impl fmt::Display for Subject {
 }
 
 /// Why a solve stopped short of its target.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Shortfall {
     /// With no target, the work of the splines is bounded.

@@ -3,9 +3,7 @@
 //! The first line is `isowalk checkpoint VERSION SHA256`, and the rest is JSON, of which that is the digest.
 //! Numbers round-trip, so a resumed job goes on from the same bits.
 
-mod format_1;
-mod format_2;
-mod format_3;
+mod stored;
 
 use std::path::Path;
 
@@ -31,13 +29,13 @@ fn damaged() -> Error {
 
 impl Serialize for Job {
     fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
-        format_3::Checkpoint::from(self).serialize(serializer)
+        stored::Checkpoint::from(self).serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Job {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        format_3::Checkpoint::deserialize(deserializer).map(Self::from)
+        stored::Checkpoint::deserialize(deserializer).map(Self::from)
     }
 }
 
@@ -66,11 +64,7 @@ impl Job {
         if digest(body.as_bytes()) != recorded_digest {
             return Err(damaged());
         }
-        let parsed = match version {
-            1 => serde_json::from_str::<format_1::Checkpoint>(body).map(Self::from),
-            _ => serde_json::from_str(body),
-        };
-        let job = parsed.map_err(|_| damaged())?;
+        let job: Self = serde_json::from_str(body).map_err(|_| damaged())?;
         if job.is_sound() { Ok(job) } else { Err(damaged()) }
     }
 

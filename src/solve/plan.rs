@@ -1,10 +1,12 @@
 //! What a job has decided about how it is solved.
 
+use serde::{Deserialize, Serialize};
+
 use super::options::Method;
 use crate::base::Shortfall;
 
 /// What guides a job's walks. It is made again when it is resumed, and not stored.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct GuideRecord {
     /// The version of isowalk that chose it. Another version may make other splines, which biases nothing.
     pub release: String,
@@ -14,8 +16,8 @@ pub(crate) struct GuideRecord {
     pub unknowns: usize,
 }
 
-/// How walks go about a job.
-#[derive(Clone, Debug, PartialEq)]
+/// How walks go about a job. Checkpoints store it under these names.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct WalkPlan {
     pub guide: Option<GuideRecord>,
     /// The standard error at which a point stops.
