@@ -108,20 +108,33 @@ enum StoredPlan {
 
 fn stored_site(site: &Site) -> (StoredSite, Option<SiteDetails>) {
     let Site { location, dirichlet_value: held, has_gradient, is_cut_off: cut_off, next_block, .. } = *site;
-    let Tally { walks, escaped, too_long, counts, value_span, slope_span, has_smooth_data, sums, residues } = site.tally.clone();
+    let Tally { walks, escaped, too_long, counts, value_span, slope_span, has_smooth_data, sums, residues } =
+        site.tally.clone();
     let StepCounts { steps, unproven, doubtful, clamped, cramped } = counts;
     let tally = StoredTally { walks, escaped, too_long, steps, sums, residues };
-    let details = SiteDetails { has_gradient, cut_off, value_span, slope_span, has_smooth_data, unproven, doubtful, clamped, cramped };
+    let details = SiteDetails {
+        has_gradient,
+        cut_off,
+        value_span,
+        slope_span,
+        has_smooth_data,
+        unproven,
+        doubtful,
+        clamped,
+        cramped,
+    };
     (StoredSite { location, held, next_block, tally }, (details != SiteDetails::default()).then_some(details))
 }
 
 fn restored_site(stored: StoredSite, details: SiteDetails) -> Site {
     let StoredSite { location, held: dirichlet_value, next_block, tally } = stored;
     let StoredTally { walks, escaped, too_long, steps, sums, residues } = tally;
-    let SiteDetails { has_gradient, cut_off: is_cut_off, value_span, slope_span, has_smooth_data, .. } = details;
+    let SiteDetails { has_gradient, cut_off: is_cut_off, value_span, slope_span, has_smooth_data, .. } =
+        details;
     let SiteDetails { unproven, doubtful, clamped, cramped, .. } = details;
     let counts = StepCounts { steps, unproven, doubtful, clamped, cramped };
-    let tally = Tally { walks, escaped, too_long, counts, value_span, slope_span, has_smooth_data, sums, residues };
+    let tally =
+        Tally { walks, escaped, too_long, counts, value_span, slope_span, has_smooth_data, sums, residues };
     Site { location, dirichlet_value, has_gradient, is_cut_off, next_block, tally, spline: None }
 }
 
@@ -132,7 +145,8 @@ impl StoredPlan {
             Plan::Walks(ref plan) => Self::Walks(plan.clone()),
             Plan::Splines(SplineOutcome { unknowns, target, shortfall }) => {
                 // The format has no word for a lack of walks.
-                let shortfall = shortfall.map(|own| if own == Shortfall::Walks { Shortfall::Work } else { own });
+                let shortfall =
+                    shortfall.map(|own| if own == Shortfall::Walks { Shortfall::Work } else { own });
                 let stored = |SplineValue { value, error, gradient: [x, y, z], gradient_error }| {
                     [value, error, x, y, z, gradient_error]
                 };
@@ -147,8 +161,11 @@ impl StoredPlan {
             Self::Undecided => Plan::Undecided,
             Self::Walks(plan) => Plan::Walks(plan),
             Self::Splines { unknowns, target, shortfall, values } => {
-                let restored = |[value, error, x, y, z, gradient_error]: [f64; 6]| {
-                    SplineValue { value, error, gradient: [x, y, z], gradient_error }
+                let restored = |[value, error, x, y, z, gradient_error]: [f64; 6]| SplineValue {
+                    value,
+                    error,
+                    gradient: [x, y, z],
+                    gradient_error,
                 };
                 for (site, stored) in sites.iter_mut().zip(values) {
                     site.spline = stored.map(restored);
@@ -252,6 +269,7 @@ fn lacking_walks(options: &Options, merged: &[u32], sites: &[Site]) -> u64 {
     if !is_whole_merge || options.target_error.is_some() {
         return 0;
     }
-    let walked = sites.iter().filter(|site| site.location != Location::Outside && site.dirichlet_value.is_none());
+    let walked =
+        sites.iter().filter(|site| site.location != Location::Outside && site.dirichlet_value.is_none());
     walked.map(|site| options.walks.saturating_sub(site.tally.started())).fold(0, u64::saturating_add)
 }

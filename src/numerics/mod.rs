@@ -23,3 +23,16 @@ pub(crate) mod series;
 pub(crate) mod union_find;
 #[cfg(feature = "solver")]
 pub(crate) mod vector;
+
+/// A constant that has one value in the plane and another in space.
+#[derive(Clone, Copy)]
+pub(crate) struct ByDimension<T> {
+    pub in_2d: T,
+    pub in_3d: T,
+}
+
+impl<T> ByDimension<T> {
+    pub(crate) fn of(self, dimension: usize) -> T {
+        if dimension == 2 { self.in_2d } else { self.in_3d }
+    }
+}

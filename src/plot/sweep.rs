@@ -14,7 +14,8 @@ use crate::output::{Row, Subject};
 
 const MAX_PANELS: usize = 12;
 /// In pixels.
-const PANEL_SIZE: [usize; 2] = [560, 340];
+const PANEL_WIDTH: usize = 560;
+const PANEL_HEIGHT: usize = 340;
 const TITLE_HEIGHT: usize = 40;
 const CURVE: [u8; 3] = [31, 96, 170];
 
@@ -52,7 +53,7 @@ pub(crate) fn sweep(rows: &[Row], title: &str, path: &Path) -> Result<()> {
     }
     let columns = curves.len().min(if curves.len() > 4 { 3 } else { 2 });
     let lines = curves.len().div_ceil(columns);
-    let size = [columns * PANEL_SIZE[0], TITLE_HEIGHT + lines * PANEL_SIZE[1]];
+    let size = [columns * PANEL_WIDTH, TITLE_HEIGHT + lines * PANEL_HEIGHT];
     files::write_atomically(path, |file| {
         let mut pixels = vec![WHITE; size[0] * size[1]];
         draw_on(&mut pixels, size, |page| {

@@ -121,7 +121,7 @@ impl<const D: usize> Geometry<D> {
         self.boundaries.iter().enumerate().map(present).collect()
     }
 
-    /// Those of `outer` that may have surface in a smaller box, or `None` if that is outside the domain.
+    /// The boundaries of `outer` that may have surface in a smaller box, or `None` if that is outside the domain.
     pub(crate) fn narrow(
         &self,
         outer: &[Present],

@@ -19,9 +19,10 @@ pub(super) const fn far_levels(dimension: usize) -> usize {
 }
 /// Data are followed outward for this many doublings of the core.
 const DOUBLINGS: i32 = 40;
-/// The core holds all shells with more than the first share of the greatest shell's data, and the far box all with more
-/// than the second.
-const SHARES: [f64; 2] = [1e-2, 1e-6];
+/// The core holds all shells with more than this share of the greatest shell's data.
+const CORE_SHARE: f64 = 1e-2;
+/// The far box holds all shells with more than this share.
+const FAR_SHARE: f64 = 1e-6;
 
 pub(crate) struct OpenSpace<const D: usize> {
     pub core: Region<D>,
@@ -208,8 +209,8 @@ fn grown<const D: usize>(
         amounts.push((0..2 * D).map(|face| amount_in(slab(face))).sum::<f64>().min(f64::MAX));
     }
     let greatest = amounts.iter().copied().fold(0.0, f64::max);
-    let [in_core, in_far_box] =
-        SHARES.map(|share| amounts.iter().rposition(|&amount| amount > share * greatest).unwrap_or(0) as i32);
+    let [in_core, in_far_box] = [CORE_SHARE, FAR_SHARE]
+        .map(|share| amounts.iter().rposition(|&amount| amount > share * greatest).unwrap_or(0) as i32);
     let doublings = in_core.max(in_far_box - far_levels(D) as i32);
     (in_far_box < DOUBLINGS).then(|| if doublings == 0 { core } else { cube(doublings) })
 }

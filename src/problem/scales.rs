@@ -11,8 +11,8 @@ use crate::surface::{HALF_THICKNESS, Memory, SolidScale, Store};
 pub(crate) struct Scales {
     /// The domain's width.
     pub size: f64,
-    /// That of the part which holds the bodies. It is far less than `size` if the domain is open, and the lengths that
-    /// decide what counts as a feature follow it.
+    /// The width of the part which holds the bodies. It is far less than `size` if the domain is open, and the lengths
+    /// that decide what counts as a feature follow it.
     pub core_size: f64,
     /// Points that are nearer than this differ only by rounding.
     pub tolerance: f64,

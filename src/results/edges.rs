@@ -153,7 +153,7 @@ impl<const D: usize> Hadamard<'_, D> {
         Ok(SharpEdge::between(point, &surfaces))
     }
 
-    /// Those of one of an edge's level sets, along its normal. It is a wall if a flank lies on it.
+    /// The speeds of one of an edge's level sets, along its normal. It is a wall if a flank lies on it.
     fn speeds_of(&self, edge: &EdgeNode<D>, level_set: usize, memory: &mut Memory) -> Rates {
         let normal = edge.normals[level_set];
         let Some(flank) = edge.flanks.iter().find(|flank| flank.level_set == level_set) else {

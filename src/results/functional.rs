@@ -37,7 +37,7 @@ pub(crate) struct Integrand<const D: usize> {
 }
 
 impl<const D: usize> Functional<D> {
-    /// That of a scene's result, with slopes by some parameters. A `formula` has none.
+    /// The functional of a scene's result, with slopes by some parameters. A `formula` has none.
     pub(crate) fn of_result(problem: &Problem<D>, index: usize, parameters: &[&str]) -> Result<Option<Self>> {
         Ok(match &problem.scene.results[index].definition {
             Definition::Flow(entries) => Some(Self::Flow(entries.clone())),

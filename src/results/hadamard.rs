@@ -36,7 +36,7 @@ pub(super) struct Term {
     pub relative_speed: f64,
     /// The greatest rate at which the conductivity changes, as a share of itself.
     pub stiffening: f64,
-    /// That at which the splines are carried along.
+    /// The velocity at which the splines are carried along.
     velocity: [f64; 3],
     /// Whether something moves whose effect these integrals do not hold.
     pub is_incomplete: bool,

@@ -215,7 +215,7 @@ impl<const D: usize> Outputs<D> {
         }
     }
 
-    /// That of a formula's slopes, which are taken at inexact values.
+    /// The relative error of a formula's slopes, which are taken at inexact values.
     fn relative_error(&self, weights: &[f64], of_functionals: &[Figure]) -> f64 {
         let used = weights.iter().zip(of_functionals).filter(|(weight, _)| **weight != 0.0);
         used.map(|(_, figure)| figure.error / figure.magnitude.max(f64::MIN_POSITIVE)).sum()

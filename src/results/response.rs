@@ -4,6 +4,7 @@ use super::adjoint::Adjoint;
 use super::nodes::{Functionals, Node};
 use super::values::Value;
 use super::variation::Variation;
+use crate::numerics::ByDimension;
 use crate::numerics::vector::Point;
 use crate::splines::basis::Slots;
 use crate::splines::estimate::{Errors, Estimator};
@@ -16,8 +17,8 @@ use crate::splines::system::System;
 /// By how much the linear solver lessens the error of an adjoint's guess of zero, and of the last grid's adjoint.
 const FIRST_REDUCTION: f64 = 1e-4;
 const LATER_REDUCTION: f64 = 2e-2;
-/// The factor on the sum of the products of the two residuals, in 2D and 3D. `docs/results.md` says how it was fitted.
-const SAFETY: [f64; 2] = [2.5, 1.2];
+/// The factor on the sum of the products of the two residuals. `docs/results.md` says how it was fitted.
+const SAFETY: ByDimension<f64> = ByDimension { in_2d: 2.5, in_3d: 1.2 };
 /// The same on the first grid, where there is no change to go by.
 const FIRST_SAFETY: f64 = 4.0;
 /// The factor on the change that is still to come.
@@ -181,7 +182,7 @@ impl<const D: usize> Response<D> {
         before: Option<&Self>,
     ) {
         let before = before.filter(|before| before.exists);
-        let safety = if before.is_some() { SAFETY[D - 2] } else { FIRST_SAFETY };
+        let safety = if before.is_some() { SAFETY.of(D) } else { FIRST_SAFETY };
         let influence = |(fragment, own): (usize, &[Residual; 2])| {
             safety * own[0].energy.sqrt() * own[1].energy.sqrt()
                 + estimator.influence_of_rule(fragment, *own, errors.range)

@@ -5,6 +5,7 @@ use super::functional::{Functional, Integrand};
 use super::integrals::Part;
 use super::nodes::{Functionals, Node};
 use crate::base::Result;
+use crate::numerics::ByDimension;
 use crate::numerics::vector::Point;
 use crate::scene::Reduction;
 use crate::splines::basis::Slots;
@@ -15,8 +16,8 @@ use crate::surface::Memory;
 
 /// What lies beyond the far wall of an open domain is at most about this share of what lies in its remote part.
 const TAIL_SHARE: f64 = 0.5;
-/// The typical error of the solution or of its gradient on a fragment, as a share of the estimate, in 2D and 3D.
-const TYPICAL_SHARE: [f64; 2] = [0.3, 0.5];
+/// The typical error of the solution or of its gradient on a fragment, as a share of the estimate.
+const TYPICAL_SHARE: ByDimension<f64> = ByDimension { in_2d: 0.3, in_3d: 0.5 };
 
 /// A functional on one grid.
 pub(super) struct Value<const D: usize> {
@@ -30,7 +31,7 @@ pub(super) struct Value<const D: usize> {
     pub local_errors: Vec<f64>,
     /// The error that comes of cutting an open domain off.
     pub tail: f64,
-    /// That which comes of rounding, where large terms cancel.
+    /// The error that comes of rounding, where large terms cancel.
     pub rounding: f64,
     /// To first order, it changes as the integral of `scale·(integrand − shift)` does.
     pub scale: f64,
@@ -151,14 +152,14 @@ impl<const D: usize> Functionals<'_, D> {
             let bend = bend(
                 integrand,
                 &self.state(&greatest.1),
-                [local, error_in_slopes].map(|error| TYPICAL_SHARE[D - 2] * error),
+                [local, error_in_slopes].map(|error| TYPICAL_SHARE.of(D) * error),
                 memory,
             );
             integral.rule_errors[fragment] = scale
                 * (part.error_in_sum
                     + part.error_in_weight * size
                     + bend * part.weight
-                    + part.weight_of_value.abs() * TYPICAL_SHARE[D - 2] * local
+                    + part.weight_of_value.abs() * TYPICAL_SHARE.of(D) * local
                     + part.weight_of_slopes * error_in_slopes);
             integral.load[fragment] = part.load.map(|load| scale * load);
             if self.equation().0.open_space.as_ref().is_some_and(|open| open.is_remote(least.1.point)) {

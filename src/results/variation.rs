@@ -155,7 +155,7 @@ impl<const D: usize> Variation<D> {
             .map_or_else(|| self.zeros(), |motion| motion.speeds)
     }
 
-    /// That of the first function whose zeros are the surface through `point`.
+    /// The motion of the first function whose zeros are the surface through `point`.
     fn motion<'a>(
         &self,
         functions: &'a [Expression<D>],

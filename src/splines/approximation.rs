@@ -16,6 +16,7 @@ use super::space::Space;
 use super::stop::Stop;
 use super::system::{Loads, Polynomials, System};
 use crate::base::{Control, parallel};
+use crate::numerics::ByDimension;
 use crate::numerics::vector::Point;
 use crate::problem::Problem;
 use crate::surface::Memory;
@@ -29,7 +30,7 @@ const FURTHER_REDUCTION: f64 = 1e-2;
 /// problems with known solutions, the true error was at most 2.1 times the estimate.
 const SAFETY_OF_KEPT_GRID: f64 = 2.5;
 /// The units of work for each fragment apart from the linear solver, and the matrix entries that it reads in one unit.
-const WORK_PER_FRAGMENT: [u64; 2] = [25, 80];
+const WORK_PER_FRAGMENT: ByDimension<u64> = ByDimension { in_2d: 25, in_3d: 80 };
 const ENTRIES_PER_WORK: f64 = 200.0;
 
 /// What a solution is for.
@@ -72,7 +73,7 @@ pub(crate) struct Reading<const D: usize> {
     pub gradient: Point<D>,
     pub laplacian: f64,
     pub error: f64,
-    /// That of each component of the gradient.
+    /// The error of each component of the gradient.
     pub gradient_error: f64,
     /// Whether the point is in a part where nothing absorbs, so that the rest means nothing.
     pub is_cut_off: bool,
@@ -193,7 +194,7 @@ impl<const D: usize> Approximation<D> {
             control,
         })?;
         let work = work
-            + (1 + goal.functionals as u64) * WORK_PER_FRAGMENT[D - 2] * grid.fragment_count() as u64
+            + (1 + goal.functionals as u64) * WORK_PER_FRAGMENT.of(D) * grid.fragment_count() as u64
             + (system.cost() / ENTRIES_PER_WORK) as u64;
         drop(system);
         Ok(Self {

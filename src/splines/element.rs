@@ -50,7 +50,7 @@ pub(crate) struct Fragment<const D: usize> {
     pub conductivity: f64,
     /// The integrals of the screening and of `μ`.
     pub absorption: f64,
-    /// That of its Dirichlet walls.
+    /// The area of its Dirichlet walls.
     pub dirichlet_area: f64,
     pub volume_samples: Vec<VolumeSample<D>>,
     pub surface_samples: Vec<SurfaceSample<D>>,
@@ -79,11 +79,11 @@ pub(crate) struct RuleErrors {
     pub area: f64,
     /// The error in the integrals of the source and of the walls' fluxes.
     pub inflow: f64,
-    /// That in the integral of `μ`.
+    /// The error in the integral of `μ`.
     pub absorption: f64,
-    /// That in the value of a Dirichlet wall.
+    /// The error in the value of a Dirichlet wall.
     pub value: f64,
-    /// That in the conductivity, as a share of it.
+    /// The error in the conductivity, as a share of it.
     pub conductivity: f64,
     /// About the relative error of its rule, which is exact only on planes.
     pub inexactness: f64,

@@ -18,7 +18,7 @@ use crate::surface::{Memory, has_jumps, with_solid_comparisons};
 pub(crate) struct Material<const D: usize> {
     pub source: f64,
     pub conductivity: f64,
-    /// That of the conductivity.
+    /// The gradient of the conductivity.
     pub gradient: Point<D>,
 }
 

@@ -21,19 +21,19 @@ use super::stop::Stop;
 use super::system::{Polynomials, System};
 use crate::base::parallel;
 use crate::interval::region::Region;
+use crate::numerics::ByDimension;
 use crate::numerics::vector::{norm, scaled};
 
 /// A local error is felt in the next cell by this share, and so on for some rings of cells.
 const SPREAD: f64 = 0.5;
 const RINGS: usize = 3;
-/// The factor on the local error and on the drift. Here and below, a pair is for 2D and 3D. Residuals say less of the
-/// error of cubics than of quadratics.
-const SAFETY: [f64; 2] = [2.0, 1.0];
+/// The factor on the local error and on the drift. Residuals say less of the error of cubics than of quadratics.
+const SAFETY: ByDimension<f64> = ByDimension { in_2d: 2.0, in_3d: 1.0 };
 /// Influences are added by size, where their signs would cancel. So a fragment's counts in full only if the error there
 /// is as large as the solution's own variation, which the drift cannot follow. It counts by at least this share, or by
 /// the second on the first grid, where there is no change to go by.
-const LEAST_INFLUENCE_SHARE: [f64; 2] = [0.5, 0.1];
-const LEAST_FIRST_INFLUENCE_SHARE: [f64; 2] = [3.0, 0.25];
+const LEAST_INFLUENCE_SHARE: ByDimension<f64> = ByDimension { in_2d: 0.5, in_3d: 0.1 };
+const LEAST_FIRST_INFLUENCE_SHARE: ByDimension<f64> = ByDimension { in_2d: 3.0, in_3d: 0.25 };
 /// The factor on the change that is still to come.
 const CHANGE_FACTOR: f64 = 0.7;
 /// The factor on what the linear solver has left undone, which it knows only in energy.
@@ -46,7 +46,7 @@ const FLOOR: f64 = 5e-9;
 pub(crate) struct FragmentError {
     pub local: f64,
     pub pollution: f64,
-    /// That of each component of the gradient.
+    /// The error of each component of the gradient.
     pub slope: f64,
     /// How much the fragment pollutes the points that are wanted.
     pub influence: f64,
@@ -137,9 +137,9 @@ impl<const D: usize> Estimator<'_, D> {
             .collect();
 
         let least_share = if self.previous_errors.is_some() {
-            LEAST_INFLUENCE_SHARE[D - 2]
+            LEAST_INFLUENCE_SHARE.of(D)
         } else {
-            LEAST_FIRST_INFLUENCE_SHARE[D - 2]
+            LEAST_FIRST_INFLUENCE_SHARE.of(D)
         };
         let mut influences = Vec::with_capacity(count);
         let mut by_influence = 0.0;
@@ -166,10 +166,10 @@ impl<const D: usize> Estimator<'_, D> {
         });
         let error = |fragment: usize| {
             let change = changes[fragment].max(typical_change);
-            let by_drift = SAFETY[D - 2] * drifts[fragment].max(typical_drift);
+            let by_drift = SAFETY.of(D) * drifts[fragment].max(typical_drift);
             let of_grid = by_drift.max(by_influence).max(CHANGE_FACTOR * remainder * change);
             let pollution = of_grid + UNSOLVED_FACTOR * self.unsolved_share * change + floor;
-            let local = SAFETY[D - 2] * locals[fragment];
+            let local = SAFETY.of(D) * locals[fragment];
             // Pollution varies far more slowly than a local error does.
             let slope = (2.0 * local + 0.2 * pollution) / measured[fragment].length
                 + remainder * slope_changes[fragment];

@@ -11,6 +11,7 @@ use super::stop::Stop;
 use crate::base::memory::MemoryCap;
 use crate::base::{Control, Shortfall, parallel};
 use crate::interval::region::Region;
+use crate::numerics::ByDimension;
 use crate::numerics::cell::CellId;
 use crate::quadrature::CutBox;
 use crate::surface::Memory;
@@ -27,7 +28,7 @@ const MAX_FAILURES: usize = 3;
 /// Cells are made this many at a time, between which the limits are checked.
 const BATCH: usize = 1024;
 /// The memory that solving takes for each fragment beyond its element: its rows of the matrix, and its vectors.
-const BYTES_TO_SOLVE: [usize; 2] = [2500, 5000];
+const BYTES_TO_SOLVE: ByDimension<usize> = ByDimension { in_2d: 2500, in_3d: 5000 };
 
 /// The units of work that a box and a quadrature point take. A unit is about the work of one step of a walk.
 const WORK_PER_BOX: u64 = 40;
@@ -146,7 +147,7 @@ impl<'a, const D: usize> Growth<'a, D> {
 
     /// Takes over a leaf of the earlier grid, whose element has been paid for.
     fn keep(&mut self, leaf: Leaf<D>) {
-        self.bytes += leaf.element.fragments.len() * BYTES_TO_SOLVE[D - 2];
+        self.bytes += leaf.element.fragments.len() * BYTES_TO_SOLVE.of(D);
         self.leaves.push(leaf);
     }
 
@@ -220,7 +221,7 @@ impl<'a, const D: usize> Growth<'a, D> {
     fn check_limits(&self, waiting: usize) -> Result<(), Stop> {
         if self.limits.control.is_spent() {
             Err(Stop::Short(Shortfall::Interrupted))
-        } else if !self.limits.memory.allows((self.bytes + waiting * BYTES_TO_SOLVE[D - 2]) as u64) {
+        } else if !self.limits.memory.allows((self.bytes + waiting * BYTES_TO_SOLVE.of(D)) as u64) {
             Err(Stop::Short(Shortfall::Memory))
         } else if !(self.limits.allows_work)(self.work + waiting as u64 * 4 * WORK_PER_BOX) {
             Err(Stop::Short(Shortfall::Work))

@@ -9,7 +9,8 @@ const POLLUTION_SHARE: f64 = 0.8;
 const LOCAL_SHARE: f64 = 0.55;
 /// The least and the most of all influence that one refinement goes after. With less, its effect could not be told
 /// from noise. With more, it would split cells that hardly matter.
-const BULK: [f64; 2] = [0.5, 0.85];
+const LEAST_BULK: f64 = 0.5;
+const MOST_BULK: f64 = 0.85;
 
 /// The fragments to refine, so as to bring the error on the `wanted` fragments down to `target`.
 pub(super) fn marked_for_points(errors: &Errors, wanted: &[usize], target: f64) -> Vec<usize> {
@@ -47,7 +48,7 @@ pub(super) fn leaves_to_split<const D: usize>(grid: &Grid<D>, marked: Vec<usize>
 /// The fewest fragments that have the bulk of all influence, as Dörfler marks them, if only the share `allowed` of it
 /// should be left.
 pub(crate) fn most_influential(influences: &[f64], allowed: f64) -> Vec<usize> {
-    let share = (1.0 - POLLUTION_SHARE * allowed).clamp(BULK[0], BULK[1]);
+    let share = (1.0 - POLLUTION_SHARE * allowed).clamp(LEAST_BULK, MOST_BULK);
     let influence = |fragment: usize| influences[fragment];
     let mut fragments: Vec<usize> = (0..influences.len()).collect();
     fragments.sort_by(|&a, &b| influence(b).total_cmp(&influence(a)));

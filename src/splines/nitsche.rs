@@ -18,7 +18,7 @@ pub(super) struct JumpPoint<const D: usize> {
     /// The side behind the normal, and perhaps that in front of it.
     pub sides: [Option<JumpSide>; 2],
     pub wanted_jump: f64,
-    /// That of a plain penalty, which holds the jumps that no flux sees.
+    /// The factor of a plain penalty, which holds the jumps that no flux sees.
     pub penalty: f64,
     /// The number of the part of the wall that it is on, if the flow through that is wanted.
     pub inlet: Option<usize>,

@@ -30,7 +30,7 @@ pub(crate) struct Wavelengths {
 pub(crate) struct Residual {
     /// About the energy of its error.
     pub energy: f64,
-    /// That of its own gradient.
+    /// The energy of its own gradient.
     pub own_energy: f64,
     /// Its greatest miss on a Dirichlet wall.
     pub miss: f64,
@@ -44,7 +44,7 @@ pub(crate) struct Residual {
 /// Measures residuals in one cell.
 pub(crate) struct Gauge<'a, const D: usize> {
     pub element: &'a Element<D>,
-    /// Those of all the cell's fragments.
+    /// The polynomials of all the cell's fragments.
     pub polynomials: &'a [Polynomials],
     pub screening: f64,
     /// The adjoint's datum at each volume sample and then at each surface sample. It is empty if they are all zero.

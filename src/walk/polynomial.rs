@@ -8,14 +8,15 @@ use std::array::from_fn;
 use super::domain::Domain;
 use super::guide::{Guidance, Guide};
 use crate::base::Result;
+use crate::numerics::ByDimension;
 use crate::numerics::factor::Cholesky;
 use crate::numerics::vector::{Point, dot, inner_product};
 use crate::problem::BoundaryData;
 use crate::problem::geometry::Probe;
 use crate::surface::Memory;
 
-/// The greatest degree in 2D and in 3D. Either gives some dozens of terms.
-const DEGREES: [usize; 2] = [8, 6];
+/// The greatest degree, which gives some dozens of terms.
+const DEGREES: ByDimension<usize> = ByDimension { in_2d: 8, in_3d: 6 };
 const MAX_DEGREE: usize = 8;
 /// The equation is fitted at this many points of the domain.
 const INNER_POINTS: usize = 1000;
@@ -37,7 +38,7 @@ struct Monomials<const D: usize> {
 
 impl<const D: usize> Monomials<D> {
     fn new(centre: Point<D>, radius: f64) -> Self {
-        let base = DEGREES[D - 2] + 1;
+        let base = DEGREES.of(D) + 1;
         let digits = |number: usize| from_fn(|axis| number / base.pow(axis as u32) % base);
         let all = (0..base.pow(D as u32)).map(digits);
         Self {

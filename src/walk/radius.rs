@@ -72,7 +72,7 @@ pub(super) struct SafeRadius {
     pub to_dirichlet: f64,
     /// The length within which steep data hardly change.
     pub data_length: f64,
-    /// That of the wall underfoot.
+    /// The flux correction of the wall underfoot.
     pub flux_correction: f64,
     /// How far the leaf's bounds hold.
     pub reach: f64,

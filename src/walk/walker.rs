@@ -39,9 +39,9 @@ const SHORT_WALL_STEP: f64 = 0.02;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct StepCounts {
     pub steps: u64,
-    /// Those whose radius was a floor, and no proven bound.
+    /// The steps whose radius was a floor, and no proven bound.
     pub unproven: u64,
-    /// Those of them that may have passed over a feature.
+    /// The unproven steps that may have passed over a feature.
     pub doubtful: u64,
     /// Hits whose reflectance was clamped to `[0, 1]`.
     pub clamped: u64,

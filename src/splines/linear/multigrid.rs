@@ -15,7 +15,8 @@ const STRONG: f64 = 0.03;
 const SMALL_WEIGHT: f64 = 0.02;
 /// A level is factored if that takes no more multiplications than this for each entry of the finest matrix. That is
 /// about what iterating on the finest level costs, and a small part of that on the others.
-const DIRECT_COST: [f64; 2] = [150.0, 25.0];
+const FINEST_DIRECT_COST: f64 = 150.0;
+const COARSER_DIRECT_COST: f64 = 25.0;
 
 /// One level above the coarsest.
 struct Level {
@@ -38,7 +39,8 @@ impl Multigrid {
         loop {
             let matrix = levels.last().map_or(&finest, |level| &level.coarse);
             // Unknowns with no neighbours cost nothing to factor, and all others are merged, so this comes to an end.
-            let max_cost = DIRECT_COST[levels.len().min(1)] * finest.entry_count() as f64;
+            let per_entry = if levels.is_empty() { FINEST_DIRECT_COST } else { COARSER_DIRECT_COST };
+            let max_cost = per_entry * finest.entry_count() as f64;
             if let Some(coarsest) = Direct::new(matrix, max_cost) {
                 return Self { finest, levels, coarsest };
             }
