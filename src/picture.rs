@@ -20,7 +20,7 @@ use crate::interval::Interval;
 use crate::mesh::{self, Mesh};
 use crate::output::{Grid, Slice};
 pub use crate::plot::Quantity;
-use crate::plot::{self, Angles, Backdrop, GridValues, SolutionStyle, VertexValues, View};
+use crate::plot::{self, Angles, Backdrop, SolutionStyle, VertexValues, View};
 use crate::scene::{Solution, Solver, Values};
 
 /// The nodes on each side of a plane, unless the style says otherwise.
@@ -164,15 +164,14 @@ impl Canvas {
             return Err(Error::invalid("the values are not at the picture's points"));
         }
         let Style { show, size, ref title, .. } = self.style;
-        let values: &Vec<f64> = &solved.iter().map(|estimate| show.of(estimate)).collect();
         let mut warnings = solved.warnings.clone();
         let png = match &self.support {
             Support::Surface(mesh) => {
                 warnings.extend(mesh.warnings().iter().filter(|own| !solved.warnings.contains(own)).cloned());
-                of_mesh(mesh, Some(values), &Style { label: show.name().into(), ..self.style.clone() })
+                let values: Vec<f64> = solved.iter().map(|estimate| show.of(estimate)).collect();
+                of_mesh(mesh, Some(&values), &Style { label: show.name().into(), ..self.style.clone() })
             }
             Support::Plane { grid, bounds } => {
-                let values = GridValues { grid, values, name: show.name() };
                 let backdrop = Some(Backdrop { scene: self.solver.scene(), bounds });
                 let layout = SolutionStyle {
                     quantity: show,
@@ -181,7 +180,7 @@ impl Canvas {
                     angles: self.style.angles(),
                     size,
                 };
-                ensure_default_mode(|| plot::grid_values(values, backdrop, layout, title.clone())?.png())
+                ensure_default_mode(|| plot::solution(solved, grid, backdrop, layout, title.clone())?.png())
             }
         };
         Ok(Picture { png: png?, warnings })

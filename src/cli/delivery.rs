@@ -10,10 +10,9 @@ use super::print::Printer;
 use super::records::{estimate_line, estimate_record};
 use crate::base::{Error, Result};
 use crate::formats::files;
-use crate::interval::Interval;
 use crate::output::{self, Format, Grid, Slice};
 use crate::plot::{self, Backdrop, GridLayer, Quantity, SolutionStyle, View};
-use crate::scene::{Job, Scene, Values};
+use crate::scene::{Job, Values};
 
 /// What to do with the values at points.
 #[derive(Args)]
@@ -32,15 +31,6 @@ pub(super) struct Delivery {
     pub view: View,
     #[command(flatten)]
     pub canvas: Canvas,
-}
-
-/// The scene that a job was solved in.
-#[derive(Clone, Copy)]
-pub(super) struct SolvedScene<'a> {
-    pub scene: &'a Scene,
-    pub path: &'a Path,
-    /// A box that holds the domain.
-    pub bounds: &'a [Interval],
 }
 
 impl Delivery {
@@ -69,7 +59,7 @@ impl Delivery {
     pub(super) fn deliver(
         &self,
         values: &Values,
-        solved: Option<SolvedScene>,
+        solved: Option<Backdrop>,
         printer: &mut Printer,
     ) -> Result<()> {
         let mut written = Ok(());
@@ -83,7 +73,7 @@ impl Delivery {
         written.and(printed)
     }
 
-    fn write(&self, path: &Path, values: &Values, solved: Option<SolvedScene>) -> Result<()> {
+    fn write(&self, path: &Path, values: &Values, solved: Option<Backdrop>) -> Result<()> {
         match Format::of(path)? {
             Format::Csv => output::csv(path, values),
             Format::Npy => output::npy(path, values),
@@ -93,7 +83,7 @@ impl Delivery {
         }
     }
 
-    fn draw(&self, path: &Path, values: &Values, solved: Option<SolvedScene>) -> Result<()> {
+    fn draw(&self, path: &Path, values: &Values, solved: Option<Backdrop>) -> Result<()> {
         let style = SolutionStyle {
             quantity: self.show,
             view: self.view,
@@ -102,11 +92,11 @@ impl Delivery {
             size: self.canvas.size.into(),
         };
         let title = match solved {
-            Some(solved) => title_of(solved.path),
+            Some(solved) => title_of(Path::new(&solved.scene.file)),
             None => "merged shards".into(),
         };
-        let backdrop = solved.map(|solved| Backdrop { scene: solved.scene, bounds: solved.bounds });
-        plot::solution(values, backdrop, style, title)?.save(path)
+        plot::solution(values, &Grid::of(values.shape.as_deref(), &values.points)?, solved, style, title)?
+            .save(path)
     }
 }
 

@@ -5,14 +5,13 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args};
 use serde_json::{Value, json};
 
-use super::backend::BackendName;
 use super::formula::{FormulaArgument, FormulaText};
 use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box};
-use super::points::PointArguments;
+use super::points::{PointArguments, read_table};
 use super::print::{Printer, interval, number, numbers};
-use super::table;
-use crate::base::{Result, ensure_default_mode};
+use crate::base::Result;
+use crate::eval::Backend;
 use crate::formats::tables::Columns;
 use crate::function::Function;
 use crate::interval::Interval;
@@ -46,23 +45,19 @@ pub(super) struct Eval {
     tight: bool,
     /// What runs the formula
     #[arg(long, value_enum, default_value = "auto")]
-    backend: BackendName,
+    backend: Backend,
     #[command(flatten)]
     parameters: ParameterValues,
 }
 
 impl Eval {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
-        ensure_default_mode(|| self.print_all(printer))
-    }
-
-    fn print_all(&self, printer: &mut Printer) -> Result<()> {
         let source = self.formula.read(&self.parameters)?;
         if let Some(Sides(sides)) = &self.region {
             let function = self.function(&source, sides.len())?;
             printer.record(&self.on_box(&function, sides)?)?;
         } else if let Some(path) = &self.boxes {
-            let table = table::read(path, Columns::Boxes, None)?;
+            let table = read_table(path, Columns::Boxes, None)?;
             let function = self.function(&source, table.dimension)?;
             for sides in table.sides().chunks(table.dimension) {
                 printer.record(&self.on_box(&function, sides)?)?;
@@ -78,7 +73,7 @@ impl Eval {
     }
 
     fn function(&self, source: &FormulaText, dimension: usize) -> Result<Function> {
-        self.parameters.function(&source.parse(dimension)?, dimension, self.backend.into())
+        self.parameters.function(&source.parse(dimension)?, dimension, self.backend)
     }
 
     fn at_point(&self, function: &Function, point: &[f64]) -> Result<Value> {

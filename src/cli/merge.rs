@@ -1,15 +1,15 @@
 //! `isowalk merge`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 
-use super::delivery::{Delivery, SolvedScene};
+use super::delivery::Delivery;
 use super::parameters::ParameterValues;
 use super::print::{Printer, note, warn};
 use crate::base::{Error, Result};
 use crate::formats::files;
-use crate::plot::View;
+use crate::plot::{Backdrop, View};
 use crate::scene::{Control, Job, Solver};
 
 /// Join the checkpoints of a job's shards, and give its results
@@ -31,21 +31,22 @@ pub(super) struct Merge {
     delivery: Delivery,
 }
 
-/// A shard's job, with the file that it came from.
-struct ShardFile<'a> {
-    job: Job,
-    path: &'a Path,
-}
-
 impl Merge {
     pub(super) fn run(self, printer: &mut Printer) -> Result<()> {
         if let Some(path) = &self.checkpoint {
             files::check_writable(path)?;
         }
-        let shards = self.load_shards()?;
-        let unfinished: Vec<&Path> =
-            shards.iter().filter(|shard| !shard.job.is_finished()).map(|shard| shard.path).collect();
-        let whole = join(shards)?;
+        let mut shards: Vec<_> =
+            self.shards.iter().map(|path| Ok((Job::load(path)?, path))).collect::<Result<_>>()?;
+        // In order of their numbers, so that the merged job is the same however the files were listed.
+        shards.sort_by_key(|(job, _)| job.options().shard.map(|shard| shard.number));
+        let unfinished: Vec<_> =
+            shards.iter().filter(|(job, _)| !job.is_finished()).map(|shard| shard.1).collect();
+        let mut shards = shards.into_iter();
+        let (mut whole, _) = shards.next().ok_or_else(|| Error::invalid("there is nothing to merge"))?;
+        for (job, path) in shards {
+            whole.merge(&job).map_err(|error| error.in_file(path.display()))?;
+        }
         let values = whole.values()?;
         self.delivery.check(&whole)?;
         let solver = self.solver(&whole)?;
@@ -58,23 +59,10 @@ impl Merge {
         if let Some(path) = &self.checkpoint {
             whole.save(path)?;
         }
-        let solved = match (&solver, &self.scene, &checked) {
-            (Some(solver), Some(path), Some(checked)) => {
-                Some(SolvedScene { scene: solver.scene(), path, bounds: &checked.bounds })
-            }
-            _ => None,
-        };
+        let solved = solver.as_ref().zip(checked.as_ref());
+        let solved =
+            solved.map(|(solver, checked)| Backdrop { scene: solver.scene(), bounds: &checked.bounds });
         self.delivery.deliver(&values, solved, printer)
-    }
-
-    /// The shards by number, so that the merged job is the same however the files were listed.
-    fn load_shards(&self) -> Result<Vec<ShardFile<'_>>> {
-        let mut shards = Vec::new();
-        for path in &self.shards {
-            shards.push(ShardFile { job: Job::load(path)?, path });
-        }
-        shards.sort_by_key(|file| file.job.options().shard.map(|shard| shard.number));
-        Ok(shards)
     }
 
     /// The solver for `--scene`, which must be the job's own scene.
@@ -94,13 +82,4 @@ impl Merge {
         solver.check_owns(job).map_err(|_| mismatch())?;
         Ok(Some(solver))
     }
-}
-
-fn join(shards: Vec<ShardFile>) -> Result<Job> {
-    let mut shards = shards.into_iter();
-    let mut whole = shards.next().ok_or_else(|| Error::invalid("there is nothing to merge"))?.job;
-    for ShardFile { job, path } in shards {
-        whole.merge(&job).map_err(|error| error.in_file(path.display()))?;
-    }
-    Ok(whole)
 }

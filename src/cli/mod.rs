@@ -4,9 +4,7 @@
 //! those structs and of their fields are the text of `--help`.
 
 // What the commands share.
-mod backend;
 mod formula;
-mod imports;
 mod input;
 mod monitor;
 mod parameters;
@@ -17,7 +15,6 @@ mod print;
 mod records;
 mod surface;
 mod sweep;
-mod table;
 mod table_rows;
 
 // The commands.

@@ -1,17 +1,16 @@
-//! `--set`, and the ways in which its values reach scenes and formulas.
+//! `--set` and `--import`, and the ways in which their values reach scenes and formulas.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::imports::ImportArguments;
-use super::parse::{Assignment, parse_assignment};
+use super::parse::{Assignment, Parsed, parse_assignment};
 use super::print::warn;
 use crate::base::{Error, Result, Warning};
 use crate::eval::Backend;
 use crate::function::Function;
-use crate::lang::{AXES, Formula, unused};
+use crate::lang::{AXES, Formula, Import, Imports, unused};
 use crate::scene::Scene;
 
 /// The values that the command line gives to parameters, and the files that it imports.
@@ -112,4 +111,38 @@ pub(super) fn uses(formula: &Formula, name: &str) -> bool {
 /// The variables of a formula that are not coordinates.
 pub(super) fn parameters_of(formula: &Formula) -> impl Iterator<Item = &str> {
     formula.variables().filter(|name| !AXES.contains(name))
+}
+
+#[derive(Args)]
+#[group(skip)]
+pub(super) struct ImportArguments {
+    /// Name a .csv, .npy or .npz file of numbers, or another formula's file; may be repeated
+    #[arg(long = "import", value_name = "NAME=FILE", value_parser = parse_import)]
+    files: Vec<(String, PathBuf)>,
+}
+
+fn parse_import(text: &str) -> Parsed<(String, PathBuf)> {
+    match text.split_once('=') {
+        Some((name, path))
+            if !name.trim().is_empty() && name.trim().chars().all(|c| c.is_alphanumeric() || c == '_') =>
+        {
+            Ok((name.trim().to_owned(), path.into()))
+        }
+        _ => Err("write NAME=FILE, as in centres=centres.csv".into()),
+    }
+}
+
+impl ImportArguments {
+    pub(super) fn files(&self) -> Result<&[(String, PathBuf)]> {
+        for (index, (name, _)) in self.files.iter().enumerate() {
+            if self.files[..index].iter().any(|(earlier, _)| earlier == name) {
+                return Err(Error::invalid(format!("`{name}` is imported twice")));
+            }
+        }
+        Ok(&self.files)
+    }
+
+    pub(super) fn read(&self) -> Result<Imports> {
+        self.files()?.iter().map(|(name, path)| Ok((name.clone(), Import::load(path)?))).collect()
+    }
 }

@@ -1,6 +1,10 @@
 //! Parsers for the values of arguments that several commands take.
 
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
+
 use crate::base::clip;
+use crate::eval::{Backend, Simd};
 use crate::formats::tables::{End, MAX_QUOTED, number_from, outward};
 use crate::interval::Interval;
 use crate::lang::AXES;
@@ -72,5 +76,38 @@ pub(super) fn parse_angles(text: &str) -> Parsed<Angles> {
             Ok(Angles { azimuth, elevation })
         }
         _ => Err("write two angles such as -60,30, the second from -90 to 90".into()),
+    }
+}
+
+impl ValueEnum for Backend {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Auto, Self::Jit, Self::Interpreter, Self::Inari]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        let (name, help) = match self {
+            Self::Auto => ("auto", "Interpret at first, and compile once that pays"),
+            Self::Jit => ("jit", "Native code, through Cranelift"),
+            Self::Interpreter => ("interpreter", "No compiling"),
+            Self::Inari => ("inari", "The inari crate's interval arithmetic, as a reference"),
+        };
+        Some(PossibleValue::new(name).help(help))
+    }
+}
+
+impl ValueEnum for Simd {
+    /// From the narrowest.
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Portable, Self::Neon, Self::Avx2, Self::Avx512]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        let (name, help) = match self {
+            Self::Portable => ("portable", "No vector instructions of our own choosing"),
+            Self::Neon => ("neon", "Two lanes, on AArch64"),
+            Self::Avx2 => ("avx2", "Four lanes"),
+            Self::Avx512 => ("avx512", "Eight lanes"),
+        };
+        Some(PossibleValue::new(name).help(help))
     }
 }

@@ -146,15 +146,15 @@ impl Plot {
         // The picture's two axes become the inputs, and the slice's own axis a constant.
         let mut graph = Graph::default();
         let root = formula.bind(&mut graph, |graph, name| {
-            if let Some(input) = axes.iter().position(|&axis| AXES[axis] == name) {
-                return Some(graph.input(input));
-            }
-            match self.slice {
-                Some(slice) if AXES[slice.axis] == name => Some(graph.literal(slice.value)),
-                _ => None,
+            match axes.iter().position(|&axis| AXES[axis] == name) {
+                Some(input) => Some(graph.input(input)),
+                None => self
+                    .slice
+                    .filter(|slice| AXES[slice.axis] == name)
+                    .map(|slice| graph.literal(slice.value)),
             }
         })?;
-        let curve = Surface::of_program(graph.extract(&[root], &[root]));
+        let curve = Surface::of_program(graph.program_of(root));
         let region = match &self.region {
             Some(Sides(sides)) if sides.len() == 3 => Region(axes.map(|axis| sides[axis])),
             _ => self.given_region()?.unwrap_or_else(|| plot::frame(&curve)),

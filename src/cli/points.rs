@@ -1,13 +1,13 @@
-//! The points that a command is given, with `--at` or `--points`.
+//! The points that a command is given, with `--at` or `--points`, and its files of boxes.
 
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::input;
 use super::parse::{Coordinates, parse_point};
-use super::table;
 use crate::base::{Error, Result};
-use crate::formats::tables::{Columns, Table};
+use crate::formats::tables::{self, Columns, Table};
 
 /// The two ways to give points. The command's own argument group keeps them apart.
 #[derive(Args)]
@@ -35,7 +35,7 @@ pub(super) fn read_points(
     dimension: Option<usize>,
 ) -> Result<Table> {
     if let Some(path) = file {
-        return table::read(path, Columns::Points, dimension);
+        return read_table(path, Columns::Points, dimension);
     }
     let dimension_of_first = at.first().map_or(0, |point| point.0.len());
     let dimension = dimension.unwrap_or(dimension_of_first);
@@ -49,4 +49,9 @@ pub(super) fn read_points(
         numbers.extend(point);
     }
     Ok(Table { dimension, numbers })
+}
+
+/// Reads a file, or standard input. The table must have `dimension` axes, if that is known.
+pub(super) fn read_table(path: &Path, columns: Columns, dimension: Option<usize>) -> Result<Table> {
+    tables::parse(&input::read(path)?, columns, dimension).map_err(|error| error.in_file(path.display()))
 }

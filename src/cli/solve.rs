@@ -1,6 +1,6 @@
 //! `isowalk solve`: one solution for each setting of the parameters, which is asked for all that is wanted.
 
-use super::delivery::{SolvedScene, needs_own_solve};
+use super::delivery::needs_own_solve;
 use super::monitor::{Monitor, Saver, catch_interrupts};
 use super::print::{Printer, note, note_once, warn};
 use super::records::{report_balance, report_verification};
@@ -11,6 +11,7 @@ use super::table_rows::{check_table_files, print_rows, write_table};
 use crate::base::{Control, Error, ErrorKind, Result, Warning};
 use crate::formats::files;
 use crate::output::{Format, Row, Subject};
+use crate::plot::Backdrop;
 use crate::scene::{Job, Location, Options, Scene, Solution, Solver, Values};
 
 /// One run of the command.
@@ -134,7 +135,7 @@ impl Run<'_> {
         };
 
         let mut solution = if arguments.has_points() {
-            let solved = SolvedScene { scene: &scene, path: &arguments.scene, bounds: &checked.bounds };
+            let solved = Backdrop { scene: &scene, bounds: &checked.bounds };
             self.at_points(&solver, &options, solved, setting, &warn_of)?
         } else {
             solver.solve(&[], &options)?
@@ -167,7 +168,7 @@ impl Run<'_> {
         &mut self,
         solver: &Solver,
         options: &Options,
-        solved: SolvedScene,
+        solved: Backdrop,
         setting: &Setting,
         warn_of: &dyn Fn(&[Warning]),
     ) -> Result<Solution> {

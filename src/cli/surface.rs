@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use super::delivery::Delivery;
-use super::picture::{is_picture, title_of};
+use super::picture::{Canvas, is_picture, title_of};
 use super::print::warn;
 use crate::base::{Error, Result};
 use crate::mesh;
 use crate::output::{self, Format};
-use crate::plot::{self, Angles, Quantity, VertexValues, View};
+use crate::plot::{self, Quantity, VertexValues, View};
 use crate::scene::Solution;
 
 /// The `.vtp` files, and the pictures of `--view surface`.
@@ -16,16 +16,17 @@ pub(super) struct SurfaceFiles {
     paths: Vec<PathBuf>,
     mesh_options: mesh::Options,
     show: Quantity,
-    camera: Option<Angles>,
-    size: usize,
+    canvas: Canvas,
 }
 
 impl SurfaceFiles {
     /// Takes those files out of a delivery, if it has any. `resolution` is that of the mesh.
     pub(super) fn take_from(delivery: &mut Delivery, resolution: Option<usize>) -> Result<Option<Self>> {
         let is_surface_view = delivery.view == View::Surface;
-        let paths: Vec<PathBuf> =
-            delivery.output.extract_if(.., |path| is_of_surface(path, is_surface_view)).collect();
+        let is_of_surface = |path: &Path| {
+            matches!(Format::of(path), Ok(Format::Vtp)) || (is_surface_view && is_picture(path))
+        };
+        let paths: Vec<PathBuf> = delivery.output.extract_if(.., |path| is_of_surface(path)).collect();
         if is_surface_view && !paths.iter().any(|path| is_picture(path)) {
             return Err(Error::invalid("`--view surface` needs a picture").with_help("add `-o FILE.png`"));
         }
@@ -37,14 +38,7 @@ impl SurfaceFiles {
         }
         let mut mesh_options = mesh::Options::for_solutions();
         mesh_options.resolution = resolution.unwrap_or(mesh_options.resolution);
-        let canvas = delivery.canvas;
-        Ok(Some(Self {
-            paths,
-            mesh_options,
-            show: delivery.show,
-            camera: canvas.camera,
-            size: canvas.size.into(),
-        }))
+        Ok(Some(Self { paths, mesh_options, show: delivery.show, canvas: delivery.canvas }))
     }
 
     /// Meshes the surface, asks the solution for its values there, and writes the files.
@@ -60,17 +54,9 @@ impl SurfaceFiles {
             }
             let values: Vec<f64> = solved.iter().map(|estimate| self.show.of(estimate)).collect();
             let values = VertexValues { values: &values, name: self.show.name() };
-            plot::mesh(&mesh, Some(values), self.camera, title_of(scene), self.size)?.save(path)?;
+            let Canvas { camera, size } = self.canvas;
+            plot::mesh(&mesh, Some(values), camera, title_of(scene), size.into())?.save(path)?;
         }
         Ok(())
-    }
-}
-
-/// Whether a file shows the surface, and not the points of a job.
-fn is_of_surface(path: &Path, is_surface_view: bool) -> bool {
-    match Format::of(path) {
-        Ok(Format::Vtp) => true,
-        Ok(Format::Png) => is_surface_view,
-        _ => false,
     }
 }

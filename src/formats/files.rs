@@ -32,7 +32,6 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 }
 
 /// Whether a path names a tape in Fidget's format.
-#[cfg(feature = "cli")]
 pub(crate) fn is_tape(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vm"))
 }
@@ -63,7 +62,6 @@ fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
 }
 
 /// Refuses a path that could not be written, so that no work is spent before finding out.
-#[cfg(feature = "cli")]
 pub(crate) fn check_writable(path: &Path) -> Result<()> {
     match temporary_beside(path) {
         Ok(_) => Ok(()),

@@ -1,12 +1,16 @@
 //! A mesh as an STL, OBJ or VTP file.
 
+use std::array::from_fn;
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::vtk::{self, DataArray, XmlWriter};
-use super::{files, stl};
+use rustc_hash::FxHashSet;
+use stl_io::{Triangle, Vector};
+
+use super::files;
+use super::vtk::{self, DataArray, XmlWriter, in_space};
 use crate::base::{Error, Result};
-use crate::numerics::vector::Point;
+use crate::numerics::vector::{Point, cross, difference, distance, unit};
 
 /// A kind of file, which is named after its extension.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,7 +50,7 @@ impl<const D: usize> MeshFile<'_, D> {
             Format::Stl | Format::Obj if !arrays.is_empty() => {
                 Err(Error::invalid("only a .vtp file can hold values at the vertices"))
             }
-            Format::Stl => stl::save(path, self.vertices, self.facets, self.tolerance),
+            Format::Stl => save_stl(path, self.vertices, self.facets, self.tolerance),
             Format::Obj => files::write_atomically(path, |file| self.write_obj(file)),
             Format::Vtp => {
                 let arrays = arrays.iter().map(|&(name, numbers)| self.data_array(name, numbers));
@@ -108,4 +112,44 @@ impl<const D: usize> MeshFile<'_, D> {
         writer.line("</Piece></PolyData>")?;
         writer.finish()
     }
+}
+
+/// Binary STL holds 32-bit floats and no indices. This refuses a mesh whose vertices would be rounded by more than `tolerance`.
+fn save_stl<const D: usize>(
+    path: &Path,
+    vertices: &[Point<D>],
+    facets: &[[u32; D]],
+    tolerance: f64,
+) -> Result<()> {
+    let vertices = rounded_apart(vertices, tolerance)?;
+    let triangles = facets.iter().map(|facet| {
+        let corners: [[f32; 3]; 3] = from_fn(|corner| vertices[facet[corner] as usize]);
+        let [a, b, c] = corners.map(|corner| corner.map(f64::from));
+        let normal = unit(cross(difference(b, a), difference(c, a))).unwrap_or_default();
+        Triangle { normal: Vector::new(normal.map(|x| x as f32)), vertices: corners.map(Vector::new) }
+    });
+    files::write_atomically(path, |mut file| stl_io::write_stl(&mut file, triangles))
+}
+
+/// The vertices as 32-bit floats, no two of them equal. A reader joins triangles by their coordinates, so two
+/// vertices that rounded to one would break the mesh.
+fn rounded_apart<const D: usize>(originals: &[Point<D>], tolerance: f64) -> Result<Vec<[f32; 3]>> {
+    let mut taken = FxHashSet::default();
+    let mut vertices = Vec::with_capacity(originals.len());
+    for vertex in originals {
+        let exact = in_space(vertex);
+        let mut rounded = exact.map(|x| x as f32);
+        // Adding zero turns −0 into 0, which readers take to be equal.
+        while !taken.insert(rounded.map(|x| (x + 0.0).to_bits())) {
+            rounded = rounded.map(f32::next_up);
+        }
+        if distance(rounded.map(f64::from), exact) > tolerance {
+            return Err(Error::invalid(
+                "the 32-bit numbers of an .stl file cannot hold this mesh to its tolerance",
+            )
+            .with_help("write an .obj or .vtp file, or move the solid nearer to the origin"));
+        }
+        vertices.push(rounded);
+    }
+    Ok(vertices)
 }

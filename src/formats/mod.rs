@@ -2,6 +2,5 @@
 
 pub(crate) mod files;
 pub(crate) mod meshes;
-mod stl;
 pub(crate) mod tables;
 pub(crate) mod vtk;

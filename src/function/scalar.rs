@@ -136,7 +136,6 @@ impl Function {
     }
 
     /// The evaluator of `form` for the parameters as they are set, or the general one while some are not.
-    #[cfg(feature = "cli")]
     pub(crate) fn current_evaluator(&self, form: Form) -> Result<Cow<'_, Evaluator>> {
         match self.values() {
             Ok(values) => self.evaluator_for(form, values),
@@ -145,7 +144,6 @@ impl Function {
     }
 
     /// The coordinates followed by the parameters.
-    #[cfg(feature = "cli")]
     pub(crate) fn inputs<T: Copy>(&self, coordinates: &[T], convert: fn(f64) -> T) -> Result<Vec<T>> {
         let coordinates = self.one_row(coordinates)?.iter().copied();
         Ok(coordinates.chain(self.values()?.iter().copied().map(convert)).collect())

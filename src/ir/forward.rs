@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::graph::Graph;
 use super::op::Op;
-use super::program::{Id, Node};
+use super::program::{Id, Node, flagged, reachable};
 use super::slope::{Branches, Partial};
 use crate::base::stack::with_stack;
 
@@ -31,10 +31,7 @@ impl Forward {
     }
 
     /// The derivative of `root` by each variable.
-    #[cfg(feature = "solver")]
     pub(crate) fn gradient(&mut self, graph: &mut Graph, root: Id) -> Vec<Id> {
-        use super::program::{flagged, reachable};
-
         // In the graph's order, a node's operands are known before it, and recursion stays shallow.
         let live = reachable(&graph.nodes()[..=root.index()], [root]);
         for id in flagged(&live) {

@@ -237,6 +237,11 @@ impl Graph {
         }
     }
 
+    /// The program whose one output is `root`.
+    pub(crate) fn program_of(&self, root: Id) -> Program {
+        self.extract(&[root], &[root])
+    }
+
     /// The program of these roots alone.
     pub(crate) fn extract(&self, outputs: &[Id], checked: &[Id]) -> Program {
         let live = reachable(&self.nodes, outputs.iter().chain(checked).copied());

@@ -8,7 +8,6 @@
 
 mod arithmetic;
 mod derivative;
-mod enclosure;
 mod facts;
 mod forward;
 mod graph;
@@ -20,7 +19,6 @@ mod ranges;
 mod reverse;
 mod rewrite;
 mod routine;
-#[cfg(feature = "solver")]
 mod secant;
 mod simplify;
 mod slope;
@@ -30,15 +28,12 @@ pub(crate) use derivative::{
     SparseEntry, differentiate, hessian_index, sparse_derivatives, with_mean_value_form,
 };
 pub(crate) use facts::Facts;
-#[cfg(feature = "solver")]
 pub(crate) use forward::Forward;
 pub(crate) use graph::{Constant, Graph};
 pub(crate) use op::{Meaning, Op, Visitor};
 pub(crate) use program::{Id, Node, Program, Routine, SharedRoutine, flagged, translate};
 pub(crate) use ranges::Ranges;
-#[cfg(feature = "solver")]
 pub(crate) use routine::Derivative;
 pub(crate) use routine::{HESSIAN_AXES, Order, RoutineJet, RoutineProperties};
-#[cfg(feature = "solver")]
 pub(crate) use secant::with_secants;
 pub use status::Status;

@@ -117,7 +117,6 @@ impl Program {
 }
 
 /// What a program has from the routines that it calls.
-#[cfg(feature = "solver")]
 impl Program {
     /// Whether it calls a routine that is costly however small the box is.
     pub(crate) fn has_costly_routine(&self) -> bool {
@@ -149,7 +148,6 @@ pub(crate) trait Routine: Debug + Send + Sync {
     fn on_box(&self, sides: [Interval; 3], order: Order) -> RoutineJet<Interval>;
 
     /// A plain program that equals the routine on a box, if at most `max_kinks` of its kinks may lie there.
-    #[cfg_attr(not(feature = "solver"), allow(dead_code, reason = "only surfaces are split at their kinks"))]
     fn unfolded(&self, sides: [Interval; 3], max_kinks: usize) -> Option<Program>;
 }
 

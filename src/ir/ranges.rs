@@ -1,4 +1,4 @@
-//! Bounds that hold for a node at every input.
+//! Bounds on the values of nodes.
 
 use super::graph::Graph;
 use super::program::{Id, Node};
@@ -26,5 +26,23 @@ impl Ranges {
     /// Takes note of bounds on a node that are known in some other way.
     pub(crate) fn narrow(&mut self, graph: &Graph, id: Id, bounds: Interval) {
         self.0[id.index()] = self.of(graph, id).intersection(bounds).unwrap_or(bounds);
+    }
+}
+
+impl Node {
+    /// Holds the node's values, given those of the inputs and of its operands. A routine's are not bounded.
+    pub(crate) fn enclosure(self, inputs: &[Interval], range_of: impl Fn(Id) -> Interval) -> Interval {
+        match self {
+            Self::Literal(bits) => Interval::thin(f64::from_bits(bits)),
+            Self::Pi => Interval::PI,
+            Self::E => Interval::E,
+            Self::Input(index) => inputs[index as usize],
+            Self::Call { .. } => Interval::ENTIRE,
+            Self::Apply(op, operands) => {
+                let range = op.on_intervals(operands.map(range_of));
+                // An operation that is nowhere defined may be on a branch that is not taken.
+                if range.lo <= range.hi { range } else { Interval::ENTIRE }
+            }
+        }
     }
 }

@@ -1,9 +1,8 @@
 //! The one way to copy a program while changing some of its nodes.
 
 use super::graph::Graph;
-#[cfg(feature = "solver")]
-use super::program::translate;
-use super::program::{Id, Node, Program, register};
+use super::op::Op;
+use super::program::{Id, Node, Program, register, translate};
 
 impl Graph {
     /// Copies a program into this graph, and returns what each of its nodes became.
@@ -82,6 +81,11 @@ impl Graph {
         self.rewrite(program, |_, _, _| None)
     }
 
+    /// Copies a program, and returns what its first output became.
+    pub(crate) fn import_root(&mut self, program: &Program) -> Id {
+        self.import(program)[program.outputs[0].index()]
+    }
+
     /// Copies a program with its inputs replaced, and returns what each node became.
     pub(crate) fn import_with(
         &mut self,
@@ -96,8 +100,22 @@ impl Graph {
 }
 
 impl Program {
+    /// The program of some function of this one's first output.
+    pub(crate) fn then(&self, function: impl FnOnce(&mut Graph, Id) -> Id) -> Self {
+        let mut graph = Graph::default();
+        let output = graph.import_root(self);
+        let root = function(&mut graph, output);
+        graph.program_of(root)
+    }
+
+    /// This derivative as it is between the jumps.
+    pub(crate) fn without_impulses(&self) -> Self {
+        self.rewritten(|graph, _, node| {
+            matches!(node, Node::Apply(Op::Impulse, _)).then(|| graph.literal(0.0))
+        })
+    }
+
     /// This program as `rule` changes it. [`Graph::rewrite`] describes the rule.
-    #[cfg(feature = "solver")]
     pub(crate) fn rewritten(&self, rule: impl FnMut(&mut Graph, Id, Node) -> Option<Id>) -> Self {
         let mut graph = Graph::default();
         let copies = graph.rewrite(self, rule);

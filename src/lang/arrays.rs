@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use super::builtins::check_count;
-use super::frame::CallFrame;
 use super::loops::fold_named;
 use super::matrix::Matrix;
-use super::scope::Scope;
+use super::scope::{CallFrame, Scope};
 use super::syntax::{ExprId, ExprKind, Subscript};
 use super::value::{Components, ExprValue};
 use crate::base::{Error, Result};

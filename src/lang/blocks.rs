@@ -1,7 +1,6 @@
 //! Blocks, and the statements that give a name or a part of it a new value.
 
-use super::frame::CallFrame;
-use super::scope::Scope;
+use super::scope::{CallFrame, Scope};
 use super::syntax::{ExprId, ExprKind, Statement};
 use super::value::{ExprValue, places_of};
 use crate::base::{Error, Result};

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use super::builtins::{self, Builtin, check_count};
 use super::definition::{DefinedFunction, prelude};
-use super::frame::{CallFrame, Locals};
 use super::loops::fold_named;
 use super::names::{BuiltinValue, MAX_SHOWN, split_library};
-use super::scope::{Binding, CallKey, Scope};
+use super::scope::{Binding, CallFrame, CallKey, Locals, Scope};
 use super::syntax::{ExprId, ExprKind};
 use super::value::ExprValue;
 use crate::base::{Error, Result, clip};

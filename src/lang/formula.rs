@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::print;
 use super::uniform::Uniform;
 use super::variable::{Variable, unused};
-use super::{print, restate};
 use crate::base::{Error, Result, ensure_default_mode};
-use crate::ir::{Graph, Id, Node, Program, differentiate};
+use crate::ir::{Graph, Id, Node, Op, Program, differentiate};
 
 /// A real function of named variables. It is immutable and cheap to clone, and prints as text that
 /// parses back.
@@ -25,7 +25,7 @@ pub struct Formula {
 impl Formula {
     /// The formula of `root`, in a graph whose inputs are `variables`. It keeps only those that it uses.
     pub(super) fn from_graph(graph: &Graph, root: Id, variables: &[Variable]) -> Self {
-        let mut program = graph.extract(&[root], &[root]);
+        let mut program = graph.program_of(root);
         let mut used = Vec::new();
         for node in &mut program.nodes {
             if let Node::Input(index) = node {
@@ -74,7 +74,7 @@ impl Formula {
             let input = self.variables().position(|name| name == variable).unwrap_or(self.variables.len());
             let value_and_derivative = differentiate(&self.program, &[input], false);
             let mut graph = Graph::default();
-            let outputs = restate::in_language(&mut graph, &value_and_derivative);
+            let outputs = print::in_language(&mut graph, &value_and_derivative);
             Self::from_graph(&graph, outputs[1], &self.variables)
         })
     }
@@ -107,12 +107,9 @@ impl Formula {
     }
 
     /// Its terms, if it is a sum, or a constant multiple of one. They add up to it, and it is defined where they all are.
-    #[cfg(feature = "solver")]
     pub(crate) fn terms(&self, max_count: usize) -> Option<Vec<Self>> {
-        use crate::ir::Op;
-
         let mut graph = Graph::default();
-        let root = graph.import(&self.program)[self.program.outputs[0].index()];
+        let root = graph.import_root(&self.program);
         let mut pending = vec![(root, graph.literal(1.0))];
         let mut terms = Vec::new();
         while let Some((id, weight)) = pending.pop() {
@@ -160,7 +157,6 @@ impl Formula {
     /// default, or is refused.
     ///
     /// Renaming simplifies nothing, so this needs no graph, and is far quicker than [`bind`](Self::bind).
-    #[cfg(feature = "solver")]
     pub(crate) fn program_of(&self, names: &[&str]) -> Result<Program> {
         let defaults: Vec<_> = self.defaults().filter(|(name, _)| !names.contains(name)).collect();
         if !defaults.is_empty() {

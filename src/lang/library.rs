@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use super::formula::Formula;
-use super::frame::CallFrame;
 use super::imports::{Array, Import, Imports};
 use super::matrix::Matrix;
 use super::names::{AXES, MAX_SHOWN};
-use super::scope::{Binding, Library, Scope};
+use super::scope::{Binding, CallFrame, Library, Scope};
 use super::syntax::{ExprId, ExprKind};
 use super::text::Text;
 use super::value::ExprValue;
@@ -26,7 +25,6 @@ impl Scope {
     }
 
     /// Reads every imported text now, so that none is read again by each copy of the scope.
-    #[cfg(feature = "solver")]
     pub(crate) fn read_imports(&mut self) -> Result<()> {
         self.imports.imports.clone().keys().try_for_each(|name| self.imported_formula(name).map(drop))
     }

@@ -1,8 +1,7 @@
 //! Conditions and choices that are written as calls, as SymPy, NumPy and Mathematica have them.
 
 use super::builtins::check_count;
-use super::frame::CallFrame;
-use super::scope::Scope;
+use super::scope::{CallFrame, Scope};
 use super::syntax::{ExprId, ExprKind, Infix};
 use super::text::ParsedText;
 use super::value::ExprValue;

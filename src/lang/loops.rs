@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use super::frame::CallFrame;
 use super::header::Header;
 use super::names::BuiltinValue;
-use super::scope::Scope;
+use super::scope::{CallFrame, Scope};
 use super::syntax::{Clause, ExprId, ExprKind};
 use super::value::ExprValue;
 use crate::base::stack::with_stack;

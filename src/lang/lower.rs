@@ -1,8 +1,7 @@
 //! From expressions to the graph.
 
-use super::frame::{CallFrame, Locals};
 use super::names::{AXES, BuiltinValue, MAX_SHOWN, split_library};
-use super::scope::{Binding, Scope};
+use super::scope::{Binding, CallFrame, Locals, Scope};
 use super::syntax::{ExprId, ExprKind, Infix, Prefix};
 use super::text::{Dialect, ParsedText};
 use super::value::{ExprValue, Predicate};

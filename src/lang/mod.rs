@@ -10,10 +10,8 @@ mod builtins;
 mod calls;
 mod constraint;
 mod definition;
-mod fences;
 mod foreign;
 mod formula;
-mod frame;
 mod glsl;
 mod header;
 mod imports;
@@ -26,7 +24,6 @@ mod names;
 mod parser;
 mod pasted;
 mod print;
-mod restate;
 mod scope;
 mod short_circuit;
 mod statements;
@@ -39,22 +36,16 @@ mod vm;
 
 pub use build::Expr;
 pub use constraint::{Constraint, Relation};
-#[cfg(feature = "solver")]
-pub(crate) use fences::without_fences;
 pub use formula::Formula;
-#[cfg(feature = "solver")]
 pub(crate) use glsl::{gather, is_plainly_glsl};
-#[cfg(feature = "solver")]
 pub(crate) use header::Header;
 pub use imports::{Array, Import, Imports};
 pub(crate) use names::AXES;
-#[cfg(feature = "solver")]
 pub(crate) use names::NORMAL;
 pub use parser::Parser;
-#[cfg(feature = "solver")]
 pub(crate) use scope::Scope;
 pub use syntax::Limits;
-#[cfg(feature = "solver")]
 pub(crate) use text::Text;
+pub(crate) use text::without_fences;
 pub(crate) use uniform::{Uniform, disputed};
 pub(crate) use variable::unused;

@@ -88,7 +88,6 @@ impl Parser {
 
     /// As [`parse_over`](Self::parse_over), or as [`parse_glsl`](Self::parse_glsl) if it `is_glsl`, with the values that
     /// some parameters are going to get.
-    #[cfg(feature = "cli")]
     pub(crate) fn parse_for(
         &self,
         text: &str,

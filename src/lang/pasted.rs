@@ -1,9 +1,8 @@
 //! The names that mean something else in the language that a text was pasted from.
 
 use super::builtins::{Builtin, round_half_to_even, round_half_up};
-use super::frame::CallFrame;
 use super::names::{MAX_SHOWN, split_library};
-use super::scope::Scope;
+use super::scope::{CallFrame, Scope};
 use super::syntax::{ExprId, Origins, Subscript};
 use super::value::ExprValue;
 use crate::base::{Error, Result, clip};

@@ -1,4 +1,4 @@
-//! The names that definitions bind, and the graph that they are lowered into.
+//! The names that definitions bind, the graph that they are lowered into, and what each expression can see.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -9,6 +9,7 @@ use super::definition::DefinedFunction;
 use super::formula::Formula;
 use super::imports::{Import, Imports};
 use super::syntax::Limits;
+use super::text::ParsedText;
 use super::uniform::Uniform;
 use super::value::ExprValue;
 use super::variable::{Mention, Variable};
@@ -60,7 +61,7 @@ impl Library {
 }
 
 /// Definitions, and the graph that they are lowered into.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Scope {
     pub(super) graph: Graph,
     pub(super) limits: Limits,
@@ -89,21 +90,7 @@ pub(crate) struct Scope {
 impl Scope {
     /// A scope with no definitions, in which `p` has `dimension` components.
     pub(crate) fn new(dimension: usize, limits: Limits) -> Self {
-        Self {
-            graph: Graph::default(),
-            limits,
-            dimension,
-            bindings: FxHashMap::default(),
-            binding_count: 0,
-            variables: Vec::new(),
-            positions: FxHashMap::default(),
-            unknowns: FxHashSet::default(),
-            imports: Library::default(),
-            settings: BTreeMap::new(),
-            notes: Vec::new(),
-            calls: FxHashMap::default(),
-            steps: 0,
-        }
+        Self { limits, dimension, ..Self::default() }
     }
 
     pub(super) fn bind(&mut self, name: &str, binding: Binding) {
@@ -178,5 +165,39 @@ impl Scope {
     pub(crate) fn declare_as(&mut self, name: &str, variable: &str) {
         let input = self.variable(variable, || None);
         self.bind(name, Binding::Value(input.into()));
+    }
+}
+
+/// What an expression can see: at the top of a text, or in the body of one call.
+#[derive(Clone, Copy)]
+pub(super) struct CallFrame<'a> {
+    /// The text that the expression is in.
+    pub source: &'a ParsedText,
+    pub locals: Locals<'a>,
+    /// How many of the scope's bindings had been made when the expression was written.
+    pub visible_bindings: usize,
+    /// Levels of expression within expression, counted through calls.
+    pub depth: usize,
+}
+
+/// The arguments of a call, or the names of a block or a loop within it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Locals<'a> {
+    pub names: &'a [Box<str>],
+    /// One for each name.
+    pub values: &'a [ExprValue],
+    pub outer: Option<&'a Locals<'a>>,
+}
+
+impl CallFrame<'_> {
+    /// The value of the innermost local with this name.
+    pub(super) fn local(&self, name: &str) -> Option<&ExprValue> {
+        std::iter::successors(Some(&self.locals), |locals| locals.outer)
+            .find_map(|locals| Some(&locals.values[locals.names.iter().position(|own| &**own == name)?]))
+    }
+
+    /// The same place, with some more names.
+    pub(super) fn with<'b>(&'b self, names: &'b [Box<str>], values: &'b [ExprValue]) -> CallFrame<'b> {
+        CallFrame { locals: Locals { names, values, outer: Some(&self.locals) }, ..*self }
     }
 }

@@ -34,7 +34,6 @@ impl Scope {
     }
 
     /// As [`formula`](Self::formula), for a scene's data. A condition counts as 1 or 0, and may use `==` and `!=`.
-    #[cfg(feature = "solver")]
     pub(crate) fn data(mut self, text: Text) -> Result<Formula> {
         self.formula_in(Dialect::Data, text)
     }
@@ -81,7 +80,6 @@ impl Scope {
     }
 
     /// A formula that is 1 where the text's condition holds, and 0 elsewhere. An equation is a condition too.
-    #[cfg(feature = "solver")]
     pub(crate) fn condition(mut self, text: Text) -> Result<Formula> {
         let truth = self.truth(text)?;
         Ok(self.extract(truth))
@@ -102,7 +100,6 @@ impl Scope {
     }
 
     /// Takes a text of definitions alone. They may use conditions as [`data`](Self::data) does.
-    #[cfg(feature = "solver")]
     pub(crate) fn define(&mut self, text: Text) -> Result<()> {
         let source = self.parse(text, Dialect::Data)?;
         for statement in &source.ast.statements {

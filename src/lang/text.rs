@@ -1,8 +1,8 @@
 //! A formula's text, and pointing errors at it.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::fences::without_fences;
 use super::syntax::{self, Ast, ExprId, ExprKind, Limits, Span};
 use crate::base::{Error, Result};
 
@@ -41,7 +41,6 @@ pub(super) enum Dialect {
     /// `==` holds on too thin a set to be one.
     Shape,
     /// The text gives a scene's data. Even as the last statement a condition is 1 or 0, and `==` can pick a face.
-    #[cfg_attr(not(feature = "solver"), allow(dead_code, reason = "only scenes have data"))]
     Data,
 }
 
@@ -84,4 +83,28 @@ impl ParsedText {
     pub(super) fn blame(&self, error: Error, expr: ExprId) -> Error {
         self.text.blame(error, self.span(expr))
     }
+}
+
+/// The text with spaces in place of its fences, and of any backticks around the whole. Every byte keeps its offset.
+pub(crate) fn without_fences(text: &str) -> Cow<'_, str> {
+    if !text.contains('`') && !text.contains("~~~") {
+        return text.into();
+    }
+    let mut plain = String::with_capacity(text.len());
+    for line in text.split_inclusive(['\n', '\r']) {
+        let length = if is_fence(line) { line.trim_end().len() } else { 0 };
+        plain.extend(std::iter::repeat_n(' ', length));
+        plain.push_str(&line[length..]);
+    }
+    let code = plain.trim();
+    let is_inline = code.starts_with('`') && code.ends_with('`');
+    if is_inline { plain.replace('`', " ").into() } else { plain.into() }
+}
+
+/// Whether a line is a fence, which may name a language.
+fn is_fence(line: &str) -> bool {
+    let line = line.trim_start_matches('\u{feff}').trim();
+    let language = line.trim_start_matches(['`', '~']).trim_start();
+    (line.starts_with("```") || line.starts_with("~~~"))
+        && language.chars().all(|c| c.is_ascii_alphanumeric() || "+#-".contains(c))
 }

@@ -3,37 +3,19 @@
 use rustc_hash::FxHashMap;
 
 use super::builtins::{ceil, round};
-use super::fences::without_fences;
 use super::formula::Formula;
 use super::names::{AXES, MAX_SHOWN};
 use super::syntax::Limits;
+use super::text::without_fences;
 use super::variable::Variable;
 use crate::base::{Error, Result, clip};
 use crate::ir::{Graph, Id, Op};
 
-/// Fidget's operations that are also ours, under its names.
-const OPERATIONS: &[(&str, Op)] = &[
-    ("add", Op::Add),
-    ("sub", Op::Sub),
-    ("mul", Op::Mul),
-    ("div", Op::Div),
-    ("min", Op::Min),
-    ("max", Op::Max),
-    ("atan2", Op::Atan2),
-    ("neg", Op::Neg),
-    ("abs", Op::Abs),
-    ("square", Op::Square),
-    ("sqrt", Op::Sqrt),
-    ("floor", Op::Floor),
-    ("exp", Op::Exp),
-    ("ln", Op::Ln),
-    ("sin", Op::Sin),
-    ("cos", Op::Cos),
-    ("tan", Op::Tan),
-    ("asin", Op::Asin),
-    ("acos", Op::Acos),
-    ("atan", Op::Atan),
-];
+/// The operations that Fidget has under the same names.
+const OPERATIONS: [Op; 19] = {
+    use Op::*;
+    [Add, Sub, Mul, Div, Min, Max, Atan2, Neg, Abs, Square, Sqrt, Floor, Exp, Sin, Cos, Tan, Asin, Acos, Atan]
+};
 
 /// The formula of a tape's last line.
 pub(super) fn read(text: &str, limits: &Limits) -> Result<Formula> {
@@ -101,7 +83,7 @@ impl VmReader<'_> {
 
 /// The node of an operation, if Fidget has one with this name and this many operands.
 fn apply(graph: &mut Graph, operation: &str, operands: &[Id]) -> Option<Id> {
-    if let Some(&(_, op)) = OPERATIONS.iter().find(|(name, _)| *name == operation)
+    if let Some(op) = OPERATIONS.into_iter().find(|op| op.name() == operation)
         && op.arity() == operands.len()
     {
         return Some(graph.apply_to(op, operands));
@@ -110,6 +92,7 @@ fn apply(graph: &mut Graph, operation: &str, operands: &[Id]) -> Option<Id> {
         ("var-x", []) => graph.input(0),
         ("var-y", []) => graph.input(1),
         ("var-z", []) => graph.input(2),
+        ("ln", &[a]) => graph.unary(Op::Ln, a),
         ("recip", &[a]) => graph.literal_with(Op::Div, 1.0, a),
         ("ceil", &[a]) => ceil(graph, a),
         // Fidget's remainder is Euclidean, and so never negative.
@@ -140,7 +123,7 @@ fn apply(graph: &mut Graph, operation: &str, operands: &[Id]) -> Option<Id> {
 
 fn unknown_operation(operation: &str, operands: usize) -> Error {
     Error::syntax(format!("no operation `{}` takes {operands} operands", clip(operation, MAX_SHOWN)))
-        .suggesting(operation, OPERATIONS.iter().map(|&(name, _)| name).chain(["mod"]))
+        .suggesting(operation, OPERATIONS.into_iter().map(Op::name).chain(["ln", "mod"]))
 }
 
 /// A constant beyond every float, with the sign of `sign`. It is infinite at a point, and its enclosure is unbounded.

@@ -21,14 +21,12 @@
 //! ```
 
 mod bounds;
-mod clusters;
 mod descent;
 mod domain;
 mod feasible;
 mod minimize;
 mod model;
 mod newton;
-mod options;
 mod pieces;
 mod propagate;
 mod roots;
@@ -42,8 +40,8 @@ use crate::lang::{Constraint, Formula, Relation};
 pub use crate::search::Stop;
 pub use minimize::Minimum;
 use model::Model;
-pub use options::Options;
 pub use roots::{Root, Roots};
+pub use space::Options;
 pub use space::SearchSpace;
 
 impl SearchSpace {

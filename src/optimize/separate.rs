@@ -3,11 +3,11 @@
 //! The work of a search grows exponentially with its unknowns, and that of several searches only adds up.
 
 use super::minimize::Minimum;
-use super::options::Options;
-use super::space::SearchSpace;
+use super::space::{Options, SearchSpace};
 use crate::base::Result;
 use crate::interval::Interval;
 use crate::lang::{Expr, Formula};
+use crate::numerics::union_find::{Partition, UnionFind};
 use crate::search::Stop;
 
 /// A longer sum is left whole, since each term is copied out of the whole formula.
@@ -25,32 +25,24 @@ pub(super) struct Group {
 pub(super) fn groups(space: &SearchSpace, objective: &Formula) -> Result<Option<Vec<Group>>> {
     let Some(terms) = objective.terms(MAX_TERMS) else { return Ok(None) };
     let place = |name: &str| space.names.iter().position(|own| own == name);
-    // Each unknown is labelled with the first of its group.
-    let mut labels: Vec<usize> = (0..space.names.len()).collect();
+    let mut ties = UnionFind::new(space.names.len());
     for formula in terms.iter().chain(space.constraints.iter().map(|constraint| &constraint.formula)) {
-        let Some(tied) =
-            formula.variables().map(|name| Some(labels[place(name)?])).collect::<Option<Vec<_>>>()
-        else {
-            return Ok(None);
-        };
-        for label in labels.iter_mut().filter(|label| tied.contains(label)) {
-            *label = tied.iter().copied().fold(*label, usize::min);
-        }
+        let Some(tied) = formula.variables().map(place).collect::<Option<Vec<_>>>() else { return Ok(None) };
+        tied.iter().for_each(|&unknown| ties.join(tied[0], unknown));
     }
-    let firsts: Vec<usize> = (0..labels.len()).filter(|&unknown| labels[unknown] == unknown).collect();
-    if firsts.len() < 2 {
+    let Partition { set_of: labels, count } = ties.into_partition();
+    if count < 2 {
         return Ok(None);
     }
 
     // What has no unknown goes with the first group.
     let label_of =
         |formula: &Formula| formula.variables().next().and_then(place).map_or(0, |unknown| labels[unknown]);
-    let group = |first: usize| {
-        let unknowns: Vec<usize> =
-            (first..labels.len()).filter(|&unknown| labels[unknown] == first).collect();
+    let group = |label: u32| {
+        let unknowns: Vec<usize> = (0..labels.len()).filter(|&unknown| labels[unknown] == label).collect();
         let constraints =
-            space.constraints.iter().filter(|constraint| label_of(&constraint.formula) == first);
-        let own_terms = terms.iter().filter(|term| label_of(term) == first).cloned();
+            space.constraints.iter().filter(|constraint| label_of(&constraint.formula) == label);
+        let own_terms = terms.iter().filter(|term| label_of(term) == label).cloned();
         let ranges = unknowns.iter().map(|&unknown| (&space.names[unknown], space.sides[unknown]));
         Ok(Group {
             space: SearchSpace::new(ranges)?.with_constraints(constraints.cloned()),
@@ -58,7 +50,7 @@ pub(super) fn groups(space: &SearchSpace, objective: &Formula) -> Result<Option<
             unknowns,
         })
     };
-    firsts.into_iter().map(group).collect::<Result<_>>().map(Some)
+    (0..count as u32).map(group).collect::<Result<_>>().map(Some)
 }
 
 /// The minimum of the whole problem, where `minimize` finds that of one group.

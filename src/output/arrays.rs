@@ -1,14 +1,42 @@
-//! Results as a CSV table, and as a NumPy array.
+//! The kinds of file that results go to, and of those the CSV table and the NumPy array.
 
 use std::io::{self, Write};
 use std::path::Path;
 
 use npyz::WriterBuilder;
 
-use crate::base::Result;
+use crate::base::{Error, Result};
 use crate::formats::files;
 use crate::lang::AXES;
 use crate::scene::{Estimate, Values};
+
+/// A kind of file, which is named after its extension.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Format {
+    Csv,
+    Npy,
+    Vti,
+    Vtp,
+    Png,
+}
+
+impl Format {
+    /// The format that a path's extension names, in any letter case.
+    pub(crate) fn of(path: &Path) -> Result<Self> {
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        match extension.to_str() {
+            Some("csv") => Ok(Self::Csv),
+            Some("npy") => Ok(Self::Npy),
+            Some("vti") => Ok(Self::Vti),
+            Some("vtp") => Ok(Self::Vtp),
+            Some("png") => Ok(Self::Png),
+            _ => Err(Error::invalid(format!(
+                "{} does not end in .csv, .npy, .vti, .vtp or .png",
+                path.display()
+            ))),
+        }
+    }
+}
 
 /// Writes a row for each point, with all that is known of it.
 pub(crate) fn csv(path: &Path, values: &Values) -> Result<()> {

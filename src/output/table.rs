@@ -50,13 +50,12 @@ impl Subject {
         };
         cells
             .extend(["value", "error"].map(String::from).into_iter().zip(self.value_and_error().map(number)));
-        if let Self::Point {
-            point,
-            estimate: Estimate { gradient: gradient @ Some(_), gradient_error, .. },
-            ..
-        } = self
+        if let Self::Point { point, estimate, .. } = self
+            && estimate.gradient.is_some()
         {
-            for (name, vector) in [("gradient", gradient), ("gradient_error", gradient_error)] {
+            for (name, vector) in
+                [("gradient", &estimate.gradient), ("gradient_error", &estimate.gradient_error)]
+            {
                 cells.extend((0..point.len()).map(|axis| {
                     (format!("{name}_{}", AXES[axis]), number(component(vector.as_deref(), axis)))
                 }));
@@ -80,11 +79,7 @@ fn number(x: f64) -> String {
 /// comes first.
 fn text(text: &str) -> String {
     let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
-    if text.contains([',', '"', '\n', '\r']) {
-        format!("\"{guard}{}\"", text.replace('"', "\"\""))
-    } else {
-        format!("{guard}{text}")
-    }
+    format!("{guard}{text}")
 }
 
 pub(crate) fn table(path: &Path, rows: &[Row]) -> Result<()> {
@@ -106,26 +101,15 @@ fn write_table(file: &mut dyn Write, rows: &[Row]) -> io::Result<()> {
     let swept = rows.iter().take(1).flat_map(|row| &row.setting).map(|(name, _)| name);
     let swept =
         swept.map(|name| if columns.contains(name) { format!("parameter_{name}") } else { name.clone() });
-    writeln!(
-        file,
-        "{}",
-        swept.chain(columns.iter().cloned()).map(|name| text(&name)).collect::<Vec<_>>().join(",")
-    )?;
+    let mut writer = csv::Writer::from_writer(file);
+    writer.write_record(swept.chain(columns.iter().cloned()).map(|name| text(&name)))?;
     for Row { setting, subject } in rows {
         let cells = subject.cells();
         let cell = |column: &String| {
             cells.iter().find(|(name, _)| name == column).map_or(String::new(), |(_, cell)| cell.clone())
         };
-        writeln!(
-            file,
-            "{}",
-            setting
-                .iter()
-                .map(|(_, value)| number(*value))
-                .chain(columns.iter().map(cell))
-                .collect::<Vec<_>>()
-                .join(",")
-        )?;
+        writer
+            .write_record(setting.iter().map(|(_, value)| number(*value)).chain(columns.iter().map(cell)))?;
     }
-    Ok(())
+    writer.flush()
 }

@@ -1,6 +1,7 @@
 //! An orthographic view of a box in space, with z upward.
 
-use super::corners::{BoxEdge, corner, edges, is_upper};
+use std::array::from_fn;
+
 use super::palette::{Colour, GREY, INK, WHITE, mix};
 use super::panel::{Label, Panel, Pen};
 use crate::base::Result;
@@ -128,4 +129,27 @@ impl Camera {
         let brightness = AMBIENT + DIFFUSE * dot(normal, light).max(0.0) + HEADLAMP * dot(normal, self.eye);
         mix(mix(INK, colour, brightness.min(1.0)), WHITE, SPECULAR * highlight)
     }
+}
+
+/// An edge of a box, between the corners with these indices.
+#[derive(Clone, Copy)]
+pub(super) struct BoxEdge {
+    pub from: usize,
+    pub to: usize,
+    /// The axis that it runs along.
+    pub axis: usize,
+}
+
+/// Whether a corner is at the upper end of an axis, which is what that bit of its index says.
+pub(super) fn is_upper(corner: usize, axis: usize) -> bool {
+    (corner >> axis) & 1 == 1
+}
+
+pub(super) fn corner<const D: usize>(region: &Region<D>, index: usize) -> Point<D> {
+    from_fn(|axis| if is_upper(index, axis) { region.0[axis].hi } else { region.0[axis].lo })
+}
+
+pub(super) fn edges<const D: usize>() -> impl Iterator<Item = BoxEdge> {
+    let from_corner = |from: usize| (0..D).map(move |axis| BoxEdge { from, to: from | (1 << axis), axis });
+    (0..1 << D).flat_map(from_corner).filter(|edge| edge.from != edge.to)
 }

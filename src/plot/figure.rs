@@ -12,6 +12,7 @@ use super::panel::{Label, Panel};
 use super::ruler::Ruler;
 use crate::base::{Error, Result, clip};
 use crate::formats::files;
+use crate::interval::region::Region;
 use crate::lang::AXES;
 
 /// The font is part of the program, so the system needs none.
@@ -137,23 +138,18 @@ fn register_font() -> io::Result<()> {
         .map_err(|_| io::Error::other("the built-in font is damaged"))
 }
 
-/// Lets plotters draw on some pixels, which are stored row by row.
-pub(super) fn draw_on(
-    pixels: &mut [Colour],
+/// Lets plotters draw on some pixels, which are stored row by row, and writes them as a PNG file.
+pub(super) fn write_png(
+    file: &mut dyn Write,
+    mut pixels: Vec<Colour>,
     [width, height]: [usize; 2],
     draw: impl FnOnce(&Page) -> Drawn,
 ) -> io::Result<()> {
     register_font()?;
     let page = BitMapBackend::with_buffer(pixels.as_flattened_mut(), (width as u32, height as u32))
         .into_drawing_area();
-    draw(&page).and_then(|()| Ok(page.present()?)).map_err(|error| io::Error::other(error.to_string()))
-}
-
-pub(super) fn write_png(
-    file: &mut dyn Write,
-    pixels: &[Colour],
-    [width, height]: [usize; 2],
-) -> io::Result<()> {
+    draw(&page).and_then(|()| Ok(page.present()?)).map_err(|error| io::Error::other(error.to_string()))?;
+    drop(page);
     let mut encoder = png::Encoder::new(file, width as u32, height as u32);
     encoder.set_color(png::ColorType::Rgb);
     encoder.set_compression(png::Compression::High);
@@ -163,6 +159,21 @@ pub(super) fn write_png(
 }
 
 impl Figure {
+    /// One panel that shows a plane, with its axes.
+    pub(super) fn of_plane(title: String, panel: Panel, axes: [usize; 2]) -> Self {
+        Self { title, subplots: vec![Subplot { panel, axes: Some(axes) }], ..Self::default() }
+    }
+
+    /// One panel that shows a box in space, with the box's sides in the legend.
+    pub(super) fn of_space(title: String, panel: Panel, region: &Region<3>) -> Self {
+        Self {
+            title,
+            subplots: vec![Subplot { panel, axes: None }],
+            bar: None,
+            legend: extent_legend(region),
+        }
+    }
+
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
         files::write_atomically(path, |file| self.write(file))
     }
@@ -186,8 +197,7 @@ impl Figure {
                 pixels[row * width + column] = panel.colour(index);
             }
         }
-        draw_on(&mut pixels, [width, height], |page| self.decorate(page, &arrangement))?;
-        write_png(file, &pixels, [width, height])
+        write_png(file, pixels, [width, height], |page| self.decorate(page, &arrangement))
     }
 
     /// Puts the panels side by side, the colour bar at their right, and the legend below.
@@ -326,4 +336,19 @@ fn draw_legend_entry(page: &Page, entry: &LegendEntry, corner: TopLeft) -> Drawn
     page.draw(&Rectangle::new([(x, y - 4), (x + SWATCH_WIDTH, y + 4)], rgb(entry.colour).filled()))?;
     let style = text_style(LEGEND_FONT_SIZE, HPos::Left);
     Ok(page.draw_text(&entry.shown_text(), &style, (x + LEGEND_INDENT as i32, y))?)
+}
+
+/// The sides of a box as entries of a legend, since a view of a solid has no ticks.
+pub(super) fn extent_legend(region: &Region<3>) -> Vec<LegendEntry> {
+    // The longest side is shown to three digits.
+    let decimals = (2.0 - region.width().log10().floor()).clamp(0.0, 20.0) as usize;
+    let mut entries = Vec::new();
+    for (name, side) in AXES.into_iter().zip(region.0) {
+        // An end that rounds to zero has no sign.
+        let [lo, hi] = [side.lo, side.hi]
+            .map(|end| if end.abs() < 0.5 * 0.1_f64.powi(decimals as i32) { 0.0 } else { end });
+        let text = format!("{name}: {lo:.decimals$} to {hi:.decimals$}");
+        entries.push(LegendEntry::new(WHITE, text.replace('-', "−")));
+    }
+    entries
 }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::camera::{Angles, Camera};
-use super::figure::{ColourBar, Figure, LegendEntry, Subplot};
+use super::figure::{ColourBar, Figure};
 use super::palette::{BLUE, INK, Scale, TAN, WHITE, mix};
 use super::panel::{Panel, Tint};
 use super::raster::Raster;
@@ -11,7 +11,6 @@ use super::solid::Solid;
 use crate::base::Result;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Program};
-use crate::lang::AXES;
 use crate::numerics::vector::{dot, magnitude};
 use crate::query::{Hit, Search, Surface};
 use crate::surface::{Extent, ExtentFinder};
@@ -50,14 +49,7 @@ pub(crate) fn frame<const D: usize>(surface: &Surface<D>) -> Region<D> {
 /// polygons, which intervals cannot prove to be bounded.
 fn extent_of_either_side<const D: usize>(surface: &Surface<D>) -> Option<Region<D>> {
     let program = surface.tree.function.program();
-    extent_of_solid(program).or_else(|| extent_of_solid(&negated(program)))
-}
-
-fn negated(program: &Program) -> Program {
-    let mut graph = Graph::default();
-    let root = graph.import(program)[program.outputs[0].index()];
-    let root = graph.neg(root);
-    graph.extract(&[root], &[root])
+    extent_of_solid(program).or_else(|| extent_of_solid(&program.then(Graph::neg)))
 }
 
 fn extent_of_solid<const D: usize>(program: &Program) -> Option<Region<D>> {
@@ -100,26 +92,9 @@ pub(crate) fn curve(
     let mut panel = Panel::new(region.0, size)?;
     let scale = draw_field(surface, &mut panel, 1.0)?;
     Ok(Figure {
-        title,
-        subplots: vec![Subplot { panel, axes: Some(axes) }],
         bar: Some(ColourBar { scale, name: "value".into() }),
-        legend: Vec::new(),
+        ..Figure::of_plane(title, panel, axes)
     })
-}
-
-/// The sides of a box as entries of a legend, since a view of a solid has no ticks.
-pub(super) fn extent_legend(region: &Region<3>) -> Vec<LegendEntry> {
-    // The longest side is shown to three digits.
-    let decimals = (2.0 - region.width().log10().floor()).clamp(0.0, 20.0) as usize;
-    let mut entries = Vec::new();
-    for (name, side) in AXES.into_iter().zip(region.0) {
-        // An end that rounds to zero has no sign.
-        let [lo, hi] = [side.lo, side.hi]
-            .map(|end| if end.abs() < 0.5 * 0.1_f64.powi(decimals as i32) { 0.0 } else { end });
-        let text = format!("{name}: {lo:.decimals$} to {hi:.decimals$}");
-        entries.push(LegendEntry::new(WHITE, text.replace('-', "−")));
-    }
-    entries
 }
 
 /// A formula's zero set in space. It is tan on the side where the formula is positive, and blue on the other.
@@ -137,10 +112,5 @@ pub(crate) fn surface(
     };
     let mut panel = camera.panel(size)?;
     Solid { surface, camera, colour, cut: None }.draw(&mut panel);
-    Ok(Figure {
-        title,
-        subplots: vec![Subplot { panel, axes: None }],
-        bar: None,
-        legend: extent_legend(&region),
-    })
+    Ok(Figure::of_space(title, panel, &region))
 }

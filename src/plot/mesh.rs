@@ -4,8 +4,7 @@ use std::array::from_fn;
 
 use super::camera::{Angles, Camera};
 use super::depth::{DepthBuffer, Fragment, SAMPLES_PER_SIDE};
-use super::figure::{ColourBar, Figure, Subplot};
-use super::formula::extent_legend;
+use super::figure::{ColourBar, Figure};
 use super::palette::{Colour, INK, PALE, Scale, TAN, WHITE, mix};
 use super::panel::{Panel, Pen, Tint};
 use super::scene::panel_for;
@@ -80,19 +79,17 @@ pub(crate) fn mesh<const D: usize>(
     for &vertex in mesh.vertices() {
         bounds = bounds.hull(&Region::point(vertex));
     }
-    let mut figure = Figure { title, ..Figure::default() };
-    if D == 2 {
+    let mut figure = if D == 2 {
         let mut panel = panel_for(&bounds.0, Slice::middle(&bounds.0), size)?;
         draw_outline(mesh, colouring.as_ref(), &mut panel);
-        figure.subplots.push(Subplot { panel, axes: Some([0, 1]) });
+        Figure::of_plane(title, panel, [0, 1])
     } else {
         let region = Region(from_fn(|axis| bounds.0[axis]));
         let camera = Camera::new(region, angles.unwrap_or(Angles::DEFAULT));
         let mut panel = camera.panel(size)?;
         Shader::new(mesh, colouring.as_ref(), &camera, &panel).draw(&mut panel);
-        figure.subplots.push(Subplot { panel, axes: None });
-        figure.legend = extent_legend(&region);
-    }
+        Figure::of_space(title, panel, &region)
+    };
     if let (Some(values), Some(colouring)) = (values, colouring) {
         figure.bar = Some(ColourBar { scale: colouring.scale, name: values.name.into() });
     }

@@ -4,10 +4,10 @@ use std::array::from_fn;
 use std::sync::Arc;
 
 use super::camera::{Angles, Camera};
-use super::figure::{Figure, LegendEntry, Subplot};
-use super::formula::{extent_legend, frame};
-use super::palette::{Colour, PALE, WHITE, mix, of_condition};
-use super::panel::{Panel, Tint};
+use super::figure::{Figure, LegendEntry, Subplot, extent_legend};
+use super::formula::frame;
+use super::palette::{BLUE, Colour, INK, PALE, WHITE, mix, of_condition};
+use super::panel::{Panel, Pen, Tint};
 use super::raster::Raster;
 use super::solid::{Cut, Solid};
 use crate::base::{Result, clip};
@@ -19,7 +19,6 @@ use crate::output::Slice;
 use crate::problem::Outline;
 use crate::query::{Hit, Surface};
 use crate::surface::{Memory, SolidScale, Store, Tree, as_solid, cube_around};
-#[cfg(feature = "cli")]
 use crate::walk::StarOutline;
 
 /// The width in pixels of the line along a boundary.
@@ -224,11 +223,7 @@ pub(super) fn in_space(sides: &[Interval]) -> Option<Region<3>> {
 }
 
 /// Draws a walk on a 2D preview.
-#[cfg(feature = "cli")]
 pub(crate) fn add_walk(figure: &mut Figure, stars: &[StarOutline], end: Point<2>) {
-    use super::palette::{BLUE, INK};
-    use super::panel::Pen;
-
     let mut path: Vec<_> = stars.iter().map(|star| star.centre).collect();
     path.push(end);
     // The more stars overlap, the fainter each one is.

@@ -2,10 +2,9 @@
 
 use std::f64::consts::TAU;
 
-use super::camera::{Angles, Camera};
-use super::corners::{corner, edges};
-use super::figure::{Figure, LegendEntry, Subplot};
-use super::formula::{draw_field, extent_legend, frame};
+use super::camera::{Angles, Camera, corner, edges};
+use super::figure::{Figure, LegendEntry};
+use super::formula::{draw_field, frame};
 use super::palette::{BLUE, Colour, INK, ORANGE, PALE, VERMILION};
 use super::panel::{Panel, Pen, Tint};
 use super::solid::{Cut, Solid};
@@ -94,12 +93,7 @@ impl DrawSearches<2> for Surface<2> {
         let mut panel = Panel::new(region.0, size)?;
         draw_field(self, &mut panel, FIELD_OPACITY)?;
         Overlay { panel: &mut panel, region, project: &|point| point }.draw(sketches);
-        Ok(Figure {
-            title,
-            subplots: vec![Subplot { panel, axes: Some([0, 1]) }],
-            bar: None,
-            legend: legend(),
-        })
+        Ok(Figure { legend: legend(), ..Figure::of_plane(title, panel, [0, 1]) })
     }
 }
 
@@ -118,9 +112,8 @@ impl DrawSearches<3> for Surface<3> {
         let mut panel = camera.panel(size)?;
         Solid { surface: self, camera, colour: &|_, _| PALE, cut }.draw(&mut panel);
         Overlay { panel: &mut panel, region, project: &|point| camera.project(point) }.draw(sketches);
-        let mut legend = legend();
-        legend.extend(extent_legend(&region));
-        Ok(Figure { title, subplots: vec![Subplot { panel, axes: None }], bar: None, legend })
+        let figure = Figure::of_space(title, panel, &region);
+        Ok(Figure { legend: legend().into_iter().chain(figure.legend).collect(), ..figure })
     }
 }
 

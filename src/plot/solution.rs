@@ -1,8 +1,7 @@
 //! A solution on a grid, or on one slice of it.
 
 use super::camera::Angles;
-use super::figure::{ColourBar, Figure, Subplot};
-use super::formula::extent_legend;
+use super::figure::{ColourBar, Figure, Subplot, extent_legend};
 use super::nodes::{NodeValues, fill_gaps};
 use super::palette::{PALE, Scale, WHITE};
 use super::panel::{Panel, Tint};
@@ -126,53 +125,28 @@ impl GridLayer {
 /// A picture of values on a grid. Without a backdrop it has no boundaries.
 pub(crate) fn solution(
     solved: &Values,
+    grid: &Grid,
     backdrop: Option<Backdrop>,
     style: SolutionStyle,
     title: String,
 ) -> Result<Figure> {
-    let grid = Grid::of(solved.shape.as_deref(), &solved.points)?;
-    let mut values = Vec::new();
-    let mut is_waiting = Vec::new();
-    for estimate in solved.iter() {
-        is_waiting.push(waits_for_walks(estimate));
-        values.push(style.quantity.of(estimate));
-    }
+    let mut values: Vec<f64> = solved.iter().map(|estimate| style.quantity.of(estimate)).collect();
+    let is_waiting: Vec<bool> = solved.iter().map(waits_for_walks).collect();
     let is_coarse = is_waiting.contains(&true);
     if is_coarse {
-        fill_gaps(&grid, &mut values, &is_waiting);
+        fill_gaps(grid, &mut values, &is_waiting);
     }
-    let values = GridValues { grid: &grid, values: &values, name: style.quantity.name() };
-    let mut figure = grid_values(values, backdrop, style, title)?;
+    let draw = if grid.shape.len() == 2 { draw::<2> } else { draw::<3> };
+    let mut figure = draw(grid, &values, backdrop, style, title)?;
     if is_coarse {
         figure.title += " (unfinished)";
     }
     Ok(figure)
 }
 
-/// A number at each node of a grid, which is NaN where there is none.
-#[derive(Clone, Copy)]
-pub(crate) struct GridValues<'a> {
-    pub grid: &'a Grid,
-    pub values: &'a [f64],
-    /// For the colour bar.
-    pub name: &'a str,
-}
-
-/// A picture of any numbers on a grid.
-pub(crate) fn grid_values(
-    values: GridValues,
-    backdrop: Option<Backdrop>,
-    style: SolutionStyle,
-    title: String,
-) -> Result<Figure> {
-    match values.grid.shape.len() {
-        2 => draw::<2>(values, backdrop, style, title),
-        _ => draw::<3>(values, backdrop, style, title),
-    }
-}
-
 fn draw<const D: usize>(
-    GridValues { grid, values, name }: GridValues,
+    grid: &Grid,
+    values: &[f64],
     backdrop: Option<Backdrop>,
     style: SolutionStyle,
     title: String,
@@ -197,7 +171,7 @@ fn draw<const D: usize>(
         figure.title += &format!("{lead} {slice}");
     }
     if coverage.iter().any(|&part| part > 0.0) {
-        figure.bar = Some(ColourBar { scale, name: name.into() });
+        figure.bar = Some(ColourBar { scale, name: style.quantity.name().into() });
     } else if D == 3 {
         figure.title += ": no domain";
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
-use super::figure::{Drawn, FONT, Page, draw_on, one_line, rgb, text_style, write_png};
+use super::figure::{Drawn, FONT, Page, one_line, rgb, text_style, write_png};
 use super::palette::WHITE;
 use super::ruler::Ruler;
 use crate::base::{Error, Result, shown};
@@ -55,13 +55,11 @@ pub(crate) fn sweep(rows: &[Row], title: &str, path: &Path) -> Result<()> {
     let lines = curves.len().div_ceil(columns);
     let size = [columns * PANEL_WIDTH, TITLE_HEIGHT + lines * PANEL_HEIGHT];
     files::write_atomically(path, |file| {
-        let mut pixels = vec![WHITE; size[0] * size[1]];
-        draw_on(&mut pixels, size, |page| {
+        write_png(file, vec![WHITE; size[0] * size[1]], size, |page| {
             page.draw_text(&one_line(title, 40), &text_style(20, HPos::Center), (size[0] as i32 / 2, 20))?;
             let panels = page.margin(TITLE_HEIGHT as u32, 0, 0, 0).split_evenly((lines, columns));
             panels.iter().zip(&curves).try_for_each(|(panel, curve)| draw_curve(panel, curve, parameter))
-        })?;
-        write_png(file, &pixels, size)
+        })
     })
 }
 

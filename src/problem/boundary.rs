@@ -5,8 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::contact::Contact;
-use super::patch::Patch;
+use super::patch::{Contact, Patch};
 use super::scales::Scales;
 use crate::base::{Result, shown};
 use crate::interval::region::Region;
@@ -80,7 +79,7 @@ impl<const D: usize> Boundary<D> {
             }
             let mut graph = Graph::default();
             let signed = signed_surface::<D>(scene, entry, &mut graph)?;
-            let solid = as_solid(&graph.extract(&[signed], &[signed]), scales.half_thickness());
+            let solid = as_solid(&graph.program_of(signed), scales.half_thickness());
             let gap = GAP_BETWEEN_PATCHES * scales.core_size;
             boundaries.push(Self { function: store.function(solid, D), patches: vec![patch], citation, gap });
         }
@@ -182,6 +181,6 @@ impl<const D: usize> Boundary<D> {
             });
             greatest = graph.binary(Op::Max, copies[program.outputs[0].index()], greatest);
         }
-        (!uses_normal).then(|| Coefficient(Arc::new(graph.extract(&[greatest], &[greatest]))))
+        (!uses_normal).then(|| Coefficient(Arc::new(graph.program_of(greatest))))
     }
 }

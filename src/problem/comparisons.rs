@@ -3,7 +3,7 @@
 //! On the face `y = 0`, a computed point has a `y` of 1e-17 or of −1e-17, and `y <= 0` would hold at half of them.
 //! So two sides that differ by no more than the rounding of the point count as equal.
 
-use crate::ir::{Forward, Graph, Id, Node, Op, Program};
+use crate::ir::{Forward, Graph, Id, Node, Op, Program, translate};
 
 /// The rounding of a unit normal's components.
 const NORMAL_TOLERANCE: f64 = 1e-12;
@@ -65,9 +65,7 @@ pub(crate) fn with_tolerance(
         })
     });
     // The slopes in a slack may be undefined where the formula is not, so its domain stays the original's.
-    let outputs: Vec<Id> = program.outputs.iter().map(|id| copies[id.index()]).collect();
-    let checked: Vec<Id> = program.checked.iter().map(|id| original[id.index()]).collect();
-    graph.extract(&outputs, &checked)
+    graph.extract(&translate(&program.outputs, &copies), &translate(&program.checked, &original))
 }
 
 /// How much a value changes when each variable moves by `tolerance`, or zero where its slope is not finite.

@@ -67,7 +67,7 @@ fn switches_of<const D: usize>(program: &Program, geometry: &Geometry<D>) -> Vec
         let &Node::Apply(Op::IsNegative | Op::IsNonpositive | Op::Sign, [switch, ..]) = node else {
             continue;
         };
-        let switch = graph.get_or_insert_with(|| Graph::adopt(program)).extract(&[switch], &[switch]);
+        let switch = graph.get_or_insert_with(|| Graph::adopt(program)).program_of(switch);
         if !switch.nodes.iter().any(|node| matches!(node, Node::Input(input) if *input as usize >= D)) {
             switches.push(geometry.store.function(switch, D));
         }

@@ -2,8 +2,8 @@
 
 use std::collections::BinaryHeap;
 
-use super::contact::BoundaryData;
 use super::geometry::{DomainBox, Geometry, Probe};
+use super::patch::BoundaryData;
 use super::source::SourceTerm;
 use super::survey::Survey;
 use crate::base::Result;

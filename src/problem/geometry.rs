@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 use smallvec::SmallVec;
 
 use super::boundary::Boundary;
-use super::contact::Contact;
 use super::open_space::far_levels;
+use super::patch::Contact;
 use super::scales::{Scales, typical_conductivity};
 use crate::base::Result;
 use crate::interval::region::Region;

@@ -1,8 +1,8 @@
 //! Whether a point is in the domain, on its boundary, or outside.
 
 use super::Problem;
-use super::contact::Contact;
 use super::geometry::{DomainBox, SurfacePoint};
+use super::patch::Contact;
 use crate::base::{Error, Result, shown};
 use crate::interval::region::Region;
 use crate::numerics::vector::{Point, along, difference, dot, tangents};

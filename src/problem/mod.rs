@@ -4,10 +4,8 @@
 pub(crate) mod boundary;
 pub(crate) mod comparisons;
 mod conductivity;
-mod contact;
 pub(crate) mod geometry;
 mod open_space;
-#[cfg_attr(not(feature = "pictures"), allow(dead_code, reason = "a mesh needs only the domain"))]
 mod outline;
 pub(crate) mod patch;
 pub(crate) mod scales;
@@ -24,12 +22,12 @@ mod survey;
 use boundary::domain_formula;
 use bounds::{Bounds, WHILE_CHECKING};
 use conductivity::VaryingConductivity;
-pub(crate) use contact::{BoundaryData, Contact};
 use data_survey::{BoundarySpan, boundary_span, source_size, typical_value};
 use geometry::Geometry;
 pub(crate) use locate::Place;
 use open_space::OpenSpace;
 pub(crate) use outline::Outline;
+pub(crate) use patch::{BoundaryData, Contact};
 use scales::{Scales, per_conductivity};
 use source::{SourceSampler, SourceTerm};
 use survey::Survey;

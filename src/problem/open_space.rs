@@ -135,11 +135,8 @@ fn around_bodies<const D: usize>(
 ) -> Result<(Region<D>, Option<Warning>)> {
     let mut extent = Extent::Empty;
     if !scene.entries.is_empty() {
-        let domain = domain_formula::<D>(scene)?;
-        let mut graph = Graph::default();
-        let root = graph.import(&domain)[domain.outputs[0].index()];
-        let bodies = graph.neg(root);
-        extent = ExtentFinder::new(&graph.extract(&[bodies], &[bodies]), &|| control.is_spent()).find();
+        let bodies = domain_formula::<D>(scene)?.then(Graph::neg);
+        extent = ExtentFinder::new(&bodies, &|| control.is_spent()).find();
     }
     control.check(WHILE_CHECKING)?;
     match (extent, scene.bounds()?) {
@@ -170,7 +167,7 @@ fn is_closed<const D: usize>(scene: &Scene, control: &Control) -> Result<bool> {
 /// The source of the solution's difference from the far field.
 fn net_source<const D: usize>(scene: &Scene, far_field: &Program, screening: f64) -> Result<Program> {
     let mut graph = Graph::default();
-    let far_field = graph.import(far_field)[far_field.outputs[0].index()];
+    let far_field = graph.import_root(far_field);
     let absorbed = graph.with_literal(Op::Mul, far_field, screening);
     let root = match &scene.source {
         Some(field) => {
@@ -179,7 +176,7 @@ fn net_source<const D: usize>(scene: &Scene, far_field: &Program, screening: f64
         }
         None => absorbed,
     };
-    Ok(graph.extract(&[root], &[root]))
+    Ok(graph.program_of(root))
 }
 
 /// The core, doubled until little of some data lies beyond it. `None` if they do not fall off quickly enough.

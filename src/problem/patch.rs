@@ -1,21 +1,63 @@
-//! The part of a surface that one entry of a scene covers, with its data.
+//! The part of a surface that one entry of a scene covers, with its data and the condition at each of its points.
 
 use std::sync::{Arc, OnceLock};
 
 use super::comparisons::{Strictness, is_jump, with_tolerance};
-use super::contact::{BoundaryData, Contact};
 use super::scales::{Scales, is_constant};
 use crate::base::{Result, shown};
 use crate::eval::Evaluator;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::ir::{Graph, Id, Node, Op, Program, differentiate};
+use crate::ir::{Forward, Graph, Id, Op, Program, differentiate, translate};
 use crate::lang::{AXES, NORMAL};
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::{Point, norm};
 use crate::scene::{Citation, Condition, Scene};
 use crate::surface::{Implicit, Memory, Store};
 use crate::tape::Tape;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum BoundaryData {
+    /// `u = value`. A walk that gets here is absorbed.
+    Dirichlet { value: f64 },
+    /// `∂u/∂n + mu·u = value`, which is Neumann's condition if `mu` is zero. A walk that gets here is reflected.
+    Robin { mu: f64, value: f64 },
+}
+
+impl BoundaryData {
+    /// The value of the same condition on the solution's difference from `reference`.
+    pub(crate) fn centred(self, reference: f64) -> f64 {
+        match self {
+            Self::Dirichlet { value } => value - reference,
+            Self::Robin { mu, value } => value - mu * reference,
+        }
+    }
+
+    pub(crate) fn mu(self) -> f64 {
+        match self {
+            Self::Dirichlet { .. } => 0.0,
+            Self::Robin { mu, .. } => mu,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Contact<const D: usize> {
+    pub point: Point<D>,
+    /// The unit normal, out of the domain.
+    pub normal: Point<D>,
+    pub data: BoundaryData,
+}
+
+impl<const D: usize> Contact<D> {
+    /// The solution here, if the condition prescribes it.
+    pub(crate) fn dirichlet_value(&self) -> Option<f64> {
+        match self.data {
+            BoundaryData::Dirichlet { value } => Some(value),
+            BoundaryData::Robin { .. } => None,
+        }
+    }
+}
 
 /// A coefficient that vanishes on the surface may come out this far below zero.
 const MU_ROUNDING: f64 = 1e-9;
@@ -127,7 +169,7 @@ impl Patch {
             data: Arc::new(data),
 
             on_boxes: OnceLock::new(),
-            mu: evaluator(graph.extract(&[mu], &[mu]), 2 * D),
+            mu: evaluator(graph.program_of(mu), 2 * D),
             conductivity: scales.conductivity,
             value_citation: scene.cite(&entry.value),
             mu_citation: scene.cite(entry.mu.as_ref().unwrap_or(&entry.value)),
@@ -157,9 +199,7 @@ impl Patch {
 
     pub(crate) fn bounds<const D: usize>(&self, region: &Region<D>, memory: &mut Memory) -> DataBounds {
         let jets = self.on_boxes.get_or_init(|| {
-            let jets = differentiate(&self.data, &[0, 1, 2][..D], false);
-            let is_impulse = |node| matches!(node, Node::Apply(Op::Impulse, _));
-            evaluator(jets.rewritten(|graph, _, node| is_impulse(node).then(|| graph.literal(0.0))), 2 * D)
+            evaluator(differentiate(&self.data, &[0, 1, 2][..D], false).without_impulses(), 2 * D)
         });
         let outputs = memory.enclose(jets, with_any_normal(region).as_flattened()).outputs;
         let value = Jet::<D, _>::nth(outputs, 0);
@@ -205,4 +245,19 @@ impl Patch {
             self.value_citation.error(format!("the value of `{name}` is undefined at {at}, on its boundary"))
         })
     }
+}
+
+/// The sum of a program's outputs, as a function of the point alone. The normal is that of the `wall`'s level sets.
+pub(crate) fn of_point<const D: usize>(program: &Program, wall: &Program) -> Program {
+    let mut graph = Graph::default();
+    let root = graph.import_root(wall);
+    let gradient = Forward::new(0..D).gradient(&mut graph, root);
+    let squared_slope = graph.dot(&gradient, &gradient);
+    let slope = graph.unary(Op::Sqrt, squared_slope);
+    let copies = graph.import_with(program, |graph, input| match input.checked_sub(D) {
+        Some(axis) => graph.div(gradient[axis], slope),
+        None => graph.input(input),
+    });
+    let sum = translate(&program.outputs, &copies).into_iter().reduce(|a, b| graph.add(a, b));
+    graph.extract(sum.as_slice(), sum.as_slice())
 }

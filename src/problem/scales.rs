@@ -2,7 +2,7 @@
 
 use crate::base::Result;
 use crate::interval::region::Region;
-use crate::ir::{Graph, Node, Op, Program};
+use crate::ir::{Node, Op, Program};
 use crate::lang::AXES;
 use crate::scene::Scene;
 use crate::surface::{HALF_THICKNESS, Memory, SolidScale, Store};
@@ -88,8 +88,5 @@ pub(crate) fn is_constant(program: &Program) -> bool {
 
 /// A program's one output, divided by the typical conductivity.
 pub(crate) fn per_conductivity(program: &Program, typical: f64) -> Program {
-    let mut graph = Graph::default();
-    let whole = graph.import(program)[program.outputs[0].index()];
-    let root = graph.with_literal(Op::Div, whole, typical);
-    graph.extract(&[root], &[root])
+    program.then(|graph, whole| graph.with_literal(Op::Div, whole, typical))
 }

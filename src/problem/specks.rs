@@ -1,8 +1,7 @@
 //! Refuses a wire, a grain or a patch that is too small for floats to resolve, since even the thinnest one holds its value firmly.
 
-use super::contact::BoundaryData;
 use super::geometry::{DomainBox, Geometry, Present, Probe};
-use super::patch::Patch;
+use super::patch::{BoundaryData, Patch};
 use crate::base::{Error, Result, shown};
 use crate::interval::region::Region;
 use crate::numerics::newton::Descent;

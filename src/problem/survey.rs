@@ -2,9 +2,9 @@
 
 use super::bounds::{WHILE_CHECKING, empty_domain};
 use super::comparisons::Strictness;
-use super::contact::BoundaryData;
 use super::crossings::probes_across_comparisons;
 use super::geometry::{DomainBox, Geometry, Probe};
+use super::patch::BoundaryData;
 use super::specks::{check_specks, is_too_narrow, refusal_of_speck};
 use crate::base::{Control, Error, Result, Warning, shown};
 use crate::ir::Op;

@@ -133,7 +133,7 @@ fn step_at_contour<const D: usize>(
     };
     let root = graph.import_with(switch.program(), input)[switch.program().outputs[0].index()];
     let step = graph.unary(Op::IsNegative, root);
-    graph.extract(&[step], &[step])
+    graph.program_of(step)
 }
 
 /// The polynomial with these coefficients, in which the power of the first variable runs fastest.

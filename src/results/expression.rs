@@ -103,9 +103,7 @@ pub(crate) struct Expression<const D: usize> {
 impl<const D: usize> Expression<D> {
     pub(super) fn new(program: Program, parameters: &[f64]) -> Self {
         let inputs = State::<D>::INPUTS + parameters.len();
-        let is_impulse = |node| matches!(node, Node::Apply(Op::Impulse, _));
-        let slopes = differentiate(&program, &(0..inputs).collect::<Vec<_>>(), false)
-            .rewritten(|graph, _, node| is_impulse(node).then(|| graph.literal(0.0)));
+        let slopes = differentiate(&program, &(0..inputs).collect::<Vec<_>>(), false).without_impulses();
         Self {
             depends_on: Dependence::of::<D>(&program, parameters.len()),
             values: Evaluator::new(Tape::from_program(program, inputs)),
@@ -183,5 +181,5 @@ pub(super) fn switches(program: &Program) -> Vec<Program> {
             found.push(switch);
         }
     }
-    found.into_iter().map(|switch| graph.extract(&[switch], &[switch])).collect()
+    found.into_iter().map(|switch| graph.program_of(switch)).collect()
 }

@@ -76,11 +76,11 @@ fn steps_at<'a>(switches: impl Iterator<Item = &'a Program>) -> Program {
     let mut graph = Graph::default();
     let mut sum = graph.literal(0.0);
     for switch in switches {
-        let switch = graph.import(switch)[switch.outputs[0].index()];
+        let switch = graph.import_root(switch);
         let step = graph.unary(Op::IsNegative, switch);
         sum = graph.add(sum, step);
     }
-    graph.extract(&[sum], &[sum])
+    graph.program_of(sum)
 }
 
 impl<const D: usize> Integrand<D> {

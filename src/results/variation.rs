@@ -53,7 +53,7 @@ impl<const D: usize> Variation<D> {
             None => {
                 let mut graph = Graph::default();
                 let zero = graph.literal(0.0);
-                Ok(graph.extract(&[zero], &[zero]))
+                Ok(graph.program_of(zero))
             }
         };
         let expression = |program: Program| Expression::new(program, &values);

@@ -2,9 +2,7 @@
 
 mod far_wall;
 mod model;
-mod pasted;
 mod read;
-mod results;
 mod table;
 
 pub use model::Scene;

@@ -1,5 +1,6 @@
 //! From TOML to a [`Scene`].
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,14 +12,16 @@ use super::model::{
     AxisBounds, Citation, Condition, Definition, Entry, Field, Reading, Reduction, ResultEntry, SOLUTION,
     Scene, Side, hiding,
 };
-use super::pasted;
 use super::table::{
     BOUNDARY_KEYS, RESULT_KEYS, SCENE_KEYS, Table, Value, expected, keyword, number, string, table,
 };
 use crate::base::{Error, Result, clip, ensure_default_mode};
 use crate::formats::files;
+use crate::formats::files::NO_BREAK_SPACES;
 use crate::formats::tables::{fingerprinted, text_at};
-use crate::lang::{AXES, Import, Imports, Limits, NORMAL, Parser, Scope, Text, Uniform, disputed};
+use crate::lang::{
+    AXES, Import, Imports, Limits, NORMAL, Parser, Scope, Text, Uniform, disputed, without_fences,
+};
 
 /// What messages call a scene that has no file.
 const UNNAMED: &str = "the scene";
@@ -72,7 +75,7 @@ impl Scene {
     }
 
     fn read(text: &str, file: &str, text_at: TextAt, reading: Reading) -> Result<Self> {
-        let text = &*pasted::as_toml(text);
+        let text = &*as_toml(text);
         ensure_default_mode(|| read_scene(text, file, text_at, reading)?.with_defaults())
             .map_err(|error| error.quoting(text).in_file(file))
     }
@@ -430,4 +433,15 @@ fn named_entries(value: &Value, entries: &[Entry]) -> Result<Vec<usize>> {
         found.extend((0..entries.len()).filter(|&index| entries[index].name == name));
     }
     Ok(found)
+}
+
+/// A pasted text without Markdown's fences, and with plain spaces for no-break ones.
+///
+/// TOML allows those within strings, which are part of a scene's fingerprint. So a valid text keeps them.
+fn as_toml(text: &str) -> Cow<'_, str> {
+    let text = without_fences(text);
+    if text.contains(NO_BREAK_SPACES) && DeTable::parse(&text).is_err() {
+        return text.replace(NO_BREAK_SPACES, " ").into();
+    }
+    text
 }

@@ -4,9 +4,10 @@
 //! where a large constant carries a small variation.
 
 use crate::base::Result;
-use crate::ir::{Forward, Graph, Op, Program, translate};
+use crate::ir::Program;
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::{Point, along};
+use crate::problem::patch::of_point;
 use crate::problem::scales::is_constant;
 use crate::problem::source::SourceTerm;
 use crate::problem::{BoundaryData, Problem};
@@ -178,19 +179,4 @@ impl<const D: usize> Equation<'_, D> {
             })
             .collect()
     }
-}
-
-/// The sum of a program's outputs, as a function of the point alone. The normal is that of the `wall`'s level sets.
-fn of_point<const D: usize>(program: &Program, wall: &Program) -> Program {
-    let mut graph = Graph::default();
-    let root = graph.import(wall)[wall.outputs[0].index()];
-    let gradient = Forward::new(0..D).gradient(&mut graph, root);
-    let squared_slope = graph.dot(&gradient, &gradient);
-    let slope = graph.unary(Op::Sqrt, squared_slope);
-    let copies = graph.import_with(program, |graph, input| match input.checked_sub(D) {
-        Some(axis) => graph.div(gradient[axis], slope),
-        None => graph.input(input),
-    });
-    let sum = translate(&program.outputs, &copies).into_iter().reduce(|a, b| graph.add(a, b));
-    graph.extract(sum.as_slice(), sum.as_slice())
 }

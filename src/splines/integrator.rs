@@ -95,7 +95,6 @@ impl<const D: usize> Integrator<'_, D> {
         self.add_jump_terms(&mut element, &points);
         for (fragment, points) in element.fragments.iter_mut().zip(&mut points) {
             self.add_absorption_and_loads(fragment, points);
-            self.add_flows(fragment, points);
             fragment.volume_samples = thinned(&mut points.volume);
             fragment.surface_samples = [&mut points.reflecting, &mut points.dirichlet, &mut points.interface]
                 .map(|kind| thinned(kind))
@@ -206,38 +205,9 @@ impl<const D: usize> Integrator<'_, D> {
         }
     }
 
+    /// Also adds the flows other than those through Dirichlet walls, which come with Nitsche's terms.
     fn add_absorption_and_loads(&self, fragment: &mut Fragment<D>, points: &Points<D>) {
         let mut absorption = Vec::new();
-        let mut add = |local: Point<D>, absorbed: f64, inflow: f64| {
-            if absorbed > 0.0 {
-                absorption.push((local, absorbed));
-                fragment.absorption += absorbed;
-            }
-            if inflow != 0.0 {
-                Basis::at(local).add_values(inflow, &mut fragment.load);
-            }
-        };
-        for sample in &points.volume {
-            add(
-                sample.local,
-                sample.weight * self.equation.screening(),
-                sample.weight * sample.material.source,
-            );
-        }
-        for sample in &points.reflecting {
-            if let SurfaceCondition::Wall(WallData { data: BoundaryData::Robin { mu, value }, .. }) =
-                sample.condition
-            {
-                add(sample.local, sample.weight * mu, sample.weight * value);
-            }
-        }
-        self.reference.add_mass(&Moments::of(absorption), &mut fragment.matrix);
-    }
-}
-
-impl<const D: usize> Integrator<'_, D> {
-    /// Adds the flows other than those through Dirichlet walls, which come with Nitsche's terms.
-    pub(crate) fn add_flows(&self, fragment: &mut Fragment<D>, points: &Points<D>) {
         let flows = &mut fragment.flows;
         let mut add = |entry: Option<usize>, local: Point<D>, inflow: f64, absorbed: f64| {
             let index = flows.iter().position(|flow| flow.entry == entry).unwrap_or_else(|| {
@@ -245,8 +215,15 @@ impl<const D: usize> Integrator<'_, D> {
                 flows.len() - 1
             });
             flows[index].constant += inflow;
+            if absorbed > 0.0 {
+                absorption.push((local, absorbed));
+                fragment.absorption += absorbed;
+            }
             if absorbed != 0.0 {
                 Basis::at(local).add_values(-absorbed, &mut flows[index].factors);
+            }
+            if inflow != 0.0 {
+                Basis::at(local).add_values(inflow, &mut fragment.load);
             }
         };
         let screening = self.equation.screening();
@@ -262,5 +239,6 @@ impl<const D: usize> Integrator<'_, D> {
             }
         }
         flows.shrink_to_fit();
+        self.reference.add_mass(&Moments::of(absorption), &mut fragment.matrix);
     }
 }

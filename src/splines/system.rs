@@ -152,14 +152,8 @@ impl<'a, const D: usize> System<'a, D> {
             [guess[home / slots].solution[home % slots], guess[home / slots].adjoint[home % slots]]
         };
         let mut unknowns: Vec<Pair> = self.space.homes.iter().map(guessed).collect();
-        let reached = self.solver.solve(
-            &self.gather.times(&loads),
-            &mut unknowns,
-            [reduction, ROUGHLY],
-            [MAX_ITERATIONS, ROUGH_ITERATIONS],
-            self.control,
-        );
-        let reached = reached.ok_or(Stop::Short(Shortfall::Interrupted))?;
+        let reached =
+            self.iterate(&loads, &mut unknowns, [reduction, ROUGHLY], [MAX_ITERATIONS, ROUGH_ITERATIONS])?;
         if !unknowns.as_flattened().iter().all(|unknown| unknown.is_finite()) {
             return Err(Stop::Short(Shortfall::Precision));
         }
@@ -187,15 +181,7 @@ impl<'a, const D: usize> System<'a, D> {
                 unknown[lane] = guess[home / slots][home % slots];
             }
         }
-        self.solver
-            .solve(
-                &self.gather.times(&loads),
-                &mut unknowns,
-                [reduction; 2],
-                [MAX_ITERATIONS; 2],
-                self.control,
-            )
-            .ok_or(Stop::Short(Shortfall::Interrupted))?;
+        self.iterate(&loads, &mut unknowns, [reduction; 2], [MAX_ITERATIONS; 2])?;
         for (lane, guess) in guesses.iter_mut().enumerate() {
             *guess = self.on_fragments(&unknowns, |lanes| lanes[lane]);
         }
@@ -209,16 +195,21 @@ impl<'a, const D: usize> System<'a, D> {
             self.add_load(fragment, load, 0, &mut loads);
         }
         let mut unknowns = vec![[0.0; 2]; self.space.homes.len()];
-        self.solver
-            .solve(
-                &self.gather.times(&loads),
-                &mut unknowns,
-                [ROUGHLY; 2],
-                [ROUGH_ITERATIONS; 2],
-                self.control,
-            )
-            .ok_or(Stop::Short(Shortfall::Interrupted))?;
+        self.iterate(&loads, &mut unknowns, [ROUGHLY; 2], [ROUGH_ITERATIONS; 2])?;
         Ok(self.on_fragments(&unknowns, |[response, _]| response))
+    }
+
+    /// Runs the linear solver for loads on the splines, and returns the reduction that it reached.
+    fn iterate(
+        &mut self,
+        loads: &[Pair],
+        unknowns: &mut [Pair],
+        reductions: Pair,
+        limits: [usize; 2],
+    ) -> Result<f64, Stop> {
+        let reached =
+            self.solver.solve(&self.gather.times(loads), unknowns, reductions, limits, self.control);
+        reached.ok_or(Stop::Short(Shortfall::Interrupted))
     }
 
     fn add_load(&self, fragment: usize, load: &Slots, lane: usize, loads: &mut [Pair]) {

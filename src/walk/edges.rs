@@ -10,12 +10,12 @@ use smallvec::SmallVec;
 use super::curvature::DerivativeBounds;
 use super::piece::BoundedPiece;
 use crate::interval::region::Region;
-use crate::ir::{Forward, Graph, Node, Op, Program};
+use crate::ir::{Graph, Node, Op, Program};
 use crate::numerics::vector::{Point, norm};
 use crate::problem::boundary::{Boundary, Candidates};
 use crate::problem::comparisons::is_jump;
 use crate::problem::geometry::Geometry;
-use crate::problem::patch::Patch;
+use crate::problem::patch::of_point;
 use crate::surface::{Cache, FunctionId, Implicit, Memory, smooth_pieces};
 
 /// With more edges than this on one piece, a box is too large to list them.
@@ -79,7 +79,7 @@ impl<const D: usize> EdgeFinder<'_, D> {
             let patch = &boundary.patches[index];
             functions.extend(patch.selector.as_ref().map(|selector| selector.function.clone()));
             if (self.with_dirichlet_data || !patch.is_dirichlet()) && patch.has_jumps() {
-                let make = || store.function(data_on::<D>(patch, wall.program()), D);
+                let make = || store.function(of_point::<D>(&patch.data, wall.program()), D);
                 functions.push(self.cache.data.get_or_make(
                     store.budget(),
                     &(wall.id, self.boundary, index),
@@ -104,7 +104,7 @@ impl<const D: usize> EdgeFinder<'_, D> {
         }
         switches.sort_unstable();
         switches.dedup();
-        let function = |switch| self.geometry.store.function(graph.extract(&[switch], &[switch]), D);
+        let function = |switch| self.geometry.store.function(graph.program_of(switch), D);
         Some(switches.into_iter().map(function).collect())
     }
 
@@ -141,19 +141,4 @@ impl<const D: usize> EdgeFinder<'_, D> {
         let rounding = 4.0 * self.geometry.scales.tolerance * slope;
         has_no_bump && jets.iter().all(|jet| (jet.value - first.value).abs() <= rounding)
     }
-}
-
-/// The sum of a patch's value and its `μ`, with the normal of a piece put in. It jumps wherever either does.
-fn data_on<const D: usize>(patch: &Patch, wall: &Program) -> Program {
-    let mut graph = Graph::default();
-    let function = graph.import(wall)[wall.outputs[0].index()];
-    let gradient = Forward::new(0..D).gradient(&mut graph, function);
-    let square = graph.dot(&gradient, &gradient);
-    let slope = graph.unary(Op::Sqrt, square);
-    let copies = graph.import_with(&patch.data, |graph, input| match input.checked_sub(D) {
-        Some(axis) => graph.div(gradient[axis], slope),
-        None => graph.input(input),
-    });
-    let sum = graph.add(copies[patch.data.outputs[0].index()], copies[patch.data.outputs[1].index()]);
-    graph.extract(&[sum], &[sum])
 }

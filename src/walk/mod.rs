@@ -28,7 +28,6 @@ mod guide;
 mod polynomial;
 mod run;
 mod score;
-#[cfg(feature = "cli")]
 mod sketch;
 mod source;
 mod walker;
@@ -38,7 +37,6 @@ pub(crate) use guide::{Guidance, Guide};
 pub(crate) use polynomial::PolynomialGuide;
 pub(crate) use run::Outcome;
 pub(crate) use score::Sample;
-#[cfg(feature = "cli")]
 pub(crate) use sketch::{StarOutline, sketch_walk};
 pub(crate) use stars::{Fault, StarSettings};
 pub(crate) use walker::{StepCounts, WalkSettings, Walker};

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use crate::interval::region::Region;
 use crate::ir::{Graph, Node, Op, Program};
+use crate::numerics::union_find::{Partition, UnionFind};
 use crate::numerics::vector::Point;
 use crate::problem::geometry::{DomainBox, Geometry, Present};
 use crate::surface::{Implicit, Memory};
@@ -37,9 +38,9 @@ const SIDES: [usize; 2] = [0, 1];
 pub(super) struct Parts<const D: usize> {
     /// The root is first.
     cells: Vec<PartCell<D>>,
-    /// For each side of each cell, another that it is joined to, or itself.
-    parents: Vec<usize>,
-    /// For each that is its own parent, whether anything joined to it may absorb.
+    /// For each side of each cell, the number of its part.
+    part_of: Vec<u32>,
+    /// For each part, whether anything in it may absorb.
     absorbs: Vec<bool>,
 }
 
@@ -47,17 +48,15 @@ impl<const D: usize> Parts<D> {
     pub(super) fn find(geometry: &Geometry<D>) -> Self {
         let memory = &mut Memory::default();
         let cells = divide(geometry, memory);
-        let count = 2 * cells.len();
-        let mut parts = Self { cells, parents: (0..count).collect(), absorbs: vec![false; count] };
-        parts.join_within(0, memory);
-        for node in 0..count {
-            let root = parts.root(node);
-            parts.parents[node] = root;
-            if let Content::Domain { absorbs: true, .. } = parts.cells[node / 2].content {
-                parts.absorbs[root] = true;
-            }
+        let mut joiner = Joiner { cells: &cells, sides: UnionFind::new(2 * cells.len()) };
+        joiner.join_within(0, memory);
+        let Partition { set_of: part_of, count } = joiner.sides.into_partition();
+        let mut absorbs = vec![false; count];
+        for (side, &part) in part_of.iter().enumerate() {
+            absorbs[part as usize] |=
+                matches!(cells[side / 2].content, Content::Domain { absorbs: true, .. });
         }
-        parts
+        Self { cells, part_of, absorbs }
     }
 
     /// Whether `x` is proven to be in a part where nothing absorbs.
@@ -68,7 +67,7 @@ impl<const D: usize> Parts<D> {
                 Content::Outside => return false,
                 Content::Domain { film, .. } => {
                     let side = film.as_ref().is_some_and(|film| film.jet(x, memory).value > 0.0);
-                    return !self.absorbs[self.parents[2 * index + usize::from(side)]];
+                    return !self.absorbs[self.part_of[2 * index + usize::from(side)] as usize];
                 }
                 Content::Split(first_child) => {
                     let centre = self.cells[index].region.centre();
@@ -78,15 +77,14 @@ impl<const D: usize> Parts<D> {
             }
         }
     }
+}
 
-    fn root(&mut self, mut node: usize) -> usize {
-        while self.parents[node] != node {
-            self.parents[node] = self.parents[self.parents[node]];
-            node = self.parents[node];
-        }
-        node
-    }
+struct Joiner<'a, const D: usize> {
+    cells: &'a [PartCell<D>],
+    sides: UnionFind,
+}
 
+impl<const D: usize> Joiner<'_, D> {
     /// Joins all neighbours within one cell.
     fn join_within(&mut self, index: usize, memory: &mut Memory) {
         let Content::Split(first_child) = self.cells[index].content else { return };
@@ -137,8 +135,7 @@ impl<const D: usize> Parts<D> {
                     && reaches_face(&film_a, side_a)
                     && reaches_face(&film_b, side_b)
                 {
-                    let root = self.root(2 * a + side_a);
-                    self.parents[root] = self.root(2 * b + side_b);
+                    self.sides.join(2 * a + side_a, 2 * b + side_b);
                 }
             }
         }
@@ -214,7 +211,7 @@ fn film_of(solid: &Program) -> Option<Program> {
                 if let Some([film, ..]) = graph.operands_of(Op::Abs, greater)
                     && graph.facts(lesser).positive
                 {
-                    let film = graph.extract(&[film], &[film]);
+                    let film = graph.program_of(film);
                     if !film.ops().any(crate::problem::comparisons::is_jump) {
                         return Some(film);
                     }

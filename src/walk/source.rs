@@ -3,6 +3,7 @@
 //! One sample follows the Green's function. Where the source is concentrated, a second follows the source, and the
 //! two are weighted by the balance heuristic of Veach and Guibas: each by its own share of the two densities.
 
+use super::cast::RayHit;
 use super::green::Ball;
 use super::score::Score;
 use super::stars::{Fault, Star};
@@ -23,21 +24,21 @@ impl<const D: usize> Walker<'_, D> {
         self.problem.has_source() || self.problem.screening > 0.0 || self.guide.is_some()
     }
 
-    /// The step's own ray goes along `direction`, and is clear for `length`.
-    #[inline]
-    pub(super) fn collect_source(
+    /// Casts the step's own ray, and collects the source over the star.
+    #[inline(always)]
+    pub(super) fn cast_and_collect(
         &mut self,
         walk: &mut Walk<D>,
         star: &Star<D>,
         ball: &Ball<D>,
         direction: Point<D>,
-        length: f64,
-    ) -> Result<(), Fault> {
+    ) -> Result<Option<RayHit<D>>, Fault> {
+        let hit = self.finder.cast(star, direction, ball.radius)?;
         if !self.has_source() {
-            return Ok(());
+            return Ok(hit);
         }
         let t = Ball::<D>::random_fraction(walk.rng);
-        if t * ball.radius < length {
+        if t * ball.radius < hit.as_ref().map_or(ball.radius, |hit| hit.distance) {
             self.add_source_sample(walk, ball, BallPoint { direction, t })?;
         }
         if let Some(sample) = self.sample_of_source(walk, ball.radius)
@@ -46,7 +47,7 @@ impl<const D: usize> Walker<'_, D> {
         {
             self.add_source_sample(walk, ball, sample)?;
         }
-        Ok(())
+        Ok(hit)
     }
 
     /// A point that is drawn where the source is concentrated, if it falls within `radius` of the walk.

@@ -260,14 +260,7 @@ impl<'a, const D: usize> Walker<'a, D> {
     fn step_in_star(&mut self, walk: &mut Walk<D>, star: &Star<D>) -> Result<(), Fault> {
         let ball = self.step_ball(star, false);
         let direction = random_direction(walk.rng);
-        let hit = self.finder.cast(star, direction, ball.radius)?;
-        self.collect_source(
-            walk,
-            star,
-            &ball,
-            direction,
-            hit.as_ref().map_or(ball.radius, |hit| hit.distance),
-        )?;
+        let hit = self.cast_and_collect(walk, star, &ball, direction)?;
         match &hit {
             None => walk.weight *= ball.survival(),
             Some(RayHit { distance, contact }) => {
@@ -307,14 +300,7 @@ impl<'a, const D: usize> Walker<'a, D> {
         }
         walk.counts.cramped += u64::from(star.radius < SHORT_WALL_STEP * self.finder.wall_step());
         walk.score.add(walk.weight * q, self.boundary_score(walk, wall)?);
-        let hit = self.finder.cast(star, direction, ball.radius)?;
-        self.collect_source(
-            walk,
-            star,
-            &ball,
-            direction,
-            hit.as_ref().map_or(ball.radius, |hit| hit.distance),
-        )?;
+        let hit = self.cast_and_collect(walk, star, &ball, direction)?;
         walk.weight *= match &hit {
             Some(hit) => ball.at_distance(hit.distance).survival,
             None => ball.survival(),

@@ -8,7 +8,6 @@ use std::time::{Duration, Instant};
 
 use clap::{Args, ValueEnum};
 
-use super::backend::{BackendName, SimdName};
 use super::formula::FormulaText;
 use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box};
@@ -45,10 +44,10 @@ pub(super) struct Bench {
     width: f64,
     /// Time only this back end, with its widest batches; may be repeated
     #[arg(long, value_enum)]
-    backend: Vec<BackendName>,
+    backend: Vec<Backend>,
     /// Time batches only with these instructions; may be repeated
     #[arg(long, value_enum)]
-    simd: Vec<SimdName>,
+    simd: Vec<Simd>,
     /// Milliseconds to spend on each row
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u64).range(1..=600_000))]
     milliseconds: u64,
@@ -121,25 +120,25 @@ impl Bench {
 
     /// The trials that were asked for, or else all that this build and this CPU have.
     fn trials(&self) -> Result<Vec<Trial>> {
-        let is_here = |&name: &SimdName| Simd::available().any(|simd| simd == name.into());
+        let is_here = |&name: &Simd| Simd::available().any(|simd| simd == name);
         if let Some(&missing) = self.simd.iter().find(|name| !is_here(name)) {
             return Err(Error::invalid(format!("this CPU has no {}", name_of(missing))));
         }
         let mut backends = self.backend.clone();
         if backends.is_empty() {
-            backends = vec![BackendName::Jit, BackendName::Interpreter, BackendName::Inari];
-            backends.retain(|&name| Backend::from(name).is_available());
+            backends = vec![Backend::Jit, Backend::Interpreter, Backend::Inari];
+            backends.retain(|&name| name.is_available());
         }
         let mut trials = Vec::new();
         for backend in backends {
             let mut widths = self.simd.clone();
             if widths.is_empty() {
-                widths = SimdName::value_variants().iter().rev().copied().filter(is_here).collect();
+                widths = Simd::value_variants().iter().rev().copied().filter(is_here).collect();
                 widths.truncate(if self.backend.is_empty() { widths.len() } else { 1 });
             }
             // Portable batches are always interpreted, so those rows would only repeat the interpreter's.
-            if backend == BackendName::Jit && widths.len() > 1 {
-                widths.retain(|&simd| simd != SimdName::Portable);
+            if backend == Backend::Jit && widths.len() > 1 {
+                widths.retain(|&simd| simd != Simd::Portable);
             }
             trials.extend(Trial::all(backend, &widths));
         }
@@ -155,11 +154,10 @@ impl Bench {
     ) -> Result<Vec<Measurement>> {
         let mut attempts = Vec::new();
         for Contestant { formula, workload } in contestants.iter_mut() {
-            workload.use_simd(trial.batch.map_or_else(Simd::default, Simd::from));
+            workload.use_simd(trial.batch.unwrap_or_default());
             let began = Instant::now();
-            let evaluator = Evaluator::clone(
-                &*function(formula, trial.backend.into())?.current_evaluator(trial.task.form)?,
-            );
+            let evaluator =
+                Evaluator::clone(&*function(formula, trial.backend)?.current_evaluator(trial.task.form)?);
             // Code is compiled when it is first needed.
             workload.run(&evaluator, trial, 1)?;
             attempts.push(Attempt {

@@ -7,8 +7,7 @@ use clap::ValueEnum;
 use rand::RngExt;
 
 use crate::base::Result;
-use crate::cli::backend::{BackendName, SimdName};
-use crate::eval::{Evaluator, Scratch, Simd, Traces};
+use crate::eval::{Backend, Evaluator, Scratch, Simd, Traces};
 use crate::function::{Form, Function};
 use crate::interval::Interval;
 use crate::numerics::random::stream;
@@ -37,21 +36,21 @@ const TASKS: [Task; 7] = [
 /// What one row of the report times.
 #[derive(Clone, Copy)]
 pub(super) struct Trial {
-    pub backend: BackendName,
+    pub backend: Backend,
     /// The instructions of a batch, or `None` for one input at a time.
-    pub batch: Option<SimdName>,
+    pub batch: Option<Simd>,
     pub task: Task,
 }
 
 impl Trial {
     /// Every trial of a back end with some `widths` of batch, in the order of the report.
-    pub(super) fn all(backend: BackendName, widths: &[SimdName]) -> Vec<Self> {
+    pub(super) fn all(backend: Backend, widths: &[Simd]) -> Vec<Self> {
         let mut trials = Vec::new();
         for batch in [None].into_iter().chain(widths.iter().copied().map(Some)) {
             // inari has code only for one box at a time.
             let tasks = TASKS
                 .into_iter()
-                .filter(|task| backend != BackendName::Inari || (task.on_boxes && batch.is_none()));
+                .filter(|task| backend != Backend::Inari || (task.on_boxes && batch.is_none()));
             trials.extend(tasks.map(|task| Self { backend, batch, task }));
         }
         trials
@@ -62,7 +61,7 @@ impl Trial {
         let backend = name_of(self.backend);
         match self.batch {
             None => backend,
-            Some(simd) if Simd::from(simd) == Simd::default() => format!("{backend} batch"),
+            Some(simd) if simd == Simd::default() => format!("{backend} batch"),
             Some(simd) => format!("{backend} batch {}", name_of(simd)),
         }
     }

@@ -23,6 +23,5 @@ mod symbolic;
 mod tiers;
 mod writer;
 
-#[cfg(feature = "cli")]
 pub(crate) use parts::listing;
 pub(super) use tiers::Tiers;

@@ -23,7 +23,6 @@ const MAX_STANDALONE_LENGTH: usize = 1 << 16;
 const MAX_EXTENT: usize = 1 << 25;
 
 /// The text of a tape's native code, if it can have any here. A bug is kept for `check_native_code`.
-#[cfg(feature = "cli")]
 pub(crate) fn listing(code: &Code, mode: Mode) -> Option<Listing> {
     let mut listing = Listing::default();
     if let Err(error) = compile(code, mode, Some(&mut listing)) {

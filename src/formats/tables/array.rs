@@ -7,7 +7,7 @@ use npyz::half::f16;
 use npyz::{NpyFile, Order};
 
 use super::columns::{Columns, Table};
-use super::ends::End;
+use super::numbers::End;
 use crate::base::{Error, Result};
 
 /// The bytes that every `.npy` file starts with.

@@ -2,12 +2,8 @@
 //!
 //! A row that could be read two ways, that lacks a number or that sums up the others is refused with its line.
 
-#![cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command reads points and boxes"))]
-
-mod archive;
 mod array;
 mod columns;
-mod ends;
 mod imports;
 mod layout;
 mod numbers;
@@ -18,12 +14,8 @@ mod text;
 use crate::base::Result;
 use crate::formats::files;
 pub(crate) use columns::{Columns, Table};
-#[cfg(feature = "cli")]
-pub(crate) use ends::{End, outward};
 pub(crate) use imports::{fingerprinted, text_at};
-#[cfg(feature = "cli")]
-pub(crate) use numbers::{MAX_QUOTED, number_from};
-#[cfg(feature = "cli")]
+pub(crate) use numbers::{End, MAX_QUOTED, number_from, outward};
 pub(crate) use shape_file::ShapeFile;
 pub use shape_file::read_shape;
 

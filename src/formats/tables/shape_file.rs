@@ -7,7 +7,6 @@ use crate::formats::files;
 use crate::lang::{gather, is_plainly_glsl, without_fences};
 
 const SHADER_EXTENSIONS: [&str; 9] = ["glsl", "frag", "vert", "comp", "fs", "vs", "fsh", "vsh", "glslinc"];
-#[cfg(feature = "cli")]
 const FORMULA_EXTENSIONS: [&str; 4] = ["iso", "vm", "txt", "md"];
 
 /// A file's name as users write it, which for a shader may be `FILE:NAME`.
@@ -43,7 +42,6 @@ impl<'a> ShapeFile<'a> {
         has_extension_among(self.path, &SHADER_EXTENSIONS)
     }
 
-    #[cfg(feature = "cli")]
     pub(crate) fn has_known_extension(self) -> bool {
         self.is_shader() || has_extension_among(self.path, &FORMULA_EXTENSIONS)
     }

@@ -1,9 +1,8 @@
 //! The rows of a table that is text.
 
 use super::columns::{Columns, Table};
-use super::ends::{End, outward};
 use super::layout::Layout;
-use super::numbers::{NumberReader, is_number, may_be_grouped};
+use super::numbers::{End, NumberReader, is_number, may_be_grouped, outward};
 use super::records::{Record, Sheet};
 use crate::base::{Error, Result};
 use crate::formats::files::NO_BREAK_SPACES;

@@ -41,7 +41,6 @@ use crate::base::stack::with_room;
 use crate::ir::Id;
 use preprocess::{Preprocessed, preprocess};
 use sources::Sources;
-#[cfg(feature = "solver")]
 pub(crate) use sources::gather;
 use tokens::tokenize;
 use unit::Unit;

@@ -94,7 +94,6 @@ pub(super) fn included_path(text: &str, includer: &str, line: &[Token]) -> Optio
 
 /// The text of a shader with the files that it includes, and with the choice of its `shape`. `read` gives the text at a
 /// path from the shader's folder, or `None` if there is no such file.
-#[cfg(feature = "solver")]
 pub(crate) fn gather(
     shader: &str,
     shape: Option<&str>,
@@ -128,7 +127,6 @@ pub(crate) fn gather(
 }
 
 /// The paths of all the files that the text at `path` may include, whatever its conditions are.
-#[cfg(feature = "solver")]
 fn includes_in(text: &str, path: &str) -> Vec<String> {
     let tokens = if text.contains("include") { tokenize(text, 0) } else { Vec::new() };
     let directives =

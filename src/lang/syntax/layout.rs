@@ -2,8 +2,7 @@
 //!
 //! Every byte keeps its offset, so spans in the result are spans in the user's text.
 
-use super::characters::{BYTE_ORDER_MARK, is_blank, is_word, outside_keys};
-use super::comments::Code;
+use super::comments::{BYTE_ORDER_MARK, Code, is_blank, is_word, outside_keys};
 use super::limits::Limits;
 use crate::base::{Error, Result};
 

@@ -3,7 +3,6 @@
 mod ambiguity;
 mod ast;
 mod call_limit;
-mod characters;
 mod comments;
 mod diagnose;
 mod grammar;
