@@ -13,9 +13,7 @@ mod picture;
 mod points;
 mod print;
 mod records;
-mod surface;
 mod sweep;
-mod table_rows;
 
 // The commands.
 mod bench;

@@ -1,13 +1,11 @@
 //! `isowalk solve`: one solution for each setting of the parameters, which is asked for all that is wanted.
 
-use super::delivery::needs_own_solve;
+use super::delivery::{SurfaceFiles, needs_own_solve};
 use super::monitor::{Monitor, Saver, catch_interrupts};
 use super::print::{Printer, note, note_once, warn};
 use super::records::{report_balance, report_verification};
 use super::solve_arguments::Solve;
-use super::surface::SurfaceFiles;
-use super::sweep::{Setting, spelled};
-use super::table_rows::{check_table_files, print_rows, write_table};
+use super::sweep::{Setting, check_table_files, print_rows, spelled, write_table};
 use crate::base::{Control, Error, ErrorKind, Result, Warning};
 use crate::formats::files;
 use crate::output::{Format, Row, Subject};

@@ -8,10 +8,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::formula::Formula;
-use super::uniform::Uniform;
-use super::variable::Variable;
+use super::scope::Scope;
 use crate::base::{Error, Result, ensure_default_mode};
-use crate::ir::{Graph, Id, Op};
+use crate::ir::{Id, Op};
 
 /// An expression under construction. Each operator takes constant time, and clones share their parts.
 ///
@@ -101,34 +100,15 @@ impl Expr {
         ensure_default_mode(|| {
             let mut builder = FormulaBuilder::default();
             let root = builder.lower(self)?;
-            Ok(Formula::from_graph(&builder.graph, root, &builder.inputs.variables))
+            Ok(builder.scope.extract(root))
         })
-    }
-}
-
-/// A graph's inputs, with one for each name.
-#[derive(Default)]
-struct NamedInputs {
-    variables: Vec<Variable>,
-    positions: FxHashMap<String, usize>,
-}
-
-impl NamedInputs {
-    fn get_or_add(&mut self, graph: &mut Graph, name: &str, uniform: Uniform) -> Id {
-        let position = *self.positions.entry(name.to_owned()).or_insert(self.variables.len());
-        if position == self.variables.len() {
-            self.variables.push(Variable::named(name));
-        }
-        self.variables[position].uniform = self.variables[position].uniform.merged(uniform);
-        graph.input(position)
     }
 }
 
 /// Turns an expression into nodes of a graph.
 #[derive(Default)]
 struct FormulaBuilder {
-    graph: Graph,
-    inputs: NamedInputs,
+    scope: Scope,
     /// The node of each term by its address, so that a shared term is lowered once.
     lowered: FxHashMap<*const ExprTerm, Id>,
 }
@@ -157,19 +137,17 @@ impl FormulaBuilder {
     /// Lowers a term whose operands have all been lowered.
     fn lower_term(&mut self, term: &ExprTerm) -> Result<Id> {
         let operands: Vec<Id> = term.operands.iter().filter_map(|operand| self.id_of(operand)).collect();
-        let graph = &mut self.graph;
+        let scope = &mut self.scope;
         match &term.kind {
-            TermKind::Number(value) if value.is_finite() => Ok(graph.literal(*value)),
+            TermKind::Number(value) if value.is_finite() => Ok(scope.graph.literal(*value)),
             TermKind::Number(value) => Err(Error::invalid(format!("{value} is not a finite number"))),
-            TermKind::Variable(name) => Ok(self.inputs.get_or_add(graph, name, Uniform::default())),
+            TermKind::Variable(name) => Ok(scope.variable(name, || None)),
             TermKind::Formula(formula) => {
-                let inputs: Vec<Id> = formula
-                    .uniforms()
-                    .map(|(name, uniform)| self.inputs.get_or_add(graph, name, uniform))
-                    .collect();
-                Ok(formula.copy_into(graph, &inputs))
+                let inputs: Vec<Id> =
+                    formula.uniforms().map(|(name, uniform)| scope.declare_uniform(name, uniform)).collect();
+                Ok(formula.copy_into(&mut scope.graph, &inputs))
             }
-            TermKind::Apply(op) => Ok(graph.apply_to(*op, &operands)),
+            TermKind::Apply(op) => Ok(scope.graph.apply_to(*op, &operands)),
         }
     }
 }

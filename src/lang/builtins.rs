@@ -118,9 +118,11 @@ impl Builtin {
     pub(super) fn call(self, graph: &mut Graph, name: &str, arguments: &[ExprValue]) -> Result<ExprValue> {
         match self {
             Primitive(Op::Atan) if arguments.len() == 2 => Primitive(Op::Atan2).call(graph, name, arguments),
+            Primitive(Op::Ln) if arguments.len() == 2 => {
+                Err(wrong_count(name, 1, 2).with_help("for another base, write `log(x)/log(b)`"))
+            }
             Primitive(op) => {
-                check_count(name, op.arity(), arguments.len())
-                    .map_err(|error| with_advice_on_count(error, op, arguments.len()))?;
+                check_count(name, op.arity(), arguments.len())?;
                 graph.each_component(arguments, |graph, operands| graph.apply_to(op, operands))
             }
             Composite(count, build) => {
@@ -151,28 +153,12 @@ impl Builtin {
 
 /// Refuses a call with the wrong number of arguments.
 pub(super) fn check_count(name: &str, wanted: usize, given: usize) -> Result<()> {
-    if wanted == given {
-        return Ok(());
-    }
+    if wanted == given { Ok(()) } else { Err(wrong_count(name, wanted, given)) }
+}
+
+fn wrong_count(name: &str, wanted: usize, given: usize) -> Error {
     let plural = if wanted == 1 { "" } else { "s" };
-    Err(Error::invalid(format!("`{name}` takes {wanted} argument{plural}, not {given}")))
-}
-
-/// Adds the fix for a function that takes a second argument in other languages.
-fn with_advice_on_count(error: Error, op: Op, given: usize) -> Error {
-    match (op, given) {
-        (Op::Ln, 2) => error.with_help("for another base, write `log(x)/log(b)`"),
-        _ => error,
-    }
-}
-
-/// The `min` or `max` of a list that is not empty.
-fn extreme(graph: &mut Graph, op: Op, all: &[Id]) -> Id {
-    let mut so_far = all[0];
-    for &next in &all[1..] {
-        so_far = graph.binary(op, so_far, next);
-    }
-    so_far
+    Error::invalid(format!("`{name}` takes {wanted} argument{plural}, not {given}"))
 }
 
 /// `−floor(−a)`.
@@ -306,4 +292,9 @@ fn cross(graph: &mut Graph, arguments: &[&[Id]]) -> Result<Components> {
         _ => return Err(Error::invalid("`cross` takes two vectors of one size")),
     };
     Ok(planes.iter().map(|&(i, j)| graph.minor(a, b, i, j)).collect())
+}
+
+/// The `min` or `max` of a list that is not empty.
+fn extreme(graph: &mut Graph, op: Op, all: &[Id]) -> Id {
+    all[1..].iter().fold(all[0], |so_far, &next| graph.binary(op, so_far, next))
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::formula::Formula;
-use super::header::Header;
+use super::matrix::Header;
 use crate::base::{Error, Result};
 
 /// Finite numbers with a shape. It is cheap to clone.

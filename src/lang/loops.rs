@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::header::Header;
+use super::matrix::Header;
 use super::names::BuiltinValue;
 use super::scope::{CallFrame, Scope};
 use super::syntax::{Clause, ExprId, ExprKind};

@@ -153,7 +153,7 @@ fn unused_prefix(variables: &[&str]) -> String {
 impl Program {
     /// The first output, as a formula of these inputs.
     pub(crate) fn to_text(&self, inputs: &[&str]) -> String {
-        let mut graph = crate::ir::Graph::default();
+        let mut graph = Graph::default();
         let outputs = in_language(&mut graph, self);
         let mut text = String::new();
         // Writing to a string cannot fail.
@@ -199,7 +199,7 @@ fn zero_where_vanishing(graph: &mut Graph, guard: Id, value: Id) -> Id {
     if !graph.facts(guard).piecewise {
         return value;
     }
-    let vanishes = graph.compose(guard, &[Op::Abs, Op::IsNonpositive]);
+    let vanishes = graph.vanishes(guard);
     let zero = graph.literal(0.0);
     graph.select(vanishes, zero, value)
 }

@@ -103,12 +103,12 @@ impl Guard<'_> {
             Op::Asin | Op::Acos => [self.within(a, Op::IsNegative, 1.0), b],
             Op::Atanh => [self.within(a, Op::IsNonpositive, BELOW_ONE), b],
             Op::Div | Op::Mod => {
-                let is_pole = self.is_zero(b);
+                let is_pole = self.graph.vanishes(b);
                 [a, self.off_pole(b, is_pole)]
             }
             Op::Atan2 => {
-                let is_on_axis = self.is_zero(a);
-                let is_across = self.is_zero(b);
+                let is_on_axis = self.graph.vanishes(a);
+                let is_across = self.graph.vanishes(b);
                 let is_origin = self.graph.conjunction(is_on_axis, is_across);
                 [a, self.off_pole(b, is_origin)]
             }
@@ -127,8 +127,7 @@ impl Guard<'_> {
 
     /// For a domain that is left where `test` holds of `1 − |a|`, and whose greatest float is `greatest`.
     fn within(&mut self, a: Id, test: Op, greatest: f64) -> Id {
-        let size = self.graph.unary(Op::Abs, a);
-        let room = self.graph.literal_with(Op::Sub, 1.0, size);
+        let room = self.graph.one_minus_abs(a);
         let is_outside = self.graph.unary(test, room);
         let raised = self.graph.with_literal(Op::Max, a, -greatest);
         let inside = self.graph.with_literal(Op::Min, raised, greatest);
@@ -146,7 +145,7 @@ impl Guard<'_> {
         }
         let has_pole =
             self.graph.unary(if has_fixed_exponent { Op::IsNegative } else { Op::IsNonpositive }, exponent);
-        let is_zero = self.is_zero(guarded);
+        let is_zero = self.graph.vanishes(guarded);
         let is_pole = self.graph.conjunction(has_pole, is_zero);
         self.off_pole(guarded, is_pole)
     }
@@ -164,9 +163,5 @@ impl Guard<'_> {
         let moves = self.graph.conjunction(is_pole, self.decided);
         let near = self.graph.literal(NEAR_POLE);
         self.graph.select(moves, near, a)
-    }
-
-    fn is_zero(&mut self, a: Id) -> Id {
-        self.graph.compose(a, &[Op::Abs, Op::IsNonpositive])
     }
 }

@@ -197,7 +197,7 @@ fn repeated(names: &[Box<str>]) -> Option<&str> {
     sorted.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| pair[0])
 }
 
-#[cfg(all(test, feature = "solver"))]
+#[cfg(test)]
 mod tests {
     use super::*;
     use crate::Limits;

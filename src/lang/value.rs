@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::header::Header;
-use super::matrix::Matrix;
+use super::matrix::{Header, Matrix};
 use crate::base::{Error, Result};
 use crate::ir::{Graph, Id, Op};
 
@@ -150,6 +149,11 @@ impl Graph {
             truth: self.conjunction(at_most.truth, at_least.truth),
             margin: self.unary(Op::Abs, at_most.margin),
         }
+    }
+
+    /// The truth value of `a == 0`.
+    pub(super) fn vanishes(&mut self, a: Id) -> Id {
+        self.compose(a, &[Op::Abs, Op::IsNonpositive])
     }
 
     /// 1 where a truth value holds, and 0 elsewhere. It is a selection, because a bare truth value reports no jump.

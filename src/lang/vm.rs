@@ -106,15 +106,15 @@ fn apply(graph: &mut Graph, operation: &str, operands: &[Id]) -> Option<Id> {
             graph.unary(Op::Sign, difference)
         }
         ("not", &[a]) => {
-            let is_false = is_zero(graph, a);
+            let is_false = graph.vanishes(a);
             graph.indicator(is_false)
         }
         ("and", &[a, b]) => {
-            let is_false = is_zero(graph, a);
+            let is_false = graph.vanishes(a);
             graph.select(is_false, a, b)
         }
         ("or", &[a, b]) => {
-            let is_false = is_zero(graph, a);
+            let is_false = graph.vanishes(a);
             graph.select(is_false, b, a)
         }
         _ => return None,
@@ -130,9 +130,4 @@ fn unknown_operation(operation: &str, operands: usize) -> Error {
 fn infinity(graph: &mut Graph, sign: f64) -> Id {
     let largest = graph.literal(f64::MAX.copysign(sign));
     graph.with_literal(Op::Mul, largest, 2.0)
-}
-
-/// The truth value of `a == 0`.
-fn is_zero(graph: &mut Graph, a: Id) -> Id {
-    graph.compose(a, &[Op::Abs, Op::IsNonpositive])
 }

@@ -27,7 +27,6 @@ mod feasible;
 mod minimize;
 mod model;
 mod newton;
-mod pieces;
 mod propagate;
 mod roots;
 mod separate;

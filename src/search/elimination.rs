@@ -18,7 +18,7 @@ const MIN_PIVOT_QUALITY: f64 = 0.25;
 /// An equality is zero at a feasible point, so adding a multiple of it changes no other row there.
 #[derive(Default)]
 pub(super) struct Elimination<const D: usize> {
-    /// Those that have a pivot come first.
+    /// The rows that have a pivot come first.
     pub equalities: Models<D>,
     /// The axis that each of the first equalities has been solved for.
     pub pivots: SmallVec<[usize; 3]>,

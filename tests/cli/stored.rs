@@ -145,3 +145,14 @@ fn a_damaged_or_later_checkpoint_is_refused() {
         assert_refused(run_in(folder.path(), "merge u.job", b""), cause);
     }
 }
+
+#[test]
+fn a_job_of_the_present_format_is_saved_as_it_was_stored() {
+    let body = |bytes: &[u8]| str::from_utf8(bytes).unwrap().split_once('\n').unwrap().1.to_owned();
+    for name in ["finished", "unfinished", "shard-1"] {
+        let stored = fs::read(data(&format!("56b101f/{name}.job"))).unwrap();
+        let saved = isowalk::scene::Job::from_bytes(&stored).unwrap().to_bytes().unwrap();
+        // The limit on memory is no longer a part of a job.
+        assert_eq!(body(&saved), body(&stored).replace("\"memory\":null,", ""), "{name}");
+    }
+}

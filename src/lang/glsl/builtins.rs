@@ -1,4 +1,4 @@
-//! GLSL's built-in functions. Most are the language's own, and the rarer ones are in the [library](super::library).
+//! GLSL's built-in functions. Most are the language's own, and the rarer ones are in the [library](super::unit::Library).
 
 use super::machine::Machine;
 use super::value::{Base, Numeric, Value};

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use super::choice::Candidate;
-use super::library::Library;
 use super::machine::Machine;
 use super::nonfinite::with_nans_and_infinities;
 use super::preprocess::preprocess;
@@ -11,7 +10,7 @@ use super::sources::Sources;
 use super::syntax;
 use super::tokens::Token;
 use super::tree::Statement;
-use super::unit::Unit;
+use super::unit::{Library, Unit};
 use super::value::{Base, Numeric, Value};
 use crate::base::{Error, Result};
 use crate::ir::Id;

@@ -10,9 +10,8 @@ use rustc_hash::FxHashMap;
 
 use super::draft::Draft;
 use super::integers::Integers;
-use super::library::Library;
 use super::tree::Declarator;
-use super::unit::Unit;
+use super::unit::{Library, Unit};
 use super::value::{Base, Value};
 use crate::base::stack::with_stack;
 use crate::base::{Error, Result};

@@ -20,7 +20,6 @@ mod draft;
 mod entry;
 mod expressions;
 mod integers;
-mod library;
 mod loops;
 mod machine;
 mod operators;

@@ -47,13 +47,8 @@ impl Machine<'_> {
     pub(super) fn either(&mut self, a: Id, b: Id) -> Id {
         let yes = self.graph().literal(1.0);
         match self.known(b) {
-            Some(holds) => {
-                if holds {
-                    yes
-                } else {
-                    a
-                }
-            }
+            Some(true) => yes,
+            Some(false) => a,
             None => self.graph().select(a, yes, b),
         }
     }

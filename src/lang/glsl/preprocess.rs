@@ -2,12 +2,11 @@
 
 use std::cell::OnceCell;
 
-use super::library::Library;
 use super::machine::Machine;
 use super::macros::Macros;
 use super::sources::{Sources, included_path};
 use super::tokens::Token;
-use super::unit::Unit;
+use super::unit::{Library, Unit};
 use crate::base::stack::with_stack;
 use crate::base::{Error, Result};
 use crate::lang::scope::Scope;

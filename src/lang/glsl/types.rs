@@ -187,13 +187,8 @@ impl Machine<'_> {
             [only] if only.columns > 1 && like.columns > 1 => {
                 let entry = |column: usize, row: usize| match column < only.columns && row < only.rows() {
                     true => only.column(column)[row],
-                    false => {
-                        if column == row {
-                            one
-                        } else {
-                            zero
-                        }
-                    }
+                    false if column == row => one,
+                    false => zero,
                 };
                 (0..size).map(|cell| entry(cell / rows, cell % rows)).collect()
             }

@@ -1,4 +1,4 @@
-//! Sorts a shader's tokens into its functions and globals, by their brackets alone.
+//! Sorts the tokens of a shader, or of `library.glsl`, into functions and globals, by their brackets alone.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -10,6 +10,7 @@ use super::tokens::Token;
 use super::tree::{Body, Declarator, Header, variable_of_type};
 use crate::base::{Error, Result};
 use crate::lang::Limits;
+use crate::lang::builtins::Builtin;
 
 pub(super) struct Function {
     pub name: Token,
@@ -138,4 +139,35 @@ fn function_name(tokens: &[Token]) -> Option<&Token> {
         || tokens[..opening].iter().any(|token| token.is("="));
     (!is_statement && name.is_word() && (before.is_word() || before.is("]")) && tokens.last()?.is(")"))
         .then_some(name)
+}
+
+const TEXT: &str = include_str!("library.glsl");
+
+/// The functions of `library.glsl`, whose text is read only if a shader needs one.
+pub(super) struct Library {
+    read: fn(&str) -> Result<Unit>,
+    unit: OnceCell<Result<Unit>>,
+}
+
+impl Library {
+    /// The library that `read` makes of the text.
+    pub(super) fn new(read: fn(&str) -> Result<Unit>) -> Self {
+        Self { read, unit: OnceCell::new() }
+    }
+
+    /// A library with no functions, for the conditions of directives, which call none.
+    pub(super) fn empty() -> Self {
+        Self::new(|_| Ok(Unit::default()))
+    }
+
+    pub(super) fn unit(&self) -> Result<&Unit> {
+        self.unit.get_or_init(|| (self.read)(TEXT)).as_ref().map_err(Error::clone)
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        // The two quick tests spare most shaders the reading.
+        Builtin::named(name).is_none()
+            && TEXT.contains(name)
+            && self.unit().is_ok_and(|unit| unit.overloads.contains_key(name))
+    }
 }

@@ -14,10 +14,7 @@ struct Operation<'a> {
 }
 
 /// What an expression is in two languages, and how to write each.
-struct Readings {
-    both: &'static str,
-    help: &'static str,
-}
+type Readings = (&'static str, &'static str);
 
 /// A syntax tree with its text.
 #[derive(Clone, Copy)]
@@ -39,26 +36,22 @@ pub(super) fn check(ast: &Ast, text: &str) -> Result<()> {
             ExprKind::Number(_) => of_number(tree.text_of(expr)),
             _ => None,
         };
-        if let Some(Readings { both, help }) = readings {
+        if let Some((both, help)) = readings {
             return Err(Error::syntax(format!("ambiguous: {both}")).at(node.span.clone()).with_help(help));
         }
     }
     Ok(())
 }
 
-fn readings(both: &'static str, help: &'static str) -> Option<Readings> {
-    Some(Readings { both, help })
-}
-
 fn of_number(digits: &str) -> Option<Readings> {
     if digits == "000" {
-        return readings(
+        return Some((
             "the comma before this may separate thousands, or two numbers",
             "write `1000`, or `1, 0`",
-        );
+        ));
     }
     if digits.starts_with('0') && is_whole(digits) && digits.trim_start_matches('0').len() > 1 {
-        return readings("a leading zero makes a number octal in C, and not here", "leave the zero out");
+        return Some(("a leading zero makes a number octal in C, and not here", "leave the zero out"));
     }
     None
 }
@@ -139,65 +132,59 @@ impl<'a> Tree<'a> {
         let origins = self.ast.origins;
         match operator {
             Infix::Multiply if written.trim().is_empty() && self.is_operation(left, Infix::Modulo) => {
-                readings(
-                    "this product can be within the `%`, or after it",
-                    "write `x % (2*a)` or `(x % 2)*a`",
-                )
+                Some(("this product can be within the `%`, or after it", "write `x % (2*a)` or `(x % 2)*a`"))
             }
             Infix::Multiply
                 if written.is_empty() && self.ends_with_zero(left) && is_other_base(self.text_of(right)) =>
             {
-                readings(
-                    "this is a product here, and a number in C and Python",
-                    "write the number in decimal",
-                )
+                Some(("this is a product here, and a number in C and Python", "write the number in decimal"))
             }
-            Infix::Power if origins.matlab && self.is_chain_of_powers(own) => readings(
+            Infix::Power if origins.matlab && self.is_chain_of_powers(own) => Some((
                 "MATLAB groups powers from the left, and other languages from the right",
                 "write `(a^b)^c` or `a^(b^c)`",
-            ),
-            Infix::Modulo if origins.matlab => readings(
+            )),
+            Infix::Modulo if origins.matlab => Some((
                 "`%` is a remainder here, and begins a comment in MATLAB",
                 "write `mod(a, b)`, or begin a comment with `#`",
-            ),
-            Infix::Modulo if origins.c || origins.javascript => readings(
+            )),
+            Infix::Modulo if origins.c || origins.javascript => Some((
                 "`%` has the sign of its right side here, and of its left side in C and JavaScript",
                 "write `mod(a, b)`, or `a - b*trunc(a/b)`",
-            ),
+            )),
             Infix::Multiply
                 if origins.python && (self.repeats_list(left, right) || self.repeats_list(right, left)) =>
             {
-                readings(
+                Some((
                     "`*` scales an array here, and repeats a list in Python",
                     "write `np.array(a)*2`, or one list",
-                )
+                ))
             }
             Infix::Divide if origins.c && self.whole_literal(left)? % self.whole_literal(right)? != 0.0 => {
-                readings(
+                Some((
                     "this is a fraction here, but C drops the remainder of whole numbers",
                     "write `1.0/2`, or `trunc(1.0/2)`",
-                )
+                ))
             }
             Infix::Add
                 if origins.python
                     && [left, right].iter().all(|&side| matches!(self.kind(side), ExprKind::Array(_))) =>
             {
-                readings(
+                Some((
                     "`+` adds arrays here, and joins lists in Python",
                     "write `np.array(a) + b`, or one list",
-                )
+                ))
             }
-            Infix::Add if origins.python && self.is_condition(left) && self.is_condition(right) => readings(
+            Infix::Add if origins.python && self.is_condition(left) && self.is_condition(right) => Some((
                 "`+` counts conditions here, and is their `or` in NumPy",
                 "write `1*(a > 0) + (b > 0)` or `(a > 0) | (b > 0)`",
-            ),
+            )),
             Infix::Or
                 if written.trim() == "|" && [left, right].iter().any(|&side| self.is_logical_and(side)) =>
             {
-                readings(
+                Some((
                     "`|` binds more loosely than `and` here, and more tightly in C, Python and MATLAB",
                     "write `(a | b) and c` or `a | (b and c)`",
-                )
+                ))
             }
             _ if operator.is_comparison() => self.of_chain(self.operation(left)?),
             _ => None,
@@ -227,18 +214,18 @@ impl<'a> Tree<'a> {
             return None;
         }
         if self.ast.origins.matlab || self.ast.origins.c {
-            return readings(
+            return Some((
                 "comparisons chain here, but C and MATLAB compare the first one's result",
                 "write `a < b && b < c` or `(a < b) < c`",
-            );
+            ));
         }
         let middle = self.operation(first.right).filter(|middle| middle.written == " ^ ")?;
         let is_number = |expr| matches!(self.kind(expr), ExprKind::Number(_));
         if is_number(middle.left) && !is_number(first.left) {
-            return readings(
+            return Some((
                 "`^` is a power here, and an exclusive or in C",
                 "write `2^x`, or `xor(a > 0, b > 0)`",
-            );
+            ));
         }
         None
     }
@@ -250,10 +237,10 @@ impl<'a> Tree<'a> {
             .filter(|_| !self.text_of(expr).trim_start_matches('(').starts_with("not"))?;
         let first = std::iter::successors(Some(outermost), |own| self.operation(own.left)).last()?;
         if self.is_condition(first.left) && !matches!(first.operator, Infix::Equals | Infix::Differs) {
-            return readings(
+            return Some((
                 "this negates all that follows here, and only the first brackets in C, NumPy and MATLAB",
                 "write `(!(a < b))*c`, or `!(...)` around the whole",
-            );
+            ));
         }
         None
     }
@@ -268,10 +255,10 @@ impl<'a> Tree<'a> {
             };
             if written.starts_with(char::is_whitespace) && ["", "+", "-", "−"].contains(&written.trim_start())
             {
-                return readings(
+                return Some((
                     "a space separates the items of an array in MATLAB, and here it does not",
                     "write `[a, b]` for two items, or `[a*b]` or `[a - b]` for one",
-                );
+                ));
             }
             pending.extend([left, right]);
         }
@@ -283,10 +270,10 @@ impl<'a> Tree<'a> {
         let is_list_of_one = matches!(self.kind(index), ExprKind::Array(items)
             if items.len() == 1 && !matches!(self.kind(items[0]), ExprKind::Loop { .. }));
         if is_list_of_one && self.between(array, index) == "[" {
-            return readings(
+            return Some((
                 "`[[i]]` counts from 1 in Mathematica, and from 0 in NumPy",
                 "write `a[i]`, from 0",
-            );
+            ));
         }
         None
     }

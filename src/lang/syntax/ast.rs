@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::origins::Origins;
+use super::grammar::Origins;
 
 /// A range of bytes in a text.
 pub(crate) type Span = Range<usize>;

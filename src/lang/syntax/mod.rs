@@ -8,7 +8,6 @@ mod diagnose;
 mod grammar;
 mod layout;
 mod limits;
-mod origins;
 mod parse;
 mod precedence;
 mod tree;
@@ -17,6 +16,6 @@ pub(crate) use ast::{Ast, Clause, ExprId, ExprKind, Infix, Prefix, Span, Stateme
 pub(crate) use call_limit::despite_call_limit;
 pub(crate) use comments::check_comments;
 pub(crate) use diagnose::{decimal_comma, misplaced_comma};
+pub(crate) use grammar::Origins;
 pub use limits::Limits;
-pub(crate) use origins::Origins;
 pub(crate) use parse::parse;

@@ -5,9 +5,8 @@ use pest::error::InputLocation;
 
 use super::ast::Ast;
 use super::call_limit::despite_call_limit;
-use super::grammar::{Grammar, Rule};
+use super::grammar::{Grammar, Origins, Rule};
 use super::limits::Limits;
-use super::origins::Origins;
 use super::tree::statements;
 use super::{ambiguity, diagnose, layout};
 use crate::base::Result;

@@ -207,10 +207,5 @@ fn number(digits: &str, span: &Span) -> Result<f64> {
 
 /// The plain form of a raised digit or a raised minus.
 fn from_superscript(raised: char) -> char {
-    for (superscript, digit) in "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().zip('0'..='9') {
-        if superscript == raised {
-            return digit;
-        }
-    }
-    '-'
+    "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().zip('0'..='9').find(|&(own, _)| own == raised).map_or('-', |(_, digit)| digit)
 }
