@@ -1,4 +1,4 @@
-//! The code generator for batches, for any [`Target`].
+//! The code generator for batches, for any [`Target`](step::Target).
 //!
 //! Cranelift's vectors end at 128 bits, and it cannot put a rounding mode into an instruction. So here it supplies only
 //! the executable memory. Each file uses only those above it.
