@@ -5,7 +5,7 @@ use std::path::Path;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
-use super::figure::{Drawn, FONT, Page, draw_on, one_line, rgb, text_style, write_png};
+use super::figure::{Drawn, FONT, Page, one_line, rgb, text_style, write_png};
 use super::palette::WHITE;
 use super::ruler::Ruler;
 use crate::base::{Error, Result, shown};
@@ -14,7 +14,8 @@ use crate::output::{Row, Subject};
 
 const MAX_PANELS: usize = 12;
 /// In pixels.
-const PANEL_SIZE: [usize; 2] = [560, 340];
+const PANEL_WIDTH: usize = 560;
+const PANEL_HEIGHT: usize = 340;
 const TITLE_HEIGHT: usize = 40;
 const CURVE: [u8; 3] = [31, 96, 170];
 
@@ -52,15 +53,13 @@ pub(crate) fn sweep(rows: &[Row], title: &str, path: &Path) -> Result<()> {
     }
     let columns = curves.len().min(if curves.len() > 4 { 3 } else { 2 });
     let lines = curves.len().div_ceil(columns);
-    let size = [columns * PANEL_SIZE[0], TITLE_HEIGHT + lines * PANEL_SIZE[1]];
+    let size = [columns * PANEL_WIDTH, TITLE_HEIGHT + lines * PANEL_HEIGHT];
     files::write_atomically(path, |file| {
-        let mut pixels = vec![WHITE; size[0] * size[1]];
-        draw_on(&mut pixels, size, |page| {
+        write_png(file, vec![WHITE; size[0] * size[1]], size, |page| {
             page.draw_text(&one_line(title, 40), &text_style(20, HPos::Center), (size[0] as i32 / 2, 20))?;
             let panels = page.margin(TITLE_HEIGHT as u32, 0, 0, 0).split_evenly((lines, columns));
             panels.iter().zip(&curves).try_for_each(|(panel, curve)| draw_curve(panel, curve, parameter))
-        })?;
-        write_png(file, &pixels, size)
+        })
     })
 }
 

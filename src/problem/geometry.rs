@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 use smallvec::SmallVec;
 
 use super::boundary::Boundary;
-use super::contact::Contact;
 use super::open_space::far_levels;
+use super::patch::Contact;
 use super::scales::{Scales, typical_conductivity};
 use crate::base::Result;
 use crate::interval::region::Region;
@@ -121,7 +121,7 @@ impl<const D: usize> Geometry<D> {
         self.boundaries.iter().enumerate().map(present).collect()
     }
 
-    /// Those of `outer` that may have surface in a smaller box, or `None` if that is outside the domain.
+    /// The boundaries of `outer` that may have surface in a smaller box, or `None` if that is outside the domain.
     pub(crate) fn narrow(
         &self,
         outer: &[Present],

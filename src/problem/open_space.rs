@@ -19,9 +19,10 @@ pub(super) const fn far_levels(dimension: usize) -> usize {
 }
 /// Data are followed outward for this many doublings of the core.
 const DOUBLINGS: i32 = 40;
-/// The core holds all shells with more than the first share of the greatest shell's data, and the far box all with more
-/// than the second.
-const SHARES: [f64; 2] = [1e-2, 1e-6];
+/// The core holds all shells with more than this share of the greatest shell's data.
+const CORE_SHARE: f64 = 1e-2;
+/// The far box holds all shells with more than this share.
+const FAR_SHARE: f64 = 1e-6;
 
 pub(crate) struct OpenSpace<const D: usize> {
     pub core: Region<D>,
@@ -134,11 +135,8 @@ fn around_bodies<const D: usize>(
 ) -> Result<(Region<D>, Option<Warning>)> {
     let mut extent = Extent::Empty;
     if !scene.entries.is_empty() {
-        let domain = domain_formula::<D>(scene)?;
-        let mut graph = Graph::default();
-        let root = graph.import(&domain)[domain.outputs[0].index()];
-        let bodies = graph.neg(root);
-        extent = ExtentFinder::new(&graph.extract(&[bodies], &[bodies]), &|| control.is_spent()).find();
+        let bodies = domain_formula::<D>(scene)?.then(Graph::neg);
+        extent = ExtentFinder::new(&bodies, &|| control.is_spent()).find();
     }
     control.check(WHILE_CHECKING)?;
     match (extent, scene.bounds()?) {
@@ -169,7 +167,7 @@ fn is_closed<const D: usize>(scene: &Scene, control: &Control) -> Result<bool> {
 /// The source of the solution's difference from the far field.
 fn net_source<const D: usize>(scene: &Scene, far_field: &Program, screening: f64) -> Result<Program> {
     let mut graph = Graph::default();
-    let far_field = graph.import(far_field)[far_field.outputs[0].index()];
+    let far_field = graph.import_root(far_field);
     let absorbed = graph.with_literal(Op::Mul, far_field, screening);
     let root = match &scene.source {
         Some(field) => {
@@ -178,7 +176,7 @@ fn net_source<const D: usize>(scene: &Scene, far_field: &Program, screening: f64
         }
         None => absorbed,
     };
-    Ok(graph.extract(&[root], &[root]))
+    Ok(graph.program_of(root))
 }
 
 /// The core, doubled until little of some data lies beyond it. `None` if they do not fall off quickly enough.
@@ -208,8 +206,8 @@ fn grown<const D: usize>(
         amounts.push((0..2 * D).map(|face| amount_in(slab(face))).sum::<f64>().min(f64::MAX));
     }
     let greatest = amounts.iter().copied().fold(0.0, f64::max);
-    let [in_core, in_far_box] =
-        SHARES.map(|share| amounts.iter().rposition(|&amount| amount > share * greatest).unwrap_or(0) as i32);
+    let [in_core, in_far_box] = [CORE_SHARE, FAR_SHARE]
+        .map(|share| amounts.iter().rposition(|&amount| amount > share * greatest).unwrap_or(0) as i32);
     let doublings = in_core.max(in_far_box - far_levels(D) as i32);
     (in_far_box < DOUBLINGS).then(|| if doublings == 0 { core } else { cube(doublings) })
 }

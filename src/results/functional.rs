@@ -37,7 +37,7 @@ pub(crate) struct Integrand<const D: usize> {
 }
 
 impl<const D: usize> Functional<D> {
-    /// That of a scene's result, with slopes by some parameters. A `formula` has none.
+    /// The functional of a scene's result, with slopes by some parameters. A `formula` has none.
     pub(crate) fn of_result(problem: &Problem<D>, index: usize, parameters: &[&str]) -> Result<Option<Self>> {
         Ok(match &problem.scene.results[index].definition {
             Definition::Flow(entries) => Some(Self::Flow(entries.clone())),
@@ -76,11 +76,11 @@ fn steps_at<'a>(switches: impl Iterator<Item = &'a Program>) -> Program {
     let mut graph = Graph::default();
     let mut sum = graph.literal(0.0);
     for switch in switches {
-        let switch = graph.import(switch)[switch.outputs[0].index()];
+        let switch = graph.import_root(switch);
         let step = graph.unary(Op::IsNegative, switch);
         sum = graph.add(sum, step);
     }
-    graph.extract(&[sum], &[sum])
+    graph.program_of(sum)
 }
 
 impl<const D: usize> Integrand<D> {

@@ -53,7 +53,7 @@ impl<const D: usize> Variation<D> {
             None => {
                 let mut graph = Graph::default();
                 let zero = graph.literal(0.0);
-                Ok(graph.extract(&[zero], &[zero]))
+                Ok(graph.program_of(zero))
             }
         };
         let expression = |program: Program| Expression::new(program, &values);
@@ -155,7 +155,7 @@ impl<const D: usize> Variation<D> {
             .map_or_else(|| self.zeros(), |motion| motion.speeds)
     }
 
-    /// That of the first function whose zeros are the surface through `point`.
+    /// The motion of the first function whose zeros are the surface through `point`.
     fn motion<'a>(
         &self,
         functions: &'a [Expression<D>],

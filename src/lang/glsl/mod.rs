@@ -20,7 +20,6 @@ mod draft;
 mod entry;
 mod expressions;
 mod integers;
-mod library;
 mod loops;
 mod machine;
 mod operators;
@@ -41,7 +40,6 @@ use crate::base::stack::with_room;
 use crate::ir::Id;
 use preprocess::{Preprocessed, preprocess};
 use sources::Sources;
-#[cfg(feature = "solver")]
 pub(crate) use sources::gather;
 use tokens::tokenize;
 use unit::Unit;
