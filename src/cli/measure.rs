@@ -4,13 +4,14 @@ use clap::Args;
 use serde_json::json;
 
 use super::formula::FormulaArgument;
+use super::monitor::TimeLimit;
 use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box, parse_number};
 use super::print::{Printer, number, numbers, warn};
 use super::records::with_error;
 use crate::base::{Error, Result};
 use crate::lang::Formula;
-use crate::quadrature::{Measures, Solid};
+use crate::quadrature::{Accuracy, Measures, Solid};
 
 /// Find the volume, area and centroid of the solid FORMULA < 0
 #[derive(Args)]
@@ -27,6 +28,8 @@ pub(super) struct Measure {
     /// The error to reach, as a share of each measure
     #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = parse_number, default_value = "1e-6")]
     relative_error: f64,
+    #[command(flatten)]
+    time_limit: TimeLimit,
     #[command(flatten)]
     parameters: ParameterValues,
 }
@@ -48,8 +51,10 @@ impl Measure {
     }
 
     fn measure<const D: usize>(&self, formula: &Formula) -> Result<Measures<D>> {
-        let solid = solid_within::<D>(formula, self.bounds.as_ref())?;
-        solid.measure(self.relative_error)
+        self.time_limit.watch(|control| {
+            let solid = solid_within::<D>(formula, self.bounds.as_ref())?;
+            solid.measure(Accuracy { relative_error: self.relative_error, control })
+        })
     }
 
     fn report<const D: usize>(&self, measures: Measures<D>, printer: &mut Printer) -> Result<()> {

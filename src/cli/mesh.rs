@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::formula::FormulaText;
 use super::measure::solid_within;
+use super::monitor::TimeLimit;
 use super::parameters::ParameterValues;
 use super::parse::{Sides, parse_box, parse_number};
 use super::plot::scene_path;
@@ -43,6 +44,8 @@ pub(super) struct MeshCommand {
     #[arg(long, value_name = "LENGTH", allow_hyphen_values = true, value_parser = parse_number)]
     tolerance: Option<f64>,
     #[command(flatten)]
+    time_limit: TimeLimit,
+    #[command(flatten)]
     parameters: ParameterValues,
 }
 
@@ -56,8 +59,8 @@ impl MeshCommand {
             let scene = self.parameters.load_scene(path)?;
             self.check_paths(scene.dimension())?;
             return match scene.dimension() {
-                2 => self.deliver(&Solver::new(&scene)?.mesh::<2>(&self.options())?, printer),
-                _ => self.deliver(&Solver::new(&scene)?.mesh::<3>(&self.options())?, printer),
+                2 => self.deliver(&self.made(|options| Solver::new(&scene)?.mesh::<2>(options))?, printer),
+                _ => self.deliver(&self.made(|options| Solver::new(&scene)?.mesh::<3>(options))?, printer),
             };
         }
         let text = FormulaText::read(&self.subject, &self.parameters)?;
@@ -84,12 +87,13 @@ impl MeshCommand {
         Ok(())
     }
 
-    fn options(&self) -> Options {
-        Options { resolution: self.resolution, tolerance: self.tolerance, ..Options::default() }
+    fn made<const D: usize>(&self, make: impl FnOnce(&Options) -> Result<Mesh<D>>) -> Result<Mesh<D>> {
+        let (resolution, tolerance) = (self.resolution, self.tolerance);
+        self.time_limit.watch(|control| make(&Options { resolution, tolerance, control }))
     }
 
     fn mesh_formula<const D: usize>(&self, formula: &Formula) -> Result<Mesh<D>> {
-        Mesh::of_solid(&solid_within(formula, self.bounds.as_ref())?, &self.options())
+        self.made(|options| Mesh::of_solid(&solid_within(formula, self.bounds.as_ref())?, options))
     }
 
     fn deliver<const D: usize>(&self, mesh: &Mesh<D>, printer: &mut Printer) -> Result<()> {

@@ -1,4 +1,4 @@
-//! Watches a running solve: Ctrl-C, the progress bar, an early word on its cost, and checkpoints.
+//! Watches long work: Ctrl-C, the progress bar, an early word on its cost, and checkpoints.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -6,10 +6,12 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use clap::Args;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
+use super::parse::parse_number;
 use super::print::note;
-use crate::base::{Progress, Result};
+use crate::base::{Control, Progress, Result};
 use crate::scene::{Job, Method, Options, Solver};
 
 /// The exit status that shells give to a process that Ctrl-C ended: 128 plus the number of SIGINT.
@@ -38,6 +40,27 @@ pub(super) fn catch_interrupts() -> Arc<AtomicBool> {
         }
     });
     INTERRUPTED.clone()
+}
+
+/// The option of the commands that refine an answer until it is good enough.
+#[derive(Args)]
+pub(super) struct TimeLimit {
+    /// Stop refining after this many seconds, with what there is
+    #[arg(long, value_name = "SECONDS", allow_hyphen_values = true, value_parser = parse_number)]
+    time_limit: Option<f64>,
+}
+
+impl TimeLimit {
+    /// Does some work under a progress bar. The limit counts from this call.
+    pub(super) fn watch<T>(&self, work: impl FnOnce(Control) -> Result<T>) -> Result<T> {
+        let mut control = Control::default();
+        if let Some(seconds) = self.time_limit {
+            control.set_time_limit(seconds)?;
+        }
+        let monitor = Monitor::new(&control, true, None);
+        control.progress = Some(monitor.observer());
+        work(control)
+    }
 }
 
 /// Saves a job now and then.
@@ -79,27 +102,33 @@ struct Display {
 }
 
 impl Monitor {
-    pub(super) fn new(solver: &Solver, options: &Options) -> Result<Self> {
+    fn new(control: &Control, has_target: bool, watchdog: Option<Sender<()>>) -> Self {
         let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg}")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
-        Ok(Self(Arc::new(Mutex::new(Display {
+        Self(Arc::new(Mutex::new(Display {
             bar: ProgressBar::no_length().with_style(style),
-            deadline: options.control.deadline,
-            has_target: options.target_error.is_some() || options.relative_error.is_some(),
-            watchdog: (options.settled()?.method == Method::Walks).then(|| watch_for_silence(solver.clone())),
+            deadline: control.deadline,
+            has_target,
+            watchdog,
             first_walks: None,
             first_excess: None,
             has_forecast: false,
-        }))))
+        })))
     }
 
-    /// What the solver is to call with its progress.
+    pub(super) fn of_solve(solver: &Solver, options: &Options) -> Result<Self> {
+        let has_target = options.target_error.is_some() || options.relative_error.is_some();
+        let watchdog = (options.settled()?.method == Method::Walks).then(|| watch_for_silence(solver.clone()));
+        Ok(Self::new(&options.control, has_target, watchdog))
+    }
+
+    /// What the work is to call with its progress.
     pub(super) fn observer(&self) -> Arc<dyn Fn(&Progress) + Send + Sync> {
         let display = self.0.clone();
         Arc::new(move |progress| {
             let mut display = display.lock().unwrap_or_else(PoisonError::into_inner);
             match progress.excess {
-                Some(excess) => display.show_splines(progress.unknowns, excess),
+                Some(excess) => display.show_refining(progress.unknowns, excess),
                 None => display.show_walks(progress),
             }
         })
@@ -122,13 +151,13 @@ impl Drop for Monitor {
 
 impl Display {
     /// The bar shows how many digits of the target have been reached.
-    fn show_splines(&mut self, unknowns: u64, excess: f64) {
+    fn show_refining(&mut self, unknowns: u64, excess: f64) {
         self.watchdog = None;
         let first = *self.first_excess.get_or_insert(excess);
         self.bar.set_length(1000);
         self.bar.set_position((1000.0 * (first / excess).ln() / first.ln()) as u64);
-        self.bar
-            .set_message(format!("splines with {unknowns} unknowns, at {excess:.1} times the target error"));
+        let splines = if unknowns > 0 { format!("splines with {unknowns} unknowns, ") } else { String::new() };
+        self.bar.set_message(format!("{splines}at {excess:.1} times the target error"));
     }
 
     fn show_walks(&mut self, progress: &Progress) {

@@ -118,7 +118,7 @@ impl Run<'_> {
                 .check_walkable(&options.control)
                 .map_err(|error| error.with_help("leave out `--verify`"))?;
         }
-        let monitor = Monitor::new(&solver, &options)?;
+        let monitor = Monitor::of_solve(&solver, &options)?;
         options.control.progress = Some(monitor.observer());
         let whole = options.control.clone();
         // The surface comes last, and keeps half of a time limit.

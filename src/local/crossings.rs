@@ -34,6 +34,11 @@ const MAX_GUESSES: u32 = 4;
 /// Intervals may keep this many segments open for each line. Beyond that they are too loose to be of use.
 const MAX_OPEN_PER_LINE: usize = 8;
 
+/// The step of a difference in a cell. Far from the origin, it must be long enough for the rounding of the coordinates.
+pub(crate) fn difference_step<const D: usize>(cell: &Region<D>) -> f64 {
+    (DIFFERENCE_STEP * cell.width()).max(2e4 * f64::EPSILON * magnitude(cell.centre()))
+}
+
 /// A line through a point, whose coordinate along the axis does not matter.
 #[derive(Clone, Copy)]
 pub(crate) struct Line<const D: usize> {
@@ -59,6 +64,16 @@ pub(crate) struct Crossing<const D: usize> {
     pub normal: Point<D>,
     /// The slope along the line that led to it, which is NaN at a jump.
     slope: f64,
+}
+
+impl<const D: usize> Crossing<D> {
+    /// The area that it stands for, in units of the cross-section of its line along `axis`. The axes share a surface by
+    /// the fourth powers of its normal, so a line that grazes it counts for nearly nothing.
+    #[inline]
+    pub(crate) fn area(&self, axis: usize) -> f64 {
+        let total: f64 = self.normal.iter().map(|part| part.powi(4)).sum();
+        if total > 0.0 { self.normal[axis].abs().powi(3) / total } else { 0.0 }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -154,8 +169,7 @@ impl<const D: usize> CrossingFinder<D> {
     /// Finds the crossings of some lines within a cell. With `scrutiny`, intervals look for those that tangents miss.
     pub(crate) fn find(&mut self, local: &Local, cell: &Region<D>, lines: &[Line<D>], scrutiny: bool) {
         let width = cell.width();
-        // Far from the origin, the step must be long enough for the rounding of the coordinates.
-        let step = (DIFFERENCE_STEP * width).max(2e4 * f64::EPSILON * magnitude(cell.centre()));
+        let step = difference_step(cell);
         let search = Search { local, lines, width, step };
         self.crossings.clear();
         self.points.clear();

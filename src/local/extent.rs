@@ -13,6 +13,8 @@ const FINEST_SHARE: f64 = 1.0 / 32.0;
 /// The search gives up once it has this many boxes, or has halved some of them this many times.
 const MAX_BOXES: usize = 20_000;
 const MAX_ROUNDS: usize = 120;
+/// Terms below this share of their sum are only bounded, which keeps a long sum short.
+const NEGLIGIBLE: f64 = 1e-4;
 /// Points of the solid must be found that span this share of an extent. Otherwise it shows only loose intervals.
 const MIN_SPAN: f64 = 0.7;
 
@@ -38,7 +40,7 @@ fn split<const D: usize>(
 /// A box that is proven to hold a solid, and holds it closely. `None` unless the solid is plainly absent from the six
 /// half-spaces around some cube, and samples find it near the faces of the box.
 pub(crate) fn extent<const D: usize>(local: &Local, within: Option<Region<D>>) -> Option<Region<D>> {
-    let pruner = &mut Pruner::default();
+    let pruner = &mut Pruner::neglecting(NEGLIGIBLE);
     let region = within.or_else(|| cube_around_solid(local, pruner))?;
     let mut pieces = vec![Piece { region, local: Some(local.clone()) }];
     for _ in 0..MAX_ROUNDS {

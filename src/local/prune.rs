@@ -23,6 +23,13 @@ pub(crate) enum Content {
     Cut(Local),
 }
 
+impl Content {
+    /// The function in the box, if that may hold surface.
+    pub(crate) fn cut(self) -> Option<Local> {
+        if let Self::Cut(local) = self { Some(local) } else { None }
+    }
+}
+
 /// What is asked of one value.
 #[derive(Clone, Copy)]
 struct Need {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::crossings::{Crossing, SurfacePoint, crossings};
+use super::crossings::{Crossing, EdgeCache, SurfacePoint, crossings};
 use super::lattice::{Face, Lattice};
 use super::local::LocalSolid;
 use super::vertex::{Vertex, VertexId};
@@ -29,8 +29,9 @@ pub(super) fn contour<const D: usize>(
     face: Face<D>,
     lattice: &Lattice<D>,
     solid: &mut LocalSolid<D>,
+    cache: &mut EdgeCache<D>,
 ) -> Box<[Curve<D>]> {
-    let crossings = crossings(face, lattice, solid);
+    let crossings = crossings(face, lattice, solid, cache);
     let [low, _, high, _] = face.corners();
     let mut tracer = Tracer { face, square: lattice.between(low, high), solid, vertex_count: 0 };
     let pairs = tracer.pairs(&crossings);

@@ -5,6 +5,9 @@
 
 use std::array::from_fn;
 
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
 use super::lattice::{Face, Lattice, Node};
 use super::local::LocalSolid;
 use super::vertex::VertexId;
@@ -45,69 +48,113 @@ pub(super) struct Crossing<const D: usize> {
     pub is_exit: bool,
 }
 
+/// The crossings of the edges that one thread has searched lately. Four faces share each edge.
+pub(super) struct EdgeCache<const D: usize>(FxHashMap<(Node<D>, usize, u32), Steps>);
+
+/// For each crossing of an edge, upward, the coordinate of its lower node and whether that is in the solid.
+type Steps = SmallVec<[(u32, bool); 2]>;
+
+impl<const D: usize> Default for EdgeCache<D> {
+    fn default() -> Self {
+        Self(FxHashMap::default())
+    }
+}
+
 /// The crossings around a face, anticlockwise. Exits and entries take turns.
 pub(super) fn crossings<const D: usize>(
     face: Face<D>,
     lattice: &Lattice<D>,
     solid: &mut LocalSolid<D>,
+    cache: &mut EdgeCache<D>,
 ) -> Vec<Crossing<D>> {
-    let corners = face.corners().map(|node| Sample { node, is_inside: solid.contains(lattice.point(node)) });
+    let corners = face.corners();
     let mut found = Vec::new();
     for edge in 0..4 {
-        let ends = [corners[edge], corners[(edge + 1) % 4]];
-        EdgeSearch { lattice, solid, edge, axis: face.axes()[edge % 2], ends, found: &mut found }
-            .search(ends[0], ends[1], false);
+        let (axis, low) = (face.axes()[edge % 2], corners[edge].min(corners[(edge + 1) % 4]));
+        let (start, end) = (low[axis], low[axis] + face.width);
+        let mut search = EdgeSearch { lattice, solid, axis, low, steps: Steps::new() };
+        let steps = cache.0.entry((low, axis, face.width)).or_insert_with(|| search.run([start, end]));
+        let (first, runs_upward) = (found.len(), edge < 2);
+        for &(place, is_inside_below) in steps.iter() {
+            let [below, above] = [place, place + 1].map(|place| lattice.point(search.node(place)));
+            let [inner, outer] = if is_inside_below { [below, above] } else { [above, below] };
+            let mut point = SurfacePoint::between(search.solid, inner, outer);
+            // Beside a cell's corner, the crossings of three edges could all but coincide, and readers would merge them.
+            if place == start || place + 1 == end {
+                point.point = along(inner, difference(outer, inner), 0.5);
+            }
+            let id = VertexId::OnEdge { node: search.node(place), axis: axis as u8 };
+            found.push(Crossing { id, place: point, edge, is_exit: is_inside_below == runs_upward });
+        }
+        if !runs_upward {
+            found[first..].reverse();
+        }
     }
     found
 }
 
 #[derive(Clone, Copy)]
-struct Sample<const D: usize> {
-    node: Node<D>,
-    is_inside: bool,
+struct Sample {
+    /// The node's coordinate along the edge.
+    place: u32,
+    value: f64,
+}
+
+impl Sample {
+    fn is_inside(self) -> bool {
+        self.value < 0.0
+    }
 }
 
 struct EdgeSearch<'a, 'b, const D: usize> {
     lattice: &'a Lattice<D>,
     solid: &'a mut LocalSolid<'b, D>,
-    edge: usize,
     axis: usize,
-    ends: [Sample<D>; 2],
-    found: &'a mut Vec<Crossing<D>>,
+    /// The edge's lower end.
+    low: Node<D>,
+    steps: Steps,
 }
 
 impl<const D: usize> EdgeSearch<'_, '_, D> {
-    /// Bisects a part of the edge. `is_simple` says that it is known to have at most one crossing.
-    fn search(&mut self, from: Sample<D>, to: Sample<D>, is_simple: bool) {
-        let low = from.node.min(to.node);
-        let high = from.node.max(to.node);
-        let changes_sign = from.is_inside != to.is_inside;
-        if high[self.axis] - low[self.axis] == 1 {
-            if changes_sign {
-                self.add(from, to);
-            }
-            return;
-        }
-        let is_simple =
-            is_simple || self.solid.is_crossed_at_most_once(&self.lattice.between(low, high), self.axis);
-        if is_simple && !changes_sign {
-            return;
-        }
-        let node = from_fn(|axis| low[axis].midpoint(high[axis]));
-        let middle = Sample { node, is_inside: self.solid.contains(self.lattice.point(node)) };
-        self.search(from, middle, is_simple);
-        self.search(middle, to, is_simple);
+    fn node(&self, place: u32) -> Node<D> {
+        from_fn(|axis| if axis == self.axis { place } else { self.low[axis] })
     }
 
-    fn add(&mut self, from: Sample<D>, to: Sample<D>) {
-        let [inner, outer] = if from.is_inside { [from, to] } else { [to, from] };
-        let [inner, outer] = [inner, outer].map(|sample| self.lattice.point(sample.node));
-        let mut place = SurfacePoint::between(self.solid, inner, outer);
-        // Beside a cell's corner, the crossings of three edges could all but coincide, and readers would merge them.
-        if from.node == self.ends[0].node || to.node == self.ends[1].node {
-            place.point = along(inner, difference(outer, inner), 0.5);
+    fn sample(&mut self, place: u32) -> Sample {
+        Sample { place, value: self.solid.level_sets.value(self.lattice.point(self.node(place))) }
+    }
+
+    fn run(&mut self, ends: [u32; 2]) -> Steps {
+        let [from, to] = ends.map(|place| self.sample(place));
+        self.search(from, to);
+        std::mem::take(&mut self.steps)
+    }
+
+    /// Bisects a part of the edge, until each piece is known to have at most one crossing.
+    fn search(&mut self, from: Sample, to: Sample) {
+        let segment = self.lattice.between(self.node(from.place), self.node(to.place));
+        if to.place - from.place > 1 && !self.solid.is_crossed_at_most_once(&segment, self.axis, [from.value, to.value]) {
+            let middle = self.sample(from.place.midpoint(to.place));
+            self.search(from, middle);
+            self.search(middle, to);
+        } else if from.is_inside() != to.is_inside() {
+            self.close_in(from, to);
         }
-        let id = VertexId::OnEdge { node: from.node.min(to.node), axis: self.axis as u8 };
-        self.found.push(Crossing { id, place, edge: self.edge, is_exit: from.is_inside });
+    }
+
+    /// Finds the one crossing between two nodes by the secant method, or by bisection if that is slow.
+    fn close_in(&mut self, mut from: Sample, mut to: Sample) {
+        const MAX_SECANTS: u32 = 8;
+        let (mut latest, mut secants) = ([from, to], 0);
+        while to.place - from.place > 1 {
+            let [a, b] = latest;
+            let guess = f64::from(a.place) + (f64::from(b.place) - f64::from(a.place)) * a.value / (a.value - b.value);
+            let is_of_use = secants < MAX_SECANTS && (f64::from(from.place)..=f64::from(to.place)).contains(&guess);
+            let place = if is_of_use { guess.round() as u32 } else { from.place.midpoint(to.place) };
+            let next = self.sample(place.clamp(from.place + 1, to.place - 1));
+            *(if next.is_inside() == from.is_inside() { &mut from } else { &mut to }) = next;
+            (latest, secants) = ([b, next], secants + 1);
+        }
+        self.steps.push((from.place, from.is_inside()));
     }
 }

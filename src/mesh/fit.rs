@@ -1,17 +1,10 @@
 //! How well a cell's facets fit the surface.
-//!
-//! The points of a quadrature rule are the evidence. They lie on every part of the surface, however small, and they
-//! are found without the cell's edges, so they show what those have missed.
 
 use super::facet::{distance_to, normal};
 use super::fill::Facet;
 use crate::interval::region::Region;
 use crate::numerics::vector::{Point, difference, dot, norm, unit};
-use crate::quadrature::{Beyond, CutBox, Cutter, Order};
-use crate::surface::Memory;
 
-/// The rule on a cell is made of about this many boxes at most.
-const MAX_BOXES: usize = 16;
 /// A facet can stand for a point of the surface only if the cosine between their normals is above this.
 const MIN_COSINE: f64 = 0.3;
 
@@ -28,36 +21,19 @@ pub(super) struct Fit {
 }
 
 impl Fit {
-    /// `step` is the lattice's. Nothing smaller can be meshed.
-    pub(super) fn of<const D: usize>(
-        facets: &[Facet<D>],
-        cut_box: &CutBox<D>,
-        step: f64,
-        cutter: &Cutter,
-        memory: &mut Memory,
-    ) -> Self {
-        let width = cut_box.region.width();
-        let mut fit = Self { deviation: facets.iter().map(fold_size).fold(0.0, f64::max), ..Self::default() };
-        for arrangement in cutter.divide(cut_box, MAX_BOXES, memory) {
-            if !arrangement.plan.has_graphs {
-                fit.deviation = fit.deviation.max(deviation_without_rule(facets, arrangement.region()));
-            }
-            fit.is_curved |= !arrangement.is_flat();
-            let order =
-                Order { inner: 1, outer: if arrangement.is_flat() { 2 } else { 3 }, is_precise: false };
-            for node in arrangement.rule(order, memory).surface {
-                if !matches!(node.beyond, Beyond::Boundary(_)) || node.weight < step.powi(D as i32 - 1) {
-                    continue;
-                }
-                let distance = distance_to_nearest(facets, node.point, node.normal);
-                fit.deviation = fit.deviation.max(distance);
-                fit.area += node.weight;
-                if distance.is_infinite() {
-                    fit.missed_area += node.weight;
-                }
-            }
+    /// Takes in a point of the surface that stands for some area.
+    pub(super) fn add<const D: usize>(&mut self, facets: &[Facet<D>], point: Point<D>, normal: Point<D>, area: f64) {
+        let distance = distance_to_nearest(facets, point, normal);
+        self.deviation = self.deviation.max(distance);
+        self.area += area;
+        if distance.is_infinite() {
+            self.missed_area += area;
         }
-        Self { deviation: fit.deviation.min(width), ..fit }
+    }
+
+    /// The fit once the facets that are folded over count too.
+    pub(super) fn with_folds<const D: usize>(self, facets: &[Facet<D>], width: f64) -> Self {
+        Self { deviation: facets.iter().map(fold_size).fold(self.deviation, f64::max).min(width), ..self }
     }
 }
 
@@ -75,7 +51,7 @@ fn distance_to_nearest<const D: usize>(facets: &[Facet<D>], point: Point<D>, out
 }
 
 /// An estimate of the deviation in a box whose rule is unsure, and may have no points at all.
-fn deviation_without_rule<const D: usize>(facets: &[Facet<D>], region: &Region<D>) -> f64 {
+pub(super) fn deviation_without_points<const D: usize>(facets: &[Facet<D>], region: &Region<D>) -> f64 {
     let is_near =
         |facet: &&Facet<D>| distance_to(facet.map(|vertex| vertex.point), region.centre()) < region.width();
     // Where no facet passes, a feature of the box's size may be hidden.

@@ -1,15 +1,14 @@
 //! The solid within one cell: its smooth surfaces, and the corners where they meet.
 
 use std::array::from_fn;
-use std::sync::Arc;
 
-use crate::interval::Interval;
+use super::shape::LevelSets;
 use crate::interval::region::Region;
+use crate::local::Profile;
 use crate::numerics::jet::Jet;
 use crate::numerics::matrix::{Matrix, solve};
-use crate::numerics::newton::common_zero;
+use crate::numerics::newton::{common_zero, nearby_zero};
 use crate::numerics::vector::{Point, along, norm, unit};
-use crate::surface::{Implicit, LevelSetFinder, Memory, Store};
 
 /// Newton's method has converged after a step of this share of the lattice's.
 const LAST_STEP: f64 = 1e-3;
@@ -21,70 +20,55 @@ pub(super) struct LocalSolid<'a, const D: usize> {
     pub region: Region<D>,
     /// The lattice's.
     pub step: f64,
-    function: &'a Implicit,
-    /// Smooth functions whose zeros hold the surface. They are referred to by their indices.
-    level_sets: Vec<Arc<Implicit>>,
-    memory: &'a mut Memory,
+    pub level_sets: &'a mut dyn LevelSets<D>,
 }
 
-impl<'a, const D: usize> LocalSolid<'a, D> {
-    pub(super) fn new(
-        function: &'a Arc<Implicit>,
-        region: Region<D>,
-        step: f64,
-        store: &Store,
-        memory: &'a mut Memory,
-    ) -> Self {
-        let mut finder = LevelSetFinder::new(store, &region, memory);
-        let level_sets = match finder.add_signs(function) {
-            Some(()) => finder.found.into_vec(),
-            // They are too many to find. The whole function still gives a closed mesh, but no sharp edges.
-            None => vec![function.clone()],
-        };
-        Self { region, step, function, level_sets, memory }
-    }
-
+impl<const D: usize> LocalSolid<'_, D> {
     /// Whether a point is in the solid. Where the formula is undefined, it is not.
     pub(super) fn contains(&mut self, x: Point<D>) -> bool {
-        self.memory.evaluate(self.function.tapes.values(), &x)[0] < 0.0
+        self.level_sets.value(x) < 0.0
     }
 
-    /// Whether intervals prove that the sign changes at most once on a segment along an axis.
-    pub(super) fn is_crossed_at_most_once(&mut self, segment: &Region<D>, axis: usize) -> bool {
-        let found = self.memory.enclose(self.function.tapes.gradients(), &segment.0);
-        let Jet { value, gradient } = Jet::<D, Interval>::first(found.outputs);
-        let is_monotone = gradient[axis].lo >= 0.0 || gradient[axis].hi <= 0.0;
+    /// Whether intervals prove that the sign changes at most once on a segment along an axis, given the values at its ends.
+    pub(super) fn is_crossed_at_most_once(&mut self, segment: &Region<D>, axis: usize, [from, to]: [f64; 2]) -> bool {
+        let Profile { range, slope } = self.level_sets.profile(segment, axis);
+        let is_monotone = slope.lo >= 0.0 || slope.hi <= 0.0;
+        let is_out_of_reach = from * to > 0.0 && 1.01 * slope.magnitude() * segment.width() < (from + to).abs();
         // An empty range has no point that is negative.
-        let may_be_inside = value.lo < 0.0;
-        !may_be_inside || (found.status.is_continuous() && (value.hi < 0.0 || is_monotone))
+        let may_be_inside = range.lo < 0.0;
+        !may_be_inside || is_monotone || is_out_of_reach || range.hi < 0.0
     }
 
     pub(super) fn jet(&mut self, level_set: usize, x: Point<D>) -> Jet<D> {
-        self.level_sets[level_set].jet(x, self.memory)
+        self.level_sets.jet(level_set, x)
     }
 
     /// The level set that passes between two close points, with the share of the way at which it does.
     pub(super) fn level_set_between(&mut self, from: Point<D>, to: Point<D>) -> Option<(usize, f64)> {
-        (0..self.level_sets.len()).find_map(|level_set| {
-            let before = self.jet(level_set, from).value;
-            let after = self.jet(level_set, to).value;
-            let share = before / (before - after);
-            (0.0..=1.0).contains(&share).then_some((level_set, share))
+        let search = |level_sets: &mut dyn LevelSets<D>, first: usize| {
+            (first..level_sets.count()).find_map(|level_set| {
+                let [before, after] = [from, to].map(|x| level_sets.level(level_set, x));
+                let share = before / (before - after);
+                (0.0..=1.0).contains(&share).then_some((level_set, share))
+            })
+        };
+        search(self.level_sets, 0).or_else(|| {
+            let known = self.level_sets.count();
+            self.level_sets.discover([from, to]);
+            search(self.level_sets, known)
         })
     }
 
-    /// The first level set that passes within a step of a point.
-    pub(super) fn level_set_at(&mut self, x: Point<D>) -> Option<usize> {
-        (0..self.level_sets.len()).find(|&level_set| {
-            let jet = self.jet(level_set, x);
-            jet.value.abs() < self.step * norm(jet.gradient)
-        })
+    /// The first level set that passes within a step of a point of the surface.
+    pub(super) fn level_set_at(&mut self, x: Point<D>, normal: Point<D>) -> Option<usize> {
+        let found = self.level_set_between(along(x, normal, -self.step), along(x, normal, self.step));
+        found.map(|(level_set, _)| level_set)
     }
 
     /// The point of a level set that is nearest to `x`, to first order, if that is in the cell.
     pub(super) fn project(&mut self, level_set: usize, x: Point<D>) -> Option<Point<D>> {
-        let foot = self.level_sets[level_set].project_exactly(x, self.region.width(), self.memory)?;
-        self.region.contains(&Region::point(foot.point)).then_some(foot.point)
+        let (foot, _) = nearby_zero(x, 2.0 * self.region.width(), LAST_STEP * self.step, |x| self.jet(level_set, x))?;
+        self.region.contains(&Region::point(foot)).then_some(foot)
     }
 
     /// The point near `start` where some level sets meet, if the solid has a corner there.

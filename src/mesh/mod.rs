@@ -2,8 +2,8 @@
 //!
 //! The method is cubical marching squares (Ho and others, 2005) on an octree. The surface's curves on the faces of a
 //! cell join into loops, and each loop is filled with triangles. Two cells share the curves on the face between them,
-//! so the mesh is closed whatever their sizes. A cell is split until its triangles pass close to every point of its
-//! quadrature rule, which finds the features that its edges have missed.
+//! so the mesh is closed whatever their sizes. A cell is split until its triangles pass close to other points of the
+//! surface in it, which show the features that its edges have missed.
 //!
 //! ```
 //! use isowalk::mesh::{Mesh, Options};
@@ -14,6 +14,11 @@
 //! assert!((mesh.volume() - 1.0).abs() < 1e-6 && mesh.warnings().is_empty());
 //! # Ok::<(), isowalk::Error>(())
 //! ```
+
+// What is asked of the solid.
+mod by_pieces;
+mod by_samples;
+mod shape;
 
 // The facets of one cell.
 mod contour;

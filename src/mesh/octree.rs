@@ -1,20 +1,18 @@
 //! The cells that may hold surface, split until their facets fit it.
 
 use std::collections::hash_map::Entry;
-use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::smallvec;
 
 use super::contour::{Curve, contour};
 use super::fill::{Filling, fill};
 use super::fit::Fit;
 use super::lattice::{Cell, Face, Lattice};
 use super::local::LocalSolid;
+use super::shape::Shape;
+use super::crossings::EdgeCache;
 use super::weld::Welder;
-use crate::base::{Control, Error, Result, parallel};
-use crate::quadrature::{CutBox, Cutter, Wall};
-use crate::surface::{Implicit, Memory};
+use crate::base::{Control, Error, Progress, Result, parallel};
 
 /// The limit on the leaves.
 const MAX_CELLS: usize = 1 << 20;
@@ -31,11 +29,13 @@ const MIN_WIDTH: u32 = 8;
 const MAX_RELATIVE_DEVIATION: f64 = 0.06;
 /// The facets of this many leaves are held at once while they are joined.
 const LEAVES_PER_BATCH: usize = 1 << 13;
+/// One thread traces the faces of this many leaves, with one cache of edges.
+const LEAVES_PER_TASK: usize = 1 << 9;
 
-struct Leaf<const D: usize> {
+struct Leaf<const D: usize, F> {
     cell: Cell<D>,
     /// The solid's, specialized to the cell.
-    function: Arc<Implicit>,
+    function: F,
     /// How many faces it had when it was last judged. It gains more as its neighbours are split.
     face_count: usize,
     fit: Fit,
@@ -52,37 +52,39 @@ enum Need {
 }
 
 /// An octree, or in 2D a quadtree, of which only the leaves that may hold surface are kept.
-pub(super) struct Octree<const D: usize> {
+pub(super) struct Octree<const D: usize, S: Shape<D>> {
     lattice: Lattice<D>,
-    cutter: Cutter,
+    shape: S,
     tolerance: f64,
-    /// The bytes that the leaves may take.
+    /// The bytes that the leaves may take, and the bytes that their functions have taken.
     memory: u64,
-    leaves: Vec<Leaf<D>>,
+    function_bytes: u64,
+    leaves: Vec<Leaf<D, S::Function>>,
     split: FxHashSet<Cell<D>>,
     /// Each face is traced once, so the cells on its two sides cannot disagree.
     contours: FxHashMap<Face<D>, Box<[Curve<D>]>>,
 }
 
-impl<const D: usize> Leaf<D> {
-    fn new(cell: Cell<D>, function: Arc<Implicit>) -> Self {
+impl<const D: usize, F> Leaf<D, F> {
+    fn new(cell: Cell<D>, function: F) -> Self {
         Self { cell, function, face_count: 0, fit: Fit::default(), need: Need::None }
     }
 }
 
-impl<const D: usize> Octree<D> {
+impl<const D: usize, S: Shape<D>> Octree<D, S> {
     /// A tree whose leaves are the lattice's largest cells.
     pub(super) fn new(
-        function: Arc<Implicit>,
+        shape: S,
+        function: S::Function,
         lattice: Lattice<D>,
-        cutter: Cutter,
         tolerance: f64,
         memory: u64,
     ) -> Result<Self> {
         let leaves = vec![Leaf::new(Cell::ROOT, function)];
         let mut tree = Self {
             lattice,
-            cutter,
+            shape,
+            function_bytes: 0,
             tolerance,
             memory,
             leaves,
@@ -106,10 +108,11 @@ impl<const D: usize> Octree<D> {
     pub(super) fn refine(&mut self, control: &Control) -> Result<()> {
         loop {
             self.judge_changed_leaves();
+            control.report(|| Progress { excess: Some(self.fit().deviation / self.tolerance), ..Progress::default() });
             if control.is_spent() {
                 return Ok(());
             }
-            let parents = self.take_worst_leaves();
+            let parents = self.take_worst_leaves(control);
             if parents.is_empty() {
                 return Ok(());
             }
@@ -132,7 +135,7 @@ impl<const D: usize> Octree<D> {
     pub(super) fn weld(&self) -> Welder<D> {
         let mut welder = Welder::default();
         for batch in self.leaves.chunks(LEAVES_PER_BATCH) {
-            for filling in parallel::map(batch, Memory::default, |memory, leaf| self.fill(leaf, memory)) {
+            for filling in parallel::map(batch, S::Memory::default, |memory, leaf| self.fill(leaf, memory)) {
                 welder.add(&filling.facets);
             }
         }
@@ -153,8 +156,8 @@ impl<const D: usize> Octree<D> {
         limit.saturating_sub(self.leaves.len()) >> (D - 1)
     }
 
-    fn add_children(&mut self, parents: &[Leaf<D>]) -> Result<()> {
-        let needed = (self.leaves.len() + (parents.len() << (D - 1))) as u64 * BYTES_PER_CELL;
+    fn add_children(&mut self, parents: &[Leaf<D, S::Function>]) -> Result<()> {
+        let needed = (self.leaves.len() + (parents.len() << (D - 1))) as u64 * BYTES_PER_CELL + self.function_bytes;
         if needed > self.memory {
             let [needed, available] = [needed, self.memory].map(|bytes| bytes as f64 / 1e9);
             let message = format!(
@@ -162,26 +165,32 @@ impl<const D: usize> Octree<D> {
             );
             return Err(Error::limit(message).with_help("lower the resolution, or widen the tolerance"));
         }
-        let children = parallel::map(parents, Memory::default, |memory, parent| {
-            let leaf = |cell| {
-                let function =
-                    self.cutter.store.specialize(&parent.function, &self.lattice.region(cell), memory)?;
-                Some(Leaf::new(cell, function))
-            };
-            parent.cell.children().filter_map(leaf).collect::<Vec<_>>()
+        let children = parallel::map(parents, S::Memory::default, |memory, parent| {
+            let regions: Vec<_> = parent.cell.children().map(|cell| self.lattice.region(cell)).collect();
+            self.shape.children(&parent.function, &regions, memory)
         });
         self.split.extend(parents.iter().map(|parent| parent.cell));
-        self.leaves.extend(children.into_iter().flatten());
+        let cells = parents.iter().flat_map(|parent| parent.cell.children());
+        for (cell, child) in cells.zip(children.into_iter().flatten()) {
+            let Some((function, bytes)) = child else { continue };
+            self.leaves.push(Leaf::new(cell, function));
+            self.function_bytes += bytes as u64;
+        }
         Ok(())
     }
 
     /// Removes the leaves that need splitting, as far as there is room for their children.
-    fn take_worst_leaves(&mut self) -> Vec<Leaf<D>> {
+    fn take_worst_leaves(&mut self, control: &Control) -> Vec<Leaf<D, S::Function>> {
         self.leaves.sort_by(|a, b| a.need.cmp(&b.need).then(a.fit.deviation.total_cmp(&b.fit.deviation)));
         let count = |need: Need| self.leaves.iter().rev().take_while(|leaf| leaf.need >= need).count();
         let for_tolerance = count(Need::Tolerance).min(self.room(MAX_CELLS));
         let for_detail = count(Need::Detail).min(self.room(MAX_CELLS_FOR_DETAIL));
-        self.leaves.split_off(self.leaves.len() - for_tolerance.max(for_detail))
+        // A round cannot be left half done, so a deadline is kept by short ones.
+        let most = if control.deadline.is_some() { LEAVES_PER_TASK.max(self.leaves.len() / 16) } else { usize::MAX };
+        let mut worst = self.leaves.split_off(self.leaves.len() - for_tolerance.max(for_detail).min(most));
+        // Neighbours that are traced together share the searches of their edges.
+        worst.sort_unstable_by_key(|leaf| leaf.cell.corner);
+        worst
     }
 
     /// Judges the new leaves, and those whose neighbours have been split.
@@ -196,7 +205,7 @@ impl<const D: usize> Octree<D> {
         }
         for batch in changed.chunks(LEAVES_PER_BATCH) {
             self.trace_new_faces(batch);
-            let verdicts = parallel::map(batch, Memory::default, |memory, &index| {
+            let verdicts = parallel::map(batch, S::Memory::default, |memory, &index| {
                 self.judge(&self.leaves[index], memory)
             });
             for (&index, (fit, need)) in batch.iter().zip(verdicts) {
@@ -219,35 +228,37 @@ impl<const D: usize> Octree<D> {
             }
             tasks.push((index, faces));
         }
-        let traced = parallel::map(&tasks, Memory::default, |memory, (index, faces)| {
-            let solid = &mut self.local_solid(&self.leaves[*index], memory);
-            faces.iter().map(|&face| (face, contour(face, &self.lattice, solid))).collect::<Vec<_>>()
+        let chunks: Vec<_> = tasks.chunks(LEAVES_PER_TASK).collect();
+        let traced = parallel::map(chunks, S::Memory::default, |memory, tasks| {
+            let (cache, mut traced) = (&mut EdgeCache::default(), Vec::new());
+            for (index, faces) in tasks {
+                self.with_solid(&self.leaves[*index], memory, |solid| {
+                    traced.extend(faces.iter().map(|&face| (face, contour(face, &self.lattice, solid, cache))));
+                });
+            }
+            traced
         });
         self.contours.extend(traced.into_iter().flatten());
     }
 
-    fn local_solid<'a>(&self, leaf: &'a Leaf<D>, memory: &'a mut Memory) -> LocalSolid<'a, D> {
+    fn with_solid<T>(&self, leaf: &Leaf<D, S::Function>, memory: &mut S::Memory, work: impl FnOnce(&mut LocalSolid<D>) -> T) -> T {
         let region = self.lattice.region(leaf.cell);
-        LocalSolid::new(&leaf.function, region, self.lattice.step, &self.cutter.store, memory)
+        let level_sets = &mut self.shape.level_sets(&leaf.function, region, memory);
+        work(&mut LocalSolid { region, step: self.lattice.step, level_sets })
     }
 
-    fn fill(&self, leaf: &Leaf<D>, memory: &mut Memory) -> Filling<D> {
+    fn fill(&self, leaf: &Leaf<D, S::Function>, memory: &mut S::Memory) -> Filling<D> {
         let mut curves = Vec::new();
         for (side, face) in leaf.cell.faces(&self.split) {
             curves.extend(self.contours.get(&face).into_iter().flatten().map(|curve| (side, curve)));
         }
-        fill(leaf.cell, &curves, &mut self.local_solid(leaf, memory))
+        self.with_solid(leaf, memory, |solid| fill(leaf.cell, &curves, solid))
     }
 
-    fn judge(&self, leaf: &Leaf<D>, memory: &mut Memory) -> (Fit, Need) {
+    fn judge(&self, leaf: &Leaf<D, S::Function>, memory: &mut S::Memory) -> (Fit, Need) {
         let Filling { facets, has_loop_in_side } = self.fill(leaf, memory);
-        let cut_box = CutBox {
-            region: self.lattice.region(leaf.cell),
-            walls: smallvec![Wall { boundary: 0, function: leaf.function.clone() }],
-            data: Vec::new(),
-        };
-        let fit = Fit::of(&facets, &cut_box, self.lattice.step, &self.cutter, memory);
         let width = self.lattice.length(leaf.cell.width);
+        let fit = self.shape.fit(&leaf.function, self.lattice.region(leaf.cell), &facets, memory).with_folds(&facets, width);
         // Where surfaces touch, no cell is ever smooth. So the search for detail must end well above the smallest.
         let is_rough = fit.deviation > MAX_RELATIVE_DEVIATION * width && width > 0.5 * self.tolerance;
         // Planes can be meshed exactly, once no cell holds two of their corners.

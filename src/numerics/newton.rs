@@ -107,6 +107,23 @@ impl<const D: usize> Descent<D> {
     }
 }
 
+/// A zero of a function and the gradient there, by steps from `x` that are shorter than `longest`, down to `last_step`.
+pub(crate) fn nearby_zero<const D: usize>(
+    mut x: Point<D>,
+    longest: f64,
+    last_step: f64,
+    mut jet: impl FnMut(Point<D>) -> Jet<D>,
+) -> Option<(Point<D>, Point<D>)> {
+    for _ in 0..MAX_FREE_STEPS {
+        let descent = Descent::at(x, jet(x)).filter(|descent| descent.distance.abs() < longest)?;
+        x = descent.by(descent.distance);
+        if descent.distance.abs() <= last_step {
+            return Some((x, descent.gradient));
+        }
+    }
+    None
+}
+
 #[cfg(test)]
 mod tests {
     use std::f64::consts::{LN_2, SQRT_2};

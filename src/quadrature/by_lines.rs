@@ -23,10 +23,12 @@ const SHIFTS: usize = 8;
 const STUDENT: f64 = 3.0;
 /// The direction of a lattice's rows, whose slope is the golden ratio. So no flat face lies along them.
 const ROW: [f64; 2] = [0.850_650_808_352_039_9, 0.525_731_112_119_133_6];
-/// A term of a sum that is below this share of it is left out.
-const NEGLIGIBLE: f64 = 1e-7;
-/// No error is below this share of its measure, for that and for how exactly crossings are found.
+/// No error is below this share of its measure, for how exactly crossings are found.
 const FLOOR: f64 = 3e-6;
+/// A term is left out of a sum if it is below this share of it, times the relative error that is asked for.
+const NEGLIGIBLE: f64 = 2e-3;
+/// The terms that are left out move a measure by less than this many times the share of one.
+const NEGLECTED_TERMS: f64 = 30.0;
 /// The cells along the solid's longest side on the first pass, and the most that one pass multiplies them by.
 const FIRST_CELLS: f64 = 10.0;
 const MAX_GROWTH: f64 = 4.0;
@@ -40,13 +42,13 @@ const SUSPECT_WIDTH: f64 = 16.0;
 const TASK_LEVEL: u32 = 3;
 
 /// The lines along one side of a cell. Fewer would make its batches too short.
-const fn lines_across(dimension: usize) -> f64 {
-    if dimension == 2 { 6.0 } else { 1.4 }
+fn lines_across(dimension: usize) -> f64 {
+    if dimension == 2 { 6.0 } else { crate::local::knob(1,1.4) }
 }
 
 /// The power of the spacing with which the error falls, where the surface has creases.
-const fn order(dimension: usize) -> f64 {
-    if dimension == 2 { 1.0 } else { 1.5 }
+fn order(dimension: usize) -> f64 {
+    if dimension == 2 { 1.0 } else { crate::local::knob(3,1.75) }
 }
 
 pub(super) struct ByLines<const D: usize> {
@@ -59,9 +61,15 @@ pub(super) struct ByLines<const D: usize> {
     /// The cells along the cube on the last pass, and that pass's work.
     cells: f64,
     last_work: u64,
-    /// Whether the audit has found that tangents miss crossings, so that intervals must look at every line.
-    needs_scrutiny: bool,
+    /// Whether intervals look at every line, for the crossings that tangents miss.
+    has_scrutiny: bool,
+    /// The share of the area that tangents alone missed on the last pass.
+    missed_share: f64,
+    /// The relative error to reach.
+    target: f64,
     passes: u64,
+    /// The part of the estimate's errors that is random.
+    spread: Sums<D>,
     pub estimate: Estimate<D>,
     /// In operations at points.
     pub work: u64,
@@ -70,26 +78,18 @@ pub(super) struct ByLines<const D: usize> {
 }
 
 impl<const D: usize> ByLines<D> {
-    pub(super) fn new(local: Local, cube: Region<D>, cut: Option<Region<D>>) -> Self {
-        let estimate = Estimate::UNKNOWN;
-        let (needs_scrutiny, is_exhausted) = (false, false);
-        Self {
-            local,
-            cube,
-            cut,
-            cells: 0.0,
-            last_work: 0,
-            needs_scrutiny,
-            passes: 0,
-            estimate,
-            work: 0,
-            is_exhausted,
-        }
+    pub(super) fn new(local: Local, cube: Region<D>, cut: Option<Region<D>>, target: f64) -> Self {
+        Self { local, cube, cut, cells: 0.0, last_work: 0, has_scrutiny: false, missed_share: 0.0, target, passes: 0,
+            spread: Sums::ZERO, estimate: Estimate::UNKNOWN, work: 0, is_exhausted: false }
     }
 
-    /// The factor on the cells along a side that is likely to reach a relative error.
-    fn growth_for(&self, target: f64) -> f64 {
-        (1.15 * self.estimate.relative_error(self.cube.width()) / target).powf(1.0 / order(D))
+    fn negligible_share(&self) -> f64 {
+        NEGLIGIBLE * self.target.min(1e-2)
+    }
+
+    /// The factor on the cells along a side that is likely to reach the target.
+    fn wanted_growth(&self) -> f64 {
+        (crate::local::knob(4,1.1) * self.estimate.relative_error(self.cube.width()) / self.target).powf(1.0 / order(D))
     }
 
     /// The greatest such factor that the limit on work allows.
@@ -97,41 +97,60 @@ impl<const D: usize> ByLines<D> {
         (MAX_WORK as f64 / self.last_work.max(1) as f64).powf(1.0 / (D - 1) as f64)
     }
 
-    /// Whether it is likely to reach a relative error. While it has found next to nothing, that cannot be told.
-    pub(super) fn may_reach(&self, target: f64) -> bool {
+    /// Whether it is likely to reach the target. While it has found next to nothing, that cannot be told.
+    pub(super) fn may_reach_target(&self) -> bool {
         let is_early = self.estimate.relative_error(self.cube.width()) > 0.1;
-        !self.is_exhausted
-            && target > 3.0 * FLOOR
-            && (is_early || self.growth_for(target) < self.max_growth())
+        !self.is_exhausted && self.target > 3.0 * FLOOR && (is_early || self.wanted_growth() < self.max_growth())
     }
 
     /// Measures again with finer lattices. A pass that `control` stops changes nothing.
-    pub(super) fn refine(&mut self, target: f64, control: &Control) {
+    pub(super) fn refine(&mut self, control: &Control) {
         // The last step is kept from being a small one, which would cost nearly a whole pass.
-        let wanted = self.growth_for(target).max(1.2);
+        let wanted = self.wanted_growth().max(1.1);
         let growth = if wanted > MAX_GROWTH { (wanted / MAX_GROWTH).clamp(2.0, MAX_GROWTH) } else { wanted };
-        let cells = if self.passes == 0 { FIRST_CELLS } else { self.cells * growth.min(self.max_growth()) };
+        let growth = growth.min(self.max_growth());
+        let cells = if self.passes == 0 { FIRST_CELLS } else { self.cells * growth };
+        // Tangents miss far less in smaller cells.
+        self.has_scrutiny = self.missed_share / growth.powi(3) > 0.25 * self.target && wanted <= MAX_GROWTH;
         let Some(found) = Pass::new(self, cells, control).run() else { return };
-        self.passes += 1;
         self.work += found.work;
         (self.cells, self.last_work) = (cells, found.work);
-
         let spacing = self.cube.width() / cells / lines_across(D);
+        // The weights of two passes follow from their spacings alone, so their mean is right on average too.
+        let earlier_share = if self.passes > 0 && growth < 1.5 { 1.0 / (1.0 + growth.powi(4)) } else { 0.0 };
+        self.take_in(&found, spacing, earlier_share);
+        self.passes += 1;
+        self.is_exhausted = self.max_growth() < 1.1 || spacing < 1e-7 * self.cube.width();
+    }
+
+    /// Makes the estimate from what a pass has found, and from a share of the earlier one.
+    fn take_in(&mut self, found: &Found<D>, spacing: f64, earlier_share: f64) {
         let share = spacing.powi(D as i32 - 1);
         let of_shifts = found.shifts.map(|sums| sums.map(|sum| share * sum));
-        let sums = of_shifts.into_iter().fold(Sums::ZERO, Sums::plus).map(|sum| sum / SHIFTS as f64);
+        let mut sums = of_shifts.into_iter().fold(Sums::ZERO, Sums::plus).map(|sum| sum / SHIFTS as f64);
         let squares = of_shifts.map(|own| own.distance_from(sums, 1.0).map(|distance| distance * distance));
         let spread = squares.into_iter().fold(Sums::ZERO, Sums::plus);
-        let spread = spread.map(|sum| STUDENT * (sum / (SHIFTS * (SHIFTS - 1)) as f64).sqrt());
+        let mut spread = spread.map(|sum| STUDENT * (sum / (SHIFTS * (SHIFTS - 1)) as f64).sqrt());
+
         // A feature of less area than a few lines stand for may have been missed by all of them.
         let unseen = if found.cut_cells > 0 { 3.0 * share / SHIFTS as f64 } else { 0.0 };
-        let missed = 2.0 * found.missed * share / SHIFTS as f64;
-        let area = unseen + missed + FLOOR * sums.area;
-        let volume = 0.5 * spacing * (unseen + missed) + FLOOR * sums.volume + self.sheet_volume(sums.area);
-        let doubt = Sums { volume, area, moment: [0.5 * self.cube.width() * volume; D] };
-        self.estimate = Estimate { sums, errors: spread.plus(doubt) };
-        self.needs_scrutiny |= missed > 0.3 * target * sums.area;
-        self.is_exhausted = self.max_growth() < 1.3 || spacing < 1e-7 * self.cube.width();
+        let missed = found.missed * share / SHIFTS as f64;
+        self.missed_share = missed / sums.area.max(f64::MIN_POSITIVE);
+        let lost = unseen + if self.has_scrutiny { 0.0 } else { 2.0 * missed };
+        let floor = FLOOR + NEGLECTED_TERMS * self.negligible_share();
+        let volume = 0.5 * spacing * lost + floor * sums.volume + self.sheet_volume(sums.area);
+        let mut doubt = Sums { volume, area: lost + floor * sums.area, moment: [0.5 * self.cube.width() * volume; D] };
+        if crate::local::knob(0,0.0)>0.0 { eprintln!("cells {:.0} cut {} work {:.1e} V {:.6} A {:.6} spread v {:.1e} a {:.1e} missed {:.1e} scr {} len {}", self.cells, found.cut_cells, found.work as f64, sums.volume, sums.area, spread.volume/sums.volume, spread.area/sums.area, missed/sums.area, self.has_scrutiny, found.len/found.cut_cells.max(1)); } // KNOB
+
+        if earlier_share > 0.0 {
+            let mean = |earlier: Sums<D>, own: Sums<D>, term: fn(f64) -> f64| {
+                earlier.map(|sum| term(earlier_share * sum)).plus(own.map(|sum| term((1.0 - earlier_share) * sum)))
+            };
+            sums = mean(self.estimate.sums, sums, |sum| sum);
+            doubt = mean(self.estimate.errors.distance_from(self.spread, 1.0), doubt, |sum| sum);
+            spread = mean(self.spread, spread, |sum| sum * sum).map(f64::sqrt);
+        }
+        (self.estimate, self.spread) = (Estimate { sums, errors: spread.plus(doubt) }, spread);
     }
 
     /// The thickness that a sheet of none is given, and by which a box that cuts the solid is widened.
@@ -153,12 +172,12 @@ struct Found<const D: usize> {
     shifts: [Sums<D>; SHIFTS],
     /// The area that the audit takes to have been missed, over all shifts.
     missed: f64,
-    cut_cells: u64,
+    cut_cells: u64,len:u64,
     work: u64,
 }
 
 impl<const D: usize> Found<D> {
-    const NOTHING: Self = Self { shifts: [Sums::ZERO; SHIFTS], missed: 0.0, cut_cells: 0, work: 0 };
+    const NOTHING: Self = Self { shifts: [Sums::ZERO; SHIFTS], missed: 0.0, cut_cells: 0,len:0, work: 0 };
 }
 
 /// A cell that may hold surface.
@@ -178,8 +197,8 @@ struct Workspace<const D: usize> {
 }
 
 impl<const D: usize> Workspace<D> {
-    fn new() -> Self {
-        let (pruner, finder) = (Pruner::neglecting(NEGLIGIBLE), CrossingFinder::default());
+    fn new(negligible_share: f64) -> Self {
+        let (pruner, finder) = (Pruner::neglecting(negligible_share), CrossingFinder::default());
         Self { pruner, finder, lines: Vec::new(), shifts: Vec::new() }
     }
 }
@@ -207,24 +226,25 @@ impl<'a, const D: usize> Pass<'a, D> {
     fn run(&self) -> Option<Found<D>> {
         let side = self.width * 2_f64.powi(self.last_level as i32);
         let region = Region(self.rule.cube.0.map(|own| Interval { lo: own.lo, hi: own.lo + side }));
+        let workspace = || Workspace::new(self.rule.negligible_share());
         let mut all = Found::NOTHING;
         let mut cells = vec![Cell { region, local: self.rule.local.clone(), level: 0 }];
         for _ in 0..TASK_LEVEL.min(self.last_level) {
             all.work += cells.iter().map(Self::work_of_split).sum::<u64>();
             let children =
-                parallel::map(&cells, Workspace::new, |workspace, cell| self.children(cell, workspace));
+                parallel::map(&cells, workspace, |workspace, cell| self.children(cell, workspace));
             cells = children.into_iter().flatten().collect();
         }
         let walk = |workspace: &mut Workspace<D>, cell| {
             let mut found = Found::NOTHING;
             self.walk(cell, &mut found, workspace).map(|()| found)
         };
-        for found in parallel::map(cells, Workspace::new, walk) {
+        for found in parallel::map(cells, workspace, walk) {
             let found = found?;
             all.shifts = from_fn(|shift| all.shifts[shift].plus(found.shifts[shift]));
             all.missed += found.missed;
             all.cut_cells += found.cut_cells;
-            all.work += found.work;
+            all.work += found.work;all.len+=found.len;
         }
         Some(all)
     }
@@ -239,10 +259,7 @@ impl<'a, const D: usize> Pass<'a, D> {
         let padded: Vec<_> =
             parts.iter().map(|part| part.padded(CrossingFinder::<D>::MARGIN * self.width)).collect();
         let contents = workspace.pruner.classify(&cell.local, &padded);
-        let child = |(region, content)| match content {
-            Content::Cut(local) => Some(Cell { region, local, level: cell.level + 1 }),
-            _ => None,
-        };
+        let child = |(region, content): (_, Content)| Some(Cell { region, local: content.cut()?, level: cell.level + 1 });
         parts.into_iter().zip(contents).filter_map(child).collect()
     }
 
@@ -262,7 +279,7 @@ impl<'a, const D: usize> Pass<'a, D> {
     fn measure(&self, cell: &Cell<D>, found: &mut Found<D>, workspace: &mut Workspace<D>) {
         self.lay_lines(&cell.region, workspace);
         let Workspace { pruner, finder, lines, shifts } = workspace;
-        finder.find(&cell.local, &cell.region, lines, self.rule.needs_scrutiny);
+        finder.find(&cell.local, &cell.region, lines, self.rule.has_scrutiny);
         let mut area = 0.0;
         for crossing in &finder.crossings {
             let own = self.sums_at(crossing, &lines[crossing.line]);
@@ -270,18 +287,18 @@ impl<'a, const D: usize> Pass<'a, D> {
             (*sums, area) = (sums.plus(own), area + own.area);
         }
         let lot = FxBuildHasher.hash_one((self.rule.passes, cell.region.centre().map(f64::to_bits)));
-        if !self.rule.needs_scrutiny && lot.is_multiple_of(AUDIT_SUSPECT_ONE_IN) {
+        if lot.is_multiple_of(AUDIT_SUSPECT_ONE_IN) {
             let is_suspect =
                 pruner.range(&cell.local, &cell.region).width() > SUSPECT_WIDTH * finder.sampled_range;
             let one_in = if is_suspect { AUDIT_SUSPECT_ONE_IN } else { AUDIT_ONE_IN };
             if lot.is_multiple_of(one_in) {
-                finder.find(&cell.local, &cell.region, lines, true);
-                let all: f64 =
+                finder.find(&cell.local, &cell.region, lines, !self.rule.has_scrutiny);
+                let other: f64 =
                     finder.crossings.iter().map(|own| self.sums_at(own, &lines[own.line]).area).sum();
-                found.missed += one_in as f64 * (all - area).max(0.0);
+                found.missed += one_in as f64 * (other - area).abs();
             }
         }
-        found.cut_cells += 1;
+        found.cut_cells += 1;found.len+=cell.local.len() as u64;
         found.work += std::mem::take(&mut finder.work) + 200 * lines.len() as u64;
     }
 
@@ -327,7 +344,7 @@ impl<'a, const D: usize> Pass<'a, D> {
         let volume = if crossing.is_exit { offset[line.axis] } else { -offset[line.axis] } / D as f64;
         let moment = from_fn(|axis| volume * offset[axis] * if axis == line.axis { 0.5 } else { 1.0 });
         let area =
-            if self.is_on_cut(point, line.axis) { 0.0 } else { share_of_area(crossing.normal, line.axis) };
+            if self.is_on_cut(point, line.axis) { 0.0 } else { crossing.area(line.axis) };
         Sums { volume, area, moment }
     }
 
@@ -339,9 +356,3 @@ impl<'a, const D: usize> Pass<'a, D> {
     }
 }
 
-/// The area that a crossing stands for, in units of its line's cross-section. The axes share a surface by the fourth
-/// powers of its normal, so a line that grazes it counts for nearly nothing.
-fn share_of_area<const D: usize>(normal: Point<D>, axis: usize) -> f64 {
-    let total: f64 = normal.iter().map(|part| part.powi(4)).sum();
-    if total > 0.0 { normal[axis].abs().powi(3) / total } else { 0.0 }
-}

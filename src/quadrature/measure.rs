@@ -77,6 +77,7 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
             let best = if by_boxes <= by_lines && boxes.is_some() { of_boxes } else { of_lines };
             control
                 .report(|| Progress { excess: Some(by_boxes.min(by_lines) / target), ..Progress::default() });
+            if crate::local::knob(0,0.0)>0.0 { eprintln!("boxes {by_boxes:.1e} {:.1e} lines {by_lines:.1e} at {:?}", boxes.as_ref().map_or(0,|b|b.work) as f64, std::time::SystemTime::now().duration_since(std::time::UNIX_EPOCH).map(|d|d.as_millis()%100000)); } // KNOB
             let lines = self.lines.as_mut().filter(|lines| !lines.is_exhausted);
             // However short the time limit, the lines make one pass, which is quick and has an honest error.
             let is_stopped = control.is_spent() && lines.as_ref().is_none_or(|lines| lines.work > 0);
@@ -85,20 +86,20 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
             }
 
             let work_of_boxes = boxes.as_ref().map_or(0, |boxes| boxes.work);
-            let is_first_turn = boxes.is_some() && work_of_boxes < FIRST_WORK_OF_BOXES && !control.is_spent();
+            let is_first_turn = boxes.is_some() && work_of_boxes < crate::local::knob(6,1e7) as u64 && !control.is_spent();
             let boxes_have_hope = !boxes.as_ref().is_some_and(|boxes| boxes.is_exhausted)
                 && (work_of_boxes < MAX_WORK || by_boxes <= by_lines);
             let is_turn_of_boxes = |lines: &ByLines<D>| {
-                let is_behind = !lines.may_reach(target) && work_of_boxes < LEAD_OF_BOXES * lines.work;
+                let is_behind = !lines.may_reach_target() && work_of_boxes < LEAD_OF_BOXES * lines.work;
                 boxes_have_hope && (is_first_turn || is_behind || by_boxes < 0.1 * by_lines && lines.work > 0)
             };
             match lines {
                 Some(lines) if lines.work == 0 && !is_turn_of_boxes(lines) => {
-                    lines.refine(target, &Control::default())
+                    lines.refine(&Control::default())
                 }
-                Some(lines) if !is_turn_of_boxes(lines) => lines.refine(target, control),
+                Some(lines) if !is_turn_of_boxes(lines) => lines.refine(control),
                 _ if boxes_have_hope => {
-                    let work = (work_of_boxes / 2).max(FIRST_WORK_OF_BOXES / 4);
+                    let work = (work_of_boxes / 2).max(crate::local::knob(6,1e7) as u64 / 4);
                     boxes.get_or_insert_with(&self.start_boxes).refine(work, control);
                 }
                 _ => return self.summary(best),

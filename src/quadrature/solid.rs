@@ -148,7 +148,7 @@ impl<const D: usize> Solid<D> {
             let cube = cube_around(&self.extent);
             let start_boxes = || ByBoxes::new(&self.cutter, &self.root(cube), accuracy.relative_error);
             let length = self.formula.function.program().nodes.len();
-            let mut measures = Race { cube, lines: self.lines(cube), start_boxes, accuracy, length }.run();
+            let mut measures = Race { cube, lines: self.lines(cube, accuracy.relative_error), start_boxes, accuracy, length }.run();
             check_native_code()?;
             measures.warnings.splice(..0, self.warnings.iter().cloned());
             Ok(measures)
@@ -164,13 +164,13 @@ impl<const D: usize> Solid<D> {
         CutBox { region: cube, walls: walls.collect(), data: Vec::new() }
     }
 
-    fn lines(&self, cube: Region<D>) -> Option<ByLines<D>> {
+    fn lines(&self, cube: Region<D>, target: f64) -> Option<ByLines<D>> {
         let thickness = ByLines::<D>::thickness(cube.width());
         let mut solid = as_sampled_solid(&self.program, thickness);
         if let Some(bounds) = self.bounds {
             solid = intersection(&solid, &box_program(&bounds.padded(thickness)));
         }
-        Some(ByLines::new(Local::of(&solid, D)?, cube, self.bounds))
+        Some(ByLines::new(Local::of(&solid, D)?, cube, self.bounds, target))
     }
 
     /// The rule within one cell, with `order` Gauss points between neighbouring surfaces on each axis.

@@ -1,0 +1,179 @@
+//! Local code at one point, and along one segment.
+
+use std::array::from_fn;
+
+use rustc_hash::FxHashMap;
+
+use super::code::Local;
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::ir::{Graph, Node, Op, Program, Status, differentiate};
+use crate::numerics::jet::Jet;
+use crate::numerics::vector::Point;
+use crate::tape::{Code, Instruction};
+
+/// What intervals show of a function on a segment along an axis.
+#[derive(Clone, Copy)]
+pub(crate) struct Profile {
+    /// Where the function is undefined, it counts as one, which is outside.
+    pub range: Interval,
+    /// It is the whole line where the function may jump, or end.
+    pub slope: Interval,
+}
+
+impl Profile {
+    /// The profile of a function that has this status, from the profile of its defined part.
+    pub(crate) fn given(self, status: Status) -> Self {
+        match status {
+            Status::Empty => Self { range: ONE, slope: Interval::ZERO },
+            _ if status.is_defined() => self,
+            _ => Self { range: self.range.hull(ONE), slope: Interval::ENTIRE },
+        }
+    }
+}
+
+/// Working memory for single evaluations.
+#[derive(Default)]
+pub(crate) struct Probe {
+    /// Every slot's value at the last point.
+    pub(super) values: Vec<f64>,
+    profiles: Vec<Profile>,
+    partials: Partials,
+}
+
+impl Probe {
+    /// It is NaN where the function is undefined.
+    pub(crate) fn value<const D: usize>(&mut self, local: &Local, x: Point<D>) -> f64 {
+        let (code, values) = (&*local.0, &mut self.values);
+        values.clear();
+        values.extend(x);
+        values.extend(code.constants.iter().map(|constant| constant.value));
+        for Instruction { op, operands, exponent, .. } in &code.instructions {
+            values.push(op.at_point(operands.map(|slot| values[slot as usize]), *exponent));
+        }
+        let is_undefined = code.status.is_some_and(|slot| values[slot as usize] > 0.0);
+        if is_undefined { f64::NAN } else { values[code.outputs[0] as usize] }
+    }
+
+    /// The slopes are differences over `step`.
+    pub(crate) fn jet<const D: usize>(&mut self, local: &Local, x: Point<D>, step: f64) -> Jet<D> {
+        let value = self.value(local, x);
+        let slope = |axis: usize| {
+            let mut beside = x;
+            beside[axis] += step;
+            (self.value(local, beside) - value) / (beside[axis] - x[axis])
+        };
+        Jet { value, gradient: from_fn(slope) }
+    }
+
+    /// Encloses the function and its slope by the chain rule.
+    pub(crate) fn profile<const D: usize>(&mut self, local: &Local, segment: &Region<D>, axis: usize) -> Profile {
+        let (code, profiles) = (&*local.0, &mut self.profiles);
+        let level = |range| Profile { range, slope: Interval::ZERO };
+        profiles.clear();
+        profiles.extend(segment.0.map(level));
+        profiles[axis].slope = ONE;
+        profiles.extend(code.constants.iter().map(|constant| level(constant.enclosure)));
+        for instruction in &code.instructions {
+            let operands = instruction.operands.map(|slot| profiles[slot as usize]);
+            let range = range_of(instruction, operands.map(|operand| operand.range));
+            let is_level = operands.iter().all(|operand| operand.slope == Interval::ZERO);
+            let slope = if is_level { Interval::ZERO } else { self.partials.slope(instruction, operands, range) };
+            profiles.push(Profile { range, slope });
+        }
+        let output = profiles[code.outputs[0] as usize];
+        output.given(status_of(code, |slot| profiles[slot].range))
+    }
+}
+
+const ONE: Interval = Interval::thin(1.0);
+
+#[inline(always)]
+fn range_of(instruction: &Instruction, operands: [Interval; 3]) -> Interval {
+    instruction.op.on_pairs(operands.map(crate::interval::Scalar::from), instruction.exponent).into()
+}
+
+fn status_of(code: &Code, range: impl Fn(usize) -> Interval) -> Status {
+    code.status.map_or(Status::Continuous, |slot| Status::from_enclosure(range(slot as usize)))
+}
+
+/// The partial derivatives of the less common operations, which the compiler works out when they are first met.
+#[derive(Default)]
+struct Partials {
+    of_ops: FxHashMap<Op, [Option<Local>; 2]>,
+    ranges: Vec<Interval>,
+}
+
+impl Partials {
+    #[inline(always)]
+    fn slope(&mut self, instruction: &Instruction, [a, b, c]: [Profile; 3], own: Interval) -> Interval {
+        use Op::*;
+        let of_lesser = |a: Interval, b: Interval, slopes: [Interval; 2]| match () {
+            () if a.hi < b.lo => slopes[0],
+            () if b.hi < a.lo => slopes[1],
+            () => slopes[0].hull(slopes[1]),
+        };
+        match instruction.op {
+            Add => a.slope + b.slope,
+            Sub => a.slope - b.slope,
+            Neg => -a.slope,
+            MulByLiteral | MulByNegativeLiteral => a.slope * b.range,
+            Mul | MulByNonnegative | MulNonnegatives => a.slope * b.range + b.slope * a.range,
+            Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative if !b.range.contains(0.0) => {
+                (a.slope - own * b.slope) / b.range
+            }
+            Square | SquareNonnegative => (a.range + a.range) * a.slope,
+            Power if instruction.exponent > 1 => {
+                let lower = range_of(&Instruction { exponent: instruction.exponent - 1, ..*instruction }, [a.range; 3]);
+                Interval::thin(instruction.exponent.into()) * lower * a.slope
+            }
+            Sqrt | SqrtNonnegative if own.lo > 0.0 => a.slope / (own + own),
+            Exp => own * a.slope,
+            Abs => of_lesser(-a.range, Interval::ZERO, [a.slope, -a.slope]),
+            Min => of_lesser(a.range, b.range, [a.slope, b.slope]),
+            Max => of_lesser(b.range, a.range, [a.slope, b.slope]),
+            SmoothMin => {
+                let share = Interval::thin(0.5) * (ONE + (b.range - a.range) / c.range);
+                let mixed = |share: f64| {
+                    let share = Interval::thin(share.clamp(0.0, 1.0));
+                    share * a.slope + (ONE - share) * b.slope
+                };
+                mixed(share.lo).hull(mixed(share.hi))
+            }
+            Select if a.range.lo > 0.0 => b.slope,
+            Select if a.range.hi <= 0.0 => c.slope,
+            Sign | Floor | IsNegative | IsNonpositive if own.lo == own.hi => Interval::ZERO,
+            Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative | Power | Sqrt | SqrtNonnegative
+            | Select | Sign | Floor | IsNegative | IsNonpositive => Interval::ENTIRE,
+            op => self.by_chain_rule(op, [a, b]).unwrap_or(Interval::ENTIRE),
+        }
+    }
+
+    fn by_chain_rule(&mut self, op: Op, operands: [Profile; 2]) -> Option<Interval> {
+        let partials = self.of_ops.entry(op).or_insert_with(|| partials_of(op));
+        let mut slope = Interval::ZERO;
+        for (partial, operand) in partials.iter().zip(operands).take(op.arity()) {
+            if operand.slope == Interval::ZERO {
+                continue;
+            }
+            let (code, ranges) = (&*partial.as_ref()?.0, &mut self.ranges);
+            ranges.clear();
+            ranges.extend(operands.map(|operand| operand.range));
+            ranges.extend(code.constants.iter().map(|constant| constant.enclosure));
+            for instruction in &code.instructions {
+                ranges.push(range_of(instruction, instruction.operands.map(|slot| ranges[slot as usize])));
+            }
+            status_of(code, |slot| ranges[slot]).is_continuous().then_some(())?;
+            slope = slope + ranges[code.outputs[0] as usize] * operand.slope;
+        }
+        Some(slope)
+    }
+}
+
+fn partials_of(op: Op) -> [Option<Local>; 2] {
+    let mut graph = Graph::verbatim();
+    let (first, last) = (graph.input(0), graph.input(op.arity().min(2) - 1));
+    let root = graph.add_node(Node::Apply(op, [first, last, last]));
+    let jet = differentiate(&graph.program_of(root), &[0, 1], false);
+    [1, 2].map(|output| Local::of(&Program { outputs: vec![jet.outputs[output]], ..jet.clone() }, 2))
+}

@@ -1,0 +1,180 @@
+//! A solid that is only evaluated: a blend, a fractal, or a union of many parts.
+//!
+//! Each cell has pruned code, and a level set is the branch of that code which a point of the surface lies on. The
+//! evidence for a cell's fit comes from lines through it, and from a search toward each part of a union.
+
+use std::array::from_fn;
+
+use rustc_hash::FxHashSet;
+
+use super::fill::Facet;
+use super::fit::Fit;
+use super::shape::{LevelSets, Shape};
+use crate::interval::region::Region;
+use crate::local::{Content, CrossingFinder, Line, Local, Probe, Profile, Pruner, difference_step};
+use crate::numerics::jet::Jet;
+use crate::numerics::newton::{Descent, nearby_zero};
+use crate::numerics::vector::{Point, along, unit};
+
+/// A term that is below this share of its sum is lost in the rounding. So all cells agree on the sign at a node.
+const NEGLIGIBLE: f64 = 1e-17;
+/// A cell keeps its parent's code, and so takes no memory, unless its own is shorter than this share of that.
+const WORTH_KEEPING: f64 = 0.85;
+/// Where the lines of the evidence pass, as shares of a cell's side. In 3D each axis has a line for each pair.
+const PLACES: [f64; 3] = [0.13, 0.51, 0.89];
+/// A cell that has more parts than this is searched for only so many.
+const MAX_PARTS: usize = 24;
+/// Pieces are too costly past this sum, over the distinct functions of the cells, of length times kinks squared.
+const MAX_COST_OF_PIECES: usize = 60_000;
+/// That sum is taken where the solid's box has been halved this many times.
+const LEVEL_OF_COST: usize = 4;
+
+pub(super) struct BySamples {
+    /// The lattice's.
+    pub step: f64,
+}
+
+/// Whether taking a solid apart into smooth pieces would cost far more than sampling it.
+pub(super) fn has_costly_pieces<const D: usize>(whole: &Local, cube: Region<D>) -> bool {
+    let pruner = &mut Pruner::neglecting(NEGLIGIBLE);
+    let (mut pending, mut seen, mut cost) = (vec![(cube, whole.clone(), 0)], FxHashSet::default(), 0);
+    while let Some((region, local, level)) = pending.pop() {
+        if level < LEVEL_OF_COST {
+            let parts: Vec<Region<D>> = region.orthants().collect();
+            let contents = pruner.classify(&local, &parts).into_iter().zip(parts);
+            pending.extend(contents.filter_map(|(content, part)| Some((part, content.cut()?, level + 1))));
+        } else if seen.insert(local.fingerprint()) {
+            cost += local.len() * (1 + local.kink_count()).pow(2);
+            if cost > crate::local::knob(5, MAX_COST_OF_PIECES as f64) as usize {
+                return true;
+            }
+        }
+    }
+    if crate::local::knob(0, 0.0) > 0.0 { eprintln!("cost {cost} distinct {}", seen.len()); } // KNOB
+    false
+}
+
+pub(super) struct Memory<const D: usize> {
+    pruner: Pruner,
+    probe: Probe,
+    finder: CrossingFinder<D>,
+    lines: Vec<Line<D>>,
+}
+
+impl<const D: usize> Default for Memory<D> {
+    fn default() -> Self {
+        let pruner = Pruner::neglecting(NEGLIGIBLE);
+        Self { pruner, probe: Probe::default(), finder: CrossingFinder::default(), lines: Vec::new() }
+    }
+}
+
+impl<const D: usize> Shape<D> for BySamples {
+    type Function = Local;
+    type Memory = Memory<D>;
+
+    fn children(&self, local: &Local, regions: &[Region<D>], memory: &mut Memory<D>) -> Vec<Option<(Local, usize)>> {
+        let padded = |region: &Region<D>| region.padded(CrossingFinder::<D>::MARGIN * region.width());
+        let contents = memory.pruner.classify(local, &regions.iter().map(padded).collect::<Vec<_>>());
+        let kept = |own: Local| match own.len() as f64 <= WORTH_KEEPING * local.len() as f64 {
+            true => (own.clone(), own.bytes()),
+            false => (local.clone(), 0),
+        };
+        contents.into_iter().map(|content| Content::cut(content).map(kept)).collect()
+    }
+
+    fn level_sets<'a>(&'a self, local: &'a Local, region: Region<D>, memory: &'a mut Memory<D>) -> impl LevelSets<D> + 'a {
+        Branches { local, found: Vec::new(), step: difference_step(&region), probe: &mut memory.probe }
+    }
+
+    fn fit(&self, local: &Local, region: Region<D>, facets: &[Facet<D>], memory: &mut Memory<D>) -> Fit {
+        let Memory { probe, finder, lines, .. } = memory;
+        let mut fit = Fit { is_curved: !local.is_flat(), ..Fit::default() };
+        lay_lines(&region, lines);
+        finder.find(local, &region, lines, false);
+        let cross_section = (region.width() / PLACES.len() as f64).powi(D as i32 - 1);
+        for crossing in finder.crossings.iter().filter(|crossing| crossing.normal != [0.0; D]) {
+            let line = lines[crossing.line];
+            fit.add(facets, line.at(crossing.coordinate), crossing.normal, cross_section * crossing.area(line.axis));
+        }
+
+        let parts = local.parts();
+        if parts.len() > 1 || facets.is_empty() {
+            for part in parts.take(MAX_PARTS) {
+                if let Some((point, normal)) = self.point_of_part(local, &part, region, probe) {
+                    fit.add(facets, point, normal, self.step.powi(D as i32 - 1));
+                }
+            }
+        }
+        if !fit.is_curved {
+            // Lines may miss a small corner that is cut off, but the facet that cuts it is not on the surface.
+            for facet in facets {
+                let middle: Point<D> = from_fn(|axis| facet.iter().map(|vertex| vertex.point[axis]).sum::<f64>() / D as f64);
+                let descent = Descent::at(middle, probe.jet(local, middle, difference_step(&region)));
+                fit.deviation = fit.deviation.max(descent.map_or(0.0, |descent| descent.distance.abs()));
+            }
+        }
+        fit
+    }
+}
+
+impl BySamples {
+    /// The point of a part that is near the cell's centre, and its normal, if that is on the surface of the whole.
+    fn point_of_part<const D: usize>(
+        &self,
+        whole: &Local,
+        part: &Local,
+        region: Region<D>,
+        probe: &mut Probe,
+    ) -> Option<(Point<D>, Point<D>)> {
+        let step = difference_step(&region);
+        let (point, gradient) = nearby_zero(region.centre(), region.width(), 0.1 * self.step, |x| probe.jet(part, x, step))?;
+        let normal = unit(gradient).filter(|_| region.contains(&Region::point(point)))?;
+        let [behind, ahead] = [-1.0, 1.0].map(|side| probe.value(whole, along(point, normal, side * self.step)) < 0.0);
+        (behind != ahead).then(|| (point, if behind { normal } else { normal.map(|part| -part) }))
+    }
+}
+
+fn lay_lines<const D: usize>(region: &Region<D>, lines: &mut Vec<Line<D>>) {
+    lines.clear();
+    for axis in 0..D {
+        for index in 0..PLACES.len().pow(D as u32 - 1) {
+            let place = |other: usize| if other == (axis + 1) % D { index % PLACES.len() } else { index / PLACES.len() };
+            let through = from_fn(|other| region.0[other].lo + PLACES[place(other)] * region.width());
+            lines.push(Line { through, axis });
+        }
+    }
+}
+
+struct Branches<'a> {
+    local: &'a Local,
+    found: Vec<Local>,
+    /// The step of a difference.
+    step: f64,
+    probe: &'a mut Probe,
+}
+
+impl<const D: usize> LevelSets<D> for Branches<'_> {
+    fn value(&mut self, x: Point<D>) -> f64 {
+        self.probe.value(self.local, x)
+    }
+
+    fn profile(&mut self, segment: &Region<D>, axis: usize) -> Profile {
+        self.probe.profile(self.local, segment, axis)
+    }
+
+    fn count(&self) -> usize {
+        self.found.len()
+    }
+
+    fn discover(&mut self, ends: [Point<D>; 2]) {
+        self.found.extend(self.probe.branch_between(self.local, ends));
+    }
+
+    fn level(&mut self, level_set: usize, x: Point<D>) -> f64 {
+        self.probe.value(&self.found[level_set], x)
+    }
+
+    fn jet(&mut self, level_set: usize, x: Point<D>) -> Jet<D> {
+        self.probe.jet(&self.found[level_set], x, self.step)
+    }
+}
