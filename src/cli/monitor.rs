@@ -118,7 +118,8 @@ impl Monitor {
 
     pub(super) fn of_solve(solver: &Solver, options: &Options) -> Result<Self> {
         let has_target = options.target_error.is_some() || options.relative_error.is_some();
-        let watchdog = (options.settled()?.method == Method::Walks).then(|| watch_for_silence(solver.clone()));
+        let watchdog =
+            (options.settled()?.method == Method::Walks).then(|| watch_for_silence(solver.clone()));
         Ok(Self::new(&options.control, has_target, watchdog))
     }
 
@@ -156,7 +157,8 @@ impl Display {
         let first = *self.first_excess.get_or_insert(excess);
         self.bar.set_length(1000);
         self.bar.set_position((1000.0 * (first / excess).ln() / first.ln()) as u64);
-        let splines = if unknowns > 0 { format!("splines with {unknowns} unknowns, ") } else { String::new() };
+        let splines =
+            if unknowns > 0 { format!("splines with {unknowns} unknowns, ") } else { String::new() };
         self.bar.set_message(format!("{splines}at {excess:.1} times the target error"));
     }
 

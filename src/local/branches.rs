@@ -20,7 +20,11 @@ enum Kinks {
 
 impl Probe {
     /// A smooth function that changes sign where `local` does, between two close points.
-    pub(crate) fn branch_between<const D: usize>(&mut self, local: &Local, ends: [Point<D>; 2]) -> Option<Local> {
+    pub(crate) fn branch_between<const D: usize>(
+        &mut self,
+        local: &Local,
+        ends: [Point<D>; 2],
+    ) -> Option<Local> {
         let code = &*local.0;
         let values = ends.map(|x| {
             self.value(local, x);
@@ -30,7 +34,8 @@ impl Probe {
         let jumps = code.instructions.iter().filter_map(|instruction| {
             Some((instruction.operands[0], level_of_jump(instruction, &values)?, &values[0]))
         });
-        let mut branches = own.chain(jumps).map(|(root, level, values)| extract(code, root, level, Some(values)));
+        let mut branches =
+            own.chain(jumps).map(|(root, level, values)| extract(code, root, level, Some(values)));
         branches.find(|branch| {
             let [before, after] = ends.map(|x| self.value(branch, x));
             before * after <= 0.0 && before != after
@@ -39,7 +44,7 @@ impl Probe {
 }
 
 impl Local {
-    /// The operands of its unions and intersections. Each may add surface of its own.
+    /// The operands of its unions, intersections and comparisons. Each may add surface of its own.
     pub(crate) fn parts(&self) -> impl ExactSizeIterator<Item = Local> {
         let code = &*self.0;
         let mut is_reached = vec![false; code.slots];
@@ -47,17 +52,15 @@ impl Local {
         let mut parts = Vec::new();
         for Instruction { op, result, operands, .. } in code.instructions.iter().rev() {
             match op {
+                _ if op.is_comparison() => is_reached[operands[0] as usize] = true,
                 _ if !is_reached[*result as usize] => {}
-                Op::Min | Op::Max | Op::Neg => operands.iter().for_each(|&slot| is_reached[slot as usize] = true),
+                Op::Min | Op::Max | Op::Neg => {
+                    operands.iter().for_each(|&slot| is_reached[slot as usize] = true)
+                }
                 _ => parts.push(*result),
             }
         }
         parts.into_iter().map(|root| extract(code, root, 0.0, None))
-    }
-
-    /// How many of its operations have a kink or a jump.
-    pub(crate) fn kink_count(&self) -> usize {
-        self.0.instructions.iter().filter(|instruction| has_sides(instruction.op) || instruction.op == Op::SmoothMin).count()
     }
 
     /// Whether its form shows that its surface is made of planes.
@@ -66,7 +69,9 @@ impl Local {
         let is_constant = |slot| self.0.constant(slot).is_some();
         self.0.instructions.iter().all(|&Instruction { op, operands: [a, b, _], .. }| match op {
             Add | Sub | Neg => true,
-            Mul | MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => is_constant(a) || is_constant(b),
+            Mul | MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => {
+                is_constant(a) || is_constant(b)
+            }
             Div | DivByLiteral | DivByNonnegative | Mod => is_constant(b),
             _ => has_sides(op),
         })
@@ -79,7 +84,10 @@ fn has_sides(op: Op) -> bool {
 }
 
 /// The value of its first operand at which an instruction jumps, if it does so between two points.
-fn level_of_jump(&Instruction { op, result, operands: [a, b, _], .. }: &Instruction, values: &[Vec<f64>; 2]) -> Option<f64> {
+fn level_of_jump(
+    &Instruction { op, result, operands: [a, b, _], .. }: &Instruction,
+    values: &[Vec<f64>; 2],
+) -> Option<f64> {
     let at_ends = |slot: Slot| [values[0][slot as usize], values[1][slot as usize]];
     let ([before, after], spacing) = match op {
         Op::Sign | Op::IsNegative | Op::IsNonpositive => (at_ends(result), 0.0),
@@ -120,10 +128,13 @@ fn extract(code: &Code, root: Slot, level: f64, values: Option<&[f64]>) -> Local
     for (&Instruction { op, result, operands, exponent, .. }, side) in steps.into_iter().rev() {
         renamed[result as usize] = match side {
             None => builder.apply(op, operands.map(|slot| renamed[slot as usize]), exponent),
-            Some(side) => Side { operand: side.operand.map(|slot| renamed[slot as usize]), ..side }.build(&mut builder),
+            Some(side) => {
+                Side { operand: side.operand.map(|slot| renamed[slot as usize]), ..side }.build(&mut builder)
+            }
         };
     }
-    let output = Side { operand: Some(renamed[root as usize]), is_negated: false, offset: -level }.build(&mut builder);
+    let output =
+        Side { operand: Some(renamed[root as usize]), is_negated: false, offset: -level }.build(&mut builder);
     builder.finish(code.inputs, output, None)
 }
 
@@ -136,7 +147,10 @@ struct Side {
 }
 
 impl Side {
-    fn of(&Instruction { op, result, operands: [a, b, c], .. }: &Instruction, values: &[f64]) -> Option<Self> {
+    fn of(
+        &Instruction { op, result, operands: [a, b, c], .. }: &Instruction,
+        values: &[f64],
+    ) -> Option<Self> {
         let [own, first] = [result, a].map(|slot| values[slot as usize]);
         let plain = |slot| Self { operand: Some(slot), is_negated: false, offset: 0.0 };
         Some(match op {

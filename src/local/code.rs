@@ -1,9 +1,6 @@
 //! Code in which each instruction has a slot of its own, so that every value can be read after a run.
 
-use std::hash::{Hash, Hasher};
 use std::sync::Arc;
-
-use rustc_hash::FxHasher;
 
 use crate::eval::{Scratch, batch};
 use crate::ir::{Constant, Graph, Id, Node, Op, Program};
@@ -77,14 +74,6 @@ impl Local {
     /// About how much memory it takes.
     pub(crate) fn bytes(&self) -> usize {
         size_of::<Code>() + size_of_val(&self.0.instructions[..]) + size_of_val(&self.0.constants[..])
-    }
-
-    /// A hash that equal code shares.
-    pub(crate) fn fingerprint(&self) -> u64 {
-        let mut hasher = FxHasher::default();
-        self.0.instructions.iter().for_each(|own| (own.op, own.operands).hash(&mut hasher));
-        self.0.constants.iter().for_each(|own| own.value.to_bits().hash(&mut hasher));
-        hasher.finish()
     }
 
     /// Replaces `values` by its values at some points. They are NaN where it is undefined.

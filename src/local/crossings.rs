@@ -27,6 +27,10 @@ const FINEST_SCRUTINY: f64 = 1.0 / 256.0;
 
 /// A jump that is steeper to its line than this gets no normal.
 const MAX_JUMP_SLOPE: f64 = 16.0;
+/// A segment whose ends have one sign is split if the tangents at both ends meet zero within this many of its lengths
+/// together, or one of them within the next share.
+const MAX_REACHES: f64 = 3.5;
+const MAX_REACH: f64 = 0.75;
 /// Tangents are followed for this many splits of a segment whose ends have one sign.
 const MAX_HINTS: u32 = 8;
 /// After this many splits toward a crossing, every other one is a bisection.
@@ -127,9 +131,9 @@ impl Segment {
     fn hint(&self) -> Option<f64> {
         let [a, b] = self.ends;
         let (ahead, back) = (a.reach(1.0) / self.length(), b.reach(-1.0) / self.length());
-        let t = if ahead + back < 1.5 {
+        let t = if ahead + back < MAX_REACHES {
             (b.value - a.value - b.slope * self.length()) / ((a.slope - b.slope) * self.length())
-        } else if ahead.min(back) < 0.6 {
+        } else if ahead.min(back) < MAX_REACH {
             if ahead < back { 1.3 * ahead } else { 1.0 - 1.3 * back }
         } else {
             return None;

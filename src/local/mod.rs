@@ -20,7 +20,92 @@ pub(crate) use probe::{Probe, Profile};
 pub(crate) use prune::{Content, Pruner};
 pub(crate) use smooth_minima::with_smooth_minima;
 
-pub(crate) fn knob(i: usize, d: f64) -> f64 { // KNOB
-    static K: std::sync::LazyLock<Vec<Option<f64>>> = std::sync::LazyLock::new(|| (0..20).map(|i| std::env::var(format!("K{i}")).ok().and_then(|s| s.parse().ok())).collect());
-    K[i].unwrap_or(d)
+#[cfg(test)]
+mod tests {
+    use std::array::from_fn;
+
+    use super::*;
+    use crate::interval::Interval;
+    use crate::interval::region::Region;
+    use crate::lang::{AXES, Formula};
+    use crate::numerics::random::{stream, uniform};
+    use crate::numerics::vector::Point;
+    use crate::{Backend, Function};
+
+    const SHAPES: [&str; 7] = [
+        "smooth_union(smooth_union(sphere(p - 0.3, 0.4), box(p, 0.3), 0.2), torus(p, 0.7, 0.1), 0.1)",
+        "-smooth_union(-box(p, 0.8), capsule(p, vec3(-1, 0, 0), vec3(1, 0.3, 0.2), 0.3), 0.15) - 0.02",
+        "0.5 - sum(exp(-dot(p - 0.2*i + 0.5, p - 0.2*i + 0.5)/0.05) for i in range(6))",
+        "max(length(p.xy) - 0.4 - 0.4*abs(mod(2*z - atan2(y, x)/(2*pi), 1) - 0.5), abs(z) - 0.8)",
+        "(x < 0.1 ? sign(y)*sqrt(abs(y)) : floor(3*z)/3) + x^3 - tanh(y*z)/(2 + cos(5*x))",
+        "min(sqrt(0.8 - x^2 - y^2) - 2*z, log(0.5 + z^2 + y^2)) + atan(x)",
+        "abs(min(box(p, 0.5), max(sphere(p, 0.7), -z))) - 0.05",
+    ];
+
+    /// Each shape's code, as it is written and with its blends recognized.
+    fn shapes() -> impl Iterator<Item = (&'static str, Formula, Local)> {
+        SHAPES.into_iter().map(|text| {
+            let formula: Formula = text.parse().unwrap();
+            let local = Local::of(&with_smooth_minima(&formula.program_of(&AXES).unwrap()), 3).unwrap();
+            (text, formula, local)
+        })
+    }
+
+    fn point_in(region: &Region<3>, mut random: impl FnMut() -> f64) -> Point<3> {
+        region.0.map(|side| side.lo + random() * side.width())
+    }
+
+    #[test]
+    fn pruned_code_keeps_the_sign_of_its_formula() {
+        let (rng, pruner, probe) =
+            (&mut stream([1, 0, 0]), &mut Pruner::neglecting(1e-17), &mut Probe::default());
+        for (text, formula, whole) in shapes() {
+            let function = Function::new(&formula, 3, Backend::Interpreter).unwrap();
+            let mut pending = vec![(Region::around([0.013, 0.021, -0.017], 1.0), whole.clone())];
+            let mut shortest = whole.len();
+            while let Some((region, local)) = pending.pop() {
+                let parts: Vec<_> = region.orthants().collect();
+                for (content, part) in pruner.classify(&local, &parts).into_iter().zip(parts) {
+                    for _ in 0..4 {
+                        let x = point_in(&part, || uniform(rng));
+                        let is_inside = match &content {
+                            Content::Cut(local) => probe.value(local, x) < 0.0,
+                            other => matches!(other, Content::Inside),
+                        };
+                        assert_eq!(is_inside, function.value(&x).unwrap() < 0.0, "{text} at {x:?}");
+                    }
+                    if let Some(local) = content.cut().filter(|_| part.width() > 0.1) {
+                        shortest = shortest.min(local.len());
+                        pending.push((part, local));
+                    }
+                }
+            }
+            assert!(shortest < whole.len(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_profile_encloses_every_secant() {
+        let (rng, probe) = (&mut stream([2, 0, 0]), &mut Probe::default());
+        for (text, _, local) in shapes() {
+            let mut bounded = 0;
+            for round in 0..600 {
+                let (from, axis) = (point_in(&Region::around([0.0; 3], 1.0), || uniform(rng)), round % 3);
+                let to: Point<3> =
+                    from_fn(|own| from[own] + if own == axis { 0.01 + 0.2 * uniform(rng) } else { 0.0 });
+                let direction = from_fn(|own| Interval::thin(f64::from(own == axis)));
+                let segment = Region::point(from).hull(&Region::point(to));
+                let Profile { slope, .. } = probe.profile(&local, &segment, direction);
+                let secant = (probe.value(&local, to) - probe.value(&local, from)) / segment.width();
+                if secant.is_finite() && slope.width().is_finite() {
+                    assert!(
+                        slope.lo - 1e-9 <= secant && secant <= slope.hi + 1e-9,
+                        "{text} from {from:?} to {to:?}"
+                    );
+                    bounded += 1;
+                }
+            }
+            assert!(bounded > 100, "{text}");
+        }
+    }
 }

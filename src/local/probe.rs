@@ -1,18 +1,18 @@
-//! Local code at one point, and along one segment.
+//! Local code at one point, and on one box.
 
 use std::array::from_fn;
 
 use rustc_hash::FxHashMap;
 
 use super::code::Local;
-use crate::interval::Interval;
 use crate::interval::region::Region;
+use crate::interval::{Interval, Scalar};
 use crate::ir::{Graph, Node, Op, Program, Status, differentiate};
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::Point;
 use crate::tape::{Code, Instruction};
 
-/// What intervals show of a function on a segment along an axis.
+/// What intervals show of a function on a box, and of its slope in some direction.
 #[derive(Clone, Copy)]
 pub(crate) struct Profile {
     /// Where the function is undefined, it counts as one, which is outside.
@@ -66,19 +66,24 @@ impl Probe {
         Jet { value, gradient: from_fn(slope) }
     }
 
-    /// Encloses the function and its slope by the chain rule.
-    pub(crate) fn profile<const D: usize>(&mut self, local: &Local, segment: &Region<D>, axis: usize) -> Profile {
+    /// Encloses the function on a box, and by the chain rule its slope in every direction that is enclosed.
+    pub(crate) fn profile<const D: usize>(
+        &mut self,
+        local: &Local,
+        region: &Region<D>,
+        direction: [Interval; D],
+    ) -> Profile {
         let (code, profiles) = (&*local.0, &mut self.profiles);
         let level = |range| Profile { range, slope: Interval::ZERO };
         profiles.clear();
-        profiles.extend(segment.0.map(level));
-        profiles[axis].slope = ONE;
+        profiles.extend(region.0.into_iter().zip(direction).map(|(range, slope)| Profile { range, slope }));
         profiles.extend(code.constants.iter().map(|constant| level(constant.enclosure)));
         for instruction in &code.instructions {
             let operands = instruction.operands.map(|slot| profiles[slot as usize]);
             let range = range_of(instruction, operands.map(|operand| operand.range));
             let is_level = operands.iter().all(|operand| operand.slope == Interval::ZERO);
-            let slope = if is_level { Interval::ZERO } else { self.partials.slope(instruction, operands, range) };
+            let slope =
+                if is_level { Interval::ZERO } else { self.partials.slope(instruction, operands, range) };
             profiles.push(Profile { range, slope });
         }
         let output = profiles[code.outputs[0] as usize];
@@ -90,7 +95,7 @@ const ONE: Interval = Interval::thin(1.0);
 
 #[inline(always)]
 fn range_of(instruction: &Instruction, operands: [Interval; 3]) -> Interval {
-    instruction.op.on_pairs(operands.map(crate::interval::Scalar::from), instruction.exponent).into()
+    instruction.op.on_pairs(operands.map(Scalar::from), instruction.exponent).into()
 }
 
 fn status_of(code: &Code, range: impl Fn(usize) -> Interval) -> Status {
@@ -124,7 +129,10 @@ impl Partials {
             }
             Square | SquareNonnegative => (a.range + a.range) * a.slope,
             Power if instruction.exponent > 1 => {
-                let lower = range_of(&Instruction { exponent: instruction.exponent - 1, ..*instruction }, [a.range; 3]);
+                let lower = range_of(
+                    &Instruction { exponent: instruction.exponent - 1, ..*instruction },
+                    [a.range; 3],
+                );
                 Interval::thin(instruction.exponent.into()) * lower * a.slope
             }
             Sqrt | SqrtNonnegative if own.lo > 0.0 => a.slope / (own + own),
@@ -143,8 +151,18 @@ impl Partials {
             Select if a.range.lo > 0.0 => b.slope,
             Select if a.range.hi <= 0.0 => c.slope,
             Sign | Floor | IsNegative | IsNonpositive if own.lo == own.hi => Interval::ZERO,
-            Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative | Power | Sqrt | SqrtNonnegative
-            | Select | Sign | Floor | IsNegative | IsNonpositive => Interval::ENTIRE,
+            Div
+            | DivByLiteral
+            | DivByNonnegative
+            | DivConstantByNonnegative
+            | Power
+            | Sqrt
+            | SqrtNonnegative
+            | Select
+            | Sign
+            | Floor
+            | IsNegative
+            | IsNonpositive => Interval::ENTIRE,
             op => self.by_chain_rule(op, [a, b]).unwrap_or(Interval::ENTIRE),
         }
     }

@@ -1,7 +1,7 @@
-//! A solid that is taken apart into smooth pieces in each cell.
+//! A network's solid, which is taken apart into smooth pieces in each cell.
 //!
-//! The points of a quadrature rule are the evidence for a cell's fit. They lie on every part of the surface, however
-//! small. But each new combination of pieces is rebuilt and compiled, which only a plain solid can afford.
+//! Plain intervals cannot bound a network, so it is specialized with its own bounds. The points of a quadrature rule are
+//! the evidence for a cell's fit.
 
 use std::sync::Arc;
 
@@ -31,12 +31,25 @@ impl<const D: usize> Shape<D> for ByPieces {
     type Function = Arc<Implicit>;
     type Memory = Memory;
 
-    fn children(&self, function: &Arc<Implicit>, regions: &[Region<D>], memory: &mut Memory) -> Vec<Option<(Arc<Implicit>, usize)>> {
+    fn children(
+        &self,
+        function: &Arc<Implicit>,
+        regions: &[Region<D>],
+        memory: &mut Memory,
+    ) -> Vec<Option<(Arc<Implicit>, usize)>> {
         // The store has a cap of its own.
-        regions.iter().map(|region| Some((self.cutter.store.specialize(function, region, memory)?, 0))).collect()
+        regions
+            .iter()
+            .map(|region| Some((self.cutter.store.specialize(function, region, memory)?, 0)))
+            .collect()
     }
 
-    fn level_sets<'a>(&'a self, function: &'a Arc<Implicit>, region: Region<D>, memory: &'a mut Memory) -> impl LevelSets<D> + 'a {
+    fn level_sets<'a>(
+        &'a self,
+        function: &'a Arc<Implicit>,
+        region: Region<D>,
+        memory: &'a mut Memory,
+    ) -> impl LevelSets<D> + 'a {
         let mut finder = LevelSetFinder::new(&self.cutter.store, &region, memory);
         let found = match finder.add_signs(function) {
             Some(()) => finder.found.into_vec(),
@@ -46,15 +59,23 @@ impl<const D: usize> Shape<D> for ByPieces {
         Pieces { function, found, memory }
     }
 
-    fn fit(&self, function: &Arc<Implicit>, region: Region<D>, facets: &[Facet<D>], memory: &mut Memory) -> Fit {
+    fn fit(
+        &self,
+        function: &Arc<Implicit>,
+        region: Region<D>,
+        facets: &[Facet<D>],
+        memory: &mut Memory,
+    ) -> Fit {
         let walls = smallvec![Wall { boundary: 0, function: function.clone() }];
         let mut fit = Fit::default();
-        for arrangement in self.cutter.divide(&CutBox { region, walls, data: Vec::new() }, MAX_BOXES, memory) {
+        for arrangement in self.cutter.divide(&CutBox { region, walls, data: Vec::new() }, MAX_BOXES, memory)
+        {
             if !arrangement.plan.has_graphs {
                 fit.deviation = fit.deviation.max(deviation_without_points(facets, arrangement.region()));
             }
             fit.is_curved |= !arrangement.is_flat();
-            let order = Order { inner: 1, outer: if arrangement.is_flat() { 2 } else { 3 }, is_precise: false };
+            let order =
+                Order { inner: 1, outer: if arrangement.is_flat() { 2 } else { 3 }, is_precise: false };
             for node in arrangement.rule(order, memory).surface {
                 if matches!(node.beyond, Beyond::Boundary(_)) && node.weight >= self.step.powi(D as i32 - 1) {
                     fit.add(facets, node.point, node.normal, node.weight);
@@ -79,7 +100,11 @@ impl<const D: usize> LevelSets<D> for Pieces<'_> {
     fn profile(&mut self, segment: &Region<D>, axis: usize) -> Profile {
         let found = self.memory.enclose(self.function.tapes.gradients(), &segment.0);
         let Jet { value, gradient } = Jet::<D, Interval>::first(found.outputs);
-        Profile { range: value, slope: if found.status.is_continuous() { gradient[axis] } else { Interval::ENTIRE } }.given(found.status)
+        Profile {
+            range: value,
+            slope: if found.status.is_continuous() { gradient[axis] } else { Interval::ENTIRE },
+        }
+        .given(found.status)
     }
 
     fn count(&self) -> usize {

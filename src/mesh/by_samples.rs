@@ -1,15 +1,14 @@
-//! A solid that is only evaluated: a blend, a fractal, or a union of many parts.
+//! A solid that is only evaluated, and never taken apart.
 //!
 //! Each cell has pruned code, and a level set is the branch of that code which a point of the surface lies on. The
 //! evidence for a cell's fit comes from lines through it, and from a search toward each part of a union.
 
 use std::array::from_fn;
 
-use rustc_hash::FxHashSet;
-
 use super::fill::Facet;
 use super::fit::Fit;
 use super::shape::{LevelSets, Shape};
+use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::local::{Content, CrossingFinder, Line, Local, Probe, Profile, Pruner, difference_step};
 use crate::numerics::jet::Jet;
@@ -24,34 +23,12 @@ const WORTH_KEEPING: f64 = 0.85;
 const PLACES: [f64; 3] = [0.13, 0.51, 0.89];
 /// A cell that has more parts than this is searched for only so many.
 const MAX_PARTS: usize = 24;
-/// Pieces are too costly past this sum, over the distinct functions of the cells, of length times kinks squared.
-const MAX_COST_OF_PIECES: usize = 60_000;
-/// That sum is taken where the solid's box has been halved this many times.
-const LEVEL_OF_COST: usize = 4;
+/// A spike may hide in a cell whose slopes are bounded only by this many times what its samples show.
+const SUSPECT_SLOPE: f64 = 32.0;
 
 pub(super) struct BySamples {
     /// The lattice's.
     pub step: f64,
-}
-
-/// Whether taking a solid apart into smooth pieces would cost far more than sampling it.
-pub(super) fn has_costly_pieces<const D: usize>(whole: &Local, cube: Region<D>) -> bool {
-    let pruner = &mut Pruner::neglecting(NEGLIGIBLE);
-    let (mut pending, mut seen, mut cost) = (vec![(cube, whole.clone(), 0)], FxHashSet::default(), 0);
-    while let Some((region, local, level)) = pending.pop() {
-        if level < LEVEL_OF_COST {
-            let parts: Vec<Region<D>> = region.orthants().collect();
-            let contents = pruner.classify(&local, &parts).into_iter().zip(parts);
-            pending.extend(contents.filter_map(|(content, part)| Some((part, content.cut()?, level + 1))));
-        } else if seen.insert(local.fingerprint()) {
-            cost += local.len() * (1 + local.kink_count()).pow(2);
-            if cost > crate::local::knob(5, MAX_COST_OF_PIECES as f64) as usize {
-                return true;
-            }
-        }
-    }
-    if crate::local::knob(0, 0.0) > 0.0 { eprintln!("cost {cost} distinct {}", seen.len()); } // KNOB
-    false
 }
 
 pub(super) struct Memory<const D: usize> {
@@ -72,7 +49,12 @@ impl<const D: usize> Shape<D> for BySamples {
     type Function = Local;
     type Memory = Memory<D>;
 
-    fn children(&self, local: &Local, regions: &[Region<D>], memory: &mut Memory<D>) -> Vec<Option<(Local, usize)>> {
+    fn children(
+        &self,
+        local: &Local,
+        regions: &[Region<D>],
+        memory: &mut Memory<D>,
+    ) -> Vec<Option<(Local, usize)>> {
         let padded = |region: &Region<D>| region.padded(CrossingFinder::<D>::MARGIN * region.width());
         let contents = memory.pruner.classify(local, &regions.iter().map(padded).collect::<Vec<_>>());
         let kept = |own: Local| match own.len() as f64 <= WORTH_KEEPING * local.len() as f64 {
@@ -82,7 +64,12 @@ impl<const D: usize> Shape<D> for BySamples {
         contents.into_iter().map(|content| Content::cut(content).map(kept)).collect()
     }
 
-    fn level_sets<'a>(&'a self, local: &'a Local, region: Region<D>, memory: &'a mut Memory<D>) -> impl LevelSets<D> + 'a {
+    fn level_sets<'a>(
+        &'a self,
+        local: &'a Local,
+        region: Region<D>,
+        memory: &'a mut Memory<D>,
+    ) -> impl LevelSets<D> + 'a {
         Branches { local, found: Vec::new(), step: difference_step(&region), probe: &mut memory.probe }
     }
 
@@ -94,8 +81,16 @@ impl<const D: usize> Shape<D> for BySamples {
         let cross_section = (region.width() / PLACES.len() as f64).powi(D as i32 - 1);
         for crossing in finder.crossings.iter().filter(|crossing| crossing.normal != [0.0; D]) {
             let line = lines[crossing.line];
-            fit.add(facets, line.at(crossing.coordinate), crossing.normal, cross_section * crossing.area(line.axis));
+            fit.add(
+                facets,
+                line.at(crossing.coordinate),
+                crossing.normal,
+                cross_section * crossing.area(line.axis),
+            );
         }
+        let steepest = probe.profile(local, &region, [Interval { lo: -1.0, hi: 1.0 }; D]).slope.magnitude();
+        fit.may_hide_spike =
+            steepest.is_finite() && steepest * region.width() > SUSPECT_SLOPE * finder.sampled_range;
 
         let parts = local.parts();
         if parts.len() > 1 || facets.is_empty() {
@@ -108,7 +103,8 @@ impl<const D: usize> Shape<D> for BySamples {
         if !fit.is_curved {
             // Lines may miss a small corner that is cut off, but the facet that cuts it is not on the surface.
             for facet in facets {
-                let middle: Point<D> = from_fn(|axis| facet.iter().map(|vertex| vertex.point[axis]).sum::<f64>() / D as f64);
+                let middle: Point<D> =
+                    from_fn(|axis| facet.iter().map(|vertex| vertex.point[axis]).sum::<f64>() / D as f64);
                 let descent = Descent::at(middle, probe.jet(local, middle, difference_step(&region)));
                 fit.deviation = fit.deviation.max(descent.map_or(0.0, |descent| descent.distance.abs()));
             }
@@ -127,9 +123,11 @@ impl BySamples {
         probe: &mut Probe,
     ) -> Option<(Point<D>, Point<D>)> {
         let step = difference_step(&region);
-        let (point, gradient) = nearby_zero(region.centre(), region.width(), 0.1 * self.step, |x| probe.jet(part, x, step))?;
+        let (point, gradient) =
+            nearby_zero(region.centre(), region.width(), 0.1 * self.step, |x| probe.jet(part, x, step))?;
         let normal = unit(gradient).filter(|_| region.contains(&Region::point(point)))?;
-        let [behind, ahead] = [-1.0, 1.0].map(|side| probe.value(whole, along(point, normal, side * self.step)) < 0.0);
+        let [behind, ahead] =
+            [-1.0, 1.0].map(|side| probe.value(whole, along(point, normal, side * self.step)) < 0.0);
         (behind != ahead).then(|| (point, if behind { normal } else { normal.map(|part| -part) }))
     }
 }
@@ -138,7 +136,9 @@ fn lay_lines<const D: usize>(region: &Region<D>, lines: &mut Vec<Line<D>>) {
     lines.clear();
     for axis in 0..D {
         for index in 0..PLACES.len().pow(D as u32 - 1) {
-            let place = |other: usize| if other == (axis + 1) % D { index % PLACES.len() } else { index / PLACES.len() };
+            let place = |other: usize| {
+                if other == (axis + 1) % D { index % PLACES.len() } else { index / PLACES.len() }
+            };
             let through = from_fn(|other| region.0[other].lo + PLACES[place(other)] * region.width());
             lines.push(Line { through, axis });
         }
@@ -159,7 +159,7 @@ impl<const D: usize> LevelSets<D> for Branches<'_> {
     }
 
     fn profile(&mut self, segment: &Region<D>, axis: usize) -> Profile {
-        self.probe.profile(self.local, segment, axis)
+        self.probe.profile(self.local, segment, from_fn(|own| Interval::thin(f64::from(own == axis))))
     }
 
     fn count(&self) -> usize {

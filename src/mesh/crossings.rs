@@ -133,7 +133,9 @@ impl<const D: usize> EdgeSearch<'_, '_, D> {
     /// Bisects a part of the edge, until each piece is known to have at most one crossing.
     fn search(&mut self, from: Sample, to: Sample) {
         let segment = self.lattice.between(self.node(from.place), self.node(to.place));
-        if to.place - from.place > 1 && !self.solid.is_crossed_at_most_once(&segment, self.axis, [from.value, to.value]) {
+        if to.place - from.place > 1
+            && !self.solid.is_crossed_at_most_once(&segment, self.axis, [from.value, to.value])
+        {
             let middle = self.sample(from.place.midpoint(to.place));
             self.search(from, middle);
             self.search(middle, to);
@@ -148,8 +150,10 @@ impl<const D: usize> EdgeSearch<'_, '_, D> {
         let (mut latest, mut secants) = ([from, to], 0);
         while to.place - from.place > 1 {
             let [a, b] = latest;
-            let guess = f64::from(a.place) + (f64::from(b.place) - f64::from(a.place)) * a.value / (a.value - b.value);
-            let is_of_use = secants < MAX_SECANTS && (f64::from(from.place)..=f64::from(to.place)).contains(&guess);
+            let guess = f64::from(a.place)
+                + (f64::from(b.place) - f64::from(a.place)) * a.value / (a.value - b.value);
+            let is_of_use =
+                secants < MAX_SECANTS && (f64::from(from.place)..=f64::from(to.place)).contains(&guess);
             let place = if is_of_use { guess.round() as u32 } else { from.place.midpoint(to.place) };
             let next = self.sample(place.clamp(from.place + 1, to.place - 1));
             *(if next.is_inside() == from.is_inside() { &mut from } else { &mut to }) = next;

@@ -145,7 +145,9 @@ fn mean<const D: usize>(ring: &[LoopVertex<D>]) -> Point<D> {
 /// A point in the middle of a loop, which is on the surface if it can be.
 fn centre<const D: usize>(ring: &[LoopVertex<D>], solid: &mut LocalSolid<D>) -> Point<D> {
     let mean = mean(ring);
-    let foot = solid.level_set_at(ring[0].vertex.point, ring[0].vertex.normals[0]).and_then(|level_set| solid.project(level_set, mean));
+    let foot = solid
+        .level_set_at(ring[0].vertex.point, ring[0].vertex.normals[0])
+        .and_then(|level_set| solid.project(level_set, mean));
     // The mean of a loop within a side is in that side, where the neighbour may put a vertex too.
     let inward = unit(difference(solid.region.centre(), mean)).unwrap_or([0.0; D]);
     foot.unwrap_or_else(|| along(mean, inward, solid.step))

@@ -18,11 +18,19 @@ pub(super) struct Fit {
     pub missed_area: f64,
     /// Whether any of the surface is not a plane.
     pub is_curved: bool,
+    /// Whether the function may be steep enough for a feature to pass between the points.
+    pub may_hide_spike: bool,
 }
 
 impl Fit {
     /// Takes in a point of the surface that stands for some area.
-    pub(super) fn add<const D: usize>(&mut self, facets: &[Facet<D>], point: Point<D>, normal: Point<D>, area: f64) {
+    pub(super) fn add<const D: usize>(
+        &mut self,
+        facets: &[Facet<D>],
+        point: Point<D>,
+        normal: Point<D>,
+        area: f64,
+    ) {
         let distance = distance_to_nearest(facets, point, normal);
         self.deviation = self.deviation.max(distance);
         self.area += area;

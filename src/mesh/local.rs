@@ -30,10 +30,16 @@ impl<const D: usize> LocalSolid<'_, D> {
     }
 
     /// Whether intervals prove that the sign changes at most once on a segment along an axis, given the values at its ends.
-    pub(super) fn is_crossed_at_most_once(&mut self, segment: &Region<D>, axis: usize, [from, to]: [f64; 2]) -> bool {
+    pub(super) fn is_crossed_at_most_once(
+        &mut self,
+        segment: &Region<D>,
+        axis: usize,
+        [from, to]: [f64; 2],
+    ) -> bool {
         let Profile { range, slope } = self.level_sets.profile(segment, axis);
         let is_monotone = slope.lo >= 0.0 || slope.hi <= 0.0;
-        let is_out_of_reach = from * to > 0.0 && 1.01 * slope.magnitude() * segment.width() < (from + to).abs();
+        let is_out_of_reach =
+            from * to > 0.0 && 1.01 * slope.magnitude() * segment.width() < (from + to).abs();
         // An empty range has no point that is negative.
         let may_be_inside = range.lo < 0.0;
         !may_be_inside || is_monotone || is_out_of_reach || range.hi < 0.0
@@ -67,7 +73,8 @@ impl<const D: usize> LocalSolid<'_, D> {
 
     /// The point of a level set that is nearest to `x`, to first order, if that is in the cell.
     pub(super) fn project(&mut self, level_set: usize, x: Point<D>) -> Option<Point<D>> {
-        let (foot, _) = nearby_zero(x, 2.0 * self.region.width(), LAST_STEP * self.step, |x| self.jet(level_set, x))?;
+        let (foot, _) =
+            nearby_zero(x, 2.0 * self.region.width(), LAST_STEP * self.step, |x| self.jet(level_set, x))?;
         self.region.contains(&Region::point(foot)).then_some(foot)
     }
 

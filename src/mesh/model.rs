@@ -6,13 +6,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::by_pieces::ByPieces;
-use super::by_samples::{BySamples, has_costly_pieces};
-use super::shape::Shape;
-use crate::local::{self, Local};
+use super::by_samples::BySamples;
 use super::facet::normal;
 use super::lattice::Lattice;
 use super::octree::Octree;
 use super::options::Options;
+use super::shape::Shape;
 use super::weld::Welder;
 use crate::base::memory::MemoryCap;
 use crate::base::{Control, Error, Result, Warning, ensure_default_mode};
@@ -20,9 +19,10 @@ use crate::eval::check_native_code;
 use crate::formats::meshes::MeshFile;
 use crate::interval::region::Region;
 use crate::ir::Program;
+use crate::local::{self, Local};
 use crate::numerics::vector::{Point, along, difference, dot, norm, unit};
 use crate::quadrature::{Cutter, Solid, box_program, intersection};
-use crate::surface::{ExtentFinder, SolidScale, Store, as_solid, cube_around, with_solid_comparisons};
+use crate::surface::{ExtentFinder, SolidScale, Store, as_solid, with_solid_comparisons};
 
 /// The most that the solid's specializations may hold, in bytes.
 const CACHE: usize = 256 << 20;
@@ -67,7 +67,7 @@ impl<const D: usize> Mesh<D> {
     ) -> Result<Self> {
         options.check_resolution()?;
         ensure_default_mode(|| {
-            let (extent, is_sampled) = survey(&restated(0.0), &bounds)?;
+            let extent = extent_within(&restated(0.0), &bounds)?;
             let tolerance = options.tolerance_for(extent.width())?;
             let lattice = Lattice::new(&extent, options.resolution);
             let step = lattice.step;
@@ -80,7 +80,7 @@ impl<const D: usize> Mesh<D> {
             // The threads reserve memory of their own when they first run, which must come before it is counted.
             rayon::broadcast(|_| std::hint::black_box(Box::new(0_u8)));
             let memory = MemoryCap::new(&options.control).bytes();
-            if is_sampled && let Some(local) = Local::of(&solid, D) {
+            if let Some(local) = Local::of(&solid, D) {
                 let tree = Octree::new(BySamples { step }, local, lattice, tolerance, memory)?;
                 return Self::of_tree(tree, &options.control, tolerance, step, warnings);
             }
@@ -93,7 +93,13 @@ impl<const D: usize> Mesh<D> {
         })
     }
 
-    fn of_tree(mut tree: Octree<D, impl Shape<D>>, control: &Control, tolerance: f64, step: f64, mut warnings: Vec<Warning>) -> Result<Self> {
+    fn of_tree(
+        mut tree: Octree<D, impl Shape<D>>,
+        control: &Control,
+        tolerance: f64,
+        step: f64,
+        mut warnings: Vec<Warning>,
+    ) -> Result<Self> {
         tree.refine(control)?;
         let welder = tree.weld();
         check_native_code()?;
@@ -198,18 +204,14 @@ impl<const D: usize> Mesh<D> {
     }
 }
 
-/// A box that closely holds the part of a solid within `bounds`, and whether that is better sampled than taken apart.
-/// The bounds may be far larger, and cells should follow the solid.
-fn survey<const D: usize>(solid: &Program, bounds: &Region<D>) -> Result<(Region<D>, bool)> {
+/// A box that closely holds the part of a solid within `bounds`. Those may be far larger, and cells should follow the
+/// solid.
+fn extent_within<const D: usize>(solid: &Program, bounds: &Region<D>) -> Result<Region<D>> {
     // The search is for surface, so where the solid reaches the bounds, their faces must count.
     let part = intersection(solid, &box_program(bounds));
-    let local = Local::of(solid, D);
-    let is_costly = |extent: &Region<D>| local.as_ref().is_some_and(|local| has_costly_pieces(local, cube_around(extent)));
-    let covered = Local::of(&part, D).and_then(|part| local::extent(&part, Some(cube_around(bounds))));
-    if let Some(extent) = covered.and_then(|extent| extent.intersection(bounds)).filter(is_costly) {
-        return Ok((extent, true));
-    }
-    let extent = ExtentFinder::new(&part, &|| false).within(bounds).filter(|extent| extent.width() > 0.0);
-    let extent = extent.ok_or_else(|| Error::invalid("the solid is empty: none of it is within the box"))?;
-    Ok((extent, covered.is_none() && is_costly(&extent)))
+    let covered = Local::of(&part, D).and_then(|part| local::extent(&part, Some(*bounds)));
+    let extent = covered.or_else(|| ExtentFinder::new(&part, &|| false).within(bounds));
+    extent
+        .filter(|extent| extent.width() > 0.0)
+        .ok_or_else(|| Error::invalid("the solid is empty: none of it is within the box"))
 }

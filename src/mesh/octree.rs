@@ -5,12 +5,12 @@ use std::collections::hash_map::Entry;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::contour::{Curve, contour};
+use super::crossings::EdgeCache;
 use super::fill::{Filling, fill};
 use super::fit::Fit;
 use super::lattice::{Cell, Face, Lattice};
 use super::local::LocalSolid;
 use super::shape::Shape;
-use super::crossings::EdgeCache;
 use super::weld::Welder;
 use crate::base::{Control, Error, Progress, Result, parallel};
 
@@ -108,7 +108,10 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
     pub(super) fn refine(&mut self, control: &Control) -> Result<()> {
         loop {
             self.judge_changed_leaves();
-            control.report(|| Progress { excess: Some(self.fit().deviation / self.tolerance), ..Progress::default() });
+            control.report(|| Progress {
+                excess: Some(self.fit().deviation / self.tolerance),
+                ..Progress::default()
+            });
             if control.is_spent() {
                 return Ok(());
             }
@@ -157,7 +160,8 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
     }
 
     fn add_children(&mut self, parents: &[Leaf<D, S::Function>]) -> Result<()> {
-        let needed = (self.leaves.len() + (parents.len() << (D - 1))) as u64 * BYTES_PER_CELL + self.function_bytes;
+        let needed =
+            (self.leaves.len() + (parents.len() << (D - 1))) as u64 * BYTES_PER_CELL + self.function_bytes;
         if needed > self.memory {
             let [needed, available] = [needed, self.memory].map(|bytes| bytes as f64 / 1e9);
             let message = format!(
@@ -186,7 +190,8 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
         let for_tolerance = count(Need::Tolerance).min(self.room(MAX_CELLS));
         let for_detail = count(Need::Detail).min(self.room(MAX_CELLS_FOR_DETAIL));
         // A round cannot be left half done, so a deadline is kept by short ones.
-        let most = if control.deadline.is_some() { LEAVES_PER_TASK.max(self.leaves.len() / 16) } else { usize::MAX };
+        let most =
+            if control.deadline.is_some() { LEAVES_PER_TASK.max(self.leaves.len() / 16) } else { usize::MAX };
         let mut worst = self.leaves.split_off(self.leaves.len() - for_tolerance.max(for_detail).min(most));
         // Neighbours that are traced together share the searches of their edges.
         worst.sort_unstable_by_key(|leaf| leaf.cell.corner);
@@ -233,7 +238,8 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
             let (cache, mut traced) = (&mut EdgeCache::default(), Vec::new());
             for (index, faces) in tasks {
                 self.with_solid(&self.leaves[*index], memory, |solid| {
-                    traced.extend(faces.iter().map(|&face| (face, contour(face, &self.lattice, solid, cache))));
+                    traced
+                        .extend(faces.iter().map(|&face| (face, contour(face, &self.lattice, solid, cache))));
                 });
             }
             traced
@@ -241,7 +247,12 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
         self.contours.extend(traced.into_iter().flatten());
     }
 
-    fn with_solid<T>(&self, leaf: &Leaf<D, S::Function>, memory: &mut S::Memory, work: impl FnOnce(&mut LocalSolid<D>) -> T) -> T {
+    fn with_solid<T>(
+        &self,
+        leaf: &Leaf<D, S::Function>,
+        memory: &mut S::Memory,
+        work: impl FnOnce(&mut LocalSolid<D>) -> T,
+    ) -> T {
         let region = self.lattice.region(leaf.cell);
         let level_sets = &mut self.shape.level_sets(&leaf.function, region, memory);
         work(&mut LocalSolid { region, step: self.lattice.step, level_sets })
@@ -258,12 +269,16 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
     fn judge(&self, leaf: &Leaf<D, S::Function>, memory: &mut S::Memory) -> (Fit, Need) {
         let Filling { facets, has_loop_in_side } = self.fill(leaf, memory);
         let width = self.lattice.length(leaf.cell.width);
-        let fit = self.shape.fit(&leaf.function, self.lattice.region(leaf.cell), &facets, memory).with_folds(&facets, width);
+        let fit = self
+            .shape
+            .fit(&leaf.function, self.lattice.region(leaf.cell), &facets, memory)
+            .with_folds(&facets, width);
         // Where surfaces touch, no cell is ever smooth. So the search for detail must end well above the smallest.
         let is_rough = fit.deviation > MAX_RELATIVE_DEVIATION * width && width > 0.5 * self.tolerance;
         // Planes can be meshed exactly, once no cell holds two of their corners.
         let cuts_corner = !fit.is_curved && fit.deviation > self.lattice.length(MIN_WIDTH);
-        let hides_feature = facets.is_empty() && fit.missed_area > 0.0;
+        let hides_feature =
+            (facets.is_empty() && fit.missed_area > 0.0) || (fit.may_hide_spike && width > self.tolerance);
         let need = if leaf.cell.width <= MIN_WIDTH {
             Need::None
         } else if fit.deviation > self.tolerance || has_loop_in_side {

@@ -1,8 +1,7 @@
-//! What the mesher asks of a solid. There are two ways to answer: [by pieces](super::by_pieces) and
-//! [by samples](super::by_samples).
+//! What the mesher asks of a solid. A network answers by its pieces, and any other solid by samples.
 
-use super::fit::Fit;
 use super::fill::Facet;
+use super::fit::Fit;
 use crate::interval::region::Region;
 use crate::local::Profile;
 use crate::numerics::jet::Jet;
@@ -30,7 +29,13 @@ pub(super) trait Shape<const D: usize>: Sync {
     ) -> impl LevelSets<D> + 'a;
 
     /// Compares a cell's facets with points of the surface that are found without its edges.
-    fn fit(&self, function: &Self::Function, region: Region<D>, facets: &[Facet<D>], memory: &mut Self::Memory) -> Fit;
+    fn fit(
+        &self,
+        function: &Self::Function,
+        region: Region<D>,
+        facets: &[Facet<D>],
+        memory: &mut Self::Memory,
+    ) -> Fit;
 }
 
 /// A solid's function in one cell, and smooth functions whose zeros hold its surface there.

@@ -32,23 +32,25 @@ const NEGLECTED_TERMS: f64 = 30.0;
 /// The cells along the solid's longest side on the first pass, and the most that one pass multiplies them by.
 const FIRST_CELLS: f64 = 10.0;
 const MAX_GROWTH: f64 = 4.0;
+/// A pass aims this far below the target, since one that just misses it must be done again.
+const MARGIN: f64 = 1.3;
 /// The most work that one pass may take, in operations at points. That is several seconds.
-pub(super) const MAX_WORK: u64 = 20_000_000_000;
+const MAX_WORK: u64 = 20_000_000_000;
 /// One cell in this many is audited. The second is for cells whose enclosures are far wider than their samples.
-const AUDIT_ONE_IN: u64 = 64;
+const AUDIT_ONE_IN: u64 = 32;
 const AUDIT_SUSPECT_ONE_IN: u64 = 8;
 const SUSPECT_WIDTH: f64 = 16.0;
 /// The cells of this level are the tasks that threads take.
 const TASK_LEVEL: u32 = 3;
 
 /// The lines along one side of a cell. Fewer would make its batches too short.
-fn lines_across(dimension: usize) -> f64 {
-    if dimension == 2 { 6.0 } else { crate::local::knob(1,1.4) }
+const fn lines_across(dimension: usize) -> f64 {
+    if dimension == 2 { 6.0 } else { 1.4 }
 }
 
 /// The power of the spacing with which the error falls, where the surface has creases.
-fn order(dimension: usize) -> f64 {
-    if dimension == 2 { 1.0 } else { crate::local::knob(3,1.75) }
+const fn order(dimension: usize) -> f64 {
+    if dimension == 2 { 1.0 } else { 1.75 }
 }
 
 pub(super) struct ByLines<const D: usize> {
@@ -63,8 +65,8 @@ pub(super) struct ByLines<const D: usize> {
     last_work: u64,
     /// Whether intervals look at every line, for the crossings that tangents miss.
     has_scrutiny: bool,
-    /// The share of the area that tangents alone missed on the last pass.
-    missed_share: f64,
+    /// The share of the area that tangents alone missed on each of the last two passes.
+    missed_shares: [f64; 2],
     /// The relative error to reach.
     target: f64,
     passes: u64,
@@ -79,8 +81,26 @@ pub(super) struct ByLines<const D: usize> {
 
 impl<const D: usize> ByLines<D> {
     pub(super) fn new(local: Local, cube: Region<D>, cut: Option<Region<D>>, target: f64) -> Self {
-        Self { local, cube, cut, cells: 0.0, last_work: 0, has_scrutiny: false, missed_share: 0.0, target, passes: 0,
-            spread: Sums::ZERO, estimate: Estimate::UNKNOWN, work: 0, is_exhausted: false }
+        Self {
+            local,
+            cube,
+            cut,
+            cells: 0.0,
+            last_work: 0,
+            has_scrutiny: false,
+            missed_shares: [0.0; 2],
+            target,
+            passes: 0,
+            spread: Sums::ZERO,
+            estimate: Estimate::UNKNOWN,
+            work: 0,
+            is_exhausted: false,
+        }
+    }
+
+    /// How many operations the function has.
+    pub(super) fn length(&self) -> usize {
+        self.local.len()
     }
 
     fn negligible_share(&self) -> f64 {
@@ -89,7 +109,7 @@ impl<const D: usize> ByLines<D> {
 
     /// The factor on the cells along a side that is likely to reach the target.
     fn wanted_growth(&self) -> f64 {
-        (crate::local::knob(4,1.1) * self.estimate.relative_error(self.cube.width()) / self.target).powf(1.0 / order(D))
+        (MARGIN * self.estimate.relative_error(self.cube.width()) / self.target).powf(1.0 / order(D))
     }
 
     /// The greatest such factor that the limit on work allows.
@@ -100,7 +120,9 @@ impl<const D: usize> ByLines<D> {
     /// Whether it is likely to reach the target. While it has found next to nothing, that cannot be told.
     pub(super) fn may_reach_target(&self) -> bool {
         let is_early = self.estimate.relative_error(self.cube.width()) > 0.1;
-        !self.is_exhausted && self.target > 3.0 * FLOOR && (is_early || self.wanted_growth() < self.max_growth())
+        !self.is_exhausted
+            && self.target > 3.0 * FLOOR
+            && (is_early || self.wanted_growth() < self.max_growth())
     }
 
     /// Measures again with finer lattices. A pass that `control` stops changes nothing.
@@ -110,8 +132,9 @@ impl<const D: usize> ByLines<D> {
         let growth = if wanted > MAX_GROWTH { (wanted / MAX_GROWTH).clamp(2.0, MAX_GROWTH) } else { wanted };
         let growth = growth.min(self.max_growth());
         let cells = if self.passes == 0 { FIRST_CELLS } else { self.cells * growth };
-        // Tangents miss far less in smaller cells.
-        self.has_scrutiny = self.missed_share / growth.powi(3) > 0.25 * self.target && wanted <= MAX_GROWTH;
+        // Tangents miss far less in smaller cells, and one audit may be unlucky.
+        let missed_share = self.missed_shares[0].min(self.missed_shares[1]) / growth.powi(3);
+        self.has_scrutiny = missed_share > 0.25 * self.target;
         let Some(found) = Pass::new(self, cells, control).run() else { return };
         self.work += found.work;
         (self.cells, self.last_work) = (cells, found.work);
@@ -135,16 +158,21 @@ impl<const D: usize> ByLines<D> {
         // A feature of less area than a few lines stand for may have been missed by all of them.
         let unseen = if found.cut_cells > 0 { 3.0 * share / SHIFTS as f64 } else { 0.0 };
         let missed = found.missed * share / SHIFTS as f64;
-        self.missed_share = missed / sums.area.max(f64::MIN_POSITIVE);
-        let lost = unseen + if self.has_scrutiny { 0.0 } else { 2.0 * missed };
+        self.missed_shares = [self.missed_shares[1], missed / sums.area.max(f64::MIN_POSITIVE)];
+        // The audit is a small sample, so its correction is as uncertain as it is large.
+        let correction = if self.has_scrutiny { 0.0 } else { missed };
+        sums.area += correction;
+        let lost = unseen + correction;
         let floor = FLOOR + NEGLECTED_TERMS * self.negligible_share();
-        let volume = 0.5 * spacing * lost + floor * sums.volume + self.sheet_volume(sums.area);
-        let mut doubt = Sums { volume, area: lost + floor * sums.area, moment: [0.5 * self.cube.width() * volume; D] };
-        if crate::local::knob(0,0.0)>0.0 { eprintln!("cells {:.0} cut {} work {:.1e} V {:.6} A {:.6} spread v {:.1e} a {:.1e} missed {:.1e} scr {} len {}", self.cells, found.cut_cells, found.work as f64, sums.volume, sums.area, spread.volume/sums.volume, spread.area/sums.area, missed/sums.area, self.has_scrutiny, found.len/found.cut_cells.max(1)); } // KNOB
+        let volume = spacing * lost + floor * sums.volume + self.sheet_volume(sums.area);
+        let mut doubt =
+            Sums { volume, area: lost + floor * sums.area, moment: [0.5 * self.cube.width() * volume; D] };
 
         if earlier_share > 0.0 {
             let mean = |earlier: Sums<D>, own: Sums<D>, term: fn(f64) -> f64| {
-                earlier.map(|sum| term(earlier_share * sum)).plus(own.map(|sum| term((1.0 - earlier_share) * sum)))
+                earlier
+                    .map(|sum| term(earlier_share * sum))
+                    .plus(own.map(|sum| term((1.0 - earlier_share) * sum)))
             };
             sums = mean(self.estimate.sums, sums, |sum| sum);
             doubt = mean(self.estimate.errors.distance_from(self.spread, 1.0), doubt, |sum| sum);
@@ -172,12 +200,12 @@ struct Found<const D: usize> {
     shifts: [Sums<D>; SHIFTS],
     /// The area that the audit takes to have been missed, over all shifts.
     missed: f64,
-    cut_cells: u64,len:u64,
+    cut_cells: u64,
     work: u64,
 }
 
 impl<const D: usize> Found<D> {
-    const NOTHING: Self = Self { shifts: [Sums::ZERO; SHIFTS], missed: 0.0, cut_cells: 0,len:0, work: 0 };
+    const NOTHING: Self = Self { shifts: [Sums::ZERO; SHIFTS], missed: 0.0, cut_cells: 0, work: 0 };
 }
 
 /// A cell that may hold surface.
@@ -231,8 +259,7 @@ impl<'a, const D: usize> Pass<'a, D> {
         let mut cells = vec![Cell { region, local: self.rule.local.clone(), level: 0 }];
         for _ in 0..TASK_LEVEL.min(self.last_level) {
             all.work += cells.iter().map(Self::work_of_split).sum::<u64>();
-            let children =
-                parallel::map(&cells, workspace, |workspace, cell| self.children(cell, workspace));
+            let children = parallel::map(&cells, workspace, |workspace, cell| self.children(cell, workspace));
             cells = children.into_iter().flatten().collect();
         }
         let walk = |workspace: &mut Workspace<D>, cell| {
@@ -244,7 +271,7 @@ impl<'a, const D: usize> Pass<'a, D> {
             all.shifts = from_fn(|shift| all.shifts[shift].plus(found.shifts[shift]));
             all.missed += found.missed;
             all.cut_cells += found.cut_cells;
-            all.work += found.work;all.len+=found.len;
+            all.work += found.work;
         }
         Some(all)
     }
@@ -259,7 +286,9 @@ impl<'a, const D: usize> Pass<'a, D> {
         let padded: Vec<_> =
             parts.iter().map(|part| part.padded(CrossingFinder::<D>::MARGIN * self.width)).collect();
         let contents = workspace.pruner.classify(&cell.local, &padded);
-        let child = |(region, content): (_, Content)| Some(Cell { region, local: content.cut()?, level: cell.level + 1 });
+        let child = |(region, content): (_, Content)| {
+            Some(Cell { region, local: content.cut()?, level: cell.level + 1 })
+        };
         parts.into_iter().zip(contents).filter_map(child).collect()
     }
 
@@ -295,10 +324,11 @@ impl<'a, const D: usize> Pass<'a, D> {
                 finder.find(&cell.local, &cell.region, lines, !self.rule.has_scrutiny);
                 let other: f64 =
                     finder.crossings.iter().map(|own| self.sums_at(own, &lines[own.line]).area).sum();
-                found.missed += one_in as f64 * (other - area).abs();
+                found.missed += one_in as f64
+                    * (if self.rule.has_scrutiny { area - other } else { other - area }).max(0.0);
             }
         }
-        found.cut_cells += 1;found.len+=cell.local.len() as u64;
+        found.cut_cells += 1;
         found.work += std::mem::take(&mut finder.work) + 200 * lines.len() as u64;
     }
 
@@ -343,8 +373,7 @@ impl<'a, const D: usize> Pass<'a, D> {
         let offset = difference(point, self.rule.cube.centre());
         let volume = if crossing.is_exit { offset[line.axis] } else { -offset[line.axis] } / D as f64;
         let moment = from_fn(|axis| volume * offset[axis] * if axis == line.axis { 0.5 } else { 1.0 });
-        let area =
-            if self.is_on_cut(point, line.axis) { 0.0 } else { crossing.area(line.axis) };
+        let area = if self.is_on_cut(point, line.axis) { 0.0 } else { crossing.area(line.axis) };
         Sums { volume, area, moment }
     }
 
@@ -355,4 +384,3 @@ impl<'a, const D: usize> Pass<'a, D> {
             .is_some_and(|cut| point[axis] < cut.0[axis].lo - slack || point[axis] > cut.0[axis].hi + slack)
     }
 }
-

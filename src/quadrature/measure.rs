@@ -3,17 +3,19 @@
 use std::array::from_fn;
 
 use super::by_boxes::ByBoxes;
-use super::by_lines::{ByLines, MAX_WORK};
+use super::by_lines::ByLines;
 use super::sums::{Estimate, Sums};
 use crate::base::{Control, Progress, Warning};
 use crate::interval::region::Region;
 use crate::numerics::vector::{along, magnitude};
 
 /// Boxes go first for this much work, in operations at points, if the formula has at most so many operations.
-const FIRST_WORK_OF_BOXES: u64 = 40_000_000;
+const FIRST_WORK_OF_BOXES: u64 = 10_000_000;
 const SHORT_FORMULA: usize = 64;
 /// While boxes are the better hope, they do this many times the work of the lines.
 const LEAD_OF_BOXES: u64 = 8;
+/// After this much work, boxes go on only if they are ahead of the lines.
+const PATIENCE_WITH_BOXES: u64 = 3_000_000_000;
 
 /// How exactly to measure. A number alone stands for the relative error.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,14 +63,13 @@ pub(super) struct Race<'a, const D: usize, F> {
     /// Boxes are costly to set up on a long formula, so that is left until their turn.
     pub start_boxes: F,
     pub accuracy: &'a Accuracy,
-    /// How many operations the formula has.
-    pub length: usize,
 }
 
 impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
     pub(super) fn run(mut self) -> Measures<D> {
         let Accuracy { relative_error: target, ref control } = *self.accuracy;
-        let mut boxes = (self.length <= SHORT_FORMULA || self.lines.is_none()).then(&self.start_boxes);
+        let mut boxes =
+            self.lines.as_ref().is_none_or(|lines| lines.length() <= SHORT_FORMULA).then(&self.start_boxes);
         loop {
             let of_boxes =
                 boxes.as_ref().map_or(Estimate::UNKNOWN, |boxes| self.with_rounding(boxes.estimate()));
@@ -77,7 +78,6 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
             let best = if by_boxes <= by_lines && boxes.is_some() { of_boxes } else { of_lines };
             control
                 .report(|| Progress { excess: Some(by_boxes.min(by_lines) / target), ..Progress::default() });
-            if crate::local::knob(0,0.0)>0.0 { eprintln!("boxes {by_boxes:.1e} {:.1e} lines {by_lines:.1e} at {:?}", boxes.as_ref().map_or(0,|b|b.work) as f64, std::time::SystemTime::now().duration_since(std::time::UNIX_EPOCH).map(|d|d.as_millis()%100000)); } // KNOB
             let lines = self.lines.as_mut().filter(|lines| !lines.is_exhausted);
             // However short the time limit, the lines make one pass, which is quick and has an honest error.
             let is_stopped = control.is_spent() && lines.as_ref().is_none_or(|lines| lines.work > 0);
@@ -86,9 +86,9 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
             }
 
             let work_of_boxes = boxes.as_ref().map_or(0, |boxes| boxes.work);
-            let is_first_turn = boxes.is_some() && work_of_boxes < crate::local::knob(6,1e7) as u64 && !control.is_spent();
+            let is_first_turn = boxes.is_some() && work_of_boxes < FIRST_WORK_OF_BOXES && !control.is_spent();
             let boxes_have_hope = !boxes.as_ref().is_some_and(|boxes| boxes.is_exhausted)
-                && (work_of_boxes < MAX_WORK || by_boxes <= by_lines);
+                && (work_of_boxes < PATIENCE_WITH_BOXES || by_boxes <= by_lines);
             let is_turn_of_boxes = |lines: &ByLines<D>| {
                 let is_behind = !lines.may_reach_target() && work_of_boxes < LEAD_OF_BOXES * lines.work;
                 boxes_have_hope && (is_first_turn || is_behind || by_boxes < 0.1 * by_lines && lines.work > 0)
@@ -99,7 +99,7 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
                 }
                 Some(lines) if !is_turn_of_boxes(lines) => lines.refine(control),
                 _ if boxes_have_hope => {
-                    let work = (work_of_boxes / 2).max(crate::local::knob(6,1e7) as u64 / 4);
+                    let work = (work_of_boxes / 2).max(FIRST_WORK_OF_BOXES / 4);
                     boxes.get_or_insert_with(&self.start_boxes).refine(work, control);
                 }
                 _ => return self.summary(best),

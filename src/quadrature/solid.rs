@@ -147,8 +147,8 @@ impl<const D: usize> Solid<D> {
         ensure_default_mode(|| {
             let cube = cube_around(&self.extent);
             let start_boxes = || ByBoxes::new(&self.cutter, &self.root(cube), accuracy.relative_error);
-            let length = self.formula.function.program().nodes.len();
-            let mut measures = Race { cube, lines: self.lines(cube, accuracy.relative_error), start_boxes, accuracy, length }.run();
+            let mut measures =
+                Race { cube, lines: self.lines(cube, accuracy.relative_error), start_boxes, accuracy }.run();
             check_native_code()?;
             measures.warnings.splice(..0, self.warnings.iter().cloned());
             Ok(measures)

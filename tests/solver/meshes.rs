@@ -13,6 +13,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::boundary;
+use crate::quadrature::{row_of_capsules, sponge};
 
 const TILTED: &str = "rotate_x(rotate_z(p, 0.4), 0.7)";
 
@@ -79,6 +80,8 @@ fn features_far_smaller_than_a_cell_are_found() {
         ("difference(box(p, 1), length(p.xy - 0.3) - 0.002)", 0),
         ("difference(box(p, 1), sphere(p - 0.3, 0.0005))", 4),
         ("shell(sphere(p, 1), 0.001)", 4),
+        ("max(box(p, 1), sphere(p - 0.3, 0.002) < 0 ? 1 : -1)", 4),
+        ("max(box(p, 1), exp(-dot(p - 0.3, p - 0.3)/1e-5) - 0.5)", 4),
     ] {
         let mesh = Mesh::of_solid(&solid(text), &coarse()).unwrap();
         assert_eq!(euler_characteristic(&mesh), characteristic, "{text}");
@@ -106,6 +109,27 @@ fn random_parts_agree_with_quadrature() {
         assert!((mesh.volume() - measures.volume).abs() < mesh.deviation() * measures.area, "{text}");
         assert_close(mesh.area(), measures.area, 0.01, &text);
     }
+}
+
+#[test]
+fn a_blend_and_a_sponge_have_their_shapes() {
+    let (text, volume, area) = row_of_capsules();
+    let mesh = Mesh::of_solid(&solid(&text), &coarse()).unwrap();
+    assert!((mesh.volume() - volume).abs() < mesh.deviation() * area && mesh.warnings().is_empty());
+    assert_eq!(euler_characteristic(&mesh), 24);
+
+    let (text, volume, area) = sponge();
+    let mesh = Mesh::of_solid(&solid(&text), &coarse()).unwrap();
+    assert_close(mesh.volume(), volume, 1e-4, "sponge");
+    assert_close(mesh.area(), area, 1e-4, "sponge");
+    assert_eq!(euler_characteristic(&mesh), 2 - 2 * 81);
+}
+
+#[test]
+fn a_thin_spike_on_a_smooth_surface_is_found() {
+    let text = "max(box(p, 1), z - 0.1*x - 0.5*exp(-dot(p.xy - 0.27, p.xy - 0.27)/1e-4) + 0.5)";
+    let mesh = Mesh::<3>::of_solid(&solid(text), &coarse()).unwrap();
+    assert!(mesh.vertices().iter().any(|vertex| vertex[2] > 0.02));
 }
 
 #[test]

@@ -2,8 +2,10 @@
 
 use std::f64::consts::PI;
 
-use isowalk::quadrature::Solid;
-use isowalk::{Formula, Interval, Parser};
+use isowalk::quadrature::{Accuracy, Solid};
+use isowalk::{Formula, Interval, Parser, Warning};
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 fn formula(text: &str, dimension: usize) -> Formula {
     Parser::default().dimension(dimension).parse(text).unwrap()
@@ -95,4 +97,76 @@ fn a_root_that_ends_on_another_surface_is_not_taken_for_it() {
     let found = solid.measure(1e-4).unwrap();
     let exact = 0.36 + 0.25 * 0.2_f64.acos() - 0.1 * 0.24_f64.sqrt();
     assert!((found.volume - exact).abs() <= found.volume_error && found.volume_error < 1e-4, "{found:?}");
+}
+
+/// Twelve capsules in a row, which do not touch, but are near enough for a blend to make the formula hard.
+pub(crate) fn row_of_capsules() -> (String, f64, f64) {
+    let capsule =
+        |i: i32| format!("capsule(p, vec3({0}, 0, 0), vec3({0}, 0.6, 0.8), 0.1)", 0.3 * f64::from(i));
+    let text = (1..12).fold(capsule(0), |row, i| format!("smooth_union({row}, {}, 0.05)", capsule(i)));
+    (text, 12.0 * PI * (0.01 + 4e-3 / 3.0), 12.0 * PI * (0.2 + 0.04))
+}
+
+/// Menger's sponge with two levels of holes, and its volume and area.
+pub(crate) fn sponge() -> (String, f64, f64) {
+    let holes = |s: u32| {
+        format!(
+            "r = abs(mod({s}*p + 1, 2) - 1) - 1/3; d = max(d, -min(max(r.x, r.y), max(r.y, r.z), max(r.z, r.x)));"
+        )
+    };
+    (format!("d = box(p, 1); {} {} d", holes(1), holes(3)), 3200.0 / 729.0, 1408.0 / 27.0)
+}
+
+#[test]
+fn solids_with_many_kinks_are_within_their_errors() {
+    for (text, volume, area) in [row_of_capsules(), sponge()] {
+        check::<3>(&text, 3e-3, volume, area);
+    }
+    check::<3>("sign(box(rotate_x(p, 0.4), vec3(1, 0.5, 0.25)))", 3e-3, 1.0, 7.0);
+}
+
+/// Balls that are apart have a known union, and so many make a formula that only lines measure.
+#[test]
+fn the_errors_of_lines_cover_random_solids() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+    let mut ratios = Vec::new();
+    for _ in 0..20 {
+        let (mut balls, mut volume, mut area) = (Vec::new(), 0.0, 0.0);
+        for index in 0..12 {
+            let radius: f64 = rng.random_range(0.05..0.4);
+            let [x, y, z] =
+                [index % 3, index / 3 % 2, index / 6].map(|at| f64::from(at) + rng.random_range(0.0..0.2));
+            balls.push(format!("sphere(p - vec3({x}, {y}, {z}), {radius})"));
+            volume += 4.0 / 3.0 * PI * radius.powi(3);
+            area += 4.0 * PI * radius * radius;
+        }
+        let found = Solid::<3>::new(&formula(&format!("min({})", balls.join(", ")), 3))
+            .unwrap()
+            .measure(0.01)
+            .unwrap();
+        assert!(found.converged);
+        ratios.extend([
+            (found.volume - volume).abs() / found.volume_error,
+            (found.area - area).abs() / found.area_error,
+        ]);
+    }
+    assert!(ratios.iter().filter(|&&ratio| ratio > 1.0).count() <= 2, "{ratios:?}");
+    assert!(ratios.iter().all(|&ratio| ratio < 2.0), "{ratios:?}");
+}
+
+#[test]
+fn a_stopped_measure_has_an_honest_error_on_any_threads() {
+    let (text, volume, area) = row_of_capsules();
+    let solid = Solid::<3>::new(&formula(&text, 3)).unwrap();
+    let mut accuracy = Accuracy::from(1e-9);
+    accuracy.control.set_time_limit(0.0).unwrap();
+    let [one, three] = [1, 3].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| solid.measure(accuracy.clone()).unwrap())
+    });
+    assert_eq!((&one, &one.warnings[..]), (&three, &[Warning::InexactMeasures][..]));
+    assert!(
+        (one.volume - volume).abs() < one.volume_error && (one.area - area).abs() < one.area_error,
+        "{one:?}"
+    );
 }
