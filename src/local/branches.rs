@@ -28,7 +28,7 @@ impl Probe {
         let code = &*local.0;
         let values = ends.map(|x| {
             self.value(local, x);
-            self.values.clone()
+            self.values[..code.slots].to_vec()
         });
         let own = values.iter().map(|values| (code.outputs[0], 0.0, values));
         let jumps = code.instructions.iter().filter_map(|instruction| {

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::code::Local;
 use crate::interval::region::Region;
 use crate::interval::{Interval, Scalar};
-use crate::ir::{Graph, Node, Op, Program, Status, differentiate};
+use crate::ir::{Graph, Meaning, Node, Op, Program, Status, Visitor, differentiate};
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::Point;
 use crate::tape::{Code, Instruction};
@@ -35,7 +35,7 @@ impl Profile {
 /// Working memory for single evaluations.
 #[derive(Default)]
 pub(crate) struct Probe {
-    /// Every slot's value at the last point.
+    /// After `value`, it starts with the value of every slot.
     pub(super) values: Vec<f64>,
     profiles: Vec<Profile>,
     partials: Partials,
@@ -44,26 +44,16 @@ pub(crate) struct Probe {
 impl Probe {
     /// It is NaN where the function is undefined.
     pub(crate) fn value<const D: usize>(&mut self, local: &Local, x: Point<D>) -> f64 {
-        let (code, values) = (&*local.0, &mut self.values);
-        values.clear();
-        values.extend(x);
-        values.extend(code.constants.iter().map(|constant| constant.value));
-        for Instruction { op, operands, exponent, .. } in &code.instructions {
-            values.push(op.at_point(operands.map(|slot| values[slot as usize]), *exponent));
-        }
-        let is_undefined = code.status.is_some_and(|slot| values[slot as usize] > 0.0);
-        if is_undefined { f64::NAN } else { values[code.outputs[0] as usize] }
+        run(&local.0, [x], &mut self.values)[0]
     }
 
     /// The slopes are differences over `step`.
     pub(crate) fn jet<const D: usize>(&mut self, local: &Local, x: Point<D>, step: f64) -> Jet<D> {
-        let value = self.value(local, x);
-        let slope = |axis: usize| {
-            let mut beside = x;
-            beside[axis] += step;
-            (self.value(local, beside) - value) / (beside[axis] - x[axis])
-        };
-        Jet { value, gradient: from_fn(slope) }
+        let points: [Point<D>; 4] =
+            from_fn(|lane| from_fn(|axis| x[axis] + if lane == 1 + axis { step } else { 0.0 }));
+        let values = run(&local.0, points, &mut self.values);
+        let slope = |axis: usize| (values[1 + axis] - values[0]) / (points[1 + axis][axis] - x[axis]);
+        Jet { value: values[0], gradient: from_fn(slope) }
     }
 
     /// Encloses the function on a box, and by the chain rule its slope in every direction that is enclosed.
@@ -88,6 +78,45 @@ impl Probe {
         }
         let output = profiles[code.outputs[0] as usize];
         output.given(status_of(code, |slot| profiles[slot].range))
+    }
+}
+
+/// The values at a few points, with each operation dispatched once for all of them.
+fn run<const D: usize, const N: usize>(
+    code: &Code,
+    points: [Point<D>; N],
+    values: &mut Vec<f64>,
+) -> [f64; N] {
+    values.resize(values.len().max(N * code.slots), 0.0);
+    let slots = values.as_chunks_mut::<N>().0;
+    for (axis, slot) in slots[..D].iter_mut().enumerate() {
+        *slot = points.map(|point| point[axis]);
+    }
+    for (slot, constant) in slots[D..].iter_mut().zip(&code.constants) {
+        *slot = [constant.value; N];
+    }
+    for instruction in &code.instructions {
+        instruction.op.dispatch(Step { instruction, slots });
+    }
+    let is_undefined = |lane: usize| code.status.is_some_and(|slot| slots[slot as usize][lane] > 0.0);
+    from_fn(|lane| if is_undefined(lane) { f64::NAN } else { slots[code.outputs[0] as usize][lane] })
+}
+
+struct Step<'a, const N: usize> {
+    instruction: &'a Instruction,
+    slots: &'a mut [[f64; N]],
+}
+
+impl<const N: usize> Visitor for Step<'_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn visit<M: Meaning>(self) {
+        let Instruction { result, operands: [a, b, c], exponent, .. } = *self.instruction;
+        let (a, b, c) = (self.slots[a as usize], self.slots[b as usize], self.slots[c as usize]);
+        for (lane, value) in self.slots[result as usize].iter_mut().enumerate() {
+            *value = M::at_point([a[lane], b[lane], c[lane]], exponent);
+        }
     }
 }
 
