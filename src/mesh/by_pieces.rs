@@ -9,7 +9,8 @@ use smallvec::smallvec;
 
 use super::fill::Facet;
 use super::fit::{Fit, deviation_without_points};
-use super::shape::{LevelSets, Shape};
+use super::local::LevelSets;
+use super::shape::Shape;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::local::Profile;

@@ -7,13 +7,14 @@ use std::array::from_fn;
 
 use super::fill::Facet;
 use super::fit::Fit;
-use super::shape::{LevelSets, Shape};
+use super::local::LevelSets;
+use super::shape::Shape;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::local::{Content, CrossingFinder, Line, Local, Probe, Profile, Pruner, difference_step};
 use crate::numerics::jet::Jet;
 use crate::numerics::newton::{Descent, nearby_zero};
-use crate::numerics::vector::{Point, along, unit};
+use crate::numerics::vector::{Point, along, magnitude, unit};
 
 /// A term that is below this share of its sum is lost in the rounding. So all cells agree on the sign at a node.
 const NEGLIGIBLE: f64 = 1e-17;
@@ -23,6 +24,8 @@ const WORTH_KEEPING: f64 = 0.85;
 const PLACES: [f64; 3] = [0.13, 0.51, 0.89];
 /// A cell that has more parts than this is searched for only so many.
 const MAX_PARTS: usize = 24;
+/// A wall of this share of the lattice's step cannot be meshed, but is still found, so that its loss gets a warning.
+const THINNEST: f64 = 1e-4;
 /// A spike may hide in a cell whose slopes are bounded only by this many times what its samples show.
 const SUSPECT_SLOPE: f64 = 32.0;
 
@@ -94,20 +97,20 @@ impl<const D: usize> Shape<D> for BySamples {
 
         let parts = local.parts();
         if parts.len() > 1 || facets.is_empty() {
+            // Where nothing else was found, the point stands for all that the cell may hold.
+            let length = if facets.is_empty() && fit.area == 0.0 { region.width() } else { self.step };
             for part in parts.take(MAX_PARTS) {
                 if let Some((point, normal)) = self.point_of_part(local, &part, region, probe) {
-                    fit.add(facets, point, normal, self.step.powi(D as i32 - 1));
+                    fit.add(facets, point, normal, length.powi(D as i32 - 1));
                 }
             }
         }
-        if !fit.is_curved {
-            // Lines may miss a small corner that is cut off, but the facet that cuts it is not on the surface.
-            for facet in facets {
-                let middle: Point<D> =
-                    from_fn(|axis| facet.iter().map(|vertex| vertex.point[axis]).sum::<f64>() / D as f64);
-                let descent = Descent::at(middle, probe.jet(local, middle, difference_step(&region)));
-                fit.deviation = fit.deviation.max(descent.map_or(0.0, |descent| descent.distance.abs()));
-            }
+        // Lines may miss the top of an arch, or a small corner that is cut off, but those lift a facet off the surface.
+        for facet in facets {
+            let middle: Point<D> =
+                from_fn(|axis| facet.iter().map(|vertex| vertex.point[axis]).sum::<f64>() / D as f64);
+            let descent = Descent::at(middle, probe.jet(local, middle, difference_step(&region)));
+            fit.deviation = fit.deviation.max(descent.map_or(0.0, |descent| descent.distance.abs()));
         }
         fit
     }
@@ -126,8 +129,9 @@ impl BySamples {
         let (point, gradient) =
             nearby_zero(region.centre(), region.width(), 0.1 * self.step, |x| probe.jet(part, x, step))?;
         let normal = unit(gradient).filter(|_| region.contains(&Region::point(point)))?;
+        let reach = (THINNEST * self.step).max(256.0 * f64::EPSILON * magnitude(point));
         let [behind, ahead] =
-            [-1.0, 1.0].map(|side| probe.value(whole, along(point, normal, side * self.step)) < 0.0);
+            [-1.0, 1.0].map(|side| probe.value(whole, along(point, normal, side * reach)) < 0.0);
         (behind != ahead).then(|| (point, if behind { normal } else { normal.map(|part| -part) }))
     }
 }

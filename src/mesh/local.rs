@@ -2,7 +2,6 @@
 
 use std::array::from_fn;
 
-use super::shape::LevelSets;
 use crate::interval::region::Region;
 use crate::local::Profile;
 use crate::numerics::jet::Jet;
@@ -15,7 +14,26 @@ const LAST_STEP: f64 = 1e-3;
 /// The solid is probed this far from a corner, in the same measure.
 const PROBE_DISTANCE: f64 = 1e-2;
 
-/// A solid's function, specialized to a cell.
+/// A solid's function in one cell, and smooth functions whose zeros hold its surface there.
+pub(super) trait LevelSets<const D: usize> {
+    /// The solid's function. It is NaN where it is undefined.
+    fn value(&mut self, x: Point<D>) -> f64;
+
+    /// The solid's function on a segment along an axis.
+    fn profile(&mut self, segment: &Region<D>, axis: usize) -> Profile;
+
+    /// How many level sets are known. They are referred to by their indices.
+    fn count(&self) -> usize;
+
+    /// Adds the level set that passes between two close points, if it is found only on demand.
+    fn discover(&mut self, _ends: [Point<D>; 2]) {}
+
+    fn level(&mut self, level_set: usize, x: Point<D>) -> f64;
+
+    fn jet(&mut self, level_set: usize, x: Point<D>) -> Jet<D>;
+}
+
+/// What the contours and the facets of one cell ask of the solid.
 pub(super) struct LocalSolid<'a, const D: usize> {
     pub region: Region<D>,
     /// The lattice's.

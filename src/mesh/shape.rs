@@ -2,10 +2,8 @@
 
 use super::fill::Facet;
 use super::fit::Fit;
+use super::local::LevelSets;
 use crate::interval::region::Region;
-use crate::local::Profile;
-use crate::numerics::jet::Jet;
-use crate::numerics::vector::Point;
 
 pub(super) trait Shape<const D: usize>: Sync {
     /// The solid's function, specialized to a cell.
@@ -36,23 +34,4 @@ pub(super) trait Shape<const D: usize>: Sync {
         facets: &[Facet<D>],
         memory: &mut Self::Memory,
     ) -> Fit;
-}
-
-/// A solid's function in one cell, and smooth functions whose zeros hold its surface there.
-pub(super) trait LevelSets<const D: usize> {
-    /// The solid's function. It is NaN where it is undefined.
-    fn value(&mut self, x: Point<D>) -> f64;
-
-    /// The solid's function on a segment along an axis.
-    fn profile(&mut self, segment: &Region<D>, axis: usize) -> Profile;
-
-    /// How many level sets are known. They are referred to by their indices.
-    fn count(&self) -> usize;
-
-    /// Adds the level set that passes between two close points, if it is found only on demand.
-    fn discover(&mut self, _ends: [Point<D>; 2]) {}
-
-    fn level(&mut self, level_set: usize, x: Point<D>) -> f64;
-
-    fn jet(&mut self, level_set: usize, x: Point<D>) -> Jet<D>;
 }

@@ -170,7 +170,7 @@ impl<const D: usize> Approximation<D> {
         let reduction = if goal.functionals == 0 { reduction } else { FURTHER_REDUCTION * reduction };
         let (polynomials, unsolved_share) = system.solve(&loads, &previous, reduction)?;
 
-        let estimator = Estimator {
+        let mut estimator = Estimator {
             grid: &grid,
             space: &space,
             polynomials: &polynomials,
@@ -184,6 +184,10 @@ impl<const D: usize> Approximation<D> {
         let mut errors = estimator.errors(&mut system)?;
         if is_estimated_everywhere {
             errors.fragments.iter_mut().for_each(|error| error.scale(SAFETY_OF_KEPT_GRID));
+        }
+        if matches!(prior, Prior::Same(_)) {
+            // With no coarser grid, functionals take this as a share of the whole solution, of which little was left to find.
+            estimator.unsolved_share *= errors.relative_change;
         }
         inspect(Solved {
             estimator: &estimator,

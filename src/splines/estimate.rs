@@ -74,6 +74,8 @@ pub(crate) struct Errors {
     pub floor: f64,
     /// The solution's greatest mean on a fragment, less its least.
     pub range: f64,
+    /// The greatest change from the previous solution, as a share of the range. It is at most 1.
+    pub relative_change: f64,
 }
 
 /// A solution with what is known of how it came about, from which its errors follow.
@@ -156,6 +158,7 @@ impl<const D: usize> Estimator<'_, D> {
         let slope_changes = self.grid.spread(measured.iter().map(|own| own.slope_change).collect(), 1.0, 1);
         // Both measures have a sign, so at one point they may vanish by chance.
         let typical_change = self.root_mean_square(&changes);
+        let relative_change = (changes.iter().copied().fold(0.0, f64::max) / range).min(1.0);
         let typical_drift = self.root_mean_square(&drifts);
 
         // If the pollution has fallen as the drift or the influence has, this share of its last change is still to come.
@@ -175,7 +178,14 @@ impl<const D: usize> Estimator<'_, D> {
                 + remainder * slope_changes[fragment];
             FragmentError { local, pollution, slope, influence: influences[fragment] }
         };
-        Ok(Errors { fragments: (0..count).map(error).collect(), influence, drift, floor, range })
+        Ok(Errors {
+            relative_change,
+            fragments: (0..count).map(error).collect(),
+            influence,
+            drift,
+            floor,
+            range,
+        })
     }
 
     /// Over the fragments that are wanted.
