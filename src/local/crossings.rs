@@ -17,7 +17,7 @@ use crate::numerics::vector::{Point, magnitude, unit};
 const DIFFERENCE_STEP: f64 = 1.0 / (1 << 24) as f64;
 /// A split is moved by this, so that it never lands on a seam, where two solids meet and the function is zero.
 const SEAM_OFFSET: f64 = 3e-7;
-/// A crossing is taken once Newton's step to it is this short. The step at which its normal is found corrects it again.
+/// A crossing is taken once it is bracketed within twice this. The step at which its normal is found corrects it again.
 const LAST_STEP: f64 = 5e-3;
 /// A jump is found to within this, and its normal from two lines at the next distance.
 const JUMP_PRECISION: f64 = 1e-7;
@@ -32,9 +32,9 @@ const MAX_JUMP_SLOPE: f64 = 16.0;
 const MAX_REACHES: f64 = 3.5;
 const MAX_REACH: f64 = 0.75;
 /// Tangents are followed for this many splits of a segment whose ends have one sign.
-const MAX_HINTS: u32 = 8;
+const MAX_HINTS: u32 = 12;
 /// After this many splits toward a crossing, every other one is a bisection.
-const MAX_GUESSES: u32 = 4;
+const MAX_GUESSES: u32 = 6;
 /// Intervals may keep this many segments open for each line. Beyond that they are too loose to be of use.
 const MAX_OPEN_PER_LINE: usize = 8;
 
@@ -112,6 +112,21 @@ impl Segment {
         self.ends[1].coordinate - self.ends[0].coordinate
     }
 
+    /// The share of the way at which to split it, if its ends differ in sign.
+    fn next_split(&self, last_step: f64) -> f64 {
+        if self.splits >= MAX_GUESSES && self.splits.is_multiple_of(2) {
+            return 0.5;
+        }
+        // An end that is near zero may only touch it, or there may be further crossings. So the split goes just past it.
+        let (ahead, back) = (self.ends[0].reach(1.0), self.ends[1].reach(-1.0));
+        let past = (1.5 * ahead.min(back) + 1e-3 * last_step) / self.length();
+        match ahead.min(back) <= last_step && past < 1.0 {
+            true if ahead < back => past,
+            true => 1.0 - past,
+            false => self.guess(),
+        }
+    }
+
     /// The share of the way at which the cubic through its ends crosses zero, if they differ in sign.
     fn guess(&self) -> f64 {
         let [a, b] = self.ends;
@@ -123,8 +138,7 @@ impl Segment {
             t -= (a.value + t * (start + t * (square + t * cube)))
                 / (start + t * (2.0 * square + 3.0 * t * cube));
         }
-        let is_guessing = self.splits < MAX_GUESSES || self.splits % 2 == 1;
-        [t, secant].into_iter().find(|&t| is_guessing && 0.0 < t && t < 1.0).unwrap_or(0.5)
+        [t, secant].into_iter().find(|&t| 0.0 < t && t < 1.0).unwrap_or(0.5)
     }
 
     /// The share of the way at which the tangents suggest a change of sign, if its ends have the same.
@@ -223,12 +237,13 @@ impl<const D: usize> CrossingFinder<D> {
                 continue;
             }
             let (ahead, back) = (a.reach(1.0), b.reach(-1.0));
-            let (coordinate, slope) = if ahead.min(back) <= (LAST_STEP * search.width).min(segment.length()) {
+            let (reach, last_step) = (ahead.min(back), LAST_STEP * search.width);
+            let (coordinate, slope) = if reach <= segment.length() && segment.length() <= 2.0 * last_step {
                 if ahead < back { (a.coordinate + ahead, a.slope) } else { (b.coordinate - back, b.slope) }
             } else if segment.length() <= (JUMP_PRECISION * search.width).max(search.step) {
                 (a.coordinate.midpoint(b.coordinate), f64::NAN)
             } else {
-                self.splits.push((segment, segment.guess()));
+                self.splits.push((segment, segment.next_split(last_step)));
                 continue;
             };
             let is_exit = a.is_inside();

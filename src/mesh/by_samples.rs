@@ -5,6 +5,7 @@
 
 use std::array::from_fn;
 
+use super::facet::normal;
 use super::fill::Facet;
 use super::fit::Fit;
 use super::local::LevelSets;
@@ -107,16 +108,36 @@ impl<const D: usize> Shape<D> for BySamples {
         }
         // Lines may miss the top of an arch, or a small corner that is cut off, but those lift a facet off the surface.
         for facet in facets {
-            let middle: Point<D> =
-                from_fn(|axis| facet.iter().map(|vertex| vertex.point[axis]).sum::<f64>() / D as f64);
-            let descent = Descent::at(middle, probe.jet(local, middle, difference_step(&region)));
-            fit.deviation = fit.deviation.max(descent.map_or(0.0, |descent| descent.distance.abs()));
+            fit.deviation = self.deviation_with(facet, fit.deviation, local, region, probe);
         }
         fit
     }
 }
 
 impl BySamples {
+    /// The distance from the middle of a facet to the surface, if that is above the `deviation` that is known.
+    fn deviation_with<const D: usize>(
+        &self,
+        facet: &Facet<D>,
+        deviation: f64,
+        local: &Local,
+        region: Region<D>,
+        probe: &mut Probe,
+    ) -> f64 {
+        let corners = facet.map(|vertex| vertex.point);
+        let middle = from_fn(|axis| corners.iter().map(|corner| corner[axis]).sum::<f64>() / D as f64);
+        let descent = Descent::at(middle, probe.jet(local, middle, difference_step(&region)));
+        let (Some(descent), Some(outward)) = (descent, unit(normal(corners))) else { return deviation };
+        let mut distance = descent.distance.abs().min(region.width());
+        // The tangent may belong to another part, whose value is nearer to zero. So signs check it.
+        while distance > deviation.max(self.step)
+            && sides(local, middle, outward, 0.6 * distance, probe) == [true, false]
+        {
+            distance *= 0.6;
+        }
+        distance.max(deviation)
+    }
+
     /// The point of a part that is near the cell's centre, and its normal, if that is on the surface of the whole.
     fn point_of_part<const D: usize>(
         &self,
@@ -130,10 +151,20 @@ impl BySamples {
             nearby_zero(region.centre(), region.width(), 0.1 * self.step, |x| probe.jet(part, x, step))?;
         let normal = unit(gradient).filter(|_| region.contains(&Region::point(point)))?;
         let reach = (THINNEST * self.step).max(256.0 * f64::EPSILON * magnitude(point));
-        let [behind, ahead] =
-            [-1.0, 1.0].map(|side| probe.value(whole, along(point, normal, side * reach)) < 0.0);
+        let [behind, ahead] = sides(whole, point, normal, reach, probe);
         (behind != ahead).then(|| (point, if behind { normal } else { normal.map(|part| -part) }))
     }
+}
+
+/// Whether the solid holds the points at some distance behind `x` and ahead of it.
+fn sides<const D: usize>(
+    local: &Local,
+    x: Point<D>,
+    direction: Point<D>,
+    distance: f64,
+    probe: &mut Probe,
+) -> [bool; 2] {
+    [-distance, distance].map(|distance| probe.value(local, along(x, direction, distance)) < 0.0)
 }
 
 fn lay_lines<const D: usize>(region: &Region<D>, lines: &mut Vec<Line<D>>) {

@@ -19,6 +19,8 @@ pub(super) const FORMULA: usize = 0;
 /// A box costs about as much as this many operations at points, for each node of its function and for some more.
 const WORK_PER_NODE: u64 = 3000;
 const NODES_OF_ANY_BOX: u64 = 30;
+/// A box in which no graphs are found has cost this many times as much, in the search for its pieces.
+const WORK_OF_FAILING: u64 = 3;
 /// Refining stops once this many boxes have been integrated.
 const MAX_BOXES: usize = 1 << 20;
 /// Differences below this share of a measure are rounding.
@@ -38,6 +40,7 @@ struct Part<const D: usize> {
     axes_to_halve: [bool; D],
     sums: Sums<D>,
     errors: Sums<D>,
+    has_graphs: bool,
 }
 
 struct Integrator<'a, const D: usize> {
@@ -77,6 +80,7 @@ impl<const D: usize> Integrator<'_, D> {
         Part {
             axes_to_halve: plan.axes_to_halve,
             cut_box: arrangement.cut_box,
+            has_graphs: plan.has_graphs,
             sums,
             errors: errors.plus(doubt),
         }
@@ -184,6 +188,6 @@ impl<'a, const D: usize> ByBoxes<'a, D> {
 impl<const D: usize> Part<D> {
     fn work(&self) -> u64 {
         let nodes: usize = self.cut_box.walls.iter().map(|wall| wall.function.program().nodes.len()).sum();
-        WORK_PER_NODE * (NODES_OF_ANY_BOX + nodes as u64)
+        WORK_PER_NODE * (NODES_OF_ANY_BOX + nodes as u64) * if self.has_graphs { 1 } else { WORK_OF_FAILING }
     }
 }

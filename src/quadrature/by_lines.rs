@@ -60,6 +60,8 @@ pub(super) struct ByLines<const D: usize> {
     cube: Region<D>,
     /// The box that cuts the solid, whose faces add no area.
     cut: Option<Region<D>>,
+    /// Whether it has sheets, which have been given a thickness.
+    has_sheets: bool,
     /// The cells along the cube on the last pass, and that pass's work.
     cells: f64,
     last_work: u64,
@@ -80,11 +82,18 @@ pub(super) struct ByLines<const D: usize> {
 }
 
 impl<const D: usize> ByLines<D> {
-    pub(super) fn new(local: Local, cube: Region<D>, cut: Option<Region<D>>, target: f64) -> Self {
+    pub(super) fn new(
+        local: Local,
+        cube: Region<D>,
+        cut: Option<Region<D>>,
+        has_sheets: bool,
+        target: f64,
+    ) -> Self {
         Self {
             local,
             cube,
             cut,
+            has_sheets,
             cells: 0.0,
             last_work: 0,
             has_scrutiny: false,
@@ -121,16 +130,26 @@ impl<const D: usize> ByLines<D> {
     pub(super) fn may_reach_target(&self) -> bool {
         let is_early = self.estimate.relative_error(self.cube.width()) > 0.1;
         !self.is_exhausted
-            && self.target > 3.0 * FLOOR
+            && self.target > 10.0 * FLOOR
             && (is_early || self.wanted_growth() < self.max_growth())
+    }
+
+    /// The factor on the cells along a side for the next pass.
+    fn growth(&self) -> f64 {
+        // The last step is kept from being a small one, which would cost nearly a whole pass.
+        let wanted = self.wanted_growth().max(1.1);
+        let growth = if wanted > MAX_GROWTH { (wanted / MAX_GROWTH).clamp(2.0, MAX_GROWTH) } else { wanted };
+        growth.min(self.max_growth())
+    }
+
+    /// About how much work the next pass takes.
+    pub(super) fn next_work(&self) -> f64 {
+        self.last_work as f64 * self.growth().powi(D as i32 - 1)
     }
 
     /// Measures again with finer lattices. A pass that `control` stops changes nothing.
     pub(super) fn refine(&mut self, control: &Control) {
-        // The last step is kept from being a small one, which would cost nearly a whole pass.
-        let wanted = self.wanted_growth().max(1.1);
-        let growth = if wanted > MAX_GROWTH { (wanted / MAX_GROWTH).clamp(2.0, MAX_GROWTH) } else { wanted };
-        let growth = growth.min(self.max_growth());
+        let growth = self.growth();
         let cells = if self.passes == 0 { FIRST_CELLS } else { self.cells * growth };
         // Tangents miss far less in smaller cells, and one audit may be unlucky.
         let missed_share = self.missed_shares[0].min(self.missed_shares[1]) / growth.powi(3);
@@ -190,7 +209,7 @@ impl<const D: usize> ByLines<D> {
         let faces = self
             .cut
             .map_or(0.0, |cut| 2.0 * cut.0.iter().map(|side| cut.volume() / side.width()).sum::<f64>());
-        Self::thickness(self.cube.width()) * (area + faces)
+        Self::thickness(self.cube.width()) * (faces + if self.has_sheets { area } else { 0.0 })
     }
 }
 

@@ -10,12 +10,17 @@ use crate::interval::region::Region;
 use crate::numerics::vector::{along, magnitude};
 
 /// Boxes go first for this much work, in operations at points, if the formula has at most so many operations.
-const FIRST_WORK_OF_BOXES: u64 = 10_000_000;
+const FIRST_WORK_OF_BOXES: u64 = 30_000_000;
 const SHORT_FORMULA: usize = 64;
-/// While boxes are the better hope, they do this many times the work of the lines.
-const LEAD_OF_BOXES: u64 = 8;
+/// While lines are likely to reach the target, they do this much work alone. Then boxes do a share of the rest, which
+/// depends on whether the formula is short.
+const FIRST_WORK_OF_LINES: f64 = 2e9;
+const SHARE_IF_SHORT: f64 = 2.0;
+const SHARE_IF_LONG: f64 = 0.1;
+/// Otherwise boxes do this many times the work of the lines.
+const LEAD_OF_BOXES: f64 = 16.0;
 /// After this much work, boxes go on only if they are ahead of the lines.
-const PATIENCE_WITH_BOXES: u64 = 3_000_000_000;
+const PATIENCE_WITH_BOXES: u64 = 40_000_000_000;
 
 /// How exactly to measure. A number alone stands for the relative error.
 #[derive(Clone, Debug, PartialEq)]
@@ -86,23 +91,22 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
             }
 
             let work_of_boxes = boxes.as_ref().map_or(0, |boxes| boxes.work);
-            let is_first_turn = boxes.is_some() && work_of_boxes < FIRST_WORK_OF_BOXES && !control.is_spent();
-            let boxes_have_hope = !boxes.as_ref().is_some_and(|boxes| boxes.is_exhausted)
-                && (work_of_boxes < PATIENCE_WITH_BOXES || by_boxes <= by_lines);
-            let is_turn_of_boxes = |lines: &ByLines<D>| {
-                let is_behind = !lines.may_reach_target() && work_of_boxes < LEAD_OF_BOXES * lines.work;
-                boxes_have_hope && (is_first_turn || is_behind || by_boxes < 0.1 * by_lines && lines.work > 0)
+            let are_boxes_ahead = by_boxes < 0.3 * by_lines.min(1.0);
+            let may_boxes_go_on = !control.is_spent()
+                && !boxes.as_ref().is_some_and(|boxes| boxes.is_exhausted)
+                && (work_of_boxes < PATIENCE_WITH_BOXES || are_boxes_ahead);
+            let is_turn_of_boxes = |lines: &ByLines<D>| match lines.work {
+                0 => boxes.is_some() && work_of_boxes < FIRST_WORK_OF_BOXES,
+                _ => are_boxes_ahead || (work_of_boxes as f64) < due_to_boxes(lines),
             };
-            match lines {
-                Some(lines) if lines.work == 0 && !is_turn_of_boxes(lines) => {
-                    lines.refine(&Control::default())
-                }
-                Some(lines) if !is_turn_of_boxes(lines) => lines.refine(control),
-                _ if boxes_have_hope => {
-                    let work = (work_of_boxes / 2).max(FIRST_WORK_OF_BOXES / 4);
+            match lines.filter(|lines| !(may_boxes_go_on && is_turn_of_boxes(lines))) {
+                Some(lines) if lines.work == 0 => lines.refine(&Control::default()),
+                Some(lines) => lines.refine(control),
+                None if may_boxes_go_on => {
+                    let work = (work_of_boxes / 4).max(FIRST_WORK_OF_BOXES / 4);
                     boxes.get_or_insert_with(&self.start_boxes).refine(work, control);
                 }
-                _ => return self.summary(best),
+                None => return self.summary(best),
             }
         }
     }
@@ -136,4 +140,13 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
             warnings: Vec::from_iter((!converged).then_some(Warning::InexactMeasures)),
         }
     }
+}
+
+/// The work that boxes may do before the next pass of the lines.
+fn due_to_boxes<const D: usize>(lines: &ByLines<D>) -> f64 {
+    if !lines.may_reach_target() {
+        return LEAD_OF_BOXES * lines.work as f64;
+    }
+    let share = if lines.length() <= SHORT_FORMULA { SHARE_IF_SHORT } else { SHARE_IF_LONG };
+    share * (lines.work as f64 + lines.next_work() - FIRST_WORK_OF_LINES)
 }

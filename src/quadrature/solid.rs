@@ -167,10 +167,11 @@ impl<const D: usize> Solid<D> {
     fn lines(&self, cube: Region<D>, target: f64) -> Option<ByLines<D>> {
         let thickness = ByLines::<D>::thickness(cube.width());
         let mut solid = as_sampled_solid(&self.program, thickness);
+        let has_sheets = solid.nodes != as_sampled_solid(&self.program, 0.0).nodes;
         if let Some(bounds) = self.bounds {
             solid = intersection(&solid, &box_program(&bounds.padded(thickness)));
         }
-        Some(ByLines::new(Local::of(&solid, D)?, cube, self.bounds, target))
+        Some(ByLines::new(Local::of(&solid, D)?, cube, self.bounds, has_sheets, target))
     }
 
     /// The rule within one cell, with `order` Gauss points between neighbouring surfaces on each axis.

@@ -87,6 +87,7 @@ impl SignRestater {
         }
         let facts = self.graph.facts(id);
         match op {
+            Op::Sign => self.restate(a, role),
             Op::Neg => {
                 let operand = self.restate(a, role.opposite());
                 self.graph.neg(operand)

@@ -52,6 +52,7 @@ fn polyhedra_are_exact() {
         (&format!("box({TILTED}, vec3(1, 0.5, 0.25))"), 1.0, 7.0, 2),
         (&format!("box({TILTED}, vec3(1, 1, 0.002))"), 0.016, 8.032, 2),
         ("abs(x) + abs(y) + abs(z) - 1", 4.0 / 3.0, 4.0 * 3_f64.sqrt(), 2),
+        ("extrude(polygon(p.xy, [[0, 0], [2, 0], [2, 1], [0, 1]]), z, 0.5)", 2.0, 10.0, 2),
         // These meet face to face, and then along an edge.
         ("min(box(p - vec3(1, 0, 0), 1), box(p + vec3(1, 0, 0), 1))", 16.0, 40.0, 2),
         ("min(box(p - vec3(1, 1, 0), 1), box(p + vec3(1, 1, 0), 1))", 16.0, 48.0, 4),
@@ -123,6 +124,13 @@ fn a_blend_and_a_sponge_have_their_shapes() {
     assert_close(mesh.volume(), volume, 1e-4, "sponge");
     assert_close(mesh.area(), area, 1e-4, "sponge");
     assert_eq!(euler_characteristic(&mesh), 2 - 2 * 81);
+}
+
+#[test]
+fn the_units_of_a_formula_do_not_refine_its_mesh() {
+    let [plain, shrunk] = ["sphere(p, 1)", "sphere(1e5*p, 1)"]
+        .map(|text| Mesh::<3>::of_solid(&solid(text), &coarse()).unwrap());
+    assert!(shrunk.facets().len() < 2 * plain.facets().len());
 }
 
 #[test]

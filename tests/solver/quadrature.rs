@@ -122,7 +122,16 @@ fn solids_with_many_kinks_are_within_their_errors() {
     for (text, volume, area) in [row_of_capsules(), sponge()] {
         check::<3>(&text, 3e-3, volume, area);
     }
-    check::<3>("sign(box(rotate_x(p, 0.4), vec3(1, 0.5, 0.25)))", 3e-3, 1.0, 7.0);
+    check::<3>("box(rotate_x(p, 0.4), vec3(1, 0.5, 0.25)) <= 0 ? -1 : 1", 3e-3, 1.0, 7.0);
+    check::<3>("sign(box(p, 1))", 1e-9, 8.0, 24.0);
+}
+
+#[test]
+fn lines_find_every_crossing_where_a_seam_or_a_gap_meets_the_surface() {
+    let balls = "b = min(sphere(p - vec3(0.5*k, 0.1*k, 0.07*k), 0.2) for k in range(10)); s = z + y - 0.34*x";
+    let (volume, area) = (0.32 * PI / 3.0, 1.6 * PI);
+    check::<3>(&format!("{balls}; min(max(b, s), max(b, -s))"), 2e-3, volume, area);
+    check::<3>(&format!("{balls}; max(b, -abs(s))"), 2e-3, volume, 1.5 * area);
 }
 
 /// Balls that are apart have a known union, and so many make a formula that only lines measure.
