@@ -135,7 +135,7 @@ impl BySamples {
         {
             distance *= 0.6;
         }
-        distance.max(deviation)
+        if distance > self.step { distance.max(deviation) } else { deviation }
     }
 
     /// The point of a part that is near the cell's centre, and its normal, if that is on the surface of the whole.

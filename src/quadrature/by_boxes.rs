@@ -19,8 +19,11 @@ pub(super) const FORMULA: usize = 0;
 /// A box costs about as much as this many operations at points, for each node of its function and for some more.
 const WORK_PER_NODE: u64 = 3000;
 const NODES_OF_ANY_BOX: u64 = 30;
-/// A box in which no graphs are found has cost this many times as much, in the search for its pieces.
+/// A box in which no graphs are found costs more, for the search for its pieces: this factor, and one more for so many
+/// nodes, up to a limit.
 const WORK_OF_FAILING: u64 = 3;
+const NODES_PER_FACTOR: u64 = 10;
+const MAX_FACTOR: u64 = 60;
 /// Refining stops once this many boxes have been integrated.
 const MAX_BOXES: usize = 1 << 20;
 /// Differences below this share of a measure are rounding.
@@ -187,7 +190,18 @@ impl<'a, const D: usize> ByBoxes<'a, D> {
 
 impl<const D: usize> Part<D> {
     fn work(&self) -> u64 {
-        let nodes: usize = self.cut_box.walls.iter().map(|wall| wall.function.program().nodes.len()).sum();
-        WORK_PER_NODE * (NODES_OF_ANY_BOX + nodes as u64) * if self.has_graphs { 1 } else { WORK_OF_FAILING }
+        let nodes = self.cut_box.walls.iter().map(|wall| wall.function.program().nodes.len()).sum();
+        work_of_box(nodes, self.has_graphs)
     }
+}
+
+fn work_of_box(nodes: usize, has_graphs: bool) -> u64 {
+    let factor =
+        if has_graphs { 1 } else { (WORK_OF_FAILING + nodes as u64 / NODES_PER_FACTOR).min(MAX_FACTOR) };
+    factor * WORK_PER_NODE * (NODES_OF_ANY_BOX + nodes as u64)
+}
+
+/// The most work that the first boxes of a formula are likely to take. It cannot be interrupted.
+pub(super) fn work_of_start(nodes: usize) -> u64 {
+    BOXES_PER_DIVISION as u64 * work_of_box(nodes, false)
 }

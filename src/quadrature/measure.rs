@@ -1,8 +1,9 @@
 //! The volume, area and centroid of a solid, by whichever of two rules gets there sooner.
 
 use std::array::from_fn;
+use std::time::{Duration, Instant};
 
-use super::by_boxes::ByBoxes;
+use super::by_boxes::{ByBoxes, work_of_start};
 use super::by_lines::ByLines;
 use super::sums::{Estimate, Sums};
 use crate::base::{Control, Progress, Warning};
@@ -12,13 +13,12 @@ use crate::numerics::vector::{along, magnitude};
 /// Boxes go first for this much work, in operations at points, if the formula has at most so many operations.
 const FIRST_WORK_OF_BOXES: u64 = 30_000_000;
 const SHORT_FORMULA: usize = 64;
-/// While lines are likely to reach the target, they do this much work alone. Then boxes do a share of the rest, which
-/// depends on whether the formula is short.
+/// While lines are likely to reach the target, they do this much work alone. Then boxes do a share of the rest. The
+/// first share is for a short formula, and the second for a long one.
 const FIRST_WORK_OF_LINES: f64 = 2e9;
-const SHARE_IF_SHORT: f64 = 2.0;
-const SHARE_IF_LONG: f64 = 0.1;
+const SHARES_OF_BOXES: [f64; 2] = [2.0, 0.1];
 /// Otherwise boxes do this many times the work of the lines.
-const LEAD_OF_BOXES: f64 = 16.0;
+const LEADS_OF_BOXES: [f64; 2] = [16.0, 4.0];
 /// After this much work, boxes go on only if they are ahead of the lines.
 const PATIENCE_WITH_BOXES: u64 = 40_000_000_000;
 
@@ -75,6 +75,7 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
         let Accuracy { relative_error: target, ref control } = *self.accuracy;
         let mut boxes =
             self.lines.as_ref().is_none_or(|lines| lines.length() <= SHORT_FORMULA).then(&self.start_boxes);
+        let first_work = work_of_start(self.lines.as_ref().map_or(0, ByLines::length));
         loop {
             let of_boxes =
                 boxes.as_ref().map_or(Estimate::UNKNOWN, |boxes| self.with_rounding(boxes.estimate()));
@@ -90,9 +91,10 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
                 return self.summary(best);
             }
 
-            let work_of_boxes = boxes.as_ref().map_or(0, |boxes| boxes.work);
+            let work_of_boxes = boxes.as_ref().map_or(first_work, |boxes| boxes.work);
             let are_boxes_ahead = by_boxes < 0.3 * by_lines.min(1.0);
             let may_boxes_go_on = !control.is_spent()
+                && (boxes.is_some() || has_time_for(first_work, control))
                 && !boxes.as_ref().is_some_and(|boxes| boxes.is_exhausted)
                 && (work_of_boxes < PATIENCE_WITH_BOXES || are_boxes_ahead);
             let is_turn_of_boxes = |lines: &ByLines<D>| match lines.work {
@@ -102,10 +104,10 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
             match lines.filter(|lines| !(may_boxes_go_on && is_turn_of_boxes(lines))) {
                 Some(lines) if lines.work == 0 => lines.refine(&Control::default()),
                 Some(lines) => lines.refine(control),
-                None if may_boxes_go_on => {
-                    let work = (work_of_boxes / 4).max(FIRST_WORK_OF_BOXES / 4);
-                    boxes.get_or_insert_with(&self.start_boxes).refine(work, control);
-                }
+                None if may_boxes_go_on => match &mut boxes {
+                    Some(boxes) => boxes.refine(boxes.work.max(FIRST_WORK_OF_BOXES) / 4, control),
+                    None => boxes = Some((self.start_boxes)()),
+                },
                 None => return self.summary(best),
             }
         }
@@ -144,9 +146,15 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
 
 /// The work that boxes may do before the next pass of the lines.
 fn due_to_boxes<const D: usize>(lines: &ByLines<D>) -> f64 {
-    if !lines.may_reach_target() {
-        return LEAD_OF_BOXES * lines.work as f64;
+    let kind = usize::from(lines.length() > SHORT_FORMULA);
+    if lines.may_reach_target() {
+        SHARES_OF_BOXES[kind] * (lines.work as f64 + lines.next_work() - FIRST_WORK_OF_LINES)
+    } else {
+        LEADS_OF_BOXES[kind] * lines.work as f64
     }
-    let share = if lines.length() <= SHORT_FORMULA { SHARE_IF_SHORT } else { SHARE_IF_LONG };
-    share * (lines.work as f64 + lines.next_work() - FIRST_WORK_OF_LINES)
+}
+
+/// Whether some work is likely to end before the deadline. A unit takes about a nanosecond.
+fn has_time_for(work: u64, control: &Control) -> bool {
+    control.deadline.is_none_or(|deadline| Instant::now() + Duration::from_nanos(work) < deadline)
 }
