@@ -7,6 +7,7 @@
 
 use std::array::from_fn;
 use std::hash::BuildHasher;
+use std::time::{Duration, Instant};
 
 use rustc_hash::FxBuildHasher;
 
@@ -62,9 +63,10 @@ pub(super) struct ByLines<const D: usize> {
     cut: Option<Region<D>>,
     /// Whether it has sheets, which have been given a thickness.
     has_sheets: bool,
-    /// The cells along the cube on the last pass, and that pass's work.
+    /// The cells along the cube on the last pass, and that pass's work and time.
     cells: f64,
     last_work: u64,
+    last_duration: Duration,
     /// Whether intervals look at every line, for the crossings that tangents miss.
     has_scrutiny: bool,
     /// The share of the area that tangents alone missed on each of the last two passes.
@@ -96,6 +98,7 @@ impl<const D: usize> ByLines<D> {
             has_sheets,
             cells: 0.0,
             last_work: 0,
+            last_duration: Duration::ZERO,
             has_scrutiny: false,
             missed_shares: [0.0; 2],
             target,
@@ -149,14 +152,18 @@ impl<const D: usize> ByLines<D> {
 
     /// Measures again with finer lattices. A pass that `control` stops changes nothing.
     pub(super) fn refine(&mut self, control: &Control) {
-        let growth = self.growth();
+        let time_left = control.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        // A pass that the deadline stops is lost, so it is made small enough to end.
+        let room = time_left.map_or(f64::INFINITY, |left| 0.8 * left.div_duration_f64(self.last_duration));
+        let growth = self.growth().min(room.powf(1.0 / (D - 1) as f64).max(1.0));
         let cells = if self.passes == 0 { FIRST_CELLS } else { self.cells * growth };
-        // Tangents miss far less in smaller cells, and one audit may be unlucky.
-        let missed_share = self.missed_shares[0].min(self.missed_shares[1]) / growth.powi(3);
-        self.has_scrutiny = missed_share > 0.25 * self.target;
+        // Scrutiny costs as much as halving the cells, so it serves only where smaller cells have not lessened the misses.
+        let [before, last] = self.missed_shares;
+        self.has_scrutiny = self.passes > 2 && last > 0.5 * before && before.min(last) > 0.25 * self.target;
+        let began = Instant::now();
         let Some(found) = Pass::new(self, cells, control).run() else { return };
         self.work += found.work;
-        (self.cells, self.last_work) = (cells, found.work);
+        (self.cells, self.last_work, self.last_duration) = (cells, found.work, began.elapsed());
         let spacing = self.cube.width() / cells / lines_across(D);
         // The weights of two passes follow from their spacings alone, so their mean is right on average too.
         let earlier_share = if self.passes > 0 && growth < 1.5 { 1.0 / (1.0 + growth.powi(4)) } else { 0.0 };
