@@ -23,7 +23,7 @@ const LAST_STEP: f64 = 5e-3;
 const JUMP_PRECISION: f64 = 1e-7;
 const JUMP_SPACING: f64 = 1e-4;
 /// Intervals look for crossings on segments down to this length.
-const FINEST_SCRUTINY: f64 = 1.0 / 64.0;
+const FINEST_SCRUTINY: f64 = 1.0 / 256.0;
 
 /// A jump that is steeper to its line than this gets no normal.
 const MAX_JUMP_SLOPE: f64 = 16.0;

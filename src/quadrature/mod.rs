@@ -5,6 +5,8 @@
 //! meets a face of the box or another surface. So creases and thin walls cost no accuracy, planes are integrated
 //! exactly, and every weight is positive. The idea is Saye's (SIAM J. Sci. Comput. 37, 2015).
 //!
+//! Where smooth pieces are costly, as on a blend, [`Solid::measure`] uses the crossings of lines in their place.
+//!
 //! ```
 //! use isowalk::Interval;
 //! use isowalk::quadrature::Solid;
@@ -40,6 +42,7 @@ mod remainder;
 // What users call.
 mod by_boxes;
 mod by_lines;
+mod line_pass;
 mod lines;
 mod measure;
 mod solid;

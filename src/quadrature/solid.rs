@@ -7,6 +7,7 @@ use smallvec::smallvec;
 use super::by_boxes::{ByBoxes, FORMULA};
 use super::by_lines::ByLines;
 use super::cut_box::{CutBox, Cutter, Wall};
+use super::line_pass;
 use super::measure::{Accuracy, Measures, Race};
 use super::sweep::Order;
 use super::zones::Beyond;
@@ -165,7 +166,7 @@ impl<const D: usize> Solid<D> {
     }
 
     fn lines(&self, cube: Region<D>, target: f64) -> Option<ByLines<D>> {
-        let thickness = ByLines::<D>::thickness(cube.width());
+        let thickness = line_pass::thickness(cube.width());
         let mut solid = as_sampled_solid(&self.program, thickness);
         let has_sheets = solid.nodes != as_sampled_solid(&self.program, 0.0).nodes;
         if let Some(bounds) = self.bounds {

@@ -1,6 +1,8 @@
 //! The integrals from which a solid's measures follow, and their errors.
 
-use crate::numerics::vector::{Point, along, difference, magnitude};
+use std::array::from_fn;
+
+use crate::numerics::vector::{Point, magnitude};
 
 /// Integrals over some of a solid, or their errors.
 #[derive(Clone, Copy)]
@@ -14,25 +16,22 @@ pub(super) struct Sums<const D: usize> {
 impl<const D: usize> Sums<D> {
     pub(super) const ZERO: Self = Self { volume: 0.0, area: 0.0, moment: [0.0; D] };
 
+    pub(super) fn zip(self, other: Self, join: impl Fn(f64, f64) -> f64) -> Self {
+        let moment = from_fn(|axis| join(self.moment[axis], other.moment[axis]));
+        Self { volume: join(self.volume, other.volume), area: join(self.area, other.area), moment }
+    }
+
     pub(super) fn plus(self, other: Self) -> Self {
-        Self {
-            volume: self.volume + other.volume,
-            area: self.area + other.area,
-            moment: along(self.moment, other.moment, 1.0),
-        }
+        self.zip(other, |a, b| a + b)
     }
 
     pub(super) fn map(self, change: impl Fn(f64) -> f64) -> Self {
-        Self { volume: change(self.volume), area: change(self.area), moment: self.moment.map(&change) }
+        self.zip(self, |own, _| change(own))
     }
 
     /// The size of each difference, times a factor.
     pub(super) fn distance_from(self, other: Self, factor: f64) -> Self {
-        Self {
-            volume: factor * (self.volume - other.volume).abs(),
-            area: factor * (self.area - other.area).abs(),
-            moment: difference(self.moment, other.moment).map(|change| factor * change.abs()),
-        }
+        self.zip(other, |a, b| factor * (a - b).abs())
     }
 }
 

@@ -1,0 +1,269 @@
+//! One pass of lines through a solid, with lattices of one spacing.
+
+use std::array::from_fn;
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
+use super::sums::Sums;
+use crate::base::{Control, parallel};
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::local::{Content, Crossing, CrossingFinder, Line, Local, Pruner};
+use crate::numerics::random::{stream, uniform};
+use crate::numerics::vector::{Point, difference};
+
+pub(super) const SHIFTS: usize = 8;
+/// With that many shifts, the mean is within this many standard errors of the truth 98 times in 100.
+pub(super) const STUDENT: f64 = 3.0;
+/// The direction of a lattice's rows, whose slope is the golden ratio. So no flat face lies along them.
+const ROW: [f64; 2] = [0.850_650_808_352_039_9, 0.525_731_112_119_133_6];
+/// A cell whose enclosure is this many times as wide as its samples is audited so many times as often.
+const SUSPECT_WIDTH: f64 = 16.0;
+const SUSPECT_RATE: u64 = 4;
+/// The cells of this level are the tasks that threads take.
+const TASK_LEVEL: u32 = 3;
+
+/// The lines along one side of a cell. Fewer would make its batches too short.
+pub(super) const fn lines_across(dimension: usize) -> f64 {
+    if dimension == 2 { 6.0 } else { 1.4 }
+}
+
+/// The thickness that a sheet of none is given, and by which a box that cuts the solid is widened.
+pub(super) fn thickness(size: f64) -> f64 {
+    2e-7 * size
+}
+
+/// What a pass measures, and how.
+pub(super) struct Setting<'a, const D: usize> {
+    pub local: &'a Local,
+    pub cube: Region<D>,
+    pub cut: Option<Region<D>>,
+    /// The cells along the cube.
+    pub cells: f64,
+    pub audit_one_in: u64,
+    pub negligible_share: f64,
+    pub seed: u64,
+}
+
+/// What the lines have found in some cells, for a spacing of one.
+#[derive(Clone, Copy)]
+pub(super) struct Found<const D: usize> {
+    pub shifts: [Sums<D>; SHIFTS],
+    pub audit: Audit<D>,
+    pub cut_cells: u64,
+    pub work: u64,
+}
+
+impl<const D: usize> Found<D> {
+    const NOTHING: Self = Self { shifts: [Sums::ZERO; SHIFTS], audit: Audit::NOTHING, cut_cells: 0, work: 0 };
+}
+
+/// What intervals have found in a sample of cells that tangents had missed, scaled up to all cells and all shifts.
+#[derive(Clone, Copy)]
+pub(super) struct Audit<const D: usize> {
+    pub missed: Sums<D>,
+    /// The sum of the findings' sizes, and their variance.
+    sizes: Sums<D>,
+    variance: Sums<D>,
+}
+
+impl<const D: usize> Audit<D> {
+    const NOTHING: Self = Self { missed: Sums::ZERO, sizes: Sums::ZERO, variance: Sums::ZERO };
+
+    /// The finding in a cell that stands for `count` cells.
+    fn of(missed: Sums<D>, count: f64) -> Self {
+        let variance = missed.map(|sum| count * (count - 1.0) * sum * sum);
+        Self { missed: missed.map(|sum| count * sum), sizes: missed.map(|sum| count * sum.abs()), variance }
+    }
+
+    fn plus(self, other: Self) -> Self {
+        Self {
+            missed: self.missed.plus(other.missed),
+            sizes: self.sizes.plus(other.sizes),
+            variance: self.variance.plus(other.variance),
+        }
+    }
+
+    /// A few findings are as uncertain as they are large.
+    pub(super) fn errors(&self) -> Sums<D> {
+        self.sizes.zip(self.variance, |size, variance| size.min(STUDENT * variance.sqrt()))
+    }
+}
+
+/// A cell that may hold surface.
+struct Cell<const D: usize> {
+    region: Region<D>,
+    local: Local,
+    level: u32,
+}
+
+/// One thread's working memory.
+struct Workspace<const D: usize> {
+    pruner: Pruner,
+    finder: CrossingFinder<D>,
+    lines: Vec<Line<D>>,
+    /// The shift of each line.
+    shifts: Vec<usize>,
+}
+
+impl<const D: usize> Workspace<D> {
+    fn new(negligible_share: f64) -> Self {
+        let (pruner, finder) = (Pruner::neglecting(negligible_share), CrossingFinder::default());
+        Self { pruner, finder, lines: Vec::new(), shifts: Vec::new() }
+    }
+}
+
+/// Its tree is walked depth first, and never stored.
+pub(super) struct Pass<'a, const D: usize> {
+    setting: Setting<'a, D>,
+    control: &'a Control,
+    last_level: u32,
+    width: f64,
+    spacing: f64,
+    /// For each shift and each axis, the offset of the lattice along its rows and across them.
+    offsets: [[[f64; 2]; D]; SHIFTS],
+}
+
+impl<'a, const D: usize> Pass<'a, D> {
+    pub(super) fn new(setting: Setting<'a, D>, control: &'a Control) -> Self {
+        let rng = &mut stream([setting.seed, 0, 0]);
+        let width = setting.cube.width() / setting.cells;
+        let offsets = from_fn(|_| from_fn(|_| from_fn(|_| uniform(rng))));
+        let last_level = setting.cells.log2().ceil() as u32;
+        Self { setting, control, last_level, width, spacing: width / lines_across(D), offsets }
+    }
+
+    pub(super) fn run(&self) -> Option<Found<D>> {
+        let side = self.width * 2_f64.powi(self.last_level as i32);
+        let region = Region(self.setting.cube.0.map(|own| Interval { lo: own.lo, hi: own.lo + side }));
+        let workspace = || Workspace::new(self.setting.negligible_share);
+        let mut all = Found::NOTHING;
+        let mut cells = vec![Cell { region, local: self.setting.local.clone(), level: 0 }];
+        for _ in 0..TASK_LEVEL.min(self.last_level) {
+            all.work += cells.iter().map(Self::work_of_split).sum::<u64>();
+            let children = parallel::map(&cells, workspace, |workspace, cell| self.children(cell, workspace));
+            cells = children.into_iter().flatten().collect();
+        }
+        let walk = |workspace: &mut Workspace<D>, cell| {
+            let mut found = Found::NOTHING;
+            self.walk(cell, &mut found, workspace).map(|()| found)
+        };
+        for found in parallel::map(cells, workspace, walk) {
+            let found = found?;
+            all.shifts = from_fn(|shift| all.shifts[shift].plus(found.shifts[shift]));
+            all.audit = all.audit.plus(found.audit);
+            all.cut_cells += found.cut_cells;
+            all.work += found.work;
+        }
+        Some(all)
+    }
+
+    fn work_of_split(cell: &Cell<D>) -> u64 {
+        (20 * (cell.local.len() as u64 + 10)) << D
+    }
+
+    fn children(&self, cell: &Cell<D>, workspace: &mut Workspace<D>) -> Vec<Cell<D>> {
+        let parts: Vec<Region<D>> =
+            cell.region.orthants().filter(|part| part.meets(&self.setting.cube)).collect();
+        let padded: Vec<_> =
+            parts.iter().map(|part| part.padded(CrossingFinder::<D>::MARGIN * self.width)).collect();
+        let contents = workspace.pruner.classify(&cell.local, &padded);
+        let child = |(region, content): (_, Content)| {
+            Some(Cell { region, local: content.cut()?, level: cell.level + 1 })
+        };
+        parts.into_iter().zip(contents).filter_map(child).collect()
+    }
+
+    /// `None` if it was stopped.
+    fn walk(&self, cell: Cell<D>, found: &mut Found<D>, workspace: &mut Workspace<D>) -> Option<()> {
+        if cell.level == self.last_level {
+            self.measure(&cell, found, workspace);
+            return Some(());
+        }
+        if cell.level + 1 < self.last_level && self.control.is_spent() {
+            return None;
+        }
+        found.work += Self::work_of_split(&cell);
+        self.children(&cell, workspace).into_iter().try_for_each(|child| self.walk(child, found, workspace))
+    }
+
+    fn measure(&self, cell: &Cell<D>, found: &mut Found<D>, workspace: &mut Workspace<D>) {
+        self.lay_lines(&cell.region, workspace);
+        let Workspace { pruner, finder, lines, shifts } = workspace;
+        finder.find(&cell.local, &cell.region, lines, false);
+        let mut total = Sums::ZERO;
+        for crossing in &finder.crossings {
+            let own = self.sums_at(crossing, &lines[crossing.line]);
+            let sums = &mut found.shifts[shifts[crossing.line]];
+            (*sums, total) = (sums.plus(own), total.plus(own));
+        }
+        let lot = FxBuildHasher.hash_one((self.setting.seed, cell.region.centre().map(f64::to_bits)));
+        let if_suspect = self.setting.audit_one_in.div_ceil(SUSPECT_RATE);
+        if lot.is_multiple_of(if_suspect) {
+            let is_suspect =
+                pruner.range(&cell.local, &cell.region).width() > SUSPECT_WIDTH * finder.sampled_range;
+            let one_in = if is_suspect { if_suspect } else { self.setting.audit_one_in };
+            if lot.is_multiple_of(one_in) {
+                finder.find(&cell.local, &cell.region, lines, true);
+                let all = finder.crossings.iter().map(|own| self.sums_at(own, &lines[own.line]));
+                let missed = all.fold(total.map(|sum| -sum), Sums::plus);
+                found.audit = found.audit.plus(Audit::of(missed, one_in as f64));
+            }
+        }
+        found.cut_cells += 1;
+        found.work += std::mem::take(&mut finder.work) + 200 * lines.len() as u64;
+    }
+
+    /// The lines of every lattice that pass through a cell. One on a face belongs to the cell above it.
+    fn lay_lines(&self, cell: &Region<D>, Workspace { lines, shifts, .. }: &mut Workspace<D>) {
+        lines.clear();
+        shifts.clear();
+        let corner = self.setting.cube.0.map(|side| side.lo);
+        // In units of the spacing, from the cube's corner.
+        let sides: [[f64; 2]; D] =
+            from_fn(|axis| [cell.0[axis].lo, cell.0[axis].hi].map(|end| (end - corner[axis]) / self.spacing));
+        let [cos, sin] = if D == 2 { [1.0, 0.0] } else { ROW };
+        for axis in 0..D {
+            let (first, second) = ((axis + 1) % D, (axis + 2) % D);
+            let ([u0, u1], [v0, v1]) = (sides[first], if D == 2 { [0.0, 1.0] } else { sides[second] });
+            for (shift, offsets) in self.offsets.iter().enumerate() {
+                let [along, across] = offsets[axis];
+                let nodes = |from: f64, to: f64, offset: f64| {
+                    ((from - offset).ceil() as i64..=(to - offset).floor() as i64)
+                        .map(move |node| node as f64 + offset)
+                };
+                for row in nodes(cos * v0 - sin * u1, cos * v1 - sin * u0, across) {
+                    for place in nodes(cos * u0 + sin * v0, cos * u1 + sin * v1, along) {
+                        let (u, v) = (cos * place - sin * row, sin * place + cos * row);
+                        if (u0..u1).contains(&u) && (v0..v1).contains(&v) {
+                            let mut through = corner;
+                            through[second] += v * self.spacing;
+                            through[first] += u * self.spacing;
+                            lines.push(Line { through, axis });
+                            shifts.push(shift);
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// What one crossing adds. By the divergence theorem, the chords of a line are its exits less its entries.
+    #[inline]
+    fn sums_at(&self, crossing: &Crossing<D>, line: &Line<D>) -> Sums<D> {
+        let point = line.at(crossing.coordinate);
+        let offset = difference(point, self.setting.cube.centre());
+        let volume = if crossing.is_exit { offset[line.axis] } else { -offset[line.axis] } / D as f64;
+        let moment = from_fn(|axis| volume * offset[axis] * if axis == line.axis { 0.5 } else { 1.0 });
+        let area = if self.is_on_cut(point, line.axis) { 0.0 } else { crossing.area(line.axis) };
+        Sums { volume, area, moment }
+    }
+
+    fn is_on_cut(&self, point: Point<D>, axis: usize) -> bool {
+        let slack = 0.5 * thickness(self.setting.cube.width());
+        self.setting
+            .cut
+            .is_some_and(|cut| point[axis] < cut.0[axis].lo - slack || point[axis] > cut.0[axis].hi + slack)
+    }
+}
