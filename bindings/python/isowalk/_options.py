@@ -42,7 +42,7 @@ class Options:
         for name, least in [("walks", 1), ("seed", 0), ("threads", 0), ("memory", 0)]:
             if (number := getattr(self, name)) is None and name != "seed":
                 continue
-            if not isinstance(number, numbers.Real) or not least <= number < 1 << 64 or number % 1:
+            if not isinstance(number, numbers.Real) or number < least or not number < 1 << 64 or number % 1:
                 raise ValueError(f"`{name}` must be a whole number of at least {least}")
             object.__setattr__(self, name, int(getattr(self, name)))
         for name in ("gradient", "control_variates"):
