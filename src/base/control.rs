@@ -26,6 +26,8 @@ pub struct Progress {
     pub unknowns: u64,
     /// While a grid is being refined, the greatest error as a multiple of its target.
     pub excess: Option<f64>,
+    /// The share of a picture or of a list of queries that is done.
+    pub share: Option<f64>,
     /// Why the walks are slow, if they are.
     pub slow_cause: Option<&'static str>,
 }

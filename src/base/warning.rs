@@ -153,8 +153,12 @@ pub enum Warning {
          uniform; raise the budget, or search within a smaller radius"
     )]
     UnfinishedLines { lines: usize },
+    #[error("the time limit has passed, so a part of the picture is rough")]
+    RoughPicture,
 
     // Searches.
+    #[error("the time limit has passed; what was found holds, but is less than was asked for")]
+    InterruptedQuery,
     #[error("no point meets the constraints where the formulas are defined")]
     Infeasible,
     #[error("the point could not be proven to be feasible; the lower bound holds")]

@@ -42,10 +42,10 @@ pub(super) fn catch_interrupts() -> Arc<AtomicBool> {
     INTERRUPTED.clone()
 }
 
-/// The option of the commands that refine an answer until it is good enough.
+/// The option of the commands that can stop early with a rougher answer.
 #[derive(Args)]
 pub(super) struct TimeLimit {
-    /// Stop refining after this many seconds, with what there is
+    /// Stop after this many seconds, with what there is
     #[arg(long, value_name = "SECONDS", allow_hyphen_values = true, value_parser = parse_number)]
     time_limit: Option<f64>,
 }
@@ -128,9 +128,10 @@ impl Monitor {
         let display = self.0.clone();
         Arc::new(move |progress| {
             let mut display = display.lock().unwrap_or_else(PoisonError::into_inner);
-            match progress.excess {
-                Some(excess) => display.show_refining(progress.unknowns, excess),
-                None => display.show_walks(progress),
+            match (progress.excess, progress.share) {
+                (Some(excess), _) => display.show_refining(progress.unknowns, excess),
+                (_, Some(share)) => display.show_share(share),
+                _ => display.show_walks(progress),
             }
         })
     }
@@ -160,6 +161,15 @@ impl Display {
         let splines =
             if unknowns > 0 { format!("splines with {unknowns} unknowns, ") } else { String::new() };
         self.bar.set_message(format!("{splines}at {excess:.1} times the target error"));
+    }
+
+    fn show_share(&mut self, share: f64) {
+        self.bar.set_length(1000);
+        self.bar.set_position((1000.0 * share) as u64);
+        // Answers are printed as they come, which must not be onto the bar.
+        if share == 1.0 {
+            self.bar.finish_and_clear();
+        }
     }
 
     fn show_walks(&mut self, progress: &Progress) {

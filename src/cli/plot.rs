@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::formula::FormulaText;
+use super::monitor::TimeLimit;
 use super::parameters::ParameterValues;
 use super::parse::{Coordinates, Sides, parse_box, parse_point, parse_slice};
 use super::picture::{Canvas, check_picture, title_of};
@@ -47,6 +48,8 @@ pub(super) struct Plot {
     #[arg(long, default_value_t = 0, requires = "walk")]
     seed: u64,
     #[command(flatten)]
+    time_limit: TimeLimit,
+    #[command(flatten)]
     parameters: ParameterValues,
     #[command(flatten)]
     canvas: Canvas,
@@ -61,18 +64,23 @@ pub(super) fn scene_path(subject: &str) -> Option<&Path> {
 impl Plot {
     pub(super) fn run(self) -> Result<()> {
         check_picture(&self.output)?;
-        let figure = if let Some(path) = scene_path(&self.subject) {
+        let figure = self.time_limit.watch(|control| self.draw(control))?;
+        warn(figure.warning.as_slice());
+        figure.save(&self.output)
+    }
+
+    fn draw(&self, control: Control) -> Result<Figure> {
+        if let Some(path) = scene_path(&self.subject) {
             let scene = self.parameters.load_scene(path)?;
             match scene.dimension() {
-                2 => self.draw_scene::<2>(&scene, title_of(path))?,
-                _ => self.draw_scene::<3>(&scene, title_of(path))?,
+                2 => self.draw_scene::<2>(&scene, title_of(path), control),
+                _ => self.draw_scene::<3>(&scene, title_of(path), control),
             }
         } else if self.walk.is_some() {
-            return Err(Error::invalid("a walk needs a scene, not a formula"));
+            Err(Error::invalid("a walk needs a scene, not a formula"))
         } else {
-            self.draw_formula(&FormulaText::read(&self.subject, &self.parameters)?)?
-        };
-        figure.save(&self.output)
+            self.draw_formula(&FormulaText::read(&self.subject, &self.parameters)?, control)
+        }
     }
 
     /// The box of `--box`, if one is given.
@@ -85,12 +93,12 @@ impl Plot {
     }
 
     /// A scene that is ill posed is drawn all the same, since that helps to mend it. Only a walk needs more.
-    fn draw_scene<const D: usize>(&self, scene: &Scene, title: String) -> Result<Figure> {
+    fn draw_scene<const D: usize>(&self, scene: &Scene, title: String, control: Control) -> Result<Figure> {
         let outline = Outline::<D>::new(scene)?;
         let solver = Solver::new(scene)?;
         let walk =
             self.walk.as_ref().map(|Coordinates(start)| solver.sketch_walk(start, self.seed)).transpose()?;
-        let bounds = match solver.check(&Control::default()) {
+        let bounds = match solver.check(&control.unobserved()) {
             Ok(checked) => {
                 warn(&checked.warnings);
                 checked.bounds.try_into().ok().map(Region)
@@ -102,20 +110,20 @@ impl Plot {
         };
         let region = self.given_region()?.or(bounds);
         let Canvas { camera, size } = self.canvas;
-        let mut figure = plot::preview(&outline, region, self.slice, camera, title, size.into())?;
+        let mut figure = plot::preview(&outline, region, self.slice, camera, title, size.into(), control)?;
         if let Some((stars, end)) = walk {
             plot::add_walk(&mut figure, &stars, end);
         }
         Ok(figure)
     }
 
-    fn draw_formula(&self, source: &FormulaText) -> Result<Figure> {
+    fn draw_formula(&self, source: &FormulaText, control: Control) -> Result<Figure> {
         let dimension = self.dimension_of(source)?;
         let mut formulas = [source.parse(dimension)?];
         self.parameters.substitute(&mut formulas)?;
         let [formula] = formulas;
         if dimension == 3 && self.slice.is_none() {
-            self.draw_surface(&formula, source.title())
+            self.draw_surface(&Surface::new(&formula)?.with_control(control), source.title())
         } else {
             self.draw_curve(&formula, source.title())
         }
@@ -133,11 +141,10 @@ impl Plot {
         }
     }
 
-    fn draw_surface(&self, formula: &Formula, title: String) -> Result<Figure> {
-        let surface = Surface::new(formula)?;
-        let region = self.given_region()?.unwrap_or_else(|| plot::frame(&surface));
+    fn draw_surface(&self, surface: &Surface<3>, title: String) -> Result<Figure> {
+        let region = self.given_region()?.unwrap_or_else(|| plot::frame(surface));
         let angles = self.canvas.camera.unwrap_or(Angles::DEFAULT);
-        plot::surface(&surface, region, angles, title, self.canvas.size.into())
+        plot::surface(surface, region, angles, title, self.canvas.size.into())
     }
 
     /// Draws a formula in the plane, or the slice of one in space.
@@ -154,7 +161,7 @@ impl Plot {
                     .map(|slice| graph.literal(slice.value)),
             }
         })?;
-        let curve = Surface::of_program(graph.program_of(root));
+        let curve = Surface::of_program(graph.program_of(root), Surface::<2>::DEFAULT_CACHE);
         let region = match &self.region {
             Some(Sides(sides)) if sides.len() == 3 => Region(axes.map(|axis| sides[axis])),
             _ => self.given_region()?.unwrap_or_else(|| plot::frame(&curve)),

@@ -1,28 +1,33 @@
 //! `isowalk query`.
 
+use std::io::{IsTerminal, stdout};
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use clap::{Arg, ArgGroup, Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::formula::{FormulaArgument, FormulaText};
+use super::monitor::TimeLimit;
 use super::parameters::ParameterValues;
 use super::parse::{Coordinates, parse_number, parse_point};
 use super::picture::{Canvas, check_picture};
 use super::points::PointArguments;
 use super::print::{Printer, number, numbers, warn};
 use super::records::{answer_record, hit_record, paving_record};
-use crate::base::{Error, Result, ensure_default_mode};
+use crate::base::{Control, Error, Progress, Result, Warning, ensure_default_mode};
 use crate::interval::region::Region;
 use crate::numerics::vector::{Point, unit};
 use crate::plot::{DrawSearches, SearchSketch};
-use crate::query::{Answer, Coefficient, Hit, Log, Samples, Search, Searcher, Surface};
+use crate::query::{Answer, Coefficient, Hit, Log, Samples, Search, Searcher, Stop, Surface};
 
 /// More searches than this in one picture would hide one another.
 const MAX_DRAWN: usize = 16;
 
 /// Points are answered in parallel this many at a time, so that output flows.
 const CHUNK: usize = 4096;
+/// The progress bar moves after this many.
+const REPORT_EVERY: usize = 16;
 
 /// The distance between the seeds of successive points: 2⁶⁴ over the golden ratio, as in SplitMix64. With a
 /// distance of one, the second point under one seed would repeat the first point under the next.
@@ -91,6 +96,8 @@ pub(super) struct QueryArguments {
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     #[command(flatten)]
+    time_limit: TimeLimit,
+    #[command(flatten)]
     canvas: Canvas,
     #[command(flatten)]
     parameters: ParameterValues,
@@ -116,19 +123,20 @@ impl QueryArguments {
 struct Reply<const D: usize> {
     record: Value,
     sketch: SearchSketch<D>,
+    is_interrupted: bool,
 }
 
 impl<const D: usize> Reply<D> {
     fn of_answer(origin: Point<D>, answer: Answer<D>) -> Self {
         let mut sketch = SearchSketch::new(origin, answer.lower);
         sketch.answers.extend(answer.point);
-        Self { record: answer_record(&answer), sketch }
+        Self { record: answer_record(&answer), sketch, is_interrupted: answer.stop == Stop::Interrupted }
     }
 
     fn of_hits(origin: Point<D>, hits: &[Hit<D>], within: f64) -> Self {
         let mut sketch = SearchSketch::new(origin, within);
         sketch.answers.extend(hits.iter().map(|hit| hit.point));
-        Self { record: json!({ "hits": hits.iter().map(hit_record).collect::<Value>() }), sketch }
+        Self { record: json!({ "hits": hits.iter().map(hit_record).collect::<Value>() }), sketch, is_interrupted: false }
     }
 }
 
@@ -153,17 +161,18 @@ impl Query {
                 return Err(Error::limit(format!("a picture shows at most {MAX_DRAWN} queries")));
             }
         }
-        match table.dimension {
-            2 => ensure_default_mode(|| self.run_in::<2>(&source, table.numbers.as_chunks().0, printer)),
-            3 => ensure_default_mode(|| self.run_in::<3>(&source, table.numbers.as_chunks().0, printer)),
+        common.time_limit.watch(|control| match table.dimension {
+            2 => ensure_default_mode(|| self.run_in::<2>(&source, table.numbers.as_chunks().0, control, printer)),
+            3 => ensure_default_mode(|| self.run_in::<3>(&source, table.numbers.as_chunks().0, control, printer)),
             _ => Err(Error::invalid("a query's point has 2 or 3 coordinates")),
-        }
+        })
     }
 
     fn run_in<const D: usize>(
         &self,
         source: &FormulaText,
         points: &[Point<D>],
+        control: Control,
         printer: &mut Printer,
     ) -> Result<()>
     where
@@ -175,7 +184,7 @@ impl Query {
             formulas.push(source.beside(mu)?.parse(D)?);
         }
         common.parameters.substitute(&mut formulas)?;
-        let surface = Surface::<D>::new(&formulas[0])?;
+        let surface = Surface::<D>::new(&formulas[0])?.with_control(control);
         let mu = formulas.get(1).map(Coefficient::new).transpose()?;
 
         let sketches = match self {
@@ -185,7 +194,9 @@ impl Query {
         if let Some(path) = &common.plot {
             let title = format!("{}: {}", self.name(), source.title());
             let Canvas { camera, size } = common.canvas;
-            surface.draw_searches(&sketches, title, camera, size.into())?.save(path)?;
+            let figure = surface.draw_searches(&sketches, title, camera, size.into())?;
+            warn(figure.warning.as_slice());
+            figure.save(path)?;
         }
         Ok(())
     }
@@ -209,16 +220,28 @@ impl Query {
         points: &[Point<D>],
         printer: &mut Printer,
     ) -> Result<Vec<SearchSketch<D>>> {
-        let mut sketches = Vec::new();
+        let (mut sketches, mut was_interrupted, done) = (Vec::new(), false, AtomicUsize::new(0));
+        // Answers that go to a terminal show the progress themselves, once the first have come.
+        let shown = if stdout().is_terminal() { points.len().min(CHUNK) } else { points.len() };
+        let answer = |searcher: &mut Searcher<D>, x| {
+            let reply = self.answer(searcher, x, mu);
+            let done = done.fetch_add(1, Ordering::Relaxed) + 1;
+            if done <= shown && (done % REPORT_EVERY == 0 || done == shown) {
+                surface.control.report(|| Progress { share: Some(done as f64 / shown as f64), ..Progress::default() });
+            }
+            reply
+        };
         for chunk in points.chunks(CHUNK) {
-            for reply in surface.batch(chunk, |searcher, x| self.answer(searcher, x, mu)) {
-                let Reply { record, sketch } = reply?;
+            for reply in surface.batch(chunk, answer) {
+                let Reply { record, sketch, is_interrupted } = reply?;
+                was_interrupted |= is_interrupted;
                 printer.record(&record)?;
                 if self.common().plot.is_some() {
                     sketches.push(sketch);
                 }
             }
         }
+        warn(was_interrupted.then_some(Warning::InterruptedQuery).as_slice());
         Ok(sketches)
     }
 
@@ -315,7 +338,7 @@ fn print_samples<const D: usize>(samples: &Samples<D>, printer: &mut Printer) ->
         json!({ "measure": number(samples.measure), "measure_error": number(samples.measure_error) });
     warn(&samples.warnings());
     if printer.json {
-        record["converged"] = (samples.unfinished_lines == 0).into();
+        record["converged"] = samples.warnings().is_empty().into();
         record["unfinished_lines"] = samples.unfinished_lines.into();
         record["points"] = samples.points.iter().map(|point| numbers(point)).collect();
         record["normals"] = samples.normals.iter().map(|normal| numbers(normal)).collect();

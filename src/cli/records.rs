@@ -13,6 +13,7 @@ pub(super) fn answer_record<const D: usize>(answer: &Answer<D>) -> Value {
         Stop::NothingWithin => "nothing within",
         Stop::Budget => "budget",
         Stop::Precision => "precision",
+        Stop::Interrupted => "time limit",
     };
     json!({
         "lower": number(answer.lower),

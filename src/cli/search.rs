@@ -122,6 +122,7 @@ impl Minimize {
             Stop::NothingWithin => "infeasible",
             Stop::Budget => "budget",
             Stop::Precision => "precision",
+            Stop::Interrupted => "time limit",
         };
         printer.record(&json!({
             "lower": number(minimum.lower),

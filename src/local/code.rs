@@ -71,6 +71,11 @@ impl Local {
         self.0.instructions.len()
     }
 
+    /// Whether the two are one and the same code.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// About how much memory it takes.
     pub(crate) fn bytes(&self) -> usize {
         size_of::<Code>() + size_of_val(&self.0.instructions[..]) + size_of_val(&self.0.constants[..])

@@ -41,7 +41,7 @@ fn split<const D: usize>(
 /// half-spaces around some cube, and samples find it near the faces of the box.
 pub(crate) fn extent<const D: usize>(local: &Local, within: Option<Region<D>>) -> Option<Region<D>> {
     let pruner = &mut Pruner::neglecting(NEGLIGIBLE);
-    let region = within.or_else(|| cube_around_solid(local, pruner))?;
+    let region = within.or_else(|| cube_around(local, pruner, |range| range.lo >= 0.0))?;
     let mut pieces = vec![Piece { region, local: Some(local.clone()) }];
     for _ in 0..MAX_ROUNDS {
         let hull = pieces.iter().map(|piece| piece.region).reduce(|a, b| a.hull(&b))?;
@@ -82,8 +82,13 @@ fn span<const D: usize>(pieces: &[Piece<D>], pruner: &mut Pruner) -> Option<Regi
     found
 }
 
-/// A cube about the origin that holds the solid, and is less than twice as wide as intervals need it to be.
-fn cube_around_solid<const D: usize>(local: &Local, pruner: &mut Pruner) -> Option<Region<D>> {
+/// A cube about the origin that holds all the zeros, if intervals can show one.
+pub(crate) fn cube_around_zeros<const D: usize>(local: &Local) -> Option<Region<D>> {
+    cube_around(local, &mut Pruner::default(), |range| !range.contains(0.0))
+}
+
+/// A cube about the origin beyond which the enclosures pass a test. It is less than twice as wide as they need it to be.
+fn cube_around<const D: usize>(local: &Local, pruner: &mut Pruner, is_clear: fn(Interval) -> bool) -> Option<Region<D>> {
     // The odd factors keep round numbers off the faces of the cube and of its parts.
     let cube = |exponent: i32| {
         Region([Interval { lo: -1.0137, hi: 1.0591 } * Interval::thin(2_f64.powi(exponent)); D])
@@ -93,7 +98,7 @@ fn cube_around_solid<const D: usize>(local: &Local, pruner: &mut Pruner) -> Opti
         for (axis, [below, above]) in beyond.iter_mut().enumerate() {
             (below.0[axis].hi, above.0[axis].lo) = (cube(exponent).0[axis].lo, cube(exponent).0[axis].hi);
         }
-        pruner.are_outside(local, beyond.as_flattened())
+        pruner.all(local, beyond.as_flattened(), is_clear)
     };
     let (mut too_small, mut enough) = (NEAREST, holds(FARTHEST - 1).then_some(FARTHEST - 1)?);
     while enough - too_small > 1 {

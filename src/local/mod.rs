@@ -3,19 +3,27 @@
 //! Nothing here takes a formula apart. Code is pruned from its own enclosures in one backward pass, with no graph and no
 //! hashing, and is interpreted in batches. So the cost follows the surface that a box holds, and not the formula's kinks.
 
+mod affine;
 mod branches;
 mod code;
 mod crossings;
 mod extent;
+mod lanes;
 mod linear_form;
+mod linearize;
+mod partials;
+mod plate;
 mod probe;
 mod prune;
+mod side;
 mod smooth_minima;
 
 pub(crate) use code::Local;
 pub(crate) use crossings::{Crossing, CrossingFinder, Line, difference_step};
-pub(crate) use extent::extent;
+pub(crate) use extent::{cube_around_zeros, extent};
 pub(crate) use linear_form::LinearForm;
+pub(crate) use linearize::Linearizer;
+pub(crate) use plate::{Plate, Plates};
 pub(crate) use probe::{Probe, Profile};
 pub(crate) use prune::{Content, Pruner};
 pub(crate) use smooth_minima::with_smooth_minima;

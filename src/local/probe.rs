@@ -2,12 +2,11 @@
 
 use std::array::from_fn;
 
-use rustc_hash::FxHashMap;
-
 use super::code::Local;
+use super::partials::Partials;
 use crate::interval::region::Region;
 use crate::interval::{Interval, Scalar};
-use crate::ir::{Graph, Meaning, Node, Op, Program, Status, Visitor, differentiate};
+use crate::ir::{Meaning, Op, Status, Visitor};
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::Point;
 use crate::tape::{Code, Instruction};
@@ -131,13 +130,6 @@ fn status_of(code: &Code, range: impl Fn(usize) -> Interval) -> Status {
     code.status.map_or(Status::Continuous, |slot| Status::from_enclosure(range(slot as usize)))
 }
 
-/// The partial derivatives of the less common operations, which the compiler works out when they are first met.
-#[derive(Default)]
-struct Partials {
-    of_ops: FxHashMap<Op, [Option<Local>; 2]>,
-    ranges: Vec<Interval>,
-}
-
 impl Partials {
     #[inline(always)]
     fn slope(&mut self, instruction: &Instruction, [a, b, c]: [Profile; 3], own: Interval) -> Interval {
@@ -197,30 +189,12 @@ impl Partials {
     }
 
     fn by_chain_rule(&mut self, op: Op, operands: [Profile; 2]) -> Option<Interval> {
-        let partials = self.of_ops.entry(op).or_insert_with(|| partials_of(op));
         let mut slope = Interval::ZERO;
-        for (partial, operand) in partials.iter().zip(operands).take(op.arity()) {
-            if operand.slope == Interval::ZERO {
-                continue;
+        for (index, operand) in operands.iter().enumerate().take(op.arity()) {
+            if operand.slope != Interval::ZERO {
+                slope = slope + self.enclose(op, index, operands.map(|operand| operand.range))? * operand.slope;
             }
-            let (code, ranges) = (&*partial.as_ref()?.0, &mut self.ranges);
-            ranges.clear();
-            ranges.extend(operands.map(|operand| operand.range));
-            ranges.extend(code.constants.iter().map(|constant| constant.enclosure));
-            for instruction in &code.instructions {
-                ranges.push(range_of(instruction, instruction.operands.map(|slot| ranges[slot as usize])));
-            }
-            status_of(code, |slot| ranges[slot]).is_continuous().then_some(())?;
-            slope = slope + ranges[code.outputs[0] as usize] * operand.slope;
         }
         Some(slope)
     }
-}
-
-fn partials_of(op: Op) -> [Option<Local>; 2] {
-    let mut graph = Graph::verbatim();
-    let (first, last) = (graph.input(0), graph.input(op.arity().min(2) - 1));
-    let root = graph.add_node(Node::Apply(op, [first, last, last]));
-    let jet = differentiate(&graph.program_of(root), &[0, 1], false);
-    [1, 2].map(|output| Local::of(&Program { outputs: vec![jet.outputs[output]], ..jet.clone() }, 2))
 }

@@ -4,6 +4,8 @@
 //! The output's window is zero alone. So a part of a union drops out wherever it is positive, and a part of a blend
 //! wherever it is too far away to move the surface, even if it is the nearest.
 
+use smallvec::SmallVec;
+
 use super::code::{Builder, Local};
 use crate::eval::Scratch;
 use crate::eval::batch::SlotEnclosures;
@@ -84,37 +86,74 @@ impl Pruner {
         SlotEnclosures::of(&local.0, &region.0, &mut self.scratch).get(local.0.outputs[0], 0)
     }
 
-    /// Whether at most 16 boxes are all proven to be outside the solid.
-    pub(super) fn are_outside<const D: usize>(&mut self, local: &Local, boxes: &[Region<D>]) -> bool {
-        let sides: Vec<[Interval; D]> = boxes.iter().map(|region| region.0).collect();
-        let slots = SlotEnclosures::of(&local.0, sides.as_flattened(), &mut self.scratch);
-        (0..boxes.len()).all(|index| slots.get(local.0.outputs[0], index).lo >= 0.0)
+    /// From now on, terms are left out of sums that are below a share of them.
+    pub(crate) fn neglect(&mut self, share: f64) {
+        self.passes.negligible_share = share;
+    }
+
+    /// Whether the enclosures on at most 16 boxes all pass a test.
+    pub(super) fn all<const D: usize>(&mut self, local: &Local, boxes: &[Region<D>], test: fn(Interval) -> bool) -> bool {
+        let slots = enclosures(local, boxes.iter().copied(), &mut self.scratch);
+        (0..boxes.len()).all(|index| test(slots.get(local.0.outputs[0], index)))
+    }
+
+    /// Shorter code for a box, if there is any. Those of at most 15 `parts` of it that cannot hold a zero are removed, and
+    /// all of them if the box cannot. They are tested one by one only if `tests_each`.
+    pub(crate) fn for_zeros<const D: usize>(
+        &mut self,
+        local: &Local,
+        region: &Region<D>,
+        parts: &mut SmallVec<[Region<D>; 8]>,
+        tests_each: bool,
+    ) -> Option<Local> {
+        let boxes = [region].into_iter().chain(parts.iter().filter(|_| tests_each)).copied();
+        let (code, slots) = (&*local.0, enclosures(local, boxes, &mut self.scratch));
+        let mut index = 0;
+        parts.retain(|_| {
+            index += usize::from(tests_each);
+            status_in(code, &slots, index) != Status::Empty && slots.get(code.outputs[0], index).contains(0.0)
+        });
+        if parts.is_empty() { None } else { self.passes.pruned(code, &slots, 0) }
     }
 
     /// What each of at most 16 boxes holds. `local` must be valid in all of them.
     pub(crate) fn classify<const D: usize>(&mut self, local: &Local, boxes: &[Region<D>]) -> Vec<Content> {
-        let code = &*local.0;
-        let sides: Vec<[Interval; D]> = boxes.iter().map(|region| region.0).collect();
-        let slots = SlotEnclosures::of(code, sides.as_flattened(), &mut self.scratch);
+        let (code, slots) = (&*local.0, enclosures(local, boxes.iter().copied(), &mut self.scratch));
         let classify = |index: usize| {
-            let range = |slot| slots.get(slot, index);
-            let status = code.status.map_or(Status::Continuous, |slot| Status::from_enclosure(range(slot)));
-            let output = range(code.outputs[0]);
+            let (status, output) = (status_in(code, &slots, index), slots.get(code.outputs[0], index));
             if status == Status::Empty || output.lo >= 0.0 {
                 Content::Outside
             } else if status.is_defined() && output.hi < 0.0 {
                 Content::Inside
             } else {
-                let status = code.status.filter(|_| !status.is_defined());
-                self.passes.backward(code, status, range);
-                Content::Cut(self.passes.forward(code, status).unwrap_or_else(|| local.clone()))
+                Content::Cut(self.passes.pruned(code, &slots, index).unwrap_or_else(|| local.clone()))
             }
         };
         (0..boxes.len()).map(classify).collect()
     }
 }
 
+fn enclosures<'a, const D: usize>(
+    local: &'a Local,
+    boxes: impl Iterator<Item = Region<D>>,
+    scratch: &'a mut Scratch,
+) -> SlotEnclosures<'a> {
+    let sides: SmallVec<[[Interval; D]; 16]> = boxes.map(|region| region.0).collect();
+    SlotEnclosures::of(&local.0, sides.as_flattened(), scratch)
+}
+
+fn status_in(code: &Code, slots: &SlotEnclosures, index: usize) -> Status {
+    code.status.map_or(Status::Continuous, |slot| Status::from_enclosure(slots.get(slot, index)))
+}
+
 impl Passes {
+    /// The code for one of the boxes. `None` if it would be no shorter.
+    fn pruned(&mut self, code: &Code, slots: &SlotEnclosures, index: usize) -> Option<Local> {
+        let status = code.status.filter(|_| !status_in(code, slots, index).is_defined());
+        self.backward(code, status, |slot| slots.get(slot, index));
+        self.forward(code, status)
+    }
+
     fn need(&mut self, slot: Slot, window: Interval, negligible: f64) {
         let own = &mut self.needs[slot as usize];
         *own = Some(match *own {

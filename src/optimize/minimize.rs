@@ -50,6 +50,7 @@ impl Minimum {
             Stop::NothingWithin => vec![Warning::Infeasible],
             Stop::Budget => vec![Warning::BudgetSpent],
             Stop::Precision => vec![Warning::ToleranceTooFine],
+            Stop::Interrupted => vec![Warning::InterruptedQuery],
         }
     }
 }

@@ -48,29 +48,42 @@ pub(super) struct Camera {
     pub eye: Point<3>,
     right: Point<3>,
     up: Point<3>,
+    centre: Point<3>,
+    /// The unit vectors toward the lamp, and halfway between it and the eye.
+    light: Point<3>,
+    halfway: Point<3>,
 }
 
 impl Camera {
     pub(super) fn new(region: Region<3>, angles: Angles) -> Self {
         let (sin_azimuth, cos_azimuth) = angles.azimuth.to_radians().sin_cos();
         let (sin_elevation, cos_elevation) = angles.elevation.to_radians().sin_cos();
-        Self {
-            region,
-            eye: [cos_elevation * cos_azimuth, cos_elevation * sin_azimuth, sin_elevation],
-            right: [-sin_azimuth, cos_azimuth, 0.0],
-            up: [-sin_elevation * cos_azimuth, -sin_elevation * sin_azimuth, cos_elevation],
-        }
+        let eye = [cos_elevation * cos_azimuth, cos_elevation * sin_azimuth, sin_elevation];
+        let right = [-sin_azimuth, cos_azimuth, 0.0];
+        let up = [-sin_elevation * cos_azimuth, -sin_elevation * sin_azimuth, cos_elevation];
+        let light = unit(along(along(eye, up, 0.7), right, -0.5)).unwrap_or(eye);
+        let halfway = unit(along(light, eye, 1.0)).unwrap_or(eye);
+        Self { region, eye, right, up, centre: region.centre(), light, halfway }
+    }
+
+    /// The rectangle of the picture in which a cube appears.
+    pub(super) fn outline(&self, cube: &Region<3>) -> [Interval; 2] {
+        let (centre, half_width) = (self.project(cube.centre()), 0.5001 * cube.width());
+        from_fn(|axis| {
+            let reach = half_width * [self.right, self.up][axis].iter().map(|part| part.abs()).sum::<f64>();
+            Interval { lo: centre[axis] - reach, hi: centre[axis] + reach }
+        })
     }
 
     /// Where a point in space appears in the picture.
     pub(super) fn project(&self, point: Point<3>) -> Point<2> {
-        let offset = difference(point, self.region.centre());
+        let offset = difference(point, self.centre);
         [dot(self.right, offset), dot(self.up, offset)]
     }
 
     /// The line of sight through a point of the picture, unless it misses the box.
     pub(super) fn sight_line(&self, [x, y]: Point<2>) -> Option<SightLine> {
-        let middle = along(along(self.region.centre(), self.right, x), self.up, y);
+        let middle = along(along(self.centre, self.right, x), self.up, y);
         let direction = scaled(self.eye, -1.0);
         let span = self.region.clip(middle, direction, Interval::ENTIRE)?;
         Some(SightLine { entry: along(middle, direction, span.lo), direction, length: span.width() })
@@ -121,12 +134,8 @@ impl Camera {
             Some(normal) => scaled(normal, dot(normal, self.eye).signum()),
             None => self.eye,
         };
-        let light = unit(along(along(self.eye, self.up, 0.7), self.right, -0.5)).unwrap_or(self.eye);
-        let highlight = match unit(along(light, self.eye, 1.0)) {
-            Some(halfway) => dot(normal, halfway).max(0.0).powi(SHININESS),
-            None => 0.0,
-        };
-        let brightness = AMBIENT + DIFFUSE * dot(normal, light).max(0.0) + HEADLAMP * dot(normal, self.eye);
+        let highlight = dot(normal, self.halfway).max(0.0).powi(SHININESS);
+        let brightness = AMBIENT + DIFFUSE * dot(normal, self.light).max(0.0) + HEADLAMP * dot(normal, self.eye);
         mix(mix(INK, colour, brightness.min(1.0)), WHITE, SPECULAR * highlight)
     }
 }

@@ -51,7 +51,7 @@ impl DepthBuffer {
         camera: &Camera,
         panel: &Panel,
     ) -> Self {
-        let pixel_width = panel.sides[0].width() / panel.width as f64;
+        let pixel_width = panel.pixel_width();
         let on_screen = |vertex: usize| {
             let [right, down] = panel.position(camera.project(vertices[vertex]));
             [right, down, dot(difference(vertices[vertex], camera.region.centre()), camera.eye) / pixel_width]

@@ -10,7 +10,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use super::palette::{Colour, INK, Scale, WHITE};
 use super::panel::{Label, Panel};
 use super::ruler::Ruler;
-use crate::base::{Error, Result, clip};
+use crate::base::{Error, Result, Warning, clip};
 use crate::formats::files;
 use crate::interval::region::Region;
 use crate::lang::AXES;
@@ -58,6 +58,8 @@ pub(crate) struct Figure {
     pub(super) subplots: Vec<Subplot>,
     pub(super) bar: Option<ColourBar>,
     pub(super) legend: Vec<LegendEntry>,
+    /// Whether it falls short of what was asked for.
+    pub warning: Option<Warning>,
 }
 
 /// A panel in a figure.
@@ -166,7 +168,7 @@ impl Figure {
 
     /// One panel that shows a box in space, with the box's sides in the legend.
     pub(super) fn of_space(title: String, panel: Panel, region: &Region<3>) -> Self {
-        Self {
+        Self { warning: None,
             title,
             subplots: vec![Subplot { panel, axes: None }],
             bar: None,

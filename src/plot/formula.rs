@@ -7,12 +7,13 @@ use super::figure::{ColourBar, Figure};
 use super::palette::{BLUE, INK, Scale, TAN, WHITE, mix};
 use super::panel::{Panel, Tint};
 use super::raster::Raster;
+use super::sight::Sighting;
 use super::solid::Solid;
 use crate::base::Result;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Program};
 use crate::numerics::vector::{dot, magnitude};
-use crate::query::{Hit, Search, Surface};
+use crate::query::{Search, Surface};
 use crate::surface::{Extent, ExtentFinder};
 
 /// The space around a curve, as a part of its width. A camera leaves its own around a surface.
@@ -106,11 +107,11 @@ pub(crate) fn surface(
     size: usize,
 ) -> Result<Figure> {
     let camera = &Camera::new(region, angles);
-    let colour = &|hit: &Hit<3>, _: &mut _| match hit.normal {
+    let colour = &|hit: &Sighting, _: &mut _| match hit.normal {
         Some(normal) if dot(normal, camera.eye) < 0.0 => mix(BLUE, WHITE, 0.25),
         _ => TAN,
     };
     let mut panel = camera.panel(size)?;
-    Solid { surface, camera, colour, cut: None }.draw(&mut panel);
-    Ok(Figure::of_space(title, panel, &region))
+    let warning = Solid { surface, camera, colour, cut: None }.draw(&mut panel);
+    Ok(Figure { warning, ..Figure::of_space(title, panel, &region) })
 }

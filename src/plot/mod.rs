@@ -12,6 +12,7 @@ mod palette;
 mod panel;
 mod raster;
 mod ruler;
+mod sight;
 mod solid;
 
 // The pictures.

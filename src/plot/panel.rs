@@ -95,6 +95,10 @@ impl Panel {
         }
     }
 
+    pub(super) fn pixel_width(&self) -> f64 {
+        self.sides[0].width() / self.width as f64
+    }
+
     pub(super) fn pixel_count(&self) -> usize {
         self.width * self.height
     }

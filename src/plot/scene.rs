@@ -9,15 +9,16 @@ use super::formula::frame;
 use super::palette::{BLUE, Colour, INK, PALE, WHITE, mix, of_condition};
 use super::panel::{Panel, Pen, Tint};
 use super::raster::Raster;
+use super::sight::Sighting;
 use super::solid::{Cut, Solid};
-use crate::base::{Result, clip};
+use crate::base::{Control, Result, Warning, clip};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Program, translate};
 use crate::numerics::vector::{Point, magnitude};
 use crate::output::Slice;
 use crate::problem::Outline;
-use crate::query::{Hit, Surface};
+use crate::query::Surface;
 use crate::surface::{Memory, SolidScale, Store, Tree, as_solid, cube_around};
 use crate::walk::StarOutline;
 
@@ -76,7 +77,7 @@ fn raster_on(program: &Program, slice: Slice, panel: &Panel) -> Result<Raster> {
         None => graph.literal(slice.value),
     });
     let roots = translate(&program.outputs, &copies);
-    Raster::of(&Surface::of_program(graph.extract(&roots, &roots)), panel)
+    Raster::of(&Surface::of_program(graph.extract(&roots, &roots), 0), panel)
 }
 
 /// Values alone cannot tell a sheet from a seam, since both come to zero and turn back. But only a sheet can be
@@ -155,19 +156,20 @@ impl<'a, const D: usize> Section<'a, D> {
         region: Region<3>,
         angles: Option<Angles>,
         size: usize,
-    ) -> Result<Subplot> {
+        control: Control,
+    ) -> Result<(Subplot, Option<Warning>)> {
         let Slice { axis, value } = self.slice;
         let camera =
             &Camera::new(region.padded(SOLID_MARGIN * region.width()), angles.unwrap_or(FACING[axis]));
-        let surface = &walls(&self.outline.domain, &camera.region);
-        let colour = &|hit: &Hit<3>, memory: &mut Memory| {
+        let surface = &walls(&self.outline.domain, &camera.region).with_control(control);
+        let colour = &|hit: &Sighting, memory: &mut Memory| {
             let condition = self.outline.condition_near(from_fn(|axis| hit.point[axis]), memory);
             mix(of_condition(condition), WHITE, 0.35)
         };
         let cut = Cut { axis, value, face: &|x| self.colour_of_face(picture, x) };
         let mut panel = camera.panel(size)?;
-        Solid { surface, camera, colour, cut: Some(cut) }.draw(&mut panel);
-        Ok(Subplot { panel, axes: None })
+        let warning = Solid { surface, camera, colour, cut: Some(cut) }.draw(&mut panel);
+        Ok((Subplot { panel, axes: None }, warning))
     }
 
     /// The picture's colour at a point of this plane, if that is in the domain or on its edge.
@@ -196,10 +198,11 @@ pub(crate) fn preview<const D: usize>(
     angles: Option<Angles>,
     title: String,
     size: usize,
+    control: Control,
 ) -> Result<Figure> {
     let region = match region.or(outline.bounds.map(Region)) {
         Some(region) => region,
-        None => frame(&Surface::of_program(outline.domain.clone())),
+        None => frame(&Surface::of_program(outline.domain.clone(), Surface::<D>::DEFAULT_CACHE)),
     };
     let slice = Slice::within(&region.0, slice)?;
     let mut panel = panel_for(&region.0, slice, size)?;
@@ -209,7 +212,9 @@ pub(crate) fn preview<const D: usize>(
 
     let mut figure = Figure { title, legend: boundary_legend(outline), ..Figure::default() };
     if let Some(space) = in_space(&region.0) {
-        figure.subplots.push(section.cut_away(&panel, space, angles, size)?);
+        let (subplot, warning) = section.cut_away(&panel, space, angles, size, control)?;
+        figure.subplots.push(subplot);
+        figure.warning = warning;
         figure.legend.extend(extent_legend(&space));
         figure.title += &format!(", cut at {slice}");
     }

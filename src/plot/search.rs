@@ -110,10 +110,10 @@ impl DrawSearches<3> for Surface<3> {
         let camera = &Camera::new(region, angles.unwrap_or(Angles::DEFAULT));
         let cut = sketches.first().map(|sketch| Cut { axis: 2, value: sketch.origin[2], face: &|_| None });
         let mut panel = camera.panel(size)?;
-        Solid { surface: self, camera, colour: &|_, _| PALE, cut }.draw(&mut panel);
+        let warning = Solid { surface: self, camera, colour: &|_, _| PALE, cut }.draw(&mut panel);
         Overlay { panel: &mut panel, region, project: &|point| camera.project(point) }.draw(sketches);
         let figure = Figure::of_space(title, panel, &region);
-        Ok(Figure { legend: legend().into_iter().chain(figure.legend).collect(), ..figure })
+        Ok(Figure { legend: legend().into_iter().chain(figure.legend).collect(), warning, ..figure })
     }
 }
 

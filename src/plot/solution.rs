@@ -6,6 +6,7 @@ use super::nodes::{NodeValues, fill_gaps};
 use super::palette::{PALE, Scale, WHITE};
 use super::panel::{Panel, Tint};
 use super::scene::{Section, boundary_legend, in_space, panel_for};
+use crate::base::Control;
 use crate::base::{Error, Result};
 use crate::interval::Interval;
 use crate::output::{Grid, Slice};
@@ -182,7 +183,7 @@ fn draw<const D: usize>(
         && let Some(section) = &section
         && let Some(space) = backdrop.and_then(|backdrop| in_space(backdrop.bounds))
     {
-        figure.subplots.push(section.cut_away(&panel, space, style.angles, style.size)?);
+        figure.subplots.push(section.cut_away(&panel, space, style.angles, style.size, Control::default())?.0);
         if style.view == View::Cutaway {
             figure.legend.extend(extent_legend(&space));
         }

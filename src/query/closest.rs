@@ -1,13 +1,43 @@
 //! The closest point of the surface.
+//!
+//! The plate tree bounds the distance from below, and Newton's steps from the nearest plate find a point that bounds it from
+//! above. Strata take over where that cannot close the bracket: on a network, on a surface at which the formula does not
+//! change its sign, and where a whole patch is almost equally near.
 
 use std::sync::Arc;
 
+use smallvec::smallvec;
+
+use super::attained::is_near_zero;
 use super::descent::{Goal, SystemList};
 use super::search::{Answer, Search};
 use super::strata::{StratumKey, Systems, distance_problem};
 use super::surface::Searcher;
 use crate::base::{Result, ensure_default_mode};
-use crate::surface::{Implicit, Store};
+use crate::interval::region::{Region, SLACK};
+use crate::local::{Local, difference_step};
+use crate::numerics::newton::nearby_zero;
+use crate::numerics::vector::{Point, along, distance, unit};
+use crate::search::{Frontier, Stop, Witness};
+use crate::surface::{HeldCell, Implicit, PlateMemory, PlateTree, Store};
+
+/// Plates get at most this many boxes of a search's budget. They get the second where many kinks make strata slow.
+const MAX_PLATE_BOXES: usize = 2000;
+const MAX_PLATE_BOXES_IF_CROWDED: usize = 50_000;
+/// From this many cells on, every doubling of their count tries for a point. So there is one even if the budget ends first.
+const FIRST_FORCED_WITNESS: usize = 512;
+
+// These lengths are shares of the tolerance.
+/// A point is sought on a plate that is this thin.
+const THIN: f64 = 1.0;
+/// It is sought this far from the plate's edges, since those may be creases.
+const INSET: f64 = 0.25;
+/// The signs are proven at one of these distances to either side of it.
+const REACHES: [f64; 2] = [1.0 / 64.0, 1.0 / 4.0];
+/// A cell of this width is not split.
+const FINEST: f64 = 1.0 / 16.0;
+
+pub(super) type Cells<const D: usize> = Frontier<HeldCell<D>, Point<D>>;
 
 struct Closest;
 
@@ -27,6 +57,127 @@ impl<const D: usize> Goal<D> for Closest {
 impl<const D: usize> Searcher<'_, D> {
     /// The distance from `x` to the surface, and a point where it is reached.
     pub fn closest(&mut self, x: [f64; D], search: Search) -> Result<Answer<D>> {
-        ensure_default_mode(|| self.minimize(&Closest, x, search.checked(x)?))
+        ensure_default_mode(|| {
+            let search = search.checked(x)?;
+            let Some(tree) = self.plates.get() else { return self.minimize(&Closest, x, search) };
+            let is_crowded = self.tree.function.is_crowded();
+            let budget = search.budget.min(if is_crowded { MAX_PLATE_BOXES_IF_CROWDED } else { MAX_PLATE_BOXES });
+            let first = self.closest_by_plates(tree, x, Search { budget, ..search });
+            let is_settled = first.converged() && (first.proven || first.point.is_none() || is_crowded);
+            if is_settled || first.boxes >= search.budget || first.stop == Stop::Interrupted {
+                return Ok(first);
+            }
+            let within = first.upper.filter(|_| first.proven).unwrap_or(search.within);
+            let second = self.minimize(&Closest, x, Search { within, budget: search.budget - first.boxes, ..search })?;
+            Ok(first.joined(second, search.tolerance))
+        })
+    }
+
+    fn closest_by_plates(&mut self, tree: &PlateTree<D>, x: Point<D>, search: Search) -> Answer<D> {
+        let Search { within, tolerance, budget } = search;
+        let mut cells = std::mem::take(&mut self.cells);
+        cells.reset(within);
+        let root = tree.root(tolerance);
+        cells.push(root.region.distance(x), root.clone());
+        let mut opened = 0_usize;
+        let minimum = cells.minimize(tolerance, budget, |cells, cell, lower| {
+            opened += 1;
+            let is_due = (opened >= FIRST_FORCED_WITNESS && opened.is_power_of_two()) || opened == budget;
+            for plate in &cell.plates {
+                let start = || plate.foot(x, INSET * tolerance);
+                let target = Target { x, tolerance, ceiling: cells.ceiling() };
+                let witness = if is_due {
+                    target.witness_anywhere(start(), &root, &mut self.plate_memory)
+                } else if plate.thickness <= THIN * tolerance && plate.distance(x) < lower + tolerance {
+                    target.witness_in(start(), &cell.siblings.local, &cell.region, &mut self.plate_memory)
+                } else {
+                    None
+                };
+                witness.into_iter().for_each(|witness| cells.offer(witness));
+            }
+            self.open(cells, cell, x, lower, tolerance);
+            cells.is_interrupted = self.is_interrupted();
+            1_usize
+        });
+        self.cells = cells;
+        Answer::new(minimum)
+    }
+
+    /// Replaces a cell by its children, unless it can hold nothing that is much nearer than the best point.
+    fn open(&mut self, cells: &mut Cells<D>, cell: HeldCell<D>, x: Point<D>, lower: f64, tolerance: f64) {
+        self.log.kept(&cell.region);
+        if cells.is_settled(lower, tolerance) {
+            return cells.push(lower, cell);
+        }
+        if cell.region.width() <= FINEST * tolerance || cell.region.is_indivisible() {
+            let point = cell.region.centre();
+            if is_near_zero(&self.tree.function, &cell.region, tolerance, &mut self.memory) {
+                cells.offer(Witness { point, value: distance(point, x), proven: false });
+            }
+            return cells.abandon(lower);
+        }
+        let siblings = cell.siblings.children(cell.index, self.tree.store.budget(), &mut self.plate_memory);
+        for (index, child) in siblings.cells.iter().enumerate() {
+            self.log.met(&child.region);
+            let to_box = child.region.distance(x).max(lower);
+            if to_box <= cells.ceiling() {
+                let to_plates = child.plates.iter().map(|plate| plate.distance(x)).fold(f64::INFINITY, f64::min);
+                cells.push(to_box.max(to_plates), HeldCell { siblings: Arc::clone(&siblings), index });
+            }
+        }
+    }
+}
+
+/// What a new witness is for.
+#[derive(Clone, Copy)]
+struct Target<const D: usize> {
+    x: Point<D>,
+    tolerance: f64,
+    /// It must be nearer than this.
+    ceiling: f64,
+}
+
+impl<const D: usize> Target<D> {
+    /// A proven point of the surface near `start`, within a box on which `local` is valid.
+    fn witness_in(self, start: Point<D>, local: &Local, region: &Region<D>, memory: &mut PlateMemory) -> Option<Witness<Point<D>>> {
+        let (step, scale) = (difference_step(region), self.tolerance.min(region.width()));
+        let last_step = REACHES[0] * scale;
+        let (point, gradient) = nearby_zero(start, region.width(), last_step, |x| memory.probe.jet(local, x, step))?;
+        let normal = unit(gradient).filter(|_| distance(point, self.x) < self.ceiling - last_step)?;
+        REACHES.into_iter().find_map(|share| {
+            let ends = [-share, share].map(|share| along(point, normal, share * scale));
+            let [inner, outer] = ends.map(Region::point);
+            let between = Some(inner.hull(&outer)).filter(|between| region.contains(between))?;
+            let [inner, outer, between] = memory.linearizer.continuous_ranges(local, [inner, outer, between]);
+            let is_proven = inner?.hi < 0.0 && outer?.lo > 0.0 && between.is_some();
+            let value = (1.0 + SLACK) * distance(ends[0], self.x).max(distance(ends[1], self.x));
+            is_proven.then_some(Witness { point, value, proven: true })
+        })
+    }
+
+    /// The same, however far from `start` the steps lead.
+    fn witness_anywhere(self, start: Point<D>, root: &HeldCell<D>, memory: &mut PlateMemory) -> Option<Witness<Point<D>>> {
+        let (whole, around) = (&root.siblings.local, |point| Region::around(point, self.tolerance));
+        let jet = |x| memory.probe.jet(whole, x, difference_step(&around(x)).max(1e-3 * self.tolerance));
+        let region = around(nearby_zero(start, root.region.width(), REACHES[0] * self.tolerance, jet)?.0);
+        memory.pruner.neglect(0.0);
+        let pruned = memory.pruner.for_zeros(whole, &region, &mut smallvec![region], false);
+        self.witness_in(region.centre(), pruned.as_ref().unwrap_or(whole), &region, memory)
+    }
+}
+
+impl<const D: usize> Answer<D> {
+    /// What two searches show together. The `later` went no farther than a proven point of this one.
+    fn joined(self, later: Self, tolerance: f64) -> Self {
+        let is_better = later.point.is_some() && (later.proven || !self.proven);
+        let best = if is_better || (!self.proven && later.stop == Stop::NothingWithin) { later } else { self };
+        let lower = self.lower.max(later.lower);
+        let upper = best.upper.map(|upper| upper.max(lower));
+        let stop = match upper {
+            Some(upper) if upper - lower <= tolerance => Stop::Converged,
+            Some(_) if later.converged() => self.stop,
+            _ => later.stop,
+        };
+        Self { lower, upper, stop, boxes: self.boxes + later.boxes, ..best }
     }
 }

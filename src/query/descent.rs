@@ -14,7 +14,7 @@ use crate::eval::check_native_code;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::numerics::vector::{Point, distance};
-use crate::search::{Examined, Frontier, System, Witness};
+use crate::search::{Examined, Frontier, Minimum, Stop, System, Witness};
 use crate::surface::{Cell, Implicit, Memory, Pieces, Store, smooth_pieces};
 
 /// From this many bisections on, every doubling of their count tries for a witness. That gives an upper bound
@@ -93,6 +93,10 @@ impl<const D: usize> Searcher<'_, D> {
         self.strata.clear();
         self.work.constants = x;
         let ball = Region::around(x, search.within.max(search.tolerance));
+        if self.is_interrupted() {
+            self.frontier = frontier;
+            return Ok(Answer::new(Minimum { lower: 0.0, witness: None, stop: Stop::Interrupted, expanded: 0 }));
+        }
         if let Some(cell) = self.tree.enclosing_cell(&ball, &mut self.memory) {
             frontier.push(cell.region.distance(x), Candidate::Cell(cell));
         }
@@ -130,6 +134,7 @@ impl<const D: usize, G: Goal<D>> Descent<'_, '_, D, G> {
             }
         }
         self.contract_round(frontier);
+        frontier.is_interrupted = self.searcher.is_interrupted();
         self.examined - before
     }
 

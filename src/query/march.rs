@@ -158,6 +158,9 @@ impl<'s, 'a, const D: usize> March<'s, 'a, D> {
     /// up to which the hits are complete.
     fn visit(&mut self, passage: &Passage<D>, pending: &mut Vec<Passage<D>>) -> ControlFlow<f64> {
         let Passage { cell, span } = passage;
+        if self.searcher.is_interrupted() {
+            return Break(span.lo);
+        }
         let tree = self.searcher.tree;
         let tolerance = self.tolerance.coarsest;
         if let Some(pieces) =

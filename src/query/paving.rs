@@ -53,9 +53,10 @@ impl<const D: usize> Surface<D> {
             } else if let Some(slot) = reservoir.get_mut(rng.random_range(0..paved)) {
                 *slot = cell.region.0;
             }
-            if paved > search.budget { Break(()) } else { Continue(()) }
+            if paved > search.budget || self.control.is_spent() { Break(()) } else { Continue(()) }
         });
         if outcome.is_break() {
+            self.control.check("before the paving was whole")?;
             let error = Error::limit(format!("the paving has more than {} boxes", search.budget));
             return Err(error.with_help("raise the tolerance or the budget"));
         }

@@ -35,6 +35,7 @@ impl<const D: usize> Searcher<'_, D> {
         let Some(Hit { distance, point, proven, .. }) = first else {
             let stop = match stopped_at {
                 None => Stop::NothingWithin,
+                Some(_) if self.is_interrupted() => Stop::Interrupted,
                 Some(_) if boxes < search.budget => Stop::Precision,
                 Some(_) => Stop::Budget,
             };
@@ -54,6 +55,9 @@ impl<const D: usize> Searcher<'_, D> {
                 Continue(())
             })?;
             let Some(reached) = effort.stopped_at else { return Ok(hits) };
+            if let Some(control) = self.control {
+                control.check(&format!("{reached} along the ray, after {} hits", hits.len()))?;
+            }
             if effort.boxes < search.budget {
                 return Err(Error::limit(format!(
                     "intervals cannot tell a jump from a hit at {reached} along the ray, after {} hits",

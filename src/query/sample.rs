@@ -42,13 +42,16 @@ pub struct Samples<const D: usize> {
     /// How many of the random lines used up their budget of boxes. Their later hits are missing, so unless this is
     /// zero, `measure` may be too small and the points are not uniform.
     pub unfinished_lines: usize,
+    /// Whether the surface's control stopped it before it had all the points.
+    pub is_interrupted: bool,
 }
 
 impl<const D: usize> Samples<D> {
     /// What the user should know of them.
     pub fn warnings(&self) -> Vec<Warning> {
         let lines = self.unfinished_lines;
-        Vec::from_iter((lines > 0).then_some(Warning::UnfinishedLines { lines }))
+        let unfinished = (lines > 0).then_some(Warning::UnfinishedLines { lines });
+        unfinished.into_iter().chain(self.is_interrupted.then_some(Warning::InterruptedQuery)).collect()
     }
 }
 
@@ -75,6 +78,7 @@ struct Draw<const D: usize> {
 struct Batch<const D: usize> {
     draws: Vec<Draw<D>>,
     unfinished_lines: usize,
+    is_interrupted: bool,
 }
 
 impl<const D: usize> LineSampler<D> {
@@ -92,6 +96,9 @@ impl<const D: usize> LineSampler<D> {
                     }
                     Continue(())
                 });
+            if outcome.is_break() && searcher.is_interrupted() {
+                return Batch { is_interrupted: true, ..batch };
+            }
             batch.unfinished_lines += usize::from(outcome.is_break());
             if !hits.is_empty() {
                 batch.draws.push(Draw { hits, choice: rng.random() });
@@ -162,7 +169,8 @@ impl<const D: usize> Surface<D> {
         for round in 0.. {
             let batch =
                 |searcher: &mut Searcher<D>, index| sampler.batch(searcher, stream([seed, round, index]));
-            let batches = parallel::map(0..BATCHES_PER_ROUND, || self.searcher(), batch);
+            let mut batches = parallel::map(0..BATCHES_PER_ROUND, || self.searcher(), batch);
+            batches.retain(|batch| !batch.is_interrupted);
             lines += (LINES_PER_BATCH * batches.len()) as f64;
             samples.unfinished_lines += batches.iter().map(|batch| batch.unfinished_lines).sum::<usize>();
             for draw in batches.iter().flat_map(|batch| &batch.draws) {
@@ -179,7 +187,11 @@ impl<const D: usize> Surface<D> {
                     samples.normals.push(hit.normal.unwrap_or([0.0; D]));
                 }
             }
-            if sum_of_hits == 0.0 || samples.points.len() == count {
+            if lines == 0.0 {
+                return Err(self.control.stopped("before any sample was found"));
+            }
+            samples.is_interrupted = samples.points.len() < count && self.control.is_spent();
+            if sum_of_hits == 0.0 || samples.points.len() == count || samples.is_interrupted {
                 break;
             }
         }

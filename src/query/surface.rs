@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
+use super::closest::Cells;
 use super::log::Log;
 use super::search::FARTHEST;
 use super::strata::{Candidate, Stratum, Systems};
-use crate::base::{Error, Result, ensure_default_mode, parallel};
+use crate::base::{Control, Error, Result, ensure_default_mode, parallel};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::Program;
 use crate::lang::{AXES, Formula};
 use crate::numerics::vector::Point;
 use crate::search::{Frontier, Workspace};
-use crate::surface::{Memory, Store, Tree, everywhere, hull, without_thin_branches};
+use crate::surface::{LazyPlateTree, Memory, PlateMemory, Store, Tree, everywhere, hull, without_thin_branches};
 
 const MAX_PIXELS: usize = 1 << 28;
 
@@ -23,13 +24,19 @@ const MAX_PIXELS: usize = 1 << 28;
 #[derive(Clone)]
 pub struct Surface<const D: usize> {
     pub(crate) tree: Arc<Tree<D>>,
+    pub(crate) plates: Arc<LazyPlateTree<D>>,
     systems: Arc<Systems<D>>,
+    pub(crate) control: Control,
 }
 
 /// Runs queries on one [`Surface`], with working memory that it reuses. Make one for each thread.
 pub struct Searcher<'a, const D: usize> {
     pub(super) tree: &'a Tree<D>,
+    pub(super) plates: &'a LazyPlateTree<D>,
     pub(super) systems: &'a Systems<D>,
+    pub(super) plate_memory: PlateMemory,
+    pub(super) control: Option<&'a Control>,
+    pub(super) cells: Cells<D>,
     pub(super) memory: Memory,
     pub(super) work: Workspace<D>,
     pub(super) frontier: Frontier<Candidate<D>, Point<D>>,
@@ -51,26 +58,33 @@ impl<const D: usize> Surface<D> {
 
     /// As [`new`](Self::new), with a cap on the cache. Past it, queries are slower and give the same answers.
     pub fn with_cache(formula: &Formula, bytes: usize) -> Result<Self> {
-        ensure_default_mode(|| {
-            let program = without_thin_branches(program_of_point::<D>(formula)?);
-            Ok(Self::of_tree(Tree::new(program, everywhere(), Arc::new(Store::new(bytes)))))
-        })
+        ensure_default_mode(|| Ok(Self::of_program(without_thin_branches(program_of_point::<D>(formula)?), bytes)))
     }
 
-    #[cfg(feature = "pictures")]
-    pub(crate) fn of_program(program: Program) -> Self {
-        Self::of_tree(Tree::new(program, everywhere(), Arc::new(Store::new(Self::DEFAULT_CACHE))))
+    pub(crate) fn of_program(program: Program, cache: usize) -> Self {
+        let plates = Arc::new(LazyPlateTree::of(program.clone()));
+        Self { plates, ..Self::of_tree(Tree::new(program, everywhere(), Arc::new(Store::new(cache)))) }
     }
 
+    /// It has no plates, since those pass through a solid's jumps and stop at its seams.
     pub(crate) fn of_tree(tree: Tree<D>) -> Self {
-        Self { tree: Arc::new(tree), systems: Arc::default() }
+        Self { tree: Arc::new(tree), plates: Arc::default(), systems: Arc::default(), control: Control::default() }
+    }
+
+    /// The same surface, whose queries stop once `control` is spent. Their brackets then hold as they are.
+    pub fn with_control(self, control: Control) -> Self {
+        Self { control, ..self }
     }
 
     /// Something to run queries with.
     pub fn searcher(&self) -> Searcher<'_, D> {
         Searcher {
             tree: &self.tree,
+            plates: &self.plates,
             systems: &self.systems,
+            plate_memory: PlateMemory::default(),
+            control: Some(&self.control),
+            cells: Cells::default(),
             memory: Memory::default(),
             work: Workspace::default(),
             frontier: Frontier::default(),
@@ -92,7 +106,10 @@ impl<const D: usize> Surface<D> {
     /// is not proven to be bounded.
     pub fn bounding_box(&self) -> Option<[Interval; D]> {
         ensure_default_mode(|| {
-            let found = hull(&self.tree.fine_cover(|_| true))?;
+            let found = match self.plates.get() {
+                Some(plates) => plates.hull(if D == 2 { 1.0 / 128.0 } else { 1.0 / 24.0 }, self.tree.store.budget()),
+                None => hull(&self.tree.fine_cover(|_| true)),
+            }?;
             Region::around([0.0; D], FARTHEST).contains(&found).then_some(found.0)
         })
     }
@@ -100,6 +117,18 @@ impl<const D: usize> Surface<D> {
     /// About how many bytes the cache holds.
     pub fn cached_bytes(&self) -> usize {
         self.tree.store.budget().used()
+    }
+}
+
+impl<const D: usize> Searcher<'_, D> {
+    /// A searcher that the surface's control does not stop.
+    #[cfg(feature = "pictures")]
+    pub(crate) fn without_limits(self) -> Self {
+        Self { control: None, ..self }
+    }
+
+    pub(super) fn is_interrupted(&self) -> bool {
+        self.control.is_some_and(Control::is_spent)
     }
 }
 

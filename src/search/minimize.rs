@@ -18,6 +18,8 @@ pub enum Stop {
     Budget,
     /// Floats cannot resolve the answer to the tolerance.
     Precision,
+    /// A time limit or a cancellation stopped it.
+    Interrupted,
 }
 
 /// A point with its objective value.
@@ -80,6 +82,8 @@ pub(crate) struct Frontier<N, P> {
     abandoned: f64,
     best_proven: Option<Witness<P>>,
     best_unproven: Option<Witness<P>>,
+    /// Once it is set, the search ends with what it has.
+    pub is_interrupted: bool,
 }
 
 impl<N, P> Default for Frontier<N, P> {
@@ -93,6 +97,7 @@ impl<N, P> Default for Frontier<N, P> {
             abandoned: f64::INFINITY,
             best_proven: None,
             best_unproven: None,
+            is_interrupted: false,
         }
     }
 }
@@ -108,6 +113,7 @@ impl<N, P: Copy> Frontier<N, P> {
         self.abandoned = f64::INFINITY;
         self.best_proven = None;
         self.best_unproven = None;
+        self.is_interrupted = false;
     }
 
     /// No node with a greater bound matters.
@@ -156,6 +162,11 @@ impl<N, P: Copy> Frontier<N, P> {
         }
     }
 
+    /// Whether the search is over, given the bound of the node that was taken last.
+    pub(crate) fn is_settled(&self, lower: f64, tolerance: f64) -> bool {
+        self.witness_within(tolerance, lower.min(self.abandoned)).is_some()
+    }
+
     /// Expands the most promising node until the bracket is within `tolerance`, or `budget` nodes are spent.
     ///
     /// `expand` gets the node and its bound. It pushes whatever parts of the node remain, and says how much of
@@ -178,8 +189,9 @@ impl<N, P: Copy> Frontier<N, P> {
             }
             // An abandoned node holds the lower bound down, so a node far above it cannot close the bracket.
             let can_progress = next.is_some_and(|next| next <= self.abandoned + tolerance);
-            if !can_progress || expanded >= budget {
-                let stop = if can_progress { Stop::Budget } else { Stop::Precision };
+            if !can_progress || expanded >= budget || self.is_interrupted {
+                let limit = if self.is_interrupted { Stop::Interrupted } else { Stop::Budget };
+                let stop = if can_progress { limit } else { Stop::Precision };
                 return Minimum { lower, witness: self.best_proven.or(self.best_unproven), stop, expanded };
             }
             if let Some((node, lower)) = self.pop() {

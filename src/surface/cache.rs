@@ -7,6 +7,9 @@ use std::sync::{PoisonError, RwLock};
 
 use rustc_hash::FxBuildHasher;
 
+/// About what the allocator and an `Arc` add to each allocation.
+pub(super) const OVERHEAD: usize = 48;
+
 /// The bytes that caches have taken, under a cap.
 pub(crate) struct Budget {
     cap: usize,

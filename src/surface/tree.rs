@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use smallvec::smallvec;
 
+use super::cache::OVERHEAD;
 use super::implicit::{Implicit, Pieces, resolution};
 use super::jumps::may_vanish_between_jumps;
 use super::memory::Memory;
@@ -18,10 +19,7 @@ use crate::numerics::vector::{Point, norm};
 /// A function with more switches will soon be specialized further, so its gradient would not repay deriving.
 const MAX_SWITCHES_TO_DERIVE: usize = 6;
 /// A fine cover stops being refined once it has more cells than this.
-const MAX_COVER_CELLS: usize = 50_000;
-
-/// About what the allocator and an `Arc` add to each allocation.
-const OVERHEAD: usize = 48;
+pub(super) const MAX_COVER_CELLS: usize = 50_000;
 
 pub(crate) struct Tree<const D: usize> {
     pub store: Arc<Store>,

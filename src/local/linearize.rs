@@ -1,0 +1,165 @@
+//! Runs local code on affine forms, once for each side of the jumps and kinks in each of some boxes.
+
+use std::array::from_fn;
+
+use super::affine::Affine;
+use super::code::Local;
+use super::lanes::Lanes;
+use super::partials::Partials;
+use super::plate::Plate;
+use super::side::{Forking, Route, Side};
+use crate::interval::Interval;
+use crate::interval::region::Region;
+use crate::ir::Op;
+use crate::tape::{Code, Instruction, Slot};
+
+/// This many runs are done together.
+const LANES: usize = 4;
+/// Each kink doubles the sides. So with more than this many in a box, a form is laid across each of them instead.
+const MAX_KINKS: usize = 3;
+
+/// Working memory for affine forms.
+#[derive(Default)]
+pub(crate) struct Linearizer {
+    /// The form of each input and of each instruction.
+    forms: Vec<Affine<LANES>>,
+    runs: Runs,
+    pending: Vec<Route>,
+}
+
+#[derive(Default)]
+struct Runs {
+    sides: [Side; LANES],
+    /// How many lanes are in use.
+    count: usize,
+    partials: Partials,
+}
+
+impl Linearizer {
+    /// Gives plates that hold all the zeros in some boxes, each with the index of its box. A jump across zero is not one.
+    pub(crate) fn plates<const D: usize>(
+        &mut self,
+        local: &Local,
+        regions: &[Region<D>],
+        mut take: impl FnMut(usize, Plate<D>),
+    ) {
+        self.pending.extend((0..regions.len()).map(|region| Route { region, forking: Forking::AtJumps, ..Route::default() }));
+        while !self.pending.is_empty() {
+            let forms = self.run_pending(&local.0, regions);
+            for (lane, side) in self.runs.sides[..self.runs.count].iter_mut().enumerate() {
+                let (form, Route { region, forking, turns }) = (forms.lane(lane), &side.route);
+                let is_first_run = *forking == Forking::AtJumps && turns.iter().all(|&way| way == 0);
+                let may_vanish = form.range().contains(0.0) || side.forks > 0;
+                if is_first_run && may_vanish && side.kinks > 0 && side.kinks + side.forks <= MAX_KINKS {
+                    self.pending.push(Route { region: *region, forking: Forking::AtKinksToo, ..Route::default() });
+                    continue;
+                }
+                self.pending.append(&mut side.others);
+                if let Some(plate) = Plate::new(&regions[*region], &form, &side.constraints) {
+                    take(*region, plate);
+                }
+            }
+        }
+    }
+
+    /// Enclosures of the function on at most four boxes, where it is proven to be defined and continuous.
+    pub(crate) fn continuous_ranges<const D: usize, const N: usize>(
+        &mut self,
+        local: &Local,
+        regions: [Region<D>; N],
+    ) -> [Option<Interval>; N] {
+        self.pending.extend((0..N).rev().map(|region| Route { region, ..Route::default() }));
+        let values = self.run_pending(&local.0, &regions);
+        let status = local.0.status.map(|slot| read(&local.0, &self.forms, slot));
+        from_fn(|lane| {
+            let is_defined = status.is_none_or(|status| status.lane(lane).range().hi < 0.75);
+            (is_defined && !self.runs.sides[lane].may_jump).then(|| values.lane(lane).range())
+        })
+    }
+
+    /// Follows as many of the pending routes as there are lanes, from the last.
+    fn run_pending<const D: usize>(&mut self, code: &Code, regions: &[Region<D>]) -> Affine<LANES> {
+        let Self { forms, runs, pending } = self;
+        runs.count = pending.len().min(LANES);
+        for (side, route) in runs.sides.iter_mut().zip(pending.drain(pending.len() - runs.count..).rev()) {
+            side.begin(route);
+        }
+        let region = |lane: usize| &regions[runs.sides[lane.min(runs.count - 1)].route.region];
+        forms.clear();
+        forms.extend((0..D).map(|axis| Affine::of_lanes(from_fn(|lane| Affine::of_symbol(region(lane).0[axis], axis)))));
+        for instruction in &code.instructions {
+            let form = runs.apply(instruction, |index| read(code, forms, instruction.operands[index]));
+            forms.push(form);
+        }
+        read(code, forms, code.outputs[0])
+    }
+}
+
+#[inline(always)]
+fn read(code: &Code, forms: &[Affine<LANES>], slot: Slot) -> Affine<LANES> {
+    match code.constant(slot) {
+        Some(constant) => Affine::of_range(constant.enclosure),
+        None if (slot as usize) < code.inputs => forms[slot as usize],
+        None => forms[slot as usize - code.constants.len()],
+    }
+}
+
+impl Runs {
+    #[inline(always)]
+    fn apply(&mut self, instruction: &Instruction, operand: impl Fn(usize) -> Affine<LANES>) -> Affine<LANES> {
+        use Op::*;
+        let a = operand(0);
+        let form = match instruction.op {
+            Add => a.plus(1.0, &operand(1)),
+            Sub => a.plus(-1.0, &operand(1)),
+            Neg => a.negated(),
+            Mul | MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => a.times(&operand(1)),
+            StrongZeroMul | StrongZeroMulByNonnegative => a.times(&operand(1)),
+            Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative => a.times(&operand(1).reciprocal()),
+            Square | SquareNonnegative => a.square(),
+            Power => a.power(instruction.exponent),
+            Sqrt | SqrtNonnegative => a.sqrt(),
+            Hypot => a.square().plus(1.0, &operand(1).square()).sqrt(),
+            Exp => a.exp(),
+            Sin => a.waves()[0],
+            Cos => a.waves()[1],
+            SmoothMin => a.smooth_min(&operand(1), operand(2).centre.0[0]),
+            Min => self.min(&a, &operand(1)),
+            Max => self.min(&a.negated(), &operand(1).negated()).negated(),
+            Abs => self.min(&a, &a.negated()).negated(),
+            AssumeNonnegative | Intersect => a,
+            _ => Affine::of_range(Interval::ENTIRE),
+        };
+        let is_plain = form.radius.all(f64::is_finite) && (a.radius.all(|own| own > 0.0) || operand(1).radius.all(|own| own > 0.0));
+        if is_plain { form } else { self.by_lanes(instruction, &[a, operand(1), operand(2)], &form) }
+    }
+
+    /// Replaces the lanes of a `form` that say nothing, and those whose operands are exact.
+    #[inline(never)]
+    fn by_lanes(&mut self, instruction: &Instruction, operands: &[Affine<LANES>; 3], form: &Affine<LANES>) -> Affine<LANES> {
+        let mut lanes: [Affine; LANES] = from_fn(|lane| form.lane(lane));
+        for (lane, side) in self.sides[..self.count].iter_mut().enumerate() {
+            let own = operands.each_ref().map(|operand| operand.lane(lane));
+            if !lanes[lane].radius.all(f64::is_finite) || own.iter().all(Affine::is_exact) {
+                lanes[lane] = side.apply(instruction, &own, &mut self.partials);
+            }
+        }
+        Affine::of_lanes(from_fn(|lane| lanes[lane.min(self.count - 1)]))
+    }
+
+    #[inline(never)]
+    fn min(&mut self, a: &Affine<LANES>, b: &Affine<LANES>) -> Affine<LANES> {
+        let switch = a.plus(-1.0, b);
+        let (Lanes(mut lo), Lanes(mut hi)) = switch.ends();
+        for (lane, side) in self.sides[..self.count].iter_mut().enumerate() {
+            if lo[lane] < 0.0 && 0.0 < hi[lane] {
+                match side.goes_below_kink(&switch.lane(lane)) {
+                    Some(true) => hi[lane] = 0.0,
+                    Some(false) => lo[lane] = 0.0,
+                    None => {}
+                }
+            }
+        }
+        a.min(b, (Lanes(lo), Lanes(hi)))
+    }
+}
