@@ -71,6 +71,16 @@ impl Local {
         self.0.instructions.len()
     }
 
+    /// Whether it may have enough terms for some to be worth leaving out of their sums.
+    pub(crate) fn is_long(&self) -> bool {
+        self.len() > 200
+    }
+
+    /// Whether terms may have been left out of a sum. What stands for those is a zero whose enclosure is wider.
+    pub(crate) fn lacks_terms(&self) -> bool {
+        self.0.constants.iter().any(|constant| constant.value == 0.0 && constant.enclosure.lo < 0.0)
+    }
+
     /// Whether the two are one and the same code.
     pub(crate) fn is(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)

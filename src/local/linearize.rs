@@ -7,35 +7,39 @@ use super::code::Local;
 use super::lanes::Lanes;
 use super::partials::Partials;
 use super::plate::Plate;
+use super::slab::Slab;
 use super::side::{Forking, Route, Side};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::Op;
 use crate::tape::{Code, Instruction, Slot};
 
-/// This many runs are done together.
-const LANES: usize = 4;
 /// Each kink doubles the sides. So with more than this many in a box, a form is laid across each of them instead.
 const MAX_KINKS: usize = 3;
 
-/// Working memory for affine forms.
+/// Working memory for affine forms. It does `LANES` runs together.
 #[derive(Default)]
-pub(crate) struct Linearizer {
+pub(crate) struct Linearizer<const LANES: usize = 4> {
     /// The form of each input and of each instruction.
     forms: Vec<Affine<LANES>>,
-    runs: Runs,
+    runs: Runs<LANES>,
     pending: Vec<Route>,
 }
 
-#[derive(Default)]
-struct Runs {
+struct Runs<const LANES: usize> {
     sides: [Side; LANES],
     /// How many lanes are in use.
     count: usize,
     partials: Partials,
 }
 
-impl Linearizer {
+impl<const LANES: usize> Default for Runs<LANES> {
+    fn default() -> Self {
+        Self { sides: from_fn(|_| Side::default()), count: 0, partials: Partials::default() }
+    }
+}
+
+impl<const LANES: usize> Linearizer<LANES> {
     /// Gives plates that hold all the zeros in some boxes, each with the index of its box. A jump across zero is not one.
     pub(crate) fn plates<const D: usize>(
         &mut self,
@@ -62,7 +66,7 @@ impl Linearizer {
         }
     }
 
-    /// Enclosures of the function on at most four boxes, where it is proven to be defined and continuous.
+    /// Enclosures of the function on at most `LANES` boxes, where it is proven to be defined and continuous.
     pub(crate) fn continuous_ranges<const D: usize, const N: usize>(
         &mut self,
         local: &Local,
@@ -75,6 +79,15 @@ impl Linearizer {
             let is_defined = status.is_none_or(|status| status.lane(lane).range().hi < 0.75);
             (is_defined && !self.runs.sides[lane].may_jump).then(|| values.lane(lane).range())
         })
+    }
+
+    /// The function on a box as a slab, if it is defined there, and whether it is proven to have no kink and no jump.
+    pub(crate) fn slab<const D: usize>(&mut self, local: &Local, region: &Region<D>) -> Option<(Slab<D>, bool)> {
+        self.pending.push(Route::default());
+        let form = self.run_pending(&local.0, &[*region]).lane(0);
+        let Side { kinks, may_jump, .. } = self.runs.sides[0];
+        let is_sound = local.0.status.is_none() && form.range() != Interval::ENTIRE;
+        is_sound.then(|| (Slab::of(&form, region), kinks == 0 && !may_jump))
     }
 
     /// Follows as many of the pending routes as there are lanes, from the last.
@@ -96,7 +109,7 @@ impl Linearizer {
 }
 
 #[inline(always)]
-fn read(code: &Code, forms: &[Affine<LANES>], slot: Slot) -> Affine<LANES> {
+fn read<const LANES: usize>(code: &Code, forms: &[Affine<LANES>], slot: Slot) -> Affine<LANES> {
     match code.constant(slot) {
         Some(constant) => Affine::of_range(constant.enclosure),
         None if (slot as usize) < code.inputs => forms[slot as usize],
@@ -104,7 +117,7 @@ fn read(code: &Code, forms: &[Affine<LANES>], slot: Slot) -> Affine<LANES> {
     }
 }
 
-impl Runs {
+impl<const LANES: usize> Runs<LANES> {
     #[inline(always)]
     fn apply(&mut self, instruction: &Instruction, operand: impl Fn(usize) -> Affine<LANES>) -> Affine<LANES> {
         use Op::*;

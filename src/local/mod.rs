@@ -16,6 +16,7 @@ mod plate;
 mod probe;
 mod prune;
 mod side;
+mod slab;
 mod smooth_minima;
 
 pub(crate) use code::Local;
@@ -26,6 +27,7 @@ pub(crate) use linearize::Linearizer;
 pub(crate) use plate::{Plate, Plates};
 pub(crate) use probe::{Probe, Profile};
 pub(crate) use prune::{Content, Pruner};
+pub(crate) use slab::Slab;
 pub(crate) use smooth_minima::with_smooth_minima;
 
 #[cfg(test)]

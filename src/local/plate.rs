@@ -4,7 +4,8 @@ use std::array::from_fn;
 
 use smallvec::SmallVec;
 
-use super::affine::{Affine, SPARE};
+use super::affine::Affine;
+use super::slab::Slab;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::numerics::vector::{Point, along, cross, difference, dot, magnitude, norm, scaled};
@@ -65,14 +66,8 @@ impl<const D: usize> Plate<D> {
         if !form.range().contains(0.0) {
             return None;
         }
-        let sides = region.0.map(Affine::<1>::of_range);
-        let (centre, half_widths) = (sides.map(|side| side.centre.0[0]), sides.map(|side| side.radius.0[0]));
-        // A form's value at the centre, its gradient, and how far it may be from that plane.
-        let plane_of = |form: &Affine| -> (f64, Point<D>, f64) {
-            let gradient = from_fn(|axis| form.slopes[axis].0[0] / half_widths[axis]);
-            (form.centre.0[0], gradient, (form.error + form.slopes[SPARE].abs()).0[0])
-        };
-        let (value, gradient, error) = plane_of(form);
+        let Slab { centre, value, gradient, error } = Slab::of(form, region);
+        let half_widths = region.0.map(|side| 0.5 * side.width());
         let (slope, slack) = (norm(gradient), ROUNDING * half_widths[0] + 2.0 * f64::EPSILON * magnitude(centre));
         let (normal, height, thickness) = if slope.is_normal() && error < slope * half_widths[0] {
             (scaled(gradient, 1.0 / slope), -value / slope, error / slope + slack)
@@ -89,7 +84,8 @@ impl<const D: usize> Plate<D> {
             let limit = limit - rise * height + rise.abs() * thickness + slack * magnitude(direction);
             if limit >= reach * (within[0].abs() + within[1].abs()) { Some(()) } else { polygon.clip(within, limit) }
         };
-        for (value, gradient, error) in constraints.iter().filter(|own| own.range() != Interval::ENTIRE).map(plane_of) {
+        for constraint in constraints.iter().filter(|own| own.range() != Interval::ENTIRE) {
+            let Slab { value, gradient, error, .. } = Slab::of(constraint, region);
             clip(gradient, error - value + ROUNDING * value.abs())?;
         }
         for (axis, half_width) in half_widths.into_iter().enumerate() {

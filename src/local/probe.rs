@@ -5,7 +5,7 @@ use std::array::from_fn;
 use super::code::Local;
 use super::partials::Partials;
 use crate::interval::region::Region;
-use crate::interval::{Interval, Scalar};
+use crate::interval::{Interval, Scalar, arithmetic};
 use crate::ir::{Meaning, Op, Status, Visitor};
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::Point;
@@ -126,6 +126,28 @@ fn range_of(instruction: &Instruction, operands: [Interval; 3]) -> Interval {
     instruction.op.on_pairs(operands.map(Scalar::from), instruction.exponent).into()
 }
 
+// The operators of `Interval` test the floating-point mode each time, which a caller here has done once.
+
+#[inline(always)]
+fn add(a: Interval, b: Interval) -> Interval {
+    arithmetic::add(Scalar::from(a), b.into()).into()
+}
+
+#[inline(always)]
+fn mul(a: Interval, b: Interval) -> Interval {
+    arithmetic::mul(Scalar::from(a), b.into()).into()
+}
+
+#[inline(always)]
+fn div(a: Interval, b: Interval) -> Interval {
+    arithmetic::div(Scalar::from(a), b.into()).into()
+}
+
+#[inline(always)]
+fn doubled(a: Interval) -> Interval {
+    add(a, a)
+}
+
 fn status_of(code: &Code, range: impl Fn(usize) -> Interval) -> Status {
     code.status.map_or(Status::Continuous, |slot| Status::from_enclosure(range(slot as usize)))
 }
@@ -137,43 +159,44 @@ impl Partials {
         let of_lesser = |a: Interval, b: Interval, slopes: [Interval; 2]| match () {
             () if a.hi < b.lo => slopes[0],
             () if b.hi < a.lo => slopes[1],
-            () => slopes[0].hull(slopes[1]),
+            () => Interval { lo: slopes[0].lo.min(slopes[1].lo), hi: slopes[0].hi.max(slopes[1].hi) },
         };
         match instruction.op {
-            Add => a.slope + b.slope,
-            Sub => a.slope - b.slope,
+            Add => add(a.slope, b.slope),
+            Sub => add(a.slope, -b.slope),
             Neg => -a.slope,
-            MulByLiteral | MulByNegativeLiteral => a.slope * b.range,
-            Mul | MulByNonnegative | MulNonnegatives => a.slope * b.range + b.slope * a.range,
-            Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative if !b.range.contains(0.0) => {
-                (a.slope - own * b.slope) / b.range
+            MulByLiteral | MulByNegativeLiteral => range_of(instruction, [a.slope, b.range, b.range]),
+            Mul | MulByNonnegative | MulNonnegatives if b.slope == Interval::ZERO => mul(a.slope, b.range),
+            Mul | MulByNonnegative | MulNonnegatives => add(mul(a.slope, b.range), mul(b.slope, a.range)),
+            DivByLiteral => range_of(instruction, [a.slope, b.range, b.range]),
+            Div | DivByNonnegative | DivConstantByNonnegative if b.range.lo > 0.0 || b.range.hi < 0.0 => {
+                div(add(a.slope, -mul(own, b.slope)), b.range)
             }
-            Square | SquareNonnegative => (a.range + a.range) * a.slope,
+            Square | SquareNonnegative => mul(doubled(a.range), a.slope),
             Power if instruction.exponent > 1 => {
                 let lower = range_of(
                     &Instruction { exponent: instruction.exponent - 1, ..*instruction },
                     [a.range; 3],
                 );
-                Interval::thin(instruction.exponent.into()) * lower * a.slope
+                mul(mul(Interval::thin(instruction.exponent.into()), lower), a.slope)
             }
-            Sqrt | SqrtNonnegative if own.lo > 0.0 => a.slope / (own + own),
-            Exp => own * a.slope,
+            Sqrt | SqrtNonnegative if own.lo > 0.0 => div(a.slope, doubled(own)),
+            Exp => mul(own, a.slope),
             Abs => of_lesser(-a.range, Interval::ZERO, [a.slope, -a.slope]),
             Min => of_lesser(a.range, b.range, [a.slope, b.slope]),
             Max => of_lesser(b.range, a.range, [a.slope, b.slope]),
             SmoothMin => {
-                let share = Interval::thin(0.5) * (ONE + (b.range - a.range) / c.range);
+                let share = add(Interval::thin(0.5), div(add(b.range, -a.range), doubled(c.range)));
                 let mixed = |share: f64| {
                     let share = Interval::thin(share.clamp(0.0, 1.0));
-                    share * a.slope + (ONE - share) * b.slope
+                    add(mul(share, a.slope), mul(add(ONE, -share), b.slope))
                 };
-                mixed(share.lo).hull(mixed(share.hi))
+                of_lesser(own, own, [mixed(share.lo), mixed(share.hi)])
             }
             Select if a.range.lo > 0.0 => b.slope,
             Select if a.range.hi <= 0.0 => c.slope,
             Sign | Floor | IsNegative | IsNonpositive if own.lo == own.hi => Interval::ZERO,
             Div
-            | DivByLiteral
             | DivByNonnegative
             | DivConstantByNonnegative
             | Power

@@ -5,6 +5,8 @@
 
 use std::array::from_fn;
 
+use smallvec::SmallVec;
+
 use super::facet::normal;
 use super::fill::Facet;
 use super::fit::Fit;
@@ -12,13 +14,19 @@ use super::local::LevelSets;
 use super::shape::Shape;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::local::{Content, CrossingFinder, Line, Local, Probe, Profile, Pruner, difference_step};
+use crate::local::{CrossingFinder, Line, Linearizer, Local, Probe, Profile, Pruner, Slab, difference_step};
 use crate::numerics::jet::Jet;
 use crate::numerics::newton::{Descent, nearby_zero};
-use crate::numerics::vector::{Point, along, magnitude, unit};
+use crate::numerics::vector::{Point, along, difference, magnitude, norm, scaled, unit};
 
-/// A term that is below this share of its sum is lost in the rounding. So all cells agree on the sign at a node.
-const NEGLIGIBLE: f64 = 1e-17;
+/// A term that is below this share of its sum is left out, which moves the surface by far less than the lattice's step.
+const NEGLIGIBLE: f64 = 1e-8;
+/// All cells must agree on the sign at a node. So the whole code decides a value that is within this many times what is left out.
+const DOUBT: f64 = 16.0;
+/// A smooth function's surface has no feature that its facets could miss, if its slab is thinner than this many tolerances,
+/// and than the next share of its cell.
+const THIN_SLAB: f64 = 3.0;
+const FLAT_SLAB: f64 = 0.15;
 /// A cell keeps its parent's code, and so takes no memory, unless its own is shorter than this share of that.
 const WORTH_KEEPING: f64 = 0.85;
 /// Where the lines of the evidence pass, as shares of a cell's side. In 3D each axis has a line for each pair.
@@ -33,6 +41,24 @@ const SUSPECT_SLOPE: f64 = 32.0;
 pub(super) struct BySamples {
     /// The lattice's.
     pub step: f64,
+    pub tolerance: f64,
+    pub whole: Local,
+}
+
+/// The function in one cell.
+pub(super) struct InCell<const D: usize> {
+    local: Local,
+    slab: Option<Slab<D>>,
+    /// Whether it is proven to have no kink and no jump.
+    is_smooth: bool,
+    /// A value of less than this size may have another sign in the whole code.
+    doubt: f64,
+}
+
+impl<const D: usize> InCell<D> {
+    pub(super) fn of_whole(local: Local) -> Self {
+        Self { local, slab: None, is_smooth: false, doubt: 0.0 }
+    }
 }
 
 pub(super) struct Memory<const D: usize> {
@@ -40,44 +66,65 @@ pub(super) struct Memory<const D: usize> {
     probe: Probe,
     finder: CrossingFinder<D>,
     lines: Vec<Line<D>>,
+    linearizer: Linearizer<1>,
+    points: Vec<Point<D>>,
+    values: Vec<f64>,
 }
 
 impl<const D: usize> Default for Memory<D> {
     fn default() -> Self {
-        let pruner = Pruner::neglecting(NEGLIGIBLE);
-        Self { pruner, probe: Probe::default(), finder: CrossingFinder::default(), lines: Vec::new() }
+        let (pruner, probe, finder, lines, linearizer, points, values) = Default::default();
+        Self { pruner, probe, finder, lines, linearizer, points, values }
     }
 }
 
 impl<const D: usize> Shape<D> for BySamples {
-    type Function = Local;
+    type Function = InCell<D>;
     type Memory = Memory<D>;
 
-    fn children(
-        &self,
-        local: &Local,
-        regions: &[Region<D>],
-        memory: &mut Memory<D>,
-    ) -> Vec<Option<(Local, usize)>> {
+    fn children(&self, parent: &InCell<D>, regions: &[Region<D>], memory: &mut Memory<D>) -> Vec<Option<(InCell<D>, usize)>> {
+        let is_near = |region: &Region<D>| parent.slab.is_none_or(|slab| slab.meets(region));
         let padded = |region: &Region<D>| region.padded(CrossingFinder::<D>::MARGIN * region.width());
-        let contents = memory.pruner.classify(local, &regions.iter().map(padded).collect::<Vec<_>>());
-        let kept = |own: Local| match own.len() as f64 <= WORTH_KEEPING * local.len() as f64 {
-            true => (own.clone(), own.bytes()),
-            false => (local.clone(), 0),
+        let near: SmallVec<[_; 8]> = regions.iter().filter(|region| is_near(region)).map(padded).collect();
+        memory.pruner.neglect(if self.whole.is_long() { NEGLIGIBLE } else { 0.0 });
+        let mut contents = if near.is_empty() { Vec::new() } else { memory.pruner.classify(&parent.local, &near) }.into_iter();
+        let child = |region: &Region<D>| {
+            let own = is_near(region).then(|| contents.next())??.cut()?;
+            let found = memory.linearizer.slab(&own, region);
+            if found.is_some_and(|(slab, _)| !slab.meets(region)) {
+                return None;
+            }
+            let doubt = if own.lacks_terms() { DOUBT * memory.pruner.range(&own, &Region::point(region.centre())).width() } else { 0.0 };
+            let is_kept = own.len() as f64 <= WORTH_KEEPING * parent.local.len() as f64;
+            let (bytes, local) = if is_kept { (own.bytes(), own) } else { (0, parent.local.clone()) };
+            let (slab, is_smooth) = (found.map(|(slab, _)| slab), found.is_some_and(|(_, is_smooth)| is_smooth));
+            Some((InCell { local, slab, is_smooth, doubt }, bytes))
         };
-        contents.into_iter().map(|content| Content::cut(content).map(kept)).collect()
+        regions.iter().map(child).collect()
+    }
+
+    fn slab<'a>(&self, function: &'a InCell<D>) -> Option<&'a Slab<D>> {
+        function.slab.as_ref()
     }
 
     fn level_sets<'a>(
         &'a self,
-        local: &'a Local,
+        function: &'a InCell<D>,
         region: Region<D>,
         memory: &'a mut Memory<D>,
     ) -> impl LevelSets<D> + 'a {
-        Branches { local, found: Vec::new(), step: difference_step(&region), probe: &mut memory.probe }
+        let (whole, step) = (&self.whole, difference_step(&region));
+        Branches { function, whole, found: SmallVec::new(), step, probe: &mut memory.probe }
     }
 
-    fn fit(&self, local: &Local, region: Region<D>, facets: &[Facet<D>], memory: &mut Memory<D>) -> Fit {
+    fn fit(&self, function: &InCell<D>, region: Region<D>, facets: &[Facet<D>], memory: &mut Memory<D>) -> Fit {
+        let local = &function.local;
+        if let Some(slab) = function.slab.filter(|slab| function.is_smooth && slab.thickness() < FLAT_SLAB * region.width()) {
+            let fit = fit_in_slab(local, &slab, facets, memory);
+            if fit.deviation > self.tolerance || slab.thickness() <= THIN_SLAB * self.tolerance {
+                return fit;
+            }
+        }
         let Memory { probe, finder, lines, .. } = memory;
         let mut fit = Fit { is_curved: !local.is_flat(), ..Fit::default() };
         lay_lines(&region, lines);
@@ -156,6 +203,25 @@ impl BySamples {
     }
 }
 
+/// The fit where the surface is nearly flat, from the values in the middle of each facet and of each of its edges.
+fn fit_in_slab<const D: usize>(local: &Local, slab: &Slab<D>, facets: &[Facet<D>], memory: &mut Memory<D>) -> Fit {
+    let Memory { points, values, pruner, .. } = memory;
+    let mut fit = Fit { is_curved: true, ..Fit::default() };
+    points.clear();
+    for facet in facets {
+        let corners: [Point<D>; D] = from_fn(|index| facet[index].point);
+        let sum = corners.iter().fold([0.0; D], |sum, &corner| along(sum, corner, 1.0));
+        points.push(scaled(sum, 1.0 / D as f64));
+        points.extend(corners.iter().filter(|_| D == 3).map(|&corner| scaled(difference(sum, corner), 0.5)));
+        fit.area += norm(normal(corners));
+    }
+    if !points.is_empty() {
+        local.at_points(points, values, &mut pruner.scratch);
+        fit.deviation = values.iter().fold(0.0, |greatest, value| value.abs().max(greatest)) / norm(slab.gradient);
+    }
+    fit
+}
+
 /// Whether the solid holds the points at some distance behind `x` and ahead of it.
 fn sides<const D: usize>(
     local: &Local,
@@ -180,36 +246,44 @@ fn lay_lines<const D: usize>(region: &Region<D>, lines: &mut Vec<Line<D>>) {
     }
 }
 
-struct Branches<'a> {
-    local: &'a Local,
-    found: Vec<Local>,
+struct Branches<'a, const D: usize> {
+    function: &'a InCell<D>,
+    whole: &'a Local,
+    found: SmallVec<[Local; 4]>,
     /// The step of a difference.
     step: f64,
     probe: &'a mut Probe,
 }
 
-impl<const D: usize> LevelSets<D> for Branches<'_> {
+impl<const D: usize> LevelSets<D> for Branches<'_, D> {
     fn value(&mut self, x: Point<D>) -> f64 {
-        self.probe.value(self.local, x)
+        let value = self.probe.value(&self.function.local, x);
+        if value.abs() < self.function.doubt { self.probe.value(self.whole, x) } else { value }
     }
 
     fn profile(&mut self, segment: &Region<D>, axis: usize) -> Profile {
-        self.probe.profile(self.local, segment, from_fn(|own| Interval::thin(f64::from(own == axis))))
+        self.probe.profile(&self.function.local, segment, from_fn(|own| Interval::thin(f64::from(own == axis))))
     }
 
     fn count(&self) -> usize {
-        self.found.len()
+        self.found.len().max(self.function.is_smooth.into())
+    }
+
+    fn is_smooth(&self) -> bool {
+        self.function.is_smooth
     }
 
     fn discover(&mut self, ends: [Point<D>; 2]) {
-        self.found.extend(self.probe.branch_between(self.local, ends));
+        if !self.function.is_smooth {
+            self.found.extend(self.probe.branch_between(&self.function.local, ends));
+        }
     }
 
     fn level(&mut self, level_set: usize, x: Point<D>) -> f64 {
-        self.probe.value(&self.found[level_set], x)
+        self.probe.value(self.found.get(level_set).unwrap_or(&self.function.local), x)
     }
 
     fn jet(&mut self, level_set: usize, x: Point<D>) -> Jet<D> {
-        self.probe.jet(&self.found[level_set], x, self.step)
+        self.probe.jet(self.found.get(level_set).unwrap_or(&self.function.local), x, self.step)
     }
 }

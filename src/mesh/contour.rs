@@ -2,7 +2,9 @@
 
 use std::f64::consts::PI;
 
-use super::crossings::{Crossing, EdgeCache, SurfacePoint, crossings};
+use smallvec::SmallVec;
+
+use super::crossings::{Crossing, KnownEdges, SurfacePoint, crossings};
 use super::lattice::{Face, Lattice};
 use super::local::LocalSolid;
 use super::vertex::{Vertex, VertexId};
@@ -29,11 +31,10 @@ pub(super) fn contour<const D: usize>(
     face: Face<D>,
     lattice: &Lattice<D>,
     solid: &mut LocalSolid<D>,
-    cache: &mut EdgeCache<D>,
+    known: &mut KnownEdges<D>,
 ) -> Box<[Curve<D>]> {
-    let crossings = crossings(face, lattice, solid, cache);
-    let [low, _, high, _] = face.corners();
-    let mut tracer = Tracer { face, square: lattice.between(low, high), solid, vertex_count: 0 };
+    let crossings = crossings(face, lattice, solid, known);
+    let mut tracer = Tracer { face, square: lattice.square(face), solid, vertex_count: 0 };
     let pairs = tracer.pairs(&crossings);
     pairs.into_iter().map(|[a, b]| tracer.curve(exit_first(crossings[a], crossings[b]))).collect()
 }
@@ -64,7 +65,7 @@ struct Tracer<'a, 'b, const D: usize> {
 
 impl<const D: usize> Tracer<'_, '_, D> {
     /// The pairs whose curves do not cross, and best follow the normals.
-    fn pairs(&mut self, crossings: &[Crossing<D>]) -> Vec<[usize; 2]> {
+    fn pairs(&mut self, crossings: &[Crossing<D>]) -> SmallVec<[[usize; 2]; 2]> {
         let count = crossings.len();
         if count <= 2 || count > MAX_PAIRED {
             return (1..count).step_by(2).map(|second| [second - 1, second]).collect();
@@ -83,7 +84,7 @@ impl<const D: usize> Tracer<'_, '_, D> {
                 }
             }
         }
-        let mut pairs = Vec::new();
+        let mut pairs = SmallVec::new();
         let mut runs = vec![(0, count)];
         while let Some((start, end)) = runs.pop() {
             if start < end {
@@ -125,9 +126,18 @@ impl<const D: usize> Tracer<'_, '_, D> {
         angle(from) + angle(to)
     }
 
+    /// Whether each of those angles is below half of a smooth turn. It is far quicker than finding them.
+    fn is_nearly_straight(&self, from: SurfacePoint<D>, to: SurfacePoint<D>) -> bool {
+        let chord = difference(to.point, from.point);
+        [from, to].iter().all(|end| {
+            dot(chord, end.normal).abs() < 0.5 * MAX_SMOOTH_TURN * dot(chord, self.turned_left(end.normal))
+        })
+    }
+
     fn curve(&mut self, [exit, entry]: [Crossing<D>; 2]) -> Curve<D> {
         let end = |Crossing { id, place, .. }| Vertex { id, point: place.point, normals: [place.normal; 2] };
-        let mut vertices = vec![end(exit)];
+        let mut vertices = Vec::with_capacity(2);
+        vertices.push(end(exit));
         self.trace(exit.place, entry.place, MAX_HALVINGS, &mut vertices);
         // A chord along an edge could be made by the other faces at that edge too, which would pinch the mesh.
         if vertices.len() == 1 && exit.edge == entry.edge {
@@ -156,6 +166,7 @@ impl<const D: usize> Tracer<'_, '_, D> {
         }
         let max_turn = if from.level_set == to.level_set { MAX_SMOOTH_TURN } else { MAX_TURN_WITHOUT_CORNER };
         if halvings > 0
+            && !(from.level_set == to.level_set && self.is_nearly_straight(from, to))
             && self.turn(from, to) > max_turn
             && let Some(middle) = self.middle(from, to)
         {

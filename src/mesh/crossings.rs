@@ -11,6 +11,8 @@ use smallvec::SmallVec;
 use super::lattice::{Face, Lattice, Node};
 use super::local::LocalSolid;
 use super::vertex::VertexId;
+use crate::interval::Interval;
+use crate::numerics::jet::Jet;
 use crate::numerics::vector::{Point, along, difference, dot, scaled, unit};
 
 /// A smooth point of the surface.
@@ -27,6 +29,13 @@ impl<const D: usize> SurfacePoint<D> {
     /// The one between a point in the solid and a close one that is not.
     pub(super) fn between(solid: &mut LocalSolid<D>, inner: Point<D>, outer: Point<D>) -> Self {
         let outward = difference(outer, inner);
+        if solid.level_sets.is_smooth() {
+            let Jet { value, gradient } = solid.jet(0, inner);
+            let share = -value / dot(gradient, outward);
+            if let Some(normal) = unit(gradient).filter(|_| share.is_finite()) {
+                return Self { point: along(inner, outward, share.clamp(0.0, 1.0)), normal, level_set: Some(0) };
+            }
+        }
         let found = solid.level_set_between(inner, outer);
         let point = along(inner, outward, found.map_or(0.5, |(_, share)| share));
         let level_set = found.map(|(level_set, _)| level_set);
@@ -49,15 +58,22 @@ pub(super) struct Crossing<const D: usize> {
 }
 
 /// The crossings of the edges that one thread has searched lately. Four faces share each edge.
-pub(super) struct EdgeCache<const D: usize>(FxHashMap<(Node<D>, usize, u32), Steps>);
+#[derive(Default)]
+pub(super) struct KnownEdges<const D: usize> {
+    steps: FxHashMap<(Node<D>, u8, u32), Steps<D>>,
+    /// It counts the cells, since each has level sets of its own.
+    pub cell: usize,
+}
 
-/// For each crossing of an edge, upward, the coordinate of its lower node and whether that is in the solid.
-type Steps = SmallVec<[(u32, bool); 2]>;
+/// The crossings of an edge, upward.
+type Steps<const D: usize> = SmallVec<[Step<D>; 1]>;
 
-impl<const D: usize> Default for EdgeCache<D> {
-    fn default() -> Self {
-        Self(FxHashMap::default())
-    }
+struct Step<const D: usize> {
+    /// The coordinate of its lower node, and whether that is in the solid.
+    place: u32,
+    is_inside_below: bool,
+    /// Its point, and the cell that found it.
+    found: Option<(SurfacePoint<D>, usize)>,
 }
 
 /// The crossings around a face, anticlockwise. Exits and entries take turns.
@@ -65,26 +81,28 @@ pub(super) fn crossings<const D: usize>(
     face: Face<D>,
     lattice: &Lattice<D>,
     solid: &mut LocalSolid<D>,
-    cache: &mut EdgeCache<D>,
-) -> Vec<Crossing<D>> {
-    let corners = face.corners();
-    let mut found = Vec::new();
+    known: &mut KnownEdges<D>,
+) -> SmallVec<[Crossing<D>; 4]> {
+    let (corners, is_smooth) = (face.corners(), solid.level_sets.is_smooth());
+    let mut found = SmallVec::new();
     for edge in 0..4 {
-        let (axis, low) = (face.axes()[edge % 2], corners[edge].min(corners[(edge + 1) % 4]));
+        let (axis, low) = (face.axes()[edge % 2], corners[[0, 1, 3, 0][edge]]);
         let (start, end) = (low[axis], low[axis] + face.width);
         let mut search = EdgeSearch { lattice, solid, axis, low, steps: Steps::new() };
-        let steps = cache.0.entry((low, axis, face.width)).or_insert_with(|| search.run([start, end]));
+        if search.solid.slab.is_some_and(|slab| !slab.meets(&lattice.between(low, search.node(end)))) {
+            continue;
+        }
+        let steps = known.steps.entry((low, axis as u8, face.width)).or_insert_with(|| search.run([start, end]));
         let (first, runs_upward) = (found.len(), edge < 2);
-        for &(place, is_inside_below) in steps.iter() {
-            let [below, above] = [place, place + 1].map(|place| lattice.point(search.node(place)));
-            let [inner, outer] = if is_inside_below { [below, above] } else { [above, below] };
-            let mut point = SurfacePoint::between(search.solid, inner, outer);
-            // Beside a cell's corner, the crossings of three edges could all but coincide, and readers would merge them.
-            if place == start || place + 1 == end {
-                point.point = along(inner, difference(outer, inner), 0.5);
-            }
-            let id = VertexId::OnEdge { node: search.node(place), axis: axis as u8 };
-            found.push(Crossing { id, place: point, edge, is_exit: is_inside_below == runs_upward });
+        for step in steps {
+            let point = match step.found {
+                Some((point, cell)) if cell == known.cell => point,
+                Some((point, _)) if is_smooth => SurfacePoint { level_set: Some(0), ..point },
+                _ => search.point_at(step, [start, end]),
+            };
+            step.found = Some((point, known.cell));
+            let id = VertexId::OnEdge { node: search.node(step.place), axis: axis as u8 };
+            found.push(Crossing { id, place: point, edge, is_exit: step.is_inside_below == runs_upward });
         }
         if !runs_upward {
             found[first..].reverse();
@@ -112,7 +130,7 @@ struct EdgeSearch<'a, 'b, const D: usize> {
     axis: usize,
     /// The edge's lower end.
     low: Node<D>,
-    steps: Steps,
+    steps: Steps<D>,
 }
 
 impl<const D: usize> EdgeSearch<'_, '_, D> {
@@ -124,8 +142,22 @@ impl<const D: usize> EdgeSearch<'_, '_, D> {
         Sample { place, value: self.solid.level_sets.value(self.lattice.point(self.node(place))) }
     }
 
-    fn run(&mut self, ends: [u32; 2]) -> Steps {
-        let [from, to] = ends.map(|place| self.sample(place));
+    fn point_at(&mut self, step: &Step<D>, [start, end]: [u32; 2]) -> SurfacePoint<D> {
+        let [below, above] = [step.place, step.place + 1].map(|place| self.lattice.point(self.node(place)));
+        let [inner, outer] = if step.is_inside_below { [below, above] } else { [above, below] };
+        let mut point = SurfacePoint::between(self.solid, inner, outer);
+        // Beside a cell's corner, the crossings of three edges could all but coincide, and readers would merge them.
+        if step.place == start || step.place + 1 == end {
+            point.point = along(inner, difference(outer, inner), 0.5);
+        }
+        point
+    }
+
+    fn run(&mut self, [start, end]: [u32; 2]) -> Steps<D> {
+        let span = self.solid.slab.map_or(Interval::ENTIRE, |slab| slab.span_along(self.lattice.point(self.low), self.axis));
+        let [from, to] = [(span.lo, -1.0), (span.hi, 2.0)].map(|(distance, margin)| {
+            self.sample(((f64::from(start) + distance / self.lattice.step + margin) as u32).clamp(start, end))
+        });
         self.search(from, to);
         std::mem::take(&mut self.steps)
     }
@@ -159,6 +191,6 @@ impl<const D: usize> EdgeSearch<'_, '_, D> {
             *(if next.is_inside() == from.is_inside() { &mut from } else { &mut to }) = next;
             (latest, secants) = ([b, next], secants + 1);
         }
-        self.steps.push((from.place, from.is_inside()));
+        self.steps.push(Step { place: from.place, is_inside_below: from.is_inside(), found: None });
     }
 }

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use crate::numerics::vector::{Point, along, cross, difference, distance, dot, scaled, unit};
+use crate::numerics::vector::{Point, along, cross, difference, distance, dot, norm, scaled};
 
 /// The outward normal, times the facet's area or length.
 pub(crate) fn normal<const D: usize>(corners: [Point<D>; D]) -> Point<D> {
@@ -16,13 +16,10 @@ pub(crate) fn normal<const D: usize>(corners: [Point<D>; D]) -> Point<D> {
 /// The distance from `x` to the nearest point of a facet.
 pub(super) fn distance_to<const D: usize>(corners: [Point<D>; D], x: Point<D>) -> f64 {
     let edges: [[Point<D>; 2]; D] = from_fn(|index| [corners[index], corners[(index + 1) % D]]);
-    if D == 3
-        && let Some(normal) = unit(normal(corners))
-        && edges
-            .iter()
-            .all(|&[from, to]| dot(cross(difference(to, from), difference(x, from)), normal) >= 0.0)
-    {
-        return dot(difference(x, corners[0]), normal).abs();
+    let normal = normal(corners);
+    let is_within = |&[from, to]: &[Point<D>; 2]| dot(cross(difference(to, from), difference(x, from)), normal) > 0.0;
+    if D == 3 && edges.iter().all(is_within) {
+        return dot(difference(x, corners[0]), normal).abs() / norm(normal);
     }
     edges.into_iter().map(|edge| distance_to_segment(edge, x)).fold(f64::INFINITY, f64::min)
 }

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
 
 use super::contour::Curve;
 use super::facet::normal;
@@ -21,6 +21,9 @@ const SHAPE_WEIGHT: f64 = 1e-4;
 /// A triangle that is anticlockwise from outside, or in 2D a segment with the solid on its left.
 pub(super) type Facet<const D: usize> = [Vertex<D>; D];
 
+/// The curves on the sides of a cell.
+pub(super) type Curves<'a, const D: usize> = SmallVec<[(Side, &'a Curve<D>); 16]>;
+
 /// The part of the mesh in one cell.
 pub(super) struct Filling<const D: usize> {
     pub facets: Vec<Facet<D>>,
@@ -31,8 +34,8 @@ pub(super) struct Filling<const D: usize> {
 
 /// A vertex of a loop.
 #[derive(Clone, Copy)]
-struct LoopVertex<const D: usize> {
-    vertex: Vertex<D>,
+struct LoopVertex<'a, const D: usize> {
+    vertex: &'a Vertex<D>,
     /// The set of the cell's sides that it lies on.
     sides: u8,
 }
@@ -40,7 +43,7 @@ struct LoopVertex<const D: usize> {
 /// Fills a cell, given the curves on its sides.
 pub(super) fn fill<const D: usize>(
     cell: Cell<D>,
-    curves: &[(Side, &Curve<D>)],
+    mut curves: Curves<D>,
     solid: &mut LocalSolid<D>,
 ) -> Filling<D> {
     let mut filling = Filling { facets: Vec::new(), has_loop_in_side: false };
@@ -49,15 +52,12 @@ pub(super) fn fill<const D: usize>(
         filling.facets.extend(segments.map(|ends| from_fn(|index| ends[index])));
         return filling;
     }
-    for (index, ring) in loops(curves).iter().enumerate() {
+    for (index, ring) in std::iter::from_fn(|| take_loop(&mut curves)).enumerate() {
+        let ring = &ring[..];
         let is_in_side = ring.iter().fold(u8::MAX, |shared, next| shared & next.sides) != 0;
         filling.has_loop_in_side |= is_in_side;
         let corner = corner(ring, solid);
-        if corner.is_none()
-            && !is_in_side
-            && let Some(triangles) = triangulation(ring)
-        {
-            filling.facets.extend(triangles);
+        if corner.is_none() && !is_in_side && triangulate(ring, &mut filling.facets).is_some() {
             continue;
         }
         let point = corner.unwrap_or_else(|| centre(ring, solid));
@@ -65,7 +65,7 @@ pub(super) fn fill<const D: usize>(
         let hub =
             Vertex { id: VertexId::InCell { cell, index: index as u32 }, point, normals: [[0.0; D]; 2] };
         for (index, next) in ring.iter().enumerate() {
-            filling.facets.push(triangle([next.vertex, ring[(index + 1) % ring.len()].vertex, hub]));
+            filling.facets.push(triangle([*next.vertex, *ring[(index + 1) % ring.len()].vertex, hub]));
         }
     }
     filling
@@ -76,37 +76,25 @@ fn triangle<const D: usize>(vertices: [Vertex<D>; 3]) -> Facet<D> {
     from_fn(|index| vertices[index])
 }
 
-/// Joins curves end to end, so that each loop is anticlockwise from outside the solid.
-fn loops<const D: usize>(curves: &[(Side, &Curve<D>)]) -> Vec<Vec<LoopVertex<D>>> {
-    let mut paths: Vec<Vec<LoopVertex<D>>> = Vec::new();
-    let mut path_from = FxHashMap::default();
-    for &(side, curve) in curves {
-        let mut path: Vec<_> = curve.iter().map(|&vertex| LoopVertex { vertex, sides: side.bit() }).collect();
-        // The two cells at a face run along its curves in opposite directions.
-        if side.is_upper {
-            path.reverse();
-        }
-        path_from.insert(path[0].vertex.id, paths.len());
-        paths.push(path);
+/// Takes the curves that join end to end into one loop, which is anticlockwise from outside the solid.
+fn take_loop<'a, const D: usize>(curves: &mut Curves<'a, D>) -> Option<SmallVec<[LoopVertex<'a, D>; 12]>> {
+    // The two cells at a face run along its curves in opposite directions.
+    let vertex_of = |(side, curve): (Side, &'a Curve<D>), index: usize| LoopVertex {
+        vertex: &curve[if side.is_upper { curve.len() - 1 - index } else { index }],
+        sides: side.bit(),
+    };
+    let mut ring: SmallVec<[_; 12]> = smallvec![vertex_of(*curves.first()?, 0)];
+    while let Some(last) = ring.last_mut()
+        && let Some(at) = curves.iter().position(|&curve| vertex_of(curve, 0).vertex.id == last.vertex.id)
+    {
+        let next = curves.swap_remove(at);
+        last.sides |= next.0.bit();
+        ring.extend((1..next.1.len()).map(|index| vertex_of(next, index)));
     }
-    let mut loops = Vec::new();
-    for first in &paths {
-        let mut ring = vec![first[0]];
-        while let Some(last) = ring.last_mut()
-            && let Some(next) = path_from.remove(&last.vertex.id)
-        {
-            last.sides |= paths[next][0].sides;
-            ring.extend(&paths[next][1..]);
-        }
-        // The loop has come back to its first vertex, unless it was joined earlier and has only that one.
-        if let Some(last) = ring.pop()
-            && !ring.is_empty()
-        {
-            ring[0].sides |= last.sides;
-            loops.push(ring);
-        }
-    }
-    loops
+    // The loop has come back to its first vertex.
+    let last = ring.pop()?;
+    ring[0].sides |= last.sides;
+    Some(ring)
 }
 
 /// The corner in the cell at which three of a loop's level sets meet, if there is one.
@@ -161,16 +149,16 @@ struct Span {
     apex: usize,
 }
 
-/// The triangles on a loop's own vertices that best follow its normals, and so its creases.
+/// Adds the triangles on a loop's own vertices that best follow its normals, and so its creases.
 ///
 /// No diagonal lies in a side of the cell, since the neighbour could choose the same one. That may leave no way.
-fn triangulation<const D: usize>(ring: &[LoopVertex<D>]) -> Option<Vec<Facet<D>>> {
+fn triangulate<const D: usize>(ring: &[LoopVertex<D>], facets: &mut Vec<Facet<D>>) -> Option<()> {
     let count = ring.len();
     if count > MAX_TRIANGULATED {
         return None;
     }
-    let facet = |indices: [usize; 3]| triangle(indices.map(|index| ring[index].vertex));
-    let mut best = vec![Span { cost: f64::INFINITY, apex: 0 }; count * count];
+    let corners = |indices: [usize; 3]| indices.map(|index| ring[index].vertex);
+    let mut best: SmallVec<[_; 64]> = smallvec![Span { cost: f64::INFINITY, apex: 0 }; count * count];
     for from in (0..count - 1).rev() {
         best[from * count + from + 1].cost = 0.0;
         for to in from + 2..count {
@@ -180,7 +168,8 @@ fn triangulation<const D: usize>(ring: &[LoopVertex<D>]) -> Option<Vec<Facet<D>>
             }
             for apex in from + 1..to {
                 let parts = best[from * count + apex].cost + best[apex * count + to].cost;
-                let cost = parts + cost(&facet([from, apex, to]));
+                let has_choice = count > 3 && parts < best[from * count + to].cost;
+                let cost = if has_choice { parts + cost(corners([from, apex, to])) } else { parts };
                 if cost < best[from * count + to].cost {
                     best[from * count + to] = Span { cost, apex };
                 }
@@ -190,21 +179,21 @@ fn triangulation<const D: usize>(ring: &[LoopVertex<D>]) -> Option<Vec<Facet<D>>
     if best[count - 1].cost.is_infinite() {
         return None;
     }
-    let mut facets = Vec::with_capacity(count - 2);
-    let mut spans = vec![(0, count - 1)];
+    facets.reserve_exact(count - 2);
+    let mut spans: SmallVec<[_; 8]> = smallvec![(0, count - 1)];
     while let Some((from, to)) = spans.pop() {
         if to - from > 1 {
             let apex = best[from * count + to].apex;
-            facets.push(facet([from, apex, to]));
+            facets.push(triangle(corners([from, apex, to]).map(|vertex| *vertex)));
             spans.extend([(from, apex), (apex, to)]);
         }
     }
-    Some(facets)
+    Some(())
 }
 
 /// A triangle's area times how far its normal is from those of its vertices, and a little for long edges.
-fn cost<const D: usize>(facet: &Facet<D>) -> f64 {
-    let points = facet.map(|vertex| vertex.point);
+fn cost<const D: usize>(facet: [&Vertex<D>; 3]) -> f64 {
+    let points = from_fn(|index| facet[index].point);
     let area_normal = normal(points);
     let area = norm(area_normal);
     let mut cost = 0.0;

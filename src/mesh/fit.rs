@@ -1,9 +1,11 @@
 //! How well a cell's facets fit the surface.
 
+use std::array::from_fn;
+
 use super::facet::{distance_to, normal};
 use super::fill::Facet;
 use crate::interval::region::Region;
-use crate::numerics::vector::{Point, difference, dot, norm, unit};
+use crate::numerics::vector::{Point, difference, dot, norm};
 
 /// A facet can stand for a point of the surface only if the cosine between their normals is above this.
 const MIN_COSINE: f64 = 0.3;
@@ -31,7 +33,7 @@ impl Fit {
         normal: Point<D>,
         area: f64,
     ) {
-        let distance = distance_to_nearest(facets, point, normal);
+        let distance = distance_to_nearest(facets, point, normal, self.deviation);
         self.deviation = self.deviation.max(distance);
         self.area += area;
         if distance.is_infinite() {
@@ -47,12 +49,19 @@ impl Fit {
 
 /// The distance from a point of the surface to the facets that face its way. Without that condition, one side of a
 /// thin wall could stand for both.
-fn distance_to_nearest<const D: usize>(facets: &[Facet<D>], point: Point<D>, outward: Point<D>) -> f64 {
+///
+/// Any distance that is at most `enough` may stand for a less one.
+fn distance_to_nearest<const D: usize>(facets: &[Facet<D>], point: Point<D>, outward: Point<D>, enough: f64) -> f64 {
     let mut nearest = f64::INFINITY;
     for facet in facets {
-        let corners = facet.map(|vertex| vertex.point);
-        if unit(normal(corners)).is_some_and(|normal| dot(normal, outward) > MIN_COSINE) {
+        let corners: [Point<D>; D] = from_fn(|index| facet[index].point);
+        let normal = normal(corners);
+        let (area, height) = (norm(normal), dot(difference(point, corners[0]), normal).abs());
+        if dot(normal, outward) > MIN_COSINE * area && height < nearest * area {
             nearest = nearest.min(distance_to(corners, point));
+            if nearest <= enough {
+                break;
+            }
         }
     }
     nearest

@@ -3,8 +3,10 @@
 //! Cells of any size name a place by the same integers, so they agree on it exactly.
 
 use std::array::from_fn;
+use std::cmp::Ordering;
 
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 use crate::interval::Interval;
 use crate::interval::region::Region;
@@ -82,6 +84,11 @@ impl<const D: usize> Lattice<D> {
         Region(from_fn(|axis| Interval { lo: low[axis], hi: high[axis] }))
     }
 
+    pub(super) fn square(&self, face: Face<D>) -> Region<D> {
+        let far = from_fn(|axis| face.corner[axis] + if axis == usize::from(face.normal_axis) { 0 } else { face.width });
+        self.between(face.corner, far)
+    }
+
     pub(super) fn region(&self, cell: Cell<D>) -> Region<D> {
         self.between(cell.corner, cell.corner.map(|coordinate| coordinate + cell.width))
     }
@@ -98,29 +105,57 @@ impl<const D: usize> Cell<D> {
         })
     }
 
-    /// The faces that cover its sides. A side has several where the neighbour is among the `split` cells.
-    pub(super) fn faces(self, split: &FxHashSet<Self>) -> Vec<(Side, Face<D>)> {
+    /// Visits those of the faces that cover its sides which are `wanted`. A side has several where the neighbour is among
+    /// the `split` cells.
+    pub(super) fn for_each_face(
+        self,
+        split: &FxHashSet<Self>,
+        wanted: impl Fn(Face<D>) -> bool,
+        mut visit: impl FnMut(Side, Face<D>),
+    ) {
         let Self { corner, width } = self;
         if D == 2 {
-            return vec![(Side { axis: 2, is_upper: false }, Face { corner, width, normal_axis: 2 })];
+            return visit(Side { axis: 2, is_upper: false }, Face { corner, width, normal_axis: 2 });
         }
-        let mut pending = Vec::new();
-        for axis in 0..D as u8 {
-            let lower = Face { corner, width, normal_axis: axis };
-            let mut upper = lower;
-            upper.corner[usize::from(axis)] += width;
-            pending.push((Side { axis, is_upper: false }, lower));
-            pending.push((Side { axis, is_upper: true }, upper));
-        }
-        let mut faces = Vec::with_capacity(pending.len());
+        let mut pending: SmallVec<[_; 16]> = self.sides().collect();
         while let Some((side, face)) = pending.pop() {
+            if !wanted(face) {
+                continue;
+            }
             if split.contains(&face.cell_beyond(side)) {
                 pending.extend(face.quarters().map(|quarter| (side, quarter)));
             } else {
-                faces.push((side, face));
+                visit(side, face);
             }
         }
-        faces
+    }
+
+    fn sides(self) -> impl Iterator<Item = (Side, Face<D>)> {
+        (0..2 * D as u8).map(move |index| {
+            let side = Side { axis: index / 2, is_upper: index % 2 == 1 };
+            let mut corner = self.corner;
+            corner[usize::from(side.axis)] += if side.is_upper { self.width } else { 0 };
+            (side, Face { corner, width: self.width, normal_axis: side.axis })
+        })
+    }
+
+    /// The cells that gain faces when this one is split: beyond each side, the largest that is not among the `split` cells.
+    pub(super) fn neighbours(self, split: &FxHashSet<Self>) -> impl Iterator<Item = Self> {
+        self.sides().filter(|_| D == 3).filter_map(|(side, face)| {
+            let mut around = std::iter::successors(Some(face.cell_beyond(side)), |cell| cell.parent());
+            around.find(|cell| cell.parent().is_some_and(|parent| split.contains(&parent)))
+        })
+    }
+
+    fn parent(self) -> Option<Self> {
+        let width = 2 * self.width;
+        (width <= ROOT_WIDTH).then(|| Self { corner: self.corner.map(|place| place & !(width - 1)), width })
+    }
+
+    /// The order in which a walk through the tree meets cells.
+    pub(super) fn order(self, other: Self) -> Ordering {
+        let axis = (0..D).max_by_key(|&axis| (self.corner[axis] ^ other.corner[axis]).checked_ilog2()).unwrap_or(0);
+        self.corner[axis].cmp(&other.corner[axis])
     }
 }
 

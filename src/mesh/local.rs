@@ -3,16 +3,18 @@
 use std::array::from_fn;
 
 use crate::interval::region::Region;
-use crate::local::Profile;
+use crate::local::{Profile, Slab};
 use crate::numerics::jet::Jet;
 use crate::numerics::matrix::{Matrix, solve};
 use crate::numerics::newton::{common_zero, nearby_zero};
-use crate::numerics::vector::{Point, along, norm, unit};
+use crate::numerics::vector::{Point, along, difference, norm, unit};
 
 /// Newton's method has converged after a step of this share of the lattice's.
 const LAST_STEP: f64 = 1e-3;
 /// The solid is probed this far from a corner, in the same measure.
 const PROBE_DISTANCE: f64 = 1e-2;
+/// A level set may pass beyond two points by this share of their distance, since its sums may lack their least terms.
+const OVERLAP: f64 = 1.0 / 32.0;
 
 /// A solid's function in one cell, and smooth functions whose zeros hold its surface there.
 pub(super) trait LevelSets<const D: usize> {
@@ -24,6 +26,11 @@ pub(super) trait LevelSets<const D: usize> {
 
     /// How many level sets are known. They are referred to by their indices.
     fn count(&self) -> usize;
+
+    /// Whether the function is smooth, and so is its own only level set.
+    fn is_smooth(&self) -> bool {
+        false
+    }
 
     /// Adds the level set that passes between two close points, if it is found only on demand.
     fn discover(&mut self, _ends: [Point<D>; 2]) {}
@@ -38,6 +45,8 @@ pub(super) struct LocalSolid<'a, const D: usize> {
     pub region: Region<D>,
     /// The lattice's.
     pub step: f64,
+    /// It holds the surface.
+    pub slab: Option<&'a Slab<D>>,
     pub level_sets: &'a mut dyn LevelSets<D>,
 }
 
@@ -69,11 +78,12 @@ impl<const D: usize> LocalSolid<'_, D> {
 
     /// The level set that passes between two close points, with the share of the way at which it does.
     pub(super) fn level_set_between(&mut self, from: Point<D>, to: Point<D>) -> Option<(usize, f64)> {
+        let [from, to] = [along(from, difference(from, to), OVERLAP), along(to, difference(to, from), OVERLAP)];
         let search = |level_sets: &mut dyn LevelSets<D>, first: usize| {
             (first..level_sets.count()).find_map(|level_set| {
                 let [before, after] = [from, to].map(|x| level_sets.level(level_set, x));
                 let share = before / (before - after);
-                (0.0..=1.0).contains(&share).then_some((level_set, share))
+                (0.0..=1.0).contains(&share).then(|| (level_set, (share + OVERLAP * (2.0 * share - 1.0)).clamp(0.0, 1.0)))
             })
         };
         search(self.level_sets, 0).or_else(|| {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::by_pieces::ByPieces;
-use super::by_samples::BySamples;
+use super::by_samples::{BySamples, InCell};
 use super::facet::normal;
 use super::lattice::Lattice;
 use super::octree::Octree;
@@ -81,7 +81,7 @@ impl<const D: usize> Mesh<D> {
             rayon::broadcast(|_| std::hint::black_box(Box::new(0_u8)));
             let memory = MemoryCap::new(&options.control).bytes();
             if let Some(local) = Local::of(&solid, D) {
-                let tree = Octree::new(BySamples { step }, local, lattice, tolerance, memory)?;
+                let tree = Octree::new(BySamples { step, tolerance, whole: local.clone() }, InCell::of_whole(local), lattice, tolerance, memory)?;
                 return Self::of_tree(tree, &options.control, tolerance, step, warnings);
             }
             let (scale, cache) = (SolidScale::of(&extent), CACHE.min((memory / 8) as usize));

@@ -1,14 +1,16 @@
 //! The cells that may hold surface, split until their facets fit it.
 
+use std::cmp::Reverse;
 use std::collections::hash_map::Entry;
 
+use rayon::slice::ParallelSlice;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::contour::{Curve, contour};
-use super::crossings::EdgeCache;
-use super::fill::{Filling, fill};
+use super::crossings::KnownEdges;
+use super::fill::{Curves, Filling, fill};
 use super::fit::Fit;
-use super::lattice::{Cell, Face, Lattice};
+use super::lattice::{Cell, Face, Lattice, Side};
 use super::local::LocalSolid;
 use super::shape::Shape;
 use super::weld::Welder;
@@ -28,16 +30,17 @@ const MIN_WIDTH: u32 = 8;
 /// circle about 20 sides, even if it is no larger than the tolerance.
 const MAX_RELATIVE_DEVIATION: f64 = 0.06;
 /// The facets of this many leaves are held at once while they are joined.
-const LEAVES_PER_BATCH: usize = 1 << 13;
-/// One thread traces the faces of this many leaves, with one cache of edges.
-const LEAVES_PER_TASK: usize = 1 << 9;
+const LEAVES_PER_BATCH: usize = 1 << 12;
+/// One thread traces this many faces, and remembers their edges.
+const FACES_PER_TASK: usize = 1 << 11;
+/// Under a deadline, a round splits this many leaves, or a sixteenth of all.
+const SHORT_ROUND: usize = 1 << 9;
 
 struct Leaf<const D: usize, F> {
     cell: Cell<D>,
     /// The solid's, specialized to the cell.
     function: F,
-    /// How many faces it had when it was last judged. It gains more as its neighbours are split.
-    face_count: usize,
+    is_judged: bool,
     fit: Fit,
     need: Need,
 }
@@ -61,13 +64,15 @@ pub(super) struct Octree<const D: usize, S: Shape<D>> {
     function_bytes: u64,
     leaves: Vec<Leaf<D, S::Function>>,
     split: FxHashSet<Cell<D>>,
+    /// The leaves that have gained faces since they were judged, as their neighbours were split.
+    changed: FxHashSet<Cell<D>>,
     /// Each face is traced once, so the cells on its two sides cannot disagree.
     contours: FxHashMap<Face<D>, Box<[Curve<D>]>>,
 }
 
 impl<const D: usize, F> Leaf<D, F> {
     fn new(cell: Cell<D>, function: F) -> Self {
-        Self { cell, function, face_count: 0, fit: Fit::default(), need: Need::None }
+        Self { cell, function, is_judged: false, fit: Fit::default(), need: Need::None }
     }
 }
 
@@ -89,6 +94,7 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
             memory,
             leaves,
             split: FxHashSet::default(),
+            changed: FxHashSet::default(),
             contours: FxHashMap::default(),
         };
         while tree.leaves.first().is_some_and(|leaf| leaf.cell.width > tree.lattice.coarsest) {
@@ -107,19 +113,22 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
     /// Splits leaves until all fit, or the limits are reached, or `control` says so. The mesh is closed either way.
     pub(super) fn refine(&mut self, control: &Control) -> Result<()> {
         loop {
-            self.judge_changed_leaves();
+            self.judge_new_leaves();
             control.report(|| Progress {
                 excess: Some(self.fit().deviation / self.tolerance),
                 ..Progress::default()
             });
-            if control.is_spent() {
+            let parents = if control.is_spent() { Vec::new() } else { self.take_worst_leaves(control) };
+            if !parents.is_empty() {
+                self.add_children(&parents)?;
+                self.changed.extend(parents.iter().flat_map(|parent| parent.cell.neighbours(&self.split)));
+            } else if self.changed.is_empty() {
                 return Ok(());
+            } else {
+                // These wait until now, so that one judgement serves for all the faces that they gain.
+                let changed = std::mem::take(&mut self.changed);
+                self.leaves.iter_mut().for_each(|leaf| leaf.is_judged &= !changed.contains(&leaf.cell));
             }
-            let parents = self.take_worst_leaves(control);
-            if parents.is_empty() {
-                return Ok(());
-            }
-            self.add_children(&parents)?;
         }
     }
 
@@ -185,66 +194,69 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
 
     /// Removes the leaves that need splitting, as far as there is room for their children.
     fn take_worst_leaves(&mut self, control: &Control) -> Vec<Leaf<D, S::Function>> {
-        self.leaves.sort_by(|a, b| a.need.cmp(&b.need).then(a.fit.deviation.total_cmp(&b.fit.deviation)));
-        let count = |need: Need| self.leaves.iter().rev().take_while(|leaf| leaf.need >= need).count();
-        let for_tolerance = count(Need::Tolerance).min(self.room(MAX_CELLS));
-        let for_detail = count(Need::Detail).min(self.room(MAX_CELLS_FOR_DETAIL));
+        let (room_for_tolerance, room_for_detail) = (self.room(MAX_CELLS), self.room(MAX_CELLS_FOR_DETAIL));
+        let mut needy: Vec<usize> = (0..self.leaves.len()).filter(|&index| self.leaves[index].need > Need::None).collect();
+        let rank = |index: usize| (self.leaves[index].need, self.leaves[index].fit.deviation.to_bits());
+        needy.sort_unstable_by_key(|&index| (Reverse(rank(index)), index));
+        let for_tolerance = needy.partition_point(|&index| rank(index).0 == Need::Tolerance).min(room_for_tolerance);
+        let for_detail = needy.len().min(room_for_detail);
         // A round cannot be left half done, so a deadline is kept by short ones.
         let most =
-            if control.deadline.is_some() { LEAVES_PER_TASK.max(self.leaves.len() / 16) } else { usize::MAX };
-        let mut worst = self.leaves.split_off(self.leaves.len() - for_tolerance.max(for_detail).min(most));
+            if control.deadline.is_some() { SHORT_ROUND.max(self.leaves.len() / 16) } else { usize::MAX };
+        needy.truncate(for_tolerance.max(for_detail).min(most));
+        needy.sort_unstable();
+        let mut worst: Vec<_> = needy.into_iter().rev().map(|index| self.leaves.swap_remove(index)).collect();
         // Neighbours that are traced together share the searches of their edges.
-        worst.sort_unstable_by_key(|leaf| leaf.cell.corner);
+        worst.sort_unstable_by(|a, b| a.cell.order(b.cell));
         worst
     }
 
-    /// Judges the new leaves, and those whose neighbours have been split.
-    fn judge_changed_leaves(&mut self) {
-        let face_counts = parallel::map(&self.leaves, || (), |(), leaf| leaf.cell.faces(&self.split).len());
-        let mut changed = Vec::new();
-        for (index, (leaf, face_count)) in self.leaves.iter_mut().zip(face_counts).enumerate() {
-            if leaf.face_count != face_count {
-                leaf.face_count = face_count;
-                changed.push(index);
-            }
-        }
-        for batch in changed.chunks(LEAVES_PER_BATCH) {
+    fn judge_new_leaves(&mut self) {
+        let new: Vec<usize> = (0..self.leaves.len()).filter(|&index| !self.leaves[index].is_judged).collect();
+        for batch in new.chunks(LEAVES_PER_BATCH) {
             self.trace_new_faces(batch);
             let verdicts = parallel::map(batch, S::Memory::default, |memory, &index| {
                 self.judge(&self.leaves[index], memory)
             });
             for (&index, (fit, need)) in batch.iter().zip(verdicts) {
-                self.leaves[index].fit = fit;
-                self.leaves[index].need = need;
+                let leaf = &mut self.leaves[index];
+                (leaf.fit, leaf.need, leaf.is_judged) = (fit, need, true);
             }
         }
     }
 
     /// Traces the faces of some leaves. The first leaf that has a face traces it, on any number of threads.
     fn trace_new_faces(&mut self, leaves: &[usize]) {
-        let mut tasks = Vec::new();
+        let (mut contours, mut tasks) = (std::mem::take(&mut self.contours), Vec::new());
         for &index in leaves {
-            let mut faces = Vec::new();
-            for (_, face) in self.leaves[index].cell.faces(&self.split) {
-                if let Entry::Vacant(entry) = self.contours.entry(face) {
+            self.for_each_face(&self.leaves[index], |_, face| {
+                if let Entry::Vacant(entry) = contours.entry(face) {
                     entry.insert(Box::default());
-                    faces.push(face);
+                    tasks.push((index, face));
                 }
-            }
-            tasks.push((index, faces));
+            });
         }
-        let chunks: Vec<_> = tasks.chunks(LEAVES_PER_TASK).collect();
-        let traced = parallel::map(chunks, S::Memory::default, |memory, tasks| {
-            let (cache, mut traced) = (&mut EdgeCache::default(), Vec::new());
-            for (index, faces) in tasks {
-                self.with_solid(&self.leaves[*index], memory, |solid| {
-                    traced
-                        .extend(faces.iter().map(|&face| (face, contour(face, &self.lattice, solid, cache))));
+        let traced = parallel::map(tasks.par_chunks(FACES_PER_TASK), S::Memory::default, |memory, tasks| {
+            let (known, mut traced) = (&mut KnownEdges::default(), Vec::new());
+            for faces in tasks.chunk_by(|a, b| a.0 == b.0) {
+                known.cell += 1;
+                self.with_solid(&self.leaves[faces[0].0], memory, |solid| {
+                    let curves = faces.iter().map(|&(_, face)| (face, contour(face, &self.lattice, solid, known)));
+                    traced.extend(curves.filter(|(_, curves)| !curves.is_empty()));
                 });
             }
             traced
         });
-        self.contours.extend(traced.into_iter().flatten());
+        for (face, curves) in traced.into_iter().flatten() {
+            contours.insert(face, curves);
+        }
+        self.contours = contours;
+    }
+
+    /// Visits the faces of a leaf that the surface may meet.
+    fn for_each_face(&self, leaf: &Leaf<D, S::Function>, visit: impl FnMut(Side, Face<D>)) {
+        let slab = self.shape.slab(&leaf.function);
+        leaf.cell.for_each_face(&self.split, |face| slab.is_none_or(|slab| slab.meets(&self.lattice.square(face))), visit);
     }
 
     fn with_solid<T>(
@@ -255,15 +267,15 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
     ) -> T {
         let region = self.lattice.region(leaf.cell);
         let level_sets = &mut self.shape.level_sets(&leaf.function, region, memory);
-        work(&mut LocalSolid { region, step: self.lattice.step, level_sets })
+        work(&mut LocalSolid { region, step: self.lattice.step, slab: self.shape.slab(&leaf.function), level_sets })
     }
 
     fn fill(&self, leaf: &Leaf<D, S::Function>, memory: &mut S::Memory) -> Filling<D> {
-        let mut curves = Vec::new();
-        for (side, face) in leaf.cell.faces(&self.split) {
+        let mut curves = Curves::new();
+        self.for_each_face(leaf, |side, face| {
             curves.extend(self.contours.get(&face).into_iter().flatten().map(|curve| (side, curve)));
-        }
-        self.with_solid(leaf, memory, |solid| fill(leaf.cell, &curves, solid))
+        });
+        self.with_solid(leaf, memory, |solid| fill(leaf.cell, curves, solid))
     }
 
     fn judge(&self, leaf: &Leaf<D, S::Function>, memory: &mut S::Memory) -> (Fit, Need) {

@@ -4,6 +4,7 @@ use super::fill::Facet;
 use super::fit::Fit;
 use super::local::LevelSets;
 use crate::interval::region::Region;
+use crate::local::Slab;
 
 pub(super) trait Shape<const D: usize>: Sync {
     /// The solid's function, specialized to a cell.
@@ -18,6 +19,11 @@ pub(super) trait Shape<const D: usize>: Sync {
         regions: &[Region<D>],
         memory: &mut Self::Memory,
     ) -> Vec<Option<(Self::Function, usize)>>;
+
+    /// A slab that holds the surface in the function's cell.
+    fn slab<'a>(&self, _function: &'a Self::Function) -> Option<&'a Slab<D>> {
+        None
+    }
 
     fn level_sets<'a>(
         &'a self,

@@ -20,8 +20,6 @@ use crate::local::{Linearizer, Local, Plate, Plates, Probe, Pruner, cube_around_
 const NEGLIGIBLE: f64 = 0.1;
 /// The least share is ten to minus this.
 const MAX_DIGITS: usize = 17;
-/// Shorter code has too few terms for any to be worth leaving out.
-const LONG_CODE: usize = 200;
 /// A plate that is thinner than this share of its cell shows that the function is nearly linear there.
 const FLAT: f64 = 0.2;
 
@@ -89,7 +87,7 @@ impl<const D: usize> PlateTree<D> {
         let local = Local::of(&as_sampled_solid(program, 0.0), D)?;
         Some(Self {
             cube: cube_around_zeros(&local).unwrap_or_else(everywhere),
-            neglects_terms: local.len() > LONG_CODE && program.ops().all(|op| op.is_continuous()),
+            neglects_terms: local.is_long() && program.ops().all(|op| op.is_continuous()),
             roots: Default::default(),
             local,
         })
