@@ -13,8 +13,8 @@ use crate::numerics::scalar;
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// This covers underflow.
 const TINY: f64 = 1e-290;
-/// The symbols are the three coordinates, and then this one. It stands for a value that has no slopes, such as a root near
-/// zero, so that its uses can cancel.
+/// The symbols are the three coordinates, and then this one. It stands for what the first kink or root near zero
+/// adds, so that its uses can cancel.
 pub(super) const SPARE: usize = 3;
 
 /// On each of `L` boxes, the value is within `error` of `centre + slopes·t`, where each symbol in `t` runs over `[−1, 1]`.
@@ -170,14 +170,17 @@ impl<const L: usize> Affine<L> {
         })
     }
 
-    /// The minimum, given the ends of `self − other`.
+    /// The minimum, given the ends of `self − other`. Where `spare` is one, the spare symbol stands for what the kink adds.
     #[inline(always)]
-    pub(super) fn min(&self, other: &Self, (lo, hi): (Lanes<L>, Lanes<L>)) -> Self {
+    pub(super) fn min(&self, other: &Self, (lo, hi): (Lanes<L>, Lanes<L>), spare: Lanes<L>) -> Self {
         // The secant of `min(gap, 0)` has the slope `share`.
         let (below, above) = (Lanes::from(0.0).max(-lo), Lanes::from(0.0).max(hi));
         let share = below / (below + above + TINY);
         let half_rest = share * above * 0.5;
-        self.mixed(other, share, other.centre + share * (self.centre - other.centre) - half_rest, half_rest)
+        let value = other.centre + share * (self.centre - other.centre) - half_rest;
+        let mut form = self.mixed(other, share, value, half_rest * (-spare + 1.0));
+        form.slopes[SPARE] = form.slopes[SPARE] + half_rest * spare;
+        Self { radius: form.radius + half_rest * spare, ..form }
     }
 
     #[inline(always)]

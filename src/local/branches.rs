@@ -1,5 +1,7 @@
 //! The smooth branches of local code, found from its values at points of the surface.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::code::{Builder, Local};
 use super::probe::Probe;
 use crate::interval::Interval;
@@ -63,6 +65,18 @@ impl Local {
         parts.into_iter().map(|root| extract(code, root, 0.0, None))
     }
 
+    /// Whether it has a kink that is under no square.
+    pub(super) fn has_creases(&self) -> bool {
+        let code = &*self.0;
+        let mut is_exposed: SmallVec<[bool; 256]> = smallvec![false; code.slots];
+        is_exposed[code.outputs[0] as usize] = true;
+        code.instructions.iter().rev().any(|&Instruction { op, result, operands, .. }| {
+            let passes_on = is_exposed[result as usize] && !is_squaring(op);
+            operands.iter().for_each(|&slot| is_exposed[slot as usize] |= passes_on);
+            passes_on && has_sides(op)
+        })
+    }
+
     /// Whether its form shows that its surface is made of planes.
     pub(crate) fn is_flat(&self) -> bool {
         use Op::*;
@@ -76,6 +90,10 @@ impl Local {
             _ => has_sides(op),
         })
     }
+}
+
+fn is_squaring(op: Op) -> bool {
+    matches!(op, Op::Square | Op::SquareNonnegative | Op::Hypot)
 }
 
 fn has_sides(op: Op) -> bool {
@@ -106,14 +124,13 @@ fn extract(code: &Code, root: Slot, level: f64, values: Option<&[f64]>) -> Local
     for instruction in code.instructions.iter().rev() {
         let own = kinks[instruction.result as usize];
         let side = values.filter(|_| own == Kinks::Resolved).and_then(|values| Side::of(instruction, values));
-        let is_squaring = matches!(instruction.op, Op::Square | Op::SquareNonnegative | Op::Hypot);
         let read = match (own, &side) {
             (Kinks::Unread, _) => continue,
             (_, Some(side)) => side.operand.as_slice(),
             _ => &instruction.operands,
         };
         for &slot in read {
-            kinks[slot as usize] = kinks[slot as usize].max(if is_squaring { Kinks::Kept } else { own });
+            kinks[slot as usize] = kinks[slot as usize].max(if is_squaring(instruction.op) { Kinks::Kept } else { own });
         }
         steps.push((instruction, side));
     }

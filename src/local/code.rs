@@ -1,7 +1,9 @@
 //! Code in which each instruction has a slot of its own, so that every value can be read after a run.
 
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use super::smooth_minima::blend;
 use crate::eval::{Scratch, batch};
 use crate::ir::{Constant, Graph, Id, Node, Op, Program};
 use crate::numerics::vector::Point;
@@ -66,6 +68,26 @@ impl Local {
         ))
     }
 
+    /// Its formula, unless that may be undefined in its box.
+    pub(crate) fn to_program(&self) -> Option<Program> {
+        let code = Some(&*self.0).filter(|code| code.status.is_none())?;
+        let mut graph = Graph::with_capacity(code.slots);
+        let mut ids: Vec<Id> = (0..code.inputs).map(|index| graph.input(index)).collect();
+        for &Constant { value, enclosure } in &code.constants {
+            // A value that was beyond its window may be replaced by any that it had.
+            let is_rounded = enclosure.width() <= 1e-9 * value.abs();
+            ids.push(if is_rounded { graph.node_of(Constant { value, enclosure }) } else { graph.literal(value) });
+        }
+        for &Instruction { op, operands, .. } in &code.instructions {
+            let operands = operands.map(|slot| ids[slot as usize]);
+            ids.push(match op {
+                Op::SmoothMin => blend(&mut graph, Op::Min, operands),
+                _ => graph.apply_to(plain_form(op), &operands[..op.arity()]),
+            });
+        }
+        Some(graph.program_of(ids[code.outputs[0] as usize]))
+    }
+
     /// How many operations it has.
     pub(crate) fn len(&self) -> usize {
         self.0.instructions.len()
@@ -100,6 +122,46 @@ impl Local {
     ) {
         values.resize(points.len(), 0.0);
         batch::points(&self.0, points.len(), points.as_flattened(), values, scratch);
+    }
+}
+
+impl Local {
+    /// Numbers that tell it from any other code.
+    fn words(&self) -> impl Iterator<Item = u64> {
+        let Code { constants, instructions, outputs, .. } = &*self.0;
+        let of_constant = |own: &Constant| [own.value, own.enclosure.lo, own.enclosure.hi].map(f64::to_bits);
+        let of_instruction = |&Instruction { op, operands: [a, b, c], .. }: &Instruction| {
+            [(op as u64) << 32 | u64::from(a), u64::from(b) << 32 | u64::from(c)]
+        };
+        let counts = [constants.len() as u64, outputs[0].into(), self.0.status.map_or(u64::MAX, u64::from)];
+        counts.into_iter().chain(constants.iter().flat_map(of_constant)).chain(instructions.iter().flat_map(of_instruction))
+    }
+}
+
+impl PartialEq for Local {
+    fn eq(&self, other: &Self) -> bool {
+        self.words().eq(other.words())
+    }
+}
+
+impl Eq for Local {}
+
+impl Hash for Local {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.words().for_each(|word| state.write_u64(word));
+    }
+}
+
+/// The operation that a cheaper form stands for.
+pub(super) fn plain_form(op: Op) -> Op {
+    use Op::*;
+    match op {
+        MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => Mul,
+        StrongZeroMulByNonnegative => StrongZeroMul,
+        DivByLiteral | DivByNonnegative | DivConstantByNonnegative => Div,
+        SquareNonnegative => Square,
+        SqrtNonnegative => Sqrt,
+        _ => op,
     }
 }
 

@@ -81,13 +81,13 @@ impl<const LANES: usize> Linearizer<LANES> {
         })
     }
 
-    /// The function on a box as a slab, if it is defined there, and whether it is proven to have no kink and no jump.
+    /// The function on a box as a slab, if it is defined there, and whether it is smooth but for seams.
     pub(crate) fn slab<const D: usize>(&mut self, local: &Local, region: &Region<D>) -> Option<(Slab<D>, bool)> {
         self.pending.push(Route::default());
         let form = self.run_pending(&local.0, &[*region]).lane(0);
         let Side { kinks, may_jump, .. } = self.runs.sides[0];
         let is_sound = local.0.status.is_none() && form.range() != Interval::ENTIRE;
-        is_sound.then(|| (Slab::of(&form, region), kinks == 0 && !may_jump))
+        is_sound.then(|| (Slab::of(&form, region), !may_jump && (kinks == 0 || !local.has_creases())))
     }
 
     /// Follows as many of the pending routes as there are lanes, from the last.
@@ -163,16 +163,16 @@ impl<const LANES: usize> Runs<LANES> {
     #[inline(never)]
     fn min(&mut self, a: &Affine<LANES>, b: &Affine<LANES>) -> Affine<LANES> {
         let switch = a.plus(-1.0, b);
-        let (Lanes(mut lo), Lanes(mut hi)) = switch.ends();
+        let ((Lanes(mut lo), Lanes(mut hi)), mut spare) = (switch.ends(), [0.0; LANES]);
         for (lane, side) in self.sides[..self.count].iter_mut().enumerate() {
             if lo[lane] < 0.0 && 0.0 < hi[lane] {
                 match side.goes_below_kink(&switch.lane(lane)) {
                     Some(true) => hi[lane] = 0.0,
                     Some(false) => lo[lane] = 0.0,
-                    None => {}
+                    None => spare[lane] = side.take_spare().into(),
                 }
             }
         }
-        a.min(b, (Lanes(lo), Lanes(hi)))
+        a.min(b, (Lanes(lo), Lanes(hi)), Lanes(spare))
     }
 }

@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use smallvec::SmallVec;
 
 use super::affine::{Affine, SPARE};
+use super::code::plain_form;
 use super::partials::Partials;
 use crate::interval::{Interval, Scalar};
 use crate::ir::Op;
@@ -53,6 +54,11 @@ impl Side {
         (self.route, self.forks, self.kinks, self.may_jump, self.has_used_spare) = (route, 0, 0, false, false);
         self.others.clear();
         self.constraints.clear();
+    }
+
+    /// Whether the spare symbol was still free.
+    pub(super) fn take_spare(&mut self) -> bool {
+        !std::mem::replace(&mut self.has_used_spare, true)
     }
 
     /// The way to go at a switch, unless the run is to go all ways together.
@@ -104,10 +110,11 @@ impl Side {
             _ => None,
         };
         form.unwrap_or_else(|| {
+            // The range of a form need not have the sign that a cheaper operation assumes.
             let plain = plain_form(op);
             self.may_jump |= !(is_exact || plain.is_continuous() || matches!(op, Within | SmoothMin));
             let range = enclose(plain, operands.each_ref(), instruction.exponent);
-            let takes_spare = plain == Sqrt && !is_exact && !std::mem::replace(&mut self.has_used_spare, true);
+            let takes_spare = plain == Sqrt && !is_exact && self.take_spare();
             if takes_spare { Affine::of_symbol(range, SPARE) } else { Affine::of_range(range) }
         })
     }
@@ -141,19 +148,6 @@ impl Side {
         let opposite = by_mean_value(Op::Atan2, [&y.negated(), &x.negated()], partials)?;
         let sign = if self.goes_below(Forking::AtJumps, y)? { -1.0 } else { 1.0 };
         Some(opposite.plus(sign, &Affine::of_range(Interval { lo: PI, hi: PI.next_up() })))
-    }
-}
-
-/// The operation that a cheaper form stands for. The range of a form need not have the sign that the cheaper one assumes.
-fn plain_form(op: Op) -> Op {
-    use Op::*;
-    match op {
-        MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => Mul,
-        StrongZeroMulByNonnegative => StrongZeroMul,
-        DivByLiteral | DivByNonnegative | DivConstantByNonnegative => Div,
-        SquareNonnegative => Square,
-        SqrtNonnegative => Sqrt,
-        _ => op,
     }
 }
 

@@ -45,6 +45,13 @@ impl<const D: usize> Slab<D> {
         least <= 0.0 && 0.0 <= greatest
     }
 
+    /// The same for the segment from a point along an axis.
+    #[inline]
+    pub(crate) fn meets_segment(&self, from: Point<D>, axis: usize, length: f64) -> bool {
+        let half_rise = 0.5 * length * self.gradient[axis];
+        (self.value + dot(self.gradient, difference(from, self.centre)) + half_rise).abs() <= self.error + half_rise.abs()
+    }
+
     /// The distances from a point of the box along an axis at which the function may be zero, if it meets that line.
     #[inline]
     pub(crate) fn span_along(&self, from: Point<D>, axis: usize) -> Interval {

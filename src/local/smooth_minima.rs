@@ -74,18 +74,22 @@ fn as_smooth_minimum(graph: &mut Graph, id: Id, h: Id, dependents: &FxHashMap<Id
         return None;
     }
     let gamma = gamma.constant;
-    let width = gamma.abs();
     let other = alpha.clone().plus(gamma, &LinearForm::constant(1.0).plus(-2.0, &t));
     let a = alpha.to_node(graph);
     let b = other.to_node(graph);
-    let sharp = graph.binary(if gamma > 0.0 { Op::Min } else { Op::Max }, a, b);
+    let width = graph.literal(gamma.abs());
+    Some(blend(graph, if gamma > 0.0 { Op::Min } else { Op::Max }, [a, b, width]))
+}
+
+/// The smooth form of a minimum or a maximum, as `smooth_union` writes it.
+pub(super) fn blend(graph: &mut Graph, sharp: Op, [a, b, width]: [Id; 3]) -> Id {
     let difference = graph.sub(a, b);
     let apart = graph.unary(Op::Abs, difference);
-    let overlap = graph.literal_with(Op::Sub, width, apart);
+    let overlap = graph.sub(width, apart);
     let ramp = graph.with_literal(Op::Max, overlap, 0.0);
-    let square = graph.unary(Op::Square, ramp);
-    let fillet = graph.with_literal(Op::Div, square, 4.0 * width);
-    Some(if gamma > 0.0 { graph.sub(sharp, fillet) } else { graph.add(sharp, fillet) })
+    let (square, divisor) = (graph.unary(Op::Square, ramp), graph.literal_with(Op::Mul, 4.0, width));
+    let (value, fillet) = (graph.binary(sharp, a, b), graph.div(square, divisor));
+    if sharp == Op::Min { graph.sub(value, fillet) } else { graph.add(value, fillet) }
 }
 
 /// The two solids that `t` compares: the operands of the first sum or difference in it of two varying terms.

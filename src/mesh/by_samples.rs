@@ -17,7 +17,7 @@ use crate::interval::region::Region;
 use crate::local::{CrossingFinder, Line, Linearizer, Local, Probe, Profile, Pruner, Slab, difference_step};
 use crate::numerics::jet::Jet;
 use crate::numerics::newton::{Descent, nearby_zero};
-use crate::numerics::vector::{Point, along, difference, magnitude, norm, scaled, unit};
+use crate::numerics::vector::{Point, along, difference, dot, magnitude, norm, scaled, tangents, unit};
 
 /// A term that is below this share of its sum is left out, which moves the surface by far less than the lattice's step.
 const NEGLIGIBLE: f64 = 1e-8;
@@ -49,15 +49,17 @@ pub(super) struct BySamples {
 pub(super) struct InCell<const D: usize> {
     local: Local,
     slab: Option<Slab<D>>,
-    /// Whether it is proven to have no kink and no jump.
+    /// Whether it is smooth but for seams.
     is_smooth: bool,
+    /// It is `None` if no point of the surface was found at which to measure it.
+    sag: Option<f64>,
     /// A value of less than this size may have another sign in the whole code.
     doubt: f64,
 }
 
 impl<const D: usize> InCell<D> {
     pub(super) fn of_whole(local: Local) -> Self {
-        Self { local, slab: None, is_smooth: false, doubt: 0.0 }
+        Self { local, slab: None, is_smooth: false, sag: None, doubt: 0.0 }
     }
 }
 
@@ -98,13 +100,20 @@ impl<const D: usize> Shape<D> for BySamples {
             let is_kept = own.len() as f64 <= WORTH_KEEPING * parent.local.len() as f64;
             let (bytes, local) = if is_kept { (own.bytes(), own) } else { (0, parent.local.clone()) };
             let (slab, is_smooth) = (found.map(|(slab, _)| slab), found.is_some_and(|(_, is_smooth)| is_smooth));
-            Some((InCell { local, slab, is_smooth, doubt }, bytes))
+            // The sag falls with the square of the width, and matters only while it is near the tolerance.
+            let small = parent.sag.map(|sag| 0.25 * sag).filter(|&sag| sag < 0.6 * self.tolerance);
+            let sag = small.or_else(|| sag_in(&local, region, memory));
+            Some((InCell { local, slab, is_smooth, sag, doubt }, bytes))
         };
         regions.iter().map(child).collect()
     }
 
     fn slab<'a>(&self, function: &'a InCell<D>) -> Option<&'a Slab<D>> {
         function.slab.as_ref()
+    }
+
+    fn sag(&self, function: &InCell<D>) -> f64 {
+        function.sag.unwrap_or(0.0)
     }
 
     fn level_sets<'a>(
@@ -201,6 +210,26 @@ impl BySamples {
         let [behind, ahead] = sides(whole, point, normal, reach, probe);
         (behind != ahead).then(|| (point, if behind { normal } else { normal.map(|part| -part) }))
     }
+}
+
+/// How far an arc with the greatest curvature at some point of the surface bulges from a chord as long as the cell is wide.
+fn sag_in<const D: usize>(local: &Local, region: &Region<D>, memory: &mut Memory<D>) -> Option<f64> {
+    let Memory { points, values, pruner, probe, .. } = memory;
+    let (width, step) = (region.width(), difference_step(region));
+    let (foot, gradient) = nearby_zero(region.centre(), width, 0.5 * width, |x| probe.jet(local, x, step))?;
+    let foot = from_fn(|axis| foot[axis].clamp(region.0[axis].lo, region.0[axis].hi));
+    let Jet { value, gradient } = Some(probe.jet(local, foot, step)).filter(|jet| dot(jet.gradient, gradient) > 0.0)?;
+    let (slope, reach) = (norm(gradient), (1e3 * step).max(1e-3 * width));
+    let mut tangents = tangents(unit(gradient).filter(|_| value.abs() < 0.2 * width * slope)?);
+    tangents.extend(unit(along(tangents[0], tangents[D - 2], 1.0)));
+    points.clear();
+    points.extend(tangents.iter().flat_map(|&tangent| [-reach, reach].map(|length| along(foot, tangent, length))));
+    local.at_points(points, values, &mut pruner.scratch);
+    let bend = |index: usize| (values[2 * index] + values[2 * index + 1] - 2.0 * value) / (slope * reach * reach);
+    let (mean, half_difference) = (bend(0).midpoint(bend(D - 2)), 0.5 * (bend(0) - bend(D - 2)));
+    let curvature = mean.abs() + half_difference.hypot(bend(D - 1) - mean);
+    // A greater one is that of a crease.
+    (curvature * width < 8.0).then_some(0.125 * curvature * width * width)
 }
 
 /// The fit where the surface is nearly flat, from the values in the middle of each facet and of each of its edges.

@@ -6,7 +6,6 @@ use std::array::from_fn;
 use std::cmp::Ordering;
 
 use rustc_hash::FxHashSet;
-use smallvec::SmallVec;
 
 use crate::interval::Interval;
 use crate::interval::region::Region;
@@ -117,24 +116,15 @@ impl<const D: usize> Cell<D> {
         if D == 2 {
             return visit(Side { axis: 2, is_upper: false }, Face { corner, width, normal_axis: 2 });
         }
-        let mut pending: SmallVec<[_; 16]> = self.sides().collect();
-        while let Some((side, face)) = pending.pop() {
-            if !wanted(face) {
-                continue;
-            }
-            if split.contains(&face.cell_beyond(side)) {
-                pending.extend(face.quarters().map(|quarter| (side, quarter)));
-            } else {
-                visit(side, face);
-            }
+        for (side, face) in self.sides() {
+            face.for_each_part(side, split, &wanted, &mut visit);
         }
     }
 
     fn sides(self) -> impl Iterator<Item = (Side, Face<D>)> {
         (0..2 * D as u8).map(move |index| {
             let side = Side { axis: index / 2, is_upper: index % 2 == 1 };
-            let mut corner = self.corner;
-            corner[usize::from(side.axis)] += if side.is_upper { self.width } else { 0 };
+            let corner = moved(self.corner, side.axis.into(), u32::from(side.is_upper) * self.width);
             (side, Face { corner, width: self.width, normal_axis: side.axis })
         })
     }
@@ -168,12 +158,18 @@ impl<const D: usize> Face<D> {
     /// Its corners, anticlockwise from the lowest.
     pub(super) fn corners(self) -> [Node<D>; 4] {
         let [first, second] = self.axes();
-        [[0, 0], [1, 0], [1, 1], [0, 1]].map(|[along_first, along_second]| {
-            let mut node = self.corner;
-            node[first] += along_first * self.width;
-            node[second] += along_second * self.width;
-            node
-        })
+        let beside = moved(self.corner, first, self.width);
+        [self.corner, beside, moved(beside, second, self.width), moved(self.corner, second, self.width)]
+    }
+
+    fn for_each_part(self, side: Side, split: &FxHashSet<Cell<D>>, wanted: &impl Fn(Self) -> bool, visit: &mut impl FnMut(Side, Self)) {
+        match wanted(self) {
+            true if split.contains(&self.cell_beyond(side)) => {
+                self.quarters().into_iter().for_each(|quarter| quarter.for_each_part(side, split, wanted, visit));
+            }
+            true => visit(side, self),
+            false => {}
+        }
     }
 
     fn quarters(self) -> [Self; 4] {
@@ -183,12 +179,13 @@ impl<const D: usize> Face<D> {
 
     /// The cell of the same width that is outside a cube with this face on that side.
     fn cell_beyond(self, side: Side) -> Cell<D> {
-        let mut corner = self.corner;
-        if !side.is_upper {
-            // Below the root this wraps, and so names a cell that is in no tree.
-            let axis = usize::from(side.axis);
-            corner[axis] = corner[axis].wrapping_sub(self.width);
-        }
-        Cell { corner, width: self.width }
+        // Below the root this wraps, and so names a cell that is in no tree.
+        let step = if side.is_upper { 0 } else { self.width.wrapping_neg() };
+        Cell { corner: moved(self.corner, side.axis.into(), step), width: self.width }
     }
+}
+
+#[inline]
+fn moved<const D: usize>(node: Node<D>, axis: usize, steps: u32) -> Node<D> {
+    from_fn(|own| node[own].wrapping_add(if own == axis { steps } else { 0 }))
 }

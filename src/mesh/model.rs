@@ -19,7 +19,7 @@ use crate::eval::check_native_code;
 use crate::formats::meshes::MeshFile;
 use crate::interval::region::Region;
 use crate::ir::Program;
-use crate::local::{self, Local};
+use crate::local::Local;
 use crate::numerics::vector::{Point, along, difference, dot, norm, unit};
 use crate::quadrature::{Cutter, Solid, box_program, intersection};
 use crate::surface::{ExtentFinder, SolidScale, Store, as_solid, with_solid_comparisons};
@@ -87,7 +87,7 @@ impl<const D: usize> Mesh<D> {
             let (scale, cache) = (SolidScale::of(&extent), CACHE.min((memory / 8) as usize));
             let store = Arc::new(Store::for_solids(cache, Some(scale)));
             let function = store.function(solid, D);
-            let shape = ByPieces { cutter: Cutter { store, scale }, step };
+            let shape = ByPieces { cutter: Cutter { store, scale, follows_seams: false }, step };
             let tree = Octree::new(shape, function, lattice, tolerance, memory - cache as u64)?;
             Self::of_tree(tree, &options.control, tolerance, step, warnings)
         })
@@ -209,9 +209,8 @@ impl<const D: usize> Mesh<D> {
 fn extent_within<const D: usize>(solid: &Program, bounds: &Region<D>) -> Result<Region<D>> {
     // The search is for surface, so where the solid reaches the bounds, their faces must count.
     let part = intersection(solid, &box_program(bounds));
-    let covered = Local::of(&part, D).and_then(|part| local::extent(&part, Some(*bounds)));
-    let extent = covered.or_else(|| ExtentFinder::new(&part, &|| false).within(bounds));
-    extent
+    ExtentFinder::new(&part, &|| false)
+        .of_solid_within(bounds)
         .filter(|extent| extent.width() > 0.0)
         .ok_or_else(|| Error::invalid("the solid is empty: none of it is within the box"))
 }

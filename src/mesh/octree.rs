@@ -13,13 +13,13 @@ use super::fit::Fit;
 use super::lattice::{Cell, Face, Lattice, Side};
 use super::local::LocalSolid;
 use super::shape::Shape;
-use super::weld::Welder;
+use super::weld::{Corner, Welder};
 use crate::base::{Control, Error, Progress, Result, parallel};
 
 /// The limit on the leaves.
 const MAX_CELLS: usize = 1 << 20;
 /// What a leaf takes with its faces, its facets and their file, where the tables that hold them have just doubled.
-const BYTES_PER_CELL: u64 = 2000;
+const BYTES_PER_CELL: u64 = 2400;
 /// Fewer leaves than this say little about the number of their descendants.
 const MIN_CELLS_FOR_FORECAST: usize = 1 << 14;
 /// Past this many leaves, only those that miss the tolerance are split.
@@ -29,7 +29,9 @@ const MIN_WIDTH: u32 = 8;
 /// A leaf that deviates by more than this share of its width is too coarse for the shape of its feature. That gives a
 /// circle about 20 sides, even if it is no larger than the tolerance.
 const MAX_RELATIVE_DEVIATION: f64 = 0.06;
-/// The facets of this many leaves are held at once while they are joined.
+/// A leaf whose surface bulges from a chord by this many tolerances is split unseen.
+const MAX_SAG: f64 = 1.3;
+/// This many leaves are traced and judged together.
 const LEAVES_PER_BATCH: usize = 1 << 12;
 /// One thread traces this many faces, and remembers their edges.
 const FACES_PER_TASK: usize = 1 << 11;
@@ -40,7 +42,8 @@ struct Leaf<const D: usize, F> {
     cell: Cell<D>,
     /// The solid's, specialized to the cell.
     function: F,
-    is_judged: bool,
+    /// It has none until it is judged, nor once it has gained faces.
+    corners: Option<Box<[Corner<D>]>>,
     fit: Fit,
     need: Need,
 }
@@ -72,7 +75,7 @@ pub(super) struct Octree<const D: usize, S: Shape<D>> {
 
 impl<const D: usize, F> Leaf<D, F> {
     fn new(cell: Cell<D>, function: F) -> Self {
-        Self { cell, function, is_judged: false, fit: Fit::default(), need: Need::None }
+        Self { cell, function, corners: None, fit: Fit::default(), need: Need::None }
     }
 }
 
@@ -112,22 +115,25 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
 
     /// Splits leaves until all fit, or the limits are reached, or `control` says so. The mesh is closed either way.
     pub(super) fn refine(&mut self, control: &Control) -> Result<()> {
+        let mut forecasts = true;
         loop {
-            self.judge_new_leaves();
+            self.judge_new_leaves(forecasts);
             control.report(|| Progress {
                 excess: Some(self.fit().deviation / self.tolerance),
                 ..Progress::default()
             });
             let parents = if control.is_spent() { Vec::new() } else { self.take_worst_leaves(control) };
-            if !parents.is_empty() {
+            forecasts = !parents.is_empty();
+            if forecasts {
                 self.add_children(&parents)?;
                 self.changed.extend(parents.iter().flat_map(|parent| parent.cell.neighbours(&self.split)));
-            } else if self.changed.is_empty() {
+                continue;
+            }
+            // These wait until now, so that one judgement serves for all the faces that they gain.
+            let changed = std::mem::take(&mut self.changed);
+            self.leaves.iter_mut().filter(|leaf| changed.contains(&leaf.cell)).for_each(|leaf| leaf.corners = None);
+            if self.leaves.iter().all(|leaf| leaf.corners.is_some()) {
                 return Ok(());
-            } else {
-                // These wait until now, so that one judgement serves for all the faces that they gain.
-                let changed = std::mem::take(&mut self.changed);
-                self.leaves.iter_mut().for_each(|leaf| leaf.is_judged &= !changed.contains(&leaf.cell));
             }
         }
     }
@@ -146,11 +152,7 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
     /// Joins the facets of all leaves.
     pub(super) fn weld(&self) -> Welder<D> {
         let mut welder = Welder::default();
-        for batch in self.leaves.chunks(LEAVES_PER_BATCH) {
-            for filling in parallel::map(batch, S::Memory::default, |memory, leaf| self.fill(leaf, memory)) {
-                welder.add(&filling.facets);
-            }
-        }
+        self.leaves.iter().for_each(|leaf| welder.add(leaf.corners.as_deref().unwrap_or_default()));
         welder
     }
 
@@ -211,16 +213,25 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
         worst
     }
 
-    fn judge_new_leaves(&mut self) {
-        let new: Vec<usize> = (0..self.leaves.len()).filter(|&index| !self.leaves[index].is_judged).collect();
+    /// Makes the facets of the leaves that have none. With `forecasts`, it leaves out those whose curvature calls for a split.
+    fn judge_new_leaves(&mut self, forecasts: bool) {
+        let mut new = Vec::new();
+        for (index, leaf) in self.leaves.iter_mut().enumerate().filter(|(_, leaf)| leaf.corners.is_none()) {
+            let deviation = self.shape.sag(&leaf.function);
+            if forecasts && deviation > MAX_SAG * self.tolerance && leaf.cell.width > MIN_WIDTH {
+                (leaf.fit, leaf.need) = (Fit { deviation, ..Fit::default() }, Need::Tolerance);
+            } else {
+                new.push(index);
+            }
+        }
         for batch in new.chunks(LEAVES_PER_BATCH) {
             self.trace_new_faces(batch);
             let verdicts = parallel::map(batch, S::Memory::default, |memory, &index| {
                 self.judge(&self.leaves[index], memory)
             });
-            for (&index, (fit, need)) in batch.iter().zip(verdicts) {
+            for (&index, (fit, need, corners)) in batch.iter().zip(verdicts) {
                 let leaf = &mut self.leaves[index];
-                (leaf.fit, leaf.need, leaf.is_judged) = (fit, need, true);
+                (leaf.fit, leaf.need, leaf.corners) = (fit, need, Some(corners));
             }
         }
     }
@@ -278,7 +289,7 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
         self.with_solid(leaf, memory, |solid| fill(leaf.cell, curves, solid))
     }
 
-    fn judge(&self, leaf: &Leaf<D, S::Function>, memory: &mut S::Memory) -> (Fit, Need) {
+    fn judge(&self, leaf: &Leaf<D, S::Function>, memory: &mut S::Memory) -> (Fit, Need, Box<[Corner<D>]>) {
         let Filling { facets, has_loop_in_side } = self.fill(leaf, memory);
         let width = self.lattice.length(leaf.cell.width);
         let fit = self
@@ -300,6 +311,6 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
         } else {
             Need::None
         };
-        (fit, need)
+        (fit, need, facets.as_flattened().iter().map(|vertex| (vertex.id, vertex.point)).collect())
     }
 }

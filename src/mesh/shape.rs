@@ -25,6 +25,11 @@ pub(super) trait Shape<const D: usize>: Sync {
         None
     }
 
+    /// About how far the surface bulges from a chord across the function's cell, which is far cheaper to find than the facets.
+    fn sag(&self, _function: &Self::Function) -> f64 {
+        0.0
+    }
+
     fn level_sets<'a>(
         &'a self,
         function: &'a Self::Function,

@@ -16,7 +16,7 @@ use crate::surface::{Budget, PlateCell, PlateMemory, PlateTree, Siblings};
 
 // These lengths are in pixels.
 /// A plate that reaches this far to either side is taken for the surface.
-const THIN: f64 = 0.4;
+const THIN: f64 = 0.3;
 /// A cell of this width is not split, however thick its plates are.
 const FINEST: f64 = 0.5;
 /// The step of the differences that give a normal.

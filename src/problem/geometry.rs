@@ -97,7 +97,7 @@ impl<const D: usize> Geometry<D> {
         let whole =
             Surface::of_tree(Tree::new(as_solid(formula, scales.half_thickness()), cube, store.clone()));
         let surfaces = boundaries.iter().map(|_| OnceLock::new()).collect();
-        let cutter = Cutter { store: store.clone(), scale };
+        let cutter = Cutter { store: store.clone(), scale, follows_seams: false };
         let surveyed = (boundaries.len() - usize::from(scene.infinity.is_some())).max(1);
         let empty_levels = if surveyed < boundaries.len() { far_levels(D) } else { 0 };
         Ok(Self { surveyed, empty_levels, boundaries, whole, cube, scales, store, cutter, surfaces })

@@ -119,6 +119,9 @@ fn smooth_functions<const D: usize>(
     for wall in &cut_box.walls {
         finder.add_signs(&wall.function)?;
     }
+    if cutter.follows_seams {
+        finder.add_seams();
+    }
     for data in &cut_box.data {
         finder.add_jumps(&data.function)?;
     }

@@ -141,7 +141,9 @@ impl<const D: usize> ByLines<D> {
         let cells = if self.passes == 0 { FIRST_CELLS } else { self.cells * growth };
         // The audit's variance falls with the number of cells that it sees.
         let excess = self.audit_error / (SHARE_OF_AUDIT * self.target * growth.powi(2));
-        self.audit_one_in = (self.audit_one_in >> (excess.log2().ceil().clamp(0.0, 3.0) as u32)).max(1);
+        // An audit of every cell has no error from which to tell what a smaller one would have.
+        let doublings = excess.log2().ceil().clamp(if self.audit_one_in > 1 { -3.0 } else { 0.0 }, 3.0);
+        self.audit_one_in = ((self.audit_one_in as f64 / doublings.exp2()) as u64).clamp(1, AUDIT_ONE_IN);
         let began = Instant::now();
         let Self { ref local, cube, cut, audit_one_in, passes: seed, .. } = *self;
         let setting = Setting {

@@ -51,12 +51,14 @@ impl<const D: usize> CutBox<D> {
 pub(crate) struct Cutter {
     pub store: Arc<Store>,
     pub scale: SolidScale,
+    /// Whether rules end at seams, which pays only for many digits.
+    pub follows_seams: bool,
 }
 
 impl Cutter {
     /// A cutter that keeps nothing new, for functions that are needed in one box only.
     pub(crate) fn without_cache(&self) -> Self {
-        Self { store: Arc::new(self.store.without_cache()), scale: self.scale }
+        Self { store: Arc::new(self.store.without_cache()), ..*self }
     }
 
     /// The part of a box within `region`, or `None` if that holds none of the solid.

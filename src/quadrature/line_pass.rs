@@ -9,7 +9,7 @@ use super::sums::Sums;
 use crate::base::{Control, parallel};
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::local::{Content, Crossing, CrossingFinder, Line, Local, Pruner};
+use crate::local::{Content, Crossing, CrossingFinder, Line, Linearizer, Local, Pruner, Slab};
 use crate::numerics::random::{stream, uniform};
 use crate::numerics::vector::{Point, difference};
 
@@ -101,6 +101,7 @@ struct Cell<const D: usize> {
 /// One thread's working memory.
 struct Workspace<const D: usize> {
     pruner: Pruner,
+    linearizer: Linearizer<1>,
     finder: CrossingFinder<D>,
     lines: Vec<Line<D>>,
     /// The shift of each line.
@@ -110,7 +111,7 @@ struct Workspace<const D: usize> {
 impl<const D: usize> Workspace<D> {
     fn new(negligible_share: f64) -> Self {
         let (pruner, finder) = (Pruner::neglecting(negligible_share), CrossingFinder::default());
-        Self { pruner, finder, lines: Vec::new(), shifts: Vec::new() }
+        Self { pruner, linearizer: Linearizer::default(), finder, lines: Vec::new(), shifts: Vec::new() }
     }
 }
 
@@ -189,8 +190,13 @@ impl<'a, const D: usize> Pass<'a, D> {
     }
 
     fn measure(&self, cell: &Cell<D>, found: &mut Found<D>, workspace: &mut Workspace<D>) {
-        self.lay_lines(&cell.region, workspace);
-        let Workspace { pruner, finder, lines, shifts } = workspace;
+        let slab = workspace.linearizer.slab(&cell.local, &cell.region).map(|(slab, _)| slab);
+        found.work += Self::work_of_split(cell) >> D;
+        if slab.is_some_and(|slab| !slab.meets(&cell.region)) {
+            return;
+        }
+        self.lay_lines(&cell.region, slab, workspace);
+        let Workspace { pruner, finder, lines, shifts, .. } = workspace;
         finder.find(&cell.local, &cell.region, lines, false);
         let mut total = Sums::ZERO;
         for crossing in &finder.crossings {
@@ -215,8 +221,8 @@ impl<'a, const D: usize> Pass<'a, D> {
         found.work += std::mem::take(&mut finder.work) + 200 * lines.len() as u64;
     }
 
-    /// The lines of every lattice that pass through a cell. One on a face belongs to the cell above it.
-    fn lay_lines(&self, cell: &Region<D>, Workspace { lines, shifts, .. }: &mut Workspace<D>) {
+    /// The lines of every lattice that pass through a cell and its slab. One on a face belongs to the cell above it.
+    fn lay_lines(&self, cell: &Region<D>, slab: Option<Slab<D>>, Workspace { lines, shifts, .. }: &mut Workspace<D>) {
         lines.clear();
         shifts.clear();
         let corner = self.setting.cube.0.map(|side| side.lo);
@@ -236,10 +242,10 @@ impl<'a, const D: usize> Pass<'a, D> {
                 for row in nodes(cos * v0 - sin * u1, cos * v1 - sin * u0, across) {
                     for place in nodes(cos * u0 + sin * v0, cos * u1 + sin * v1, along) {
                         let (u, v) = (cos * place - sin * row, sin * place + cos * row);
-                        if (u0..u1).contains(&u) && (v0..v1).contains(&v) {
-                            let mut through = corner;
-                            through[second] += v * self.spacing;
-                            through[first] += u * self.spacing;
+                        let lengths = |own| if own == first { u } else if own == axis { sides[axis][0] } else { v };
+                        let through = from_fn(|own| corner[own] + lengths(own) * self.spacing);
+                        let is_in_slab = slab.is_none_or(|slab| slab.meets_segment(through, axis, self.width));
+                        if (u0..u1).contains(&u) & (v0..v1).contains(&v) & is_in_slab {
                             lines.push(Line { through, axis });
                             shifts.push(shift);
                         }

@@ -17,7 +17,7 @@ use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Op, Program};
 use crate::lang::Formula;
-use crate::local::{self, Local};
+use crate::local::Local;
 use crate::numerics::gauss::MAX_POINTS;
 use crate::query::program_of_point;
 use crate::surface::{
@@ -82,9 +82,7 @@ impl<const D: usize> Solid<D> {
     pub fn new(formula: &Formula) -> Result<Self> {
         ensure_default_mode(|| {
             let program = program_of_point::<D>(formula)?;
-            let covered =
-                Local::of(&as_sampled_solid(&program, 0.0), D).and_then(|own| local::extent(&own, None));
-            match covered.map_or_else(|| ExtentFinder::new(&program, &|| false).find(), Extent::Proven) {
+            match ExtentFinder::new(&program, &|| false).find() {
                 Extent::Proven(extent) => Self::in_extent(&program, extent, None),
                 Extent::Found(extent) => Ok(Self {
                     warnings: vec![unproven_extent_warning(&extent)],
@@ -119,7 +117,7 @@ impl<const D: usize> Solid<D> {
                 .with_help("close it there, or keep the formula defined, as `sqrt(abs(x))` does"));
         }
         Ok(Self {
-            cutter: Cutter { store, scale },
+            cutter: Cutter { store, scale, follows_seams: true },
             bounds,
             program: Arc::new(program.clone()),
             extent,
@@ -233,7 +231,7 @@ pub(crate) fn box_program<const D: usize>(region: &Region<D>) -> Program {
 /// A formula that is negative where two others are.
 pub(crate) fn intersection(first: &Program, second: &Program) -> Program {
     let mut graph = Graph::default();
-    let [first, second] = [first, second].map(|program| graph.import(program)[program.outputs[0].index()]);
+    let [first, second] = [first, second].map(|program| graph.import_root(program));
     let root = graph.binary(Op::Max, first, second);
-    graph.extract(&[root], &[root])
+    graph.program_of(root)
 }

@@ -1,5 +1,6 @@
 //! Finds a box that holds a solid: the set where a formula is negative.
 
+use std::cell::OnceCell;
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use super::implicit::Implicit;
 use super::memory::Memory;
 use super::shrinking::shrunk;
 use super::slabs::by_slabs;
-use super::solid::as_solid;
+use super::solid::{as_sampled_solid, as_solid};
 use super::store::Store;
 use super::tree::{Tree, everywhere, hull};
 use crate::base::Warning;
@@ -19,6 +20,7 @@ use crate::base::stack::with_stack;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Node, Op, Program};
+use crate::local::{self, Local};
 use crate::numerics::newton::Descent;
 use crate::numerics::random::stream;
 use crate::numerics::vector::{Point, along, magnitude};
@@ -108,20 +110,31 @@ pub(crate) struct ExtentFinder<'a, const D: usize> {
     /// As it was written. Its slopes lead to the solid, where the restated one may have none.
     formula: Program,
     /// Restated as a solid, with no routines found in it, and the same with them.
-    solid: Program,
-    function: Arc<Implicit>,
+    restated: OnceCell<(Program, Arc<Implicit>)>,
     /// Once this is true, the result means nothing.
     is_cancelled: &'a dyn Fn() -> bool,
 }
 
 impl<'a, const D: usize> ExtentFinder<'a, D> {
     pub(crate) fn new(formula: &Program, is_cancelled: &'a dyn Fn() -> bool) -> Self {
-        let solid = as_solid(formula, 0.0);
-        let function = Store::for_solids(0, None).function(solid.clone(), D);
-        Self { formula: formula.clone(), solid, function, is_cancelled }
+        Self { formula: formula.clone(), restated: OnceCell::new(), is_cancelled }
+    }
+
+    fn restated(&self) -> &(Program, Arc<Implicit>) {
+        self.restated.get_or_init(|| {
+            let solid = as_solid(&self.formula, 0.0);
+            (solid.clone(), Store::for_solids(0, None).function(solid, D))
+        })
+    }
+
+    fn function(&self) -> &Implicit {
+        &self.restated().1
     }
 
     pub(crate) fn find(&self) -> Extent<D> {
+        if let Some(hull) = self.cover(None) {
+            return Extent::Proven(hull);
+        }
         let memory = &mut Memory::default();
         match self.hull_in(everywhere(), None) {
             None if self.is_inside([0.0; D], memory) => Extent::Unbounded,
@@ -132,9 +145,14 @@ impl<'a, const D: usize> ExtentFinder<'a, D> {
         }
     }
 
+    /// The extent from covering the solid with boxes, which is quick and usually enough.
+    fn cover(&self, bounds: Option<Region<D>>) -> Option<Region<D>> {
+        local::extent(&Local::of(&as_sampled_solid(&self.formula, 0.0), D)?, bounds)
+    }
+
     /// Cubes far from a polygon, a loft or a twist are too large to show that nothing is there.
     fn find_by_shrinking(&self) -> Extent<D> {
-        let solid = by_slabs(&self.solid);
+        let solid = by_slabs(&self.restated().0);
         match self.bound_union(&solid) {
             Some(rough) if is_bounded(&rough) => self.within(&rough).map_or(Extent::Empty, Extent::Proven),
             Some(_) => self.find_by_sampling(&solid),
@@ -218,6 +236,11 @@ impl<'a, const D: usize> ExtentFinder<'a, D> {
         })
     }
 
+    /// A box that closely holds a solid which lies within `bounds`, unless it is empty.
+    pub(crate) fn of_solid_within(&self, bounds: &Region<D>) -> Option<Region<D>> {
+        self.cover(Some(*bounds)).or_else(|| self.within(bounds))
+    }
+
     /// A box that closely holds the solid's surface within `bounds`, if it has any there.
     pub(crate) fn within(&self, bounds: &Region<D>) -> Option<Region<D>> {
         bounds.intersection(&self.hull_in(cube_around(bounds), Some(bounds))?)
@@ -226,14 +249,14 @@ impl<'a, const D: usize> ExtentFinder<'a, D> {
     fn hull_in(&self, root: Region<D>, bounds: Option<&Region<D>>) -> Option<Region<D>> {
         // With bounds there is a scale, by which the pieces that bound nothing are told.
         let store = Arc::new(Store::for_solids(CACHE, bounds.map(SolidScale::of)));
-        let tree = Tree::new((**self.function.program()).clone(), root, store);
+        let tree = Tree::new((**self.function().program()).clone(), root, store);
         hull(
             &tree.fine_cover(|cell| bounds.is_none_or(|bounds| bounds.meets(cell)) && !(self.is_cancelled)()),
         )
     }
 
     fn is_inside(&self, x: Point<D>, memory: &mut Memory) -> bool {
-        memory.evaluate(self.function.tapes.values(), &x)[0] < 0.0
+        memory.evaluate(self.function().tapes.values(), &x)[0] < 0.0
     }
 
     /// Looks for a point of the solid just outside the faces of a box.
@@ -246,7 +269,7 @@ impl<'a, const D: usize> ExtentFinder<'a, D> {
                 let mut face = padded;
                 face.0[axis] = Interval::thin(end);
                 let outcome = solve(face, |part, pending| {
-                    if memory.range(self.function.tapes.values(), &part.0).lo >= 0.0 || (self.is_cancelled)()
+                    if memory.range(self.function().tapes.values(), &part.0).lo >= 0.0 || (self.is_cancelled)()
                     {
                         return Continue(());
                     }

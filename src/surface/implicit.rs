@@ -18,6 +18,7 @@ use super::tapes::Tapes;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Id, Program, hessian_index};
+use crate::local::Local;
 use crate::numerics::jet::Jet;
 use crate::numerics::newton::Descent;
 use crate::numerics::vector::{Point, distance, magnitude, norm};
@@ -26,6 +27,9 @@ use crate::tape::{Tape, Trace};
 
 /// With more switches than this, a box should be split before its function is.
 pub(super) const MAX_SWITCHES: usize = 14;
+
+/// With more than this, a function is pruned as local code.
+const MAX_SWITCHES_TO_TRACE: usize = 6;
 
 /// A few functions, such as the smooth pieces of one.
 pub(crate) type Pieces = SmallVec<[Arc<Implicit>; 2]>;
@@ -48,6 +52,7 @@ pub(crate) struct Implicit {
     pub(super) folds: Option<Folds>,
     pub(super) successors: Successors,
     blends: Blends,
+    local: OnceLock<Option<Local>>,
     kinks: OnceLock<Kinks>,
     booleans: OnceLock<Booleans>,
     junction: OnceLock<Option<Junction>>,
@@ -59,6 +64,7 @@ pub(crate) struct Implicit {
 #[derive(Default)]
 pub(super) struct Successors {
     pub pruned: Cache<Trace, Option<Arc<Implicit>>>,
+    pub shortened: Cache<Local, Option<Arc<Implicit>>>,
     pub restated: Cache<Behaviours, Option<Arc<Implicit>>>,
     pub unconstrained: Cache<(), Option<Arc<Implicit>>>,
     /// With the seam at its first kink closed.
@@ -78,9 +84,9 @@ pub(super) struct Successors {
 #[derive(Clone)]
 pub(super) enum Structure {
     Smooth,
-    /// It passes from one of these to the other with no change of slope, as in a blend. Their zeros touch one another
+    /// At the zeros of `switch` it passes from one side to the other with no change of slope, as in a blend. Their zeros touch one another
     /// there, which is harder to integrate than the seam is, so the function is left whole.
-    Seam([Arc<Implicit>; 2]),
+    Seam { sides: [Arc<Implicit>; 2], switch: Arc<Implicit> },
     /// The zeros of these hold all of its changes of sign.
     Parts(Pieces),
 }
@@ -119,6 +125,7 @@ impl Implicit {
             tapes: Tapes::new(tape, !blends.kinks.is_empty(), budget),
             successors: Successors::default(),
             blends,
+            local: OnceLock::new(),
             kinks: OnceLock::new(),
             booleans: OnceLock::new(),
             junction: OnceLock::new(),
@@ -132,6 +139,17 @@ impl Implicit {
 
     pub(crate) fn has_constraints(&self) -> bool {
         self.program().outputs.len() > 1
+    }
+
+    /// Its code for pruning in one pass, if it has so many kinks that a trace would be slow.
+    pub(super) fn local(&self, budget: &Budget) -> Option<&Local> {
+        let find = || {
+            let is_suited = self.switch_count > MAX_SWITCHES_TO_TRACE && !self.has_blends() && !self.has_constraints();
+            let local = is_suited.then(|| Local::of(self.program(), self.tapes.dimension()))??;
+            budget.admit(local.bytes());
+            Some(local)
+        };
+        self.local.get_or_init(find).as_ref()
     }
 
     pub(super) fn kinks(&self) -> &Kinks {

@@ -22,6 +22,8 @@ const MAX_SWITCHES: usize = 32;
 const MAX_VISITS: usize = 96;
 /// Slopes are bounded apart across at most this many seams.
 const MAX_SEAMS: usize = 15;
+/// Seams become level sets if they have at most this many switches, as one blend or the ends of one segment do.
+const MAX_SWITCHES_IN_SEAMS: usize = 3;
 
 /// Whether a function may jump anywhere.
 pub(crate) fn has_jumps(program: &Program) -> bool {
@@ -48,7 +50,7 @@ pub(crate) fn slope_bounds<const D: usize>(
     let mut seams = 0;
     while let Some(next) = pending.pop() {
         if seams < MAX_SEAMS
-            && let Structure::Seam(sides) = structure::<D>(&next, store, memory)
+            && let Structure::Seam { sides, .. } = structure::<D>(&next, store, memory)
         {
             seams += 1;
             pending.extend(sides.iter().map(|side| store.restrict(side, region, memory)));
@@ -87,9 +89,24 @@ impl<'a, const D: usize> LevelSetFinder<'a, D> {
         match structure::<D>(function, self.store, self.memory) {
             Structure::Parts(parts) => self.add_each(&parts),
             _ if function.program().ops().any(is_staircase) => None,
-            Structure::Smooth | Structure::Seam(_) => {
+            Structure::Smooth | Structure::Seam { .. } => {
                 self.found.push(function.clone());
                 Some(())
+            }
+        }
+    }
+
+    /// Adds the switches of the seams in the level sets so far, where those are few. A rule that ends at a seam keeps its order.
+    pub(crate) fn add_seams(&mut self) {
+        let mut pending = self.found.clone();
+        if pending.iter().map(|function| function.switch_count).sum::<usize>() > MAX_SWITCHES_IN_SEAMS {
+            return;
+        }
+        while let Some(function) = pending.pop() {
+            if let Structure::Seam { sides, switch } = structure::<D>(&function, self.store, self.memory) {
+                pending.extend(sides.iter().map(|side| self.store.restrict(side, self.region, self.memory)));
+                // Without it the rule is still right, and only slower to converge.
+                let _ = self.add_each(&[switch]);
             }
         }
     }
@@ -156,7 +173,7 @@ fn find_structure<const D: usize>(function: &Implicit, store: &Store, memory: &m
     } else if is_crease::<D>(&below, &above, &switch, store, memory) {
         Structure::Parts([below, above].into_iter().collect())
     } else {
-        Structure::Seam([below, above])
+        Structure::Seam { sides: [below, above], switch }
     }
 }
 

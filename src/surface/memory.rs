@@ -2,7 +2,9 @@
 
 use crate::eval::{Evaluator, Scratch, Traces};
 use crate::interval::Interval;
+use crate::interval::region::Region;
 use crate::ir::Status;
+use crate::local::{Local, Pruner};
 use crate::tape::Trace;
 
 /// One thread's buffers.
@@ -10,6 +12,7 @@ use crate::tape::Trace;
 pub(crate) struct Memory {
     /// The trace of the last call of [`Memory::enclose_and_trace`].
     pub(super) trace: Trace,
+    pub(super) pruner: Pruner,
     scratch: Scratch,
     traces: Traces,
     intervals: Vec<Interval>,
@@ -59,6 +62,12 @@ impl Memory {
         self.intervals.resize(evaluator.tape().outputs(), Interval::ZERO);
         evaluator.run_trace(inputs, &mut self.intervals, &mut self.trace, &mut self.scratch);
         Enclosures { status: self.trace.status(), outputs: &self.intervals }
+    }
+
+    /// Replaces the enclosure of the function that was last traced by that of its local code, which may be tighter.
+    pub(super) fn narrow_trace<const D: usize>(&mut self, local: &Local, region: &Region<D>) {
+        self.intervals.clear();
+        self.intervals.push(self.pruner.range(local, region));
     }
 
     /// Whether the function that was last traced is negative wherever it is defined in its box, and is defined

@@ -3,6 +3,8 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use smallvec::smallvec;
+
 use super::blends::Blends;
 use super::cache::{Budget, Cache};
 use super::discontinuities::restated;
@@ -12,6 +14,7 @@ use super::implicit::{FunctionId, Implicit};
 use super::memory::Memory;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Program, RoutineProperties};
+use crate::local::Local;
 use crate::routines::{Unions, with_routines};
 use crate::tape::{Tape, prune};
 
@@ -111,6 +114,34 @@ impl Store {
 
     /// The same, given that `memory` holds the function's trace on the box.
     pub(super) fn specialize_by_trace<const D: usize>(
+        &self,
+        function: &Arc<Implicit>,
+        region: &Region<D>,
+        memory: &mut Memory,
+    ) -> Option<Arc<Implicit>> {
+        if let Some(local) = function.local(&self.budget) {
+            let mut parts = smallvec![*region];
+            let pruned = memory.pruner.for_zeros(local, region, &mut parts, false);
+            if parts.is_empty() {
+                memory.narrow_trace(local, region);
+                return None;
+            }
+            if let Some(shorter) = pruned.and_then(|pruned| self.shortened(function, &pruned)) {
+                memory.enclose_and_trace(shorter.tapes.values(), &region.0);
+                return self.specialize_plainly(&shorter, region, memory);
+            }
+        }
+        self.specialize_plainly(function, region, memory)
+    }
+
+    /// The function of some pruned code.
+    fn shortened(&self, function: &Implicit, pruned: &Local) -> Option<Arc<Implicit>> {
+        let make = || self.successor(function, pruned.to_program()?);
+        function.successors.shortened.get_or_make_sized(&self.budget, pruned, make, |_| pruned.bytes())
+    }
+
+    /// Specializes by the trace in `memory` alone.
+    fn specialize_plainly<const D: usize>(
         &self,
         function: &Arc<Implicit>,
         region: &Region<D>,
