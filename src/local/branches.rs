@@ -65,6 +65,11 @@ impl Local {
         parts.into_iter().map(|root| extract(code, root, 0.0, None))
     }
 
+    /// Whether a smaller box could settle one of its operations.
+    pub(crate) fn has_switches(&self) -> bool {
+        self.0.instructions.iter().any(|instruction| has_sides(instruction.op) || instruction.op == Op::SmoothMin)
+    }
+
     /// Whether it has a kink that is under no square.
     pub(super) fn has_creases(&self) -> bool {
         let code = &*self.0;

@@ -2,11 +2,14 @@
 
 use std::array::from_fn;
 
+use smallvec::SmallVec;
+
 use super::affine::Affine;
 use super::code::Local;
 use super::lanes::Lanes;
 use super::partials::Partials;
 use super::plate::Plate;
+use super::prune::UNDEFINED;
 use super::slab::Slab;
 use super::side::{Forking, Route, Side};
 use crate::interval::Interval;
@@ -74,20 +77,40 @@ impl<const LANES: usize> Linearizer<LANES> {
     ) -> [Option<Interval>; N] {
         self.pending.extend((0..N).rev().map(|region| Route { region, ..Route::default() }));
         let values = self.run_pending(&local.0, &regions);
-        let status = local.0.status.map(|slot| read(&local.0, &self.forms, slot));
         from_fn(|lane| {
-            let is_defined = status.is_none_or(|status| status.lane(lane).range().hi < 0.75);
-            (is_defined && !self.runs.sides[lane].may_jump).then(|| values.lane(lane).range())
+            (self.is_defined(&local.0, lane) && !self.runs.sides[lane].may_jump).then(|| values.lane(lane).range())
         })
     }
 
-    /// The function on a box as a slab, if it is defined there, and whether it is smooth but for seams.
-    pub(crate) fn slab<const D: usize>(&mut self, local: &Local, region: &Region<D>) -> Option<(Slab<D>, bool)> {
+    /// Whether the last run in a lane has shown the function to be defined.
+    fn is_defined(&self, code: &Code, lane: usize) -> bool {
+        code.status.is_none_or(|slot| read(code, &self.forms, slot).lane(lane).range().hi < UNDEFINED.hi)
+    }
+
+    /// The function on each of some boxes as a slab, where it is defined.
+    pub(crate) fn slabs<const D: usize>(&mut self, local: &Local, regions: &[Region<D>]) -> SmallVec<[Option<Slab<D>>; 8]> {
+        let mut slabs = SmallVec::new();
+        self.pending.extend((0..regions.len()).rev().map(|region| Route { region, ..Route::default() }));
+        while !self.pending.is_empty() {
+            let forms = self.run_pending(&local.0, regions);
+            slabs.extend((0..self.runs.count).map(|lane| self.slab_in(lane, &forms, local, regions)));
+        }
+        slabs
+    }
+
+    /// The same for one box.
+    pub(crate) fn slab<const D: usize>(&mut self, local: &Local, region: &Region<D>) -> Option<Slab<D>> {
         self.pending.push(Route::default());
-        let form = self.run_pending(&local.0, &[*region]).lane(0);
-        let Side { kinks, may_jump, .. } = self.runs.sides[0];
-        let is_sound = local.0.status.is_none() && form.range() != Interval::ENTIRE;
-        is_sound.then(|| (Slab::of(&form, region), !may_jump && (kinks == 0 || !local.has_creases())))
+        let forms = self.run_pending(&local.0, &[*region]);
+        self.slab_in(0, &forms, local, &[*region])
+    }
+
+    fn slab_in<const D: usize>(&self, lane: usize, forms: &Affine<LANES>, local: &Local, regions: &[Region<D>]) -> Option<Slab<D>> {
+        let (form, Side { route, kinks, may_jump, .. }) = (forms.lane(lane), &self.runs.sides[lane]);
+        (self.is_defined(&local.0, lane) && form.range() != Interval::ENTIRE).then(|| Slab {
+            is_smooth: !may_jump && (*kinks == 0 || !local.has_creases()),
+            ..Slab::of(&form, &regions[route.region])
+        })
     }
 
     /// Follows as many of the pending routes as there are lanes, from the last.

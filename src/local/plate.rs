@@ -66,7 +66,7 @@ impl<const D: usize> Plate<D> {
         if !form.range().contains(0.0) {
             return None;
         }
-        let Slab { centre, value, gradient, error } = Slab::of(form, region);
+        let Slab { centre, value, gradient, error, .. } = Slab::of(form, region);
         let half_widths = region.0.map(|side| 0.5 * side.width());
         let (slope, slack) = (norm(gradient), ROUNDING * half_widths[0] + 2.0 * f64::EPSILON * magnitude(centre));
         let (normal, height, thickness) = if slope.is_normal() && error < slope * half_widths[0] {

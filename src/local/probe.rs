@@ -4,10 +4,11 @@ use std::array::from_fn;
 
 use super::code::Local;
 use super::partials::Partials;
-use crate::interval::region::Region;
+use crate::interval::region::{Region, SLACK};
 use crate::interval::{Interval, Scalar, arithmetic};
 use crate::ir::{Meaning, Op, Status, Visitor};
 use crate::numerics::jet::Jet;
+use crate::numerics::scalar;
 use crate::numerics::vector::Point;
 use crate::tape::{Code, Instruction};
 
@@ -123,6 +124,11 @@ const ONE: Interval = Interval::thin(1.0);
 
 #[inline(always)]
 fn range_of(instruction: &Instruction, operands: [Interval; 3]) -> Interval {
+    // The rigorous kernel would take as long as ten other operations.
+    if instruction.op == Op::Exp {
+        let [lo, hi] = [operands[0].lo, operands[0].hi].map(scalar::exp);
+        return Interval { lo: lo.min(f64::MAX) * (1.0 - SLACK), hi: hi * (1.0 + SLACK) + f64::MIN_POSITIVE };
+    }
     instruction.op.on_pairs(operands.map(Scalar::from), instruction.exponent).into()
 }
 

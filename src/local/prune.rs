@@ -15,7 +15,7 @@ use crate::ir::{Constant, Op, Status};
 use crate::tape::{Code, Instruction, Slot};
 
 /// A status is above this where the formula is undefined, and below it at a jump.
-const UNDEFINED: Interval = Interval::thin(0.75);
+pub(super) const UNDEFINED: Interval = Interval::thin(0.75);
 
 /// What a box holds of a solid.
 pub(crate) enum Content {

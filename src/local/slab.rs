@@ -14,6 +14,8 @@ pub(crate) struct Slab<const D: usize> {
     pub value: f64,
     pub gradient: Point<D>,
     pub error: f64,
+    /// Whether the function is known to be smooth in the box, but for seams.
+    pub is_smooth: bool,
 }
 
 impl<const D: usize> Slab<D> {
@@ -22,6 +24,7 @@ impl<const D: usize> Slab<D> {
         let sides = region.0.map(Affine::<1>::of_range);
         Self {
             centre: sides.map(|side| side.centre.0[0]),
+            is_smooth: false,
             value: form.centre.0[0],
             gradient: from_fn(|axis| form.slopes[axis].0[0] / sides[axis].radius.0[0]),
             error: (form.error + form.slopes[SPARE].abs() + form.radius * (8.0 * f64::EPSILON)).0[0],
@@ -31,6 +34,11 @@ impl<const D: usize> Slab<D> {
     /// How far the zeros may be from those of the plane.
     pub(crate) fn thickness(&self) -> f64 {
         self.error / norm(self.gradient)
+    }
+
+    /// No zero in the box is nearer than this to its centre.
+    pub(crate) fn clearance(&self) -> f64 {
+        ((self.value.abs() - self.error) / norm(self.gradient)).max(0.0)
     }
 
     /// Whether the function may be zero in a part of the box.

@@ -14,7 +14,7 @@ use super::local::LevelSets;
 use super::shape::Shape;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::local::{CrossingFinder, Line, Linearizer, Local, Probe, Profile, Pruner, Slab, difference_step};
+use crate::local::{Content, CrossingFinder, Line, Linearizer, Local, Probe, Profile, Pruner, Slab, difference_step};
 use crate::numerics::jet::Jet;
 use crate::numerics::newton::{Descent, nearby_zero};
 use crate::numerics::vector::{Point, along, difference, dot, magnitude, norm, scaled, tangents, unit};
@@ -23,10 +23,11 @@ use crate::numerics::vector::{Point, along, difference, dot, magnitude, norm, sc
 const NEGLIGIBLE: f64 = 1e-8;
 /// All cells must agree on the sign at a node. So the whole code decides a value that is within this many times what is left out.
 const DOUBT: f64 = 16.0;
-/// A smooth function's surface has no feature that its facets could miss, if its slab is thinner than this many tolerances,
-/// and than the next share of its cell.
-const THIN_SLAB: f64 = 3.0;
-const FLAT_SLAB: f64 = 0.15;
+/// A smooth function's surface is nearly flat if its slab is thinner than this share of its cell. If the cell has no facets, the
+/// slab must be below the next share and some tolerances, since a thicker one could hold a speck.
+const FLAT: f64 = 0.3;
+const FLAT_IF_EMPTY: f64 = 0.15;
+const TOLERANCES_IF_EMPTY: f64 = 4.0;
 /// A cell keeps its parent's code, and so takes no memory, unless its own is shorter than this share of that.
 const WORTH_KEEPING: f64 = 0.85;
 /// Where the lines of the evidence pass, as shares of a cell's side. In 3D each axis has a line for each pair.
@@ -49,8 +50,8 @@ pub(super) struct BySamples {
 pub(super) struct InCell<const D: usize> {
     local: Local,
     slab: Option<Slab<D>>,
-    /// Whether it is smooth but for seams.
-    is_smooth: bool,
+    /// Whether pruning it again is unlikely to shorten it by enough.
+    is_settled: bool,
     /// It is `None` if no point of the surface was found at which to measure it.
     sag: Option<f64>,
     /// A value of less than this size may have another sign in the whole code.
@@ -59,7 +60,11 @@ pub(super) struct InCell<const D: usize> {
 
 impl<const D: usize> InCell<D> {
     pub(super) fn of_whole(local: Local) -> Self {
-        Self { local, slab: None, is_smooth: false, sag: None, doubt: 0.0 }
+        Self { local, slab: None, is_settled: false, sag: None, doubt: 0.0 }
+    }
+
+    fn is_smooth(&self) -> bool {
+        self.slab.is_some_and(|slab| slab.is_smooth)
     }
 }
 
@@ -68,15 +73,16 @@ pub(super) struct Memory<const D: usize> {
     probe: Probe,
     finder: CrossingFinder<D>,
     lines: Vec<Line<D>>,
-    linearizer: Linearizer<1>,
+    /// One works on a cell at a time, and the other on siblings that share their code.
+    linearizers: (Linearizer<1>, Linearizer),
     points: Vec<Point<D>>,
     values: Vec<f64>,
 }
 
 impl<const D: usize> Default for Memory<D> {
     fn default() -> Self {
-        let (pruner, probe, finder, lines, linearizer, points, values) = Default::default();
-        Self { pruner, probe, finder, lines, linearizer, points, values }
+        let (pruner, probe, finder, lines, linearizers, points, values) = Default::default();
+        Self { pruner, probe, finder, lines, linearizers, points, values }
     }
 }
 
@@ -86,24 +92,16 @@ impl<const D: usize> Shape<D> for BySamples {
 
     fn children(&self, parent: &InCell<D>, regions: &[Region<D>], memory: &mut Memory<D>) -> Vec<Option<(InCell<D>, usize)>> {
         let is_near = |region: &Region<D>| parent.slab.is_none_or(|slab| slab.meets(region));
-        let padded = |region: &Region<D>| region.padded(CrossingFinder::<D>::MARGIN * region.width());
-        let near: SmallVec<[_; 8]> = regions.iter().filter(|region| is_near(region)).map(padded).collect();
-        memory.pruner.neglect(if self.whole.is_long() { NEGLIGIBLE } else { 0.0 });
-        let mut contents = if near.is_empty() { Vec::new() } else { memory.pruner.classify(&parent.local, &near) }.into_iter();
+        let near: SmallVec<[_; 8]> = regions.iter().copied().filter(is_near).collect();
+        let mut functions = self.specialize(parent, &near, memory).into_iter();
         let child = |region: &Region<D>| {
-            let own = is_near(region).then(|| contents.next())??.cut()?;
-            let found = memory.linearizer.slab(&own, region);
-            if found.is_some_and(|(slab, _)| !slab.meets(region)) {
-                return None;
-            }
-            let doubt = if own.lacks_terms() { DOUBT * memory.pruner.range(&own, &Region::point(region.centre())).width() } else { 0.0 };
-            let is_kept = own.len() as f64 <= WORTH_KEEPING * parent.local.len() as f64;
-            let (bytes, local) = if is_kept { (own.bytes(), own) } else { (0, parent.local.clone()) };
-            let (slab, is_smooth) = (found.map(|(slab, _)| slab), found.is_some_and(|(_, is_smooth)| is_smooth));
+            let mut own = is_near(region).then(|| functions.next())???;
+            own.slab.is_none_or(|slab| slab.meets(region)).then_some(())?;
             // The sag falls with the square of the width, and matters only while it is near the tolerance.
-            let small = parent.sag.map(|sag| 0.25 * sag).filter(|&sag| sag < 0.6 * self.tolerance);
-            let sag = small.or_else(|| sag_in(&local, region, memory));
-            Some((InCell { local, slab, is_smooth, sag, doubt }, bytes))
+            let small = parent.sag.map(|sag| 0.25 * sag).filter(|&sag| sag < 0.8 * self.tolerance);
+            own.sag = small.or_else(|| sag_in(&own.local, region, memory));
+            let bytes = if own.local.is(&parent.local) { 0 } else { own.local.bytes() };
+            Some((own, bytes))
         };
         regions.iter().map(child).collect()
     }
@@ -128,11 +126,12 @@ impl<const D: usize> Shape<D> for BySamples {
 
     fn fit(&self, function: &InCell<D>, region: Region<D>, facets: &[Facet<D>], memory: &mut Memory<D>) -> Fit {
         let local = &function.local;
-        if let Some(slab) = function.slab.filter(|slab| function.is_smooth && slab.thickness() < FLAT_SLAB * region.width()) {
-            let fit = fit_in_slab(local, &slab, facets, memory);
-            if fit.deviation > self.tolerance || slab.thickness() <= THIN_SLAB * self.tolerance {
-                return fit;
-            }
+        let thickest = match facets {
+            [] => (FLAT_IF_EMPTY * region.width()).min(TOLERANCES_IF_EMPTY * self.tolerance),
+            _ => FLAT * region.width(),
+        };
+        if let Some(slab) = function.slab.filter(|slab| slab.is_smooth && slab.thickness() < thickest) {
+            return fit_in_slab(local, &slab, facets, memory);
         }
         let Memory { probe, finder, lines, .. } = memory;
         let mut fit = Fit { is_curved: !local.is_flat(), ..Fit::default() };
@@ -171,6 +170,30 @@ impl<const D: usize> Shape<D> for BySamples {
 }
 
 impl BySamples {
+    /// The function in each of some parts of a cell, unless intervals show that it has no surface there.
+    fn specialize<const D: usize>(&self, parent: &InCell<D>, parts: &[Region<D>], memory: &mut Memory<D>) -> Vec<Option<InCell<D>>> {
+        let Memory { pruner, linearizers: (single, together), .. } = memory;
+        let InCell { ref local, is_settled, doubt, .. } = *parent;
+        if parts.is_empty() || (is_settled && parent.is_smooth()) {
+            let slabs = together.slabs(local, parts).into_iter();
+            return slabs.map(|slab| Some(InCell { local: local.clone(), slab, is_settled, sag: None, doubt })).collect();
+        }
+        let padded = |part: &Region<D>| part.padded(CrossingFinder::<D>::MARGIN * part.width());
+        pruner.neglect(if self.whole.is_long() { NEGLIGIBLE } else { 0.0 });
+        let contents = pruner.classify(local, &parts.iter().map(padded).collect::<SmallVec<[_; 8]>>());
+        let specialized = |(content, part): (Content, &Region<D>)| {
+            let own = content.cut()?;
+            let (slab, is_kept) = (single.slab(&own, part), own.len() as f64 <= WORTH_KEEPING * local.len() as f64);
+            let is_settled = (!is_kept || !self.whole.is_long()) && !(if is_kept { &own } else { local }).has_switches();
+            let doubt = match is_kept && own.lacks_terms() {
+                true => doubt.max(DOUBT * pruner.range(&own, &Region::point(part.centre())).width()),
+                false => doubt,
+            };
+            Some(InCell { local: if is_kept { own } else { local.clone() }, slab, is_settled, sag: None, doubt })
+        };
+        contents.into_iter().zip(parts).map(specialized).collect()
+    }
+
     /// The distance from the middle of a facet to the surface, if that is above the `deviation` that is known.
     fn deviation_with<const D: usize>(
         &self,
@@ -295,15 +318,15 @@ impl<const D: usize> LevelSets<D> for Branches<'_, D> {
     }
 
     fn count(&self) -> usize {
-        self.found.len().max(self.function.is_smooth.into())
+        self.found.len().max(self.function.is_smooth().into())
     }
 
     fn is_smooth(&self) -> bool {
-        self.function.is_smooth
+        self.function.is_smooth()
     }
 
     fn discover(&mut self, ends: [Point<D>; 2]) {
-        if !self.function.is_smooth {
+        if !self.function.is_smooth() {
             self.found.extend(self.probe.branch_between(&self.function.local, ends));
         }
     }

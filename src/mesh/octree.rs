@@ -30,7 +30,7 @@ const MIN_WIDTH: u32 = 8;
 /// circle about 20 sides, even if it is no larger than the tolerance.
 const MAX_RELATIVE_DEVIATION: f64 = 0.06;
 /// A leaf whose surface bulges from a chord by this many tolerances is split unseen.
-const MAX_SAG: f64 = 1.3;
+const MAX_SAG: f64 = 1.1;
 /// This many leaves are traced and judged together.
 const LEAVES_PER_BATCH: usize = 1 << 12;
 /// One thread traces this many faces, and remembers their edges.

@@ -24,6 +24,8 @@ const NODES_OF_ANY_BOX: u64 = 30;
 const WORK_OF_FAILING: u64 = 3;
 const NODES_PER_FACTOR: u64 = 10;
 const MAX_FACTOR: u64 = 60;
+/// With only this many switches, that search is soon answered from the cache.
+const FEW_SWITCHES: usize = 3;
 /// Refining stops once this many boxes have been integrated.
 const MAX_BOXES: usize = 1 << 20;
 /// Differences below this share of a measure are rounding.
@@ -191,13 +193,14 @@ impl<'a, const D: usize> ByBoxes<'a, D> {
 impl<const D: usize> Part<D> {
     fn work(&self) -> u64 {
         let nodes = self.cut_box.walls.iter().map(|wall| wall.function.program().nodes.len()).sum();
-        work_of_box(nodes, self.has_graphs)
+        let switches: usize = self.cut_box.walls.iter().map(|wall| wall.function.switch_count).sum();
+        work_of_box(nodes, self.has_graphs || switches <= FEW_SWITCHES)
     }
 }
 
-fn work_of_box(nodes: usize, has_graphs: bool) -> u64 {
+fn work_of_box(nodes: usize, is_plain: bool) -> u64 {
     let factor =
-        if has_graphs { 1 } else { (WORK_OF_FAILING + nodes as u64 / NODES_PER_FACTOR).min(MAX_FACTOR) };
+        if is_plain { 1 } else { (WORK_OF_FAILING + nodes as u64 / NODES_PER_FACTOR).min(MAX_FACTOR) };
     factor * WORK_PER_NODE * (NODES_OF_ANY_BOX + nodes as u64)
 }
 

@@ -139,8 +139,8 @@ impl<const D: usize> ByLines<D> {
         let room = time_left.map_or(f64::INFINITY, |left| 0.8 * left.div_duration_f64(self.last_duration));
         let growth = self.growth().min(room.powf(1.0 / (D - 1) as f64).max(1.0));
         let cells = if self.passes == 0 { FIRST_CELLS } else { self.cells * growth };
-        // The audit's variance falls with the number of cells that it sees.
-        let excess = self.audit_error / (SHARE_OF_AUDIT * self.target * growth.powi(2));
+        // Smaller cells hide far less from the tangents, and the audit sees more of them.
+        let excess = self.audit_error / (SHARE_OF_AUDIT * self.target * growth.powi(4));
         // An audit of every cell has no error from which to tell what a smaller one would have.
         let doublings = excess.log2().ceil().clamp(if self.audit_one_in > 1 { -3.0 } else { 0.0 }, 3.0);
         self.audit_one_in = ((self.audit_one_in as f64 / doublings.exp2()) as u64).clamp(1, AUDIT_ONE_IN);

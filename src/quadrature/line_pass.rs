@@ -21,12 +21,15 @@ const ROW: [f64; 2] = [0.850_650_808_352_039_9, 0.525_731_112_119_133_6];
 /// A cell whose enclosure is this many times as wide as its samples is audited so many times as often.
 const SUSPECT_WIDTH: f64 = 16.0;
 const SUSPECT_RATE: u64 = 4;
+/// One in this many is audited of the smooth cells whose slabs are thinner than the next share of them, since they hide little.
+const PLAIN_ONE_IN: u64 = 64;
+const FLAT: f64 = 0.3;
 /// The cells of this level are the tasks that threads take.
 const TASK_LEVEL: u32 = 3;
 
 /// The lines along one side of a cell. Fewer would make its batches too short.
 pub(super) const fn lines_across(dimension: usize) -> f64 {
-    if dimension == 2 { 6.0 } else { 1.4 }
+    if dimension == 2 { 6.0 } else { 1.7 }
 }
 
 /// The thickness that a sheet of none is given, and by which a box that cuts the solid is widened.
@@ -190,7 +193,7 @@ impl<'a, const D: usize> Pass<'a, D> {
     }
 
     fn measure(&self, cell: &Cell<D>, found: &mut Found<D>, workspace: &mut Workspace<D>) {
-        let slab = workspace.linearizer.slab(&cell.local, &cell.region).map(|(slab, _)| slab);
+        let slab = workspace.linearizer.slab(&cell.local, &cell.region);
         found.work += Self::work_of_split(cell) >> D;
         if slab.is_some_and(|slab| !slab.meets(&cell.region)) {
             return;
@@ -205,11 +208,13 @@ impl<'a, const D: usize> Pass<'a, D> {
             (*sums, total) = (sums.plus(own), total.plus(own));
         }
         let lot = FxBuildHasher.hash_one((self.setting.seed, cell.region.centre().map(f64::to_bits)));
-        let if_suspect = self.setting.audit_one_in.div_ceil(SUSPECT_RATE);
+        let is_plain = slab.is_some_and(|slab| slab.is_smooth && slab.thickness() < FLAT * self.width);
+        let usual = if is_plain { PLAIN_ONE_IN } else { self.setting.audit_one_in };
+        let if_suspect = usual.div_ceil(SUSPECT_RATE);
         if lot.is_multiple_of(if_suspect) {
             let is_suspect =
                 pruner.range(&cell.local, &cell.region).width() > SUSPECT_WIDTH * finder.sampled_range;
-            let one_in = if is_suspect { if_suspect } else { self.setting.audit_one_in };
+            let one_in = if is_suspect { if_suspect } else { usual };
             if lot.is_multiple_of(one_in) {
                 finder.find(&cell.local, &cell.region, lines, true);
                 let all = finder.crossings.iter().map(|own| self.sums_at(own, &lines[own.line]));

@@ -29,7 +29,7 @@ const FIRST_FORCED_WITNESS: usize = 512;
 
 // These lengths are shares of the tolerance.
 /// A point is sought on a plate that is this thin.
-const THIN: f64 = 1.0;
+const THIN: f64 = 2.0;
 /// It is sought this far from the plate's edges, since those may be creases.
 const INSET: f64 = 0.25;
 /// The signs are proven at one of these distances to either side of it.

@@ -18,7 +18,7 @@ use super::tapes::Tapes;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::{Id, Program, hessian_index};
-use crate::local::Local;
+use crate::local::{Local, Slab};
 use crate::numerics::jet::Jet;
 use crate::numerics::newton::Descent;
 use crate::numerics::vector::{Point, distance, magnitude, norm};
@@ -27,9 +27,6 @@ use crate::tape::{Tape, Trace};
 
 /// With more switches than this, a box should be split before its function is.
 pub(super) const MAX_SWITCHES: usize = 14;
-
-/// With more than this, a function is pruned as local code.
-const MAX_SWITCHES_TO_TRACE: usize = 6;
 
 /// A few functions, such as the smooth pieces of one.
 pub(crate) type Pieces = SmallVec<[Arc<Implicit>; 2]>;
@@ -141,15 +138,19 @@ impl Implicit {
         self.program().outputs.len() > 1
     }
 
-    /// Its code for pruning in one pass, if it has so many kinks that a trace would be slow.
+    /// Its first output as local code. A function that calls a routine has none.
     pub(super) fn local(&self, budget: &Budget) -> Option<&Local> {
         let find = || {
-            let is_suited = self.switch_count > MAX_SWITCHES_TO_TRACE && !self.has_blends() && !self.has_constraints();
-            let local = is_suited.then(|| Local::of(self.program(), self.tapes.dimension()))??;
+            let local = Local::of(self.program(), self.tapes.dimension())?;
             budget.admit(local.bytes());
             Some(local)
         };
         self.local.get_or_init(find).as_ref()
+    }
+
+    /// The function on a box as a slab, if it is defined there and calls no routine.
+    pub(crate) fn slab<const D: usize>(&self, region: &Region<D>, budget: &Budget, memory: &mut Memory) -> Option<Slab<D>> {
+        memory.linearizer.slab(self.local(budget)?, region)
     }
 
     pub(super) fn kinks(&self) -> &Kinks {

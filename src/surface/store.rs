@@ -18,6 +18,8 @@ use crate::local::Local;
 use crate::routines::{Unions, with_routines};
 use crate::tape::{Tape, prune};
 
+/// A function with more switches is first pruned as local code, which needs no graph and drops far more of a blend.
+const MAX_SWITCHES_TO_TRACE: usize = 3;
 /// A union that is a routine is written out on a box where at most this many of its kinks may lie.
 const MAX_UNFOLDED_KINKS: usize = 24;
 
@@ -119,7 +121,8 @@ impl Store {
         region: &Region<D>,
         memory: &mut Memory,
     ) -> Option<Arc<Implicit>> {
-        if let Some(local) = function.local(&self.budget) {
+        let is_long = function.switch_count > MAX_SWITCHES_TO_TRACE && !function.has_blends() && !function.has_constraints();
+        if is_long && let Some(local) = function.local(&self.budget) {
             let mut parts = smallvec![*region];
             let pruned = memory.pruner.for_zeros(local, region, &mut parts, false);
             if parts.is_empty() {

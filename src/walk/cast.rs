@@ -94,8 +94,12 @@ fn crossing<const D: usize>(
         return None;
     }
     let mut bracket = Bracket::new([0.0, ray.length], true, ray.length, last_step * ray.length);
+    let mut has_ended = false;
     loop {
+        has_ended |= jet.value.is_nan();
         match bracket.step(jet.value, dot(jet.gradient, ray.direction)) {
+            // A piece such as `sqrt(a)` ends at the edge of its side, where another takes over.
+            Some(SignChange::Jump(_)) if has_ended && function.has_constraints() => return None,
             Some(SignChange::Zero(t) | SignChange::Jump(t)) => return Some((t, jet.gradient)),
             None => jet = jet_at(bracket.next),
         }

@@ -17,6 +17,8 @@ const MAX_WALL_ARC: f64 = 0.25;
 pub(super) const ALIGNED: f64 = 0.99;
 /// Steep data may change by this share of their own size within one step.
 const MAX_DATA_CHANGE: f64 = 0.1;
+/// The search for an empty ball tries this many boxes for a slab, each half as wide as the last.
+const SLABS_PER_BALL: usize = 4;
 /// Beside a network's reflecting wall, a step that is not proven is at most this many rough floors long.
 const MAX_NETWORK_FLOORS: f64 = 8.0;
 
@@ -308,19 +310,28 @@ impl<const D: usize> RadiusGauge<'_, D> {
         }
     }
 
-    /// The radius of an empty ball, from the largest of a few boxes on which the function keeps its sign.
+    /// The radius of an empty ball, from a slab or else from the largest of a few boxes on which the function keeps its sign.
     fn search_ball(&mut self, near: &NearBoundary, jet: Jet<D>, limit: f64) -> f64 {
-        let x = self.position.point;
+        let (x, budget) = (self.position.point, self.domain.problem.geometry.store.budget());
+        let (mut reach, mut best) = (limit.min(jet.value.abs() / norm(jet.gradient)), 0.0_f64);
+        for _ in 0..SLABS_PER_BALL {
+            let Some(slab) = near.function.slab(&Region::around(x, reach), budget, self.memory) else { break };
+            best = best.max(0.99 * slab.clearance().min(reach));
+            reach *= 0.5;
+            if best >= reach {
+                return best;
+            }
+        }
         let slope: f64 = jet.gradient.iter().map(|slope| slope.abs()).sum();
         // This box would just miss a plane.
         let largest = (0.98 * jet.value.abs() / slope).min(limit);
         for share in [1.0, 0.75, 0.5, 0.25, 0.1, 0.02] {
             let radius = share * largest;
             if !self.memory.range(near.function.tapes.values(), &Region::around(x, radius).0).contains(0.0) {
-                return radius;
+                return radius.max(best);
             }
         }
-        0.0
+        best
     }
 
     /// A step on a wall takes the data at one point for the whole step, and a hit on a narrow bump of flux would

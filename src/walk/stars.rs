@@ -9,6 +9,7 @@ use super::leaf::Leaf;
 use super::radius::{Exposed, Position, RadiusGauge, SafeRadius, StepLengths};
 use super::tree::LeafRef;
 use crate::base::Error;
+use crate::interval::region::Region;
 use crate::numerics::vector::{Point, along, distance, dot, norm, scaled};
 use crate::problem::{Contact, Problem};
 use crate::query::{Coefficient, Search, Searcher};
@@ -24,6 +25,8 @@ const CREASE_FLOOR: f64 = 1.0 / 400.0;
 /// Beside a wall with no useful bounds, no step is shorter than this share of the longest one.
 const ROUGH_FLOOR: f64 = 1.0 / 8.0;
 
+/// A boundary is nearly a plane in a box if its slab is thinner than this share of the box's reach.
+const FLAT: f64 = 0.2;
 /// A feature below this share of the domain counts as a point, as the rim of a sheet or the tip of a cone is.
 const FINEST_PROMISED: f64 = 1e-9;
 
@@ -213,7 +216,10 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         let may_touch = |safe: &SafeRadius| safe.to_dirichlet < shell.thickness().max(min_length);
         let mut largest_feature = self.problem.scales.size;
         let last_reach = std::mem::replace(&mut self.close_up_reach, f64::INFINITY);
-        if safe.has_rough_wall || (safe.has_rough_dirichlet && may_touch(&safe)) {
+        let touches_rough = safe.has_rough_dirichlet && may_touch(&safe);
+        if touches_rough && !safe.has_rough_wall && let Some(reach) = self.flat_reach(&leaf, x, safe.reach) {
+            largest_feature = 4.0 * reach;
+        } else if touches_rough || safe.has_rough_wall {
             let reach = safe.reach.min(last_reach);
             match self.domain.tree.close_ups().around(x, reach, &leaf.present(), &mut self.memory) {
                 Some(close_up) => {
@@ -287,6 +293,19 @@ impl<'a, const D: usize> StarFinder<'a, D> {
             close_up_scale,
             walls,
         }))
+    }
+
+    /// The reach of a box around `x` in which every rough boundary is nearly a plane, if a few tries find one. Such a
+    /// boundary is no seam and has no small feature, which saves making a close-up.
+    fn flat_reach(&mut self, leaf: &Leaf<D>, x: Point<D>, longest: f64) -> Option<f64> {
+        let budget = self.problem.geometry.store.budget();
+        [1.0, 0.4, 0.16, 0.06].map(|share| share * longest).into_iter().find(|&reach| {
+            let region = Region::around(x, reach);
+            leaf.near.iter().filter(|near| near.is_rough()).all(|near| {
+                let slab = near.function.slab(&region, budget, &mut self.memory);
+                slab.is_some_and(|slab| !slab.meets(&region) || slab.thickness() < FLAT * reach)
+            })
+        })
     }
 
     /// The first hit of a ray from a star's centre, within a `length` that is at most its radius.
