@@ -48,6 +48,11 @@ impl Graph {
             Op::Hypot if self.is_zero(b) => Some(self.unary(Op::Abs, a)),
             Op::Min | Op::Max if a == b => Some(a),
             Op::Max if self.is_zero(b) && self.facts(a).nonnegative => Some(a),
+            Op::Min | Op::Max if self.facts(a).constant && self.facts(b).constant => {
+                let [first, second] = [self.constant(a)?.enclosure, self.constant(b)?.enclosure];
+                let is_apart = first.hi <= second.lo || second.hi <= first.lo;
+                is_apart.then_some(if (first.hi <= second.lo) == (op == Op::Min) { a } else { b })
+            }
             Op::Pow => self.simplified_power(a, b),
             Op::Select if b == c && self.facts(a).total => Some(b),
             Op::Select => {

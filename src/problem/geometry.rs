@@ -33,6 +33,8 @@ pub(crate) struct Geometry<const D: usize> {
     pub surveyed: usize,
     /// How many halvings lead from the cube to the size of the bodies in it. That is zero unless the domain is open.
     pub empty_levels: usize,
+    /// Whether the survey has found solids that meet face to face.
+    pub has_seams: bool,
     /// One for each boundary.
     surfaces: Vec<OnceLock<Surface<D>>>,
 }
@@ -100,7 +102,7 @@ impl<const D: usize> Geometry<D> {
         let cutter = Cutter { store: store.clone(), scale, follows_seams: false };
         let surveyed = (boundaries.len() - usize::from(scene.infinity.is_some())).max(1);
         let empty_levels = if surveyed < boundaries.len() { far_levels(D) } else { 0 };
-        Ok(Self { surveyed, empty_levels, boundaries, whole, cube, scales, store, cutter, surfaces })
+        Ok(Self { surveyed, empty_levels, boundaries, whole, cube, scales, store, cutter, has_seams: false, surfaces })
     }
 
     /// The surface of one boundary.

@@ -60,6 +60,7 @@ impl<const D: usize> Survey<D> {
             control.check(WHILE_CHECKING)?;
             survey.look_for(id, geometry)?;
         }
+        geometry.has_seams = geometry.store.first_seam().is_some();
         if let Some(point) = geometry.store.first_seam() {
             survey.warnings.push(Warning::JoinedSolids { near: point.to_vec() });
         }

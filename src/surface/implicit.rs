@@ -139,7 +139,7 @@ impl Implicit {
     }
 
     /// Its first output as local code. A function that calls a routine has none.
-    pub(super) fn local(&self, budget: &Budget) -> Option<&Local> {
+    pub(crate) fn local(&self, budget: &Budget) -> Option<&Local> {
         let find = || {
             let local = Local::of(self.program(), self.tapes.dimension())?;
             budget.admit(local.bytes());

@@ -87,7 +87,7 @@ impl Kinks {
             ramps.push(ramp_within.or(is_ramp.then_some(id)));
 
             let Node::Apply(op, operands) = node.translated(&copies) else { continue };
-            if splits(op) && !is_ramp && !is_blended {
+            if splits(op) && !is_ramp && !is_blended && !graph.facts(copies[id.index()]).constant {
                 let is_defined = graph.facts(copies[id.index()]).nearly_total;
                 if is_defined { &mut first } else { &mut first_partial }.get_or_insert(id);
                 switches.insert(Signed::of_operation(&mut graph, op, operands).switch);

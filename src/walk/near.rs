@@ -67,6 +67,8 @@ pub(super) struct NearBoundary {
     pub is_creased: bool,
     /// Whether no smaller box would give useful bounds either, so that steps here have a floor.
     pub is_intractable: bool,
+    /// If it has no pieces and its steps follow slabs instead, the greatest `μ` on it.
+    pub mu_for_slabs: Option<f64>,
     /// Whether the data of a reflecting patch may have a bump that is narrower than a step.
     pub has_steep_data: bool,
     /// Over this distance, the data of its reflecting patches are close to linear.
@@ -141,6 +143,7 @@ impl<const D: usize, S: BoundsSource<D>> NearBuilder<'_, D, S> {
             turning: Turning::default(),
             is_creased: false,
             is_intractable: false,
+            mu_for_slabs: None,
             has_steep_data: false,
             smooth_length: f64::INFINITY,
             needs_precision: candidates.patches.len() > 1 || !candidates.is_complete,
@@ -178,6 +181,16 @@ impl<const D: usize, S: BoundsSource<D>> NearBuilder<'_, D, S> {
     pub(super) fn as_intractable(&self, near: NearBoundary, memory: &mut Memory) -> Option<NearBoundary> {
         let clearance = self.clearance(&self.source.surface_boxes(near.index, memory))?;
         Some(NearBoundary { clearance, is_intractable: true, ..near })
+    }
+
+    /// A boundary without its pieces whose steps follow slabs, if that is safe. Slabs see no edge of a patch, and would take a
+    /// seam between two solids for a wall. Planes have cheap pieces.
+    pub(super) fn by_slabs(&self, present: &Present, memory: &mut Memory) -> Option<NearBoundary> {
+        let store = &self.geometry.store;
+        let is_curved = !present.function.local(store.budget())?.is_flat();
+        let near = Some(self.without_pieces(present, memory))
+            .filter(|near| is_curved && !near.needs_precision && !self.geometry.has_seams)?;
+        Some(NearBoundary { mu_for_slabs: Some(self.max_mu(&near, &self.source.region(), memory)), ..near })
     }
 
     fn clearance(&self, boxes: &[SurfaceBox<D>]) -> Option<f64> {

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::domain::Domain;
 use super::leaf::Leaf;
 use super::near::{Kind, NearBoundary, STEEP, WallPiece};
-use super::piece::{BoundedPiece, PieceView, positive_root};
+use super::piece::{BoundedPiece, PieceView, positive_root, robin_constant};
 use crate::interval::region::Region;
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::{Point, difference, dot, magnitude, norm};
@@ -17,6 +17,8 @@ const MAX_WALL_ARC: f64 = 0.25;
 pub(super) const ALIGNED: f64 = 0.99;
 /// Steep data may change by this share of their own size within one step.
 const MAX_DATA_CHANGE: f64 = 0.1;
+/// A boundary is nearly a plane in a box if its slab is thinner than this share of the box's reach.
+pub(super) const FLAT: f64 = 0.2;
 /// The search for an empty ball tries this many boxes for a slab, each half as wide as the last.
 const SLABS_PER_BALL: usize = 4;
 /// Beside a network's reflecting wall, a step that is not proven is at most this many rough floors long.
@@ -86,6 +88,8 @@ pub(super) struct SafeRadius {
     pub has_rough_dirichlet: bool,
     /// Whether the rough floor has raised the radius.
     pub is_floored: bool,
+    /// Whether the radius rests on a curvature that is estimated from a slab.
+    pub is_estimated: bool,
 }
 
 /// Measures the room at one position.
@@ -120,12 +124,15 @@ impl<const D: usize> RadiusGauge<'_, D> {
             has_rough_wall: false,
             has_rough_dirichlet: false,
             is_floored: false,
+            is_estimated: false,
         };
         for (index, near) in leaf.near.iter().enumerate() {
             if near.clearance - offset >= self.horizon(&safe) {
                 break;
             }
-            if near.is_rough() {
+            if let Some(mu) = near.mu_for_slabs.filter(|_| near.kind == Kind::Reflecting) {
+                self.limit_by_slabs(&mut safe, index, near, mu);
+            } else if near.is_rough() {
                 self.limit_by_rough(&mut safe, index, near, offset);
             } else {
                 self.limit_by_pieces(&mut safe, index, near, offset);
@@ -286,6 +293,29 @@ impl<const D: usize> RadiusGauge<'_, D> {
         } else {
             safe.has_rough_wall |= is_on_it || safe.radius < 0.1 * limit;
         }
+    }
+
+    /// The room beside a reflecting wall, from the largest of some boxes in which that is smooth and nearly a plane.
+    fn limit_by_slabs(&mut self, safe: &mut SafeRadius, index: usize, near: &NearBoundary, mu: f64) {
+        let (x, budget) = (self.position.point, self.domain.problem.geometry.store.budget());
+        let (mut reach, mut empty, mut radius) = (safe.radius, 0.0_f64, 0.0);
+        while reach > empty && reach > 0.5 * self.lengths.crease_floor {
+            let slab = near.function.slab(&Region::around(x, reach), budget, self.memory);
+            empty = empty.max(slab.map_or(0.0, |slab| 0.99 * slab.clearance()).min(reach));
+            if let Some(slab) = slab.filter(|slab| slab.is_smooth && slab.thickness() < FLAT * reach) {
+                // A parabola with the second derivative `2b` leaves any plane by `b·reach²/2` within the box.
+                let constant = robin_constant::<D>(mu * norm(slab.gradient), 2.0 * slab.error / (reach * reach));
+                let depth = -near.function.jet(x, self.memory).value;
+                radius = if self.position.wall.is_some() { reach } else { reach.min(positive_root(constant, 0.0, depth)) };
+                break;
+            }
+            reach *= 0.5;
+        }
+        safe.is_estimated |= radius > empty;
+        (safe.radius, safe.empty) = (radius.max(empty), safe.empty.min(empty));
+        safe.exposed.push(Exposed { near: index as u32, piece: None, distance: empty, absorbs: false });
+        safe.has_rough_boundary = true;
+        safe.has_rough_wall |= radius == 0.0 && empty < self.lengths.crease_floor;
     }
 
     /// The radius of an empty ball beside a network, and the floor on a step there.

@@ -6,7 +6,7 @@ use super::cast::{Crossing, Ray, RayHit, first_crossing};
 use super::domain::Domain;
 use super::features::feature_size;
 use super::leaf::Leaf;
-use super::radius::{Exposed, Position, RadiusGauge, SafeRadius, StepLengths};
+use super::radius::{Exposed, FLAT, Position, RadiusGauge, SafeRadius, StepLengths};
 use super::tree::LeafRef;
 use crate::base::Error;
 use crate::interval::region::Region;
@@ -25,8 +25,6 @@ const CREASE_FLOOR: f64 = 1.0 / 400.0;
 /// Beside a wall with no useful bounds, no step is shorter than this share of the longest one.
 const ROUGH_FLOOR: f64 = 1.0 / 8.0;
 
-/// A boundary is nearly a plane in a box if its slab is thinner than this share of the box's reach.
-const FLAT: f64 = 0.2;
 /// A feature below this share of the domain counts as a point, as the rim of a sheet or the tip of a cone is.
 const FINEST_PROMISED: f64 = 1e-9;
 
@@ -86,7 +84,7 @@ impl Shell {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Proof {
     Proven,
-    /// It is a floor that is far below the size of every feature near.
+    /// It is a floor that is far below the size of every feature near, or a box in which the wall is nearly a plane.
     Negligible,
     /// It is a floor, and a feature may be smaller.
     Doubtful,
@@ -255,7 +253,11 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         }
 
         let mut radius = safe.radius;
-        let mut proof = if safe.is_floored { Proof::Doubtful } else { Proof::Proven };
+        let mut proof = match safe {
+            SafeRadius { is_floored: true, .. } => Proof::Doubtful,
+            SafeRadius { is_estimated: true, .. } => Proof::Negligible,
+            _ => Proof::Proven,
+        };
         if radius < self.lengths.crease_floor {
             let feature =
                 self.feature_size(&leaf, x, largest_feature).min(safe.data_length / FLOOR_PER_FEATURE);

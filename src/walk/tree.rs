@@ -24,6 +24,11 @@ use crate::surface::{Implicit, Memory};
 const FIRST_LEVEL: u32 = 2;
 /// A leaf is crowded if a boundary has more pieces than this around it, or a piece has more edges.
 const MAX_PIECES: usize = 4;
+/// In 3D, each place where kinks meet has pieces of its own to compile. So a boundary with more switches than this follows
+/// slabs at its kinks.
+const MAX_SWITCHES_FOR_PIECES: usize = 40;
+/// One with more than this follows them too where its pieces' bounds would need very fine leaves.
+const MAX_SWITCHES_FOR_FINE_LEAVES: usize = 6;
 /// A leaf with no boundary around it is split if one is within this many widths of its centre.
 const MIN_CLEARANCE: f64 = 2.0;
 
@@ -251,6 +256,16 @@ impl<const D: usize> DomainTree<D> {
                 all.extend(builder.as_intractable(near, memory));
                 continue;
             }
+            let switches = self.problem.geometry.boundaries[present.boundary].function.switch_count;
+            let may_use_slabs = D == 3 && !present.function.has_blends() && switches > MAX_SWITCHES_FOR_FINE_LEAVES;
+            let by_slabs = |memory: &mut Memory| may_use_slabs.then(|| builder.by_slabs(present, memory)).flatten();
+            if switches > MAX_SWITCHES_FOR_PIECES
+                && present.function.switch_count > 0
+                && let Some(near) = by_slabs(memory)
+            {
+                all.push(near);
+                continue;
+            }
             // An empty ball is all that a Dirichlet boundary needs, and that takes no pieces. Only pieces tell a
             // seam from a boundary, so a walk that comes within the shell makes a close-up before it is absorbed.
             if near.kind != Kind::Dirichlet || !near.function.is_crowded() {
@@ -258,7 +273,8 @@ impl<const D: usize> DomainTree<D> {
                 near = with_pieces;
             }
             if Self::is_too_coarse(&near, level) {
-                return None;
+                all.push((level >= Self::LAST_CROWDED_LEVEL).then(|| by_slabs(memory))??);
+                continue;
             }
             near.is_intractable = near.is_rough() && self.is_intractable(present, centre, reach, memory);
             all.push(near);
