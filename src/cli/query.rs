@@ -136,7 +136,11 @@ impl<const D: usize> Reply<D> {
     fn of_hits(origin: Point<D>, hits: &[Hit<D>], within: f64) -> Self {
         let mut sketch = SearchSketch::new(origin, within);
         sketch.answers.extend(hits.iter().map(|hit| hit.point));
-        Self { record: json!({ "hits": hits.iter().map(hit_record).collect::<Value>() }), sketch, is_interrupted: false }
+        Self {
+            record: json!({ "hits": hits.iter().map(hit_record).collect::<Value>() }),
+            sketch,
+            is_interrupted: false,
+        }
     }
 }
 
@@ -162,8 +166,12 @@ impl Query {
             }
         }
         common.time_limit.watch(|control| match table.dimension {
-            2 => ensure_default_mode(|| self.run_in::<2>(&source, table.numbers.as_chunks().0, control, printer)),
-            3 => ensure_default_mode(|| self.run_in::<3>(&source, table.numbers.as_chunks().0, control, printer)),
+            2 => ensure_default_mode(|| {
+                self.run_in::<2>(&source, table.numbers.as_chunks().0, control, printer)
+            }),
+            3 => ensure_default_mode(|| {
+                self.run_in::<3>(&source, table.numbers.as_chunks().0, control, printer)
+            }),
             _ => Err(Error::invalid("a query's point has 2 or 3 coordinates")),
         })
     }
@@ -227,7 +235,9 @@ impl Query {
             let reply = self.answer(searcher, x, mu);
             let done = done.fetch_add(1, Ordering::Relaxed) + 1;
             if done <= shown && (done % REPORT_EVERY == 0 || done == shown) {
-                surface.control.report(|| Progress { share: Some(done as f64 / shown as f64), ..Progress::default() });
+                surface
+                    .control
+                    .report(|| Progress { share: Some(done as f64 / shown as f64), ..Progress::default() });
             }
             reply
         };

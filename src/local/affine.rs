@@ -13,15 +13,16 @@ use crate::numerics::scalar;
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// This covers underflow.
 const TINY: f64 = 1e-290;
-/// The symbols are the three coordinates, and then this one. It stands for what the first kink or root near zero
-/// adds, so that its uses can cancel.
-pub(super) const SPARE: usize = 3;
+/// The symbols are the three coordinates, and then these two. They stand for what the first kink adds, and for the first root
+/// near zero, so that the uses of those can cancel.
+pub(super) const KINK: usize = 3;
+pub(super) const ROOT: usize = 4;
 
 /// On each of `L` boxes, the value is within `error` of `centre + slopes·t`, where each symbol in `t` runs over `[−1, 1]`.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Affine<const L: usize = 1> {
     pub centre: Lanes<L>,
-    pub slopes: [Lanes<L>; SPARE + 1],
+    pub slopes: [Lanes<L>; ROOT + 1],
     pub error: Lanes<L>,
     /// The value is within this of `centre`.
     pub radius: Lanes<L>,
@@ -35,7 +36,11 @@ impl Affine {
     /// A value that runs over a range as one symbol does.
     pub(super) fn of_symbol(range: Interval, symbol: usize) -> Self {
         let own = Self::of_range(range);
-        Self { slopes: from_fn(|other| if other == symbol { own.radius } else { 0.0.into() }), error: 0.0.into(), ..own }
+        Self {
+            slopes: from_fn(|other| if other == symbol { own.radius } else { 0.0.into() }),
+            error: 0.0.into(),
+            ..own
+        }
     }
 
     pub(super) fn range(&self) -> Interval {
@@ -68,13 +73,19 @@ impl<const L: usize> Affine<L> {
 
     pub(super) fn lane(&self, lane: usize) -> Affine {
         let own = |part: Lanes<L>| Lanes([part.0[lane]]);
-        Affine { centre: own(self.centre), slopes: self.slopes.map(own), error: own(self.error), radius: own(self.radius) }
+        Affine {
+            centre: own(self.centre),
+            slopes: self.slopes.map(own),
+            error: own(self.error),
+            radius: own(self.radius),
+        }
     }
 
     /// The least and the greatest value.
     #[inline(always)]
     pub(super) fn ends(&self) -> (Lanes<L>, Lanes<L>) {
-        let rounding = self.radius.zip(self.centre, |radius, centre| if radius == 0.0 { 0.0 } else { centre.abs() });
+        let rounding =
+            self.radius.zip(self.centre, |radius, centre| if radius == 0.0 { 0.0 } else { centre.abs() });
         let radius = self.radius + (self.radius + rounding) * ROUNDING;
         (self.centre - radius, self.centre + radius)
     }
@@ -87,15 +98,20 @@ impl<const L: usize> Affine<L> {
         terms: [(Lanes<L>, &Self); N],
         mut error: Lanes<L>,
     ) -> Self {
-        let (mut slopes, mut size) = ([Lanes::from(-0.0); SPARE + 1], size + error);
+        let (mut slopes, mut size) = ([Lanes::from(-0.0); ROOT + 1], size + error);
         for (factor, form) in terms {
             slopes = from_fn(|symbol| slopes[symbol] + factor * form.slopes[symbol]);
             error = error + factor.abs() * form.error;
             size = size + factor.abs() * form.radius;
         }
         error = error + TINY + size * ROUNDING;
-        let [x, y, z, spare] = slopes;
-        Self { centre: value, slopes, error, radius: (x.abs() + y.abs()) + (z.abs() + spare.abs()) + error }
+        let [x, y, z, kink, root] = slopes;
+        Self {
+            centre: value,
+            slopes,
+            error,
+            radius: (x.abs() + y.abs()) + (z.abs() + kink.abs()) + (root.abs() + error),
+        }
     }
 
     /// `self + sign·other`.
@@ -113,7 +129,12 @@ impl<const L: usize> Affine<L> {
     #[inline(always)]
     pub(super) fn times(&self, other: &Self) -> Self {
         let value = self.centre * other.centre;
-        Self::linear(value, value.abs(), [(other.centre, self), (self.centre, other)], self.radius * other.radius)
+        Self::linear(
+            value,
+            value.abs(),
+            [(other.centre, self), (self.centre, other)],
+            self.radius * other.radius,
+        )
     }
 
     /// A function of it, from the `value` and the `slope` at its centre, and the two ends of what that tangent leaves out.
@@ -152,17 +173,22 @@ impl<const L: usize> Affine<L> {
 
     #[inline(always)]
     pub(super) fn exp(&self) -> Self {
-        let (value, radius) = (self.centre.map(scalar::exp), self.radius);
+        // A wide operand gives only a range, from zero to the value at its upper end.
+        let (is_wide, radius) = (self.radius.map(|radius| f64::from(radius >= 2.0)), self.radius.min(2.0));
+        let value =
+            (self.centre + is_wide * (self.ends().1 - self.centre) * (1.0 + ROUNDING)).map(scalar::exp);
+        let slope = value - value * is_wide;
         // This is above `eʳ − 1 − r` for `r < 2`.
-        let rest = radius * radius * ((radius * 0.065 + 0.17) * radius + 0.5).if_positive(-radius + 2.0);
-        self.through(value, value, [0.0.into(), value * rest])
+        let rest = radius * radius * ((radius * 0.065 + 0.17) * radius + 0.5);
+        self.through(value, slope, [slope - value, slope * rest])
     }
 
     /// Its sine and its cosine.
     #[inline(always)]
     pub(super) fn waves(&self) -> [Self; 2] {
         let angle = self.centre.if_positive(-self.centre.abs() + scalar::MODERATE_ANGLE);
-        let (sin, cos, radius) = (angle.map(scalar::moderate_sin), angle.map(scalar::moderate_cos), self.radius);
+        let (sin, cos, radius) =
+            (angle.map(scalar::moderate_sin), angle.map(scalar::moderate_cos), self.radius);
         let third = (radius * radius * radius / 6.0 + ROUNDING).if_positive(-radius + 1.5);
         [(sin, cos), (cos, -sin)].map(|(value, slope)| {
             let second = value * radius * radius * -0.5;
@@ -170,17 +196,17 @@ impl<const L: usize> Affine<L> {
         })
     }
 
-    /// The minimum, given the ends of `self − other`. Where `spare` is one, the spare symbol stands for what the kink adds.
+    /// The minimum, given the ends of `self − other`. Where `is_first` is one, `KINK` stands for what the kink adds.
     #[inline(always)]
-    pub(super) fn min(&self, other: &Self, (lo, hi): (Lanes<L>, Lanes<L>), spare: Lanes<L>) -> Self {
+    pub(super) fn min(&self, other: &Self, (lo, hi): (Lanes<L>, Lanes<L>), is_first: Lanes<L>) -> Self {
         // The secant of `min(gap, 0)` has the slope `share`.
         let (below, above) = (Lanes::from(0.0).max(-lo), Lanes::from(0.0).max(hi));
         let share = below / (below + above + TINY);
         let half_rest = share * above * 0.5;
         let value = other.centre + share * (self.centre - other.centre) - half_rest;
-        let mut form = self.mixed(other, share, value, half_rest * (-spare + 1.0));
-        form.slopes[SPARE] = form.slopes[SPARE] + half_rest * spare;
-        Self { radius: form.radius + half_rest * spare, ..form }
+        let mut form = self.mixed(other, share, value, half_rest * (-is_first + 1.0));
+        form.slopes[KINK] = form.slopes[KINK] + half_rest * is_first;
+        Self { radius: form.radius + half_rest * is_first, ..form }
     }
 
     #[inline(always)]

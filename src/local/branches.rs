@@ -65,9 +65,18 @@ impl Local {
         parts.into_iter().map(|root| extract(code, root, 0.0, None))
     }
 
-    /// Whether a smaller box could settle one of its operations.
-    pub(crate) fn has_switches(&self) -> bool {
-        self.0.instructions.iter().any(|instruction| has_sides(instruction.op) || instruction.op == Op::SmoothMin)
+    /// Whether it repays the memory that it takes, in place of an `earlier` form. Short code may have lost a kink.
+    pub(crate) fn is_worth_keeping(&self, earlier: &Self) -> bool {
+        !self.is(earlier) && (!earlier.is_long() || 5 * self.len() <= 4 * earlier.len())
+    }
+
+    /// Whether pruning it further is unlikely to pay: it has no switch, and is short or no better than an `earlier` form.
+    pub(crate) fn is_settled_after(&self, earlier: &Self) -> bool {
+        let is_switch =
+            |instruction: &Instruction| has_sides(instruction.op) || instruction.op == Op::SmoothMin;
+        (self.is(earlier) || !self.is_long())
+            && self.0.status.is_none()
+            && !self.0.instructions.iter().any(is_switch)
     }
 
     /// Whether it has a kink that is under no square.
@@ -135,7 +144,8 @@ fn extract(code: &Code, root: Slot, level: f64, values: Option<&[f64]>) -> Local
             _ => &instruction.operands,
         };
         for &slot in read {
-            kinks[slot as usize] = kinks[slot as usize].max(if is_squaring(instruction.op) { Kinks::Kept } else { own });
+            kinks[slot as usize] =
+                kinks[slot as usize].max(if is_squaring(instruction.op) { Kinks::Kept } else { own });
         }
         steps.push((instruction, side));
     }

@@ -76,7 +76,11 @@ impl Local {
         for &Constant { value, enclosure } in &code.constants {
             // A value that was beyond its window may be replaced by any that it had.
             let is_rounded = enclosure.width() <= 1e-9 * value.abs();
-            ids.push(if is_rounded { graph.node_of(Constant { value, enclosure }) } else { graph.literal(value) });
+            ids.push(if is_rounded {
+                graph.node_of(Constant { value, enclosure })
+            } else {
+                graph.literal(value)
+            });
         }
         for &Instruction { op, operands, .. } in &code.instructions {
             let operands = operands.map(|slot| ids[slot as usize]);
@@ -134,7 +138,10 @@ impl Local {
             [(op as u64) << 32 | u64::from(a), u64::from(b) << 32 | u64::from(c)]
         };
         let counts = [constants.len() as u64, outputs[0].into(), self.0.status.map_or(u64::MAX, u64::from)];
-        counts.into_iter().chain(constants.iter().flat_map(of_constant)).chain(instructions.iter().flat_map(of_instruction))
+        counts
+            .into_iter()
+            .chain(constants.iter().flat_map(of_constant))
+            .chain(instructions.iter().flat_map(of_instruction))
     }
 }
 

@@ -88,7 +88,11 @@ pub(crate) fn cube_around_zeros<const D: usize>(local: &Local) -> Option<Region<
 }
 
 /// A cube about the origin beyond which the enclosures pass a test. It is less than twice as wide as they need it to be.
-fn cube_around<const D: usize>(local: &Local, pruner: &mut Pruner, is_clear: fn(Interval) -> bool) -> Option<Region<D>> {
+fn cube_around<const D: usize>(
+    local: &Local,
+    pruner: &mut Pruner,
+    is_clear: fn(Interval) -> bool,
+) -> Option<Region<D>> {
     // The odd factors keep round numbers off the faces of the cube and of its parts.
     let cube = |exponent: i32| {
         Region([Interval { lo: -1.0137, hi: 1.0591 } * Interval::thin(2_f64.powi(exponent)); D])

@@ -1,6 +1,7 @@
 //! Runs local code on affine forms, once for each side of the jumps and kinks in each of some boxes.
 
 use std::array::from_fn;
+use std::cell::LazyCell;
 
 use smallvec::SmallVec;
 
@@ -10,39 +11,36 @@ use super::lanes::Lanes;
 use super::partials::Partials;
 use super::plate::Plate;
 use super::prune::UNDEFINED;
-use super::slab::Slab;
 use super::side::{Forking, Route, Side};
+use super::slab::Slab;
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::Op;
 use crate::tape::{Code, Instruction, Slot};
 
+/// This many runs are done together.
+const LANES: usize = 4;
 /// Each kink doubles the sides. So with more than this many in a box, a form is laid across each of them instead.
 const MAX_KINKS: usize = 3;
 
-/// Working memory for affine forms. It does `LANES` runs together.
+/// Working memory for affine forms.
 #[derive(Default)]
-pub(crate) struct Linearizer<const LANES: usize = 4> {
+pub(crate) struct Linearizer {
     /// The form of each input and of each instruction.
     forms: Vec<Affine<LANES>>,
-    runs: Runs<LANES>,
+    runs: Runs,
     pending: Vec<Route>,
 }
 
-struct Runs<const LANES: usize> {
+#[derive(Default)]
+struct Runs {
     sides: [Side; LANES],
     /// How many lanes are in use.
     count: usize,
     partials: Partials,
 }
 
-impl<const LANES: usize> Default for Runs<LANES> {
-    fn default() -> Self {
-        Self { sides: from_fn(|_| Side::default()), count: 0, partials: Partials::default() }
-    }
-}
-
-impl<const LANES: usize> Linearizer<LANES> {
+impl Linearizer {
     /// Gives plates that hold all the zeros in some boxes, each with the index of its box. A jump across zero is not one.
     pub(crate) fn plates<const D: usize>(
         &mut self,
@@ -50,7 +48,11 @@ impl<const LANES: usize> Linearizer<LANES> {
         regions: &[Region<D>],
         mut take: impl FnMut(usize, Plate<D>),
     ) {
-        self.pending.extend((0..regions.len()).map(|region| Route { region, forking: Forking::AtJumps, ..Route::default() }));
+        self.pending.extend((0..regions.len()).map(|region| Route {
+            region,
+            forking: Forking::AtJumps,
+            ..Route::default()
+        }));
         while !self.pending.is_empty() {
             let forms = self.run_pending(&local.0, regions);
             for (lane, side) in self.runs.sides[..self.runs.count].iter_mut().enumerate() {
@@ -58,7 +60,11 @@ impl<const LANES: usize> Linearizer<LANES> {
                 let is_first_run = *forking == Forking::AtJumps && turns.iter().all(|&way| way == 0);
                 let may_vanish = form.range().contains(0.0) || side.forks > 0;
                 if is_first_run && may_vanish && side.kinks > 0 && side.kinks + side.forks <= MAX_KINKS {
-                    self.pending.push(Route { region: *region, forking: Forking::AtKinksToo, ..Route::default() });
+                    self.pending.push(Route {
+                        region: *region,
+                        forking: Forking::AtKinksToo,
+                        ..Route::default()
+                    });
                     continue;
                 }
                 self.pending.append(&mut side.others);
@@ -78,7 +84,8 @@ impl<const LANES: usize> Linearizer<LANES> {
         self.pending.extend((0..N).rev().map(|region| Route { region, ..Route::default() }));
         let values = self.run_pending(&local.0, &regions);
         from_fn(|lane| {
-            (self.is_defined(&local.0, lane) && !self.runs.sides[lane].may_jump).then(|| values.lane(lane).range())
+            (self.is_defined(&local.0, lane) && !self.runs.sides[lane].may_jump)
+                .then(|| values.lane(lane).range())
         })
     }
 
@@ -88,29 +95,42 @@ impl<const LANES: usize> Linearizer<LANES> {
     }
 
     /// The function on each of some boxes as a slab, where it is defined.
-    pub(crate) fn slabs<const D: usize>(&mut self, local: &Local, regions: &[Region<D>]) -> SmallVec<[Option<Slab<D>>; 8]> {
-        let mut slabs = SmallVec::new();
+    pub(crate) fn slabs<const D: usize>(
+        &mut self,
+        local: &Local,
+        regions: &[Region<D>],
+    ) -> SmallVec<[Option<Slab<D>>; 8]> {
+        let (mut slabs, has_creases) = (SmallVec::new(), LazyCell::new(|| local.has_creases()));
         self.pending.extend((0..regions.len()).rev().map(|region| Route { region, ..Route::default() }));
         while !self.pending.is_empty() {
             let forms = self.run_pending(&local.0, regions);
-            slabs.extend((0..self.runs.count).map(|lane| self.slab_in(lane, &forms, local, regions)));
+            for (lane, Side { route, kinks, may_jump, .. }) in
+                self.runs.sides[..self.runs.count].iter().enumerate()
+            {
+                let form = forms.lane(lane);
+                slabs.push((self.is_defined(&local.0, lane) && form.range() != Interval::ENTIRE).then(
+                    || Slab {
+                        is_smooth: !may_jump && (*kinks == 0 || !*has_creases),
+                        ..Slab::of(&form, &regions[route.region])
+                    },
+                ));
+            }
         }
         slabs
     }
 
-    /// The same for one box.
-    pub(crate) fn slab<const D: usize>(&mut self, local: &Local, region: &Region<D>) -> Option<Slab<D>> {
-        self.pending.push(Route::default());
-        let forms = self.run_pending(&local.0, &[*region]);
-        self.slab_in(0, &forms, local, &[*region])
-    }
-
-    fn slab_in<const D: usize>(&self, lane: usize, forms: &Affine<LANES>, local: &Local, regions: &[Region<D>]) -> Option<Slab<D>> {
-        let (form, Side { route, kinks, may_jump, .. }) = (forms.lane(lane), &self.runs.sides[lane]);
-        (self.is_defined(&local.0, lane) && form.range() != Interval::ENTIRE).then(|| Slab {
-            is_smooth: !may_jump && (*kinks == 0 || !local.has_creases()),
-            ..Slab::of(&form, &regions[route.region])
-        })
+    /// The indices of those `parts` of a box that may hold a zero, with their slabs. `outer` is the box's own.
+    pub(crate) fn cut_parts<const D: usize>(
+        &mut self,
+        local: &Local,
+        outer: Option<&Slab<D>>,
+        parts: &[Region<D>],
+    ) -> SmallVec<[(usize, Option<Slab<D>>); 8]> {
+        let is_near = |(_, part): &(usize, Region<D>)| outer.is_none_or(|slab| slab.meets(part));
+        let (indices, near): (SmallVec<[_; 8]>, SmallVec<[_; 8]>) =
+            parts.iter().copied().enumerate().filter(is_near).unzip();
+        let slabs = indices.into_iter().zip(self.slabs(local, &near));
+        slabs.filter(|(index, slab)| slab.is_none_or(|slab| slab.meets(&parts[*index]))).collect()
     }
 
     /// Follows as many of the pending routes as there are lanes, from the last.
@@ -122,7 +142,10 @@ impl<const LANES: usize> Linearizer<LANES> {
         }
         let region = |lane: usize| &regions[runs.sides[lane.min(runs.count - 1)].route.region];
         forms.clear();
-        forms.extend((0..D).map(|axis| Affine::of_lanes(from_fn(|lane| Affine::of_symbol(region(lane).0[axis], axis)))));
+        forms.extend(
+            (0..D)
+                .map(|axis| Affine::of_lanes(from_fn(|lane| Affine::of_symbol(region(lane).0[axis], axis)))),
+        );
         for instruction in &code.instructions {
             let form = runs.apply(instruction, |index| read(code, forms, instruction.operands[index]));
             forms.push(form);
@@ -132,7 +155,7 @@ impl<const LANES: usize> Linearizer<LANES> {
 }
 
 #[inline(always)]
-fn read<const LANES: usize>(code: &Code, forms: &[Affine<LANES>], slot: Slot) -> Affine<LANES> {
+fn read(code: &Code, forms: &[Affine<LANES>], slot: Slot) -> Affine<LANES> {
     match code.constant(slot) {
         Some(constant) => Affine::of_range(constant.enclosure),
         None if (slot as usize) < code.inputs => forms[slot as usize],
@@ -140,18 +163,26 @@ fn read<const LANES: usize>(code: &Code, forms: &[Affine<LANES>], slot: Slot) ->
     }
 }
 
-impl<const LANES: usize> Runs<LANES> {
+impl Runs {
     #[inline(always)]
-    fn apply(&mut self, instruction: &Instruction, operand: impl Fn(usize) -> Affine<LANES>) -> Affine<LANES> {
+    fn apply(
+        &mut self,
+        instruction: &Instruction,
+        operand: impl Fn(usize) -> Affine<LANES>,
+    ) -> Affine<LANES> {
         use Op::*;
         let a = operand(0);
         let form = match instruction.op {
             Add => a.plus(1.0, &operand(1)),
             Sub => a.plus(-1.0, &operand(1)),
             Neg => a.negated(),
-            Mul | MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => a.times(&operand(1)),
+            Mul | MulByLiteral | MulByNegativeLiteral | MulByNonnegative | MulNonnegatives => {
+                a.times(&operand(1))
+            }
             StrongZeroMul | StrongZeroMulByNonnegative => a.times(&operand(1)),
-            Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative => a.times(&operand(1).reciprocal()),
+            Div | DivByLiteral | DivByNonnegative | DivConstantByNonnegative => {
+                a.times(&operand(1).reciprocal())
+            }
             Square | SquareNonnegative => a.square(),
             Power => a.power(instruction.exponent),
             Sqrt | SqrtNonnegative => a.sqrt(),
@@ -166,13 +197,19 @@ impl<const LANES: usize> Runs<LANES> {
             AssumeNonnegative | Intersect => a,
             _ => Affine::of_range(Interval::ENTIRE),
         };
-        let is_plain = form.radius.all(f64::is_finite) && (a.radius.all(|own| own > 0.0) || operand(1).radius.all(|own| own > 0.0));
+        let is_plain = form.radius.all(|own| own < f64::MAX)
+            && (a.radius.all(|own| own > 0.0) || operand(1).radius.all(|own| own > 0.0));
         if is_plain { form } else { self.by_lanes(instruction, &[a, operand(1), operand(2)], &form) }
     }
 
     /// Replaces the lanes of a `form` that say nothing, and those whose operands are exact.
     #[inline(never)]
-    fn by_lanes(&mut self, instruction: &Instruction, operands: &[Affine<LANES>; 3], form: &Affine<LANES>) -> Affine<LANES> {
+    fn by_lanes(
+        &mut self,
+        instruction: &Instruction,
+        operands: &[Affine<LANES>; 3],
+        form: &Affine<LANES>,
+    ) -> Affine<LANES> {
         let mut lanes: [Affine; LANES] = from_fn(|lane| form.lane(lane));
         for (lane, side) in self.sides[..self.count].iter_mut().enumerate() {
             let own = operands.each_ref().map(|operand| operand.lane(lane));
@@ -186,16 +223,16 @@ impl<const LANES: usize> Runs<LANES> {
     #[inline(never)]
     fn min(&mut self, a: &Affine<LANES>, b: &Affine<LANES>) -> Affine<LANES> {
         let switch = a.plus(-1.0, b);
-        let ((Lanes(mut lo), Lanes(mut hi)), mut spare) = (switch.ends(), [0.0; LANES]);
+        let ((Lanes(mut lo), Lanes(mut hi)), mut is_first) = (switch.ends(), [0.0; LANES]);
         for (lane, side) in self.sides[..self.count].iter_mut().enumerate() {
             if lo[lane] < 0.0 && 0.0 < hi[lane] {
                 match side.goes_below_kink(&switch.lane(lane)) {
                     Some(true) => hi[lane] = 0.0,
                     Some(false) => lo[lane] = 0.0,
-                    None => spare[lane] = side.take_spare().into(),
+                    None => is_first[lane] = (side.kinks == 1).into(),
                 }
             }
         }
-        a.min(b, (Lanes(lo), Lanes(hi)), Lanes(spare))
+        a.min(b, (Lanes(lo), Lanes(hi)), Lanes(is_first))
     }
 }

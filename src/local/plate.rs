@@ -55,7 +55,11 @@ impl Clipped {
             (from, before) = (to, after);
         }
         // Only rounding in a polygon of no area could give so many corners.
-        if count < MAX_CORNERS { self.count = count } else { self.corners = corners }
+        if count < MAX_CORNERS {
+            self.count = count
+        } else {
+            self.corners = corners
+        }
         (count > 0).then_some(())
     }
 }
@@ -68,7 +72,8 @@ impl<const D: usize> Plate<D> {
         }
         let Slab { centre, value, gradient, error, .. } = Slab::of(form, region);
         let half_widths = region.0.map(|side| 0.5 * side.width());
-        let (slope, slack) = (norm(gradient), ROUNDING * half_widths[0] + 2.0 * f64::EPSILON * magnitude(centre));
+        let (slope, slack) =
+            (norm(gradient), ROUNDING * half_widths[0] + 2.0 * f64::EPSILON * magnitude(centre));
         let (normal, height, thickness) = if slope.is_normal() && error < slope * half_widths[0] {
             (scaled(gradient, 1.0 / slope), -value / slope, error / slope + slack)
         } else {
@@ -82,7 +87,11 @@ impl<const D: usize> Plate<D> {
         let mut clip = |direction: Point<D>, limit: f64| {
             let (rise, within) = (dot(direction, normal), tangents.map(|tangent| dot(direction, tangent)));
             let limit = limit - rise * height + rise.abs() * thickness + slack * magnitude(direction);
-            if limit >= reach * (within[0].abs() + within[1].abs()) { Some(()) } else { polygon.clip(within, limit) }
+            if limit >= reach * (within[0].abs() + within[1].abs()) {
+                Some(())
+            } else {
+                polygon.clip(within, limit)
+            }
         };
         for constraint in constraints.iter().filter(|own| own.range() != Interval::ENTIRE) {
             let Slab { value, gradient, error, .. } = Slab::of(constraint, region);
@@ -117,9 +126,11 @@ impl<const D: usize> Plate<D> {
 
     /// The point of its middle plane that is nearest to `x`, moved by up to `inset` away from its edges.
     pub(crate) fn foot(&self, x: Point<D>, inset: f64) -> Point<D> {
-        let nearest = self.nearest_in_polygon(self.tangents.map(|tangent| dot(difference(x, self.origin), tangent)));
+        let nearest =
+            self.nearest_in_polygon(self.tangents.map(|tangent| dot(difference(x, self.origin), tangent)));
         let share = 1.0 / self.polygon.len() as f64;
-        let inward = self.polygon.iter().fold(scaled(nearest, -1.0), |sum, &corner| along(sum, corner, share));
+        let inward =
+            self.polygon.iter().fold(scaled(nearest, -1.0), |sum, &corner| along(sum, corner, share));
         let [u, v] = along(nearest, inward, (inset / norm(inward)).min(1.0));
         along(along(self.origin, self.tangents[0], u), self.tangents[1], v)
     }
@@ -137,7 +148,8 @@ impl<const D: usize> Plate<D> {
         let (gap, rate) = (-dot(offset, self.normal), 1.0 / dot(direction, self.normal));
         let [one, other] = [gap - self.thickness, gap + self.thickness].map(|gap| gap * rate);
         let (mut lo, mut hi) = (span.lo.max(one.min(other)), span.hi.min(one.max(other)));
-        let [place, heading] = [offset, direction].map(|vector| self.tangents.map(|tangent| dot(vector, tangent)));
+        let [place, heading] =
+            [offset, direction].map(|vector| self.tangents.map(|tangent| dot(vector, tangent)));
         if lo > hi {
             return None;
         }

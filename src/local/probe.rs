@@ -221,7 +221,8 @@ impl Partials {
         let mut slope = Interval::ZERO;
         for (index, operand) in operands.iter().enumerate().take(op.arity()) {
             if operand.slope != Interval::ZERO {
-                slope = slope + self.enclose(op, index, operands.map(|operand| operand.range))? * operand.slope;
+                slope =
+                    slope + self.enclose(op, index, operands.map(|operand| operand.range))? * operand.slope;
             }
         }
         Some(slope)

@@ -92,7 +92,12 @@ impl Pruner {
     }
 
     /// Whether the enclosures on at most 16 boxes all pass a test.
-    pub(super) fn all<const D: usize>(&mut self, local: &Local, boxes: &[Region<D>], test: fn(Interval) -> bool) -> bool {
+    pub(super) fn all<const D: usize>(
+        &mut self,
+        local: &Local,
+        boxes: &[Region<D>],
+        test: fn(Interval) -> bool,
+    ) -> bool {
         let slots = enclosures(local, boxes.iter().copied(), &mut self.scratch);
         (0..boxes.len()).all(|index| test(slots.get(local.0.outputs[0], index)))
     }

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use smallvec::SmallVec;
 
-use super::affine::{Affine, SPARE};
+use super::affine::{Affine, ROOT};
 use super::code::plain_form;
 use super::partials::Partials;
 use crate::interval::{Interval, Scalar};
@@ -46,19 +46,14 @@ pub(super) struct Side {
     /// The kinks that it has laid a form across.
     pub kinks: usize,
     pub may_jump: bool,
-    has_used_spare: bool,
+    has_met_root: bool,
 }
 
 impl Side {
     pub(super) fn begin(&mut self, route: Route) {
-        (self.route, self.forks, self.kinks, self.may_jump, self.has_used_spare) = (route, 0, 0, false, false);
+        (self.route, self.forks, self.kinks, self.may_jump, self.has_met_root) = (route, 0, 0, false, false);
         self.others.clear();
         self.constraints.clear();
-    }
-
-    /// Whether the spare symbol was still free.
-    pub(super) fn take_spare(&mut self) -> bool {
-        !std::mem::replace(&mut self.has_used_spare, true)
     }
 
     /// The way to go at a switch, unless the run is to go all ways together.
@@ -93,7 +88,12 @@ impl Side {
     }
 
     /// An operation that may jump or has no rule of its own, or else one whose rule has failed.
-    pub(super) fn apply(&mut self, instruction: &Instruction, operands: &[Affine; 3], partials: &mut Partials) -> Affine {
+    pub(super) fn apply(
+        &mut self,
+        instruction: &Instruction,
+        operands: &[Affine; 3],
+        partials: &mut Partials,
+    ) -> Affine {
         use Op::*;
         let (op, [a, b, c]) = (instruction.op, operands);
         // Truth values and counts stay exact, or they would seem to lie on switches.
@@ -105,8 +105,8 @@ impl Side {
             Floor => self.floor(a),
             Mod => self.floor(&a.times(&b.reciprocal())).map(|turns| a.plus(-1.0, &turns.times(b))),
             Atan2 => self.angle(a, b, partials),
-            Ln | Log2 | Log10 | Log1p | Pow | Cbrt | Expm1 | Logistic | Softplus | Elu | Erf | Tan | Asin | Acos
-            | Atan | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => by_mean_value(op, [a, b], partials),
+            Ln | Log2 | Log10 | Log1p | Pow | Cbrt | Expm1 | Logistic | Softplus | Elu | Erf | Tan | Asin
+            | Acos | Atan | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => by_mean_value(op, [a, b], partials),
             _ => None,
         };
         form.unwrap_or_else(|| {
@@ -114,8 +114,9 @@ impl Side {
             let plain = plain_form(op);
             self.may_jump |= !(is_exact || plain.is_continuous() || matches!(op, Within | SmoothMin));
             let range = enclose(plain, operands.each_ref(), instruction.exponent);
-            let takes_spare = plain == Sqrt && !is_exact && self.take_spare();
-            if takes_spare { Affine::of_symbol(range, SPARE) } else { Affine::of_range(range) }
+            let is_first_root =
+                plain == Sqrt && !is_exact && !std::mem::replace(&mut self.has_met_root, true);
+            if is_first_root { Affine::of_symbol(range, ROOT) } else { Affine::of_range(range) }
         })
     }
 
@@ -158,7 +159,8 @@ fn enclose(op: Op, operands: [&Affine; 3], exponent: u32) -> Interval {
 /// Any operation that is smooth on its operands' ranges, by the mean value theorem.
 fn by_mean_value(op: Op, operands: [&Affine; 2], partials: &mut Partials) -> Option<Affine> {
     let ranges @ [first, second] = operands.map(Affine::range);
-    (op.is_defined_on([first, second, second]) && (first.width() + second.width()).is_finite()).then_some(())?;
+    (op.is_defined_on([first, second, second]) && (first.width() + second.width()).is_finite())
+        .then_some(())?;
     let [a, b] = operands.map(|operand| Affine::exactly(operand.centre.0[0]));
     let value: Affine = Affine::of_range(enclose(op, [&a, &b, &b], 0));
     let (mut terms, mut error) = (operands.map(|operand| (0.0.into(), operand)), value.error);

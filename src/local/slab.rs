@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::affine::{Affine, SPARE};
+use super::affine::{Affine, KINK, ROOT};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::numerics::vector::{Point, difference, dot, norm};
@@ -27,7 +27,11 @@ impl<const D: usize> Slab<D> {
             is_smooth: false,
             value: form.centre.0[0],
             gradient: from_fn(|axis| form.slopes[axis].0[0] / sides[axis].radius.0[0]),
-            error: (form.error + form.slopes[SPARE].abs() + form.radius * (8.0 * f64::EPSILON)).0[0],
+            error: (form.error
+                + form.slopes[KINK].abs()
+                + form.slopes[ROOT].abs()
+                + form.radius * (8.0 * f64::EPSILON))
+                .0[0],
         }
     }
 
@@ -57,7 +61,8 @@ impl<const D: usize> Slab<D> {
     #[inline]
     pub(crate) fn meets_segment(&self, from: Point<D>, axis: usize, length: f64) -> bool {
         let half_rise = 0.5 * length * self.gradient[axis];
-        (self.value + dot(self.gradient, difference(from, self.centre)) + half_rise).abs() <= self.error + half_rise.abs()
+        (self.value + dot(self.gradient, difference(from, self.centre)) + half_rise).abs()
+            <= self.error + half_rise.abs()
     }
 
     /// The distances from a point of the box along an axis at which the function may be zero, if it meets that line.
@@ -65,6 +70,8 @@ impl<const D: usize> Slab<D> {
     pub(crate) fn span_along(&self, from: Point<D>, axis: usize) -> Interval {
         let value = self.value + dot(self.gradient, difference(from, self.centre));
         let [one, other] = [-self.error, self.error].map(|error| (error - value) / self.gradient[axis]);
-        Interval::new(one.min(other), one.max(other)).filter(|span| span.width().is_finite()).unwrap_or(Interval::ENTIRE)
+        Interval::new(one.min(other), one.max(other))
+            .filter(|span| span.width().is_finite())
+            .unwrap_or(Interval::ENTIRE)
     }
 }

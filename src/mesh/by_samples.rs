@@ -14,7 +14,9 @@ use super::local::LevelSets;
 use super::shape::Shape;
 use crate::interval::Interval;
 use crate::interval::region::Region;
-use crate::local::{Content, CrossingFinder, Line, Linearizer, Local, Probe, Profile, Pruner, Slab, difference_step};
+use crate::local::{
+    Content, CrossingFinder, Line, Linearizer, Local, Probe, Profile, Pruner, Slab, difference_step,
+};
 use crate::numerics::jet::Jet;
 use crate::numerics::newton::{Descent, nearby_zero};
 use crate::numerics::vector::{Point, along, difference, dot, magnitude, norm, scaled, tangents, unit};
@@ -28,8 +30,6 @@ const DOUBT: f64 = 16.0;
 const FLAT: f64 = 0.3;
 const FLAT_IF_EMPTY: f64 = 0.15;
 const TOLERANCES_IF_EMPTY: f64 = 4.0;
-/// A cell keeps its parent's code, and so takes no memory, unless its own is shorter than this share of that.
-const WORTH_KEEPING: f64 = 0.85;
 /// Where the lines of the evidence pass, as shares of a cell's side. In 3D each axis has a line for each pair.
 const PLACES: [f64; 3] = [0.13, 0.51, 0.89];
 /// A cell that has more parts than this is searched for only so many.
@@ -73,16 +73,15 @@ pub(super) struct Memory<const D: usize> {
     probe: Probe,
     finder: CrossingFinder<D>,
     lines: Vec<Line<D>>,
-    /// One works on a cell at a time, and the other on siblings that share their code.
-    linearizers: (Linearizer<1>, Linearizer),
+    linearizer: Linearizer,
     points: Vec<Point<D>>,
     values: Vec<f64>,
 }
 
 impl<const D: usize> Default for Memory<D> {
     fn default() -> Self {
-        let (pruner, probe, finder, lines, linearizers, points, values) = Default::default();
-        Self { pruner, probe, finder, lines, linearizers, points, values }
+        let (pruner, probe, finder, lines, linearizer, points, values) = Default::default();
+        Self { pruner, probe, finder, lines, linearizer, points, values }
     }
 }
 
@@ -90,20 +89,20 @@ impl<const D: usize> Shape<D> for BySamples {
     type Function = InCell<D>;
     type Memory = Memory<D>;
 
-    fn children(&self, parent: &InCell<D>, regions: &[Region<D>], memory: &mut Memory<D>) -> Vec<Option<(InCell<D>, usize)>> {
-        let is_near = |region: &Region<D>| parent.slab.is_none_or(|slab| slab.meets(region));
-        let near: SmallVec<[_; 8]> = regions.iter().copied().filter(is_near).collect();
-        let mut functions = self.specialize(parent, &near, memory).into_iter();
-        let child = |region: &Region<D>| {
-            let mut own = is_near(region).then(|| functions.next())???;
-            own.slab.is_none_or(|slab| slab.meets(region)).then_some(())?;
-            // The sag falls with the square of the width, and matters only while it is near the tolerance.
-            let small = parent.sag.map(|sag| 0.25 * sag).filter(|&sag| sag < 0.8 * self.tolerance);
-            own.sag = small.or_else(|| sag_in(&own.local, region, memory));
-            let bytes = if own.local.is(&parent.local) { 0 } else { own.local.bytes() };
-            Some((own, bytes))
-        };
-        regions.iter().map(child).collect()
+    fn children(
+        &self,
+        parent: &InCell<D>,
+        regions: &[Region<D>],
+        memory: &mut Memory<D>,
+    ) -> Vec<Option<(InCell<D>, usize)>> {
+        let mut children: Vec<_> = regions.iter().map(|_| None).collect();
+        let parts = memory.linearizer.cut_parts(&parent.local, parent.slab.as_ref(), regions);
+        let codes = self.pruned(parent, parts.iter().map(|&(index, _)| &regions[index]), memory);
+        for ((index, slab), local) in parts.into_iter().zip(codes) {
+            children[index] =
+                local.and_then(|local| self.child(parent, &regions[index], local, slab, memory));
+        }
+        children
     }
 
     fn slab<'a>(&self, function: &'a InCell<D>) -> Option<&'a Slab<D>> {
@@ -124,7 +123,13 @@ impl<const D: usize> Shape<D> for BySamples {
         Branches { function, whole, found: SmallVec::new(), step, probe: &mut memory.probe }
     }
 
-    fn fit(&self, function: &InCell<D>, region: Region<D>, facets: &[Facet<D>], memory: &mut Memory<D>) -> Fit {
+    fn fit(
+        &self,
+        function: &InCell<D>,
+        region: Region<D>,
+        facets: &[Facet<D>],
+        memory: &mut Memory<D>,
+    ) -> Fit {
         let local = &function.local;
         let thickest = match facets {
             [] => (FLAT_IF_EMPTY * region.width()).min(TOLERANCES_IF_EMPTY * self.tolerance),
@@ -170,28 +175,50 @@ impl<const D: usize> Shape<D> for BySamples {
 }
 
 impl BySamples {
-    /// The function in each of some parts of a cell, unless intervals show that it has no surface there.
-    fn specialize<const D: usize>(&self, parent: &InCell<D>, parts: &[Region<D>], memory: &mut Memory<D>) -> Vec<Option<InCell<D>>> {
-        let Memory { pruner, linearizers: (single, together), .. } = memory;
-        let InCell { ref local, is_settled, doubt, .. } = *parent;
-        if parts.is_empty() || (is_settled && parent.is_smooth()) {
-            let slabs = together.slabs(local, parts).into_iter();
-            return slabs.map(|slab| Some(InCell { local: local.clone(), slab, is_settled, sag: None, doubt })).collect();
+    /// The code in each of some parts of a cell, unless intervals show that it has no surface there.
+    fn pruned<'a, const D: usize>(
+        &self,
+        parent: &InCell<D>,
+        parts: impl Iterator<Item = &'a Region<D>>,
+        memory: &mut Memory<D>,
+    ) -> Vec<Option<Local>> {
+        let padded: SmallVec<[_; 8]> =
+            parts.map(|part| part.padded(CrossingFinder::<D>::MARGIN * part.width())).collect();
+        if padded.is_empty() || parent.is_settled {
+            return vec![Some(parent.local.clone()); padded.len()];
         }
-        let padded = |part: &Region<D>| part.padded(CrossingFinder::<D>::MARGIN * part.width());
-        pruner.neglect(if self.whole.is_long() { NEGLIGIBLE } else { 0.0 });
-        let contents = pruner.classify(local, &parts.iter().map(padded).collect::<SmallVec<[_; 8]>>());
-        let specialized = |(content, part): (Content, &Region<D>)| {
-            let own = content.cut()?;
-            let (slab, is_kept) = (single.slab(&own, part), own.len() as f64 <= WORTH_KEEPING * local.len() as f64);
-            let is_settled = (!is_kept || !self.whole.is_long()) && !(if is_kept { &own } else { local }).has_switches();
-            let doubt = match is_kept && own.lacks_terms() {
-                true => doubt.max(DOUBT * pruner.range(&own, &Region::point(part.centre())).width()),
-                false => doubt,
-            };
-            Some(InCell { local: if is_kept { own } else { local.clone() }, slab, is_settled, sag: None, doubt })
-        };
-        contents.into_iter().zip(parts).map(specialized).collect()
+        memory.pruner.neglect(if self.whole.is_long() { NEGLIGIBLE } else { 0.0 });
+        memory.pruner.classify(&parent.local, &padded).into_iter().map(Content::cut).collect()
+    }
+
+    /// The function in a part of a cell, and the bytes that it adds, from its code and the slab of its parent's code there.
+    fn child<const D: usize>(
+        &self,
+        parent: &InCell<D>,
+        region: &Region<D>,
+        own: Local,
+        mut slab: Option<Slab<D>>,
+        memory: &mut Memory<D>,
+    ) -> Option<(InCell<D>, usize)> {
+        let is_plain = slab.is_some_and(|slab| slab.is_smooth);
+        let is_kept = own.is_worth_keeping(&parent.local) || !(is_plain || own.is(&parent.local));
+        let (mut bytes, mut local, mut doubt) = (0, parent.local.clone(), parent.doubt);
+        if is_kept {
+            // A slab must bound the values of the code that it goes with, and pruning keeps only their signs.
+            slab = memory.linearizer.slabs(&own, &[*region])[0];
+            slab.is_none_or(|slab| slab.meets(region)).then_some(())?;
+            if own.lacks_terms() {
+                doubt = doubt.max(DOUBT * memory.pruner.range(&own, &Region::point(region.centre())).width());
+            }
+            (bytes, local) = (own.bytes(), own);
+        }
+        // The sag falls with the square of the width, and matters only while it is near the tolerance.
+        let small = parent.sag.map(|sag| 0.25 * sag).filter(|&sag| sag < 0.8 * self.tolerance);
+        let sag = small.or_else(|| sag_in(&local, region, memory));
+        let is_settled = parent.is_settled
+            || (slab.is_some_and(|slab| slab.thickness() < region.width())
+                && local.is_settled_after(&parent.local));
+        Some((InCell { local, slab, is_settled, sag, doubt }, bytes))
     }
 
     /// The distance from the middle of a facet to the surface, if that is above the `deviation` that is known.
@@ -241,14 +268,18 @@ fn sag_in<const D: usize>(local: &Local, region: &Region<D>, memory: &mut Memory
     let (width, step) = (region.width(), difference_step(region));
     let (foot, gradient) = nearby_zero(region.centre(), width, 0.5 * width, |x| probe.jet(local, x, step))?;
     let foot = from_fn(|axis| foot[axis].clamp(region.0[axis].lo, region.0[axis].hi));
-    let Jet { value, gradient } = Some(probe.jet(local, foot, step)).filter(|jet| dot(jet.gradient, gradient) > 0.0)?;
+    let Jet { value, gradient } =
+        Some(probe.jet(local, foot, step)).filter(|jet| dot(jet.gradient, gradient) > 0.0)?;
     let (slope, reach) = (norm(gradient), (1e3 * step).max(1e-3 * width));
     let mut tangents = tangents(unit(gradient).filter(|_| value.abs() < 0.2 * width * slope)?);
     tangents.extend(unit(along(tangents[0], tangents[D - 2], 1.0)));
     points.clear();
-    points.extend(tangents.iter().flat_map(|&tangent| [-reach, reach].map(|length| along(foot, tangent, length))));
+    points.extend(
+        tangents.iter().flat_map(|&tangent| [-reach, reach].map(|length| along(foot, tangent, length))),
+    );
     local.at_points(points, values, &mut pruner.scratch);
-    let bend = |index: usize| (values[2 * index] + values[2 * index + 1] - 2.0 * value) / (slope * reach * reach);
+    let bend =
+        |index: usize| (values[2 * index] + values[2 * index + 1] - 2.0 * value) / (slope * reach * reach);
     let (mean, half_difference) = (bend(0).midpoint(bend(D - 2)), 0.5 * (bend(0) - bend(D - 2)));
     let curvature = mean.abs() + half_difference.hypot(bend(D - 1) - mean);
     // A greater one is that of a crease.
@@ -256,7 +287,12 @@ fn sag_in<const D: usize>(local: &Local, region: &Region<D>, memory: &mut Memory
 }
 
 /// The fit where the surface is nearly flat, from the values in the middle of each facet and of each of its edges.
-fn fit_in_slab<const D: usize>(local: &Local, slab: &Slab<D>, facets: &[Facet<D>], memory: &mut Memory<D>) -> Fit {
+fn fit_in_slab<const D: usize>(
+    local: &Local,
+    slab: &Slab<D>,
+    facets: &[Facet<D>],
+    memory: &mut Memory<D>,
+) -> Fit {
     let Memory { points, values, pruner, .. } = memory;
     let mut fit = Fit { is_curved: true, ..Fit::default() };
     points.clear();
@@ -269,7 +305,8 @@ fn fit_in_slab<const D: usize>(local: &Local, slab: &Slab<D>, facets: &[Facet<D>
     }
     if !points.is_empty() {
         local.at_points(points, values, &mut pruner.scratch);
-        fit.deviation = values.iter().fold(0.0, |greatest, value| value.abs().max(greatest)) / norm(slab.gradient);
+        fit.deviation =
+            values.iter().fold(0.0, |greatest, value| value.abs().max(greatest)) / norm(slab.gradient);
     }
     fit
 }
@@ -314,7 +351,11 @@ impl<const D: usize> LevelSets<D> for Branches<'_, D> {
     }
 
     fn profile(&mut self, segment: &Region<D>, axis: usize) -> Profile {
-        self.probe.profile(&self.function.local, segment, from_fn(|own| Interval::thin(f64::from(own == axis))))
+        self.probe.profile(
+            &self.function.local,
+            segment,
+            from_fn(|own| Interval::thin(f64::from(own == axis))),
+        )
     }
 
     fn count(&self) -> usize {

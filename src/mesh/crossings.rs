@@ -33,7 +33,11 @@ impl<const D: usize> SurfacePoint<D> {
             let Jet { value, gradient } = solid.jet(0, inner);
             let share = -value / dot(gradient, outward);
             if let Some(normal) = unit(gradient).filter(|_| share.is_finite()) {
-                return Self { point: along(inner, outward, share.clamp(0.0, 1.0)), normal, level_set: Some(0) };
+                return Self {
+                    point: along(inner, outward, share.clamp(0.0, 1.0)),
+                    normal,
+                    level_set: Some(0),
+                };
             }
         }
         let found = solid.level_set_between(inner, outer);
@@ -92,7 +96,8 @@ pub(super) fn crossings<const D: usize>(
         if search.solid.slab.is_some_and(|slab| !slab.meets(&lattice.between(low, search.node(end)))) {
             continue;
         }
-        let steps = known.steps.entry((low, axis as u8, face.width)).or_insert_with(|| search.run([start, end]));
+        let steps =
+            known.steps.entry((low, axis as u8, face.width)).or_insert_with(|| search.run([start, end]));
         let (first, runs_upward) = (found.len(), edge < 2);
         for step in steps {
             let point = match step.found {
@@ -154,7 +159,10 @@ impl<const D: usize> EdgeSearch<'_, '_, D> {
     }
 
     fn run(&mut self, [start, end]: [u32; 2]) -> Steps<D> {
-        let span = self.solid.slab.map_or(Interval::ENTIRE, |slab| slab.span_along(self.lattice.point(self.low), self.axis));
+        let span = self
+            .solid
+            .slab
+            .map_or(Interval::ENTIRE, |slab| slab.span_along(self.lattice.point(self.low), self.axis));
         let [from, to] = [(span.lo, -1.0), (span.hi, 2.0)].map(|(distance, margin)| {
             self.sample(((f64::from(start) + distance / self.lattice.step + margin) as u32).clamp(start, end))
         });

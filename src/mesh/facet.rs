@@ -17,7 +17,8 @@ pub(crate) fn normal<const D: usize>(corners: [Point<D>; D]) -> Point<D> {
 pub(super) fn distance_to<const D: usize>(corners: [Point<D>; D], x: Point<D>) -> f64 {
     let edges: [[Point<D>; 2]; D] = from_fn(|index| [corners[index], corners[(index + 1) % D]]);
     let normal = normal(corners);
-    let is_within = |&[from, to]: &[Point<D>; 2]| dot(cross(difference(to, from), difference(x, from)), normal) > 0.0;
+    let is_within =
+        |&[from, to]: &[Point<D>; 2]| dot(cross(difference(to, from), difference(x, from)), normal) > 0.0;
     if D == 3 && edges.iter().all(is_within) {
         return dot(difference(x, corners[0]), normal).abs() / norm(normal);
     }

@@ -51,7 +51,12 @@ impl Fit {
 /// thin wall could stand for both.
 ///
 /// Any distance that is at most `enough` may stand for a less one.
-fn distance_to_nearest<const D: usize>(facets: &[Facet<D>], point: Point<D>, outward: Point<D>, enough: f64) -> f64 {
+fn distance_to_nearest<const D: usize>(
+    facets: &[Facet<D>],
+    point: Point<D>,
+    outward: Point<D>,
+    enough: f64,
+) -> f64 {
     let mut nearest = f64::INFINITY;
     for facet in facets {
         let corners: [Point<D>; D] = from_fn(|index| facet[index].point);

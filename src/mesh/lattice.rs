@@ -84,7 +84,9 @@ impl<const D: usize> Lattice<D> {
     }
 
     pub(super) fn square(&self, face: Face<D>) -> Region<D> {
-        let far = from_fn(|axis| face.corner[axis] + if axis == usize::from(face.normal_axis) { 0 } else { face.width });
+        let far = from_fn(|axis| {
+            face.corner[axis] + if axis == usize::from(face.normal_axis) { 0 } else { face.width }
+        });
         self.between(face.corner, far)
     }
 
@@ -144,7 +146,8 @@ impl<const D: usize> Cell<D> {
 
     /// The order in which a walk through the tree meets cells.
     pub(super) fn order(self, other: Self) -> Ordering {
-        let axis = (0..D).max_by_key(|&axis| (self.corner[axis] ^ other.corner[axis]).checked_ilog2()).unwrap_or(0);
+        let axis =
+            (0..D).max_by_key(|&axis| (self.corner[axis] ^ other.corner[axis]).checked_ilog2()).unwrap_or(0);
         self.corner[axis].cmp(&other.corner[axis])
     }
 }
@@ -162,10 +165,18 @@ impl<const D: usize> Face<D> {
         [self.corner, beside, moved(beside, second, self.width), moved(self.corner, second, self.width)]
     }
 
-    fn for_each_part(self, side: Side, split: &FxHashSet<Cell<D>>, wanted: &impl Fn(Self) -> bool, visit: &mut impl FnMut(Side, Self)) {
+    fn for_each_part(
+        self,
+        side: Side,
+        split: &FxHashSet<Cell<D>>,
+        wanted: &impl Fn(Self) -> bool,
+        visit: &mut impl FnMut(Side, Self),
+    ) {
         match wanted(self) {
             true if split.contains(&self.cell_beyond(side)) => {
-                self.quarters().into_iter().for_each(|quarter| quarter.for_each_part(side, split, wanted, visit));
+                self.quarters()
+                    .into_iter()
+                    .for_each(|quarter| quarter.for_each_part(side, split, wanted, visit));
             }
             true => visit(side, self),
             false => {}

@@ -78,12 +78,15 @@ impl<const D: usize> LocalSolid<'_, D> {
 
     /// The level set that passes between two close points, with the share of the way at which it does.
     pub(super) fn level_set_between(&mut self, from: Point<D>, to: Point<D>) -> Option<(usize, f64)> {
-        let [from, to] = [along(from, difference(from, to), OVERLAP), along(to, difference(to, from), OVERLAP)];
+        let [from, to] =
+            [along(from, difference(from, to), OVERLAP), along(to, difference(to, from), OVERLAP)];
         let search = |level_sets: &mut dyn LevelSets<D>, first: usize| {
             (first..level_sets.count()).find_map(|level_set| {
                 let [before, after] = [from, to].map(|x| level_sets.level(level_set, x));
                 let share = before / (before - after);
-                (0.0..=1.0).contains(&share).then(|| (level_set, (share + OVERLAP * (2.0 * share - 1.0)).clamp(0.0, 1.0)))
+                (0.0..=1.0)
+                    .contains(&share)
+                    .then(|| (level_set, (share + OVERLAP * (2.0 * share - 1.0)).clamp(0.0, 1.0)))
             })
         };
         search(self.level_sets, 0).or_else(|| {

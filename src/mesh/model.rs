@@ -81,7 +81,13 @@ impl<const D: usize> Mesh<D> {
             rayon::broadcast(|_| std::hint::black_box(Box::new(0_u8)));
             let memory = MemoryCap::new(&options.control).bytes();
             if let Some(local) = Local::of(&solid, D) {
-                let tree = Octree::new(BySamples { step, tolerance, whole: local.clone() }, InCell::of_whole(local), lattice, tolerance, memory)?;
+                let tree = Octree::new(
+                    BySamples { step, tolerance, whole: local.clone() },
+                    InCell::of_whole(local),
+                    lattice,
+                    tolerance,
+                    memory,
+                )?;
                 return Self::of_tree(tree, &options.control, tolerance, step, warnings);
             }
             let (scale, cache) = (SolidScale::of(&extent), CACHE.min((memory / 8) as usize));

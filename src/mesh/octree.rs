@@ -131,7 +131,10 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
             }
             // These wait until now, so that one judgement serves for all the faces that they gain.
             let changed = std::mem::take(&mut self.changed);
-            self.leaves.iter_mut().filter(|leaf| changed.contains(&leaf.cell)).for_each(|leaf| leaf.corners = None);
+            self.leaves
+                .iter_mut()
+                .filter(|leaf| changed.contains(&leaf.cell))
+                .for_each(|leaf| leaf.corners = None);
             if self.leaves.iter().all(|leaf| leaf.corners.is_some()) {
                 return Ok(());
             }
@@ -197,10 +200,12 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
     /// Removes the leaves that need splitting, as far as there is room for their children.
     fn take_worst_leaves(&mut self, control: &Control) -> Vec<Leaf<D, S::Function>> {
         let (room_for_tolerance, room_for_detail) = (self.room(MAX_CELLS), self.room(MAX_CELLS_FOR_DETAIL));
-        let mut needy: Vec<usize> = (0..self.leaves.len()).filter(|&index| self.leaves[index].need > Need::None).collect();
+        let mut needy: Vec<usize> =
+            (0..self.leaves.len()).filter(|&index| self.leaves[index].need > Need::None).collect();
         let rank = |index: usize| (self.leaves[index].need, self.leaves[index].fit.deviation.to_bits());
         needy.sort_unstable_by_key(|&index| (Reverse(rank(index)), index));
-        let for_tolerance = needy.partition_point(|&index| rank(index).0 == Need::Tolerance).min(room_for_tolerance);
+        let for_tolerance =
+            needy.partition_point(|&index| rank(index).0 == Need::Tolerance).min(room_for_tolerance);
         let for_detail = needy.len().min(room_for_detail);
         // A round cannot be left half done, so a deadline is kept by short ones.
         let most =
@@ -252,7 +257,8 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
             for faces in tasks.chunk_by(|a, b| a.0 == b.0) {
                 known.cell += 1;
                 self.with_solid(&self.leaves[faces[0].0], memory, |solid| {
-                    let curves = faces.iter().map(|&(_, face)| (face, contour(face, &self.lattice, solid, known)));
+                    let curves =
+                        faces.iter().map(|&(_, face)| (face, contour(face, &self.lattice, solid, known)));
                     traced.extend(curves.filter(|(_, curves)| !curves.is_empty()));
                 });
             }
@@ -267,7 +273,11 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
     /// Visits the faces of a leaf that the surface may meet.
     fn for_each_face(&self, leaf: &Leaf<D, S::Function>, visit: impl FnMut(Side, Face<D>)) {
         let slab = self.shape.slab(&leaf.function);
-        leaf.cell.for_each_face(&self.split, |face| slab.is_none_or(|slab| slab.meets(&self.lattice.square(face))), visit);
+        leaf.cell.for_each_face(
+            &self.split,
+            |face| slab.is_none_or(|slab| slab.meets(&self.lattice.square(face))),
+            visit,
+        );
     }
 
     fn with_solid<T>(
@@ -278,7 +288,12 @@ impl<const D: usize, S: Shape<D>> Octree<D, S> {
     ) -> T {
         let region = self.lattice.region(leaf.cell);
         let level_sets = &mut self.shape.level_sets(&leaf.function, region, memory);
-        work(&mut LocalSolid { region, step: self.lattice.step, slab: self.shape.slab(&leaf.function), level_sets })
+        work(&mut LocalSolid {
+            region,
+            step: self.lattice.step,
+            slab: self.shape.slab(&leaf.function),
+            level_sets,
+        })
     }
 
     fn fill(&self, leaf: &Leaf<D, S::Function>, memory: &mut S::Memory) -> Filling<D> {

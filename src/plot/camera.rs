@@ -135,7 +135,8 @@ impl Camera {
             None => self.eye,
         };
         let highlight = dot(normal, self.halfway).max(0.0).powi(SHININESS);
-        let brightness = AMBIENT + DIFFUSE * dot(normal, self.light).max(0.0) + HEADLAMP * dot(normal, self.eye);
+        let brightness =
+            AMBIENT + DIFFUSE * dot(normal, self.light).max(0.0) + HEADLAMP * dot(normal, self.eye);
         mix(mix(INK, colour, brightness.min(1.0)), WHITE, SPECULAR * highlight)
     }
 }

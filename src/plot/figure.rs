@@ -168,7 +168,8 @@ impl Figure {
 
     /// One panel that shows a box in space, with the box's sides in the legend.
     pub(super) fn of_space(title: String, panel: Panel, region: &Region<3>) -> Self {
-        Self { warning: None,
+        Self {
+            warning: None,
             title,
             subplots: vec![Subplot { panel, axes: None }],
             bar: None,

@@ -61,13 +61,33 @@ pub(super) struct Sighting {
 impl<'a> Sight<'a> {
     pub(super) fn new(tree: &'a PlateTree<3>, budget: &'a Budget, camera: &'a Camera) -> Self {
         let (lines, passing, ended, points, values) = Default::default();
-        Self { tree, budget, camera, memory: PlateMemory::default(), pixel: 0.0, cells_left: 0, lines, passing, ended, points, values }
+        Self {
+            tree,
+            budget,
+            camera,
+            memory: PlateMemory::default(),
+            pixel: 0.0,
+            cells_left: 0,
+            lines,
+            passing,
+            ended,
+            points,
+            values,
+        }
     }
 
     /// What is seen at some places of the picture that are close together.
-    pub(super) fn look(&mut self, places: impl Iterator<Item = Point<2>>, pixel: f64) -> impl Iterator<Item = Option<Sighting>> {
+    pub(super) fn look(
+        &mut self,
+        places: impl Iterator<Item = Point<2>>,
+        pixel: f64,
+    ) -> impl Iterator<Item = Option<Sighting>> {
         self.lines.clear();
-        self.lines.extend(places.map(|place| Line { place, course: self.camera.sight_line(place), sighting: None }));
+        self.lines.extend(places.map(|place| Line {
+            place,
+            course: self.camera.sight_line(place),
+            sighting: None,
+        }));
         self.passing.clear();
         self.passing.extend(0..self.lines.len() as u32);
         (self.pixel, self.cells_left) = (pixel, CELLS_PER_LINE * self.lines.len());
@@ -78,7 +98,8 @@ impl<'a> Sight<'a> {
     /// Follows some of the `passing` lines through the parts of a cell.
     fn open(&mut self, siblings: &Siblings<3>, index: usize, passing: Range<usize>) {
         let children = siblings.children(index, self.budget, &mut self.memory);
-        let in_view = children.cells.iter().enumerate().filter(|(_, cell)| cell.region.meets(&self.camera.region));
+        let in_view =
+            children.cells.iter().enumerate().filter(|(_, cell)| cell.region.meets(&self.camera.region));
         let mut order: SmallVec<[_; 8]> =
             in_view.map(|(index, cell)| (dot(cell.region.centre(), self.camera.eye), index)).collect();
         order.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
@@ -118,16 +139,21 @@ impl<'a> Sight<'a> {
     fn entry<'c>(&self, cell: &'c PlateCell<3>, line: u32) -> Option<(&'c Plate<3>, Point<3>)> {
         let &SightLine { entry, direction, length } = self.lines[line as usize].course.as_ref()?;
         let span = Interval { lo: 0.0, hi: length };
-        let passages = cell.plates.iter().filter_map(|plate| Some((plate, plate.passage(entry, direction, span)?.lo)));
-        passages.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(plate, distance)| (plate, along(entry, direction, distance)))
+        let passages =
+            cell.plates.iter().filter_map(|plate| Some((plate, plate.passage(entry, direction, span)?.lo)));
+        passages
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|(plate, distance)| (plate, along(entry, direction, distance)))
     }
 
     /// Whether Newton's steps close in on a zero in a cell whose plates say little. They do not at a jump or at a pole.
     fn has_zero(&mut self, cell: &PlateCell<3>, local: &Local) -> bool {
         let mut descent = |x| Descent::at(x, self.memory.probe.jet(local, x, DIFFERENCE_STEP * self.pixel));
-        let first = descent(cell.region.centre()).filter(|first| first.distance.abs() <= 2.0 * FINEST * self.pixel);
+        let first =
+            descent(cell.region.centre()).filter(|first| first.distance.abs() <= 2.0 * FINEST * self.pixel);
         first.is_some_and(|first| {
-            descent(first.by(0.5 * first.distance)).is_none_or(|next| next.distance.abs() < 0.9 * first.distance.abs())
+            descent(first.by(0.5 * first.distance))
+                .is_none_or(|next| next.distance.abs() < 0.9 * first.distance.abs())
         })
     }
 

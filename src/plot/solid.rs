@@ -66,7 +66,9 @@ impl Solid<'_> {
     /// can cut that short, which gives a warning.
     pub(super) fn draw(&self, panel: &mut Panel) -> Option<Warning> {
         let (control, width) = (&self.surface.control, panel.width);
-        let corners = (0..panel.height).step_by(TILE).flat_map(|top| (0..width).step_by(TILE).map(move |left| (left, top)));
+        let corners = (0..panel.height)
+            .step_by(TILE)
+            .flat_map(|top| (0..width).step_by(TILE).map(move |left| (left, top)));
         let tiles: Vec<Vec<usize>> = corners
             .map(|(left, top)| {
                 let rows = top..panel.height.min(top + TILE);
@@ -76,13 +78,20 @@ impl Solid<'_> {
         let done = AtomicUsize::new(0);
         let mut colours: Vec<Colour> = (0..panel.pixel_count()).map(|index| panel.colour(index)).collect();
         for pass in [Self::first_pass, Self::antialias] {
-            let drawn = parallel::map(&tiles, || self.caster(), |caster, tile| {
-                let is_late = control.is_spent();
-                let drawn = pass(self, panel, &colours, tile, is_late, caster);
-                let done = done.fetch_add(usize::from(!is_late), Ordering::Relaxed);
-                control.report(|| Progress { share: Some(0.5 * done as f64 / tiles.len() as f64), ..Progress::default() });
-                drawn
-            });
+            let drawn = parallel::map(
+                &tiles,
+                || self.caster(),
+                |caster, tile| {
+                    let is_late = control.is_spent();
+                    let drawn = pass(self, panel, &colours, tile, is_late, caster);
+                    let done = done.fetch_add(usize::from(!is_late), Ordering::Relaxed);
+                    control.report(|| Progress {
+                        share: Some(0.5 * done as f64 / tiles.len() as f64),
+                        ..Progress::default()
+                    });
+                    drawn
+                },
+            );
             drawn.into_iter().flatten().for_each(|(index, colour)| colours[index] = colour);
         }
         panel.paint(|index| Some(Tint::opaque(colours[index])));
@@ -96,10 +105,19 @@ impl Solid<'_> {
     }
 
     /// The colours of a tile's pixels.
-    fn first_pass(&self, panel: &Panel, behind: &[Colour], tile: &[usize], is_late: bool, caster: &mut RayCaster) -> Vec<(usize, Colour)> {
+    fn first_pass(
+        &self,
+        panel: &Panel,
+        behind: &[Colour],
+        tile: &[usize],
+        is_late: bool,
+        caster: &mut RayCaster,
+    ) -> Vec<(usize, Colour)> {
         let stride = if is_late { ROUGH } else { 1 };
-        let leader = |index: usize| index - index % panel.width % stride - index / panel.width % stride * panel.width;
-        let leaders: Vec<usize> = tile.iter().copied().filter(|&index| !is_late || leader(index) == index).collect();
+        let leader =
+            |index: usize| index - index % panel.width % stride - index / panel.width % stride * panel.width;
+        let leaders: Vec<usize> =
+            tile.iter().copied().filter(|&index| !is_late || leader(index) == index).collect();
         let samples: Vec<_> = leaders.iter().map(|&index| (panel.centre(index), behind[index])).collect();
         let seen = self.look(&samples, stride as f64 * panel.pixel_width(), caster);
         if !is_late {
@@ -113,12 +131,26 @@ impl Solid<'_> {
     }
 
     /// The mean of several colours for each of a tile's pixels that is on an edge.
-    fn antialias(&self, panel: &Panel, rough: &[Colour], tile: &[usize], is_late: bool, caster: &mut RayCaster) -> Vec<(usize, Colour)> {
-        let edges: Vec<usize> = tile.iter().copied().filter(|&index| !is_late && is_on_edge(rough, index, panel.width)).collect();
-        let within = |&index: &usize| EDGE_SAMPLES.map(|offset| (panel.point_in(index, offset), panel.colour(index)));
+    fn antialias(
+        &self,
+        panel: &Panel,
+        rough: &[Colour],
+        tile: &[usize],
+        is_late: bool,
+        caster: &mut RayCaster,
+    ) -> Vec<(usize, Colour)> {
+        let edges: Vec<usize> =
+            tile.iter().copied().filter(|&index| !is_late && is_on_edge(rough, index, panel.width)).collect();
+        let within =
+            |&index: &usize| EDGE_SAMPLES.map(|offset| (panel.point_in(index, offset), panel.colour(index)));
         let seen = self.look(&edges.iter().flat_map(within).collect::<Vec<_>>(), panel.pixel_width(), caster);
         let mean = |(&index, seen): (&usize, &[Colour])| {
-            (index, seen.iter().zip(2..).fold(rough[index], |mean, (&colour, count)| mix(mean, colour, 1.0 / f64::from(count))))
+            (
+                index,
+                seen.iter()
+                    .zip(2..)
+                    .fold(rough[index], |mean, (&colour, count)| mix(mean, colour, 1.0 / f64::from(count))),
+            )
         };
         edges.iter().zip(seen.chunks(EDGE_SAMPLES.len())).map(mean).collect()
     }
@@ -126,10 +158,15 @@ impl Solid<'_> {
     /// The colours at some points of the picture that are close together, each of which comes with its background.
     fn look(&self, samples: &[(Point<2>, Colour)], pixel: f64, caster: &mut RayCaster) -> Vec<Colour> {
         let Some(sight) = caster.sight.as_mut().filter(|_| !samples.is_empty()) else {
-            return samples.iter().map(|&(point, background)| self.trace(point, background, caster)).collect();
+            return samples
+                .iter()
+                .map(|&(point, background)| self.trace(point, background, caster))
+                .collect();
         };
         let shade = |(seen, &(_, background)): (Option<Sighting>, _)| {
-            seen.map_or(background, |seen| self.camera.shade((self.colour)(&seen, &mut caster.memory), seen.normal))
+            seen.map_or(background, |seen| {
+                self.camera.shade((self.colour)(&seen, &mut caster.memory), seen.normal)
+            })
         };
         sight.look(samples.iter().map(|&(point, _)| point), pixel).zip(samples).map(shade).collect()
     }
@@ -147,7 +184,8 @@ impl Solid<'_> {
         let mut seen = cut.face.unwrap_or(background);
         // A ray that cannot be followed to its end shows what it met until then.
         let _ = caster.searcher.cast(line.entry, line.direction, search, |hit| {
-            let colour = (self.colour)(&Sighting { point: hit.point, normal: hit.normal }, &mut caster.memory);
+            let colour =
+                (self.colour)(&Sighting { point: hit.point, normal: hit.normal }, &mut caster.memory);
             if hit.distance.lo >= cut.distance {
                 seen = self.camera.shade(colour, hit.normal);
                 return Break(());

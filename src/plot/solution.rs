@@ -183,7 +183,9 @@ fn draw<const D: usize>(
         && let Some(section) = &section
         && let Some(space) = backdrop.and_then(|backdrop| in_space(backdrop.bounds))
     {
-        figure.subplots.push(section.cut_away(&panel, space, style.angles, style.size, Control::default())?.0);
+        figure
+            .subplots
+            .push(section.cut_away(&panel, space, style.angles, style.size, Control::default())?.0);
         if style.view == View::Cutaway {
             figure.legend.extend(extent_legend(&space));
         }

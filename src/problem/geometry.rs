@@ -102,7 +102,18 @@ impl<const D: usize> Geometry<D> {
         let cutter = Cutter { store: store.clone(), scale, follows_seams: false };
         let surveyed = (boundaries.len() - usize::from(scene.infinity.is_some())).max(1);
         let empty_levels = if surveyed < boundaries.len() { far_levels(D) } else { 0 };
-        Ok(Self { surveyed, empty_levels, boundaries, whole, cube, scales, store, cutter, has_seams: false, surfaces })
+        Ok(Self {
+            surveyed,
+            empty_levels,
+            boundaries,
+            whole,
+            cube,
+            scales,
+            store,
+            cutter,
+            has_seams: false,
+            surfaces,
+        })
     }
 
     /// The surface of one boundary.

@@ -24,6 +24,8 @@ const SUSPECT_RATE: u64 = 4;
 /// One in this many is audited of the smooth cells whose slabs are thinner than the next share of them, since they hide little.
 const PLAIN_ONE_IN: u64 = 64;
 const FLAT: f64 = 0.3;
+/// Cells have slabs on this many of the last levels. Higher up those are too thick to rule anything out.
+const SLAB_LEVELS: u32 = 2;
 /// The cells of this level are the tasks that threads take.
 const TASK_LEVEL: u32 = 3;
 
@@ -98,13 +100,15 @@ impl<const D: usize> Audit<D> {
 struct Cell<const D: usize> {
     region: Region<D>,
     local: Local,
+    /// It holds the surface.
+    slab: Option<Slab<D>>,
     level: u32,
 }
 
 /// One thread's working memory.
 struct Workspace<const D: usize> {
     pruner: Pruner,
-    linearizer: Linearizer<1>,
+    linearizer: Linearizer,
     finder: CrossingFinder<D>,
     lines: Vec<Line<D>>,
     /// The shift of each line.
@@ -143,7 +147,7 @@ impl<'a, const D: usize> Pass<'a, D> {
         let region = Region(self.setting.cube.0.map(|own| Interval { lo: own.lo, hi: own.lo + side }));
         let workspace = || Workspace::new(self.setting.negligible_share);
         let mut all = Found::NOTHING;
-        let mut cells = vec![Cell { region, local: self.setting.local.clone(), level: 0 }];
+        let mut cells = vec![Cell { region, local: self.setting.local.clone(), slab: None, level: 0 }];
         for _ in 0..TASK_LEVEL.min(self.last_level) {
             all.work += cells.iter().map(Self::work_of_split).sum::<u64>();
             let children = parallel::map(&cells, workspace, |workspace, cell| self.children(cell, workspace));
@@ -164,17 +168,25 @@ impl<'a, const D: usize> Pass<'a, D> {
     }
 
     fn work_of_split(cell: &Cell<D>) -> u64 {
-        (20 * (cell.local.len() as u64 + 10)) << D
+        (24 * (cell.local.len() as u64 + 10)) << D
     }
 
     fn children(&self, cell: &Cell<D>, workspace: &mut Workspace<D>) -> Vec<Cell<D>> {
         let parts: Vec<Region<D>> =
             cell.region.orthants().filter(|part| part.meets(&self.setting.cube)).collect();
+        let parts: Vec<_> = match cell.level + SLAB_LEVELS >= self.last_level {
+            true => {
+                let cut = workspace.linearizer.cut_parts(&cell.local, cell.slab.as_ref(), &parts);
+                cut.into_iter().map(|(index, slab)| (parts[index], slab)).collect()
+            }
+            false => parts.into_iter().map(|part| (part, None)).collect(),
+        };
         let padded: Vec<_> =
-            parts.iter().map(|part| part.padded(CrossingFinder::<D>::MARGIN * self.width)).collect();
-        let contents = workspace.pruner.classify(&cell.local, &padded);
-        let child = |(region, content): (_, Content)| {
-            Some(Cell { region, local: content.cut()?, level: cell.level + 1 })
+            parts.iter().map(|(part, _)| part.padded(CrossingFinder::<D>::MARGIN * self.width)).collect();
+        let contents =
+            if padded.is_empty() { Vec::new() } else { workspace.pruner.classify(&cell.local, &padded) };
+        let child = |((region, slab), content): (_, Content)| {
+            Some(Cell { region, local: content.cut()?, slab, level: cell.level + 1 })
         };
         parts.into_iter().zip(contents).filter_map(child).collect()
     }
@@ -193,11 +205,7 @@ impl<'a, const D: usize> Pass<'a, D> {
     }
 
     fn measure(&self, cell: &Cell<D>, found: &mut Found<D>, workspace: &mut Workspace<D>) {
-        let slab = workspace.linearizer.slab(&cell.local, &cell.region);
-        found.work += Self::work_of_split(cell) >> D;
-        if slab.is_some_and(|slab| !slab.meets(&cell.region)) {
-            return;
-        }
+        let slab = cell.slab;
         self.lay_lines(&cell.region, slab, workspace);
         let Workspace { pruner, finder, lines, shifts, .. } = workspace;
         finder.find(&cell.local, &cell.region, lines, false);
@@ -227,7 +235,12 @@ impl<'a, const D: usize> Pass<'a, D> {
     }
 
     /// The lines of every lattice that pass through a cell and its slab. One on a face belongs to the cell above it.
-    fn lay_lines(&self, cell: &Region<D>, slab: Option<Slab<D>>, Workspace { lines, shifts, .. }: &mut Workspace<D>) {
+    fn lay_lines(
+        &self,
+        cell: &Region<D>,
+        slab: Option<Slab<D>>,
+        Workspace { lines, shifts, .. }: &mut Workspace<D>,
+    ) {
         lines.clear();
         shifts.clear();
         let corner = self.setting.cube.0.map(|side| side.lo);
@@ -247,9 +260,18 @@ impl<'a, const D: usize> Pass<'a, D> {
                 for row in nodes(cos * v0 - sin * u1, cos * v1 - sin * u0, across) {
                     for place in nodes(cos * u0 + sin * v0, cos * u1 + sin * v1, along) {
                         let (u, v) = (cos * place - sin * row, sin * place + cos * row);
-                        let lengths = |own| if own == first { u } else if own == axis { sides[axis][0] } else { v };
+                        let lengths = |own| {
+                            if own == first {
+                                u
+                            } else if own == axis {
+                                sides[axis][0]
+                            } else {
+                                v
+                            }
+                        };
                         let through = from_fn(|own| corner[own] + lengths(own) * self.spacing);
-                        let is_in_slab = slab.is_none_or(|slab| slab.meets_segment(through, axis, self.width));
+                        let is_in_slab =
+                            slab.is_none_or(|slab| slab.meets_segment(through, axis, self.width));
                         if (u0..u1).contains(&u) & (v0..v1).contains(&v) & is_in_slab {
                             lines.push(Line { through, axis });
                             shifts.push(shift);

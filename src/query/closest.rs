@@ -61,14 +61,16 @@ impl<const D: usize> Searcher<'_, D> {
             let search = search.checked(x)?;
             let Some(tree) = self.plates.get() else { return self.minimize(&Closest, x, search) };
             let is_crowded = self.tree.function.is_crowded();
-            let budget = search.budget.min(if is_crowded { MAX_PLATE_BOXES_IF_CROWDED } else { MAX_PLATE_BOXES });
+            let budget =
+                search.budget.min(if is_crowded { MAX_PLATE_BOXES_IF_CROWDED } else { MAX_PLATE_BOXES });
             let first = self.closest_by_plates(tree, x, Search { budget, ..search });
             let is_settled = first.converged() && (first.proven || first.point.is_none() || is_crowded);
             if is_settled || first.boxes >= search.budget || first.stop == Stop::Interrupted {
                 return Ok(first);
             }
             let within = first.upper.filter(|_| first.proven).unwrap_or(search.within);
-            let second = self.minimize(&Closest, x, Search { within, budget: search.budget - first.boxes, ..search })?;
+            let second =
+                self.minimize(&Closest, x, Search { within, budget: search.budget - first.boxes, ..search })?;
             Ok(first.joined(second, search.tolerance))
         })
     }
@@ -121,7 +123,8 @@ impl<const D: usize> Searcher<'_, D> {
             self.log.met(&child.region);
             let to_box = child.region.distance(x).max(lower);
             if to_box <= cells.ceiling() {
-                let to_plates = child.plates.iter().map(|plate| plate.distance(x)).fold(f64::INFINITY, f64::min);
+                let to_plates =
+                    child.plates.iter().map(|plate| plate.distance(x)).fold(f64::INFINITY, f64::min);
                 cells.push(to_box.max(to_plates), HeldCell { siblings: Arc::clone(&siblings), index });
             }
         }
@@ -139,10 +142,17 @@ struct Target<const D: usize> {
 
 impl<const D: usize> Target<D> {
     /// A proven point of the surface near `start`, within a box on which `local` is valid.
-    fn witness_in(self, start: Point<D>, local: &Local, region: &Region<D>, memory: &mut PlateMemory) -> Option<Witness<Point<D>>> {
+    fn witness_in(
+        self,
+        start: Point<D>,
+        local: &Local,
+        region: &Region<D>,
+        memory: &mut PlateMemory,
+    ) -> Option<Witness<Point<D>>> {
         let (step, scale) = (difference_step(region), self.tolerance.min(region.width()));
         let last_step = REACHES[0] * scale;
-        let (point, gradient) = nearby_zero(start, region.width(), last_step, |x| memory.probe.jet(local, x, step))?;
+        let (point, gradient) =
+            nearby_zero(start, region.width(), last_step, |x| memory.probe.jet(local, x, step))?;
         let normal = unit(gradient).filter(|_| distance(point, self.x) < self.ceiling - last_step)?;
         REACHES.into_iter().find_map(|share| {
             let ends = [-share, share].map(|share| along(point, normal, share * scale));
@@ -156,7 +166,12 @@ impl<const D: usize> Target<D> {
     }
 
     /// The same, however far from `start` the steps lead.
-    fn witness_anywhere(self, start: Point<D>, root: &HeldCell<D>, memory: &mut PlateMemory) -> Option<Witness<Point<D>>> {
+    fn witness_anywhere(
+        self,
+        start: Point<D>,
+        root: &HeldCell<D>,
+        memory: &mut PlateMemory,
+    ) -> Option<Witness<Point<D>>> {
         let (whole, around) = (&root.siblings.local, |point| Region::around(point, self.tolerance));
         let jet = |x| memory.probe.jet(whole, x, difference_step(&around(x)).max(1e-3 * self.tolerance));
         let region = around(nearby_zero(start, root.region.width(), REACHES[0] * self.tolerance, jet)?.0);
@@ -170,7 +185,8 @@ impl<const D: usize> Answer<D> {
     /// What two searches show together. The `later` went no farther than a proven point of this one.
     fn joined(self, later: Self, tolerance: f64) -> Self {
         let is_better = later.point.is_some() && (later.proven || !self.proven);
-        let best = if is_better || (!self.proven && later.stop == Stop::NothingWithin) { later } else { self };
+        let best =
+            if is_better || (!self.proven && later.stop == Stop::NothingWithin) { later } else { self };
         let lower = self.lower.max(later.lower);
         let upper = best.upper.map(|upper| upper.max(lower));
         let stop = match upper {

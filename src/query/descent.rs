@@ -95,7 +95,12 @@ impl<const D: usize> Searcher<'_, D> {
         let ball = Region::around(x, search.within.max(search.tolerance));
         if self.is_interrupted() {
             self.frontier = frontier;
-            return Ok(Answer::new(Minimum { lower: 0.0, witness: None, stop: Stop::Interrupted, expanded: 0 }));
+            return Ok(Answer::new(Minimum {
+                lower: 0.0,
+                witness: None,
+                stop: Stop::Interrupted,
+                expanded: 0,
+            }));
         }
         if let Some(cell) = self.tree.enclosing_cell(&ball, &mut self.memory) {
             frontier.push(cell.region.distance(x), Candidate::Cell(cell));

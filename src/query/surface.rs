@@ -13,7 +13,9 @@ use crate::ir::Program;
 use crate::lang::{AXES, Formula};
 use crate::numerics::vector::Point;
 use crate::search::{Frontier, Workspace};
-use crate::surface::{LazyPlateTree, Memory, PlateMemory, Store, Tree, everywhere, hull, without_thin_branches};
+use crate::surface::{
+    LazyPlateTree, Memory, PlateMemory, Store, Tree, everywhere, hull, without_thin_branches,
+};
 
 const MAX_PIXELS: usize = 1 << 28;
 
@@ -58,7 +60,9 @@ impl<const D: usize> Surface<D> {
 
     /// As [`new`](Self::new), with a cap on the cache. Past it, queries are slower and give the same answers.
     pub fn with_cache(formula: &Formula, bytes: usize) -> Result<Self> {
-        ensure_default_mode(|| Ok(Self::of_program(without_thin_branches(program_of_point::<D>(formula)?), bytes)))
+        ensure_default_mode(|| {
+            Ok(Self::of_program(without_thin_branches(program_of_point::<D>(formula)?), bytes))
+        })
     }
 
     pub(crate) fn of_program(program: Program, cache: usize) -> Self {
@@ -68,7 +72,12 @@ impl<const D: usize> Surface<D> {
 
     /// It has no plates, since those pass through a solid's jumps and stop at its seams.
     pub(crate) fn of_tree(tree: Tree<D>) -> Self {
-        Self { tree: Arc::new(tree), plates: Arc::default(), systems: Arc::default(), control: Control::default() }
+        Self {
+            tree: Arc::new(tree),
+            plates: Arc::default(),
+            systems: Arc::default(),
+            control: Control::default(),
+        }
     }
 
     /// The same surface, whose queries stop once `control` is spent. Their brackets then hold as they are.
@@ -107,7 +116,9 @@ impl<const D: usize> Surface<D> {
     pub fn bounding_box(&self) -> Option<[Interval; D]> {
         ensure_default_mode(|| {
             let found = match self.plates.get() {
-                Some(plates) => plates.hull(if D == 2 { 1.0 / 128.0 } else { 1.0 / 24.0 }, self.tree.store.budget()),
+                Some(plates) => {
+                    plates.hull(if D == 2 { 1.0 / 128.0 } else { 1.0 / 24.0 }, self.tree.store.budget())
+                }
                 None => hull(&self.tree.fine_cover(|_| true)),
             }?;
             Region::around([0.0; D], FARTHEST).contains(&found).then_some(found.0)

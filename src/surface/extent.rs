@@ -269,7 +269,8 @@ impl<'a, const D: usize> ExtentFinder<'a, D> {
                 let mut face = padded;
                 face.0[axis] = Interval::thin(end);
                 let outcome = solve(face, |part, pending| {
-                    if memory.range(self.function().tapes.values(), &part.0).lo >= 0.0 || (self.is_cancelled)()
+                    if memory.range(self.function().tapes.values(), &part.0).lo >= 0.0
+                        || (self.is_cancelled)()
                     {
                         return Continue(());
                     }

@@ -83,7 +83,10 @@ pub(super) enum Structure {
     Smooth,
     /// At the zeros of `switch` it passes from one side to the other with no change of slope, as in a blend. Their zeros touch one another
     /// there, which is harder to integrate than the seam is, so the function is left whole.
-    Seam { sides: [Arc<Implicit>; 2], switch: Arc<Implicit> },
+    Seam {
+        sides: [Arc<Implicit>; 2],
+        switch: Arc<Implicit>,
+    },
     /// The zeros of these hold all of its changes of sign.
     Parts(Pieces),
 }
@@ -148,9 +151,20 @@ impl Implicit {
         self.local.get_or_init(find).as_ref()
     }
 
-    /// The function on a box as a slab, if it is defined there and calls no routine.
-    pub(crate) fn slab<const D: usize>(&self, region: &Region<D>, budget: &Budget, memory: &mut Memory) -> Option<Slab<D>> {
-        memory.linearizer.slab(self.local(budget)?, region)
+    /// The function as a slab on four boxes around a point, from one `reach` on, each half as wide as the last. There is
+    /// none where it may be undefined, nor if it calls a routine.
+    pub(crate) fn slabs_around<const D: usize>(
+        &self,
+        x: Point<D>,
+        reach: f64,
+        budget: &Budget,
+        memory: &mut Memory,
+    ) -> impl Iterator<Item = (f64, Slab<D>)> + use<D> {
+        let reaches = [1.0, 0.5, 0.25, 0.125].map(|share| share * reach);
+        let slabs = self
+            .local(budget)
+            .map(|local| memory.linearizer.slabs(local, &reaches.map(|own| Region::around(x, own))));
+        reaches.into_iter().zip(slabs.unwrap_or_default()).filter_map(|(reach, slab)| Some((reach, slab?)))
     }
 
     pub(super) fn kinks(&self) -> &Kinks {

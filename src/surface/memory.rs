@@ -13,7 +13,7 @@ pub(crate) struct Memory {
     /// The trace of the last call of [`Memory::enclose_and_trace`].
     pub(super) trace: Trace,
     pub(super) pruner: Pruner,
-    pub(super) linearizer: Linearizer<1>,
+    pub(super) linearizer: Linearizer,
     scratch: Scratch,
     traces: Traces,
     intervals: Vec<Interval>,

@@ -46,6 +46,8 @@ pub(crate) struct Siblings<const D: usize> {
     pub local: Local,
     pub cells: Box<[PlateCell<D>]>,
     negligible_share: f64,
+    /// Whether pruning the code again is unlikely to repay its cost.
+    is_settled: bool,
 }
 
 /// A cube that may hold surface.
@@ -100,8 +102,10 @@ impl<const D: usize> PlateTree<D> {
         let siblings = self.roots[digits].get_or_init(|| {
             Arc::new(Siblings {
                 local: self.local.clone(),
-                cells: [PlateCell { region: self.cube, plates: Plates::new(), children: OnceLock::new() }].into(),
+                cells: [PlateCell { region: self.cube, plates: Plates::new(), children: OnceLock::new() }]
+                    .into(),
                 negligible_share: if self.neglects_terms { 0.1_f64.powi(digits as i32) } else { 0.0 },
+                is_settled: false,
             })
         });
         HeldCell { siblings: siblings.clone(), index: 0 }
@@ -113,7 +117,8 @@ impl<const D: usize> PlateTree<D> {
         loop {
             let hull = cells.iter().map(|cell| cell.region).reduce(|a, b| a.hull(&b))?;
             let is_coarse = |cell: &mut HeldCell<D>| {
-                let is_on_face = cell.region.0.iter().zip(hull.0).any(|(own, all)| own.lo == all.lo || own.hi == all.hi);
+                let is_on_face =
+                    cell.region.0.iter().zip(hull.0).any(|(own, all)| own.lo == all.lo || own.hi == all.hi);
                 is_on_face && cell.region.width() > share * hull.width() && !cell.region.is_indivisible()
             };
             let coarse: Vec<_> = cells.extract_if(.., is_coarse).collect();
@@ -122,7 +127,9 @@ impl<const D: usize> PlateTree<D> {
             }
             for cell in coarse {
                 let siblings = cell.siblings.children(cell.index, budget, memory).into_owned();
-                cells.extend((0..siblings.cells.len()).map(|index| HeldCell { siblings: siblings.clone(), index }));
+                cells.extend(
+                    (0..siblings.cells.len()).map(|index| HeldCell { siblings: siblings.clone(), index }),
+                );
             }
         }
     }
@@ -131,7 +138,12 @@ impl<const D: usize> PlateTree<D> {
 impl<const D: usize> Siblings<D> {
     /// The parts of one of the cells. They are kept while the budget has room.
     #[inline]
-    pub(crate) fn children(&self, index: usize, budget: &Budget, memory: &mut PlateMemory) -> Cow<'_, Arc<Self>> {
+    pub(crate) fn children(
+        &self,
+        index: usize,
+        budget: &Budget,
+        memory: &mut PlateMemory,
+    ) -> Cow<'_, Arc<Self>> {
         let cell = &self.cells[index];
         if let Some(children) = cell.children.get() {
             return Cow::Borrowed(children);
@@ -139,7 +151,9 @@ impl<const D: usize> Siblings<D> {
         let children = Arc::new(self.split(cell, memory));
         let of_code = if children.local.is(&self.local) { 0 } else { children.local.bytes() + 4 * OVERHEAD };
         let of_plates: usize = children.cells.iter().map(|child| Plate::heap_bytes(&child.plates)).sum();
-        if budget.admit(size_of::<Self>() + size_of_val(&*children.cells) + 2 * OVERHEAD + of_code + of_plates) {
+        if budget
+            .admit(size_of::<Self>() + size_of_val(&*children.cells) + 2 * OVERHEAD + of_code + of_plates)
+        {
             Cow::Borrowed(cell.children.get_or_init(|| children))
         } else {
             Cow::Owned(children)
@@ -149,17 +163,21 @@ impl<const D: usize> Siblings<D> {
     #[inline(never)]
     fn split(&self, cell: &PlateCell<D>, memory: &mut PlateMemory) -> Self {
         let mut parts: SmallVec<_> = cell.region.orthants().collect();
-        memory.pruner.neglect(self.negligible_share);
-        // Where the function is nearly linear, intervals rule out nothing that affine forms do not.
-        let pruned = memory.pruner.for_zeros(&self.local, &cell.region, &mut parts, !cell.is_flat());
-        let local = pruned.unwrap_or_else(|| self.local.clone());
+        let (mut local, mut is_settled) = (self.local.clone(), self.is_settled && cell.is_flat());
+        if !is_settled {
+            memory.pruner.neglect(self.negligible_share);
+            // Where the function is nearly linear, intervals rule out nothing that affine forms do not.
+            let pruned = memory.pruner.for_zeros(&local, &cell.region, &mut parts, !cell.is_flat());
+            local = pruned.filter(|pruned| pruned.is_worth_keeping(&self.local)).unwrap_or(local);
+            is_settled = local.is_settled_after(&self.local);
+        }
         let mut plates: [Plates<D>; 8] = Default::default();
         memory.linearizer.plates(&local, &parts, |index, plate| plates[index].push(plate));
         let mut cells = Vec::with_capacity(plates.iter().filter(|own| !own.is_empty()).count());
         for (region, plates) in parts.into_iter().zip(plates).filter(|(_, plates)| !plates.is_empty()) {
             cells.push(PlateCell { region, plates, children: OnceLock::new() });
         }
-        Self { local, cells: cells.into(), negligible_share: self.negligible_share }
+        Self { local, cells: cells.into(), is_settled, ..*self }
     }
 }
 

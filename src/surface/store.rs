@@ -121,7 +121,9 @@ impl Store {
         region: &Region<D>,
         memory: &mut Memory,
     ) -> Option<Arc<Implicit>> {
-        let is_long = function.switch_count > MAX_SWITCHES_TO_TRACE && !function.has_blends() && !function.has_constraints();
+        let is_long = function.switch_count > MAX_SWITCHES_TO_TRACE
+            && !function.has_blends()
+            && !function.has_constraints();
         if is_long && let Some(local) = function.local(&self.budget) {
             let mut parts = smallvec![*region];
             let pruned = memory.pruner.for_zeros(local, region, &mut parts, false);

@@ -7,6 +7,7 @@ use super::leaf::Leaf;
 use super::near::{Kind, NearBoundary, STEEP, WallPiece};
 use super::piece::{BoundedPiece, PieceView, positive_root, robin_constant};
 use crate::interval::region::Region;
+use crate::local::Slab;
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::{Point, difference, dot, magnitude, norm};
 use crate::surface::Memory;
@@ -19,8 +20,8 @@ pub(super) const ALIGNED: f64 = 0.99;
 const MAX_DATA_CHANGE: f64 = 0.1;
 /// A boundary is nearly a plane in a box if its slab is thinner than this share of the box's reach.
 pub(super) const FLAT: f64 = 0.2;
-/// The search for an empty ball tries this many boxes for a slab, each half as wide as the last.
-const SLABS_PER_BALL: usize = 4;
+/// The same for a reflecting wall with a kink, which then turns by only a few degrees.
+const FLAT_ACROSS_KINK: f64 = 0.04;
 /// Beside a network's reflecting wall, a step that is not proven is at most this many rough floors long.
 const MAX_NETWORK_FLOORS: f64 = 8.0;
 
@@ -299,23 +300,32 @@ impl<const D: usize> RadiusGauge<'_, D> {
     fn limit_by_slabs(&mut self, safe: &mut SafeRadius, index: usize, near: &NearBoundary, mu: f64) {
         let (x, budget) = (self.position.point, self.domain.problem.geometry.store.budget());
         let (mut reach, mut empty, mut radius) = (safe.radius, 0.0_f64, 0.0);
-        while reach > empty && reach > 0.5 * self.lengths.crease_floor {
-            let slab = near.function.slab(&Region::around(x, reach), budget, self.memory);
-            empty = empty.max(slab.map_or(0.0, |slab| 0.99 * slab.clearance()).min(reach));
-            if let Some(slab) = slab.filter(|slab| slab.is_smooth && slab.thickness() < FLAT * reach) {
-                // A parabola with the second derivative `2b` leaves any plane by `b·reach²/2` within the box.
-                let constant = robin_constant::<D>(mu * norm(slab.gradient), 2.0 * slab.error / (reach * reach));
-                let depth = -near.function.jet(x, self.memory).value;
-                radius = if self.position.wall.is_some() { reach } else { reach.min(positive_root(constant, 0.0, depth)) };
-                break;
+        while radius == 0.0 && reach > empty && reach > self.lengths.crease_floor {
+            for (reach, slab) in near.function.slabs_around(x, reach, budget, self.memory) {
+                empty = empty.max(empty_ball((reach, slab)));
+                let flat = if slab.is_smooth { FLAT } else { FLAT_ACROSS_KINK };
+                if slab.thickness() < flat * reach && reach > empty.max(radius) {
+                    radius = radius.max(self.star_in_slab(near, &slab, reach, mu));
+                }
             }
-            reach *= 0.5;
+            reach /= 16.0;
         }
         safe.is_estimated |= radius > empty;
         (safe.radius, safe.empty) = (radius.max(empty), safe.empty.min(empty));
         safe.exposed.push(Exposed { near: index as u32, piece: None, distance: empty, absorbs: false });
         safe.has_rough_boundary = true;
         safe.has_rough_wall |= radius == 0.0 && empty < self.lengths.crease_floor;
+    }
+
+    /// The radius of a step within a box of some `reach`, where a wall is nearly a plane.
+    fn star_in_slab(&mut self, near: &NearBoundary, slab: &Slab<D>, reach: f64, mu: f64) -> f64 {
+        if self.position.wall.is_some() {
+            return reach;
+        }
+        // A parabola with the second derivative `2b` leaves any plane by `b·reach²/2` within the box.
+        let constant = robin_constant::<D>(mu * norm(slab.gradient), 2.0 * slab.error / (reach * reach));
+        let depth = -self.memory.evaluate(near.function.tapes.values(), &self.position.point)[0];
+        reach.min(positive_root(constant, 0.0, depth))
     }
 
     /// The radius of an empty ball beside a network, and the floor on a step there.
@@ -343,14 +353,11 @@ impl<const D: usize> RadiusGauge<'_, D> {
     /// The radius of an empty ball, from a slab or else from the largest of a few boxes on which the function keeps its sign.
     fn search_ball(&mut self, near: &NearBoundary, jet: Jet<D>, limit: f64) -> f64 {
         let (x, budget) = (self.position.point, self.domain.problem.geometry.store.budget());
-        let (mut reach, mut best) = (limit.min(jet.value.abs() / norm(jet.gradient)), 0.0_f64);
-        for _ in 0..SLABS_PER_BALL {
-            let Some(slab) = near.function.slab(&Region::around(x, reach), budget, self.memory) else { break };
-            best = best.max(0.99 * slab.clearance().min(reach));
-            reach *= 0.5;
-            if best >= reach {
-                return best;
-            }
+        let reach = limit.min(jet.value.abs() / norm(jet.gradient));
+        let best =
+            near.function.slabs_around(x, reach, budget, self.memory).map(empty_ball).fold(0.0, f64::max);
+        if best > 0.0 && best >= 0.1 * reach {
+            return best;
         }
         let slope: f64 = jet.gradient.iter().map(|slope| slope.abs()).sum();
         // This box would just miss a plane.
@@ -383,6 +390,11 @@ impl<const D: usize> RadiusGauge<'_, D> {
             safe.radius = safe.radius.min(length.max(safe.empty));
         }
     }
+}
+
+/// The radius of a ball that holds no zero, from a slab on a box of some reach.
+fn empty_ball<const D: usize>((reach, slab): (f64, Slab<D>)) -> f64 {
+    0.99 * slab.clearance().min(reach)
 }
 
 /// A radius within which a piece that faces away stays hidden, as the far face of a thin film does.

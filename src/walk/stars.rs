@@ -9,7 +9,6 @@ use super::leaf::Leaf;
 use super::radius::{Exposed, FLAT, Position, RadiusGauge, SafeRadius, StepLengths};
 use super::tree::LeafRef;
 use crate::base::Error;
-use crate::interval::region::Region;
 use crate::numerics::vector::{Point, along, distance, dot, norm, scaled};
 use crate::problem::{Contact, Problem};
 use crate::query::{Coefficient, Search, Searcher};
@@ -215,7 +214,10 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         let mut largest_feature = self.problem.scales.size;
         let last_reach = std::mem::replace(&mut self.close_up_reach, f64::INFINITY);
         let touches_rough = safe.has_rough_dirichlet && may_touch(&safe);
-        if touches_rough && !safe.has_rough_wall && let Some(reach) = self.flat_reach(&leaf, x, safe.reach) {
+        if touches_rough
+            && !safe.has_rough_wall
+            && let Some(reach) = self.flat_reach(&leaf, x, safe.reach)
+        {
             largest_feature = 4.0 * reach;
         } else if touches_rough || safe.has_rough_wall {
             let reach = safe.reach.min(last_reach);
@@ -301,12 +303,11 @@ impl<'a, const D: usize> StarFinder<'a, D> {
     /// boundary is no seam and has no small feature, which saves making a close-up.
     fn flat_reach(&mut self, leaf: &Leaf<D>, x: Point<D>, longest: f64) -> Option<f64> {
         let budget = self.problem.geometry.store.budget();
-        [1.0, 0.4, 0.16, 0.06].map(|share| share * longest).into_iter().find(|&reach| {
-            let region = Region::around(x, reach);
-            leaf.near.iter().filter(|near| near.is_rough()).all(|near| {
-                let slab = near.function.slab(&region, budget, &mut self.memory);
-                slab.is_some_and(|slab| !slab.meets(&region) || slab.thickness() < FLAT * reach)
-            })
+        leaf.near.iter().filter(|near| near.is_rough()).try_fold(longest, |longest, near| {
+            let mut slabs = near.function.slabs_around(x, longest, budget, &mut self.memory);
+            let flat =
+                slabs.find(|(reach, slab)| slab.clearance() > *reach || slab.thickness() < FLAT * reach);
+            flat.map(|(reach, _)| reach)
         })
     }
 

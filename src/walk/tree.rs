@@ -257,8 +257,10 @@ impl<const D: usize> DomainTree<D> {
                 continue;
             }
             let switches = self.problem.geometry.boundaries[present.boundary].function.switch_count;
-            let may_use_slabs = D == 3 && !present.function.has_blends() && switches > MAX_SWITCHES_FOR_FINE_LEAVES;
-            let by_slabs = |memory: &mut Memory| may_use_slabs.then(|| builder.by_slabs(present, memory)).flatten();
+            let may_use_slabs =
+                D == 3 && !present.function.has_blends() && switches > MAX_SWITCHES_FOR_FINE_LEAVES;
+            let by_slabs =
+                |memory: &mut Memory| may_use_slabs.then(|| builder.by_slabs(present, memory)).flatten();
             if switches > MAX_SWITCHES_FOR_PIECES
                 && present.function.switch_count > 0
                 && let Some(near) = by_slabs(memory)
