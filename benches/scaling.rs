@@ -1,49 +1,15 @@
 //! Time and memory against the size of the input, up to a million operations and 16 MB of text.
 
 mod common;
+#[path = "common/counting.rs"]
+mod counting;
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-use common::seconds;
+use counting::{Cost, cost_once};
 use isowalk::{Backend, Evaluator, Formula, Interval, Scratch, Tape};
 
-/// The system's allocator, with a count of the bytes that are held, and of their peak.
-struct Counting;
-
-static HELD: AtomicUsize = AtomicUsize::new(0);
-static PEAK: AtomicUsize = AtomicUsize::new(0);
-
-// SAFETY: it passes each call on to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        PEAK.fetch_max(HELD.fetch_add(layout.size(), Relaxed) + layout.size(), Relaxed);
-        // SAFETY: the caller's promise.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        HELD.fetch_sub(layout.size(), Relaxed);
-        // SAFETY: the caller's promise.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-struct Cost {
-    /// The least of three runs.
-    seconds: f64,
-    /// The heap that a run adds at its peak.
-    megabytes: f64,
-}
-
+/// The quickest of three runs.
 fn cost<T>(work: impl Fn() -> T) -> Cost {
-    let before = HELD.load(Relaxed);
-    PEAK.store(before, Relaxed);
-    let time = (0..3).map(|_| seconds(&work)).fold(f64::INFINITY, f64::min);
-    Cost { seconds: time, megabytes: (PEAK.load(Relaxed) - before) as f64 / 1e6 }
+    (0..3).map(|_| cost_once(&work)).min_by(|a, b| a.seconds.total_cmp(&b.seconds)).unwrap()
 }
 
 const STAGES: [&str; 4] = ["parsing", "differentiating", "compiling", "reading points"];

@@ -79,6 +79,82 @@ pub(crate) fn csg(parts: usize) -> String {
     })
 }
 
+/// Solids within the cube from −1 to 1, each with its name.
+#[allow(dead_code, reason = "the evaluators are timed on the other workloads")]
+pub(crate) fn solids() -> [(&'static str, String); 5] {
+    [
+        ("a torus", written(torus)),
+        ("20 blended capsules", written(|w, p| capsules(w, p, 20, Some(0.1)))),
+        ("100 struts", written(|w, p| capsules(w, p, 100, None))),
+        ("a gyroid in a ball", written(lattice)),
+        ("a sum of 60 bells", written(bells)),
+    ]
+}
+
+/// A chain of capsules, in a union that is smooth if it has a `blend`.
+fn capsules(w: &mut TapeWriter, p: [usize; 3], count: usize, blend: Option<f64>) -> usize {
+    let (rng, mut from, mut whole) = (&mut rng(), [0.0; 3], None);
+    for _ in 0..count {
+        let to = from.map(|x: f64| (x + rng.random_range(-0.5..0.5)).clamp(-0.8, 0.8));
+        let axis = [0, 1, 2].map(|i| to[i] - from[i]);
+        let square: f64 = axis.iter().map(|x| x * x).sum();
+        let q = [0, 1, 2].map(|i| w.with_constant("sub", p[i], from[i]));
+        let terms = [0, 1, 2].map(|i| w.with_constant("mul", q[i], axis[i] / square));
+        let along = w.reduce("add", &terms);
+        let raised = w.with_constant("max", along, 0.0);
+        let clamped = w.with_constant("min", raised, 1.0);
+        let offset = [0, 1, 2].map(|i| {
+            let foot = w.with_constant("mul", clamped, axis[i]);
+            w.binary("sub", q[i], foot)
+        });
+        let distance = w.length(&offset);
+        let part = w.with_constant("sub", distance, if blend.is_some() { 0.08 } else { 0.04 });
+        whole = Some(whole.map_or(part, |whole| union(w, whole, part, blend)));
+        from = to;
+    }
+    whole.unwrap()
+}
+
+fn union(w: &mut TapeWriter, a: usize, b: usize, blend: Option<f64>) -> usize {
+    let sharp = w.binary("min", a, b);
+    let Some(width) = blend else { return sharp };
+    let (difference, limit) = (w.binary("sub", a, b), w.line(&format!("const {width}")));
+    let apart = w.unary("abs", difference);
+    let overlap = w.binary("sub", limit, apart);
+    let ramp = w.with_constant("max", overlap, 0.0);
+    let square = w.unary("square", ramp);
+    let fillet = w.with_constant("div", square, 4.0 * width);
+    w.binary("sub", sharp, fillet)
+}
+
+fn lattice(w: &mut TapeWriter, p: [usize; 3]) -> usize {
+    let q = p.map(|axis| w.with_constant("mul", axis, 10.0));
+    let terms = [0, 1, 2].map(|i| {
+        let (sin, cos) = (w.unary("sin", q[i]), w.unary("cos", q[(i + 1) % 3]));
+        w.binary("mul", sin, cos)
+    });
+    let (sum, radius) = (w.reduce("add", &terms), w.length(&p));
+    let size = w.unary("abs", sum);
+    let (wall, ball) = (w.with_constant("sub", size, 0.4), w.with_constant("sub", radius, 0.9));
+    w.binary("max", wall, ball)
+}
+
+fn bells(w: &mut TapeWriter, p: [usize; 3]) -> usize {
+    let rng = &mut rng();
+    let terms = [(); 60].map(|()| {
+        let squares = p.map(|axis| {
+            let offset = w.with_constant("sub", axis, rng.random_range(-0.65..0.65));
+            w.unary("square", offset)
+        });
+        let sum = w.reduce("add", &squares);
+        let exponent = w.with_constant("mul", sum, -40.0);
+        w.unary("exp", exponent)
+    });
+    let sum = w.reduce("add", &terms);
+    let excess = w.with_constant("sub", sum, 0.5);
+    w.unary("neg", excess)
+}
+
 fn torus(w: &mut TapeWriter, [x, y, z]: [usize; 3]) -> usize {
     let radius = w.length(&[x, y]);
     let offset = w.with_constant("sub", radius, 0.5);

@@ -137,7 +137,7 @@ mod tests {
 
     #[test]
     fn the_bias_is_in_proportion_to_the_shell() {
-        let pairs = bias_by_shell(2_000_000).unwrap();
+        let pairs = bias_by_shell(4_000_000).unwrap();
         assert!((slope(&pairs) - 1.0).abs() < 0.2, "{pairs:?}");
     }
 }

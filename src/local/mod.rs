@@ -38,8 +38,9 @@ mod tests {
     use crate::interval::Interval;
     use crate::interval::region::Region;
     use crate::lang::{AXES, Formula};
+    use crate::numerics::newton::nearby_zero;
     use crate::numerics::random::{stream, uniform};
-    use crate::numerics::vector::Point;
+    use crate::numerics::vector::{Point, difference, dot};
     use crate::{Backend, Function};
 
     const SHAPES: [&str; 7] = [
@@ -116,6 +117,62 @@ mod tests {
                 }
             }
             assert!(bounded > 100, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_slab_holds_every_value_and_thins_with_the_square_of_its_box() {
+        let (rng, probe, linearizer) =
+            (&mut stream([3, 0, 0]), &mut Probe::default(), &mut Linearizer::default());
+        for (text, _, local) in shapes() {
+            let mut ratios = Vec::new();
+            for _ in 0..200 {
+                let centre = point_in(&Region::around([0.0; 3], 0.8), || uniform(rng));
+                let boxes = [0.3, 0.02, 0.002].map(|reach| Region::around(centre, reach));
+                let slabs = linearizer.slabs(&local, &boxes);
+                for (slab, region) in
+                    slabs.iter().zip(boxes).filter_map(|(slab, region)| Some(((*slab)?, region)))
+                {
+                    for _ in 0..20 {
+                        let x = point_in(&region, || uniform(rng).round());
+                        let plane = slab.value + dot(slab.gradient, difference(x, slab.centre));
+                        assert!(
+                            (probe.value(&local, x) - plane).abs() <= slab.error + 1e-15,
+                            "{text} at {x:?}"
+                        );
+                    }
+                }
+                if let [_, Some(wide), Some(narrow)] = slabs[..]
+                    && wide.error > 1e-9
+                {
+                    ratios.push(wide.error / narrow.error);
+                }
+            }
+            ratios.sort_by(f64::total_cmp);
+            assert!(ratios[ratios.len() / 2] > 80.0, "{text}");
+        }
+    }
+
+    #[test]
+    fn plates_hold_every_zero() {
+        let (rng, probe, linearizer) =
+            (&mut stream([4, 0, 0]), &mut Probe::default(), &mut Linearizer::default());
+        for (text, _, local) in shapes() {
+            let mut zeros = 0;
+            for _ in 0..3000 {
+                let start = point_in(&Region::around([0.0; 3], 0.8), || uniform(rng));
+                let Some((zero, _)) = nearby_zero(start, 0.2, 1e-13, |x| probe.jet(&local, x, 1e-8)) else {
+                    continue;
+                };
+                let reach = 0.3 * uniform(rng).powi(4) + 1e-6;
+                let region =
+                    Region::around(point_in(&Region::around(zero, 0.99 * reach), || uniform(rng)), reach);
+                let mut nearest = f64::INFINITY;
+                linearizer.plates(&local, &[region], |_, plate| nearest = nearest.min(plate.distance(zero)));
+                assert!(nearest < 1e-11 || probe.value(&local, zero).abs() > 1e-12, "{text} at {zero:?}");
+                zeros += 1;
+            }
+            assert!(zeros > 100, "{text}");
         }
     }
 }

@@ -29,6 +29,8 @@ const MAX_WORK: u64 = 20_000_000_000;
 /// At least one cell in this many is audited, and more if the audit's error would pass this share of the target.
 const AUDIT_ONE_IN: u64 = 32;
 const SHARE_OF_AUDIT: f64 = 0.4;
+/// An audit of fewer cells than this could easily find nothing where much was missed.
+const MIN_AUDITED: u64 = 16;
 /// The power of the spacing with which the error falls, where the surface has creases.
 const fn order(dimension: usize) -> f64 {
     if dimension == 2 { 1.0 } else { 1.75 }
@@ -145,17 +147,7 @@ impl<const D: usize> ByLines<D> {
         let doublings = excess.log2().ceil().clamp(if self.audit_one_in > 1 { -3.0 } else { 0.0 }, 3.0);
         self.audit_one_in = ((self.audit_one_in as f64 / doublings.exp2()) as u64).clamp(1, AUDIT_ONE_IN);
         let began = Instant::now();
-        let Self { ref local, cube, cut, audit_one_in, passes: seed, .. } = *self;
-        let setting = Setting {
-            local,
-            cube,
-            cut,
-            cells,
-            audit_one_in,
-            negligible_share: self.negligible_share(),
-            seed,
-        };
-        let Some(found) = Pass::new(setting, control).run() else { return };
+        let Some(found) = self.audited_pass(cells, control) else { return };
         self.work += found.work;
         (self.cells, self.last_work, self.last_duration) = (cells, found.work, began.elapsed());
         let spacing = self.cube.width() / cells / lines_across(D);
@@ -164,6 +156,26 @@ impl<const D: usize> ByLines<D> {
         self.take_in(&found, spacing, earlier_share);
         self.passes += 1;
         self.is_exhausted = self.max_growth() < 1.1 || spacing < 1e-7 * self.cube.width();
+    }
+
+    /// A pass with so many cells along the cube. If too few of them were audited, it is done again, which is then cheap.
+    fn audited_pass(&self, cells: f64, control: &Control) -> Option<Found<D>> {
+        let Self { ref local, cube, cut, passes: seed, .. } = *self;
+        let pass = |audit_one_in| {
+            let setting = Setting {
+                local,
+                cube,
+                cut,
+                cells,
+                audit_one_in,
+                negligible_share: self.negligible_share(),
+                seed,
+            };
+            Pass::new(setting, control).run()
+        };
+        let found = pass(self.audit_one_in)?;
+        let enough = 1 << (found.cut_cells / MIN_AUDITED).max(1).ilog2();
+        if enough < self.audit_one_in { pass(enough) } else { Some(found) }
     }
 
     /// Makes the estimate from what a pass has found, and from a share of the earlier one.

@@ -12,17 +12,17 @@ use super::attained::is_near_zero;
 use super::descent::{Goal, SystemList};
 use super::search::{Answer, Search};
 use super::strata::{StratumKey, Systems, distance_problem};
-use super::surface::Searcher;
+use super::surface::{Cells, Searcher};
 use crate::base::{Result, ensure_default_mode};
 use crate::interval::region::{Region, SLACK};
 use crate::local::{Local, difference_step};
 use crate::numerics::newton::nearby_zero;
 use crate::numerics::vector::{Point, along, distance, unit};
-use crate::search::{Frontier, Stop, Witness};
+use crate::search::{Stop, Witness};
 use crate::surface::{HeldCell, Implicit, PlateMemory, PlateTree, Store};
 
 /// Plates get at most this many boxes of a search's budget. They get the second where many kinks make strata slow.
-const MAX_PLATE_BOXES: usize = 2000;
+const MAX_PLATE_BOXES: usize = 4000;
 const MAX_PLATE_BOXES_IF_CROWDED: usize = 50_000;
 /// From this many cells on, every doubling of their count tries for a point. So there is one even if the budget ends first.
 const FIRST_FORCED_WITNESS: usize = 512;
@@ -36,8 +36,6 @@ const INSET: f64 = 0.25;
 const REACHES: [f64; 2] = [1.0 / 64.0, 1.0 / 4.0];
 /// A cell of this width is not split.
 const FINEST: f64 = 1.0 / 16.0;
-
-pub(super) type Cells<const D: usize> = Frontier<HeldCell<D>, Point<D>>;
 
 struct Closest;
 
@@ -60,11 +58,12 @@ impl<const D: usize> Searcher<'_, D> {
         ensure_default_mode(|| {
             let search = search.checked(x)?;
             let Some(tree) = self.plates.get() else { return self.minimize(&Closest, x, search) };
-            let is_crowded = self.tree.function.is_crowded();
+            // Only strata can tell a zero from a jump beside it.
+            let avoids_strata = tree.is_continuous && self.tree.function.is_crowded();
             let budget =
-                search.budget.min(if is_crowded { MAX_PLATE_BOXES_IF_CROWDED } else { MAX_PLATE_BOXES });
+                search.budget.min(if avoids_strata { MAX_PLATE_BOXES_IF_CROWDED } else { MAX_PLATE_BOXES });
             let first = self.closest_by_plates(tree, x, Search { budget, ..search });
-            let is_settled = first.converged() && (first.proven || first.point.is_none() || is_crowded);
+            let is_settled = first.converged() && (first.proven || first.point.is_none() || avoids_strata);
             if is_settled || first.boxes >= search.budget || first.stop == Stop::Interrupted {
                 return Ok(first);
             }
@@ -84,6 +83,7 @@ impl<const D: usize> Searcher<'_, D> {
         let mut opened = 0_usize;
         let minimum = cells.minimize(tolerance, budget, |cells, cell, lower| {
             opened += 1;
+            self.log.kept(&cell.region);
             let is_due = (opened >= FIRST_FORCED_WITNESS && opened.is_power_of_two()) || opened == budget;
             for plate in &cell.plates {
                 let start = || plate.foot(x, INSET * tolerance);
@@ -97,7 +97,19 @@ impl<const D: usize> Searcher<'_, D> {
                 };
                 witness.into_iter().for_each(|witness| cells.offer(witness));
             }
-            self.open(cells, cell, x, lower, tolerance);
+            if cells.is_settled(lower, tolerance) {
+                cells.push(lower, cell);
+            } else if cell.region.width() > FINEST * tolerance && !cell.region.is_indivisible() {
+                self.push_children(cells, &cell, x, lower);
+            } else {
+                if tree.is_continuous
+                    && is_near_zero(&self.tree.function, &cell.region, tolerance, &mut self.memory)
+                {
+                    let point = cell.region.centre();
+                    cells.offer(Witness { point, value: distance(point, x), proven: false });
+                }
+                cells.abandon(lower);
+            }
             cells.is_interrupted = self.is_interrupted();
             1_usize
         });
@@ -105,19 +117,7 @@ impl<const D: usize> Searcher<'_, D> {
         Answer::new(minimum)
     }
 
-    /// Replaces a cell by its children, unless it can hold nothing that is much nearer than the best point.
-    fn open(&mut self, cells: &mut Cells<D>, cell: HeldCell<D>, x: Point<D>, lower: f64, tolerance: f64) {
-        self.log.kept(&cell.region);
-        if cells.is_settled(lower, tolerance) {
-            return cells.push(lower, cell);
-        }
-        if cell.region.width() <= FINEST * tolerance || cell.region.is_indivisible() {
-            let point = cell.region.centre();
-            if is_near_zero(&self.tree.function, &cell.region, tolerance, &mut self.memory) {
-                cells.offer(Witness { point, value: distance(point, x), proven: false });
-            }
-            return cells.abandon(lower);
-        }
+    fn push_children(&mut self, cells: &mut Cells<D>, cell: &HeldCell<D>, x: Point<D>, lower: f64) {
         let siblings = cell.siblings.children(cell.index, self.tree.store.budget(), &mut self.plate_memory);
         for (index, child) in siblings.cells.iter().enumerate() {
             self.log.met(&child.region);

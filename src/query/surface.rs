@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::closest::Cells;
 use super::log::Log;
 use super::search::FARTHEST;
 use super::strata::{Candidate, Stratum, Systems};
@@ -14,10 +13,13 @@ use crate::lang::{AXES, Formula};
 use crate::numerics::vector::Point;
 use crate::search::{Frontier, Workspace};
 use crate::surface::{
-    LazyPlateTree, Memory, PlateMemory, Store, Tree, everywhere, hull, without_thin_branches,
+    HeldCell, LazyPlateTree, Memory, PlateMemory, Store, Tree, everywhere, hull, without_thin_branches,
 };
 
 const MAX_PIXELS: usize = 1 << 28;
+
+/// The cells of the plate tree that may hold the closest point.
+pub(super) type Cells<const D: usize> = Frontier<HeldCell<D>, Point<D>>;
 
 /// The zero set of a formula in 2 or 3 dimensions, ready for queries.
 ///

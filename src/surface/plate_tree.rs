@@ -34,8 +34,8 @@ pub(crate) struct PlateTree<const D: usize> {
     local: Local,
     /// It holds all the zeros.
     cube: Region<D>,
-    /// Whether terms are left out of sums. A term that jumps could not be, since no proof would see the jump.
-    neglects_terms: bool,
+    /// Whether none of its operations can jump.
+    pub is_continuous: bool,
     /// One for each number of digits to which sums are kept.
     roots: [OnceLock<Arc<Siblings<D>>>; MAX_DIGITS + 1],
 }
@@ -89,7 +89,7 @@ impl<const D: usize> PlateTree<D> {
         let local = Local::of(&as_sampled_solid(program, 0.0), D)?;
         Some(Self {
             cube: cube_around_zeros(&local).unwrap_or_else(everywhere),
-            neglects_terms: local.is_long() && program.ops().all(|op| op.is_continuous()),
+            is_continuous: program.ops().all(|op| op.is_continuous()),
             roots: Default::default(),
             local,
         })
@@ -98,13 +98,15 @@ impl<const D: usize> PlateTree<D> {
     /// The root of a tree whose plates can become much thinner than `tolerance`.
     pub(crate) fn root(&self, tolerance: f64) -> HeldCell<D> {
         let digits = (-(NEGLIGIBLE * tolerance / self.cube.width()).log10()).ceil() as usize;
-        let digits = if self.neglects_terms { digits.clamp(4, MAX_DIGITS) } else { 0 };
+        // A term that jumps cannot be left out, since no proof would see the jump.
+        let neglects_terms = self.is_continuous && self.local.is_long();
+        let digits = if neglects_terms { digits.clamp(4, MAX_DIGITS) } else { 0 };
         let siblings = self.roots[digits].get_or_init(|| {
             Arc::new(Siblings {
                 local: self.local.clone(),
                 cells: [PlateCell { region: self.cube, plates: Plates::new(), children: OnceLock::new() }]
                     .into(),
-                negligible_share: if self.neglects_terms { 0.1_f64.powi(digits as i32) } else { 0.0 },
+                negligible_share: if neglects_terms { 0.1_f64.powi(digits as i32) } else { 0.0 },
                 is_settled: false,
             })
         });

@@ -239,3 +239,30 @@ fn a_jump_and_a_sheet_are_walls_and_a_seam_is_not() {
     assert!(has_wall("max(box(p, vec2(2, 1)), -abs(x))"));
     assert!(has_wall("abs(x) < 0.5 ? 1 : box(p, vec2(2, 1))"));
 }
+
+#[test]
+fn a_sheet_is_drawn_whole_and_a_jump_or_a_pole_is_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let tan_pixels = |formula: &str| {
+        let picture =
+            Picture::of(folder.path(), &format!("plot {formula} --box -1:1,-1:1,-1:1 --size 96 -o"));
+        picture.places(usize::MAX / 1000, |[red, _, blue]| red > blue.saturating_add(15)).len()
+    };
+    let ball = tan_pixels("length(p)-0.9");
+    for sheet in ["abs(length(p)-0.9)", "(length(p)-0.9)^2", "(length(p)-0.9)/(x<0.1?2:3)"] {
+        assert!(ball > 1000 && tan_pixels(sheet).abs_diff(ball) < ball / 20, "{sheet}");
+    }
+    for nothing in ["1/(z-0.1)", "floor(2*z)+0.5", "mod(x+y,0.7)+0.1"] {
+        assert_eq!(tan_pixels(nothing), 0, "{nothing}");
+    }
+}
+
+#[test]
+fn a_time_limit_gives_a_rough_picture_and_wide_brackets() {
+    let folder = tempfile::tempdir().unwrap();
+    let plot = run_in(folder.path(), "plot torus(p,1,0.3) --time-limit 0 -o u.png", b"");
+    assert!(plot.status.success() && notes(&plot).contains("rough") && folder.path().join("u.png").exists());
+    let query = run("query closest torus(p,1,0.3) --at 0,0,0.4 --time-limit 0 --json");
+    assert!(notes(&query).contains("time limit"));
+    assert_eq!(records(query)[0]["stop"], "time limit");
+}
