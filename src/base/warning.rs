@@ -122,8 +122,8 @@ pub enum Warning {
 
     // Values that may be biased.
     #[error(
-        "at {0}, some steps had no proven radius, beside a wall whose formula has no useful bounds. A feature there \
-         that is smaller than such a step may be missed. A smaller wall step shrinks those steps, and shows if they \
+        "at {0}, some steps had no proven radius, beside a wall whose formula has too many kinks or no useful bounds. \
+         A feature there that is smaller than such a step may be missed. A smaller wall step shrinks those steps, and shows if they \
          matter"
     )]
     UnprovenSteps(Subject),

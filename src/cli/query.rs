@@ -133,14 +133,14 @@ impl<const D: usize> Reply<D> {
         Self { record: answer_record(&answer), sketch, is_interrupted: answer.stop == Stop::Interrupted }
     }
 
-    fn of_hits(origin: Point<D>, hits: &[Hit<D>], within: f64) -> Self {
+    fn of_hits(origin: Point<D>, hits: &[Hit<D>], within: f64, is_interrupted: bool) -> Self {
         let mut sketch = SearchSketch::new(origin, within);
         sketch.answers.extend(hits.iter().map(|hit| hit.point));
-        Self {
-            record: json!({ "hits": hits.iter().map(hit_record).collect::<Value>() }),
-            sketch,
-            is_interrupted: false,
+        let mut record = json!({ "hits": hits.iter().map(hit_record).collect::<Value>() });
+        if is_interrupted {
+            record["converged"] = false.into();
         }
+        Self { record, sketch, is_interrupted }
     }
 }
 
@@ -270,7 +270,8 @@ impl Query {
                     return Err(Error::invalid(format!("the direction must have {D} coordinates")));
                 };
                 let mut reply = if *all {
-                    Reply::of_hits(x, &searcher.hits(x, direction, search)?, search.within)
+                    let (hits, is_interrupted) = searcher.hits_until_stopped(x, direction, search)?;
+                    Reply::of_hits(x, &hits, search.within, is_interrupted)
                 } else {
                     Reply::of_answer(x, searcher.ray(x, direction, search)?)
                 };

@@ -79,6 +79,14 @@ impl Local {
             && !self.0.instructions.iter().any(is_switch)
     }
 
+    /// Whether it has a tangent, or a divisor that may change its sign.
+    pub(crate) fn may_have_poles(&self) -> bool {
+        let is_pole = |own: &Instruction| {
+            own.op == Op::Tan || (own.op == Op::Div && self.0.constant(own.operands[1]).is_none())
+        };
+        self.0.instructions.iter().any(is_pole)
+    }
+
     /// Whether it has a kink that is under no square.
     pub(super) fn has_creases(&self) -> bool {
         let code = &*self.0;

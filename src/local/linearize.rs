@@ -75,17 +75,17 @@ impl Linearizer {
         }
     }
 
-    /// Enclosures of the function on at most `LANES` boxes, where it is proven to be defined and continuous.
-    pub(crate) fn continuous_ranges<const D: usize, const N: usize>(
+    /// Enclosures of the function on at most `LANES` boxes where it is defined, each with whether it may jump.
+    pub(crate) fn ranges<const D: usize, const N: usize>(
         &mut self,
         local: &Local,
         regions: [Region<D>; N],
-    ) -> [Option<Interval>; N] {
+    ) -> [Option<(Interval, bool)>; N] {
         self.pending.extend((0..N).rev().map(|region| Route { region, ..Route::default() }));
         let values = self.run_pending(&local.0, &regions);
         from_fn(|lane| {
-            (self.is_defined(&local.0, lane) && !self.runs.sides[lane].may_jump)
-                .then(|| values.lane(lane).range())
+            self.is_defined(&local.0, lane)
+                .then(|| (values.lane(lane).range(), self.runs.sides[lane].may_jump))
         })
     }
 
@@ -147,7 +147,7 @@ impl Linearizer {
                 .map(|axis| Affine::of_lanes(from_fn(|lane| Affine::of_symbol(region(lane).0[axis], axis)))),
         );
         for instruction in &code.instructions {
-            let form = runs.apply(instruction, |index| read(code, forms, instruction.operands[index]));
+            let form = runs.apply(instruction, code, forms);
             forms.push(form);
         }
         read(code, forms, code.outputs[0])
@@ -163,14 +163,26 @@ fn read(code: &Code, forms: &[Affine<LANES>], slot: Slot) -> Affine<LANES> {
     }
 }
 
+/// The values whose squares add up to one in a slot, if it is such a sum of at most three.
+fn squared_terms(code: &Code, slot: Slot) -> Option<SmallVec<[Slot; 3]>> {
+    let (mut terms, mut pending) = (SmallVec::new(), SmallVec::<[Slot; 4]>::from_slice(&[slot]));
+    while let Some(slot) = pending.pop() {
+        let index = (slot as usize).checked_sub(code.inputs + code.constants.len())?;
+        match code.instructions[index] {
+            _ if terms.len() + pending.len() == 3 => return None,
+            Instruction { op: Op::Add, operands: [a, b, _], .. } => pending.extend([a, b]),
+            Instruction { op: Op::Square | Op::SquareNonnegative, operands: [a, ..], .. } => terms.push(a),
+            _ => return None,
+        }
+    }
+    Some(terms)
+}
+
 impl Runs {
     #[inline(always)]
-    fn apply(
-        &mut self,
-        instruction: &Instruction,
-        operand: impl Fn(usize) -> Affine<LANES>,
-    ) -> Affine<LANES> {
+    fn apply(&mut self, instruction: &Instruction, code: &Code, forms: &[Affine<LANES>]) -> Affine<LANES> {
         use Op::*;
+        let operand = |index: usize| read(code, forms, instruction.operands[index]);
         let a = operand(0);
         let form = match instruction.op {
             Add => a.plus(1.0, &operand(1)),
@@ -185,7 +197,10 @@ impl Runs {
             }
             Square | SquareNonnegative => a.square(),
             Power => a.power(instruction.exponent),
-            Sqrt | SqrtNonnegative => a.sqrt(),
+            Sqrt | SqrtNonnegative => match a.sqrt() {
+                root if root.radius.all(|own| own < f64::MAX) => root,
+                root => self.with_flat_norms(&root, instruction.operands[0], code, forms),
+            },
             Hypot => a.square().plus(1.0, &operand(1).square()).sqrt(),
             Exp => a.exp(),
             Sin => a.waves()[0],
@@ -200,6 +215,27 @@ impl Runs {
         let is_plain = form.radius.all(|own| own < f64::MAX)
             && (a.radius.all(|own| own > 0.0) || operand(1).radius.all(|own| own > 0.0));
         if is_plain { form } else { self.by_lanes(instruction, &[a, operand(1), operand(2)], &form) }
+    }
+
+    /// Mends the lanes of a `root` that say nothing, where its `radicand` is a sum of squares that makes it an absolute value.
+    #[inline(never)]
+    fn with_flat_norms(
+        &mut self,
+        root: &Affine<LANES>,
+        radicand: Slot,
+        code: &Code,
+        forms: &[Affine<LANES>],
+    ) -> Affine<LANES> {
+        let Some(components) = squared_terms(code, radicand) else { return *root };
+        let mut lanes: [Affine; LANES] = from_fn(|lane| root.lane(lane));
+        for (lane, side) in self.sides[..self.count].iter_mut().enumerate() {
+            if side.route.forking != Forking::Never && !lanes[lane].radius.all(f64::is_finite) {
+                let own: SmallVec<[_; 3]> =
+                    components.iter().map(|&slot| read(code, forms, slot).lane(lane)).collect();
+                lanes[lane] = side.flat_norm(&own).unwrap_or(lanes[lane]);
+            }
+        }
+        Affine::of_lanes(lanes)
     }
 
     /// Replaces the lanes of a `form` that say nothing, and those whose operands are exact.

@@ -30,6 +30,7 @@ pub(crate) struct Plate<const D: usize> {
     pub thickness: f64,
     /// Its corners run anticlockwise, in the coordinates along the tangents.
     polygon: SmallVec<[[f64; 2]; 6]>,
+    side_count: usize,
 }
 
 /// A convex polygon that is being cut down.
@@ -103,7 +104,15 @@ impl<const D: usize> Plate<D> {
             }
         }
         let polygon = SmallVec::from_slice(&polygon.corners[..polygon.count]);
-        Some(Self { origin: along(centre, normal, height), normal, tangents, thickness, polygon })
+        let plate = Self {
+            origin: along(centre, normal, height),
+            normal,
+            tangents,
+            thickness,
+            polygon,
+            side_count: 0,
+        };
+        Some(Self { side_count: plate.sides().count(), ..plate })
     }
 
     /// About how much memory some plates take beyond their own size.
@@ -150,7 +159,7 @@ impl<const D: usize> Plate<D> {
         let (mut lo, mut hi) = (span.lo.max(one.min(other)), span.hi.min(one.max(other)));
         let [place, heading] =
             [offset, direction].map(|vector| self.tangents.map(|tangent| dot(vector, tangent)));
-        if lo > hi {
+        if lo > hi || !self.has_area() {
             return None;
         }
         for (from, outward) in self.sides() {
@@ -162,7 +171,8 @@ impl<const D: usize> Plate<D> {
 
     #[inline(always)]
     fn nearest_in_polygon(&self, place: [f64; 2]) -> [f64; 2] {
-        if self.sides().all(|(from, outward)| dot(difference(place, from), outward) <= 0.0) {
+        if self.has_area() && self.sides().all(|(from, outward)| dot(difference(place, from), outward) <= 0.0)
+        {
             return place;
         }
         let (mut nearest, mut least) = (place, f64::INFINITY);
@@ -175,6 +185,12 @@ impl<const D: usize> Plate<D> {
             }
         }
         nearest
+    }
+
+    /// A plate that only touches its box or its side is a point or a segment, whose sides do not enclose it.
+    #[inline(always)]
+    fn has_area(&self) -> bool {
+        self.side_count >= 3
     }
 
     /// Each corner, with the step to the next.

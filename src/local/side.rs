@@ -9,6 +9,7 @@ use super::code::plain_form;
 use super::partials::Partials;
 use crate::interval::{Interval, Scalar};
 use crate::ir::Op;
+use crate::numerics::vector::{dot, inner_product, norm};
 use crate::tape::Instruction;
 
 /// A side lies beside at most this many jumps and kinks.
@@ -118,6 +119,37 @@ impl Side {
                 plain == Sqrt && !is_exact && !std::mem::replace(&mut self.has_met_root, true);
             if is_first_root { Affine::of_symbol(range, ROOT) } else { Affine::of_range(range) }
         })
+    }
+
+    /// The length of a vector that stays close to one line through zero, as the offset from a segment's middle part does. That
+    /// is an absolute value, where a root would have no slopes.
+    pub(super) fn flat_norm(&mut self, components: &[Affine]) -> Option<Affine> {
+        let slopes = |form: &Affine| form.slopes.map(|slope| slope.0[0]);
+        let steepest = components.iter().map(slopes).max_by(|a, b| norm(*a).total_cmp(&norm(*b)))?;
+        let weights: SmallVec<[f64; 3]> = components.iter().map(|own| dot(slopes(own), steepest)).collect();
+        let length = inner_product(&weights, &weights).sqrt();
+        let direction = || weights.iter().map(|weight| Affine::exactly(weight / length)).zip(components);
+        let along =
+            direction().map(|(share, own)| share.times(own)).reduce(|sum, term| sum.plus(1.0, &term))?;
+        let across: f64 =
+            direction().map(|(share, own)| own.plus(-1.0, &share.times(&along)).range().magnitude()).sum();
+        (length.is_normal() && across < 0.1 * along.radius.0[0]).then_some(())?;
+        let opposite = along.negated();
+        let size = match along.range() {
+            Interval { lo: 0.0.., .. } => along,
+            Interval { hi: ..=0.0, .. } => opposite,
+            _ => match self.goes_below_kink(&along) {
+                Some(is_below) => {
+                    if is_below {
+                        opposite
+                    } else {
+                        along
+                    }
+                }
+                None => along.min(&opposite, along.plus(1.0, &along).ends(), 0.0.into()).negated(),
+            },
+        };
+        Some(size.plus(1.0, &Affine::of_range(Interval { lo: -across, hi: across })))
     }
 
     fn comparison(&mut self, op: Op, a: &Affine) -> Option<Affine> {

@@ -11,7 +11,7 @@ use super::camera::{Camera, SightLine};
 use crate::interval::Interval;
 use crate::local::{Local, Plate};
 use crate::numerics::newton::Descent;
-use crate::numerics::vector::{Point, along, dot, unit};
+use crate::numerics::vector::{Point, along, dot, scaled, unit};
 use crate::surface::{Budget, PlateCell, PlateMemory, PlateTree, Siblings};
 
 // These lengths are in pixels.
@@ -163,7 +163,7 @@ impl<'a> Sight<'a> {
         self.points.clear();
         for at in passing {
             let Some((plate, entry)) = self.entry(cell, self.passing[at]) else { continue };
-            // The two sides of a sheet slope in opposite ways, so the normal is taken on the side that is seen.
+            // The two sides of a sheet slope in opposite ways, so the sign and the normal are taken on the side that is seen.
             let point = plate.in_front(entry, self.camera.eye, 100.0 * step);
             self.ended.push(self.passing[at]);
             let [x, y, z] = point;
@@ -176,7 +176,9 @@ impl<'a> Sight<'a> {
         let samples = self.points.as_chunks::<4>().0.iter().zip(self.values.as_chunks::<4>().0);
         for (line, (points, &[value, x, y, z])) in self.ended.drain(..).zip(samples) {
             let line = &mut self.lines[line as usize];
-            let normal = unit([x - value, y - value, z - value]);
+            let is_positive = value >= 0.0 || self.tree.is_unsigned;
+            let normal = unit([x - value, y - value, z - value])
+                .map(|own| if is_positive { scaled(own, dot(own, self.camera.eye).signum()) } else { own });
             (line.course, line.sighting) = (None, Some(Sighting { point: points[0], normal }));
         }
     }

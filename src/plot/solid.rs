@@ -48,7 +48,7 @@ pub(super) struct Solid<'a> {
 /// What each thread needs to cast rays.
 struct RayCaster<'a> {
     searcher: Searcher<'a, 3>,
-    /// There is none for a network or for a cut.
+    /// There is none for a network, for a formula with poles or for a cut.
     sight: Option<Sight<'a>>,
     memory: Memory,
 }
@@ -99,7 +99,7 @@ impl Solid<'_> {
     }
 
     fn caster(&self) -> RayCaster<'_> {
-        let plates = self.surface.plates.get().filter(|_| self.cut.is_none());
+        let plates = self.surface.plates.get().filter(|tree| self.cut.is_none() && !tree.has_poles);
         let sight = plates.map(|tree| Sight::new(tree, self.surface.tree.store.budget(), self.camera));
         RayCaster { searcher: self.surface.searcher().without_limits(), sight, memory: Memory::default() }
     }

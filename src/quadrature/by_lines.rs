@@ -21,7 +21,7 @@ const NEGLIGIBLE: f64 = 2e-3;
 const NEGLECTED_TERMS: f64 = 30.0;
 /// The cells along the solid's longest side on the first pass, and the most that one pass multiplies them by.
 const FIRST_CELLS: f64 = 10.0;
-const MAX_GROWTH: f64 = 4.0;
+const MAX_GROWTH: f64 = 2.6;
 /// A pass aims this far below the target, since one that just misses it must be done again.
 const MARGIN: f64 = 1.3;
 /// The most work that one pass may take, in operations at points. That is several seconds.
@@ -31,9 +31,9 @@ const AUDIT_ONE_IN: u64 = 32;
 const SHARE_OF_AUDIT: f64 = 0.4;
 /// An audit of fewer cells than this could easily find nothing where much was missed.
 const MIN_AUDITED: u64 = 16;
-/// The power of the spacing with which the error falls, where the surface has creases.
+/// The power of the spacing with which the error falls. It is a little less at creases, and more on a smooth surface.
 const fn order(dimension: usize) -> f64 {
-    if dimension == 2 { 1.0 } else { 1.75 }
+    if dimension == 2 { 1.0 } else { 2.0 }
 }
 
 pub(super) struct ByLines<const D: usize> {
@@ -125,7 +125,7 @@ impl<const D: usize> ByLines<D> {
     fn growth(&self) -> f64 {
         // The last step is kept from being a small one, which would cost nearly a whole pass.
         let wanted = self.wanted_growth().max(1.1);
-        let growth = if wanted > MAX_GROWTH { (wanted / MAX_GROWTH).clamp(2.0, MAX_GROWTH) } else { wanted };
+        let growth = if wanted > MAX_GROWTH { (wanted / MAX_GROWTH).clamp(1.7, MAX_GROWTH) } else { wanted };
         growth.min(self.max_growth())
     }
 
@@ -190,7 +190,6 @@ impl<const D: usize> ByLines<D> {
         // A feature of less area than a few lines stand for may have been missed by all of them.
         let unseen = if found.cut_cells > 0 { 3.0 * share / SHIFTS as f64 } else { 0.0 };
         let per_line = share / SHIFTS as f64;
-        sums = sums.plus(found.audit.missed.map(|sum| per_line * sum));
         let of_audit = found.audit.errors().map(|error| per_line * error);
         self.audit_error = Estimate { sums, errors: of_audit }.relative_error(self.cube.width()).min(1.0);
         spread = spread.zip(of_audit, libm::hypot);

@@ -64,30 +64,25 @@ impl<const D: usize> Found<D> {
     const NOTHING: Self = Self { shifts: [Sums::ZERO; SHIFTS], audit: Audit::NOTHING, cut_cells: 0, work: 0 };
 }
 
-/// What intervals have found in a sample of cells that tangents had missed, scaled up to all cells and all shifts.
+/// How uncertain it is what tangents have missed in all cells, given what intervals have found in a sample of them.
 #[derive(Clone, Copy)]
 pub(super) struct Audit<const D: usize> {
-    pub missed: Sums<D>,
     /// The sum of the findings' sizes, and their variance.
     sizes: Sums<D>,
     variance: Sums<D>,
 }
 
 impl<const D: usize> Audit<D> {
-    const NOTHING: Self = Self { missed: Sums::ZERO, sizes: Sums::ZERO, variance: Sums::ZERO };
+    const NOTHING: Self = Self { sizes: Sums::ZERO, variance: Sums::ZERO };
 
     /// The finding in a cell that stands for `count` cells.
     fn of(missed: Sums<D>, count: f64) -> Self {
         let variance = missed.map(|sum| count * (count - 1.0) * sum * sum);
-        Self { missed: missed.map(|sum| count * sum), sizes: missed.map(|sum| count * sum.abs()), variance }
+        Self { sizes: missed.map(|sum| count * sum.abs()), variance }
     }
 
     fn plus(self, other: Self) -> Self {
-        Self {
-            missed: self.missed.plus(other.missed),
-            sizes: self.sizes.plus(other.sizes),
-            variance: self.variance.plus(other.variance),
-        }
+        Self { sizes: self.sizes.plus(other.sizes), variance: self.variance.plus(other.variance) }
     }
 
     /// A few findings are as uncertain as they are large.
@@ -205,33 +200,40 @@ impl<'a, const D: usize> Pass<'a, D> {
     }
 
     fn measure(&self, cell: &Cell<D>, found: &mut Found<D>, workspace: &mut Workspace<D>) {
-        let slab = cell.slab;
-        self.lay_lines(&cell.region, slab, workspace);
+        self.lay_lines(&cell.region, cell.slab, workspace);
         let Workspace { pruner, finder, lines, shifts, .. } = workspace;
         finder.find(&cell.local, &cell.region, lines, false);
-        let mut total = Sums::ZERO;
-        for crossing in &finder.crossings {
-            let own = self.sums_at(crossing, &lines[crossing.line]);
-            let sums = &mut found.shifts[shifts[crossing.line]];
-            (*sums, total) = (sums.plus(own), total.plus(own));
-        }
-        let lot = FxBuildHasher.hash_one((self.setting.seed, cell.region.centre().map(f64::to_bits)));
-        let is_plain = slab.is_some_and(|slab| slab.is_smooth && slab.thickness() < FLAT * self.width);
-        let usual = if is_plain { PLAIN_ONE_IN } else { self.setting.audit_one_in };
-        let if_suspect = usual.div_ceil(SUSPECT_RATE);
-        if lot.is_multiple_of(if_suspect) {
-            let is_suspect =
-                pruner.range(&cell.local, &cell.region).width() > SUSPECT_WIDTH * finder.sampled_range;
-            let one_in = if is_suspect { if_suspect } else { usual };
-            if lot.is_multiple_of(one_in) {
-                finder.find(&cell.local, &cell.region, lines, true);
-                let all = finder.crossings.iter().map(|own| self.sums_at(own, &lines[own.line]));
-                let missed = all.fold(total.map(|sum| -sum), Sums::plus);
-                found.audit = found.audit.plus(Audit::of(missed, one_in as f64));
+        let by_shift = |finder: &CrossingFinder<D>| {
+            let mut sums = [Sums::ZERO; SHIFTS];
+            for crossing in &finder.crossings {
+                let own = &mut sums[shifts[crossing.line]];
+                *own = own.plus(self.sums_at(crossing, &lines[crossing.line]));
             }
+            sums
+        };
+        let mut sums = by_shift(finder);
+        if let Some(count) = self.audit_stands_for(cell, finder.sampled_range, pruner) {
+            finder.find(&cell.local, &cell.region, lines, true);
+            let all = by_shift(finder);
+            let missed: [_; SHIFTS] = from_fn(|shift| all[shift].zip(sums[shift], |all, first| all - first));
+            // Each shift takes its own findings, so that their spread shows how those vary too.
+            sums = from_fn(|shift| sums[shift].plus(missed[shift].map(|sum| count * sum)));
+            found.audit = found.audit.plus(Audit::of(missed.into_iter().fold(Sums::ZERO, Sums::plus), count));
         }
+        found.shifts = from_fn(|shift| found.shifts[shift].plus(sums[shift]));
         found.cut_cells += 1;
         found.work += std::mem::take(&mut finder.work) + 200 * lines.len() as u64;
+    }
+
+    /// How many cells this one stands for, if the lot picks it for the audit.
+    fn audit_stands_for(&self, cell: &Cell<D>, sampled_range: f64, pruner: &mut Pruner) -> Option<f64> {
+        let lot = FxBuildHasher.hash_one((self.setting.seed, cell.region.centre().map(f64::to_bits)));
+        let is_plain = cell.slab.is_some_and(|slab| slab.is_smooth && slab.thickness() < FLAT * self.width);
+        let usual = if is_plain { PLAIN_ONE_IN } else { self.setting.audit_one_in };
+        let if_suspect = Some(usual.div_ceil(SUSPECT_RATE)).filter(|&one_in| lot.is_multiple_of(one_in))?;
+        let is_suspect = pruner.range(&cell.local, &cell.region).width() > SUSPECT_WIDTH * sampled_range;
+        let one_in = if is_suspect { if_suspect } else { usual };
+        lot.is_multiple_of(one_in).then_some(one_in as f64)
     }
 
     /// The lines of every lattice that pass through a cell and its slab. One on a face belongs to the cell above it.

@@ -5,6 +5,8 @@
 
 use crate::interval::region::Region;
 use crate::ir::{Graph, Id, Node, Op, Program, translate};
+use crate::numerics::random::{random_direction, stream};
+use crate::numerics::vector::{Point, along};
 use crate::search::System;
 use crate::surface::{Implicit, Memory};
 use crate::tape::{Choice, Trace, prune, resolve};
@@ -19,6 +21,26 @@ pub(super) fn is_near_zero<const D: usize>(
     // The zero may be on either side of a jump that passes through the box, or on the jump itself.
     let around = region.padded(tolerance / 64.0).orthants().map(|orthant| orthant.generic_points()[0]);
     [region.centre()].into_iter().chain(around).any(|start| function.has_zero_near(start, tolerance, memory))
+}
+
+/// Whether `function` has both signs within `tolerance` of a point, and tends to zero from each. Beside a jump, that tells a
+/// zero from one that is only approached.
+pub(super) fn is_near_crossing<const D: usize>(
+    function: &Implicit,
+    x: Point<D>,
+    tolerance: f64,
+    memory: &mut Memory,
+) -> bool {
+    /// This many find the inside of a wedge of ten degrees nearly always.
+    const SAMPLES: usize = 256;
+    let rng = &mut stream([0; 3]);
+    let samples: Vec<Point<D>> =
+        (0..SAMPLES).map(|_| along(x, random_direction(rng), 0.4 * tolerance)).collect();
+    [-1.0, 1.0].into_iter().all(|sign| {
+        let found =
+            samples.iter().find(|&sample| sign * memory.evaluate(function.tapes.values(), sample)[0] > 0.0);
+        found.is_some_and(|&start| function.has_zero_near(start, tolerance, memory))
+    })
 }
 
 /// Whether `function` is sure to vanish at the solutions of a stratum's equalities in a tiny box.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use smallvec::smallvec;
 
-use super::attained::is_near_zero;
+use super::attained::{is_near_crossing, is_near_zero};
 use super::descent::{Goal, SystemList};
 use super::search::{Answer, Search};
 use super::strata::{StratumKey, Systems, distance_problem};
@@ -17,15 +17,20 @@ use crate::base::{Result, ensure_default_mode};
 use crate::interval::region::{Region, SLACK};
 use crate::local::{Local, difference_step};
 use crate::numerics::newton::nearby_zero;
-use crate::numerics::vector::{Point, along, distance, unit};
+use crate::numerics::vector::{Point, along, distance, norm, unit};
 use crate::search::{Stop, Witness};
 use crate::surface::{HeldCell, Implicit, PlateMemory, PlateTree, Store};
 
 /// Plates get at most this many boxes of a search's budget. They get the second where many kinks make strata slow.
 const MAX_PLATE_BOXES: usize = 4000;
 const MAX_PLATE_BOXES_IF_CROWDED: usize = 50_000;
+/// Strata try to prove a point that plates could not, if the formula has at most this many switches.
+const MAX_SWITCHES_FOR_PROOF: usize = 14;
 /// From this many cells on, every doubling of their count tries for a point. So there is one even if the budget ends first.
 const FIRST_FORCED_WITNESS: usize = 512;
+
+/// Beside a zero that cannot be proven, the values may be this many times those of its tangent.
+const MAX_RISE: f64 = 4.0;
 
 // These lengths are shares of the tolerance.
 /// A point is sought on a plate that is this thin.
@@ -58,16 +63,25 @@ impl<const D: usize> Searcher<'_, D> {
         ensure_default_mode(|| {
             let search = search.checked(x)?;
             let Some(tree) = self.plates.get() else { return self.minimize(&Closest, x, search) };
-            // Only strata can tell a zero from a jump beside it.
-            let avoids_strata = tree.is_continuous && self.tree.function.is_crowded();
+            let avoids_strata = self.tree.function.is_crowded();
             let budget =
                 search.budget.min(if avoids_strata { MAX_PLATE_BOXES_IF_CROWDED } else { MAX_PLATE_BOXES });
             let first = self.closest_by_plates(tree, x, Search { budget, ..search });
-            let is_settled = first.converged() && (first.proven || first.point.is_none() || avoids_strata);
+            let is_long = self.tree.function.switch_count > MAX_SWITCHES_FOR_PROOF;
+            let is_settled = first.converged() && (first.proven || first.point.is_none() || is_long);
             if is_settled || first.boxes >= search.budget || first.stop == Stop::Interrupted {
                 return Ok(first);
             }
             let within = first.upper.filter(|_| first.proven).unwrap_or(search.within);
+            // If only the proof is missing, strata get as many boxes as plates could have had.
+            let search = Search {
+                budget: if first.converged() {
+                    search.budget.min(first.boxes + MAX_PLATE_BOXES)
+                } else {
+                    search.budget
+                },
+                ..search
+            };
             let second =
                 self.minimize(&Closest, x, Search { within, budget: search.budget - first.boxes, ..search })?;
             Ok(first.joined(second, search.tolerance))
@@ -102,10 +116,12 @@ impl<const D: usize> Searcher<'_, D> {
             } else if cell.region.width() > FINEST * tolerance && !cell.region.is_indivisible() {
                 self.push_children(cells, &cell, x, lower);
             } else {
-                if tree.is_continuous
-                    && is_near_zero(&self.tree.function, &cell.region, tolerance, &mut self.memory)
-                {
-                    let point = cell.region.centre();
+                let (function, point) = (&self.tree.function, cell.region.centre());
+                let is_zero = match tree.is_continuous {
+                    true => is_near_zero(function, &cell.region, tolerance, &mut self.memory),
+                    false => is_near_crossing(function, point, tolerance, &mut self.memory),
+                };
+                if is_zero {
                     cells.offer(Witness { point, value: distance(point, x), proven: false });
                 }
                 cells.abandon(lower);
@@ -141,7 +157,7 @@ struct Target<const D: usize> {
 }
 
 impl<const D: usize> Target<D> {
-    /// A proven point of the surface near `start`, within a box on which `local` is valid.
+    /// A point of the surface near `start`, within a box on which `local` is valid.
     fn witness_in(
         self,
         start: Point<D>,
@@ -158,10 +174,13 @@ impl<const D: usize> Target<D> {
             let ends = [-share, share].map(|share| along(point, normal, share * scale));
             let [inner, outer] = ends.map(Region::point);
             let between = Some(inner.hull(&outer)).filter(|between| region.contains(between))?;
-            let [inner, outer, between] = memory.linearizer.continuous_ranges(local, [inner, outer, between]);
-            let is_proven = inner?.hi < 0.0 && outer?.lo > 0.0 && between.is_some();
+            let [inner, outer, between] = memory.linearizer.ranges(local, [inner, outer, between]);
+            let ((inner, _), (outer, _), (_, may_jump)) = (inner?, outer?, between?);
+            // A sign times a distance jumps in its form alone. It tends to zero from both sides, as a true jump does not.
+            let is_small = outer.hi.max(-inner.lo) < MAX_RISE * share * scale * norm(gradient);
             let value = (1.0 + SLACK) * distance(ends[0], self.x).max(distance(ends[1], self.x));
-            is_proven.then_some(Witness { point, value, proven: true })
+            let is_zero = inner.hi < 0.0 && outer.lo > 0.0 && (is_small || !may_jump);
+            is_zero.then_some(Witness { point, value, proven: !may_jump })
         })
     }
 
@@ -184,7 +203,7 @@ impl<const D: usize> Target<D> {
 impl<const D: usize> Answer<D> {
     /// What two searches show together. The `later` went no farther than a proven point of this one.
     fn joined(self, later: Self, tolerance: f64) -> Self {
-        let is_better = later.point.is_some() && (later.proven || !self.proven);
+        let is_better = later.point.is_some() && (later.proven || !(self.proven || self.converged()));
         let best =
             if is_better || (!self.proven && later.stop == Stop::NothingWithin) { later } else { self };
         let lower = self.lower.max(later.lower);

@@ -48,26 +48,38 @@ impl<const D: usize> Searcher<'_, D> {
 
     /// Every hit of a ray, in order. It is an error if the budget ends before the ray does.
     pub fn hits(&mut self, x: [f64; D], direction: [f64; D], search: Search) -> Result<Vec<Hit<D>>> {
-        ensure_default_mode(|| {
-            let mut hits = Vec::new();
-            let effort = self.cast(x, direction, search, |hit| {
-                hits.push(hit);
-                Continue(())
-            })?;
-            let Some(reached) = effort.stopped_at else { return Ok(hits) };
-            if let Some(control) = self.control {
-                control.check(&format!("{reached} along the ray, after {} hits", hits.len()))?;
+        match ensure_default_mode(|| self.hits_until_stopped(x, direction, search))? {
+            (_, true) if let Some(control) = self.control => {
+                Err(control.stopped("before the end of the ray"))
             }
-            if effort.boxes < search.budget {
-                return Err(Error::limit(format!(
-                    "intervals cannot tell a jump from a hit at {reached} along the ray, after {} hits",
-                    hits.len()
-                )));
-            }
-            let error =
-                Error::limit(format!("the budget ended {reached} along the ray, after {} hits", hits.len()));
-            Err(error.with_help("search within a smaller radius, or raise the budget"))
-        })
+            (hits, _) => Ok(hits),
+        }
+    }
+
+    /// The same, but with the hits so far if the surface's control stops it, and whether it did.
+    pub(crate) fn hits_until_stopped(
+        &mut self,
+        x: Point<D>,
+        direction: Point<D>,
+        search: Search,
+    ) -> Result<(Vec<Hit<D>>, bool)> {
+        let mut hits = Vec::new();
+        let effort = self.cast(x, direction, search, |hit| {
+            hits.push(hit);
+            Continue(())
+        })?;
+        let Some(reached) = effort.stopped_at.filter(|_| !self.is_interrupted()) else {
+            return Ok((hits, effort.stopped_at.is_some()));
+        };
+        if effort.boxes < search.budget {
+            return Err(Error::limit(format!(
+                "intervals cannot tell a jump from a hit at {reached} along the ray, after {} hits",
+                hits.len()
+            )));
+        }
+        let error =
+            Error::limit(format!("the budget ended {reached} along the ray, after {} hits", hits.len()));
+        Err(error.with_help("search within a smaller radius, or raise the budget"))
     }
 
     /// Reports a ray's hits in order, until `report` breaks.

@@ -13,7 +13,7 @@ use super::cache::{Budget, OVERHEAD};
 use super::solid::as_sampled_solid;
 use super::tree::{MAX_COVER_CELLS, everywhere};
 use crate::interval::region::Region;
-use crate::ir::Program;
+use crate::ir::{Graph, Node, Op, Program};
 use crate::local::{Linearizer, Local, Plate, Plates, Probe, Pruner, cube_around_zeros};
 
 /// A term is left out of a sum if its share of that is below this, times the tolerance over the size of the surface.
@@ -36,6 +36,10 @@ pub(crate) struct PlateTree<const D: usize> {
     cube: Region<D>,
     /// Whether none of its operations can jump.
     pub is_continuous: bool,
+    /// Whether the formula is never negative, and so the code here is that of its base.
+    pub is_unsigned: bool,
+    /// Whether it may pass through infinity, where no plate is thinner than its cell.
+    pub has_poles: bool,
     /// One for each number of digits to which sums are kept.
     roots: [OnceLock<Arc<Siblings<D>>>; MAX_DIGITS + 1],
 }
@@ -86,10 +90,13 @@ impl<const D: usize> LazyPlateTree<D> {
 
 impl<const D: usize> PlateTree<D> {
     fn new(program: &Program) -> Option<Self> {
-        let local = Local::of(&as_sampled_solid(program, 0.0), D)?;
+        let (base, is_unsigned) = base_of(program);
+        let local = Local::of(&as_sampled_solid(&base, 0.0), D)?;
         Some(Self {
             cube: cube_around_zeros(&local).unwrap_or_else(everywhere),
             is_continuous: program.ops().all(|op| op.is_continuous()),
+            is_unsigned,
+            has_poles: local.may_have_poles(),
             roots: Default::default(),
             local,
         })
@@ -135,6 +142,17 @@ impl<const D: usize> PlateTree<D> {
             }
         }
     }
+}
+
+/// A formula without its outermost powers and absolute values, which has the same zeros but crosses them with a slope. The
+/// second is whether those hid its sign.
+fn base_of(program: &Program) -> (Program, bool) {
+    let (graph, mut root, mut is_unsigned) = (Graph::adopt(program), program.outputs[0], false);
+    while let Node::Apply(op @ (Op::Abs | Op::Square | Op::Power), [base, ..]) = graph.node(root) {
+        is_unsigned |= op != Op::Power || graph.facts(root).nonnegative;
+        root = base;
+    }
+    (graph.extract(&[root], &program.checked), is_unsigned)
 }
 
 impl<const D: usize> Siblings<D> {

@@ -252,6 +252,11 @@ fn a_sheet_is_drawn_whole_and_a_jump_or_a_pole_is_not() {
     for sheet in ["abs(length(p)-0.9)", "(length(p)-0.9)^2", "(length(p)-0.9)/(x<0.1?2:3)"] {
         assert!(ball > 1000 && tan_pixels(sheet).abs_diff(ball) < ball / 20, "{sheet}");
     }
+    // The edges of a cube pass through the corners of cells, where plates shrink to points.
+    let cuboid = tan_pixels("box(p,[0.5,0.5001,0.5002])");
+    for cube in ["box(p,0.5)", "abs(box(p,0.5))"] {
+        assert!(tan_pixels(cube).abs_diff(cuboid) < cuboid / 100, "{cube}");
+    }
     for nothing in ["1/(z-0.1)", "floor(2*z)+0.5", "mod(x+y,0.7)+0.1"] {
         assert_eq!(tan_pixels(nothing), 0, "{nothing}");
     }

@@ -46,6 +46,21 @@ fn jumps_within_a_continuous_formula_hide_no_surface() {
 }
 
 #[test]
+fn a_surface_with_no_plain_change_of_sign_has_a_closest_point() {
+    let cases = [
+        ("extrude(polygon(p.xy, [[0, 0], [1, 0], [0, 1]]), z, 0.5)", [1.0, 1.0, 0.1], 0.5_f64.sqrt()),
+        ("extrude(polygon(p.xy, [[0, 0], [1, 0], [0, 0.4]]), z, 0.5)", [1.003, -0.004, 0.1], 0.005),
+        ("torus(p, 0.7, 0.25)^2", [1.0, 0.0, 0.4], 0.25),
+        ("abs(box(p, 1))", [2.0, 0.3, 0.1], 1.0),
+    ];
+    for (text, x, exact) in cases {
+        let answer = surface::<3>(text).searcher().closest(x, Search::default()).unwrap();
+        assert!(answer.converged() && answer.lower <= exact + 1e-12, "{text}: {answer:?}");
+        assert!((answer.upper.unwrap() - exact).abs() <= 1e-6, "{text}: {answer:?}");
+    }
+}
+
+#[test]
 fn a_full_cache_changes_no_closest_point() {
     let [roomy, cramped] =
         [1 << 28, 20_000].map(|bytes| Surface::<3>::with_cache(&formula::<3>(&star()), bytes).unwrap());

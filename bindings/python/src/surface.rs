@@ -43,6 +43,7 @@ impl Query {
         control: &isowalk::Control,
     ) -> isowalk::Result<Vec<f64>> {
         let mu = if let Self::Robin(mu) = self { Some(Coefficient::new(mu)?) } else { None };
+        let surface = surface.clone().with_control(control.clone());
         let vectors_per_row = if matches!(self, Self::Ray) { 2 } else { 1 };
         let rows = rows.as_chunks::<D>().0.par_chunks_exact(vectors_per_row);
         let ask = |searcher: &mut query::Searcher<D>, row: &[[f64; D]]| {
