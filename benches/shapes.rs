@@ -89,7 +89,8 @@ fn scaling() {
                 .batch(&points, |searcher, x| searcher.closest(x, search).unwrap())
         });
         let mut options = Options::default();
-        options.tolerance = Some(0.01);
+        // With a cap, the mesher does not try out how much memory there is, which would count here.
+        (options.tolerance, options.control.memory) = (Some(0.01), Some(4 << 30));
         let mesh = cost_once(|| Mesh::of_solid(&Solid::<3>::new(&formula).unwrap(), &options).unwrap());
         let columns =
             [measure, closest, mesh].map(|cost| format!("{:>17.2} {:>7.0}", cost.seconds, cost.megabytes));

@@ -87,7 +87,7 @@ pub(crate) fn solids() -> [(&'static str, String); 5] {
         ("20 blended capsules", written(|w, p| capsules(w, p, 20, Some(0.1)))),
         ("100 struts", written(|w, p| capsules(w, p, 100, None))),
         ("a gyroid in a ball", written(lattice)),
-        ("a sum of 60 bells", written(bells)),
+        ("a sum of 20 bells", written(bells)),
     ]
 }
 
@@ -141,7 +141,7 @@ fn lattice(w: &mut TapeWriter, p: [usize; 3]) -> usize {
 
 fn bells(w: &mut TapeWriter, p: [usize; 3]) -> usize {
     let rng = &mut rng();
-    let terms = [(); 60].map(|()| {
+    let terms = [(); 20].map(|()| {
         let squares = p.map(|axis| {
             let offset = w.with_constant("sub", axis, rng.random_range(-0.65..0.65));
             w.unary("square", offset)

@@ -128,15 +128,14 @@ impl<const D: usize> Plate<D> {
     pub(crate) fn distance(&self, x: Point<D>) -> f64 {
         let offset = difference(x, self.origin);
         let across = (dot(offset, self.normal).abs() - self.thickness).max(0.0);
-        let place = self.tangents.map(|tangent| dot(offset, tangent));
+        let place = self.in_plane(offset);
         let beside = difference(place, self.nearest_in_polygon(place));
         (across * across + dot(beside, beside)).sqrt() - 32.0 * f64::EPSILON * magnitude(offset)
     }
 
     /// The point of its middle plane that is nearest to `x`, moved by up to `inset` away from its edges.
     pub(crate) fn foot(&self, x: Point<D>, inset: f64) -> Point<D> {
-        let nearest =
-            self.nearest_in_polygon(self.tangents.map(|tangent| dot(difference(x, self.origin), tangent)));
+        let nearest = self.nearest_in_polygon(self.in_plane(difference(x, self.origin)));
         let share = 1.0 / self.polygon.len() as f64;
         let inward =
             self.polygon.iter().fold(scaled(nearest, -1.0), |sum, &corner| along(sum, corner, share));
@@ -157,8 +156,7 @@ impl<const D: usize> Plate<D> {
         let (gap, rate) = (-dot(offset, self.normal), 1.0 / dot(direction, self.normal));
         let [one, other] = [gap - self.thickness, gap + self.thickness].map(|gap| gap * rate);
         let (mut lo, mut hi) = (span.lo.max(one.min(other)), span.hi.min(one.max(other)));
-        let [place, heading] =
-            [offset, direction].map(|vector| self.tangents.map(|tangent| dot(vector, tangent)));
+        let (place, heading) = (self.in_plane(offset), self.in_plane(direction));
         if lo > hi || !self.has_area() {
             return None;
         }
@@ -185,6 +183,12 @@ impl<const D: usize> Plate<D> {
             }
         }
         nearest
+    }
+
+    /// A vector's coordinates along the tangents.
+    #[inline(always)]
+    fn in_plane(&self, vector: Point<D>) -> [f64; 2] {
+        [dot(vector, self.tangents[0]), dot(vector, self.tangents[1])]
     }
 
     /// A plate that only touches its box or its side is a point or a segment, whose sides do not enclose it.

@@ -154,7 +154,7 @@ pub(super) fn write_png(
     drop(page);
     let mut encoder = png::Encoder::new(file, width as u32, height as u32);
     encoder.set_color(png::ColorType::Rgb);
-    encoder.set_compression(png::Compression::High);
+    encoder.set_compression(png::Compression::Balanced);
     let mut writer = encoder.write_header()?;
     writer.write_image_data(pixels.as_flattened())?;
     Ok(writer.finish()?)

@@ -49,7 +49,7 @@ pub(super) fn of_condition(condition: Option<Condition>) -> Colour {
 
 /// The colour that is `part` of the way from one to another.
 pub(super) fn mix(from: Colour, to: Colour, part: f64) -> Colour {
-    std::array::from_fn(|i| (f64::from(from[i]) * (1.0 - part) + f64::from(to[i]) * part).round() as u8)
+    std::array::from_fn(|i| (f64::from(from[i]) * (1.0 - part) + f64::from(to[i]) * part + 0.5) as u8)
 }
 
 /// A perceptual colour map over a range, which is finite and not empty.

@@ -63,27 +63,21 @@ impl<const D: usize> Searcher<'_, D> {
         ensure_default_mode(|| {
             let search = search.checked(x)?;
             let Some(tree) = self.plates.get() else { return self.minimize(&Closest, x, search) };
-            let avoids_strata = self.tree.function.is_crowded();
-            let budget =
-                search.budget.min(if avoids_strata { MAX_PLATE_BOXES_IF_CROWDED } else { MAX_PLATE_BOXES });
-            let first = self.closest_by_plates(tree, x, Search { budget, ..search });
-            let is_long = self.tree.function.switch_count > MAX_SWITCHES_FOR_PROOF;
-            let is_settled = first.converged() && (first.proven || first.point.is_none() || is_long);
-            if is_settled || first.boxes >= search.budget || first.stop == Stop::Interrupted {
+            let function = &self.tree.function;
+            let most = if function.is_crowded() { MAX_PLATE_BOXES_IF_CROWDED } else { MAX_PLATE_BOXES };
+            let seeks_proof = function.switch_count <= MAX_SWITCHES_FOR_PROOF;
+            let first = self.closest_by_plates(tree, x, Search { budget: search.budget.min(most), ..search });
+            let left = search.budget - first.boxes;
+            let budget = match first.stop {
+                Stop::Converged if seeks_proof && !first.proven => left.min(MAX_PLATE_BOXES),
+                Stop::Budget | Stop::Precision => left,
+                _ => 0,
+            };
+            if budget == 0 {
                 return Ok(first);
             }
             let within = first.upper.filter(|_| first.proven).unwrap_or(search.within);
-            // If only the proof is missing, strata get as many boxes as plates could have had.
-            let search = Search {
-                budget: if first.converged() {
-                    search.budget.min(first.boxes + MAX_PLATE_BOXES)
-                } else {
-                    search.budget
-                },
-                ..search
-            };
-            let second =
-                self.minimize(&Closest, x, Search { within, budget: search.budget - first.boxes, ..search })?;
+            let second = self.minimize(&Closest, x, Search { within, budget, ..search })?;
             Ok(first.joined(second, search.tolerance))
         })
     }

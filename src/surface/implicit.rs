@@ -151,6 +151,20 @@ impl Implicit {
         self.local.get_or_init(find).as_ref()
     }
 
+    /// The jet at a point from differences over a `step`, which needs no derivative to be compiled unless it calls a routine.
+    pub(crate) fn sampled_jet<const D: usize>(
+        &self,
+        x: Point<D>,
+        step: f64,
+        budget: &Budget,
+        memory: &mut Memory,
+    ) -> Jet<D> {
+        match self.local(budget) {
+            Some(local) => memory.probe.jet(local, x, step),
+            None => self.jet(x, memory),
+        }
+    }
+
     /// The function as a slab on four boxes around a point, from one `reach` on, each half as wide as the last. There is
     /// none where it may be undefined, nor if it calls a routine.
     pub(crate) fn slabs_around<const D: usize>(

@@ -4,7 +4,7 @@ use crate::eval::{Evaluator, Scratch, Traces};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::ir::Status;
-use crate::local::{Linearizer, Local, Pruner};
+use crate::local::{Linearizer, Local, Probe, Pruner};
 use crate::tape::Trace;
 
 /// One thread's buffers.
@@ -13,6 +13,7 @@ pub(crate) struct Memory {
     /// The trace of the last call of [`Memory::enclose_and_trace`].
     pub(super) trace: Trace,
     pub(super) pruner: Pruner,
+    pub(super) probe: Probe,
     pub(super) linearizer: Linearizer,
     scratch: Scratch,
     traces: Traces,

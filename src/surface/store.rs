@@ -97,7 +97,9 @@ impl Store {
             let id = FunctionId(self.next_id.fetch_add(1, Ordering::Relaxed));
             Arc::new(Implicit::new(id, tape, blends, self.budget.clone()))
         };
-        let bytes = |function: &Arc<Implicit>| size_of::<Implicit>() + function.tapes.values().tape().bytes();
+        // Its kinks, its jumps and its native code take about as much again as its tape.
+        let bytes =
+            |function: &Arc<Implicit>| size_of::<Implicit>() + 2 * function.tapes.values().tape().bytes();
         self.functions.get_or_make_sized(&self.budget, &program, make, bytes)
     }
 

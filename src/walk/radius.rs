@@ -268,7 +268,17 @@ impl<const D: usize> RadiusGauge<'_, D> {
             if near.function.has_costly_routine() {
                 (distance, floor) = self.ball_and_floor_beside_network(near, offset, limit);
             } else {
-                let jet = near.function.jet(self.position.point, self.memory);
+                let geometry = &self.domain.problem.geometry;
+                let step = (1e-6 * limit).max(geometry.scales.min_length());
+                let jet = match near.mu_for_slabs {
+                    Some(_) => near.function.sampled_jet(
+                        self.position.point,
+                        step,
+                        geometry.store.budget(),
+                        self.memory,
+                    ),
+                    None => near.function.jet(self.position.point, self.memory),
+                };
                 distance = distance.max(self.search_ball(near, jet, limit));
             }
             safe.radius = safe.radius.max(distance);

@@ -304,7 +304,9 @@ impl<'a, const D: usize> StarFinder<'a, D> {
     fn flat_reach(&mut self, leaf: &Leaf<D>, x: Point<D>, longest: f64) -> Option<f64> {
         let budget = self.problem.geometry.store.budget();
         leaf.near.iter().filter(|near| near.is_rough()).try_fold(longest, |longest, near| {
-            let mut slabs = near.function.slabs_around(x, longest, budget, &mut self.memory);
+            let mut slabs = [longest, longest / 16.0]
+                .into_iter()
+                .flat_map(|reach| near.function.slabs_around(x, reach, budget, &mut self.memory));
             let flat =
                 slabs.find(|(reach, slab)| slab.clearance() > *reach || slab.thickness() < FLAT * reach);
             flat.map(|(reach, _)| reach)
