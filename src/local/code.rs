@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use super::smooth_minima::blend;
 use crate::eval::{Scratch, batch};
-use crate::interval::Interval;
 use crate::ir::{Constant, Graph, Id, Node, Op, Program};
 use crate::numerics::vector::Point;
 use crate::routines::with_networks;
@@ -67,34 +66,6 @@ impl Local {
             values[program.outputs[0].index()],
             status.map(|id| values[id.index()]),
         ))
-    }
-
-    /// The same with each division by a constant as a product, which is several times as quick and rounds once more.
-    pub(crate) fn with_reciprocals(&self) -> Self {
-        let (code, mut builder) = (&*self.0, Builder::default());
-        let mut renamed: Vec<Slot> = (0..code.inputs as Slot).collect();
-        renamed.extend(code.constants.iter().map(|&constant| builder.constant(constant)));
-        for &Instruction { op, operands, exponent, .. } in &code.instructions {
-            let [a, b, c] = operands.map(|slot| renamed[slot as usize]);
-            let divisor = code
-                .constant(operands[1])
-                .filter(|own| plain_form(op) == Op::Div && own.enclosure.lo > 1e-100);
-            renamed.push(match divisor {
-                Some(&Constant { value, enclosure }) => {
-                    let factor = builder.constant(Constant {
-                        value: 1.0 / value,
-                        enclosure: Interval::thin(1.0) / enclosure,
-                    });
-                    builder.apply(Op::MulByNonnegative, [a, factor, a], 0)
-                }
-                None => builder.apply(op, [a, b, c], exponent),
-            });
-        }
-        builder.finish(
-            code.inputs,
-            renamed[code.outputs[0] as usize],
-            code.status.map(|slot| renamed[slot as usize]),
-        )
     }
 
     /// Its formula, unless that may be undefined in its box.

@@ -5,6 +5,7 @@
 
 mod affine;
 mod branches;
+mod cheaper;
 mod code;
 mod crossings;
 mod extent;

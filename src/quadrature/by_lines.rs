@@ -58,6 +58,8 @@ pub(super) struct ByLines<const D: usize> {
     passes: u64,
     /// The part of the estimate's errors that is random.
     spread: Sums<D>,
+    /// How far the last pass has moved the sums.
+    change: Sums<D>,
     pub estimate: Estimate<D>,
     /// In operations at points.
     pub work: u64,
@@ -86,6 +88,7 @@ impl<const D: usize> ByLines<D> {
             target,
             passes: 0,
             spread: Sums::ZERO,
+            change: Sums::ZERO,
             estimate: Estimate::UNKNOWN,
             work: 0,
             is_exhausted: false,
@@ -95,6 +98,11 @@ impl<const D: usize> ByLines<D> {
     /// How many operations the function has.
     pub(super) fn length(&self) -> usize {
         self.local.len()
+    }
+
+    /// The estimate to give if it must stop short. Coarse passes may miss features that no audit sees, and then still move.
+    pub(super) fn unfinished_estimate(&self) -> Estimate<D> {
+        Estimate { errors: self.estimate.errors.zip(self.change, f64::max), ..self.estimate }
     }
 
     fn negligible_share(&self) -> f64 {
@@ -207,6 +215,9 @@ impl<const D: usize> ByLines<D> {
             sums = mean(self.estimate.sums, sums, |sum| sum);
             doubt = mean(self.estimate.errors.distance_from(self.spread, 1.0), doubt, |sum| sum);
             spread = mean(self.spread, spread, |sum| sum * sum).map(f64::sqrt);
+        }
+        if self.passes > 0 {
+            self.change = sums.distance_from(self.estimate.sums, 1.0);
         }
         (self.estimate, self.spread) = (Estimate { sums, errors: spread.plus(doubt) }, spread);
     }

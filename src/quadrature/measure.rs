@@ -81,7 +81,14 @@ impl<'a, const D: usize, F: Fn() -> ByBoxes<'a, D>> Race<'a, D, F> {
                 boxes.as_ref().map_or(Estimate::UNKNOWN, |boxes| self.with_rounding(boxes.estimate()));
             let of_lines = self.lines.as_ref().map_or(Estimate::UNKNOWN, |lines| lines.estimate);
             let [by_boxes, by_lines] = [of_boxes, of_lines].map(|own| own.relative_error(self.cube.width()));
-            let best = if by_boxes <= by_lines && boxes.is_some() { of_boxes } else { of_lines };
+            let best = if by_boxes <= by_lines && boxes.is_some() {
+                of_boxes
+            } else {
+                self.lines
+                    .as_ref()
+                    .filter(|_| by_lines > target)
+                    .map_or(of_lines, ByLines::unfinished_estimate)
+            };
             control
                 .report(|| Progress { excess: Some(by_boxes.min(by_lines) / target), ..Progress::default() });
             let lines = self.lines.as_mut().filter(|lines| !lines.is_exhausted);

@@ -216,7 +216,7 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         let touches_rough = safe.has_rough_dirichlet && may_touch(&safe);
         if touches_rough
             && !safe.has_rough_wall
-            && let Some(reach) = self.flat_reach(&leaf, x, safe.reach)
+            && let Some(reach) = self.flat_reach(&leaf, x, safe.reach, shell.thickness())
         {
             largest_feature = 4.0 * reach;
         } else if touches_rough || safe.has_rough_wall {
@@ -299,16 +299,16 @@ impl<'a, const D: usize> StarFinder<'a, D> {
         }))
     }
 
-    /// The reach of a box around `x` in which every rough boundary is nearly a plane, if a few tries find one. Such a
-    /// boundary is no seam and has no small feature, which saves making a close-up.
-    fn flat_reach(&mut self, leaf: &Leaf<D>, x: Point<D>, longest: f64) -> Option<f64> {
+    /// The reach of a box around `x` in which every rough boundary is nearly a plane that may pass within the `shell`.
+    /// Such a boundary is no seam and has no small feature, which saves making a close-up.
+    fn flat_reach(&mut self, leaf: &Leaf<D>, x: Point<D>, longest: f64, shell: f64) -> Option<f64> {
         let budget = self.problem.geometry.store.budget();
         leaf.near.iter().filter(|near| near.is_rough()).try_fold(longest, |longest, near| {
             let mut slabs = [longest, longest / 16.0]
                 .into_iter()
                 .flat_map(|reach| near.function.slabs_around(x, reach, budget, &mut self.memory));
             let flat =
-                slabs.find(|(reach, slab)| slab.clearance() > *reach || slab.thickness() < FLAT * reach);
+                slabs.find(|(reach, slab)| slab.clearance() < shell && slab.thickness() < FLAT * reach);
             flat.map(|(reach, _)| reach)
         })
     }

@@ -123,6 +123,18 @@ fn walks_in_a_blend_take_few_steps() {
 }
 
 #[test]
+fn walks_pass_the_jumps_within_a_gear() {
+    let teeth = "clamp(1.2*abs(mod(atan2(y, x) + 0.3*z, pi/9) - pi/18) - 0.1, -0.06, 0.06)";
+    assert_walks(
+        &format!("max(length(p.xy) - 0.8 - {teeth}, abs(z) - 0.2)"),
+        "dirichlet",
+        [0.7, 0.1, 0.0],
+        512,
+        200.0,
+    );
+}
+
+#[test]
 fn no_walk_is_lost_where_a_piece_ends_inside_the_domain() {
     // The root's piece is undefined for negative x, where the other side takes over.
     assert_walks("length(p) - 0.5 + 0.3*sqrt(max(x, 0))^3", "robin", [0.01, 0.1, 0.3], 256, 1000.0);
