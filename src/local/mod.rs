@@ -50,7 +50,7 @@ mod tests {
         "0.5 - sum(exp(-dot(p - 0.2*i + 0.5, p - 0.2*i + 0.5)/0.05) for i in range(6))",
         "max(length(p.xy) - 0.4 - 0.4*abs(mod(2*z - atan2(y, x)/(2*pi), 1) - 0.5), abs(z) - 0.8)",
         "(x < 0.1 ? sign(y)*sqrt(abs(y)) : floor(3*z)/3) + x^3 - tanh(y*z)/(2 + cos(5*x))",
-        "min(sqrt(0.8 - x^2 - y^2) - 2*z, log(0.5 + z^2 + y^2)) + atan(x)",
+        "min(sqrt(0.8 - x^2 - y^2) - 2*z, log(0.5 + z^2 + y^2)) + atan(x) + 2^y/9",
         "abs(min(box(p, 0.5), max(sphere(p, 0.7), -z))) - 0.05",
     ];
 
@@ -58,7 +58,8 @@ mod tests {
     fn shapes() -> impl Iterator<Item = (&'static str, Formula, Local)> {
         SHAPES.into_iter().map(|text| {
             let formula: Formula = text.parse().unwrap();
-            let local = Local::of(&with_smooth_minima(&formula.program_of(&AXES).unwrap()), 3).unwrap();
+            let local =
+                Local::of(&with_smooth_minima(&formula.program_of(&AXES).unwrap()), 3).unwrap().cheapened();
             (text, formula, local)
         })
     }

@@ -80,7 +80,7 @@ impl<const D: usize> Mesh<D> {
             // The threads reserve memory of their own when they first run, which must come before it is counted.
             rayon::broadcast(|_| std::hint::black_box(Box::new(0_u8)));
             let memory = MemoryCap::new(&options.control).bytes();
-            if let Some(local) = Local::of(&solid, D).map(|local| local.with_reciprocals()) {
+            if let Some(local) = Local::of(&solid, D).map(|local| local.cheapened()) {
                 let tree = Octree::new(
                     BySamples { step, tolerance, whole: local.clone() },
                     InCell::of_whole(local),

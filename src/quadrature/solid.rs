@@ -170,13 +170,7 @@ impl<const D: usize> Solid<D> {
         if let Some(bounds) = self.bounds {
             solid = intersection(&solid, &box_program(&bounds.padded(thickness)));
         }
-        Some(ByLines::new(
-            Local::of(&solid, D)?.with_reciprocals().with_quick_powers(),
-            cube,
-            self.bounds,
-            has_sheets,
-            target,
-        ))
+        Some(ByLines::new(Local::of(&solid, D)?.cheapened(), cube, self.bounds, has_sheets, target))
     }
 
     /// The rule within one cell, with `order` Gauss points between neighbouring surfaces on each axis.

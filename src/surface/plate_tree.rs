@@ -91,7 +91,7 @@ impl<const D: usize> LazyPlateTree<D> {
 impl<const D: usize> PlateTree<D> {
     fn new(program: &Program) -> Option<Self> {
         let (base, is_unsigned) = base_of(program);
-        let local = Local::of(&as_sampled_solid(&base, 0.0), D)?.with_reciprocals();
+        let local = Local::of(&as_sampled_solid(&base, 0.0), D)?.cheapened();
         Some(Self {
             cube: cube_around_zeros(&local).unwrap_or_else(everywhere),
             is_continuous: program.ops().all(|op| op.is_continuous()),
