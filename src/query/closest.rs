@@ -6,20 +6,16 @@
 
 use std::sync::Arc;
 
-use smallvec::smallvec;
-
 use super::attained::{is_near_crossing, is_near_zero};
 use super::descent::{Goal, SystemList};
 use super::search::{Answer, Search};
 use super::strata::{StratumKey, Systems, distance_problem};
 use super::surface::{Cells, Searcher};
+use super::witness::Target;
 use crate::base::{Result, ensure_default_mode};
-use crate::interval::region::{Region, SLACK};
-use crate::local::{Local, difference_step};
-use crate::numerics::newton::nearby_zero;
-use crate::numerics::vector::{Point, along, distance, norm, unit};
+use crate::numerics::vector::{Point, distance};
 use crate::search::{Stop, Witness};
-use crate::surface::{HeldCell, Implicit, PlateMemory, PlateTree, Store};
+use crate::surface::{HeldCell, Implicit, PlateTree, Store};
 
 /// Plates get at most this many boxes of a search's budget. They get the second where many kinks make strata slow.
 const MAX_PLATE_BOXES: usize = 4000;
@@ -29,16 +25,11 @@ const MAX_SWITCHES_FOR_PROOF: usize = 14;
 /// From this many cells on, every doubling of their count tries for a point. So there is one even if the budget ends first.
 const FIRST_FORCED_WITNESS: usize = 512;
 
-/// Beside a zero that cannot be proven, the values may be this many times those of its tangent.
-const MAX_RISE: f64 = 4.0;
-
 // These lengths are shares of the tolerance.
 /// A point is sought on a plate that is this thin.
 const THIN: f64 = 2.0;
 /// It is sought this far from the plate's edges, since those may be creases.
 const INSET: f64 = 0.25;
-/// The signs are proven at one of these distances to either side of it.
-const REACHES: [f64; 2] = [1.0 / 64.0, 1.0 / 4.0];
 /// A cell of this width is not split.
 const FINEST: f64 = 1.0 / 16.0;
 
@@ -138,59 +129,6 @@ impl<const D: usize> Searcher<'_, D> {
                 cells.push(to_box.max(to_plates), HeldCell { siblings: Arc::clone(&siblings), index });
             }
         }
-    }
-}
-
-/// What a new witness is for.
-#[derive(Clone, Copy)]
-struct Target<const D: usize> {
-    x: Point<D>,
-    tolerance: f64,
-    /// It must be nearer than this.
-    ceiling: f64,
-}
-
-impl<const D: usize> Target<D> {
-    /// A point of the surface near `start`, within a box on which `local` is valid.
-    fn witness_in(
-        self,
-        start: Point<D>,
-        local: &Local,
-        region: &Region<D>,
-        memory: &mut PlateMemory,
-    ) -> Option<Witness<Point<D>>> {
-        let (step, scale) = (difference_step(region), self.tolerance.min(region.width()));
-        let last_step = REACHES[0] * scale;
-        let (point, gradient) =
-            nearby_zero(start, region.width(), last_step, |x| memory.probe.jet(local, x, step))?;
-        let normal = unit(gradient).filter(|_| distance(point, self.x) < self.ceiling - last_step)?;
-        REACHES.into_iter().find_map(|share| {
-            let ends = [-share, share].map(|share| along(point, normal, share * scale));
-            let [inner, outer] = ends.map(Region::point);
-            let between = Some(inner.hull(&outer)).filter(|between| region.contains(between))?;
-            let [inner, outer, between] = memory.linearizer.ranges(local, [inner, outer, between]);
-            let ((inner, _), (outer, _), (_, may_jump)) = (inner?, outer?, between?);
-            // A sign times a distance jumps in its form alone. It tends to zero from both sides, as a true jump does not.
-            let is_small = outer.hi.max(-inner.lo) < MAX_RISE * share * scale * norm(gradient);
-            let value = (1.0 + SLACK) * distance(ends[0], self.x).max(distance(ends[1], self.x));
-            let is_zero = inner.hi < 0.0 && outer.lo > 0.0 && (is_small || !may_jump);
-            is_zero.then_some(Witness { point, value, proven: !may_jump })
-        })
-    }
-
-    /// The same, however far from `start` the steps lead.
-    fn witness_anywhere(
-        self,
-        start: Point<D>,
-        root: &HeldCell<D>,
-        memory: &mut PlateMemory,
-    ) -> Option<Witness<Point<D>>> {
-        let (whole, around) = (&root.siblings.local, |point| Region::around(point, self.tolerance));
-        let jet = |x| memory.probe.jet(whole, x, difference_step(&around(x)).max(1e-3 * self.tolerance));
-        let region = around(nearby_zero(start, root.region.width(), REACHES[0] * self.tolerance, jet)?.0);
-        memory.pruner.neglect(0.0);
-        let pruned = memory.pruner.for_zeros(whole, &region, &mut smallvec![region], false);
-        self.witness_in(region.centre(), pruned.as_ref().unwrap_or(whole), &region, memory)
     }
 }
 

@@ -13,6 +13,7 @@ mod search;
 mod silhouette;
 mod strata;
 mod surface;
+mod witness;
 
 pub use crate::search::Stop;
 #[cfg(feature = "cli")]
