@@ -44,6 +44,13 @@ impl<const D: usize> Region<D> {
         self.0.iter().map(|side| side.width()).product()
     }
 
+    /// The area of its largest face.
+    pub(crate) fn cross_section(&self) -> f64 {
+        let mut sides = self.0.map(|side| side.width());
+        sides.sort_by(f64::total_cmp);
+        sides[1..].iter().product()
+    }
+
     #[inline]
     pub(crate) fn centre(&self) -> Point<D> {
         self.0.map(|side| 0.5 * side.lo + 0.5 * side.hi)

@@ -97,6 +97,11 @@ impl Local {
         self.0.instructions.len()
     }
 
+    pub(crate) fn uses_all_inputs(&self) -> bool {
+        (0..self.0.inputs as Slot)
+            .all(|input| self.0.instructions.iter().any(|own| own.operands.contains(&input)))
+    }
+
     /// Whether it may have enough terms for some to be worth leaving out of their sums.
     pub(crate) fn is_long(&self) -> bool {
         self.len() > 200

@@ -169,7 +169,7 @@ pub(crate) struct CrossingFinder<const D: usize> {
     splits: Vec<(Segment, f64)>,
     points: Vec<Point<D>>,
     values: Vec<f64>,
-    scratch: Scratch,
+    pub scratch: Scratch,
 }
 
 /// The cell that is being searched.

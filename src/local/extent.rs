@@ -4,11 +4,12 @@ use super::code::Local;
 use super::prune::{Content, Pruner};
 use crate::interval::Interval;
 use crate::interval::region::Region;
+use crate::numerics::vector::{along, difference};
 
 /// No solid reaches past two to this power, and none is bounded more closely than by two to the other.
 const FARTHEST: i32 = 60;
 const NEAREST: i32 = -60;
-/// The boxes that an extent's faces touch are at most this share of it.
+/// An extent reaches about this share of its width beyond the solid.
 const FINEST_SHARE: f64 = 1.0 / 32.0;
 /// The search gives up once it has this many boxes, or has halved some of them this many times.
 const MAX_BOXES: usize = 20_000;
@@ -42,44 +43,74 @@ fn split<const D: usize>(
 pub(crate) fn extent<const D: usize>(local: &Local, within: Option<Region<D>>) -> Option<Region<D>> {
     let pruner = &mut Pruner::neglecting(NEGLIGIBLE);
     let region = within.or_else(|| cube_around(local, pruner, |range| range.lo >= 0.0))?;
-    let mut pieces = vec![Piece { region, local: Some(local.clone()) }];
+    let mut pending = vec![Piece { region, local: Some(local.clone()) }];
+    // The hull of the points of the solid that have been found, and that of the pieces which are done.
+    let (mut found, mut hull): (Option<Region<D>>, Option<Region<D>>) = (None, None);
+    let widen =
+        |hull: &mut Option<Region<D>>, by: Region<D>| *hull = Some(hull.map_or(by, |hull| hull.hull(&by)));
     for _ in 0..MAX_ROUNDS {
-        let hull = pieces.iter().map(|piece| piece.region).reduce(|a, b| a.hull(&b))?;
-        let is_coarse = |piece: &mut Piece<D>| {
-            let mut sides = piece.region.0.iter().zip(hull.0);
-            piece.local.is_some()
-                && piece.region.width() > FINEST_SHARE * hull.width()
-                && sides.any(|(own, all)| own.lo == all.lo || own.hi == all.hi)
-        };
-        let coarse: Vec<Piece<D>> = pieces.extract_if(.., is_coarse).collect();
-        if coarse.is_empty() || pieces.len() > MAX_BOXES {
-            return (span(&pieces, pruner)?.width() >= MIN_SPAN * hull.width()).then_some(hull);
+        pending.iter().filter_map(|piece| piece.samples(pruner)).for_each(|own| widen(&mut found, own));
+        let size = pending.iter().map(|piece| piece.region).chain(hull).reduce(|a, b| a.hull(&b))?.width();
+        let allowed = found.map(|found| found.padded(FINEST_SHARE * found.width()));
+        let is_crowded = pending.len() > MAX_BOXES;
+        for mut piece in std::mem::take(&mut pending) {
+            let is_done = |region: &Region<D>| allowed.is_some_and(|allowed| allowed.contains(region));
+            if let (Some(local), Some(allowed)) = (&piece.local, &allowed) {
+                piece.region = shaved(piece.region, local, allowed, pruner);
+            }
+            match piece.local {
+                Some(local)
+                    if !(is_done(&piece.region)
+                        || is_crowded
+                        || piece.region.width() <= FINEST_SHARE * size) =>
+                {
+                    pending.extend(split(piece.region, &local, pruner));
+                }
+                _ => widen(&mut hull, piece.region),
+            }
         }
-        for Piece { region, local } in coarse {
-            pieces.extend(split(region, &local?, pruner));
+        if pending.is_empty() {
+            return hull.filter(|hull| found.is_some_and(|found| found.width() >= MIN_SPAN * hull.width()));
         }
     }
     None
 }
 
-/// The hull of the points of the solid that some samples of the pieces find.
-fn span<const D: usize>(pieces: &[Piece<D>], pruner: &mut Pruner) -> Option<Region<D>> {
-    let (mut found, mut values): (Option<Region<D>>, _) = (None, Vec::new());
-    for Piece { region, local } in pieces {
-        let mut add = |part: Region<D>| found = Some(found.map_or(part, |found| found.hull(&part)));
-        let Some(local) = local else {
-            add(*region);
-            continue;
-        };
-        let points: Vec<_> = region.orthants().map(|part| part.centre()).collect();
-        local.at_points(&points, &mut values, &mut pruner.scratch);
-        points
-            .iter()
-            .zip(&values)
-            .filter(|(_, value)| **value < 0.0)
-            .for_each(|(&x, _)| add(Region::point(x)));
+/// A box without the layers beyond an `allowed` one that intervals show to be empty.
+fn shaved<const D: usize>(
+    mut region: Region<D>,
+    local: &Local,
+    allowed: &Region<D>,
+    pruner: &mut Pruner,
+) -> Region<D> {
+    for (axis, is_upper) in (0..D).flat_map(|axis| [(axis, false), (axis, true)]) {
+        let (side, allowed) = (region.0[axis], allowed.0[axis]);
+        let at = if is_upper { allowed.hi } else { allowed.lo };
+        if side.lo < at && at < side.hi {
+            let (mut parts, mut layer) = ([Interval { hi: at, ..side }, Interval { lo: at, ..side }], region);
+            parts.rotate_left(usize::from(is_upper));
+            layer.0[axis] = parts[0];
+            if pruner.all(local, &[layer], |range| range.lo >= 0.0) {
+                region.0[axis] = parts[1];
+            }
+        }
     }
-    found
+    region
+}
+
+impl<const D: usize> Piece<D> {
+    /// The hull of the points of the solid that some samples of it find.
+    fn samples(&self, pruner: &mut Pruner) -> Option<Region<D>> {
+        let Some(local) = &self.local else { return Some(self.region) };
+        let near_corner =
+            |part: Region<D>| along(part.centre(), difference(part.centre(), self.region.centre()), 0.8);
+        let points: Vec<_> =
+            self.region.orthants().flat_map(|part| [part.centre(), near_corner(part)]).collect();
+        let mut values = Vec::new();
+        local.at_points(&points, &mut values, &mut pruner.scratch);
+        let inside = points.into_iter().zip(values).filter(|(_, value)| *value < 0.0);
+        inside.map(|(point, _)| Region::point(point)).reduce(|a, b| a.hull(&b))
+    }
 }
 
 /// A cube about the origin that holds all the zeros, if intervals can show one.

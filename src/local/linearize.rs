@@ -148,7 +148,8 @@ impl Linearizer {
         );
         for instruction in &code.instructions {
             let form = runs.apply(instruction, code, forms);
-            forms.push(form);
+            #[cfg(test)] if std::env::var_os("FORMS").is_some() { eprintln!("{:?} {:?} {:?}", instruction.op, instruction.operands, form.lane(0).range()); }
+forms.push(form);
         }
         read(code, forms, code.outputs[0])
     }

@@ -69,8 +69,7 @@ impl<const D: usize> Shape<D> for ByPieces {
     ) -> Fit {
         let walls = smallvec![Wall { boundary: 0, function: function.clone() }];
         let mut fit = Fit::default();
-        for arrangement in self.cutter.divide(&CutBox { region, walls, data: Vec::new() }, MAX_BOXES, memory)
-        {
+        for arrangement in self.cutter.divide(&CutBox::new(region, walls), MAX_BOXES, memory) {
             if !arrangement.plan.has_graphs {
                 fit.deviation = fit.deviation.max(deviation_without_points(facets, arrangement.region()));
             }

@@ -93,7 +93,10 @@ impl<const D: usize> Mesh<D> {
             let (scale, cache) = (SolidScale::of(&extent), CACHE.min((memory / 8) as usize));
             let store = Arc::new(Store::for_solids(cache, Some(scale)));
             let function = store.function(solid, D);
-            let shape = ByPieces { cutter: Cutter { store, scale, follows_seams: false }, step };
+            let shape = ByPieces {
+                cutter: Cutter { store, scale, follows_seams: false, divisions_for_quality: 3 },
+                step,
+            };
             let tree = Octree::new(shape, function, lattice, tolerance, memory - cache as u64)?;
             Self::of_tree(tree, &options.control, tolerance, step, warnings)
         })

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::geometry::{Geometry, Probe};
+use super::geometry::{Geometry, Look, Probe};
 use crate::base::Result;
 use crate::interval::region::Region;
 use crate::ir::{Graph, Node, Op, Program};
@@ -49,7 +49,7 @@ pub(super) fn probes_across_comparisons<const D: usize>(
                 let Some(cell) = geometry.narrow(&geometry.all_present(), region, memory) else { continue };
                 found.extend(
                     geometry
-                        .probe(&cell, memory)?
+                        .probe(&cell, Look::Close, memory)?
                         .into_iter()
                         .map(|probe| Probe { width: start.width, ..probe }),
                 );

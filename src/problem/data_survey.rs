@@ -2,7 +2,7 @@
 
 use std::collections::BinaryHeap;
 
-use super::geometry::{DomainBox, Geometry, Probe};
+use super::geometry::{DomainBox, Geometry, Look, Probe};
 use super::patch::BoundaryData;
 use super::source::SourceTerm;
 use super::survey::Survey;
@@ -152,7 +152,7 @@ pub(super) fn boundary_span<const D: usize>(
         in_doubt = top.rank / LOOSENESS;
         fresh = geometry.subdivide(&top.item, memory);
         for cell in &fresh {
-            for probe in geometry.probe(cell, memory)? {
+            for probe in geometry.probe(cell, Look::Close, memory)? {
                 found = greater_effect(&probe, found, geometry, reference, memory);
             }
         }

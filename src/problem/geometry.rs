@@ -11,7 +11,7 @@ use super::scales::{Scales, typical_conductivity};
 use crate::base::Result;
 use crate::interval::region::Region;
 use crate::ir::Program;
-use crate::numerics::vector::{Point, along, distance, norm, unit};
+use crate::numerics::vector::{Point, along, norm, unit};
 use crate::quadrature::Cutter;
 use crate::query::Surface;
 use crate::scene::Scene;
@@ -33,8 +33,7 @@ pub(crate) struct Geometry<const D: usize> {
     pub surveyed: usize,
     /// How many halvings lead from the cube to the size of the bodies in it. That is zero unless the domain is open.
     pub empty_levels: usize,
-    /// Whether the survey has found solids that meet face to face.
-    pub has_seams: bool,
+
     /// One for each boundary.
     surfaces: Vec<OnceLock<Surface<D>>>,
 }
@@ -73,6 +72,15 @@ pub(crate) struct SurfacePoint<const D: usize> {
     pub normal: Point<D>,
 }
 
+/// How closely a box's surface is looked at.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Look {
+    /// Each boundary gives one point, and is taken apart only if that fails.
+    Rough,
+    /// Each smooth piece gives one.
+    Close,
+}
+
 /// A surface point with the data that hold there.
 #[derive(Clone)]
 pub(crate) struct Probe<const D: usize> {
@@ -99,21 +107,10 @@ impl<const D: usize> Geometry<D> {
         let whole =
             Surface::of_tree(Tree::new(as_solid(formula, scales.half_thickness()), cube, store.clone()));
         let surfaces = boundaries.iter().map(|_| OnceLock::new()).collect();
-        let cutter = Cutter { store: store.clone(), scale, follows_seams: false };
+        let cutter = Cutter { store: store.clone(), scale, follows_seams: false, divisions_for_quality: 3 };
         let surveyed = (boundaries.len() - usize::from(scene.infinity.is_some())).max(1);
         let empty_levels = if surveyed < boundaries.len() { far_levels(D) } else { 0 };
-        Ok(Self {
-            surveyed,
-            empty_levels,
-            boundaries,
-            whole,
-            cube,
-            scales,
-            store,
-            cutter,
-            has_seams: false,
-            surfaces,
-        })
+        Ok(Self { surveyed, empty_levels, boundaries, whole, cube, scales, store, cutter, surfaces })
     }
 
     /// The surface of one boundary.
@@ -163,27 +160,44 @@ impl<const D: usize> Geometry<D> {
     pub(crate) fn surface_points(
         &self,
         cell: &DomainBox<D>,
+        look: Look,
         memory: &mut Memory,
     ) -> SmallVec<[SurfacePoint<D>; 2]> {
         let mut found = SmallVec::new();
         for Present { boundary, function } in &cell.present {
+            // A projection that fails has no slope to follow, or has landed on a seam.
+            if look == Look::Rough
+                && let Some(point) = self.project(cell, *boundary, function, memory)
+            {
+                found.extend(point);
+                continue;
+            }
             let is_simple = !function.is_crowded() || cell.region.width() < 1e-6 * self.scales.core_size;
             let pieces =
                 is_simple.then(|| smooth_pieces(function, &cell.region, &self.store, memory)).flatten();
             for piece in pieces.unwrap_or_else(|| smallvec::smallvec![function.clone()]) {
-                let centre = cell.region.centre();
-                let width = cell.region.width();
-                let Some(foot) = piece.project_exactly(centre, width, memory) else { continue };
-                let Some(normal) = unit(foot.gradient) else { continue };
-                if cell.region.padded(self.scales.tolerance).contains(&Region::point(foot.point))
-                    && distance(foot.point, centre) <= 2.0 * width
-                    && self.separates(cell, foot.point, normal, memory)
-                {
-                    found.push(SurfacePoint { boundary: *boundary, piece, point: foot.point, normal });
-                }
+                found.extend(self.project(cell, *boundary, &piece, memory).flatten());
             }
         }
         found
+    }
+
+    /// The projection of a box's centre onto a function's zeros, if it is in the box. `None` unless it reaches zeros that
+    /// are outside the box or on the domain's boundary.
+    fn project(
+        &self,
+        cell: &DomainBox<D>,
+        boundary: usize,
+        piece: &Arc<Implicit>,
+        memory: &mut Memory,
+    ) -> Option<Option<SurfacePoint<D>>> {
+        let foot = piece.project_exactly(cell.region.centre(), cell.region.width(), memory)?;
+        let (point, normal) = (foot.point, unit(foot.gradient)?);
+        if !cell.region.padded(self.scales.tolerance).contains(&Region::point(point)) {
+            return Some(None);
+        }
+        self.separates(cell, point, normal, memory)
+            .then(|| Some(SurfacePoint { boundary, piece: piece.clone(), point, normal }))
     }
 
     /// Whether the domain is just behind a point, and not just in front of it.
@@ -193,9 +207,14 @@ impl<const D: usize> Geometry<D> {
     }
 
     /// The data at a box's surface points.
-    pub(crate) fn probe(&self, cell: &DomainBox<D>, memory: &mut Memory) -> Result<SmallVec<[Probe<D>; 2]>> {
+    pub(crate) fn probe(
+        &self,
+        cell: &DomainBox<D>,
+        look: Look,
+        memory: &mut Memory,
+    ) -> Result<SmallVec<[Probe<D>; 2]>> {
         let mut probes = SmallVec::new();
-        for place in self.surface_points(cell, memory) {
+        for place in self.surface_points(cell, look, memory) {
             let boundary = &self.boundaries[place.boundary];
             let patch = boundary.patch_at(place.point, memory)?;
             let contact = boundary.patches[patch].contact(place.point, place.normal, memory)?;

@@ -19,6 +19,8 @@ mod locate;
 mod specks;
 mod survey;
 
+use std::sync::OnceLock;
+
 use boundary::domain_formula;
 use bounds::{Bounds, WHILE_CHECKING};
 use conductivity::VaryingConductivity;
@@ -35,6 +37,7 @@ use survey::Survey;
 use crate::base::{Control, Error, Result, Warning};
 use crate::interval::Interval;
 use crate::interval::region::Region;
+use crate::ir::Program;
 use crate::lang::AXES;
 use crate::numerics::vector::Point;
 use crate::scene::{Condition, Scene};
@@ -59,8 +62,7 @@ pub(crate) struct Problem<const D: usize> {
     pub scales: Scales,
     /// A typical value of the solution, which moves with it when a constant is added.
     pub reference: f64,
-    /// About how far from the others the score of one walk could be, for having reached data that they all missed.
-    pub span: f64,
+
     /// About how far the solution strays from the reference.
     pub solution_size: f64,
     pub screening: f64,
@@ -70,12 +72,24 @@ pub(crate) struct Problem<const D: usize> {
     pub scene: Scene,
     /// What the user should know of how the scene was understood.
     pub warnings: Vec<Warning>,
+    /// It is negative in the domain, and is as it was written.
+    pub formula: Program,
     pub geometry: Geometry<D>,
     /// Boxes and points all over the boundary.
-    pub survey: Survey<D>,
+    survey: Survey<D>,
     pub conductivity: Option<VaryingConductivity>,
     pub source: Option<SourceTerm<D>>,
     bounds: Bounds<D>,
+    close_look: OnceLock<CloseLook<D>>,
+}
+
+/// What walks need to know of a problem beyond its rough survey.
+pub(crate) struct CloseLook<const D: usize> {
+    pub survey: Survey<D>,
+    /// About how far from the others the score of one walk could be, for having reached data that they all missed.
+    pub span: f64,
+    /// Whether solids were found that meet face to face.
+    pub has_seams: bool,
 }
 
 impl<const D: usize> Problem<D> {
@@ -122,45 +136,68 @@ impl<const D: usize> Problem<D> {
             Some(open) => open.far_field.value,
             None => typical_value(&survey, scales.size, screening, source.as_ref()),
         };
-        let BoundarySpan { found: mut span, in_doubt } = boundary_span(&survey, &geometry, reference)?;
-        let has_unbounded_data = in_doubt > *MAGNITUDES.end();
-        if has_unbounded_data || source.as_ref().is_some_and(|source| source.is_unresolved) {
-            let data = if has_unbounded_data { "a boundary's data" } else { "the source" };
-            survey.warnings.push(Warning::LooseData { data });
-        }
-        if let Some(open) = &open_space {
-            span = if scene.entries.len() > 1 { span.max(open.variation()) } else { open.variation() };
-        }
-        if let Some(source) = &source {
-            span = span.max(source.span / (1.0 + screening * scales.size * scales.size / 16.0));
-        }
-        if screening > 0.0 {
-            // A walk that screening absorbs scores zero.
-            span = span.max(reference.abs());
-        }
-        // A source that is spread out is seen by every walk, but it still says how large the solution is.
-        let solution_size = span
-            .max(source.as_ref().map_or(0.0, |source| source_size(&survey, source, &geometry, screening)));
-        check_magnitude("the solution", solution_size.max(reference.abs()))?;
-        if !has_unbounded_data {
-            span = span.max(in_doubt);
-        }
         let notes = scene.notes().map(|note| Warning::ShaderChoice(note.to_owned()));
         let warnings = notes.chain(survey.warnings.drain(..)).collect();
-        Ok(Self {
+        let mut problem = Self {
             scales,
             reference,
-            span,
-            solution_size,
+            solution_size: 0.0,
             screening,
             open_space,
             scene: closed,
+            formula,
             conductivity,
             warnings,
             geometry,
             survey,
             bounds,
             source,
+            close_look: OnceLock::new(),
+        };
+        problem.find_size()?;
+        Ok(problem)
+    }
+
+    /// Finds about how large the solution is, and warns of data whose bounds do not tell.
+    fn find_size(&mut self) -> Result<()> {
+        let BoundarySpan { found, in_doubt } = boundary_span(&self.survey, &self.geometry, self.reference)?;
+        let has_unbounded_data = in_doubt > *MAGNITUDES.end();
+        if has_unbounded_data || self.source.as_ref().is_some_and(|source| source.is_unresolved) {
+            let data = if has_unbounded_data { "a boundary's data" } else { "the source" };
+            self.warnings.push(Warning::LooseData { data });
+        }
+        // A source that is spread out is seen by every walk, but it still says how large the solution is.
+        let of_source = |source| source_size(&self.survey, source, &self.geometry, self.screening);
+        self.solution_size = self.span(found).max(self.source.as_ref().map_or(0.0, of_source));
+        check_magnitude("the solution", self.solution_size.max(self.reference.abs()))
+    }
+
+    /// The greatest effect of any datum on one walk, given that of the boundary.
+    fn span(&self, mut span: f64) -> f64 {
+        if let Some(open) = &self.open_space {
+            span = if self.scene.entries.len() > 1 { span.max(open.variation()) } else { open.variation() };
+        }
+        if let Some(source) = &self.source {
+            span =
+                span.max(source.span / (1.0 + self.screening * self.scales.size * self.scales.size / 16.0));
+        }
+        // A walk that screening absorbs scores zero.
+        if self.screening > 0.0 { span.max(self.reference.abs()) } else { span }
+    }
+
+    /// Data that make no sense between the probes of the rough survey are left for the walks to refuse.
+    pub(crate) fn close_look(&self) -> &CloseLook<D> {
+        self.close_look.get_or_init(|| {
+            let survey = self.survey.closer(&self.geometry).unwrap_or_else(|_| self.survey.clone());
+            let span =
+                boundary_span(&survey, &self.geometry, self.reference).map_or(self.solution_size, |own| {
+                    self.span(own.found).max(if own.in_doubt > *MAGNITUDES.end() {
+                        0.0
+                    } else {
+                        own.in_doubt
+                    })
+                });
+            CloseLook { survey, span, has_seams: self.geometry.store.first_seam().is_some() }
         })
     }
 
@@ -193,9 +230,13 @@ impl<const D: usize> Problem<D> {
         self.source.is_some()
     }
 
-    pub(crate) fn has_robin_wall(&self) -> bool {
-        let mut patches = self.geometry.boundaries.iter().flat_map(|boundary| &boundary.patches);
-        patches.any(|patch| patch.condition == Condition::Robin)
+    /// How strongly its Robin walls cool it, beside how well it conducts. `None` if it has none.
+    pub(crate) fn biot_number(&self) -> Option<f64> {
+        let mut patches =
+            self.geometry.boundaries[..self.geometry.surveyed].iter().flat_map(|boundary| &boundary.patches);
+        let probes = &self.survey.probes;
+        let mean = probes.iter().map(|probe| probe.contact.data.mu()).sum::<f64>() / probes.len() as f64;
+        patches.any(|patch| patch.condition == Condition::Robin).then_some(mean * self.scales.core_size)
     }
 
     /// There is one if the source is too concentrated for a step's own sample to find.

@@ -1,5 +1,7 @@
 //! An open domain: the *core* that holds its bodies and its sources, and the far box at which it is cut off.
 
+use std::sync::Arc;
+
 use super::boundary::domain_formula;
 use super::bounds::WHILE_CHECKING;
 use crate::base::{Control, Error, Result, Warning, shown};
@@ -10,7 +12,10 @@ use crate::lang::AXES;
 use crate::numerics::jet::Jet;
 use crate::numerics::vector::{Point, difference, dot, norm};
 use crate::scene::{Condition, Field, Scene};
-use crate::surface::{Extent, ExtentFinder, Memory, Store, unproven_extent_warning};
+use crate::surface::{
+    Extent, ExtentFinder, Implicit, Memory, Store, has_jumps, planes_of, sole_direction,
+    unproven_extent_warning,
+};
 
 /// The far box is two to this power times as wide as the core. Its error falls with the square of that in 2D, and with
 /// the cube in 3D, so it is below 1e-6 of the bodies' effect.
@@ -19,6 +24,8 @@ pub(super) const fn far_levels(dimension: usize) -> usize {
 }
 /// Data are followed outward for this many doublings of the core.
 const DOUBLINGS: i32 = 40;
+/// Layers may make the core this many times as wide.
+const MAX_REACH_OF_LAYERS: f64 = 1e3;
 /// The core holds all shells with more than this share of the greatest shell's data.
 const CORE_SHARE: f64 = 1e-2;
 /// The far box holds all shells with more than this share.
@@ -42,24 +49,38 @@ impl<const D: usize> OpenSpace<D> {
         let Some(infinity) = &scene.infinity else { return Ok(None) };
         let far_field = scene.program(infinity, &AXES[..D])?;
         let (mut core, warning) = around_bodies(scene, infinity, control)?;
-        let screening = scene.screening()?;
+        let (screening, store) = (scene.screening()?, Store::new(0));
+        let far_function = store.function(far_field.clone(), D);
         if scene.source.is_some() || screening > 0.0 {
             let program = net_source::<D>(scene, &far_field, screening)?;
-            core = grown(core, program, Interval::magnitude).ok_or_else(|| {
-                let message = "far away, the source must vanish, or equal the screening times `infinity`";
-                scene.cite(scene.source.as_ref().unwrap_or(infinity)).error(message)
-            })?;
+            core = grown(core, &store.function(program, D), |bounds, _| bounds.magnitude()).ok_or_else(
+                || {
+                    let message = "far away, the source must vanish, or equal the screening times `infinity`";
+                    scene.cite(scene.source.as_ref().unwrap_or(infinity)).error(message)
+                },
+            )?;
         }
         if let Some(field) = &scene.conductivity {
+            let function = store.function(scene.program(field, &AXES[..D])?, D);
+            let stream = far_function.jet(core.centre(), &mut Memory::default()).gradient;
+            // Flat layers that the far field runs along leave it as it is.
+            let is_layered = |region: &Region<D>| {
+                let own = store.restrict(&function, region, &mut Memory::default());
+                let across = sole_direction::<D>(own.program()).filter(|_| has_jumps(own.program()));
+                across.is_some_and(|across| dot(across, stream).abs() <= 1e-12 * norm(stream))
+            };
             // Rounding gives even a constant's enclosure some width.
-            let variation = |bounds: Interval| (bounds.width() - 1e-12 * bounds.magnitude()).max(0.0);
-            core = grown(core, scene.program(field, &AXES[..D])?, variation).ok_or_else(|| {
-                scene.cite(field).error("in open space, the conductivity must be constant far away")
+            let variation = |bounds: Interval, region: &Region<D>| {
+                if is_layered(region) { 0.0 } else { (bounds.width() - 1e-12 * bounds.magnitude()).max(0.0) }
+            };
+            core = grown(core, &function, variation).and_then(|core| around_layers(core, &function, &store)).ok_or_else(|| {
+                let message = "in open space, the conductivity must be constant far away, or lie in flat layers along `infinity`";
+                scene.cite(field).error(message)
             })?;
         }
         let far_box = Region::around(core.centre(), 0.5 * core.width() * (1 << far_levels(D)) as f64);
 
-        let function = Store::new(0).function(far_field, D);
+        let function = far_function;
         let memory = &mut Memory::default();
         let bounds = memory.enclose(function.tapes.gradients(), &far_box.0);
         let slopes = Jet::<D, Interval>::first(bounds.outputs).gradient;
@@ -179,17 +200,44 @@ fn net_source<const D: usize>(scene: &Scene, far_field: &Program, screening: f64
     Ok(graph.program_of(root))
 }
 
+/// The core, grown until the far box is well beyond where a layer that conducts better carries the flux along. `None` if
+/// that is too far for floats.
+fn around_layers<const D: usize>(
+    core: Region<D>,
+    conductivity: &Arc<Implicit>,
+    store: &Store,
+) -> Option<Region<D>> {
+    let memory = &mut Memory::default();
+    let beside = |axis: usize| {
+        let mut slab = core.padded(1e6 * core.width());
+        slab.0[axis].lo = core.0[axis].hi + core.width();
+        slab
+    };
+    let mut reach = 0.0_f64;
+    for slab in (0..D).map(beside) {
+        let far = store.restrict(conductivity, &slab, memory);
+        let Some(across) = sole_direction::<D>(far.program()) else { continue };
+        let positions = planes_of(far.program(), false, &slab)
+            .into_iter()
+            .map(|plane| Interval::thin(plane.position * dot(plane.normal, across)));
+        let thickness = positions.reduce(Interval::hull).map_or(0.0, Interval::width);
+        let values = memory.range(far.tapes.values(), &slab.0);
+        reach = reach.max(0.1 * thickness * values.hi / values.lo);
+    }
+    (reach <= MAX_REACH_OF_LAYERS * core.width())
+        .then(|| if reach > core.width() { Region::around(core.centre(), 0.5 * reach) } else { core })
+}
+
 /// The core, doubled until little of some data lies beyond it. `None` if they do not fall off quickly enough.
 fn grown<const D: usize>(
     core: Region<D>,
-    data: Program,
-    size: impl Fn(Interval) -> f64,
+    function: &Implicit,
+    size: impl Fn(Interval, &Region<D>) -> f64,
 ) -> Option<Region<D>> {
-    let function = Store::new(0).function(data, D);
     let memory = &mut Memory::default();
     let cube = |doublings: i32| Region::around(core.centre(), 0.5 * core.width() * 2_f64.powi(doublings));
     let mut amount_in =
-        |region: Region<D>| size(memory.range(function.tapes.values(), &region.0)) * region.volume();
+        |region: Region<D>| size(memory.range(function.tapes.values(), &region.0), &region) * region.volume();
     // A pole in the core says nothing of how much it holds.
     let mut amounts = vec![Some(amount_in(cube(0))).filter(|amount| amount.is_finite()).unwrap_or(0.0)];
     for doublings in 1..=DOUBLINGS {

@@ -3,7 +3,7 @@
 use super::bounds::{WHILE_CHECKING, empty_domain};
 use super::comparisons::Strictness;
 use super::crossings::probes_across_comparisons;
-use super::geometry::{DomainBox, Geometry, Probe};
+use super::geometry::{DomainBox, Geometry, Look, Probe};
 use super::patch::BoundaryData;
 use super::specks::{check_specks, is_too_narrow, refusal_of_speck};
 use crate::base::{Control, Error, Result, Warning, shown};
@@ -12,8 +12,11 @@ use crate::scene::Condition;
 use crate::surface::{Memory, undefined_edge};
 
 /// The boundary is probed in cells of this level, or of a finer one if that gives too few probes.
-const fn first_level(dimension: usize) -> usize {
-    if dimension == 2 { 6 } else { 4 }
+const fn first_level(dimension: usize, look: Look) -> usize {
+    match look {
+        Look::Rough => 6 - dimension,
+        Look::Close => 10 - 2 * dimension,
+    }
 }
 const ENOUGH_PROBES: usize = 32;
 const MAX_CELLS: usize = 20_000;
@@ -23,6 +26,7 @@ const FINEST_PATCH: f64 = 1e-8;
 /// In each cell of the cover it may split this many, which is enough to follow a patch to the finest size.
 const SPLITS_PER_CELL: usize = 100;
 
+#[derive(Clone)]
 pub(crate) struct Survey<const D: usize> {
     /// Boxes of one size that hold the whole boundary.
     pub cover: Vec<DomainBox<D>>,
@@ -53,21 +57,33 @@ impl<const D: usize> Survey<D> {
             let help = "close it with another boundary, or keep the formula defined, as `abs(x)^(2/3)` does";
             return Err(Error::invalid(message).with_help(help));
         }
-        let mut survey = Self::probe(geometry, control)?;
+        let mut survey = Self::probe(geometry, Look::Rough, control)?;
         check_specks(&survey.cover, geometry)?;
         survey.crossing_probes = probes_across_comparisons(&survey.probes, geometry)?;
         for id in survey.missing_patches(geometry) {
             control.check(WHILE_CHECKING)?;
             survey.look_for(id, geometry)?;
         }
-        geometry.has_seams = geometry.store.first_seam().is_some();
+
         if let Some(point) = geometry.store.first_seam() {
             survey.warnings.push(Warning::JoinedSolids { near: point.to_vec() });
         }
         Ok(survey)
     }
 
-    fn probe(geometry: &Geometry<D>, control: &Control) -> Result<Self> {
+    /// The survey that walks need, which has more probes, and each on its smooth piece.
+    pub(super) fn closer(&self, geometry: &Geometry<D>) -> Result<Self> {
+        let mut survey = Self::probe(geometry, Look::Close, &Control::default())?;
+        survey.crossing_probes = probes_across_comparisons(&survey.probes, geometry)?;
+        for id in survey.missing_patches(geometry) {
+            let is_own = |probe: &&Probe<D>| probe.place.boundary == id.boundary && probe.patch == id.patch;
+            let known = self.rare_probes.iter().chain(&self.probes).find(is_own).cloned();
+            survey.rare_probes.extend(survey.search(id, geometry)?.or(known));
+        }
+        Ok(survey)
+    }
+
+    fn probe(geometry: &Geometry<D>, look: Look, control: &Control) -> Result<Self> {
         let memory = &mut Memory::default();
         let present = geometry.all_present().into_iter().take(geometry.surveyed).collect();
         let mut cover = vec![DomainBox { region: geometry.cube, present }];
@@ -79,13 +95,13 @@ impl<const D: usize> Survey<D> {
                 finer.extend(geometry.subdivide(cell, memory));
             }
             cover = finer;
-            if level < first_level(D) + geometry.empty_levels {
+            if level < first_level(D, look) + geometry.empty_levels {
                 continue;
             }
             probes.clear();
             for cell in &cover {
                 control.check(WHILE_CHECKING)?;
-                probes.extend(geometry.probe(cell, memory)?);
+                probes.extend(geometry.probe(cell, look, memory)?);
             }
             let is_finest = cover
                 .first()
@@ -152,7 +168,7 @@ impl<const D: usize> Survey<D> {
             selector.set_strictness(Strictness::Inclusive, scales);
             if self.search(id, geometry)?.is_some() {
                 self.warnings.push(Warning::RelaxedWhere { name });
-                self.probes = Self::probe(geometry, &Control::default())?.probes;
+                self.probes = Self::probe(geometry, Look::Rough, &Control::default())?.probes;
                 self.rare_probes.extend(self.search(id, geometry)?);
                 return Ok(());
             }
@@ -181,7 +197,7 @@ impl<const D: usize> Survey<D> {
             let mut pending = vec![start.clone()];
             for _ in 0..splits_per_start {
                 let Some(cell) = pending.pop() else { break };
-                if let Some(probe) = geometry.probe(&cell, memory)?.into_iter().find(is_wanted)
+                if let Some(probe) = geometry.probe(&cell, Look::Close, memory)?.into_iter().find(is_wanted)
                     && has_area(&probe, geometry, memory)
                 {
                     return Ok(Some(probe));

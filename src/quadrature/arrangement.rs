@@ -6,16 +6,13 @@ use std::sync::Arc;
 use super::cut_box::{CutBox, Cutter};
 use super::level_set::LevelSet;
 use super::plan::{Corners, MIN_QUALITY, Plan, Planner};
+use super::sampled::Sampled;
 use crate::interval::region::Region;
 use crate::numerics::vector::Point;
 use crate::surface::{Implicit, LevelSetFinder, Memory};
 
 /// The work of a sweep grows with the cube of the number of surfaces.
 const MAX_LEVEL_SETS: usize = 16;
-/// Where surfaces touch one another, no division helps. So a box whose surfaces are all graphs is divided at most
-/// this many times for the sake of its quality.
-const MAX_DIVISIONS_FOR_QUALITY: u32 = 3;
-
 /// A bit for each level set of an arrangement, which is set where that is positive.
 pub(crate) type Signs = u32;
 
@@ -24,8 +21,12 @@ pub(crate) struct Arrangement<const D: usize> {
     pub cut_box: CutBox<D>,
     pub plan: Plan<D>,
     pub(super) level_sets: Vec<LevelSet<D>>,
-    /// The pairs of them that may meet, each in ascending order.
+    /// The pairs of them that may meet within it, each in ascending order.
     pub(super) pairs: Vec<[usize; 2]>,
+    /// There is one in place of the level sets if the solid is only known along some lines.
+    pub sampled: Option<Box<Sampled<D>>>,
+    /// The cross-section of what those lines may have missed, if that has been looked for.
+    pub hidden_area: f64,
     /// A zone that is thinner than this is rounding.
     pub(super) min_length: f64,
 }
@@ -44,18 +45,26 @@ impl<const D: usize> Arrangement<D> {
         let mut corners: Vec<Corners<D>> = Vec::new();
         let mut pairs = Vec::new();
         for function in functions {
-            let Some(level_set) = LevelSet::new(function, &region, &cutter.store, memory) else { continue };
+            let Some(level_set) = LevelSet::new(function, &region, cutter.margin(), &cutter.store, memory)
+            else {
+                continue;
+            };
             if level_sets.len() == MAX_LEVEL_SETS {
                 is_complete = false;
                 break;
             }
             let own = Corners::of(&level_set, &region, memory);
+            let is_within = |other: &usize| level_set.flush.is_none() && level_sets[*other].flush.is_none();
             let met: Vec<usize> = (0..level_sets.len())
-                .filter(|&other| corners[other].may_meet(&own, &region, tolerance))
+                .filter(|other| is_within(other) && corners[*other].may_meet(&own, &region, tolerance))
                 .collect();
-            if !met.iter().any(|&other| {
-                level_sets[other].function.lies_on(&level_set.function, &region, tolerance, memory)
-            }) {
+            let is_known = match level_set.flush {
+                Some(face) => level_sets.iter().any(|other| other.lies_on_face(face.axis, face.is_upper)),
+                None => met.iter().any(|&other| {
+                    level_sets[other].function.lies_on(&level_set.function, &region, tolerance, memory)
+                }),
+            };
+            if !is_known {
                 pairs.extend(met.into_iter().map(|other| [other, level_sets.len()]));
                 level_sets.push(level_set);
                 corners.push(own);
@@ -66,21 +75,56 @@ impl<const D: usize> Arrangement<D> {
         if !is_complete {
             plan = Plan { has_graphs: false, quality: 0.0, axes_to_halve: [true; D], ..plan };
         }
-        Self { cut_box, plan, level_sets, pairs, min_length: 16.0 * tolerance }
+        Self {
+            cut_box,
+            plan,
+            level_sets,
+            pairs,
+            sampled: None,
+            hidden_area: 0.0,
+            min_length: cutter.min_length(),
+        }
+    }
+
+    /// The box as some lines see it. `None` if it has no local code.
+    pub(crate) fn by_lines(cut_box: &CutBox<D>, cutter: &Cutter, memory: &mut Memory) -> Option<Self> {
+        let min_length = cutter.min_length();
+        let sampled = Some(Box::new(Sampled::new(cut_box, cut_box.local.as_ref()?, min_length, memory)));
+        let (level_sets, pairs) = (Vec::new(), Vec::new());
+        Some(Self {
+            cut_box: cut_box.clone(),
+            plan: Plan::none(),
+            level_sets,
+            pairs,
+            sampled,
+            hidden_area: 0.0,
+            min_length,
+        })
     }
 
     pub(crate) fn region(&self) -> &Region<D> {
         &self.cut_box.region
     }
 
-    /// Whether it holds no surface, so that it is all one zone.
+    /// Whether it holds no surface but on its faces, so that it is all one zone.
     pub(crate) fn is_uncut(&self) -> bool {
-        self.level_sets.is_empty()
+        self.plan.has_graphs && self.level_sets.iter().all(|level_set| level_set.flush.is_some())
     }
 
-    /// Whether two of its surfaces may meet.
-    pub(crate) fn has_crossings(&self) -> bool {
-        !self.pairs.is_empty()
+    /// The pairs of level sets that may meet, within it or on its faces.
+    pub(crate) fn meeting_pairs(&self) -> impl Iterator<Item = [usize; 2]> {
+        let all = (0..self.level_sets.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
+        all.filter(|pair| match pair.map(|index| self.level_sets[index].flush) {
+            [None, None] => self.pairs.contains(pair),
+            [Some(a), Some(b)] => a.axis != b.axis,
+            _ => true,
+        })
+    }
+
+    /// For each axis, whether a surface that is no plane changes along it.
+    pub(crate) fn curved_axes(&self) -> [bool; D] {
+        let is_curved = |axis| self.level_sets.iter().any(|own| !own.is_plane() && own.depends_on[axis]);
+        std::array::from_fn(|axis| !self.plan.has_graphs || is_curved(axis))
     }
 
     /// Whether all its surfaces are planes.
@@ -103,9 +147,7 @@ impl<const D: usize> Arrangement<D> {
 
     /// About the area of a surface that crosses the box, for judging what a rule may have missed.
     pub(crate) fn cross_section(&self) -> f64 {
-        let mut sides = self.region().0.map(|side| side.width());
-        sides.sort_by(f64::total_cmp);
-        sides[1..].iter().product()
+        self.region().cross_section()
     }
 }
 
@@ -115,7 +157,8 @@ fn smooth_functions<const D: usize>(
     cutter: &Cutter,
     memory: &mut Memory,
 ) -> Option<Vec<Arc<Implicit>>> {
-    let mut finder = LevelSetFinder::new(&cutter.store, &cut_box.region, memory);
+    let region = cut_box.region.padded(cutter.margin());
+    let mut finder = LevelSetFinder::new(&cutter.store, &region, memory);
     for wall in &cut_box.walls {
         finder.add_signs(&wall.function)?;
     }
@@ -129,11 +172,6 @@ fn smooth_functions<const D: usize>(
 }
 
 impl Cutter {
-    /// Whether every surface in a box is a graph, so that it need not be divided.
-    pub(crate) fn has_graphs<const D: usize>(&self, cut_box: &CutBox<D>, memory: &mut Memory) -> bool {
-        Arrangement::new(cut_box.clone(), self, memory).plan.has_graphs
-    }
-
     /// Divides a box into arrangements, largest first, while no more than `budget` of them hold a surface.
     pub(crate) fn divide<const D: usize>(
         &self,
@@ -145,28 +183,29 @@ impl Cutter {
     }
 
     /// The same, but with `max_failures` it gives up once more boxes than that have had a surface that is not a graph,
-    /// or once the budget leaves such a box.
+    /// or once the budget leaves such a box. It then tells the axes along which a smaller box would do better.
     pub(crate) fn divide_unless_intricate<const D: usize>(
         &self,
         whole: &CutBox<D>,
         budget: usize,
         max_failures: Option<usize>,
         memory: &mut Memory,
-    ) -> Option<Vec<Arrangement<D>>> {
+    ) -> Result<Vec<Arrangement<D>>, [bool; D]> {
         let mut arrangements = Vec::new();
         let mut pending = VecDeque::from([(whole.clone(), 0)]);
         let mut with_surface = 0;
-        let mut failures = 0;
+        let (mut failures, mut axes) = (0, [false; D]);
         while let Some((cut_box, divisions_for_quality)) = pending.pop_front() {
             let arrangement = Arrangement::new(cut_box, self, memory);
             let plan = &arrangement.plan;
             let would_gain = !plan.has_graphs
-                || (plan.quality < MIN_QUALITY && divisions_for_quality < MAX_DIVISIONS_FOR_QUALITY);
+                || (plan.quality < MIN_QUALITY && divisions_for_quality < self.divisions_for_quality);
             if would_gain && self.can_halve(arrangement.region(), plan.axes_to_halve) {
                 let has_room = with_surface + pending.len() < budget;
                 failures += usize::from(!plan.has_graphs);
+                axes = std::array::from_fn(|axis| axes[axis] || plan.axes_to_halve[axis]);
                 if !plan.has_graphs && max_failures.is_some_and(|most| failures > most || !has_room) {
-                    return None;
+                    return Err(axes);
                 }
                 if has_room {
                     let divisions = divisions_for_quality + u32::from(plan.has_graphs);
@@ -178,6 +217,6 @@ impl Cutter {
             with_surface += usize::from(!arrangement.level_sets.is_empty());
             arrangements.push(arrangement);
         }
-        Some(arrangements)
+        Ok(arrangements)
     }
 }

@@ -160,6 +160,7 @@ impl<const D: usize> Arrangement<D> {
             }
             Some((jacobian, values))
         });
-        found.filter(|&x| is_near(x, 0.0))
+        let has_flush = indices.iter().any(|&index| self.level_sets[index].flush.is_some());
+        found.filter(|&x| is_near(x, if has_flush { 0.5 * self.min_length } else { 0.0 }))
     }
 }

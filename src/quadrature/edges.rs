@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::arrangement::Arrangement;
+use crate::interval::region::Region;
 use crate::numerics::gauss::gauss_rule;
 use crate::numerics::vector::{Point, along, distance, norm, rejection, unit};
 use crate::surface::Memory;
@@ -31,13 +32,15 @@ pub(crate) struct Flank<const D: usize> {
     pub normal: Point<D>,
     /// Along the surface, away from the edge.
     pub conormal: Point<D>,
+    /// Whether the solid behind it is in this box. An edge that lies on a face is seen from the next box too.
+    pub is_own: bool,
 }
 
 impl<const D: usize> Arrangement<D> {
     /// The points of the edges that lie on the solid's surface, with `order` of them between two breaks.
     pub(crate) fn edge_rule(&self, order: usize, memory: &mut Memory) -> Vec<EdgeNode<D>> {
         let mut nodes = Vec::new();
-        for &pair in &self.pairs {
+        for pair in self.meeting_pairs() {
             let points =
                 if D == 2 { self.meetings(pair, memory) } else { self.along_edge(pair, order, memory) };
             nodes.extend(
@@ -144,7 +147,8 @@ impl<const D: usize> Arrangement<D> {
                     _ => continue,
                 };
                 let normal = normals[own].map(|component| sign * component);
-                flanks.push(Flank { level_set: own, boundary, point: beside, normal, conormal });
+                let is_own = self.region().contains(&Region::point(along(beside, normal, -self.min_length)));
+                flanks.push(Flank { level_set: own, boundary, point: beside, normal, conormal, is_own });
             }
         }
         (!flanks.is_empty()).then_some(EdgeNode { point, weight, normals, flanks })

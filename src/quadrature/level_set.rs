@@ -22,12 +22,23 @@ pub(super) struct LevelSet<const D: usize> {
     pub function: Arc<Implicit>,
     /// A plane is evaluated in closed form.
     plane: Option<Plane<D>>,
+    /// There is one if it is a plane that lies on a face of the box.
+    pub flush: Option<Flush>,
     /// For each axis, whether the function changes along it.
     pub depends_on: [bool; D],
     /// For each axis, whether intervals prove that the function is monotone along it.
     pub is_monotone: [bool; D],
     /// For each axis, whether they prove too that the surface is a graph along it which hides nothing.
     pub is_graph: [bool; D],
+}
+
+/// A face of a box that a plane lies on. Rounding then has no say in whether the plane is within the box.
+#[derive(Clone, Copy)]
+pub(super) struct Flush {
+    pub axis: usize,
+    pub is_upper: bool,
+    /// The sign of the plane's function all over the box.
+    pub is_positive: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -42,13 +53,15 @@ pub(super) fn is_positive(value: f64) -> bool {
 }
 
 impl<const D: usize> LevelSet<D> {
-    /// `None` if the function keeps one sign in the box.
+    /// `None` if the function keeps one sign in the box, and within a `margin` of it.
     pub(super) fn new(
         function: Arc<Implicit>,
-        region: &Region<D>,
+        exact: &Region<D>,
+        margin: f64,
         store: &Store,
         memory: &mut Memory,
     ) -> Option<Self> {
+        let region = &exact.padded(margin);
         let bounds = memory.enclose(function.tapes.gradients(), &region.0);
         let is_continuous = bounds.status.is_continuous();
         let mut slopes = Jet::<D, Interval>::first(bounds.outputs).gradient;
@@ -73,8 +86,16 @@ impl<const D: usize> LevelSet<D> {
             magnitude(slopes.map(|slope| if slope.contains(0.0) { slope.magnitude() } else { 0.0 }));
         let is_graph =
             from_fn(|axis| is_monotone[axis] && turning <= MAX_STEEPNESS * slopes[axis].mignitude());
+        let mut axes = (0..D).filter(|&axis| depends_on[axis]);
+        let flush = axes.next().filter(|_| is_plane && axes.next().is_none()).and_then(|axis| {
+            let (at, side) = (origin[axis] - jet.value / jet.gradient[axis], exact.0[axis]);
+            let is_upper = at > origin[axis];
+            let is_flush = if is_upper { side.hi - at <= margin } else { at - side.lo <= margin };
+            is_flush.then_some(Flush { axis, is_upper, is_positive: jet.value > 0.0 })
+        });
         Some(Self {
             function,
+            flush,
             plane: is_plane.then_some(Plane { origin, jet }),
             depends_on,
             is_monotone,
@@ -85,6 +106,10 @@ impl<const D: usize> LevelSet<D> {
     /// Whether its curvature may jump in the box, as at the seam of a blend.
     pub(super) fn has_seam(&self) -> bool {
         self.function.switch_count > 0
+    }
+
+    pub(super) fn lies_on_face(&self, axis: usize, is_upper: bool) -> bool {
+        self.flush.is_some_and(|face| (face.axis, face.is_upper) == (axis, is_upper))
     }
 
     pub(super) fn is_plane(&self) -> bool {
@@ -103,6 +128,6 @@ impl<const D: usize> LevelSet<D> {
 
     #[inline]
     pub(super) fn is_positive_at(&self, x: Point<D>, memory: &mut Memory) -> bool {
-        is_positive(self.jet(x, memory).value)
+        self.flush.map_or_else(|| is_positive(self.jet(x, memory).value), |flush| flush.is_positive)
     }
 }

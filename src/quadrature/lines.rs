@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::level_set::{LevelSet, is_positive};
+use super::level_set::{Flush, LevelSet, is_positive};
 use crate::interval::Interval;
 use crate::numerics::jet::Jet;
 use crate::numerics::newton::{Bracket, SignChange};
@@ -29,6 +29,11 @@ impl<const D: usize> LevelSet<D> {
     /// The crossings of the line through `x` along an axis, within `side`. It finds at most two.
     #[inline]
     pub(super) fn roots(&self, x: Point<D>, axis: usize, side: Interval, memory: &mut Memory) -> Roots<D> {
+        if let Some(Flush { is_upper, is_positive, .. }) = self.flush {
+            let root =
+                Root { at: if is_upper { side.hi } else { side.lo }, gradient: self.jet(x, memory).gradient };
+            return Roots { is_positive_at_start: is_positive == is_upper, roots: smallvec::smallvec![root] };
+        }
         let mut line = Line { level_set: self, x, axis, memory };
         let start = line.sample(side.lo);
         let end = line.sample(side.hi);

@@ -32,6 +32,7 @@ mod plan;
 // The rule on one arrangement.
 mod breaks;
 mod edges;
+mod sampled;
 mod seams;
 mod sweep;
 mod zones;

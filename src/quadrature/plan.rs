@@ -24,6 +24,9 @@ pub(super) struct Corners<const D: usize>(SmallVec<[Jet<D>; 8]>);
 
 impl<const D: usize> Corners<D> {
     pub(super) fn of(level_set: &LevelSet<D>, region: &Region<D>, memory: &mut Memory) -> Self {
+        if level_set.flush.is_some() {
+            return Self(SmallVec::new());
+        }
         let corner = |index: usize| -> Point<D> {
             from_fn(|axis| if (index >> axis) & 1 == 0 { region.0[axis].lo } else { region.0[axis].hi })
         };
@@ -102,7 +105,14 @@ pub(crate) struct Plan<const D: usize> {
     pub has_graphs: bool,
     pub quality: f64,
     /// The axes along which a smaller box would have a better plan.
-    pub(super) axes_to_halve: [bool; D],
+    pub axes_to_halve: [bool; D],
+}
+
+impl<const D: usize> Plan<D> {
+    /// The plan of a box that is not swept.
+    pub(super) fn none() -> Self {
+        Self { axes: from_fn(|axis| axis), has_graphs: false, quality: 0.0, axes_to_halve: [true; D] }
+    }
 }
 
 /// The surfaces of a box, as a plan needs them.
@@ -117,6 +127,9 @@ pub(super) struct Planner<'a, const D: usize> {
 impl<const D: usize> Planner<'_, D> {
     pub(super) fn best_plan(&self) -> Plan<D> {
         let mut best = self.plan(from_fn(|depth| depth));
+        if self.level_sets.iter().all(|level_set| level_set.flush.is_some()) {
+            return best;
+        }
         let mut best_merit = self.merit(&best);
         for turn in 1..D * (D - 1) {
             // These are the rotations of the axes, and then those of their reverse.
@@ -136,7 +149,9 @@ impl<const D: usize> Planner<'_, D> {
     /// Among plans of about one quality, that with the steepest slopes has the fewest breaks and the least rounding.
     fn merit(&self, plan: &Plan<D>) -> f64 {
         let mut least_share = 1.0_f64;
-        for (level_set, corners) in self.level_sets.iter().zip(self.corners) {
+        for (level_set, corners) in
+            self.level_sets.iter().zip(self.corners).filter(|(own, _)| own.flush.is_none())
+        {
             let gradient = corners.0[0].gradient;
             least_share =
                 least_share.min(gradient[plan.axes[depth_of(level_set, plan.axes)]].abs() / norm(gradient));

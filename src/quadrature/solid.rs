@@ -117,7 +117,7 @@ impl<const D: usize> Solid<D> {
                 .with_help("close it there, or keep the formula defined, as `sqrt(abs(x))` does"));
         }
         Ok(Self {
-            cutter: Cutter { store, scale, follows_seams: true },
+            cutter: Cutter { store, scale, follows_seams: true, divisions_for_quality: 3 },
             bounds,
             program: Arc::new(program.clone()),
             extent,
@@ -160,7 +160,7 @@ impl<const D: usize> Solid<D> {
             function: self.cutter.store.function(box_program(bounds), D),
         };
         let walls = std::iter::once(self.formula.clone()).chain(self.bounds.as_ref().map(face));
-        CutBox { region: cube, walls: walls.collect(), data: Vec::new() }
+        CutBox::new(cube, walls.collect())
     }
 
     fn lines(&self, cube: Region<D>, target: f64) -> Option<ByLines<D>> {
@@ -193,8 +193,8 @@ impl<const D: usize> Solid<D> {
         let mut rule = Rule::default();
         // With a margin, rounding does not decide whether a surface on a face of the cell is found. What lies in the
         // margin is too thin to count as a zone, so the surface is kept only if the solid is on the cell's side of it.
-        let padded = cell.padded(4.0 * self.cutter.scale.tolerance);
-        let outer = CutBox { region: padded, walls: smallvec![self.formula.clone()], data: Vec::new() };
+        let padded = cell.padded(self.cutter.margin());
+        let outer = CutBox::new(padded, smallvec![self.formula.clone()]);
         let Some(cut_box) = self.cutter.narrow(&outer, padded, memory) else { return rule };
         for arrangement in self.cutter.divide(&cut_box, MAX_BOXES_IN_CELL, memory) {
             if !arrangement.plan.has_graphs {

@@ -225,10 +225,19 @@ impl<const D: usize> Arrangement<D> {
         line
     }
 
-    /// At least one point of each connected patch in which a zone meets a face of the box.
+    /// At least one point of each connected patch in which a zone goes on through a face of the box.
     pub(crate) fn face_contacts(&self, memory: &mut Memory) -> Vec<FaceContact<D>> {
+        if let Some(sampled) = &self.sampled {
+            return sampled.contacts.clone();
+        }
         let mut contacts = Vec::new();
         self.add_contacts(0, self.region().centre(), None, &mut contacts, memory);
+        // The solid may end on a face.
+        contacts.retain(|&FaceContact { mut point, axis, is_upper, .. }| {
+            point[axis] += if is_upper { self.min_length } else { -self.min_length };
+            !self.level_sets.iter().any(|level_set| level_set.lies_on_face(axis, is_upper))
+                || self.cut_box.boundary_excluding(point, memory).is_none()
+        });
         contacts
     }
 

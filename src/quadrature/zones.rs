@@ -28,8 +28,11 @@ pub(crate) enum Beyond {
     Boundary(usize),
     /// Another zone of the solid, in which the data may differ.
     Zone(usize),
+    /// More of the solid, beyond the face of the box that the surface lies on.
+    NextBox,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct SurfaceNode<const D: usize> {
     pub point: Point<D>,
     pub weight: f64,
@@ -68,6 +71,9 @@ impl<const D: usize> BoxRule<D> {
 
 impl<const D: usize> Arrangement<D> {
     pub(crate) fn rule(&self, order: Order, memory: &mut Memory) -> BoxRule<D> {
+        if let Some(sampled) = &self.sampled {
+            return sampled.rule(order.inner);
+        }
         let Sweep { segments, crossings, .. } = Sweep::of(self, order, memory);
         let mut rule = BoxRule {
             zones: self.zones(&segments, memory),
@@ -124,14 +130,15 @@ impl<const D: usize> Arrangement<D> {
         let is_solid = |side: &usize| zones[*side].is_some_and(|zone| rule.zones[zone].excluded_by.is_none());
         let side = (0..2).find(is_solid)?;
         let normal = if side == 0 { normal } else { scaled(normal, -1.0) };
+        let level_set = (signs[0] ^ signs[1]).trailing_zeros();
         let beyond = match zones[1 - side] {
             Some(other) => rule.zones[other].excluded_by.map_or(Beyond::Zone(other), Beyond::Boundary),
             // That zone is too thin to have a segment in this box.
-            None => Beyond::Boundary(
-                self.cut_box.boundary_excluding(along(point, normal, self.min_length), memory)?,
-            ),
+            None => match self.cut_box.boundary_excluding(along(point, normal, self.min_length), memory) {
+                Some(boundary) => Beyond::Boundary(boundary),
+                None => self.level_sets[level_set as usize].flush.map(|_| Beyond::NextBox)?,
+            },
         };
-        let level_set = (signs[0] ^ signs[1]).trailing_zeros();
         Some(SurfaceNode { point, weight, normal, zone: zones[side]?, level_set, beyond })
     }
 }

@@ -1,7 +1,5 @@
 //! The residuals of a functional's adjoint, which weigh those of the solution.
 
-use smallvec::SmallVec;
-
 use super::functional::{Functional, Integrand};
 use super::nodes::{Functionals, Node};
 use super::values::Value;
@@ -9,11 +7,10 @@ use crate::base::Result;
 use crate::problem::BoundaryData;
 use crate::splines::basis::Slots;
 use crate::splines::equation::WallData;
-use crate::splines::estimate::Estimator;
-use crate::splines::residuals::{Gauge, Residual};
+
+use crate::splines::residuals::{Data, Gauge, Residual};
 use crate::splines::samples::SurfaceCondition;
-use crate::splines::stop::Stop;
-use crate::splines::system::Polynomials;
+
 use crate::surface::Memory;
 
 /// The step of a difference quotient, as a share of a cell's width.
@@ -35,34 +32,9 @@ impl<const D: usize> Adjoint<'_, D> {
 }
 
 impl<const D: usize> Functionals<'_, D> {
-    /// For each fragment, the residuals of the solution and of an adjoint.
-    pub(super) fn residuals(
-        &self,
-        adjoint: &Adjoint<D>,
-        estimator: &Estimator<D>,
-    ) -> Result<Vec<[Residual; 2]>, Stop> {
-        let of_leaves = self.on_leaves(|leaf, memory| {
-            let fragments = self.grid.fragments_of(leaf);
-            let pair = |fragment: usize| Polynomials {
-                adjoint: adjoint.polynomials[fragment],
-                ..self.polynomials[fragment]
-            };
-            let polynomials: SmallVec<[Polynomials; 2]> = fragments.clone().map(pair).collect();
-            let measure = |fragment: usize| {
-                if !self.grid.is_solvable[fragment] {
-                    return Ok([Residual::default(); 2]);
-                }
-                let gauge = Gauge {
-                    element: self.element_with(fragment),
-                    polynomials: &polynomials,
-                    screening: estimator.screening,
-                    adjoint_data: &self.data_on(fragment, adjoint, memory)?,
-                };
-                Ok(gauge.measure(fragment - fragments.start, estimator.wavelengths(fragment)))
-            };
-            fragments.clone().map(measure).collect::<Result<Vec<_>>>()
-        })?;
-        Ok(of_leaves.concat())
+    /// The residual of an adjoint on each fragment.
+    pub(super) fn residuals(&self, adjoint: &Adjoint<D>, gauge: &Gauge<D>) -> Result<Vec<Residual>> {
+        gauge.measure(adjoint.polynomials, |fragment, memory| self.data_on(fragment, adjoint, gauge, memory))
     }
 
     /// The right sides of the adjoint's equation and conditions, at the samples of a fragment.
@@ -70,32 +42,31 @@ impl<const D: usize> Functionals<'_, D> {
         &self,
         fragment: usize,
         adjoint: &Adjoint<D>,
+        gauge: &Gauge<D>,
         memory: &mut Memory,
-    ) -> Result<SmallVec<[f64; 64]>> {
-        let element = self.element_with(fragment);
-        let mut data = SmallVec::new();
-        for sample in &self.grid.fragment(fragment).volume_samples {
+    ) -> Result<Data> {
+        let (element, own) = (self.element_with(fragment), self.grid.fragment(fragment));
+        let mut data = Vec::with_capacity(16 + own.surface_samples.len());
+        for sample in own.volume_samples.iter(1.0) {
             let node = Node::in_volume(element.point_at(sample.local), sample.weight, fragment);
             data.push(adjoint.value.scale * self.source_at(&node, adjoint, memory)?);
         }
-        for sample in &self.grid.fragment(fragment).surface_samples {
+        for sample in &own.surface_samples {
             let node = Node {
                 normal: sample.normal,
                 ..Node::in_volume(element.point_at(sample.local), sample.weight, fragment)
             };
-            let datum = match sample.condition {
-                SurfaceCondition::Wall(wall) => self.datum_on_wall(&node, wall, adjoint, memory)?,
-                SurfaceCondition::Interface { fragment: beyond, .. } => {
-                    adjoint.integrand_over(None).map_or(0.0, |integrand| {
-                        let other = node.seen_from(self.grid.first_beside(fragment) + beyond);
-                        self.conormal_slope(integrand, &node, memory)
-                            + self.conormal_slope(integrand, &other, memory)
-                    })
-                }
+            let datum = match (sample.condition, adjoint.integrand_over(None)) {
+                (SurfaceCondition::Wall(wall), _) => self.datum_on_wall(&node, wall, adjoint, memory)?,
+                (_, None) => 0.0,
+                (_, Some(integrand)) => gauge.beyond(fragment, sample, memory).map_or(0.0, |beyond| {
+                    self.conormal_slope(integrand, &node, memory)
+                        + self.conormal_slope(integrand, &node.seen_from(beyond), memory)
+                }),
             };
             data.push(adjoint.value.scale * datum);
         }
-        Ok(data)
+        Ok(Data::Given(data))
     }
 
     /// For an integrand `j`, it is `∂j/∂u − ∇·(∂j/∂∇u)`.
@@ -103,10 +74,11 @@ impl<const D: usize> Functionals<'_, D> {
         let Some(integrand) = adjoint.integrand_over(None) else { return Ok(0.0) };
         let slopes = self.integrand_at(integrand, node, memory)?;
         let mut source = slopes.by_u;
-        let step = STEP * self.element_with(node.fragment).width();
+
         for axis in (0..D).filter(|_| integrand.expression.depends_on.gradient) {
             let mut beside = *node;
-            beside.point[axis] += step;
+            beside.point[axis] += STEP * self.element_with(node.fragment).sides()[axis];
+            let step = (beside.point[axis] - node.point[axis]).max(f64::MIN_POSITIVE);
             let moved = integrand.expression.slopes(&self.state(&beside), memory);
             source -= (moved.by_gradient[axis] - slopes.by_gradient[axis]) / step;
         }

@@ -24,14 +24,14 @@ const SIDE_STEP: f64 = 1e-6;
 impl<const D: usize> Functionals<'_, D> {
     /// Functions of the point that jump at the contours which may pass through a leaf.
     pub(super) fn contours_in(&self, leaf: usize, memory: &mut Memory) -> Vec<Program> {
-        let element = &self.grid.leaves[leaf].element;
-        let reference = self.equation().0.reference;
+        let element = &self.grid.elements[leaf];
+        let reference = self.equation().problem.reference;
         let integrands = self.functionals.iter().filter_map(|functional| functional.integrand());
         let mut steps = Vec::new();
         for switch in integrands.flat_map(|integrand| &integrand.contours) {
             for fragment in self.grid.fragments_of(leaf).filter(|&fragment| self.grid.is_solvable[fragment]) {
-                let polynomial =
-                    self.polynomials[fragment].solution.map(|coefficient| reference + coefficient);
+                let mut polynomial = self.polynomials[fragment];
+                polynomial[0] += reference;
                 if switch.range(&ranges_in(element, &polynomial), memory).contains(0.0) {
                     steps.push(step_at_contour(switch, element, &polynomial));
                 }
@@ -56,7 +56,7 @@ impl<const D: usize> Functionals<'_, D> {
         let mut found = Vec::new();
         for arrangement in arrangements {
             for edge in arrangement.edge_rule(Basis::<D>::PLACES, memory) {
-                let Some(flank) = edge.flanks.first() else { continue };
+                let Some(flank) = edge.flanks.first().filter(|flank| flank.is_own) else { continue };
                 let (node, wall) = self.flank_node(leaf, flank, edge.weight, memory)?;
                 if integrand.covers(Some(wall.entry)) {
                     found.push(Node { point: edge.point, normal: flank.conormal, ..node });
@@ -76,7 +76,7 @@ impl<const D: usize> Functionals<'_, D> {
     ) {
         // The contour is that of the splines, even on a wall that prescribes the value.
         let node = Node { site: Site::Volume, ..*node };
-        let step = SIDE_STEP * self.element_with(node.fragment).width();
+        let step = SIDE_STEP * self.element_with(node.fragment).length_along(node.normal);
         let sides = [-step, step]
             .map(|offset| self.state(&Node { point: along(node.point, node.normal, offset), ..node }));
         for switch in &integrand.contours {
@@ -93,24 +93,11 @@ impl<const D: usize> Functionals<'_, D> {
     }
 }
 
-/// The ranges of a [`State`]'s inputs in a cell. B-splines are not negative and sum to one, so a polynomial lies between
-/// its coefficients, and its slope between their differences.
+/// The ranges of a [`State`]'s inputs in a cell.
 fn ranges_in<const D: usize>(element: &Element<D>, polynomial: &Slots) -> Vec<Interval> {
-    let hull = |values: &mut dyn Iterator<Item = f64>| {
-        values.map(Interval::thin).reduce(Interval::hull).unwrap_or(Interval::ZERO)
-    };
-    let slope =
-        |axis: usize| {
-            let slots = (0..Basis::<D>::SLOTS).filter(|&slot| Basis::<D>::place(slot, axis) > 0);
-            hull(&mut slots.map(|slot| {
-                (polynomial[slot] - polynomial[slot - Basis::<D>::stride(axis)]) / element.width()
-            }))
-        };
-    let mut ranges = element.cut_box.region.0.to_vec();
-    ranges.extend([Interval::ZERO; D]);
-    ranges.push(hull(&mut polynomial[..Basis::<D>::SLOTS].iter().copied()));
-    ranges.extend((0..D).map(slope));
-    ranges
+    let (values, slopes) = Basis::<D>::ranges(polynomial);
+    let slopes: [Interval; D] = from_fn(|axis| slopes[axis] * Interval::thin(element.scales[axis]));
+    [&element.region().0[..], &[Interval::ZERO; D], &[values], &slopes].concat()
 }
 
 /// A function of the point that is 1 where a switch is negative, for the solution that a polynomial gives.
@@ -123,9 +110,9 @@ fn step_at_contour<const D: usize>(
     let local: [Id; D] = from_fn(|axis| {
         let coordinate = graph.input(axis);
         let offset = graph.with_literal(Op::Sub, coordinate, element.cut_box.region.centre()[axis]);
-        graph.with_literal(Op::Div, offset, element.width())
+        graph.with_literal(Op::Div, offset, element.sides()[axis])
     });
-    let u = horner::<D>(&mut graph, &Basis::<D>::monomials(polynomial)[..Basis::<D>::SLOTS], &local);
+    let u = horner::<D>(&mut graph, &polynomial[..Basis::<D>::SLOTS], &local);
     let solution = [vec![u], Forward::new(0..D).gradient(&mut graph, u)].concat();
     let input = |graph: &mut Graph, index: usize| match index.checked_sub(State::<D>::SOLUTION) {
         Some(place) => solution[place],

@@ -33,9 +33,9 @@ impl<const D: usize> Functionals<'_, D> {
         memory: &mut Memory,
     ) -> Result<(Node<D>, WallData)> {
         let &Flank { boundary, point, normal, .. } = flank;
-        let behind = along(point, normal, -self.equation().0.scales.min_length());
+        let behind = along(point, normal, -self.equation().problem.scales.min_length());
         let fragment =
-            self.grid.fragments_of(leaf).start + self.grid.leaves[leaf].element.fragment_at(behind, memory);
+            self.grid.fragments_of(leaf).start + self.grid.elements[leaf].fragment_at(behind, memory);
         let wall = self.equation().wall(boundary, point, normal, memory)?;
         Ok((
             Node { normal, site: Site::Wall { boundary, wall }, ..Node::in_volume(point, weight, fragment) },
@@ -49,8 +49,7 @@ impl<const D: usize> Functionals<'_, D> {
             return Ok(None);
         }
         let jumps = self.on_leaves(|leaf, memory| {
-            if self.grid.leaves[leaf].element.fragments.iter().all(|fragment| fragment.dirichlet_area == 0.0)
-            {
+            if self.grid.elements[leaf].fragments.iter().all(|fragment| fragment.dirichlet_area == 0.0) {
                 return Ok(None);
             }
             for arrangement in self.arrangements(leaf, None, memory) {
@@ -64,9 +63,9 @@ impl<const D: usize> Functionals<'_, D> {
                     }
                     if let [a, b] = sides[..]
                         && a.0 != b.0
-                        && (a.1 - b.1).abs() > JUMP * self.equation().0.solution_size
+                        && (a.1 - b.1).abs() > JUMP * self.equation().problem.solution_size
                     {
-                        return Ok(Some(edge.point));
+                        return Ok(Some(self.equation().frame.point_to_scene(edge.point)));
                     }
                 }
             }
@@ -91,12 +90,12 @@ impl<const D: usize> Hadamard<'_, D> {
                 continue;
             }
             let power = self.power_at(leaf, arrangement, &edge, memory)?;
-            for flank in &edge.flanks {
+            for flank in edge.flanks.iter().filter(|flank| flank.is_own) {
                 let (node, wall) = self.solution.flank_node(leaf, flank, edge.weight, memory)?;
                 let state = self.solution.state(&node);
                 let inflow = match wall.data {
                     BoundaryData::Robin { mu, value } => {
-                        value - mu * (state.u - self.solution.equation().0.reference)
+                        value - mu * (state.u - self.solution.equation().problem.reference)
                     }
                     BoundaryData::Dirichlet { .. } => 0.0,
                 };
@@ -123,14 +122,17 @@ impl<const D: usize> Hadamard<'_, D> {
 
     /// An inner corner of a wall is sharp, and so are most ends of a Dirichlet wall, and any crease of an interface.
     pub(super) fn sharp_edge(&self, leaf: usize, memory: &mut Memory) -> Result<Option<SharpEdge<D>>> {
-        let element = &self.solution.grid.leaves[leaf].element;
-        if element.cut_box.walls.is_empty() && element.fragments.len() == 1 {
+        let element = &self.solution.grid.elements[leaf];
+        if element.cut_box.walls.is_empty() && element.cut_box.data.is_empty() {
             return Ok(None);
         }
         let mut point = element.cut_box.region.centre();
         let mut surfaces = Vec::new();
-        for arrangement in
-            self.solution.arrangements(leaf, None, memory).iter().filter(|own| own.has_crossings())
+        for arrangement in self
+            .solution
+            .arrangements(leaf, None, memory)
+            .iter()
+            .filter(|own| own.meeting_pairs().next().is_some())
         {
             for edge in arrangement.edge_rule(1, memory) {
                 if self.power_at(leaf, arrangement, &edge, memory)? < SMOOTH_POWER {
@@ -140,13 +142,14 @@ impl<const D: usize> Hadamard<'_, D> {
                     }));
                 }
             }
-            if !element.couplings.is_empty() {
+            if self.solution.equation().varying_conductivity().is_some() {
                 let nodes = self.solution.nodes(leaf, std::slice::from_ref(arrangement), 1, memory)?;
-                for node in nodes
-                    .iter()
-                    .filter(|node| matches!(node.site, Site::Seam { beyond } if beyond != node.fragment))
-                {
-                    surfaces.push((node.normal, self.variation.jump_speeds(node.point, node.normal, memory)));
+                for node in nodes.iter().filter(|node| matches!(node.site, Site::Seam { .. })) {
+                    if self.solution.equation().conductivity_jump(node.point, node.normal, memory)?.is_some()
+                    {
+                        surfaces
+                            .push((node.normal, self.variation.jump_speeds(node.point, node.normal, memory)));
+                    }
                 }
             }
         }
@@ -182,11 +185,11 @@ impl<const D: usize> Hadamard<'_, D> {
         }
         let power = match values[..] {
             [_] => 0.5 * PI / angle,
-            [a, b] if (a - b).abs() > JUMP * self.solution.equation().0.solution_size => 0.0,
+            [a, b] if (a - b).abs() > JUMP * self.solution.equation().problem.solution_size => 0.0,
             _ => PI / angle,
         };
-        let reach = SLACK * self.solution.grid.leaves[leaf].element.width();
         let mut goes_on = |flank: &Flank<D>| {
+            let reach = SLACK * self.solution.grid.elements[leaf].length_along(flank.conormal);
             let ahead = along(edge.point, flank.conormal, reach);
             let [behind, beyond] = [-0.2, 0.2].map(|offset| {
                 arrangement.cut_box.boundary_excluding(along(ahead, flank.normal, offset * reach), memory)

@@ -29,6 +29,9 @@ impl<const D: usize> State<D> {
     /// The place of the solution among the inputs.
     pub(crate) const SOLUTION: usize = 2 * D;
 
+    /// The places at which the normal and the gradient begin.
+    pub(super) const VECTORS: [usize; 2] = [D, 2 * D + 1];
+
     /// For a formula that does not use the solution.
     pub(crate) fn at(point: Point<D>, normal: Point<D>) -> Self {
         Self { point, normal, u: 0.0, gradient: [0.0; D] }

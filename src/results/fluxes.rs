@@ -10,7 +10,7 @@ use super::expression::Rates;
 use super::hadamard::{Hadamard, Term};
 use super::nodes::{Node, Site};
 use crate::base::Result;
-use crate::numerics::vector::{dot, inner_product};
+use crate::numerics::vector::dot;
 use crate::splines::basis::Slots;
 use crate::splines::element::Flow;
 use crate::surface::Memory;
@@ -49,8 +49,7 @@ impl<const D: usize> Hadamard<'_, D> {
                     for flow in
                         solution.grid.fragment(fragment).flows.iter().filter(|flow| flow.entry == Some(entry))
                     {
-                        shortfall +=
-                            inner_product(&flow.factors, &polynomial_on(fragment)) + constant_of(flow);
+                        shortfall += flow.change_by(&polynomial_on(fragment)) + constant_of(flow);
                     }
                 }
                 for WallNode { node, conductivity, .. } in &own {
@@ -58,8 +57,7 @@ impl<const D: usize> Hadamard<'_, D> {
                 }
                 shortfall
             };
-            let of_solution =
-                shortfall(&|fragment| solution.polynomials[fragment].solution, &|flow| flow.constant);
+            let of_solution = shortfall(&|fragment| solution.polynomials[fragment], &|flow| flow.constant);
             for (adjoint, terms) in self.adjoints.iter().zip(terms.chunks_mut(self.variation.count)) {
                 let of_adjoint =
                     shortfall(&|fragment| adjoint.polynomials[fragment], &|flow| adjoint.constant_of(flow));

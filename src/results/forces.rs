@@ -43,7 +43,7 @@ impl<const D: usize> Hadamard<'_, D> {
             for other in
                 neighbours[leaf].iter().map(|&other| other as usize).filter(|&other| nearest[other].is_none())
             {
-                let gap = distance(edge.point, grid.leaves[other].element.cut_box.region.centre());
+                let gap = distance(edge.point, grid.elements[other].cut_box.region.centre());
                 waiting.push(Reverse((gap.to_bits(), other, source)));
             }
         }
@@ -84,7 +84,7 @@ impl<const D: usize> Hadamard<'_, D> {
     fn force_at(&self, adjoint: &Adjoint<D>, node: &Node<D>, memory: &mut Memory) -> Result<Point<D>> {
         let solution = self.solution;
         let scale = adjoint.value.scale;
-        let u = solution.read(node, &solution.polynomials[node.fragment].solution);
+        let u = solution.read(node, &solution.polynomials[node.fragment]);
         let lambda = solution.read(node, &adjoint.polynomials[node.fragment]);
         let state = solution.state_behind(node);
         let material = solution.equation().material(state.point, memory)?;

@@ -1,22 +1,22 @@
 //! A number that depends on the solution, compiled.
 
 use super::expression::{Dependence, Expression, Slopes, State, switches};
-use crate::base::{Result, shown};
+use crate::base::{Error, Result, shown};
 use crate::ir::{Graph, Op, Program};
 use crate::lang::{AXES, NORMAL};
 use crate::numerics::vector::Point;
-use crate::problem::Problem;
+
 use crate::problem::comparisons::{Strictness, with_tolerance};
 use crate::quadrature::DataFunction;
 use crate::scene::{Citation, Definition, Field, Reduction};
-use crate::splines::equation::Equation;
+use crate::splines::{Equation, Frame};
 use crate::surface::Memory;
 
 pub(crate) enum Functional<const D: usize> {
     /// What flows into the domain through some of the scene's entries.
     Flow(Vec<usize>),
     Reduced(Reduction, Box<Integrand<D>>),
-    /// The solution at a point.
+    /// The solution at a point, which is in the scene's coordinates.
     Value(Point<D>),
 }
 
@@ -34,16 +34,22 @@ pub(crate) struct Integrand<const D: usize> {
     pub(super) switches: Vec<Program>,
     name: String,
     citation: Citation,
+    frame: Frame<D>,
 }
 
 impl<const D: usize> Functional<D> {
     /// The functional of a scene's result, with slopes by some parameters. A `formula` has none.
-    pub(crate) fn of_result(problem: &Problem<D>, index: usize, parameters: &[&str]) -> Result<Option<Self>> {
+    pub(crate) fn of_result(
+        equation: &Equation<D>,
+        index: usize,
+        parameters: &[&str],
+    ) -> Result<Option<Self>> {
+        let problem = &equation.problem;
         Ok(match &problem.scene.results[index].definition {
             Definition::Flow(entries) => Some(Self::Flow(entries.clone())),
             Definition::Formula(_) => None,
             Definition::Reduced { reduction, integrand, over } => {
-                let integrand = Integrand::new(problem, index, integrand, over.clone(), parameters)?;
+                let integrand = Integrand::new(equation, index, integrand, over.clone(), parameters)?;
                 if *reduction == Reduction::Mean && over.is_none() && problem.open_space.is_some() {
                     let error =
                         integrand.citation.error("an open domain has no finite volume to take a mean over");
@@ -85,15 +91,20 @@ fn steps_at<'a>(switches: impl Iterator<Item = &'a Program>) -> Program {
 
 impl<const D: usize> Integrand<D> {
     fn new(
-        problem: &Problem<D>,
+        equation: &Equation<D>,
         index: usize,
         field: &Field,
         over: Option<Vec<usize>>,
         parameters: &[&str],
     ) -> Result<Self> {
-        let scene = &problem.scene;
+        let (scene, frame) = (&equation.problem.scene, equation.frame);
         let place = [&AXES[..D], &NORMAL[..D]].concat();
-        let program = scene.integrand(field, &place, parameters)?;
+        let turned = |parameters| {
+            Ok::<_, Error>(
+                frame.program_from_scene(&scene.integrand(field, &place, parameters)?, &State::<D>::VECTORS),
+            )
+        };
+        let program = turned(parameters)?;
         let citation = scene.cite(field);
         if over.is_none() && Dependence::of::<D>(&program, parameters.len()).normal {
             return Err(citation
@@ -104,18 +115,18 @@ impl<const D: usize> Integrand<D> {
             let depends_on = Dependence::of::<D>(switch, parameters.len());
             Uses { normal: depends_on.normal, solution: depends_on.u || depends_on.gradient }
         };
-        let bound_switches = switches(&scene.integrand(field, &place, &[])?);
+        let bound_switches = switches(&turned(&[])?);
         let using = |normal, solution| {
             bound_switches.iter().filter(move |switch| uses(switch) == Uses { normal, solution })
         };
-        let mut jumps = Vec::from_iter(Equation(problem).jumps_of(&steps_at(using(false, false))));
+        let mut jumps = Vec::from_iter(equation.jumps_of(&steps_at(using(false, false))));
         if let Some(entries) = over.as_ref().filter(|_| using(true, false).next().is_some()) {
-            jumps.extend(Equation(problem).jumps_on_walls(&steps_at(using(true, false)), entries));
+            jumps.extend(equation.jumps_on_walls(&steps_at(using(true, false)), entries));
         }
         let mut own_switches = switches(&program);
         own_switches.retain(|switch| uses(switch) == Uses { normal: false, solution: false });
         let values = parameters.iter().map(|name| scene.parameter(name)).collect::<Result<Vec<_>>>()?;
-        let tolerant = with_tolerance(&program, D, problem.scales.tolerance, Strictness::Strict);
+        let tolerant = with_tolerance(&program, D, equation.problem.scales.tolerance, Strictness::Strict);
         Ok(Self {
             expression: Expression::new(if over.is_some() { tolerant } else { program }, &values),
             over,
@@ -125,6 +136,7 @@ impl<const D: usize> Integrand<D> {
             switches: own_switches,
             name: scene.results[index].name.clone(),
             citation,
+            frame,
         })
     }
 
@@ -143,7 +155,7 @@ impl<const D: usize> Integrand<D> {
             return Ok(slopes);
         }
         let Self { name, citation, .. } = self;
-        let (at, u) = (shown(&state.point), state.u as f32);
+        let (at, u) = (shown(&self.frame.point_to_scene(state.point)), state.u as f32);
         Err(citation
             .error(format!("`{name}` has no finite value: this is undefined at {at}, where u is {u}")))
     }

@@ -19,8 +19,8 @@ use crate::base::Result;
 use crate::numerics::vector::{Point, dot, norm};
 use crate::problem::BoundaryData;
 use crate::splines::basis::Derivatives;
+use crate::splines::division::BOXES_PER_CELL;
 use crate::splines::equation::WallData;
-use crate::splines::growth::BOXES_PER_CELL;
 use crate::surface::Memory;
 
 /// What one cell adds to the derivative of one functional by one parameter.
@@ -29,6 +29,8 @@ pub(super) struct Term {
     pub sum: f64,
     /// What the sum would be if nothing cancelled in it.
     pub magnitude: f64,
+    /// The size of the parts of it that come from difference quotients.
+    pub differenced: f64,
     /// How much it moves with an error of 1 in the gradient of the solution, and in that of the adjoint.
     pub weights_of_slopes: [f64; 2],
     /// The greatest speed of a surface or an edge, and the same as seen from the splines that are carried along.
@@ -100,7 +102,7 @@ impl<const D: usize> Hadamard<'_, D> {
         if !changes_volume
             && !is_carried
             && !self.variation.moves_jumps()
-            && self.solution.grid.leaves[leaf].element.cut_box.walls.is_empty()
+            && self.solution.grid.elements[leaf].cut_box.walls.is_empty()
         {
             return Ok(Vec::new());
         }
@@ -108,7 +110,7 @@ impl<const D: usize> Hadamard<'_, D> {
         for (index, term) in terms.iter_mut().enumerate() {
             term.velocity[..D].copy_from_slice(&carrying.velocity(leaf, index % count));
         }
-        let cutter = self.solution.integrator.equation.cutter();
+        let cutter = &self.solution.equation().cutter;
         let whole = self.solution.arrangements(leaf, None, memory).into_iter();
         let arrangements: Vec<_> =
             whole.flat_map(|own| cutter.divide_at_seams(own, BOXES_PER_CELL, memory)).collect();
@@ -120,6 +122,10 @@ impl<const D: usize> Hadamard<'_, D> {
                 Site::Wall { boundary, wall } => self.add_wall(node, boundary, wall, &mut terms, memory)?,
                 Site::Seam { beyond } => self.add_seam(node, beyond, &mut terms, memory)?,
             }
+        }
+        if self.solution.grid.elements[leaf].is_sampled {
+            // Lines know nothing of the edges.
+            terms.iter_mut().for_each(|term| term.is_incomplete |= term.speed > 0.0);
         }
         self.conserve_fluxes(leaf, &nodes, &mut terms, memory)?;
         for arrangement in &arrangements {
@@ -196,7 +202,7 @@ impl<const D: usize> Hadamard<'_, D> {
         let equation = self.solution.equation();
         let state = self.solution.state_behind(node);
         let material = equation.material(state.point, memory)?;
-        let net_source = material.source - equation.screening() * (state.u - equation.0.reference);
+        let net_source = material.source - equation.screening() * (state.u - equation.problem.reference);
         Ok(Local { state, conductivity: material.conductivity, net_source })
     }
 
@@ -277,8 +283,8 @@ impl<const D: usize> Hadamard<'_, D> {
         let is_bare =
             matches!(wall.data, BoundaryData::Dirichlet { .. } | BoundaryData::Robin { mu: 0.0, value: 0.0 });
         let bending = if has_integrand || data.value.depends_on.normal || !is_bare {
-            let step = (STEP * self.solution.element_with(node.fragment).width())
-                .max(self.solution.equation().0.scales.min_length());
+            let step = (STEP * self.solution.element_with(node.fragment).breadth())
+                .max(self.solution.equation().problem.scales.min_length());
             motion.bending(node.point, node.normal, step, memory)
         } else {
             Bending::default()
@@ -310,10 +316,17 @@ impl<const D: usize> Hadamard<'_, D> {
                     let inflow = value.value - mu.value * state.u;
                     let change =
                         rate(&value, p) - rate(&mu, p) * state.u - mu.value * rise + stretch * inflow;
+                    term.differenced += node.weight
+                        * (stretch * inflow).abs()
+                        * (lambda.value.abs()
+                            + adjoint
+                                .weight_of_inflow(wall.entry, &Derivatives { value: 0.0, ..lambda })
+                                .abs());
                     density = change * adjoint.weight_of_inflow(wall.entry, &lambda)
                         + inflow * speeds[p] * lambda_n;
                 }
                 if let Some(own) = &own {
+                    term.differenced += node.weight * (stretch * own.value).abs();
                     density += rate(own, p) + own.by_u * rise + stretch * own.value;
                 }
                 term.add(node.weight * density);

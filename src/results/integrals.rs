@@ -26,6 +26,8 @@ pub(super) struct Part<const D: usize> {
     /// The rule's error on the integrand, and its error in the weight.
     pub error_in_sum: f64,
     pub error_in_weight: f64,
+    /// The same for a rule by lines, whose sign varies from cell to cell.
+    pub scatter: f64,
     /// For a peak, how far the integrand may pass what has been seen.
     pub unseen_peak: f64,
     /// How much the sum moves with an error of 1 in the solution on a contour, and in the gradient there or on a wall.
@@ -61,7 +63,7 @@ impl<const D: usize> Functionals<'_, D> {
     }
 
     fn parts_in(&self, leaf: usize, memory: &mut Memory) -> Result<Vec<Vec<Part<D>>>> {
-        let has_walls = !self.grid.leaves[leaf].element.cut_box.walls.is_empty();
+        let has_walls = !self.grid.elements[leaf].cut_box.walls.is_empty();
         let is_needed = has_walls
             || self
                 .functionals
@@ -104,7 +106,7 @@ impl<const D: usize> Functionals<'_, D> {
                     self.add_contour_load(&node, integrand, &mut parts[node.fragment - first], memory);
                 }
             }
-            self.add_geometric_doubts(&arrangements, integrand, &mut parts);
+            self.add_geometric_doubts(leaf, &arrangements, integrand, &mut parts);
             // An input by itself, such as `u`, hides nothing.
             if integrand.expression.program().ops().next().is_some() {
                 self.add_remainders(
@@ -175,13 +177,15 @@ impl<const D: usize> Functionals<'_, D> {
         memory: &mut Memory,
     ) -> Result<()> {
         let first = self.grid.fragments_of(leaf).start;
-        let value_at = |node: &Node<D>| self.read(node, &self.polynomials[node.fragment].solution).value;
+        let value_at = |node: &Node<D>| self.read(node, &self.polynomials[node.fragment]).value;
         for node in nodes.iter().filter(|node| self.grid.is_solvable[node.fragment]) {
             let (factor, jump) = match node.site {
                 Site::Wall { wall, .. } if node.is_dirichlet() => {
                     (self.conormal_slope(integrand, node, memory), value_at(node) - wall.data.centred(0.0))
                 }
-                Site::Seam { beyond } if beyond != node.fragment => {
+                Site::Seam { beyond }
+                    if beyond != node.fragment && self.grid.leaf_of[beyond] as usize == leaf =>
+                {
                     let Some(conductivities) =
                         self.equation().conductivity_jump(node.point, node.normal, memory)?
                     else {
@@ -226,7 +230,8 @@ impl<const D: usize> Functionals<'_, D> {
         let state = self.state(node);
         let mut slopes = integrand.at(&state, memory)?;
         if integrand.jumps_with_solution {
-            let step = 0.5 * norm(state.gradient) * self.element_with(node.fragment).width();
+            let sides = self.element_with(node.fragment).sides();
+            let step = 0.5 * norm::<D>(std::array::from_fn(|axis| state.gradient[axis] * sides[axis]));
             let [below, above] = [-step, step]
                 .map(|step| integrand.expression.value(&State { u: state.u + step, ..state }, memory));
             slopes.by_u =
@@ -242,24 +247,28 @@ impl<const D: usize> Functionals<'_, D> {
             basis.add_values(weight * slopes.by_u, load);
         }
         if slopes.by_gradient != [0.0; D] {
-            basis.add_slopes(
-                scaled(slopes.by_gradient, weight / self.element_with(node.fragment).width()),
-                load,
-            );
+            basis.add_slopes(scaled(slopes.by_gradient, weight), load);
         }
     }
 
     /// Notes what the rule may have missed of the geometry.
     fn add_geometric_doubts(
         &self,
+        leaf: usize,
         arrangements: &[Arrangement<D>],
         integrand: &Integrand<D>,
         parts: &mut [Part<D>],
     ) {
-        let rule_errors = self.integrator.rule_errors_in(arrangements);
+        let is_sampled = arrangements.iter().any(|arrangement| arrangement.sampled.is_some());
+        let rule_errors = if is_sampled {
+            self.grid.elements[leaf].rule_errors
+        } else {
+            self.integrator.rule_errors_in(arrangements)
+        };
         let thickness =
             if integrand.covers(None) { rule_errors.area.powf(1.0 / (D - 1) as f64) } else { 1.0 };
         for part in parts {
+            part.scatter = rule_errors.scatter * part.weight;
             part.error_in_weight =
                 rule_errors.inexactness * part.weight + (rule_errors.area * thickness).min(part.weight);
         }

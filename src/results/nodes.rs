@@ -11,17 +11,17 @@ use crate::splines::basis::{Basis, Derivatives, Slots};
 use crate::splines::element::Element;
 use crate::splines::equation::{Equation, WallData};
 use crate::splines::grid::Grid;
-use crate::splines::growth::BOXES_PER_CELL;
+
 use crate::splines::integrator::Integrator;
 use crate::splines::stop::Stop;
-use crate::splines::system::Polynomials;
+
 use crate::surface::Memory;
 
 /// A solution on one grid, with the functionals that are wanted of it.
 pub(super) struct Functionals<'a, const D: usize> {
     pub grid: &'a Grid<D>,
-    pub polynomials: &'a [Polynomials],
-    pub integrator: &'a Integrator<'a, D>,
+    pub polynomials: &'a [Slots],
+    pub integrator: Integrator<'a, D>,
     pub functionals: &'a [Functional<D>],
     pub control: &'a Control,
 }
@@ -86,12 +86,12 @@ impl<const D: usize> Node<D> {
 }
 
 impl<'a, const D: usize> Functionals<'a, D> {
-    pub(super) fn equation(&self) -> Equation<'a, D> {
+    pub(super) fn equation(&self) -> &'a Equation<D> {
         self.integrator.equation
     }
 
     pub(super) fn element_with(&self, fragment: usize) -> &'a Element<D> {
-        &self.grid.leaf_with(fragment).element
+        self.grid.element_with(fragment)
     }
 
     /// What `work` makes of each leaf, in their order.
@@ -106,7 +106,7 @@ impl<'a, const D: usize> Functionals<'a, D> {
             Ok(work(leaf, memory)?)
         };
         // The first error is kept, so that it does not depend on the threads.
-        parallel::map(0..self.grid.leaves.len(), Memory::default, on_leaf).into_iter().collect()
+        parallel::map(0..self.grid.elements.len(), Memory::default, on_leaf).into_iter().collect()
     }
 
     /// The boxes of a leaf, or of a region within it. They follow the jumps of the integrands too.
@@ -116,23 +116,17 @@ impl<'a, const D: usize> Functionals<'a, D> {
         within: Option<Region<D>>,
         memory: &mut Memory,
     ) -> Vec<Arrangement<D>> {
-        let own = &self.grid.leaves[leaf].element.cut_box;
-        let mut cut_box = own.clone();
+        let (element, division) = (&self.grid.elements[leaf], &self.integrator.division);
+        let mut cut_box = element.cut_box.clone();
         let integrands = self.functionals.iter().filter_map(Functional::integrand);
         cut_box.data.extend(integrands.flat_map(|integrand| integrand.jumps.iter().cloned()));
         let contours = self.contours_in(leaf, memory);
-        let shared = self.integrator.equation.cutter();
+        let shared = &division.cutter;
         let cutter = if contours.is_empty() { shared } else { &shared.without_cache() };
         for step in contours {
             cut_box.data.push(DataFunction { boundary: None, function: cutter.store.function(step, D) });
         }
-        if within.is_some() || cut_box.data.len() > own.data.len() {
-            let Some(narrowed) = cutter.narrow(&cut_box, within.unwrap_or(own.region), memory) else {
-                return Vec::new();
-            };
-            cut_box = narrowed;
-        }
-        cutter.divide(&cut_box, BOXES_PER_CELL, memory)
+        division.again(&cut_box, within.unwrap_or(cut_box.region), element.is_sampled, cutter, memory)
     }
 
     /// The points of the rule on some boxes of a leaf, whose order is less than the element's own by `lowering`.
@@ -143,7 +137,7 @@ impl<'a, const D: usize> Functionals<'a, D> {
         lowering: usize,
         memory: &mut Memory,
     ) -> Result<Vec<Node<D>>> {
-        let element = &self.grid.leaves[leaf].element;
+        let element = &self.grid.elements[leaf];
         let first = self.grid.fragments_of(leaf).start;
         let mut nodes = Vec::new();
         for (index, arrangement) in arrangements.iter().enumerate() {
@@ -176,11 +170,21 @@ impl<'a, const D: usize> Functionals<'a, D> {
                         wall: self.equation().wall(boundary, node.point, node.normal, memory)?,
                     },
                     Beyond::Zone(zone) => Site::Seam { beyond: fragment_of[zone] },
+                    Beyond::NextBox => {
+                        let next = along(node.point, node.normal, self.equation().cutter.min_length());
+                        let beyond = self
+                            .grid
+                            .fragment_at(next, memory)
+                            .filter(|_| !arrangement.cut_box.data.is_empty());
+                        let Some(beyond) = beyond else { continue };
+                        Site::Seam { beyond }
+                    }
                 };
                 let fragment = fragment_of[node.zone];
                 nodes.push(Node {
                     point: node.point,
-                    weight: node.weight,
+                    // The next box has the same face.
+                    weight: if node.beyond == Beyond::NextBox { 0.5 * node.weight } else { node.weight },
                     normal: node.normal,
                     fragment,
                     site,
@@ -192,25 +196,25 @@ impl<'a, const D: usize> Functionals<'a, D> {
     }
 
     pub(super) fn basis_at(&self, node: &Node<D>) -> Basis<D> {
-        Basis::at(self.element_with(node.fragment).local(node.point))
+        self.element_with(node.fragment).basis_at(node.point)
     }
 
     /// A polynomial of a node's fragment, at that node.
     pub(super) fn read(&self, node: &Node<D>, polynomial: &Slots) -> Derivatives<D> {
-        self.basis_at(node).combine(polynomial).in_cell_of(self.element_with(node.fragment).width())
+        self.basis_at(node).combine(polynomial)
     }
 
     /// The state just behind a node of a surface, where no datum is at a jump.
     pub(super) fn state_behind(&self, node: &Node<D>) -> State<D> {
         State {
-            point: along(node.point, node.normal, -self.equation().0.scales.min_length()),
+            point: along(node.point, node.normal, -self.equation().problem.scales.min_length()),
             ..self.state(node)
         }
     }
 
     /// On a Dirichlet wall, the solution is the wall's value.
     pub(super) fn state(&self, node: &Node<D>) -> State<D> {
-        let u = self.read(node, &self.polynomials[node.fragment].solution);
+        let u = self.read(node, &self.polynomials[node.fragment]);
         let value = match node.wall() {
             Some(WallData { data: BoundaryData::Dirichlet { value }, .. }) => value,
             _ => u.value,
@@ -218,7 +222,7 @@ impl<'a, const D: usize> Functionals<'a, D> {
         State {
             point: node.point,
             normal: node.normal,
-            u: self.equation().0.reference + value,
+            u: self.equation().problem.reference + value,
             gradient: u.gradient,
         }
     }

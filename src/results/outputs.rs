@@ -7,8 +7,8 @@ use crate::eval::Evaluator;
 use crate::interval::Interval;
 use crate::ir::differentiate;
 use crate::numerics::vector::Point;
-use crate::problem::Problem;
 use crate::scene::Definition;
+use crate::splines::Equation;
 use crate::surface::Memory;
 use crate::tape::Tape;
 
@@ -74,8 +74,8 @@ impl<const D: usize> Outputs<D> {
         }
     }
 
-    pub(crate) fn of_results(problem: &Problem<D>, parameters: &[&str]) -> Result<Self> {
-        let scene = &problem.scene;
+    pub(crate) fn of_results(equation: &Equation<D>, parameters: &[&str]) -> Result<Self> {
+        let scene = &equation.problem.scene;
         let mut functionals = Vec::new();
         let mut items = Vec::new();
         for (index, result) in scene.results.iter().enumerate() {
@@ -88,7 +88,7 @@ impl<const D: usize> Outputs<D> {
                 )));
             } else {
                 items.push(Item::Functional(functionals.len()));
-                functionals.extend(Functional::of_result(problem, index, parameters)?);
+                functionals.extend(Functional::of_result(equation, index, parameters)?);
             }
         }
         let parameters = parameters.iter().map(|name| scene.parameter(name)).collect::<Result<_>>()?;

@@ -3,12 +3,13 @@
 use super::functional::Integrand;
 use super::integrals::Part;
 use super::nodes::{Functionals, Node};
-use super::values::Value;
+use super::values::{LocalError, Value};
 use crate::base::Result;
+use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::numerics::vector::norm;
 use crate::scene::Reduction;
-use crate::splines::estimate::{Errors, Estimator};
+use crate::splines::estimate::Errors;
 use crate::surface::Memory;
 
 /// So many fragments are searched for having the highest nodes, and so many for what may lie between their nodes.
@@ -31,7 +32,7 @@ impl<const D: usize> Functionals<'_, D> {
         reduction: Reduction,
         integrand: &Integrand<D>,
         parts: &[Part<D>],
-        estimator: &Estimator<D>,
+
         errors: &Errors,
     ) -> Result<Option<Value<D>>> {
         let memory = &mut Memory::default();
@@ -58,10 +59,16 @@ impl<const D: usize> Functionals<'_, D> {
         // The true peak may be on any fragment that its error could lift above this one.
         for (own_height, own) in tops {
             let slopes = self.integrand_at(integrand, &own, memory)?;
-            let factor = slopes.by_u.abs() + 2.0 * norm(slopes.by_gradient) / estimator.length(own.fragment);
-            let error = factor * errors.fragments[own.fragment].local + parts[own.fragment].unseen_peak;
-            let local = &mut peak.local_errors[own.fragment];
-            *local = local.max(own_height + error - height);
+            let (error, unseen) = (errors.fragments[own.fragment], parts[own.fragment].unseen_peak);
+            let of_splines = slopes.by_u.abs() * error.local + norm(slopes.by_gradient) * error.local_slope;
+            let error = own_height + of_splines + unseen - height;
+            if error > 0.0 {
+                peak.local_errors.push(LocalError {
+                    fragment: own.fragment,
+                    error,
+                    is_of_rule: unseen > of_splines,
+                });
+            }
         }
         Ok(Some(peak))
     }
@@ -76,12 +83,16 @@ impl<const D: usize> Functionals<'_, D> {
         memory: &mut Memory,
     ) -> Result<(f64, Node<D>)> {
         let leaf = self.grid.leaf_of[top.1.fragment] as usize;
-        let cell = self.grid.leaves[leaf].element.cut_box.region;
-        let cutter = self.integrator.equation.cutter();
+        let cell = self.grid.elements[leaf].cut_box.region;
+        let cutter = &self.equation().cutter;
         for halvings in 0..HALVINGS {
-            let around = Region::around(top.1.point, 0.3 * cell.width() * 0.5_f64.powi(halvings));
-            let Some(region) =
-                around.intersection(&cell).filter(|region| cutter.can_halve(region, [true; D]))
+            let reach = |axis: usize| {
+                Interval { lo: -0.3, hi: 0.3 } * Interval::thin(cell.0[axis].width() * 0.5_f64.powi(halvings))
+            };
+            let around = Region(std::array::from_fn(|axis| Interval::thin(top.1.point[axis]) + reach(axis)));
+            let Some(region) = around
+                .intersection(&cell)
+                .filter(|region| region.0.iter().all(|side| side.width() > cutter.finest()))
             else {
                 break;
             };

@@ -15,7 +15,7 @@ use crate::problem::BoundaryData;
 use crate::splines::stop::Stop;
 use crate::surface::Memory;
 
-/// A place, with the splines' solution there.
+/// A place, with the splines' solution there. It is in the scene's coordinates.
 #[derive(Clone, Copy)]
 pub(crate) struct Probe<const D: usize> {
     pub state: State<D>,
@@ -59,12 +59,8 @@ impl<const D: usize> Functionals<'_, D> {
 
         // Every cell is as likely as any other, since the grid has spread the error about evenly among them.
         let is_remote = |leaf: usize| {
-            let cell = &self.grid.leaves[leaf].element.cut_box.region;
-            self.equation()
-                .0
-                .open_space
-                .as_ref()
-                .is_some_and(|open| open.core.distance(cell.centre()) + cell.width() > open.reach())
+            let cell = &self.grid.elements[leaf].cut_box.region;
+            cell.orthants().any(|orthant| self.equation().is_remote(orthant.centre()))
         };
         let leaves: Vec<usize> =
             (0..sums.len()).filter(|&leaf| sums[leaf][0] > 0.0 && !is_remote(leaf)).collect();
@@ -116,11 +112,15 @@ impl<const D: usize> Functionals<'_, D> {
                 // Walks take only a constant conductivity, which is 1 in the equation's units.
                 BoundaryData::Dirichlet { .. } => (dot(state.gradient, node.normal), 0.0, node.normal),
                 BoundaryData::Robin { mu, value } => {
-                    (value - mu * (state.u - self.equation().0.reference), -mu, [0.0; D])
+                    (value - mu * (state.u - self.equation().problem.reference), -mu, [0.0; D])
                 }
             },
             _ => return Ok(None),
         };
+        let frame = &self.equation().frame;
+        let [normal, gradient, by_gradient] =
+            [state.normal, state.gradient, by_gradient].map(|own| frame.vector_to_scene(own));
+        let state = State { point: frame.point_to_scene(state.point), normal, gradient, ..state };
         Ok(Some((value, Probe { state, by_u, by_gradient })))
     }
 }

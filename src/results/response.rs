@@ -2,27 +2,22 @@
 
 use super::adjoint::Adjoint;
 use super::nodes::{Functionals, Node};
-use super::values::Value;
+use super::values::{LocalError, Value};
 use super::variation::Variation;
-use crate::numerics::ByDimension;
+
 use crate::numerics::vector::Point;
 use crate::splines::basis::Slots;
-use crate::splines::estimate::{Errors, Estimator};
+use crate::splines::estimate::{Errors, Estimator, ON_FIRST_GRID, share_to_come, sum_of};
 use crate::splines::grid::Grid;
-use crate::splines::marking::most_influential;
-use crate::splines::residuals::Residual;
+use crate::splines::marking::{cuts_along_worst, cuts_for_local_errors, most_influential};
+use crate::splines::residuals::{ByAxis, Residual, in_proportion};
 use crate::splines::stop::Stop;
 use crate::splines::system::System;
+use crate::splines::{Cut, calibration};
 
 /// By how much the linear solver lessens the error of an adjoint's guess of zero, and of the last grid's adjoint.
 const FIRST_REDUCTION: f64 = 1e-4;
 const LATER_REDUCTION: f64 = 2e-2;
-/// The factor on the sum of the products of the two residuals. `docs/results.md` says how it was fitted.
-const SAFETY: ByDimension<f64> = ByDimension { in_2d: 2.5, in_3d: 1.2 };
-/// The same on the first grid, where there is no change to go by.
-const FIRST_SAFETY: f64 = 4.0;
-/// The factor on the change that is still to come.
-const CHANGE_FACTOR: f64 = 0.7;
 /// No error is below this share of a functional's magnitude, for what keeps the system well conditioned.
 const FLOOR: f64 = 1e-8;
 /// A local error is refined for if it is more than this share of the tolerance.
@@ -66,33 +61,51 @@ pub(crate) struct Response<const D: usize> {
     pub derivatives: Vec<Sensitivity>,
     pub(super) node: Option<Node<D>>,
     pub(super) scale: f64,
+    local_errors: Vec<LocalError>,
     /// These have an item for each fragment.
     adjoint: Vec<Slots>,
-    pub(super) influences: Vec<f64>,
-    local_errors: Vec<f64>,
-    pub(super) influences_on_derivatives: Vec<f64>,
+    pub(super) influences: Vec<ByAxis>,
+    pub(super) influences_on_derivatives: Vec<ByAxis>,
 }
 
 impl<const D: usize> Response<D> {
-    /// The fragments to refine.
-    pub(super) fn marked(&self, tolerance: Tolerance) -> Vec<usize> {
-        let mut marked = Vec::new();
+    fn local_error(&self) -> f64 {
+        self.local_errors.iter().fold(0.0, |greatest, own| greatest.max(own.error))
+    }
+
+    /// The cuts that bring it toward a tolerance.
+    pub(super) fn cuts(&self, tolerance: Tolerance, grid: &Grid<D>, errors: &Errors) -> Vec<Cut> {
+        let mut cuts = Vec::new();
         if self.error > tolerance.error {
             let allowed = tolerance.error - self.floor;
-            let local = self.local_errors.iter().copied().fold(0.0, f64::max);
-            marked.extend(
-                (0..self.local_errors.len())
-                    .filter(|&fragment| self.local_errors[fragment] > LOCAL_SHARE * allowed),
-            );
-            let pollution = self.error - self.floor - local;
+            let too_large = self.local_errors.iter().filter(|own| own.error > LOCAL_SHARE * allowed);
+            let bound = |own: &LocalError| {
+                (
+                    own.fragment,
+                    errors.fragments[own.fragment].local * (LOCAL_SHARE * allowed / own.error).max(0.3),
+                )
+            };
+            cuts.extend(cuts_for_local_errors(
+                grid,
+                errors,
+                too_large.clone().filter(|own| !own.is_of_rule).map(bound),
+            ));
+            for &LocalError { fragment, is_of_rule, .. } in too_large {
+                let (sides, squares) = (grid.element_with(fragment).sides(), errors.local_squares[fragment]);
+                let weight = |axis: usize| {
+                    if is_of_rule { sides[axis].powi(2) } else { squares[axis] / sides[axis].powi(2) }
+                };
+                cuts.extend(cuts_along_worst(grid, fragment, in_proportion::<D>(1.0, weight)));
+            }
+            let pollution = self.error - self.floor - self.local_error();
             if pollution > (1.0 - LOCAL_SHARE) * allowed {
-                marked.extend(most_influential(&self.influences, allowed / pollution));
+                cuts.extend(most_influential(grid, &self.influences, allowed / pollution));
             }
         }
         if tolerance.needs_better_derivatives {
-            marked.extend(most_influential(&self.influences_on_derivatives, 0.3));
+            cuts.extend(most_influential(grid, &self.influences_on_derivatives, 0.3));
         }
-        marked
+        cuts
     }
 }
 
@@ -124,7 +137,7 @@ impl<const D: usize> Functionals<'_, D> {
             .collect();
         let residuals = adjoints
             .iter()
-            .map(|adjoint| self.residuals(adjoint, estimator))
+            .map(|adjoint| self.residuals(adjoint, &estimator.gauge))
             .collect::<Result<Vec<_>, _>>()?;
         let before = last.map(|(_, responses)| responses);
         for (index, response) in responses.iter_mut().enumerate() {
@@ -137,7 +150,14 @@ impl<const D: usize> Functionals<'_, D> {
             );
         }
         if let Some(variation) = variation {
-            self.differentiate(variation, &adjoints, &residuals, &mut responses, before)?;
+            self.differentiate(
+                variation,
+                &adjoints,
+                estimator.residuals,
+                &residuals,
+                &mut responses,
+                before,
+            )?;
         }
         for (response, adjoint) in responses.iter_mut().zip(polynomials) {
             response.adjoint = adjoint;
@@ -152,20 +172,20 @@ impl<const D: usize> Functionals<'_, D> {
         system: &mut System<D>,
         last: Option<(&Grid<D>, &[Response<D>])>,
     ) -> Result<Vec<Vec<Slots>>, Stop> {
-        let guess = |index: usize| match last {
-            Some((grid, responses)) => {
-                self.grid.inherit(grid, |fragment| [responses[index].adjoint[fragment]]).into_flattened()
-            }
-            None => vec![[0.0; _]; self.grid.fragment_count()],
-        };
-        let mut adjoints: Vec<Vec<Slots>> = (0..values.len()).map(guess).collect();
-        for (values, adjoints) in values.chunks_mut(2).zip(adjoints.chunks_mut(2)) {
-            let loads: Vec<_> = values.iter_mut().map(|value| std::mem::take(&mut value.load)).collect();
-            system.improve(
-                &loads,
-                adjoints,
-                if last.is_some() { LATER_REDUCTION } else { FIRST_REDUCTION },
-            )?;
+        let mut adjoints = Vec::new();
+        for (first, values) in (0..).step_by(2).zip(values.chunks_mut(2)) {
+            let case = |(index, value): (usize, &mut Value<D>)| {
+                let guess = last.map(|(grid, responses)| self.grid.inherit(grid, &responses[index].adjoint));
+                let reduction = if last.is_some() { LATER_REDUCTION } else { FIRST_REDUCTION };
+                let loads = std::mem::take(&mut value.load);
+                system.case(
+                    loads.iter().map(|load| &load[..]).enumerate(),
+                    &guess.unwrap_or_default(),
+                    reduction,
+                )
+            };
+            let cases: Vec<_> = (first..).zip(values).map(case).collect();
+            adjoints.extend(system.solve(&cases)?.into_iter().map(|field| field.polynomials));
         }
         Ok(adjoints)
     }
@@ -176,36 +196,29 @@ impl<const D: usize> Response<D> {
     fn assess(
         &mut self,
         value: &Value<D>,
-        residuals: &[[Residual; 2]],
+        adjoint: &[Residual],
         estimator: &Estimator<D>,
         errors: &Errors,
         before: Option<&Self>,
     ) {
         let before = before.filter(|before| before.exists);
-        let safety = if before.is_some() { SAFETY.of(D) } else { FIRST_SAFETY };
-        let influence = |(fragment, own): (usize, &[Residual; 2])| {
-            safety * own[0].energy.sqrt() * own[1].energy.sqrt()
-                + estimator.influence_of_rule(fragment, *own, errors.range)
-                + value.rule_errors[fragment]
-        };
-        self.influences = residuals.iter().enumerate().map(influence).collect();
+        let safety = crate::base::tune::tune("RESULT", calibration::RESULT.of(D))
+            * if before.is_some() { 1.0 } else { ON_FIRST_GRID };
+        self.influences = estimator.influences(adjoint, errors.range, |_| safety);
+        for (sum, own) in self.influences.as_flattened_mut().iter_mut().zip(value.rule_errors.as_flattened())
+        {
+            *sum += own;
+        }
         self.local_errors.clone_from(&value.local_errors);
-        let influence: f64 = self.influences.iter().sum();
+        let influence = sum_of(&self.influences);
+        if std::env::var_os("LOG").is_some() { eprintln!("   value {:.6e} influence {influence:.1e} of which rule {:.1e} + {:.1e}; hidden cells {}", value.value, sum_of(&estimator.influences(adjoint, errors.range, |_| 0.0)), sum_of(&value.rule_errors), estimator.gauge.grid.elements.iter().filter(|e| e.rule_errors.area > 0.0).count()); }
         let change = before.map_or(value.magnitude, |before| (value.value - before.value).abs());
-        // If the error has fallen as the influence has, this share of the last change is still to come.
         let remainder = before.map_or(0.0, |before| {
-            influence
-                / (before.influences.iter().sum::<f64>() - influence).max(influence).max(f64::MIN_POSITIVE)
-        });
-        // The solver's error enters to first order, while the change is of second order.
+            share_to_come(sum_of(&before.influences), influence, estimator.refinements)
+        }); // The solver's error enters to first order, while the change is of second order.
         let unsolved = estimator.unsolved_share * (change * value.magnitude).sqrt();
-        let in_system: f64 =
-            residuals.iter().enumerate().map(|(index, own)| estimator.rounding_in(index, *own)).sum();
-        self.floor = FLOOR * value.magnitude + value.rounding + in_system + value.tail;
-        self.error = influence.max(CHANGE_FACTOR * remainder * change)
-            + value.local_errors.iter().copied().fold(0.0, f64::max)
-            + unsolved
-            + self.floor;
+        self.floor = FLOOR * value.magnitude + value.rounding + estimator.rounding(adjoint) + value.tail;
+        self.error = influence.max(remainder * change) + self.local_error() + unsolved + self.floor;
         (self.value, self.magnitude, self.tail) = (value.value, value.magnitude, value.tail);
         (self.node, self.scale) = (value.node, value.scale);
     }

@@ -2,14 +2,15 @@
 //!
 //! The factors here were fitted to problems with known derivatives, as `docs/results.md` describes.
 
-use super::adjoint::Adjoint;
+use super::adjoint::{Adjoint, STEP};
 use super::carrying::Carrying;
 use super::hadamard::{Hadamard, Term};
 use super::nodes::Functionals;
 use super::response::{Response, Sensitivity};
 use super::variation::Variation;
+use crate::splines::calibration;
 use crate::splines::grid::Grid;
-use crate::splines::residuals::Residual;
+use crate::splines::residuals::{ByAxis, Residual, in_proportion};
 use crate::splines::stop::Stop;
 use crate::surface::Memory;
 
@@ -51,17 +52,18 @@ struct Doubt {
 impl LeafErrors {
     fn all<const D: usize>(
         grid: &Grid<D>,
-        residuals: &[[Residual; 2]],
-        rule_errors: &[f64],
+        residuals: [&[Residual]; 2],
+        rule_errors: &[ByAxis],
         carrying: &Carrying<D>,
     ) -> Vec<Self> {
         // Energies are summed with those of the neighbours, since a sliver of a fragment says little by itself.
         let stiffnesses = grid.with_neighbours(|fragment| {
             grid.fragment(fragment).conductivity * grid.fragment(fragment).volume
         });
-        let energies = [0, 1].map(|field| grid.with_neighbours(|fragment| residuals[fragment][field].energy));
+        let energies =
+            [0, 1].map(|field| grid.with_neighbours(|fragment| residuals[field][fragment].energy()));
         let of_leaf = |leaf: usize| {
-            let element = &grid.leaves[leaf].element;
+            let element = &grid.elements[leaf];
             let total = |of: &dyn Fn(usize) -> f64| grid.fragments_of(leaf).map(of).sum::<f64>();
             let own = if carrying.has_edge(leaf) {
                 // The singular energy may lie in the next cell.
@@ -70,11 +72,11 @@ impl LeafErrors {
             } else {
                 MOTION_FACTOR
                     * total(&|fragment| {
-                        residuals[fragment][0].energy.sqrt() * residuals[fragment][1].energy.sqrt()
+                        residuals[0][fragment].energy().sqrt() * residuals[1][fragment].energy().sqrt()
                     })
             };
             Self {
-                width: element.width(),
+                width: element.thickness(),
                 volume: total(&|fragment| grid.fragment(fragment).volume),
                 slopes: [0, 1].map(|field| {
                     (total(&|fragment| energies[field][fragment]) / total(&|fragment| stiffnesses[fragment]))
@@ -82,14 +84,14 @@ impl LeafErrors {
                 }),
                 fluxes: [0, 1].map(|field| {
                     grid.fragments_of(leaf)
-                        .map(|fragment| residuals[fragment][field].flux)
+                        .map(|fragment| residuals[field][fragment].flux)
                         .fold(0.0, f64::max)
                 }),
-                own: own + total(&|fragment| rule_errors[fragment]),
+                own: own + total(&|fragment| rule_errors[fragment].iter().sum()),
                 inexactness: element.rule_errors.inexactness,
             }
         };
-        (0..grid.leaves.len()).map(of_leaf).collect()
+        (0..grid.elements.len()).map(of_leaf).collect()
     }
 
     /// A face across which the carrying velocity changes by `slip` acts as a wall with that speed does.
@@ -103,6 +105,7 @@ impl LeafErrors {
             scattered: on_walls + on_faces,
             aligned: self.own * term.relative_speed / self.width
                 + RULE_FACTOR * self.inexactness * term.magnitude
+                + 2.0 * STEP * term.differenced
                 + ALIGNED_SHARE * on_faces,
         }
     }
@@ -114,7 +117,8 @@ impl<const D: usize> Functionals<'_, D> {
         &self,
         variation: &Variation<D>,
         adjoints: &[Adjoint<D>],
-        residuals: &[Vec<[Residual; 2]>],
+        of_solution: &[Residual],
+        residuals: &[Vec<Residual>],
         responses: &mut [Response<D>],
         before: Option<&[Response<D>]>,
     ) -> Result<(), Stop> {
@@ -122,8 +126,13 @@ impl<const D: usize> Functionals<'_, D> {
         let carrying = hadamard.carrying()?;
         let terms = self.on_leaves(|leaf, memory| hadamard.terms_in(leaf, &carrying, memory))?;
         for (index, (adjoint, response)) in adjoints.iter().zip(responses).enumerate() {
-            let errors = LeafErrors::all(self.grid, &residuals[index], &adjoint.value.rule_errors, &carrying);
-            response.influences_on_derivatives = vec![0.0; self.grid.fragment_count()];
+            let errors = LeafErrors::all(
+                self.grid,
+                [of_solution, &residuals[index]],
+                &adjoint.value.rule_errors,
+                &carrying,
+            );
+            response.influences_on_derivatives = vec![[0.0; 3]; self.grid.fragment_count()];
             for parameter in 0..variation.count {
                 let term_in = |leaf: usize| terms[leaf].get(index * variation.count + parameter);
                 let with_doubt = |leaf: usize| {
@@ -193,15 +202,29 @@ impl<const D: usize> Response<D> {
         let inheritance = derivative.size.max(INHERITED_SHARE * magnitude)
             / self.magnitude.max(f64::MIN_POSITIVE)
             + stiffening;
-        derivative.error = (scattered + aligned).max(CHANGE_FACTOR * change) + inheritance * self.error;
+        derivative.error = (calibration::DERIVATIVE.of(D) * (scattered + aligned))
+            .max(CHANGE_FACTOR * change)
+            + inheritance * self.error;
         if derivative.size > 0.0 && !derivative.is_incomplete {
-            for (sum, influence) in self.influences_on_derivatives.iter_mut().zip(&self.influences) {
+            for (sum, influence) in self
+                .influences_on_derivatives
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(self.influences.as_flattened())
+            {
                 *sum += inheritance * influence / derivative.size;
             }
             for (leaf, _, doubt) in terms {
                 let influence =
                     doubt.scattered * doubt.scattered / scattered.max(f64::MIN_POSITIVE) + doubt.aligned;
-                self.influences_on_derivatives[grid.fragments_of(*leaf).start] += influence / derivative.size;
+                let fragments = grid.fragments_of(*leaf);
+                let of_value =
+                    |axis: usize| self.influences[fragments.clone()].iter().map(|own| own[axis]).sum();
+                let shares = in_proportion::<D>(influence / derivative.size, of_value);
+                self.influences_on_derivatives[fragments.start]
+                    .iter_mut()
+                    .zip(shares)
+                    .for_each(|(sum, own)| *sum += own);
             }
         }
         self.derivatives.push(derivative);

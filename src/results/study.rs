@@ -10,9 +10,9 @@ use super::variation::Variation;
 use crate::base::{Control, Progress, Result, shown};
 use crate::numerics::random::Rng;
 use crate::problem::Problem;
-use crate::splines::estimate::Estimator;
+
 use crate::splines::stop::Stop;
-use crate::splines::{Approximation, Criterion, Goal, Solved, Verdict};
+use crate::splines::{Approximation, Criterion, Equation, Goal, Solved, Verdict};
 
 /// A result that is within this many errors of zero may be zero. Its target is then a share of its magnitude.
 pub(super) const ZERO_WITHIN: f64 = 3.0;
@@ -55,25 +55,38 @@ pub(crate) struct Study<const D: usize> {
 impl<const D: usize> Study<D> {
     /// Adjoints will give the derivatives by the `parameters`. `control` is told of each grid.
     pub(crate) fn new(
-        problem: Arc<Problem<D>>,
+        equation: &Equation<D>,
         outputs: Outputs<D>,
         parameters: &[&str],
         aim: Aim,
         control: Control,
     ) -> Result<Self> {
         let variation = (!parameters.is_empty())
-            .then(|| Variation::new(&problem, parameters, &outputs.functionals))
+            .then(|| Variation::new(equation, parameters, &outputs.functionals))
             .transpose()?;
         let (responses, history) = (Vec::new(), Vec::new());
-        Ok(Self { problem, outputs, aim, variation, control, responses, history, has_values: false })
+        Ok(Self {
+            problem: equation.problem.clone(),
+            outputs,
+            aim,
+            variation,
+            control,
+            responses,
+            history,
+            has_values: false,
+        })
     }
 
-    /// What splines must be made for. `problem` is the study's own, which the goal borrows while the study changes.
-    pub(crate) fn goal<'a>(&self, problem: &'a Problem<D>) -> Goal<'a, D> {
+    /// What splines must be made for.
+    pub(crate) fn goal<'a>(&self, equation: &'a Arc<Equation<D>>) -> Goal<'a, D> {
         // A target alone does not tell how many digits it asks for.
         let accuracy = QUADRATURE_SHARE
             * if self.aim.relative_error.is_finite() { self.aim.relative_error.min(0.01) } else { 1e-4 };
-        Goal { functionals: self.outputs.functionals.len(), ..Goal::at(problem, &[], accuracy) }
+        Goal {
+            functionals: self.outputs.functionals.len(),
+            has_derivatives: self.variation.is_some(),
+            ..Goal::at(equation, &[], accuracy)
+        }
     }
 
     /// What the latest grid gives for each functional.
@@ -92,8 +105,8 @@ impl<const D: usize> Study<D> {
     ) -> Result<(f64, Vec<Probe<D>>), Stop> {
         let functionals = Functionals {
             grid: &splines.grid,
-            polynomials: &splines.polynomials,
-            integrator: &splines.integrator(&self.problem),
+            polynomials: &splines.solution,
+            integrator: splines.integrator(),
             functionals: &self.outputs.functionals,
             control,
         };
@@ -182,7 +195,7 @@ impl<const D: usize> Criterion<D> for Study<D> {
 
     fn inspect(&mut self, solved: Solved<D>) -> Result<(), Stop> {
         let Solved { estimator, errors, integrator, system, coarser, control } = solved;
-        let Estimator { grid, polynomials, .. } = *estimator;
+        let (grid, polynomials) = (estimator.gauge.grid, estimator.solution);
         let functionals =
             Functionals { grid, polynomials, integrator, functionals: &self.outputs.functionals, control };
         if coarser.is_none() {
@@ -217,7 +230,9 @@ impl<const D: usize> Criterion<D> for Study<D> {
         }
         let responses = self.responses.iter();
         let error = responses.clone().map(|own| own.error / own.magnitude.max(f64::MIN_POSITIVE)).sum();
-        let marked = responses.zip(tolerances).flat_map(|(own, tolerance)| own.marked(tolerance)).collect();
-        Ok(Verdict::Refine { marked, error })
+        let cuts = responses
+            .zip(tolerances)
+            .flat_map(|(own, tolerance)| own.cuts(tolerance, &splines.grid, &splines.errors));
+        Ok(Verdict::Refine { cuts: cuts.collect(), error })
     }
 }

@@ -6,9 +6,10 @@ use crate::base::Result;
 use crate::ir::{Graph, Program};
 use crate::lang::{AXES, NORMAL};
 use crate::numerics::vector::{Point, along, difference, dot, norm, scaled, tangents};
-use crate::problem::Problem;
+
 use crate::problem::scales::per_conductivity;
 use crate::scene::{Condition, Field};
+use crate::splines::Equation;
 use crate::surface::Memory;
 
 /// A function's zeros are a given surface if they are within this many least lengths of a point of it.
@@ -40,16 +41,18 @@ pub(crate) struct Variation<const D: usize> {
 
 impl<const D: usize> Variation<D> {
     pub(crate) fn new(
-        problem: &Problem<D>,
+        equation: &Equation<D>,
         parameters: &[&str],
         functionals: &[Functional<D>],
     ) -> Result<Self> {
-        let scene = &problem.scene;
+        let (problem, scene) = (&equation.problem, &equation.problem.scene);
         let values = parameters.iter().map(|name| scene.parameter(name)).collect::<Result<Vec<_>>>()?;
         // No variable has an empty name, so those inputs are left to the solution.
         let inputs = [&AXES[..D], &NORMAL[..D], &[""; 4][..=D], parameters].concat();
         let program = |field: Option<&Field>| match field {
-            Some(field) => scene.program(field, &inputs),
+            Some(field) => scene
+                .program(field, &inputs)
+                .map(|own| equation.frame.program_from_scene(&own, &State::<D>::VECTORS)),
             None => {
                 let mut graph = Graph::default();
                 let zero = graph.literal(0.0);

@@ -52,7 +52,7 @@ impl<const D: usize> Criterion<D> for AtPoints<'_, D> {
         if error <= target {
             return Ok(Verdict::Done);
         }
-        Ok(Verdict::Refine { marked: splines.marked_for(fragments, target), error })
+        Ok(Verdict::Refine { cuts: splines.cuts_for(fragments, target), error })
     }
 }
 
@@ -131,7 +131,7 @@ impl<const D: usize> Task<'_, D> {
         let race = Race::new(may_walk.then(|| self.pilot()), self.target(None), &self.options);
         let mut criterion = AtPoints { task: self, race: Mutex::new(race), in_kept_splines };
         let problem = &self.model.problem;
-        let goal = Goal::at(problem, &self.points, self.target(None) / problem.solution_size);
+        let goal = Goal::at(self.model.equation(), &self.points, self.target(None) / problem.solution_size);
         // If there is no first grid by half of a time limit, walks will at least give some values.
         let first_control = self.control.share(if may_walk { 2 } else { 1 });
         let refinement = Refinement::new(goal, self.control, &first_control);

@@ -55,7 +55,7 @@ impl<const D: usize> Guide<D> for Approximation<D> {
 /// The step to the next in the one sequence of guides that some points have.
 fn next_guide<const D: usize>(guide: &Approximation<D>) -> Verdict {
     let error = guide.error_on(&guide.wanted);
-    Verdict::Refine { marked: guide.marked_for(&guide.wanted, error / GAIN), error }
+    Verdict::Refine { cuts: guide.cuts_for(&guide.wanted, error / GAIN), error }
 }
 
 /// Refines a guide a given number of times, if that takes no more than some work.
@@ -125,7 +125,7 @@ impl<const D: usize> Task<'_, D> {
         criterion: &mut impl Criterion<D>,
         control: &Control,
     ) -> Result<Option<Arc<Approximation<D>>>> {
-        let goal = Goal::at(&self.model.problem, &self.points, ACCURACY);
+        let goal = Goal::at(self.model.equation(), &self.points, ACCURACY);
         Ok(match Refinement::new(goal, control, control).run(Start::Nothing, criterion)? {
             Refined::Splines(guide, _) => Some(guide),
             Refined::Nothing(_) => None,

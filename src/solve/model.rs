@@ -12,7 +12,7 @@ use crate::base::{Control, Error, Result, parallel};
 use crate::numerics::vector::Point;
 use crate::problem::{Place, Problem};
 use crate::scene::Scene;
-use crate::splines::Approximation;
+use crate::splines::{Approximation, Equation};
 use crate::surface::Memory;
 use crate::walk::{Domain, Walker};
 
@@ -22,6 +22,8 @@ pub(super) struct Model<const D: usize> {
     fingerprint: String,
     /// Only walks need it.
     domain: OnceLock<Domain<D>>,
+    /// Only splines need it.
+    equation: OnceLock<Arc<Equation<D>>>,
     /// The last guide, so that a job which is run in parts does not make it again for each.
     guide: Mutex<Option<CachedGuide<D>>>,
 }
@@ -37,12 +39,17 @@ impl<const D: usize> Model<D> {
             problem: Arc::new(Problem::new(scene, &control.with_grace())?),
             fingerprint: scene.fingerprint(),
             domain: OnceLock::new(),
+            equation: OnceLock::new(),
             guide: Mutex::default(),
         })
     }
 
     pub(super) fn domain(&self) -> &Domain<D> {
         self.domain.get_or_init(|| Domain::new(self.problem.clone()))
+    }
+
+    pub(super) fn equation(&self) -> &Arc<Equation<D>> {
+        self.equation.get_or_init(|| Arc::new(Equation::new(self.problem.clone())))
     }
 
     pub(super) fn cached_guide(

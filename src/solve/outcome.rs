@@ -150,7 +150,7 @@ pub(super) fn slow_cause<const D: usize>(domain: &Domain<D>, job: Option<&Job>) 
         Some("a wall's formula has no useful bounds, so steps beside it are short")
     } else if counts.cramped > counts.steps / 10 {
         Some("steps on the walls are short, for a thin part, a tight curve or fine detail in the data")
-    } else if problem.has_robin_wall() {
+    } else if problem.biot_number().is_some() {
         Some("the part is weakly cooled, so a walk is reflected many times before it is absorbed")
     } else if problem.screening > 0.0 {
         Some("the screening is weak, and little else absorbs")

@@ -52,7 +52,8 @@ pub(super) fn spread_among<T: Copy>(items: &[T], count: usize) -> Vec<T> {
 
 /// How far one walk's score could be from the others', for having reached data that they all missed.
 pub(super) fn span<const D: usize>(problem: &Problem<D>, guide: Option<&dyn Guide<D>>) -> f64 {
-    guide.map_or(problem.span, |guide| problem.span.min(3.0 * guide.greatest_error()))
+    let span = problem.close_look().span;
+    guide.map_or(span, |guide| span.min(3.0 * guide.greatest_error()))
 }
 
 /// Runs pilot walks for one job.

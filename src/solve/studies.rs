@@ -43,13 +43,13 @@ impl<const D: usize> Studied<D> {
         let by_adjoints = if is_of_walks { &[] } else { parameters };
         let outputs = match points {
             Some(points) => Outputs::of_points(points),
-            None => Outputs::of_results(&model.problem, by_adjoints)?,
+            None => Outputs::of_results(model.equation(), by_adjoints)?,
         };
         // Walks start from the splines' results, and keep half of a time limit for themselves.
         let control = options.control.share(if is_of_walks { 2 } else { 1 });
         let first_control = control.with_grace();
-        let mut study = Study::new(model.problem.clone(), outputs, by_adjoints, aim, control.clone())?;
-        let refinement = Refinement::new(study.goal(&model.problem), &control, &first_control);
+        let mut study = Study::new(model.equation(), outputs, by_adjoints, aim, control.clone())?;
+        let refinement = Refinement::new(study.goal(model.equation()), &control, &first_control);
         let (splines, shortfall) =
             match refinement.run(kept.map_or(Start::Nothing, Start::GridOf), &mut study)? {
                 Refined::Splines(splines, shortfall) => (splines, shortfall),
@@ -76,7 +76,7 @@ impl<const D: usize> Studied<D> {
     }
 
     pub(super) fn balance(&self) -> Balance {
-        let Throughput { inflow, outflow, source, gross } = self.splines.throughput(&self.study.problem);
+        let Throughput { inflow, outflow, source, gross } = self.splines.throughput();
         let imbalance = (inflow + source - outflow).abs() / gross.max(inflow).max(f64::MIN_POSITIVE);
         Balance { inflow, outflow, source, imbalance }
     }

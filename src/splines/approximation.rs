@@ -1,24 +1,25 @@
 //! The solution on one grid, with its errors.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashSet;
 
-use super::basis::Basis;
+use super::basis::{Basis, Slots};
+use super::division::Division;
 use super::equation::Equation;
 use super::estimate::{Errors, Estimator};
 use super::flows::{Throughput, check_absorbs_enough, check_bounded};
 use super::grid::Grid;
 use super::integrator::Integrator;
-use super::marking::marked_for_points;
-use super::moments::ReferenceCell;
+use super::marking::cuts_for_points;
+use super::residuals::{Data, Gauge};
 use super::space::Space;
 use super::stop::Stop;
-use super::system::{Loads, Polynomials, System};
+use super::system::{ROUGHLY, System};
+use super::tiling::Cut;
 use crate::base::{Control, parallel};
 use crate::numerics::ByDimension;
 use crate::numerics::vector::Point;
-use crate::problem::Problem;
 use crate::surface::Memory;
 
 /// By how much the linear solver lessens the error of a guess of zero, and of the last grid's solution.
@@ -30,19 +31,21 @@ const FURTHER_REDUCTION: f64 = 1e-2;
 /// problems with known solutions, the true error was at most 2.1 times the estimate.
 const SAFETY_OF_KEPT_GRID: f64 = 2.5;
 /// The units of work for each fragment apart from the linear solver, and the matrix entries that it reads in one unit.
-const WORK_PER_FRAGMENT: ByDimension<u64> = ByDimension { in_2d: 25, in_3d: 80 };
+const WORK_PER_FRAGMENT: ByDimension<u64> = ByDimension { in_2d: 20, in_3d: 40 };
 const ENTRIES_PER_WORK: f64 = 200.0;
 
 /// What a solution is for.
 #[derive(Clone, Copy)]
 pub(crate) struct Goal<'a, const D: usize> {
-    pub problem: &'a Problem<D>,
-    /// The grid is refined for their sake.
+    pub equation: &'a Arc<Equation<D>>,
+    /// The grid is refined for their sake. They are in the scene's coordinates.
     pub points: &'a [Point<D>],
     /// About the least error that will be asked for, as a share of the solution's size. The quadrature follows it.
     pub accuracy: f64,
     /// How many functionals are wanted, each of which has an adjoint to solve for.
     pub functionals: usize,
+    /// Whether derivatives by parameters are wanted, which need the edges of the shape.
+    pub has_derivatives: bool,
 }
 
 /// What a solve knows before it begins.
@@ -59,14 +62,14 @@ pub(super) enum Prior<'a, const D: usize> {
 pub(crate) struct Solved<'a, 's, const D: usize> {
     pub estimator: &'a Estimator<'a, D>,
     pub errors: &'a Errors,
-    pub integrator: &'a Integrator<'a, D>,
+    pub integrator: Integrator<'a, D>,
     pub system: &'a mut System<'s, D>,
     /// The grid before this one, if the goal was the same there.
     pub coarser: Option<&'a Grid<D>>,
     pub control: &'a Control,
 }
 
-/// The solution at one point.
+/// The solution at one point, in the scene's coordinates.
 #[derive(Clone, Copy)]
 pub(crate) struct Reading<const D: usize> {
     pub value: f64,
@@ -80,20 +83,22 @@ pub(crate) struct Reading<const D: usize> {
 }
 
 pub(crate) struct Approximation<const D: usize> {
+    pub equation: Arc<Equation<D>>,
     pub grid: Arc<Grid<D>>,
-    /// One for each fragment. They are for the solution's difference from `reference_value`.
-    pub polynomials: Vec<Polynomials>,
-    reference_value: f64,
-    errors: Errors,
+    /// One for each fragment. They are for the solution's difference from the problem's reference value.
+    pub solution: Vec<Slots>,
+    /// The same for the adjoint of the goal's points, if it has any.
+    adjoint: Vec<Slots>,
+    pub errors: Errors,
     /// For each fragment, the distance to cells that are far finer than that distance.
-    reaches: Vec<f64>,
+    reaches: OnceLock<Vec<f64>>,
     /// The fragments that hold the goal's points.
     pub wanted: Vec<usize>,
     /// Whether the errors hold on all fragments. Otherwise they count the pollution of the `wanted` ones alone.
     is_estimated_everywhere: bool,
-    pub(super) reference_cell: Arc<ReferenceCell<D>>,
-    /// The accuracy that its quadrature was made for.
+    /// What its quadrature was made for.
     pub(super) accuracy: f64,
+    pub(super) has_edges: bool,
     pub unknowns: usize,
     /// The greatest error anywhere.
     pub greatest_error: f64,
@@ -105,29 +110,40 @@ pub(crate) struct Approximation<const D: usize> {
 
 impl<'a, const D: usize> Goal<'a, D> {
     /// The solution at some points, and nothing else.
-    pub(crate) fn at(problem: &'a Problem<D>, points: &'a [Point<D>], accuracy: f64) -> Self {
-        Self { problem, points, accuracy, functionals: 0 }
+    pub(crate) fn at(equation: &'a Arc<Equation<D>>, points: &'a [Point<D>], accuracy: f64) -> Self {
+        Self { equation, points, accuracy, functionals: 0, has_derivatives: false }
     }
 
-    /// A weakly cooled part needs its area far more exactly than its solution, which sits on a large rise.
-    fn quadrature_tolerance(&self) -> f64 {
-        (self.accuracy * if self.problem.has_robin_wall() { 0.01 } else { 3.0 }).clamp(1e-10, 1e-2)
+    /// The same goal with the quadrature of some splines.
+    pub(super) fn with_rules_of(self, splines: &Approximation<D>) -> Self {
+        Self { accuracy: splines.accuracy, has_derivatives: splines.has_edges, ..self }
     }
 
-    pub(super) fn integrator(&self, reference: &'a ReferenceCell<D>) -> Integrator<'a, D> {
-        Integrator { equation: Equation(self.problem), reference, tolerance: self.quadrature_tolerance() }
+    pub(super) fn integrator(&self) -> Integrator<'a, D> {
+        // A weakly cooled part needs its area far more exactly than its solution, which sits on a large rise.
+        let cooling = self.equation.problem.biot_number().map_or(3.0, |biot| biot.clamp(0.01, 3.0));
+        let tolerance = (self.accuracy * cooling).clamp(1e-10, 1e-2);
+        Integrator {
+            equation: self.equation,
+            division: Division::new(self.equation, tolerance, self.has_derivatives),
+            tolerance,
+        }
     }
 
     /// What the solution is taken to be before any solve. Far from the bodies of an open domain it must be right
     /// already, or its energy there would hide all errors near them.
-    fn first_guess(&self, grid: &Grid<D>) -> Vec<Polynomials> {
+    fn first_guess(&self, grid: &Grid<D>) -> Vec<Slots> {
+        let Equation { problem, frame, .. } = &**self.equation;
         let guess = |fragment: usize| {
-            let Some(open) = &self.problem.open_space else { return Polynomials::ZERO };
-            let element = &grid.leaf_with(fragment).element;
-            Polynomials {
-                solution: Basis::of_linear(|local| open.rise_at(element.point_at(local))),
-                ..Polynomials::ZERO
+            let (element, mut linear) = (grid.element_with(fragment), [0.0; _]);
+            if let Some(open) = &problem.open_space {
+                linear[0] = open.rise_at(frame.point_to_scene(element.region().centre()));
+                let gradient = frame.vector_from_scene(open.far_field.gradient);
+                (0..D).for_each(|axis| {
+                    linear[Basis::<D>::stride(axis)] = gradient[axis] / element.scales[axis]
+                });
             }
+            linear
         };
         (0..grid.fragment_count()).map(guess).collect()
     }
@@ -139,26 +155,30 @@ impl<const D: usize> Approximation<D> {
         grid: Arc<Grid<D>>,
         goal: Goal<D>,
         prior: Prior<D>,
-        reference_cell: Arc<ReferenceCell<D>>,
         work: u64,
         control: &Control,
         inspect: impl FnOnce(Solved<D>) -> Result<(), Stop>,
     ) -> Result<Self, Stop> {
         let coarser = if let Prior::Coarser(coarser) = prior { Some(coarser) } else { None };
-        check_bounded(&grid, goal.problem)?;
-        goal.problem.check_contrast(grid.conductivities())?;
+        check_bounded(&grid, goal.equation)?;
+        goal.equation.problem.check_contrast(grid.conductivities())?;
         if coarser.is_none() {
             check_absorbs_enough(&grid)?;
         }
+        let t0 = std::time::Instant::now();
         let space = Space::on(&grid);
         let mut system = System::new(&grid, &space, control)?;
 
         let previous = match prior {
             Prior::Nothing => goal.first_guess(&grid),
-            Prior::Coarser(coarser) => coarser.carried_to(&grid),
-            Prior::Same(same) => same.polynomials.iter().map(Polynomials::without_adjoint).collect(),
+            Prior::Coarser(coarser) => grid.inherit(&coarser.grid, &coarser.solution),
+            Prior::Same(same) => same.solution.clone(),
         };
-        let wanted = Location::one_in_each_fragment(&grid, goal.points);
+        let reduction = if coarser.is_some() { LATER_REDUCTION } else { FIRST_REDUCTION };
+        let reduction = if goal.functionals == 0 { reduction } else { FURTHER_REDUCTION * reduction };
+        let loads = (0..grid.fragment_count()).map(|fragment| (fragment, &*grid.fragment(fragment).load));
+        let mut cases = vec![system.case(loads, &previous, reduction)];
+        let wanted = Location::one_in_each_fragment(&grid, goal.equation, goal.points);
         // Whoever asks a kept grid about new points will ask again, so its errors are found for all points at once.
         let is_estimated_everywhere = matches!(prior, Prior::Same(_)) && !wanted.is_empty();
         let loads = if is_estimated_everywhere {
@@ -166,22 +186,33 @@ impl<const D: usize> Approximation<D> {
         } else {
             adjoint_loads(&grid, &wanted, coarser)
         };
-        let reduction = if coarser.is_some() { LATER_REDUCTION } else { FIRST_REDUCTION };
-        let reduction = if goal.functionals == 0 { reduction } else { FURTHER_REDUCTION * reduction };
-        let (polynomials, unsolved_share) = system.solve(&loads, &previous, reduction)?;
+        if !loads.is_empty() {
+            let guess = coarser
+                .filter(|own| !own.adjoint.is_empty())
+                .map(|own| grid.inherit(&own.grid, &own.adjoint));
+            cases.push(system.case(
+                loads.iter().map(|(fragment, load)| (*fragment, &load[..])),
+                &guess.unwrap_or_default(),
+                ROUGHLY,
+            ));
+        }
+        let mut fields = system.solve(&cases)?;
+        let (solution, adjoint) =
+            (fields.remove(0), fields.pop().map(|own| own.polynomials).unwrap_or_default());
 
+        let refinements = coarser.map_or(0, |coarser| coarser.refinements + 1);
+        let gauge = Gauge { equation: goal.equation, grid: &grid, space: &space };
         let mut estimator = Estimator {
-            grid: &grid,
-            space: &space,
-            polynomials: &polynomials,
+            gauge,
+            solution: &solution.polynomials,
+            residuals: &gauge.measure(&solution.polynomials, |_, _| Ok(Data::Own))?,
             previous: &previous,
             previous_errors: coarser.map(|coarser| &coarser.errors),
-            wanted: &loads.iter().map(|&(fragment, _)| fragment).collect::<Vec<_>>(),
-            screening: goal.problem.screening,
-            core: goal.problem.open_space.as_ref().map_or(grid.cube, |open| open.core),
-            unsolved_share,
+            refinements,
+            unsolved_share: solution.unsolved_share,
         };
-        let mut errors = estimator.errors(&mut system)?;
+        let loaded: Vec<usize> = loads.into_iter().map(|(fragment, _)| fragment).collect();
+        let mut errors = estimator.errors(&adjoint, &loaded, &mut system)?;
         if is_estimated_everywhere {
             errors.fragments.iter_mut().for_each(|error| error.scale(SAFETY_OF_KEPT_GRID));
         }
@@ -189,55 +220,101 @@ impl<const D: usize> Approximation<D> {
             // With no coarser grid, functionals take this as a share of the whole solution, of which little was left to find.
             estimator.unsolved_share *= errors.relative_change;
         }
+        let (integrator, coarser_grid) = (goal.integrator(), coarser.map(|coarser| &*coarser.grid));
         inspect(Solved {
             estimator: &estimator,
             errors: &errors,
-            integrator: &goal.integrator(&reference_cell),
+            integrator,
             system: &mut system,
-            coarser: coarser.map(|coarser| &*coarser.grid),
+            coarser: coarser_grid,
             control,
         })?;
         let work = work
             + (1 + goal.functionals as u64) * WORK_PER_FRAGMENT.of(D) * grid.fragment_count() as u64
             + (system.cost() / ENTRIES_PER_WORK) as u64;
         drop(system);
+        if std::env::var_os("LOG").is_some() {
+            let m = |f: fn(&super::estimate::FragmentError) -> f64| {
+                loaded.iter().map(|&i| f(&errors.fragments[i])).fold(0.0, f64::max)
+            };
+            eprintln!(
+                "cells {} ({} lines) knots {:?} depth {}..{} unknowns {} constrained {} local {:.1e} pollution {:.1e} influence {:.1e} {:?}",
+                grid.elements.len(),
+                grid.elements.iter().filter(|e| e.is_sampled).count(),
+                grid.tiling.axes.each_ref().map(|a| (a.knots(0).len(), a.knots(a.depth()).len())),
+                grid.tiling.first_level,
+                grid.tiling.axes[0].depth(),
+                space.unknowns(),
+                space.constraints.rows(),
+                m(|e| e.local),
+                m(|e| e.pollution),
+                super::estimate::sum_of(&errors.influences),
+                t0.elapsed()
+            );
+        }
+        if let Ok(exact) = std::env::var("EXACT") {
+            let exact: Vec<f64> = exact.split(',').map(|x| x.parse().unwrap()).collect();
+            let mut rows = Vec::new();
+            for (p, x) in goal.points.iter().zip(exact) {
+                let q = goal.equation.frame.point_from_scene(*p);
+                if let Some(f) = grid.fragment_at(q, &mut Memory::default()) {
+                    let v = goal.equation.problem.reference
+                        + grid.element_with(f).basis_at(q).combine(&solution.polynomials[f]).value;
+                    rows.push((v - x, errors.fragments[f]));
+                }
+            }
+            let rms = |g: &dyn Fn(&(f64, super::estimate::FragmentError)) -> f64| {
+                (rows.iter().map(|r| g(r).powi(2)).sum::<f64>() / rows.len() as f64).sqrt()
+            };
+            let max = |g: &dyn Fn(&(f64, super::estimate::FragmentError)) -> f64| {
+                rows.iter().map(|r| g(r).abs()).fold(0.0, f64::max)
+            };
+            eprintln!(
+                "   TRUE rms {:.1e} max {:.1e} ratio max {:.2} | rms/max local {:.1e}/{:.1e} drift {:.1e}/{:.1e} infl {:.1e} change {:.1e}/{:.1e} unsolved {:.1e}",
+                rms(&|r| r.0),
+                max(&|r| r.0),
+                max(&|r| r.0 / r.1.total()),
+                rms(&|r| r.1.local),
+                max(&|r| r.1.local),
+                rms(&|r| r.1.parts[0]),
+                max(&|r| r.1.parts[0]),
+                max(&|r| r.1.parts[1]),
+                rms(&|r| r.1.parts[2]),
+                max(&|r| r.1.parts[2]),
+                max(&|r| r.1.parts[3])
+            );
+        }
         Ok(Self {
+            equation: goal.equation.clone(),
             greatest_error: errors.fragments.iter().fold(0.0, |greatest, error| greatest.max(error.total())),
             errors,
-            reaches: grid.reaches(),
-            unknowns: space.homes.len(),
-            refinements: coarser.map_or(0, |coarser| coarser.refinements + 1),
+            reaches: OnceLock::new(),
+            unknowns: space.unknowns(),
+            refinements,
             work,
-            reference_value: goal.problem.reference,
             grid,
-            polynomials,
+            solution: solution.polynomials,
+            adjoint,
             wanted: wanted.iter().map(|location| location.fragment).collect(),
             is_estimated_everywhere,
-            reference_cell,
             accuracy: goal.accuracy,
+            has_edges: goal.has_derivatives,
         })
     }
 
-    /// Its polynomials on the fragments of a finer grid.
-    fn carried_to(&self, finer: &Grid<D>) -> Vec<Polynomials> {
-        let own = |fragment: usize| [self.polynomials[fragment].solution, self.polynomials[fragment].adjoint];
-        let inherited = finer.inherit(&self.grid, own);
-        inherited.into_iter().map(|[solution, adjoint]| Polynomials { solution, adjoint }).collect()
-    }
-
     /// The maker of its cells' quadrature rules.
-    pub(crate) fn integrator<'a>(&'a self, problem: &'a Problem<D>) -> Integrator<'a, D> {
-        Goal::at(problem, &[], self.accuracy).integrator(&self.reference_cell)
+    pub(crate) fn integrator(&self) -> Integrator<'_, D> {
+        Goal::at(&self.equation, &[], 0.0).with_rules_of(self).integrator()
     }
 
     /// How well the flows balance the sources.
-    pub(crate) fn throughput(&self, problem: &Problem<D>) -> Throughput {
-        Throughput::of(&self.grid, &self.polynomials, problem)
+    pub(crate) fn throughput(&self) -> Throughput {
+        Throughput::of(&self.grid, &self.solution, &self.equation.problem)
     }
 
     /// The fragments that hold some points, if its errors hold on all of them.
     pub(crate) fn estimated_fragments(&self, points: &[Point<D>]) -> Option<Vec<usize>> {
-        let locations = Location::one_in_each_fragment(&self.grid, points);
+        let locations = Location::one_in_each_fragment(&self.grid, &self.equation, points);
         let fragments: Vec<usize> = locations.iter().map(|location| location.fragment).collect();
         if self.is_estimated_everywhere {
             return Some(fragments);
@@ -246,29 +323,28 @@ impl<const D: usize> Approximation<D> {
         fragments.iter().all(|fragment| wanted.contains(fragment)).then_some(fragments)
     }
 
-    /// The fragments to refine, so as to bring the error on some toward `target`. There are none if floats forbid that.
-    pub(crate) fn marked_for(&self, fragments: &[usize], target: f64) -> Vec<usize> {
+    /// The cuts that bring the error on some fragments toward `target`. There are none if floats forbid that.
+    pub(crate) fn cuts_for(&self, fragments: &[usize], target: f64) -> Vec<Cut> {
         let least = 2.0 * self.errors.floor;
         if self.error_on(fragments) <= least {
             return Vec::new();
         }
-        marked_for_points(&self.errors, fragments, target.max(least))
+        cuts_for_points(&self.grid, &self.errors, fragments, target.max(least))
     }
 
     /// `None` if the grid has no solid there.
     #[inline]
     pub(crate) fn read(&self, point: Point<D>, memory: &mut Memory) -> Option<Reading<D>> {
+        let (frame, reference) = (&self.equation.frame, self.equation.problem.reference);
+        let point = frame.point_from_scene(point);
         let fragment = self.grid.fragment_at(point, memory)?;
-        let element = &self.grid.leaf_with(fragment).element;
-        let u = Basis::at(element.local(point))
-            .combine(&self.polynomials[fragment].solution)
-            .in_cell_of(element.width());
+        let u = self.grid.element_with(fragment).basis_at(point).combine(&self.solution[fragment]);
         let error = &self.errors.fragments[fragment];
         Some(Reading {
-            value: self.reference_value + u.value,
-            gradient: u.gradient,
+            value: reference + u.value,
+            gradient: frame.vector_to_scene(u.gradient),
             laplacian: u.laplacian,
-            error: error.total() + 4.0 * f64::EPSILON * self.reference_value.abs(),
+            error: error.total() + 4.0 * f64::EPSILON * reference.abs(),
             gradient_error: error.slope,
             is_cut_off: !self.grid.is_solvable[fragment],
         })
@@ -277,7 +353,8 @@ impl<const D: usize> Approximation<D> {
     /// About how far from a point the grid stays within a few levels of that distance.
     #[inline]
     pub(crate) fn reach_at(&self, point: Point<D>, memory: &mut Memory) -> f64 {
-        self.grid.fragment_at(point, memory).map_or(f64::INFINITY, |fragment| self.reaches[fragment])
+        let fragment = self.grid.fragment_at(self.equation.frame.point_from_scene(point), memory);
+        fragment.map_or(f64::INFINITY, |fragment| self.reaches.get_or_init(|| self.grid.reaches())[fragment])
     }
 
     /// The greatest error on some fragments.
@@ -301,7 +378,8 @@ struct Location<const D: usize> {
 
 impl<const D: usize> Location<D> {
     /// The first of the points in each fragment that has a solution. It stands for all that are there.
-    fn one_in_each_fragment(grid: &Grid<D>, points: &[Point<D>]) -> Vec<Self> {
+    fn one_in_each_fragment(grid: &Grid<D>, equation: &Equation<D>, points: &[Point<D>]) -> Vec<Self> {
+        let points = &Vec::from_iter(points.iter().map(|&point| equation.frame.point_from_scene(point)));
         let fragments =
             parallel::map(points, Memory::default, |memory, &point| grid.fragment_at(point, memory));
         let mut is_left = grid.is_solvable.clone();
@@ -314,7 +392,7 @@ impl<const D: usize> Location<D> {
 
     fn of_all_fragments(grid: &Grid<D>) -> Vec<Self> {
         let locate = |fragment: usize| {
-            let point = grid.leaf_with(fragment).element.point_at(grid.fragment(fragment).centre);
+            let point = grid.element_with(fragment).point_at(grid.fragment(fragment).centre);
             Self { fragment, point }
         };
         (0..grid.fragment_count()).filter(|&fragment| grid.is_solvable[fragment]).map(locate).collect()
@@ -327,7 +405,7 @@ fn adjoint_loads<const D: usize>(
     grid: &Grid<D>,
     locations: &[Location<D>],
     coarser: Option<&Approximation<D>>,
-) -> Loads {
+) -> Vec<(usize, Slots)> {
     let memory = &mut Memory::default();
     let worst = coarser.map_or(0.0, |coarser| coarser.error_on(&coarser.wanted));
     let weight = |location: &Location<D>| {
@@ -341,7 +419,7 @@ fn adjoint_loads<const D: usize>(
     let total: f64 = weights.iter().sum();
     let load = |(&Location { fragment, point }, weight): (&Location<D>, f64)| {
         let mut load = [0.0; _];
-        Basis::at(grid.leaf_with(fragment).element.local(point)).add_values(weight / total, &mut load);
+        grid.element_with(fragment).basis_at(point).add_values(weight / total, &mut load);
         (fragment, load)
     };
     locations.iter().zip(weights).map(load).collect()

@@ -1,32 +1,25 @@
-//! The B-splines that are not zero on one cell: cubic in 2D, and quadratic in 3D.
+//! The polynomials on one cell: cubic along each axis in 2D, and quadratic in 3D.
 //!
-//! A cell's own coordinates run from −½ to ½. Its splines are products of one along each axis, and a *slot* numbers
-//! them with the first axis fastest. Along an axis, the spline in place `s` also covers the `s` cells that follow,
-//! and the `degree − s` cells before.
+//! A cell's own coordinates run from −½ to ½. A polynomial is kept as its coefficients of their powers. A *slot* numbers
+//! those with the first axis fastest, and its *place* along an axis is the power. A cell's splines are numbered alike.
 
 use std::array::from_fn;
 
+use crate::interval::Interval;
+use crate::interval::region::Region;
 use crate::numerics::vector::Point;
 
 /// The most slots in either dimension.
 pub(crate) const MAX_SLOTS: usize = 27;
-/// The most splines along one axis.
+/// The most places along one axis.
 pub(crate) const MAX_PLACES: usize = 4;
 
-/// A number for each slot, such as the coefficients of a polynomial on the cell.
+/// A number for each slot, such as the coefficients of a polynomial.
 pub(crate) type Slots = [f64; MAX_SLOTS];
+/// A linear map of the places along one axis, row by row.
+pub(crate) type AxisMap = [[f64; MAX_PLACES]; MAX_PLACES];
 
-/// The coefficients of each spline along an axis, from the constant one up.
-const QUADRATIC: [[f64; MAX_PLACES]; MAX_PLACES] =
-    [[0.125, -0.5, 0.5, 0.0], [0.75, 0.0, -1.0, 0.0], [0.125, 0.5, 0.5, 0.0], [0.0; 4]];
-const CUBIC: [[f64; MAX_PLACES]; MAX_PLACES] = [
-    [1.0 / 48.0, -0.125, 0.25, -1.0 / 6.0],
-    [23.0 / 48.0, -0.625, -0.25, 0.5],
-    [23.0 / 48.0, 0.625, -0.25, -0.5],
-    [1.0 / 48.0, 0.125, 0.25, 1.0 / 6.0],
-];
-
-/// A polynomial's derivatives at a point, by the cell's own coordinates.
+/// A polynomial's derivatives at a point.
 #[derive(Clone, Copy)]
 pub(crate) struct Derivatives<const D: usize> {
     pub value: f64,
@@ -34,42 +27,30 @@ pub(crate) struct Derivatives<const D: usize> {
     pub laplacian: f64,
 }
 
-/// The splines along one axis at one coordinate.
+/// The powers of a cell's own coordinates at one point.
 #[derive(Clone, Copy)]
-struct AlongAxis {
-    values: [f64; MAX_PLACES],
-    slopes: [f64; MAX_PLACES],
-    bends: [f64; MAX_PLACES],
+pub(crate) struct Basis<const D: usize> {
+    local: Point<D>,
+    /// The inverse of each side of the cell.
+    scales: Point<D>,
 }
-
-/// The splines of a cell at one point.
-pub(crate) struct Basis<const D: usize>([AlongAxis; 3]);
 
 impl<const D: usize> Basis<D> {
     pub(crate) const DEGREE: usize = if D == 2 { 3 } else { 2 };
     pub(crate) const PLACES: usize = Self::DEGREE + 1;
     pub(crate) const SLOTS: usize = Self::PLACES.pow(D as u32);
-    pub(crate) const POLYNOMIALS: [[f64; MAX_PLACES]; MAX_PLACES] = if D == 2 { CUBIC } else { QUADRATIC };
-    /// In 2D, the third axis has the one spline 1.
+    /// In 2D, the third axis has the one power 0.
     const LAYERS: usize = if D == 2 { 1 } else { Self::PLACES };
 
     #[inline]
-    pub(crate) fn at(local: Point<D>) -> Self {
-        let constant = AlongAxis { values: [1.0, 0.0, 0.0, 0.0], slopes: [0.0; 4], bends: [0.0; 4] };
-        Self(from_fn(|axis| {
-            let Some(&t) = local.get(axis) else { return constant };
-            AlongAxis {
-                values: Self::POLYNOMIALS.map(|c| c[0] + t * (c[1] + t * (c[2] + t * c[3]))),
-                slopes: Self::POLYNOMIALS.map(|c| c[1] + t * (2.0 * c[2] + 3.0 * t * c[3])),
-                bends: Self::POLYNOMIALS.map(|c| 2.0 * c[2] + 6.0 * t * c[3]),
-            }
-        }))
+    pub(crate) fn new(local: Point<D>, scales: Point<D>) -> Self {
+        Self { local, scales }
     }
 
     /// A slot's place along an axis.
     #[inline]
     pub(crate) fn place(slot: usize, axis: usize) -> usize {
-        slot / Self::stride(axis) % Self::PLACES
+        [slot, slot / Self::PLACES, slot / (Self::PLACES * Self::PLACES)][axis] % Self::PLACES
     }
 
     /// The difference between slots that are neighbours along an axis.
@@ -78,150 +59,175 @@ impl<const D: usize> Basis<D> {
         [1, Self::PLACES, Self::PLACES * Self::PLACES][axis]
     }
 
-    /// A polynomial's coefficients of the powers of the cell's own coordinates. A slot's places are then its powers.
-    pub(crate) fn monomials(polynomial: &Slots) -> Slots {
-        let share = |slot: usize, monomial: usize| {
-            (0..D)
-                .map(|axis| Self::POLYNOMIALS[Self::place(slot, axis)][Self::place(monomial, axis)])
-                .product::<f64>()
-        };
-        from_fn(|monomial| (0..Self::SLOTS).map(|slot| polynomial[slot] * share(slot, monomial)).sum())
+    /// The powers along each axis, and their slopes.
+    #[inline]
+    fn powers(&self) -> [[[f64; MAX_PLACES]; 3]; 2] {
+        let [t, scale] = [self.local, self.scales].map(|own| from_fn::<_, 3, _>(|axis| own[axis % D]));
+        [
+            t.map(|t| [1.0, t, t * t, t * t * t]),
+            from_fn(|axis| {
+                [0.0, 1.0, 2.0 * t[axis], 3.0 * t[axis] * t[axis]].map(|slope| slope * scale[axis])
+            }),
+        ]
     }
 
-    /// Adds `weight` times each spline's value.
+    /// Adds `weight` times each power's value.
     #[inline]
     pub(crate) fn add_values(&self, weight: f64, sums: &mut Slots) {
-        let [x, y, z] = &self.0;
-        for k in 0..Self::LAYERS {
-            for j in 0..Self::PLACES {
-                let factor = weight * y.values[j] * z.values[k];
-                for i in 0..Self::PLACES {
-                    sums[i + Self::PLACES * (j + Self::PLACES * k)] += factor * x.values[i];
-                }
-            }
+        let [[x, y, z], _] = self.powers();
+        for (row, sums) in sums[..Self::SLOTS].chunks_exact_mut(Self::PLACES).enumerate() {
+            let factor = weight * y[row % Self::PLACES] * z[row / Self::PLACES];
+            sums.iter_mut().zip(x).for_each(|(sum, x)| *sum += factor * x);
         }
     }
 
-    /// Adds each spline's derivative along a vector.
+    /// Adds each power's derivative along a vector.
     #[inline]
     pub(crate) fn add_slopes(&self, direction: Point<D>, sums: &mut Slots) {
-        let [x, y, z] = &self.0;
-        for k in 0..Self::LAYERS {
-            for j in 0..Self::PLACES {
-                let along_x = direction[0] * y.values[j] * z.values[k];
-                let across =
-                    direction[1] * y.slopes[j] * z.values[k] + direction[D - 1] * y.values[j] * z.slopes[k];
-                for i in 0..Self::PLACES {
-                    sums[i + Self::PLACES * (j + Self::PLACES * k)] +=
-                        along_x * x.slopes[i] + across * x.values[i];
-                }
-            }
+        let [[x, y, z], [dx, dy, dz]] = self.powers();
+        for (row, sums) in sums[..Self::SLOTS].chunks_exact_mut(Self::PLACES).enumerate() {
+            let (j, k) = (row % Self::PLACES, row / Self::PLACES);
+            let along_x = direction[0] * y[j] * z[k];
+            let across = direction[1] * dy[j] * z[k] + direction[D - 1] * y[j] * dz[k];
+            sums.iter_mut().enumerate().for_each(|(i, sum)| *sum += along_x * dx[i] + across * x[i]);
         }
     }
 
-    /// The derivatives of the polynomial with these coefficients.
+    /// The derivatives of the polynomial with these coefficients, by Horner's rule along one axis after another.
     #[inline]
     pub(crate) fn combine(&self, coefficients: &Slots) -> Derivatives<D> {
-        let [x, y, z] = &self.0;
-        let mut value = 0.0;
-        let mut gradient = [0.0; 3];
-        let mut laplacian = 0.0;
+        let (t, scales) = (self.local, self.scales);
+        // Each layer has its value, its two slopes and its Laplacian.
+        let mut layers = [[0.0; MAX_PLACES]; 4];
+        for k in 0..Self::LAYERS {
+            let row =
+                |j: usize| Self::horner(|i| coefficients[i + Self::PLACES * (j + Self::PLACES * k)], t[0]);
+            let rows: [[f64; 3]; MAX_PLACES] = from_fn(|j| if j < Self::PLACES { row(j) } else { [0.0; 3] });
+            let [value, by_x, by_xx] = [0, 1, 2].map(|order| Self::horner(|j| rows[j][order], t[1]));
+            let laplacian = by_xx[0] * scales[0] * scales[0] + value[2] * scales[1] * scales[1];
+            [layers[0][k], layers[1][k], layers[2][k], layers[3][k]] =
+                [value[0], by_x[0], value[1], laplacian];
+        }
+        let across = |own: [f64; MAX_PLACES]| {
+            if D == 2 { [own[0], 0.0, 0.0] } else { Self::horner(|k| own[k], t[D - 1]) }
+        };
+        let [value, by_x, by_y, in_plane] = layers.map(across);
+        Derivatives {
+            value: value[0],
+            gradient: from_fn(|axis| [by_x[0], by_y[0], value[1]][axis] * scales[axis]),
+            laplacian: in_plane[0] + value[2] * scales[D - 1] * scales[D - 1],
+        }
+    }
+
+    /// A polynomial of one variable, with its first two derivatives.
+    #[inline(always)]
+    fn horner(c: impl Fn(usize) -> f64, t: f64) -> [f64; 3] {
+        if Self::DEGREE == 2 {
+            let half_slope = c(1) + t * c(2);
+            return [c(0) + t * half_slope, half_slope + t * c(2), 2.0 * c(2)];
+        }
+        let cubic = t * c(3);
+        [
+            c(0) + t * (c(1) + t * (c(2) + cubic)),
+            c(1) + t * (2.0 * c(2) + 3.0 * cubic),
+            2.0 * c(2) + 6.0 * cubic,
+        ]
+    }
+
+    /// A polynomial's coefficient of the highest power along an axis, on the line through the point.
+    pub(super) fn leading(&self, coefficients: &Slots, axis: usize) -> f64 {
+        let [powers, _] = self.powers();
+        let [first, second] = [(axis + 1) % D, (axis + 2) % D];
+        let mut sum = 0.0;
         for k in 0..Self::LAYERS {
             for j in 0..Self::PLACES {
-                let row = &coefficients[Self::PLACES * (j + Self::PLACES * k)..][..Self::PLACES];
-                let along =
-                    |weights: &[f64; MAX_PLACES]| row.iter().zip(weights).map(|(c, w)| c * w).sum::<f64>();
-                let on_row = along(&x.values);
-                let across = y.values[j] * z.values[k];
-                value += on_row * across;
-                gradient[0] += along(&x.slopes) * across;
-                gradient[1] += on_row * y.slopes[j] * z.values[k];
-                gradient[2] += on_row * y.values[j] * z.slopes[k];
-                laplacian +=
-                    along(&x.bends) * across + on_row * (y.bends[j] * z.values[k] + y.values[j] * z.bends[k]);
+                let slot =
+                    Self::DEGREE * Self::stride(axis) + j * Self::stride(first) + k * Self::stride(second);
+                sum += coefficients[slot] * powers[first][j] * powers[second][k];
             }
         }
-        Derivatives { value, gradient: from_fn(|axis| gradient[axis]), laplacian }
+        sum
     }
 
-    /// How much of a parent's spline along an axis goes to a spline of its lower or upper half, which is 0 or 1. A
-    /// spline is the sum of those of half its width, with binomial weights.
-    fn share_along_axis(parent_place: usize, half: usize, child_place: usize) -> f64 {
-        let weights: &[f64] =
-            if D == 2 { &[0.125, 0.5, 0.75, 0.5, 0.125] } else { &[0.25, 0.75, 0.75, 0.25] };
-        let term = (half + child_place + Self::DEGREE).checked_sub(2 * parent_place);
-        term.and_then(|term| weights.get(term)).map_or(0.0, |&weight| weight)
-    }
-
-    /// The slots of a parent that make up one slot of a child, each with its share.
-    pub(crate) fn parents_of(halves: [usize; D], child_slot: usize) -> smallvec::SmallVec<[(usize, f64); 9]> {
-        let mut parents = smallvec::smallvec![(0, 1.0)];
-        for (axis, half) in halves.into_iter().enumerate() {
-            let so_far = std::mem::replace(&mut parents, smallvec::SmallVec::new());
-            for place in 0..Self::PLACES {
-                let share = Self::share_along_axis(place, half, Self::place(child_slot, axis));
-                if share > 0.0 {
-                    parents.extend(
-                        so_far
-                            .iter()
-                            .map(|&(slot, weight)| (slot + place * Self::stride(axis), weight * share)),
-                    );
+    /// Applies a map along each axis.
+    #[inline]
+    pub(super) fn mapped(mut slots: Slots, maps: [&AxisMap; D]) -> Slots {
+        let lines = Self::SLOTS / Self::PLACES;
+        // Each pass makes the fastest axis the slowest, which in the end restores their order.
+        for map in maps {
+            let before = slots;
+            for (line, before) in before[..Self::SLOTS].chunks_exact(Self::PLACES).enumerate() {
+                for (place, row) in map.iter().enumerate().take(Self::PLACES) {
+                    slots[line + place * lines] =
+                        (1..Self::PLACES).fold(row[0] * before[0], |sum, i| sum + row[i] * before[i]);
                 }
             }
         }
-        parents
+        slots
     }
 
-    /// The coefficients of a linear function of the cell's own coordinates: its values at the splines' centres.
-    pub(crate) fn of_linear(function: impl Fn(Point<D>) -> f64) -> Slots {
-        from_fn(|slot| function(from_fn(|axis| Self::place(slot, axis) as f64 - 0.5 * Self::DEGREE as f64)))
+    /// The coefficients that a polynomial on one cell has on another.
+    pub(crate) fn moved(coefficients: Slots, from: &Region<D>, to: &Region<D>) -> Slots {
+        let maps: [AxisMap; D] = from_fn(|axis| {
+            let [from, to] = [from.0[axis], to.0[axis]];
+            let (a, b) = ((to.midpoint() - from.midpoint()) / from.width(), to.width() / from.width());
+            [
+                [1.0, a, a * a, a * a * a],
+                [0.0, b, 2.0 * a * b, 3.0 * a * a * b],
+                [0.0, 0.0, b * b, 3.0 * a * b * b],
+                [0.0, 0.0, 0.0, b * b * b],
+            ]
+        });
+        Self::mapped(coefficients, maps.each_ref())
     }
 
-    /// The coefficients of the same polynomial on a child.
-    pub(crate) fn restricted(mut coefficients: Slots, halves: [usize; D]) -> Slots {
-        for (axis, half) in halves.into_iter().enumerate() {
-            let shares: [[f64; MAX_PLACES]; MAX_PLACES] =
-                from_fn(|child| from_fn(|parent| Self::share_along_axis(parent, half, child)));
-            let stride = Self::stride(axis);
-            let coarse = coefficients;
-            for (slot, fine) in coefficients.iter_mut().enumerate().take(Self::SLOTS) {
-                let place = Self::place(slot, axis);
-                let first = slot - place * stride;
-                *fine = (0..Self::PLACES)
-                    .map(|parent| shares[place][parent] * coarse[first + parent * stride])
-                    .sum();
-            }
-        }
-        coefficients
+    /// Bounds on a polynomial all over its cell, and on its slope by each of the cell's own coordinates.
+    pub(crate) fn ranges(coefficients: &Slots) -> (Interval, [Interval; D]) {
+        let range = |first: usize, factor: &dyn Fn(usize) -> f64| {
+            let term = |slot: usize| {
+                let degree: usize = (0..D).map(|axis| Self::place(slot, axis)).sum();
+                (factor(slot) * coefficients[slot]).abs() / f64::from(1 << degree)
+            };
+            let reach: f64 = (1..Self::SLOTS).filter(|&slot| slot != first).map(term).sum();
+            Interval { lo: coefficients[first] - reach, hi: coefficients[first] + reach }
+        };
+        let slope = |axis: usize| range(Self::stride(axis), &|slot| 2.0 * Self::place(slot, axis) as f64);
+        (range(0, &|_| 1.0), from_fn(slope))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numerics::vector::{distance, dot, inner_product};
 
-    fn check_restriction<const D: usize>() {
-        let coarse: Slots = from_fn(|slot| (slot as f64 * 1.7).sin());
-        let halves: [usize; D] = from_fn(|axis| axis % 2);
-        let fine = Basis::<D>::restricted(coarse, halves);
-        let in_child: Point<D> = from_fn(|axis| 0.3 - 0.25 * axis as f64);
-        let in_parent: Point<D> = from_fn(|axis| 0.5 * (in_child[axis] + halves[axis] as f64 - 0.5));
-        let on_child = Basis::at(in_child).combine(&fine);
-        let on_parent = Basis::at(in_parent).combine(&coarse);
-        assert!((on_child.value - on_parent.value).abs() < 1e-14);
-        assert!((4.0 * on_child.laplacian - on_parent.laplacian).abs() < 1e-13);
-        for (slot, &wanted) in fine.iter().enumerate().take(Basis::<D>::SLOTS) {
-            let sum: f64 = Basis::<D>::parents_of(halves, slot)
-                .iter()
-                .map(|&(parent, share)| share * coarse[parent])
-                .sum();
-            assert!((sum - wanted).abs() < 1e-14);
-        }
+    fn check_moving<const D: usize>() {
+        let coarse: Slots =
+            from_fn(|slot| if slot < Basis::<D>::SLOTS { (slot as f64 * 1.7).sin() } else { 0.0 });
+        let from = Region::<D>(from_fn(|axis| Interval { lo: -1.0, hi: 1.0 + axis as f64 }));
+        let to = Region::<D>(from_fn(|axis| Interval { lo: 0.25 * axis as f64, hi: 0.75 }));
+        let basis = |cell: &Region<D>| {
+            let scales = cell.0.map(|side| 1.0 / side.width());
+            Basis::new(from_fn(|axis| (0.6 - cell.centre()[axis]) * scales[axis]), scales)
+        };
+        let (outer, inner) =
+            (basis(&from).combine(&coarse), basis(&to).combine(&Basis::moved(coarse, &from, &to)));
+        assert!((outer.value - inner.value).abs() + (outer.laplacian - inner.laplacian).abs() < 1e-13);
+        assert!(distance(outer.gradient, inner.gradient) < 1e-13);
+        assert!(Basis::<D>::ranges(&coarse).0.contains(outer.value));
+
+        let (direction, mut sums) = (from_fn(|axis| 1.0 - axis as f64 * 0.7), [0.0; MAX_SLOTS]);
+        basis(&from).add_values(2.0, &mut sums);
+        basis(&from).add_slopes(direction, &mut sums);
+        assert!(
+            (inner_product(&sums, &coarse) - 2.0 * outer.value - dot(direction, outer.gradient)).abs()
+                < 1e-13
+        );
     }
 
     #[test]
-    fn a_child_has_its_parents_polynomial() {
-        check_restriction::<2>();
-        check_restriction::<3>();
+    fn a_polynomial_is_the_same_on_any_cell() {
+        check_moving::<2>();
+        check_moving::<3>();
     }
 }

@@ -1,7 +1,7 @@
 //! What the data of a cell may do between the points of its rule.
 
 use super::element::RuleErrors;
-use super::equation::{Equation, WallData};
+use super::equation::{Equation, WallData, axes_of};
 use super::samples::{Sample, SurfaceCondition, SurfaceSample, VolumeSample};
 use crate::interval::Interval;
 use crate::problem::BoundaryData;
@@ -15,14 +15,13 @@ const MAX_CONDUCTIVITY_SHARE: f64 = 1e3;
 struct WallPiece {
     zone: usize,
     level_set: u32,
-    boundary: usize,
     entry: usize,
     is_dirichlet: bool,
 }
 
 /// Gathers the points of one box's rule at which the data vary.
 pub(super) struct DataWatch<'a, const D: usize> {
-    equation: Equation<'a, D>,
+    equation: &'a Equation<D>,
     /// By zone, with the source and the conductivity.
     volume: Clusters<usize, 2>,
     /// With the value and `μ`.
@@ -30,7 +29,7 @@ pub(super) struct DataWatch<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> DataWatch<'a, D> {
-    pub(super) fn new(equation: Equation<'a, D>) -> Self {
+    pub(super) fn new(equation: &'a Equation<D>) -> Self {
         Self { equation, volume: Clusters::default(), walls: Clusters::default() }
     }
 
@@ -45,12 +44,11 @@ impl<'a, const D: usize> DataWatch<'a, D> {
         }
     }
 
-    pub(super) fn see_wall(&mut self, node: &SurfaceNode<D>, boundary: usize, sample: &SurfaceSample<D>) {
+    pub(super) fn see_wall(&mut self, node: &SurfaceNode<D>, sample: &SurfaceSample<D>) {
         let SurfaceCondition::Wall(WallData { entry, data }) = sample.condition else { return };
-        if self.equation.varying_data(boundary, entry).is_some() {
+        if self.equation.varying_data(entry).is_some() {
             let is_dirichlet = matches!(data, BoundaryData::Dirichlet { .. });
-            let piece =
-                WallPiece { zone: node.zone, level_set: node.level_set, boundary, entry, is_dirichlet };
+            let piece = WallPiece { zone: node.zone, level_set: node.level_set, entry, is_dirichlet };
             self.walls.add(
                 piece,
                 node.weight,
@@ -62,6 +60,11 @@ impl<'a, const D: usize> DataWatch<'a, D> {
 
     /// Adds the remainders of all data in the box.
     pub(super) fn add_doubts(self, arrangement: &Arrangement<D>, rule_errors: &mut RuleErrors) {
+        let in_volume = [self.equation.varying_source(), self.equation.varying_conductivity()].into_iter();
+        let on_walls = self.walls.0.iter().map(|(piece, ..)| self.equation.varying_data(piece.entry));
+        for program in in_volume.chain(on_walls).flatten() {
+            rule_errors.axes.iter_mut().zip(axes_of::<D>(program)).for_each(|(any, own)| *any |= own);
+        }
         for (_, cluster, [source, conductivity]) in &self.volume.0 {
             if let Some(program) = self.equation.varying_source() {
                 rule_errors.inflow +=
@@ -74,13 +77,13 @@ impl<'a, const D: usize> DataWatch<'a, D> {
             }
         }
         for (piece, cluster, seen) in &self.walls.0 {
-            let Some(program) = self.equation.varying_data(piece.boundary, piece.entry) else { continue };
+            let Some(program) = self.equation.varying_data(piece.entry) else { continue };
             let remainders = cluster.remainders(program, arrangement, Norm::Mean);
             let [value, mu] = [0, 1].map(|output| remainders[output].size(seen[output]));
             if piece.is_dirichlet {
                 rule_errors.value = rule_errors.value.max(value);
             } else {
-                rule_errors.inflow += cluster.weight * (value + mu * self.equation.0.reference.abs());
+                rule_errors.inflow += cluster.weight * (value + mu * self.equation.problem.reference.abs());
                 rule_errors.absorption += cluster.weight * mu;
             }
         }

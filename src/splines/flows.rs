@@ -1,7 +1,9 @@
 //! How well all flows balance.
 
+use super::basis::Slots;
+use super::equation::Equation;
 use super::grid::Grid;
-use super::system::Polynomials;
+
 use crate::base::{Error, Result};
 use crate::problem::Problem;
 
@@ -25,19 +27,15 @@ pub(crate) struct Throughput {
 }
 
 impl Throughput {
-    pub(crate) fn of<const D: usize>(
-        grid: &Grid<D>,
-        polynomials: &[Polynomials],
-        problem: &Problem<D>,
-    ) -> Self {
+    pub(crate) fn of<const D: usize>(grid: &Grid<D>, solution: &[Slots], problem: &Problem<D>) -> Self {
         // Each entry has a place, and the source has the last.
         let entries = problem.scene.entries.len();
         let mut net = vec![0.0; entries + 1];
         let mut sizes = vec![0.0; entries + 1];
-        for (fragment, polynomials) in polynomials.iter().enumerate() {
+        for (fragment, polynomial) in solution.iter().enumerate() {
             for flow in &grid.fragment(fragment).flows {
                 let place = flow.entry.unwrap_or(entries);
-                let amount = problem.scales.conductivity * flow.at(&polynomials.solution);
+                let amount = problem.scales.conductivity * flow.at(polynomial);
                 net[place] += amount;
                 sizes[place] += amount.abs();
             }
@@ -74,17 +72,18 @@ pub(crate) fn check_absorbs_enough<const D: usize>(grid: &Grid<D>) -> Result<()>
 }
 
 /// Refuses an open 2D domain whose net inflow only the far wall absorbs. Its solution would grow as a logarithm.
-pub(crate) fn check_bounded<const D: usize>(grid: &Grid<D>, problem: &Problem<D>) -> Result<()> {
+pub(crate) fn check_bounded<const D: usize>(grid: &Grid<D>, equation: &Equation<D>) -> Result<()> {
+    let problem = &equation.problem;
     let Some(open) = problem.open_space.as_ref().filter(|open| D == 2 && open.absorbs) else { return Ok(()) };
     let far_wall = Some(problem.scene.entries.len() - 1);
     let (mut net, mut allowed) = (0.0, 0.0);
-    for element in grid.leaves.iter().map(|leaf| &leaf.element) {
+    for element in &grid.elements {
         let flows = element.fragments.iter().flat_map(|fragment| &fragment.flows);
         for flow in flows.filter(|flow| flow.entry != far_wall) {
             net += flow.constant;
             allowed += (UNBALANCED + element.rule_errors.inexactness) * flow.constant.abs();
         }
-        if !open.is_remote(element.cut_box.region.centre()) {
+        if !equation.is_remote(element.region().centre()) {
             allowed += 4.0 * element.rule_errors.inflow;
         }
     }

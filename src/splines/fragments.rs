@@ -67,7 +67,7 @@ impl<const D: usize> Fragments<D> {
         cell: &Region<D>,
         arrangements: Vec<Arrangement<D>>,
         order: impl Fn(&Arrangement<D>) -> Order,
-        equation: Equation<D>,
+        equation: &Equation<D>,
         memory: &mut Memory,
     ) -> Result<Self> {
         // Each zone starts with a label of its own.
@@ -103,7 +103,7 @@ impl<const D: usize> Fragments<D> {
         &self,
         index: usize,
         labels: &mut UnionFind,
-        equation: Equation<D>,
+        equation: &Equation<D>,
         memory: &mut Memory,
     ) -> Result<()> {
         let rule = &self.rules[index];

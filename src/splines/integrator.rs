@@ -1,16 +1,19 @@
 //! Integrates the equation over one cell.
 
+use smallvec::SmallVec;
+
 use super::basis::Basis;
 use super::data_watch::DataWatch;
+use super::division::Division;
 use super::element::{Element, Flow, Fragment, RuleErrors};
 use super::equation::{Equation, WallData};
 use super::fragments::{Fragments, Locator};
-use super::moments::{Moments, ReferenceCell};
-use super::samples::{SurfaceCondition, SurfaceSample, VolumeSample, thinned};
+use super::samples::{SurfaceCondition, SurfaceSample, VolumeSample, VolumeSamples, thinned};
+use super::terms::{Form, Moments, Term};
 use crate::base::Result;
-use crate::numerics::vector::{Point, along, scaled};
+use crate::numerics::vector::{along, scaled};
 use crate::problem::BoundaryData;
-use crate::quadrature::{Arrangement, Beyond, CutBox, Order};
+use crate::quadrature::{Arrangement, Beyond, CutBox, Order, SurfaceNode};
 use crate::surface::Memory;
 
 /// The most Gauss points between two breaks.
@@ -25,6 +28,7 @@ pub(crate) struct Points<const D: usize> {
     /// On Neumann and Robin walls.
     pub reflecting: Vec<SurfaceSample<D>>,
     pub dirichlet: Vec<SurfaceSample<D>>,
+    /// On interfaces within the cell, and on those of its faces at which the splines may have a kink.
     pub interface: Vec<SurfaceSample<D>>,
 }
 
@@ -36,9 +40,10 @@ fn gain_per_point<const D: usize>(arrangement: &Arrangement<D>) -> f64 {
 }
 
 /// Makes the elements of one equation.
+#[derive(Clone)]
 pub(crate) struct Integrator<'a, const D: usize> {
-    pub equation: Equation<'a, D>,
-    pub reference: &'a ReferenceCell<D>,
+    pub equation: &'a Equation<D>,
+    pub division: Division<'a, D>,
     /// The relative error that the rule on a curved box may have at worst.
     pub tolerance: f64,
 }
@@ -51,12 +56,14 @@ impl<const D: usize> Integrator<'_, D> {
         for arrangement in arrangements.iter().filter(|arrangement| !arrangement.is_uncut()) {
             let area = arrangement.cross_section();
             cut_area += area;
-            if !arrangement.plan.has_graphs {
+            rule_errors.axes.iter_mut().zip(arrangement.curved_axes()).for_each(|(any, own)| *any |= own);
+            if let Some(sampled) = &arrangement.sampled {
+                (rule_errors.area, rule_errors.scatter) = (arrangement.hidden_area, sampled.error);
+            } else if !arrangement.plan.has_graphs {
                 rule_errors.area += area;
             } else if !arrangement.is_flat() {
-                rule_errors.inexactness += area
-                    * TYPICAL_ERROR
-                    * gain_per_point(arrangement).powi(-(self.order(arrangement).outer as i32));
+                let order = self.order(arrangement).outer as i32;
+                rule_errors.inexactness += area * TYPICAL_ERROR * gain_per_point(arrangement).powi(-order);
             }
         }
         rule_errors.inexactness /= cut_area.max(f64::MIN_POSITIVE);
@@ -64,26 +71,38 @@ impl<const D: usize> Integrator<'_, D> {
     }
 
     /// `None` if the cell holds none of the solid after all.
-    pub(crate) fn element(
+    pub(super) fn element(
         &self,
-        cut_box: CutBox<D>,
+        cell: &CutBox<D>,
         arrangements: Vec<Arrangement<D>>,
         memory: &mut Memory,
     ) -> Result<Option<Element<D>>> {
-        let rule_errors = self.rule_errors_in(&arrangements);
+        let mut rule_errors = self.rule_errors_in(&arrangements);
+        let (is_whole, is_sampled, cut_box) = match &arrangements[..] {
+            [only] if only.region() == &cell.region => {
+                (only.is_uncut(), only.sampled.is_some(), &only.cut_box)
+            }
+            _ => (false, false, cell),
+        };
+        if is_sampled && rule_errors.area > 0.0 && self.equation.may_hold_dirichlet(cell, memory) {
+            // A wire that no line has met would hold the solution as firmly as a wall does.
+            rule_errors.value = self.equation.problem.solution_size;
+        }
+        let cut_box = cut_box.clone();
         let order = |arrangement: &Arrangement<D>| self.order(arrangement);
-        let mut found = Fragments::find(&cut_box.region, arrangements, order, self.equation, memory)?;
+        let mut found = Fragments::find(&cell.region, arrangements, order, self.equation, memory)?;
         if found.count == 0 {
             return Ok(None);
         }
-        found.openings.shrink_to_fit();
         let mut element = Element {
             cut_box,
-            fragments: Vec::with_capacity(found.count),
+            scales: cell.region.0.map(|side| 1.0 / (side.hi - side.lo)),
+            fragments: SmallVec::with_capacity(found.count),
             couplings: Vec::new(),
-            openings: std::mem::take(&mut found.openings),
+            openings: std::mem::take(&mut found.openings).into(),
             rule_errors,
             locator: Locator(Vec::new()),
+            is_sampled,
             points: found.rules.iter().map(|rule| rule.volume.len() + rule.surface.len()).sum(),
         };
         let mut points = self.points(&mut element, &found, memory)?;
@@ -91,14 +110,16 @@ impl<const D: usize> Integrator<'_, D> {
         if found.count > 1 {
             element.locator = Locator(found.boxes);
         }
-        element.fragments.extend(points.iter().map(|points| self.stiffness(points, &element.cut_box)));
+        for own in &mut points {
+            let mut fragment = self.in_volume(own, is_whole, &element);
+            add_reflecting_walls(&mut fragment, &own.reflecting, &element);
+            element.fragments.push(fragment);
+        }
         self.add_jump_terms(&mut element, &points);
-        for (fragment, points) in element.fragments.iter_mut().zip(&mut points) {
-            self.add_absorption_and_loads(fragment, points);
-            fragment.volume_samples = thinned(&mut points.volume);
-            fragment.surface_samples = [&mut points.reflecting, &mut points.dirichlet, &mut points.interface]
-                .map(|kind| thinned(kind))
-                .concat();
+        for (fragment, own) in element.fragments.iter_mut().zip(&mut points) {
+            let kinds = [&mut own.reflecting, &mut own.dirichlet, &mut own.interface];
+            fragment.surface_samples = kinds.map(|kind| thinned(kind)).concat().into();
+            fragment.flows.shrink_to_fit();
         }
         Ok(Some(element))
     }
@@ -120,8 +141,9 @@ impl<const D: usize> Integrator<'_, D> {
         memory: &mut Memory,
     ) -> Result<Vec<Points<D>>> {
         let mut all = vec![Points::default(); found.count];
+        all[0].volume.reserve(element.points);
         for (labelled, rule) in found.boxes.iter().zip(&found.rules) {
-            let fragment_of: Vec<usize> =
+            let fragment_of: SmallVec<[usize; 8]> =
                 rule.zones.iter().map(|zone| labelled.label_of(zone.signs).unwrap_or(0)).collect();
             let mut watch = DataWatch::new(self.equation);
             for node in &rule.volume {
@@ -131,114 +153,144 @@ impl<const D: usize> Integrator<'_, D> {
                 all[fragment_of[node.zone]].volume.push(sample);
             }
             for node in &rule.surface {
+                let Some((conductivity, condition)) = self.condition_at(node, &fragment_of, memory)? else {
+                    continue;
+                };
+                let (local, weight, normal) = (element.local(node.point), node.weight, node.normal);
+                let sample = SurfaceSample { local, weight, normal, conductivity, condition };
+                watch.see_wall(node, &sample);
                 let points = &mut all[fragment_of[node.zone]];
-                let (kind, conductivity, condition) = match node.beyond {
-                    Beyond::Boundary(boundary) => {
-                        let wall = self.equation.wall(boundary, node.point, node.normal, memory)?;
-                        let is_dirichlet = matches!(wall.data, BoundaryData::Dirichlet { .. });
-                        let kind = if is_dirichlet { &mut points.dirichlet } else { &mut points.reflecting };
-                        (
-                            kind,
-                            self.equation.conductivity_behind(node.point, node.normal, memory)?,
-                            SurfaceCondition::Wall(wall),
-                        )
+                match condition {
+                    SurfaceCondition::Wall(WallData { data: BoundaryData::Robin { .. }, .. }) => {
+                        points.reflecting.push(sample)
                     }
-                    Beyond::Zone(other) => {
-                        let Some([behind, beyond]) =
-                            self.equation.conductivity_jump(node.point, node.normal, memory)?
-                        else {
-                            continue;
-                        };
-                        (
-                            &mut points.interface,
-                            behind,
-                            SurfaceCondition::Interface {
-                                fragment: fragment_of[other],
-                                conductivity: beyond,
-                            },
-                        )
-                    }
-                };
-                let sample = SurfaceSample {
-                    local: element.local(node.point),
-                    weight: node.weight,
-                    normal: node.normal,
-                    conductivity,
-                    condition,
-                };
-                if let Beyond::Boundary(boundary) = node.beyond {
-                    watch.see_wall(node, boundary, &sample);
+                    SurfaceCondition::Wall(_) => points.dirichlet.push(sample),
+                    _ => points.interface.push(sample),
                 }
-                kind.push(sample);
             }
             watch.add_doubts(&labelled.arrangement, &mut element.rule_errors);
         }
         Ok(all)
     }
 
-    /// A fragment that has only its stiffness so far.
-    fn stiffness(&self, points: &Points<D>, cut_box: &CutBox<D>) -> Fragment<D> {
-        let moments = Moments::of(
-            points.volume.iter().map(|sample| (sample.local, sample.weight * sample.material.conductivity)),
-        );
-        let mut volume = 0.0;
-        let mut conductance = 0.0;
-        let mut moment = [0.0; D];
-        for sample in &points.volume {
+    /// The conductivity behind a node, and what holds at it. `None` if the solution is smooth across it.
+    fn condition_at(
+        &self,
+        node: &SurfaceNode<D>,
+        fragment_of: &[usize],
+        memory: &mut Memory,
+    ) -> Result<Option<(f64, SurfaceCondition)>> {
+        let &SurfaceNode { point, normal, .. } = node;
+        let equation = self.equation;
+        Ok(match node.beyond {
+            Beyond::Boundary(boundary) => {
+                let wall = equation.wall(boundary, point, normal, memory)?;
+                Some((equation.conductivity_behind(point, normal, memory)?, SurfaceCondition::Wall(wall)))
+            }
+            Beyond::Zone(other) => {
+                equation.conductivity_jump(point, normal, memory)?.map(|[behind, conductivity]| {
+                    (behind, SurfaceCondition::Interface { fragment: fragment_of[other], conductivity })
+                })
+            }
+            Beyond::NextBox if equation.varying_conductivity().is_none() => None,
+            Beyond::NextBox => {
+                let conductivity = equation.conductivity_behind(point, scaled(normal, -1.0), memory)?;
+                Some((
+                    equation.conductivity_behind(point, normal, memory)?,
+                    SurfaceCondition::Face { conductivity },
+                ))
+            }
+        })
+    }
+
+    /// A fragment that has only the terms in its volume so far.
+    fn in_volume(&self, points: &mut Points<D>, is_whole: bool, element: &Element<D>) -> Fragment<D> {
+        let samples = &points.volume;
+        let (mut volume, mut conductance, mut moment) = (0.0, 0.0, [0.0; D]);
+        for sample in samples {
             volume += sample.weight;
             moment = along(moment, sample.local, sample.weight);
             conductance += sample.weight * sample.material.conductivity;
         }
-        let mut matrix = vec![0.0; ReferenceCell::<D>::ENTRIES];
-        self.reference.add_stiffness(&moments, cut_box.region.0[0].width().powi(-2), &mut matrix);
-        Fragment {
-            matrix: matrix.into(),
-            load: [0.0; _],
-            volume,
-            centre: scaled(moment, 1.0 / volume),
-            conductivity: conductance / volume,
-            absorption: 0.0,
-            dirichlet_area: points.dirichlet.iter().map(|sample| sample.weight).sum(),
-            volume_samples: Vec::new(),
-            surface_samples: Vec::new(),
-            flows: Vec::new(),
-        }
-    }
-
-    /// Also adds the flows other than those through Dirichlet walls, which come with Nitsche's terms.
-    fn add_absorption_and_loads(&self, fragment: &mut Fragment<D>, points: &Points<D>) {
-        let mut absorption = Vec::new();
-        let flows = &mut fragment.flows;
-        let mut add = |entry: Option<usize>, local: Point<D>, inflow: f64, absorbed: f64| {
-            let index = flows.iter().position(|flow| flow.entry == entry).unwrap_or_else(|| {
-                flows.push(Flow::through(entry));
-                flows.len() - 1
-            });
-            flows[index].constant += inflow;
-            if absorbed > 0.0 {
-                absorption.push((local, absorbed));
-                fragment.absorption += absorbed;
+        // Coefficients that are constant share the moments of the fragment itself.
+        let plain =
+            (!is_whole).then(|| Moments::of(samples.iter().map(|sample| (sample.local, sample.weight))));
+        let term = |form: Form, coefficient: &dyn Fn(&VolumeSample<D>) -> f64| match coefficient(&samples[0])
+        {
+            first if samples.iter().all(|sample| coefficient(sample) == first) => {
+                Term { form, factor: if is_whole { first * volume } else { first }, moments: plain.clone() }
             }
-            if absorbed != 0.0 {
-                Basis::at(local).add_values(-absorbed, &mut flows[index].factors);
-            }
-            if inflow != 0.0 {
-                Basis::at(local).add_values(inflow, &mut fragment.load);
+            _ => {
+                let weighted =
+                    samples.iter().map(|sample| (sample.local, sample.weight * coefficient(sample)));
+                Term { form, factor: 1.0, moments: Some(Moments::of(weighted)) }
             }
         };
         let screening = self.equation.screening();
-        for sample in points.volume.iter().filter(|sample| sample.material.source != 0.0 || screening != 0.0)
-        {
-            add(None, sample.local, sample.weight * sample.material.source, sample.weight * screening);
+        let mut terms = SmallVec::from_buf([term(Form::Stiffness, &|sample| sample.material.conductivity)]);
+        let (mut load, mut flows) = (Box::default(), Vec::new());
+        if screening != 0.0 || samples.iter().any(|sample| sample.material.source != 0.0) {
+            let inflows = term(Form::Mass, &|sample| sample.material.source).of_powers();
+            let absorption = (screening != 0.0).then(|| term(Form::Mass, &|_| screening));
+            flows.push(flow_of(None, inflows[0], absorption.as_ref()));
+            terms.extend(absorption);
+            load = inflows[..Basis::<D>::SLOTS].into();
         }
-        for sample in &points.reflecting {
-            if let SurfaceCondition::Wall(WallData { entry, data: BoundaryData::Robin { mu, value } }) =
-                sample.condition
-            {
-                add(Some(entry), sample.local, sample.weight * value, sample.weight * mu);
-            }
+        Fragment {
+            terms,
+            nitsche: Box::default(),
+            load,
+            volume,
+            centre: scaled(moment, 1.0 / volume),
+            conductivity: conductance / volume,
+            absorption: screening * volume,
+            dirichlet_area: points.dirichlet.iter().map(|sample| sample.weight).sum(),
+            volume_samples: VolumeSamples::of(&mut points.volume, is_whole, element.region().volume()),
+            surface_samples: Box::default(),
+            flows,
         }
-        flows.shrink_to_fit();
-        self.reference.add_mass(&Moments::of(absorption), &mut fragment.matrix);
+    }
+}
+
+/// The flow of which so much comes in, and a term absorbs some.
+fn flow_of<const D: usize>(entry: Option<usize>, inflow: f64, absorption: Option<&Term<D>>) -> Flow {
+    let factors =
+        absorption.map(|term| term.of_powers()[..Basis::<D>::SLOTS].iter().map(|own| -own).collect());
+    Flow { entry, factors: factors.unwrap_or_default(), constant: inflow, responses: Box::default() }
+}
+
+/// Adds a term, a load and a flow for each entry. The flows through Dirichlet walls come with Nitsche's terms.
+fn add_reflecting_walls<const D: usize>(
+    fragment: &mut Fragment<D>,
+    samples: &[SurfaceSample<D>],
+    element: &Element<D>,
+) {
+    let data = |sample: &SurfaceSample<D>| match sample.condition {
+        SurfaceCondition::Wall(WallData { entry, data: BoundaryData::Robin { mu, value } }) => {
+            Some((entry, mu, value))
+        }
+        _ => None,
+    };
+    for (entry, ..) in samples.iter().filter_map(data) {
+        if fragment.flows.iter().any(|flow| flow.entry == Some(entry)) {
+            continue;
+        }
+        let own =
+            || samples.iter().filter_map(|sample| Some((sample, data(sample).filter(|own| own.0 == entry)?)));
+        let mut load = [0.0; _];
+        for (sample, (.., value)) in own().filter(|(_, (.., value))| *value != 0.0) {
+            element.basis(sample.local).add_values(sample.weight * value, &mut load);
+        }
+        let absorbed = || own().map(|(sample, (_, mu, _))| (sample.local, sample.weight * mu));
+        let total: f64 = absorbed().map(|(_, own)| own).sum();
+        let absorption = (total > 0.0).then(|| Term {
+            form: Form::Mass,
+            factor: 1.0,
+            moments: Some(Moments::of(absorbed())),
+        });
+        fragment.flows.push(flow_of(Some(entry), load[0], absorption.as_ref()));
+        fragment.absorption += total;
+        fragment.terms.extend(absorption);
+        fragment.add_load(&load);
     }
 }

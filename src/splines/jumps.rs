@@ -3,11 +3,12 @@
 use super::basis::Basis;
 use super::element::{Coupling, Element, Flow};
 use super::integrator::{Integrator, Points};
-use super::moments::packed;
+
 use super::nitsche::{JumpPoint, JumpSide, jump_terms};
 use super::samples::{Sample, SurfaceCondition, SurfaceSample};
+use super::terms::{Products, packed};
 
-/// The plain penalty on a jump, in units of the conductivity over the cell's width.
+/// The plain penalty on a jump, in units of the conductivity over the cell's length along the normal.
 const PENALTY: f64 = 4.0;
 
 impl<const D: usize> Element<D> {
@@ -23,14 +24,19 @@ impl<const D: usize> Integrator<'_, D> {
     /// Adds Nitsche's terms, for each fragment by itself unless an interface joins some.
     pub(super) fn add_jump_terms(&self, element: &mut Element<D>, points: &[Points<D>]) {
         let slots = Basis::<D>::SLOTS;
-        let has_interface = points.iter().any(|points| !points.interface.is_empty());
+        let is_within =
+            |sample: &SurfaceSample<D>| matches!(sample.condition, SurfaceCondition::Interface { .. });
+        let has_interface = points.iter().any(|points| points.interface.iter().any(is_within));
         let group_size = if has_interface { points.len() } else { 1 };
         for first in (0..points.len()).step_by(group_size) {
             let group = first..first + group_size;
             let mut jump_points = Vec::new();
             let mut inlets = Vec::new();
             for own in group.clone() {
-                let samples = points[own].dirichlet.iter().chain(&points[own].interface);
+                let samples = points[own]
+                    .dirichlet
+                    .iter()
+                    .chain(points[own].interface.iter().filter(|own| is_within(own)));
                 jump_points.extend(
                     samples.filter_map(|sample| self.jump_point(element, own, first, sample, &mut inlets)),
                 );
@@ -38,25 +44,23 @@ impl<const D: usize> Integrator<'_, D> {
             if jump_points.is_empty() {
                 continue;
             }
-            let stiffnesses: Vec<&[f64]> =
-                element.fragments[group.clone()].iter().map(|fragment| &*fragment.matrix).collect();
+            let stiffnesses: Vec<Products<D>> =
+                group.clone().map(|fragment| element.stiffness(fragment)).collect();
             let terms = jump_terms(&stiffnesses, &jump_points, inlets.len());
             for (row, fragment) in element.fragments[group].iter_mut().enumerate() {
-                for i in 0..slots {
-                    fragment.load[i] += terms.load[row * slots + i];
-                    for j in 0..=i {
-                        fragment.matrix[packed(i, j)] +=
-                            terms.matrix[packed(row * slots + i, row * slots + j)];
-                    }
-                }
+                fragment.add_load(&terms.load[row * slots..][..slots]);
+                let own_row = |i: usize| &terms.matrix[packed(row * slots + i, row * slots)..][..=i];
+                fragment.nitsche = (0..slots).map(own_row).collect::<Vec<_>>().concat().into();
                 for ((&entry, factors), responses) in inlets.iter().zip(&terms.flows).zip(&terms.responses) {
-                    let mut flow = Flow::through(Some(entry));
-                    flow.factors[..slots].copy_from_slice(&factors[row * slots..][..slots]);
-                    if row == 0 {
-                        flow.constant = factors[group_size * slots];
-                        flow.responses = inlets.iter().copied().zip(responses.iter().copied()).collect();
-                    }
-                    fragment.flows.push(flow);
+                    // The first fragment takes the constant part of the flow.
+                    let responses =
+                        inlets.iter().copied().zip(responses.iter().copied()).filter(|_| row == 0);
+                    fragment.flows.push(Flow {
+                        entry: Some(entry),
+                        factors: factors[row * slots..][..slots].into(),
+                        constant: if row == 0 { factors[group_size * slots] } else { 0.0 },
+                        responses: responses.collect(),
+                    });
                 }
                 for column in (0..group_size).filter(|&column| column != row) {
                     let entry = |index: usize| {
@@ -84,12 +88,11 @@ impl<const D: usize> Integrator<'_, D> {
         sample: &SurfaceSample<D>,
         inlets: &mut Vec<usize>,
     ) -> Option<JumpPoint<D>> {
-        let width = element.width();
-        let side = |fragment: usize, factor: f64| {
-            Some(JumpSide { fragment: fragment - first, flux_factor: factor / width })
-        };
+        let width = element.length_along(sample.normal);
+        let side =
+            |fragment: usize, factor: f64| Some(JumpSide { fragment: fragment - first, flux_factor: factor });
         let mut point = JumpPoint {
-            local: sample.local,
+            basis: element.basis(sample.local),
             weight: sample.weight,
             normal: sample.normal,
             sides: [side(own, sample.conductivity), None],

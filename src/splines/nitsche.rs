@@ -6,13 +6,13 @@
 //! `K`, the matrix `2·NᵀK⁻¹N` is just enough to leave half of `K`.
 
 use super::basis::{Basis, Slots};
-use super::moments::packed;
+use super::terms::{Products, add_multiple, packed};
 use crate::numerics::factor::Cholesky;
 use crate::numerics::vector::{Point, inner_product};
 
 /// A quadrature point at which the jump of the solution is prescribed.
 pub(super) struct JumpPoint<const D: usize> {
-    pub local: Point<D>,
+    pub basis: Basis<D>,
     pub weight: f64,
     pub normal: Point<D>,
     /// The side behind the normal, and perhaps that in front of it.
@@ -28,7 +28,7 @@ pub(super) struct JumpPoint<const D: usize> {
 pub(super) struct JumpSide {
     /// Its number among the fragments that are being joined.
     pub fragment: usize,
-    /// The factor of its slope, by the cell's own coordinates, in the mean flux.
+    /// The factor of its slope in the mean flux.
     pub flux_factor: f64,
 }
 
@@ -46,9 +46,9 @@ pub(super) struct JumpTerms {
     pub responses: Vec<Vec<f64>>,
 }
 
-/// `stiffnesses` holds the packed matrix of each fragment.
+/// `stiffnesses` has one for each fragment.
 pub(super) fn jump_terms<const D: usize>(
-    stiffnesses: &[&[f64]],
+    stiffnesses: &[Products<D>],
     points: &[JumpPoint<D>],
     inlets: usize,
 ) -> JumpTerms {
@@ -90,14 +90,11 @@ pub(super) fn jump_terms<const D: usize>(
         terms.load[i] -= columns[size * size + i];
     }
 
+    let indices = const { &Products::<D>::INDICES };
     for (fragment, stiffness) in stiffnesses.iter().enumerate() {
         // A constant has no stiffness, but no flux either. So giving it some changes nothing, and makes K invertible.
-        let shift = (0..slots).map(|i| stiffness[packed(i, i)]).sum::<f64>() / (slots * slots) as f64;
-        Cholesky::new(slots, |i, j| stiffness[packed(i, j)] + shift).whiten(
-            &mut columns,
-            size,
-            fragment * slots,
-        );
+        Cholesky::new(slots, |i, j| if i == 0 { 1.0 } else { stiffness.0[usize::from(indices[i][j])] })
+            .whiten(&mut columns, size, fragment * slots);
     }
     let lifted = |column: usize| &columns[column * size..][..size];
     for i in 0..size {
@@ -118,18 +115,11 @@ pub(super) fn jump_terms<const D: usize>(
     terms
 }
 
-#[inline]
-fn add_multiple(sums: &mut [f64], factor: f64, terms: &[f64]) {
-    for (sum, term) in sums.iter_mut().zip(terms) {
-        *sum += factor * term;
-    }
-}
-
 impl<const D: usize> JumpPoint<D> {
-    /// The jump of each spline, followed by the wanted jump, and the mean flux of each.
+    /// The jump of each power, followed by the wanted jump, and the mean flux of each.
     fn evaluate(&self, jumps: &mut [f64], fluxes: &mut [f64]) {
         let slots = Basis::<D>::SLOTS;
-        let basis = Basis::at(self.local);
+        let basis = self.basis;
         let mut values: Slots = [0.0; _];
         let mut slopes: Slots = [0.0; _];
         basis.add_values(1.0, &mut values);

@@ -1,14 +1,11 @@
-//! The one loop of the method: make a grid, solve on it, estimate the error, mark cells, and refine those.
+//! The one loop of the method: make a grid, solve on it, estimate the error, choose cuts, and make them.
 
 use std::sync::Arc;
 
 use super::approximation::{Approximation, Goal, Prior, Solved};
-use super::equation::Equation;
-use super::grid::Grid;
 use super::growth::{Growth, Limits};
-use super::marking::leaves_to_split;
-use super::moments::ReferenceCell;
 use super::stop::Stop;
+use super::tiling::Cut;
 use crate::base::memory::MemoryCap;
 use crate::base::{Control, Error, Result, Shortfall};
 
@@ -34,9 +31,9 @@ pub(crate) trait Criterion<const D: usize>: Sync {
 
 pub(crate) enum Verdict {
     Done,
-    /// These fragments need finer cells. `error` is any measure of the error, which shows whether refining gains.
+    /// `error` is any measure of the error, which shows whether refining gains.
     Refine {
-        marked: Vec<usize>,
+        cuts: Vec<Cut>,
         error: f64,
     },
 }
@@ -74,7 +71,10 @@ impl<'a, const D: usize> Refinement<'a, D> {
     /// Refines until the criterion is met or a limit is reached. It fails only if the problem is ill posed.
     pub(crate) fn run(&self, start: Start<D>, criterion: &mut impl Criterion<D>) -> Result<Refined<D>> {
         if let Start::GridOf(kept) = &start
-            && kept.accuracy > MAX_LOOSENESS * self.goal.accuracy
+            && (kept.accuracy > MAX_LOOSENESS * self.goal.accuracy
+                || (self.goal.has_derivatives
+                    && kept.grid.elements.iter().any(|own| own.is_sampled)
+                    && !kept.has_edges))
         {
             // A new grid that a limit stops before it has caught up must not replace the kept one.
             match self.run_from(Start::Nothing, criterion)? {
@@ -95,14 +95,14 @@ impl<'a, const D: usize> Refinement<'a, D> {
         let (mut error_at_last_gain, mut last_gain) = (f64::INFINITY, 0);
         let mut grids = 0;
         let shortfall = loop {
-            let Verdict::Refine { marked, error } = criterion.judge(&splines)? else { break None };
+            let Verdict::Refine { cuts, error } = criterion.judge(&splines)? else { break None };
             if error < 0.5 * error_at_last_gain {
                 (error_at_last_gain, last_gain) = (error, grids);
             }
             if grids >= MAX_GRIDS.min(last_gain + MAX_STALLED_GRIDS) {
                 break Some(Shortfall::Precision);
             }
-            match self.finer(&splines, marked, earlier_work, criterion) {
+            match self.finer(&splines, cuts, earlier_work, criterion) {
                 Ok(finer) => splines = Arc::new(finer),
                 Err(stop) => break Some(stop.shortfall()?),
             }
@@ -122,22 +122,20 @@ impl<'a, const D: usize> Refinement<'a, D> {
             Start::Splines(kept) => return Ok(kept),
             Start::GridOf(kept) => {
                 let control = &control.with_grace();
-                let goal = Goal { accuracy: kept.accuracy, ..self.goal };
-                let (grid, cell) = (kept.grid.clone(), kept.reference_cell.clone());
-                Approximation::solve(grid, goal, Prior::Same(&kept), cell, 0, control, |it| {
+                let goal = Goal {
+                    has_derivatives: kept.has_edges || self.goal.has_derivatives,
+                    ..self.goal.with_rules_of(&kept)
+                };
+                Approximation::solve(kept.grid.clone(), goal, Prior::Same(&kept), 0, control, |it| {
                     criterion.inspect(it)
                 })
             }
             Start::Nothing => {
-                let cell = Arc::new(ReferenceCell::new());
                 let allows_work = &|work| criterion.allows_work(work as f64);
                 let limits = Limits { allows_work, memory: &self.memory, control };
-                let mut growth = Growth::new(self.goal.integrator(&cell), limits, 0, 0);
-                let root = Equation(self.goal.problem).root();
-                let cube = root.region;
-                growth.grow(growth.first_cells(root)?)?;
-                let (grid, work) = (Arc::new(Grid::new(cube, growth.leaves)), growth.work);
-                Approximation::solve(grid, self.goal, Prior::Nothing, cell, work, control, |it| {
+                let mut growth = Growth::new(self.goal.integrator(), limits, 0, 0);
+                let grid = Arc::new(growth.first()?);
+                Approximation::solve(grid, self.goal, Prior::Nothing, growth.work, control, |it| {
                     criterion.inspect(it)
                 })
             }
@@ -145,24 +143,22 @@ impl<'a, const D: usize> Refinement<'a, D> {
         splines.map(Arc::new)
     }
 
-    /// The solution on a grid whose marked fragments are split. `earlier_work` was done before this refinement began.
+    /// The solution on a grid with some more cuts. `earlier_work` was done before this refinement began.
     fn finer(
         &self,
         splines: &Approximation<D>,
-        marked: Vec<usize>,
+        cuts: Vec<Cut>,
         earlier_work: u64,
         criterion: &mut impl Criterion<D>,
     ) -> Result<Approximation<D>, Stop> {
-        let goal = Goal { accuracy: splines.accuracy, ..self.goal };
-        let (cell, control) = (splines.reference_cell.clone(), self.control);
-        let held = splines.grid.leaves.iter().map(|leaf| leaf.element.bytes()).sum::<usize>()
-            + size_of_val(&*splines.polynomials) * (1 + 2 * goal.functionals);
+        let (goal, control) = (self.goal.with_rules_of(splines), self.control);
+        let held = splines.grid.elements.iter().map(|element| element.bytes()).sum::<usize>()
+            + size_of_val(&*splines.solution) * (2 + 4 * goal.functionals);
         let allows_work = &|work: u64| criterion.allows_work((work - earlier_work) as f64);
         let limits = Limits { allows_work, memory: &self.memory, control };
-        let mut growth = Growth::new(goal.integrator(&cell), limits, splines.work, held);
-        growth.split(&splines.grid, leaves_to_split(&splines.grid, marked))?;
-        let (grid, work) = (Arc::new(Grid::new(splines.grid.cube, growth.leaves)), growth.work);
-        Approximation::solve(grid, goal, Prior::Coarser(splines), cell, work, control, |it| {
+        let mut growth = Growth::new(goal.integrator(), limits, splines.work, held);
+        let grid = Arc::new(growth.finer(&splines.grid, cuts)?);
+        Approximation::solve(grid, goal, Prior::Coarser(splines), growth.work, control, |it| {
             criterion.inspect(it)
         })
     }

@@ -21,6 +21,10 @@ impl Budget {
         Self { cap, used: AtomicUsize::new(0) }
     }
 
+    pub(crate) fn cap(&self) -> usize {
+        self.cap
+    }
+
     pub(crate) fn used(&self) -> usize {
         self.used.load(Ordering::Relaxed)
     }

@@ -12,9 +12,9 @@ use crate::tape::Trace;
 pub(crate) struct Memory {
     /// The trace of the last call of [`Memory::enclose_and_trace`].
     pub(super) trace: Trace,
-    pub(super) pruner: Pruner,
+    pub(crate) pruner: Pruner,
     pub(super) probe: Probe,
-    pub(super) linearizer: Linearizer,
+    pub(crate) linearizer: Linearizer,
     scratch: Scratch,
     traces: Traces,
     intervals: Vec<Interval>,

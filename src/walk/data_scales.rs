@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use crate::interval::Interval;
 use crate::numerics::ranked::Ranked;
 use crate::numerics::vector::{scaled, tangents};
+use crate::problem::CloseLook;
 use crate::problem::Problem;
 use crate::problem::data_survey::quantile;
 use crate::problem::geometry::{DomainBox, Geometry, Probe};
@@ -39,6 +40,8 @@ pub(super) struct PatchScales {
 
 /// The scales on which the data of all patches vary, which the steps beside them must resolve.
 pub(super) struct DataScales {
+    /// Whether the survey has found solids that meet face to face.
+    pub has_seams: bool,
     /// The least flux that is worth resolving.
     pub flux: f64,
     /// A list for each boundary.
@@ -52,7 +55,8 @@ impl DataScales {
         let mut patches: Vec<_> =
             boundaries.iter().map(|boundary| vec![constant; boundary.patches.len()]).collect();
         let mut by_patch: FxHashMap<(usize, usize), Vec<&Probe<D>>> = FxHashMap::default();
-        for probe in problem.survey.probes.iter().chain(&problem.survey.rare_probes) {
+        for probe in problem.close_look().survey.probes.iter().chain(&problem.close_look().survey.rare_probes)
+        {
             by_patch.entry((probe.place.boundary, probe.patch)).or_default().push(probe);
         }
         for ((boundary, patch), probes) in by_patch {
@@ -60,7 +64,11 @@ impl DataScales {
                 patches[boundary][patch] = measure(problem, boundary, patch, &probes);
             }
         }
-        Self { flux: problem.solution_size / problem.scales.size, patches }
+        Self {
+            has_seams: problem.close_look().has_seams,
+            flux: problem.solution_size / problem.scales.size,
+            patches,
+        }
     }
 
     pub(super) fn patch(&self, boundary: usize, patch: usize) -> PatchScales {
@@ -87,7 +95,7 @@ fn measure<const D: usize>(
     PatchScales {
         typical_size,
         smooth_length: smooth_length(probes, typical_size.max(least_size), geometry, reference),
-        may_have_bump: !is_dirichlet && search.may_have_bump(&problem.survey.cover),
+        may_have_bump: !is_dirichlet && search.may_have_bump(&problem.close_look().survey.cover),
     }
 }
 
@@ -193,7 +201,8 @@ impl<const D: usize> BumpSearch<'_, D> {
 /// Whether the data are spread so smoothly that a walk which misses their extremes still meets values on the way to
 /// them. That fails for a jump, a constant beside another, a small patch or boundary, and a narrow bump.
 pub(super) fn are_data_smooth<const D: usize>(problem: &Problem<D>, scales: &DataScales) -> bool {
-    let Problem { ref geometry, ref survey, reference, span, .. } = *problem;
+    let (geometry, reference) = (&problem.geometry, problem.reference);
+    let CloseLook { ref survey, span, .. } = *problem.close_look();
     let memory = &mut Memory::default();
     let mut counts: Vec<Vec<usize>> =
         geometry.boundaries.iter().map(|boundary| vec![0; boundary.patches.len()]).collect();

@@ -68,7 +68,7 @@ impl<const D: usize> Domain<D> {
         let mut length = longest;
         while length > self.problem.scales.min_length()
             && source.range(&Region::around(x, 8.0 * length), memory).width() * length * length
-                > 0.01 * self.problem.span
+                > 0.01 * self.problem.close_look().span
         {
             length *= 0.5;
         }

@@ -189,7 +189,7 @@ impl<const D: usize, S: BoundsSource<D>> NearBuilder<'_, D, S> {
         let store = &self.geometry.store;
         let is_curved = !present.function.local(store.budget())?.is_flat();
         let near = Some(self.without_pieces(present, memory))
-            .filter(|near| is_curved && !near.needs_precision && !self.geometry.has_seams)?;
+            .filter(|near| is_curved && !near.needs_precision && !self.data_scales.has_seams)?;
         Some(NearBoundary { mu_for_slabs: Some(self.max_mu(&near, &self.source.region(), memory)), ..near })
     }
 

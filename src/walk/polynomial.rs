@@ -95,7 +95,9 @@ impl<const D: usize> PolynomialGuide<D> {
         let size = problem.scales.size;
         let basis = Monomials::new(problem.extent().centre(), 0.5 * problem.extent().width());
         let mut rows = Vec::new();
-        for Probe { contact, .. } in problem.survey.probes.iter().chain(&problem.survey.rare_probes) {
+        for Probe { contact, .. } in
+            problem.close_look().survey.probes.iter().chain(&problem.close_look().survey.rare_probes)
+        {
             let terms = basis.at(contact.point);
             let wanted = contact.data.centred(problem.reference);
             rows.push(match contact.data {

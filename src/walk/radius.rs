@@ -455,7 +455,10 @@ pub(super) fn steep_data_length<const D: usize>(
             let mu_change = (radius * bounds.mu_slope).min(bounds.mu.width());
             // A change of flux moves the solution by about its product with the radius.
             let negligible = 1e-3 / radius;
-            if change <= MAX_DATA_CHANGE * bounds.value.mignitude() + typical + negligible * problem.span
+            if change
+                <= MAX_DATA_CHANGE * bounds.value.mignitude()
+                    + typical
+                    + negligible * problem.close_look().span
                 && mu_change
                     <= MAX_DATA_CHANGE * bounds.mu.mignitude() + STEEP * problem.scales.min_mu() + negligible
             {

@@ -8,7 +8,7 @@ use isowalk::scene::{Control, Guiding, Job, Options, Shard};
 
 use crate::{annulus, finish, options, solver};
 
-const POINTS: [f64; 8] = [0.6, 0.1, -0.4, 0.5, 0.31, 0.0, 2.0, 2.0];
+const POINTS: [f64; 8] = [0.6, 0.1, -0.4, 0.5, 0.302, 0.0, 2.0, 2.0];
 
 fn run(options: &Options) -> Job {
     let solver = solver(&annulus(0.0));

@@ -151,9 +151,13 @@ mod tests {
         }
         let (_, cluster, [seen]) = &clusters.0[0];
         let region = Region([Interval { lo: start, hi: start + width }; 2]);
-        let cutter =
-            Cutter { store: Arc::new(Store::new(0)), scale: SolidScale::of(&region), follows_seams: false };
-        let uncut = CutBox { region, walls: SmallVec::new(), data: Vec::new() };
+        let cutter = Cutter {
+            store: Arc::new(Store::new(0)),
+            scale: SolidScale::of(&region),
+            follows_seams: false,
+            divisions_for_quality: 3,
+        };
+        let uncut = CutBox::new(region, SmallVec::new());
         let square = Arrangement::new(uncut, &cutter, &mut Memory::default());
         let remainder = cluster.remainders(&program, &square, Norm::Mean)[0].size(*seen);
         (remainder + (mean(3) - mean(2)).abs(), (mean(3) - exact).abs())

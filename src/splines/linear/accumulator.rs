@@ -49,7 +49,7 @@ impl Accumulator {
 
     /// Hands over the entries, and is empty afterwards.
     #[inline]
-    pub(super) fn drain(&mut self, mut take: impl FnMut(u32, f64)) {
+    pub(crate) fn drain(&mut self, mut take: impl FnMut(u32, f64)) {
         for &column in &self.used[..std::mem::take(&mut self.count)] {
             self.is_used[column as usize] = false;
             take(column, std::mem::take(&mut self.values[column as usize]));

@@ -1,19 +1,20 @@
-//! Solves a sparse, symmetric, positive definite system for two right sides, in about linear time.
+//! Solves a sparse, symmetric, positive definite system for two right sides. Only its lower triangle is kept.
 //!
-//! Work is split into blocks of rows that depend on the matrix alone, so no bit depends on the number of threads.
+//! Work is split in a way that depends on the matrix alone, so no bit depends on the number of threads.
 
 mod accumulator;
 mod direct;
 mod envelope;
 mod gradients;
-mod multigrid;
+mod incomplete;
 mod row;
-mod smoother;
 mod sparse;
 #[cfg(test)]
 mod tests;
+mod two_level;
 
 pub(super) use accumulator::Accumulator;
-pub(super) use gradients::{LinearSolver, ROUGH_ITERATIONS, ROUGHLY};
+pub(super) use gradients::LinearSolver;
 pub(super) use row::Pair;
 pub(super) use sparse::Sparse;
+pub(super) use two_level::Hints;

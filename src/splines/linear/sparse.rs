@@ -1,12 +1,11 @@
 //! Sparse matrices, stored by rows.
 
-use rayon::prelude::*;
-
 use super::accumulator::Accumulator;
 use super::row::{Pair, Row};
+use crate::base::parallel;
 
 /// The rows in a block, which is what one thread takes at a time.
-pub(super) const BLOCK_ROWS: usize = 128;
+const BLOCK_ROWS: usize = 128;
 
 /// Up to [`BLOCK_ROWS`] rows.
 struct Block {
@@ -51,13 +50,28 @@ impl Sparse {
         self.rows += 1;
     }
 
-    /// Makes the rows in parallel. `fill` also gets an accumulator of `spare_columns` for its own use.
+    /// Makes a matrix of some rows and columns in parallel.
     pub(crate) fn from_rows(
-        [rows, columns, spare_columns]: [usize; 3],
-        fill: impl Fn(usize, &mut Accumulator, &mut Accumulator) + Sync,
+        [rows, columns]: [usize; 2],
+        fill: impl Fn(usize, &mut Accumulator) + Sync,
     ) -> Self {
+        let mut matrix = Self::with_columns(columns);
+        matrix.append_rows([rows, 0], |index, row, _| fill(index, row));
+        matrix
+    }
+
+    /// Adds rows in parallel, after whole blocks of them. `fill` also gets an accumulator of `spare_columns` for its own use.
+    pub(crate) fn append_rows(
+        &mut self,
+        [rows, spare_columns]: [usize; 2],
+        fill: impl Fn(usize, &mut Accumulator, &mut Accumulator) + Sync,
+    ) {
         let make_block = |(row, spare): &mut (Accumulator, Accumulator), number: usize| {
-            let mut block = Block::new();
+            let mut block = Block {
+                columns: Vec::with_capacity(64 * BLOCK_ROWS),
+                values: Vec::with_capacity(64 * BLOCK_ROWS),
+                ..Block::new()
+            };
             for index in number * BLOCK_ROWS..rows.min((number + 1) * BLOCK_ROWS) {
                 fill(index, row, spare);
                 block.push_row(row);
@@ -66,24 +80,10 @@ impl Sparse {
             block.values.shrink_to_fit();
             block
         };
-        let accumulators = || (Accumulator::new(columns), Accumulator::new(spare_columns));
-        let blocks =
-            (0..rows.div_ceil(BLOCK_ROWS)).into_par_iter().map_init(accumulators, make_block).collect();
-        Self { blocks, rows, columns }
-    }
-
-    /// `left·middle·right`, where `add_middle` adds a multiple of one row of the middle matrix.
-    pub(crate) fn triple_product(
-        left: &Self,
-        add_middle: impl Fn(usize, f64, &mut Accumulator) + Sync,
-        right: &Self,
-    ) -> Self {
-        Self::from_rows([left.rows, right.columns, right.rows], |index, row, partial| {
-            for (column, weight) in left.row(index).entries() {
-                add_middle(column, weight, partial);
-            }
-            partial.drain(|column, value| row.add_row(value, right.row(column as usize)));
-        })
+        let accumulators = || (Accumulator::new(self.columns), Accumulator::new(spare_columns));
+        let blocks = parallel::map(0..rows.div_ceil(BLOCK_ROWS), accumulators, make_block);
+        self.blocks.extend(blocks);
+        self.rows += rows;
     }
 
     pub(crate) fn rows(&self) -> usize {
@@ -101,25 +101,16 @@ impl Sparse {
         Row { columns: &block.columns[range.clone()], values: &block.values[range] }
     }
 
-    pub(super) fn diagonal(&self) -> Vec<f64> {
-        let entry = |index: usize| {
-            let row = self.row(index);
-            row.columns.binary_search(&(index as u32)).map_or(0.0, |place| row.values[place])
-        };
-        (0..self.rows).map(entry).collect()
-    }
-
-    pub(crate) fn times(&self, x: &[Pair]) -> Vec<Pair> {
-        (0..self.rows).into_par_iter().with_min_len(BLOCK_ROWS).map(|row| self.row(row).times(x, 0)).collect()
-    }
-
-    /// `right − self·x`.
-    pub(super) fn residual(&self, right: &[Pair], x: &[Pair]) -> Vec<Pair> {
-        let mut residual = self.times(x);
-        for (product, right) in residual.iter_mut().zip(right) {
-            *product = [right[0] - product[0], right[1] - product[1]];
+    /// The product with the symmetric matrix whose lower triangle this is.
+    pub(super) fn symmetric_times(&self, x: &[Pair]) -> Vec<Pair> {
+        let mut products = vec![[0.0; 2]; x.len()];
+        for (index, &own) in x.iter().enumerate() {
+            let (row, diagonal) = self.row(index).split_last();
+            let sum = row.times(x);
+            row.add_to(&mut products, own);
+            products[index] = [sum[0] + diagonal * own[0], sum[1] + diagonal * own[1]];
         }
-        residual
+        products
     }
 
     pub(crate) fn transposed(&self) -> Self {
