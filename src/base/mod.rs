@@ -22,4 +22,3 @@ pub use float_mode::in_default_float_mode;
 pub(crate) use warning::shown;
 #[cfg(feature = "solver")]
 pub use warning::{Shortfall, Subject, Warning};
-pub(crate) mod tune;

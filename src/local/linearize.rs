@@ -91,7 +91,24 @@ impl Linearizer {
 
     /// Whether the last run in a lane has shown the function to be defined.
     fn is_defined(&self, code: &Code, lane: usize) -> bool {
-        code.status.is_none_or(|slot| read(code, &self.forms, slot).lane(lane).range().hi < UNDEFINED.hi)
+        let Some(status) = code.status else { return true };
+        let greatest = |slot: Slot| read(code, &self.forms, slot).lane(lane).range().hi;
+        if greatest(status) < UNDEFINED.hi {
+            return true;
+        }
+        // A form has no bound on one side alone, so the test for a jump has none even after a minimum has capped it.
+        let mut bounds: Vec<f64> = (0..code.slots as Slot).map(greatest).collect();
+        for &Instruction { op, result, operands, .. } in &code.instructions {
+            let [a, b, c] = operands.map(|slot| bounds[slot as usize]);
+            let bound = match op {
+                Op::Min => a.min(b),
+                Op::Max => a.max(b),
+                Op::Select => b.max(c),
+                _ => continue,
+            };
+            bounds[result as usize] = bounds[result as usize].min(bound);
+        }
+        bounds[status as usize] < UNDEFINED.hi
     }
 
     /// The function on each of some boxes as a slab, where it is defined.
@@ -148,8 +165,7 @@ impl Linearizer {
         );
         for instruction in &code.instructions {
             let form = runs.apply(instruction, code, forms);
-            #[cfg(test)] if std::env::var_os("FORMS").is_some() { eprintln!("{:?} {:?} {:?}", instruction.op, instruction.operands, form.lane(0).range()); }
-forms.push(form);
+            forms.push(form);
         }
         read(code, forms, code.outputs[0])
     }

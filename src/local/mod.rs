@@ -151,15 +151,7 @@ mod tests {
                 }
             }
             ratios.sort_by(f64::total_cmp);
-            assert!(
-                ratios.get(ratios.len() / 2).is_some_and(|&median| median > 80.0),
-                "{text} {ratios:?} {:?}",
-                (
-                    local.0.status,
-                    &local.0.instructions.iter().map(|i| i.op).collect::<Vec<_>>(),
-                    linearizer.slabs(&local, &[Region::around([0.3; 3], 0.001)])[0].map(|s| s.error)
-                )
-            );
+            assert!(ratios.get(ratios.len() / 2).is_some_and(|&median| median > 80.0), "{text}");
         }
     }
 

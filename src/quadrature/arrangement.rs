@@ -121,6 +121,12 @@ impl<const D: usize> Arrangement<D> {
         })
     }
 
+    /// For each axis, whether a surface within it changes along that.
+    pub(crate) fn cut_axes(&self) -> [bool; D] {
+        let is_cut = |axis| self.level_sets.iter().any(|own| own.flush.is_none() && own.depends_on[axis]);
+        std::array::from_fn(|axis| !self.plan.has_graphs || is_cut(axis))
+    }
+
     /// For each axis, whether a surface that is no plane changes along it.
     pub(crate) fn curved_axes(&self) -> [bool; D] {
         let is_curved = |axis| self.level_sets.iter().any(|own| !own.is_plane() && own.depends_on[axis]);

@@ -202,8 +202,7 @@ impl<const D: usize> Response<D> {
         before: Option<&Self>,
     ) {
         let before = before.filter(|before| before.exists);
-        let safety = crate::base::tune::tune("RESULT", calibration::RESULT.of(D))
-            * if before.is_some() { 1.0 } else { ON_FIRST_GRID };
+        let safety = calibration::RESULT.of(D) * if before.is_some() { 1.0 } else { ON_FIRST_GRID };
         self.influences = estimator.influences(adjoint, errors.range, |_| safety);
         for (sum, own) in self.influences.as_flattened_mut().iter_mut().zip(value.rule_errors.as_flattened())
         {
@@ -211,7 +210,6 @@ impl<const D: usize> Response<D> {
         }
         self.local_errors.clone_from(&value.local_errors);
         let influence = sum_of(&self.influences);
-        if std::env::var_os("LOG").is_some() { eprintln!("   value {:.6e} influence {influence:.1e} of which rule {:.1e} + {:.1e}; hidden cells {}", value.value, sum_of(&estimator.influences(adjoint, errors.range, |_| 0.0)), sum_of(&value.rule_errors), estimator.gauge.grid.elements.iter().filter(|e| e.rule_errors.area > 0.0).count()); }
         let change = before.map_or(value.magnitude, |before| (value.value - before.value).abs());
         let remainder = before.map_or(0.0, |before| {
             share_to_come(sum_of(&before.influences), influence, estimator.refinements)

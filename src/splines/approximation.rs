@@ -165,7 +165,7 @@ impl<const D: usize> Approximation<D> {
         if coarser.is_none() {
             check_absorbs_enough(&grid)?;
         }
-        let t0 = std::time::Instant::now();
+
         let space = Space::on(&grid);
         let mut system = System::new(&grid, &space, control)?;
 
@@ -233,57 +233,6 @@ impl<const D: usize> Approximation<D> {
             + (1 + goal.functionals as u64) * WORK_PER_FRAGMENT.of(D) * grid.fragment_count() as u64
             + (system.cost() / ENTRIES_PER_WORK) as u64;
         drop(system);
-        if std::env::var_os("LOG").is_some() {
-            let m = |f: fn(&super::estimate::FragmentError) -> f64| {
-                loaded.iter().map(|&i| f(&errors.fragments[i])).fold(0.0, f64::max)
-            };
-            eprintln!(
-                "cells {} ({} lines) knots {:?} depth {}..{} unknowns {} constrained {} local {:.1e} pollution {:.1e} influence {:.1e} {:?}",
-                grid.elements.len(),
-                grid.elements.iter().filter(|e| e.is_sampled).count(),
-                grid.tiling.axes.each_ref().map(|a| (a.knots(0).len(), a.knots(a.depth()).len())),
-                grid.tiling.first_level,
-                grid.tiling.axes[0].depth(),
-                space.unknowns(),
-                space.constraints.rows(),
-                m(|e| e.local),
-                m(|e| e.pollution),
-                super::estimate::sum_of(&errors.influences),
-                t0.elapsed()
-            );
-        }
-        if let Ok(exact) = std::env::var("EXACT") {
-            let exact: Vec<f64> = exact.split(',').map(|x| x.parse().unwrap()).collect();
-            let mut rows = Vec::new();
-            for (p, x) in goal.points.iter().zip(exact) {
-                let q = goal.equation.frame.point_from_scene(*p);
-                if let Some(f) = grid.fragment_at(q, &mut Memory::default()) {
-                    let v = goal.equation.problem.reference
-                        + grid.element_with(f).basis_at(q).combine(&solution.polynomials[f]).value;
-                    rows.push((v - x, errors.fragments[f]));
-                }
-            }
-            let rms = |g: &dyn Fn(&(f64, super::estimate::FragmentError)) -> f64| {
-                (rows.iter().map(|r| g(r).powi(2)).sum::<f64>() / rows.len() as f64).sqrt()
-            };
-            let max = |g: &dyn Fn(&(f64, super::estimate::FragmentError)) -> f64| {
-                rows.iter().map(|r| g(r).abs()).fold(0.0, f64::max)
-            };
-            eprintln!(
-                "   TRUE rms {:.1e} max {:.1e} ratio max {:.2} | rms/max local {:.1e}/{:.1e} drift {:.1e}/{:.1e} infl {:.1e} change {:.1e}/{:.1e} unsolved {:.1e}",
-                rms(&|r| r.0),
-                max(&|r| r.0),
-                max(&|r| r.0 / r.1.total()),
-                rms(&|r| r.1.local),
-                max(&|r| r.1.local),
-                rms(&|r| r.1.parts[0]),
-                max(&|r| r.1.parts[0]),
-                max(&|r| r.1.parts[1]),
-                rms(&|r| r.1.parts[2]),
-                max(&|r| r.1.parts[2]),
-                max(&|r| r.1.parts[3])
-            );
-        }
         Ok(Self {
             equation: goal.equation.clone(),
             greatest_error: errors.fragments.iter().fold(0.0, |greatest, error| greatest.max(error.total())),

@@ -49,7 +49,8 @@ impl Parent {
 pub(crate) struct Division<'a, const D: usize> {
     equation: &'a Equation<D>,
     pub cutter: Cutter,
-    prefers_lines: bool, tolerance: f64,
+    prefers_lines: bool,
+    tolerance: f64,
 }
 
 impl<'a, const D: usize> Division<'a, D> {
@@ -58,15 +59,10 @@ impl<'a, const D: usize> Division<'a, D> {
         let divisions_for_quality = if edges || D == 2 {
             3
         } else {
-            (-libm::log10(tolerance) - crate::base::tune::tune("DIV", 3.0)).clamp(0.0, 3.0).ceil() as u32
+            libm::log10(LOOSE_TOLERANCE / tolerance).clamp(0.0, 3.0).ceil() as u32
         };
         let cutter = Cutter { divisions_for_quality, ..equation.cutter.clone() };
-        Self {
-            equation,
-            cutter, tolerance, prefers_lines: D == 3
-                && tolerance >= crate::base::tune::tune("LOOSE_TOLERANCE", LOOSE_TOLERANCE)
-                && !edges,
-        }
+        Self { equation, cutter, tolerance, prefers_lines: D == 3 && tolerance >= LOOSE_TOLERANCE && !edges }
     }
 
     /// The part of a box within a region, with its formulas as short as its rule is likely to need them.
@@ -92,17 +88,23 @@ impl<'a, const D: usize> Division<'a, D> {
     }
 
     /// The boxes of a cell, unless it should first be cut along some axes. Lines that were enough for its parent are
-/// enough for it.
-pub(super) fn unless_intricate(&self, cell: &CutBox<D>, parent: Parent,
+    /// enough for it.
+    pub(super) fn unless_intricate(
+        &self,
+        cell: &CutBox<D>,
+        parent: Parent,
         memory: &mut Memory,
     ) -> Result<Vec<Arrangement<D>>, [bool; D]> {
         let (is_complex, was_sampled) = (self.is_complex(cell), parent != Parent::Other);
         // Nitsche's terms magnify the errors of a rule, and along an extrusion they would all have one sign.
         let is_eased = self.prefers_lines
             && cell.data.is_empty()
-            && cell.local.as_ref().is_some_and(|local| is_complex || (local.uses_all_inputs() && !self.equation.may_hold_dirichlet(cell, memory)));
+            && cell.local.as_ref().is_some_and(|local| {
+                is_complex || (local.uses_all_inputs() && !self.equation.may_hold_dirichlet(cell, memory))
+            });
         let mut by_lines = if is_eased { self.scrutinized(cell, parent, memory) } else { None };
-        if by_lines.as_ref().is_some_and(|own| (is_complex && was_sampled) || self.is_enough(own, is_complex)) {
+        if by_lines.as_ref().is_some_and(|own| (is_complex && was_sampled) || self.is_enough(own, is_complex))
+        {
             return Ok(Vec::from_iter(by_lines));
         }
         if is_eased && is_complex {
@@ -120,7 +122,10 @@ pub(super) fn unless_intricate(&self, cell: &CutBox<D>, parent: Parent,
                 if is_complex {
                     by_lines = self.scrutinized(cell, parent, memory);
                 }
-                by_lines.filter(|own| was_sampled || self.is_enough(own, true)).map(|own| vec![own]).ok_or(axes)
+                by_lines
+                    .filter(|own| was_sampled || self.is_enough(own, true))
+                    .map(|own| vec![own])
+                    .ok_or(axes)
             },
         )
     }
@@ -128,7 +133,10 @@ pub(super) fn unless_intricate(&self, cell: &CutBox<D>, parent: Parent,
     /// A cell's lines, with what they may have missed.
     fn scrutinized(&self, cell: &CutBox<D>, parent: Parent, memory: &mut Memory) -> Option<Arrangement<D>> {
         let mut found = self.lines(cell, memory)?;
-        if parent != Parent::Sampled { found.hidden_area = found.sampled.as_ref()?.hidden_area(cell.local.as_ref()?, &cell.region, memory); }
+        if parent != Parent::Sampled {
+            found.hidden_area =
+                found.sampled.as_ref()?.hidden_area(cell.local.as_ref()?, &cell.region, memory);
+        }
         Some(found)
     }
 
@@ -137,10 +145,9 @@ pub(super) fn unless_intricate(&self, cell: &CutBox<D>, parent: Parent,
         let is_below =
             |share: f64| last_resort && by_lines.region().width() < share * self.equation.core.width();
         by_lines.sampled.as_ref().is_some_and(|sampled| {
-            (!sampled.has_gap || is_below(crate::base::tune::tune("GAP", LEAST_CELL_FOR_GAP)))
-                && (!sampled.is_thin || is_below(crate::base::tune::tune("THIN", LEAST_CELL_FOR_THIN)))
-                && (by_lines.hidden_area == 0.0
-                    || is_below(crate::base::tune::tune("HIDDEN", LEAST_CELL_FOR_HIDDEN)))
+            (!sampled.has_gap || is_below(LEAST_CELL_FOR_GAP))
+                && (!sampled.is_thin || is_below(LEAST_CELL_FOR_THIN))
+                && (by_lines.hidden_area == 0.0 || is_below(LEAST_CELL_FOR_HIDDEN))
         })
     }
 

@@ -129,6 +129,8 @@ pub(crate) struct Element<const D: usize> {
     pub rule_errors: RuleErrors,
     /// It is empty unless there are several fragments.
     pub locator: Locator<D>,
+    /// For each axis, whether a wall or a jump within it changes along that.
+    pub cut_axes: [bool; D],
     /// Whether its rule is by lines, which know of no edges.
     pub is_sampled: bool,
     /// How many quadrature points it took.

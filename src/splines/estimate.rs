@@ -41,7 +41,6 @@ const FLOOR: f64 = 5e-9;
 /// The estimates for one fragment.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct FragmentError {
-    pub parts: [f64; 5],
     pub local: f64,
     pub pollution: f64,
     /// The error of each component of the gradient, and the part of that which is local.
@@ -104,10 +103,7 @@ pub(crate) fn share_to_come(before: f64, now: f64, refinements: u32) -> f64 {
 /// Each of some errors of rules by lines, as its share in their sum.
 pub(crate) fn with_random_signs(mut errors: Vec<f64>) -> Vec<f64> {
     let total = errors.iter().map(|own| own * own).sum::<f64>().sqrt().max(f64::MIN_POSITIVE);
-    errors.iter_mut().for_each(|own| {
-        *own *= crate::base::tune::tune("SCATTER_FACTOR", SCATTER_FACTOR) * *own / total
-            + crate::base::tune::tune("ALIGNED_SCATTER", ALIGNED_SCATTER)
-    });
+    errors.iter_mut().for_each(|own| *own *= SCATTER_FACTOR * *own / total + ALIGNED_SCATTER);
     errors
 }
 
@@ -140,13 +136,11 @@ impl<const D: usize> Estimator<'_, D> {
             let of_solution = grid.with_neighbours(|fragment| self.residuals[fragment].own_energy);
             let error_share = |(error, own): (f64, f64)| error / (error + own).max(f64::MIN_POSITIVE);
             let error_shares: Vec<f64> = of_errors.into_iter().zip(of_solution).map(error_share).collect();
-            let least_share = crate::base::tune::tune("LEAST_INFLUENCE_SHARE", LEAST_INFLUENCE_SHARE.of(D))
+            let least_share = LEAST_INFLUENCE_SHARE.of(D)
                 * if self.previous_errors.is_some() { 1.0 } else { ON_FIRST_GRID };
             let of_adjoint = self.gauge.measure(adjoint, |_, _| Ok(Data::Given(Vec::new())))?;
-            let weight = |fragment: usize| {
-                crate::base::tune::tune("VALUE", calibration::VALUE.of(D))
-                    * error_shares[fragment].clamp(least_share, 1.0)
-            };
+            let weight =
+                |fragment: usize| calibration::VALUE.of(D) * error_shares[fragment].clamp(least_share, 1.0);
             influences = self.influences(&of_adjoint, range, weight);
             by_influence = sum_of(&influences);
             floor += self.rounding(&of_adjoint);
@@ -174,9 +168,7 @@ impl<const D: usize> Estimator<'_, D> {
         );
         let error = |fragment: usize| {
             let change = changes[fragment].max(typical_change);
-            let by_drift = crate::base::tune::tune("DRIFT", 1.0)
-                * crate::base::tune::tune("VALUE", calibration::VALUE.of(D))
-                * drifts[fragment].max(typical_drift);
+            let by_drift = calibration::VALUE.of(D) * drifts[fragment].max(typical_drift);
             let pollution = by_drift.max(by_influence).max(remainder * change)
                 + UNSOLVED_FACTOR * self.unsolved_share * change
                 + floor;
@@ -184,19 +176,7 @@ impl<const D: usize> Estimator<'_, D> {
             let slope = local_slopes[fragment]
                 + pollution / grid.element_with(fragment).breadth()
                 + remainder * slope_changes[fragment];
-            FragmentError {
-                parts: [
-                    by_drift,
-                    by_influence,
-                    remainder * change,
-                    UNSOLVED_FACTOR * self.unsolved_share * change,
-                    drifts[fragment],
-                ],
-                local: locals[fragment],
-                pollution,
-                slope,
-                local_slope: local_slopes[fragment],
-            }
+            FragmentError { local: locals[fragment], pollution, slope, local_slope: local_slopes[fragment] }
         };
         Ok(Errors {
             relative_change: (changes.iter().copied().fold(0.0, f64::max) / range).min(1.0),
@@ -343,18 +323,15 @@ impl<const D: usize> Estimator<'_, D> {
                 + inflow / conductance
                 + (rule_errors.conductivity.min(1.0) + 0.3 * filled * rule_errors.scatter) * own.spread;
             let square: f64 = by_axis.iter().map(|own| own[index]).sum();
-            let of_splines = (crate::base::tune::tune("VALUE", calibration::VALUE.of(D)).powi(2) * square)
-                .max(own.miss * own.miss);
+            let of_splines = (calibration::VALUE.of(D).powi(2) * square)
+                .max(own.miss * own.miss * (10.0 * filled).min(1.0));
             let (of_splines, by_rule) = (
                 in_proportion::<D>(of_splines, |axis| by_axis[axis][index]),
                 element.among_rule_axes(of_data * of_data),
             );
             let slope =
                 2.0 * slope_squares[index].sqrt() + (of_data + own.miss) / self.gauge.wavelength(index);
-            (
-                from_fn(|axis| of_splines[axis] + by_rule[axis]),
-                crate::base::tune::tune("GRADIENT", calibration::GRADIENT.of(D)) * slope,
-            )
+            (from_fn(|axis| of_splines[axis] + by_rule[axis]), calibration::GRADIENT.of(D) * slope)
         };
         let (squares, slopes) = (0..self.solution.len()).map(local).unzip();
         (squares, grid.spread(slopes, SPREAD, RINGS))

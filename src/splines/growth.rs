@@ -44,7 +44,7 @@ pub(super) struct Limits<'a> {
 #[derive(Clone)]
 enum Content<const D: usize> {
     Pending(CutBox<D>, Parent),
-/// Its shape is too intricate, so it must be cut along these axes.
+    /// Its shape is too intricate, so it must be cut along these axes.
     Intricate(CutBox<D>, [bool; D]),
     Made(Arc<Element<D>>),
 }
@@ -69,9 +69,14 @@ impl<'a, const D: usize> Growth<'a, D> {
     /// The coarsest grid that follows the geometry.
     pub(super) fn first(&mut self) -> Result<Grid<D>, Stop> {
         let (axes, root) = first_layout(self.integrator.equation);
+        self.on_axes(axes, &root)
+    }
+
+    /// The grid of all cells between some knots.
+    fn on_axes(&mut self, axes: [Axis; D], root: &CutBox<D>) -> Result<Grid<D>, Stop> {
         let mut leaves = Vec::new();
         let spans = from_fn(|axis| axes[axis].spans_within(0, root.region.0[axis]));
-        self.tile(&axes, 0, spans, (&root, Parent::Other), &mut leaves, &mut Memory::default());
+        self.tile(&axes, 0, spans, (root, Parent::Other), &mut leaves, &mut Memory::default());
         self.grow(axes, leaves)
     }
 
@@ -83,6 +88,9 @@ impl<'a, const D: usize> Growth<'a, D> {
         cuts.dedup();
         if cuts.is_empty() {
             return Err(Stop::Short(Shortfall::Precision));
+        }
+        if let Some(axes) = grid.tiling.respaced(&cuts) {
+            return self.on_axes(axes, &first_layout(self.integrator.equation).1);
         }
         let contents = grid.elements.iter().cloned().map(Content::Made).collect();
         let (axes, leaves) = self.cut(&grid.tiling, contents, &cuts, Purpose::Accuracy)?;
@@ -102,9 +110,6 @@ impl<'a, const D: usize> Growth<'a, D> {
                         is_through: false,
                     }));
                 }
-            }
-            if std::env::var_os("LOG").is_some() && !cuts.is_empty() {
-                eprintln!("   {} cuts of {} leaves", cuts.len(), leaves.len());
             }
             if cuts.is_empty() {
                 break;
@@ -147,11 +152,17 @@ impl<'a, const D: usize> Growth<'a, D> {
                 kept if counts[leaf] == 1 => {
                     parts.push((Cell { level, index: spans.map(|own| own.start) }, kept.clone()))
                 }
-                Content::Pending(outer, _) | Content::Intricate(outer, _) => { self.tile(&axes, level, spans, (outer, Parent::Other), &mut parts, memory)
+                Content::Pending(outer, _) | Content::Intricate(outer, _) => {
+                    self.tile(&axes, level, spans, (outer, Parent::Other), &mut parts, memory)
                 }
-                Content::Made(element) => {
-                    self.tile(&axes, level, spans, (&element.cut_box, Parent::of(element)), &mut parts, memory)
-                }
+                Content::Made(element) => self.tile(
+                    &axes,
+                    level,
+                    spans,
+                    (&element.cut_box, Parent::of(element)),
+                    &mut parts,
+                    memory,
+                ),
             }
             parts
         });
@@ -171,8 +182,10 @@ impl<'a, const D: usize> Growth<'a, D> {
         let axis = (0..D).max_by_key(|&axis| spans[axis].len()).unwrap_or(0);
         let Range { start, end } = spans[axis];
         if end - start == 1 {
-            return leaves
-                .push((Cell { level, index: spans.map(|own| own.start) }, Content::Pending(block.clone(), parent)));
+            return leaves.push((
+                Cell { level, index: spans.map(|own| own.start) },
+                Content::Pending(block.clone(), parent),
+            ));
         }
         for half in [start..start.midpoint(end), start.midpoint(end)..end] {
             let (knots, mut region, mut spans) = (axes[axis].knots(level), block.region, spans.clone());

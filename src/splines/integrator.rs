@@ -89,6 +89,7 @@ impl<const D: usize> Integrator<'_, D> {
             rule_errors.value = self.equation.problem.solution_size;
         }
         let cut_box = cut_box.clone();
+        let cut_axes = std::array::from_fn(|axis| arrangements.iter().any(|own| own.cut_axes()[axis]));
         let order = |arrangement: &Arrangement<D>| self.order(arrangement);
         let mut found = Fragments::find(&cell.region, arrangements, order, self.equation, memory)?;
         if found.count == 0 {
@@ -102,6 +103,7 @@ impl<const D: usize> Integrator<'_, D> {
             openings: std::mem::take(&mut found.openings).into(),
             rule_errors,
             locator: Locator(Vec::new()),
+            cut_axes,
             is_sampled,
             points: found.rules.iter().map(|rule| rule.volume.len() + rule.surface.len()).sum(),
         };

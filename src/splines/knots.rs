@@ -87,6 +87,24 @@ impl Axis {
         Self::new([self.knots(self.depth()), &more].concat(), self.preferred.clone(), depth)
     }
 
+    /// Its first level with about `growth` times as many spans, which are graded as before. Only plain knots move.
+    pub(super) fn respaced(&self, growth: f64) -> Self {
+        let old = self.knots(0);
+        let fixed: Vec<usize> =
+            (0..old.len()).filter(|&i| old[i].kind != Kind::Plain || i == 0 || i + 1 == old.len()).collect();
+        let mut knots: Vec<Knot> = fixed.iter().map(|&index| old[index]).collect();
+        for ends in fixed.windows(2) {
+            let (first, spans) = (ends[0], (ends[1] - ends[0]) as f64);
+            let count = (growth * spans).round();
+            knots.extend((1..count as u32).map(|step| {
+                let place = f64::from(step) * spans / count;
+                let [lo, hi] = [0, 1].map(|next| old[first + place as usize + next].at);
+                Knot { at: lo + place.fract() * (hi - lo), level: 0, kind: Kind::Plain }
+            }));
+        }
+        Self::new(knots, self.preferred.clone(), 0)
+    }
+
     pub(super) fn depth(&self) -> u32 {
         self.levels.len() as u32 - 1
     }
@@ -145,8 +163,8 @@ impl Axis {
             return Knot { at, level, kind: Kind::Face };
         }
         let share = match [lo, hi].map(|end| end.kind >= Kind::Face) {
-            [true, false] => crate::base::tune::tune("SHARE_FROM_FACE", SHARE_FROM_FACE),
-            [false, true] => 1.0 - crate::base::tune::tune("SHARE_FROM_FACE", SHARE_FROM_FACE),
+            [true, false] => SHARE_FROM_FACE,
+            [false, true] => 1.0 - SHARE_FROM_FACE,
             // Spans that grow from one to the next go on doing so.
             _ if lo.kind == Kind::Plain && hi.kind == Kind::Plain && index > 0 && index + 2 < knots.len() => {
                 let [before, after] = [lo.at - knots[index - 1].at, knots[index + 2].at - hi.at];

@@ -210,7 +210,7 @@ fn span_beside_faces<const D: usize>(candidates: &[Vec<Candidate>; D], equation:
     if faces.iter().filter(|own| !own.is_empty()).count() < 2 || count > MAX_CELLS.of(D) {
         return f64::INFINITY;
     }
-    crate::base::tune::tune("FIRST", FIRST_SPAN.of(D))
+    FIRST_SPAN.of(D)
         * gaps.fold(f64::INFINITY, f64::min).clamp(0.03 * equation.core.width(), 0.15 * equation.core.width())
 }
 
@@ -245,9 +245,7 @@ fn axis_through<const D: usize>(
         let is_end = kind == Kind::Face && is_outermost && (at - side.lo).min(side.hi - at) < NEAR_END * size;
         knots.push(Knot { at, level: 0, kind: if is_end { Kind::End } else { kind } });
     }
-    let distances = std::iter::successors(Some(0.513 * size), |distance| {
-        Some(crate::base::tune::tune("FAR_GROWTH", FAR_GROWTH) * distance)
-    });
+    let distances = std::iter::successors(Some(0.513 * size), |distance| Some(FAR_GROWTH * distance));
     for distance in distances.take_while(|distance| 2.0 * distance < 0.5 * side.width()) {
         for at in [core.midpoint() - distance, core.midpoint() + distance] {
             if knots.iter().all(|knot| (knot.at - at).abs() > 0.1 * distance) {
@@ -265,9 +263,7 @@ fn axis_through<const D: usize>(
                 .iter()
                 .map(|&at| (span.lo - at).max(at - span.hi).max(0.0))
                 .fold(f64::INFINITY, f64::min);
-            span.width()
-                > (crate::base::tune::tune("LONGEST_SPAN", LONGEST_SPAN.of(D)) * size)
-                    .min(first_span + GROWTH * to_face)
+            span.width() > (LONGEST_SPAN.of(D) * size).min(first_span + GROWTH * to_face)
                 && (span.midpoint() - core.midpoint()).abs() < 0.6 * size
         };
         let long = (0..found.knots(0).len() as u32 - 1).filter(is_long);

@@ -26,11 +26,8 @@ pub(super) fn cuts_for_points<const D: usize>(
     target: f64,
 ) -> Vec<Cut> {
     let missing = || wanted.iter().copied().filter(|&fragment| errors.fragments[fragment].total() > target);
-    let mut cuts = cuts_for_local_errors(
-        grid,
-        errors,
-        missing().map(|fragment| (fragment, crate::base::tune::tune("LOCAL", LOCAL_SHARE) * target)),
-    );
+    let mut cuts =
+        cuts_for_local_errors(grid, errors, missing().map(|fragment| (fragment, LOCAL_SHARE * target)));
     let pollution = missing().map(|fragment| errors.fragments[fragment].pollution).fold(0.0, f64::max);
     if pollution > POLLUTION_SHARE * target {
         cuts.extend(most_influential(grid, &errors.influences, target / pollution));
@@ -64,9 +61,11 @@ pub(crate) fn cuts_along_worst<const D: usize>(
     squares: ByAxis,
 ) -> impl Iterator<Item = Cut> {
     let (leaf, worst) = (grid.leaf_of[fragment] as usize, squares.into_iter().fold(0.0, f64::max));
-    (0..D)
-        .filter(move |&axis| squares[axis] >= crate::base::tune::tune("AXIS_SHARE", AXIS_SHARE) * worst)
-        .map(move |axis| Cut { leaf, axis, is_through: false })
+    (0..D).filter(move |&axis| squares[axis] >= AXIS_SHARE * worst).map(move |axis| Cut {
+        leaf,
+        axis,
+        is_through: false,
+    })
 }
 
 /// The cuts that go after the bulk of all influence, as Dörfler marks cells, if only the share `allowed` of it should be
@@ -97,9 +96,9 @@ pub(crate) fn most_influential<const D: usize>(
         // Leaves are cut alone for as long as each pays better than cutting the rest of their slab would.
         while let [(gain, cut), others @ ..] = rest
             && *gain > least_gain
-            && gain * cost > left * crate::base::tune::tune("COST", COST_OF_LOCAL_CUT.of(D))
+            && gain * cost > left * COST_OF_LOCAL_CUT.of(D)
         {
-            offers.push((gain / crate::base::tune::tune("COST", COST_OF_LOCAL_CUT.of(D)), *gain, vec![*cut]));
+            offers.push((gain / COST_OF_LOCAL_CUT.of(D), *gain, vec![*cut]));
             (left, cost, rest) = (left - gain, cost - 1.0, others);
         }
         let worst = rest.iter().take_while(|(gain, _)| gain * cost >= 0.99 * left);
@@ -110,11 +109,7 @@ pub(crate) fn most_influential<const D: usize>(
         ));
     }
     offers.sort_by(|a, b| b.0.total_cmp(&a.0).then_with(|| a.2.cmp(&b.2)));
-    let mut missing = total
-        * (1.0 - POLLUTION_SHARE * allowed).clamp(
-            crate::base::tune::tune("LEAST_BULK", LEAST_BULK),
-            crate::base::tune::tune("MOST_BULK", MOST_BULK),
-        );
+    let mut missing = total * (1.0 - POLLUTION_SHARE * allowed).clamp(LEAST_BULK, MOST_BULK);
     let is_needed = |(_, gain, _): &(f64, f64, Vec<Cut>)| {
         let is_needed = missing > 0.0;
         missing -= gain;

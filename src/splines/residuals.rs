@@ -9,6 +9,7 @@ use std::array::from_fn;
 use smallvec::SmallVec;
 
 use super::basis::{Basis, Slots};
+use super::element::Element;
 use super::equation::{Equation, WallData};
 use super::grid::Grid;
 use super::knots::Kind;
@@ -24,6 +25,9 @@ use crate::surface::Memory;
 /// These are the mean square of its slope, and the root of the ratio of that to the mean square of its curvature.
 const MEAN_SQUARE_SLOPE: ByDimension<f64> = ByDimension { in_2d: 2.0 / 105.0, in_3d: 1.0 / 20.0 };
 const WAVELENGTH: ByDimension<f64> = ByDimension { in_2d: 0.154, in_3d: 0.129 };
+
+/// A wall changes little along a cell, so there the steps miss only what is within this many times its shortest side.
+const STRETCH_ALONG_WALL: f64 = 1.7;
 
 /// An amount in shares for the axes. In 2D the third is zero.
 pub(crate) type ByAxis = [f64; 3];
@@ -73,6 +77,15 @@ pub(crate) enum Data {
 /// For one fragment and one axis, the sum of the weighted squares of the multiples of Bernoulli's polynomial that its
 /// neighbours suggest, and the sum of the weights.
 type Steps = [f64; 2];
+
+/// How many times its shortest side a cell's residuals may reach along an axis, unseen by the steps.
+fn stretch<const D: usize>(element: &Element<D>, axis: usize) -> f64 {
+    match element.cut_axes[axis] {
+        false => 0.0,
+        true if element.cut_box.data.is_empty() => STRETCH_ALONG_WALL,
+        true => f64::INFINITY,
+    }
+}
 
 /// Measures residuals on one grid.
 #[derive(Clone, Copy)]
@@ -159,11 +172,13 @@ impl<const D: usize> Gauge<'_, D> {
         let mut given = if let Data::Given(given) = data { Some(given.iter()) } else { None };
         let mut datum =
             |own: f64| given.as_mut().map_or(own, |given| given.next().map_or(0.0, |&datum| datum));
-        // Along an axis with no neighbour, the residual in the volume is all that shows the error.
-        let is_blind = steps.map(|[_, weight]| weight < 0.1);
-        let length = (0..D)
-            .filter(|&axis| is_blind[axis])
-            .fold(self.wavelength(index), |most, axis| most.max(lengths[axis]));
+        // Steps show nothing along an axis with no neighbour, nor of a wall or a jump that is finer than the cell.
+        let has_steps = steps.map(|[_, weight]| weight >= 0.1);
+        let shortest = self.wavelength(index);
+        let blind_lengths: Point<D> = from_fn(|axis| {
+            if has_steps[axis] { lengths[axis].min(stretch(element, axis) * shortest) } else { lengths[axis] }
+        });
+        let length = blind_lengths.into_iter().fold(shortest, f64::max);
 
         let (mut residual, mut in_volume, mut volume) = (Residual::default(), 0.0, 0.0);
         let mut values = SmallVec::<[f64; 16]>::new();
@@ -196,14 +211,13 @@ impl<const D: usize> Gauge<'_, D> {
         let of_steps: Point<D> = from_fn(|axis| {
             let [sum, weight] = steps[axis];
             let square = MEAN_SQUARE_SLOPE.of(D) * WAVELENGTH.of(D).powi(2) * sum / weight;
-            if is_blind[axis] { 0.0 } else { square * stiffness(lengths[axis]) }
+            if has_steps[axis] { square * stiffness(lengths[axis]) } else { 0.0 }
         });
         let rest = in_volume + of_miss;
         let by_length = in_proportion::<D>(0.1 * rest, |axis| lengths[axis].powi(2));
-        let shares = in_proportion::<D>(
-            rest,
-            |axis| if is_blind[axis] { in_volume } else { of_steps[axis] } + by_length[axis],
-        );
+        let shares = in_proportion::<D>(rest, |axis| {
+            of_steps[axis] + by_length[axis] + in_volume * (blind_lengths[axis] / length).powi(2)
+        });
         for axis in 0..D {
             let of_long_side = of_steps[axis] * (1.0 - (length / lengths[axis]).powi(2)).max(0.0);
             residual.energies[axis] += of_long_side;
@@ -229,7 +243,12 @@ impl<const D: usize> Gauge<'_, D> {
         let across: Point<D> = from_fn(|axis| sample.normal[axis] / self.space.resolutions[index][axis]);
         // Splines that bridge a wall cannot part across it anywhere in their support, so that error is as long as that is.
         let bridged = Basis::<D>::DEGREE as f64 * f64::from(self.space.bridging_shares[index]);
-        let length = WAVELENGTH.of(D).max(bridged) / norm(across);
+        // A residual that changes along the wall reaches as deep as it is long, however thin the cell is.
+        let beyond_cell = |axis: usize| {
+            ((self.space.resolutions[index][axis] * norm(across)).min(stretch(element, axis)) - 1.0).max(0.0)
+        };
+        let excess = (0..D).map(beyond_cell).fold(0.0, f64::max);
+        let length = (WAVELENGTH.of(D) * (1.0 + excess)).max(bridged) / norm(across);
         let stiffness = conductivity / length + (conductivity * self.equation.screening()).sqrt();
         let energy = match sample.condition {
             SurfaceCondition::Wall(WallData { data: BoundaryData::Dirichlet { .. }, .. }) => {
@@ -261,7 +280,9 @@ impl<const D: usize> Gauge<'_, D> {
                 }
             }
         };
-        let shares = in_proportion::<D>(sample.weight * energy, |axis| across[axis].powi(2));
+        let shares = in_proportion::<D>(sample.weight * energy, |axis| {
+            (across[axis] / norm(across)).powi(2) + beyond_cell(axis)
+        });
         residual.energies = from_fn(|axis| residual.energies[axis] + shares[axis]);
     }
 }

@@ -286,10 +286,8 @@ fn penalties<const D: usize>(scales: Point<D>, is_sampled: bool) -> Slots {
         // A content is the coefficient times the mean square.
         *penalty = stiffness / (square * square)
             * match degree {
-                2.. if is_sampled => crate::base::tune::tune("SAMPLED_PENALTY", SAMPLED_PENALTY),
-                _ if degree > Basis::<D>::DEGREE => {
-                    crate::base::tune::tune("HIGH_TERM_PENALTY", HIGH_TERM_PENALTY)
-                }
+                2.. if is_sampled => SAMPLED_PENALTY,
+                _ if degree > Basis::<D>::DEGREE => HIGH_TERM_PENALTY,
                 _ => STIFFNESS_PENALTY,
             };
     }

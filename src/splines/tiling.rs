@@ -18,6 +18,14 @@ use crate::numerics::vector::Point;
 /// the next level.
 pub(super) const COST_OF_LOCAL_CUT: ByDimension<f64> = ByDimension { in_2d: 10.0, in_3d: 40.0 };
 
+/// The same where the neighbours need not follow. If more than this share of all leaves are intricate, an even grid is best.
+const COST_OF_GEOMETRIC_CUT: f64 = 6.0;
+const WIDESPREAD: f64 = 0.1;
+/// If this share of the leaves would be cut through along every axis, all spans are shortened evenly instead. The second
+/// is by how much their count grows if that share is 1.
+const RESPACED_SHARE: f64 = 0.5;
+const RESPACED_GROWTH: f64 = 0.7;
+
 /// A cell has the index of its span along each axis.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Cell<const D: usize> {
@@ -175,12 +183,30 @@ impl<const D: usize> Tiling<D> {
         (from_fn(|axis| self.axes[axis].with(std::mem::take(&mut knots[axis]), depth)), levels)
     }
 
+    /// New axes in place of some cuts, if those would halve most spans of a grid with about one level. The spans that they left
+    /// whole would keep the error where it is, and halving all of them takes eight times the cells.
+    pub(super) fn respaced(&self, cuts: &[Cut]) -> Option<[Axis; D]> {
+        let (through, count) = (self.slabs_to_cut_through(cuts, Purpose::Accuracy), self.leaves.len() as f64);
+        let share_along = |axis: usize| {
+            (0..self.leaves.len()).filter(|&leaf| through.get(&self.slab(leaf, axis)) == Some(&true)).count()
+                as f64
+                / count
+        };
+        let shares: [f64; D] = from_fn(share_along);
+        let is_shallow =
+            (self.leaves.iter().filter(|leaf| leaf.level > 0).count() as f64) < WIDESPREAD * count;
+        (D == 3 && is_shallow && shares.iter().all(|&share| share >= RESPACED_SHARE))
+            .then(|| from_fn(|axis| self.axes[axis].respaced(1.0 + RESPACED_GROWTH * shares[axis].powi(2))))
+    }
+
     /// For the slab of each cut, whether cutting all of it is the cheaper way.
     fn slabs_to_cut_through(&self, cuts: &[Cut], purpose: Purpose) -> FxHashMap<Slab, bool> {
-        let cost = if purpose == Purpose::Accuracy {
-            crate::base::tune::tune("COST", COST_OF_LOCAL_CUT.of(D))
-        } else {
-            crate::base::tune::tune("GCOST", 5.0)
+        let cost = match purpose {
+            Purpose::Accuracy => COST_OF_LOCAL_CUT.of(D),
+            Purpose::Geometry if cuts.len() as f64 > WIDESPREAD * (D * self.leaves.len()) as f64 => {
+                f64::INFINITY
+            }
+            Purpose::Geometry => COST_OF_GEOMETRIC_CUT,
         };
         let mut savings: FxHashMap<Slab, f64> = FxHashMap::default();
         for cut in cuts {

@@ -188,3 +188,100 @@ fn a_conductivity_must_be_positive() {
     let error = crate::refusal(&format!("dimension = 2\nconductivity = 'x + 0.5'\n{rim}"));
     assert!(error.message().contains("must be positive"));
 }
+
+/// The unknowns and the true error at each of some targets.
+fn convergence(
+    text: &str,
+    points: &[f64],
+    exact: impl Fn(&[f64]) -> f64,
+    targets: [f64; 2],
+) -> [(f64, f64); 2] {
+    targets.map(|target| {
+        let solver = solver(text);
+        let job = finish(&solver, solver.start(points, &splines(target)).unwrap());
+        let rows = points.chunks(points.len() / job.estimates().count()).zip(job.estimates());
+        let error = rows.map(|(point, found)| (found.value - exact(point)).abs()).fold(0.0, f64::max);
+        assert!(error <= target, "{error} at {target}");
+        (job.progress().unknowns as f64, error)
+    })
+}
+
+#[test]
+fn cubics_converge_with_the_fourth_order_and_quadratics_with_the_third() {
+    for (dimension, order, targets) in [(2, 4.0, [1e-4, 1e-7]), (3, 3.0, [1e-2, 3e-4])] {
+        let u = if dimension == 2 { "exp(2*x)*cos(2*y)" } else { "exp(2*x)*cos(1.2*y + 1.6*z)" };
+        let text = format!("dimension = {dimension}\n{}", dirichlet("box(p, 0.5)", "inside", u));
+        let points: Vec<f64> =
+            (0..600).map(|index| (0.618_034 * f64::from(index * index)).fract() - 0.5).collect();
+        let exact =
+            |p: &[f64]| (2.0 * p[0]).exp() * p.get(2).map_or(2.0 * p[1], |z| 1.2 * p[1] + 1.6 * z).cos();
+        let [coarse, fine] = convergence(&text, &points, exact, targets);
+        let measured = f64::from(dimension) * (coarse.1 / fine.1).ln() / (fine.0 / coarse.0).ln();
+        assert!(measured > order - 0.7, "{measured} in {dimension}D");
+    }
+}
+
+#[test]
+fn a_thin_layer_in_a_tilted_block_needs_few_unknowns() {
+    let text = format!(
+        "dimension = 3\ndefinitions = 'q = rotate_x(rotate_z(p, 0.4), 1.1)'\nconductivity = '0.2 < q.z < 0.2001 ? 1e-4 : 1'\n{}{}",
+        boundary("box(q, 1)", "inside", "dirichlet", "q.z > 0", "where = 'abs(q.z) >= 1'"),
+        boundary("box(q, 1)", "inside", "neumann", "0", ""),
+    );
+    for (unknowns, _) in convergence(&text, &[0.0; 3], |_| 1.0 / 2.9999, [1e-3, 1e-6]) {
+        assert!(unknowns < 3000.0, "{unknowns}");
+    }
+}
+
+#[test]
+fn a_small_chip_is_resolved_along_its_face_and_not_only_across_it() {
+    // A square of the side `s` with a unit inflow warms its middle by `2·asinh(1)/(π·s)` on a half-space.
+    let chip = |half: f64| {
+        let patch = format!("where = 'z < -0.499 and max(abs(x), abs(y)) < {half}'");
+        let text = format!(
+            "dimension = 3\n{}{}{}",
+            boundary("box(p, 0.5)", "inside", "neumann", &format!("{}", 0.25 / (half * half)), &patch),
+            boundary("box(p, 0.5)", "inside", "dirichlet", "0", "where = 'z >= 0.5'"),
+            boundary("box(p, 0.5)", "inside", "neumann", "0", ""),
+        );
+        solver(&text).solve(&[0.0, 0.0, -0.5], &splines(0.2)).unwrap()[0].clone()
+    };
+    let (small, large) = (chip(0.01), chip(0.02));
+    let exact = 1_f64.asinh() / PI * (1.0 / 0.01 - 1.0 / 0.02);
+    assert!((small.value - large.value - exact).abs() <= small.error + large.error, "{small:?} {large:?}");
+}
+
+#[test]
+fn the_flat_sides_of_a_rounded_part_are_not_lost_on_knots() {
+    let part =
+        "smooth_union(box(p, vec2(0.8, 0.1)) - 0.1, box(p - vec2(0, 0.4), vec2(0.05, 0.4)) - 0.1, 0.1)";
+    let text = format!(
+        "dimension = 2\n{}",
+        boundary(part, "inside", "robin", "exp(x)*(cos(y)*(nx + 1) - sin(y)*ny)", "mu = 1")
+    );
+    check(&text, &[0.0, 0.7], 0.7_f64.cos(), 1e-5);
+}
+
+#[test]
+fn a_blend_of_many_parts_is_solved_by_lines() {
+    let limb =
+        |i: i32| format!("capsule(p, vec3(0, 0, 0), 0.7*vec3(cos(2.4*{i}), sin(2.4*{i}), {i}/6 - 1), 0.1)");
+    let part = (0..12)
+        .fold("sphere(p, 0.2)".to_owned(), |part, i| format!("smooth_union({part}, {}, 0.1)", limb(i)));
+    let wall = boundary(&part, "inside", "robin", "exp(x)*(nx + 3)", "mu = 3");
+    check(&format!("dimension = 3\nscreening = 1\n{wall}"), &[0.1, 0.0, 0.0], 0.1_f64.exp(), 0.02);
+}
+
+#[test]
+fn a_ball_in_the_face_of_a_substrate_sees_the_mean_of_two_materials() {
+    let ball = boundary("length(p) - 1", "outside", "dirichlet", "1", "name = 'ball'");
+    let text = format!(
+        "dimension = 3\ninfinity = 0\nconductivity = 'z < 0 ? 4 : 1'\nresult = [{{ name = 'q', flow = 'ball' }}]\n{ball}"
+    );
+    let mut options = Options::default();
+    options.relative_error = Some(0.02);
+    let found = &solver(&text).results(&options, &[]).unwrap().results[0];
+    assert!((found.value - 10.0 * PI).abs() <= found.error && found.error < 0.7, "{found:?}");
+    let across = crate::refusal(&text.replace("infinity = 0", "infinity = 'z'"));
+    assert!(across.to_string().contains("flat layers"), "{across}");
+}

@@ -96,9 +96,6 @@ impl LinearSolver {
             if (0..2).all(|lane| left[lane] <= reductions[lane])
                 || gains.len() >= if is_exact { MAX_ITERATIONS / 10 } else { MAX_ITERATIONS }
             {
-                if gains.len() > 15 && std::env::var_os("LOG").is_some() {
-                    eprintln!("   {} its exact {is_exact} left {left:.1?}", gains.len());
-                }
                 return Some(left);
             }
             if control.is_spent() {

@@ -22,15 +22,10 @@ pub(super) struct Incomplete {
 
 impl Incomplete {
     pub(super) fn of(matrix: &Sparse, is_fragile: &[bool]) -> Self {
-        let mut shifts: Vec<f64> = is_fragile
-            .iter()
-            .map(|&own| if own { crate::base::tune::tune("SHIFT", FRAGILE_SHIFT) } else { LEAST_SHIFT })
-            .collect();
+        let mut shifts: Vec<f64> =
+            is_fragile.iter().map(|&own| if own { FRAGILE_SHIFT } else { LEAST_SHIFT }).collect();
         loop {
             let (factor, failed) = Self::with_shifts(matrix, &shifts);
-            if !failed.is_empty() && std::env::var_os("LOG").is_some() {
-                eprintln!("   broken {}", failed.len());
-            }
             let mut around: Vec<usize> =
                 failed.into_iter().flat_map(|row| matrix.row(row).entries()).map(|own| own.0).collect();
             around.retain(|&row| shifts[row] < 0.5);
