@@ -216,8 +216,7 @@ impl<const D: usize> Sampled<D> {
             |of: &dyn Fn(&AxisSums) -> f64| sums.iter().map(|own| own.area / area * of(own)).sum::<f64>();
         let in_volume = mean(&|own| (own.volume - volume).abs()) / volume;
         let in_area = mean(&|own| (own.shadows[0] - own.shadows[1]).abs()) / area;
-        // The maximum drops the NaN of a box with no surface.
-        self.error = in_volume.max(in_area).max(0.0).min(1.0);
+        self.error = if area > 0.0 { in_volume.max(in_area).min(1.0) } else { 0.0 };
     }
 
     /// The cross-section of the parts of the box in which the lines may have missed a feature.
