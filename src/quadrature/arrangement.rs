@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::box_rule::Signs;
 use super::cut_box::{CutBox, Cutter};
 use super::level_set::LevelSet;
 use super::plan::{Corners, MIN_QUALITY, Plan, Planner};
@@ -13,8 +14,6 @@ use crate::surface::{Implicit, LevelSetFinder, Memory};
 
 /// The work of a sweep grows with the cube of the number of surfaces.
 const MAX_LEVEL_SETS: usize = 16;
-/// A bit for each level set of an arrangement, which is set where that is positive.
-pub(crate) type Signs = u32;
 
 /// A box with its level sets. Within a *zone*, where each has one sign, the solid and its data are smooth.
 pub(crate) struct Arrangement<const D: usize> {

@@ -4,11 +4,11 @@
 //! greatest errors are halved, round by round.
 
 use super::arrangement::Arrangement;
+use super::box_rule::Beyond;
 use super::cut_box::{CutBox, Cutter};
 use super::plan::MIN_QUALITY;
 use super::sums::{Estimate, Sums};
 use super::sweep::Order;
-use super::zones::Beyond;
 use crate::base::{Control, parallel};
 use crate::numerics::vector::{Point, along, difference};
 use crate::surface::Memory;

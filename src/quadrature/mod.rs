@@ -30,6 +30,7 @@ mod level_set;
 mod plan;
 
 // The rule on one arrangement.
+mod box_rule;
 mod breaks;
 mod edges;
 mod sampled;
@@ -49,12 +50,12 @@ mod measure;
 mod solid;
 mod sums;
 
-pub(crate) use arrangement::{Arrangement, Signs};
+pub(crate) use arrangement::Arrangement;
+pub(crate) use box_rule::{Beyond, BoxRule, FaceContact, Signs, SurfaceNode, VolumeNode};
 pub(crate) use cut_box::{CutBox, Cutter, DataFunction, Wall};
 pub(crate) use edges::{EdgeNode, Flank};
 pub use measure::{Accuracy, Measures};
 pub(crate) use remainder::{Clusters, Norm, Remainder};
 pub use solid::{Rule, Solid};
 pub(crate) use solid::{box_program, intersection};
-pub(crate) use sweep::{FaceContact, Order};
-pub(crate) use zones::{Beyond, BoxRule, SurfaceNode, VolumeNode};
+pub(crate) use sweep::Order;

@@ -7,9 +7,8 @@ use std::array::from_fn;
 
 use smallvec::SmallVec;
 
+use super::box_rule::{Beyond, BoxRule, FaceContact, SurfaceNode, VolumeNode, Zone};
 use super::cut_box::CutBox;
-use super::sweep::FaceContact;
-use super::zones::{Beyond, BoxRule, SurfaceNode, VolumeNode, Zone};
 use crate::interval::Interval;
 use crate::interval::region::Region;
 use crate::local::{Crossing, CrossingFinder, Line, Local};

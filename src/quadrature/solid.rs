@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use smallvec::smallvec;
 
+use super::box_rule::Beyond;
 use super::by_boxes::{ByBoxes, FORMULA};
 use super::by_lines::ByLines;
 use super::cut_box::{CutBox, Cutter, Wall};
 use super::line_pass;
 use super::measure::{Accuracy, Measures, Race};
 use super::sweep::Order;
-use super::zones::Beyond;
 use crate::base::{Error, Result, Warning, ensure_default_mode};
 use crate::eval::check_native_code;
 use crate::interval::Interval;

@@ -2,7 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::arrangement::{Arrangement, Signs};
+use super::arrangement::Arrangement;
+use super::box_rule::{FaceContact, Signs};
 use super::breaks::OwnRoot;
 use super::lines::Roots;
 use super::plan::depth_of;
@@ -44,15 +45,6 @@ pub(super) struct Crossing<const D: usize> {
     pub normal: Point<D>,
     /// The signs of the zones on its negative side and on its positive side.
     pub signs: [Signs; 2],
-}
-
-/// A point at which a zone meets a face of its box.
-#[derive(Clone, Copy)]
-pub(crate) struct FaceContact<const D: usize> {
-    pub point: Point<D>,
-    pub axis: usize,
-    pub is_upper: bool,
-    pub signs: Signs,
 }
 
 /// What a sweep finds.

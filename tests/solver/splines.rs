@@ -208,7 +208,7 @@ fn convergence(
 
 #[test]
 fn cubics_converge_with_the_fourth_order_and_quadratics_with_the_third() {
-    for (dimension, order, targets) in [(2, 4.0, [1e-4, 1e-7]), (3, 3.0, [1e-2, 3e-4])] {
+    for (dimension, order, targets) in [(2, 4.0, [1e-4, 1e-7]), (3, 3.0, [1e-3, 3e-5])] {
         let u = if dimension == 2 { "exp(2*x)*cos(2*y)" } else { "exp(2*x)*cos(1.2*y + 1.6*z)" };
         let text = format!("dimension = {dimension}\n{}", dirichlet("box(p, 0.5)", "inside", u));
         let points: Vec<f64> =
