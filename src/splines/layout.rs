@@ -51,13 +51,16 @@ pub(super) fn first_layout<const D: usize>(equation: &Equation<D>) -> ([Axis; D]
     let functions = walls.chain(root.data.iter().map(|data| (&data.function, false)));
     let (mut positions, mut rounded): ([Vec<f64>; D], [Vec<f64>; D]) =
         (from_fn(|_| Vec::new()), from_fn(|_| Vec::new()));
-    for plane in
-        functions.flat_map(|(function, is_solid)| planes_of(function.program(), is_solid, &root.region))
-    {
+    let mut of_walls: [Vec<f64>; D] = from_fn(|_| Vec::new());
+    let planes = functions.flat_map(|(function, is_solid)| {
+        planes_of(function.program(), is_solid, &root.region).into_iter().map(move |plane| (plane, is_solid))
+    });
+    for (plane, is_solid) in planes {
         let is_across =
             |&axis: &usize| (0..D).all(|other| other == axis || plane.normal[other].abs() <= SAME_ANGLE);
         if let Some(axis) = (0..D).find(is_across) {
             positions[axis].push(plane.position / plane.normal[axis]);
+            of_walls[axis].extend(positions[axis].last().filter(|_| is_solid));
             rounded[axis].extend(positions[axis].last().filter(|_| !plane.is_whole));
         }
     }
@@ -67,7 +70,7 @@ pub(super) fn first_layout<const D: usize>(equation: &Equation<D>) -> ([Axis; D]
         positions.dedup_by(|a, b| *a - *b <= equation.cutter.min_length());
     }
     let mut candidates: [Vec<Candidate>; D] = from_fn(|axis| inspect(equation, &positions, axis));
-    candidates.iter_mut().for_each(|own| keep_apart(own, equation));
+    candidates.iter_mut().zip(&of_walls).for_each(|(own, walls)| keep_apart(own, walls, equation));
     candidates.iter_mut().zip(&rounded).for_each(|(own, rounded)| keep_clear(own, rounded, equation));
     keep_largest(&mut candidates);
     // Every cell beside an interface's knot needs points on it, at which the jump in the flux is measured.
@@ -148,7 +151,13 @@ impl Candidate {
 }
 
 /// Drops the planes that are too near to the one before. The two faces of a sheet give way to one knot between them.
-fn keep_apart<const D: usize>(candidates: &mut Vec<Candidate>, equation: &Equation<D>) {
+///
+/// A plane of the `walls` outranks one of the data, even where no face was found on it. A knot just inside a face would
+/// leave a hair of the solid in cells of its own, which are far too stiff.
+fn keep_apart<const D: usize>(candidates: &mut Vec<Candidate>, walls: &[f64], equation: &Equation<D>) {
+    let rank = |own: &Candidate| {
+        (own.kind, walls.iter().any(|at| (at - own.at).abs() <= equation.cutter.min_length()))
+    };
     let thinnest = (THINNEST_SPAN * equation.problem.scales.core_size).max(equation.cutter.finest());
     candidates.dedup_by(|next, last| {
         let outside = last.conductivities[0].min(next.conductivities[1]);
@@ -157,7 +166,7 @@ fn keep_apart<const D: usize>(candidates: &mut Vec<Candidate>, equation: &Equati
         if is_near {
             let at = match [last.kind, next.kind] {
                 [Kind::Face, Kind::Face] if last.conductivities[1] == 0.0 => last.at.midpoint(next.at),
-                _ if next.kind > last.kind => next.at,
+                _ if rank(next) > rank(last) => next.at,
                 _ => last.at,
             };
             *last = Candidate { at, kind: last.kind.max(next.kind), area: last.area + next.area, ..*last };

@@ -285,3 +285,21 @@ fn a_ball_in_the_face_of_a_substrate_sees_the_mean_of_two_materials() {
     let across = crate::refusal(&text.replace("infinity = 0", "infinity = 'z'"));
     assert!(across.to_string().contains("flat layers"), "{across}");
 }
+
+#[test]
+fn a_little_slack_in_choosing_a_face_changes_nothing() {
+    let unknowns = |slack: f64| {
+        let part = "intersection(shell(gyroid(4*pi*p), 0.5), box(p - 0.5, 0.5))";
+        let text = format!(
+            "dimension = 3\n{}{}{}",
+            boundary(part, "inside", "dirichlet", "0", &format!("where = 'z <= {slack}'")),
+            boundary(part, "inside", "dirichlet", "1", &format!("where = 'z >= 1 - {slack}'")),
+            boundary(part, "inside", "neumann", "0", ""),
+        );
+        let solver = solver(&text);
+        let job = finish(&solver, solver.start(&[0.3856, 0.4329, 0.8251], &splines(3e-3)).unwrap());
+        assert!(job.estimates().all(|found| found.error <= 3e-3));
+        job.progress().unknowns
+    };
+    assert!(unknowns(1e-7) < 2 * unknowns(0.0));
+}
